@@ -1,0 +1,12 @@
+"""Type aliases shared by the whole package."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+RootObject = Any  # PyROOT builds its classes at run time, so they have no static types.
