@@ -1,0 +1,162 @@
+// MIGRAD and HESSE on a TFitter of our own, with the starts, limits and fixed parameters of a TF1.
+#ifndef PYROOT_FITS_MINIMISER_H
+#define PYROOT_FITS_MINIMISER_H
+
+#include <TError.h>
+#include <TF1.h>
+#include <TFitter.h>
+#include <TMinuit.h>
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "input_checks.h"
+#include "objective.h"
+
+namespace PoissonFit {
+
+struct Parameter {
+   std::string name;
+   double value = 0, error = 0, lower = 0, upper = 0;
+   bool fixed = false;
+
+   bool Limited() const { return lower < upper; }
+   bool OutsideLimits() const { return Limited() && (value < lower || value > upper); }
+};
+
+inline std::vector<Parameter> ReadParameters(const TF1 &model)
+{
+   std::vector<Parameter> parameters;
+   for (int index = 0; index < model.GetNpar(); ++index) {
+      Parameter parameter{model.GetParName(index), model.GetParameter(index)};
+      model.GetParLimits(index, parameter.lower, parameter.upper);
+      // This is how TF1::FixParameter marks a parameter.
+      parameter.fixed = parameter.lower * parameter.upper != 0 && parameter.lower >= parameter.upper;
+      parameter.error = parameter.fixed ? 0 : model.GetParError(index);
+      if (parameter.OutsideLimits())
+         throw BadInput{Form("%s starts at %g, outside its limits [%g, %g]", parameter.name.c_str(),
+                             parameter.value, parameter.lower, parameter.upper)};
+      parameters.push_back(parameter);
+   }
+   return parameters;
+}
+
+inline std::vector<double> Values(const std::vector<Parameter> &parameters)
+{
+   std::vector<double> values;
+   for (const Parameter &parameter : parameters)
+      values.push_back(parameter.value);
+   return values;
+}
+
+// MINUIT's FCN is a bare function, so it finds its objective through a global. That global and
+// gMinuit, which every TMinuit overwrites, get their old values back when the scope ends.
+class FcnScope {
+public:
+   explicit FcnScope(const Objective &objective) { Current() = &objective; }
+   FcnScope(const FcnScope &) = delete;
+   ~FcnScope()
+   {
+      Current() = fOuterObjective;
+      gMinuit = fOuterMinuit;
+   }
+
+   static void Fcn(int &, double *, double &value, double *parameters, int) { value = (*Current())(parameters); }
+
+private:
+   static const Objective *&Current()
+   {
+      static const Objective *objective = nullptr;
+      return objective;
+   }
+
+   const Objective *fOuterObjective = Current();
+   TMinuit *fOuterMinuit = gMinuit;
+};
+
+inline void Declare(TFitter &fitter, int index, const Parameter &parameter)
+{
+   const char *name = parameter.name.c_str();
+   const double scale = parameter.value != 0 ? std::fabs(parameter.value) : 1;
+   const double step = std::isfinite(parameter.error) && parameter.error > 0 ? parameter.error : 0.1 * scale;
+   const double width = parameter.upper - parameter.lower;
+   // TMinuit has no one-sided limits and loses its precision between huge ones, so those are
+   // checked after the fit instead.
+   if (!parameter.Limited() || width > 1e6 * std::max(scale, 1.0)) {
+      fitter.SetParameter(index, name, parameter.value, parameter.fixed ? 0 : step, 0, 0);
+      return;
+   }
+   // On a limit MINUIT's internal gradient vanishes, and MIGRAD would not move.
+   const double margin = 0.1 * std::min(step, width);
+   const double start = std::clamp(parameter.value, parameter.lower + margin, parameter.upper - margin);
+   fitter.SetParameter(index, name, start, step, parameter.lower, parameter.upper);
+}
+
+inline bool HasAccurateCovariance(TFitter &fitter)
+{
+   double minimum, distance, errorDefinition;
+   int freeParameters, allParameters, quality;
+   fitter.GetMinuit()->mnstat(minimum, distance, errorDefinition, freeParameters, allParameters, quality);
+   return quality == 3; // MINUIT's "full, accurate covariance matrix"
+}
+
+// The names of the free parameters that have no effect, or whose effect others can undo.
+inline std::string Undetermined(TFitter &fitter, const Objective &objective, const std::vector<Parameter> &fitted)
+{
+   const double minimum = objective(Values(fitted).data());
+   // Forcing a singular matrix to be positive definite pulls its correlations away from 1.
+   const double largestCorrelation = HasAccurateCovariance(fitter) ? 1 - 1e-7 : 0.99;
+   std::string names;
+   for (size_t index = 0; index < fitted.size(); ++index) {
+      if (fitted[index].fixed)
+         continue;
+      double plus, minus, parabolic, globalCorrelation;
+      fitter.GetErrors(index, plus, minus, parabolic, globalCorrelation);
+      std::vector<double> moved = Values(fitted);
+      moved[index] += std::max(fitted[index].error, 0.1 * std::fabs(moved[index]) + 0.1);
+      if (objective(moved.data()) == minimum || globalCorrelation > largestCorrelation)
+         names += (names.empty() ? "" : ", ") + fitted[index].name;
+   }
+   return names;
+}
+
+// Moves `parameters` to the minimum. Returns why it cannot be trusted, or nothing if it can.
+inline std::string Minimise(const Objective &objective, std::vector<Parameter> &parameters)
+{
+   const FcnScope scope(objective);
+   const int size = static_cast<int>(parameters.size());
+   TFitter fitter(size);
+   fitter.GetMinuit()->SetPrintLevel(-1);
+   fitter.SetFCN(FcnScope::Fcn);
+   for (int index = 0; index < size; ++index)
+      Declare(fitter, index, parameters[index]);
+
+   // The paper's 5000 calls, and more where the model's size needs them; then its tolerance.
+   double callsAndTolerance[] = {std::max(5000.0, 50.0 * size * size), 0.01};
+   const bool converged = fitter.ExecuteCommand("MIGRAD", callsAndTolerance, 2) == 0;
+   fitter.ExecuteCommand("HESSE", callsAndTolerance, 1);
+   for (int index = 0; index < size; ++index) {
+      parameters[index].value = fitter.GetParameter(index);
+      parameters[index].error = fitter.GetParError(index);
+   }
+
+   for (const Parameter &parameter : parameters) {
+      if (parameter.OutsideLimits())
+         return parameter.name + " left its limits, which are too wide for TMinuit to enforce; narrow them";
+      const double room = std::min(parameter.value - parameter.lower, parameter.upper - parameter.value);
+      if (parameter.Limited() && room < parameter.error)
+         ::Warning("poisson_fit", "%s is at or near a limit, so its error is unreliable", parameter.name.c_str());
+   }
+   const std::string undetermined = Undetermined(fitter, objective, parameters);
+   if (!undetermined.empty())
+      return "the fit does not determine " + undetermined;
+   if (!converged)
+      return "MIGRAD did not converge; try other start values";
+   return HasAccurateCovariance(fitter) ? "" : "HESSE found no accurate covariance matrix";
+}
+
+} // namespace PoissonFit
+
+#endif

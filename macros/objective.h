@@ -1,0 +1,108 @@
+// The function that MINUIT minimises: an estimator summed over the bins in the model's range.
+#ifndef PYROOT_FITS_OBJECTIVE_H
+#define PYROOT_FITS_OBJECTIVE_H
+
+#include <TF1.h>
+#include <TH1.h>
+
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "estimators.h"
+#include "input_checks.h"
+
+namespace PoissonFit {
+
+class Objective {
+public:
+   // `reference` is null for a single histogram.
+   Objective(const TH1 &histogram, const TH1 *reference, TF1 &model, Estimator estimator, EmptyBins rule)
+      : fModel(model), fEstimator(estimator), fIsRatio(reference != nullptr)
+   {
+      double total = 0, referenceTotal = 0;
+      for (int bin = 1; bin <= histogram.GetNbinsX(); ++bin) {
+         const double centre = histogram.GetBinCenter(bin);
+         if (centre < model.GetXmin() || centre > model.GetXmax())
+            continue;
+         const double a = CheckedCount(histogram, bin);
+         const double b = fIsRatio ? CheckedCount(*reference, bin) : 0;
+         const bool used = fIsRatio ? UsesRatioBin(estimator, rule, a, b) : UsesHistogramBin(estimator, a);
+         fBins.push_back({centre, a, b, used});
+         fBinsUsed += used;
+         total += a;
+         referenceTotal += b;
+      }
+      if (fBins.empty())
+         throw BadInput{Form("no bin centre of \"%s\" lies in the model's range [%g, %g]", histogram.GetName(),
+                             model.GetXmin(), model.GetXmax())};
+      if (total == 0 || (fIsRatio && referenceTotal == 0))
+         throw BadInput{Form("\"%s\" is empty in the model's range",
+                             total == 0 ? histogram.GetName() : reference->GetName())};
+   }
+
+   int BinsInRange() const { return static_cast<int>(fBins.size()); }
+   int BinsUsed() const { return fBinsUsed; }
+
+   // Leaves the model at these parameters.
+   double operator()(const double *parameters) const
+   {
+      fModel.SetParameters(parameters);
+      double sum = 0;
+      for (const Bin &bin : fBins) {
+         if (bin.used)
+            sum += GuardedTerm(bin, fModel.Eval(bin.centre));
+      }
+      return sum;
+   }
+
+   // Describes the first bin whose count the model, as it stands, rules out; empty if there is none.
+   std::string ImpossiblePrediction() const
+   {
+      for (const Bin &bin : fBins) {
+         if (fIsRatio && bin.a + bin.b == 0)
+            continue;
+         const double prediction = fModel.Eval(bin.centre);
+         if (!std::isfinite(prediction) || prediction < (bin.a > 0 ? kSmallestPrediction : 0))
+            return Form("the model is %g at x = %g, where the count is %g", prediction, bin.centre, bin.a);
+      }
+      return "";
+   }
+
+private:
+   struct Bin {
+      double centre, a, b;
+      bool used;
+   };
+
+   // Far enough down for a Gaussian's tail, yet count^2 / prediction stays finite.
+   static constexpr double kSmallestPrediction = 1e-100;
+
+   double Term(const Bin &bin, double prediction) const
+   {
+      return fIsRatio ? RatioTerm(fEstimator, bin.a, bin.b, prediction)
+                      : HistogramTerm(fEstimator, bin.a, prediction);
+   }
+
+   // Below zero the formulas fall or are undefined, so a rising wall takes their place.
+   double GuardedTerm(const Bin &bin, double prediction) const
+   {
+      if (!std::isfinite(prediction))
+         return 1e120; // above any term at the smallest prediction
+      if (prediction >= kSmallestPrediction)
+         return Term(bin, prediction);
+      constexpr double kWallSlope = 1e3;
+      const double atFoot = Term(bin, kSmallestPrediction);
+      return atFoot + (1 + atFoot) * kWallSlope * (kSmallestPrediction - prediction);
+   }
+
+   TF1 &fModel;
+   Estimator fEstimator;
+   bool fIsRatio;
+   std::vector<Bin> fBins;
+   int fBinsUsed = 0;
+};
+
+} // namespace PoissonFit
+
+#endif
