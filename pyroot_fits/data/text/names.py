@@ -1,0 +1,100 @@
+"""What a column's header says about its contents."""
+
+from __future__ import annotations
+
+import enum
+import re
+import unicodedata
+
+
+class Role(enum.Enum):
+    COUNTS = "counts"
+    ERROR = "errors"
+    VARIANCE = "variances"
+    CENTRE = "bin centres"
+    LOW = "low edges"
+    HIGH = "high edges"
+    EDGE = "bin edges"
+    WIDTH = "bin widths"
+    BIN_NUMBER = "bin numbers"
+    ROW_NUMBER = "row numbers"
+    UNKNOWN = "unknown"
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_COUNTS = _vocabulary("count counts entries events content contents yield sumw")
+_ERROR = _vocabulary("err errs error errors unc uncertainty uncertainties sigma std stddev stat yerr ey dy")
+_VARIANCE = _vocabulary("var variance variances sumw2")
+_LOW = _vocabulary("low lo lower left min start from xlow xlo xmin lowedge")
+_HIGH = _vocabulary("high hi upper up right max end stop to xhigh xhi xup xmax upedge highedge")
+_CENTRE = _vocabulary("centre centres center centers mid midpoint xmid xcentre xcenter")
+_QUANTITY = _vocabulary("x q qinv inv invariant kstar mass energy momentum pt time")
+_EDGE = _vocabulary("edge edges")
+_FILLER = _vocabulary("bin bins per of number no nr")
+_UNIT_IN_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_ENERGY_UNIT = re.compile(r"(?<![a-z])[kmgt]?ev(?![a-z])(?:/c\^?2?)?", re.IGNORECASE)
+_WORD = re.compile(r"[^\W_]+")
+
+
+def words(name: str) -> list[str]:
+    """The words of a name in lower case, without its unit: `BinLowEdge (GeV)` gives bin, low, edge."""
+    name = unicodedata.normalize("NFKC", name)
+    percent = ["percent"] if "%" in name else []
+    name = _ENERGY_UNIT.sub(" ", _UNIT_IN_BRACKETS.sub(" ", name))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    return _WORD.findall(name.casefold()) + percent
+
+
+def role_of(name: str) -> Role:
+    every_word = words(name)
+    telling = [word for word in every_word if word not in _FILLER | _EDGE]
+    found = set(telling)
+    if found & _VARIANCE:
+        return Role.VARIANCE
+    if found & (_ERROR | {"xerr", "ex", "dx"}):
+        return Role.ERROR
+    if found & _COUNTS:
+        return Role.COUNTS
+    for role, side in ((Role.LOW, _LOW), (Role.HIGH, _HIGH)):
+        # `mass_low` and `low_x` are edges; `low_multiplicity` and `min_bias` are not.
+        if found & side and (telling[-1] in side or found <= side | _QUANTITY):
+            return role
+    if _EDGE.intersection(every_word):
+        return Role.EDGE
+    if found & {"width", "widths", "binwidth"}:
+        return Role.WIDTH
+    if found & _CENTRE or (found and found <= _QUANTITY):
+        return Role.CENTRE
+    if every_word in (["index"], ["row"], ["unnamed", "0"]):
+        return Role.ROW_NUMBER
+    if every_word and found <= {"channel", "index"}:
+        return Role.BIN_NUMBER
+    return Role.UNKNOWN
+
+
+def is_recognised(name: str) -> bool:
+    return role_of(name) is not Role.UNKNOWN
+
+
+def is_plain_count_name(name: str) -> bool:
+    """True for `counts` and `Events per bin`, false for `background counts`."""
+    return role_of(name) is Role.COUNTS and set(words(name)) <= _COUNTS | _FILLER
+
+
+def subject(name: str) -> frozenset[str]:
+    """What a column is about: {signal} for `signal_counts` and `signal_err`, nothing for `error`."""
+    found = {"x" if word in ("xerr", "ex", "dx") else word for word in words(name)}
+    return frozenset(found - _ERROR - _VARIANCE - _COUNTS - _FILLER - {"y", "statistical"})
+
+
+def without_side(name: str) -> str:
+    """The axis title in an edge's name: `mass (GeV)` for `mass_low (GeV)`, nothing for `low edge`."""
+    dropped = _LOW | _HIGH | _EDGE | {"bin"}
+
+    def keep(match: re.Match[str]) -> str:
+        return "" if match[1] and set(words(match[1])) & dropped else match[0]
+
+    return re.sub(rf"{_UNIT_IN_BRACKETS.pattern}|[ _-]*([^\W_]+)", keep, name).strip(" _-")

@@ -1,0 +1,93 @@
+"""Reading one histogram from a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pyroot_fits._typing import Array
+from pyroot_fits.data.text.axis import bin_edges, is_equally_spaced
+from pyroot_fits.data.text.layout import read_table
+from pyroot_fits.data.text.names import Role, role_of, words
+from pyroot_fits.data.text.roles import Roles
+from pyroot_fits.data.text.table import Column, Table
+from pyroot_fits.errors import unknown_name
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """One column of counts with its axis. The counts are as written: the caller judges them."""
+
+    counts: Array
+    variances: Array | None
+    edges: Array
+    name: str
+    axis_title: str
+    notes: tuple[str, ...]
+
+
+@np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
+def read_column(path: Path, column: str | None = None) -> TableColumn:
+    """Read a histogram from a text table. `column` is a name in the header, or a number from 1."""
+    table = read_table(path)
+    chosen = None if column is None else _find_column(table, column)
+    roles = Roles(table, chosen)
+    chosen = chosen or roles.default_counts()
+    counts, variances = table.numbers(chosen), roles.variances(chosen)
+    if roles.axis:
+        edges, order = bin_edges(table, roles.axis)
+    else:
+        edges, order = np.arange(len(counts) + 1.0), slice(None)
+        _note_risks_of_unit_bins(table, roles, chosen)
+    return TableColumn(
+        counts=counts[order].copy(),
+        variances=None if variances is None else variances[order].copy(),
+        edges=edges,
+        name=chosen.name,
+        axis_title=roles.axis.title if roles.axis else "",
+        notes=tuple(table.notes),
+    )
+
+
+@np.errstate(all="ignore")
+def count_columns(path: Path) -> list[str]:
+    """The columns that may hold counts, as `read_column` takes them."""
+    return _count_keys(read_table(path))
+
+
+def _count_keys(table: Table) -> list[str]:
+    keys = [column.key for column in table.columns]
+    return [
+        column.key if keys.count(column.key) == 1 else str(column.number) for column in Roles(table).counts
+    ]
+
+
+def _find_column(table: Table, wanted: str) -> Column:
+    wanted = wanted.strip()
+    for matches in (
+        [column for column in table.columns if column.name == wanted],
+        [column for column in table.columns if words(column.name) == words(wanted) != []],
+        [column for column in table.columns if str(column.number) == wanted],
+    ):
+        if len(matches) > 1:
+            numbers = " or ".join(str(column.number) for column in matches)
+            raise table.error(f"several columns are named {wanted!r}; choose one by its number, {numbers}")
+        if matches:
+            return matches[0]
+    raise table.error(str(unknown_name("column", wanted, _count_keys(table))))
+
+
+def _note_risks_of_unit_bins(table: Table, roles: Roles, column: Column) -> None:
+    """With no axis to check the rows against, a lost or extra row can only be pointed out."""
+    counts = table.numbers(column)
+    if table.inner_blank_line:
+        table.note(f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin")
+    if roles.labels:
+        table.note(f"{roles.labels[0]} holds text and is not used; the bins have unit width and start at 0")
+    if len(counts) > 3 and role_of(column.name) is not Role.COUNTS and is_equally_spaced(counts):
+        table.note(f"{column} is read as counts, but its values are equally spaced like an axis")
+    # In a short or sparse histogram this happens by chance.
+    if np.all(np.isfinite(counts)) and np.count_nonzero(counts) > 3 and 10 < counts[-1] == counts[:-1].sum():
+        table.note(f"the last value, {counts[-1]:g}, is the sum of the others; delete it if it is a total")

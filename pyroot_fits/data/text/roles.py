@@ -1,0 +1,182 @@
+"""Which columns hold the axis, the counts and their errors: by name first, then by value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyroot_fits._typing import Array
+from pyroot_fits.data.text.axis import Axis, is_monotonic, resemble_edges, resembles_centres
+from pyroot_fits.data.text.names import Role, is_plain_count_name, role_of, subject
+from pyroot_fits.data.text.table import Column, Table
+
+_AXIS_ROLES = (Role.CENTRE, Role.LOW, Role.HIGH, Role.EDGE)
+
+
+class Roles:
+    """The roles of a table's columns. A column that the user has `chosen` holds counts, whatever its name."""
+
+    def __init__(self, table: Table, chosen: Column | None = None) -> None:
+        self._table = table
+        self._chosen = chosen
+        self._roles = {column: self._role_by_name(column) for column in table.columns}
+        self.labels = [column for column in self._with(Role.UNKNOWN) if column.holds_text()]
+        for column in self.labels:
+            del self._roles[column]
+        self.axis = self._named_edges() or self._unnamed_edges() or self._centres()
+        on_axis = self.axis.columns if self.axis else []
+        self.counts = [column for column in self._with(Role.COUNTS, Role.UNKNOWN) if column not in on_axis]
+
+    def default_counts(self) -> Column:
+        """The count column to read when the user names none."""
+        table = self._table
+        if not self.counts:
+            found = ", ".join(f"{column} holds {role.value}" for column, role in self._roles.items())
+            raise table.error(f"no column of counts: {found}; add one, or name it 'counts'")
+        named = self._with(Role.COUNTS)
+        if len(named) == 1 and is_plain_count_name(named[0].name):
+            return named[0]
+        if len(self.counts) > 1:
+            keys = ", ".join(column.key for column in self.counts[:12])
+            keys += ", ..." if len(self.counts) > 12 else ""
+            raise table.error(
+                f"several columns may hold the counts ({keys}); choose one, as in "
+                f"{table.path}:{self.counts[-1].key}, or write a header such as 'centre,counts,error'"
+            )
+        [only] = self.counts
+        leads_others = only is table.columns[0] and len(self._roles) > 1
+        if leads_others and not (named or self.axis) and resembles_centres(table.numbers(only)):
+            raise table.error(f"{only} looks like an axis, and no other holds counts; name one 'counts'")
+        return only
+
+    def variances(self, counts: Column) -> Array | None:
+        """The variances that belong to a count column, if the table has them."""
+        table = self._table
+        uncertainties = self._with(Role.VARIANCE, Role.ERROR)
+        own = [column for column in uncertainties if self._owner(column) is counts]
+        own = [column for column in own if self._roles[column] is Role.VARIANCE] or own
+        if len(own) > 1:
+            raise table.error(f"both {own[0]} and {own[1]} give the errors of {counts}; keep one")
+        if not own:
+            axis_subjects = {frozenset("x"), *(subject(column.name) for column in self._with(*_AXIS_ROLES))}
+            for column in uncertainties:
+                if self._owner(column) is None and subject(column.name) not in axis_subjects:
+                    table.note(f"{column} is not used; name it 'error' if it holds the errors of the counts")
+            return None
+        [column] = own
+        values = table.numbers(column)
+        if self._roles[column] is Role.VARIANCE:
+            return values
+        if (negative := np.flatnonzero(values < 0)).size:
+            row = negative[0]
+            raise table.error(f"the error {column.cells[row]!r} in {column} is negative; correct it", row)
+        return values**2
+
+    def _owner(self, uncertainty: Column) -> Column | None:
+        """The count column that an error or variance column belongs to."""
+        if about := subject(uncertainty.name):
+            return next((column for column in self.counts if subject(column.name) == about), None)
+        plain = [column for column in self.counts if self._roles[column] is Role.COUNTS]
+        if len(self.counts) == 1:
+            return self.counts[0]
+        if len(plain) == 1 and is_plain_count_name(plain[0].name):
+            return plain[0]
+        uncertain = {column.number for column in self._with(Role.VARIANCE, Role.ERROR)}
+        before = [column for column in self.counts if column.number < uncertainty.number]
+        if before and all(column.number + 1 in uncertain for column in before):
+            return before[-1]
+        raise self._table.error(
+            f"{uncertainty} may belong to any of several count columns; "
+            f"name it after its own, as in '{self.counts[0].key}_{uncertainty.name}'"
+        )
+
+    def _role_by_name(self, column: Column) -> Role:
+        columns = self._table.columns
+        role = role_of(column.name)
+        if len(columns) == 1 and role not in _AXIS_ROLES:
+            return Role.COUNTS  # Its "name" may be any title.
+        if column is self._chosen:
+            return Role.COUNTS if role is Role.COUNTS else Role.UNKNOWN
+        if column is columns[0] and column.name in ("", "#") and columns[-1].name and not column.holds_text():
+            return Role.ROW_NUMBER
+        return role
+
+    def _with(self, *roles: Role) -> list[Column]:
+        return [column for column, role in self._roles.items() if role in roles]
+
+    def _only(self, role: Role) -> Column | None:
+        columns = self._with(role)
+        if len(columns) > 1:
+            raise self._table.error(
+                f"both {columns[0]} and {columns[1]} seem to hold {role.value}; "
+                "a table has one axis, so rename or delete one"
+            )
+        return columns[0] if columns else None
+
+    def _named_edges(self) -> Axis | None:
+        low, high = self._only(Role.LOW), self._only(Role.HIGH)
+        centres = self._with(Role.CENTRE)
+        if low and high:
+            return Axis(low, high, centre=centres[0] if centres else None)
+        if (low or high) and not centres:
+            return Axis(low, high, width=self._only(Role.WIDTH))
+        return None
+
+    def _unnamed_edges(self) -> Axis | None:
+        pair = self._with(Role.UNKNOWN, Role.CENTRE, Role.EDGE)[:2]
+        if len(pair) < 2 or self._chosen in pair:
+            return None
+        low, high = pair
+        leaves_counts = any(column not in pair for column in self._with(Role.COUNTS, Role.UNKNOWN))
+        if not leaves_counts or self._roles[low] not in (Role.UNKNOWN, self._roles[high]):
+            return None
+        return (
+            Axis(low, high) if resemble_edges(self._table.numbers(low), self._table.numbers(high)) else None
+        )
+
+    def _centres(self) -> Axis | None:
+        if centre := self._only(Role.CENTRE):
+            return Axis(centre=centre, width=self._only(Role.WIDTH))
+        if edges := self._with(Role.EDGE):
+            raise self._table.error(f"{edges[0]} does not say which edge it holds; name it 'low' or 'high'")
+        if centre := self._unnamed_centres():
+            advice = f"; if {centre} holds counts, put the word 'counts' in its name"
+            return Axis(centre=centre, width=self._only(Role.WIDTH), advice=advice)
+        if bin_numbers := self._with(Role.BIN_NUMBER):
+            return Axis(centre=bin_numbers[0])
+        if row_numbers := self._with(Role.ROW_NUMBER):
+            column = row_numbers[0]
+            values = self._table.numbers(column)
+            if not _are_row_numbers(values):
+                return Axis(centre=column)  # A pandas index can be the axis itself.
+            if values[0] == 1:
+                self._table.note(f"{column} is taken as row numbers; name it 'x' if it holds bin centres")
+        return None
+
+    def _unnamed_centres(self) -> Column | None:
+        table = self._table
+        unknown, named_counts = self._with(Role.UNKNOWN), self._with(Role.COUNTS)
+        if not unknown or unknown[0] is self._chosen or len(unknown) + len(named_counts) < 2:
+            return None
+        first = unknown[0]
+        values = table.numbers(first)
+        numbered = bool(self._with(Role.BIN_NUMBER))
+        whole = np.all(values == np.round(values))
+        if not resembles_centres(values):
+            if numbered:
+                return None
+            if named_counts and self._chosen is None and first.number < named_counts[0].number:
+                return first  # As in `angle,counts`: a faulty axis, to be refused and not passed over.
+            if is_monotonic(values) or not whole:
+                table.note(f"{first} is not taken as the axis, as it is not equally spaced")
+            return None
+        if numbered and whole and not named_counts:
+            return None
+        others = [column for column in unknown[1:] if column is not self._chosen]
+        may_be_index = others and len(unknown) + len(named_counts) > 2 and _are_row_numbers(values)
+        if may_be_index and resembles_centres(table.numbers(others[0])):
+            raise table.error(f"either {first} or {others[0]} may be the axis; name the right one 'x'")
+        return first
+
+
+def _are_row_numbers(values: Array) -> bool:
+    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))

@@ -1,0 +1,111 @@
+"""A rectangle of named cells that knows where each came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pyroot_fits._typing import Array
+from pyroot_fits.data.text.spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
+from pyroot_fits.data.text.splitting import SPACES
+from pyroot_fits.errors import InputError
+
+
+@dataclass(eq=False)
+class Column:
+    number: int  # From 1, as the user counts.
+    name: str
+    cells: Sequence[str]
+    parsed: Array | None = None
+
+    @property
+    def key(self) -> str:
+        """What the user writes after the colon to choose this column."""
+        return self.name or str(self.number)
+
+    def __str__(self) -> str:
+        return f"column {self.name!r}" if self.name else f"column {self.number}"
+
+    def holds_text(self) -> bool:
+        """Whether this is a column of labels or remarks, with no number in it, sound or damaged."""
+        return all(is_word(cell) or is_missing(cell) for cell in self.cells) and any(map(is_word, self.cells))
+
+
+@dataclass
+class Table:
+    path: Path
+    separator: str
+    columns: list[Column]
+    line_numbers: Sequence[int]
+    inner_blank_line: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        place = f", line {self.line_numbers[row]}" if row is not None else ""
+        return InputError(f"{self.path}{place}: {message}")
+
+    def note(self, message: str) -> None:
+        self.notes.append(f"{self.path}: {message}")
+
+    def numbers(self, column: Column) -> Array:
+        """A column's values. They are read on demand, so that damage in an unused column does no harm."""
+        if column.parsed is None:
+            mark = self._decimal_mark(column)
+            try:
+                column.parsed = parse_numbers(column.cells, mark)
+            except ValueError:
+                raise self._bad_cell(column, mark) from None
+        return column.parsed
+
+    def _decimal_mark(self, column: Column) -> str:
+        if mark := evident_decimal_mark(column.cells):
+            return mark
+        doubtful = [i for i, cell in enumerate(column.cells) if ("." in cell or "," in cell)]
+        row = next((i for i in doubtful if is_number(column.cells[i])), None)
+        if row is None:
+            return "."
+        elsewhere = [evident_decimal_mark(other.cells) for other in self.columns]
+        marks = {mark for mark in elsewhere if mark}
+        if len(marks) == 1:
+            return marks.pop()
+        if self._points_are_decimal(column):
+            return "."
+        cell = column.cells[row]
+        whole, decimal = cell.replace(",", "").replace(".", ""), cell.replace(",", ".")
+        raise self.error(
+            f"{cell!r} in {column} can mean {whole} or {decimal}; "
+            f"write the numbers without thousands separators, or this one as {decimal}0",
+            row,
+        )
+
+    def _points_are_decimal(self, column: Column) -> bool:
+        """For a column in which each point is followed by three digits, as in 2.905."""
+        if self.separator == ";" or len(self.columns) == 1 or any("," in cell for cell in column.cells):
+            return False
+        if self.separator == ",":
+            return True
+        if not all("." in cell and is_number(cell) for cell in column.cells):
+            return False
+        if self.separator == SPACES:
+            return True  # A program's %.3f: spreadsheets do not separate by spaces.
+        rises_like_an_axis = bool(np.all(np.diff(parse_numbers(column.cells, ".")) > 0))
+        if rises_like_an_axis and column is not self.columns[-1]:
+            self.note(f"the point in {column.cells[0]!r} in {column} is taken as a decimal point")
+            return True
+        return False
+
+    def _bad_cell(self, column: Column, mark: str) -> InputError:
+        row, cell = next((i, cell) for i, cell in enumerate(column.cells) if not is_number(cell, mark))
+        if is_number(cell):
+            problem = f"{cell!r} in {column} does not fit the decimal mark {mark!r} of the other numbers"
+            return self.error(f"{problem}; use one decimal mark", row)
+        problem = f"{shortened(cell)!r} in {column} is not a number" if cell else f"{column} has no value"
+        return self.error(f"{problem}; write the number, or start the line with # if it is not a bin", row)
+
+
+def shortened(text: str) -> str:
+    text = text.strip()
+    return text if len(text) <= 50 else text[:47] + "..."
