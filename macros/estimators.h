@@ -35,10 +35,15 @@ inline double YatesSquare(double deviation)
    return excess > 0 ? excess * excess : 0;
 }
 
-// count * ln(count / expected), continued to 0 ln 0 = 0.
-inline double CountTimesLog(double count, double expected)
+// expected - count + count * ln(count / expected), continued to 0 ln 0 = 0.
+inline double HalfDeviance(double count, double expected)
 {
-   return count > 0 ? count * std::log(count / expected) : 0;
+   if (count == 0)
+      return expected;
+   const double deviation = count - expected;
+   // At large counts the rounding of a plain log near 1 would show in HESSE's errors.
+   const double logRatio = count > 0.5 * expected ? std::log1p(deviation / expected) : std::log(count / expected);
+   return count * logRatio - deviation;
 }
 
 inline double HistogramTerm(Estimator estimator, double observed, double expected)
@@ -50,7 +55,7 @@ inline double HistogramTerm(Estimator estimator, double observed, double expecte
    case Estimator::kYates: return YatesSquare(deviation) / observed;
    case Estimator::kYatesPearson: return YatesSquare(deviation) / expected;
    case Estimator::kShifted: return deviation * deviation / (observed + 0.5);
-   case Estimator::kLikelihood: return 2 * (CountTimesLog(observed, expected) - deviation);
+   case Estimator::kLikelihood: return 2 * HalfDeviance(observed, expected);
    case Estimator::kCFLikelihood: break; // defined for a ratio only
    }
    return NAN;
@@ -60,8 +65,9 @@ inline double HistogramTerm(Estimator estimator, double observed, double expecte
 inline double RatioTerm(Estimator estimator, double a, double b, double ratio)
 {
    if (estimator == Estimator::kCFLikelihood) {
+      // The two expectations add up to a + b, so the linear terms cancel and leave the paper's logarithms.
       const double expectedB = (a + b) / (ratio + 1);
-      return 2 * (CountTimesLog(a, ratio * expectedB) + CountTimesLog(b, expectedB));
+      return 2 * (HalfDeviance(a, ratio * expectedB) + HalfDeviance(b, expectedB));
    }
    const double expected = ratio * b;
    const double deviation = a - expected;
@@ -73,7 +79,7 @@ inline double RatioTerm(Estimator estimator, double a, double b, double ratio)
    case Estimator::kYatesPearson: return YatesSquare(deviation) / (expected * varianceFactor);
    case Estimator::kShifted: return deviation * deviation / (a * varianceFactor + 0.5);
    // The paper omits the usual factor 2, which suits equal statistics in A and B only.
-   case Estimator::kLikelihood: return CountTimesLog(a, expected) - deviation;
+   case Estimator::kLikelihood: return HalfDeviance(a, expected);
    case Estimator::kCFLikelihood: break;
    }
    return NAN;

@@ -1,9 +1,8 @@
-// MIGRAD and HESSE on a TFitter of our own, with the starts, limits and fixed parameters of a TF1.
+// MIGRAD and HESSE on a TFitter of our own.
 #ifndef PYROOT_FITS_MINIMISER_H
 #define PYROOT_FITS_MINIMISER_H
 
 #include <TError.h>
-#include <TF1.h>
 #include <TFitter.h>
 #include <TMinuit.h>
 
@@ -12,44 +11,11 @@
 #include <string>
 #include <vector>
 
-#include "input_checks.h"
 #include "objective.h"
+#include "parameters.h"
+#include "undetermined.h"
 
 namespace PoissonFit {
-
-struct Parameter {
-   std::string name;
-   double value = 0, error = 0, lower = 0, upper = 0;
-   bool fixed = false;
-
-   bool Limited() const { return lower < upper; }
-   bool OutsideLimits() const { return Limited() && (value < lower || value > upper); }
-};
-
-inline std::vector<Parameter> ReadParameters(const TF1 &model)
-{
-   std::vector<Parameter> parameters;
-   for (int index = 0; index < model.GetNpar(); ++index) {
-      Parameter parameter{model.GetParName(index), model.GetParameter(index)};
-      model.GetParLimits(index, parameter.lower, parameter.upper);
-      // This is how TF1::FixParameter marks a parameter.
-      parameter.fixed = parameter.lower * parameter.upper != 0 && parameter.lower >= parameter.upper;
-      parameter.error = parameter.fixed ? 0 : model.GetParError(index);
-      if (parameter.OutsideLimits())
-         throw BadInput{Form("%s starts at %g, outside its limits [%g, %g]", parameter.name.c_str(),
-                             parameter.value, parameter.lower, parameter.upper)};
-      parameters.push_back(parameter);
-   }
-   return parameters;
-}
-
-inline std::vector<double> Values(const std::vector<Parameter> &parameters)
-{
-   std::vector<double> values;
-   for (const Parameter &parameter : parameters)
-      values.push_back(parameter.value);
-   return values;
-}
 
 // MINUIT's FCN is a bare function, so it finds its objective through a global. That global and
 // gMinuit, which every TMinuit overwrites, get their old values back when the scope ends.
@@ -102,26 +68,6 @@ inline bool HasAccurateCovariance(TFitter &fitter)
    return quality == 3; // MINUIT's "full, accurate covariance matrix"
 }
 
-// The names of the free parameters that have no effect, or whose effect others can undo.
-inline std::string Undetermined(TFitter &fitter, const Objective &objective, const std::vector<Parameter> &fitted)
-{
-   const double minimum = objective(Values(fitted).data());
-   // Forcing a singular matrix to be positive definite pulls its correlations away from 1.
-   const double largestCorrelation = HasAccurateCovariance(fitter) ? 1 - 1e-7 : 0.99;
-   std::string names;
-   for (size_t index = 0; index < fitted.size(); ++index) {
-      if (fitted[index].fixed)
-         continue;
-      double plus, minus, parabolic, globalCorrelation;
-      fitter.GetErrors(index, plus, minus, parabolic, globalCorrelation);
-      std::vector<double> moved = Values(fitted);
-      moved[index] += std::max(fitted[index].error, 0.1 * std::fabs(moved[index]) + 0.1);
-      if (objective(moved.data()) == minimum || globalCorrelation > largestCorrelation)
-         names += (names.empty() ? "" : ", ") + fitted[index].name;
-   }
-   return names;
-}
-
 // Moves `parameters` to the minimum. Returns why it cannot be trusted, or nothing if it can.
 inline std::string Minimise(const Objective &objective, std::vector<Parameter> &parameters)
 {
@@ -149,9 +95,9 @@ inline std::string Minimise(const Objective &objective, std::vector<Parameter> &
       if (parameter.Limited() && room < parameter.error)
          ::Warning("poisson_fit", "%s is at or near a limit, so its error is unreliable", parameter.name.c_str());
    }
-   const std::string undetermined = Undetermined(fitter, objective, parameters);
+   const std::string undetermined = Undetermined(objective, parameters);
    if (!undetermined.empty())
-      return "the fit does not determine " + undetermined;
+      return "the fit does not determine " + undetermined + "; fix one, or try other start values";
    if (!converged)
       return "MIGRAD did not converge; try other start values";
    return HasAccurateCovariance(fitter) ? "" : "HESSE found no accurate covariance matrix";

@@ -56,6 +56,18 @@ public:
       return sum;
    }
 
+   // The prediction in each used bin, scaled so that the fullest bins do not drown the rest.
+   std::vector<double> ScaledPredictions(const double *parameters) const
+   {
+      fModel.SetParameters(parameters);
+      std::vector<double> predictions;
+      for (const Bin &bin : fBins) {
+         if (bin.used)
+            predictions.push_back(fModel.Eval(bin.centre) * (bin.b + 1) / std::sqrt(bin.a + 1));
+      }
+      return predictions;
+   }
+
    // Describes the first bin whose count the model, as it stands, rules out; empty if there is none.
    std::string ImpossiblePrediction() const
    {

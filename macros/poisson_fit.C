@@ -20,6 +20,7 @@
 #include "input_checks.h"
 #include "minimiser.h"
 #include "objective.h"
+#include "parameters.h"
 
 namespace PoissonFit {
 
