@@ -1,0 +1,88 @@
+"""Unbiased fits of histograms and correlation functions, with ROOT's TMinuit.
+
+`__all__` is the public interface. Names are imported on first use, and ROOT only when it is needed.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InputError, RootUnavailableError
+
+if TYPE_CHECKING:
+    from .data.histogram import Histogram
+    from .data.sources import list_histograms, read_histogram
+    from .estimators.catalogue import Estimator, register_estimator
+    from .fitting.api import fit
+    from .fitting.comparison import Comparison, compare
+    from .fitting.result import FitResult
+    from .fitting.storage import load_result
+    from .models.catalogue import make_model
+    from .paper import expectations
+    from .paper.study import Study
+    from .plots.dispatch import plot
+    from .toys.bootstrap import toy_p_value
+    from .toys.ensemble import Ensemble
+    from .toys.expected_bias import expected_bias
+    from .toys.run import run_toys
+    from .toys.truth import Truth
+
+__all__ = [
+    "Comparison",
+    "Ensemble",
+    "Estimator",
+    "FitResult",
+    "Histogram",
+    "InputError",
+    "RootUnavailableError",
+    "Study",
+    "Truth",
+    "__version__",
+    "compare",
+    "expectations",
+    "expected_bias",
+    "fit",
+    "list_histograms",
+    "load_result",
+    "make_model",
+    "plot",
+    "read_histogram",
+    "register_estimator",
+    "run_toys",
+    "toy_p_value",
+]
+
+_HOMES = {
+    "Comparison": "fitting.comparison",
+    "Ensemble": "toys.ensemble",
+    "Estimator": "estimators.catalogue",
+    "FitResult": "fitting.result",
+    "Histogram": "data.histogram",
+    "Study": "paper.study",
+    "Truth": "toys.truth",
+    "compare": "fitting.comparison",
+    "expectations": "paper",
+    "expected_bias": "toys.expected_bias",
+    "fit": "fitting.api",
+    "list_histograms": "data.sources",
+    "load_result": "fitting.storage",
+    "make_model": "models.catalogue",
+    "plot": "plots.dispatch",
+    "read_histogram": "data.sources",
+    "register_estimator": "estimators.catalogue",
+    "run_toys": "toys.run",
+    "toy_p_value": "toys.bootstrap",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

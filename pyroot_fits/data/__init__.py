@@ -1,0 +1,1 @@
+"""Counts, variances and edges, and the readers that produce them."""

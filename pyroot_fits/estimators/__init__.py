@@ -1,0 +1,1 @@
+"""The statistics that a fit minimises. NumPy only."""

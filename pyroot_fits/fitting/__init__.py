@@ -1,0 +1,1 @@
+"""The fit path: counts + model + estimator → FCN → TMinuit → result."""

@@ -1,0 +1,1 @@
+"""What is fitted: constants, formulas, functions and femtoscopic correlation functions."""

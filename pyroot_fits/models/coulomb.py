@@ -7,13 +7,14 @@ the integrand is smooth: all q then share one grid. docs/coulomb.md has the deri
 from __future__ import annotations
 
 import cmath
+import functools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyroot_fits._typing import Array
-from pyroot_fits.errors import InputError
+from .._typing import Array
+from ..errors import InputError
 
 HBAR_C = 0.197327  # GeV fm
 FINE_STRUCTURE = 1 / 137.036
@@ -29,9 +30,10 @@ _MAX_ALPHA = 3.5
 _YUKAWA_MOMENTUM = 0.02  # GeV/c; any value on the scale of ħc/radius serves
 _HYPERGEOMETRIC_NODES = 12
 _SMALLEST_Q = 1e-9  # GeV/c; anything below counts as 0, which keeps η finite
-_SMALLEST_RADIUS = 1e-100  # fm; likewise, which keeps ln(radius) and 1/radius finite
+_SMALLEST_RADIUS = 1e-100  # fm; likewise, which keeps ln(radius) finite
 _MAX_DIRECT_POINTS = 400
 _LOG_Q_STEP = 0.025
+_GRID_UNIT = 40
 _BLOCK = 16384  # elements whose temporaries stay in the cache
 
 
@@ -62,39 +64,21 @@ class CoulombIntegral:
         _check_kinematics(q, mass)
         distinct = np.unique(q)
         self._nodes = _DistinctNodes(q, distinct) if len(distinct) <= _MAX_DIRECT_POINTS else _GridNodes(q)
-        self._log_momenta, steps = _ray()
-        self._offsets, self._weights = _linear_functional(self._nodes.q, mass, self._log_momenta, steps)
+        self._log_momenta, _ = _ray()
+        self._offsets, self._weights = _linear_functional(self._nodes.q.tobytes(), mass)
 
     def __call__(self, radius: float, alpha: float) -> Array:
         """I at each q."""
-        _, exponent = self._source_exponent(radius, alpha)
-        return self._nodes.spread(self._offsets + self._integrate(np.exp(exponent)))
-
-    def with_derivatives(self, radius: float, alpha: float) -> tuple[Array, Array, Array]:
-        """I, dI/dradius and dI/dalpha at each q. I is even in the radius, so dI/dradius is 0 at radius 0."""
-        log_scaled, exponent = self._source_exponent(radius, alpha)
-        source = np.exp(exponent)
-        slope = source * exponent
-        by_radius = slope * (alpha / radius if abs(radius) > _SMALLEST_RADIUS else 0.0)
-        by_alpha = slope * (log_scaled + 1j * _RAY_ANGLE)
-        return (
-            self._nodes.spread(self._offsets + self._integrate(source)),
-            self._nodes.spread(self._integrate(by_radius)),
-            self._nodes.spread(self._integrate(by_alpha)),
-        )
-
-    def _source_exponent(self, radius: float, alpha: float) -> tuple[Array, _ComplexArray]:
-        """ln|p radius/ħc| and ln f(p) along the ray."""
-        log_scaled = self._log_momenta + math.log(max(abs(radius), _SMALLEST_RADIUS) / HBAR_C)
         if not 0 < alpha <= _MAX_ALPHA:
-            return log_scaled, np.full(len(log_scaled), complex(math.nan, math.nan))
+            return self._nodes.spread(self._offsets * math.nan)
+        log_scaled = self._log_momenta + math.log(max(abs(radius), _SMALLEST_RADIUS) / HBAR_C)
         # At the cap f is below 1e-30; going on would only bring slow subnormal numbers.
         modulus = np.exp(np.minimum(alpha * log_scaled, 6.0))
-        return log_scaled, modulus * -cmath.exp(1j * alpha * _RAY_ANGLE)
-
-    def _integrate(self, source: _ComplexArray) -> Array:
+        source = np.exp(modulus * -cmath.exp(1j * alpha * _RAY_ANGLE))
         # Not `@`: the rounding of BLAS can change with its number of threads.
-        return np.einsum("qp,p->q", self._weights, source.view(np.float64))
+        return self._nodes.spread(
+            self._offsets + np.einsum("qp,p->q", self._weights, source.view(np.float64))
+        )
 
 
 def _check_kinematics(q: Array, mass: float) -> None:
@@ -119,12 +103,15 @@ def _ray() -> tuple[Array, Array]:
     return even - stretch, _RAY_STEP * (1 + stretch)
 
 
-def _linear_functional(q: Array, mass: float, log_momenta: Array, steps: Array) -> tuple[Array, Array]:
+@functools.lru_cache(maxsize=32)  # toys, refits and the blocks of a large fit ask for the same q
+def _linear_functional(packed_q: bytes, mass: float) -> tuple[Array, Array]:
     """Offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …), f taken along the ray.
 
     I = Y(μ) + (2/π) Im ∫ [f(p) − μ²/(μ² + p²)] [2 Gamow − Y(−ip)] dp/p, Y being `_yukawa_integral`.
     Subtracting one Yukawa source makes the integrand vanish at p = 0, and 2 Gamow does so at infinity.
     """
+    q = np.frombuffer(packed_q)
+    log_momenta, steps = _ray()
     momenta = np.exp(log_momenta + 1j * _RAY_ANGLE)
     yukawa_source = 1 / (1 + (momenta / _YUKAWA_MOMENTUM) ** 2)
     decays = np.append(-1j * momenta, _YUKAWA_MOMENTUM)
@@ -189,6 +176,8 @@ class _GridNodes:
         nonzero = q >= _SMALLEST_Q
         last = self._cells.max()
         first = self._cells.min(where=nonzero, initial=last)
+        # Rounded outwards, so that similar sets of q share a grid.
+        first, last = first - first % _GRID_UNIT, last + -last % _GRID_UNIT
         self.q = np.exp(np.arange(first - 1, last + 3) * _LOG_Q_STEP)
         # Cell 0 is kept for q = 0.
         self._cells -= first - 1

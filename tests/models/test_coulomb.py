@@ -143,22 +143,20 @@ def test_massless_pair_shows_only_bose_einstein(without_coulomb, radius, alpha):
 @given(radius=st.floats(0, 50), alpha=st.floats(0.2, 3))
 @example(radius=5e-324, alpha=0.2)
 def test_bounded_wherever_a_minimiser_goes(pions, radius, alpha):
-    value, by_radius, by_alpha = pions.with_derivatives(radius, alpha)
+    value = pions(radius, alpha)
     assert np.all((value > -1e-3) & (value < 2))
-    assert np.isfinite([by_radius, by_alpha]).all()
 
 
 @pytest.mark.parametrize("points", [40, 1000], ids=["direct", "interpolated"])
 @pytest.mark.parametrize(("radius", "alpha"), [(1, 2), (5.3, 1.2), (12, 0.8), (50, 3), (0.1, 0.2), (-4, 1)])
-def test_derivatives(points, radius, alpha):
+def test_smooth_enough_for_second_derivatives(points, radius, alpha):
     integral = CoulombIntegral(np.geomspace(0.005, 0.2, points))
-    value, by_radius, by_alpha = integral.with_derivatives(radius, alpha)
-    step = 1e-5
-    assert_array_equal(value, integral(radius, alpha))
-    difference = integral(radius + step, alpha) - integral(radius - step, alpha)
-    assert_allclose(by_radius, difference / (2 * step), rtol=0, atol=1e-8)
-    difference = integral(radius, alpha + step) - integral(radius, alpha - step)
-    assert_allclose(by_alpha, difference / (2 * step), rtol=0, atol=1e-8)
+
+    def curvature(step):
+        ends = integral(radius + step, alpha + step) + integral(radius - step, alpha - step)
+        return (ends - 2 * integral(radius, alpha)) / step**2
+
+    assert_allclose(curvature(3e-5), curvature(3e-4), rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("mass", [PION_MASS, 1.0])
@@ -184,8 +182,7 @@ def test_memory_per_point_is_small():
 
 @pytest.mark.parametrize("points", [1, 5, 1000])
 def test_zero_at_zero_q(points):
-    for values in CoulombIntegral(np.linspace(0, 0.01, points)).with_derivatives(5, 1.2):
-        assert values[0] == 0
+    assert CoulombIntegral(np.linspace(0, 0.01, points))(5, 1.2)[0] == 0
 
 
 def test_any_order_and_repeats(pions):
@@ -200,7 +197,6 @@ def test_no_points():
 @pytest.mark.parametrize("alpha", [-1, 0, 3.6, 100, np.nan])
 def test_nan_for_alpha_out_of_reach(pions, alpha):
     assert np.isnan(pions(5, alpha)).all()
-    assert np.isnan(pions.with_derivatives(5, alpha)).all()
 
 
 @pytest.mark.parametrize(

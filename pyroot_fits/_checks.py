@@ -1,0 +1,28 @@
+"""Checks of numeric options."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+from .errors import InputError
+
+DEFAULT_SEED = 4357  # that of TRandom3
+
+
+def whole_number(value: Any, what: str, lowest: int, highest: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not lowest <= int(value) <= highest
+    ):
+        raise InputError(f"{what} must be a whole number from {lowest} to {highest:,}, not {value!r}")
+    return int(value)
+
+
+def checked_seed(seed: Any) -> int:
+    if seed == 0:
+        raise InputError(
+            "the seed cannot be 0: TRandom3 would then seed from the clock, and no run could be repeated"
+        )
+    return whole_number(seed, "the seed", 1, 2**32 - 1)

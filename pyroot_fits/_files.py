@@ -1,0 +1,115 @@
+"""Writing files so that none is ever half-written, and the envelope of every JSON document."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ._root import root_version
+from ._version import __version__
+from .errors import InputError
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` in one step, if the block succeeds."""
+    target = Path(path).resolve()
+    check_output_file(target)
+    partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing_from_root(path: PathLike) -> Iterator[str]:
+    """As `replacing`, with a name that is safe to give ROOT, which reads `$`, `?`, `%` or `(` as syntax."""
+    with replacing(path) as partial, tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / f"output{Path(path).suffix.lower()}"
+        yield str(plain)
+        if not plain.exists():
+            raise OSError(f"ROOT could not write {path}")
+        shutil.move(plain, partial)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def check_output_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a file that cannot be written, or that is one of `inputs`."""
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: the folder {target.parent} is not writable")
+    if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
+        raise InputError(f"will not write {path}: it is an input")
+
+
+def prepare_folder(path: PathLike) -> Path:
+    """Create an output folder, and prove that it takes files."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {path}: {error.strerror}") from error
+    return folder
+
+
+def document(kind: str, settings: dict[str, Any], **content: Any) -> dict[str, Any]:
+    """A JSON document, with what is needed to tell later how it was made."""
+    return {
+        "format": f"pyroot-fits {kind}",
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "root_version": root_version(),
+        "settings": settings,
+        **content,
+    }
+
+
+def json_text(content: dict[str, Any]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_strict(content), indent=1, allow_nan=False) + "\n"
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_document(path: PathLike, kind: str) -> dict[str, Any]:
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from error
+    if not isinstance(content, dict) or content.get("format") != f"pyroot-fits {kind}":
+        raise InputError(f"{path} does not hold a pyroot-fits {kind}")
+    if content.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {content.get('format_version')!r}, and this release reads "
+            f"version {FORMAT_VERSION}: upgrade pyroot-fits"
+        )
+    return content

@@ -1,0 +1,89 @@
+"""Worker processes that never outlive the process that started them."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from ._threads import THREADS_VARIABLE
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+# A fork inherits the running interpreter, which saves a second and keeps the user's C++ functions.
+CAN_FORK = sys.platform == "linux"
+_work: Callable[[Any], Any]
+
+
+def _start_worker(work: Any, parent: int) -> None:
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    os.environ[THREADS_VARIABLE] = "1"
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    if not CAN_FORK:
+        import cloudpickle
+
+        work = cloudpickle.loads(work)
+    _work = work
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _do(item: Any) -> Any:
+    return _work(item)
+
+
+def map_in_processes(work: Callable[[T], U], items: Iterable[T], processes: int) -> Iterator[tuple[T, U]]:
+    """Each item with its result, as they finish. Close the iterator to end the workers at once."""
+    if processes <= 1:
+        yield from ((item, work(item)) for item in items)
+        return
+    if CAN_FORK:
+        context, payload = "fork", work
+    else:
+        import cloudpickle
+
+        context, payload = "spawn", cloudpickle.dumps(work)
+    earlier = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        processes, multiprocessing.get_context(context), _start_worker, (payload, os.getpid())
+    )
+    running: dict[Future[U], T] = {}
+    try:
+        for item in items:
+            with warnings.catch_warnings():
+                # Python 3.12 warns of forking beside threads. Ours are idle, and the child makes its own.
+                warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+                running[pool.submit(_do, item)] = item
+            if len(running) >= 2 * processes:
+                yield from _finished(running)
+        while running:
+            yield from _finished(running)
+    except BrokenProcessPool as error:
+        raise ChildProcessError("a worker process died: was it killed, or out of memory?") from error
+    finally:
+        for child in set(multiprocessing.active_children()) - earlier if running else ():
+            with contextlib.suppress(OSError):
+                child.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+def _finished(running: dict[Future[U], T]) -> Iterator[tuple[T, U]]:
+    for future in wait(running, return_when=FIRST_COMPLETED).done:
+        result = future.result()
+        yield running.pop(future), result

@@ -1,0 +1,87 @@
+"""Access to ROOT: imported on first use, and with its global state left as the user set it."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from ._typing import RootObject
+from .errors import RootUnavailableError
+
+_HOW_TO_GET_ROOT = (
+    "Get it with: pip install 'pyroot-fits[root]' (Linux x86_64, with a C++ compiler), "
+    "or from conda-forge with environment.yml."
+)
+
+
+@functools.cache
+def load_root() -> RootObject:
+    """The ROOT module, with its interpreter started."""
+    try:
+        with warnings.catch_warnings():
+            # The README tells of the wheel's alpha status once; every command need not.
+            warnings.filterwarnings("ignore", r"\s*This distribution of ROOT is in alpha")
+            import ROOT
+    except ImportError as error:
+        reason = " ".join(str(error).split())
+        raise RootUnavailableError(f"ROOT cannot be imported ({reason}).\n{_HOW_TO_GET_ROOT}") from error
+    is_wheel = (Path(ROOT.__file__).parent / "_rootcli.py").exists()
+    if is_wheel and not (shutil.which("c++") or shutil.which("g++")):
+        # Without the compiler's headers, the interpreter would crash as it starts.
+        raise RootUnavailableError(
+            "The ROOT wheel needs a C++ compiler, and none is on PATH.\n"
+            "Install g++, or take ROOT from conda-forge with environment.yml."
+        )
+    ROOT.gROOT.GetVersion()
+    return ROOT
+
+
+@functools.cache
+def load_header(name: str) -> RootObject:
+    """Compile one of the package's C++ headers, and return the namespace named after it."""
+    root = load_root()
+    if not root.gInterpreter.Declare((Path(__file__).parent / "cpp" / f"{name}.h").read_text("utf-8")):
+        raise RootUnavailableError(f"ROOT's interpreter cannot compile {name}.h.\n{_HOW_TO_GET_ROOT}")
+    return getattr(root.pyroot_fits, name)
+
+
+def root_version() -> str:
+    return str(load_root().gROOT.GetVersion())
+
+
+@contextlib.contextmanager
+def captured_errors() -> Iterator[list[str]]:
+    """Keep ROOT's messages off the terminal. On exit, the list holds those that report an error."""
+    errors: list[str] = []
+    sys.stderr.flush()
+    # ROOT and its interpreter write to the descriptor, except for warnings, which PyROOT hands to Python.
+    with tempfile.TemporaryFile() as log, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        terminal = os.dup(2)
+        try:
+            os.dup2(log.fileno(), 2)
+            yield errors
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+            log.seek(0)
+            lines = log.read().decode(errors="replace").splitlines()
+            errors.extend(line.strip() for line in lines if "error" in line.lower())
+
+
+@contextlib.contextmanager
+def outside_directories() -> Iterator[None]:
+    """Histograms made here belong to no ROOT directory; files opened here do not become `gDirectory`."""
+    root = load_root()
+    context = root.TDirectory.TContext(root.nullptr)
+    try:
+        yield
+    finally:
+        context.__destruct__()

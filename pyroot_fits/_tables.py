@@ -1,0 +1,124 @@
+"""Tables of text, written for a terminal, a notebook, Markdown, CSV or LaTeX."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "±": r"$\pm$",
+    "χ": r"$\chi$",
+    "λ": r"$\lambda$",
+    "σ": r"$\sigma$",
+    "²": "$^2$",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are plain text: each format escapes what it would read as markup."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    above: Sequence[str] = ()
+    below: Sequence[str] = ()
+
+    def text(self) -> str:
+        cells = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([*map(_one_line, self.above), *lines, *map(_one_line, self.below)])
+
+    def markdown(self) -> str:
+        def escape(cell: str) -> str:
+            return re.sub(r"([\\|*_`\[\]<>])", r"\\\1", _one_line(cell))
+
+        rows = [self.header, ["---"] * len(self.header), *self.rows]
+        table = "\n".join("| " + " | ".join(map(escape, row)) + " |" for row in rows)
+        return "\n\n".join([*map(escape, self.above), table, *map(escape, self.below)]) + "\n"
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        def lines(texts: Sequence[str]) -> str:
+            return "".join(f"<div>{html.escape(text)}</div>" for text in texts)
+
+        body = row(self.header, "th") + "".join(row(cells, "td") for cells in self.rows)
+        return f"{lines(self.above)}<table>{body}</table>{lines(self.below)}"
+
+    def csv(self) -> str:
+        output = io.StringIO()
+        rows = ([_inert_in_spreadsheets(cell) for cell in row] for row in (self.header, *self.rows))
+        csv.writer(output, lineterminator="\n").writerows(rows)
+        return output.getvalue()
+
+    def latex(self) -> str:
+        def escape(cell: str) -> str:
+            return "".join(_LATEX.get(character, character) for character in _one_line(cell)).replace(
+                "$$", ""
+            )
+
+        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (self.header, *self.rows))
+        lines = [
+            r"\begin{table}",
+            r"\centering",
+            rf"\caption{{{escape(' '.join([*self.above, *self.below]))}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
+            *(r"\hline", header, r"\hline", *rows, r"\hline"),
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def _inert_in_spreadsheets(cell: str) -> str:
+    try:
+        float(cell)
+    except ValueError:
+        if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+            return "'" + cell
+    return cell
+
+
+def round_to_error(value: float, error: float) -> tuple[str, str]:
+    """A value and its error as text, the error having three significant digits."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return f"{value:.6g}", f"{error:.3g}" if math.isfinite(error) else "n/a"
+    last_digit = math.floor(math.log10(float(f"{error:.2e}"))) - 2
+    if -9 <= last_digit <= 4 and abs(value) < 1e12:
+        decimals = max(-last_digit, 0)
+        return f"{round(value, decimals) + 0.0:.{decimals}f}", f"{error:.{decimals}f}"
+    first_digit = math.floor(math.log10(abs(value))) if value else last_digit
+    return f"{value:.{min(max(first_digit - last_digit, 0), 15)}e}", f"{error:.2e}"
+
+
+def with_error(value: float, error: float) -> str:
+    return " ± ".join(round_to_error(value, error))
+
+
+def probability_text(probability: float | None) -> str:
+    if probability is None:
+        return "n/a"
+    # The far tail of a distribution matched by its moments says "tiny", and no more.
+    return "< 1e-12" if probability < 1e-12 else f"{probability:.3g}"
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,161 @@
+"""The package's own histogram: a private copy of contents, variances and edges."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from ..errors import InputError
+
+MAX_BINS = 400**3
+Edges = tuple[Array, ...]
+
+
+class Histogram:
+    """Bin contents in one to three dimensions, without under- and overflow.
+
+    `edges` is one array for each axis (or just the array, in one dimension); the default is unit bins
+    from 0. `variances` are the sums of squared weights of a weighted or scaled histogram.
+    """
+
+    def __init__(
+        self,
+        counts: ArrayLike,
+        edges: ArrayLike | Sequence[ArrayLike] | None = None,
+        *,
+        variances: ArrayLike | None = None,
+        name: str = "",
+        axis_titles: Sequence[str] = (),
+    ) -> None:
+        self.counts = _frozen_copy(counts, "counts")
+        if not 1 <= self.counts.ndim <= 3 or self.counts.size == 0:
+            raise InputError(f"the counts need one to three axes and a bin, but have shape {self.shape}")
+        self.variances = None if variances is None else _frozen_copy(variances, "variances")
+        if self.variances is not None and self.variances.shape != self.shape:
+            raise InputError(f"the variances have shape {self.variances.shape}, the counts {self.shape}")
+        self.edges = _checked_edges(edges, self.shape)
+        self.name = name
+        self.axis_titles = (*axis_titles, "", "", "")[: self.counts.ndim]
+        self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
+        self.file: Path | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.counts.shape
+
+    def __repr__(self) -> str:
+        return f"<Histogram {self.name!r}: {describe_binning(self.edges)}>"
+
+    def describe_bin(self, flat_index: int) -> str:
+        indices = np.unravel_index(flat_index, self.shape)
+        spans = [f"{axis[i]:g} to {axis[i + 1]:g}" for axis, i in zip(self.edges, indices, strict=True)]
+        numbers = ", ".join(str(index + 1) for index in indices)
+        label = numbers if len(indices) == 1 else f"({numbers})"
+        return f"bin {label} (counted from 1; {', '.join(spans)})"
+
+    def rebinned(self, factors: Sequence[int]) -> Histogram:
+        """Neighbouring bins merged. Those left over at the upper end of an axis are dropped, with a note."""
+        sizes = [size // factor for size, factor in zip(self.shape, factors, strict=True)]
+        kept = tuple(slice(size * factor) for size, factor in zip(sizes, factors, strict=True))
+        split = [length for pair in zip(sizes, factors, strict=True) for length in pair]
+
+        def merge(values: Array) -> Array:
+            return values[kept].reshape(split).sum(axis=tuple(range(1, len(split), 2)))
+
+        merged = Histogram(
+            merge(self.counts),
+            [axis[::factor] for axis, factor in zip(self.edges, factors, strict=True)],
+            variances=None if self.variances is None else merge(self.variances),
+            name=self.name,
+            axis_titles=self.axis_titles,
+        )
+        merged.notes, merged.file = self.notes, self.file
+        if dropped := self.counts.size - math.prod(split):
+            merged.notes += (f"rebinning dropped {dropped} of the bins, left over at the upper end",)
+        return merged
+
+
+def check_size(shape: Sequence[int]) -> None:
+    if math.prod(shape) > MAX_BINS:
+        raise InputError(f"{math.prod(shape):,} bins are more than the limit of {MAX_BINS:,}: rebin first")
+
+
+def telling_variances(variances: Array | None, counts: Array) -> Array | None:
+    """The variances, unless they say nothing: libraries fill in the contents, or zeros, where they have none."""
+    if variances is None or not np.any(variances) or np.array_equal(variances, counts):
+        return None
+    return None if np.allclose(variances, counts, rtol=1e-12, atol=0) else variances
+
+
+def centres(edges: Array) -> Array:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def shape_of(edges: Edges) -> tuple[int, ...]:
+    return tuple(len(axis) - 1 for axis in edges)
+
+
+def locate(edges: Edges, coordinates: Sequence[Array]) -> Any:
+    """The index, along each axis, of the bins nearest to some points."""
+    return tuple(np.searchsorted(axis[1:-1], x, "right") for axis, x in zip(edges, coordinates, strict=True))
+
+
+def describe_binning(edges: Edges) -> str:
+    return " × ".join(f"{len(axis) - 1} bins from {axis[0]:g} to {axis[-1]:g}" for axis in edges)
+
+
+def has_equal_widths(axis: Array) -> bool:
+    widths = np.diff(axis)
+    return bool(widths.max() - widths.min() <= 1e-3 * widths.max())
+
+
+def check_same_binning(data: Histogram, other: Histogram, role: str) -> None:
+    detail = ""
+    if data.shape == other.shape:
+        for ours, theirs in zip(data.edges, other.edges, strict=True):
+            # Edges that passed through single precision or text still count as equal.
+            differing = np.flatnonzero(np.abs(ours - theirs) > 1e-3 * np.diff(ours).min())
+            if len(differing):
+                detail = f" (an edge at {ours[differing[0]]:.9g} against {theirs[differing[0]]:.9g})"
+        if not detail:
+            return
+    raise InputError(
+        f"the binnings differ: the data have {describe_binning(data.edges)}, "
+        f"the {role} has {describe_binning(other.edges)}{detail}"
+    )
+
+
+def _frozen_copy(values: Any, what: str) -> Array:
+    if np.ma.is_masked(values):
+        raise InputError(f"the {what} are a masked array: pass plain numbers, and `exclude` for the rest")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"the {what} are not a rectangular array of numbers") from error
+    check_size(array.shape)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"the {what} must be real numbers, not {type(values).__name__} of {array.dtype}")
+    copy = np.array(array, dtype=float, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def _checked_edges(edges: Any, shape: tuple[int, ...]) -> Edges:
+    if edges is None:
+        return tuple(np.arange(size + 1.0) for size in shape)
+    given = [edges] if np.isscalar(edges) or len(edges) == 0 or np.ndim(edges[0]) == 0 else edges
+    axes = tuple(_frozen_copy(axis, "edges") for axis in given)
+    if [axis.shape for axis in axes] != [(size + 1,) for size in shape]:
+        raise InputError(
+            f"counts of shape {shape} need {' and '.join(str(size + 1) for size in shape)} edges, "
+            f"but got {' and '.join(str(axis.size) for axis in axes)}"
+        )
+    if not all(np.isfinite(axis).all() and (axis[1:] > axis[:-1]).all() for axis in axes):
+        raise InputError("the edges must be finite and increasing")
+    return axes

@@ -1,0 +1,53 @@
+"""Arrays and histograms inside JSON documents."""
+
+from __future__ import annotations
+
+import base64
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .histogram import Histogram, check_size
+
+_LONGEST_AS_LIST = 2000
+
+
+def array_to_json(array: Array) -> Any:
+    """A short array as a list; a long one as little-endian doubles, deflated, in Base64. Both are exact."""
+    if array.size <= _LONGEST_AS_LIST and np.isfinite(array).all():
+        return array.tolist()
+    packed = zlib.compress(np.ascontiguousarray(array, "<f8").tobytes(), 1)
+    return {"shape": list(array.shape), "zlib_base64": base64.b64encode(packed).decode("ascii")}
+
+
+def array_from_json(stored: Any) -> Array:
+    if isinstance(stored, list):
+        return np.array(stored, dtype=float)
+    check_size([math.prod(stored["shape"]) - 1])  # edges are one more than bins
+    raw = zlib.decompressobj().decompress(
+        base64.b64decode(stored["zlib_base64"]), 8 * math.prod(stored["shape"])
+    )
+    return np.frombuffer(raw, "<f8").reshape(stored["shape"])
+
+
+def histogram_to_json(histogram: Histogram) -> dict[str, Any]:
+    return {
+        "name": histogram.name,
+        "axis_titles": list(histogram.axis_titles),
+        "edges": [array_to_json(axis) for axis in histogram.edges],
+        "counts": array_to_json(histogram.counts),
+        "variances": None if histogram.variances is None else array_to_json(histogram.variances),
+    }
+
+
+def histogram_from_json(stored: dict[str, Any]) -> Histogram:
+    return Histogram(
+        array_from_json(stored["counts"]),
+        [array_from_json(axis) for axis in stored["edges"]],
+        variances=None if stored["variances"] is None else array_from_json(stored["variances"]),
+        name=stored["name"],
+        axis_titles=stored["axis_titles"],
+    )

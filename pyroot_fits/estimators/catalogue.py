@@ -1,0 +1,149 @@
+"""The estimators by name, each with its term and its rule for empty bins."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from .._typing import Array, Mask
+from ..errors import InputError, unknown_name
+from . import fast_sums, histogram, ratio
+
+HISTOGRAM, RATIO = "histogram", "ratio"
+DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood"}
+EMPTY_BIN_RULES = ("keep", "paper")
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
+
+    `term(observed, expected)` for `kind="histogram"`, or `term(signal, reference, ratio)` for
+    `kind="ratio"`, maps arrays to each bin's contribution. `defined(observed)` or
+    `defined(signal, reference)` tells in which bins the term exists; the default is all.
+    """
+
+    name: str
+    term: Callable[..., Array]
+    _: KW_ONLY
+    kind: str = HISTOGRAM
+    defined: Callable[..., Mask] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in DEFAULTS:
+            raise unknown_name("kind of estimator", self.kind, DEFAULTS)
+        if not callable(self.term):
+            raise InputError(f"the term of estimator {self.name!r} must be a function, not {self.term!r}")
+
+
+def _filled(observed: Array) -> Mask:
+    return observed > 0
+
+
+def _reference_filled(signal: Array, reference: Array) -> Mask:
+    return reference > 0
+
+
+def _both_filled(signal: Array, reference: Array) -> Mask:
+    return (signal > 0) & (reference > 0)
+
+
+_BUILT_IN = (
+    Estimator("neyman", histogram.neyman, defined=_filled),
+    Estimator("pearson", histogram.pearson),
+    Estimator("yates", histogram.yates, defined=_filled),
+    Estimator("yates-pearson", histogram.yates_pearson),
+    Estimator("shifted", histogram.shifted),
+    Estimator("likelihood", histogram.likelihood),
+    Estimator("mighell", histogram.mighell),
+    Estimator("cnp", histogram.cnp),
+    Estimator("neyman", ratio.neyman, kind=RATIO, defined=_both_filled),
+    Estimator("pearson", ratio.pearson, kind=RATIO, defined=_reference_filled),
+    Estimator("yates", ratio.yates, kind=RATIO, defined=_both_filled),
+    Estimator("yates-pearson", ratio.yates_pearson, kind=RATIO, defined=_reference_filled),
+    Estimator("shifted", ratio.shifted, kind=RATIO, defined=_reference_filled),
+    Estimator("likelihood", ratio.likelihood, kind=RATIO, defined=_reference_filled),
+    Estimator("cf-likelihood", ratio.cf_likelihood, kind=RATIO),
+    Estimator("known-reference", ratio.known_reference, kind=RATIO, defined=_reference_filled),
+)
+_registry = {(estimator.kind, estimator.name): estimator for estimator in _BUILT_IN}
+
+# The published macros leave out more bins than these formulas require.
+_PAPER_RULES: dict[Callable[..., Array], Callable[..., Mask]] = {
+    ratio.likelihood: _both_filled,
+    ratio.cf_likelihood: _both_filled,
+}
+FAST_SUMS: dict[Callable[..., Array], Callable[..., fast_sums.FastSum | None]] = {
+    histogram.likelihood: fast_sums.likelihood,
+    ratio.cf_likelihood: fast_sums.cf_likelihood,
+}
+
+
+def register_estimator(estimator: Estimator) -> None:
+    """Make an estimator known by its name, also to `compare` and `run_toys`."""
+    key = (estimator.kind, estimator.name)
+    if _registry.get(key) in _BUILT_IN:
+        raise InputError(f"{estimator.name!r} is a built-in estimator: choose another name")
+    _registry[key] = estimator
+
+
+def estimator_names(kind: str) -> list[str]:
+    return [name for its_kind, name in _registry if its_kind == kind]
+
+
+def find_estimator(choice: str | Estimator | None, kind: str, shift: float | None = None) -> Estimator:
+    """The estimator that a user means for this kind of data. `shift` acts on `shifted` alone."""
+    estimator = choice if isinstance(choice, Estimator) else _by_name(choice or DEFAULTS[kind], kind)
+    if estimator.kind != kind:
+        advice = "give a reference" if kind == HISTOGRAM else "leave out the reference"
+        raise InputError(
+            f"{estimator.name!r} is an estimator for a {estimator.kind}: "
+            f"for a {kind} use {DEFAULTS[kind]!r}, or {advice}"
+        )
+    if shift is None or estimator.name != "shifted":
+        return estimator
+    if not (isinstance(shift, numbers.Real) and 0 <= float(shift) < math.inf):
+        raise InputError(f"the shift must be a finite number, zero or above, not {shift!r}")
+    return dataclasses.replace(
+        estimator,
+        term=functools.partial(estimator.term, shift=shift),
+        defined=estimator.defined if shift > 0 else _registry[kind, "neyman"].defined,
+    )
+
+
+def find_estimators(
+    choices: Any, kind: str, shift: float | None = None, first: str | None = None
+) -> list[Estimator]:
+    """Several estimators, each once; None stands for all."""
+    if choices is None:
+        choices = estimator_names(kind)
+    elif isinstance(choices, str | Estimator):
+        choices = [choices]
+    found = [find_estimator(choice, kind, shift) for choice in ([first] if first else []) + list(choices)]
+    if not found:
+        raise InputError("the list of estimators is empty")
+    return list({estimator.name: estimator for estimator in found}.values())
+
+
+def _by_name(name: str, kind: str) -> Estimator:
+    for candidate in (kind, *DEFAULTS):
+        if (candidate, str(name)) in _registry:
+            return _registry[candidate, name]
+    raise unknown_name(f"{kind} estimator", name, estimator_names(kind))
+
+
+def bin_rule(estimator: Estimator, empty_bins: str) -> Callable[..., Mask] | None:
+    """The function that picks the bins of the sum; None stands for all."""
+    if empty_bins not in EMPTY_BIN_RULES:
+        raise unknown_name("empty-bin rule", empty_bins, EMPTY_BIN_RULES)
+    return _PAPER_RULES.get(estimator.term, estimator.defined) if empty_bins == "paper" else estimator.defined
+
+
+def is_exact_likelihood(estimator: Estimator) -> bool:
+    """Whether this is the true likelihood of the counts, whose distribution can be calibrated."""
+    return estimator.term in (histogram.likelihood, ratio.cf_likelihood)

@@ -1,0 +1,41 @@
+"""The two recommended likelihoods summed over bins, with their data-only parts summed once.
+
+The parts are large and cancel, so these serve only while rounding stays far below what HESSE resolves.
+Where a prediction is not positive they return a number that is not finite.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import dot
+from .._typing import Array
+
+FastSum = Callable[[Array], float]
+
+# Rounding is 1e-16 of the parts, hence about 1e-8 at this many counts.
+_MOST_COUNTS = 1e7
+_TINY = np.finfo(float).tiny
+
+
+def _sum_x_log_x(counts: Array) -> float:
+    return dot(counts, np.log(np.maximum(counts, _TINY)))
+
+
+def likelihood(observed: Array) -> FastSum | None:
+    total = observed.sum()
+    if total > _MOST_COUNTS:
+        return None
+    data_only = _sum_x_log_x(observed) - total
+    ones = np.ones(len(observed))
+    return lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected)))
+
+
+def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
+    both = signal + reference
+    if both.sum() > _MOST_COUNTS:
+        return None
+    data_only = _sum_x_log_x(signal) + _sum_x_log_x(reference) - _sum_x_log_x(both)
+    return lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio)))

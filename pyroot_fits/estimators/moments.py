@@ -1,0 +1,86 @@
+"""Exact moments of one bin's likelihood term: for Poisson counts, and for binomial ones given A + B."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from . import histogram, ratio
+
+# Above this variance of the count, the series for the mean is good to 1e-5.
+_SERIES_FROM = 40.0
+_SMALLEST_MEAN = 1e-30
+_BINS_AT_ONCE = 256
+
+
+class Moments(NamedTuple):
+    """Central moments of the term d and the standardised count z: `dz` is E[(d − mean) z], and so on."""
+
+    mean: Array
+    dd: Array
+    dz: Array
+    ddd: Array
+    ddz: Array
+    dzz: Array
+    zzz: Array
+
+
+def term_moments(expected: Array, trials: Array | None = None) -> Moments:
+    """For counts with mean `expected`: Poisson, or binomial out of a whole number of `trials`."""
+    mean = np.maximum(expected, _SMALLEST_MEAN)
+    if trials is None:
+        return Moments(*_of_rarer_outcome(mean, None))
+    # The term is symmetric in A and B, and the rarer of the two needs the shorter sum.
+    rest = np.maximum(trials - mean, _SMALLEST_MEAN)
+    table = _of_rarer_outcome(np.minimum(mean, rest), trials)
+    table[2::2] *= np.where(mean > rest, -1.0, 1.0)  # the moments that are odd in z
+    return Moments(*table)
+
+
+def _of_rarer_outcome(mean: Array, trials: Array | None) -> Array:
+    chance = np.zeros(len(mean)) if trials is None else mean / trials
+    variance = mean * (1 - chance)
+    table = _series(variance, chance)
+    small = np.flatnonzero(variance < _SERIES_FROM)
+    small = small[np.argsort(mean[small])]  # neighbours then need sums of like length
+    for first in range(0, len(small), _BINS_AT_ONCE):
+        bins = small[first : first + _BINS_AT_ONCE]
+        table[:, bins] = _summed(mean[bins, None], None if trials is None else trials[bins, None])
+    return table
+
+
+def _series(variance: Array, chance: Array) -> Array:
+    """At high counts the term is a χ² with one degree of freedom, times Bartlett's factor."""
+    spread = chance * (1 - chance)
+    factor = 1 + ((1 - spread) + (1 - 3 * spread) / variance) / (6 * variance)
+    zero = np.zeros(len(variance))
+    skewness = (1 - 2 * chance) / np.sqrt(variance)
+    return np.array([factor, 2 * factor**2, zero, 8 * factor**3, zero, 2 * factor, skewness])
+
+
+def _summed(mean: Array, trials: Array | None) -> Array:
+    largest = float(mean[-1, 0])
+    count = np.arange(int(largest + 7 * largest**0.5 + 9), dtype=float)
+    if trials is None:
+        growth, variance = mean / count[1:], mean
+        term = histogram.likelihood(count, mean)
+    else:
+        odds, variance = mean / (trials - mean), mean * (1 - mean / trials)
+        others = np.maximum(trials - count, 0)
+        growth = others[:, :-1] / count[1:] * odds
+        term = ratio.cf_likelihood(count, others, odds)
+    probability = np.ones(term.shape)
+    np.cumprod(growth, axis=1, out=probability[:, 1:])
+    probability /= probability.sum(axis=1, keepdims=True)
+
+    def expectation(*factors: Array) -> Array:
+        return np.einsum(",".join(["bk"] * len(factors)) + "->b", *factors)
+
+    term_mean = expectation(probability, term)
+    d, z = term - term_mean[:, None], (count - mean) / np.sqrt(variance)
+    pd, pz = probability * d, probability * z
+    dd, zz = d * d, z * z
+    pairs = [(pd, d), (pd, z), (pd, dd), (pz, dd), (pd, zz), (pz, zz)]
+    return np.array([term_mean, *(expectation(*pair) for pair in pairs)])

@@ -1,0 +1,130 @@
+"""The p-value of a likelihood fit, calibrated for any occupancy without toys.
+
+The statistic is a sum of independent terms whose cumulants are known exactly. The fit removes the part of
+each term that moves with the fitted parameters; a shifted, scaled χ² is matched to three cumulants of the
+rest. docs/p-values.md has the formulas.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import product
+from .._root import load_root
+from .._typing import Array
+from ..estimators.moments import Moments, term_moments
+from .objective import SMALLEST_PREDICTION, Block, Objective
+from .sensitivity import Sensitivity
+
+_MOST_BINS_UNPOOLED = 200
+_FEW_COUNTS = 20
+_SMALL_VARIANCE = 8.0
+USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
+
+
+class Calibration(NamedTuple):
+    p_value: float | None
+    doubt: str | None = None
+
+
+def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
+    return float(load_root().TMath.Prob(max(chi2, 0.0), ndf)) if ndf > 0 else None
+
+
+def calibrated_p_value(
+    objective: Objective, values: Array, sensitivity: Sensitivity | None, chi2: float, ndf: int
+) -> Calibration:
+    sample = objective.sample
+    prediction = np.maximum(objective.predictions(values), SMALLEST_PREDICTION)
+    if sample.is_ratio:
+        trials = np.maximum(np.rint(sample.counts[0] + sample.counts[1]), 1)
+        expected = trials * (prediction / (1 + prediction))
+        informative = min(sample.total(expected), sample.total(trials) - sample.total(expected))
+    else:
+        trials, expected = None, prediction
+        informative = sample.total(expected)
+    mean, variance, third = _cumulants(objective, sensitivity, *_pooled_moments(expected, trials))
+    if not variance > 1e-6:
+        return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
+    if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
+        matched = freedom + (chi2 - mean) * math.sqrt(2 * freedom / variance)
+        p_value = float(load_root().Math.chisquared_cdf_c(max(matched, 0.0), freedom))
+    else:
+        p_value = math.erfc((chi2 - mean) / math.sqrt(2 * variance)) / 2
+    if informative < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
+        return Calibration(
+            p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
+        )
+    return Calibration(p_value)
+
+
+def _pooled_moments(expected: Array, trials: Array | None) -> tuple[Array, Any]:
+    """A table of moments, and each bin's column in it. Bins of nearly equal occupancy share one."""
+    if len(expected) <= _MOST_BINS_UNPOOLED:
+        return np.array(term_moments(expected, trials)), np.arange(len(expected))
+    # The error per bin goes as the square of the pools' width, so this keeps the sum good to 0.01 σ.
+    fineness = max(len(expected) ** 0.25, 10.0)
+
+    def steps(positive: Array, per_e_fold: float) -> Any:
+        index = (np.log(np.maximum(positive, 1e-12)) * per_e_fold + 28 * per_e_fold).astype(np.intp)
+        return index - index.min()
+
+    if trials is None:
+        pool = steps(expected, fineness)
+    else:
+        by_trials = steps(trials, fineness)
+        pool = (
+            steps(expected / np.maximum(trials - expected, 1e-12), fineness) * (by_trials.max() + 1)
+            + by_trials
+        )
+    members = np.bincount(pool)
+    occupied = members > 0
+
+    def average(per_bin: Array) -> Array:
+        return np.bincount(pool, per_bin)[occupied] / members[occupied]
+
+    pooled_trials = None if trials is None else np.rint(average(trials))
+    pooled = average(expected)
+    if trials is not None:
+        pooled = np.minimum(pooled, pooled_trials)  # type: ignore[arg-type]
+    return np.array(term_moments(pooled, pooled_trials)), (np.cumsum(occupied) - 1)[pool]
+
+
+def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Array, column: Any) -> Array:
+    """Mean, variance and third cumulant of the minimum χ², given the fitted values."""
+
+    def moments(block: Block) -> Moments:
+        return Moments(*table.take(column[block.rows], axis=1))
+
+    if sensitivity is None:
+        parts = objective.map(lambda block: _block_cumulants(block, moments(block), 0.0, 0.0))
+        return np.sum(parts, axis=0)
+
+    def covariance_with_score(block: Block) -> Array:
+        dz = Moments(*table).dz[column[block.rows]]
+        weighted = dz if block.sample.multiplicity is None else dz * block.sample.multiplicity
+        return product(weighted, sensitivity.rows(block).T)
+
+    scale = np.sqrt(sensitivity.information.diagonal())
+    eigenvalues, eigenvectors = np.linalg.eigh(sensitivity.information / scale / scale[:, None])
+    whitening = (eigenvectors / scale[:, None] / np.sqrt(eigenvalues)).T
+    absorbed = whitening @ np.sum(objective.map(covariance_with_score), axis=0)
+
+    def corrected(block: Block) -> list[float]:
+        whitened = product(whitening, sensitivity.rows(block))
+        leverage = np.einsum("pn,pn->n", whitened, whitened)
+        return _block_cumulants(block, moments(block), product(absorbed, whitened), leverage)
+
+    return np.sum(objective.map(corrected), axis=0)
+
+
+def _block_cumulants(block: Block, m: Moments, slope: Array | float, leverage: Array | float) -> list[float]:
+    """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
+    mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
+    variance = m.dd + slope * (slope - 2 * m.dz)
+    third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
+    kept = 1 - leverage
+    return [block.sample.total(each) for each in (mean, variance * kept, third * kept)]

@@ -1,0 +1,109 @@
+"""The one module that talks to TVirtualFitter and TMinuit."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._root import load_header, load_root
+from .._typing import Array
+
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
+_FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, _DOUBLES, _DOUBLES, ctypes.c_int)
+_FULL_ACCURATE_MATRIX = 3
+_lock = threading.RLock()  # TMinuit keeps some of its state in static variables
+
+
+class Variable(NamedTuple):
+    name: str
+    start: float
+    step: float
+
+
+class State(NamedTuple):
+    values: Array
+    fcn: float
+    edm: float
+    covariance: Array
+    covariance_is_accurate: bool
+
+
+class Minuit:
+    """A TFitter of its own, the TVirtualFitter over TMinuit, with `function` as its FCN.
+
+    The error definition is 1. An exception in `function` ends the command, and reaches its caller.
+    """
+
+    def __init__(
+        self, function: Callable[[list[float]], float], variables: Sequence[Variable], verbose: bool = False
+    ) -> None:
+        self._size = size = len(variables)
+        self._failures: list[BaseException] = []
+        failures = self._failures
+
+        def fcn(_free: Any, _gradient: Any, result: Any, values: Any, _flag: int) -> None:
+            # An exception cannot cross TMinuit. A flat function makes it give up at once instead.
+            result[0] = 0.0
+            if not failures:
+                try:
+                    result[0] = function(values[:size])
+                except BaseException as failure:
+                    failures.append(failure)
+
+        self._fcn = _FCN(fcn)
+        self._bridge = load_header("minuit")
+        address = ctypes.cast(self._fcn, ctypes.c_void_p).value
+        with _lock:
+            self._fitter = self._bridge.make_fitter(size + 1, address, verbose)
+        load_root().SetOwnership(self._fitter, True)
+        for index, (name, start, step) in enumerate(variables):
+            self._fitter.SetParameter(index, name, start, step, 0.0, 0.0)
+
+    def execute(self, command: str, *arguments: float) -> bool:
+        """Run a MINUIT command, and tell whether it ended normally."""
+        return (
+            self._guarded(self._fitter.ExecuteCommand, command, np.array([*arguments, 0.0]), len(arguments))
+            == 0
+        )
+
+    def state(self) -> State:
+        values, covariance, summary = np.empty(self._size), np.full(self._size**2, np.nan), np.empty(3)
+        self._bridge.read_state(self._fitter, self._size, values, covariance, summary)
+        fcn, edm, status = summary.tolist()
+        return State(values, fcn, edm, covariance.reshape(self._size, -1), status == _FULL_ACCURATE_MATRIX)
+
+    def minos(self, index: int, calls: int) -> tuple[float, float]:
+        """The lower and upper offset of one variable; 0 for one that was not found."""
+        self.execute("MINOS", calls, index + 1)
+        upper, lower, parabolic, correlation = (ctypes.c_double() for _ in range(4))
+        self._fitter.GetErrors(index, upper, lower, parabolic, correlation)
+        return lower.value, upper.value
+
+    def contour(self, points: int) -> Array:
+        """Rows of the first two variables, for as many points as were found."""
+        first, second, found = np.zeros(points), np.zeros(points), ctypes.c_int()
+        self._guarded(self._fitter.GetMinuit().mncont, 0, 1, points, first, second, found)
+        return np.column_stack([first, second])[: max(found.value, 0)]
+
+    def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
+        def keep_interrupt(unraisable: Any) -> None:
+            # Ctrl-C can strike in the FCN just outside its `try`, where ctypes would swallow it.
+            if isinstance(unraisable.exc_value, Exception):
+                usual_hook(unraisable)
+            else:
+                self._failures.append(unraisable.exc_value)
+
+        with _lock, np.errstate(all="ignore"):
+            usual_hook, sys.unraisablehook = sys.unraisablehook, keep_interrupt
+            try:
+                outcome = call(*arguments)
+            finally:
+                sys.unraisablehook = usual_hook
+        if self._failures:
+            raise self._failures.pop()
+        return outcome

@@ -1,0 +1,116 @@
+"""The function that MINUIT minimises: an estimator's terms, summed over the bins."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from .._threads import map_in_threads
+from .._typing import Array
+from ..data.sample import Sample
+from ..errors import InputError
+from ..estimators.catalogue import FAST_SUMS, Estimator
+from ..models.base import Model
+from .prediction import Integration, bind_prediction
+
+T = TypeVar("T")
+
+BLOCK_SIZE = 32768  # so that a block's temporary arrays stay in the cache
+SMALLEST_PREDICTION = 1e-100
+_LARGEST_PREDICTION = 1e60
+_PENALTY_SLOPE = 100.0
+
+
+class Block:
+    """A run of bins, with the model bound to them."""
+
+    def __init__(
+        self, sample: Sample, rows: slice, model: Model, estimator: Estimator, integration: Integration
+    ):
+        self.sample, self.rows = sample.take(rows), rows
+        self.predict = bind_prediction(model, self.sample, integration)
+        self.went_negative = False
+        self._estimator = estimator
+        make_fast_sum = FAST_SUMS.get(estimator.term) if sample.multiplicity is None else None
+        self._fast_sum = make_fast_sum(*self.sample.counts) if make_fast_sum else None
+
+    def __call__(self, values: Array) -> float:
+        prediction = self.predict(values)
+        if self._fast_sum is not None and math.isfinite(total := self._fast_sum(prediction)):
+            return total
+        return self.sum_terms(prediction)
+
+    def sum_terms(self, prediction: Array) -> float:
+        """The sum by the estimator's own formula. A prediction below zero is worse than zero."""
+        if prediction.min() >= SMALLEST_PREDICTION and math.isfinite(total := self._total(prediction)):
+            return total
+        shortfall = np.where(np.isfinite(prediction), np.maximum(-prediction, 0), 1e3)
+        self.went_negative |= bool(shortfall.any())
+        allowed = np.clip(np.nan_to_num(prediction), SMALLEST_PREDICTION, _LARGEST_PREDICTION)
+        total = self._total(allowed)
+        if not math.isfinite(total):
+            raise InputError(
+                f"the estimator {self._estimator.name!r} gives terms that are not finite: "
+                "say in which bins it exists, with `defined`"
+            )
+        exposure = 1 + sum(self.sample.counts)
+        return total + _PENALTY_SLOPE * self.sample.total(
+            np.minimum(shortfall, _LARGEST_PREDICTION) * exposure
+        )
+
+    def _total(self, prediction: Array) -> float:
+        terms = self._estimator.term(*self.sample.counts, prediction)
+        if getattr(terms, "shape", None) != prediction.shape:
+            raise InputError(
+                f"the estimator {self._estimator.name!r} must return an array with a term for each bin"
+            )
+        return self.sample.total(terms)
+
+
+class Objective:
+    """χ² as a function of all the model's parameters.
+
+    The blocks are fixed and their sums are added exactly, so threads cannot change the result.
+    """
+
+    def __init__(self, sample: Sample, model: Model, estimator: Estimator, integration: Integration) -> None:
+        self.sample, self.model, self.estimator, self.integration = sample, model, estimator, integration
+        size = max(BLOCK_SIZE // integration.nodes ** len(sample.edges), 64)
+        cuts = (
+            np.linspace(0, len(sample), -(-len(sample) // size) + 1).astype(int)
+            if len(sample) > size
+            else None
+        )
+        rows = [slice(None)] if cuts is None else list(map(slice, cuts[:-1], cuts[1:]))
+        self.blocks = [Block(sample, each, model, estimator, integration) for each in rows]
+
+    def __call__(self, values: Array) -> float:
+        if len(self.blocks) == 1:
+            return self.blocks[0](values)
+        return math.fsum(self.map(functools.partial(Block.__call__, values=values)))
+
+    def map(self, function: Callable[[Block], T]) -> list[T]:
+        if self.model.is_thread_safe and len(self.blocks) > 1:
+            return map_in_threads(function, self.blocks)
+        return [function(block) for block in self.blocks]
+
+    def chi2(self, values: Array) -> float:
+        """As a call, but always by the estimator's own formula."""
+        return math.fsum(self.map(lambda block: block.sum_terms(block.predict(values))))
+
+    def predictions(self, values: Array) -> Array:
+        return np.concatenate(self.map(lambda block: block.predict(values)))
+
+    def on(self, sample: Sample) -> Objective:
+        return Objective(sample, self.model, self.estimator, self.integration)
+
+    def went_negative(self) -> bool:
+        """Whether a prediction was negative or not finite since this was last asked."""
+        answer = any(block.went_negative for block in self.blocks)
+        for block in self.blocks:
+            block.went_negative = False
+        return answer

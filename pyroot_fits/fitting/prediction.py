@@ -1,0 +1,54 @@
+"""From a model to each bin's expected effective count, or expected ratio."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import product
+from .._typing import Array
+from ..data.sample import Sample
+from ..models.base import Curve, Model
+
+
+@dataclass(frozen=True)
+class Integration:
+    """The model is averaged over `nodes` Gauss–Legendre points on each axis of a bin; one is its centre.
+
+    A `density` is then multiplied by the bin's volume.
+    """
+
+    nodes: int = 1
+    density: bool = False
+
+
+@functools.cache
+def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
+    """Offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
+    offsets, weights = np.polynomial.legendre.leggauss(nodes)
+    return (
+        np.array(list(itertools.product(offsets / 2, repeat=dimensions))),
+        np.prod(list(itertools.product(weights / 2, repeat=dimensions)), axis=1),
+    )
+
+
+def bind_prediction(model: Model, sample: Sample, integration: Integration) -> Curve:
+    scale = sample.scale * np.prod(sample.widths(), axis=0) if integration.density else sample.scale
+    if integration.nodes == 1 or not model.is_smooth:
+        curve = model.bind(sample.centres())
+    else:
+        offsets, weights = _rule(integration.nodes, len(sample.edges))
+        axes = zip(sample.centres(), sample.widths(), offsets.T, strict=True)
+        at_nodes = model.bind(
+            tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)
+        )
+
+        def curve(values: Array) -> Array:
+            return product(weights, at_nodes(values).reshape(len(weights), -1))
+
+    if isinstance(scale, float) and scale == 1:
+        return curve
+    return lambda values: curve(values) * scale

@@ -1,0 +1,104 @@
+"""How the predictions respond to the free parameters, and the Fisher information that follows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arrays import product
+from .._typing import Array
+from .objective import SMALLEST_PREDICTION, Block, Objective
+from .parameters import Parameters
+
+# A step should change the predictions by about this fraction: far above rounding, and still linear.
+_IDEAL_CHANGE = 1e-7
+_USABLE_CHANGE = (1e-10, 1e-4)
+_DEGENERATE = 2e-13  # an eigenvalue of the normalised information that is lost in the steps' own error
+_MOST_NUMBERS_KEPT = 2**23
+
+
+class Sensitivity:
+    """The derivatives of each bin's expected count, in units of its standard deviation.
+
+    With `cautious`, a prediction near zero is not believed; that suits a point far from the minimum.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        parameters: Parameters,
+        values: Array,
+        *,
+        steps: Array | None = None,
+        cautious: bool = False,
+    ) -> None:
+        self.objective, self.values, self._cautious = objective, values, cautious
+        self._parameters, self._free = parameters, parameters.free
+        self._keep = len(objective.sample) * len(self._free) <= _MOST_NUMBERS_KEPT
+        self.steps = 1e-6 * np.abs(values[self._free]) if steps is None else steps
+        self.steps = np.where(self.steps > 0, self.steps, 1e-6)
+        for _ in range(5):
+            self._kept: dict[Block, Array] = {}
+            parts = objective.map(self._sums)
+            self.information: Array = sum(part[0] for part in parts)  # type: ignore[assignment]
+            counts = sum(part[1] for part in parts)
+            change = self.steps * np.sqrt(self.information.diagonal() / (counts + 1e-300))
+            usable = (change > _USABLE_CHANGE[0]) & (change < _USABLE_CHANGE[1])
+            self.ideal_steps = self.steps * np.clip(_IDEAL_CHANGE / (change + 1e-300), 1e-4, 1e4)
+            if usable.all():
+                break
+            self.steps, used = self.ideal_steps, self.steps
+        else:
+            self.steps = used
+
+    def rows(self, block: Block) -> Array:
+        """One row for each free parameter, and one column for each bin of the block."""
+        return self._kept[block] if block in self._kept else self._differentiate(block)[0]
+
+    def _differentiate(self, block: Block) -> tuple[Array, Array]:
+        """The rows, and each bin's prediction in units of its standard deviation."""
+        prediction = block.predict(self.values).copy()  # a user's function may reuse its array
+        rows = np.empty((len(self._free), len(prediction)))
+        for row, index, step in zip(rows, self._free.tolist(), self.steps.tolist(), strict=True):
+            moved = self.values.copy()
+            low, high = self._parameters.bounds(self._parameters.names[index])
+            above, below = high - moved[index], moved[index] - low
+            moved[index] += min(step, above) if above >= min(step, below) else -min(step, below)
+            np.subtract(block.predict(moved), prediction, out=row)
+            row *= 1 / (moved[index] - self.values[index])
+        inverse_deviation = self._inverse_deviation(block, prediction)
+        rows *= inverse_deviation
+        return rows, prediction * inverse_deviation
+
+    def _inverse_deviation(self, block: Block, prediction: Array) -> Array:
+        counts = block.sample.counts
+        floor: Array | float = SMALLEST_PREDICTION
+        if self._cautious:
+            floor = (counts[0] + 0.01) / (2 * (counts[1] + 1) if block.sample.is_ratio else 2)
+        mean = np.maximum(np.abs(prediction), floor)
+        if block.sample.is_ratio:  # given A + B, A is binomial
+            return np.sqrt((counts[0] + counts[1]) / mean) / (1 + mean)
+        return 1 / np.sqrt(mean)
+
+    def _sums(self, block: Block) -> tuple[Array, float]:
+        rows, significance = self._differentiate(block)
+        counts = block.sample.total(significance**2)
+        if not math.isfinite(counts + rows.sum()):
+            rows, counts = (
+                np.nan_to_num(rows, posinf=0, neginf=0).clip(-1e100, 1e100),
+                float(len(significance)),
+            )
+        if self._keep:
+            self._kept[block] = rows
+        multiplicity = block.sample.multiplicity
+        return product(rows if multiplicity is None else rows * multiplicity, rows.T), counts
+
+    def weakest_combination(self) -> tuple[bool, list[str]]:
+        """Whether some combination of the free parameters has no effect, and who is in the weakest ones."""
+        scale = np.sqrt(self.information.diagonal()) + 1e-150
+        eigenvalues, eigenvectors = np.linalg.eigh(self.information / scale / scale[:, None])
+        weakest = eigenvectors[:, eigenvalues <= max(eigenvalues[0], _DEGENERATE)]
+        involved = (weakest**2).sum(axis=1) > 1e-4
+        names = [name for name, within in zip(self._parameters.free_names, involved, strict=True) if within]
+        return bool(eigenvalues[0] < _DEGENERATE), names

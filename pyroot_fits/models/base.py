@@ -1,0 +1,112 @@
+"""What every model offers to the fit."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from ..data.dataset import Dataset
+from ..errors import InputError, unknown_name
+from .trend import Trend
+
+Coordinates = tuple[Array, ...]
+Curve = Callable[[Array], Array]  # from the parameters' values to the model's values at fixed points
+Values = Mapping[str, float]
+_NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class Model(abc.ABC):
+    """A function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
+
+    name: str
+    parameters: tuple[str, ...]
+    dimensions: int = 1
+
+    # The model's own suggestions, which the arguments of a fit override.
+    start: Values = _NONE
+    fixed: Values = _NONE
+    limits: Mapping[str, tuple[float, float]] = _NONE
+
+    even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
+    is_thread_safe = False
+    is_smooth = True  # false if it has values for whole bins only
+
+    @abc.abstractmethod
+    def bind(self, coordinates: Coordinates) -> Curve:
+        """Do once whatever depends on the points alone."""
+
+    def guess(self, trend: Trend, known: Values) -> Values:
+        """Start values from the data, for as many parameters as the model can judge."""
+        return {}
+
+    def check(self, dataset: Dataset) -> list[str]:
+        """Refuse data that the model does not suit; return warnings about doubtful ones."""
+        return []
+
+    def review(self, values: Values, errors: Values) -> list[str]:
+        """Warnings about a fitted result."""
+        return []
+
+    def normalisation(self, values: Values) -> float | None:
+        """The factor that plots of a correlation function divide by."""
+        return None
+
+    def recipe(self) -> dict[str, Any] | None:
+        """What `model_from_recipe` needs; None for a model that is code, and cannot be stored."""
+        return None
+
+    def parameter_name(self, name: str) -> str:
+        """The parameter that a user means; `p0`, `p1`, … stand for any model's by position."""
+        if name in self.parameters:
+            return name
+        by_position = {f"p{index}": parameter for index, parameter in enumerate(self.parameters)}
+        if name not in by_position:
+            raise unknown_name(f"parameter of {self.name}:", str(name), self.parameters)
+        return by_position[name]
+
+    def ordered(self, values: Values) -> Array:
+        """A value for every parameter, in their order."""
+        named = {self.parameter_name(name): value for name, value in values.items()}
+        complete = {**self.start, **self.fixed, **named}
+        if missing := [name for name in self.parameters if name not in complete]:
+            raise InputError(f"{self.name} needs a value for {', '.join(missing)}")
+        return np.array([complete[name] for name in self.parameters], dtype=float)
+
+    def __call__(self, /, *coordinates: ArrayLike, **values: float) -> Array:
+        if len(coordinates) != self.dimensions:
+            raise InputError(
+                f"{self.name} takes {self.dimensions} array(s) of coordinates, then its parameters by name; "
+                f"got {len(coordinates)} arguments without a name"
+            )
+        grids: Sequence[Array] = np.broadcast_arrays(*(np.asarray(axis, float) for axis in coordinates))
+        with np.errstate(all="ignore"):
+            curve = self.bind(tuple(grid.flatten() for grid in grids))
+            return curve(self.ordered(values)).reshape(grids[0].shape)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}({', '.join(self.parameters)})>"
+
+
+class Constant(Model):
+    name = "constant"
+    parameters = ("constant",)
+    is_thread_safe = True
+
+    def __init__(self, dimensions: int = 1) -> None:
+        self.dimensions = dimensions
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        ones = np.ones(len(coordinates[0]))
+        return lambda values: ones * values[0]
+
+    def guess(self, trend: Trend, known: Values) -> Values:
+        return {"constant": trend.level()}
+
+    def recipe(self) -> dict[str, Any]:
+        return {"type": "constant"}
