@@ -191,8 +191,9 @@ FALLING_LINES = {
 
 SHARED_WITH_PACKAGE = {
     f"{kind} {estimator} {rule}": Case(
-        counts=(40, 31, 0, 24, 27, 0, 19, 14, 15, 9, 12, 500),
-        reference=(52, 47, 6, 0, 58, 0, 49, 44, 56, 41, 50, 1) if kind == "ratio" else None,
+        # Empty bins among full ones would give `shifted` two minima, so they lie in the tail.
+        counts=(40, 31, 17, 14, 7, 6, 4, 0, 3, 0, 1, 500),
+        reference=(52, 47, 36, 41, 28, 25, 0, 14, 16, 0, 9, 1) if kind == "ratio" else None,
         options=(estimator, rule),
         formula="exp([0]+[1]*x)",
         start=(0, -0.1) if kind == "ratio" else (3, -0.1),
@@ -411,7 +412,14 @@ def test_fit_agrees_with_the_package(fits, name):
     model.SetParameters(*case.start)
     estimator, rule = case.options
     reference = histogram(case.reference) if case.reference else None
-    package = pf.fit(histogram(case.counts), model, reference=reference, estimator=estimator, empty_bins=rule)
+    package = pf.fit(
+        histogram(case.counts),
+        model,
+        reference=reference,
+        estimator=estimator,
+        empty_bins=rule,
+        range=case.fit_range,
+    )
 
     assert macro.valid, macro.problem
     assert macro.ndf == package.ndf
