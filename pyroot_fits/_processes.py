@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
@@ -28,7 +28,7 @@ _work: Callable[[Any], Any]
 def _start_worker(work: Any, parent: int) -> None:
     global _work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, _stop)
     os.environ[THREADS_VARIABLE] = "1"
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     if not CAN_FORK:
@@ -38,6 +38,10 @@ def _start_worker(work: Any, parent: int) -> None:
     _work = work
 
 
+def _stop(*_: Any) -> None:
+    raise SystemExit  # unwinds, so that a half-written file is removed
+
+
 def _exit_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.2)
@@ -45,10 +49,13 @@ def _exit_with(parent: int) -> None:
 
 
 def _do(item: Any) -> Any:
-    return _work(item)
+    try:
+        return _work(item)
+    except SystemExit:
+        os._exit(1)
 
 
-def map_in_processes(work: Callable[[T], U], items: Iterable[T], processes: int) -> Iterator[tuple[T, U]]:
+def map_in_processes(work: Callable[[T], U], items: Iterable[T], processes: int) -> Generator[tuple[T, U], None, None]:
     """Each item with its result, as they finish. Close the iterator to end the workers at once."""
     if processes <= 1:
         yield from ((item, work(item)) for item in items)

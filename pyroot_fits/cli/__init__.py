@@ -1,0 +1,58 @@
+"""The command line. Each command parses, calls the library and prints; the library is imported late."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from .._version import __version__
+from ..errors import InputError, RootUnavailableError
+from . import fitting, paper, toys
+from .parsing import Parser
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="pyroot-fits",
+        description="Unbiased fits of histograms and correlation functions, with ROOT's TMinuit.",
+        epilog="Exit status: 0 done; 1 the fit is not valid, or the cross-check differs; 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"pyroot-fits {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (fitting, toys, paper):
+        module.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a terminal without "χ²" is no reason to fail
+    usual_handler = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        options = build_parser().parse_args(arguments)
+        status = int(options.run(options))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (InputError, RootUnavailableError, OSError, MemoryError) as error:
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, usual_handler)
+
+
+def _interrupt(*_: Any) -> None:
+    """A batch system's SIGTERM gets the same clean-up as Ctrl-C."""
+    raise KeyboardInterrupt

@@ -2,39 +2,79 @@
 #pragma cling optimize(2)
 #include <TRandom3.h>
 
-#include <cstdint>
+#include <mutex>
 
 namespace pyroot_fits {
 namespace hit_stream {
 
-// Adds `hits` hits, of which the first has the given parity.
-// `low` and `high` hold the count of (bin, parity) as low + 256 high: the bytes of `low` fit in the cache.
-// `sums` holds the sums of x and of x squared for each parity, as TH1::Fill keeps them.
-// `status` holds the hits done, for a progress bar, and a request to stop.
-void add(TRandom3 &random, long hits, int parity, int bins, unsigned char *low, int *high, double *sums, long *status)
+// Counts `size` hits. `counts` is indexed by (bin, parity), and `sums` by (x or x squared, parity).
+void count(const double *uniform, long size, int first_parity, int bins, int *counts, double *sums)
 {
-   constexpr int block = 2048;
-   double uniform[block];
-   volatile long *shared = status;
-   for (long left = hits; left > 0 && !shared[1]; left -= block) {
-      const int size = left < block ? left : block;
-      random.RndmArray(size, uniform);
-      for (int first = 0; first < 2; ++first) {
-         const int side = (parity + first) % 2;
-         double sum = 0, squares = 0;
-         for (int i = first; i < size; i += 2) {
-            const double x = bins * uniform[i];
-            const int cell = 2 * static_cast<int>(x) + side;
-            if (++low[cell] == 0)
-               ++high[cell];
-            sum += x;
-            squares += x * x;
+   // Two simple loops over a short run are much faster here than one that does both jobs.
+   constexpr int run = 1024;
+   int cells[run];
+   long done = 0;
+   for (; done + run <= size; done += run) {
+      double sum[4] = {}, squares[4] = {};
+      for (int i = 0; i < run; i += 4)
+         for (int lane = 0; lane < 4; ++lane) {
+            const double x = bins * uniform[done + i + lane];
+            cells[i + lane] = 2 * static_cast<int>(x) + ((first_parity + lane) & 1);
+            sum[lane] += x;
+            squares[lane] += x * x;
          }
-         sums[2 * side] += sum;
-         sums[2 * side + 1] += squares;
+      for (int i = 0; i < run; ++i)
+         ++counts[cells[i]];
+      for (int lane = 0; lane < 4; ++lane) {
+         sums[(first_parity + lane) & 1] += sum[lane];
+         sums[2 + ((first_parity + lane) & 1)] += squares[lane];
       }
-      shared[0] = shared[0] + size;
    }
+   for (; done < size; ++done) {
+      const double x = bins * uniform[done];
+      const int parity = (first_parity + done) & 1;
+      ++counts[2 * static_cast<int>(x) + parity];
+      sums[parity] += x;
+      sums[2 + parity] += x * x;
+   }
+}
+
+// Several threads may share a stream: while one counts its block, another draws the next.
+class Stream {
+public:
+   explicit Stream(unsigned seed) : fRandom(seed) {}
+
+   // Draws and counts blocks from hit `from` on, until the stream reaches `until`.
+   // Each block has its own four `sums`, so that their total does not depend on which thread took it.
+   void Advance(long from, long until, int bins, double *buffer, long block, int *counts, double *sums);
+   void Stop();
+
+private:
+   TRandom3 fRandom;
+   std::mutex fMutex;
+   long fDrawn = 0;
+   bool fStopped = false;
+};
+
+void Stream::Advance(long from, long until, int bins, double *buffer, long block, int *counts, double *sums)
+{
+   while (true) {
+      fMutex.lock();
+      const long first = fDrawn;
+      const long size = fStopped ? 0 : (until - first < block ? until - first : block);
+      fRandom.RndmArray(size, buffer);
+      fDrawn += size;
+      fMutex.unlock();
+      if (size == 0)
+         return;
+      count(buffer, size, first & 1, bins, counts, sums + 4 * ((first - from) / block));
+   }
+}
+
+void Stream::Stop()
+{
+   std::lock_guard<std::mutex> guard(fMutex);
+   fStopped = true;
 }
 
 } // namespace hit_stream

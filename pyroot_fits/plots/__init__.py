@@ -1,0 +1,1 @@
+"""ROOT canvases, in one shared style."""

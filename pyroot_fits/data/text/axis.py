@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyroot_fits._typing import Array
-from pyroot_fits.data.text.names import without_side
-from pyroot_fits.data.text.table import Column, Table
+from ..._typing import Array
+from .names import without_side
+from .table import Column, Table
 
 # In bin widths. A missing row moves some point by at least a quarter of a bin.
 _MAX_ROUNDING = 0.2

@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from pyroot_fits.data.text.names import Role, is_recognised, role_of
-from pyroot_fits.data.text.spelling import is_number, is_word
-from pyroot_fits.data.text.splitting import SAMPLE_SIZE, SPACES, stripped_cells, tokens
+from .names import Role, is_recognised, role_of
+from .spelling import is_number, is_word
+from .splitting import SAMPLE_SIZE, SPACES, stripped_cells, tokens
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kMGT]?eV(?:/c\S*)?|[fpnµμumck]?[ms]|m?rad|deg|°|%|a\.u\.|units?", re.IGNORECASE

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pyroot_fits._typing import Array
-from pyroot_fits.data.text.axis import bin_edges, is_equally_spaced
-from pyroot_fits.data.text.layout import read_table
-from pyroot_fits.data.text.names import Role, role_of, words
-from pyroot_fits.data.text.roles import Roles
-from pyroot_fits.data.text.table import Column, Table
-from pyroot_fits.errors import unknown_name
+from ..._typing import Array
+from .axis import bin_edges, is_equally_spaced
+from .layout import read_table
+from .names import Role, role_of, words
+from .roles import Roles
+from .table import Column, Table
+from ...errors import unknown_name
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyroot_fits._typing import Array
-from pyroot_fits.data.text.axis import Axis, is_monotonic, resemble_edges, resembles_centres
-from pyroot_fits.data.text.names import Role, is_plain_count_name, role_of, subject
-from pyroot_fits.data.text.table import Column, Table
+from ..._typing import Array
+from .axis import Axis, is_monotonic, resemble_edges, resembles_centres
+from .names import Role, is_plain_count_name, role_of, subject
+from .table import Column, Table
 
 _AXIS_ROLES = (Role.CENTRE, Role.LOW, Role.HIGH, Role.EDGE)
 

@@ -6,8 +6,8 @@ import csv
 import re
 from collections.abc import Sequence
 
-from pyroot_fits.data.text.names import Role, role_of
-from pyroot_fits.data.text.spelling import NO_BREAK_SPACES, is_missing, is_number, is_word
+from .names import Role, role_of
+from .spelling import NO_BREAK_SPACES, is_missing, is_number, is_word
 
 SPACES = " "  # As a separator, any run of white space.
 SAMPLE_SIZE = 200

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pyroot_fits._typing import Array
-from pyroot_fits.data.text.spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
-from pyroot_fits.data.text.splitting import SPACES
-from pyroot_fits.errors import InputError
+from ..._typing import Array
+from .spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
+from .splitting import SPACES
+from ...errors import InputError
 
 
 @dataclass(eq=False)

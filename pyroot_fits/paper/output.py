@@ -1,0 +1,99 @@
+"""Runs the study and writes all its files, drawing while the hits are still being counted."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from .._files import document, json_text, prepare_folder, replacing_from_root, write_text
+from .._processes import CAN_FORK, map_in_processes
+from .._progress import progress_bar
+from .._root import load_root, outside_directories
+from .._threads import available_cores
+from .._typing import RootObject
+from ..plots.canvas import drawing, save_canvas
+from .data_sets import ESTIMATORS, StudyFit
+from .panels import panel_canvas, write_appendix
+from .study import Study
+from .summary import summary_canvas
+from .tables import numeric_table, paper_table, record
+
+_LZ4 = 401  # ten times quicker than the default zlib
+_MOST_DRAWERS = 4
+
+
+def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: bool) -> None:
+    folder = prepare_folder(output)
+    if plots:
+        prepare_folder(folder / "panels")
+    occupancies = len(study.settings.occupancies)
+    pictures = occupancies * sum(map(len, ESTIMATORS.values())) + 2 if plots else 0
+    waiting: collections.deque[Callable[[], None]] = collections.deque()
+
+    with progress_bar("study", 2 * occupancies + pictures, not verbose) as advance, drawing(batch=True):
+
+        def draw_one() -> bool:
+            if not waiting:
+                return False
+            waiting.popleft()()
+            advance(1)
+            return True
+
+        with _root_file(folder / "study.root") as file, contextlib.closing(study._steps(verbose, draw_one)) as steps:
+            for fits in steps:
+                for histogram in fits[0].data_set.histograms:
+                    file.WriteTObject(histogram)
+                for fit in fits if plots else ():
+                    file.WriteTObject(panel_canvas(fit))
+                    waiting.append(functools.partial(_write_panel, fit, folder))
+                advance(1)
+            if plots:
+                file.WriteTObject(summary_canvas(study.fits))
+        _write_numbers(study, folder)
+        if plots:
+            jobs = [
+                functools.partial(write_appendix, study.fits, folder / "appendix.pdf"),
+                functools.partial(_write_summary, study.fits, folder),
+                *waiting,
+            ]
+            drawers = min(available_cores(), _MOST_DRAWERS) if CAN_FORK else 1
+            with contextlib.closing(map_in_processes(lambda i: jobs[i](), range(len(jobs)), drawers)) as done:
+                for _ in done:
+                    advance(1)
+
+
+@contextlib.contextmanager
+def _root_file(path: Path) -> Iterator[RootObject]:
+    with replacing_from_root(path) as name:
+        with outside_directories():
+            file = load_root().TFile(name, "RECREATE", "", _LZ4)
+        try:
+            yield file
+        finally:
+            file.Close()
+        if file.TestBit(load_root().TFile.kWriteError):
+            raise OSError(f"ROOT could not write {path}")
+
+
+def _write_panel(fit: StudyFit, folder: Path) -> None:
+    save_canvas(panel_canvas(fit), folder / "panels" / f"{fit.name}.png")
+
+
+def _write_summary(fits: Sequence[StudyFit], folder: Path) -> None:
+    canvas = summary_canvas(fits)
+    for suffix in ("png", "pdf"):
+        save_canvas(canvas, folder / f"summary.{suffix}")
+
+
+def _write_numbers(study: Study, folder: Path) -> None:
+    for kind in ESTIMATORS:
+        table = paper_table(study.fits, kind)
+        write_text(folder / f"table_{kind}.md", table.markdown())
+        write_text(folder / f"table_{kind}.tex", table.latex())
+        write_text(folder / f"table_{kind}.csv", numeric_table(study.fits, kind).csv())
+    results = document("study", dataclasses.asdict(study.settings), fits=[record(fit) for fit in study.fits])
+    write_text(folder / "results.json", json_text(results))

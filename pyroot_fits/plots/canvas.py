@@ -1,0 +1,61 @@
+"""Making and saving canvases, without a trace in ROOT's global state."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from .._files import PathLike, check_output_file, replacing_from_root
+from .._root import load_header, load_root, outside_directories
+from .._typing import RootObject
+from ..errors import InputError
+
+PLOT_FORMATS = (".png", ".pdf", ".svg", ".root")
+
+
+@functools.cache
+def _style() -> RootObject:
+    root = load_root()
+    style = root.TStyle(root.gROOT.GetStyle("Modern"))
+    root.SetOwnership(style, False)
+    style.SetOptStat(0)
+    style.SetOptTitle(0)
+    style.SetEndErrorSize(0)
+    style.SetLineScalePS(1.0)
+    return style
+
+
+@contextlib.contextmanager
+def drawing(batch: bool = False) -> Iterator[None]:
+    """The package's style in place of the user's. With `batch`, no window opens and `gPad` is kept."""
+    scope = load_header("graphics").Scope(_style(), batch)
+    try:
+        with outside_directories():
+            yield
+    finally:
+        scope.__destruct__()
+
+
+def new_canvas(name: str, width: int, height: int) -> RootObject:
+    """A canvas with exactly this drawing area. It takes a free name, since ROOT would delete a namesake."""
+    root = load_root()
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    free = next(each for each in names if not root.gROOT.GetListOfCanvases().FindObject(each))
+    canvas = root.TCanvas(free, name, width, height)
+    canvas.SetCanvasSize(width, height)
+    return canvas
+
+
+def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    if Path(path).suffix.lower() not in PLOT_FORMATS:
+        raise InputError(f"cannot write the plot {path}: its name must end in {', '.join(PLOT_FORMATS)}")
+    check_output_file(path, inputs)
+
+
+def save_canvas(canvas: RootObject, path: PathLike) -> None:
+    """Call it within `drawing`."""
+    with replacing_from_root(path) as name:
+        canvas.Print(name)

@@ -1,0 +1,59 @@
+"""Figures of several panels under one legend."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._typing import RootObject
+from . import elements as draw
+from .canvas import new_canvas
+
+_PANEL_WIDTH, _PANEL_HEIGHT = 800, 580
+_LEGEND_ROW = 48
+_TEXT_PIXELS = 31
+MARKER_SIZE = 1.9
+
+
+class Grid:
+    """`panel` opens the next panel; `finish` adds the legend of what was passed to `explain`."""
+
+    def __init__(self, name: str, columns: int, rows: int, legend_rows: int) -> None:
+        self._columns, self._rows, self._legend_rows = columns, rows, legend_rows
+        height = rows * _PANEL_HEIGHT + legend_rows * _LEGEND_ROW + 16
+        self._top = rows * _PANEL_HEIGHT / height
+        self.canvas = new_canvas(name, columns * _PANEL_WIDTH, height)
+        self._pads: list[RootObject] = []
+        self._entries: dict[str, tuple[RootObject, str, str]] = {}
+
+    def panel(
+        self, heading: str, x_span: Sequence[float], y_span: Sequence[float], titles: tuple[str, str], log_x: bool = False
+    ) -> RootObject:
+        """Empty axes on a new current pad. The heading and titles are markup."""
+        row, column = divmod(len(self._pads), self._columns)
+        width, height = 1 / self._columns, self._top / self._rows
+        top = self._top - row * height
+        corners = (column * width, max(top - height, 0), (column + 1) * width, top)
+        self._pads.append(draw.pad(self.canvas, corners, (0.16, 0.05, 0.15, 0.09)))
+        self._pads[-1].SetLogx(log_x)
+        size = _TEXT_PIXELS / _PANEL_HEIGHT
+        axes = draw.frame(x_span, y_span, titles, size, (1.25, 1.45))
+        axes.GetXaxis().SetNoExponent(log_x)
+        axes.GetXaxis().SetMoreLogLabels(bool(log_x and x_span[1] < 10 * x_span[0]))
+        draw.label(0.95, 0.955, heading, size, draw.RIGHT)
+        return axes
+
+    def explain(self, element: RootObject, markup: str, option: str) -> None:
+        if element is not None:
+            self._entries.setdefault(markup, (element, markup, option))
+
+    def finish(self) -> RootObject:
+        for pad in self._pads:
+            pad.cd()
+            # Bands cover the ticks, so the axes are drawn once more.
+            draw.adopt(pad.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
+        self.canvas.cd()
+        if self._entries:
+            size = 0.9 * _TEXT_PIXELS / min(self.canvas.GetWw(), self.canvas.GetWh())
+            columns = -(-len(self._entries) // self._legend_rows)
+            draw.legend((0.03, self._top + 0.003, 0.99, 0.995), list(self._entries.values()), size, columns)
+        return self.canvas
