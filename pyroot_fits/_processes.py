@@ -55,7 +55,9 @@ def _do(item: Any) -> Any:
         os._exit(1)
 
 
-def map_in_processes(work: Callable[[T], U], items: Iterable[T], processes: int) -> Generator[tuple[T, U], None, None]:
+def map_in_processes(
+    work: Callable[[T], U], items: Iterable[T], processes: int
+) -> Generator[tuple[T, U], None, None]:
     """Each item with its result, as they finish. Close the iterator to end the workers at once."""
     if processes <= 1:
         yield from ((item, work(item)) for item in items)

@@ -32,7 +32,9 @@ _ESTIMATORS = (
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "fit", _fit, "fit a histogram, or its ratio to a reference")
     method = _add_fit_options(parser, {"help": _ESTIMATORS})
-    method.add_argument("--toy-p-value", type=int, metavar="TOYS", help="also take a p-value from this many toys")
+    method.add_argument(
+        "--toy-p-value", type=int, metavar="TOYS", help="also take a p-value from this many toys"
+    )
     method.add_argument("--seed", type=int, default=DEFAULT_SEED, help="of those toys (default: %(default)s)")
 
     parser = add_command(commands, "compare", _compare, "fit with every estimator: does the choice matter?")
@@ -42,13 +44,17 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("file", metavar="FILE")
 
     parser = add_command(commands, "samples", _samples, "generate the sample data that the manual uses")
-    parser.add_argument("--output", default="samples", metavar="DIR", help="where to write (default: samples)")
+    parser.add_argument(
+        "--output", default="samples", metavar="DIR", help="where to write (default: samples)"
+    )
 
 
 def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
     parser.add_argument("data", metavar="DATA", help="file.root:dir/name, table.csv or table.csv:column")
     data = parser.add_argument_group("data")
-    data.add_argument("--reference", metavar="DATA", help="the denominator of a ratio, such as mixed-event pairs")
+    data.add_argument(
+        "--reference", metavar="DATA", help="the denominator of a ratio, such as mixed-event pairs"
+    )
     data.add_argument(
         "--range",
         type=float,
@@ -65,8 +71,12 @@ def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
         metavar="LO HI",
         help="leave out a region, given by LO HI for each axis; may be repeated",
     )
-    data.add_argument("--rebin", type=int, nargs="+", metavar="N", help="merge N bins, on all axes or on each")
-    add_assignments(add_model_options(parser, required=True), "--start", "start values; known models find their own")
+    data.add_argument(
+        "--rebin", type=int, nargs="+", metavar="N", help="merge N bins, on all axes or on each"
+    )
+    add_assignments(
+        add_model_options(parser, required=True), "--start", "start values; known models find their own"
+    )
 
     method = parser.add_argument_group("method")
     method.add_argument("--estimator", metavar="NAME", **estimator_settings)

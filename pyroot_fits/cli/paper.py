@@ -13,7 +13,9 @@ from .parsing import add_command, add_jobs_option, warn
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "run-all", _run_all, "reproduce the paper: tables, summary figure and panels")
+    parser = add_command(
+        commands, "run-all", _run_all, "reproduce the paper: tables, summary figure and panels"
+    )
     parser.add_argument("--output", default="output", metavar="DIR", help="where to write (default: output)")
     parser.add_argument(
         "--occupancy",
@@ -31,12 +33,18 @@ def add_commands(commands: Any) -> None:
         metavar="N",
         help=f"number of bins, up to {settings.MAX_BINS:,} (default: %(default)s)",
     )
-    parser.add_argument("--seed", type=int, default=DEFAULT_SEED, help="TRandom3's seed (default: %(default)s)")
+    parser.add_argument(
+        "--seed", type=int, default=DEFAULT_SEED, help="TRandom3's seed (default: %(default)s)"
+    )
     parser.add_argument("--no-plots", action="store_true", help="write the numbers and histograms only")
     parser.add_argument("--verbose", action="store_true", help="show MINUIT's output")
 
-    parser = add_command(commands, "crosscheck", _crosscheck, "compare the study with published values or logs")
-    parser.add_argument("logs", nargs="*", type=Path, metavar="LOG", help="saved output of the authors' macros or ours")
+    parser = add_command(
+        commands, "crosscheck", _crosscheck, "compare the study with published values or logs"
+    )
+    parser.add_argument(
+        "logs", nargs="*", type=Path, metavar="LOG", help="saved output of the authors' macros or ours"
+    )
     parser.add_argument(
         "--occupancy",
         type=float,
@@ -47,7 +55,9 @@ def add_commands(commands: Any) -> None:
 
     parser = add_command(commands, "extended", _extended, "run the paper's four open ends with toy ensembles")
     parser.add_argument("--output", default="output/extended", metavar="DIR", help="(default: %(default)s)")
-    parser.add_argument("--toys", type=int, default=1000, metavar="N", help="for each point (default: %(default)s)")
+    parser.add_argument(
+        "--toys", type=int, default=1000, metavar="N", help="for each point (default: %(default)s)"
+    )
     parser.add_argument("--seed", type=int, default=DEFAULT_SEED, help="(default: %(default)s)")
     add_jobs_option(parser)
 

@@ -26,7 +26,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_command(commands: Any, name: str, run: Callable[[argparse.Namespace], int], summary: str) -> Parser:
-    parser: Parser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+    parser: Parser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+    )
     parser.set_defaults(run=run)
     return parser
 
@@ -79,7 +81,9 @@ def add_model_options(parser: Parser, required: bool) -> Any:
         metavar="NAME=LOW:HIGH",
         help="limits; leave one end empty for a one-sided limit",
     )
-    group.add_argument("--density", action="store_true", help="the model is counts per unit x, integrated over bins")
+    group.add_argument(
+        "--density", action="store_true", help="the model is counts per unit x, integrated over bins"
+    )
     group.add_argument("--integrate", action="store_true", help="take the model's mean over each bin")
 
     femtoscopy = parser.add_argument_group("femtoscopic models")
@@ -87,13 +91,20 @@ def add_model_options(parser: Parser, required: bool) -> Any:
     femtoscopy.add_argument(
         "--momentum", dest="model_axis", choices=["q", "kstar"], help="the axis is q (default) or k* = q/2"
     )
-    femtoscopy.add_argument("--coulomb", choices=["full", "gamow"], help="integrated over the source, or point-like")
+    femtoscopy.add_argument(
+        "--coulomb", choices=["full", "gamow"], help="integrated over the source, or point-like"
+    )
     femtoscopy.add_argument("--mass", type=_mass, help="pion (default), kaon, or a number in GeV")
     femtoscopy.add_argument("--baseline", type=int, metavar="DEGREE", help="multiply by a polynomial in q")
     femtoscopy.add_argument(
-        "--cross-terms", nargs="*", metavar="TERM", help="3D: out-side, out-long, side-long; all if none is named"
+        "--cross-terms",
+        nargs="*",
+        metavar="TERM",
+        help="3D: out-side, out-long, side-long; all if none is named",
     )
-    femtoscopy.add_argument("--q-inv", metavar="DATA", help="3D: each bin's mean Q_inv, for the Coulomb correction")
+    femtoscopy.add_argument(
+        "--q-inv", metavar="DATA", help="3D: each bin's mean Q_inv, for the Coulomb correction"
+    )
     return group
 
 
@@ -108,7 +119,9 @@ def model_from(options: argparse.Namespace) -> Any:
 
 
 def add_jobs_option(group: Any) -> None:
-    group.add_argument("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
+    group.add_argument(
+        "--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)"
+    )
 
 
 def add_output_options(parser: Parser) -> Any:
@@ -133,7 +146,9 @@ def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) ->
             raise InputError(f"--plot and --json name the same file, {options.json}")
 
 
-def report(options: argparse.Namespace, subject: Any, text: str, content: Callable[[], dict[str, Any]]) -> None:
+def report(
+    options: argparse.Namespace, subject: Any, text: str, content: Callable[[], dict[str, Any]]
+) -> None:
     """Print the table or the JSON, and write the files that were asked for."""
     from .._files import json_text, write_text
     from ..plots.dispatch import plot

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from .._checks import DEFAULT_SEED
@@ -21,7 +22,9 @@ from .parsing import (
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "toys", _toys, "measure each estimator's bias, coverage and p-values on toys")
+    parser = add_command(
+        commands, "toys", _toys, "measure each estimator's bias, coverage and p-values on toys"
+    )
     parser.add_argument("--from-fit", metavar="JSON", help="take the truth, bins and range from a saved fit")
     add_assignments(add_model_options(parser, required=False), "--true", "the true values of the parameters")
     bins = parser.add_argument_group("bins")
@@ -38,8 +41,12 @@ def add_commands(commands: Any) -> None:
         "--reference-occupancy", type=float, metavar="MEAN", help="make ratios, with this mean B in each bin"
     )
     run = parser.add_argument_group("run")
-    run.add_argument("--toys", type=int, default=1000, metavar="N", help="the number of toys (default: %(default)s)")
-    run.add_argument("--no-toys", action="store_true", help="compute only the large-sample bias, without toys")
+    run.add_argument(
+        "--toys", type=int, default=1000, metavar="N", help="the number of toys (default: %(default)s)"
+    )
+    run.add_argument(
+        "--no-toys", action="store_true", help="compute only the large-sample bias, without toys"
+    )
     run.add_argument("--estimator", nargs="+", action="extend", metavar="NAME", help="(default: all)")
     run.add_argument("--shift", type=float, help="the shift of the estimator 'shifted' (default: 0.5)")
     run.add_argument("--empty-bins", choices=["keep", "paper"], help="as for fit (default: keep)")
@@ -55,7 +62,17 @@ def _truth(options: argparse.Namespace) -> Any:
     from ..toys.truth import Truth
 
     if options.from_fit:
-        settled = ("model", "true", "bins", "axis", "reference_occupancy", "fix", "limit", "density", "integrate")
+        settled = (
+            "model",
+            "true",
+            "bins",
+            "axis",
+            "reference_occupancy",
+            "fix",
+            "limit",
+            "density",
+            "integrate",
+        )
         if clashing := [name for name in settled if getattr(options, name)]:
             raise InputError(f"--from-fit settles the truth: leave out --{clashing[0].replace('_', '-')}")
         model_from(options)  # refuses the options of a model
@@ -76,9 +93,13 @@ def _truth(options: argparse.Namespace) -> Any:
 
 
 def _toys(options: argparse.Namespace) -> int:
+    from .._files import prepare_folder
+    from ..plots.dispatch import plot
     from ..toys.expected_bias import expected_bias
     from ..toys.run import run_toys
 
+    if options.output:
+        prepare_folder(options.output)  # --json and --plot may point into it
     check_outputs(options, [options.from_fit, options.q_inv])
     method = {"estimators": options.estimator, "shift": options.shift, "empty_bins": options.empty_bins}
     if options.no_toys:
@@ -97,6 +118,8 @@ def _toys(options: argparse.Namespace) -> int:
         progress=True,
         **method,
     )
-    report(options, ensemble, ensemble._text(), ensemble.to_dict)
+    for suffix in ("png", "pdf", "root") if options.output else ():
+        plot(ensemble, Path(options.output) / f"toys.{suffix}")
+    report(options, ensemble, str(ensemble), ensemble.to_dict)
     warn(ensemble.warnings)
     return 0

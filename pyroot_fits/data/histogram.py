@@ -42,6 +42,7 @@ class Histogram:
         self.edges = _checked_edges(edges, self.shape)
         self.name = name
         self.axis_titles = (*axis_titles, "", "", "")[: self.counts.ndim]
+        self.titles_are_markup = False  # those of ROOT's own histograms are TLatex
         self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
         self.file: Path | None = None
 
@@ -75,7 +76,7 @@ class Histogram:
             name=self.name,
             axis_titles=self.axis_titles,
         )
-        merged.notes, merged.file = self.notes, self.file
+        merged.notes, merged.file, merged.titles_are_markup = self.notes, self.file, self.titles_are_markup
         if dropped := self.counts.size - math.prod(split):
             merged.notes += (f"rebinning dropped {dropped} of the bins, left over at the upper end",)
         return merged

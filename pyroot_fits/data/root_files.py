@@ -1,4 +1,4 @@
-"""Finding histograms in ROOT files, through directories and nested collections."""
+"""ROOT files: finding histograms through directories and nested collections, and writing safely."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from .._files import replacing_from_root
 from .._root import captured_errors, load_root, outside_directories
 from .._typing import RootObject
 from ..errors import InputError, unknown_name
@@ -17,6 +18,7 @@ from .histogram import Histogram
 from .root_objects import from_root
 
 _MAGIC = b"root\0"
+_LZ4 = 401  # far quicker than the default zlib
 
 
 class _Entry(NamedTuple):
@@ -52,6 +54,20 @@ def list_root_histograms(path: Path) -> list[tuple[str, str]]:
     """The path and class of each histogram."""
     with _opened(path) as file:
         return list(_histograms(file))
+
+
+@contextlib.contextmanager
+def new_root_file(path: Path) -> Iterator[RootObject]:
+    """A TFile for writing, which appears at `path` once it is complete."""
+    with replacing_from_root(path) as name:
+        with outside_directories():
+            file = load_root().TFile(name, "RECREATE", "", _LZ4)
+        try:
+            yield file
+        finally:
+            file.Close()
+        if file.TestBit(load_root().TFile.kWriteError):
+            raise OSError(f"ROOT could not write {path}")
 
 
 @contextlib.contextmanager

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._root import load_root, outside_directories
 from .._typing import Array, RootObject
 from ..errors import InputError
-from .histogram import Histogram, check_size, has_equal_widths, telling_variances
+from .histogram import Histogram, check_size, telling_variances
 
 # The type of each storage, and the content at which adding 1 has no effect.
 _STORAGE = {
@@ -52,21 +54,17 @@ def from_root(source: RootObject, *, means: bool = False) -> Histogram:
 
 
 def _copy_contents(source: RootObject, storage: str) -> Histogram:
-    axes = [source.GetXaxis(), source.GetYaxis(), source.GetZaxis()][: source.GetDimension()]
+    axes = _axes(source)
     shape = [axis.GetNbins() for axis in axes]
     check_size(shape)
     dtype, saturation = _STORAGE[storage]
 
-    def inner_bins(cells: Array) -> Array:
-        # ROOT stores x fastest, and surrounds each axis with its under- and overflow.
-        return cells.reshape([size + 2 for size in reversed(shape)]).T[(slice(1, -1),) * len(shape)]
-
     size = source.GetNcells()
     if storage == "TArrayC":  # PyROOT would turn its buffer into a string
-        counts = inner_bins(np.array([source.GetBinContent(cell) for cell in range(size)]))
+        counts = _inner_bins(np.array([source.GetBinContent(cell) for cell in range(size)]), shape)
     else:
-        counts = inner_bins(_view(source.GetArray(), size, dtype))
-    variances = inner_bins(_view(source.GetSumw2().GetArray(), size)) if source.GetSumw2N() else None
+        counts = _inner_bins(_view(source.GetArray(), size, dtype), shape)
+    variances = _inner_bins(_view(source.GetSumw2().GetArray(), size), shape) if source.GetSumw2N() else None
     histogram = Histogram(
         counts,
         [_edges(axis) for axis in axes],
@@ -74,6 +72,7 @@ def _copy_contents(source: RootObject, storage: str) -> Histogram:
         name=str(source.GetName()),
         axis_titles=[str(axis.GetTitle()) for axis in axes],
     )
+    histogram.titles_are_markup = True
     note_saturation(histogram, saturation, str(source.ClassName()))
     if any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes):
         histogram.notes += (
@@ -91,6 +90,15 @@ def note_saturation(histogram: Histogram, ceiling: float, storage: str) -> None:
         )
 
 
+def _axes(histogram: RootObject) -> list[RootObject]:
+    return [histogram.GetXaxis(), histogram.GetYaxis(), histogram.GetZaxis()][: histogram.GetDimension()]
+
+
+def _inner_bins(cells: Array, shape: Sequence[int]) -> Array:
+    """ROOT stores x fastest, and surrounds each axis with its under- and overflow."""
+    return cells.reshape([size + 2 for size in reversed(shape)]).T[(slice(1, -1),) * len(shape)]
+
+
 def _view(pointer: RootObject, size: int, dtype: type = np.float64) -> Array:
     pointer.reshape((size,))
     return np.frombuffer(pointer, dtype=dtype, count=size)
@@ -103,15 +111,14 @@ def _edges(axis: RootObject) -> Array:
     return np.linspace(axis.GetXmin(), axis.GetXmax(), size)
 
 
-def to_th1(name: str, edges: Array, contents: Array, errors: Array | None = None) -> RootObject:
-    """A TH1D that Python owns and no ROOT directory knows."""
-    root = load_root()
-    binning = (edges[0], edges[-1]) if has_equal_widths(edges) else (np.array(edges),)
+def to_root(source: Histogram) -> RootObject:
+    """A TH1D, TH2D or TH3D of unweighted contents on even bins. Python owns it, and no directory knows it."""
+    binning = [number for axis in source.edges for number in (len(axis) - 1, axis[0], axis[-1])]
     with outside_directories():
-        histogram = root.TH1D(name, "", len(contents), *binning)
+        histogram = getattr(load_root(), f"TH{len(source.shape)}D")(source.name, "", *binning)
     histogram.Sumw2(False)
-    _view(histogram.GetArray(), len(contents) + 2)[1:-1] = contents
-    if errors is not None:
-        histogram.Sumw2()
-        _view(histogram.GetSumw2().GetArray(), len(contents) + 2)[1:-1] = errors**2
+    _inner_bins(_view(histogram.GetArray(), histogram.GetNcells()), source.shape)[...] = source.counts
+    histogram.SetEntries(source.counts.sum())
+    for axis, title in zip(_axes(histogram), source.axis_titles, strict=True):
+        axis.SetTitle(title)
     return histogram

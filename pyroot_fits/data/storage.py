@@ -37,6 +37,7 @@ def histogram_to_json(histogram: Histogram) -> dict[str, Any]:
     return {
         "name": histogram.name,
         "axis_titles": list(histogram.axis_titles),
+        "titles_are_markup": histogram.titles_are_markup,
         "edges": [array_to_json(axis) for axis in histogram.edges],
         "counts": array_to_json(histogram.counts),
         "variances": None if histogram.variances is None else array_to_json(histogram.variances),
@@ -44,10 +45,12 @@ def histogram_to_json(histogram: Histogram) -> dict[str, Any]:
 
 
 def histogram_from_json(stored: dict[str, Any]) -> Histogram:
-    return Histogram(
+    histogram = Histogram(
         array_from_json(stored["counts"]),
         [array_from_json(axis) for axis in stored["edges"]],
         variances=None if stored["variances"] is None else array_from_json(stored["variances"]),
         name=stored["name"],
         axis_titles=stored["axis_titles"],
     )
+    histogram.titles_are_markup = stored["titles_are_markup"]
+    return histogram

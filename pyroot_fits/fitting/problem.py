@@ -20,6 +20,10 @@ from .prediction import Integration
 _GROUP_FROM = 256
 
 
+class TooFewBinsError(InputError):
+    """For a user this is bad input; for a toy it is a failed fit."""
+
+
 @dataclass(frozen=True)
 class Problem:
     dataset: Dataset
@@ -53,7 +57,7 @@ def make_objective(problem: Problem, sample: Sample) -> Objective:
         sample = sample.take(usable)
     free = len(problem.parameters.free)
     if sample.number_of_bins < max(free, 1):
-        raise InputError(
+        raise TooFewBinsError(
             f"{problem.model.name} has {count_of(free, 'free parameter')}, "
             f"but {problem.estimator.name} can use only {count_of(sample.number_of_bins, 'bin')}"
         )

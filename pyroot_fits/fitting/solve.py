@@ -64,6 +64,8 @@ def check_start(problem: Problem, start: Array) -> None:
 @np.errstate(all="ignore")
 def finer_integration(problem: Problem, values: Array) -> Integration | None:
     """Twice the nodes, if that moves the predictions noticeably."""
+    if problem.integration.nodes == 1:
+        return None
     finer = dataclasses.replace(problem.integration, nodes=2 * problem.integration.nodes)
     sample = problem.dataset.sample.thinned(20000)
     coarse, fine = (
@@ -75,13 +77,17 @@ def finer_integration(problem: Problem, values: Array) -> Integration | None:
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 
 
+def is_affordable(integration: Integration, problem: Problem) -> bool:
+    return bool(integration.nodes ** len(problem.dataset.edges) <= _MOST_NODES_IN_A_BIN)
+
+
 def solve_with_enough_nodes(problem: Problem, start: Array, minos: bool, verbose: bool) -> FitResult:
     """As `solve`; an integral over bins is refined until the result no longer depends on it."""
     while True:
         result = solve(problem, start, minos=minos, verbose=verbose)
-        if problem.integration.nodes == 1 or not (finer := finer_integration(problem, result.value_array)):
+        if not (finer := finer_integration(problem, result.value_array)):
             return result
-        if finer.nodes ** len(problem.dataset.edges) > _MOST_NODES_IN_A_BIN:
+        if not is_affordable(finer, problem):
             note = "the integral over each bin did not converge: the model varies sharply within a bin"
             return dataclasses.replace(result, warnings=[*result.warnings, note])
         problem = dataclasses.replace(problem, integration=finer)
@@ -138,7 +144,8 @@ def _result(
     values = dict(zip(names, minimum.values.tolist(), strict=True))
     errors = dict(zip(names, np.sqrt(minimum.covariance.diagonal()).tolist(), strict=True))
     errors |= dict.fromkeys(problem.parameters.fixed, 0.0)
-    p_value, remark = _p_value(problem, objective, minimum, chi2, ndf)
+    left_out = sample.number_of_bins - used
+    p_value, remark = _p_value(problem, objective, minimum, chi2, ndf, left_out)
 
     warnings = [minimum.problem] if minimum.problem else []
     warnings += [f"{name} is at its limit, where its error has no usual meaning" for name in minimum.at_limit]
@@ -146,7 +153,7 @@ def _result(
         f"MINOS found no end to the interval of {name}" for name in minos if math.isnan(sum(minos[name]))
     ]
     warnings += problem.advice
-    if left_out := sample.number_of_bins - used:
+    if left_out:
         warnings.append(
             f"{problem.estimator.name} left out {count_of(left_out, 'bin')} for being empty, which biases the fit"
         )
@@ -181,7 +188,9 @@ def _result(
     )
 
 
-def _p_value(problem: Problem, objective: Objective, minimum: Minimum, chi2: float, ndf: int) -> Calibration:
+def _p_value(
+    problem: Problem, objective: Objective, minimum: Minimum, chi2: float, ndf: int, left_out: int
+) -> Calibration:
     if minimum.problem:
         return Calibration(None, "the fit is not valid")
     if ndf <= 0:
@@ -191,12 +200,8 @@ def _p_value(problem: Problem, objective: Objective, minimum: Minimum, chi2: flo
         return Calibration(
             None, f"{problem.estimator.name} has no calibration; use {likelihood}, or {USE_TOYS}"
         )
-    if problem.empty_bins == "paper" and problem.dataset.sample.is_ratio:
-        signal, reference = problem.dataset.sample.counts
-        if ((signal > 0) != (reference > 0)).any():
-            return Calibration(
-                None, "the calibration needs the empty bins, which the paper's rule leaves out"
-            )
+    if left_out:
+        return Calibration(None, "the calibration needs the empty bins, which the paper's rule leaves out")
     return calibrated_p_value(objective, minimum.values, minimum.sensitivity, chi2, ndf)
 
 

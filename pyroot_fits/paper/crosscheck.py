@@ -55,13 +55,23 @@ def published_rows(occupancies: Sequence[float] | None = None) -> list[Row]:
     """What the authors' macros print; by default the rows of the paper."""
     with _PUBLISHED.open(encoding="utf-8") as file:
         rows = [
-            Row(r["kind"], r["estimator"], float(r["occupancy"]), r["value"], r["error"], r["chi2"], r["prob_percent"])
+            Row(
+                r["kind"],
+                r["estimator"],
+                float(r["occupancy"]),
+                r["value"],
+                r["error"],
+                r["chi2"],
+                r["prob_percent"],
+            )
             for r in csv.DictReader(file)
         ]
     available = sorted({row.occupancy for row in rows})
     for occupancy in occupancies or ():
         if occupancy not in available:
-            raise unknown_name("published occupancy", occupancy_text(occupancy), map(occupancy_text, available))
+            raise unknown_name(
+                "published occupancy", occupancy_text(occupancy), map(occupancy_text, available)
+            )
     return [row for row in rows if row.occupancy in (occupancies or PAPER_OCCUPANCIES)]
 
 

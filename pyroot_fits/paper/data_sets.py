@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array, RootObject
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
-from ..data.root_objects import to_th1
+from ..data.root_objects import to_root
 from ..errors import InputError
 from ..estimators.catalogue import HISTOGRAM, RATIO, find_estimator
 from ..fitting.parameters import Parameters
@@ -38,7 +38,10 @@ class DataSet:
         if kind == HISTOGRAM:
             parts = {"": (tally.counts.sum(axis=1), tally.sums.sum(axis=1))}
         else:
-            parts = {suffix: (tally.counts[:, side], tally.sums[:, side]) for side, suffix in enumerate(("_A", "_B"))}
+            parts = {
+                suffix: (tally.counts[:, side], tally.sums[:, side])
+                for side, suffix in enumerate(("_A", "_B"))
+            }
         self._sums = [sums for _, sums in parts.values()]
         self._counts = [Histogram(counts, name=self.name + suffix) for suffix, (counts, _) in parts.items()]
         self._dataset = Dataset(*self._counts)  # type: ignore[arg-type]
@@ -52,9 +55,8 @@ class DataSet:
         """With the contents, entries and statistics that one `Fill` for each hit would give."""
         filled = []
         for counts, sums in zip(self._counts, self._sums, strict=True):
-            histogram = to_th1(counts.name, counts.edges[0], counts.counts)
+            histogram = to_root(counts)
             histogram.PutStats(np.array([self.hits, self.hits, *sums], dtype=float))
-            histogram.SetEntries(self.hits)
             filled.append(histogram)
         return tuple(filled)
 
@@ -70,7 +72,9 @@ class DataSet:
             try:
                 result = solve(problem, start, sample=sample, as_published=True, verbose=verbose)
             except InputError as error:
-                raise InputError(f"the occupancy {self.occupancy:g} is too low for these bins: {error}") from error
+                raise InputError(
+                    f"the occupancy {self.occupancy:g} is too low for these bins: {error}"
+                ) from error
             fits.append(StudyFit(self, result))
         return fits
 
@@ -118,4 +122,6 @@ class StudyFit:
         return f"{self.data_set.name}_{self.estimator.replace('-', '_')}"
 
     def __repr__(self) -> str:
-        return f"<StudyFit {self.name}: {self.value:.6g} ± {self.error:.2g}, χ²/NDF {self.chi2:.2f}/{self.ndf}>"
+        return (
+            f"<StudyFit {self.name}: {self.value:.6g} ± {self.error:.2g}, χ²/NDF {self.chi2:.2f}/{self.ndf}>"
+        )

@@ -47,11 +47,16 @@ def tallies_in_background(lengths: Iterable[int], bins: int, seed: int) -> Itera
         for share in shares:
             share.result()
         sums[:] += block_sums.reshape(-1, 2, 2).sum(axis=0)
-        return Tally(np.sum([counts for _, counts in workspaces], axis=0, dtype=float).reshape(bins, 2), sums.copy())
+        return Tally(
+            np.sum([counts for _, counts in workspaces], axis=0, dtype=float).reshape(bins, 2), sums.copy()
+        )
 
     ends = sorted(set(lengths))
     with ThreadPoolExecutor(_THREADS) as drawers, ThreadPoolExecutor(1) as in_order:
         try:
-            yield {end: in_order.submit(advance, start, end) for start, end in zip([0, *ends], ends, strict=False)}
+            yield {
+                end: in_order.submit(advance, start, end)
+                for start, end in zip([0, *ends], ends, strict=False)
+            }
         finally:
             stop()

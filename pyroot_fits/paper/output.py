@@ -6,15 +6,14 @@ import collections
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .._files import document, json_text, prepare_folder, replacing_from_root, write_text
+from .._files import document, json_text, prepare_folder, write_text
 from .._processes import CAN_FORK, map_in_processes
 from .._progress import progress_bar
-from .._root import load_root, outside_directories
 from .._threads import available_cores
-from .._typing import RootObject
+from ..data.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .data_sets import ESTIMATORS, StudyFit
 from .panels import panel_canvas, write_appendix
@@ -22,7 +21,6 @@ from .study import Study
 from .summary import summary_canvas
 from .tables import numeric_table, paper_table, record
 
-_LZ4 = 401  # ten times quicker than the default zlib
 _MOST_DRAWERS = 4
 
 
@@ -43,7 +41,10 @@ def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: boo
             advance(1)
             return True
 
-        with _root_file(folder / "study.root") as file, contextlib.closing(study._steps(verbose, draw_one)) as steps:
+        with (
+            new_root_file(folder / "study.root") as file,
+            contextlib.closing(study._steps(verbose, draw_one)) as steps,
+        ):
             for fits in steps:
                 for histogram in fits[0].data_set.histograms:
                     file.WriteTObject(histogram)
@@ -64,19 +65,6 @@ def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: boo
             with contextlib.closing(map_in_processes(lambda i: jobs[i](), range(len(jobs)), drawers)) as done:
                 for _ in done:
                     advance(1)
-
-
-@contextlib.contextmanager
-def _root_file(path: Path) -> Iterator[RootObject]:
-    with replacing_from_root(path) as name:
-        with outside_directories():
-            file = load_root().TFile(name, "RECREATE", "", _LZ4)
-        try:
-            yield file
-        finally:
-            file.Close()
-        if file.TestBit(load_root().TFile.kWriteError):
-            raise OSError(f"ROOT could not write {path}")
 
 
 def _write_panel(fit: StudyFit, folder: Path) -> None:

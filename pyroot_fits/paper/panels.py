@@ -16,7 +16,7 @@ from .data_sets import DataSet, StudyFit, occupancy_text
 from .tables import hits_text, percent_text, value_texts
 
 WIDTH, HEIGHT = 1600, 1150
-MARGINS = (0.1, 0.05, 0.105, 0.245)
+MARGINS = (0.1, 0.06, 0.105, 0.245)
 _COLUMNS = round(WIDTH * (1 - MARGINS[0] - MARGINS[1]))
 
 TITLES = {
@@ -55,7 +55,9 @@ def error_bars(data_set: DataSet) -> tuple[Array, Array, Array]:
             relative_variance = sum(1 / each for each in counts)
             error = value * np.sqrt(relative_variance)  # NaN for an empty bin, which ROOT skips too
         bars = np.arange(len(value)) + 0.5, value - error, value + error
-        _envelopes[data_set] = draw.envelope(*bars, (0, len(value)), _COLUMNS) if len(value) > _COLUMNS else bars
+        _envelopes[data_set] = (
+            draw.envelope(*bars, (0, len(value)), _COLUMNS) if len(value) > _COLUMNS else bars
+        )
     return _envelopes[data_set]
 
 
@@ -81,10 +83,14 @@ def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> 
     draw.label(left, 0.96, f"#font[62]{{{title}}}", 0.046)
     draw.label(right, 0.96, f"{hits}, #lambda = {occupancy_text(fit.occupancy)}", 0.038, draw.RIGHT)
     draw.label(left, 0.9, f"#chi^{{2}} = #Sigma {formula}", 0.038)
-    draw.label(left, 0.843, f"{'E' if fit.kind == HISTOGRAM else 'F'} = {' #pm '.join(value_texts(fit))}", 0.038)
+    draw.label(
+        left, 0.843, f"{'E' if fit.kind == HISTOGRAM else 'F'} = {' #pm '.join(value_texts(fit))}", 0.038
+    )
     reduced = f"#chi^{{2}}/NDF = {fit.chi2:.1f} / {fit.ndf} = {fit.chi2 / fit.ndf:.4f}"
     draw.label(right, 0.846, reduced, 0.038, draw.RIGHT)
-    draw.label(left, 0.788, f"Probability: {percent_text(result.p_value_asymptotic)} asymptotic{calibrated}", 0.038)
+    draw.label(
+        left, 0.788, f"Probability: {percent_text(result.p_value_asymptotic)} asymptotic{calibrated}", 0.038
+    )
     pad.Modified()
 
 
@@ -101,7 +107,11 @@ def write_appendix(fits: Sequence[StudyFit], path: PathLike) -> None:
         canvas.Print(name + "[")
         try:
             for data_set in dict.fromkeys(fit.data_set for fit in fits):
-                shown = [f for f in fits if f.data_set is data_set and (f.kind, f.estimator) != (RATIO, "likelihood")]
+                shown = [
+                    f
+                    for f in fits
+                    if f.data_set is data_set and (f.kind, f.estimator) != (RATIO, "likelihood")
+                ]
                 canvas.Clear()
                 for index, fit in enumerate(shown):
                     row, column = divmod(index, 2)

@@ -32,7 +32,9 @@ class Settings:
             raise InputError(f"a study takes 1 to {MAX_OCCUPANCIES} occupancies, not {len(given)}")
         for occupancy in given:
             if not (isinstance(occupancy, numbers.Real) and 0 < float(occupancy) <= MAX_OCCUPANCY):
-                raise InputError(f"an occupancy must be above 0 and at most {MAX_OCCUPANCY:,}, not {occupancy}")
+                raise InputError(
+                    f"an occupancy must be above 0 and at most {MAX_OCCUPANCY:,}, not {occupancy}"
+                )
         settings = cls(tuple(sorted({float(occupancy) for occupancy in given})), bins, checked_seed(seed))
         for occupancy in settings.occupancies:
             if not 1 <= settings.hits(occupancy) <= MAX_HITS:

@@ -19,7 +19,11 @@ class Study:
     """`Study().run()` gives the paper's 39 fits. It holds its histograms, results and canvases alive."""
 
     def __init__(
-        self, occupancies: Sequence[float] = PAPER_OCCUPANCIES, *, bins: int = PAPER_BINS, seed: int = DEFAULT_SEED
+        self,
+        occupancies: Sequence[float] = PAPER_OCCUPANCIES,
+        *,
+        bins: int = PAPER_BINS,
+        seed: int = DEFAULT_SEED,
     ) -> None:
         self.settings = Settings.checked(occupancies, bins, seed)
         self.fits: list[StudyFit] = []
@@ -40,11 +44,15 @@ class Study:
             for kind, histograms in ((HISTOGRAM, 1), (RATIO, 2))
             for occupancy in settings.occupancies
         )
-        with tallies_in_background([length for length, _, _ in plan], settings.bins, settings.seed) as tallies:
+        with tallies_in_background(
+            [length for length, _, _ in plan], settings.bins, settings.seed
+        ) as tallies:
             for length, kind, occupancy in plan:
                 while not tallies[length].done() and use_wait():
                     pass
-                fits = DataSet(kind, occupancy, settings.hits(occupancy), tallies[length].result()).fit_all(verbose)
+                fits = DataSet(kind, occupancy, settings.hits(occupancy), tallies[length].result()).fit_all(
+                    verbose
+                )
                 self.fits = sorted(self.fits + fits, key=lambda fit: (fit.kind, fit.occupancy))
                 yield fits
 

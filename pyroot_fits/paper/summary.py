@@ -60,7 +60,7 @@ def _panel(
     x = np.geomspace(min(occupancies) * math.exp(-7 * step), max(occupancies) * math.exp(7 * step), 80)
     centre, half_width = spread[0], np.array([spread[1](each) for each in x])
     y_span = draw.padded(np.r_[list(values.values()), centre - half_width, centre + half_width], 0.14, 0.14)
-    grid.panel(titles[0], x[[0, -1]], y_span, ("occupancy #lambda", titles[1]), log_x=True)
+    grid.panel(titles[0], x[[0, -1]], y_span, ("occupancy #lambda", titles[1]), sorted(set(occupancies)))
     band = draw.band(x, centre - half_width, centre + half_width, "#c4c4c4")
     for curve in curves.values():
         dashes = draw.line(x, [curve(each) for each in x], draw.GREY, 2, draw.DASHED)
@@ -68,5 +68,7 @@ def _panel(
     for index, name in enumerate(names):
         own = {fit.occupancy: value for fit, value in values.items() if fit.estimator == name}
         shifted = np.array(list(own)) * math.exp((index - (len(names) - 1) / 2) * step)
-        grid.explain(draw.points(shifted, list(own.values()), draw.look_of(name), MARKER_SIZE), TITLES[name], "p")
+        grid.explain(
+            draw.points(shifted, list(own.values()), draw.look_of(name), MARKER_SIZE), TITLES[name], "p"
+        )
     return dashes, band

@@ -38,7 +38,9 @@ def value_texts(fit: StudyFit) -> tuple[str, str]:
 
 
 def _in_paper_order(fits: Sequence[StudyFit], kind: str) -> list[StudyFit]:
-    return sorted((fit for fit in fits if fit.kind == kind), key=lambda fit: ESTIMATORS[kind].index(fit.estimator))
+    return sorted(
+        (fit for fit in fits if fit.kind == kind), key=lambda fit: ESTIMATORS[kind].index(fit.estimator)
+    )
 
 
 def paper_table(fits: Sequence[StudyFit], kind: str) -> Table:

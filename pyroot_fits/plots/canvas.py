@@ -11,6 +11,7 @@ from pathlib import Path
 from .._files import PathLike, check_output_file, replacing_from_root
 from .._root import load_header, load_root, outside_directories
 from .._typing import RootObject
+from ..data.root_files import new_root_file
 from ..errors import InputError
 
 PLOT_FORMATS = (".png", ".pdf", ".svg", ".root")
@@ -57,5 +58,9 @@ def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 def save_canvas(canvas: RootObject, path: PathLike) -> None:
     """Call it within `drawing`."""
+    if Path(path).suffix.lower() == ".root":
+        with new_root_file(Path(path)) as file:
+            file.WriteTObject(canvas, canvas.GetTitle())
+        return
     with replacing_from_root(path) as name:
         canvas.Print(name)

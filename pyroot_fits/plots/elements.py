@@ -29,15 +29,15 @@ class Look(NamedTuple):
 # Okabe and Ito's colours, which the colour-blind can tell apart; the markers alone suffice in grey.
 _LOOKS = {
     "neyman": Look("#d55e00", 20),
-    "yates": Look("#e69f00", 24),
+    "yates": Look("#e69f00", 53),
     "shifted": Look("#cc79a7", 33),
     "pearson": Look("#0072b2", 21),
-    "yates-pearson": Look("#56b4e9", 25),
+    "yates-pearson": Look("#56b4e9", 54),
     "likelihood": Look("#009e73", 22),
     "cf-likelihood": Look(BLACK, 23),
-    "known-reference": Look(GREY, 26),
-    "mighell": Look(GREY, 32),
-    "cnp": Look(BLACK, 27),
+    "known-reference": Look(GREY, 55),
+    "mighell": Look(GREY, 59),
+    "cnp": Look(BLACK, 56),
 }
 
 
@@ -73,7 +73,7 @@ def pad(parent: RootObject, corners: Sequence[float], margins: Sequence[float]) 
 
 
 def frame(
-    x_span: Sequence[float],
+    x_span: Sequence[float] | Array,
     y_span: Sequence[float],
     titles: tuple[str, str],
     size: float,
@@ -90,6 +90,7 @@ def frame(
         axis.SetTitleOffset(offset)
         axis.SetTitleSize(size)
         axis.SetLabelSize(0.9 * size)
+        axis.SetLabelOffset(0.01)
         axis.SetNdivisions(506)
     return adopt(axes, "AXIS")
 
@@ -113,7 +114,7 @@ def points(
     root = load_root()
     graph = root.TGraphAsymmErrors(columns.shape[1], *columns) if columns.size else root.TGraphAsymmErrors()
     graph.SetMarkerStyle(look.marker)
-    graph.SetMarkerSize(size * (1.4 if look.marker in (27, 33) else 1))  # diamonds come out small
+    graph.SetMarkerSize(size * (1.4 if look.marker in (33, 56) else 1))  # diamonds come out small
     graph.SetMarkerColor(colour(look.colour))
     graph.SetLineColor(colour(look.colour))
     graph.SetLineWidth(width)
@@ -134,7 +135,9 @@ def line(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) 
 
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, code: str = PALE_GREY) -> RootObject:
     xs, lows, highs = _doubles(x, low, high)
-    graph = load_root().TGraph(2 * len(xs), np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]]))
+    graph = load_root().TGraph(
+        2 * len(xs), np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]])
+    )
     graph.SetFillColor(colour(code))
     graph.SetLineColor(colour(code))
     return adopt(graph, "F")
@@ -158,7 +161,9 @@ def _placed(text: RootObject, size: float, align: int) -> RootObject:
     return adopt(text)
 
 
-def legend(corners: Sequence[float], entries: Sequence[tuple[RootObject, str, str]], size: float, columns: int) -> None:
+def legend(
+    corners: Sequence[float], entries: Sequence[tuple[RootObject, str, str]], size: float, columns: int
+) -> None:
     """Entries are (element, markup, how to show the element)."""
     box = load_root().TLegend(*corners)
     box.SetNColumns(columns)
@@ -197,7 +202,9 @@ def padded(values: ArrayLike, below: float = 0.06, above: float = 0.06) -> tuple
     return low - below * span, high + above * span
 
 
-def envelope(x: Array, low: Array, high: Array, span: Sequence[float], columns: int) -> tuple[Array, Array, Array]:
+def envelope(
+    x: Array, low: Array, high: Array, span: Sequence[float], columns: int
+) -> tuple[Array, Array, Array]:
     """For ordered x: each pixel column's middle, and the lowest and highest reach of its error bars."""
     column = ((x - span[0]) * (columns / (span[1] - span[0]))).astype(np.intp)
     starts = np.flatnonzero(np.diff(column, prepend=-1))

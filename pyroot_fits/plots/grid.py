@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from .._typing import RootObject
+from .._typing import Array, RootObject
 from . import elements as draw
 from .canvas import new_canvas
 
@@ -25,20 +26,36 @@ class Grid:
         self._pads: list[RootObject] = []
         self._entries: dict[str, tuple[RootObject, str, str]] = {}
 
+    @classmethod
+    def for_panels(cls, name: str, panels: int, legend_entries: int) -> Grid:
+        columns = min(panels, 2 if panels <= 4 else 3)
+        return cls(name, columns, -(-panels // columns), -(-legend_entries // (2 * columns)))
+
     def panel(
-        self, heading: str, x_span: Sequence[float], y_span: Sequence[float], titles: tuple[str, str], log_x: bool = False
+        self,
+        heading: str,
+        x_span: Sequence[float] | Array,
+        y_span: Sequence[float],
+        titles: tuple[str, str],
+        log_ticks: Sequence[float] = (),
     ) -> RootObject:
-        """Empty axes on a new current pad. The heading and titles are markup."""
+        """Empty axes on a new current pad; the texts are markup. `log_ticks` label a logarithmic x axis."""
         row, column = divmod(len(self._pads), self._columns)
         width, height = 1 / self._columns, self._top / self._rows
         top = self._top - row * height
         corners = (column * width, max(top - height, 0), (column + 1) * width, top)
         self._pads.append(draw.pad(self.canvas, corners, (0.16, 0.05, 0.15, 0.09)))
-        self._pads[-1].SetLogx(log_x)
         size = _TEXT_PIXELS / _PANEL_HEIGHT
-        axes = draw.frame(x_span, y_span, titles, size, (1.25, 1.45))
-        axes.GetXaxis().SetNoExponent(log_x)
-        axes.GetXaxis().SetMoreLogLabels(bool(log_x and x_span[1] < 10 * x_span[0]))
+        axes = draw.frame(x_span, y_span, titles, size, (1.25, 1.5))
+        if log_ticks:  # ROOT's own labels crowd each other, or skip the points
+            self._pads[-1].SetLogx(True)
+            axes.GetXaxis().SetLabelSize(0)
+            latest = -1.0
+            for tick in log_ticks:
+                place = math.log(tick / x_span[0]) / math.log(x_span[1] / x_span[0])
+                if place - latest > 0.07:
+                    draw.label(0.16 + 0.79 * place, 0.113, f"{tick:g}", 0.9 * size, draw.CENTRE)
+                    latest = place
         draw.label(0.95, 0.955, heading, size, draw.RIGHT)
         return axes
 

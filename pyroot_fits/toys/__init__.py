@@ -1,0 +1,1 @@
+"""Toy data and ensembles: what each estimator does to a known truth."""

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+from ...errors import InputError
 from ..text import header, splitting
 from .decoding import read_lines
 from .names import Role, is_recognised, role_of
 from .splitting import SPACES, stripped_cells
 from .table import Column, Table, shortened
-from ...errors import InputError
 
 _SUMMARY_LABEL = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|mean|average|(?:under|over)flow):?", re.IGNORECASE

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ..._typing import Array
+from ...errors import unknown_name
 from .axis import bin_edges, is_equally_spaced
 from .layout import read_table
 from .names import Role, role_of, words
 from .roles import Roles
 from .table import Column, Table
-from ...errors import unknown_name
 
 
 @dataclass(frozen=True)

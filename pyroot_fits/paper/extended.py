@@ -1,0 +1,205 @@
+"""The four extensions that the paper leaves open, studied with toy ensembles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import checked_seed
+from .._files import PathLike, document, json_text, prepare_folder, write_text
+from .._progress import progress_bar
+from .._tables import Table
+from ..plots import elements as draw
+from ..plots.canvas import drawing, save_canvas
+from ..plots.diagnostics import p_value_panel
+from ..plots.grid import MARKER_SIZE, Grid
+from ..toys.ensemble import Ensemble
+from ..toys.executors import check_executor
+from ..toys.expected_bias import ExpectedBias, expected_bias
+from ..toys.run import checked_toys, run_toys
+from ..toys.truth import Truth
+
+BINS = 1000
+OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
+REFERENCE_FACTORS = (1, 3, 10, 30, 100)
+PEAK_OCCUPANCIES = (2, 5, 20, 100)
+SPARSE = 2  # the occupancy at which B/A is varied, and p-values are shown
+PEAK = {"norm": 0.1, "strength": 0.5, "radius": 5.0}
+_PEAK_ESTIMATORS = ("neyman", "pearson", "shifted", "known-reference", "cf-likelihood")
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Ensembles along one variable."""
+
+    subject: str
+    variable: str
+    markup: str
+    ensembles: dict[float, Ensemble]
+    expected: dict[float, ExpectedBias]
+
+    @property
+    def estimators(self) -> list[str]:
+        return list(next(iter(self.ensembles.values())).estimators)
+
+    def column(self, estimator: str, parameter: str, key: str) -> list[float]:
+        return [each.estimators[estimator]["parameters"][parameter][key] for each in self.ensembles.values()]
+
+    def percent(self, estimator: str, parameter: str, key: str) -> Any:
+        """A column as a percentage: of the true value, or of the toys for the coverage."""
+        whole = 1 if key == "coverage" else np.array(self.column(estimator, parameter, "truth"))
+        return 100 * np.array(self.column(estimator, parameter, key)) / whole
+
+    def table(self, title: str, rows: dict[str, Sequence[str]]) -> Table:
+        header = [self.variable, *(f"{x:g}" for x in self.ensembles)]
+        return Table(header, [[name, *cells] for name, cells in rows.items()], [f"{self.subject}: {title}"])
+
+
+def _flat(occupancy: float, reference_factor: float | None = None) -> Truth:
+    if reference_factor is None:
+        return Truth.from_model("constant", {"constant": occupancy}, bins=BINS)
+    ratio = {"constant": 1 / reference_factor}
+    return Truth.from_model("constant", ratio, bins=BINS, reference_occupancy=occupancy * reference_factor)
+
+
+def _peaked(occupancy: float) -> Truth:
+    return Truth.from_model(
+        "gauss-cf", PEAK, bins=BINS, axis=(0, 0.15), reference_occupancy=occupancy / PEAK["norm"]
+    )
+
+
+def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) -> list[Table]:
+    """Write the tables, figures and JSON, and return the tables."""
+    toys, seed = checked_toys(toys), checked_seed(seed)
+    check_executor(jobs, None)
+    folder = prepare_folder(output)
+    points = 2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES)
+    with progress_bar("extended study", points) as advance:
+
+        def scan(
+            names: tuple[str, str, str], xs: Sequence[float], make: Callable[[float], Truth], only: Any = None
+        ) -> Scan:
+            result = Scan(*names, {}, {})
+            for x in xs:
+                result.ensembles[x] = run_toys(make(x), toys=toys, estimators=only, seed=seed, jobs=jobs)
+                result.expected[x] = expected_bias(result.ensembles[x].truth, estimators=only)
+                advance(1)
+            return result
+
+        by_occupancy = ("occupancy", "occupancy of A")
+        histogram = scan(("Flat histogram", "occupancy", "occupancy"), OCCUPANCIES, _flat)
+        ratio = scan(("Flat ratio, B/A = 1", *by_occupancy), OCCUPANCIES, lambda x: _flat(x, 1))
+        reference = scan(
+            (f"Flat ratio, A = {SPARSE} per bin", "B/A", "B/A"), REFERENCE_FACTORS, lambda x: _flat(SPARSE, x)
+        )
+        peak = scan(("Gaussian peak, B/A = 10", *by_occupancy), PEAK_OCCUPANCIES, _peaked, _PEAK_ESTIMATORS)
+
+    topics = {
+        "occupancy": [(histogram, "constant"), (ratio, "constant")],
+        "reference": [(reference, "constant")],
+        "peak": [(peak, "radius"), (peak, "strength")],
+    }
+    scans = [histogram, ratio, reference, peak]
+    tables = {name: [table for each in shown for table in _tables(*each)] for name, shown in topics.items()}
+    tables["p_values"] = [_rejection_table(each) for each in scans]
+    for name, group in tables.items():
+        write_text(folder / f"{name}.md", "\n".join(table.markdown() for table in group))
+    records = [
+        {
+            "subject": each.subject,
+            each.variable: x,
+            **ensemble.to_dict(),
+            "expected_bias": dict(each.expected[x]),
+        }
+        for each in scans
+        for x, ensemble in each.ensembles.items()
+    ]
+    write_text(
+        folder / "results.json",
+        json_text(document("extended study", {"toys": toys, "seed": seed}, ensembles=records)),
+    )
+    with drawing(batch=True):
+        for name, shown in topics.items():
+            _save(_bias_figure(name, shown), folder / name)
+        _save(_p_value_figure(histogram, reference), folder / "p_values")
+    return [table for group in tables.values() for table in group]
+
+
+def _tables(scan: Scan, parameter: str) -> list[Table]:
+    biases, coverages = {}, {}
+    for name in scan.estimators:
+        bias, error, coverage = (
+            scan.percent(name, parameter, key) for key in ("bias", "bias_error", "coverage")
+        )
+        digits = [max(1 - math.floor(math.log10(each)), 0) if each > 0 else 1 for each in error]
+        biases[name] = [f"{b:+.{d}f} ± {e:.{d}f}" for b, e, d in zip(bias, error, digits, strict=True)]
+        failed = [each.estimators[name]["failed"] for each in scan.ensembles.values()]
+        coverages[name] = [
+            f"{c:.1f}" + (f" ({n} failed)" if n else "") for c, n in zip(coverage, failed, strict=True)
+        ]
+    return [
+        scan.table(f"bias of the {parameter}, in % of its true value", biases),
+        scan.table(f"coverage of the {parameter}'s error, in % (68.3 is right)", coverages),
+    ]
+
+
+def _rejection_table(scan: Scan) -> Table:
+    rows = {}
+    for name in scan.estimators:
+        entries = [each.estimators[name] for each in scan.ensembles.values()]
+        rows[f"{name}, asymptotic"] = [f"{100 * e['rejected_at_5_percent_asymptotic']:.1f}" for e in entries]
+        if entries[0]["p_value_kind"] == "calibrated":
+            rows[f"{name}, calibrated"] = [f"{100 * e['rejected_at_5_percent']:.1f}" for e in entries]
+    return scan.table("toys in which the true model is rejected at the 5% level, in %", rows)
+
+
+def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> Grid:
+    """Markers are the ensembles; lines in the bias panels are the large-sample expectation."""
+    grid = Grid(name, 2, len(shown), legend_rows=2)
+    for scan, parameter in shown:
+        x = np.array(list(scan.ensembles), float)
+        step = math.log(x[-1] / x[0]) / 110
+        span = (x[0] * math.exp(-8 * step), x[-1] * math.exp(8 * step))
+        for key, title in (("bias", f"bias of the {parameter} (%)"), ("coverage", "coverage (%)")):
+            values = {each: scan.percent(each, parameter, key) for each in scan.estimators}
+            y_span = (
+                (-4, 100) if key == "coverage" else draw.padded(np.ravel(list(values.values())), 0.08, 0.08)
+            )
+            grid.panel(scan.subject, span, y_span, (scan.markup, title), x.tolist())
+            draw.line(span, 68.27 if key == "coverage" else 0, draw.GREY, 2, draw.DASHED)
+            for index, (estimator, y) in enumerate(values.items()):
+                look, shifted = draw.look_of(estimator), x * math.exp((index - (len(values) - 1) / 2) * step)
+                if key == "bias":
+                    relative = [
+                        100 * e[estimator][parameter] / e.truth.values[parameter]
+                        for e in scan.expected.values()
+                    ]
+                    draw.line(shifted, relative, look.colour, 1)
+                error = scan.percent(estimator, parameter, "bias_error") if key == "bias" else 0
+                grid.explain(draw.points(shifted, y, look, 0.9 * MARKER_SIZE, (error, error)), estimator, "p")
+    return grid
+
+
+def _p_value_figure(histogram: Scan, reference: Scan) -> Grid:
+    grid = Grid("p_values", 2, 2, legend_rows=1)
+    for subject, ensemble, likelihood in (
+        (f"histogram, {SPARSE} per bin", histogram.ensembles[SPARSE], "likelihood"),
+        (f"ratio, A = {SPARSE}, B = {10 * SPARSE}", reference.ensembles[10], "cf-likelihood"),
+    ):
+        asymptotic = {
+            name: ensemble.fits(name).p_value_asymptotic for name in ("neyman", "pearson", likelihood)
+        }
+        p_value_panel(grid, f"asymptotic: {subject}", asymptotic)
+        p_value_panel(grid, f"calibrated: {subject}", {likelihood: ensemble.fits(likelihood).p_value})
+    return grid
+
+
+def _save(grid: Grid, stem: Path) -> None:
+    canvas = grid.finish()
+    for suffix in (".png", ".pdf"):
+        save_canvas(canvas, stem.with_suffix(suffix))

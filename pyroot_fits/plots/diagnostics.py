@@ -1,0 +1,129 @@
+"""Pictures of a comparison, an ensemble, a profile and a contour."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array, RootObject
+from ..errors import InputError
+from ..fitting.comparison import Comparison
+from ..fitting.intervals import Contour, Profile
+from ..toys.ensemble import Ensemble
+from . import elements as draw
+from .grid import MARKER_SIZE, Grid
+
+_MOST_PARAMETERS = 12
+
+
+def comparison_canvas(comparison: Comparison) -> RootObject:
+    """A panel for each parameter: every estimator's shift and error, in units of the likelihood's error."""
+    base, shifts = comparison.baseline, comparison.shifts
+    names = [name for name in base.values if name not in base.fixed][:_MOST_PARAMETERS]
+    if not (shifts and names):
+        raise InputError(
+            f"there are no shifts to plot: the {base.estimator} fit is not valid, or has nothing free"
+        )
+    grid = Grid.for_panels("comparison", len(names), len(shifts))
+    for name in names:
+        values = {estimator: shifts[estimator][name] for estimator in shifts}
+        errors = {estimator: comparison[estimator].errors[name] / base.errors[name] for estimator in shifts}
+        _by_estimator(grid, name, "shift (#sigma)", values, errors, half_band=1)
+    return grid.finish()
+
+
+def _by_estimator(
+    grid: Grid,
+    heading: str,
+    title: str,
+    values: dict[str, float],
+    errors: dict[str, float],
+    half_band: float = 0,
+) -> None:
+    ends = [value + sign * errors[name] for name, value in values.items() for sign in (-1, 1)]
+    span = (-0.7, len(values) - 0.3)
+    axes = grid.panel(
+        draw.as_markup(heading), span, draw.padded([*ends, -half_band, half_band]), ("estimator", title)
+    )
+    axes.GetXaxis().SetNdivisions(0)
+    draw.band(span, -half_band, half_band)
+    draw.line(span, 0, draw.GREY, 1, draw.DASHED)
+    for index, (name, value) in enumerate(values.items()):
+        marker = draw.points([index], value, draw.look_of(name), MARKER_SIZE, (errors[name],) * 2, width=2)
+        grid.explain(marker, draw.as_markup(name), "p")
+
+
+def ensemble_canvas(ensemble: Ensemble) -> RootObject:
+    """Bias and pulls of each parameter, then the distributions of the p-values."""
+    entries = ensemble.estimators
+    names = list(next(iter(entries.values()))["parameters"])[: _MOST_PARAMETERS // 2]
+    grid = Grid("toys", 2, len(names) + 1, legend_rows=-(-len(entries) // 4))
+    for name in names:
+        biases, errors = (
+            {e: entries[e]["parameters"][name][key] for e in entries} for key in ("bias", "bias_error")
+        )
+        _by_estimator(grid, name, "bias", biases, errors)
+        fits, truth = (
+            {estimator: ensemble.fits(estimator) for estimator in entries},
+            ensemble.truth.values[name],
+        )
+        pulls = {
+            estimator: (each.values[name] - truth) / each.errors[name] for estimator, each in fits.items()
+        }
+        means = [entry["parameters"][name]["pull_mean"] for entry in entries.values()]
+        low, high = draw.padded([*means, -0.01, 0.01], 0, 0)
+        distributions(grid, draw.as_markup(name), "pull", pulls, np.linspace(low - 4, high + 4, 33))
+        x = np.linspace(-4, 4, 100)
+        draw.line(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), draw.GREY, 2, draw.DASHED)
+    for heading, field in (("calibrated", "p_value"), ("asymptotic", "p_value_asymptotic")):
+        p_value_panel(
+            grid, heading, {estimator: getattr(ensemble.fits(estimator), field) for estimator in entries}
+        )
+    return grid.finish()
+
+
+def p_value_panel(grid: Grid, heading: str, p_values: dict[str, Array]) -> None:
+    distributions(grid, heading, "p-value", p_values, np.linspace(0, 1, 21))
+    draw.line([0, 1], 1, draw.GREY, 2, draw.DASHED)
+
+
+def distributions(grid: Grid, heading: str, title: str, samples: dict[str, Array], edges: Array) -> None:
+    """Each estimator's density, as markers joined by lines."""
+    finite = {name: values[np.isfinite(values)] for name, values in samples.items()}
+    densities = {
+        name: np.histogram(values, edges)[0] / len(values) / np.diff(edges)
+        for name, values in finite.items()
+        if len(values)
+    }
+    top = max([0.4, *(density.max() for density in densities.values())])
+    grid.panel(
+        heading, edges[[0, -1]], (0, (1.1 if top > 2 or title == "pull" else 1.5) * top), (title, "density")
+    )
+    for name, density in densities.items():
+        look, x = draw.look_of(name), (edges[1:] + edges[:-1]) / 2
+        draw.line(x, density, look.colour, 1)
+        grid.explain(
+            draw.points(x[density > 0], density[density > 0], look, 0.7 * MARKER_SIZE),
+            draw.as_markup(name),
+            "p",
+        )
+
+
+def profile_canvas(profile: Profile) -> RootObject:
+    grid, order = Grid("profile", 1, 1, legend_rows=0), np.argsort(profile.values)
+    span = draw.padded(profile.values)
+    titles = (draw.as_markup(profile.parameter), "#Delta#chi^{2}")
+    grid.panel("profile", span, draw.padded([0, 1, *profile.delta_chi2]), titles)
+    draw.line(span, 1, draw.GREY, 1, draw.DASHED)
+    draw.line(profile.values[order], profile.delta_chi2[order], draw.BLUE, 3)
+    return grid.finish()
+
+
+def contour_canvas(contour: Contour) -> RootObject:
+    grid, (x, y) = Grid("contour", 1, 1, legend_rows=0), np.vstack([contour.points, contour.points[0]]).T
+    titles = (draw.as_markup(contour.parameters[0]), draw.as_markup(contour.parameters[1]))
+    grid.panel(
+        f"{contour.confidence:.1%} confidence", draw.padded(x, 0.15, 0.15), draw.padded(y, 0.15, 0.15), titles
+    )
+    draw.line(x, y, draw.BLUE, 3)
+    draw.points([contour.best[0]], contour.best[1], draw.Look(draw.RED), MARKER_SIZE)
+    return grid.finish()

@@ -1,0 +1,75 @@
+"""A p-value from toys, for any estimator."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import DEFAULT_SEED, checked_seed
+from ..errors import InputError
+from ..estimators.catalogue import find_estimator
+from ..fitting.result import FitResult
+from ..fitting.solve import solve
+from .executors import check_executor
+from .experiment import CHI2, FIRST_VALUE, Experiment
+from .run import checked_toys, fit_toys
+from .truth import Truth
+
+_TIE = 1e-6
+_TOYS_PER_COEFFICIENT = 10
+
+
+class ToyPValue(NamedTuple):
+    """`failed` of the `toys` could not be fitted, and do not count."""
+
+    p_value: float
+    error: float
+    toys: int
+    failed: int
+
+    def __str__(self) -> str:
+        return f"p-value, from {self.toys} toys ({self.failed} failed): {self.p_value:.3g} ± {self.error:.1g}"
+
+
+def toy_p_value(
+    result: FitResult,
+    *,
+    toys: int = 1000,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> ToyPValue:
+    """The share of toys whose χ² is at least the fit's. It is never below 1 / (toys + 1).
+
+    The toys are drawn from the likelihood fit of the same data, since another estimator's is biased.
+    """
+    toys, seed = checked_toys(toys), checked_seed(seed)
+    check_executor(jobs, scheduler)
+    if not result.valid or result.ndf < 1:
+        raise InputError("a p-value needs a valid fit with a degree of freedom")
+    own = result._problem
+    likelihood = dataclasses.replace(own, estimator=find_estimator(None, own.dataset.kind), empty_bins="keep")
+    unbiased = solve(likelihood, result.value_array)
+    if not unbiased.valid:
+        raise InputError(
+            f"toys need the likelihood fit of these data, which is not valid: {unbiased.warnings[0]}"
+        )
+    is_same = own.estimator == likelihood.estimator and own.empty_bins == "keep"
+    experiment = Experiment(Truth.from_fit(unbiased), [likelihood] if is_same else [likelihood, own], seed)
+    rows = fit_toys(experiment, toys, jobs, scheduler, None, progress)
+    rows = rows[np.isfinite(rows[:, :, CHI2]).all(axis=1)]
+    free = own.parameters.free
+    if len(rows) < (needed := _TOYS_PER_COEFFICIENT * (len(free) + 1)):
+        raise InputError(f"a p-value needs {needed} fitted toys here, but got {len(rows)} of {toys}")
+    # At low counts χ² moves with the fitted values. The data's are the truth by construction, so each
+    # toy's χ² is carried to where its own would be: without this, the test hardly ever rejects.
+    shifts = rows[:, 0, FIRST_VALUE : FIRST_VALUE + len(free)] - unbiased.value_array[free]
+    shifts /= np.sqrt(unbiased.covariance.diagonal()[free])
+    chi2 = rows[:, -1, CHI2]
+    slopes = np.linalg.lstsq(np.column_stack([np.ones(len(rows)), shifts]), chi2, rcond=None)[0][1:]
+    p_value = (1 + int((chi2 - shifts @ slopes >= result.chi2 - _TIE).sum())) / (1 + len(rows))
+    return ToyPValue(p_value, math.sqrt(p_value * (1 - p_value) / len(rows)), toys, toys - len(rows))

@@ -1,0 +1,67 @@
+"""The folder from which a killed ensemble resumes: its settings, and a file for each finished chunk."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files import PathLike, document, json_text, prepare_folder, read_document, replacing, write_text
+from .._typing import Array
+from ..errors import InputError
+
+_KIND = "toy settings"
+RESULT_FILES = ("toys.json", "toys.md", "toys.csv", "toys.png", "toys.pdf", "toys.root")
+
+
+class Checkpoints:
+    """A chunk's file appears whole or not at all, and its name says which toys it holds."""
+
+    def __init__(self, output: PathLike, settings: dict[str, Any]) -> None:
+        self.folder = prepare_folder(output)
+        current, record = document(_KIND, settings), self.folder / "settings.json"
+        if record.exists():
+            self._check_same(read_document(record, _KIND), json.loads(json_text(current)))
+        elif foreign := [name for name in ("chunks", *RESULT_FILES) if (self.folder / name).exists()]:
+            raise InputError(f"{output} holds {foreign[0]}, but no settings.json: choose another folder")
+        else:
+            write_text(record, json_text(current))
+        prepare_folder(self.folder / "chunks")
+
+    def _check_same(self, stored: dict[str, Any], current: dict[str, Any]) -> None:
+        # Another ROOT may draw other numbers from the same seed.
+        before, now = (
+            {**each.get("settings", {}), "ROOT": each.get("root_version")} for each in (stored, current)
+        )
+        for key in sorted(now, key="digest".__eq__):
+            if before.get(key) != now[key]:
+                what = (
+                    "the model or its bins"
+                    if key == "digest"
+                    else f"{key}: {before.get(key)} then, {now[key]} now"
+                )
+                raise InputError(
+                    f"{self.folder} holds toys with different settings ({what}): choose another folder"
+                )
+
+    def _path(self, chunk: range) -> Path:
+        return self.folder / "chunks" / f"{chunk.start:09d}-{chunk.stop:09d}.npy"
+
+    def load(self, chunk: range, shape: tuple[int, ...]) -> Array | None:
+        """None if the chunk is missing or damaged: it is then simply computed again."""
+        try:
+            rows: Array = np.load(self._path(chunk), allow_pickle=False)
+        except (OSError, ValueError, EOFError):
+            return None
+        return rows if rows.shape == shape else None
+
+    def save(self, chunk: range, rows: Array) -> None:
+        with replacing(self._path(chunk)) as partial, partial.open("wb") as file:
+            np.save(file, rows)
+
+    def remove_leftovers(self) -> None:
+        """Those of a run that was killed while it wrote."""
+        for partial in self.folder.glob("chunks/.*.partial"):
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,169 @@
+"""The bias that remains with many bins, without toys.
+
+A fit of many bins minimises the expectation of its terms. That expectation is itself a sum over bins, one
+for each outcome, weighted by its probability; so it goes down the usual fit path.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._files import PathLike, document
+from .._tables import Table
+from .._typing import Array
+from ..data.sample import Sample
+from ..estimators.catalogue import Estimator
+from ..fitting.minimise import minimise
+from ..fitting.objective import Objective
+from ..fitting.problem import TooFewBinsError, informative_bins, make_objective
+from ..fitting.result import FitResult
+from ..fitting.sensitivity import Sensitivity
+from ..models.base import Constant
+from .experiment import problems_for, settings_of
+from .truth import Truth, as_truth
+
+_MOST_OUTCOMES = 2_000_000
+_FEWEST_NODES, _MOST_NODES = 48, 600
+_REACH = 7  # σ
+_NEGLIGIBLE = 1e-13
+_BINS_IMAGINED = 1e6  # MINUIT stops at a small part of the error, which this makes tiny
+
+
+class ExpectedBias(Mapping[str, dict[str, float]]):
+    """`biases[estimator][parameter]`; NaN where the estimator has no proper minimum."""
+
+    def __init__(self, truth: Truth, settings: dict[str, Any], biases: dict[str, dict[str, float]]) -> None:
+        self.truth, self.settings, self._biases = truth, settings, biases
+
+    def __getitem__(self, estimator: str) -> dict[str, float]:
+        return self._biases[estimator]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._biases)
+
+    def __len__(self) -> int:
+        return len(self._biases)
+
+    def to_dict(self) -> dict[str, Any]:
+        return document("expected bias", self.settings, biases=self._biases)
+
+    def _table(self) -> Table:
+        def cell(name: str, bias: float) -> str:
+            if not math.isfinite(bias):
+                return "NO MINIMUM"
+            truth = self.truth.values[name]
+            if abs(bias) < 1e-9 * abs(truth):
+                return "0"
+            return f"{bias:+.4g}" + (f" ({bias / truth:+.2%})" if truth else "")
+
+        rows = [[estimator, *(cell(*item) for item in biases.items())] for estimator, biases in self.items()]
+        header = ["estimator", *self.truth._problem.parameters.free_names]
+        return Table(header, rows, [f"Large-sample bias for {self.truth!r}"])
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+@np.errstate(all="ignore")
+def expected_bias(
+    truth: Truth | FitResult | PathLike,
+    *,
+    estimators: Sequence[str | Estimator] | None = None,
+    shift: float | None = None,
+    empty_bins: str | None = None,
+) -> ExpectedBias:
+    """Each estimator's bias in the limit of many bins like these. The arguments are those of `run_toys`."""
+    truth = as_truth(truth)
+    problems = problems_for(truth, estimators, shift, empty_bins)
+    base, biases = truth._problem, {}
+    outcomes = informative_bins(_all_outcomes(truth), base.model, base.integration)
+    for problem in problems:
+        bias = np.full(len(truth._values), math.nan)
+        with contextlib.suppress(TooFewBinsError):
+            minimum = minimise(make_objective(problem, outcomes), base.parameters, truth._start())
+            if minimum.problem is None:
+                bias = minimum.values - truth._values
+        biases[problem.estimator.name] = dict(
+            zip(base.parameters.free_names, bias[base.parameters.free].tolist(), strict=True)
+        )
+    return ExpectedBias(truth, settings_of(truth, problems), biases)
+
+
+def _all_outcomes(truth: Truth) -> Sample:
+    reference, totals = truth._reference_means, truth._totals
+    random_counts = 1 if reference is None else 2
+    rows, weights = _representative_bins(truth, _MOST_OUTCOMES // _FEWEST_NODES**random_counts)
+    nodes = int(np.clip((_MOST_OUTCOMES / len(rows)) ** (1 / random_counts), _FEWEST_NODES, _MOST_NODES))
+    expected = truth._expected[rows]
+    counts: tuple[Array, ...]
+    if totals is not None:
+        signal, probability = _outcomes(totals[rows] * expected / (1 + expected), nodes, totals[rows])
+        counts = (signal, totals[rows, None] - signal)
+    elif reference is not None:
+        signal, of_signal = _outcomes(expected * reference[rows], nodes)
+        background, of_background = _outcomes(reference[rows], nodes)
+        counts = (signal[:, :, None], background[:, None, :])
+        probability = of_signal[:, :, None] * of_background[:, None, :]
+    else:
+        observed, probability = _outcomes(expected, nodes)
+        counts = (observed,)
+    likely = np.nonzero(probability > _NEGLIGIBLE)
+    return dataclasses.replace(
+        truth._problem.dataset.sample.take(rows[likely[0]]),
+        counts=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
+        multiplicity=probability[likely] * weights[likely[0]] * (_BINS_IMAGINED / weights.sum()),
+    )
+
+
+def _representative_bins(truth: Truth, most: int) -> tuple[Any, Array]:
+    """Some of the bins, and how many each stands for: all, unless they are alike or too many."""
+    problem, sample = truth._problem, truth._problem.dataset.sample
+    exposure = next((each for each in (truth._totals, truth._reference_means) if each is not None), None)
+    if isinstance(problem.model, Constant):
+        kinds = truth._expected + 1j * (0 if exposure is None else exposure)
+        _, rows, alike = np.unique(kinds, return_index=True, return_counts=True)
+        if len(rows) <= most:
+            return rows, alike.astype(float)
+    if len(sample) <= most:
+        return np.arange(len(sample)), np.ones(len(sample))
+    # A bin is taken the more surely, the more it tells about some parameter.
+    counts = (truth._expected,) if exposure is None else (truth._expected * exposure, exposure)
+    objective = Objective(
+        dataclasses.replace(sample, counts=counts), problem.model, problem.estimator, problem.integration
+    )
+    sensitivity = Sensitivity(objective, problem.parameters, truth._values)
+    norms = sensitivity.information.diagonal()[:, None] + 1e-300
+    share = np.concatenate(
+        [(sensitivity.rows(block) ** 2 / norms).mean(axis=0) for block in objective.blocks]
+    )
+    chance = np.minimum(most * (0.8 * share + 0.2 / len(sample)), 1)
+    rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
+    return rows, 1 / chance[rows]
+
+
+def _outcomes(mean: Array, nodes: int, trials: Array | None = None) -> tuple[Array, Array]:
+    """Poisson or binomial counts of each bin, and their probabilities.
+
+    Where more than `nodes` are likely, evenly spaced ones stand for all, which is exact for a smooth term.
+    """
+    from scipy import stats
+
+    deviation = np.sqrt(mean if trials is None else mean * (1 - mean / np.maximum(trials, 1)))
+    lowest = np.maximum(np.floor(mean - _REACH * deviation - 6), 0)
+    span = np.ceil(mean + _REACH * deviation + 10) - lowest
+    nodes = int(min(nodes, span.max()))
+    counts = lowest[:, None] + np.ceil(span / nodes)[:, None] * np.arange(nodes)
+    if trials is None:
+        probability = stats.poisson.pmf(counts, mean[:, None])
+    else:
+        probability = stats.binom.pmf(counts, trials[:, None], (mean / np.maximum(trials, 1))[:, None])
+    return counts, probability / probability.sum(axis=1, keepdims=True)

@@ -1,0 +1,73 @@
+"""`run_all` against the plain way: a process for each data set, a Fill for each hit, all bins drawn."""
+
+import contextlib
+import shutil
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+from timing import BASELINES, report, run_measured, verdict
+
+from pyroot_fits.paper.crosscheck import crosscheck, rows_from_log
+
+ROOT_COMMAND = shutil.which("root", path=str(Path(sys.executable).parent)) or "root"
+
+
+@contextlib.contextmanager
+def family_memory(marker):
+    """Samples the summed proportional memory, in MB, of the processes whose command line holds `marker`."""
+    samples, done = [0.0], threading.Event()
+
+    def sample():
+        while not done.is_set():
+            total = 0
+            for process in Path("/proc").glob("[0-9]*"):
+                with contextlib.suppress(OSError, IndexError):
+                    if marker in (process / "cmdline").read_text():
+                        total += int((process / "smaps_rollup").read_text().split("Pss:")[1].split()[0])
+            samples.append(total / 1024)
+            time.sleep(0.05)
+
+    thread = threading.Thread(target=sample)
+    thread.start()
+    yield samples
+    done.set()
+    thread.join()
+
+
+def run_all(*options):
+    with tempfile.TemporaryDirectory() as folder:
+        return run_measured([sys.executable, "-m", "pyroot_fits.run_all", "--output", folder, *options])[0]
+
+
+def main():
+    modes = {"all output": ((), 10), "--no-plots": (("--no-plots",), 18)}
+    plain, ours = [], {mode: [] for mode in modes}
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in ("histogram", "ratio"):
+            for occupancy in (100, 200, 400):
+                macro = f'{BASELINES / "plain_study.C"}("{kind}",{occupancy},"{folder}")'
+                plain.append(run_measured([ROOT_COMMAND, "-b", "-q", "-l", macro]))
+                for mode, (options, _) in modes.items():
+                    ours[mode].append(run_all(*options))
+        log = Path(folder) / "plain.log"
+        log.write_text("".join(output for _, _, output in plain))
+        rows = rows_from_log(log)
+        assert len(rows) == 39 and crosscheck(rows)[1] == 0, "the baseline gives other numbers"
+
+    baseline = sum(seconds for seconds, _, _ in plain)
+    table = [["plain macro, six processes", f"{baseline:.1f}", "1", "", f"{max(m for _, m, _ in plain):.0f}"]]
+    for mode, (options, target) in modes.items():
+        with family_memory("pyroot_fits.run_all") as memory:  # in a run of its own, since sampling takes time
+            run_all(*options)
+        seconds = statistics.median(ours[mode])
+        ratio = baseline / seconds
+        table.append([f"run_all, {mode}", f"{seconds:.2f}", f"{ratio:.1f}", verdict(ratio, target), f"{max(memory):.0f}"])
+    report("The paper's study", ["", "seconds", "speed-up", "target", "peak MB"], table)
+
+
+if __name__ == "__main__":
+    main()
