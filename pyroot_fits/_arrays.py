@@ -1,4 +1,4 @@
-"""Array helpers whose results do not depend on the number of BLAS threads."""
+"""Products of long arrays, cut into pieces too short for BLAS to start threads, which change the last bits."""
 
 from __future__ import annotations
 
@@ -6,16 +6,26 @@ import numpy as np
 
 from ._typing import Array
 
-# BLAS has the least overhead on short arrays. On long ones it starts threads, which change the last bits.
-_LONGEST_FOR_BLAS = 2048
+_LONGEST_VECTOR = 8192
+_LARGEST_MATRIX = 8192
 
 
 def dot(left: Array, right: Array) -> float:
-    return left.dot(right) if len(left) <= _LONGEST_FOR_BLAS else np.einsum("i,i", left, right)
+    if len(left) <= _LONGEST_VECTOR:
+        return left.dot(right)
+    return sum(left[piece].dot(right[piece]) for piece in _pieces(len(left), _LONGEST_VECTOR))
 
 
 def product(left: Array, right: Array) -> Array:
-    """`left @ right`, for a matrix on the right, with one long side."""
-    if max(right.shape) <= _LONGEST_FOR_BLAS:
+    """`left @ right`, where `right` is a matrix with one long side."""
+    if right.size <= _LARGEST_MATRIX:
         return left @ right
-    return np.einsum("...i,ij->...j", left, right)
+    short, long = sorted(right.shape)
+    pieces = _pieces(long, max(_LARGEST_MATRIX // short, 1))
+    if len(right) == long:
+        return np.sum([left[..., piece] @ right[piece] for piece in pieces], axis=0)
+    return np.concatenate([left @ right[:, piece] for piece in pieces], axis=-1)
+
+
+def _pieces(length: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, length, size)]

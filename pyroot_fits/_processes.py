@@ -15,8 +15,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from ._threads import THREADS_VARIABLE
-
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -25,11 +23,14 @@ CAN_FORK = sys.platform == "linux"
 _work: Callable[[Any], Any]
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _start_worker(work: Any, parent: int) -> None:
     global _work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, _stop)
-    os.environ[THREADS_VARIABLE] = "1"
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     if not CAN_FORK:
         import cloudpickle
@@ -76,7 +77,7 @@ def map_in_processes(
     try:
         for item in items:
             with warnings.catch_warnings():
-                # Python 3.12 warns of forking beside threads. Ours are idle, and the child makes its own.
+                # Python 3.12 warns of forking beside threads. The children use none of them.
                 warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
                 running[pool.submit(_do, item)] = item
             if len(running) >= 2 * processes:

@@ -52,6 +52,12 @@ def load_header(name: str) -> RootObject:
     return getattr(root.pyroot_fits, name)
 
 
+@functools.cache
+def root_namespace(name: str) -> RootObject:
+    """`ROOT.<name>`. For one that lives in C++'s `ROOT::`, PyROOT's own look-up is slow every time."""
+    return getattr(load_root(), name)
+
+
 def root_version() -> str:
     return str(load_root().gROOT.GetVersion())
 

@@ -10,7 +10,7 @@ namespace draw_counts {
 void poisson(TRandom3 &random, long size, const double *means, double *counts)
 {
    for (long i = 0; i < size; ++i)
-      counts[i] = random.PoissonD(means[i]);
+      counts[i] = std::floor(random.PoissonD(means[i])); // above 1e9 it returns a Gaussian plus one half
 }
 
 // By inversion, outwards from the mode. TRandom::Binomial draws one number for each trial.

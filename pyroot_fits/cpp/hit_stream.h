@@ -3,6 +3,7 @@
 #include <TRandom3.h>
 
 #include <mutex>
+#include <thread>
 
 namespace pyroot_fits {
 namespace hit_stream {
@@ -59,7 +60,8 @@ private:
 void Stream::Advance(long from, long until, int bins, double *buffer, long block, int *counts, double *sums)
 {
    while (true) {
-      fMutex.lock();
+      while (!fMutex.try_lock()) // a sleeping thread can take longer to wake than a block takes
+         std::this_thread::yield();
       const long first = fDrawn;
       const long size = fStopped ? 0 : (until - first < block ? until - first : block);
       fRandom.RndmArray(size, buffer);

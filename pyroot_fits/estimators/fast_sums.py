@@ -7,17 +7,23 @@ Where a prediction is not positive they return a number that is not finite.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import dot
 from .._typing import Array
 
-FastSum = Callable[[Array], float]
-
 # Rounding is 1e-16 of the parts, hence about 1e-8 at this many counts.
-_MOST_COUNTS = 1e7
+_MOST_COUNTS = 2e7
 _TINY = np.finfo(float).tiny
+
+
+class FastSum(NamedTuple):
+    """Functions of the predictions: the sum of the terms, and half of each term's derivative."""
+
+    total: Callable[[Array], float]
+    half_slopes: Callable[[Array], Array]
 
 
 def _sum_x_log_x(counts: Array) -> float:
@@ -29,8 +35,10 @@ def likelihood(observed: Array) -> FastSum | None:
     if total > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(observed) - total
-    ones = np.ones(len(observed))
-    return lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected)))
+    return FastSum(
+        lambda expected: 2 * (data_only + np.add.reduce(expected) - dot(observed, np.log(expected))),
+        lambda expected: 1 - observed / expected,
+    )
 
 
 def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
@@ -38,4 +46,7 @@ def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
     if both.sum() > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(signal) + _sum_x_log_x(reference) - _sum_x_log_x(both)
-    return lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio)))
+    return FastSum(
+        lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio))),
+        lambda ratio: both / (1 + ratio) - signal / ratio,
+    )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import product
-from .._root import load_root
+from .._root import root_namespace
 from .._typing import Array
 from ..estimators.moments import Moments, term_moments
 from .objective import SMALLEST_PREDICTION, Block, Objective
@@ -31,7 +31,7 @@ class Calibration(NamedTuple):
 
 
 def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
-    return float(load_root().TMath.Prob(max(chi2, 0.0), ndf)) if ndf > 0 else None
+    return float(root_namespace("TMath").Prob(max(chi2, 0.0), ndf)) if ndf > 0 else None
 
 
 def calibrated_p_value(
@@ -51,7 +51,7 @@ def calibrated_p_value(
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
         matched = freedom + (chi2 - mean) * math.sqrt(2 * freedom / variance)
-        p_value = float(load_root().Math.chisquared_cdf_c(max(matched, 0.0), freedom))
+        p_value = float(root_namespace("Math").chisquared_cdf_c(max(matched, 0.0), freedom))
     else:
         p_value = math.erfc((chi2 - mean) / math.sqrt(2 * variance)) / 2
     if informative < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
@@ -100,8 +100,9 @@ def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Arr
         return Moments(*table.take(column[block.rows], axis=1))
 
     if sensitivity is None:
-        parts = objective.map(lambda block: _block_cumulants(block, moments(block), 0.0, 0.0))
-        return np.sum(parts, axis=0)
+        return np.sum(
+            [_block_cumulants(block, moments(block), 0.0, 0.0) for block in objective.blocks], axis=0
+        )
 
     def covariance_with_score(block: Block) -> Array:
         dz = Moments(*table).dz[column[block.rows]]
@@ -111,14 +112,14 @@ def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Arr
     scale = np.sqrt(sensitivity.information.diagonal())
     eigenvalues, eigenvectors = np.linalg.eigh(sensitivity.information / scale / scale[:, None])
     whitening = (eigenvectors / scale[:, None] / np.sqrt(eigenvalues)).T
-    absorbed = whitening @ np.sum(objective.map(covariance_with_score), axis=0)
+    absorbed = whitening @ np.sum(list(map(covariance_with_score, objective.blocks)), axis=0)
 
     def corrected(block: Block) -> list[float]:
         whitened = product(whitening, sensitivity.rows(block))
         leverage = np.einsum("pn,pn->n", whitened, whitened)
         return _block_cumulants(block, moments(block), product(absorbed, whitened), leverage)
 
-    return np.sum(objective.map(corrected), axis=0)
+    return np.sum(list(map(corrected, objective.blocks)), axis=0)
 
 
 def _block_cumulants(block: Block, m: Moments, slope: Array | float, leverage: Array | float) -> list[float]:

@@ -21,8 +21,10 @@ from .sensitivity import Sensitivity
 _FCN_LEVEL = 10.0
 _LARGEST_FCN = 300.0
 _LARGEST_EDM = 1e-3
+_GRADIENT_STEP = 1e-5  # σ
 _ROUNDS = 6
-_WARM_UP_BINS = 8192
+_FEW_BINS = 8192
+_STAGE_FACTOR = 8
 _FAR_DAMPING, NEAR_DAMPING = 1e-4, 1e-12
 
 
@@ -42,7 +44,15 @@ def most_calls(free: int) -> int:
 
 def minuit_in(frame: Frame, objective: Objective, minimum_chi2: float, verbose: bool = False) -> Minuit:
     offset, values = minimum_chi2 - _FCN_LEVEL, frame.values
-    return Minuit(lambda u: objective(values(u)) - offset, frame.variables(), verbose)
+
+    def with_gradient(u: list[float]) -> tuple[float, list[float]]:
+        nearby = [
+            values([*u[:index], here + _GRADIENT_STEP, *u[index + 1 :]]) for index, here in enumerate(u)
+        ]
+        chi2, changes = objective.changes(values(u), nearby)
+        return chi2 - offset, [change / _GRADIENT_STEP for change in changes]
+
+    return Minuit(lambda u: objective(values(u)) - offset, frame.variables(), verbose, with_gradient)
 
 
 def minimise_as_published(
@@ -63,24 +73,24 @@ def minimise(objective: Objective, parameters: Parameters, start: Array, verbose
     if not len(parameters.free):
         problem = _NEGATIVE if objective(start) and objective.went_negative() else None
         return Minimum(start, objective(start), np.zeros((len(start),) * 2), problem)
-    first = _descend(objective, parameters, *_warm_up(objective, parameters, start, verbose), verbose)
+    first = _descend_in_stages(objective, parameters, start, verbose)
     if first.problem is None:
         return first
-    second = _descend(objective, parameters, _simplex(objective, parameters, start, verbose), False, verbose)
+    second = _descend(objective, parameters, _simplex(objective, parameters, start, verbose), verbose)
     margin = 0.01 if second.problem is None else -0.01
     return second if second.chi2 < first.chi2 + margin else first
 
 
-def _warm_up(objective: Objective, parameters: Parameters, start: Array, verbose: bool) -> tuple[Array, bool]:
-    """For large data, the long way to the minimum is first gone on a few of the bins."""
-    if len(objective.sample) < 6 * _WARM_UP_BINS:
-        return start, False
-    few = dataclasses.replace(objective.sample.thinned(_WARM_UP_BINS), multiplicity=None)
-    if objective.sample.multiplicity is None:
-        rough = _descend(objective.on(few), parameters, start, False, verbose)
-        if rough.problem is None and objective(rough.values) < objective(start):
-            return rough.values, True
-    return start, False
+def _descend_in_stages(objective: Objective, parameters: Parameters, start: Array, verbose: bool) -> Minimum:
+    """For large data, most of the way is first gone on a part of the bins."""
+    sample = objective.sample
+    if len(sample) > _STAGE_FACTOR * _FEW_BINS // 2 and sample.multiplicity is None:
+        part = dataclasses.replace(sample.thinned(len(sample) // _STAGE_FACTOR), multiplicity=None)
+        rough = _descend_in_stages(objective.on(part), parameters, start, verbose)
+        if rough.sensitivity and not rough.problem and objective(rough.values) < objective(start):
+            information = rough.sensitivity.information * (len(sample) / len(part))
+            return _descend(objective, parameters, rough.values, verbose, information)
+    return _descend(objective, parameters, start, verbose)
 
 
 def _simplex(objective: Objective, parameters: Parameters, start: Array, verbose: bool) -> Array:
@@ -95,54 +105,63 @@ def _simplex(objective: Objective, parameters: Parameters, start: Array, verbose
 
 
 def _descend(
-    objective: Objective, parameters: Parameters, values: Array, near: bool, verbose: bool
+    objective: Objective,
+    parameters: Parameters,
+    values: Array,
+    verbose: bool,
+    information: Array | None = None,
 ) -> Minimum:
-    """MIGRAD and HESSE, repeated in a frame made for the point reached, until HESSE confirms the minimum."""
-    calls = most_calls(len(parameters.free))
-    # Spare digits cost little on few bins.
-    tolerance = 1e-4 if len(objective.sample) <= _WARM_UP_BINS else 1e-2
-    chi2 = objective(values)
-    sensitivity = Sensitivity(objective, parameters, values, cautious=True)
+    """MIGRAD and HESSE, repeated in a frame made for the point reached, until HESSE confirms the minimum.
+
+    A caller that knows the `information` thereby says that `values` are near the minimum.
+    """
+    chi2, steps = objective(values), None
+    if information is None:
+        sensitivity = Sensitivity(objective, parameters, values, cautious=True)
+        # Where the model barely responds, a first step must not leave for the horizon.
+        reach = 10 * np.maximum(np.abs(values[parameters.free]), 1)
+        frame = Frame(parameters, values, sensitivity.information + np.diag(reach**-2), _FAR_DAMPING)
+        level, steps = min(chi2, objective.sample.number_of_bins), sensitivity.ideal_steps
+    else:
+        frame, level = Frame(parameters, values, information, NEAR_DAMPING), chi2
+
     for attempt in range(_ROUNDS):
-        information = sensitivity.information
-        if not near:  # where the model barely responds, a first step must not leave for the horizon
-            reach = 10 * np.maximum(np.abs(values[parameters.free]), 1)
-            information = information + np.diag(reach**-2)
-        frame = Frame(parameters, values, information, NEAR_DAMPING if near else _FAR_DAMPING)
-        floor = chi2 if near else min(chi2, objective.sample.number_of_bins)
-        minuit = minuit_in(frame, objective, floor, verbose)
-        minuit.execute("SET STRATEGY", min(attempt // 2, 2))
-        converged = minuit.execute("MIGRAD", calls, tolerance)
-        state = minuit.state()
-        settled = abs(state.fcn) <= _LARGEST_FCN
-        objective.went_negative()
-        if settled:
-            minuit.execute("SET STRATEGY", 1)
-            minuit.execute("HESSE", calls)
-            state = minuit.state()
-        at_zero = objective.went_negative()
-        reached = frame.values(state.values.tolist())
-        previous = chi2
-        if np.isfinite(reached).all() and math.isfinite(state.fcn):
-            # The offset of a far start can swallow the digits of the minimum.
-            values, chi2 = reached, state.fcn + floor - _FCN_LEVEL if settled else objective(reached)
-        sound = settled and state.covariance_is_accurate and state.edm < _LARGEST_EDM and not at_zero
-        good = sound and converged and _is_well_conditioned(state)
+        state, converged, at_zero = _migrad_and_hesse(frame, objective, level, attempt, verbose)
+        reached, previous = frame.values(state.values.tolist()), chi2
+        if np.isfinite(reached).all():
+            values, chi2 = reached, objective(reached)
+        sound = abs(state.fcn) <= _LARGEST_FCN and state.covariance_is_accurate and state.edm < _LARGEST_EDM
+        good = sound and converged and not at_zero and _is_well_conditioned(state)
         last = good or attempt == _ROUNDS - 1 or (attempt >= 2 and previous - chi2 < 1e-3)
-        sensitivity = Sensitivity(
-            objective, parameters, values, steps=sensitivity.ideal_steps, cautious=not last
-        )
+        sensitivity = Sensitivity(objective, parameters, values, steps=steps, cautious=not last)
         if last:
             break
-        near = True
+        frame = Frame(parameters, values, sensitivity.information, NEAR_DAMPING)
+        level, steps = chi2, sensitivity.ideal_steps
 
-    covariance, at_limit = (
-        frame.covariance(state.values, state.covariance),
-        frame.at_limit(state.values, state.covariance),
-    )
+    covariance = frame.covariance(state.values, state.covariance)
     if problem := _diagnose(sensitivity, state, sound, at_zero):
         covariance[np.ix_(parameters.free, parameters.free)] = math.nan  # nobody should quote it
+    at_limit = frame.at_limit(state.values, state.covariance)
     return Minimum(values, chi2, covariance, problem, sensitivity, at_limit)
+
+
+def _migrad_and_hesse(
+    frame: Frame, objective: Objective, level: float, attempt: int, verbose: bool
+) -> tuple[State, bool, bool]:
+    """MINUIT's state; whether MIGRAD converged; and whether HESSE's steps met a negative prediction."""
+    minuit, calls = minuit_in(frame, objective, level, verbose), most_calls(len(frame.indices))
+    minuit.execute("SET STRATEGY", attempt // 2)
+    if attempt == 0 and objective.has_slopes:
+        # Given a gradient, MIGRAD takes the start steps for the errors: in a frame, that is about true.
+        minuit.execute("SET GRADIENT", 1)
+    # Spare digits cost little on few bins.
+    converged = minuit.execute("MIGRAD", calls, 1e-4 if len(objective.sample) <= _FEW_BINS else 1e-2)
+    objective.went_negative()
+    if abs(minuit.state().fcn) <= _LARGEST_FCN:  # else the level was misjudged, and the next round mends it
+        minuit.execute("SET NOGRADIENT")  # HESSE's own differences then check the minimum
+        minuit.execute("HESSE", calls)
+    return minuit.state(), converged, objective.went_negative()
 
 
 def _is_well_conditioned(state: State) -> bool:

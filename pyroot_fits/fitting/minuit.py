@@ -14,7 +14,8 @@ from .._root import load_header, load_root
 from .._typing import Array
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
-_FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, _DOUBLES, _DOUBLES, ctypes.c_int)
+_FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int)
+_GRADIENT_WANTED = 2
 _FULL_ACCURATE_MATRIX = 3
 _lock = threading.RLock()  # TMinuit keeps some of its state in static variables
 
@@ -40,18 +41,28 @@ class Minuit:
     """
 
     def __init__(
-        self, function: Callable[[list[float]], float], variables: Sequence[Variable], verbose: bool = False
+        self,
+        function: Callable[[list[float]], float],
+        variables: Sequence[Variable],
+        verbose: bool = False,
+        with_gradient: Callable[[list[float]], tuple[float, list[float]]] | None = None,
     ) -> None:
+        """`with_gradient` gives the value and the derivatives, which MINUIT asks for after "SET GRADIENT"."""
         self._size = size = len(variables)
         self._failures: list[BaseException] = []
         failures = self._failures
 
-        def fcn(_free: Any, _gradient: Any, result: Any, values: Any, _flag: int) -> None:
+        def fcn(_free: Any, gradient: Any, result: Any, values: Any, flag: int) -> None:
             # An exception cannot cross TMinuit. A flat function makes it give up at once instead.
             result[0] = 0.0
             if not failures:
                 try:
-                    result[0] = function(values[:size])
+                    if flag == _GRADIENT_WANTED and with_gradient:
+                        result[0], slopes = with_gradient(values[:size])
+                        for index, slope in enumerate(slopes):
+                            gradient[index] = slope
+                    else:
+                        result[0] = function(values[:size])
                 except BaseException as failure:
                     failures.append(failure)
 

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._threads import map_in_threads
+from .._arrays import dot
 from .._typing import Array
 from ..data.sample import Sample
 from ..errors import InputError
 from ..estimators.catalogue import FAST_SUMS, Estimator
 from ..models.base import Model
 from .prediction import Integration, bind_prediction
-
-T = TypeVar("T")
 
 BLOCK_SIZE = 32768  # so that a block's temporary arrays stay in the cache
 SMALLEST_PREDICTION = 1e-100
@@ -36,13 +32,21 @@ class Block:
         self.went_negative = False
         self._estimator = estimator
         make_fast_sum = FAST_SUMS.get(estimator.term) if sample.multiplicity is None else None
-        self._fast_sum = make_fast_sum(*self.sample.counts) if make_fast_sum else None
+        self.fast_sum = make_fast_sum(*self.sample.counts) if make_fast_sum else None
 
     def __call__(self, values: Array) -> float:
         prediction = self.predict(values)
-        if self._fast_sum is not None and math.isfinite(total := self._fast_sum(prediction)):
+        if self.fast_sum is not None and math.isfinite(total := self.fast_sum.total(prediction)):
             return total
         return self.sum_terms(prediction)
+
+    def linear_changes(self, values: Array, nearby: Sequence[Array]) -> list[float]:
+        """The sum at `values`, then its first-order change towards each of `nearby`; NaN at a prediction ≤ 0."""
+        assert self.fast_sum is not None
+        prediction = self.predict(values)
+        total, half_slopes = self.fast_sum.total(prediction), self.fast_sum.half_slopes(prediction)
+        here = dot(half_slopes, prediction)
+        return [total, *(2 * (dot(half_slopes, self.predict(each)) - here) for each in nearby)]
 
     def sum_terms(self, prediction: Array) -> float:
         """The sum by the estimator's own formula. A prediction below zero is worse than zero."""
@@ -72,10 +76,7 @@ class Block:
 
 
 class Objective:
-    """χ² as a function of all the model's parameters.
-
-    The blocks are fixed and their sums are added exactly, so threads cannot change the result.
-    """
+    """χ² as a function of all the model's parameters. Its blocks' sums are added exactly."""
 
     def __init__(self, sample: Sample, model: Model, estimator: Estimator, integration: Integration) -> None:
         self.sample, self.model, self.estimator, self.integration = sample, model, estimator, integration
@@ -91,19 +92,30 @@ class Objective:
     def __call__(self, values: Array) -> float:
         if len(self.blocks) == 1:
             return self.blocks[0](values)
-        return math.fsum(self.map(functools.partial(Block.__call__, values=values)))
+        return math.fsum(block(values) for block in self.blocks)
 
-    def map(self, function: Callable[[Block], T]) -> list[T]:
-        if self.model.is_thread_safe and len(self.blocks) > 1:
-            return map_in_threads(function, self.blocks)
-        return [function(block) for block in self.blocks]
+    @property
+    def has_slopes(self) -> bool:
+        return all(block.fast_sum is not None for block in self.blocks)
+
+    def changes(self, values: Array, nearby: Sequence[Array]) -> tuple[float, list[float]]:
+        """χ², and its change towards each of `nearby`: by the chain rule, so that only the model is redone."""
+        columns = zip(*(block.linear_changes(values, nearby) for block in self.blocks), strict=True)
+        total, *changes = map(sum, columns)
+        if not math.isfinite(total + sum(changes)):
+            total = self(values)
+            changes = [self(each) - total for each in nearby]
+        return total, changes
 
     def chi2(self, values: Array) -> float:
         """As a call, but always by the estimator's own formula."""
-        return math.fsum(self.map(lambda block: block.sum_terms(block.predict(values))))
+        return math.fsum(block.sum_terms(block.predict(values)) for block in self.blocks)
 
     def predictions(self, values: Array) -> Array:
-        return np.concatenate(self.map(lambda block: block.predict(values)))
+        result = np.empty(len(self.sample))
+        for block in self.blocks:
+            result[block.rows] = block.predict(values)
+        return result
 
     def on(self, sample: Sample) -> Objective:
         return Objective(sample, self.model, self.estimator, self.integration)

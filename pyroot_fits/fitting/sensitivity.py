@@ -40,7 +40,7 @@ class Sensitivity:
         self.steps = np.where(self.steps > 0, self.steps, 1e-6)
         for _ in range(5):
             self._kept: dict[Block, Array] = {}
-            parts = objective.map(self._sums)
+            parts = [self._sums(block) for block in objective.blocks]
             self.information: Array = sum(part[0] for part in parts)  # type: ignore[assignment]
             counts = sum(part[1] for part in parts)
             change = self.steps * np.sqrt(self.information.diagonal() / (counts + 1e-300))

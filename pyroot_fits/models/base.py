@@ -34,7 +34,6 @@ class Model(abc.ABC):
     limits: Mapping[str, tuple[float, float]] = _NONE
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
-    is_thread_safe = False
     is_smooth = True  # false if it has values for whole bins only
 
     @abc.abstractmethod
@@ -96,7 +95,6 @@ class Model(abc.ABC):
 class Constant(Model):
     name = "constant"
     parameters = ("constant",)
-    is_thread_safe = True
 
     def __init__(self, dimensions: int = 1) -> None:
         self.dimensions = dimensions

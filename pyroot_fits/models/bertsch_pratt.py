@@ -21,11 +21,44 @@ from .femtoscopy import Femtoscopic, Options, decay, levy_peak, spherical_enhanc
 CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 
 
-class BertschPratt(Femtoscopic):
-    """The peak is exp(−[(Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ) / ħc²]^(alpha/2)).
+Peak = Callable[[Array, float], Array]  # from the source's parameters and alpha
 
-    `q_inv` holds the mean Q_inv of each bin, in the unit and variable of the axes.
-    """
+
+def general_peak(q: Array, cross_terms: Sequence[str]) -> Peak:
+    """exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm."""
+    mixed = [2 * q[i] * q[j] for i, j in map(CROSS_TERMS.__getitem__, cross_terms)]
+    monomials = np.array([*q**2, *mixed])
+
+    def peak(source: Array, alpha: float) -> Array:
+        coefficients = -source
+        coefficients[:3] *= source[:3]
+        exponent = product(coefficients, monomials)
+        return decay(exponent if alpha == 2 else -np.exp(np.log(np.abs(exponent)) * (alpha / 2)))
+
+    return peak
+
+
+def factorised_peak(q: Array) -> Peak | None:
+    """The Gaussian as (out, side) factors times long factors; None unless the points fill most of a grid."""
+    starts_row = np.r_[True, (q[0, 1:] != q[0, :-1]) | (q[1, 1:] != q[1, :-1])]
+    transverse, along = q[:2, starts_row] ** 2, np.unique(q[2])
+    if transverse.shape[1] * len(along) > 4 * q.shape[1]:
+        return None
+    cells: Any = (np.cumsum(starts_row) - 1) * len(along) + np.searchsorted(along, q[2])
+    if (np.diff(cells) == 1).all():
+        cells = slice(cells[0], cells[-1] + 1)
+    along = along**2
+
+    def peak(source: Array, alpha: float) -> Array:
+        minus_squares = -source * source
+        rows = decay(minus_squares[0] * transverse[0] + minus_squares[1] * transverse[1])
+        return np.dot(rows[:, None], decay(minus_squares[2] * along)[None]).ravel()[cells]
+
+    return peak
+
+
+class BertschPratt(Femtoscopic):
+    """`q_inv` holds the mean Q_inv of each bin, in the unit and variable of the axes."""
 
     dimensions = 3
 
@@ -48,25 +81,16 @@ class BertschPratt(Femtoscopic):
         others = tuple("r2_" + term.replace("-", "_") for term in self.cross_terms)
         super().__init__(name, alpha, options, ("r_out", "r_side", "r_long"), others)
 
-    def _bind_enhancement(self, coordinates: Coordinates) -> Callable[[Array, float], Array]:
+    def _bind_enhancement(self, coordinates: Coordinates) -> Peak:
         q = np.array(coordinates) * (self.options.to_q / HBAR_C)
-        mixed = [2 * q[i] * q[j] for i, j in map(CROSS_TERMS.__getitem__, self.cross_terms)]
-        monomials = np.array([*q**2, *mixed])
-
-        def peak(source: Array, alpha: float) -> Array:
-            coefficients = -source
-            coefficients[:3] *= source[:3]
-            exponent = product(coefficients, monomials)
-            if alpha != 2:
-                exponent = -np.exp(np.log(np.abs(exponent)) * (alpha / 2))
-            return decay(exponent)
-
+        factorises = self.alpha == 2 and not self.cross_terms
+        peak = (factorises and factorised_peak(q)) or general_peak(q, self.cross_terms)
         if not self.options.coulomb:
             return peak
         correction = self._bind_correction(coordinates)
         return lambda source, alpha: correction(source, alpha) * (1 + peak(source, alpha)) - 1
 
-    def _bind_correction(self, coordinates: Coordinates) -> Callable[[Array, float], Array]:
+    def _bind_correction(self, coordinates: Coordinates) -> Peak:
         """The Coulomb factor K of a spherical source, whose radius is the RMS of the three."""
         q_inv = self._stated_q_inv(coordinates)
         q_inv = np.where(q_inv > 0, q_inv, self.momentum(coordinates))

@@ -98,8 +98,6 @@ def spherical_enhancement(q: Array, options: Options) -> Shape:
 class Femtoscopic(Model):
     """The parameters are norm, strength, those of the source, alpha if it is free, and the baseline's."""
 
-    is_thread_safe = True
-
     def __init__(
         self,
         name: str,

@@ -10,9 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .._files import document, json_text, prepare_folder, write_text
-from .._processes import CAN_FORK, map_in_processes
+from .._processes import CAN_FORK, available_cores, map_in_processes
 from .._progress import progress_bar
-from .._threads import available_cores
 from ..data.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .data_sets import ESTIMATORS, StudyFit

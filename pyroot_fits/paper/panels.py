@@ -49,11 +49,9 @@ _envelopes: weakref.WeakKeyDictionary[DataSet, tuple[Array, Array, Array]] = wea
 def error_bars(data_set: DataSet) -> tuple[Array, Array, Array]:
     """Positions and ends of the bars that `Draw("E")` shows, merged within each pixel column."""
     if data_set not in _envelopes:
-        counts = data_set.counts
-        with np.errstate(all="ignore"):
-            value = counts[0] if data_set.kind == HISTOGRAM else counts[0] / counts[1]
-            relative_variance = sum(1 / each for each in counts)
-            error = value * np.sqrt(relative_variance)  # NaN for an empty bin, which ROOT skips too
+        filled = [np.where(each > 0, each, np.nan) for each in data_set.counts]  # ROOT skips empty bins too
+        value = filled[0] if data_set.kind == HISTOGRAM else filled[0] / filled[1]
+        error = value * np.sqrt(sum(1 / each for each in filled))
         bars = np.arange(len(value)) + 0.5, value - error, value + error
         _envelopes[data_set] = (
             draw.envelope(*bars, (0, len(value)), _COLUMNS) if len(value) > _COLUMNS else bars

@@ -8,11 +8,12 @@ import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._files import PathLike, check_output_file, replacing_from_root
+from .._files import PathLike, check_output_file, replacing, replacing_from_root
 from .._root import load_header, load_root, outside_directories
 from .._typing import RootObject
 from ..data.root_files import new_root_file
 from ..errors import InputError
+from .png import png_bytes
 
 PLOT_FORMATS = (".png", ".pdf", ".svg", ".root")
 
@@ -58,9 +59,13 @@ def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 def save_canvas(canvas: RootObject, path: PathLike) -> None:
     """Call it within `drawing`."""
-    if Path(path).suffix.lower() == ".root":
+    suffix = Path(path).suffix.lower()
+    if suffix == ".root":
         with new_root_file(Path(path)) as file:
             file.WriteTObject(canvas, canvas.GetTitle())
-        return
-    with replacing_from_root(path) as name:
-        canvas.Print(name)
+    elif suffix == ".png":
+        with replacing(path) as partial:
+            partial.write_bytes(png_bytes(canvas))
+    else:
+        with replacing_from_root(path) as name:
+            canvas.Print(name)

@@ -8,8 +8,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from .._checks import whole_number
-from .._processes import map_in_processes
-from .._threads import available_cores
+from .._processes import available_cores, map_in_processes
 from .._typing import Array
 from ..errors import InputError
 from .experiment import Experiment

@@ -35,7 +35,9 @@ def rejection(truth, factor):
 def cell(entry):
     lost = entry["failed"] + entry["without_p_value"]
     asymptotic = 100 * entry["rejected_at_5_percent_asymptotic"]
-    return f"{100 * entry['rejected_at_5_percent']:.1f} ({asymptotic:.0f})" + (f", {lost} failed" if lost else "")
+    return f"{100 * entry['rejected_at_5_percent']:.1f} ({asymptotic:.0f})" + (
+        f", {lost} failed" if lost else ""
+    )
 
 
 def main():
@@ -43,7 +45,14 @@ def main():
     for factor, peaked, bins in itertools.product((None, 1, 10, 1000), (False, True), (50, 1000)):
         entries = [rejection(truth_of(peaked, bins, occupancy, factor), factor) for occupancy in OCCUPANCIES]
         rates += [entry["rejected_at_5_percent"] for entry in entries]
-        rows.append([f"B/A = {factor}" if factor else "histogram", "peaked" if peaked else "flat", bins, *map(cell, entries)])
+        rows.append(
+            [
+                f"B/A = {factor}" if factor else "histogram",
+                "peaked" if peaked else "flat",
+                bins,
+                *map(cell, entries),
+            ]
+        )
     header = ["data", "model", "bins", *(f"λ = {occupancy:g}" for occupancy in OCCUPANCIES)]
     report(f"Correct model rejected in % of {TOYS} toys: calibrated (asymptotic)", header, rows)
     missed = sum(not 0.035 <= rate <= 0.065 for rate in rates)
@@ -51,7 +60,9 @@ def main():
 
     rows = []
     for factor, bins in itertools.product((None, 10), (50, 1000)):
-        truths = [truth_of(True, bins, each, factor, fix={"strength": 0, "width": 0.12}) for each in OCCUPANCIES]
+        truths = [
+            truth_of(True, bins, each, factor, fix={"strength": 0, "width": 0.12}) for each in OCCUPANCIES
+        ]
         cells = [cell(rejection(truth, factor)) for truth in truths]
         rows.append([f"B/A = {factor}" if factor else "histogram", "flat, on peaked data", bins, *cells])
     report("Wrong model rejected, in %", header, rows)

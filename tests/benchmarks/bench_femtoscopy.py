@@ -29,7 +29,11 @@ def one_toy(model, index):
         layout = {"bins": 150, "axis": (0.002, 0.602), "reference_occupancy": 1e6 * factor}
     else:  # as an analyst would, each axis is chosen to suit its radius
         reaches = [0.197 / true[name] * random.uniform(2.5, 4) for name in model.even_parameters]
-        layout = {"bins": [20] * 3, "axis": [(-each, each) for each in reaches], "reference_occupancy": 1e4 * factor}
+        layout = {
+            "bins": [20] * 3,
+            "axis": [(-each, each) for each in reaches],
+            "reference_occupancy": 1e4 * factor,
+        }
     same, mixed = pf.Truth.from_model(model, true, **layout).draw(index)
     fit = pf.fit(same, model, reference=mixed)
     if not fit.valid or fit.chi2 > pf.fit(same, model, reference=mixed, start=true).chi2 + 0.01:
@@ -42,7 +46,9 @@ def main():
     for number, (name, options) in enumerate(CASES):
         model = pf.make_model(name, **options)
         indices = range(number * TOYS, (number + 1) * TOYS)
-        outcomes = [pulls for _, pulls in map_in_processes(lambda i, model=model: one_toy(model, i), indices, 2)]
+        outcomes = [
+            pulls for _, pulls in map_in_processes(lambda i, model=model: one_toy(model, i), indices, 2)
+        ]
         pulls = np.array([list(each.values()) for each in outcomes if each])
         means, widths = pulls.mean(axis=0), pulls.std(axis=0)
         label = ", ".join([name, *(f"{key}={value}" for key, value in options.items())])

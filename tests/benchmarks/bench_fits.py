@@ -30,7 +30,9 @@ def named(histogram, name):
 
 
 def pair_3d(bins):
-    truth = pf.Truth.from_model("gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=50)
+    truth = pf.Truth.from_model(
+        "gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=50
+    )
     return [named(each, name) for each, name in zip(truth.draw(), ("same", "mixed"), strict=True)]
 
 
@@ -166,7 +168,9 @@ def one_size(bins):
     assert pf.fit(same, "gauss-3d", reference=mixed).valid
     print(time.perf_counter() - start, spent[-1])
     if bins == 93:
-        huge = pf.Truth.from_model("gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=1e10)
+        huge = pf.Truth.from_model(
+            "gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=1e10
+        )
         a, b = huge.draw()
         start = time.perf_counter()
         assert pf.fit(a, "gauss-3d", reference=b).valid
@@ -181,7 +185,11 @@ def scaling():
             whole, p_value = map(float, line.split())
             memory = f"{megabytes:.0f}" if counts == "5" else ""
             rows.append([f"{bins}³", counts, f"{whole:.2f}", f"{p_value / (whole - p_value):.2f}", memory])
-    report("gauss-3d against its size", ["bins", "A per bin", "seconds", "p-value / rest of the fit", "peak MB"], rows)
+    report(
+        "gauss-3d against its size",
+        ["bins", "A per bin", "seconds", "p-value / rest of the fit", "peak MB"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

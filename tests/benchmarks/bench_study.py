@@ -65,7 +65,15 @@ def main():
             run_all(*options)
         seconds = statistics.median(ours[mode])
         ratio = baseline / seconds
-        table.append([f"run_all, {mode}", f"{seconds:.2f}", f"{ratio:.1f}", verdict(ratio, target), f"{max(memory):.0f}"])
+        table.append(
+            [
+                f"run_all, {mode}",
+                f"{seconds:.2f}",
+                f"{ratio:.1f}",
+                verdict(ratio, target),
+                f"{max(memory):.0f}",
+            ]
+        )
     report("The paper's study", ["", "seconds", "speed-up", "target", "peak MB"], table)
 
 

@@ -30,7 +30,12 @@ def with_roofit():
     space["x"].setBins(100)
     options = ROOT.RooFit.FitOptions(ROOT.RooFit.PrintLevel(-1))
     study = ROOT.RooMCStudy(
-        space["model"], {space["x"]}, ROOT.RooFit.Binned(True), ROOT.RooFit.Silence(), ROOT.RooFit.Extended(), options
+        space["model"],
+        {space["x"]},
+        ROOT.RooFit.Binned(True),
+        ROOT.RooFit.Silence(),
+        ROOT.RooFit.Extended(),
+        options,
     )
     study.generateAndFit(TOYS)
     return study.fitParDataSet().numEntries()
@@ -58,9 +63,24 @@ def main():
     ]
     report(f"{TOYS} toys", ["", "converged", "toys per second", "relative to one worker", "target"], rows)
 
-    command = [sys.executable, "-m", "pyroot_fits", "toys", "--model", FORMULA, "--bins", "100", "--axis", "0", "10"]
+    command = [
+        sys.executable,
+        "-m",
+        "pyroot_fits",
+        "toys",
+        "--model",
+        FORMULA,
+        "--bins",
+        "100",
+        "--axis",
+        "0",
+        "10",
+    ]
     command += ["--estimator", "likelihood", "--true", *(f"{name}={value}" for name, value in TRUE.items())]
-    rows = [[toys, f"{run_measured([*command, '--jobs', '1', '--toys', str(toys)])[1]:.0f}"] for toys in (3000, 30000)]
+    rows = [
+        [toys, f"{run_measured([*command, '--jobs', '1', '--toys', str(toys)])[1]:.0f}"]
+        for toys in (3000, 30000)
+    ]
     report("Memory of one worker", ["toys", "peak MB"], rows)
 
 

@@ -55,4 +55,7 @@ def verdict(value, target, at_most=False):
 
 def report(title, header, rows):
     machine = f"{os.cpu_count()} cores, Python {platform.python_version()}, ROOT {root_version()}"
-    print(Table(header, [[str(cell) for cell in row] for row in rows], [f"{title} ({machine})"]).markdown(), flush=True)
+    print(
+        Table(header, [[str(cell) for cell in row] for row in rows], [f"{title} ({machine})"]).markdown(),
+        flush=True,
+    )
