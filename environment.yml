@@ -1,0 +1,13 @@
+# conda env create -f environment.yml && conda activate pyroot-fits && make
+name: pyroot-fits
+channels:
+  - conda-forge
+dependencies:
+  - python >=3.10
+  - root_base >=6.32
+  - numpy >=1.24
+  - scipy >=1.10
+  - tqdm >=4.60
+  - cloudpickle >=2.1
+  - make
+  - pip

@@ -1,0 +1,83 @@
+"""Each short cut against the plain way."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pyroot_fits as pf
+from pyroot_fits._arrays import dot, product
+from pyroot_fits.estimators import ratio
+from pyroot_fits.estimators.catalogue import estimator_names
+from pyroot_fits.fitting import goodness
+
+
+def test_blocks_stages_and_gradients_find_the_plain_minimum():
+    true = {"norm": 0.1, "strength": 0.6, "r_out": 5, "r_side": 4, "r_long": 6}
+    a, b = pf.Truth.from_model(
+        "gauss-3d", true, bins=[44, 45, 46], axis=(0, 0.1), reference_occupancy=3
+    ).draw()
+
+    def gaussian(x, y, z, norm, strength, r_out, r_side, r_long):
+        return norm * (
+            1 + strength * np.exp(-((x * r_out) ** 2 + (y * r_side) ** 2 + (z * r_long) ** 2) / 0.197327**2)
+        )
+
+    fast = pf.fit(a, "gauss-3d", reference=b)
+    unoptimised = pf.Estimator("plain", lambda *arrays: ratio.cf_likelihood(*arrays), kind="ratio")
+    plain = pf.fit(a, gaussian, reference=b, estimator=unoptimised, start=true)
+    assert (fast.chi2, fast.ndf) == (pytest.approx(plain.chi2, abs=1e-3), plain.ndf)
+    errors = np.array(list(plain.errors.values()))
+    assert_allclose(
+        (np.array(list(fast.values.values())) - list(plain.values.values())) / errors, 0, atol=0.02
+    )
+    assert_allclose(list(fast.errors.values()), errors, rtol=0.01)
+
+
+@pytest.mark.parametrize("slope", [-0.5, -1.5], ids=["positive", "negative in some bins"])
+def test_the_chain_rule_gives_the_objectives_own_changes(peak, slope):
+    objective, values = pf.fit(peak, "gaus+pol1")._objective(), np.array([35, 4.4, 0.7, 11, slope])
+    nearby = list(values + 1e-7 * np.eye(5))
+    with np.errstate(all="ignore"):
+        total, changes = objective.changes(values, nearby)
+        assert total == pytest.approx(objective.chi2(values))
+        assert_allclose(
+            changes, [objective.chi2(each) - objective.chi2(values) for each in nearby], rtol=1e-3
+        )
+
+
+@pytest.mark.parametrize("kind", ["histogram", "ratio"])
+def test_grouping_equal_bins_changes_nothing(kind):
+    a, b = np.random.default_rng(1).poisson(2, (2, 3000))
+    for estimator in estimator_names(kind):
+        options = {"reference": b if kind == "ratio" else None, "estimator": estimator}
+        grouped, plain = pf.fit(a, "constant", **options), pf.fit(a, "pol0", **options)
+        assert len(grouped._objective().sample) < 100 < len(plain._objective().sample)
+        assert (grouped.chi2, grouped.ndf) == (pytest.approx(plain.chi2, abs=1e-5), plain.ndf)
+        assert grouped.errors["constant"] == pytest.approx(plain.errors["p0"], rel=1e-3)
+        assert grouped.p_value == pytest.approx(plain.p_value, abs=5e-3)
+
+
+@pytest.mark.parametrize("reference", [None, 0.5, 30])
+def test_pooling_the_moments_hardly_moves_the_p_value(monkeypatch, reference):
+    true = {"p0": 3, "p1": -6 / 5000} if reference is None else {"p0": 1, "p1": -4 / 5000}
+    a, b = pf.Truth.from_model(
+        "expo",
+        dict(zip(("Constant", "Slope"), true.values(), strict=True)),
+        bins=5000,
+        reference_occupancy=reference,
+    ).draw()
+    pooled = pf.fit(a, "expo", reference=b).p_value
+    monkeypatch.setattr(goodness, "_MOST_BINS_UNPOOLED", 10**6)
+    assert 0 < abs(pooled - pf.fit(a, "expo", reference=b).p_value) < 0.01
+
+
+def test_products_in_pieces():
+    matrix = np.random.default_rng(2).normal(size=(3, 20001))
+    assert dot(matrix[0], matrix[1]) == pytest.approx(matrix[0] @ matrix[1])
+    for left, right in (
+        (matrix, matrix.T),
+        (matrix[0], matrix.T),
+        (matrix[:, :3], matrix),
+        (matrix[0, :3], matrix),
+    ):
+        assert_allclose(product(left, right), left @ right, atol=1e-9)
