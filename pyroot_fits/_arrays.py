@@ -1,4 +1,4 @@
-"""Products of long arrays, cut into pieces too short for BLAS to start threads, which change the last bits."""
+"""Products of long arrays, in pieces too short for BLAS to start threads, which change the last bits."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ def _start_worker(work: Any, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    if not CAN_FORK:
+    if isinstance(work, bytes):
         import cloudpickle
 
         work = cloudpickle.loads(work)
@@ -76,9 +76,7 @@ def map_in_processes(
     running: dict[Future[U], T] = {}
     try:
         for item in items:
-            with warnings.catch_warnings():
-                # Python 3.12 warns of forking beside threads. The children use none of them.
-                warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            with _forking():
                 running[pool.submit(_do, item)] = item
             if len(running) >= 2 * processes:
                 yield from _finished(running)
@@ -91,6 +89,24 @@ def map_in_processes(
             with contextlib.suppress(OSError):
                 child.terminate()
         pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _forking() -> Iterator[None]:
+    """Defers Ctrl-C, which the hooks around a fork would swallow, and a new worker is not ready for."""
+    interrupts: list[int] = []
+    can_defer = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT)
+    usual = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number)) if can_defer else None
+    try:
+        with warnings.catch_warnings():
+            # Python 3.12 warns of forking beside threads. The children use none of them.
+            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            yield
+    finally:
+        if can_defer:
+            signal.signal(signal.SIGINT, usual)
+    if interrupts:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _finished(running: dict[Future[U], T]) -> Iterator[tuple[T, U]]:

@@ -3,22 +3,38 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import functools
 import os
 import shutil
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ._typing import RootObject
 from .errors import RootUnavailableError
 
+if TYPE_CHECKING:  # it would import NumPy, and `--version` should answer at once
+    from ._typing import RootObject
+
+STANDARD_OUTPUT, STANDARD_ERROR = 1, 2
 _HOW_TO_GET_ROOT = (
     "Get it with: pip install 'pyroot-fits[root]' (Linux x86_64, with a C++ compiler), "
     "or from conda-forge with environment.yml."
 )
+
+
+_lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def one_thread_at_a_time() -> Iterator[None]:
+    """ROOT's interpreter and TMinuit crash if two threads use them at once."""
+    with _lock:
+        yield
 
 
 @functools.cache
@@ -63,23 +79,36 @@ def root_version() -> str:
 
 
 @contextlib.contextmanager
+def redirected(descriptor: int, target: int) -> Iterator[None]:
+    """Send what is written to one file descriptor to another: C++ does not know of `sys.stdout`."""
+
+    def flush() -> None:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        ctypes.CDLL(None).fflush(None)
+
+    flush()
+    original = os.dup(descriptor)
+    try:
+        os.dup2(target, descriptor)
+        yield
+    finally:
+        flush()
+        os.dup2(original, descriptor)
+        os.close(original)
+
+
+@contextlib.contextmanager
 def captured_errors() -> Iterator[list[str]]:
     """Keep ROOT's messages off the terminal. On exit, the list holds those that report an error."""
     errors: list[str] = []
-    sys.stderr.flush()
-    # ROOT and its interpreter write to the descriptor, except for warnings, which PyROOT hands to Python.
     with tempfile.TemporaryFile() as log, warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        terminal = os.dup(2)
-        try:
-            os.dup2(log.fileno(), 2)
+        warnings.simplefilter("ignore", RuntimeWarning)  # PyROOT hands ROOT's warnings to Python
+        with redirected(STANDARD_ERROR, log.fileno()):
             yield errors
-        finally:
-            os.dup2(terminal, 2)
-            os.close(terminal)
-            log.seek(0)
-            lines = log.read().decode(errors="replace").splitlines()
-            errors.extend(line.strip() for line in lines if "error" in line.lower())
+        log.seek(0)
+        lines = log.read().decode(errors="replace").splitlines()
+        errors.extend(line.strip() for line in lines if "error" in line.lower())
 
 
 @contextlib.contextmanager

@@ -7,6 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of doubles; NumPy's stubs lose that through most operations
 Mask = NDArray[np.bool_]
 RootObject = Any  # PyROOT builds its classes at run time, so they have no static types.

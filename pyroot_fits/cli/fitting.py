@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import os
-import sys
-from collections.abc import Iterator
 from typing import Any
 
 from .._checks import DEFAULT_SEED
+from .._root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
 from ..errors import InputError
 from .parsing import (
     Parser,
@@ -106,30 +103,11 @@ def _fit_arguments(options: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-@contextlib.contextmanager
-def _minuit_on_standard_error(verbose: bool) -> Iterator[None]:
-    """MINUIT prints to standard output, which is for the results."""
-    if not verbose:
-        yield
-        return
-    import ctypes
-
-    sys.stdout.flush()
-    results = os.dup(1)
-    try:
-        os.dup2(2, 1)
-        yield
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(results, 1)
-        os.close(results)
-
-
 def _fit(options: argparse.Namespace) -> int:
     from ..fitting.api import fit
     from ..toys.bootstrap import toy_p_value
 
-    with _minuit_on_standard_error(options.verbose):
+    with redirected(STANDARD_OUTPUT, STANDARD_ERROR):  # MINUIT's output is not a result
         result = fit(estimator=options.estimator, **_fit_arguments(options))
     text, extra = result._table(with_warnings=False).text(), {}
     if options.toy_p_value is not None and result.valid:
@@ -143,7 +121,7 @@ def _fit(options: argparse.Namespace) -> int:
 def _compare(options: argparse.Namespace) -> int:
     from ..fitting.comparison import compare
 
-    with _minuit_on_standard_error(options.verbose):
+    with redirected(STANDARD_OUTPUT, STANDARD_ERROR):  # MINUIT's output is not a result
         comparison = compare(estimators=options.estimator, **_fit_arguments(options))
     report(options, comparison, str(comparison), comparison.to_dict)
     shared = comparison.baseline.warnings

@@ -22,6 +22,14 @@ inline TFitter *make_fitter(int parameters, std::uintptr_t fcn, bool verbose)
    return fitter;
 }
 
+// HESSE starts from the last steps of MIGRAD's gradient, and keeps them if the curvature looks familiar.
+// They are so short that rounding shows in the errors.
+inline void set_steps(const TFitter &fitter, int parameters, double step)
+{
+   for (int i = 0; i < parameters; ++i)
+      fitter.GetMinuit()->fGstep[i] = step;
+}
+
 // Fills `values`, `covariance` and `summary` (FCN, EDM, status of the covariance) in one call.
 inline void read_state(const TFitter &fitter, int parameters, double *values, double *covariance, double *summary)
 {

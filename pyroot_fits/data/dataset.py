@@ -51,7 +51,7 @@ class Dataset:
                 )
         scale = 1 / parts[0].unit if reference is None else parts[1].unit / parts[0].unit
         self.sample = Sample(data.edges, bins, tuple(part.counts for part in parts), scale)
-        notes = [note for source in (*self.histograms, *parts) for note in source.notes]  # type: ignore[attr-defined]
+        notes = [note for source in (*self.histograms, *parts) for note in source.notes]
         if reference is not None and np.array_equal(data.counts, reference.counts):
             notes.append("the data and the reference are identical, but the errors assume independent counts")
         self.notes = tuple(dict.fromkeys(notes))

@@ -88,7 +88,7 @@ def check_size(shape: Sequence[int]) -> None:
 
 
 def telling_variances(variances: Array | None, counts: Array) -> Array | None:
-    """The variances, unless they say nothing: libraries fill in the contents, or zeros, where they have none."""
+    """The variances, unless they say nothing: libraries without any give the contents, or zeros."""
     if variances is None or not np.any(variances) or np.array_equal(variances, counts):
         return None
     return None if np.allclose(variances, counts, rtol=1e-12, atol=0) else variances

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._root import one_thread_at_a_time
 from .._typing import Array
 from ..data.dataset import Dataset, make_dataset
 from ..data.histogram import has_equal_widths
@@ -24,6 +25,7 @@ from .solve import check_start, solve_with_enough_nodes
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 
 
+@one_thread_at_a_time()
 def fit(
     data: Any,
     model: Any,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._files import PathLike, check_output_file, document, json_text, write_text
+from .._root import one_thread_at_a_time
 from .._tables import Table, probability_text, with_error
 from ..data.dataset import make_dataset
 from ..errors import InputError
@@ -40,7 +41,7 @@ class Comparison:
 
     @property
     def shifts(self) -> dict[str, dict[str, float]]:
-        """For each valid fit, each free parameter's distance from the likelihood's, in the latter's errors."""
+        """For each valid fit, each free parameter's shift from the likelihood fit, in that fit's errors."""
         base = self.baseline
         free = [name for name in base.values if name not in base.fixed]
         return {
@@ -112,6 +113,7 @@ class Comparison:
         return self._table().html()
 
 
+@one_thread_at_a_time()
 def compare(
     data: Any,
     model: Any,

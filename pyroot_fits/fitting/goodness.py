@@ -109,9 +109,7 @@ def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Arr
         weighted = dz if block.sample.multiplicity is None else dz * block.sample.multiplicity
         return product(weighted, sensitivity.rows(block).T)
 
-    scale = np.sqrt(sensitivity.information.diagonal())
-    eigenvalues, eigenvectors = np.linalg.eigh(sensitivity.information / scale / scale[:, None])
-    whitening = (eigenvectors / scale[:, None] / np.sqrt(eigenvalues)).T
+    whitening = sensitivity.whitening
     absorbed = whitening @ np.sum(list(map(covariance_with_score, objective.blocks)), axis=0)
 
     def corrected(block: Block) -> list[float]:

@@ -12,18 +12,18 @@ import numpy as np
 from .._typing import Array
 from ..errors import InputError
 from .frame import Frame
-from .minimise import NEAR_DAMPING, minimise, minuit_in, most_calls
-from .minuit import Minuit
+from .minimise import NEAR_DAMPING, minimise
 from .objective import Objective
 from .parameters import Parameters
 from .sensitivity import Sensitivity
+from .session import Session
 
 _NOTABLY_LOWER = 0.01
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The rise of χ² with one parameter held at each of `values` and the others refitted; NaN if that failed."""
+    """The rise of χ² with one parameter held at each of `values`; NaN where the refit failed."""
 
     parameter: str
     values: Array
@@ -48,20 +48,24 @@ class LowerMinimumError(Exception):
         self.values = values
 
 
-def _at_minimum(sensitivity: Sensitivity, parameters: Parameters, own: Sequence[str]) -> tuple[Minuit, Frame]:
+def _at_minimum(
+    sensitivity: Sensitivity, parameters: Parameters, own: Sequence[str]
+) -> tuple[Session, Frame]:
     objective, values = sensitivity.objective, sensitivity.values
     frame = Frame(parameters, values, sensitivity.information, NEAR_DAMPING, own)
-    minuit = minuit_in(frame, objective, objective(values))
-    minuit.execute("MIGRAD", most_calls(len(parameters.free)), 0.01)
-    return minuit, frame
+    session = Session(frame, objective, objective(values))
+    session.migrad(0.01, strategy=0, by_chain_rule=True)
+    session.hesse()
+    session.minuit.execute("SET STRATEGY", 1)
+    return session, frame
 
 
 def minos_interval(sensitivity: Sensitivity, parameters: Parameters, name: str) -> tuple[float, float]:
     """The lower (negative) and upper offset at which χ² rises by 1, or at which a limit stands; else NaN."""
-    minuit, frame = _at_minimum(sensitivity, parameters, [name])
-    before = minuit.state()
-    offsets = minuit.minos(0, most_calls(len(parameters.free)))
-    after = minuit.state()
+    session, frame = _at_minimum(sensitivity, parameters, [name])
+    before = session.minuit.state()
+    offsets = session.minuit.minos(0, session.most_calls) if before.covariance_is_accurate else (0.0, 0.0)
+    after = session.minuit.state()
     if after.fcn < before.fcn - _NOTABLY_LOWER:
         raise LowerMinimumError(frame.values(after.values.tolist()))
     axis, best = frame.axes[0], float(sensitivity.values[frame.indices[0]])
@@ -120,9 +124,9 @@ def trace_contour(
         raise InputError(
             "a contour needs two different parameters, a confidence between 0 and 1, and 4 to 100 points"
         )
-    minuit, frame = _at_minimum(Sensitivity(objective, parameters, best), parameters, names)
-    minuit.execute("SET ERRORDEF", -2 * math.log1p(-confidence))
-    found = minuit.contour(points)
+    session, frame = _at_minimum(Sensitivity(objective, parameters, best), parameters, names)
+    session.minuit.execute("SET ERRORDEF", -2 * math.log1p(-confidence))
+    found = session.minuit.contour(points)
     if len(found) < points:
         raise InputError(
             f"MINUIT found only {len(found)} of {points} points on the contour: it may not be closed"

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,9 @@ from .minuit import Minuit, State, Variable
 from .objective import Objective
 from .parameters import Parameters
 from .sensitivity import Sensitivity
+from .session import Session
 
-# MINUIT's steps grow with |FCN|, and at a χ² of 10⁷ HESSE would step 50 σ. So the FCN is χ² minus an
-# offset that brings its minimum near this level.
-_FCN_LEVEL = 10.0
-_LARGEST_FCN = 300.0
 _LARGEST_EDM = 1e-3
-_GRADIENT_STEP = 1e-5  # σ
 _ROUNDS = 6
 _FEW_BINS = 8192
 _STAGE_FACTOR = 8
@@ -36,23 +33,6 @@ class Minimum:
     problem: str | None  # why it is not valid
     sensitivity: Sensitivity | None = None
     at_limit: Sequence[str] = ()
-
-
-def most_calls(free: int) -> int:
-    return 5000 + 100 * free + 10 * free**2
-
-
-def minuit_in(frame: Frame, objective: Objective, minimum_chi2: float, verbose: bool = False) -> Minuit:
-    offset, values = minimum_chi2 - _FCN_LEVEL, frame.values
-
-    def with_gradient(u: list[float]) -> tuple[float, list[float]]:
-        nearby = [
-            values([*u[:index], here + _GRADIENT_STEP, *u[index + 1 :]]) for index, here in enumerate(u)
-        ]
-        chi2, changes = objective.changes(values(u), nearby)
-        return chi2 - offset, [change / _GRADIENT_STEP for change in changes]
-
-    return Minuit(lambda u: objective(values(u)) - offset, frame.variables(), verbose, with_gradient)
 
 
 def minimise_as_published(
@@ -97,10 +77,10 @@ def _simplex(objective: Objective, parameters: Parameters, start: Array, verbose
     """Another way from the start: unmixed parameters, steps of a tenth of their values, no derivatives."""
     steps = np.where(start == 0, 1, np.abs(start))[parameters.free] / 10
     frame = Frame(parameters, start, np.diag(steps**-2), 0.0)
-    minuit = minuit_in(frame, objective, 0.0, verbose)
-    minuit.execute("SIMPLEX", 200 * len(steps), 0.1)
-    minuit.execute("MIGRAD", most_calls(len(steps)), 0.1)
-    values = frame.values(minuit.state().values.tolist())
+    session = Session(frame, objective, 0.0, verbose)
+    session.minuit.execute("SIMPLEX", 200 * len(steps), 0.1)
+    session.migrad(0.1)
+    values = frame.values(session.minuit.state().values.tolist())
     return values if np.isfinite(values).all() else start
 
 
@@ -126,13 +106,12 @@ def _descend(
         frame, level = Frame(parameters, values, information, NEAR_DAMPING), chi2
 
     for attempt in range(_ROUNDS):
-        state, converged, at_zero = _migrad_and_hesse(frame, objective, level, attempt, verbose)
+        outcome = _migrad_and_hesse(frame, objective, level, attempt, verbose)
+        state = outcome.state
         reached, previous = frame.values(state.values.tolist()), chi2
         if np.isfinite(reached).all():
             values, chi2 = reached, objective(reached)
-        sound = abs(state.fcn) <= _LARGEST_FCN and state.covariance_is_accurate and state.edm < _LARGEST_EDM
-        good = sound and converged and not at_zero and _is_well_conditioned(state)
-        last = good or attempt == _ROUNDS - 1 or (attempt >= 2 and previous - chi2 < 1e-3)
+        last = outcome.is_final or attempt == _ROUNDS - 1 or (attempt >= 2 and previous - chi2 < 1e-3)
         sensitivity = Sensitivity(objective, parameters, values, steps=steps, cautious=not last)
         if last:
             break
@@ -140,34 +119,39 @@ def _descend(
         level, steps = chi2, sensitivity.ideal_steps
 
     covariance = frame.covariance(state.values, state.covariance)
-    if problem := _diagnose(sensitivity, state, sound, at_zero):
-        covariance[np.ix_(parameters.free, parameters.free)] = math.nan  # nobody should quote it
     at_limit = frame.at_limit(state.values, state.covariance)
+    free = parameters.free
+    if problem := _diagnose(sensitivity, outcome, None if at_limit else covariance.diagonal()[free]):
+        covariance[np.ix_(free, free)] = math.nan  # nobody should quote it
     return Minimum(values, chi2, covariance, problem, sensitivity, at_limit)
+
+
+class _Round(NamedTuple):
+    state: State
+    at_zero: bool  # HESSE's steps met a negative prediction
+    is_sound: bool  # a minimum with a usable covariance
+    is_final: bool  # and one that another round would not improve
 
 
 def _migrad_and_hesse(
     frame: Frame, objective: Objective, level: float, attempt: int, verbose: bool
-) -> tuple[State, bool, bool]:
-    """MINUIT's state; whether MIGRAD converged; and whether HESSE's steps met a negative prediction."""
-    minuit, calls = minuit_in(frame, objective, level, verbose), most_calls(len(frame.indices))
-    minuit.execute("SET STRATEGY", attempt // 2)
-    if attempt == 0 and objective.has_slopes:
-        # Given a gradient, MIGRAD takes the start steps for the errors: in a frame, that is about true.
-        minuit.execute("SET GRADIENT", 1)
+) -> _Round:
+    session = Session(frame, objective, level, verbose)
     # Spare digits cost little on few bins.
-    converged = minuit.execute("MIGRAD", calls, 1e-4 if len(objective.sample) <= _FEW_BINS else 1e-2)
+    tolerance = 1e-4 if len(objective.sample) <= _FEW_BINS else 1e-2
+    converged = session.migrad(tolerance, strategy=attempt // 2, by_chain_rule=attempt == 0)
     objective.went_negative()
-    if abs(minuit.state().fcn) <= _LARGEST_FCN:  # else the level was misjudged, and the next round mends it
-        minuit.execute("SET NOGRADIENT")  # HESSE's own differences then check the minimum
-        minuit.execute("HESSE", calls)
-    return minuit.state(), converged, objective.went_negative()
+    session.hesse()
+    state, at_zero = session.minuit.state(), objective.went_negative()
+    sound = state.covariance_is_accurate and state.edm < _LARGEST_EDM and not at_zero
+    return _Round(state, at_zero, sound, sound and converged and _suits_its_frame(state))
 
 
-def _is_well_conditioned(state: State) -> bool:
-    """HESSE's small errors grow as it inverts a matrix of strong correlations."""
+def _suits_its_frame(state: State) -> bool:
+    """Whether the errors are near 1 and the correlations weak. Otherwise HESSE's steps were ill-chosen."""
     errors = np.sqrt(state.covariance.diagonal())
-    return bool(np.linalg.eigvalsh(state.covariance / errors / errors[:, None])[0] > 0.02)
+    weakest = np.linalg.eigvalsh(state.covariance / errors / errors[:, None])[0]
+    return bool(weakest > 0.02 and errors.min() > 0.3 and errors.max() < 10)
 
 
 _NEGATIVE = (
@@ -176,16 +160,19 @@ _NEGATIVE = (
 )
 
 
-def _diagnose(sensitivity: Sensitivity, state: State, sound: bool, at_zero: bool) -> str | None:
-    if at_zero:
+def _diagnose(sensitivity: Sensitivity, outcome: _Round, variances: Array | None) -> str | None:
+    """Why the minimum is not valid. `variances` are the free parameters', unless one is at a limit."""
+    if outcome.at_zero:
         return _NEGATIVE
-    degenerate, weakest = sensitivity.weakest_combination()
-    if degenerate:
-        return (
-            f"the data do not determine {', '.join(weakest)}: fix or remove one, or give better start values"
-        )
-    if sound:
-        return None
-    if not state.covariance_is_accurate and state.edm < _LARGEST_EDM:
-        return f"HESSE found no positive-definite covariance; the least constrained are {', '.join(weakest)}"
-    return f"MIGRAD did not converge; give better start values, first for {', '.join(weakest)}"
+    undetermined = sensitivity.is_degenerate
+    if outcome.is_sound and not undetermined:
+        # On the way to a minimum at infinity, HESSE takes the bend of a narrow valley for a tiny error.
+        undetermined = variances is not None and bool((variances < 1e-3 * sensitivity.variances).any())
+        if not undetermined:
+            return None
+    weakest = ", ".join(sensitivity.least_constrained())
+    if undetermined:
+        return f"the data do not determine {weakest}: fix or remove one, or give better start values"
+    if outcome.state.edm < _LARGEST_EDM:
+        return f"HESSE found no sound covariance; the least constrained are {weakest}"
+    return f"MIGRAD did not converge; give better start values, first for {weakest}"

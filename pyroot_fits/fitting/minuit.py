@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
+import os
 import sys
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._root import load_header, load_root
+from .._root import STANDARD_OUTPUT, load_header, load_root, redirected
 from .._typing import Array
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int)
 _GRADIENT_WANTED = 2
 _FULL_ACCURATE_MATRIX = 3
-_lock = threading.RLock()  # TMinuit keeps some of its state in static variables
 
 
 class Variable(NamedTuple):
@@ -32,6 +33,13 @@ class State(NamedTuple):
     edm: float
     covariance: Array
     covariance_is_accurate: bool
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """MINOS and MNCONT print some of their troubles at any print level."""
+    with Path(os.devnull).open("w") as nowhere, redirected(STANDARD_OUTPUT, nowhere.fileno()):
+        yield
 
 
 class Minuit:
@@ -69,8 +77,7 @@ class Minuit:
         self._fcn = _FCN(fcn)
         self._bridge = load_header("minuit")
         address = ctypes.cast(self._fcn, ctypes.c_void_p).value
-        with _lock:
-            self._fitter = self._bridge.make_fitter(size + 1, address, verbose)
+        self._fitter = self._bridge.make_fitter(size + 1, address, verbose)
         load_root().SetOwnership(self._fitter, True)
         for index, (name, start, step) in enumerate(variables):
             self._fitter.SetParameter(index, name, start, step, 0.0, 0.0)
@@ -82,6 +89,10 @@ class Minuit:
             == 0
         )
 
+    def hesse(self, calls: int, first_step: float) -> None:
+        self._bridge.set_steps(self._fitter, self._size, first_step)
+        self.execute("HESSE", calls)
+
     def state(self) -> State:
         values, covariance, summary = np.empty(self._size), np.full(self._size**2, np.nan), np.empty(3)
         self._bridge.read_state(self._fitter, self._size, values, covariance, summary)
@@ -90,7 +101,8 @@ class Minuit:
 
     def minos(self, index: int, calls: int) -> tuple[float, float]:
         """The lower and upper offset of one variable; 0 for one that was not found."""
-        self.execute("MINOS", calls, index + 1)
+        with _silenced():
+            self.execute("MINOS", calls, index + 1)
         upper, lower, parabolic, correlation = (ctypes.c_double() for _ in range(4))
         self._fitter.GetErrors(index, upper, lower, parabolic, correlation)
         return lower.value, upper.value
@@ -98,7 +110,8 @@ class Minuit:
     def contour(self, points: int) -> Array:
         """Rows of the first two variables, for as many points as were found."""
         first, second, found = np.zeros(points), np.zeros(points), ctypes.c_int()
-        self._guarded(self._fitter.GetMinuit().mncont, 0, 1, points, first, second, found)
+        with _silenced():
+            self._guarded(self._fitter.GetMinuit().mncont, 0, 1, points, first, second, found)
         return np.column_stack([first, second])[: max(found.value, 0)]
 
     def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
@@ -109,7 +122,7 @@ class Minuit:
             else:
                 self._failures.append(unraisable.exc_value)
 
-        with _lock, np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             usual_hook, sys.unraisablehook = sys.unraisablehook, keep_interrupt
             try:
                 outcome = call(*arguments)

@@ -41,7 +41,7 @@ class Block:
         return self.sum_terms(prediction)
 
     def linear_changes(self, values: Array, nearby: Sequence[Array]) -> list[float]:
-        """The sum at `values`, then its first-order change towards each of `nearby`; NaN at a prediction ≤ 0."""
+        """The sum at `values`, then its linear change towards each of `nearby`; NaN at a prediction ≤ 0."""
         assert self.fast_sum is not None
         prediction = self.predict(values)
         total, half_slopes = self.fast_sum.total(prediction), self.fast_sum.half_slopes(prediction)
@@ -99,9 +99,9 @@ class Objective:
         return all(block.fast_sum is not None for block in self.blocks)
 
     def changes(self, values: Array, nearby: Sequence[Array]) -> tuple[float, list[float]]:
-        """χ², and its change towards each of `nearby`: by the chain rule, so that only the model is redone."""
+        """χ², and its change towards each of `nearby`: by the chain rule, only the model is redone."""
         columns = zip(*(block.linear_changes(values, nearby) for block in self.blocks), strict=True)
-        total, *changes = map(sum, columns)
+        total, *changes = (float(sum(column)) for column in columns)
         if not math.isfinite(total + sum(changes)):
             total = self(values)
             changes = [self(each) - total for each in nearby]

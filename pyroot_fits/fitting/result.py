@@ -83,8 +83,10 @@ class FitResult:
         """Scan one parameter, refitting the others: over `values`, or 31 points within 3 σ."""
         name, parameters = self._free_name(parameter), self._problem.parameters
         if values is None:
-            ends = self.values[name] + 3 * self.errors[name] * np.array([-1, 1])
-            values = np.linspace(*ends.clip(*parameters.bounds(name)), 31)
+            (low, high), reach = parameters.bounds(name), 3 * self.errors[name]
+            values = np.linspace(
+                max(self.values[name] - reach, low), min(self.values[name] + reach, high), 31
+            )
         return scan_profile(self._objective(), parameters, self.value_array, name, np.array(values, float))
 
     @np.errstate(all="ignore")

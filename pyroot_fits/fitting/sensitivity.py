@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -94,11 +95,30 @@ class Sensitivity:
         multiplicity = block.sample.multiplicity
         return product(rows if multiplicity is None else rows * multiplicity, rows.T), counts
 
-    def weakest_combination(self) -> tuple[bool, list[str]]:
-        """Whether some combination of the free parameters has no effect, and who is in the weakest ones."""
+    @functools.cached_property
+    def _spectrum(self) -> tuple[Array, Array, Array]:
+        """The parameters' scales, and the eigenvalues and eigenvectors of the information in those units."""
         scale = np.sqrt(self.information.diagonal()) + 1e-150
         eigenvalues, eigenvectors = np.linalg.eigh(self.information / scale / scale[:, None])
+        return scale, eigenvalues, eigenvectors
+
+    @property
+    def is_degenerate(self) -> bool:
+        """Whether some combination of the free parameters has no effect."""
+        return bool(self._spectrum[1][0] < _DEGENERATE)
+
+    @functools.cached_property
+    def whitening(self) -> Array:
+        """W, such that WᵀW is the inverse of the information."""
+        scale, eigenvalues, eigenvectors = self._spectrum
+        return (eigenvectors / scale[:, None] / np.sqrt(eigenvalues)).T
+
+    @property
+    def variances(self) -> Array:
+        return (self.whitening**2).sum(axis=0)
+
+    def least_constrained(self) -> list[str]:
+        _, eigenvalues, eigenvectors = self._spectrum
         weakest = eigenvectors[:, eigenvalues <= max(eigenvalues[0], _DEGENERATE)]
         involved = (weakest**2).sum(axis=1) > 1e-4
-        names = [name for name, within in zip(self._parameters.free_names, involved, strict=True) if within]
-        return bool(eigenvalues[0] < _DEGENERATE), names
+        return [name for name, within in zip(self._parameters.free_names, involved, strict=True) if within]

@@ -44,7 +44,7 @@ def solve(
         objective, problem.parameters, start, verbose
     )
     minimum = _with_positive_signs(problem, minimum)
-    intervals = {}
+    intervals: dict[str, tuple[float, float]] = {}
     if minos and minimum.problem is None:
         minimum, intervals = _with_intervals(problem, objective, minimum)
     return _result(problem, sample, objective, minimum, intervals)
@@ -155,7 +155,7 @@ def _result(
     warnings += problem.advice
     if left_out:
         warnings.append(
-            f"{problem.estimator.name} left out {count_of(left_out, 'bin')} for being empty, which biases the fit"
+            f"{problem.estimator.name} left out {count_of(left_out, 'bin')} for being empty, a source of bias"
         )
         if (objective.on(sample).predictions(minimum.values) < 0).any():
             warnings.append("the model is negative in some of the bins that were left out")
@@ -165,8 +165,8 @@ def _result(
         warnings.append(remark)
     if p_value is not None and p_value < POOR_FIT_BELOW:
         warnings.append(
-            f"poor fit: the model does not describe the data (calibrated p-value {probability_text(p_value)}), "
-            "so the errors understate the uncertainty"
+            f"poor fit (calibrated p-value {probability_text(p_value)}): the model does not describe "
+            "the data, so the errors understate the uncertainty"
         )
     return FitResult(
         estimator=problem.estimator.name,

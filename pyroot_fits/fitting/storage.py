@@ -106,6 +106,7 @@ def _problem(stored: dict[str, Any], given_model: Any) -> Problem:
     best = np.array([entry["value"] for entry in stored["parameters"].values()], dtype=float)
     if stored["model"] is not None:
         model = model_from_recipe(stored["model"], names, len(data.shape))
+        model.name = settings["model"]
     elif given_model is None:
         contents = array_from_json(stored["expected"])
         volumes = np.prod(dataset.sample.widths(), axis=0) if integration.density else 1

@@ -14,7 +14,7 @@ _DRAWN_POINTS = 500
 
 
 def as_root_function(problem: Problem, name: str, values: Array) -> RootObject:
-    """A formula stays a formula; any other model is called back, and is stored in a file as sampled points."""
+    """A formula stays a formula; any other model is called back, and a file stores it as points."""
     model, sample = problem.model, problem.dataset.sample
     spans = [
         (float((centre - width / 2).min()), float((centre + width / 2).max()))

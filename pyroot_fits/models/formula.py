@@ -85,7 +85,7 @@ class Formula(_RootModel):
         self.terms = parse_sum(expression)
         if len(self.terms) > 1:
             expression = "+".join(f"{term.shape}({term.first})" for term in self.terms)
-        self.name = expression
+        self.name = self._expression = expression
         axes = _count_axes(expression)
         self.dimensions = dimensions or min(axes, 3)
         if axes > self.dimensions:
@@ -96,10 +96,10 @@ class Formula(_RootModel):
         self._adopt(new_function("pyroot_fits_model", expression, [(0.0, 1.0)] * axes), names)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.name, self.dimensions, self.parameters)
+        return Formula, (self._expression, self.dimensions, self.parameters), {"name": self.name}
 
     def recipe(self) -> dict[str, Any]:
-        return {"type": "formula", "expression": self.name}
+        return {"type": "formula", "expression": self._expression}
 
 
 def _count_axes(expression: str) -> int:
@@ -123,7 +123,9 @@ class RootFunction(_RootModel):
         self.dimensions = next((n for n in (3, 2) if original.InheritsFrom(f"TF{n}")), 1)
         self.terms = parse_sum(str(original.GetTitle())) if original.GetFormula() else []
         self._adopt(getattr(load_root(), f"TF{self.dimensions}")(original))
-        start, fixed, limits = {}, {}, {}
+        start: dict[str, float] = {}
+        fixed: dict[str, float] = {}
+        limits = {}
         low, high = ctypes.c_double(), ctypes.c_double()
         for index, name in enumerate(self.parameters):
             original.GetParLimits(index, low, high)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._checks import DEFAULT_SEED
 from .._tables import Table
-from ..data.text.decoding import read_lines
+from ..data.text.decoding import read_text
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
@@ -78,7 +78,7 @@ def published_rows(occupancies: Sequence[float] | None = None) -> list[Row]:
 def rows_from_log(path: Path, occupancy: float | None = None) -> list[Row]:
     """The TABLE rows of a log. `occupancy` serves where the log does not tell it."""
     rows, logged, bins, seed = [], None, PAPER_BINS, DEFAULT_SEED
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in enumerate(read_text(path).splitlines(), 1):
         if started := _PROCESSING.search(line):
             logged, bins, seed = float(started[1]) if started[1] else None, PAPER_BINS, DEFAULT_SEED
         elif stated := _STUDY.search(line):
@@ -128,7 +128,7 @@ def crosscheck(rows: Sequence[Row]) -> tuple[Table, int]:
     differing = sum(line[-1] != "same" for line in lines)
     header = ["kind", "estimator", "λ", "our fit", "theirs", "our χ²", "theirs", "our Prob", "theirs", ""]
     verdict = f"{differing} of {len(rows)} rows DIFFER." if differing else f"All {len(rows)} rows agree."
-    rule = f"Rows agree to every printed digit, and χ² within {_CHI2_TOLERANCE}. Prob is the asymptotic TMath::Prob."
+    rule = f"Every printed digit must agree, and χ² within {_CHI2_TOLERANCE}. Prob is the asymptotic p-value."
     return Table(header, lines, below=[rule, verdict]), differing
 
 

@@ -55,7 +55,7 @@ class Scan:
         whole = 1 if key == "coverage" else np.array(self.column(estimator, parameter, "truth"))
         return 100 * np.array(self.column(estimator, parameter, key)) / whole
 
-    def table(self, title: str, rows: dict[str, Sequence[str]]) -> Table:
+    def table(self, title: str, rows: dict[str, list[str]]) -> Table:
         header = [self.variable, *(f"{x:g}" for x in self.ensembles)]
         return Table(header, [[name, *cells] for name, cells in rows.items()], [f"{self.subject}: {title}"])
 

@@ -55,7 +55,7 @@ def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: boo
                 file.WriteTObject(summary_canvas(study.fits))
         _write_numbers(study, folder)
         if plots:
-            jobs = [
+            jobs: list[Callable[[], None]] = [
                 functools.partial(write_appendix, study.fits, folder / "appendix.pdf"),
                 functools.partial(_write_summary, study.fits, folder),
                 *waiting,

@@ -66,6 +66,7 @@ def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> 
     titles = ("bin index", "counts" if fit.kind == HISTOGRAM else "A / B")
     axes = draw.frame((0, bins), draw.padded(np.r_[low, high, fit.value]), titles, 0.042, (1.1, 1.15))
     axes.GetXaxis().SetNoExponent(True)
+    axes.GetYaxis().SetNdivisions(509)
     if bins > _COLUMNS:
         draw.bars(x, low, high, draw.BLUE)
     else:
@@ -89,7 +90,7 @@ def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> 
     draw.label(
         left, 0.788, f"Probability: {percent_text(result.p_value_asymptotic)} asymptotic{calibrated}", 0.038
     )
-    pad.Modified()
+    draw.redraw_ticks(pad)
 
 
 def panel_canvas(fit: StudyFit) -> RootObject:
@@ -99,7 +100,7 @@ def panel_canvas(fit: StudyFit) -> RootObject:
 
 
 def write_appendix(fits: Sequence[StudyFit], path: PathLike) -> None:
-    """One page for each data set, with two columns of three panels. For a ratio, the CF likelihood is the sixth."""
+    """A page of 2 × 3 panels for each data set. As in the paper, a ratio's sixth is the CF likelihood."""
     canvas = new_canvas("appendix", 1400, 1620)
     with replacing_from_root(path) as name:
         canvas.Print(name + "[")

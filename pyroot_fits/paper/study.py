@@ -37,7 +37,7 @@ class Study:
     def _steps(
         self, verbose: bool, use_wait: Callable[[], bool] = lambda: False
     ) -> Generator[list[StudyFit], None, None]:
-        """Each data set's fits, as soon as it is filled. Until then, `use_wait` is called while it has work."""
+        """Each data set's fits, once it is filled. Meanwhile `use_wait` is called, while it has work."""
         settings, self.fits = self.settings, []
         plan = sorted(
             (settings.hits(occupancy) * histograms, kind, occupancy)

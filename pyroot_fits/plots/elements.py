@@ -95,6 +95,12 @@ def frame(
     return adopt(axes, "AXIS")
 
 
+def redraw_ticks(panel: RootObject) -> None:
+    """Bands and dense data cover them."""
+    panel.cd()
+    adopt(panel.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
+
+
 def _doubles(*arrays: ArrayLike) -> list[Array]:
     return [np.array(array, dtype=float) for array in np.broadcast_arrays(*arrays)]
 
@@ -111,14 +117,15 @@ def points(
     """Markers with bars that reach `errors` below and above. Points that are not finite are left out."""
     columns = np.array(_doubles(x, y, x_error, x_error, *errors))
     columns = np.ascontiguousarray(columns[:, np.isfinite(columns).all(axis=0)])
-    root = load_root()
-    graph = root.TGraphAsymmErrors(columns.shape[1], *columns) if columns.size else root.TGraphAsymmErrors()
+    if not columns.size:
+        return None
+    graph = load_root().TGraphAsymmErrors(columns.shape[1], *columns)
     graph.SetMarkerStyle(look.marker)
     graph.SetMarkerSize(size * (1.4 if look.marker in (33, 56) else 1))  # diamonds come out small
     graph.SetMarkerColor(colour(look.colour))
     graph.SetLineColor(colour(look.colour))
     graph.SetLineWidth(width)
-    return adopt(graph, "PZ0") if columns.size else graph
+    return adopt(graph, "PZ0")
 
 
 def line(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) -> RootObject:
@@ -206,9 +213,10 @@ def envelope(
     x: Array, low: Array, high: Array, span: Sequence[float], columns: int
 ) -> tuple[Array, Array, Array]:
     """For ordered x: each pixel column's middle, and the lowest and highest reach of its error bars."""
-    column = ((x - span[0]) * (columns / (span[1] - span[0]))).astype(np.intp)
+    pixel = (span[1] - span[0]) / columns
+    column = np.rint((x - span[0]) / pixel)
     starts = np.flatnonzero(np.diff(column, prepend=-1))
-    middles = span[0] + (column[starts] + 0.5) * ((span[1] - span[0]) / columns)
+    middles = span[0] + column[starts] * pixel
     return middles, np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
 
 

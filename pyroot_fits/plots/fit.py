@@ -126,7 +126,7 @@ def _curve(result: FitResult, shown: Projection, rows: slice) -> list[tuple[Arra
     edges, model = shown.edges[rows.start : rows.stop + 1], shown.model[rows]
     if len(problem.dataset.edges) == 1 and result.model.is_smooth:
         # Before the first centre, a steep model could leave the frame.
-        x = np.linspace(*centres(edges)[[0, -1]], 400) if len(model) > 1 else edges
+        x = np.linspace(centres(edges)[0], centres(edges)[-1], 400) if len(model) > 1 else edges
         norm = result.model.normalisation(result.values) if problem.dataset.reference is not None else None
         return [(x, result.model(x, **result.values) / (norm or 1))]
     steps, heights = np.repeat(edges, 2)[1:-1], np.repeat(model, 2)

@@ -65,9 +65,7 @@ class Grid:
 
     def finish(self) -> RootObject:
         for pad in self._pads:
-            pad.cd()
-            # Bands cover the ticks, so the axes are drawn once more.
-            draw.adopt(pad.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
+            draw.redraw_ticks(pad)
         self.canvas.cd()
         if self._entries:
             size = 0.9 * _TEXT_PIXELS / min(self.canvas.GetWw(), self.canvas.GetWh())

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._checks import whole_number
 from .._processes import available_cores, map_in_processes
+from .._root import one_thread_at_a_time
 from .._typing import Array
 from ..errors import InputError
 from .experiment import Experiment
@@ -42,6 +43,7 @@ def execute(
     yield from map_in_processes(experiment, chunks, workers)
 
 
+@one_thread_at_a_time()
 def _run_packed(packed: bytes, indices: range) -> Array:
     import cloudpickle
 

@@ -202,6 +202,7 @@ def _reference_means(occupancy: ArrayLike, shape: list[int]) -> Array:
         ((means >= 0) & (means <= _LARGEST_MEAN)).all() and means.any()
     ):
         raise InputError(
-            f"the reference occupancy must be above 0 and at most {_LARGEST_MEAN:g}: one number, or one for each bin"
+            f"the reference occupancy must be above 0 and at most {_LARGEST_MEAN:g}: "
+            "one number, or one for each bin"
         )
     return np.broadcast_to(means, shape).flatten()

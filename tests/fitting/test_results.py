@@ -42,7 +42,7 @@ def test_json_is_strict_and_loads_back_whole(results, tmp_path):
         stored = json.loads(text, parse_constant=pytest.fail)
         assert {"format_version", "settings", "root_version", "package_version"} <= set(stored)
         loaded = pf.load_result(tmp_path / "fit.json")
-        assert str(loaded).splitlines()[1:] == str(result).splitlines()[1:]
+        assert str(loaded) == str(result)
         assert_array_equal(loaded.covariance, result.covariance)
         assert_allclose(loaded.expected(), result.expected(), rtol=1e-12)
         loaded.save(tmp_path / "again.json")

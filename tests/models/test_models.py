@@ -40,7 +40,8 @@ def test_all_kinds_of_model_agree(root, peak):
         return p0 * np.exp(-0.5 * ((x - p1) / p2) ** 2) + p3 + p4 * x
 
     root.gInterpreter.Declare(
-        "double compiled_peak(double *x, double *p) { return p[0]*TMath::Gaus(x[0], p[1], p[2]) + p[3] + p[4]*x[0]; }"
+        "double compiled_peak(double *x, double *p) "
+        "{ return p[0]*TMath::Gaus(x[0], p[1], p[2]) + p[3] + p[4]*x[0]; }"
     )
     in_python = root.TF1("in_python", lambda x, p: function(x[0], p[0], p[1], p[2], p[3], p4=p[4]), 0, 10, 5)
     models = [

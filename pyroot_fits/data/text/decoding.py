@@ -29,6 +29,11 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
+def read_text(path: Path) -> str:
+    """A file's content, in any common encoding."""
+    return _decode(_read_bytes(path))
+
+
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in any common encoding."""
     content = _read_bytes(path)

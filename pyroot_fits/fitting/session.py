@@ -1,0 +1,55 @@
+"""An objective, seen through a frame, as the FCN of a TMinuit."""
+
+from __future__ import annotations
+
+from .frame import Frame
+from .minuit import Minuit
+from .objective import Objective
+
+# MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
+# So the FCN is χ² minus an offset that brings its minimum near this level.
+_LEVEL = 10.0
+_GRADIENT_STEP = 1e-5  # σ
+_HESSE_STEP = 0.02  # σ
+_HESSE_RISE = 2.4e-4  # per unit of |FCN| + 1, if HESSE chooses its own step
+_ROUNDING = 1e-15  # of χ²
+
+
+class _Fcn:
+    def __init__(self, frame: Frame, objective: Objective, offset: float) -> None:
+        self._values, self._objective, self.offset = frame.values, objective, offset
+
+    def value(self, u: list[float]) -> float:
+        return self._objective(self._values(u)) - self.offset
+
+    def with_gradient(self, u: list[float]) -> tuple[float, list[float]]:
+        nearby = [self._values([*u[:i], here + _GRADIENT_STEP, *u[i + 1 :]]) for i, here in enumerate(u)]
+        chi2, changes = self._objective.changes(self._values(u), nearby)
+        return chi2 - self.offset, [change / _GRADIENT_STEP for change in changes]
+
+
+class Session:
+    """`minimum` is a rough guess at the lowest χ²."""
+
+    def __init__(self, frame: Frame, objective: Objective, minimum: float, verbose: bool = False) -> None:
+        self._fcn, self._has_slopes = _Fcn(frame, objective, minimum - _LEVEL), objective.has_slopes
+        self.minuit = Minuit(self._fcn.value, frame.variables(), verbose, self._fcn.with_gradient)
+        self.most_calls = 5000 + 100 * len(frame.indices) + 10 * len(frame.indices) ** 2
+
+    def migrad(self, tolerance: float, strategy: int = 1, by_chain_rule: bool = False) -> bool:
+        """Whether it converged."""
+        self.minuit.execute("SET STRATEGY", strategy)
+        if not (by_chain_rule and self._has_slopes):
+            return self.minuit.execute("MIGRAD", self.most_calls, tolerance)
+        # Given a gradient, MIGRAD takes the start steps for the errors: in a frame, that is about true.
+        self.minuit.execute("SET GRADIENT", 1)
+        converged = self.minuit.execute("MIGRAD", self.most_calls, tolerance)
+        self.minuit.execute("SET NOGRADIENT")  # HESSE's own differences then check the minimum
+        return converged
+
+    def hesse(self) -> None:
+        """With steps that raise χ² by little, but by far more than its rounding."""
+        chi2 = self.minuit.state().fcn + self._fcn.offset
+        rise = max(_HESSE_STEP**2, 1e4 * _ROUNDING * chi2)
+        self._fcn.offset = chi2 - (rise / _HESSE_RISE - 1)
+        self.minuit.hesse(self.most_calls, rise**0.5)

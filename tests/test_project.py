@@ -1,0 +1,89 @@
+"""The package as a whole: its layers, its interface, its set-up and the examples of its manual."""
+
+import ast
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyroot_fits as pf
+
+PROJECT = Path(__file__).parents[1]
+LAYERS = ["estimators", "data", "models", "fitting", "toys", "plots", "paper", "cli"]
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+
+
+def test_imports_point_only_to_earlier_layers():
+    for rank, layer in enumerate(LAYERS):
+        for path in (PROJECT / "pyroot_fits" / layer).glob("*.py"):
+            imports = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
+            reached = {node.module.split(".")[0] for node in imports if node.level == 2}
+            assert not reached & set(LAYERS[rank:]), path
+
+
+def test_the_whole_interface_imports_without_touching_root(python):
+    script = "import sys; from pyroot_fits import *\n"
+    script += "print(sorted({'ROOT', 'scipy', 'distributed'} & set(sys.modules)))"
+    assert python("-c", script) == (0, "[]\n", "")
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [name for name in pf.__all__ if name not in manual] == []
+
+
+def test_the_docstrings_examples():
+    names = [
+        each.name
+        for each in pkgutil.walk_packages(pf.__path__, "pyroot_fits.")
+        if "__main__" not in each.name
+    ]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(each.failed for each in outcomes) == 0 < sum(each.attempted for each in outcomes)
+
+
+def examples(page):
+    """The blocks marked `bash` or `python`. Those marked `sh` install things or take minutes."""
+    return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_manuals_examples_run_as_written(page, samples, tmp_path):
+    (tmp_path / "samples").symlink_to(samples)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, program in (("bash", ["bash", "-euc"]), ("python", [sys.executable, "-c"])):
+        script = "\n".join(code for kind, code in examples(page) if kind == language)
+        done = subprocess.run(
+            [*program, script], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        if language == "bash":  # the output that a page shows is what its commands print
+            for shown in re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+                assert shown in done.stdout
+
+
+def test_the_manuals_links():
+    targets = [
+        (page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
+    assert targets and [link for page, link in targets if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("patch", "value", "cause"), [("shutil.which", None, "compiler"), ("platform.machine", "arm64", "arm64")]
+)
+def test_a_machine_that_cannot_use_the_wheel_is_pointed_to_conda(monkeypatch, patch, value, cause):
+    script = runpy.run_path(str(PROJECT / "scripts" / "set_up.py"))
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("platform.system", lambda: "Linux")
+    monkeypatch.setattr("platform.machine", lambda: "x86_64")
+    monkeypatch.setattr(patch, lambda *_: value)
+    message = script["main"]([])
+    assert cause in message and "environment.yml" in message
