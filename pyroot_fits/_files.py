@@ -6,6 +6,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -41,7 +42,13 @@ def replacing_from_root(path: PathLike) -> Iterator[str]:
         yield str(plain)
         if not plain.exists():
             raise OSError(f"ROOT could not write {path}")
-        shutil.move(plain, partial)
+        if plain.suffix == ".root":
+            shutil.move(plain, partial)
+            return
+        # ROOT makes the path a picture's title. A PDF's offsets need a title of the same length.
+        name = bytes(plain)
+        title = re.sub(rb"[^\w. -]", b"_", os.fsencode(Path(path).stem))[: len(name)].ljust(len(name))
+        partial.write_bytes(plain.read_bytes().replace(name, title))
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -56,7 +56,7 @@ def add_commands(commands: Any) -> None:
     parser = add_command(commands, "extended", _extended, "run the paper's four open ends with toy ensembles")
     parser.add_argument("--output", default="output/extended", metavar="DIR", help="(default: %(default)s)")
     parser.add_argument(
-        "--toys", type=int, default=1000, metavar="N", help="for each point (default: %(default)s)"
+        "--toys", type=int, default=600, metavar="N", help="for each point (default: %(default)s)"
     )
     parser.add_argument("--seed", type=int, default=DEFAULT_SEED, help="(default: %(default)s)")
     add_jobs_option(parser)

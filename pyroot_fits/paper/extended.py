@@ -21,13 +21,14 @@ from ..plots.grid import MARKER_SIZE, Grid
 from ..toys.ensemble import Ensemble
 from ..toys.executors import check_executor
 from ..toys.expected_bias import ExpectedBias, expected_bias
+from ..toys.generation import toy_seed
 from ..toys.run import checked_toys, run_toys
 from ..toys.truth import Truth
 
 BINS = 1000
 OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
 REFERENCE_FACTORS = (1, 3, 10, 30, 100)
-PEAK_OCCUPANCIES = (2, 5, 20, 100)
+PEAK_OCCUPANCIES = (5, 10, 30, 100)
 SPARSE = 2  # the occupancy at which B/A is varied, and p-values are shown
 PEAK = {"norm": 0.1, "strength": 0.5, "radius": 5.0}
 _PEAK_ESTIMATORS = ("neyman", "pearson", "shifted", "known-reference", "cf-likelihood")
@@ -79,6 +80,7 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
     check_executor(jobs, None)
     folder = prepare_folder(output)
     points = 2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES)
+    seeds = (toy_seed(seed, point) for point in range(points))  # so that the points fluctuate independently
     with progress_bar("extended study", points) as advance:
 
         def scan(
@@ -86,7 +88,9 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
         ) -> Scan:
             result = Scan(*names, {}, {})
             for x in xs:
-                result.ensembles[x] = run_toys(make(x), toys=toys, estimators=only, seed=seed, jobs=jobs)
+                result.ensembles[x] = run_toys(
+                    make(x), toys=toys, estimators=only, seed=next(seeds), jobs=jobs
+                )
                 result.expected[x] = expected_bias(result.ensembles[x].truth, estimators=only)
                 advance(1)
             return result
