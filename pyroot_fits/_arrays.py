@@ -12,7 +12,7 @@ _LARGEST_MATRIX = 8192
 
 def dot(left: Array, right: Array) -> float:
     if len(left) <= _LONGEST_VECTOR:
-        return left.dot(right)
+        return float(left.dot(right))
     return sum(left[piece].dot(right[piece]) for piece in _pieces(len(left), _LONGEST_VECTOR))
 
 

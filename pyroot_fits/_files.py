@@ -21,24 +21,48 @@ FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
 
 
+_unfinished: dict[Path, int] = {}  # with the process that is writing each
+
+
+@contextlib.contextmanager
+def _temporary(path: Path) -> Iterator[Path]:
+    _unfinished[path] = os.getpid()
+    try:
+        yield path
+    finally:
+        _remove(path)
+        del _unfinished[path]
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for path, process in list(_unfinished.items()):
+        if process == os.getpid():
+            _remove(path)
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path that takes the place of `path` in one step, if the block succeeds."""
     target = Path(path).resolve()
     check_output_file(target)
-    partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
-    try:
+    with _temporary(target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")) as partial:
         yield partial
         partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def replacing_from_root(path: PathLike) -> Iterator[str]:
     """As `replacing`, with a name that is safe to give ROOT, which reads `$`, `?`, `%` or `(` as syntax."""
-    with replacing(path) as partial, tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder) / f"output{Path(path).suffix.lower()}"
+    with replacing(path) as partial, _temporary(Path(tempfile.mkdtemp())) as folder:
+        plain = folder / f"output{Path(path).suffix.lower()}"
         yield str(plain)
         if not plain.exists():
             raise OSError(f"ROOT could not write {path}")

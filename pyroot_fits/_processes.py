@@ -15,6 +15,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from ._files import discard_unfinished
+
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -40,20 +42,19 @@ def _start_worker(work: Any, parent: int) -> None:
 
 
 def _stop(*_: Any) -> None:
-    raise SystemExit  # unwinds, so that a half-written file is removed
+    """An exception would leave a traceback wherever the pool's own code happened to be."""
+    discard_unfinished()
+    os._exit(1)
 
 
 def _exit_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.2)
-    os._exit(1)
+    _stop()
 
 
 def _do(item: Any) -> Any:
-    try:
-        return _work(item)
-    except SystemExit:
-        os._exit(1)
+    return _work(item)
 
 
 def map_in_processes(

@@ -5,15 +5,32 @@
 namespace pyroot_fits {
 namespace evaluate {
 
+// The arrays are the caller's, and are given once: on few bins, passing them costs more than the function.
 // `points` holds the coordinates of one point after another.
-inline void at_points(TF1 &function, const double *points, int dimensions, long count, const double *parameters,
-                      double *values)
+struct AtPoints {
+   AtPoints(TF1 &function, const double *points, int dimensions, long count, const double *parameters, double *values)
+      : fFunction(function), fPoints(points), fDimensions(dimensions), fCount(count), fParameters(parameters),
+        fValues(values)
+   {
+   }
+   void Run() const;
+
+   TF1 &fFunction;
+   const double *fPoints;
+   int fDimensions;
+   long fCount;
+   const double *fParameters;
+   double *fValues;
+};
+
+void AtPoints::Run() const
 {
-   const bool interpreted = function.GetMethodCall();
-   for (long i = 0; i < count; ++i, points += dimensions) {
+   const bool interpreted = fFunction.GetMethodCall();
+   const double *point = fPoints;
+   for (long i = 0; i < fCount; ++i, point += fDimensions) {
       if (interpreted)
-         function.InitArgs(points, parameters);
-      values[i] = function.EvalPar(points, parameters);
+         fFunction.InitArgs(point, fParameters);
+      fValues[i] = fFunction.EvalPar(point, fParameters);
    }
 }
 

@@ -38,7 +38,7 @@ class Sample:
         return len(self) if self.multiplicity is None else round(self.multiplicity.sum())
 
     def total(self, per_bin: Array) -> float:
-        return float((per_bin if self.multiplicity is None else per_bin * self.multiplicity).sum())
+        return float(np.add.reduce(per_bin if self.multiplicity is None else per_bin * self.multiplicity))
 
     def take(self, which: Any) -> Sample:
         return Sample(

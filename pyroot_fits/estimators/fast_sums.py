@@ -35,8 +35,9 @@ def likelihood(observed: Array) -> FastSum | None:
     if total > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(observed) - total
+    ones = np.ones(len(observed))  # a product with these is quicker than `sum`
     return FastSum(
-        lambda expected: 2 * (data_only + np.add.reduce(expected) - dot(observed, np.log(expected))),
+        lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected))),
         lambda expected: 1 - observed / expected,
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from . import histogram, ratio
 _SERIES_FROM = 40.0
 _SMALLEST_MEAN = 1e-30
 _BINS_AT_ONCE = 256
+_TABLE_FROM, _TABLE_STEP, _TABLE_SIZE = 1e-14, 0.005, 10_500  # up to 6e8, where nothing changes any more
+_MOST_BINS_UNPOOLED = 200
 
 
 class Moments(NamedTuple):
@@ -37,6 +40,42 @@ def term_moments(expected: Array, trials: Array | None = None) -> Moments:
     table = _of_rarer_outcome(np.minimum(mean, rest), trials)
     table[2::2] *= np.where(mean > rest, -1.0, 1.0)  # the moments that are odd in z
     return Moments(*table)
+
+
+@functools.cache
+def _poisson_table() -> tuple[Array, Array, Array]:
+    """Means at even steps of their logarithm, their moments, and the slope of the term's mean."""
+    means = _TABLE_FROM * np.exp(_TABLE_STEP * np.arange(_TABLE_SIZE))
+    moments = term_moments(means)
+    return means, np.array(moments), moments.dz / np.sqrt(means)
+
+
+def tabulated_poisson_moments(expected: Array) -> tuple[Array, Array, Array]:
+    """A table of moments; each bin's nearest column; and what the bin's mean term differs from that by."""
+    means, table, slopes = _poisson_table()
+    position = np.log(expected / _TABLE_FROM) / _TABLE_STEP + 0.5
+    column = np.minimum(np.maximum(position, 0), _TABLE_SIZE - 1).astype(np.intp)
+    return table, column, slopes[column] * (expected - means[column])
+
+
+def pooled_binomial_moments(expected: Array, trials: Array) -> tuple[Array, Array]:
+    """A table of moments, and each bin's column in it. Bins with nearly equal counts share one."""
+    if len(expected) <= _MOST_BINS_UNPOOLED:
+        return np.array(term_moments(expected, trials)), np.arange(len(expected))
+    # The error per bin goes as the square of the pools' width, so this keeps the sum good to 0.01 σ.
+    per_e_fold = max(len(expected) ** 0.25, 10.0)
+
+    def steps(positive: Array) -> Array:
+        logarithm = np.log(np.maximum(positive, 1e-12))
+        return np.asarray((logarithm - logarithm.min()) * per_e_fold, np.intp)
+
+    by_trials = steps(trials)
+    pool = steps(expected / np.maximum(trials - expected, 1e-12)) * (by_trials.max() + 1) + by_trials
+    members = np.bincount(pool)
+    occupied = members > 0
+    means, sizes = (np.bincount(pool, each)[occupied] / members[occupied] for each in (expected, trials))
+    sizes = np.rint(sizes)
+    return np.array(term_moments(np.minimum(means, sizes), sizes)), (np.cumsum(occupied) - 1)[pool]
 
 
 def _of_rarer_outcome(mean: Array, trials: Array | None) -> Array:

@@ -119,6 +119,14 @@ class Frame:
         values[self.indices[: len(own)]] = own  # exactly, so that rounding cannot cross a limit
         return values
 
+    def neighbourhood(self, u: Sequence[float], step: float) -> tuple[Array, Array]:
+        """The values at `u`, and a row of them for a step in each variable."""
+        values = self.values(u)
+        nearby = values + step * self._matrix.T
+        for index in range(len(self._own)):  # these are not linear
+            nearby[index] = self.values([*u[:index], u[index] + step, *u[index + 1 :]])
+        return values, nearby
+
     def covariance(self, u: Array, covariance: Array) -> Array:
         """That of all the parameters, from that of the variables."""
         slopes = np.ones(len(u))

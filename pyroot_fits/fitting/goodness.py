@@ -15,11 +15,10 @@ import numpy as np
 from .._arrays import product
 from .._root import root_namespace
 from .._typing import Array
-from ..estimators.moments import Moments, term_moments
+from ..estimators.moments import Moments, pooled_binomial_moments, tabulated_poisson_moments
 from .objective import SMALLEST_PREDICTION, Block, Objective
 from .sensitivity import Sensitivity
 
-_MOST_BINS_UNPOOLED = 200
 _FEW_COUNTS = 20
 _SMALL_VARIANCE = 8.0
 USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
@@ -43,10 +42,12 @@ def calibrated_p_value(
         trials = np.maximum(np.rint(sample.counts[0] + sample.counts[1]), 1)
         expected = trials * (prediction / (1 + prediction))
         informative = min(sample.total(expected), sample.total(trials) - sample.total(expected))
+        mean, variance, third = _cumulants(objective, sensitivity, *pooled_binomial_moments(expected, trials))
     else:
-        trials, expected = None, prediction
-        informative = sample.total(expected)
-    mean, variance, third = _cumulants(objective, sensitivity, *_pooled_moments(expected, trials))
+        informative = sample.total(prediction)
+        table, column, mean_remainder = tabulated_poisson_moments(prediction)
+        mean, variance, third = _cumulants(objective, sensitivity, table, column)
+        mean += sample.total(mean_remainder)
     if not variance > 1e-6:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
@@ -59,38 +60,6 @@ def calibrated_p_value(
             p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
         )
     return Calibration(p_value)
-
-
-def _pooled_moments(expected: Array, trials: Array | None) -> tuple[Array, Any]:
-    """A table of moments, and each bin's column in it. Bins of nearly equal occupancy share one."""
-    if len(expected) <= _MOST_BINS_UNPOOLED:
-        return np.array(term_moments(expected, trials)), np.arange(len(expected))
-    # The error per bin goes as the square of the pools' width, so this keeps the sum good to 0.01 σ.
-    fineness = max(len(expected) ** 0.25, 10.0)
-
-    def steps(positive: Array, per_e_fold: float) -> Any:
-        index = (np.log(np.maximum(positive, 1e-12)) * per_e_fold + 28 * per_e_fold).astype(np.intp)
-        return index - index.min()
-
-    if trials is None:
-        pool = steps(expected, fineness)
-    else:
-        by_trials = steps(trials, fineness)
-        pool = (
-            steps(expected / np.maximum(trials - expected, 1e-12), fineness) * (by_trials.max() + 1)
-            + by_trials
-        )
-    members = np.bincount(pool)
-    occupied = members > 0
-
-    def average(per_bin: Array) -> Array:
-        return np.bincount(pool, per_bin)[occupied] / members[occupied]
-
-    pooled_trials = None if trials is None else np.rint(average(trials))
-    pooled = average(expected)
-    if trials is not None:
-        pooled = np.minimum(pooled, pooled_trials)  # type: ignore[arg-type]
-    return np.array(term_moments(pooled, pooled_trials)), (np.cumsum(occupied) - 1)[pool]
 
 
 def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Array, column: Any) -> Array:

@@ -56,7 +56,7 @@ def _at_minimum(
     session = Session(frame, objective, objective(values))
     session.migrad(0.01, strategy=0, by_chain_rule=True)
     session.hesse()
-    session.minuit.execute("SET STRATEGY", 1)
+    session.minuit.set("STRATEGY", 1)
     return session, frame
 
 
@@ -125,7 +125,7 @@ def trace_contour(
             "a contour needs two different parameters, a confidence between 0 and 1, and 4 to 100 points"
         )
     session, frame = _at_minimum(Sensitivity(objective, parameters, best), parameters, names)
-    session.minuit.execute("SET ERRORDEF", -2 * math.log1p(-confidence))
+    session.minuit.set("ERRORDEF", -2 * math.log1p(-confidence))
     found = session.minuit.contour(points)
     if len(found) < points:
         raise InputError(

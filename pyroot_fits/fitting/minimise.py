@@ -49,28 +49,62 @@ def minimise_as_published(
     return Minimum(state.values, state.fcn, state.covariance, problem, sensitivity)
 
 
-def minimise(objective: Objective, parameters: Parameters, start: Array, verbose: bool = False) -> Minimum:
+class Approach(NamedTuple):
+    """How a descent begins: the frame around its start, the steps for derivatives, and MIGRAD's tolerance."""
+
+    frame: Frame
+    steps: Array
+    tolerance: float = 1e-2
+
+
+def approach_from(objective: Objective, parameters: Parameters, start: Array) -> Approach:
+    sensitivity = Sensitivity(objective, parameters, start, cautious=True)
+    # Where the model barely responds, a first step must not leave for the horizon.
+    reach = 10 * np.maximum(np.abs(start[parameters.free]), 1)
+    frame = Frame(parameters, start, sensitivity.information + np.diag(reach**-2), _FAR_DAMPING)
+    return Approach(frame, sensitivity.ideal_steps)
+
+
+def minimise(
+    objective: Objective,
+    parameters: Parameters,
+    start: Array,
+    verbose: bool = False,
+    approach: Approach | None = None,
+) -> Minimum:
+    """Toys share one `approach` from their `start`."""
     if not len(parameters.free):
         problem = _NEGATIVE if objective(start) and objective.went_negative() else None
         return Minimum(start, objective(start), np.zeros((len(start),) * 2), problem)
-    first = _descend_in_stages(objective, parameters, start, verbose)
+    first = _descend(
+        objective, parameters, approach or _approach_in_stages(objective, parameters, start, verbose), verbose
+    )
     if first.problem is None:
         return first
-    second = _descend(objective, parameters, _simplex(objective, parameters, start, verbose), verbose)
+    elsewhere = _simplex(objective, parameters, start, verbose)
+    second = _descend(objective, parameters, approach_from(objective, parameters, elsewhere), verbose)
     margin = 0.01 if second.problem is None else -0.01
     return second if second.chi2 < first.chi2 + margin else first
 
 
-def _descend_in_stages(objective: Objective, parameters: Parameters, start: Array, verbose: bool) -> Minimum:
+def _approach_in_stages(
+    objective: Objective, parameters: Parameters, start: Array, verbose: bool
+) -> Approach:
     """For large data, most of the way is first gone on a part of the bins."""
     sample = objective.sample
+    if len(sample) <= _FEW_BINS:  # spare digits then cost little
+        return approach_from(objective, parameters, start)._replace(tolerance=1e-4)
     if len(sample) > _STAGE_FACTOR * _FEW_BINS // 2 and sample.multiplicity is None:
-        part = dataclasses.replace(sample.thinned(len(sample) // _STAGE_FACTOR), multiplicity=None)
-        rough = _descend_in_stages(objective.on(part), parameters, start, verbose)
+        part = objective.on(
+            dataclasses.replace(sample.thinned(len(sample) // _STAGE_FACTOR), multiplicity=None)
+        )
+        rough = _descend(part, parameters, _approach_in_stages(part, parameters, start, verbose), verbose)
         if rough.sensitivity and not rough.problem and objective(rough.values) < objective(start):
-            information = rough.sensitivity.information * (len(sample) / len(part))
-            return _descend(objective, parameters, rough.values, verbose, information)
-    return _descend(objective, parameters, start, verbose)
+            information = rough.sensitivity.information * (len(sample) / len(part.sample))
+            return Approach(
+                Frame(parameters, rough.values, information, NEAR_DAMPING), rough.sensitivity.ideal_steps
+            )
+    return approach_from(objective, parameters, start)
 
 
 def _simplex(objective: Objective, parameters: Parameters, start: Array, verbose: bool) -> Array:
@@ -84,29 +118,16 @@ def _simplex(objective: Objective, parameters: Parameters, start: Array, verbose
     return values if np.isfinite(values).all() else start
 
 
-def _descend(
-    objective: Objective,
-    parameters: Parameters,
-    values: Array,
-    verbose: bool,
-    information: Array | None = None,
-) -> Minimum:
-    """MIGRAD and HESSE, repeated in a frame made for the point reached, until HESSE confirms the minimum.
-
-    A caller that knows the `information` thereby says that `values` are near the minimum.
-    """
-    chi2, steps = objective(values), None
-    if information is None:
-        sensitivity = Sensitivity(objective, parameters, values, cautious=True)
-        # Where the model barely responds, a first step must not leave for the horizon.
-        reach = 10 * np.maximum(np.abs(values[parameters.free]), 1)
-        frame = Frame(parameters, values, sensitivity.information + np.diag(reach**-2), _FAR_DAMPING)
-        level, steps = min(chi2, objective.sample.number_of_bins), sensitivity.ideal_steps
-    else:
-        frame, level = Frame(parameters, values, information, NEAR_DAMPING), chi2
-
+def _descend(objective: Objective, parameters: Parameters, approach: Approach, verbose: bool) -> Minimum:
+    """MIGRAD and HESSE, repeated in a frame made for the point reached, until HESSE confirms the minimum."""
+    frame, steps, values = approach.frame, approach.steps, approach.frame.origin
+    chi2 = level = objective(values)
+    if chi2 > 2 * objective.sample.number_of_bins:  # a far start says nothing of the minimum's χ²
+        level = objective.sample.number_of_bins
     for attempt in range(_ROUNDS):
-        outcome = _migrad_and_hesse(frame, objective, level, attempt, verbose)
+        session = Session(frame, objective, level, verbose)
+        converged = session.migrad(approach.tolerance, strategy=attempt // 2, by_chain_rule=attempt == 0)
+        outcome = _hesse(session, objective, converged)
         state = outcome.state
         reached, previous = frame.values(state.values.tolist()), chi2
         if np.isfinite(reached).all():
@@ -133,13 +154,7 @@ class _Round(NamedTuple):
     is_final: bool  # and one that another round would not improve
 
 
-def _migrad_and_hesse(
-    frame: Frame, objective: Objective, level: float, attempt: int, verbose: bool
-) -> _Round:
-    session = Session(frame, objective, level, verbose)
-    # Spare digits cost little on few bins.
-    tolerance = 1e-4 if len(objective.sample) <= _FEW_BINS else 1e-2
-    converged = session.migrad(tolerance, strategy=attempt // 2, by_chain_rule=attempt == 0)
+def _hesse(session: Session, objective: Objective, converged: bool) -> _Round:
     objective.went_negative()
     session.hesse()
     state, at_zero = session.minuit.state(), objective.went_negative()
@@ -149,6 +164,8 @@ def _migrad_and_hesse(
 
 def _suits_its_frame(state: State) -> bool:
     """Whether the errors are near 1 and the correlations weak. Otherwise HESSE's steps were ill-chosen."""
+    if np.abs(state.covariance - np.eye(len(state.values))).sum(axis=1).max() < 0.8:
+        return True  # by Gershgorin's theorem, which is quicker
     errors = np.sqrt(state.covariance.diagonal())
     weakest = np.linalg.eigvalsh(state.covariance / errors / errors[:, None])[0]
     return bool(weakest > 0.02 and errors.min() > 0.3 and errors.max() < 10)

@@ -89,6 +89,10 @@ class Minuit:
             == 0
         )
 
+    def set(self, option: str, value: float = 0.0) -> None:
+        """A SET command. It never calls the FCN."""
+        self._fitter.ExecuteCommand("SET " + option, ctypes.c_double(value), 1)
+
     def hesse(self, calls: int, first_step: float) -> None:
         self._bridge.set_steps(self._fitter, self._size, first_step)
         self.execute("HESSE", calls)

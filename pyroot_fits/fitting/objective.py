@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,8 +39,8 @@ class Block:
             return total
         return self.sum_terms(prediction)
 
-    def linear_changes(self, values: Array, nearby: Sequence[Array]) -> list[float]:
-        """The sum at `values`, then its linear change towards each of `nearby`; NaN at a prediction ≤ 0."""
+    def linear_changes(self, values: Array, nearby: Array) -> list[float]:
+        """The sum at `values`, then its linear change to each row of `nearby`; NaN at a prediction ≤ 0."""
         assert self.fast_sum is not None
         prediction = self.predict(values)
         total, half_slopes = self.fast_sum.total(prediction), self.fast_sum.half_slopes(prediction)
@@ -98,10 +97,10 @@ class Objective:
     def has_slopes(self) -> bool:
         return all(block.fast_sum is not None for block in self.blocks)
 
-    def changes(self, values: Array, nearby: Sequence[Array]) -> tuple[float, list[float]]:
-        """χ², and its change towards each of `nearby`: by the chain rule, only the model is redone."""
-        columns = zip(*(block.linear_changes(values, nearby) for block in self.blocks), strict=True)
-        total, *changes = (float(sum(column)) for column in columns)
+    def changes(self, values: Array, nearby: Array) -> tuple[float, list[float]]:
+        """χ², and its change to each row of `nearby`: by the chain rule, only the model is redone."""
+        by_block = [block.linear_changes(values, nearby) for block in self.blocks]
+        total, *changes = by_block[0] if len(by_block) == 1 else np.sum(by_block, axis=0).tolist()
         if not math.isfinite(total + sum(changes)):
             total = self(values)
             changes = [self(each) - total for each in nearby]

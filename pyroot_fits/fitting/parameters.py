@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from collections.abc import Mapping
@@ -43,7 +44,7 @@ class Parameters:
                 raise InputError(f"{name} = {value:g} is outside its limits, {low:g} to {high:g}")
         return cls(model.parameters, {**model.start, **starts}, fixed, bounds)
 
-    @property
+    @functools.cached_property
     def free(self) -> NDArray[np.intp]:
         return np.array([index for index, name in enumerate(self.names) if name not in self.fixed], np.intp)
 

@@ -59,7 +59,7 @@ class Sensitivity:
 
     def _differentiate(self, block: Block) -> tuple[Array, Array]:
         """The rows, and each bin's prediction in units of its standard deviation."""
-        prediction = block.predict(self.values).copy()  # a user's function may reuse its array
+        prediction = block.predict(self.values).copy()
         rows = np.empty((len(self._free), len(prediction)))
         for row, index, step in zip(rows, self._free.tolist(), self.steps.tolist(), strict=True):
             moved = self.values.copy()

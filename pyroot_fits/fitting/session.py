@@ -17,14 +17,13 @@ _ROUNDING = 1e-15  # of χ²
 
 class _Fcn:
     def __init__(self, frame: Frame, objective: Objective, offset: float) -> None:
-        self._values, self._objective, self.offset = frame.values, objective, offset
+        self._frame, self._objective, self.offset = frame, objective, offset
 
     def value(self, u: list[float]) -> float:
-        return self._objective(self._values(u)) - self.offset
+        return self._objective(self._frame.values(u)) - self.offset
 
     def with_gradient(self, u: list[float]) -> tuple[float, list[float]]:
-        nearby = [self._values([*u[:i], here + _GRADIENT_STEP, *u[i + 1 :]]) for i, here in enumerate(u)]
-        chi2, changes = self._objective.changes(self._values(u), nearby)
+        chi2, changes = self._objective.changes(*self._frame.neighbourhood(u, _GRADIENT_STEP))
         return chi2 - self.offset, [change / _GRADIENT_STEP for change in changes]
 
 
@@ -38,13 +37,13 @@ class Session:
 
     def migrad(self, tolerance: float, strategy: int = 1, by_chain_rule: bool = False) -> bool:
         """Whether it converged."""
-        self.minuit.execute("SET STRATEGY", strategy)
+        self.minuit.set("STRATEGY", strategy)
         if not (by_chain_rule and self._has_slopes):
             return self.minuit.execute("MIGRAD", self.most_calls, tolerance)
         # Given a gradient, MIGRAD takes the start steps for the errors: in a frame, that is about true.
-        self.minuit.execute("SET GRADIENT", 1)
+        self.minuit.set("GRADIENT", 1)
         converged = self.minuit.execute("MIGRAD", self.most_calls, tolerance)
-        self.minuit.execute("SET NOGRADIENT")  # HESSE's own differences then check the minimum
+        self.minuit.set("NOGRADIENT")  # HESSE's own differences then check the minimum
         return converged
 
     def hesse(self) -> None:

@@ -15,7 +15,7 @@ from ..estimators import ratio
 from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
 from .goodness import USE_TOYS, Calibration, asymptotic_p_value, calibrated_p_value
 from .intervals import LowerMinimumError, minos_interval
-from .minimise import Minimum, minimise, minimise_as_published
+from .minimise import Approach, Minimum, minimise, minimise_as_published
 from .objective import Objective
 from .prediction import Integration
 from .problem import Problem, informative_bins, make_objective
@@ -32,17 +32,19 @@ def solve(
     start: Array,
     *,
     sample: Sample | None = None,
+    approach: Approach | None = None,
     minos: bool = False,
     as_published: bool = False,
     verbose: bool = False,
 ) -> FitResult:
-    """`sample` saves finding the dataset's informative bins again."""
+    """`sample` stands in for the dataset's informative bins: it is a toy, or was found before."""
     if sample is None:
         sample = informative_bins(problem.dataset.sample, problem.model, problem.integration)
     objective = make_objective(problem, sample)
-    minimum = (minimise_as_published if as_published else minimise)(
-        objective, problem.parameters, start, verbose
-    )
+    if as_published:
+        minimum = minimise_as_published(objective, problem.parameters, start, verbose)
+    else:
+        minimum = minimise(objective, problem.parameters, start, verbose, approach)
     minimum = _with_positive_signs(problem, minimum)
     intervals: dict[str, tuple[float, float]] = {}
     if minos and minimum.problem is None:

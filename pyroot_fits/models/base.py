@@ -38,7 +38,7 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def bind(self, coordinates: Coordinates) -> Curve:
-        """Do once whatever depends on the points alone."""
+        """Do once whatever depends on the points alone. The curve may reuse its array from call to call."""
 
     def guess(self, trend: Trend, known: Values) -> Values:
         """Start values from the data, for as many parameters as the model can judge."""

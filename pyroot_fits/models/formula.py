@@ -35,6 +35,25 @@ def new_function(name: str, source: Any, spans: Sequence[tuple[float, float]], *
         root.TF1.DefaultAddToGlobalList(listed_by_default)
 
 
+class _BoundFunction:
+    """A curve that ROOT evaluates. It owns the arrays that the C++ side points to."""
+
+    def __init__(self, function: RootObject, coordinates: Coordinates) -> None:
+        self._function, self._points = function, np.column_stack(coordinates).ravel()
+        self._parameters, self._result = np.empty(function.GetNpar()), np.empty(len(coordinates[0]))
+        shape = (len(coordinates), len(self._result))
+        self._run = (
+            load_header("evaluate")
+            .AtPoints(function, self._points, *shape, self._parameters, self._result)
+            .Run
+        )
+
+    def __call__(self, values: Array) -> Array:
+        self._parameters[:] = values
+        self._run()
+        return self._result
+
+
 class _RootModel(Model):
     function: RootObject
     terms: list[Term]
@@ -51,19 +70,7 @@ class _RootModel(Model):
         self.even_parameters = tuple(self.parameters[t.first + 2] for t in self.terms if t.shape == "gaus")
 
     def bind(self, coordinates: Coordinates) -> Curve:
-        evaluate, function = load_header("evaluate").at_points, self.function
-        points, count, dimensions = (
-            np.column_stack(coordinates).ravel(),
-            len(coordinates[0]),
-            len(coordinates),
-        )
-
-        def curve(values: Array) -> Array:
-            result = np.empty(count)
-            evaluate(function, points, dimensions, count, values, result)
-            return result
-
-        return curve
+        return _BoundFunction(self.function, coordinates)
 
     def guess(self, trend: Trend, known: Values) -> Values:
         if not self.terms or self.dimensions > 1:

@@ -20,7 +20,6 @@ from .._typing import Array
 from ..data.sample import Sample
 from ..estimators.catalogue import Estimator
 from ..fitting.minimise import minimise
-from ..fitting.objective import Objective
 from ..fitting.problem import TooFewBinsError, informative_bins, make_objective
 from ..fitting.result import FitResult
 from ..fitting.sensitivity import Sensitivity
@@ -136,10 +135,7 @@ def _representative_bins(truth: Truth, most: int) -> tuple[Any, Array]:
     if len(sample) <= most:
         return np.arange(len(sample)), np.ones(len(sample))
     # A bin is taken the more surely, the more it tells about some parameter.
-    counts = (truth._expected,) if exposure is None else (truth._expected * exposure, exposure)
-    objective = Objective(
-        dataclasses.replace(sample, counts=counts), problem.model, problem.estimator, problem.integration
-    )
+    objective = truth._mean_objective()
     sensitivity = Sensitivity(objective, problem.parameters, truth._values)
     norms = sensitivity.information.diagonal()[:, None] + 1e-300
     share = np.concatenate(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from .._typing import Array
 from ..errors import InputError
 from ..estimators.catalogue import bin_rule, find_estimators
+from ..fitting.minimise import Approach, approach_from
 from ..fitting.problem import Problem, TooFewBinsError, informative_bins
 from ..fitting.solve import solve
 from .truth import Truth
@@ -48,6 +50,13 @@ class Experiment:
     def shape(self, toys: int) -> tuple[int, int, int]:
         return toys, len(self.problems), FIRST_VALUE + 2 * len(self.truth._problem.parameters.free)
 
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _approach(self) -> Approach:
+        return approach_from(
+            self.truth._mean_objective(), self.truth._problem.parameters, self.truth._start()
+        )
+
     def __call__(self, indices: range) -> Array:
         """The rows of some toys, by toy and estimator. Each fit starts from the true values."""
         base = self.truth._problem
@@ -57,7 +66,7 @@ class Experiment:
             sample = informative_bins(self.truth._draw(self.seed, index), base.model, base.integration)
             for row, problem in zip(toy_rows, self.problems, strict=True):
                 try:
-                    fit = solve(problem, start, sample=sample)
+                    fit = solve(problem, start, sample=sample, approach=self._approach)
                 except TooFewBinsError:
                     continue
                 if fit.valid:

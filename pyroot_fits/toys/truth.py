@@ -129,6 +129,15 @@ class Truth:
         """Where fits start: at the truth, except that a parameter may be fixed at another value."""
         return self._problem.model.ordered({**self.values, **self._problem.parameters.fixed})
 
+    def _mean_objective(self) -> Objective:
+        """The objective of a toy without fluctuations."""
+        problem, counts = self._problem, [self._expected]
+        reference = self._reference_means if self._totals is None else self._totals / (1 + self._expected)
+        if reference is not None:
+            counts = [self._expected * reference, reference]
+        sample = dataclasses.replace(problem.dataset.sample, counts=tuple(counts))
+        return Objective(sample, problem.model, problem.estimator, problem.integration)
+
     def _draw(self, seed: int, index: int) -> Sample:
         """One toy, in effective counts."""
         generator, expected = Generator(seed, index), self._expected

@@ -9,7 +9,7 @@ import pyroot_fits as pf
 from pyroot_fits._root import load_root
 
 ROOT = load_root()
-FORMULA, TRUE, TOYS = "gaus(0)+pol1(3)", {"p0": 100.0, "p1": 5.0, "p2": 0.5, "p3": 50.0, "p4": -2.0}, 2000
+FORMULA, TRUE, TOYS = "gaus(0)+pol1(3)", {"p0": 100.0, "p1": 5.0, "p2": 0.5, "p3": 50.0, "p4": -2.0}, 5000
 
 
 def ours(jobs):
@@ -20,7 +20,6 @@ def ours(jobs):
 
 def with_roofit():
     """The same curve, as yields of a Gaussian and of a first-order Chebychev polynomial."""
-    ROOT.RooMsgService.instance().setGlobalKillBelow(ROOT.RooFit.ERROR)
     space = ROOT.RooWorkspace()
     signal = TRUE["p0"] * np.sqrt(2 * np.pi) * TRUE["p2"] / 0.1
     space.factory(
@@ -28,15 +27,8 @@ def with_roofit():
         "background[4000,0,1e5]*Chebychev(x,{slope[-0.25,-1,1]}))"
     )
     space["x"].setBins(100)
-    options = ROOT.RooFit.FitOptions(ROOT.RooFit.PrintLevel(-1))
-    study = ROOT.RooMCStudy(
-        space["model"],
-        {space["x"]},
-        ROOT.RooFit.Binned(True),
-        ROOT.RooFit.Silence(),
-        ROOT.RooFit.Extended(),
-        options,
-    )
+    options = (ROOT.RooFit.Binned(True), ROOT.RooFit.Silence(), ROOT.RooFit.Extended())
+    study = ROOT.RooMCStudy(space["model"], {space["x"]}, *options)
     study.generateAndFit(TOYS)
     return study.fitParDataSet().numEntries()
 

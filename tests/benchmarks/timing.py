@@ -5,6 +5,7 @@ import platform
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -27,17 +28,20 @@ def side_by_side(contenders, repeats):
     return {name: statistics.median(each) for name, each in seconds.items()}, results
 
 
-def run_measured(command, **options):
+# A child's peak memory starts at its parent's, so a small process stands in between.
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print("\\n", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+
+def run_measured(command):
     """Seconds, peak resident megabytes of the largest process, and standard output."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL, **options)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        output.seek(0)
-        return seconds, usage.ru_maxrss / 1024, output.read()
+    printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True)
+    output, seconds, megabytes = printed.rsplit(maxsplit=2)
+    return float(seconds), float(megabytes), output + "\n"
 
 
 def compile_baseline(name):

@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
 from pyroot_fits._arrays import dot, product
-from pyroot_fits.estimators import ratio
+from pyroot_fits.estimators import moments, ratio
 from pyroot_fits.estimators.catalogue import estimator_names
-from pyroot_fits.fitting import goodness
 
 
 def test_blocks_stages_and_gradients_find_the_plain_minimum():
@@ -36,7 +35,7 @@ def test_blocks_stages_and_gradients_find_the_plain_minimum():
 @pytest.mark.parametrize("slope", [-0.5, -1.5], ids=["positive", "negative in some bins"])
 def test_the_chain_rule_gives_the_objectives_own_changes(peak, slope):
     objective, values = pf.fit(peak, "gaus+pol1")._objective(), np.array([35, 4.4, 0.7, 11, slope])
-    nearby = list(values + 1e-7 * np.eye(5))
+    nearby = values + 1e-7 * np.eye(5)
     with np.errstate(all="ignore"):
         total, changes = objective.changes(values, nearby)
         assert total == pytest.approx(objective.chi2(values))
@@ -57,18 +56,21 @@ def test_grouping_equal_bins_changes_nothing(kind):
         assert grouped.p_value == pytest.approx(plain.p_value, abs=5e-3)
 
 
-@pytest.mark.parametrize("reference", [None, 0.5, 30])
-def test_pooling_the_moments_hardly_moves_the_p_value(monkeypatch, reference):
-    true = {"p0": 3, "p1": -6 / 5000} if reference is None else {"p0": 1, "p1": -4 / 5000}
-    a, b = pf.Truth.from_model(
-        "expo",
-        dict(zip(("Constant", "Slope"), true.values(), strict=True)),
-        bins=5000,
-        reference_occupancy=reference,
-    ).draw()
+@pytest.mark.parametrize("reference", [0.5, 30])
+def test_pooling_the_binomial_moments_hardly_moves_the_p_value(monkeypatch, reference):
+    true = {"Constant": 1, "Slope": -4 / 5000}
+    a, b = pf.Truth.from_model("expo", true, bins=5000, reference_occupancy=reference).draw()
     pooled = pf.fit(a, "expo", reference=b).p_value
-    monkeypatch.setattr(goodness, "_MOST_BINS_UNPOOLED", 10**6)
+    monkeypatch.setattr(moments, "_MOST_BINS_UNPOOLED", 10**6)
     assert 0 < abs(pooled - pf.fit(a, "expo", reference=b).p_value) < 0.01
+
+
+def test_the_table_of_poisson_moments():
+    expected = np.geomspace(1e-20, 1e12, 2001)
+    table, column, remainder = moments.tabulated_poisson_moments(expected)
+    exact = moments.term_moments(expected)
+    assert_allclose(table[0, column] + remainder, exact.mean, atol=1e-5)
+    assert_allclose(table[1:4, column], exact[1:4], rtol=0.005, atol=0.005)
 
 
 def test_products_in_pieces():
