@@ -107,8 +107,9 @@ def _fit(options: argparse.Namespace) -> int:
     from ..fitting.api import fit
     from ..toys.bootstrap import toy_p_value
 
+    arguments = _fit_arguments(options)
     with redirected(STANDARD_OUTPUT, STANDARD_ERROR):  # MINUIT's output is not a result
-        result = fit(estimator=options.estimator, **_fit_arguments(options))
+        result = fit(estimator=options.estimator, **arguments)
     text, extra = result._table(with_warnings=False).text(), {}
     if options.toy_p_value is not None and result.valid:
         from_toys = toy_p_value(result, toys=options.toy_p_value, seed=options.seed, progress=True)
@@ -121,8 +122,9 @@ def _fit(options: argparse.Namespace) -> int:
 def _compare(options: argparse.Namespace) -> int:
     from ..fitting.comparison import compare
 
+    arguments = _fit_arguments(options)
     with redirected(STANDARD_OUTPUT, STANDARD_ERROR):  # MINUIT's output is not a result
-        comparison = compare(estimators=options.estimator, **_fit_arguments(options))
+        comparison = compare(estimators=options.estimator, **arguments)
     report(options, comparison, str(comparison), comparison.to_dict)
     shared = comparison.baseline.warnings
     warn(shared)

@@ -17,6 +17,7 @@ from .histogram import Histogram
 
 _SINGLE_PRECISION = 1e-5  # what a few operations on a TH1F may lose
 _FEW_EFFECTIVE_COUNTS = 10
+_MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole number
 _UNDIVIDED = "pass the numerator as the data and the denominator as the reference"
 
 
@@ -63,7 +64,7 @@ def effective_counts(histogram: Histogram, bins: NDArray[np.intp], role: str) ->
     units = variances[filled] / contents[filled]
     if units.max() - units.min() <= _SINGLE_PRECISION * units.max():
         return _scaled(contents, float(variances.sum() / contents.sum()), role)
-    if _is_quotient_of_counts(contents[filled], variances[filled]):
+    if any(test(contents[filled], variances[filled]) for test in (_is_quotient, _is_normalised_quotient)):
         raise InputError(f"the errors of the {role} are those of an already divided ratio: {_UNDIVIDED}")
     # An empty bin has no weights of its own, and takes those of its neighbours.
     unit = np.interp(bins, bins[filled], units)
@@ -90,7 +91,7 @@ def _scaled(contents: Array, unit: float, role: str) -> EffectiveCounts:
     return EffectiveCounts(counts, unit, (f"{role} scaled by {unit:.6g}: effective counts are fitted",))
 
 
-def _is_quotient_of_counts(contents: Array, variances: Array) -> bool:
+def _is_quotient(contents: Array, variances: Array) -> bool:
     """Whether each bin is A/B for whole A and B, with the Poisson or binomial error that ROOT gives it."""
     if len(contents) < 3 or (contents == np.rint(contents)).all():
         return False
@@ -100,3 +101,27 @@ def _is_quotient_of_counts(contents: Array, variances: Array) -> bool:
         if both.min() > 0.5 and (np.abs(both - np.rint(both)) < np.minimum(1e-6 * both, 0.02)).all():
             return True
     return False
+
+
+def _is_normalised_quotient(contents: Array, variances: Array) -> bool:
+    """Whether each bin is k A/B, for one unknown k and whole A.
+
+    The effective count n is then AB/(A + B), so A = n + n · content/k. Each whole number that A could be in
+    one bin gives a k; the other bins, those with the sharpest A first, then rule out all that are chance.
+    """
+    effective = contents**2 / variances
+    telling = np.flatnonzero(
+        (effective < _MOST_TELLING_COUNTS) & (np.abs(effective - np.rint(effective)) > 1e-3)
+    )
+    telling = telling[:: 1 + len(telling) // 1000]
+    telling = telling[np.unique(np.round(effective[telling], 3), return_index=True)[1]][:40]
+    if len(telling) < 15:
+        return False
+    count, lever = effective[telling], effective[telling] * contents[telling]
+    anchor = int(lever.argmax())
+    inverse_k = (np.arange(np.ceil(count[anchor]), 12 * count[anchor]) - count[anchor]) / lever[anchor]
+    for each_count, each_lever in zip(count, lever, strict=True):
+        signal = each_count + each_lever * inverse_k
+        tolerance = np.minimum(1e-6 * (signal + count[anchor]), 0.05)
+        inverse_k = inverse_k[np.abs(signal - np.rint(signal)) < tolerance]
+    return len(inverse_k) > 0

@@ -15,12 +15,11 @@ from .._tables import Table, count_of, probability_text, round_to_error
 from .._typing import Array, RootObject
 from ..errors import InputError
 from ..models.base import Model
+from .cautions import is_poor
 from .intervals import Contour, Profile, scan_profile, trace_contour
 from .objective import Objective
 from .problem import Problem, informative_bins, make_objective
 from .tf1 import as_root_function
-
-POOR_FIT_BELOW = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +136,7 @@ class FitResult:
             rows.append(row)
         header = ["parameter", "value", "error"] + ["MINOS"] * bool(self.minos) + [""] * bool(self.at_limit)
         left_out = f", {self.bins_left_out:,} left out" if self.bins_left_out else ""
-        poor = " POOR FIT" if self.p_value is not None and self.p_value < POOR_FIT_BELOW else ""
+        poor = " POOR FIT" if is_poor(self.p_value) else ""
         calibrated = f"none ({self.p_value_note})" if self.p_value is None else probability_text(self.p_value)
         below = [
             f"χ²/NDF = {self.chi2:.3f}/{self.ndf} ({count_of(self.bins_used, 'bin')} used{left_out})",

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 
 import numpy as np
 
-from .._tables import count_of, probability_text
 from .._typing import Array
 from ..data.sample import Sample
 from ..errors import InputError
-from ..estimators import ratio
 from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
+from . import cautions
 from .goodness import USE_TOYS, Calibration, asymptotic_p_value, calibrated_p_value
 from .intervals import LowerMinimumError, minos_interval
 from .minimise import Approach, Minimum, minimise, minimise_as_published
 from .objective import Objective
 from .prediction import Integration
 from .problem import Problem, informative_bins, make_objective
-from .result import POOR_FIT_BELOW, FitResult
+from .result import FitResult
 from .sensitivity import Sensitivity
 
 _MOST_NODES_IN_A_BIN = 512
@@ -140,36 +138,20 @@ def _result(
 ) -> FitResult:
     names, used = problem.parameters.names, objective.sample.number_of_bins
     chi2 = max(objective.chi2(minimum.values), 0.0)
-    ndf = (len(problem.dataset.sample) if problem.empty_bins == "paper" else used) - len(
-        problem.parameters.free
-    )
+    counted = len(problem.dataset.sample) if problem.empty_bins == "paper" else used
+    ndf = counted - len(problem.parameters.free)
     values = dict(zip(names, minimum.values.tolist(), strict=True))
     errors = dict(zip(names, np.sqrt(minimum.covariance.diagonal()).tolist(), strict=True))
     errors |= dict.fromkeys(problem.parameters.fixed, 0.0)
-    left_out = sample.number_of_bins - used
-    p_value, remark = _p_value(problem, objective, minimum, chi2, ndf, left_out)
-
-    warnings = [minimum.problem] if minimum.problem else []
-    warnings += [f"{name} is at its limit, where its error has no usual meaning" for name in minimum.at_limit]
-    warnings += [
-        f"MINOS found no end to the interval of {name}" for name in minos if math.isnan(sum(minos[name]))
+    calibration = _p_value(problem, objective, minimum, chi2, ndf, sample.number_of_bins - used)
+    warnings = [
+        *cautions.about_minimum(minimum, minos),
+        *problem.advice,
+        *cautions.about_left_out_bins(sample, objective, minimum.values),
+        *cautions.about_estimator(objective, minimum.values),
+        *problem.model.review(values, errors),
+        *cautions.about_p_value(calibration, ndf),
     ]
-    warnings += problem.advice
-    if left_out:
-        warnings.append(
-            f"{problem.estimator.name} left out {count_of(left_out, 'bin')} for being empty, a source of bias"
-        )
-        if (objective.on(sample).predictions(minimum.values) < 0).any():
-            warnings.append("the model is negative in some of the bins that were left out")
-    warnings += _misuse(problem, objective, minimum.values)
-    warnings += problem.model.review(values, errors)
-    if p_value is not None and remark:
-        warnings.append(remark)
-    if p_value is not None and p_value < POOR_FIT_BELOW:
-        warnings.append(
-            f"poor fit (calibrated p-value {probability_text(p_value)}): the model does not describe "
-            "the data, so the errors understate the uncertainty"
-        )
     return FitResult(
         estimator=problem.estimator.name,
         values=values,
@@ -179,8 +161,8 @@ def _result(
         at_limit=tuple(minimum.at_limit),
         chi2=chi2,
         ndf=ndf,
-        p_value=p_value,
-        p_value_note=remark,
+        p_value=calibration.p_value,
+        p_value_note=calibration.doubt,
         p_value_asymptotic=asymptotic_p_value(chi2, ndf),
         valid=minimum.problem is None,
         warnings=warnings,
@@ -205,21 +187,3 @@ def _p_value(
     if left_out:
         return Calibration(None, "the calibration needs the empty bins, which the paper's rule leaves out")
     return calibrated_p_value(objective, minimum.values, minimum.sensitivity, chi2, ndf)
-
-
-def _misuse(problem: Problem, objective: Objective, values: Array) -> list[str]:
-    """Warnings for the two ratio estimators that hold only for particular statistics."""
-    if problem.estimator.term not in (ratio.likelihood, ratio.known_reference):
-        return []
-    raw_ratio = objective.predictions(values)
-    if problem.estimator.term is ratio.likelihood and np.abs(raw_ratio - 1).max() > 0.2:
-        return [
-            "the paper's ratio likelihood lacks a factor 2, which is right only for equal statistics and a "
-            "ratio near 1: here its errors and χ² are wrong, so use cf-likelihood"
-        ]
-    if problem.estimator.term is ratio.known_reference and raw_ratio.max() > 0.1:
-        return [
-            "known-reference takes B as exact, but B is under ten times A: "
-            "its errors are too small and its χ² too large, so use cf-likelihood"
-        ]
-    return []

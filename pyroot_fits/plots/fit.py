@@ -7,7 +7,8 @@ import numpy as np
 from .._tables import probability_text, round_to_error
 from .._typing import Array, RootObject
 from ..data.histogram import centres
-from ..fitting.result import POOR_FIT_BELOW, FitResult
+from ..fitting.cautions import is_poor
+from ..fitting.result import FitResult
 from ..models.bertsch_pratt import BertschPratt
 from ..models.femtoscopy import Femtoscopic
 from . import elements as draw
@@ -99,7 +100,7 @@ def _draw_axis(
     axes = draw.frame(
         span, (-reach, reach), titles, _TEXT / lower_pixels, (1.35, 0.62 * 930 / max(pixels, 800))
     )
-    axes.GetYaxis().SetNdivisions(4)
+    axes.GetYaxis().SetNdivisions(6)
     axes.GetYaxis().CenterTitle(True)
     axes.GetXaxis().SetTickLength(0.07)
     draw.band(span, -1, 1)
@@ -159,7 +160,7 @@ def _draw_text(result: FitResult) -> None:
         row(f"and {len(result.values) - _MOST_PARAMETERS_LISTED} more", "")
     elif len(result.values) < _MOST_PARAMETERS_LISTED:
         next(lines)
-    poor = " POOR FIT" if result.p_value is not None and result.p_value < POOR_FIT_BELOW else ""
+    poor = " POOR FIT" if is_poor(result.p_value) else ""
     row("#chi^{2}/NDF", f"{result.chi2:.1f} / {result.ndf}")
     row("p, calibrated", probability_text(result.p_value) + poor)
     row("p, asymptotic", probability_text(result.p_value_asymptotic))

@@ -69,6 +69,28 @@ def test_an_already_divided_ratio_is_refused(th1, kind, option):
         pf.fit(quotient, "constant")
 
 
+@pytest.mark.parametrize(
+    ("kind", "occupancy", "factor"), [("TH1D", 30, 1), ("TH1F", 300, 8), ("TH1F", 2e4, 100)]
+)
+def test_a_normalised_ratio_is_refused_too(th1, kind, occupancy, factor):
+    a, b = np.random.default_rng(1).poisson([[occupancy] * 30, [occupancy * factor] * 30]) * 1.0
+    quotient = th1(a, kind)
+    quotient.Sumw2()
+    quotient.Divide(th1(b, kind))
+    quotient.Scale(factor * 1.0137)
+    with pytest.raises(pf.InputError, match="already divided"):
+        pf.fit(quotient, "constant")
+
+
+@given(st.integers(0, 1000), st.sampled_from([2, 30, 3000]), st.booleans())
+def test_weighted_counts_are_not_taken_for_a_ratio(seed, occupancy, two_weights):
+    random = np.random.default_rng(seed)
+    bins = random.integers(60, size=60 * occupancy)
+    weights = random.choice([1, 2], len(bins)) if two_weights else random.exponential(size=len(bins))
+    data = pf.Histogram(np.bincount(bins, weights), variances=np.bincount(bins, weights**2))
+    assert pf.fit(data, "constant").valid
+
+
 def test_a_scaled_histogram():
     result = pf.fit(pf.Histogram([0.3, 0.4, 0.3], variances=[0.03, 0.04, 0.03]), "constant")
     found = (result.values["constant"], result.errors["constant"], result.chi2)

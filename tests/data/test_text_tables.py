@@ -332,3 +332,8 @@ def test_round_trip(
     result = read_column(path)
     assert list(result.counts) == counts
     assert_allclose(result.edges, edges, atol=1e-4)
+
+
+def test_a_comma_and_a_space_after_three_decimals(tmp_path):
+    (tmp_path / "t.csv").write_text("mass, counts\n2.705, 3\n2.715, 6\n2.725, 4\n")
+    assert read_column(tmp_path / "t.csv").edges == pytest.approx([2.7, 2.71, 2.72, 2.73])

@@ -56,6 +56,11 @@ def test_without_a_calibration_the_result_says_why(counts, options, reason):
     assert result.p_value is None and reason in result.p_value_note and reason in str(result)
 
 
+def test_histograms_that_share_their_entries_are_noticed():
+    a = np.random.default_rng(1).poisson(100, 200)
+    assert "share entries" in pf.fit(a, "constant", reference=a + 1).warnings[0]
+
+
 def test_few_counts_bring_the_offer_of_toys():
     assert any("toy_p_value" in warning for warning in pf.fit([3, 4, 3], "constant").warnings)
     assert pf.fit([30, 40, 30], "constant").warnings == []

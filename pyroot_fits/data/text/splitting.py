@@ -78,7 +78,10 @@ def detect_separator(lines: Sequence[str]) -> str:
             return separator
     spaced = [split(row, SPACES) for row in rows]
     spaced_widths = {len(cells) for cells in spaced}
-    only_numbers = all(is_number(cell) for cells in spaced for cell in cells[:SAMPLE_SIZE])
+    # In "2.705, 3" the comma separates, although "2.705," could spell 2705.
+    only_numbers = all(
+        is_number(cell) and cell[-1] != "," for cells in spaced for cell in cells[:SAMPLE_SIZE]
+    )
     if in_most_rows(r"[^\s,] *\t"):
         tabs_only_align = len({row.count("\t") for row in rows}) > 1 and len(spaced_widths) == 1
         return SPACES if tabs_only_align and only_numbers else "\t"
