@@ -48,7 +48,7 @@ def load_root() -> RootObject:
     except ImportError as error:
         reason = " ".join(str(error).split())
         raise RootUnavailableError(f"ROOT cannot be imported ({reason}).\n{_HOW_TO_GET_ROOT}") from error
-    is_wheel = (Path(ROOT.__file__).parent / "_rootcli.py").exists()
+    is_wheel = (Path(ROOT.__file__).parent / "bin" / "root.exe").exists()
     if is_wheel and not (shutil.which("c++") or shutil.which("g++")):
         # Without the compiler's headers, the interpreter would crash as it starts.
         raise RootUnavailableError(

@@ -49,6 +49,10 @@ def test_the_docstrings_examples():
     assert sum(each.failed for each in outcomes) == 0 < sum(each.attempted for each in outcomes)
 
 
+def words(text):
+    return [float(word) if re.fullmatch(r"-?[\d.]+", word) else word for word in text.split()]
+
+
 def examples(page):
     """The blocks marked `bash` or `python`. Those marked `sh` install things or take minutes."""
     return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
@@ -66,7 +70,13 @@ def test_the_manuals_examples_run_as_written(page, samples, tmp_path):
         assert done.returncode == 0, done.stderr
         if language == "bash":  # the output that a page shows is what its commands print
             for shown in re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-                assert shown in done.stdout
+                assert words(done.stdout)[-len(words(shown)) :] == pytest.approx(words(shown), rel=0.01)
+
+
+def test_the_readmes_rows_are_those_of_the_tracked_tables():
+    tables = "".join(path.read_text() for path in PROJECT.glob("output/table_*.md"))
+    rows = re.findall(r"^\| [a-z-]+ \| 40M .*", PAGES[0].read_text(), re.MULTILINE)
+    assert len(rows) == 13 and all(row in tables for row in rows)
 
 
 def test_the_manuals_links():

@@ -16,7 +16,7 @@ from .parameters import Parameters
 _IDEAL_CHANGE = 1e-7
 _USABLE_CHANGE = (1e-10, 1e-4)
 _DEGENERATE = 2e-13  # an eigenvalue of the normalised information that is lost in the steps' own error
-_MOST_NUMBERS_KEPT = 2**23
+_MOST_DOUBLES_KEPT = 2**23
 
 
 class Sensitivity:
@@ -36,7 +36,10 @@ class Sensitivity:
     ) -> None:
         self.objective, self.values, self._cautious = objective, values, cautious
         self._parameters, self._free = parameters, parameters.free
-        self._keep = len(objective.sample) * len(self._free) <= _MOST_NUMBERS_KEPT
+        # The p-value reads the rows again, and single precision is ample for that.
+        self._kept_as = (
+            np.float64 if len(objective.sample) * len(self._free) <= _MOST_DOUBLES_KEPT else np.float32
+        )
         self.steps = 1e-6 * np.abs(values[self._free]) if steps is None else steps
         self.steps = np.where(self.steps > 0, self.steps, 1e-6)
         for _ in range(5):
@@ -55,7 +58,7 @@ class Sensitivity:
 
     def rows(self, block: Block) -> Array:
         """One row for each free parameter, and one column for each bin of the block."""
-        return self._kept[block] if block in self._kept else self._differentiate(block)[0]
+        return self._kept[block].astype(float, copy=False)
 
     def _differentiate(self, block: Block) -> tuple[Array, Array]:
         """The rows, and each bin's prediction in units of its standard deviation."""
@@ -90,8 +93,7 @@ class Sensitivity:
                 np.nan_to_num(rows, posinf=0, neginf=0).clip(-1e100, 1e100),
                 float(len(significance)),
             )
-        if self._keep:
-            self._kept[block] = rows
+        self._kept[block] = rows.astype(self._kept_as, copy=False)
         multiplicity = block.sample.multiplicity
         return product(rows if multiplicity is None else rows * multiplicity, rows.T), counts
 

@@ -145,6 +145,12 @@ class RootFunction(_RootModel):
             start = {name: value for name, value in start.items() if value}
         self.start, self.fixed, self.limits = start, fixed, limits
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """ROOT would stream a compiled function as points, on which its parameters have no effect."""
+        if not (recipe := self.recipe()):
+            raise InputError(f"the TF1 {self.name!r} is code, and cannot be sent to another process")
+        return Formula, (recipe["expression"], self.dimensions, self.parameters), {"name": self.name}
+
     def check(self, dataset: Dataset) -> list[str]:
         low, high, x = self.function.GetXmin(), self.function.GetXmax(), centres(dataset.edges[0])
         if dataset.fit_range is not None or (low, high) == (0, 1) or (low <= x[0] and x[-1] <= high):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -55,6 +57,13 @@ def test_all_kinds_of_model_agree(root, peak):
         result = pf.fit(peak, model, start={"p0": 30, "p1": 4, "p2": 1, "p3": 10, "p4": 0})
         assert_allclose(list(result.values.values()), list(best.values.values()), rtol=1e-3)
         assert (result.model.recipe() is not None) == (model is models[1])
+
+
+def test_only_a_tf1_that_is_a_formula_travels_to_other_processes(root):
+    arrived = pickle.loads(pickle.dumps(pf.make_model(root.TF1("formula", "[b]+[a]*x", 0, 1))))
+    assert arrived(2, a=3, b=1) == 7
+    with pytest.raises(pf.InputError, match="is code"):
+        pickle.dumps(pf.make_model(root.TF1("code", "[](double *x, double *p) { return p[0]; }", 0, 1, 1)))
 
 
 def test_a_tf1_brings_its_starts_limits_and_fixed_parameters(root, peak):

@@ -18,6 +18,7 @@ from scipy import integrate, stats
 import pyroot_fits as pf
 from pyroot_fits.paper import expectations, panels
 from pyroot_fits.paper.crosscheck import published_rows
+from pyroot_fits.paper.tables import paper_table
 from pyroot_fits.plots import elements
 from pyroot_fits.plots.canvas import drawing, new_canvas, save_canvas
 
@@ -34,6 +35,10 @@ def test_every_published_row_to_its_last_digit():
         )
         assert (*ours, fit.ndf, fit.result.valid) == (row.value, row.error, row.percent, 399_999, True)
         assert fit.chi2 == pytest.approx(float(row.chi2), abs=0.01)
+    for kind in ("histogram", "ratio"):
+        tracked = Path(__file__).parents[2] / "output" / f"table_{kind}.md"
+        table = paper_table([fit for fit in study.fits if fit.occupancy > 7], kind)
+        assert table.markdown() == tracked.read_text()
     assert study.find("ratio", "cf-likelihood", 100).result.p_value == pytest.approx(0.10, abs=0.01)
 
 
