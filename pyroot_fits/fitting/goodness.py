@@ -7,8 +7,10 @@ rest. docs/p-values.md has the formulas.
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,7 +48,7 @@ def calibrated_p_value(
     else:
         informative = sample.total(prediction)
         table, column, mean_remainder = tabulated_poisson_moments(prediction)
-        mean, variance, third = _cumulants(objective, sensitivity, table, column)
+        mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
         mean += sample.total(mean_remainder)
     if not variance > 1e-6:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
@@ -62,37 +64,32 @@ def calibrated_p_value(
     return Calibration(p_value)
 
 
-def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Array, column: Any) -> Array:
+def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Array, column: Array) -> Array:
     """Mean, variance and third cumulant of the minimum χ², given the fitted values."""
 
-    def moments(block: Block) -> Moments:
-        return Moments(*table.take(column[block.rows], axis=1))
+    def summed(of_block: Callable[[Block], Array]) -> Array:
+        return functools.reduce(np.add, map(of_block, objective.blocks))
+
+    def over_bins(block: Block, per_bin: Array) -> Array:
+        return per_bin if block.sample.multiplicity is None else per_bin * block.sample.multiplicity
+
+    def cumulants(block: Block, slope: Array | float = 0.0, leverage: Array | float = 0.0) -> Array:
+        """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
+        m, kept = Moments(*table.take(column[block.rows], axis=1)), 1 - leverage
+        mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
+        variance = m.dd + slope * (slope - 2 * m.dz)
+        third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
+        return np.add.reduce(over_bins(block, np.array([mean, variance * kept, third * kept])), axis=1)
 
     if sensitivity is None:
-        return np.sum(
-            [_block_cumulants(block, moments(block), 0.0, 0.0) for block in objective.blocks], axis=0
-        )
+        return summed(cumulants)
+    rows, whitening, dz = sensitivity.rows, sensitivity.whitening, Moments(*table).dz
+    absorbed = whitening @ summed(
+        lambda block: product(over_bins(block, dz[column[block.rows]]), rows(block).T)
+    )
 
-    def covariance_with_score(block: Block) -> Array:
-        dz = Moments(*table).dz[column[block.rows]]
-        weighted = dz if block.sample.multiplicity is None else dz * block.sample.multiplicity
-        return product(weighted, sensitivity.rows(block).T)
+    def corrected(block: Block) -> Array:
+        whitened = product(whitening, rows(block))
+        return cumulants(block, product(absorbed, whitened), np.add.reduce(whitened * whitened))
 
-    whitening = sensitivity.whitening
-    absorbed = whitening @ np.sum(list(map(covariance_with_score, objective.blocks)), axis=0)
-
-    def corrected(block: Block) -> list[float]:
-        whitened = product(whitening, sensitivity.rows(block))
-        leverage = np.einsum("pn,pn->n", whitened, whitened)
-        return _block_cumulants(block, moments(block), product(absorbed, whitened), leverage)
-
-    return np.sum(list(map(corrected, objective.blocks)), axis=0)
-
-
-def _block_cumulants(block: Block, m: Moments, slope: Array | float, leverage: Array | float) -> list[float]:
-    """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
-    mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
-    variance = m.dd + slope * (slope - 2 * m.dz)
-    third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
-    kept = 1 - leverage
-    return [block.sample.total(each) for each in (mean, variance * kept, third * kept)]
+    return summed(corrected)

@@ -54,7 +54,7 @@ class Approach(NamedTuple):
 
     frame: Frame
     steps: Array
-    tolerance: float = 1e-2
+    tolerance: float = 0.1  # MINUIT's default: it stops within about 0.01 σ
 
 
 def approach_from(objective: Objective, parameters: Parameters, start: Array) -> Approach:
@@ -131,7 +131,7 @@ def _descend(objective: Objective, parameters: Parameters, approach: Approach, v
         state = outcome.state
         reached, previous = frame.values(state.values.tolist()), chi2
         if np.isfinite(reached).all():
-            values, chi2 = reached, objective(reached)
+            values, chi2 = reached, session.chi2(state)
         last = outcome.is_final or attempt == _ROUNDS - 1 or (attempt >= 2 and previous - chi2 < 1e-3)
         sensitivity = Sensitivity(objective, parameters, values, steps=steps, cautious=not last)
         if last:

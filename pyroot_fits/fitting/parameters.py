@@ -48,7 +48,7 @@ class Parameters:
     def free(self) -> NDArray[np.intp]:
         return np.array([index for index, name in enumerate(self.names) if name not in self.fixed], np.intp)
 
-    @property
+    @functools.cached_property
     def free_names(self) -> list[str]:
         return [name for name in self.names if name not in self.fixed]
 

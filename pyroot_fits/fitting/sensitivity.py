@@ -40,21 +40,21 @@ class Sensitivity:
         self._kept_as = (
             np.float64 if len(objective.sample) * len(self._free) <= _MOST_DOUBLES_KEPT else np.float32
         )
-        self.steps = 1e-6 * np.abs(values[self._free]) if steps is None else steps
-        self.steps = np.where(self.steps > 0, self.steps, 1e-6)
+        if steps is None:
+            steps = 1e-6 * np.where(values[self._free] == 0, 1, np.abs(values[self._free]))
         for _ in range(5):
+            self._steps = steps
             self._kept: dict[Block, Array] = {}
-            parts = [self._sums(block) for block in objective.blocks]
-            self.information: Array = sum(part[0] for part in parts)  # type: ignore[assignment]
-            counts = sum(part[1] for part in parts)
-            change = self.steps * np.sqrt(self.information.diagonal() / (counts + 1e-300))
-            usable = (change > _USABLE_CHANGE[0]) & (change < _USABLE_CHANGE[1])
-            self.ideal_steps = self.steps * np.clip(_IDEAL_CHANGE / (change + 1e-300), 1e-4, 1e4)
-            if usable.all():
+            informations, counts = zip(*map(self._sums, objective.blocks), strict=True)
+            self.information: Array = functools.reduce(np.add, informations)
+            self._change = steps * np.sqrt(self.information.diagonal() / (sum(counts) + 1e-300))
+            if all(_USABLE_CHANGE[0] < change < _USABLE_CHANGE[1] for change in self._change.tolist()):
                 break
-            self.steps, used = self.ideal_steps, self.steps
-        else:
-            self.steps = used
+            steps = self.ideal_steps
+
+    @property
+    def ideal_steps(self) -> Array:
+        return self._steps * np.clip(_IDEAL_CHANGE / (self._change + 1e-300), 1e-4, 1e4)
 
     def rows(self, block: Block) -> Array:
         """One row for each free parameter, and one column for each bin of the block."""
@@ -64,13 +64,18 @@ class Sensitivity:
         """The rows, and each bin's prediction in units of its standard deviation."""
         prediction = block.predict(self.values).copy()
         rows = np.empty((len(self._free), len(prediction)))
-        for row, index, step in zip(rows, self._free.tolist(), self.steps.tolist(), strict=True):
+        steps = []
+        for row, (name, index, step) in enumerate(
+            zip(self._parameters.free_names, self._free.tolist(), self._steps.tolist(), strict=True)
+        ):
+            (low, high), value = self._parameters.bounds(name), float(self.values[index])
+            above, below = min(step, high - value), min(step, value - low)
             moved = self.values.copy()
-            low, high = self._parameters.bounds(self._parameters.names[index])
-            above, below = high - moved[index], moved[index] - low
-            moved[index] += min(step, above) if above >= min(step, below) else -min(step, below)
-            np.subtract(block.predict(moved), prediction, out=row)
-            row *= 1 / (moved[index] - self.values[index])
+            moved[index] = target = value + (above if above >= below else -below)
+            rows[row] = block.predict(moved)
+            steps.append([target - value])
+        rows -= prediction
+        rows /= steps
         inverse_deviation = self._inverse_deviation(block, prediction)
         rows *= inverse_deviation
         return rows, prediction * inverse_deviation

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .frame import Frame
-from .minuit import Minuit
+from .minuit import Minuit, State
 from .objective import Objective
 
 # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
@@ -46,9 +46,12 @@ class Session:
         self.minuit.set("NOGRADIENT")  # HESSE's own differences then check the minimum
         return converged
 
+    def chi2(self, state: State) -> float:
+        return state.fcn + self._fcn.offset
+
     def hesse(self) -> None:
         """With steps that raise χ² by little, but by far more than its rounding."""
-        chi2 = self.minuit.state().fcn + self._fcn.offset
+        chi2 = self.chi2(self.minuit.state())
         rise = max(_HESSE_STEP**2, 1e4 * _ROUNDING * chi2)
         self._fcn.offset = chi2 - (rise / _HESSE_RISE - 1)
         self.minuit.hesse(self.most_calls, rise**0.5)

@@ -119,11 +119,16 @@ def _count_axes(expression: str) -> int:
     return max(int(formula.GetNdim()), 1)
 
 
+def _can_be_evaluated(function: RootObject) -> bool:
+    """ROOT calls its own sums and convolutions not valid."""
+    return bool(function.IsValid()) or str(function.GetTitle()).startswith(("NSUM(", "CONV("))
+
+
 class RootFunction(_RootModel):
     """A copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
 
     def __init__(self, original: RootObject) -> None:
-        if not original or not original.InheritsFrom("TF1") or not original.IsValid():
+        if not (original and original.InheritsFrom("TF1") and _can_be_evaluated(original)):
             raise InputError(f"a model from ROOT must be a valid TF1, TF2 or TF3, not {original!r}")
         self._original = original  # it keeps a wrapped Python function alive
         self.name = str(original.GetName())

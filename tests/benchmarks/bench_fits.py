@@ -164,17 +164,19 @@ def one_size(bins):
         return calibrate(*arguments), spent.append(time.perf_counter() - start)
 
     solve.calibrated_p_value = lambda *arguments: timed(*arguments)[0]
-    start = time.perf_counter()
-    assert pf.fit(same, "gauss-3d", reference=mixed).valid
-    print(time.perf_counter() - start, spent[-1])
+
+    def measure(a, b):
+        runs = []
+        for _ in range(3):
+            start = time.perf_counter()
+            assert pf.fit(a, "gauss-3d", reference=b).valid
+            runs.append((time.perf_counter() - start, spent[-1]))
+        print(*sorted(runs)[1])
+
+    measure(same, mixed)
     if bins == 93:
-        huge = pf.Truth.from_model(
-            "gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=1e10
-        )
-        a, b = huge.draw()
-        start = time.perf_counter()
-        assert pf.fit(a, "gauss-3d", reference=b).valid
-        print(time.perf_counter() - start, spent[-1])
+        layout = {"bins": [bins] * 3, "axis": (-0.15, 0.15), "reference_occupancy": 1e10}
+        measure(*pf.Truth.from_model("gauss-3d", SOURCE, **layout).draw())
 
 
 def scaling():

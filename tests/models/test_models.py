@@ -63,7 +63,14 @@ def test_only_a_tf1_that_is_a_formula_travels_to_other_processes(root):
     arrived = pickle.loads(pickle.dumps(pf.make_model(root.TF1("formula", "[b]+[a]*x", 0, 1))))
     assert arrived(2, a=3, b=1) == 7
     with pytest.raises(pf.InputError, match="is code"):
-        pickle.dumps(pf.make_model(root.TF1("code", "[](double *x, double *p) { return p[0]; }", 0, 1, 1)))
+        pickle.dumps(pf.make_model(root.TF1("code", lambda x, p: p[0], 0, 1, 1)))
+
+
+def test_roots_normalised_sum(root, peak):
+    function = root.TF1("sum", "NSUM(gaus, expo)", 0, 10)
+    function.SetParameters(60, 90, 4.5, 0.6, -0.1)
+    assert pf.fit(peak, function).chi2 == pytest.approx(pf.fit(peak, "gaus+expo").chi2, abs=1e-3)
+    assert function.GetParameter(0) == 60
 
 
 def test_a_tf1_brings_its_starts_limits_and_fixed_parameters(root, peak):
