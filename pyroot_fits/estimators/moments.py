@@ -58,24 +58,35 @@ def tabulated_poisson_moments(expected: Array) -> tuple[Array, Array, Array]:
     return table, column, slopes[column] * (expected - means[column])
 
 
-def pooled_binomial_moments(expected: Array, trials: Array) -> tuple[Array, Array]:
-    """A table of moments, and each bin's column in it. Bins with nearly equal counts share one."""
-    if len(expected) <= _MOST_BINS_UNPOOLED:
-        return np.array(term_moments(expected, trials)), np.arange(len(expected))
-    # The error per bin goes as the square of the pools' width, so this keeps the sum good to 0.01 σ.
-    per_e_fold = max(len(expected) ** 0.25, 10.0)
+def pooled_binomial_moments(odds: Array, trials: Array, bins: int) -> tuple[Array, Array]:
+    """A table of moments, and each entry's column in it. The entries stand for so many `bins`.
 
-    def steps(positive: Array) -> Array:
-        logarithm = np.log(np.maximum(positive, 1e-12))
-        return np.asarray((logarithm - logarithm.min()) * per_e_fold, np.intp)
-
-    by_trials = steps(trials)
-    pool = steps(expected / np.maximum(trials - expected, 1e-12)) * (by_trials.max() + 1) + by_trials
+    Single bins with nearly equal counts share a column.
+    """
+    if len(odds) <= _MOST_BINS_UNPOOLED or len(odds) < bins:
+        return np.array(term_moments(trials * (odds / (1 + odds)), trials)), np.arange(len(odds))
+    # The error per bin goes as the square of the pools' width, so this keeps the sum good to about 0.01 σ.
+    # A pool's trials are rounded, and need finer steps.
+    per_e_fold = max(bins**0.25, 10.0)
+    pool, by_trials = _log_steps(odds, per_e_fold), _log_steps(trials, 4 * per_e_fold)
+    pool *= by_trials.max() + 1
+    pool += by_trials
     members = np.bincount(pool)
     occupied = members > 0
-    means, sizes = (np.bincount(pool, each)[occupied] / members[occupied] for each in (expected, trials))
-    sizes = np.rint(sizes)
-    return np.array(term_moments(np.minimum(means, sizes), sizes)), (np.cumsum(occupied) - 1)[pool]
+    pooled_odds, sizes = (np.bincount(pool, each)[occupied] / members[occupied] for each in (odds, trials))
+    whole = np.rint(sizes)
+    # Rounding must not move the count of the rarer outcome, on which the term mostly depends.
+    rarer = np.minimum(sizes * np.minimum(pooled_odds, 1) / (1 + pooled_odds), whole)
+    means = np.where(pooled_odds <= 1, rarer, whole - rarer)
+    return np.array(term_moments(means, whole)), (np.cumsum(occupied) - 1)[pool]
+
+
+def _log_steps(positive: Array, per_e_fold: float) -> Array:
+    steps = np.clip(positive, 1e-12, 1e15).astype(np.float32)
+    np.log(steps, out=steps)
+    steps -= steps.min()
+    steps *= per_e_fold
+    return steps.astype(np.intp)
 
 
 def _of_rarer_outcome(mean: Array, trials: Array | None) -> Array:

@@ -39,12 +39,14 @@ def calibrated_p_value(
     objective: Objective, values: Array, sensitivity: Sensitivity | None, chi2: float, ndf: int
 ) -> Calibration:
     sample = objective.sample
-    prediction = np.maximum(objective.predictions(values), SMALLEST_PREDICTION)
+    prediction = objective.predictions(values)
+    np.maximum(prediction, SMALLEST_PREDICTION, out=prediction)
     if sample.is_ratio:
-        trials = np.maximum(np.rint(sample.counts[0] + sample.counts[1]), 1)
-        expected = trials * (prediction / (1 + prediction))
-        informative = min(sample.total(expected), sample.total(trials) - sample.total(expected))
-        mean, variance, third = _cumulants(objective, sensitivity, *pooled_binomial_moments(expected, trials))
+        informative = min(map(sample.total, sample.counts))
+        trials = sample.counts[0] + sample.counts[1]
+        np.maximum(np.rint(trials, out=trials), 1, out=trials)
+        table, column = pooled_binomial_moments(prediction, trials, sample.number_of_bins)
+        mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
     else:
         informative = sample.total(prediction)
         table, column, mean_remainder = tabulated_poisson_moments(prediction)

@@ -78,7 +78,7 @@ def three_dimensions():
         "plain": plain,
         "iminuit": with_iminuit,
     }
-    seconds, results = side_by_side(contenders, 3)
+    seconds, results = side_by_side(contenders, 5)
     for theirs in (results["plain"], results["iminuit"], list(results["unaided"].values.values())):
         check_same_minimum(results["ours"], theirs)
     return [

@@ -56,13 +56,13 @@ def test_grouping_equal_bins_changes_nothing(kind):
         assert grouped.p_value == pytest.approx(plain.p_value, abs=5e-3)
 
 
-@pytest.mark.parametrize("reference", [0.5, 30])
-def test_pooling_the_binomial_moments_hardly_moves_the_p_value(monkeypatch, reference):
-    true = {"Constant": 1, "Slope": -4 / 5000}
-    a, b = pf.Truth.from_model("expo", true, bins=5000, reference_occupancy=reference).draw()
+@pytest.mark.parametrize(("bins", "reference"), [(5000, 0.5), (5000, 30), (100_000, 10)])
+def test_pooling_the_binomial_moments_hardly_moves_the_p_value(monkeypatch, bins, reference):
+    true = {"Constant": 1, "Slope": -4 / bins}
+    a, b = pf.Truth.from_model("expo", true, bins=bins, reference_occupancy=reference).draw()
     pooled = pf.fit(a, "expo", reference=b).p_value
     monkeypatch.setattr(moments, "_MOST_BINS_UNPOOLED", 10**6)
-    assert 0 < abs(pooled - pf.fit(a, "expo", reference=b).p_value) < 0.01
+    assert 0 < abs(pooled - pf.fit(a, "expo", reference=b).p_value) < 0.005
 
 
 def test_the_table_of_poisson_moments():
