@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..models.base import Model, Values
 from ..models.trend import Trend
 
+_BINS_FOR_GUESSING = 500_000
 _BINS_FOR_SCALING = 4096
 
 
@@ -87,7 +88,7 @@ def start_values(model: Model, parameters: Parameters, sample: Sample, density: 
     known = parameters.known
     if len(known) == len(parameters.names):
         return parameters.complete({})
-    if guessed := model.guess(Trend.of(sample, density), known):
+    if guessed := model.guess(Trend.of(sample.thinned(_BINS_FOR_GUESSING), density), known):
         return parameters.complete(guessed)
     # Of an unknown model, only the normalisation can be found: the parameters that it is proportional to.
     values, trend = parameters.complete({}), Trend.of(sample.thinned(_BINS_FOR_SCALING), density)
