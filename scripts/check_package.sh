@@ -11,7 +11,7 @@ unset PYTHONPATH
 "$project/.venv/bin/python" -m venv user
 export PATH="$scratch/user/bin:$PATH"
 
-for source in "file://$(echo "$scratch"/dist/*.whl)" "git+file://$project"; do
+for source in "file://$(echo "$scratch"/dist/*.whl)" "git+file://localhost$project"; do
     echo "Checking an install from $source"
     pip install --quiet "pyroot-fits[root] @ $source"
     python -m pyroot_fits.run_all >tables.txt
