@@ -49,8 +49,8 @@ def test_the_docstrings_examples():
     assert sum(each.failed for each in outcomes) == 0 < sum(each.attempted for each in outcomes)
 
 
-def words(text):
-    return [float(word) if re.fullmatch(r"-?[\d.]+", word) else word for word in text.split()]
+def words(text, number=float):
+    return [number(word) if re.fullmatch(r"-?[\d.]+", word) else word for word in text.split()]
 
 
 def examples(page):
@@ -70,7 +70,8 @@ def test_the_manuals_examples_run_as_written(page, samples, tmp_path):
         assert done.returncode == 0, done.stderr
         if language == "bash":  # the output that a page shows is what its commands print
             for shown in re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-                assert words(done.stdout)[-len(words(shown)) :] == pytest.approx(words(shown), rel=0.01)
+                expected = words(shown, lambda word: pytest.approx(float(word), rel=0.01))
+                assert words(done.stdout)[-len(expected) :] == expected
 
 
 def test_the_readmes_rows_are_those_of_the_tracked_tables():
