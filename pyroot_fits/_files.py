@@ -121,6 +121,12 @@ def json_text(content: dict[str, Any]) -> str:
     return json.dumps(_strict(content), indent=1, allow_nan=False) + "\n"
 
 
+def write_json(path: PathLike, content: dict[str, Any], inputs: Iterable[PathLike] = ()) -> None:
+    """Write a document, unless `path` is one of `inputs`."""
+    check_output_file(path, inputs)
+    write_text(path, json_text(content))
+
+
 def _strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}

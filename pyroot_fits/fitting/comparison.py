@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._files import PathLike, check_output_file, document, json_text, write_text
+from .._files import PathLike, document, write_json
 from .._root import one_thread_at_a_time
 from .._tables import Table, probability_text, with_error
 from ..data.dataset import make_dataset
@@ -83,8 +83,7 @@ class Comparison:
         )
 
     def save(self, path: PathLike) -> None:
-        check_output_file(path, self.baseline._problem.input_files)
-        write_text(path, json_text(self.to_dict()))
+        write_json(path, self.to_dict(), self.baseline._problem.input_files)
 
     def _table(self) -> Table:
         base, shifts = self.baseline, self.shifts

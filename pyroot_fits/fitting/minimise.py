@@ -74,8 +74,9 @@ def minimise(
 ) -> Minimum:
     """Toys share one `approach` from their `start`."""
     if not len(parameters.free):
-        problem = _NEGATIVE if objective(start) and objective.went_negative() else None
-        return Minimum(start, objective(start), np.zeros((len(start),) * 2), problem)
+        chi2 = objective(start)
+        problem = _NEGATIVE if objective.went_negative() else None
+        return Minimum(start, chi2, np.zeros((len(start),) * 2), problem)
     first = _descend(
         objective, parameters, approach or _approach_in_stages(objective, parameters, start, verbose), verbose
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files import PathLike, check_output_file, json_text, write_text
+from .._files import PathLike, write_json
 from .._tables import Table, count_of, probability_text, round_to_error
 from .._typing import Array, RootObject
 from ..errors import InputError
@@ -116,8 +116,7 @@ class FitResult:
 
     def save(self, path: PathLike) -> None:
         """Write the JSON that `load_result` reads."""
-        check_output_file(path, self._problem.input_files)
-        write_text(path, json_text(self.to_dict()))
+        write_json(path, self.to_dict(), self._problem.input_files)
 
     def _table(self, with_warnings: bool = True) -> Table:
         rows = []

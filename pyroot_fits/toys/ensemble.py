@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files import PathLike, check_output_file, document, json_text, write_text
+from .._files import PathLike, document, write_json
 from .._tables import Table, count_of, with_error
 from .._typing import Array
 from ..errors import unknown_name
@@ -96,8 +96,7 @@ class Ensemble:
         return document("toy ensemble", self.settings, estimators=self.estimators, warnings=self.warnings)
 
     def save(self, path: PathLike) -> None:
-        check_output_file(path, self.truth._problem.input_files)
-        write_text(path, json_text(self.to_dict()))
+        write_json(path, self.to_dict(), self.truth._problem.input_files)
 
     def _tables(self) -> list[Table]:
         entries = self.estimators.items()
