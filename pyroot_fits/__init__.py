@@ -13,12 +13,12 @@ from .errors import InputError, RootUnavailableError
 
 if TYPE_CHECKING:
     from .data.histogram import Histogram
-    from .data.sources import list_histograms, read_histogram
+    from .data.readers.sources import list_histograms, read_histogram
     from .estimators.catalogue import Estimator, register_estimator
     from .fitting.api import fit
     from .fitting.comparison import Comparison, compare
     from .fitting.result import FitResult
-    from .fitting.storage import load_result
+    from .fitting.saved_results import load_result
     from .models.catalogue import make_model
     from .paper import expectations
     from .paper.study import Study
@@ -66,11 +66,11 @@ _HOMES = {
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",
     "fit": "fitting.api",
-    "list_histograms": "data.sources",
-    "load_result": "fitting.storage",
+    "list_histograms": "data.readers.sources",
+    "load_result": "fitting.saved_results",
     "make_model": "models.catalogue",
     "plot": "plots.dispatch",
-    "read_histogram": "data.sources",
+    "read_histogram": "data.readers.sources",
     "register_estimator": "estimators.catalogue",
     "run_toys": "toys.run",
     "toy_p_value": "toys.bootstrap",

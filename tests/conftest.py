@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from pyroot_fits._root import load_root
+from pyroot_fits._support.root import load_root
 from pyroot_fits.cli import main
-from pyroot_fits.toys.samples import write_samples
+from pyroot_fits.toys.example_files import write_samples
 
 PROJECT = Path(__file__).resolve().parents[1]
 

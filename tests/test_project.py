@@ -16,7 +16,7 @@ import pytest
 import pyroot_fits as pf
 
 PROJECT = Path(__file__).parents[1]
-LAYERS = ["estimators", "data", "models", "fitting", "toys", "plots", "paper", "cli"]
+LAYERS = ["_support", "estimators", "data", "models", "minimiser", "fitting", "toys", "plots", "paper", "cli"]
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 

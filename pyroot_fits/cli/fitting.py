@@ -5,17 +5,16 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._checks import DEFAULT_SEED
-from .._root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
+from .._support.checks import DEFAULT_SEED
+from .._support.root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
 from ..errors import InputError
+from .model_options import add_model_options, model_from
 from .parsing import (
     Parser,
     add_assignments,
     add_command,
-    add_model_options,
     add_output_options,
     check_outputs,
-    model_from,
     report,
     warn,
 )
@@ -138,15 +137,15 @@ def _compare(options: argparse.Namespace) -> int:
 
 
 def _list(options: argparse.Namespace) -> int:
-    from .._tables import Table
-    from ..data.sources import list_histograms
+    from .._support.tables import Table
+    from ..data.readers.sources import list_histograms
 
     print(Table(["name", "type"], list_histograms(options.file)).text())
     return 0
 
 
 def _samples(options: argparse.Namespace) -> int:
-    from ..toys.samples import write_samples
+    from ..toys.example_files import write_samples
 
     print(*write_samples(options.output), sep="\n")
     return 0

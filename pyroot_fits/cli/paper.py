@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._checks import DEFAULT_SEED
+from .._support.checks import DEFAULT_SEED
 from ..errors import InputError
 from ..paper import settings
 from .parsing import add_command, add_jobs_option, warn

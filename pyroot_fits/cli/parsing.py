@@ -12,8 +12,6 @@ from typing import Any, NoReturn
 
 from ..errors import InputError
 
-_MODEL_OPTIONS = ("unit", "axis", "coulomb", "mass", "baseline", "cross_terms", "q_inv")
-
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
@@ -41,81 +39,10 @@ def _assignment(text: str) -> tuple[str, float]:
     raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
 
 
-def _limit(text: str) -> tuple[str, tuple[float | None, float | None]]:
-    match = re.fullmatch(r"(.+)=([^:]*):([^:]*)", text)
-    with contextlib.suppress(ValueError):
-        if match:
-            return match[1], (float(match[2]) if match[2] else None, float(match[3]) if match[3] else None)
-    raise argparse.ArgumentTypeError(f"expected NAME=LOW:HIGH, where one end may be empty, not {text!r}")
-
-
-def _mass(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def add_assignments(group: Any, flag: str, explanation: str) -> None:
     group.add_argument(
         flag, type=_assignment, nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=explanation
     )
-
-
-def add_model_options(parser: Parser, required: bool) -> Any:
-    """Returns the group, for further options."""
-    group = parser.add_argument_group("model")
-    group.add_argument(
-        "--model",
-        required=required,
-        help="a TFormula, such as 'gaus+pol1' or '[a]*x^[b]'; or constant, gauss-cf, exp-cf, levy, "
-        "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d",
-    )
-    add_assignments(group, "--fix", "hold parameters at these values")
-    group.add_argument(
-        "--limit",
-        type=_limit,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=LOW:HIGH",
-        help="limits; leave one end empty for a one-sided limit",
-    )
-    group.add_argument(
-        "--density", action="store_true", help="the model is counts per unit x, integrated over bins"
-    )
-    group.add_argument("--integrate", action="store_true", help="take the model's mean over each bin")
-
-    femtoscopy = parser.add_argument_group("femtoscopic models")
-    femtoscopy.add_argument("--unit", choices=["GeV", "MeV"], help="the axis is in GeV/c (default) or MeV/c")
-    femtoscopy.add_argument(
-        "--momentum", dest="model_axis", choices=["q", "kstar"], help="the axis is q (default) or k* = q/2"
-    )
-    femtoscopy.add_argument(
-        "--coulomb", choices=["full", "gamow"], help="integrated over the source, or point-like"
-    )
-    femtoscopy.add_argument("--mass", type=_mass, help="pion (default), kaon, or a number in GeV")
-    femtoscopy.add_argument("--baseline", type=int, metavar="DEGREE", help="multiply by a polynomial in q")
-    femtoscopy.add_argument(
-        "--cross-terms",
-        nargs="*",
-        metavar="TERM",
-        help="3D: out-side, out-long, side-long; all if none is named",
-    )
-    femtoscopy.add_argument(
-        "--q-inv", metavar="DATA", help="3D: each bin's mean Q_inv, for the Coulomb correction"
-    )
-    return group
-
-
-def model_from(options: argparse.Namespace) -> Any:
-    from ..models.catalogue import make_model
-
-    chosen = {name: getattr(options, "model_axis" if name == "axis" else name) for name in _MODEL_OPTIONS}
-    if chosen["cross_terms"] == []:
-        chosen["cross_terms"] = True
-    given = {name: value for name, value in chosen.items() if value is not None}
-    return make_model(options.model, **given) if given else options.model
 
 
 def add_jobs_option(group: Any) -> None:
@@ -133,8 +60,8 @@ def add_output_options(parser: Parser) -> Any:
 
 def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> None:
     """Refuse an output that cannot be written, or that is an input, before any work."""
-    from .._files import check_output_file
-    from ..data.sources import split_source
+    from .._support.files import check_output_file
+    from ..data.readers.sources import split_source
     from ..plots.canvas import check_plot_file
 
     inputs = [split_source(source)[0] for source in sources if source]
@@ -150,7 +77,7 @@ def report(
     options: argparse.Namespace, subject: Any, text: str, content: Callable[[], dict[str, Any]]
 ) -> None:
     """Print the table or the JSON, and write the files that were asked for."""
-    from .._files import json_text, write_text
+    from .._support.files import json_text, write_text
     from ..plots.dispatch import plot
 
     if options.json not in (None, "-"):

@@ -6,16 +6,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._checks import DEFAULT_SEED
+from .._support.checks import DEFAULT_SEED
 from ..errors import InputError
+from .model_options import add_model_options, model_from
 from .parsing import (
     add_assignments,
     add_command,
     add_jobs_option,
-    add_model_options,
     add_output_options,
     check_outputs,
-    model_from,
     report,
     warn,
 )
@@ -93,7 +92,7 @@ def _truth(options: argparse.Namespace) -> Any:
 
 
 def _toys(options: argparse.Namespace) -> int:
-    from .._files import prepare_folder
+    from .._support.files import prepare_folder
     from ..plots.dispatch import plot
     from ..toys.expected_bias import expected_bias
     from ..toys.run import run_toys

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Mask
+from .._support.aliases import Mask
 from ..errors import InputError
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from .effective_counts import effective_counts
+from .fit_bins import FitBins
 from .histogram import Edges, Histogram, centres, check_same_binning, describe_binning
-from .sample import Sample
-from .sources import read_histogram
 
 Box = tuple[tuple[float, float], ...]  # an interval for each axis
 
@@ -50,31 +49,18 @@ class Dataset:
                     f"every bin of the {role} in the fit range is empty: there is nothing to fit"
                 )
         scale = 1 / parts[0].unit if reference is None else parts[1].unit / parts[0].unit
-        self.sample = Sample(data.edges, bins, tuple(part.counts for part in parts), scale)
+        self.fit_bins = FitBins(data.edges, bins, tuple(part.counts for part in parts), scale)
         notes = [note for source in (*self.histograms, *parts) for note in source.notes]
         if reference is not None and np.array_equal(data.counts, reference.counts):
             notes.append("the data and the reference are identical, but the errors assume independent counts")
         self.notes = tuple(dict.fromkeys(notes))
 
 
-def make_dataset(data: Any, reference: Any, fit_range: Any, exclude: Any, rebin: Any) -> Dataset:
-    """A dataset from the arguments of `fit`."""
-    signal = read_histogram(data)
-    denominator = None if reference is None else read_histogram(reference)
-    if rebin is not None:
-        factors = _rebin_factors(rebin, signal.shape)
-        if denominator is not None:
-            check_same_binning(signal, denominator, "reference")
-            denominator = _rebinned(denominator, factors, "reference")
-        signal = _rebinned(signal, factors, "data")
-    return Dataset(signal, denominator, *parse_selection(fit_range, exclude, len(signal.shape)))
-
-
 def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box | None, list[Box]]:
     box = None if fit_range is None else _box(fit_range, dimensions, "the range")
     if exclude is None:
         return box, []
-    if not _is_sequence(exclude):
+    if not is_sequence(exclude):
         raise InputError(f"exclude must be a list of regions, each (low, high), not {exclude!r}")
     one_region = _is_interval(exclude) or (dimensions > 1 and any(map(_is_interval, exclude)))
     return box, [
@@ -103,12 +89,12 @@ def _inside(edges: Edges, box: Box) -> Mask:
     return functools.reduce(np.logical_and.outer, per_axis)
 
 
-def _is_sequence(value: Any) -> bool:
+def is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def _is_interval(value: Any) -> bool:
-    if not (_is_sequence(value) and len(value) == 2):
+    if not (is_sequence(value) and len(value) == 2):
         return False
     return all(end is None or isinstance(end, numbers.Real) for end in value)
 
@@ -125,7 +111,7 @@ def parse_interval(value: Any, what: str) -> tuple[float, float]:
 
 
 def _box(value: Any, dimensions: int, what: str) -> Box:
-    intervals = [value] if _is_interval(value) or not _is_sequence(value) else value
+    intervals = [value] if _is_interval(value) or not is_sequence(value) else value
     box = tuple(parse_interval((None, None) if each is None else each, what) for each in intervals)
     if len(box) != dimensions:
         raise InputError(
@@ -133,23 +119,3 @@ def _box(value: Any, dimensions: int, what: str) -> Box:
             "-inf to inf takes a whole axis"
         )
     return box
-
-
-def _rebin_factors(rebin: Any, shape: tuple[int, ...]) -> list[int]:
-    factors = list(rebin) if _is_sequence(rebin) else [rebin]
-    factors *= len(shape) if len(factors) == 1 else 1
-    if len(factors) != len(shape) or not all(
-        isinstance(factor, numbers.Integral) and 1 <= int(factor) <= size
-        for factor, size in zip(factors, shape, strict=True)
-    ):
-        raise InputError(
-            f"rebin needs a whole number from 1 to the number of bins, or one for each axis; "
-            f"got {rebin!r} for {' × '.join(map(str, shape))} bins"
-        )
-    return factors
-
-
-def _rebinned(histogram: Histogram, factors: list[int], role: str) -> Histogram:
-    if histogram.variances is None:  # merging would hide contents that are not counts
-        effective_counts(histogram, np.arange(histogram.counts.size), role)
-    return histogram.rebinned(factors)

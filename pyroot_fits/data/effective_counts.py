@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Array, Mask
+from .._support.aliases import Array, Mask
 from ..errors import InputError
 from .histogram import Histogram
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array
+from .._support.aliases import Array
 from ..errors import InputError
 
 MAX_BINS = 400**3

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import dot
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.arrays import dot
 
 # Rounding is 1e-16 of the parts, hence about 1e-8 at this many counts.
 _MOST_COUNTS = 2e7

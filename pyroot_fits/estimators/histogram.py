@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
 
 _JUST_ABOVE_MINUS_ONE = -1 + 2.0**-53
 

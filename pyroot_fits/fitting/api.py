@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._root import one_thread_at_a_time
-from .._typing import Array
-from ..data.dataset import Dataset, make_dataset
+from .._support.aliases import Array
+from .._support.root import one_thread_at_a_time
+from ..data.dataset import Dataset
 from ..data.histogram import has_equal_widths
+from ..data.loading import make_dataset
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, find_estimator
 from ..models.catalogue import resolve_model
@@ -89,7 +90,7 @@ def pose(
         values = parameters.complete({})
         # An amplitude that starts at zero would hide its part of the function.
         values[[index for index in parameters.free if values[index] == 0 and not parameters.limits]] = 1e-3
-        model = model.suited_to(dataset.sample, values)
+        model = model.suited_to(dataset.fit_bins, values)
     if (density or integrate) and not model.is_smooth:
         raise InputError(
             f"{model.name} cannot be integrated: its value at a point depends on the other points"
@@ -97,7 +98,7 @@ def pose(
     integration = Integration(_FIRST_NODES[len(dataset.edges)] if density or integrate else 1, bool(density))
     advice = (*dataset.notes, *model.check(dataset), *_unequal_widths(dataset, density))
     problem = Problem(dataset, model, estimator, parameters, integration, advice=advice)
-    first = start_values(model, parameters, dataset.sample, integration.density)
+    first = start_values(model, parameters, dataset.fit_bins, integration.density)
     check_start(problem, first)
     return problem, first
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._tables import count_of, probability_text
-from .._typing import Array
-from ..data.sample import Sample
+from .._support.aliases import Array
+from .._support.tables import count_of, probability_text
+from ..data.fit_bins import FitBins
 from ..estimators import ratio
 from .goodness import Calibration
 from .minimise import Minimum
@@ -33,8 +33,8 @@ def about_minimum(minimum: Minimum, minos: Mapping[str, tuple[float, float]]) ->
     ]
 
 
-def about_left_out_bins(informative: Sample, objective: Objective, values: Array) -> list[str]:
-    left_out = informative.number_of_bins - objective.sample.number_of_bins
+def about_left_out_bins(informative: FitBins, objective: Objective, values: Array) -> list[str]:
+    left_out = informative.number_of_bins - objective.fit_bins.number_of_bins
     if not left_out:
         return []
     notes = [

@@ -7,16 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._files import PathLike, document, write_json
-from .._root import one_thread_at_a_time
-from .._tables import Table, probability_text, with_error
-from ..data.dataset import make_dataset
+from .._support.files import PathLike, document, write_json
+from .._support.root import one_thread_at_a_time
+from .._support.tables import Table, probability_text, with_error
+from ..data.loading import make_dataset
 from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, Estimator, find_estimators
 from .api import pose
+from .problem_json import settings_to_json
 from .result import FitResult
 from .solve import solve_with_enough_nodes
-from .storage import settings_to_json
 
 _MATTERS_FROM = 0.3  # σ: a shift that adds 4% to the total error
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import product
-from .._root import root_namespace
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.arrays import product
+from .._support.root import root_namespace
 from ..estimators.moments import Moments, pooled_binomial_moments, tabulated_poisson_moments
 from .objective import SMALLEST_PREDICTION, Block, Objective
 from .sensitivity import Sensitivity
@@ -38,20 +38,20 @@ def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
 def calibrated_p_value(
     objective: Objective, values: Array, sensitivity: Sensitivity | None, chi2: float, ndf: int
 ) -> Calibration:
-    sample = objective.sample
+    fit_bins = objective.fit_bins
     prediction = objective.predictions(values)
     np.maximum(prediction, SMALLEST_PREDICTION, out=prediction)
-    if sample.is_ratio:
-        informative = min(map(sample.total, sample.counts))
-        trials = sample.counts[0] + sample.counts[1]
+    if fit_bins.is_ratio:
+        informative = min(map(fit_bins.total, fit_bins.counts))
+        trials = fit_bins.counts[0] + fit_bins.counts[1]
         np.maximum(np.rint(trials, out=trials), 1, out=trials)
-        table, column = pooled_binomial_moments(prediction, trials, sample.number_of_bins)
+        table, column = pooled_binomial_moments(prediction, trials, fit_bins.number_of_bins)
         mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
     else:
-        informative = sample.total(prediction)
+        informative = fit_bins.total(prediction)
         table, column, mean_remainder = tabulated_poisson_moments(prediction)
         mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
-        mean += sample.total(mean_remainder)
+        mean += fit_bins.total(mean_remainder)
     if not variance > 1e-6:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
@@ -73,7 +73,7 @@ def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Arr
         return functools.reduce(np.add, map(of_block, objective.blocks))
 
     def over_bins(block: Block, per_bin: Array) -> Array:
-        return per_bin if block.sample.multiplicity is None else per_bin * block.sample.multiplicity
+        return per_bin if block.fit_bins.multiplicity is None else per_bin * block.fit_bins.multiplicity
 
     def cumulants(block: Block, slope: Array | float = 0.0, leverage: Array | float = 0.0) -> Array:
         """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""

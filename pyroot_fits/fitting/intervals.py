@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
 from ..errors import InputError
-from .frame import Frame
+from ..minimiser.fcn import Session
+from ..minimiser.variables import Frame
 from .minimise import NEAR_DAMPING, minimise
 from .objective import Objective
 from .parameters import Parameters
 from .sensitivity import Sensitivity
-from .session import Session
 
 _NOTABLY_LOWER = 0.01
 

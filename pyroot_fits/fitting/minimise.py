@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from .frame import Frame
-from .minuit import Minuit, State, Variable
+from .._support.aliases import Array
+from ..minimiser.fcn import Session
+from ..minimiser.tminuit import Minuit, State, Variable
+from ..minimiser.variables import Frame
 from .objective import Objective
 from .parameters import Parameters
 from .sensitivity import Sensitivity
-from .session import Session
 
 _LARGEST_EDM = 1e-3
 _ROUNDS = 6
@@ -92,16 +92,16 @@ def _approach_in_stages(
     objective: Objective, parameters: Parameters, start: Array, verbose: bool
 ) -> Approach:
     """For large data, most of the way is first gone on a part of the bins."""
-    sample = objective.sample
-    if len(sample) <= _FEW_BINS:  # spare digits then cost little
+    fit_bins = objective.fit_bins
+    if len(fit_bins) <= _FEW_BINS:  # spare digits then cost little
         return approach_from(objective, parameters, start)._replace(tolerance=1e-4)
-    if len(sample) > _STAGE_FACTOR * _FEW_BINS // 2 and sample.multiplicity is None:
+    if len(fit_bins) > _STAGE_FACTOR * _FEW_BINS // 2 and fit_bins.multiplicity is None:
         part = objective.on(
-            dataclasses.replace(sample.thinned(len(sample) // _STAGE_FACTOR), multiplicity=None)
+            dataclasses.replace(fit_bins.thinned(len(fit_bins) // _STAGE_FACTOR), multiplicity=None)
         )
         rough = _descend(part, parameters, _approach_in_stages(part, parameters, start, verbose), verbose)
         if rough.sensitivity and not rough.problem and objective(rough.values) < objective(start):
-            information = rough.sensitivity.information * (len(sample) / len(part.sample))
+            information = rough.sensitivity.information * (len(fit_bins) / len(part.fit_bins))
             return Approach(
                 Frame(parameters, rough.values, information, NEAR_DAMPING), rough.sensitivity.ideal_steps
             )
@@ -123,8 +123,8 @@ def _descend(objective: Objective, parameters: Parameters, approach: Approach, v
     """MIGRAD and HESSE, repeated in a frame made for the point reached, until HESSE confirms the minimum."""
     frame, steps, values = approach.frame, approach.steps, approach.frame.origin
     chi2 = level = objective(values)
-    if chi2 > 2 * objective.sample.number_of_bins:  # a far start says nothing of the minimum's χ²
-        level = objective.sample.number_of_bins
+    if chi2 > 2 * objective.fit_bins.number_of_bins:  # a far start says nothing of the minimum's χ²
+        level = objective.fit_bins.number_of_bins
     for attempt in range(_ROUNDS):
         session = Session(frame, objective, level, verbose)
         converged = session.migrad(approach.tolerance, strategy=attempt // 2, by_chain_rule=attempt == 0)

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._arrays import dot
-from .._typing import Array
-from ..data.sample import Sample
+from .._support.aliases import Array
+from .._support.arrays import dot
+from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import FAST_SUMS, Estimator
 from ..models.base import Model
@@ -24,14 +24,14 @@ class Block:
     """A run of bins, with the model bound to them."""
 
     def __init__(
-        self, sample: Sample, rows: slice, model: Model, estimator: Estimator, integration: Integration
+        self, fit_bins: FitBins, rows: slice, model: Model, estimator: Estimator, integration: Integration
     ):
-        self.sample, self.rows = sample.take(rows), rows
-        self.predict = bind_prediction(model, self.sample, integration)
+        self.fit_bins, self.rows = fit_bins.take(rows), rows
+        self.predict = bind_prediction(model, self.fit_bins, integration)
         self.went_negative = False
         self._estimator = estimator
-        make_fast_sum = FAST_SUMS.get(estimator.term) if sample.multiplicity is None else None
-        self.fast_sum = make_fast_sum(*self.sample.counts) if make_fast_sum else None
+        make_fast_sum = FAST_SUMS.get(estimator.term) if fit_bins.multiplicity is None else None
+        self.fast_sum = make_fast_sum(*self.fit_bins.counts) if make_fast_sum else None
 
     def __call__(self, values: Array) -> float:
         prediction = self.predict(values)
@@ -60,33 +60,35 @@ class Block:
                 f"the estimator {self._estimator.name!r} gives terms that are not finite: "
                 "say in which bins it exists, with `defined`"
             )
-        exposure = 1 + sum(self.sample.counts)
-        return total + _PENALTY_SLOPE * self.sample.total(
+        exposure = 1 + sum(self.fit_bins.counts)
+        return total + _PENALTY_SLOPE * self.fit_bins.total(
             np.minimum(shortfall, _LARGEST_PREDICTION) * exposure
         )
 
     def _total(self, prediction: Array) -> float:
-        terms = self._estimator.term(*self.sample.counts, prediction)
+        terms = self._estimator.term(*self.fit_bins.counts, prediction)
         if getattr(terms, "shape", None) != prediction.shape:
             raise InputError(
                 f"the estimator {self._estimator.name!r} must return an array with a term for each bin"
             )
-        return self.sample.total(terms)
+        return self.fit_bins.total(terms)
 
 
 class Objective:
     """χ² as a function of all the model's parameters. Its blocks' sums are added exactly."""
 
-    def __init__(self, sample: Sample, model: Model, estimator: Estimator, integration: Integration) -> None:
-        self.sample, self.model, self.estimator, self.integration = sample, model, estimator, integration
-        size = max(BLOCK_SIZE // integration.nodes ** len(sample.edges), 64)
+    def __init__(
+        self, fit_bins: FitBins, model: Model, estimator: Estimator, integration: Integration
+    ) -> None:
+        self.fit_bins, self.model, self.estimator, self.integration = fit_bins, model, estimator, integration
+        size = max(BLOCK_SIZE // integration.nodes ** len(fit_bins.edges), 64)
         cuts = (
-            np.linspace(0, len(sample), -(-len(sample) // size) + 1).astype(int)
-            if len(sample) > size
+            np.linspace(0, len(fit_bins), -(-len(fit_bins) // size) + 1).astype(int)
+            if len(fit_bins) > size
             else None
         )
         rows = [slice(None)] if cuts is None else list(map(slice, cuts[:-1], cuts[1:]))
-        self.blocks = [Block(sample, each, model, estimator, integration) for each in rows]
+        self.blocks = [Block(fit_bins, each, model, estimator, integration) for each in rows]
 
     def __call__(self, values: Array) -> float:
         if len(self.blocks) == 1:
@@ -111,13 +113,13 @@ class Objective:
         return math.fsum(block.sum_terms(block.predict(values)) for block in self.blocks)
 
     def predictions(self, values: Array) -> Array:
-        result = np.empty(len(self.sample))
+        result = np.empty(len(self.fit_bins))
         for block in self.blocks:
             result[block.rows] = block.predict(values)
         return result
 
-    def on(self, sample: Sample) -> Objective:
-        return Objective(sample, self.model, self.estimator, self.integration)
+    def on(self, fit_bins: FitBins) -> Objective:
+        return Objective(fit_bins, self.model, self.estimator, self.integration)
 
     def went_negative(self) -> bool:
         """Whether a prediction was negative or not finite since this was last asked."""

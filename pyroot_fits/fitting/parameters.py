@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Array
+from .._support.aliases import Array
 from ..data.dataset import parse_interval
-from ..data.sample import Sample
+from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..models.base import Model, Values
 from ..models.trend import Trend
@@ -83,20 +83,20 @@ def named_numbers(model: Model, given: Any, what: str) -> dict[str, float]:
     return {name: float(value) for name, value in named.items()}
 
 
-def start_values(model: Model, parameters: Parameters, sample: Sample, density: bool) -> Array:
+def start_values(model: Model, parameters: Parameters, fit_bins: FitBins, density: bool) -> Array:
     """Where the fit starts: what the user did not give comes from the data."""
     known = parameters.known
     if len(known) == len(parameters.names):
         return parameters.complete({})
-    if guessed := model.guess(Trend.of(sample.thinned(_BINS_FOR_GUESSING), density), known):
+    if guessed := model.guess(Trend.of(fit_bins.thinned(_BINS_FOR_GUESSING), density), known):
         return parameters.complete(guessed)
     # Of an unknown model, only the normalisation can be found: the parameters that it is proportional to.
-    values, trend = parameters.complete({}), Trend.of(sample.thinned(_BINS_FOR_SCALING), density)
-    curve = model.bind(trend.sample.centres())
+    values, trend = parameters.complete({}), Trend.of(fit_bins.thinned(_BINS_FOR_SCALING), density)
+    curve = model.bind(trend.fit_bins.centres())
     unset = [name for name in parameters.names if name not in known]
     at_ones = curve(values).copy()
-    level = trend.sample.total(at_ones * trend.exposure) / max(trend.sample.total(trend.exposure), 1e-300)
-    if not 0 < level < math.inf or not trend.sample.counts[0].any():
+    level = trend.fit_bins.total(at_ones * trend.exposure) / max(trend.fit_bins.total(trend.exposure), 1e-300)
+    if not 0 < level < math.inf or not trend.fit_bins.counts[0].any():
         return values
     for names in [*([name] for name in unset), unset]:
         halved = parameters.complete(dict.fromkeys(names, 0.5))

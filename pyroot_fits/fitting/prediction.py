@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import product
-from .._typing import Array
-from ..data.sample import Sample
+from .._support.aliases import Array
+from .._support.arrays import product
+from ..data.fit_bins import FitBins
 from ..models.base import Curve, Model
 
 
@@ -35,13 +35,13 @@ def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
     )
 
 
-def bind_prediction(model: Model, sample: Sample, integration: Integration) -> Curve:
-    scale = sample.scale * np.prod(sample.widths(), axis=0) if integration.density else sample.scale
+def bind_prediction(model: Model, fit_bins: FitBins, integration: Integration) -> Curve:
+    scale = fit_bins.scale * np.prod(fit_bins.widths(), axis=0) if integration.density else fit_bins.scale
     if integration.nodes == 1 or not model.is_smooth:
-        curve = model.bind(sample.centres())
+        curve = model.bind(fit_bins.centres())
     else:
-        offsets, weights = _rule(integration.nodes, len(sample.edges))
-        axes = zip(sample.centres(), sample.widths(), offsets.T, strict=True)
+        offsets, weights = _rule(integration.nodes, len(fit_bins.edges))
+        axes = zip(fit_bins.centres(), fit_bins.widths(), offsets.T, strict=True)
         at_nodes = model.bind(
             tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)
         )

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._tables import count_of
+from .._support.tables import count_of
 from ..data.dataset import Dataset
-from ..data.sample import Sample
+from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, bin_rule
 from ..models.base import Constant, Model
@@ -41,24 +41,24 @@ class Problem:
         return [histogram.file for histogram in histograms if histogram is not None and histogram.file]
 
 
-def informative_bins(sample: Sample, model: Model, integration: Integration) -> Sample:
+def informative_bins(fit_bins: FitBins, model: Model, integration: Integration) -> FitBins:
     """The bins that say something, which is all but those with A = B = 0; grouped, if the model allows."""
-    if isinstance(model, Constant) and not integration.density and len(sample) >= _GROUP_FROM:
-        sample = sample.grouped()
-    if sample.is_ratio and not (seen := (sample.counts[0] > 0) | (sample.counts[1] > 0)).all():
-        return sample.take(seen)
-    return sample
+    if isinstance(model, Constant) and not integration.density and len(fit_bins) >= _GROUP_FROM:
+        fit_bins = fit_bins.grouped()
+    if fit_bins.is_ratio and not (seen := (fit_bins.counts[0] > 0) | (fit_bins.counts[1] > 0)).all():
+        return fit_bins.take(seen)
+    return fit_bins
 
 
-def make_objective(problem: Problem, sample: Sample) -> Objective:
+def make_objective(problem: Problem, fit_bins: FitBins) -> Objective:
     """The objective on those of some informative bins that the estimator can use."""
     rule = bin_rule(problem.estimator, problem.empty_bins)
-    if rule is not None and not (usable := np.asarray(rule(*sample.counts), bool)).all():
-        sample = sample.take(usable)
+    if rule is not None and not (usable := np.asarray(rule(*fit_bins.counts), bool)).all():
+        fit_bins = fit_bins.take(usable)
     free = len(problem.parameters.free)
-    if sample.number_of_bins < max(free, 1):
+    if fit_bins.number_of_bins < max(free, 1):
         raise TooFewBinsError(
             f"{problem.model.name} has {count_of(free, 'free parameter')}, "
-            f"but {problem.estimator.name} can use only {count_of(sample.number_of_bins, 'bin')}"
+            f"but {problem.estimator.name} can use only {count_of(fit_bins.number_of_bins, 'bin')}"
         )
-    return Objective(sample, problem.model, problem.estimator, problem.integration)
+    return Objective(fit_bins, problem.model, problem.estimator, problem.integration)

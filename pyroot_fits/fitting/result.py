@@ -10,16 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files import PathLike, write_json
-from .._tables import Table, count_of, probability_text, round_to_error
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
+from .._support.files import PathLike, document, write_json
+from .._support.tables import Table, count_of, probability_text, round_to_error
+from ..data.json_form import array_to_json, histogram_to_json
 from ..errors import InputError
 from ..models.base import Model
 from .cautions import is_poor
 from .intervals import Contour, Profile, scan_profile, trace_contour
 from .objective import Objective
 from .problem import Problem, informative_bins, make_objective
+from .problem_json import settings_to_json
 from .tf1 import as_root_function
+
+DOCUMENT_KIND = "fit result"
+PLAIN_FIELDS = (
+    *("chi2", "ndf", "p_value", "p_value_note", "p_value_asymptotic"),
+    *("valid", "warnings", "bins_used", "bins_left_out"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,10 +70,10 @@ class FitResult:
     @np.errstate(all="ignore")
     def expected(self) -> Array:
         """The fitted content (or A/B) of each bin, in the shape of the data; NaN outside the fit range."""
-        problem, sample = self._problem, self._problem.dataset.sample
-        objective = Objective(sample, problem.model, problem.estimator, problem.integration)
+        problem, fit_bins = self._problem, self._problem.dataset.fit_bins
+        objective = Objective(fit_bins, problem.model, problem.estimator, problem.integration)
         contents = np.full(problem.dataset.data.shape, np.nan)
-        contents.flat[sample.bins] = objective.predictions(self.value_array) / sample.scale
+        contents.flat[fit_bins.indices] = objective.predictions(self.value_array) / fit_bins.scale
         return contents
 
     def to_tf1(self, name: str = "fitted") -> RootObject:
@@ -105,14 +113,36 @@ class FitResult:
     def _objective(self) -> Objective:
         problem = self._problem
         return make_objective(
-            problem, informative_bins(problem.dataset.sample, problem.model, problem.integration)
+            problem, informative_bins(problem.dataset.fit_bins, problem.model, problem.integration)
         )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document: the result, its settings and its data."""
-        from .storage import result_to_json
-
-        return result_to_json(self)
+        problem, dataset = self._problem, self._problem.dataset
+        recipe = problem.model.recipe()
+        parameters = {
+            name: {
+                "value": value,
+                "error": self.errors[name],
+                "fixed": name in self.fixed,
+                "at_limit": name in self.at_limit,
+                "minos": self.minos.get(name),
+            }
+            for name, value in self.values.items()
+        }
+        return document(
+            DOCUMENT_KIND,
+            settings_to_json(problem),
+            estimator=self.estimator,
+            parameters=parameters,
+            covariance=self.covariance.tolist(),
+            **{name: getattr(self, name) for name in PLAIN_FIELDS},
+            model=recipe,
+            data=histogram_to_json(dataset.data),
+            reference=None if dataset.reference is None else histogram_to_json(dataset.reference),
+            # Code is not stored, so its predictions are.
+            expected=None if recipe else array_to_json(self.expected().ravel()[dataset.fit_bins.indices]),
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the JSON that `load_result` reads."""

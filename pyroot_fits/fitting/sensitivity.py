@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._arrays import product
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.arrays import product
 from .objective import SMALLEST_PREDICTION, Block, Objective
 from .parameters import Parameters
 
@@ -38,7 +38,7 @@ class Sensitivity:
         self._parameters, self._free = parameters, parameters.free
         # The p-value reads the rows again, and single precision is ample for that.
         self._kept_as = (
-            np.float64 if len(objective.sample) * len(self._free) <= _MOST_DOUBLES_KEPT else np.float32
+            np.float64 if len(objective.fit_bins) * len(self._free) <= _MOST_DOUBLES_KEPT else np.float32
         )
         if steps is None:
             steps = 1e-6 * np.where(values[self._free] == 0, 1, np.abs(values[self._free]))
@@ -81,25 +81,25 @@ class Sensitivity:
         return rows, prediction * inverse_deviation
 
     def _inverse_deviation(self, block: Block, prediction: Array) -> Array:
-        counts = block.sample.counts
+        counts = block.fit_bins.counts
         floor: Array | float = SMALLEST_PREDICTION
         if self._cautious:
-            floor = (counts[0] + 0.01) / (2 * (counts[1] + 1) if block.sample.is_ratio else 2)
+            floor = (counts[0] + 0.01) / (2 * (counts[1] + 1) if block.fit_bins.is_ratio else 2)
         mean = np.maximum(np.abs(prediction), floor)
-        if block.sample.is_ratio:  # given A + B, A is binomial
+        if block.fit_bins.is_ratio:  # given A + B, A is binomial
             return np.sqrt((counts[0] + counts[1]) / mean) / (1 + mean)
         return 1 / np.sqrt(mean)
 
     def _sums(self, block: Block) -> tuple[Array, float]:
         rows, significance = self._differentiate(block)
-        counts = block.sample.total(significance**2)
+        counts = block.fit_bins.total(significance**2)
         if not math.isfinite(counts + rows.sum()):
             rows, counts = (
                 np.nan_to_num(rows, posinf=0, neginf=0).clip(-1e100, 1e100),
                 float(len(significance)),
             )
         self._kept[block] = rows.astype(self._kept_as, copy=False)
-        multiplicity = block.sample.multiplicity
+        multiplicity = block.fit_bins.multiplicity
         return product(rows if multiplicity is None else rows * multiplicity, rows.T), counts
 
     @functools.cached_property

@@ -6,8 +6,8 @@ import dataclasses
 
 import numpy as np
 
-from .._typing import Array
-from ..data.sample import Sample
+from .._support.aliases import Array
+from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
 from . import cautions
@@ -29,16 +29,16 @@ def solve(
     problem: Problem,
     start: Array,
     *,
-    sample: Sample | None = None,
+    fit_bins: FitBins | None = None,
     approach: Approach | None = None,
     minos: bool = False,
     as_published: bool = False,
     verbose: bool = False,
 ) -> FitResult:
-    """`sample` stands in for the dataset's informative bins: it is a toy, or was found before."""
-    if sample is None:
-        sample = informative_bins(problem.dataset.sample, problem.model, problem.integration)
-    objective = make_objective(problem, sample)
+    """`fit_bins` stands in for the dataset's informative bins: it is a toy, or was found before."""
+    if fit_bins is None:
+        fit_bins = informative_bins(problem.dataset.fit_bins, problem.model, problem.integration)
+    objective = make_objective(problem, fit_bins)
     if as_published:
         minimum = minimise_as_published(objective, problem.parameters, start, verbose)
     else:
@@ -47,14 +47,14 @@ def solve(
     intervals: dict[str, tuple[float, float]] = {}
     if minos and minimum.problem is None:
         minimum, intervals = _with_intervals(problem, objective, minimum)
-    return _result(problem, sample, objective, minimum, intervals)
+    return _result(problem, fit_bins, objective, minimum, intervals)
 
 
 @np.errstate(all="ignore")
 def check_start(problem: Problem, start: Array) -> None:
     """Refuse start values at which the model is nowhere a number."""
-    sample = problem.dataset.sample.thinned(1000)
-    if not np.isfinite(problem.model.bind(sample.centres())(start)).any():
+    fit_bins = problem.dataset.fit_bins.thinned(1000)
+    if not np.isfinite(problem.model.bind(fit_bins.centres())(start)).any():
         values = ", ".join(
             f"{name} = {value:g}" for name, value in zip(problem.model.parameters, start, strict=True)
         )
@@ -67,13 +67,13 @@ def finer_integration(problem: Problem, values: Array) -> Integration | None:
     if problem.integration.nodes == 1:
         return None
     finer = dataclasses.replace(problem.integration, nodes=2 * problem.integration.nodes)
-    sample = problem.dataset.sample.thinned(20000)
+    fit_bins = problem.dataset.fit_bins.thinned(20000)
     coarse, fine = (
-        Objective(sample, problem.model, problem.estimator, each).predictions(values)
+        Objective(fit_bins, problem.model, problem.estimator, each).predictions(values)
         for each in (problem.integration, finer)
     )
-    exposure = sample.counts[1] if sample.is_ratio else 1
-    shift = sample.total((exposure * (fine - coarse)) ** 2 / (exposure * np.abs(fine) + 1))
+    exposure = fit_bins.counts[1] if fit_bins.is_ratio else 1
+    shift = fit_bins.total((exposure * (fine - coarse)) ** 2 / (exposure * np.abs(fine) + 1))
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 
 
@@ -131,23 +131,23 @@ def _with_intervals(
 
 def _result(
     problem: Problem,
-    sample: Sample,
+    fit_bins: FitBins,
     objective: Objective,
     minimum: Minimum,
     minos: dict[str, tuple[float, float]],
 ) -> FitResult:
-    names, used = problem.parameters.names, objective.sample.number_of_bins
+    names, used = problem.parameters.names, objective.fit_bins.number_of_bins
     chi2 = max(objective.chi2(minimum.values), 0.0)
-    counted = len(problem.dataset.sample) if problem.empty_bins == "paper" else used
+    counted = len(problem.dataset.fit_bins) if problem.empty_bins == "paper" else used
     ndf = counted - len(problem.parameters.free)
     values = dict(zip(names, minimum.values.tolist(), strict=True))
     errors = dict(zip(names, np.sqrt(minimum.covariance.diagonal()).tolist(), strict=True))
     errors |= dict.fromkeys(problem.parameters.fixed, 0.0)
-    calibration = _p_value(problem, objective, minimum, chi2, ndf, sample.number_of_bins - used)
+    calibration = _p_value(problem, objective, minimum, chi2, ndf, fit_bins.number_of_bins - used)
     warnings = [
         *cautions.about_minimum(minimum, minos),
         *problem.advice,
-        *cautions.about_left_out_bins(sample, objective, minimum.values),
+        *cautions.about_left_out_bins(fit_bins, objective, minimum.values),
         *cautions.about_estimator(objective, minimum.values),
         *problem.model.review(values, errors),
         *cautions.about_p_value(calibration, ndf),
@@ -167,7 +167,7 @@ def _result(
         valid=minimum.problem is None,
         warnings=warnings,
         bins_used=used,
-        bins_left_out=len(problem.dataset.sample) - used,
+        bins_left_out=len(problem.dataset.fit_bins) - used,
         _problem=problem,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
 from ..models.formula import new_function
 from .problem import Problem
 
@@ -15,10 +15,10 @@ _DRAWN_POINTS = 500
 
 def as_root_function(problem: Problem, name: str, values: Array) -> RootObject:
     """A formula stays a formula; any other model is called back, and a file stores it as points."""
-    model, sample = problem.model, problem.dataset.sample
+    model, fit_bins = problem.model, problem.dataset.fit_bins
     spans = [
         (float((centre - width / 2).min()), float((centre + width / 2).max()))
-        for centre, width in zip(sample.centres(), sample.widths(), strict=True)
+        for centre, width in zip(fit_bins.centres(), fit_bins.widths(), strict=True)
     ]
     recipe = model.recipe() or {}
 

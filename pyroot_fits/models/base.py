@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array
+from .._support.aliases import Array
 from ..data.dataset import Dataset
 from ..errors import InputError, unknown_name
 from .trend import Trend

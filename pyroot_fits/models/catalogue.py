@@ -7,13 +7,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ..data.root_objects import is_root_object
-from ..data.sources import read_contents
-from ..data.storage import histogram_from_json
+from ..data.json_form import histogram_from_json
+from ..data.readers.root_objects import is_root_object
+from ..data.readers.sources import read_contents
 from ..errors import InputError, unknown_name
 from .base import Constant, Model
-from .bertsch_pratt import CROSS_TERMS, BertschPratt
-from .femtoscopy import Options, Spherical
+from .femtoscopy.bertsch_pratt import CROSS_TERMS, BertschPratt
+from .femtoscopy.bose_einstein import Options, Spherical
 from .formula import Formula, RootFunction
 from .function import PythonFunction
 

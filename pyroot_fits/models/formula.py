@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._root import captured_errors, load_header, load_root
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
+from .._support.root import captured_errors, load_header, load_root
 from ..data.dataset import Dataset
 from ..data.histogram import centres
 from ..errors import InputError

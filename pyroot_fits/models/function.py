@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
+from ..data.fit_bins import FitBins
 from ..data.histogram import Edges, locate, shape_of
-from ..data.sample import Sample
 from ..errors import InputError
 from .base import Coordinates, Curve, Model
 
@@ -84,14 +84,14 @@ class PythonFunction(Model):
             raise InputError(f"{self.name} returns {array.dtype}, too coarse for MINUIT: compute in float64")
         return np.broadcast_to(array, shape).astype(float)
 
-    def suited_to(self, sample: Sample, values: Array) -> Model:
+    def suited_to(self, fit_bins: FitBins, values: Array) -> Model:
         """Itself, if a point's value depends on that point alone; else a model that sees all bins at once.
 
         A template, a convolution or `y / y.sum()` would go wrong on a part of the bins.
         """
-        points = sample.centres()
+        points = fit_bins.centres()
         curve = self.bind(points)
-        some = slice(len(sample) // 3, None, 2 + len(sample) // _PROBED_BINS)
+        some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
         whole = curve(values)[some].copy()
         try:
             part = self.bind(tuple(axis[some].copy() for axis in points))(values)
@@ -99,7 +99,7 @@ class PythonFunction(Model):
                 return self
         except (ValueError, IndexError):
             pass  # it insists on the full number of bins
-        model = Binwise(self.name, self.parameters, sample.edges, sample.bins, curve)
+        model = Binwise(self.name, self.parameters, fit_bins.edges, fit_bins.indices, curve)
         model.start = self.start
         return model
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
 from .trend import Trend
 
 _TERM = re.compile(r"(gausn?|expo|constant|pol\d{1,2})(?:\((\d{1,3})\))?")
@@ -43,7 +43,7 @@ def parse_sum(expression: str) -> list[Term]:
 
 def guess_sum(terms: list[Term], trend: Trend, known: Mapping[int, float]) -> dict[int, float]:
     """Start values by index: each peak or slope is the best on a grid, with all amplitudes solved for."""
-    x, counts, exposure = trend.along(trend.sample.centres()[0], _GROUPS)
+    x, counts, exposure = trend.along(trend.fit_bins.centres()[0], _GROUPS)
     if len(x) < 2:
         return {}
     weight = exposure / np.sqrt(counts + 1)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._checks import DEFAULT_SEED
-from .._tables import Table
-from ..data.text.decoding import read_text
+from .._support.checks import DEFAULT_SEED
+from .._support.tables import Table
+from ..data.readers.text.decoding import read_text
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
-from ..data.root_objects import to_root
+from ..data.readers.root_objects import to_root
 from ..errors import InputError
 from ..estimators.catalogue import HISTOGRAM, RATIO, find_estimator
 from ..fitting.parameters import Parameters
@@ -63,14 +63,14 @@ class DataSet:
     def fit_all(self, verbose: bool = False) -> list[StudyFit]:
         """Each of the paper's estimators, with the conventions of the authors' macros."""
         model = Constant()
-        sample = informative_bins(self._dataset.sample, model, Integration())
+        fit_bins = informative_bins(self._dataset.fit_bins, model, Integration())
         start = np.array([self.occupancy if self.kind == HISTOGRAM else 1.0])
         fits = []
         for name in ESTIMATORS[self.kind]:
             estimator, parameters = find_estimator(name, self.kind), Parameters.of(model, None, None, None)
             problem = Problem(self._dataset, model, estimator, parameters, empty_bins="paper")
             try:
-                result = solve(problem, start, sample=sample, as_published=True, verbose=verbose)
+                result = solve(problem, start, fit_bins=fit_bins, as_published=True, verbose=verbose)
             except InputError as error:
                 raise InputError(
                     f"the occupancy {self.occupancy:g} is too low for these bins: {error}"

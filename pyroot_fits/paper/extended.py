@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import checked_seed
-from .._files import PathLike, document, json_text, prepare_folder, write_text
-from .._progress import progress_bar
-from .._tables import Table
+from .._support.checks import checked_seed
+from .._support.files import PathLike, document, json_text, prepare_folder, write_text
+from .._support.progress import progress_bar
+from .._support.tables import Table
 from ..plots import elements as draw
 from ..plots.canvas import drawing, save_canvas
 from ..plots.diagnostics import p_value_panel

@@ -9,10 +9,10 @@ import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .._files import document, json_text, prepare_folder, write_text
-from .._processes import CAN_FORK, available_cores, map_in_processes
-from .._progress import progress_bar
-from ..data.root_files import new_root_file
+from .._support.files import document, json_text, prepare_folder, write_text
+from .._support.processes import CAN_FORK, available_cores, map_in_processes
+from .._support.progress import progress_bar
+from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .data_sets import ESTIMATORS, StudyFit
 from .panels import panel_canvas, write_appendix

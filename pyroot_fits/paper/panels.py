@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._files import PathLike, replacing_from_root
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
+from .._support.files import PathLike, replacing_from_root
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from ..plots import elements as draw
 from ..plots.canvas import new_canvas

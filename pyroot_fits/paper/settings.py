@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._checks import DEFAULT_SEED, checked_seed, whole_number
+from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from ..errors import InputError
 
 PAPER_OCCUPANCIES = (100.0, 200.0, 400.0)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from .._checks import DEFAULT_SEED
-from .._typing import RootObject
+from .._support.aliases import RootObject
+from .._support.checks import DEFAULT_SEED
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, DataSet, StudyFit, occupancy_text

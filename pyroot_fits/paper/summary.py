@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._typing import RootObject
+from .._support.aliases import RootObject
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from ..plots import elements as draw
 from ..plots.grid import MARKER_SIZE, Grid

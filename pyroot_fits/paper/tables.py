@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._tables import Table
+from .._support.tables import Table
 from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
 from .expectations import expected_reduced_chi2, expected_value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
 from ..errors import InputError
 from ..fitting.comparison import Comparison
 from ..fitting.intervals import Contour, Profile

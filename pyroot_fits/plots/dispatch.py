@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._files import PathLike
-from .._typing import RootObject
+from .._support.aliases import RootObject
+from .._support.files import PathLike
 from ..errors import InputError
 from ..fitting.comparison import Comparison
 from ..fitting.intervals import Contour, Profile

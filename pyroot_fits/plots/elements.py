@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._root import load_root
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
+from .._support.root import load_root
 
 FONT = 42
 BLACK, GREY, PALE_GREY = "#000000", "#666666", "#d9d9d9"

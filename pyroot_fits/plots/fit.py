@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._tables import probability_text, round_to_error
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
+from .._support.tables import probability_text, round_to_error
 from ..data.histogram import centres
 from ..fitting.cautions import is_poor
 from ..fitting.result import FitResult
-from ..models.bertsch_pratt import BertschPratt
-from ..models.femtoscopy import Femtoscopic
+from ..models.femtoscopy.bertsch_pratt import BertschPratt
+from ..models.femtoscopy.bose_einstein import Femtoscopic
 from . import elements as draw
 from .canvas import new_canvas
 from .projection import Projection, project

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .._typing import Array, RootObject
+from .._support.aliases import Array, RootObject
 from . import elements as draw
 from .canvas import new_canvas
 

@@ -7,8 +7,8 @@ import zlib
 
 import numpy as np
 
-from .._root import load_root
-from .._typing import RootObject
+from .._support.aliases import RootObject
+from .._support.root import load_root
 
 _RGBA, _FILTER_UP = 6, 2
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array, Mask
+from .._support.aliases import Array, Mask
 from ..data.histogram import Histogram, centres
 from ..estimators import histogram, ratio
 from ..fitting.result import FitResult
-from ..models.bertsch_pratt import BertschPratt
-from ..models.coulomb import HBAR_C
+from ..models.femtoscopy.bertsch_pratt import BertschPratt
+from ..models.femtoscopy.coulomb import HBAR_C
 
 _TAIL = 0.158655  # outside one σ, on one side
 

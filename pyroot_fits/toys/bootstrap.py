@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import DEFAULT_SEED, checked_seed
+from .._support.checks import DEFAULT_SEED, checked_seed
 from ..errors import InputError
 from ..estimators.catalogue import find_estimator
 from ..fitting.result import FitResult

@@ -8,8 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PathLike, document, json_text, prepare_folder, read_document, replacing, write_text
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.files import (
+    PathLike,
+    document,
+    json_text,
+    prepare_folder,
+    read_document,
+    replacing,
+    write_text,
+)
 from ..errors import InputError
 
 _KIND = "toy settings"

@@ -7,10 +7,10 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from .._checks import whole_number
-from .._processes import available_cores, map_in_processes
-from .._root import one_thread_at_a_time
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.checks import whole_number
+from .._support.processes import available_cores, map_in_processes
+from .._support.root import one_thread_at_a_time
 from ..errors import InputError
 from .experiment import Experiment
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PathLike, document
-from .._tables import Table
-from .._typing import Array
-from ..data.sample import Sample
+from .._support.aliases import Array
+from .._support.files import PathLike, document
+from .._support.tables import Table
+from ..data.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
 from ..fitting.minimise import minimise
 from ..fitting.problem import TooFewBinsError, informative_bins, make_objective
@@ -97,7 +97,7 @@ def expected_bias(
     return ExpectedBias(truth, settings_of(truth, problems), biases)
 
 
-def _all_outcomes(truth: Truth) -> Sample:
+def _all_outcomes(truth: Truth) -> FitBins:
     reference, totals = truth._reference_means, truth._totals
     random_counts = 1 if reference is None else 2
     rows, weights = _representative_bins(truth, _MOST_OUTCOMES // _FEWEST_NODES**random_counts)
@@ -117,7 +117,7 @@ def _all_outcomes(truth: Truth) -> Sample:
         counts = (observed,)
     likely = np.nonzero(probability > _NEGLIGIBLE)
     return dataclasses.replace(
-        truth._problem.dataset.sample.take(rows[likely[0]]),
+        truth._problem.dataset.fit_bins.take(rows[likely[0]]),
         counts=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
         multiplicity=probability[likely] * weights[likely[0]] * (_BINS_IMAGINED / weights.sum()),
     )
@@ -125,15 +125,15 @@ def _all_outcomes(truth: Truth) -> Sample:
 
 def _representative_bins(truth: Truth, most: int) -> tuple[Any, Array]:
     """Some of the bins, and how many each stands for: all, unless they are alike or too many."""
-    problem, sample = truth._problem, truth._problem.dataset.sample
+    problem, fit_bins = truth._problem, truth._problem.dataset.fit_bins
     exposure = next((each for each in (truth._totals, truth._reference_means) if each is not None), None)
     if isinstance(problem.model, Constant):
         kinds = truth._expected + 1j * (0 if exposure is None else exposure)
         _, rows, alike = np.unique(kinds, return_index=True, return_counts=True)
         if len(rows) <= most:
             return rows, alike.astype(float)
-    if len(sample) <= most:
-        return np.arange(len(sample)), np.ones(len(sample))
+    if len(fit_bins) <= most:
+        return np.arange(len(fit_bins)), np.ones(len(fit_bins))
     # A bin is taken the more surely, the more it tells about some parameter.
     objective = truth._mean_objective()
     sensitivity = Sensitivity(objective, problem.parameters, truth._values)
@@ -141,7 +141,7 @@ def _representative_bins(truth: Truth, most: int) -> tuple[Any, Array]:
     share = np.concatenate(
         [(sensitivity.rows(block) ** 2 / norms).mean(axis=0) for block in objective.blocks]
     )
-    chance = np.minimum(most * (0.8 * share + 0.2 / len(sample)), 1)
+    chance = np.minimum(most * (0.8 * share + 0.2 / len(fit_bins)), 1)
     rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
     return rows, 1 / chance[rows]
 

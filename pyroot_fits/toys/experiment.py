@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
 from ..errors import InputError
 from ..estimators.catalogue import bin_rule, find_estimators
 from ..fitting.minimise import Approach, approach_from
@@ -63,10 +63,10 @@ class Experiment:
         free, start = base.parameters.free_names, self.truth._start()
         rows = np.full(self.shape(len(indices)), np.nan)
         for toy_rows, index in zip(rows, indices, strict=True):
-            sample = informative_bins(self.truth._draw(self.seed, index), base.model, base.integration)
+            fit_bins = informative_bins(self.truth._draw(self.seed, index), base.model, base.integration)
             for row, problem in zip(toy_rows, self.problems, strict=True):
                 try:
-                    fit = solve(problem, start, sample=sample, approach=self._approach)
+                    fit = solve(problem, start, fit_bins=fit_bins, approach=self._approach)
                 except TooFewBinsError:
                     continue
                 if fit.valid:

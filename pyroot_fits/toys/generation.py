@@ -6,8 +6,8 @@ import hashlib
 
 import numpy as np
 
-from .._root import load_header, load_root
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.root import load_header, load_root
 
 _PRIME = 4_294_967_291  # the largest below 2³²; TRandom3 reads 32 bits of a seed
 

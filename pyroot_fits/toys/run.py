@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import DEFAULT_SEED, checked_seed, whole_number
-from .._files import PathLike, write_text
-from .._progress import progress_bar
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
+from .._support.files import PathLike, write_text
+from .._support.progress import progress_bar
 from ..estimators.catalogue import Estimator
 from ..fitting.result import FitResult
 from .checkpoints import Checkpoints

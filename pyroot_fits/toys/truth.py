@@ -12,21 +12,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import DEFAULT_SEED, checked_seed, whole_number
-from .._files import PathLike
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
+from .._support.files import PathLike
 from ..data.dataset import Dataset, parse_selection
+from ..data.fit_bins import FitBins
 from ..data.histogram import MAX_BINS, Histogram, check_size
-from ..data.sample import Sample
 from ..errors import InputError
 from ..estimators.catalogue import find_estimator
 from ..fitting.api import pose
 from ..fitting.objective import Objective
 from ..fitting.parameters import named_numbers
 from ..fitting.problem import Problem
+from ..fitting.problem_json import settings_to_json
 from ..fitting.result import FitResult
+from ..fitting.saved_results import load_result
 from ..fitting.solve import finer_integration, is_affordable
-from ..fitting.storage import load_result, settings_to_json
 from .generation import Generator
 
 _LARGEST_MEAN = 1e12
@@ -94,8 +95,8 @@ class Truth:
             )
         if not result.valid:
             raise InputError("a fit that is not valid cannot be the truth of toys")
-        sample = result._problem.dataset.sample
-        totals = np.rint(sample.counts[0] + sample.counts[1]) if sample.is_ratio else None
+        fit_bins = result._problem.dataset.fit_bins
+        totals = np.rint(fit_bins.counts[0] + fit_bins.counts[1]) if fit_bins.is_ratio else None
         return cls(result._problem, result.value_array, None, totals)
 
     @property
@@ -106,7 +107,7 @@ class Truth:
     def _predict(self, values: Array) -> Array:
         problem = self._problem
         return Objective(
-            problem.dataset.sample, problem.model, problem.estimator, problem.integration
+            problem.dataset.fit_bins, problem.model, problem.estimator, problem.integration
         ).predictions(values)
 
     def _check(self) -> None:
@@ -115,7 +116,7 @@ class Truth:
         if (wrong := ~((expected >= 0) & (means <= _LARGEST_MEAN))).any():
             raise InputError(
                 f"the true model gives {expected[wrong.argmax()]:g} in "
-                f"{dataset.data.describe_bin(dataset.sample.bins[wrong.argmax()])}: "
+                f"{dataset.data.describe_bin(dataset.fit_bins.indices[wrong.argmax()])}: "
                 f"a mean count must be from 0 to {_LARGEST_MEAN:g}"
             )
         if not means.any():
@@ -135,10 +136,10 @@ class Truth:
         reference = self._reference_means if self._totals is None else self._totals / (1 + self._expected)
         if reference is not None:
             counts = [self._expected * reference, reference]
-        sample = dataclasses.replace(problem.dataset.sample, counts=tuple(counts))
-        return Objective(sample, problem.model, problem.estimator, problem.integration)
+        fit_bins = dataclasses.replace(problem.dataset.fit_bins, counts=tuple(counts))
+        return Objective(fit_bins, problem.model, problem.estimator, problem.integration)
 
-    def _draw(self, seed: int, index: int) -> Sample:
+    def _draw(self, seed: int, index: int) -> FitBins:
         """One toy, in effective counts."""
         generator, expected = Generator(seed, index), self._expected
         counts: tuple[Array, ...]
@@ -152,33 +153,40 @@ class Truth:
             )
         else:
             counts = (generator.poisson(expected),)
-        return dataclasses.replace(self._problem.dataset.sample, counts=counts)
+        return dataclasses.replace(self._problem.dataset.fit_bins, counts=counts)
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> tuple[Histogram, Histogram | None]:
         """The data and the reference (or None) of one toy of an ensemble, in effective counts."""
-        sample = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
-        contents = np.zeros((len(sample.counts), *self._problem.dataset.data.shape))
-        contents.reshape(len(contents), -1)[:, sample.bins] = sample.counts
-        histograms = [Histogram(each, sample.edges) for each in contents]
-        return histograms[0], histograms[1] if sample.is_ratio else None
+        fit_bins = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
+        contents = np.zeros((len(fit_bins.counts), *self._problem.dataset.data.shape))
+        contents.reshape(len(contents), -1)[:, fit_bins.indices] = fit_bins.counts
+        histograms = [Histogram(each, fit_bins.edges) for each in contents]
+        return histograms[0], histograms[1] if fit_bins.is_ratio else None
 
     def _settings(self) -> dict[str, Any]:
         """What tells this truth from another. The digest covers what cannot be written out."""
         settings = settings_to_json(self._problem)
         for of_one_fit in ("estimator", "start", "shift", "empty_bins"):
             del settings[of_one_fit]
-        sample = self._problem.dataset.sample
+        fit_bins = self._problem.dataset.fit_bins
         # Predictions beside the truth tell apart two functions that agree at it.
         parameters = self._problem.parameters
         beside = self._predict(
             np.clip(self._values * 1.01, *np.transpose(list(map(parameters.bounds, parameters.names))))
         )
-        arrays = [*sample.edges, self._expected, beside, sample.scale, self._reference_means, self._totals]
+        arrays = [
+            *fit_bins.edges,
+            self._expected,
+            beside,
+            fit_bins.scale,
+            self._reference_means,
+            self._totals,
+        ]
         packed = b"".join(np.asarray(each, np.float32).tobytes() for each in arrays if each is not None)
         return settings | {
             "true": self.values,
             "bins": list(self._problem.dataset.data.shape),
-            "axis": [[float(axis[0]), float(axis[-1])] for axis in sample.edges],
+            "axis": [[float(axis[0]), float(axis[-1])] for axis in fit_bins.edges],
             "reference_occupancy": None
             if self._reference_means is None
             else float(self._reference_means.mean()),
@@ -188,7 +196,7 @@ class Truth:
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.values.items())
         dataset = self._problem.dataset
-        return f"{self._problem.model.name} ({values}), a {dataset.kind} of {len(dataset.sample):,} bins"
+        return f"{self._problem.model.name} ({values}), a {dataset.kind} of {len(dataset.fit_bins):,} bins"
 
 
 def as_truth(source: Truth | FitResult | PathLike) -> Truth:

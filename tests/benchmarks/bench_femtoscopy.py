@@ -6,7 +6,7 @@ import numpy as np
 from timing import report
 
 import pyroot_fits as pf
-from pyroot_fits._processes import map_in_processes
+from pyroot_fits._support.processes import map_in_processes
 
 TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 CASES = [

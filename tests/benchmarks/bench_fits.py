@@ -10,8 +10,8 @@ from scipy.special import xlogy
 from timing import compile_baseline, report, run_measured, side_by_side, verdict
 
 import pyroot_fits as pf
-from pyroot_fits._root import load_root
-from pyroot_fits.data.root_objects import to_root
+from pyroot_fits._support.root import load_root
+from pyroot_fits.data.readers.root_objects import to_root
 
 ROOT = load_root()
 SOURCE = {"norm": 0.1, "strength": 0.6, "r_out": 5.5, "r_side": 4.5, "r_long": 6.5}

@@ -6,7 +6,7 @@ import numpy as np
 from timing import compile_baseline, report, run_measured, side_by_side, verdict
 
 import pyroot_fits as pf
-from pyroot_fits._root import load_root
+from pyroot_fits._support.root import load_root
 
 ROOT = load_root()
 FORMULA, TRUE, TOYS = "gaus(0)+pol1(3)", {"p0": 100.0, "p1": 5.0, "p2": 0.5, "p3": 50.0, "p4": -2.0}, 5000

@@ -10,8 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from pyroot_fits._root import load_root, root_version
-from pyroot_fits._tables import Table
+from pyroot_fits._support.root import load_root, root_version
+from pyroot_fits._support.tables import Table
 
 BASELINES = Path(__file__).with_name("baselines")
 

@@ -131,7 +131,7 @@ def test_a_damaged_histogram(samples, tmp_path):
 def test_reading_closing_collecting_fitting_and_plotting_exits_cleanly(nested, python):
     script = """
 import gc, pyroot_fits as pf
-from pyroot_fits._root import load_root
+from pyroot_fits._support.root import load_root
 file = load_root().TFile("plain.root")
 data = pf.read_histogram(file.Get("subdir/h"))
 file.Close(); del file; gc.collect()

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits._arrays import dot, product
+from pyroot_fits._support.arrays import dot, product
 from pyroot_fits.estimators import moments, ratio
 from pyroot_fits.estimators.catalogue import estimator_names
 
@@ -50,7 +50,7 @@ def test_grouping_equal_bins_changes_nothing(kind):
     for estimator in estimator_names(kind):
         options = {"reference": b if kind == "ratio" else None, "estimator": estimator}
         grouped, plain = pf.fit(a, "constant", **options), pf.fit(a, "pol0", **options)
-        assert len(grouped._objective().sample) < 100 < len(plain._objective().sample)
+        assert len(grouped._objective().fit_bins) < 100 < len(plain._objective().fit_bins)
         assert (grouped.chi2, grouped.ndf) == (pytest.approx(plain.chi2, abs=1e-5), plain.ndf)
         assert grouped.errors["constant"] == pytest.approx(plain.errors["p0"], rel=1e-3)
         assert grouped.p_value == pytest.approx(plain.p_value, abs=5e-3)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
-from pyroot_fits._tables import Table, round_to_error
+from pyroot_fits._support.tables import Table, round_to_error
 
 STORED = Path(__file__).parents[1] / "stored"
 

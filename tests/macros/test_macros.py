@@ -15,7 +15,7 @@ import pytest
 from pytest import approx
 
 import pyroot_fits as pf
-from pyroot_fits._root import load_root
+from pyroot_fits._support.root import load_root
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 MACROS = REPOSITORY / "macros"

@@ -63,7 +63,7 @@ def test_failed_fits_are_counted_and_reported():
 
 @pytest.mark.parametrize("can_fork", [True, False])
 def test_results_are_identical_for_any_number_of_workers(monkeypatch, can_fork):
-    monkeypatch.setattr("pyroot_fits._processes.CAN_FORK", can_fork)
+    monkeypatch.setattr("pyroot_fits._support.processes.CAN_FORK", can_fork)
     truth = pf.Truth.from_model(lambda x, a, b: a + b * x, {"a": 1, "b": 0.1}, bins=20, reference_occupancy=9)
     one, three = (pf.run_toys(truth, toys=30, jobs=jobs) for jobs in (1, 3))
     assert_array_equal(one._rows, three._rows)

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import replacing_from_root
-from .._root import captured_errors, load_root, outside_directories
-from .._typing import RootObject
-from ..errors import InputError, unknown_name
-from .histogram import Histogram
+from ..._support.aliases import RootObject
+from ..._support.files import replacing_from_root
+from ..._support.root import captured_errors, load_root, outside_directories
+from ...errors import InputError, unknown_name
+from ..histogram import Histogram
 from .root_objects import from_root
 
 _MAGIC = b"root\0"

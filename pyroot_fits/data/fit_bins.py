@@ -10,24 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Array
+from .._support.aliases import Array
 from .histogram import Edges, centres, shape_of
 
 
 @dataclass(frozen=True)
-class Sample:
+class FitBins:
     """`scale` turns a model's value into effective counts (or their ratio). An entry may stand for
     `multiplicity` bins.
     """
 
     edges: Edges
-    bins: NDArray[np.intp]  # flat indices into the histogram
+    indices: NDArray[np.intp]  # flat indices into the histogram
     counts: tuple[Array, ...]  # (observed,) or (signal, reference)
     scale: Array | float = 1.0
     multiplicity: Array | None = None
 
     def __len__(self) -> int:
-        return len(self.bins)
+        return len(self.indices)
 
     @property
     def is_ratio(self) -> bool:
@@ -40,10 +40,10 @@ class Sample:
     def total(self, per_bin: Array) -> float:
         return float(np.add.reduce(per_bin if self.multiplicity is None else per_bin * self.multiplicity))
 
-    def take(self, which: Any) -> Sample:
-        return Sample(
+    def take(self, which: Any) -> FitBins:
+        return FitBins(
             self.edges,
-            self.bins[which],
+            self.indices[which],
             tuple(counts[which] for counts in self.counts),
             self.scale[which] if isinstance(self.scale, np.ndarray) else self.scale,
             None if self.multiplicity is None else self.multiplicity[which],
@@ -56,10 +56,12 @@ class Sample:
         return self._along_axes([np.diff(axis) for axis in self.edges])
 
     def _along_axes(self, per_axis: list[Array]) -> tuple[Array, ...]:
-        indices = (self.bins,) if len(self.edges) == 1 else np.unravel_index(self.bins, shape_of(self.edges))
-        return tuple(values[index] for values, index in zip(per_axis, indices, strict=True))
+        per_bin = (
+            (self.indices,) if len(self.edges) == 1 else np.unravel_index(self.indices, shape_of(self.edges))
+        )
+        return tuple(values[index] for values, index in zip(per_axis, per_bin, strict=True))
 
-    def thinned(self, size: int) -> Sample:
+    def thinned(self, size: int) -> FitBins:
         """About `size` evenly spread bins, which stand for all."""
         stride = len(self) // size
         if stride < 2:
@@ -71,7 +73,7 @@ class Sample:
         own = np.ones(len(thin)) if thin.multiplicity is None else thin.multiplicity
         return dataclasses.replace(thin, multiplicity=own * len(self) / len(thin))
 
-    def grouped(self) -> Sample:
+    def grouped(self) -> FitBins:
         """One entry for all bins with equal counts. It is valid only for a model that is the same in all."""
         if self.multiplicity is not None or isinstance(self.scale, np.ndarray):
             return self
@@ -84,4 +86,4 @@ class Sample:
         frequency = np.bincount(np.ravel_multi_index(whole, sizes))
         present = np.flatnonzero(frequency)
         counts = tuple(index.astype(float) for index in np.unravel_index(present, sizes))
-        return Sample(self.edges, self.bins[: len(present)], counts, self.scale, frequency[present] * 1.0)
+        return FitBins(self.edges, self.indices[: len(present)], counts, self.scale, frequency[present] * 1.0)

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import product
-from .._typing import Array
-from ..data.dataset import Dataset
-from ..errors import InputError, unknown_name
-from .base import Coordinates, Curve, Model, Values
+from ..._support.aliases import Array
+from ..._support.arrays import product
+from ...data.dataset import Dataset
+from ...errors import InputError, unknown_name
+from ..base import Coordinates, Curve, Model, Values
+from ..trend import Trend
 from .coulomb import HBAR_C, KAON_MASS, PION_MASS, CoulombIntegral, gamow_factor
-from .trend import Trend
 
 _UNITS = {"GeV": 1.0, "MeV": 1e-3}
 _AXES = {"q": 1.0, "kstar": 2.0}
@@ -143,7 +143,7 @@ class Femtoscopic(Model):
 
     def guess(self, trend: Trend, known: Values) -> Values:
         """The best spherical source on a grid, with norm, strength and baseline solved for at each node."""
-        momentum = self.momentum(trend.sample.centres())
+        momentum = self.momentum(trend.fit_bins.centres())
         # Groups are even in √q, and so finer where the peak is.
         root_q, counts, exposure = trend.along(np.sqrt(momentum), _GROUPS)
         q = root_q**2

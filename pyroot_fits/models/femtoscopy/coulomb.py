@@ -13,8 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Array
-from ..errors import InputError
+from ..._support.aliases import Array
+from ...errors import InputError
 
 HBAR_C = 0.197327  # GeV fm
 FINE_STRUCTURE = 1 / 137.036

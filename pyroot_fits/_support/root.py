@@ -15,10 +15,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import RootUnavailableError
+from ..errors import RootUnavailableError
 
 if TYPE_CHECKING:  # it would import NumPy, and `--version` should answer at once
-    from ._typing import RootObject
+    from .aliases import RootObject
 
 STANDARD_OUTPUT, STANDARD_ERROR = 1, 2
 _HOW_TO_GET_ROOT = (
@@ -63,7 +63,7 @@ def load_root() -> RootObject:
 def load_header(name: str) -> RootObject:
     """Compile one of the package's C++ headers, and return the namespace named after it."""
     root = load_root()
-    if not root.gInterpreter.Declare((Path(__file__).parent / "cpp" / f"{name}.h").read_text("utf-8")):
+    if not root.gInterpreter.Declare((Path(__file__).parents[1] / "cpp" / f"{name}.h").read_text("utf-8")):
         raise RootUnavailableError(f"ROOT's interpreter cannot compile {name}.h.\n{_HOW_TO_GET_ROOT}")
     return getattr(root.pyroot_fits, name)
 

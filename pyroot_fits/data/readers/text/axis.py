@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Array
+from ...._support.aliases import Array
 from .names import without_side
 from .table import Column, Table
 

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._typing import Array
-from .minuit import Variable
-from .parameters import Parameters
+from .._support.aliases import Array
+from .interface import Parameters
+from .tminuit import Variable
 
 # A limit this many times further off than the value and its error would only cost digits.
 _REMOTE = 1e4

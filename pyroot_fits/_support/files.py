@@ -13,9 +13,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ._root import root_version
-from ._version import __version__
-from .errors import InputError
+from .._version import __version__
+from ..errors import InputError
+from .root import root_version
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]

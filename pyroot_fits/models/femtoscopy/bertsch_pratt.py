@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import product
-from .._typing import Array
-from ..data.dataset import Dataset
-from ..data.histogram import Histogram, check_same_binning, locate
-from ..data.storage import histogram_to_json
-from ..errors import InputError, unknown_name
-from .base import Coordinates
+from ..._support.aliases import Array
+from ..._support.arrays import product
+from ...data.dataset import Dataset
+from ...data.histogram import Histogram, check_same_binning, locate
+from ...data.json_form import histogram_to_json
+from ...errors import InputError, unknown_name
+from ..base import Coordinates
+from .bose_einstein import Femtoscopic, Options, decay, levy_peak, spherical_enhancement
 from .coulomb import HBAR_C, gamow_factor
-from .femtoscopy import Femtoscopic, Options, decay, levy_peak, spherical_enhancement
 
 CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 
@@ -114,13 +114,13 @@ class BertschPratt(Femtoscopic):
         if self.q_inv is None:
             return notes
         check_same_binning(dataset.data, self.q_inv, "q_inv histogram")
-        sample = dataset.sample.take(sum(dataset.sample.counts) > 0)
-        q_inv = self._stated_q_inv(sample.centres())
+        fit_bins = dataset.fit_bins.take(sum(dataset.fit_bins.counts) > 0)
+        q_inv = self._stated_q_inv(fit_bins.centres())
         # In any frame, Q_inv is at most |q|.
         corner = self.momentum(tuple(np.abs(axis).max() for axis in dataset.edges))
         if (impossible := (q_inv > 1.5 * corner) | (q_inv < 0)).any():
             raise InputError(
-                f"{self.q_inv.describe_bin(sample.bins[impossible.argmax()])} of q_inv holds "
+                f"{self.q_inv.describe_bin(fit_bins.indices[impossible.argmax()])} of q_inv holds "
                 f"{q_inv[impossible.argmax()] / self.options.to_q:g}, which is not a mean Q_inv in the unit "
                 "of the axes; if it is a sum over pairs, divide it by the number of pairs"
             )

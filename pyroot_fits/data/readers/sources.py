@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .histogram import Histogram, check_size, telling_variances
+from ...errors import InputError
+from ..histogram import Histogram, check_size, telling_variances
 from .root_files import is_root_file, list_root_histograms, read_root_histogram
 from .root_objects import NOT_COUNTS, from_root, is_root_object, note_saturation
 

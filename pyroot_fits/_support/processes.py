@@ -15,7 +15,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from ._files import discard_unfinished
+from .files import discard_unfinished
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import DEFAULT_SEED
-from .._files import PathLike, prepare_folder, write_text
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.checks import DEFAULT_SEED
+from .._support.files import PathLike, prepare_folder, write_text
 from ..data.histogram import Histogram, centres
-from ..data.root_files import new_root_file
-from ..data.root_objects import to_root
+from ..data.readers.root_files import new_root_file
+from ..data.readers.root_objects import to_root
 from ..models.catalogue import make_model
 from .generation import Generator
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._typing import Array
-from ...errors import InputError
+from ...._support.aliases import Array
+from ....errors import InputError
 from .spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
 from .splitting import SPACES
 

@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from ...errors import InputError
+from ....errors import InputError
 
 MAX_MEGABYTES = 100
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._root import STANDARD_OUTPUT, load_header, load_root, redirected
-from .._typing import Array
+from .._support.aliases import Array
+from .._support.root import STANDARD_OUTPUT, load_header, load_root, redirected
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .frame import Frame
-from .minuit import Minuit, State
-from .objective import Objective
+from .interface import Objective
+from .tminuit import Minuit, State
+from .variables import Frame
 
 # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
 # So the FCN is χ² minus an offset that brings its minimum near this level.

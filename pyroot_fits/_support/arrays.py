@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._typing import Array
+from .aliases import Array
 
 _LONGEST_VECTOR = 8192
 _LARGEST_MATRIX = 8192

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._typing import Array
-from ...errors import unknown_name
+from ...._support.aliases import Array
+from ....errors import unknown_name
 from .axis import bin_edges, is_equally_spaced
 from .layout import read_table
 from .names import Role, role_of, words

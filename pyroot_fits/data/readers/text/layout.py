@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from ...errors import InputError
-from ..text import header, splitting
+from ....errors import InputError
+from . import header, splitting
 from .decoding import read_lines
 from .names import Role, is_recognised, role_of
 from .splitting import SPACES, stripped_cells

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._support.aliases import Array
 from .histogram import Histogram, check_size
 
 _LONGEST_AS_LIST = 2000

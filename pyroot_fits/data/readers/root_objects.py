@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._root import load_root, outside_directories
-from .._typing import Array, RootObject
-from ..errors import InputError
-from .histogram import Histogram, check_size, telling_variances
+from ..._support.aliases import Array, RootObject
+from ..._support.root import load_root, outside_directories
+from ...errors import InputError
+from ..histogram import Histogram, check_size, telling_variances
 
 # The type of each storage, and the content at which adding 1 has no effect.
 _STORAGE = {

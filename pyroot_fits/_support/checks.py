@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from .errors import InputError
+from ..errors import InputError
 
 DEFAULT_SEED = 4357  # that of TRandom3
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._typing import Array
+from ...._support.aliases import Array
 from .axis import Axis, is_monotonic, resemble_edges, resembles_centres
 from .names import Role, is_plain_count_name, role_of, subject
 from .table import Column, Table

@@ -1,0 +1,1 @@
+"""Tools that every layer shares: access to ROOT, atomic files, processes, tables and progress bars."""

@@ -1,0 +1,1 @@
+"""TMinuit on any objective. It knows nothing of bins."""

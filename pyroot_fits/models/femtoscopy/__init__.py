@@ -1,0 +1,1 @@
+"""Models of two-particle correlation functions."""
