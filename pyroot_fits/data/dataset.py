@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support.aliases import Mask
 from ..errors import InputError
-from ..estimators.catalogue import HISTOGRAM, RATIO
+from ..estimators.kinds import HISTOGRAM, RATIO
 from .effective_counts import effective_counts
 from .fit_bins import FitBins
 from .histogram import Edges, Histogram, centres, check_same_binning, describe_binning
@@ -49,7 +49,7 @@ class Dataset:
                     f"every bin of the {role} in the fit range is empty: there is nothing to fit"
                 )
         scale = 1 / parts[0].unit if reference is None else parts[1].unit / parts[0].unit
-        self.fit_bins = FitBins(data.edges, bins, tuple(part.counts for part in parts), scale)
+        self.fit_bins = FitBins(self.kind, data, bins, tuple(part.counts for part in parts), scale)
         notes = [note for source in (*self.histograms, *parts) for note in source.notes]
         if reference is not None and np.array_equal(data.counts, reference.counts):
             notes.append("the data and the reference are identical, but the errors assume independent counts")

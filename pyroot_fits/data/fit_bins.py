@@ -1,4 +1,4 @@
-"""The bins that enter a sum, as flat arrays of effective counts."""
+"""The bins, or points, that enter a fit's sum, as flat arrays."""
 
 from __future__ import annotations
 
@@ -8,21 +8,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._support.aliases import Array
-from .histogram import Edges, centres, shape_of
+from .._support.aliases import Array, Indices
+from ..estimators.kinds import POINTS, RATIO
+from .histogram import Histogram
+from .points import Points
 
 
 @dataclass(frozen=True)
 class FitBins:
-    """`scale` turns a model's value into effective counts (or their ratio). An entry may stand for
-    `multiplicity` bins.
+    """Some bins of a histogram, or some of a set of points, with what was observed in each.
+
+    `observed` holds the arguments of an estimator's term: (counts,) for a histogram, (A, B) for a ratio,
+    (passed, failed) for an efficiency and (values, errors) for points. Weighted counts are effective ones,
+    and `scale` turns a model's value into their expectation. An entry may stand for `multiplicity` bins.
     """
 
-    edges: Edges
-    indices: NDArray[np.intp]  # flat indices into the histogram
-    counts: tuple[Array, ...]  # (observed,) or (signal, reference)
+    kind: str
+    places: Histogram | Points  # it gives the coordinates; toys have other contents than it has
+    indices: Indices  # into its flattened contents
+    observed: tuple[Array, ...]
     scale: Array | float = 1.0
     multiplicity: Array | None = None
 
@@ -31,7 +36,7 @@ class FitBins:
 
     @property
     def is_ratio(self) -> bool:
-        return len(self.counts) == 2
+        return self.kind == RATIO
 
     @property
     def number_of_bins(self) -> int:
@@ -41,25 +46,19 @@ class FitBins:
         return float(np.add.reduce(per_bin if self.multiplicity is None else per_bin * self.multiplicity))
 
     def take(self, which: Any) -> FitBins:
-        return FitBins(
-            self.edges,
-            self.indices[which],
-            tuple(counts[which] for counts in self.counts),
-            self.scale[which] if isinstance(self.scale, np.ndarray) else self.scale,
-            None if self.multiplicity is None else self.multiplicity[which],
+        return dataclasses.replace(
+            self,
+            indices=self.indices[which],
+            observed=tuple(column[which] for column in self.observed),
+            scale=self.scale[which] if isinstance(self.scale, np.ndarray) else self.scale,
+            multiplicity=None if self.multiplicity is None else self.multiplicity[which],
         )
 
     def centres(self) -> tuple[Array, ...]:
-        return self._along_axes([centres(axis) for axis in self.edges])
+        return self.places.centres_of(self.indices)
 
     def widths(self) -> tuple[Array, ...]:
-        return self._along_axes([np.diff(axis) for axis in self.edges])
-
-    def _along_axes(self, per_axis: list[Array]) -> tuple[Array, ...]:
-        per_bin = (
-            (self.indices,) if len(self.edges) == 1 else np.unravel_index(self.indices, shape_of(self.edges))
-        )
-        return tuple(values[index] for values, index in zip(per_axis, per_bin, strict=True))
+        return self.places.widths_of(self.indices)
 
     def thinned(self, size: int) -> FitBins:
         """About `size` evenly spread bins, which stand for all."""
@@ -67,7 +66,7 @@ class FitBins:
         if stride < 2:
             return self
         # A stride that shares a factor with an axis would see only some of its rows.
-        while math.gcd(stride, math.prod(shape_of(self.edges)[1:])) > 1:
+        while math.gcd(stride, math.prod(self.places.shape[1:])) > 1:
             stride += 1
         thin = self.take(np.arange(stride // 2, len(self), stride))
         own = np.ones(len(thin)) if thin.multiplicity is None else thin.multiplicity
@@ -75,15 +74,19 @@ class FitBins:
 
     def grouped(self) -> FitBins:
         """One entry for all bins with equal counts. It is valid only for a model that is the same in all."""
-        if self.multiplicity is not None or isinstance(self.scale, np.ndarray):
+        if self.kind == POINTS or self.multiplicity is not None or isinstance(self.scale, np.ndarray):
             return self
-        sizes = [int(counts.max()) + 1 for counts in self.counts]
+        sizes = [int(counts.max()) + 1 for counts in self.observed]
         if math.prod(sizes) > 16 * len(self):
             return self
-        whole = [counts.astype(np.intp) for counts in self.counts]
-        if not all(map(np.array_equal, whole, self.counts)):
+        whole = [counts.astype(np.intp) for counts in self.observed]
+        if not all(map(np.array_equal, whole, self.observed)):
             return self
         frequency = np.bincount(np.ravel_multi_index(whole, sizes))
         present = np.flatnonzero(frequency)
-        counts = tuple(index.astype(float) for index in np.unravel_index(present, sizes))
-        return FitBins(self.edges, self.indices[: len(present)], counts, self.scale, frequency[present] * 1.0)
+        return dataclasses.replace(
+            self,
+            indices=self.indices[: len(present)],
+            observed=tuple(index.astype(float) for index in np.unravel_index(present, sizes)),
+            multiplicity=frequency[present] * 1.0,
+        )

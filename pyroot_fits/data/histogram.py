@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array
+from .._support.aliases import Array, Indices
 from ..errors import InputError
 
 MAX_BINS = 400**3
@@ -33,10 +33,10 @@ class Histogram:
         name: str = "",
         axis_titles: Sequence[str] = (),
     ) -> None:
-        self.counts = _frozen_copy(counts, "counts")
+        self.counts = frozen_copy(counts, "counts")
         if not 1 <= self.counts.ndim <= 3 or self.counts.size == 0:
             raise InputError(f"the counts need one to three axes and a bin, but have shape {self.shape}")
-        self.variances = None if variances is None else _frozen_copy(variances, "variances")
+        self.variances = None if variances is None else frozen_copy(variances, "variances")
         if self.variances is not None and self.variances.shape != self.shape:
             raise InputError(f"the variances have shape {self.variances.shape}, the counts {self.shape}")
         self.edges = _checked_edges(edges, self.shape)
@@ -44,14 +44,36 @@ class Histogram:
         self.axis_titles = (*axis_titles, "", "", "")[: self.counts.ndim]
         self.titles_are_markup = False  # those of ROOT's own histograms are TLatex
         self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
-        self.file: Path | None = None
+        self.files: tuple[Path, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.counts.shape
 
+    @property
+    def dimensions(self) -> int:
+        return self.counts.ndim
+
+    @property
+    def file(self) -> Path | None:
+        return self.files[0] if self.files else None
+
+    def centres_of(self, indices: Indices) -> tuple[Array, ...]:
+        """The coordinates of some bins, given by their flat indices."""
+        return self._along_axes([centres(axis) for axis in self.edges], indices)
+
+    def widths_of(self, indices: Indices) -> tuple[Array, ...]:
+        return self._along_axes([np.diff(axis) for axis in self.edges], indices)
+
+    def _along_axes(self, per_axis: list[Array], indices: Indices) -> tuple[Array, ...]:
+        per_bin = (indices,) if self.dimensions == 1 else np.unravel_index(indices, self.shape)
+        return tuple(values[index] for values, index in zip(per_axis, per_bin, strict=True))
+
+    def describe_extent(self) -> str:
+        return describe_binning(self.edges)
+
     def __repr__(self) -> str:
-        return f"<Histogram {self.name!r}: {describe_binning(self.edges)}>"
+        return f"<Histogram {self.name!r}: {self.describe_extent()}>"
 
     def describe_bin(self, flat_index: int) -> str:
         indices = np.unravel_index(flat_index, self.shape)
@@ -76,7 +98,7 @@ class Histogram:
             name=self.name,
             axis_titles=self.axis_titles,
         )
-        merged.notes, merged.file, merged.titles_are_markup = self.notes, self.file, self.titles_are_markup
+        merged.notes, merged.files, merged.titles_are_markup = self.notes, self.files, self.titles_are_markup
         if dropped := self.counts.size - math.prod(split):
             merged.notes += (f"rebinning dropped {dropped} of the bins, left over at the upper end",)
         return merged
@@ -132,7 +154,7 @@ def check_same_binning(data: Histogram, other: Histogram, role: str) -> None:
     )
 
 
-def _frozen_copy(values: Any, what: str) -> Array:
+def frozen_copy(values: Any, what: str) -> Array:
     if np.ma.is_masked(values):
         raise InputError(f"the {what} are a masked array: pass plain numbers, and `exclude` for the rest")
     try:
@@ -151,7 +173,7 @@ def _checked_edges(edges: Any, shape: tuple[int, ...]) -> Edges:
     if edges is None:
         return tuple(np.arange(size + 1.0) for size in shape)
     given = [edges] if np.isscalar(edges) or len(edges) == 0 or np.ndim(edges[0]) == 0 else edges
-    axes = tuple(_frozen_copy(axis, "edges") for axis in given)
+    axes = tuple(frozen_copy(axis, "edges") for axis in given)
     if [axis.shape for axis in axes] != [(size + 1,) for size in shape]:
         raise InputError(
             f"counts of shape {shape} need {' and '.join(str(size + 1) for size in shape)} edges, "

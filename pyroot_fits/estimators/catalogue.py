@@ -13,8 +13,8 @@ from typing import Any
 from .._support.aliases import Array, Mask
 from ..errors import InputError, unknown_name
 from . import fast_sums, histogram, ratio
+from .kinds import HISTOGRAM, RATIO
 
-HISTOGRAM, RATIO = "histogram", "ratio"
 DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood"}
 EMPTY_BIN_RULES = ("keep", "paper")
 

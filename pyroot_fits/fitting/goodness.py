@@ -42,8 +42,8 @@ def calibrated_p_value(
     prediction = objective.predictions(values)
     np.maximum(prediction, SMALLEST_PREDICTION, out=prediction)
     if fit_bins.is_ratio:
-        informative = min(map(fit_bins.total, fit_bins.counts))
-        trials = fit_bins.counts[0] + fit_bins.counts[1]
+        informative = min(map(fit_bins.total, fit_bins.observed))
+        trials = fit_bins.observed[0] + fit_bins.observed[1]
         np.maximum(np.rint(trials, out=trials), 1, out=trials)
         table, column = pooled_binomial_moments(prediction, trials, fit_bins.number_of_bins)
         mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()

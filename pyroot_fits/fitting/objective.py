@@ -31,7 +31,7 @@ class Block:
         self.went_negative = False
         self._estimator = estimator
         make_fast_sum = FAST_SUMS.get(estimator.term) if fit_bins.multiplicity is None else None
-        self.fast_sum = make_fast_sum(*self.fit_bins.counts) if make_fast_sum else None
+        self.fast_sum = make_fast_sum(*self.fit_bins.observed) if make_fast_sum else None
 
     def __call__(self, values: Array) -> float:
         prediction = self.predict(values)
@@ -60,13 +60,13 @@ class Block:
                 f"the estimator {self._estimator.name!r} gives terms that are not finite: "
                 "say in which bins it exists, with `defined`"
             )
-        exposure = 1 + sum(self.fit_bins.counts)
+        exposure = 1 + sum(self.fit_bins.observed)
         return total + _PENALTY_SLOPE * self.fit_bins.total(
             np.minimum(shortfall, _LARGEST_PREDICTION) * exposure
         )
 
     def _total(self, prediction: Array) -> float:
-        terms = self._estimator.term(*self.fit_bins.counts, prediction)
+        terms = self._estimator.term(*self.fit_bins.observed, prediction)
         if getattr(terms, "shape", None) != prediction.shape:
             raise InputError(
                 f"the estimator {self._estimator.name!r} must return an array with a term for each bin"
@@ -81,7 +81,7 @@ class Objective:
         self, fit_bins: FitBins, model: Model, estimator: Estimator, integration: Integration
     ) -> None:
         self.fit_bins, self.model, self.estimator, self.integration = fit_bins, model, estimator, integration
-        size = max(BLOCK_SIZE // integration.nodes ** len(fit_bins.edges), 64)
+        size = max(BLOCK_SIZE // integration.nodes**fit_bins.places.dimensions, 64)
         cuts = (
             np.linspace(0, len(fit_bins), -(-len(fit_bins) // size) + 1).astype(int)
             if len(fit_bins) > size

@@ -96,7 +96,7 @@ def start_values(model: Model, parameters: Parameters, fit_bins: FitBins, densit
     unset = [name for name in parameters.names if name not in known]
     at_ones = curve(values).copy()
     level = trend.fit_bins.total(at_ones * trend.exposure) / max(trend.fit_bins.total(trend.exposure), 1e-300)
-    if not 0 < level < math.inf or not trend.fit_bins.counts[0].any():
+    if not 0 < level < math.inf or not trend.fit_bins.observed[0].any():
         return values
     for names in [*([name] for name in unset), unset]:
         halved = parameters.complete(dict.fromkeys(names, 0.5))

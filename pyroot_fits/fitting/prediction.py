@@ -40,7 +40,7 @@ def bind_prediction(model: Model, fit_bins: FitBins, integration: Integration) -
     if integration.nodes == 1 or not model.is_smooth:
         curve = model.bind(fit_bins.centres())
     else:
-        offsets, weights = _rule(integration.nodes, len(fit_bins.edges))
+        offsets, weights = _rule(integration.nodes, fit_bins.places.dimensions)
         axes = zip(fit_bins.centres(), fit_bins.widths(), offsets.T, strict=True)
         at_nodes = model.bind(
             tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)

@@ -45,7 +45,7 @@ def informative_bins(fit_bins: FitBins, model: Model, integration: Integration) 
     """The bins that say something, which is all but those with A = B = 0; grouped, if the model allows."""
     if isinstance(model, Constant) and not integration.density and len(fit_bins) >= _GROUP_FROM:
         fit_bins = fit_bins.grouped()
-    if fit_bins.is_ratio and not (seen := (fit_bins.counts[0] > 0) | (fit_bins.counts[1] > 0)).all():
+    if fit_bins.is_ratio and not (seen := (fit_bins.observed[0] > 0) | (fit_bins.observed[1] > 0)).all():
         return fit_bins.take(seen)
     return fit_bins
 
@@ -53,7 +53,7 @@ def informative_bins(fit_bins: FitBins, model: Model, integration: Integration) 
 def make_objective(problem: Problem, fit_bins: FitBins) -> Objective:
     """The objective on those of some informative bins that the estimator can use."""
     rule = bin_rule(problem.estimator, problem.empty_bins)
-    if rule is not None and not (usable := np.asarray(rule(*fit_bins.counts), bool)).all():
+    if rule is not None and not (usable := np.asarray(rule(*fit_bins.observed), bool)).all():
         fit_bins = fit_bins.take(usable)
     free = len(problem.parameters.free)
     if fit_bins.number_of_bins < max(free, 1):

@@ -81,7 +81,7 @@ class Sensitivity:
         return rows, prediction * inverse_deviation
 
     def _inverse_deviation(self, block: Block, prediction: Array) -> Array:
-        counts = block.fit_bins.counts
+        counts = block.fit_bins.observed
         floor: Array | float = SMALLEST_PREDICTION
         if self._cautious:
             floor = (counts[0] + 0.01) / (2 * (counts[1] + 1) if block.fit_bins.is_ratio else 2)

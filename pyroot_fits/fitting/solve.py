@@ -72,7 +72,7 @@ def finer_integration(problem: Problem, values: Array) -> Integration | None:
         Objective(fit_bins, problem.model, problem.estimator, each).predictions(values)
         for each in (problem.integration, finer)
     )
-    exposure = fit_bins.counts[1] if fit_bins.is_ratio else 1
+    exposure = fit_bins.observed[1] if fit_bins.is_ratio else 1
     shift = fit_bins.total((exposure * (fine - coarse)) ** 2 / (exposure * np.abs(fine) + 1))
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
@@ -17,6 +18,8 @@ from .trend import Trend
 
 Coordinates = tuple[Array, ...]
 Curve = Callable[[Array], Array]  # from the parameters' values to the model's values at fixed points
+Derivatives = Callable[[Array], tuple[Array, Array]]  # to those values, and a row for each parameter's slopes
+Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on each axis
 Values = Mapping[str, float]
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
@@ -39,6 +42,21 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def bind(self, coordinates: Coordinates) -> Curve:
         """Do once whatever depends on the points alone. The curve may reuse its array from call to call."""
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
+        """As `bind`, with exact derivatives. Without them, the fit takes differences."""
+        return None
+
+    def centred(self, spans: Spans, kept: Collection[str]) -> Centred | None:
+        """The same curves in parameters that suit these spans, if its own would lose digits there.
+
+        The parameters in `kept` must keep their meaning.
+        """
+        return None
+
+    def summands(self) -> dict[str, Model]:
+        """The terms of a sum by their labels. Each is a model of some of these parameters."""
+        return {}
 
     def guess(self, trend: Trend, known: Values) -> Values:
         """Start values from the data, for as many parameters as the model can judge."""
@@ -90,6 +108,19 @@ class Model(abc.ABC):
 
     def __repr__(self) -> str:
         return f"<Model {self.name}({', '.join(self.parameters)})>"
+
+
+@dataclass(frozen=True)
+class Centred:
+    """A model's stand-in on a remote axis, where the terms of a polynomial in x would cancel.
+
+    `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
+    `from_reported` converts the other way, without rounding, as many values as the given ones determine.
+    """
+
+    model: Model
+    to_reported: Array
+    from_reported: Callable[[Values], dict[str, float]]
 
 
 class Constant(Model):

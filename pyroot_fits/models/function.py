@@ -99,7 +99,7 @@ class PythonFunction(Model):
                 return self
         except (ValueError, IndexError):
             pass  # it insists on the full number of bins
-        model = Binwise(self.name, self.parameters, fit_bins.edges, fit_bins.indices, curve)
+        model = Binwise(self.name, self.parameters, fit_bins.places.edges, fit_bins.indices, curve)  # type: ignore[union-attr]
         model.start = self.start
         return model
 

@@ -19,16 +19,16 @@ class Trend:
 
     @classmethod
     def of(cls, fit_bins: FitBins, density: bool) -> Trend:
-        exposure = fit_bins.scale * (fit_bins.counts[1] if fit_bins.is_ratio else np.ones(len(fit_bins)))
+        exposure = fit_bins.scale * (fit_bins.observed[1] if fit_bins.is_ratio else np.ones(len(fit_bins)))
         return cls(fit_bins, exposure * np.prod(fit_bins.widths(), axis=0) if density else exposure)
 
     def level(self) -> float:
         """The best constant: the mean count, or ΣA/ΣB."""
-        return self.fit_bins.total(self.fit_bins.counts[0]) / self.fit_bins.total(self.exposure)
+        return self.fit_bins.total(self.fit_bins.observed[0]) / self.fit_bins.total(self.exposure)
 
     def along(self, position: Array, groups: int) -> tuple[Array, Array, Array]:
         """Position, counts and exposure, with neighbours in `position` merged into at most `groups`."""
-        counts, exposure = self.fit_bins.counts[0], self.exposure
+        counts, exposure = self.fit_bins.observed[0], self.exposure
         if len(position) > groups and np.ptp(position) > 0:
             group = ((position - position.min()) * ((groups - 0.5) / np.ptp(position))).astype(np.intp)
             members = np.maximum(np.bincount(group), 1)

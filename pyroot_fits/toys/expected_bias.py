@@ -118,7 +118,7 @@ def _all_outcomes(truth: Truth) -> FitBins:
     likely = np.nonzero(probability > _NEGLIGIBLE)
     return dataclasses.replace(
         truth._problem.dataset.fit_bins.take(rows[likely[0]]),
-        counts=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
+        observed=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
         multiplicity=probability[likely] * weights[likely[0]] * (_BINS_IMAGINED / weights.sum()),
     )
 

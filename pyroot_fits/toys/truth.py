@@ -96,7 +96,7 @@ class Truth:
         if not result.valid:
             raise InputError("a fit that is not valid cannot be the truth of toys")
         fit_bins = result._problem.dataset.fit_bins
-        totals = np.rint(fit_bins.counts[0] + fit_bins.counts[1]) if fit_bins.is_ratio else None
+        totals = np.rint(fit_bins.observed[0] + fit_bins.observed[1]) if fit_bins.is_ratio else None
         return cls(result._problem, result.value_array, None, totals)
 
     @property
@@ -136,7 +136,7 @@ class Truth:
         reference = self._reference_means if self._totals is None else self._totals / (1 + self._expected)
         if reference is not None:
             counts = [self._expected * reference, reference]
-        fit_bins = dataclasses.replace(problem.dataset.fit_bins, counts=tuple(counts))
+        fit_bins = dataclasses.replace(problem.dataset.fit_bins, observed=tuple(counts))
         return Objective(fit_bins, problem.model, problem.estimator, problem.integration)
 
     def _draw(self, seed: int, index: int) -> FitBins:
@@ -153,14 +153,14 @@ class Truth:
             )
         else:
             counts = (generator.poisson(expected),)
-        return dataclasses.replace(self._problem.dataset.fit_bins, counts=counts)
+        return dataclasses.replace(self._problem.dataset.fit_bins, observed=counts)
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> tuple[Histogram, Histogram | None]:
         """The data and the reference (or None) of one toy of an ensemble, in effective counts."""
         fit_bins = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
-        contents = np.zeros((len(fit_bins.counts), *self._problem.dataset.data.shape))
-        contents.reshape(len(contents), -1)[:, fit_bins.indices] = fit_bins.counts
-        histograms = [Histogram(each, fit_bins.edges) for each in contents]
+        contents = np.zeros((len(fit_bins.observed), *self._problem.dataset.data.shape))
+        contents.reshape(len(contents), -1)[:, fit_bins.indices] = fit_bins.observed
+        histograms = [Histogram(each, self._problem.dataset.edges) for each in contents]
         return histograms[0], histograms[1] if fit_bins.is_ratio else None
 
     def _settings(self) -> dict[str, Any]:
@@ -175,7 +175,7 @@ class Truth:
             np.clip(self._values * 1.01, *np.transpose(list(map(parameters.bounds, parameters.names))))
         )
         arrays = [
-            *fit_bins.edges,
+            *self._problem.dataset.edges,
             self._expected,
             beside,
             fit_bins.scale,
@@ -186,7 +186,7 @@ class Truth:
         return settings | {
             "true": self.values,
             "bins": list(self._problem.dataset.data.shape),
-            "axis": [[float(axis[0]), float(axis[-1])] for axis in fit_bins.edges],
+            "axis": [[float(axis[0]), float(axis[-1])] for axis in self._problem.dataset.edges],
             "reference_occupancy": None
             if self._reference_means is None
             else float(self._reference_means.mean()),

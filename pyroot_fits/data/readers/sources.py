@@ -82,7 +82,7 @@ def _from_file(text: str, means: bool) -> Histogram:
             axis_titles=[column.axis_title],
         )
         histogram.notes = column.notes
-    histogram.name, histogram.file = text, path.resolve()
+    histogram.name, histogram.files = text, (path.resolve(),)
     return histogram
 
 

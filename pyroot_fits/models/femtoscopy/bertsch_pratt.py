@@ -114,7 +114,7 @@ class BertschPratt(Femtoscopic):
         if self.q_inv is None:
             return notes
         check_same_binning(dataset.data, self.q_inv, "q_inv histogram")
-        fit_bins = dataset.fit_bins.take(sum(dataset.fit_bins.counts) > 0)
+        fit_bins = dataset.fit_bins.take(sum(dataset.fit_bins.observed) > 0)
         q_inv = self._stated_q_inv(fit_bins.centres())
         # In any frame, Q_inv is at most |q|.
         corner = self.momentum(tuple(np.abs(axis).max() for axis in dataset.edges))

@@ -1,0 +1,90 @@
+"""Measured points: values with Gaussian errors, at any coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.aliases import Array, Indices
+from ..errors import InputError
+from .histogram import frozen_copy
+
+
+class Points:
+    """Values with errors, such as a published correlation function. They are fitted by least squares.
+
+    x: the points' coordinates, in any order; for two or three dimensions, one array for each axis.
+    y: their values, which may be negative.
+    errors: their standard deviations, or one for all.
+    widths: the widths of the bins around `x`, in its shape, if the points stand for bins.
+
+    >>> Points([1, 2, 4], [0.9, 1.1, 1.0], 0.1)
+    <Points '': 3 points from 1 to 4>
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        errors: ArrayLike,
+        *,
+        widths: ArrayLike | None = None,
+        name: str = "",
+        axis_titles: Sequence[str] = (),
+        value_title: str = "",
+    ) -> None:
+        self.values = frozen_copy(y, "values")
+        if self.values.ndim != 1 or not len(self.values):
+            raise InputError(f"the values must be a list of numbers, but have shape {self.values.shape}")
+        self.coordinates = self._by_axis(x, "coordinates")
+        self.widths = None if widths is None else self._by_axis(widths, "widths")
+        given = frozen_copy(errors, "errors")
+        if given.shape not in ((), self.shape):
+            raise InputError(f"{len(self.values)} values need as many errors, but got shape {given.shape}")
+        self.errors = np.broadcast_to(given, self.shape)
+        self.name, self.value_title = name, value_title
+        self.axis_titles = (*axis_titles, "", "", "")[: self.dimensions]
+        self.titles_are_markup = False  # those of ROOT's own objects are TLatex
+        self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
+        self.files: tuple[Path, ...] = ()
+
+    def _by_axis(self, given: Any, what: str) -> tuple[Array, ...]:
+        axes = np.atleast_2d(frozen_copy(given, what))
+        if axes.ndim != 2 or len(axes) > 3 or axes.shape[1:] != self.shape:
+            raise InputError(
+                f"{len(self.values)} values need as many {what} on each of one to three axes, "
+                f"but got shape {np.shape(given)}"
+            )
+        if not np.isfinite(axes).all():
+            raise InputError(f"the {what} of points must be finite")
+        return tuple(axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.coordinates)
+
+    def centres_of(self, indices: Indices) -> tuple[Array, ...]:
+        return tuple(axis[indices] for axis in self.coordinates)
+
+    def widths_of(self, indices: Indices) -> tuple[Array, ...]:
+        """Zero for points that stand for no bin."""
+        return tuple(axis[indices] for axis in self.widths or np.zeros((self.dimensions, *self.shape)))
+
+    def describe_bin(self, index: int) -> str:
+        place = ", ".join(f"{axis[index]:g}" for axis in self.coordinates)
+        return f"point {index + 1} (counted from 1; at {place})"
+
+    def describe_extent(self) -> str:
+        spans = " × ".join(f"{axis.min():g} to {axis.max():g}" for axis in self.coordinates)
+        return f"{len(self.values)} points from {spans}"
+
+    def __repr__(self) -> str:
+        return f"<Points {self.name!r}: {self.describe_extent()}>"
