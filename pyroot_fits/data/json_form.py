@@ -1,4 +1,4 @@
-"""Arrays and histograms inside JSON documents."""
+"""Arrays, histograms and points inside JSON documents."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from .._support.aliases import Array
 from .histogram import Histogram, check_size
+from .points import Points
 
 _LONGEST_AS_LIST = 2000
 
@@ -54,3 +55,34 @@ def histogram_from_json(stored: dict[str, Any]) -> Histogram:
     )
     histogram.titles_are_markup = stored["titles_are_markup"]
     return histogram
+
+
+def data_to_json(data: Histogram | Points) -> dict[str, Any]:
+    if isinstance(data, Histogram):
+        return histogram_to_json(data)
+    return {
+        "name": data.name,
+        "axis_titles": list(data.axis_titles),
+        "value_title": data.value_title,
+        "titles_are_markup": data.titles_are_markup,
+        "coordinates": [array_to_json(axis) for axis in data.coordinates],
+        "widths": None if data.widths is None else [array_to_json(axis) for axis in data.widths],
+        "values": array_to_json(data.values),
+        "errors": array_to_json(data.errors),
+    }
+
+
+def data_from_json(stored: dict[str, Any]) -> Histogram | Points:
+    if "counts" in stored:
+        return histogram_from_json(stored)
+    points = Points(
+        [array_from_json(axis) for axis in stored["coordinates"]],
+        array_from_json(stored["values"]),
+        array_from_json(stored["errors"]),
+        widths=None if stored["widths"] is None else [array_from_json(axis) for axis in stored["widths"]],
+        name=stored["name"],
+        axis_titles=stored["axis_titles"],
+        value_title=stored["value_title"],
+    )
+    points.titles_are_markup = stored["titles_are_markup"]
+    return points

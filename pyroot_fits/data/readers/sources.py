@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..histogram import Histogram, check_size, telling_variances
+from ..points import Points
 from .root_files import is_root_file, list_root_histograms, read_root_histogram
 from .root_objects import NOT_COUNTS, from_root, is_root_object, note_saturation
 
@@ -19,6 +20,25 @@ def read_histogram(source: Any) -> Histogram:
     from `numpy.histogram` (or `histogram2d`, `histogramdd`), or bare counts. The source is copied.
     """
     return read_contents(source, means=False)
+
+
+def read_points(source: Any, *, errors: Any = None) -> Points:
+    """Read values with errors from a histogram, at its bin centres."""
+    if isinstance(source, Points):
+        return source
+    histogram = read_histogram(source)
+    every = np.arange(histogram.counts.size)
+    variances = histogram.counts if histogram.variances is None else histogram.variances
+    points = Points(
+        histogram.centres_of(every),
+        histogram.counts.ravel(),
+        np.sqrt(variances.ravel()),
+        widths=histogram.widths_of(every),
+        name=histogram.name,
+        axis_titles=histogram.axis_titles,
+    )
+    points.files = histogram.files
+    return points
 
 
 def read_contents(source: Any, *, means: bool) -> Histogram:
