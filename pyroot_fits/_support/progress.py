@@ -1,4 +1,4 @@
-"""A progress bar on standard error, shown only on a terminal."""
+"""Progress on standard error: a bar, shown only on a terminal, and warnings that cannot wait."""
 
 from __future__ import annotations
 
@@ -19,3 +19,11 @@ def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Callable
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(total=total, desc=label, leave=False, bar_format=layout) as bar:
         yield bar.update
+
+
+def notify(warning: str) -> None:
+    """Print a warning at once, above any bar."""
+    from tqdm import tqdm
+
+    tqdm.write(f"warning: {warning}", file=sys.stderr)
+    sys.stderr.flush()

@@ -25,7 +25,8 @@ _HOW_TO_GET_ROOT = (
     "Get it with: pip install 'pyroot-fits[root]' (Linux x86_64, with a C++ compiler), "
     "or from conda-forge with environment.yml."
 )
-
+# The methods of TInterpreter in which PyROOT lets other threads run.
+_RELEASING_THE_GIL = ("Declare", "ProcessLine", "ProcessLineSynch", "LoadFile", "LoadMacro", "ExecuteMacro")
 
 _lock = threading.RLock()
 
@@ -59,11 +60,34 @@ def load_root() -> RootObject:
     return ROOT
 
 
+@contextlib.contextmanager
+def keeping_the_gil() -> Iterator[None]:
+    """No other Python thread runs while ROOT's interpreter does, whoever calls it.
+
+    A thread that never uses ROOT can still free one of its objects, as Dask's profiler and the garbage
+    collector do. The destructor then enters the busy interpreter, which crashes or hangs.
+    """
+    root = load_root()
+    methods = [getattr(root.TInterpreter, name) for name in _RELEASING_THE_GIL]
+    releasing = [method for method in methods if method.__release_gil__]
+    try:
+        for method in releasing:
+            method.__release_gil__ = False
+        yield
+    finally:
+        for method in releasing:
+            method.__release_gil__ = True
+
+
 @functools.cache
 def load_header(name: str) -> RootObject:
     """Compile one of the package's C++ headers, and return the namespace named after it."""
     root = load_root()
-    if not root.gInterpreter.Declare((Path(__file__).parents[1] / "cpp" / f"{name}.h").read_text("utf-8")):
+    with keeping_the_gil():
+        compiled = root.gInterpreter.Declare(
+            (Path(__file__).parents[1] / "cpp" / f"{name}.h").read_text("utf-8")
+        )
+    if not compiled:
         raise RootUnavailableError(f"ROOT's interpreter cannot compile {name}.h.\n{_HOW_TO_GET_ROOT}")
     return getattr(root.pyroot_fits, name)
 

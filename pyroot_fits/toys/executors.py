@@ -1,24 +1,27 @@
-"""Where the toys of an ensemble are fitted: in local processes, or on a Dask cluster."""
+"""Where many fits run: in local processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Generator, Sequence
+import queue
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, TypeVar
 
 from .._support.aliases import Array
 from .._support.checks import whole_number
 from .._support.processes import available_cores, map_in_processes
-from .._support.root import one_thread_at_a_time
+from .._support.progress import notify
+from .._support.root import keeping_the_gil, one_thread_at_a_time
 from ..errors import InputError
-from .experiment import Experiment
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 _MOST_JOBS = 1024
 _CONNECT_SECONDS = 15
 _TASKS_IN_FLIGHT = 2000
-
-Finished = Generator[tuple[range, Array], None, None]
+_QUIET_SECONDS = 1.0  # without a result, before the scheduler is asked whether it has workers
 
 
 def check_executor(jobs: int | None, scheduler: str | None) -> None:
@@ -29,36 +32,52 @@ def check_executor(jobs: int | None, scheduler: str | None) -> None:
 
 
 def execute(
-    experiment: Experiment, chunks: Sequence[range], jobs: int | None, scheduler: str | None
-) -> Finished:
-    """Each chunk with its rows, exactly once, in any order."""
-    if not chunks:
+    experiment: Callable[[range], Array], chunks: Sequence[range], jobs: int | None, scheduler: str | None
+) -> Generator[tuple[range, Array], None, None]:
+    """Each chunk of toys with its rows."""
+    return distribute(experiment, chunks, jobs, scheduler, warm_up=lambda: experiment(chunks[0][:1]))
+
+
+def distribute(
+    work: Callable[[T], U],
+    items: Sequence[T],
+    jobs: int | None,
+    scheduler: str | None,
+    warm_up: Callable[[], object] = lambda: None,
+) -> Generator[tuple[T, U], None, None]:
+    """Each item with the result of `work` on it, exactly once, in any order.
+
+    The work, items and results must be picklable, and only the work may hold ROOT's objects. `warm_up` is
+    called before local workers start: what ROOT compiles in it, the forks inherit.
+    """
+    if not items:
         return
     if scheduler is not None:
-        yield from _on_cluster(experiment, chunks, scheduler)
+        yield from _on_cluster(work, items, scheduler)
         return
-    workers = min(jobs or available_cores(), len(chunks))
+    workers = min(jobs or available_cores(), len(items))
     if workers > 1:
-        experiment(chunks[0][:1])  # ROOT compiles its bindings once, and the forks inherit them
-    yield from map_in_processes(experiment, chunks, workers)
+        warm_up()
+    yield from map_in_processes(work, items, workers)
 
 
-@one_thread_at_a_time()
-def _run_packed(packed: bytes, indices: range) -> Array:
+def _run_packed(work: bytes, item: bytes) -> Any:
     import cloudpickle
 
-    rows: Array = cloudpickle.loads(packed)(indices)
-    return rows
+    with one_thread_at_a_time(), keeping_the_gil():
+        return cloudpickle.loads(work)(cloudpickle.loads(item))
 
 
-def _on_cluster(experiment: Experiment, chunks: Sequence[range], address: str) -> Finished:
+def _on_cluster(
+    work: Callable[[T], U], items: Sequence[T], address: str
+) -> Generator[tuple[T, U], None, None]:
     import cloudpickle
 
     try:
         import distributed
     except ImportError as error:
         raise InputError("a scheduler needs Dask: pip install 'pyroot-fits[cluster]'") from error
-    packed = cloudpickle.dumps(experiment)
+    packed = cloudpickle.dumps(work)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -66,21 +85,38 @@ def _on_cluster(experiment: Experiment, chunks: Sequence[range], address: str) -
     with client:
         # As the result of a task, and not as scattered data, it can be made anew when a worker dies.
         shared = client.submit(bytes, packed)
-        waiting = iter(chunks)
-        running: dict[Any, range] = {}
-        finished = distributed.as_completed(loop=client.loop)
+        waiting = iter(items)
+        running: dict[Any, T] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def submit(count: int) -> None:
-            for chunk in itertools.islice(waiting, count):
-                future = client.submit(_run_packed, shared, chunk, pure=False)
-                running[future] = chunk
-                finished.add(future)
+            for item in itertools.islice(waiting, count):
+                # Dask would search an item for its own keys and tasks, and unpack it in another thread.
+                future = client.submit(_run_packed, shared, cloudpickle.dumps(item), pure=False)
+                running[future] = item
+                future.add_done_callback(finished.put)
 
         submit(_TASKS_IN_FLIGHT)
-        for future in finished:
+        while running:
+            future = _next_finished(finished, client, address)
             try:
-                rows = future.result()
+                result = future.result()
             except (distributed.KilledWorker, ImportError, CancelledError) as error:
-                raise ChildProcessError(f"the cluster could not fit the toys: {error}") from error
-            yield running.pop(future), rows
+                raise ChildProcessError(f"the cluster could not do the fits: {error}") from error
+            yield running.pop(future), result
             submit(1)
+
+
+def _next_finished(finished: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Having no workers is no error: those of a batch system may still be in its queue."""
+    has_told = False
+    while True:
+        try:
+            return finished.get(timeout=_QUIET_SECONDS)
+        except queue.Empty:
+            if not has_told and client.status == "running" and not client.nthreads():
+                notify(
+                    f"the Dask scheduler at {address} has no workers: waiting for one. "
+                    f"Start one with `dask worker {address}`, or stop and leave out the scheduler"
+                )
+                has_told = True
