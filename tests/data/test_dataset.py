@@ -116,15 +116,15 @@ def test_scaling_changes_nothing_but_the_normalisation(seed, log_a, log_b, estim
         assert result.errors[name] / factor == pytest.approx(error, rel=0.02)
 
 
-def test_weighted_counts_agree_with_iminuit():
+def test_many_weighted_counts_agree_with_iminuit():
     random = np.random.default_rng(3)
-    x, weights = random.triangular(0, 0, 2, 4000) / 2, random.exponential(size=4000)
+    x, weights = random.triangular(0, 0, 2, 800_000) / 2, random.exponential(size=800_000)
     (sums, edges), squares = (
         np.histogram(x, 20, (0, 0.8), weights=weights),
         np.histogram(x, 20, (0, 0.8), weights=weights**2)[0],
     )
     cost = ExtendedBinnedNLL(np.c_[sums, squares], edges, lambda x, a, b: a * x + b * x**2 / 2)
-    oracle = Minuit(cost, a=8000, b=-8000).migrad().hesse()
+    oracle = Minuit(cost, a=1.6e6, b=-1.6e6).migrad().hesse()
     result = pf.fit(pf.Histogram(sums, edges, variances=squares), "[a]+[b]*x", density=True)
     assert result.chi2 == pytest.approx(oracle.fval, abs=1e-3)
     assert list(result.errors.values()) == pytest.approx(list(oracle.errors), rel=0.01)

@@ -1,0 +1,93 @@
+"""Turns sums of weights into effective counts.
+
+A sum of weights S with variance V behaves like a Poisson count multiplied by the unit ⟨w²⟩/⟨w⟩: the scaled
+Poisson distribution of Bohm and Zech. docs/weights.md says how the unit is found, and why not as V/S.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array, Indices
+from .histogram import Histogram, has_equal_widths
+from .weights_pooling import POOL, pool
+
+SINGLE_PRECISION = 1e-5  # what a few operations on a TH1F may lose
+# A bin's own V/S shifts a fit by about √(bins / counts per bin) σ at most, hence by 0.05 σ from here on.
+OWN_FROM_COUNTS_PER_BIN = 400
+_WIDEST_SPREAD = 1.5
+
+
+class EffectiveCounts(NamedTuple):
+    """Contents divided by their unit. If the weights differ within bins, the counts are not Poisson ones.
+
+    They then have `variances` of their own, and the `spread` ⟨w³⟩⟨w⟩/⟨w²⟩² − 1 describes the weights: it is
+    0 for equal ones, and ½ for exponential ones.
+    """
+
+    counts: Array
+    unit: Array | float  # the content that one effective count stands for
+    notes: tuple[str, ...] = ()
+    variances: Array | None = None
+    spread: float = 0.0
+
+
+def is_uniform(values: Array) -> bool:
+    return bool(values.max() - values.min() <= SINGLE_PRECISION * values.max())
+
+
+def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts | None:
+    """The original counts, if all weights in a bin are equal, and those of the empty bins can be told."""
+    own, entries = _own(sums, squares)
+    filled, whole = sums > 0, np.rint(entries)
+    if (np.abs(entries - whole) > np.minimum(SINGLE_PRECISION * entries, 0.05)).any():
+        return None
+    volumes = np.prod(places.widths_of(bins), axis=0)
+    if is_uniform(factors := (own * volumes)[filled]):
+        return EffectiveCounts(whole, factors.mean() / volumes)
+    if np.count_nonzero(whole > 1) < min(3, int(filled.sum())):  # any single entry looks whole
+        return None
+    unit = sums / np.maximum(whole, 1)
+    if not filled.all():
+        guess = pool(places.edges, bins, own, entries, sums).values
+        miss = np.median(np.abs(np.log(guess[filled] / own[filled])))
+        if miss * np.count_nonzero(~filled) > 0.05 * math.sqrt(whole.sum()):
+            return None
+        unit = np.where(filled, unit, guess)
+    return EffectiveCounts(whole, unit)
+
+
+def weighted(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts:
+    """Effective counts with the unit of each bin's neighbours, or its own where that is precise."""
+    own, entries = _own(sums, squares)
+    precise = entries > OWN_FROM_COUNTS_PER_BIN * len(bins)
+    if precise.all():
+        return EffectiveCounts(entries, own)
+    unit, pooled_entries = pool(places.edges, bins, own, entries, sums)
+    counts, variances = sums / unit, squares / unit**2
+    # V − unit · S has the variance (spread + 2 spread²) S for gamma-distributed weights, and nearly so for
+    # others. The unit's own noise adds to it, and so does a step, which only the fuller bins resolve.
+    share = 1 / (1 + pooled_entries / (2 * POOL)) ** 2
+    scatter = np.sum(share * (variances - counts) ** 2 / (1 + counts / np.maximum(pooled_entries, 1)))
+    spread = min((math.sqrt(1 + 8 * scatter / np.sum(share * counts)) - 1) / 4, _WIDEST_SPREAD)
+    unit[precise] = own[precise]
+    counts[precise] = variances[precise] = entries[precise]
+    return EffectiveCounts(counts, unit, variances=variances, spread=spread)
+
+
+def is_divided_by_widths(places: Histogram, bins: Indices, unit: Array | float) -> bool:
+    """Whether the unit goes as one over the bins' widths, as it does after `Scale(1, "width")`."""
+    if not isinstance(unit, np.ndarray) or all(map(has_equal_widths, places.edges)):
+        return False
+    volumes = np.prod(places.widths_of(bins), axis=0)
+    return bool(np.log(unit * volumes).std() < 0.5 * np.log(unit).std())
+
+
+def _own(sums: Array, squares: Array) -> tuple[Array, Array]:
+    """Each bin's V/S and S²/V; zero for an empty one."""
+    filled = sums > 0
+    unit = np.divide(squares, sums, out=np.zeros(len(sums)), where=filled)
+    return unit, np.divide(sums, unit, out=np.zeros(len(sums)), where=filled)
