@@ -10,7 +10,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+_GREEK_NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+_GREEK_NAMES += " phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+GREEK_LETTERS = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστφχψωΓΔΘΛΞΠΣΦΨΩ", strict=True))
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{letter: rf"$\{name}$" for name, letter in GREEK_LETTERS.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -18,11 +23,29 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     ">": "$>$",
     "|": "$|$",
     "±": r"$\pm$",
-    "χ": r"$\chi$",
-    "λ": r"$\lambda$",
-    "σ": r"$\sigma$",
+    "−": "$-$",
     "²": "$^2$",
 }
+
+
+class Typeset(str):
+    """The text of a cell, which has a form of its own in LaTeX."""
+
+    latex: str
+
+    def __new__(cls, text: str, latex: str = "") -> Typeset:
+        cell = super().__new__(cls, text)
+        cell.latex = latex
+        return cell
+
+
+def latex_text(text: str) -> str:
+    """LaTeX that prints this text."""
+    if isinstance(text, Typeset):
+        return text.latex
+    escaped = "".join(_LATEX.get(character, character) for character in _one_line(text))
+    # At the start of a row, these would belong to the line break before them.
+    return re.sub(r"^(?=\s*[\[*])", "{}", re.sub(r"(?<!\\)\$\$", "", escaped))
 
 
 @dataclass(frozen=True)
@@ -66,16 +89,11 @@ class Table:
         return output.getvalue()
 
     def latex(self) -> str:
-        def escape(cell: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in _one_line(cell)).replace(
-                "$$", ""
-            )
-
-        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (self.header, *self.rows))
+        header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in (self.header, *self.rows))
         lines = [
             r"\begin{table}",
             r"\centering",
-            rf"\caption{{{escape(' '.join([*self.above, *self.below]))}}}",
+            rf"\caption{{{' '.join(map(latex_text, [*self.above, *self.below]))}}}",
             rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
             *(r"\hline", header, r"\hline", *rows, r"\hline"),
             r"\end{tabular}",
@@ -97,16 +115,16 @@ def _inert_in_spreadsheets(cell: str) -> str:
     return cell
 
 
-def round_to_error(value: float, error: float) -> tuple[str, str]:
-    """A value and its error as text, the error having three significant digits."""
+def round_to_error(value: float, error: float, digits: int = 3) -> tuple[str, str]:
+    """A value and its error as text, the error having this many significant digits."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
-        return f"{value:.6g}", f"{error:.3g}" if math.isfinite(error) else "n/a"
-    last_digit = math.floor(math.log10(float(f"{error:.2e}"))) - 2
+        return f"{value:.6g}", f"{error:.{digits}g}" if math.isfinite(error) else "n/a"
+    last_digit = math.floor(math.log10(float(f"{error:.{digits - 1}e}"))) - digits + 1
     if -9 <= last_digit <= 4 and abs(value) < 1e12:
         decimals = max(-last_digit, 0)
         return f"{round(value, decimals) + 0.0:.{decimals}f}", f"{error:.{decimals}f}"
     first_digit = math.floor(math.log10(abs(value))) if value else last_digit
-    return f"{value:.{min(max(first_digit - last_digit, 0), 15)}e}", f"{error:.2e}"
+    return f"{value:.{min(max(first_digit - last_digit, 0), 15)}e}", f"{error:.{digits - 1}e}"
 
 
 def with_error(value: float, error: float) -> str:
