@@ -120,8 +120,8 @@ def test_many_weighted_counts_agree_with_iminuit():
     random = np.random.default_rng(3)
     x, weights = random.triangular(0, 0, 2, 800_000) / 2, random.exponential(size=800_000)
     (sums, edges), squares = (
-        np.histogram(x, 20, (0, 0.8), weights=weights),
-        np.histogram(x, 20, (0, 0.8), weights=weights**2)[0],
+        np.histogram(x, 10, (0, 0.8), weights=weights),
+        np.histogram(x, 10, (0, 0.8), weights=weights**2)[0],
     )
     cost = ExtendedBinnedNLL(np.c_[sums, squares], edges, lambda x, a, b: a * x + b * x**2 / 2)
     oracle = Minuit(cost, a=1.6e6, b=-1.6e6).migrad().hesse()
