@@ -1,36 +1,68 @@
-// Evaluates a TF1, TF2 or TF3 at many points in one call from Python.
+// Evaluates a TF1, TF2, TF3 or TFormula at many points in one call from Python.
 #pragma cling optimize(2)
 #include <TF1.h>
+#include <TFormula.h>
+
+#include <limits>
+#include <vector>
 
 namespace pyroot_fits {
 namespace evaluate {
 
+// TF1 tells only its subclasses what it is made of.
+struct Kinds : TF1 {
+   static bool IsComposed(const TF1 &function) { return bool(function.*(&Kinds::fComposition)); }
+   static bool IsOnlyPoints(const TF1 &function)
+   {
+      return !function.GetFormula() && !function.GetMethodCall() && !IsComposed(function) &&
+             !(function.*(&Kinds::fFunctor));
+   }
+};
+
 // The arrays are the caller's, and are given once: on few bins, passing them costs more than the function.
 // `points` holds the coordinates of one point after another.
 struct AtPoints {
-   AtPoints(TF1 &function, const double *points, int dimensions, long count, const double *parameters, double *values)
-      : fFunction(function), fPoints(points), fDimensions(dimensions), fCount(count), fParameters(parameters),
-        fValues(values)
+   AtPoints(TObject &function, const double *points, int dimensions, long count, const double *parameters,
+            double *values)
+      : fFunction(dynamic_cast<TF1 *>(&function)), fFormula(dynamic_cast<TFormula *>(&function)), fPoints(points),
+        fDimensions(dimensions), fCount(count), fParameters(parameters), fValues(values)
    {
    }
-   void Run() const;
+   void Run();
 
-   TF1 &fFunction;
+   TF1 *fFunction;
+   TFormula *fFormula;
    const double *fPoints;
    int fDimensions;
    long fCount;
    const double *fParameters;
    double *fValues;
+   std::vector<long> fRejected;
 };
 
-void AtPoints::Run() const
+void AtPoints::Run()
 {
-   const bool interpreted = fFunction.GetMethodCall();
    const double *point = fPoints;
+   if (fFormula) {
+      for (long i = 0; i < fCount; ++i, point += fDimensions)
+         fValues[i] = fFormula->EvalPar(point, fParameters);
+      return;
+   }
+   // EvalPar divides by the integral at the parameters that were last set.
+   if (fFunction->IsEvalNormalized())
+      fFunction->SetParameters(fParameters);
+   const bool interpreted = fFunction->GetMethodCall();
+   fRejected.clear();
+   TF1::RejectPoint(false);
    for (long i = 0; i < fCount; ++i, point += fDimensions) {
       if (interpreted)
-         fFunction.InitArgs(point, fParameters);
-      fValues[i] = fFunction.EvalPar(point, fParameters);
+         fFunction->InitArgs(point, fParameters);
+      fValues[i] = fFunction->EvalPar(point, fParameters);
+      if (TF1::RejectedPoint()) {
+         fValues[i] = std::numeric_limits<double>::quiet_NaN();
+         fRejected.push_back(i);
+         TF1::RejectPoint(false);
+      }
    }
 }
 

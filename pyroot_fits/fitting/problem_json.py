@@ -13,8 +13,9 @@ from ..data.json_form import array_from_json, histogram_from_json
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, estimator_names, find_estimator
 from ..models.base import Model
+from ..models.binwise import Binwise
 from ..models.catalogue import model_from_recipe, resolve_model
-from ..models.function import Binwise, PythonFunction
+from ..models.function import PythonFunction
 from .parameters import Parameters
 from .prediction import Integration
 from .problem import Problem
@@ -76,7 +77,7 @@ def _stored_predictions(
             )
         return at_best
 
-    return Binwise(name, names, dataset.edges, dataset.fit_bins.indices, curve)
+    return Binwise(name, names, dataset.fit_bins, curve)
 
 
 def _estimator(name: str, kind: str, shift: float | None) -> Estimator:

@@ -10,8 +10,9 @@ from ..data.readers.root_objects import is_root_object
 from ..errors import InputError, unknown_name
 from .base import Constant, Model
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
-from .formula import Formula, RootFunction
+from .formula import Formula, read_formula
 from .function import PythonFunction
+from .root_function import RootFunction
 
 _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 
@@ -67,9 +68,9 @@ def _resolve(model: Any, dimensions: int | None, named_parameters: Iterable[str]
     if model in FEMTOSCOPIC_NAMES:
         return make_femtoscopic(model, {})
     try:
-        return Formula(model, dimensions)
+        return read_formula(model, dimensions)
     except InputError:
-        if re.fullmatch(r"[A-Za-z][\w -]+", model):
+        if re.fullmatch(r"[A-Za-z][\w -]{1,60}", model):
             raise unknown_name("model", model, ["constant", *FEMTOSCOPIC_NAMES, *_ROOT_NAMES]) from None
         raise
 

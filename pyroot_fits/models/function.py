@@ -1,25 +1,37 @@
-"""Models that are Python functions on arrays."""
+"""Models that are Python functions."""
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import inspect
+import math
 import numbers
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._support.aliases import Array
 from ..data.fit_bins import FitBins
-from ..data.histogram import Edges, locate, shape_of
 from ..errors import InputError
 from .base import Coordinates, Curve, Model
+from .binwise import Binwise
+from .function_styles import may_be_a_sequence, sequence_style
 
 _PROBED_BINS = 1000
+_NEEDS_A_NUMBER = re.compile(
+    r"truth value of an array|to (a )?(Python )?scalar|is read-only"
+)  # NumPy's words
+_OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  # those of `math`
 
 
 class PythonFunction(Model):
-    """`f(x, a, b)` or `f(x, y, z, a, b)`. Defaults are start values; `*args` take `extra_names`."""
+    """`f(x, a, b)` or `f(x, y, z, a, b)`, on arrays or on numbers. Defaults are start values.
+
+    The parameters of `f(x, *values)` take `extra_names`; those of `f(x, p)` do too, or are p0, p1, ….
+    """
 
     def __init__(
         self, function: Callable[..., Any], dimensions: int | None, extra_names: Iterable[str]
@@ -44,6 +56,13 @@ class PythonFunction(Model):
         if any(each.kind == each.VAR_POSITIONAL for each in arguments):
             names += [name for name in dict.fromkeys(extra_names) if name not in names + self._keywords]
         self.parameters = (*names, *self._keywords)
+        self._takes_arrays: bool | None = None  # unknown until it is called
+        self._style = None
+        if len(arguments) == len(positional) == 2 and may_be_a_sequence(function, positional[1].name):
+            self._style = sequence_style(function, self.name, dimensions, list(dict.fromkeys(extra_names)))
+        if self._style:
+            self.parameters = self._style.names
+            self.dimensions = (dimensions or self._style.axes) if self._style.axes else 1
         if not self.parameters:
             raise InputError(
                 f"{self.name} has no parameters after its {self.dimensions} coordinate(s): "
@@ -56,22 +75,68 @@ class PythonFunction(Model):
         }
 
     def bind(self, coordinates: Coordinates) -> Curve:
-        function, keywords, shape = self.function, self._keywords, coordinates[0].shape
-        positional = len(self.parameters) - len(keywords)
+        shape = coordinates[0].shape
         for axis in coordinates:
             axis.flags.writeable = False  # the same arrays serve every call
 
         def curve(values: Array) -> Array:
-            if keywords:
-                named = dict(zip(keywords, values[positional:], strict=True))
-                result = function(*coordinates, *values[:positional], **named)
-            else:
-                result = function(*coordinates, *values)
+            if self._takes_arrays is False:
+                return self._point_by_point(coordinates, values)
+            try:
+                result = self._call(coordinates, values)
+            except (TypeError, ValueError, DeprecationWarning) as error:
+                return self._retried(coordinates, values, error)
+            self._takes_arrays = self._takes_arrays or shape != (1,) or None
             if type(result) is np.ndarray and result.shape == shape and result.dtype == np.float64:
                 return result
             return self._as_values(result, shape)
 
         return curve
+
+    def _call(self, coordinates: Sequence[Any], values: Array) -> Any:
+        if self._style:
+            try:
+                return self.function(coordinates if self._style.axes else coordinates[0], values.copy())
+            except IndexError as error:
+                raise InputError(
+                    f"{self.name} raised IndexError ({error}): if it reads more than {len(values)} "
+                    "parameters, give the last in `start`, as p0, p1, … are named"
+                ) from error
+        if not self._keywords:
+            return self.function(*coordinates, *values)
+        positional = len(values) - len(self._keywords)
+        named = dict(zip(self._keywords, values[positional:], strict=True))
+        return self.function(*coordinates, *values[:positional], **named)
+
+    def _retried(self, coordinates: Coordinates, values: Array, error: Exception) -> Array:
+        """After a call on arrays has failed: `math.exp(x)` and `if x > 0` need one point at a time."""
+        is_certain = _NEEDS_A_NUMBER.search(str(error))
+        if not is_certain and (self._takes_arrays or not isinstance(error, TypeError)):
+            raise error
+        try:
+            result = self._point_by_point(coordinates, values)
+        except Exception:
+            if is_certain:
+                raise
+            raise error from None
+        self._takes_arrays = False
+        return result
+
+    def _point_by_point(self, coordinates: Coordinates, values: Array) -> Array:
+        results = []
+        for point in zip(*coordinates, strict=True):
+            # Where NumPy would give NaN or infinity, `math` raises.
+            try:
+                results.append(self._call(list(point), values))
+            except (OverflowError, ZeroDivisionError):
+                results.append(math.nan)
+            except ValueError as error:
+                if not _OUTSIDE_DOMAIN.match(str(error)):
+                    raise
+                results.append(math.nan)
+            if np.ndim(results[-1]):
+                raise InputError(f"{self.name} must return one number for one point")
+        return self._as_values(results, coordinates[0].shape)
 
     def _as_values(self, result: Any, shape: tuple[int, ...]) -> Array:
         array = np.asarray(result)
@@ -87,41 +152,37 @@ class PythonFunction(Model):
     def suited_to(self, fit_bins: FitBins, values: Array) -> Model:
         """Itself, if a point's value depends on that point alone; else a model that sees all bins at once.
 
-        A template, a convolution or `y / y.sum()` would go wrong on a part of the bins.
+        A template, a convolution or `y / y.sum()` would go wrong on a part of the bins. Such a function
+        gets the bins of the fit range or, if it insists on their number, all bins of the data.
         """
         points = fit_bins.centres()
         curve = self.bind(points)
-        some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
-        whole = curve(values)[some].copy()
         try:
+            whole = curve(values).copy()
+        except (ValueError, IndexError) as error:
+            return self._on_all_bins(fit_bins, values, error)
+        some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
+        with contextlib.suppress(ValueError, IndexError):  # it insists on the number of bins
             part = self.bind(tuple(axis[some].copy() for axis in points))(values)
-            if ((np.abs(part - whole) <= 1e-10 * np.abs(whole)) | ~np.isfinite(whole)).all():
+            if (
+                (np.abs(part - whole[some]) <= 1e-10 * np.abs(whole[some])) | ~np.isfinite(whole[some])
+            ).all():
                 return self
+        return self._binwise(fit_bins, curve)
+
+    def _on_all_bins(self, fit_bins: FitBins, values: Array, error: Exception) -> Model:
+        indices = np.arange(math.prod(fit_bins.places.shape))
+        if len(indices) == len(fit_bins):
+            raise error
+        every_bin = dataclasses.replace(fit_bins, indices=indices)
+        curve = self.bind(every_bin.centres())
+        try:
+            curve(values)
         except (ValueError, IndexError):
-            pass  # it insists on the full number of bins
-        model = Binwise(self.name, self.parameters, fit_bins.places.edges, fit_bins.indices, curve)  # type: ignore[union-attr]
+            raise error from None
+        return self._binwise(every_bin, curve)
+
+    def _binwise(self, fit_bins: FitBins, curve: Curve) -> Model:
+        model = Binwise(self.name, self.parameters, fit_bins, curve)
         model.start = self.start
         return model
-
-
-class Binwise(Model):
-    """A model whose `curve` gives the values of a fixed set of bins, all at once."""
-
-    is_smooth = False
-
-    def __init__(self, name: str, parameters: tuple[str, ...], edges: Edges, bins: Any, curve: Curve) -> None:
-        self.name, self.parameters, self.dimensions = name, parameters, len(edges)
-        self._edges, self._bins, self._curve = edges, bins, curve
-        self._latest: tuple[bytes, Array] = (b"", np.empty(0))
-
-    def bind(self, coordinates: Coordinates) -> Curve:
-        flat = np.ravel_multi_index(locate(self._edges, coordinates), shape_of(self._edges))
-        rows = np.minimum(np.searchsorted(self._bins, flat), len(self._bins) - 1)
-        outside = self._bins[rows] != flat
-
-        def curve(values: Array) -> Array:
-            if self._latest[0] != values.tobytes():  # the blocks of a large fit ask in turn
-                self._latest = (values.tobytes(), self._curve(values))
-            return np.where(outside, np.nan, self._latest[1][rows])
-
-        return curve

@@ -1,0 +1,119 @@
+"""The way into ROOT's TFormula: what text may enter, compiling it once, and evaluating it at many points."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array, RootObject
+from .._support.root import captured_errors, load_header, load_root
+from ..errors import InputError
+from .base import Coordinates
+from .formula_code import nesting
+from .named_shapes import SHAPE, highest_index
+
+# ROOT's parser and its compiler recurse, and crash when they run out of stack.
+MOST_CHARACTERS = 50_000
+MOST_OPERATORS = 4000
+DEEPEST_NESTING = 50
+MOST_PARAMETERS = 1000
+
+# A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
+NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
+NAMED_PARAMETER = re.compile(r"(?<!\w)\[(?!p?\d+\]|\d+\.\.\d+\])([^\[\]]+)\]")
+
+
+class Compiled(NamedTuple):
+    formula: RootObject  # shared, so its own parameters are never set
+    code: str
+    names: tuple[str, ...]
+    axes: int
+
+
+def code_of(formula: RootObject) -> str:
+    return "".join(str(formula.GetExpFormula("CLING")).split())
+
+
+def check_text(expression: str) -> None:
+    """Refuse what is no formula, and what would crash ROOT. The text holds no spaces."""
+    shown = repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
+    if len(expression) > MOST_CHARACTERS:
+        raise InputError(f"a formula can have at most {MOST_CHARACTERS} characters: {shown}")
+    if not all(name.isprintable() for name in NAMED_PARAMETER.findall(expression)):
+        raise InputError(f"a parameter's name must be printable: {shown}")
+    text = NAMED_PARAMETER.sub("[a]", expression)  # names never reach ROOT
+    if found := NOT_IN_A_FORMULA.search(text):
+        raise InputError(f"a formula cannot hold {found[0]!r}: {shown}; pass code as a TF1")
+    if nesting(text) < 0 or re.search(r"[\[\]]", re.sub(r"\[[^\[\]]+\]", "", text)):
+        raise InputError(f"{shown} is not a valid formula: its brackets do not pair up")
+    chained_powers = max(part.count("^") for part in re.split(r"[\w\])][-+*/,]", text.replace("**", "^")))
+    if nesting(text) + chained_powers > DEEPEST_NESTING or re.search(f"[-+!~]{{{DEEPEST_NESTING}}}", text):
+        raise InputError(f"a formula's nesting can be at most {DEEPEST_NESTING} levels deep: {shown}")
+    if len(re.findall(r"[-+*/%^<>=&|?,]", text)) > MOST_OPERATORS:
+        raise InputError(f"a formula can have at most {MOST_OPERATORS} operators: {shown}")
+    too_long_a_number = re.search(r"(?:\[p?|\.\.|pol|cheb|\()\d{100}|x\[\d{4}", text)
+    names = set(NAMED_PARAMETER.findall(expression))
+    if too_long_a_number or max(highest_index(text), len(names) - 1) >= MOST_PARAMETERS:
+        raise InputError(f"a formula can have at most {MOST_PARAMETERS} parameters: {shown}")
+    if "++" in text and SHAPE.search(text):
+        raise InputError(f"ROOT's ++ cannot join shapes that have parameters: write + in {shown}")
+    if re.search(rf"{SHAPE.pattern}\(0\d", text):
+        raise InputError(f"a shape's first parameter is numbered without leading zeros: {shown}")
+
+
+def uses_listed_functions(expression: str) -> bool:
+    """Whether it names a TF1 of this session, which may change or be absent elsewhere."""
+    listed = load_root().gROOT.GetListOfFunctions()
+    words = _other_words(expression)
+    return any(listed.FindObject(word) for word in words)
+
+
+@functools.lru_cache(maxsize=256)
+def _other_words(expression: str) -> set[str]:
+    return set(re.findall(r"[A-Za-z_]\w*", SHAPE.sub("", NAMED_PARAMETER.sub("", expression))))
+
+
+def compile_formula(expression: str) -> Compiled:
+    """What ROOT makes of a checked text. It sees harmless names, which it sorts as it would the real ones."""
+    names = sorted(set(NAMED_PARAMETER.findall(expression)))
+    aliases = {name: f"q{rank:04d}" for rank, name in enumerate(names)}
+    text = NAMED_PARAMETER.sub(lambda found: f"[{aliases[found[1]]}]", expression)
+    with captured_errors() as errors:
+        formula = load_root().TFormula("pyroot_fits_model", text, False) if text else None
+    if formula is None or errors or not formula.IsValid():
+        reason = re.sub(r"^.*?(error: |Error in <[^>]*>: )", "", errors[0]) if errors else "it is empty"
+        raise InputError(f"{expression!r} is not a valid formula: {reason}")
+    real = {alias: name for name, alias in aliases.items()}
+    found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
+    axes = max(int(formula.GetNdim()), 1)
+    return Compiled(formula, code_of(formula), tuple(real.get(name, name) for name in found), axes)
+
+
+compile_once = functools.lru_cache(maxsize=256)(compile_formula)
+
+
+class BoundFunction:
+    """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
+
+    def __init__(self, function: RootObject, coordinates: Coordinates, parameters: int) -> None:
+        self._function, self._points = (
+            function,
+            np.column_stack(coordinates).astype(float, copy=False).ravel(),
+        )
+        self._parameters, self._result = np.empty(parameters), np.empty(len(coordinates[0]))
+        shape = (len(coordinates), len(self._result))
+        arrays = (self._points, *shape, self._parameters, self._result)
+        self._loop = load_header("evaluate").AtPoints(function, *arrays)
+        self._run = self._loop.Run
+
+    def __call__(self, values: Array) -> Array:
+        self._parameters[:] = values
+        self._run()
+        return self._result
+
+    def rejected(self) -> list[int]:
+        """The points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
+        return list(self._loop.fRejected)
