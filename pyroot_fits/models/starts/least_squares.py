@@ -1,0 +1,51 @@
+"""Many small linear least-squares problems at once, with bounds on the unknowns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._support.aliases import Array
+
+_RIDGE = 1e-11  # it leaves an unknown without effect at zero
+_PINNED = 1e6
+
+
+def solve_within(
+    columns: Array, target: Array, low: Array, high: Array, damping: Array | float = 0.0
+) -> Array:
+    """For each problem p, the x between `low` and `high` that brings x @ columns[p] closest to target[p].
+
+    `damping` shortens an unknown as in Marquardt's method, relative to its column's length. An unknown that
+    leaves its bounds is pinned there and the others are solved for again, which is close enough for a start.
+    """
+    columns = np.where(np.isfinite(columns), columns, 0.0)
+    lengths = np.abs(columns).max(axis=2)
+    lengths[lengths < 1e-290] = np.inf
+    columns /= lengths[:, :, None]  # before any square, which could overflow
+    norms = np.maximum(np.sqrt(np.einsum("pkn,pkn->pk", columns, columns)), 1.0)
+    stiffness = np.sqrt(damping + _RIDGE**2) * norms
+    target = np.where(np.isfinite(target), target, 0.0)
+    solution = _solve(columns, target, stiffness, np.zeros_like(stiffness)) / lengths
+    pinned = np.zeros(solution.shape, bool)
+    for _ in range(2):
+        inside = np.clip(solution, low, high)
+        outside = (inside != solution) & ~pinned & np.isfinite(lengths)
+        again = outside.any(axis=1)
+        if not again.any():
+            break
+        pinned |= outside
+        anchors = np.where(pinned, inside * lengths, 0.0)[again]
+        held = np.where(pinned, _PINNED, stiffness)[again]
+        solution[again] = _solve(columns[again], target[again], held, anchors) / lengths[again]
+    return np.clip(solution, low, high)
+
+
+def _solve(columns: Array, target: Array, stiffness: Array, anchors: Array) -> Array:
+    """By QR, since the normal equations of a polynomial on a remote axis lose all digits."""
+    problems, unknowns, places = columns.shape
+    system = np.zeros((problems, unknowns + 1, places + unknowns))
+    system[:, :-1, :places], system[:, -1, :places] = columns, target
+    each = np.arange(unknowns)
+    system[:, each, places + each], system[:, -1, places:] = stiffness, stiffness * anchors
+    triangle = np.asarray(np.linalg.qr(system.transpose(0, 2, 1), mode="r"))
+    return np.linalg.solve(triangle[:, :unknowns, :-1], triangle[:, :unknowns, -1:])[:, :, 0]

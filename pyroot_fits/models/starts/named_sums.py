@@ -1,0 +1,131 @@
+"""What is known beforehand of sums of ROOT's named shapes, and a first guess at them from a grid."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ..._support.aliases import Array
+from ..expression import Expression
+from ..named_shapes import Term
+from .amplitudes import AMPLE, Amplitude
+from .sample import Sample
+from .scales import CORRELATION, EXPONENT, NUMBER, POSITION, RATE, WIDTH, Role
+
+_AMPLITUDE, _LOGARITHM = Role("amplitude"), Role("logarithm")
+_X, _Y, _Z = ((Role(POSITION, axis), Role(WIDTH, axis)) for axis in range(3))
+_ROLES = {
+    **dict.fromkeys(("gaus", "gausn", "landau", "landaun", "breitwigner"), (_AMPLITUDE, *_X)),
+    **dict.fromkeys(("crystalball", "crystalballn"), (_AMPLITUDE, *_X, Role(NUMBER), Role(EXPONENT))),
+    "xygaus": (_AMPLITUDE, *_X, *_Y),
+    "xyzgaus": (_AMPLITUDE, *_X, *_Y, *_Z),
+    "bigaus": (_AMPLITUDE, *_X, *_Y, Role(CORRELATION)),
+    "xylandau": (_AMPLITUDE, *_X, *_Y),
+    "xylandaun": (*_X, *_Y),
+}
+_USUAL_TAIL = (1.5, 3.0)  # a Crystal Ball's α and n
+
+
+class NamedSum:
+    """A model that is a sum of named shapes, seen on a sample."""
+
+    def __init__(self, model: Expression, sample: Sample) -> None:
+        self._terms = model.terms
+        self._sample = sample
+        self._bases = {
+            term: model.basis(term, sample.coordinates)
+            for term in self._terms
+            if term.is_polynomial or term.is_exponential
+        }
+        self.roles: dict[int, Role] = {}
+        for term in self._terms:
+            roles: tuple[Role, ...] = (
+                (_AMPLITUDE,) * term.size if term.is_polynomial else _ROLES.get(term.shape, ())
+            )
+            if term.is_exponential and (self._bases[term][0] == 1).all():
+                roles = (_LOGARITHM, *(Role(RATE, along=row) for row in self._bases[term][1:]))
+            self.roles.update(enumerate(roles, term.first))
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether the grid holds every shape that the model can take: one Gaussian, one slope, or both."""
+        shapes = sorted(term.shape.rstrip("n") for term in self._terms if not term.is_polynomial)
+        return shapes in (["gaus"], ["expo"], ["expo", "gaus"]) and self.has_grid
+
+    @property
+    def has_grid(self) -> bool:
+        x, *others = self._sample.coordinates
+        return not others and x[-1] > x[0] and all(term.first in self.roles for term in self._terms)
+
+    def amplitudes(self, limits: Mapping[int, tuple[float, float]]) -> list[Amplitude]:
+        """Among the parameters that `limits` lists."""
+        amplitudes = []
+        for index, role in self.roles.items():
+            if index in limits and role.name in (_AMPLITUDE.name, _LOGARITHM.name):
+                amplitude = Amplitude.within(index, limits[index], role is _LOGARITHM).with_unit(AMPLE)
+                if role is _LOGARITHM and limits[index] == (-math.inf, math.inf):
+                    middle = float(np.asarray(self.roles[index + 1].along).mean())
+                    amplitude = dataclasses.replace(amplitude, offset=(index + 1, 1, -middle))
+                amplitudes.append(amplitude)
+        return amplitudes
+
+    def on_grid(self, given: Array, unknown: Collection[int]) -> Array:
+        """`given`, with each peak and slope at its best on a grid. Every peak is taken for a Gaussian."""
+        weights = self._sample.first_weights
+        rows = [row * weights for term in self._terms if term.is_polynomial for row in self._bases[term]]
+        # Backgrounds are placed before the peaks that stand on them.
+        shaped = sorted((t for t in self._terms if not t.is_polynomial), key=lambda t: not t.is_exponential)
+        grids = {term: self._grid(term, given, unknown) for term in shaped}
+        chosen: dict[Term, int] = {}
+        for term in shaped * (3 if len(shaped) > 1 else 1):
+            others = [grids[other][1][node] for other, node in chosen.items() if other != term]
+            columns = np.array(rows + others).reshape(-1, len(weights)).T
+            chosen[term] = _best_addition(grids[term][1], columns, self._sample.values * weights)
+        values = given.copy()
+        for term, node in chosen.items():
+            found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
+            for index, value in enumerate(found, term.first + 1):
+                values[index] = value if index in unknown else given[index]
+        return values
+
+    def _grid(self, term: Term, given: Array, unknown: Collection[int]) -> tuple[Array, Array]:
+        """Rows of shape parameters, and the weighted curve of each."""
+        x, weights = self._sample.coordinates[0], self._sample.first_weights
+        first, second = term.first + 1, term.first + 2
+        span = x[-1] - x[0]
+        narrowest = max(np.diff(x).min(), span / (4 * len(x))) / 2
+        if term.is_exponential:
+            along = self._bases[term][1]
+            steepness = np.geomspace(0.1, max(100, span / narrowest / 2), 28) / np.ptp(along)
+            slopes = (np.append(-steepness, steepness) if first in unknown else given[[first]])[:, None]
+            exponents = slopes * (along - along[0])
+            return slopes, np.exp(np.maximum(exponents - exponents.max(axis=1)[:, None], -200)) * weights
+        is_free = second in unknown or not given[second]
+        widths = np.geomspace(narrowest, span, 14) if is_free else np.abs(given[[second]])
+        means = [
+            x[:: int(w / 2 * len(x) / span) or 1] if first in unknown else given[[first]] for w in widths
+        ]
+        peaks = np.column_stack([np.concatenate(means), np.repeat(widths, [len(each) for each in means])])
+        return peaks, np.exp(-0.5 * np.minimum(((x - peaks[:, :1]) / peaks[:, 1:]) ** 2, 400)) * weights
+
+    def in_order(self, values: Array, interchangeable: Collection[int]) -> Array:
+        """With peaks of one shape from left to right, and exponentials by rising slope."""
+        ordered = values.copy()
+        for shape in {term.shape for term in self._terms if not term.is_polynomial}:
+            blocks = [list(t.indices) for t in self._terms if t.shape == shape]
+            blocks = [block for block in blocks if all(index in interchangeable for index in block)]
+            for block, source in zip(blocks, sorted(blocks, key=lambda each: values[each[1]]), strict=True):
+                ordered[block] = values[source]
+        return ordered
+
+
+def _best_addition(curves: Array, others: Array, target: Array) -> int:
+    """The curve that removes most of the squared residual, when fitted together with `others`."""
+    basis = np.linalg.qr(others)[0]
+    own_part = curves - np.einsum("ck,nk->cn", np.einsum("cn,nk->ck", curves, basis), basis)
+    overlap = np.einsum("cn,n->c", own_part, target)
+    gain = overlap**2 / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
+    return int(np.argmax(np.where(overlap > 0, gain, gain / 2)))  # peaks are more common than dips

@@ -1,0 +1,39 @@
+"""A model evaluated at many trial values of its parameters."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..._support.aliases import Array
+from ..base import Coordinates, Model
+
+# What `math` and Python's floats raise where NumPy would return NaN or infinity.
+_OUTSIDE_THE_DOMAIN = re.compile(
+    r"math (domain|range) error|expected a \w+ (input|number)|float (division|modulo)|cannot convert float"
+    r"|Numerical result out of range|Result too large|negative power"
+)
+
+
+class Trials:
+    """Calls a model once for each row of values, and counts the calls."""
+
+    def __init__(self, model: Model, coordinates: Coordinates) -> None:
+        self._curve = model.bind(coordinates)
+        self._size = len(coordinates[0])
+        self.count = 0
+
+    def __call__(self, values: Array) -> Array:
+        """The curves, with the last axis of `values` replaced by one over the places."""
+        rows = np.array(values, dtype=float).reshape(-1, values.shape[-1])
+        curves, curve = np.empty((len(rows), self._size)), self._curve
+        self.count += len(rows)
+        for index, row in enumerate(rows):
+            try:
+                curves[index] = curve(row)
+            except (ArithmeticError, ValueError) as error:
+                if not _OUTSIDE_THE_DOMAIN.search(str(error)):
+                    raise
+                curves[index] = np.nan
+        return curves.reshape(*values.shape[:-1], self._size)

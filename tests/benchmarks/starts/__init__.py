@@ -1,0 +1,1 @@
+"""The model families of bench_starts.py, and the oracle for their errors."""
