@@ -9,7 +9,21 @@ from typing import Any
 
 from .parsing import Parser, add_assignments
 
-_MODEL_OPTIONS = ("unit", "axis", "coulomb", "mass", "baseline", "cross_terms", "q_inv")
+_MODEL_OPTIONS = (
+    "unit",
+    "axis",
+    "coulomb",
+    "mass",
+    "baseline",
+    "cross_terms",
+    "q_inv",
+    "mt",
+    "pair",
+    "spin_states",
+    "p_waves",
+    "resolution",
+    "resolution_unit",
+)
 
 
 def _limit(text: str) -> tuple[str, tuple[float | None, float | None]]:
@@ -34,7 +48,7 @@ def add_model_options(parser: Parser, required: bool) -> Any:
         "--model",
         required=required,
         help="a TFormula, such as 'gaus+pol1' or '[a]*x^[b]'; or constant, gauss-cf, exp-cf, levy, "
-        "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d",
+        "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, proton-proton",
     )
     add_assignments(group, "--fix", "hold parameters at these values")
     group.add_argument(
@@ -54,12 +68,18 @@ def add_model_options(parser: Parser, required: bool) -> Any:
     femtoscopy = parser.add_argument_group("femtoscopic models")
     femtoscopy.add_argument("--unit", choices=["GeV", "MeV"], help="the axis is in GeV/c (default) or MeV/c")
     femtoscopy.add_argument(
-        "--momentum", dest="model_axis", choices=["q", "kstar"], help="the axis is q (default) or k* = q/2"
+        "--momentum",
+        dest="model_axis",
+        choices=["q", "kstar"],
+        help="the axis is q or k* = q/2; the default is q, but k* for lednicky and proton-proton",
     )
     femtoscopy.add_argument(
         "--coulomb", choices=["full", "gamow"], help="integrated over the source, or point-like"
     )
     femtoscopy.add_argument("--mass", type=_mass, help="pion (default), kaon, or a number in GeV")
+    femtoscopy.add_argument(
+        "--mt", type=float, metavar="GEV", help="Coulomb: the axes are in the LCMS, at this transverse mass"
+    )
     femtoscopy.add_argument("--baseline", type=int, metavar="DEGREE", help="multiply by a polynomial in q")
     femtoscopy.add_argument(
         "--cross-terms",
@@ -69,6 +89,25 @@ def add_model_options(parser: Parser, required: bool) -> Any:
     )
     femtoscopy.add_argument(
         "--q-inv", metavar="DATA", help="3D: each bin's mean Q_inv, for the Coulomb correction"
+    )
+    femtoscopy.add_argument("--pair", nargs=2, metavar="PARTICLE", help="lednicky: such as K- p, or p Lambda")
+    femtoscopy.add_argument(
+        "--spin-states", action="store_const", const=True, help="lednicky: f0 and d0 for each total spin"
+    )
+    femtoscopy.add_argument(
+        "--no-p-waves",
+        dest="p_waves",
+        action="store_const",
+        const=False,
+        help="proton-proton: the s wave alone",
+    )
+    femtoscopy.add_argument(
+        "--resolution",
+        metavar="DATA",
+        help="1D: fold with this matrix of true (x) against measured (y) momentum",
+    )
+    femtoscopy.add_argument(
+        "--resolution-unit", choices=["GeV", "MeV"], help="the matrix's unit, if it is not that of the axis"
     )
     return group
 

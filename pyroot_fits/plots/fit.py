@@ -9,8 +9,8 @@ from .._support.tables import probability_text, round_to_error
 from ..data.histogram import centres
 from ..fitting.cautions import is_poor
 from ..fitting.result import FitResult
+from ..models.femtoscopy.base import Femtoscopic
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
-from ..models.femtoscopy.bose_einstein import Femtoscopic
 from . import elements as draw
 from .canvas import new_canvas
 from .projection import Projection, project

@@ -58,7 +58,10 @@ def test_the_factorised_gaussian_equals_the_general_one(seed, filled):
         np.meshgrid(*(np.sort(random.normal(0, 0.3, n)) for n in (4, 5, 6)), indexing="ij")
     ).reshape(3, -1)
     q, radii = grid[:, random.random(120) < filled][:, seed % 7 : -3], random.uniform(-9, 9, 3)
-    assert_allclose(factorised_peak(q)(radii, 2), general_peak(q, [])(radii, 2), rtol=1e-12, atol=1e-30)
+    factorised, general = np.empty((2, 4, q.shape[1]))
+    factorised_peak(q)(radii, factorised)
+    general_peak(q, [], 2)(radii, general)
+    assert_allclose(factorised, general, rtol=1e-12, atol=1e-30)
 
 
 def test_the_3d_coulomb_correction_is_exact_for_a_spherical_source_at_rest():

@@ -3,42 +3,61 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._support.aliases import Array
-from ..._support.arrays import product
 from ...data.dataset import Dataset
 from ...data.histogram import Histogram, check_same_binning, locate
 from ...data.json_form import histogram_to_json
-from ...errors import InputError, unknown_name
+from ...errors import InputError
 from ..base import Coordinates
-from .bose_einstein import Femtoscopic, Options, decay, levy_peak, spherical_enhancement
-from .coulomb import HBAR_C, gamow_factor
+from .base import Enhancement, decay
+from .bose_einstein import BoseEinstein, with_coulomb
+from .coulomb import HBAR_C
+from .options import BosonOptions, check_choice
 
 CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 
 
-Peak = Callable[[Array, float], Array]  # from the source's parameters and alpha
-
-
-def general_peak(q: Array, cross_terms: Sequence[str]) -> Peak:
-    """exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm."""
+def general_peak(q: Array, cross_terms: Sequence[str], alpha: float | None) -> Enhancement:
+    """exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm; alpha comes last if it is None."""
     mixed = [2 * q[i] * q[j] for i, j in map(CROSS_TERMS.__getitem__, cross_terms)]
     monomials = np.array([*q**2, *mixed])
 
-    def peak(source: Array, alpha: float) -> Array:
-        coefficients = -source
-        coefficients[:3] *= source[:3]
-        exponent = product(coefficients, monomials)
-        return decay(exponent if alpha == 2 else -np.exp(np.log(np.abs(exponent)) * (alpha / 2)))
+    def peak(shape: Array, rows: Array) -> None:
+        coefficients, slopes = shape[: len(monomials)].copy(), np.ones(len(monomials))
+        coefficients[:3] *= shape[:3]
+        slopes[:3] = 2 * shape[:3]
+        half = (alpha or shape[-1]) / 2
+        form = np.einsum("m,mn->n", coefficients, monomials)
+        if alpha == 2:
+            change = decay(np.negative(form, out=rows[0]))
+        else:
+            if mixed:
+                np.copysign(np.abs(form).clip(1e-200, math.inf), form, out=form)
+            else:
+                form.clip(1e-200, math.inf, out=form)
+            logarithm = np.log(np.abs(form) if mixed else form)
+            change = np.multiply(logarithm, half)
+            decay(np.negative(np.exp(change, out=change), out=rows[0]))
+        if len(rows) == 1:
+            return
+        if alpha != 2:
+            change *= rows[0]
+            np.multiply(change, logarithm, out=rows[-1])
+            rows[-1] *= -0.5
+            change /= form
+        for row, monomial, slope in zip(rows[1:], monomials, slopes * -half, strict=False):
+            np.multiply(monomial, change, out=row)
+            row *= slope
 
     return peak
 
 
-def factorised_peak(q: Array) -> Peak | None:
+def factorised_peak(q: Array) -> Enhancement | None:
     """The Gaussian as (out, side) factors times long factors; None unless the points fill most of a grid."""
     starts_row = np.r_[True, (q[0, 1:] != q[0, :-1]) | (q[1, 1:] != q[1, :-1])]
     transverse, along = q[:2, starts_row] ** 2, np.unique(q[2])
@@ -49,16 +68,22 @@ def factorised_peak(q: Array) -> Peak | None:
         cells = slice(cells[0], cells[-1] + 1)
     along = along**2
 
-    def peak(source: Array, alpha: float) -> Array:
-        minus_squares = -source * source
-        rows = decay(minus_squares[0] * transverse[0] + minus_squares[1] * transverse[1])
-        return np.dot(rows[:, None], decay(minus_squares[2] * along)[None]).ravel()[cells]
+    def peak(radii: Array, rows: Array) -> None:
+        minus_squares = -radii * radii
+        first = decay(minus_squares[0] * transverse[0] + minus_squares[1] * transverse[1])
+        second = decay(minus_squares[2] * along)
+        factors = [(first, second)]
+        if len(rows) > 1:
+            factors += [(first * transverse[axis], second * (-2 * radii[axis])) for axis in (0, 1)]
+            factors.append((first * (-2 * radii[2]), second * along))
+        for row, (left, right) in zip(rows, factors, strict=True):
+            row[:] = np.dot(left[:, None], right[None]).ravel()[cells]
 
     return peak
 
 
-class BertschPratt(Femtoscopic):
-    """`q_inv` holds the mean Q_inv of each bin, in the unit and variable of the axes."""
+class BertschPratt(BoseEinstein):
+    """A source with three radii. `q_inv` holds each bin's mean Q_inv, in the axes' unit and variable."""
 
     dimensions = 3
 
@@ -66,44 +91,40 @@ class BertschPratt(Femtoscopic):
         self,
         name: str,
         alpha: float | None,
-        options: Options,
+        options: BosonOptions,
         cross_terms: Sequence[str],
         q_inv: Histogram | None,
     ) -> None:
         for term in cross_terms:
-            if term not in CROSS_TERMS:
-                raise unknown_name("cross term", term, CROSS_TERMS)
-        if options.coulomb and q_inv is None:
+            check_choice("cross term", term, CROSS_TERMS)
+        if options.coulomb and q_inv is None and options.mt is None:
             raise InputError(
-                "the Coulomb correction in 3D needs `q_inv`, a histogram of each bin's mean Q_inv"
+                "the Coulomb correction in 3D needs `q_inv` (--q-inv), a histogram of each bin's mean Q_inv, "
+                "or `mt` (--mt), the pairs' mean transverse mass"
             )
+        if q_inv is not None and q_inv.dimensions != 3:
+            raise InputError(f"q_inv must have three axes, but has {q_inv.describe_extent()}")
         self.cross_terms, self.q_inv = [term for term in CROSS_TERMS if term in cross_terms], q_inv
-        others = tuple("r2_" + term.replace("-", "_") for term in self.cross_terms)
-        super().__init__(name, alpha, options, ("r_out", "r_side", "r_long"), others)
+        source = {f"r_{axis}": (f"R_{{{axis}}}", "fm") for axis in ("out", "side", "long")}
+        for term in self.cross_terms:
+            source["r2_" + term.replace("-", "_")] = (f"R^{{2}}_{{{term.replace('-', ',')}}}", "fm^{2}")
+        super().__init__(name, alpha, options, source)
+        crossed = {axis for term in self.cross_terms for axis in CROSS_TERMS[term]}
+        self.mirrored_axes = tuple(axis for axis in range(3) if axis not in crossed and q_inv is None)
+        self.input_files = () if q_inv is None else q_inv.files
 
-    def _bind_enhancement(self, coordinates: Coordinates) -> Peak:
+    def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         q = np.array(coordinates) * (self.options.to_q / HBAR_C)
         factorises = self.alpha == 2 and not self.cross_terms
-        peak = (factorises and factorised_peak(q)) or general_peak(q, self.cross_terms)
+        peak = (factorises and factorised_peak(q)) or general_peak(q, self.cross_terms, self.alpha)
         if not self.options.coulomb:
             return peak
-        correction = self._bind_correction(coordinates)
-        return lambda source, alpha: correction(source, alpha) * (1 + peak(source, alpha)) - 1
-
-    def _bind_correction(self, coordinates: Coordinates) -> Peak:
-        """The Coulomb factor K of a spherical source, whose radius is the RMS of the three."""
-        q_inv = self._stated_q_inv(coordinates)
-        q_inv = np.where(q_inv > 0, q_inv, self.momentum(coordinates))
-        if self.options.coulomb == "gamow":
-            gamow = gamow_factor(q_inv, self.options.mass_in_gev)
-            return lambda source, alpha: gamow
-        with_coulomb, without = spherical_enhancement(q_inv, self.options), levy_peak(q_inv)
-
-        def correction(source: Array, alpha: float) -> Array:
-            radius = math.hypot(*source[:3]) / math.sqrt(3)
-            return (1 + with_coulomb(radius, alpha)) / (1 + without(radius, alpha))
-
-        return correction
+        contraction = 1 - self.options.beta_squared
+        q_inv = self.momentum((coordinates[0] * math.sqrt(contraction), *coordinates[1:]))
+        if self.q_inv is not None:
+            stated = self._stated_q_inv(coordinates)
+            q_inv = np.where(stated > 0, stated, q_inv)
+        return with_coulomb(peak, q_inv, [1 / (3 * contraction), 1 / 3, 1 / 3], self.alpha, self.options)
 
     def _stated_q_inv(self, coordinates: Coordinates) -> Array:
         assert self.q_inv is not None
@@ -113,22 +134,30 @@ class BertschPratt(Femtoscopic):
         notes = super().check(dataset)
         if self.q_inv is None:
             return notes
-        check_same_binning(dataset.data, self.q_inv, "q_inv histogram")
-        fit_bins = dataset.fit_bins.take(sum(dataset.fit_bins.observed) > 0)
+        fit_bins = dataset.fit_bins
+        if isinstance(dataset.data, Histogram):
+            check_same_binning(dataset.data, self.q_inv, "q_inv histogram")
+            fit_bins = fit_bins.take(sum(fit_bins.observed) > 0)
         q_inv = self._stated_q_inv(fit_bins.centres())
         # In any frame, Q_inv is at most |q|.
-        corner = self.momentum(tuple(np.abs(axis).max() for axis in dataset.edges))
+        corner = self.momentum(tuple(np.abs(axis).max() for axis in self.q_inv.edges))
         if (impossible := (q_inv > 1.5 * corner) | (q_inv < 0)).any():
             raise InputError(
-                f"{self.q_inv.describe_bin(fit_bins.indices[impossible.argmax()])} of q_inv holds "
+                f"{dataset.data.describe_bin(fit_bins.indices[impossible.argmax()])} of q_inv holds "
                 f"{q_inv[impossible.argmax()] / self.options.to_q:g}, which is not a mean Q_inv in the unit "
                 "of the axes; if it is a sum over pairs, divide it by the number of pairs"
             )
         if missing := int(np.count_nonzero(~(q_inv > 0))):
-            notes.append(f"q_inv is empty in {missing} bins with pairs: |q| at their centres stands in")
+            stand_in = "|q|" if self.options.mt is None else "the Q_inv that mt gives"
+            notes.append(
+                f"q_inv is empty in {missing} bins with pairs: {stand_in} at their centres stands in"
+            )
         return notes
 
+    def _own_options(self) -> dict[str, Any]:
+        return {"cross_terms": self.cross_terms}
+
     def recipe(self) -> dict[str, Any]:
-        recipe = super().recipe()
-        recipe["options"]["cross_terms"] = self.cross_terms
-        return recipe | {"q_inv": None if self.q_inv is None else histogram_to_json(self.q_inv)}
+        return (super().recipe() or {}) | {
+            "q_inv": None if self.q_inv is None else histogram_to_json(self.q_inv)
+        }

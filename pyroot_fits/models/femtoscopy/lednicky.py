@@ -1,0 +1,159 @@
+"""Lednický and Lyuboshitz's model: the s wave in its asymptotic form, from its scattering length."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._support.aliases import Array
+from ...errors import InputError
+from ..base import Coordinates, Values
+from .base import Enhancement, decay
+from .coulomb import gamow_factor, nonzero
+from .interacting import Interacting
+from .nodes import nodes_for
+from .options import Options
+from .particles import Pair
+from .radial import RadialEquation, coulomb_h, gaussian_source, plain_steps, wave_numbers
+from .resolution import Resolution
+
+_STATE_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
+_FORCE_RANGE = 1.4  # fm: the pion's Compton wavelength
+_TRIAL_LENGTHS = tuple(sign * size for size in (0.1, 0.3, 0.7, 1.5, 3.0, 7.0, 20.0) for sign in (1, -1))
+_TRIALS = {"f0": _TRIAL_LENGTHS, "d0": (0.0, 2.0, 5.0), "f0_imag": (0.1, 0.7)}
+
+# From a radius and a number of rows to the source's means that multiply Re f, Im f and |f|², indexed by row
+# (values, then derivatives by the radius), mean and point.
+_Means = Callable[[float, int], Array]
+
+
+def _uncharged_means(q: Array) -> _Means:
+    from scipy.special import dawsn
+
+    k = wave_numbers(q)
+
+    def means(radius: float, rows: int) -> Array:
+        size, result = abs(radius), np.empty((rows, 3, len(k)))
+        z = 2 * size * k
+        dawson = dawsn(z)
+        result[0, 0] = dawson / z * (2 / (math.sqrt(math.pi) * size))
+        result[0, 1] = np.expm1(-z * z) / (z * size)
+        result[0, 2] = 0.5 / size**2
+        if rows > 1:
+            result[1] = result[0] * (-2 / radius)
+            result[1, 0] += (1 - 2 * z * dawson) * (2 / (math.sqrt(math.pi) * size * radius))
+            result[1, 1] -= decay(-z * z) * z * (2 / (size * radius))
+        return result
+
+    return means
+
+
+def _charged_means(q: Array, pair: Pair) -> _Means:
+    nodes = nodes_for(q)
+    kernels = _kernels(nodes.q.tobytes(), pair)
+
+    def means(radius: float, rows: int) -> Array:
+        at_nodes = np.einsum("mqd,rd->rmq", kernels, gaussian_source(radius, rows))
+        return nodes.spread(at_nodes.reshape(3 * rows, -1)).reshape(rows, 3, -1)
+
+    return means
+
+
+@functools.lru_cache(maxsize=16)
+def _kernels(packed_q: bytes, pair: Pair) -> Array:
+    """The factors of Re f, Im f and |f|² in (|u|² − F²)/k², where u = F + kAf (G + iF)."""
+    blocks = []
+    for equation in RadialEquation.in_blocks(np.frombuffer(packed_q), pair, plain_steps()):
+        regular, irregular = equation.regular(0), equation.irregular(0)
+        flux = equation.k * equation.gamow
+        absorbed = flux * equation.product(regular, regular)
+        scattered = equation.product(irregular, irregular) + flux * absorbed
+        blocks.append(equation.gamow * [2 * equation.product(regular, irregular), -2 * absorbed, scattered])
+    return np.concatenate(blocks, axis=1)
+
+
+class Lednicky(Interacting):
+    """Any pair, with one complex scattering length, or with `spin_states` a real one for each total spin."""
+
+    def __init__(
+        self, pair: Pair, spin_states: bool, options: Options, resolution: Resolution | None
+    ) -> None:
+        shares = pair.spin_shares(0)
+        self.spin_states, shape = spin_states, {}
+        if not spin_states:
+            self._shares = {"": sum(shares.values())}
+            shape = {"f0": ("f_{0}", "fm"), "f0_imag": ("Im f_{0}", "fm"), "d0": ("d_{0}", "fm")}
+            self.fixed, self.freed_by_start = {"f0_imag": 0.0}, ("f0_imag",)
+        elif len(shares) < 2 or max(shares) > len(_STATE_NAMES):
+            raise InputError(
+                f"the s wave of {pair} has {len(shares)} spin state(s), which f0 and d0 describe: "
+                "leave out `spin_states` (--spin-states)"
+            )
+        else:
+            self._shares = {f"_{_STATE_NAMES[states - 1]}": share for states, share in shares.items()}
+            for state in self._shares:
+                shape |= {f"{letter}0{state}": (f"{letter}_{{0}}^{{{state[1:]}}}", "fm") for letter in "fd"}
+        super().__init__("lednicky", pair, options, shape, resolution)
+
+    def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
+        q, pair = self.momentum(coordinates), self.pair
+        k, gamow = wave_numbers(q), gamow_factor(q, pair.mass, pair.charges)
+        # Start values and MINUIT's steps often change the other parameters alone.
+        means = functools.lru_cache(1)(_charged_means(q, pair) if pair.charges else _uncharged_means(q))
+        half_square, unitarity = k * k / 2, -1j * k * gamow
+        if pair.charges:
+            unitarity -= 2 * pair.inverse_bohr_radius * coulomb_h(k, pair)
+        shares, is_complex = list(self._shares.values()), not self.spin_states
+
+        def strong(shape: Array, rows: Array) -> None:
+            radius = nonzero(shape[0])
+            mean = means(radius, min(len(rows), 2))
+            inside = gamow / (4 * math.sqrt(math.pi) * abs(radius) ** 3)  # the correction for d0 = 1
+            for state, share in enumerate(shares):
+                f0, d0 = (complex(*shape[1:3]), shape[3]) if is_complex else shape[1 + 2 * state :][:2]
+                # Written without 1/f0, so that a fit can pass through f0 = 0.
+                reduction = 1 / (1 + f0 * (d0 * half_square + unitarity))
+                f = f0 * reduction
+                square = f.real**2 + f.imag**2
+                terms = mean[:, 0] * f.real + mean[:, 1] * f.imag + mean[:, 2] * square
+                rows[0] += share * (terms[0] - d0 * inside * square)
+                if len(rows) == 1:
+                    continue
+                rows[1] += share * (terms[1] + 3 * d0 / radius * inside * square)
+                # A change δf changes the value by Re(response · δf).
+                response = share * (mean[0, 0] - 1j * mean[0, 1] + 2 * (mean[0, 2] - d0 * inside) * f.conj())
+                by_f0 = response * reduction**2
+                by_d0 = -(response * f * f).real * half_square - share * inside * square
+                own = [by_f0.real, -by_f0.imag, by_d0] if is_complex else [by_f0.real, by_d0]
+                rows[2 + 2 * state :][: len(own)] = own
+
+        return strong
+
+    def _trial_values(self, name: str) -> tuple[float, ...]:
+        return _TRIALS.get(name) or _TRIALS[name[:2]]
+
+    def review(self, values: Values, errors: Values) -> list[str]:
+        notes, radius = super().review(values, errors), abs(values["radius"])
+        reaches = [0.0]
+        for state in self._shares:
+            if length := math.hypot(values["f0" + state], values.get("f0_imag", 0)):
+                # Beside a small scattering length, a large d0 is no measure of the force's range.
+                reaches += [_FORCE_RANGE, 0.75 * min(abs(values["d0" + state]), 4 * length)]
+        if radius < max(reaches):
+            notes.append(
+                f"the source is too small for the Lednický form, which holds outside the range of the force: "
+                f"radius = {radius:.3g} fm is below {max(reaches):.2g} fm, where C can be off by several per "
+                "cent or more; the models proton-proton and potential solve for the whole wave function"
+            )
+        if values.get("f0_imag", 0) < -2 * errors.get("f0_imag", 0):
+            notes.append(
+                f"f0_imag = {values['f0_imag']:.3g} fm is negative, but absorption makes it positive"
+            )
+        return notes
+
+    def _own_options(self) -> dict[str, Any]:
+        return {"pair": list(self.pair.names), "spin_states": self.spin_states}

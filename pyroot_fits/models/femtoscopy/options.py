@@ -1,0 +1,85 @@
+"""The options of `make_model` that are plain values."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ...errors import InputError, unknown_name
+from .coulomb import KAON_MASS, PION_MASS
+
+UNITS = {"GeV": 1.0, "MeV": 1e-3}
+HIGHEST_MOMENTUM = 20.0  # GeV/c; a number above it is taken for one of MeV/c
+OTHER_PAIRS = "for other pairs, use the models lednicky, with `pair` (--pair), and proton-proton"
+_AXES = {"q": 1.0, "kstar": 2.0}
+_MASSES = {"pion": PION_MASS, "kaon": KAON_MASS}
+_COULOMB = ("full", "gamow")
+_HIGHEST_BASELINE = 6
+
+
+def check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise unknown_name(what, str(value), choices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options that all femtoscopic models share."""
+
+    unit: str = "GeV"
+    axis: str = "q"
+    baseline: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("unit", self.unit, UNITS)
+        check_choice("axis", self.axis, _AXES)
+        if not (isinstance(self.baseline, numbers.Integral) and 0 <= self.baseline <= _HIGHEST_BASELINE):
+            raise InputError(f"the baseline is a degree from 0 to {_HIGHEST_BASELINE}, not {self.baseline!r}")
+
+    @property
+    def to_q(self) -> float:
+        """The factor from the axis to q in GeV/c."""
+        return UNITS[self.unit] * _AXES[self.axis]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BosonOptions(Options):
+    """The options of the models for identical bosons. With `mt`, momenta and radii are those of the LCMS."""
+
+    coulomb: str | None = None
+    mass: str | float = "pion"
+    mt: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.coulomb is not None:
+            check_choice("Coulomb correction", self.coulomb, _COULOMB)
+        if not (self.mass in tuple(_MASSES) or _is_between(self.mass, math.ulp(0), 10)):
+            raise InputError(
+                f"the mass must be pion, kaon or a number of GeV up to 10, not {self.mass!r}; {OTHER_PAIRS}"
+            )
+        if self.coulomb is None and (self.mass != "pion" or self.mt is not None):
+            what = "the mass" if self.mt is None else "mt"
+            raise InputError(
+                f"{what} matters only to the Coulomb correction, which this model lacks; {OTHER_PAIRS}"
+            )
+        if self.mt is not None and not _is_between(self.mt, self.mass_in_gev, HIGHEST_MOMENTUM):
+            raise InputError(
+                f"mt is the transverse mass √(mass² + kT²) in GeV, whatever the axis's unit, from the "
+                f"particle's mass {self.mass_in_gev:g} to {HIGHEST_MOMENTUM:g}, not {self.mt!r}"
+            )
+
+    @property
+    def mass_in_gev(self) -> float:
+        return _MASSES[self.mass] if isinstance(self.mass, str) else self.mass
+
+    @property
+    def beta_squared(self) -> float:
+        """The square of the pair's velocity along "out"."""
+        return 0.0 if self.mt is None else 1 - (self.mass_in_gev / self.mt) ** 2
+
+
+def _is_between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high
