@@ -37,11 +37,16 @@ inline EmptyBins ParseEmptyBins(const TString &name)
    return name == "keep" ? EmptyBins::kKeep : EmptyBins::kPaper;
 }
 
+// ROOT calls its own sums and convolutions not valid, and tells only TF1's subclasses which they are.
+struct Composition : TF1 {
+   static bool IsIn(const TF1 &model) { return bool(model.*(&Composition::fComposition)); }
+};
+
 inline void CheckModel(const TF1 *model)
 {
    if (!model)
       throw BadInput{"the model is a null pointer"};
-   if (!model->IsValid() || model->GetNdim() > 1)
+   if (!(model->IsValid() || Composition::IsIn(*model)) || model->GetNdim() > 1)
       throw BadInput{Form("the model \"%s\" is not a valid function of one variable", model->GetName())};
 }
 

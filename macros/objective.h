@@ -23,7 +23,7 @@ public:
       double total = 0, referenceTotal = 0;
       for (int bin = 1; bin <= histogram.GetNbinsX(); ++bin) {
          const double centre = histogram.GetBinCenter(bin);
-         if (centre < model.GetXmin() || centre > model.GetXmax())
+         if (centre < model.GetXmin() || centre > model.GetXmax() || IsRejected(centre))
             continue;
          const double a = CheckedCount(histogram, bin);
          const double b = fIsRatio ? CheckedCount(*reference, bin) : 0;
@@ -34,8 +34,8 @@ public:
          referenceTotal += b;
       }
       if (fBins.empty())
-         throw BadInput{Form("no bin centre of \"%s\" lies in the model's range [%g, %g]", histogram.GetName(),
-                             model.GetXmin(), model.GetXmax())};
+         throw BadInput{Form("no bin centre of \"%s\" lies in the model's range [%g, %g], or it rejects them all",
+                             histogram.GetName(), model.GetXmin(), model.GetXmax())};
       if (total == 0 || (fIsRatio && referenceTotal == 0))
          throw BadInput{Form("\"%s\" is empty in the model's range",
                              total == 0 ? histogram.GetName() : reference->GetName())};
@@ -51,7 +51,7 @@ public:
       double sum = 0;
       for (const Bin &bin : fBins) {
          if (bin.used)
-            sum += GuardedTerm(bin, fModel.Eval(bin.centre));
+            sum += GuardedTerm(bin, Predict(bin.centre));
       }
       return sum;
    }
@@ -63,7 +63,7 @@ public:
       std::vector<double> predictions;
       for (const Bin &bin : fBins) {
          if (bin.used)
-            predictions.push_back(fModel.Eval(bin.centre) * (bin.b + 1) / std::sqrt(bin.a + 1));
+            predictions.push_back(Predict(bin.centre) * (bin.b + 1) / std::sqrt(bin.a + 1));
       }
       return predictions;
    }
@@ -74,7 +74,7 @@ public:
       for (const Bin &bin : fBins) {
          if (fIsRatio && bin.a + bin.b == 0)
             continue;
-         const double prediction = fModel.Eval(bin.centre);
+         const double prediction = Predict(bin.centre);
          if (!std::isfinite(prediction) || prediction < (bin.a > 0 ? kSmallestPrediction : 0))
             return Form("the model is %g at x = %g, where the count is %g", prediction, bin.centre, bin.a);
       }
@@ -89,6 +89,23 @@ private:
 
    // Far enough down for a Gaussian's tail, yet count^2 / prediction stays finite.
    static constexpr double kSmallestPrediction = 1e-100;
+
+   // TF1::Eval would ignore SetNormalized for a formula.
+   double Predict(double x) const
+   {
+      TF1::RejectPoint(false);
+      fModel.InitArgs(&x, fModel.GetParameters());
+      return fModel.EvalPar(&x, fModel.GetParameters());
+   }
+
+   // As in TH1::Fit, TF1::RejectPoint at the start values takes a bin out of the fit.
+   bool IsRejected(double x) const
+   {
+      Predict(x);
+      const bool rejected = TF1::RejectedPoint();
+      TF1::RejectPoint(false);
+      return rejected;
+   }
 
    double Term(const Bin &bin, double prediction) const
    {

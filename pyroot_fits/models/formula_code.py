@@ -43,13 +43,13 @@ def _in_brackets(code: str, change: Callable[[str], str]) -> str:
     return "".join(pieces) + code[done:]
 
 
-def _top_level(code: str) -> str:
+def top_level(code: str) -> str:
     """The code with whatever stands in brackets blanked out."""
     return _in_brackets(code, lambda inside: "_" * len(inside))
 
 
 def _cut_before(code: str, operator: str | re.Pattern[str]) -> list[str]:
-    cuts = [0, *(found.start() for found in re.finditer(operator, _top_level(code))), len(code)]
+    cuts = [0, *(found.start() for found in re.finditer(operator, top_level(code))), len(code)]
     return [code[start:end] for start, end in itertools.pairwise(cuts)]
 
 
@@ -62,7 +62,7 @@ def without_brackets(code: str) -> str:
 def addends(code: str) -> list[str]:
     """The terms of a sum, each with its minus sign if it has one. Any other code is its only term."""
     code = without_brackets(code)
-    if _WEAKER_THAN_A_SUM.search(_top_level(code)):
+    if _WEAKER_THAN_A_SUM.search(top_level(code)):
         return [f"({code})"]
     return [term.removeprefix("+") for term in _cut_before(code, _PLUS_OR_MINUS)]
 
@@ -82,19 +82,19 @@ def arguments(inside: str) -> list[str]:
 
 def as_call(code: str) -> tuple[str, list[str]]:
     """The function's name, in lower case and without its namespace, and its arguments; or an empty name."""
-    found = re.fullmatch(r"(?:TMath::|std::|ROOT::Math::)?(\w+)\(_*\)", _top_level(code))
+    found = re.fullmatch(r"(?:TMath::|std::|ROOT::Math::)?(\w+)\(_*\)", top_level(code))
     return (found[1].lower(), arguments(code[found.end(1) + 1 : -1])) if found else ("", [])
 
 
 def is_operand(code: str) -> bool:
     """Whether it is neither a sum, nor a comparison or the like, whatever its brackets hold."""
-    top = _top_level(code)
+    top = top_level(code)
     return not (_WEAKER_THAN_A_SUM.search(top) or _PLUS_OR_MINUS.search(top))
 
 
 def with_parts_changed(code: str, change: Callable[[str], str]) -> str:
     """Apply `change` to each side of a comparison or a comma; if there is none, to what brackets hold."""
-    operators = list(_WEAKER_THAN_A_SUM.finditer(_top_level(code)))
+    operators = list(_WEAKER_THAN_A_SUM.finditer(top_level(code)))
     if not operators:
         return _in_brackets(code, change)
     pieces, done = [], 0
@@ -148,7 +148,7 @@ def _sign_effects(code: str) -> tuple[set[int], set[int]]:
         odds, mixes = zip(*map(_sign_effects, terms), strict=True)
         odd = set.intersection(*odds)
         return odd, set().union(*mixes, set().union(*odds) - odd)
-    if not is_operand(code) or "%" in _top_level(code):
+    if not is_operand(code) or "%" in top_level(code):
         return set(), used
     if len(parts := factors(code)) > 1 or code[0] in "+-":
         odds, mixes = zip(*(_sign_effects(part.lstrip("*/+-")) for part in parts), strict=True)

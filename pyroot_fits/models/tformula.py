@@ -12,7 +12,7 @@ from .._support.aliases import Array, RootObject
 from .._support.root import captured_errors, load_header, load_root
 from ..errors import InputError
 from .base import Coordinates
-from .formula_code import nesting
+from .formula_code import nesting, outer_brackets, top_level
 from .named_shapes import SHAPE, highest_index
 
 # ROOT's parser and its compiler recurse, and crash when they run out of stack.
@@ -20,6 +20,8 @@ MOST_CHARACTERS = 50_000
 MOST_OPERATORS = 4000
 DEEPEST_NESTING = 50
 MOST_PARAMETERS = 1000
+_LEVELS_OF_A_SHAPE = 10  # ROOT pastes its argument several times, so that nested shapes grow exponentially
+_ENDS_IN_A_SHAPE = re.compile(f"{SHAPE.pattern}$")
 
 # A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
 NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
@@ -37,9 +39,13 @@ def code_of(formula: RootObject) -> str:
     return "".join(str(formula.GetExpFormula("CLING")).split())
 
 
+def _quoted(expression: str) -> str:
+    return repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
+
+
 def check_text(expression: str) -> None:
     """Refuse what is no formula, and what would crash ROOT. The text holds no spaces."""
-    shown = repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
+    shown = _quoted(expression)
     if len(expression) > MOST_CHARACTERS:
         raise InputError(f"a formula can have at most {MOST_CHARACTERS} characters: {shown}")
     if not all(name.isprintable() for name in NAMED_PARAMETER.findall(expression)):
@@ -49,8 +55,7 @@ def check_text(expression: str) -> None:
         raise InputError(f"a formula cannot hold {found[0]!r}: {shown}; pass code as a TF1")
     if nesting(text) < 0 or re.search(r"[\[\]]", re.sub(r"\[[^\[\]]+\]", "", text)):
         raise InputError(f"{shown} is not a valid formula: its brackets do not pair up")
-    chained_powers = max(part.count("^") for part in re.split(r"[\w\])][-+*/,]", text.replace("**", "^")))
-    if nesting(text) + chained_powers > DEEPEST_NESTING or re.search(f"[-+!~]{{{DEEPEST_NESTING}}}", text):
+    if nesting(text) > DEEPEST_NESTING or _depth(text.replace("**", "^")) > DEEPEST_NESTING:
         raise InputError(f"a formula's nesting can be at most {DEEPEST_NESTING} levels deep: {shown}")
     if len(re.findall(r"[-+*/%^<>=&|?,]", text)) > MOST_OPERATORS:
         raise InputError(f"a formula can have at most {MOST_OPERATORS} operators: {shown}")
@@ -58,10 +63,22 @@ def check_text(expression: str) -> None:
     names = set(NAMED_PARAMETER.findall(expression))
     if too_long_a_number or max(highest_index(text), len(names) - 1) >= MOST_PARAMETERS:
         raise InputError(f"a formula can have at most {MOST_PARAMETERS} parameters: {shown}")
-    if "++" in text and SHAPE.search(text):
-        raise InputError(f"ROOT's ++ cannot join shapes that have parameters: write + in {shown}")
+    if re.search(r"(?<![\w.)\]])\^|\^(?![-+]?[\w.(\[])", text.replace("**", "^")):
+        raise InputError(f"{shown} is not a valid formula: a power lacks its base or its exponent")
+    if "++" in text and (SHAPE.search(text) or min(map(nesting, text.split("++"))) < 0):
+        raise InputError(f"++ joins whole functions of x, and no shapes with parameters: write + in {shown}")
     if re.search(rf"{SHAPE.pattern}\(0\d", text):
         raise InputError(f"a shape's first parameter is numbered without leading zeros: {shown}")
+
+
+def _depth(text: str) -> int:
+    """The nesting of what ROOT will compile: brackets, powers, signs, and the arguments of shapes."""
+    inner = 0
+    for start, end in outer_brackets(text):
+        is_shape = _ENDS_IN_A_SHAPE.search(text, max(start - 20, 0), start - 1)
+        inner = max(inner, _depth(text[start:end]) + (_LEVELS_OF_A_SHAPE if is_shape else 1))
+    operands = re.split(r"(?<=[\w.)\]])[-+*/%<>=&|?:,]", top_level(text))
+    return inner + max(len(re.findall(r"[-+!~^]", operand)) for operand in operands)
 
 
 def uses_listed_functions(expression: str) -> bool:
@@ -81,11 +98,13 @@ def compile_formula(expression: str) -> Compiled:
     names = sorted(set(NAMED_PARAMETER.findall(expression)))
     aliases = {name: f"q{rank:04d}" for rank, name in enumerate(names)}
     text = NAMED_PARAMETER.sub(lambda found: f"[{aliases[found[1]]}]", expression)
+    if "++" in text:  # ROOT's own reading of a linear sum crashes on a part that is not valid
+        text = "+".join(f"([{index}]*({part}))" for index, part in enumerate(text.split("++")))
     with captured_errors() as errors:
         formula = load_root().TFormula("pyroot_fits_model", text, False) if text else None
     if formula is None or errors or not formula.IsValid():
         reason = re.sub(r"^.*?(error: |Error in <[^>]*>: )", "", errors[0]) if errors else "it is empty"
-        raise InputError(f"{expression!r} is not a valid formula: {reason}")
+        raise InputError(f"{_quoted(expression)} is not a valid formula: {reason}")
     real = {alias: name for name, alias in aliases.items()}
     found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
     axes = max(int(formula.GetNdim()), 1)

@@ -12,14 +12,16 @@ from .._support.aliases import Array, RootObject
 from .._support.root import load_root
 from .base import Model, Spans
 from .expression import Expression
-from .formula_code import as_formula
-from .tformula import NAMED_PARAMETER
+from .formula_code import as_formula, nesting
+from .named_shapes import SHAPE
 
 StandIn = tuple[Model, Array]  # the model of a `Centred`, and the values of its parameters
 
 _DRAWN_POINTS = 500
 _COMPARED_POINTS = 64
 _TOLERATED_ROUNDING = 1e-8  # of the curve's largest value
+_MISREAD = re.compile(r"""[\[\];"'\\`]|\+\+|\*\*|\.\.|^[\d ]+$""")  # in a parameter's name
+_AS_ROUND = str.maketrans("{}", "()")
 
 
 def to_tf1(
@@ -58,7 +60,8 @@ def _expression(model: Model, values: Array, stand_in: StandIn | None) -> str:
         return "[0]" if recipe.get("type") == "constant" else ""
     if stand_in and isinstance(stand_in[0], Expression) and stand_in[0].centring:
         return as_formula(stand_in[0].centring.anchored(values, stand_in[1]))
-    return as_formula(model.code) if NAMED_PARAMETER.search(recipe["expression"]) else recipe["expression"]
+    # ROOT knows a lone shape by its name, and finds start values for it in TH1::Fit.
+    return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else as_formula(model.code)
 
 
 def _callback(model: Model, fitted: Array, stand_in: StandIn | None) -> Callable[[Any, Any], float]:
@@ -96,7 +99,8 @@ def _name_parameters(function: RootObject, names: Sequence[str]) -> None:
 def _names_that_parse(names: Sequence[str]) -> list[str]:
     chosen: list[str] = []
     for name in names:
-        safe = re.sub(r"""[\[\];"'\\`]""", "_", name)
+        is_unpaired = min(nesting(name), nesting(re.sub(r"[^{}]", "", name).translate(_AS_ROUND))) < 0
+        safe = "_" + re.sub(r"\W", "_", name) if is_unpaired or _MISREAD.search(name) else name
         while safe in ("", "x", "y", "z", "t", *chosen) or (safe != name and safe in names):
             safe += "_"
         chosen.append(safe)
