@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._support.aliases import Array, Indices
 from ..errors import InputError
+from .parts import Parts, parts_of_sum
 
 MAX_BINS = 400**3
 Edges = tuple[Array, ...]
@@ -22,6 +23,10 @@ class Histogram:
 
     `edges` is one array for each axis (or just the array, in one dimension); the default is unit bins
     from 0. `variances` are the sums of squared weights of a weighted or scaled histogram.
+    Histograms of one binning add, with `+` or `sum`.
+
+    >>> (Histogram([1, 2]) + Histogram([3, 4])).counts
+    array([4., 6.])
     """
 
     def __init__(
@@ -39,12 +44,14 @@ class Histogram:
         self.variances = None if variances is None else frozen_copy(variances, "variances")
         if self.variances is not None and self.variances.shape != self.shape:
             raise InputError(f"the variances have shape {self.variances.shape}, the counts {self.shape}")
-        self.edges = _checked_edges(edges, self.shape)
+        self.edges = checked_edges(edges, self.shape)
         self.name = name
         self.axis_titles = (*axis_titles, "", "", "")[: self.counts.ndim]
         self.titles_are_markup = False  # those of ROOT's own histograms are TLatex
         self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
         self.files: tuple[Path, ...] = ()
+        self.labels: tuple[tuple[str, ...] | None, ...] = (None,) * self.counts.ndim  # of category axes
+        self.parts: Parts = {}  # what was summed to make it
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,6 +89,57 @@ class Histogram:
         label = numbers if len(indices) == 1 else f"({numbers})"
         return f"bin {label} (counted from 1; {', '.join(spans)})"
 
+    def __add__(self, other: Histogram) -> Histogram:
+        if not isinstance(other, Histogram):
+            return NotImplemented
+        first, second = matched_by_label([self, other])
+        check_same_binning(first, second, "histogram added to them")
+        counts, variances = first.counts + second.counts, None
+        if first.variances is not None or second.variances is not None:
+            variances = first._variances_or_counts() + second._variances_or_counts()
+        for each in (first, second):
+            is_unfit = each.variances is None and not are_counts(each.counts)
+            if is_unfit and (variances is not None or are_counts(counts)):
+                raise hidden_by_summing(each.name)
+        total = first._with(counts, first.edges, variances)
+        total.name = " + ".join(filter(None, (first.name, second.name)))
+        total.labels = first.labels
+        total.files = tuple(dict.fromkeys(first.files + second.files))
+        total.notes = tuple(dict.fromkeys(first.notes + second.notes))
+        if first.files and first.name == second.name and np.array_equal(first.counts, second.counts):
+            total.notes += (f"{first.name} is added to itself, but the errors assume independent counts",)
+        total.parts = parts_of_sum([(each.counts, each.parts) for each in (first, second)])
+        return total
+
+    def __radd__(self, start: int) -> Histogram:
+        """`sum` starts from 0."""
+        return self if isinstance(start, int) and start == 0 else NotImplemented
+
+    def _variances_or_counts(self) -> Array:
+        return self.counts if self.variances is None else self.variances
+
+    def _with(self, counts: Array, edges: Sequence[Array], variances: Array | None) -> Histogram:
+        """Other contents under the same names, notes and files."""
+        other = Histogram(counts, edges, variances=variances, name=self.name, axis_titles=self.axis_titles)
+        other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
+        return other
+
+    def _relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:
+        """With the bins of a category axis in the order of `labels`. A label that it lacks is empty."""
+        own = {label: index for index, label in enumerate(self.labels[axis] or ())}
+        bins = [own.get(label, -1) for label in labels]
+
+        def arrange(values: Array) -> Array:
+            return np.insert(values, len(own), 0, axis).take(bins, axis)
+
+        arranged = self._with(
+            arrange(self.counts),
+            (*self.edges[:axis], edges, *self.edges[axis + 1 :]),
+            None if self.variances is None else arrange(self.variances),
+        )
+        arranged.labels = (*self.labels[:axis], labels, *self.labels[axis + 1 :])
+        return arranged
+
     def rebinned(self, factors: Sequence[int]) -> Histogram:
         """Neighbouring bins merged. Those left over at the upper end of an axis are dropped, with a note."""
         sizes = [size // factor for size, factor in zip(self.shape, factors, strict=True)]
@@ -91,22 +149,45 @@ class Histogram:
         def merge(values: Array) -> Array:
             return values[kept].reshape(split).sum(axis=tuple(range(1, len(split), 2)))
 
-        merged = Histogram(
+        merged = self._with(
             merge(self.counts),
             [axis[::factor] for axis, factor in zip(self.edges, factors, strict=True)],
-            variances=None if self.variances is None else merge(self.variances),
-            name=self.name,
-            axis_titles=self.axis_titles,
+            None if self.variances is None else merge(self.variances),
         )
-        merged.notes, merged.files, merged.titles_are_markup = self.notes, self.files, self.titles_are_markup
         if dropped := self.counts.size - math.prod(split):
             merged.notes += (f"rebinning dropped {dropped} of the bins, left over at the upper end",)
         return merged
 
 
+def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
+    """The histograms, with the same labels in the same order on each category axis that all have."""
+    matched = list(histograms)
+    for axis, each in enumerate(zip(*(histogram.labels for histogram in histograms), strict=False)):
+        if None not in each and len(set(each)) > 1:
+            labels = tuple(dict.fromkeys(label for own in each for label in own))
+            edges = histograms[0].edges[axis] if labels == each[0] else np.arange(len(labels) + 1.0)
+            matched = [histogram._relabelled(axis, labels, edges) for histogram in matched]
+    return matched
+
+
+def are_counts(contents: Array) -> bool:
+    """Whether all are whole numbers from zero up."""
+    with np.errstate(invalid="ignore"):
+        return bool((np.abs(contents - np.rint(contents)) <= 1e-12 * contents).all())
+
+
+def hidden_by_summing(name: str) -> InputError:
+    return InputError(
+        f"{name or 'a histogram'} holds a negative value or one that is not a whole number, and has no "
+        "variances, which summing would hide: pass raw counts, or weighted ones with their variances (Sumw2)"
+    )
+
+
 def check_size(shape: Sequence[int]) -> None:
     if math.prod(shape) > MAX_BINS:
-        raise InputError(f"{math.prod(shape):,} bins are more than the limit of {MAX_BINS:,}: rebin first")
+        raise InputError(
+            f"{math.prod(shape):,} bins are more than the limit of {MAX_BINS:,}: rebin or project first"
+        )
 
 
 def telling_variances(variances: Array | None, counts: Array) -> Array | None:
@@ -169,7 +250,7 @@ def frozen_copy(values: Any, what: str) -> Array:
     return copy
 
 
-def _checked_edges(edges: Any, shape: tuple[int, ...]) -> Edges:
+def checked_edges(edges: Any, shape: tuple[int, ...]) -> Edges:
     if edges is None:
         return tuple(np.arange(size + 1.0) for size in shape)
     given = [edges] if np.isscalar(edges) or len(edges) == 0 or np.ndim(edges[0]) == 0 else edges

@@ -1,18 +1,30 @@
-"""From the data arguments of a fit to a dataset."""
+"""From the data arguments of a fit to histograms or points."""
 
 from __future__ import annotations
 
+import functools
+import itertools
 import numbers
+import operator
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from .axes import is_numbering, numbers_in
 from .dataset import Dataset, is_sequence, parse_selection
-from .effective_counts import effective_counts
-from .histogram import Histogram, check_same_binning
+from .histogram import Histogram, are_counts, check_same_binning, matched_by_label
+from .measurements import Measurements
+from .parts import Distortion, distortion
 from .points import Points
-from .readers.sources import read_histogram, read_points
+from .readers.frames import is_pandas
+from .readers.kinds import BinnedValues, Efficiency, Source
+from .readers.root_objects import is_root_object
+from .readers.sources import as_histogram, as_points, open_source, wish_for_points
+from .readers.tables import Wish
+from .readers.uhi import is_uhi
 
 
 class Inputs(NamedTuple):
@@ -37,16 +49,122 @@ def load_inputs(
     dimensions: int | None = None,
 ) -> Inputs:
     """Read, slice, add and rebin the data arguments of `fit`. `dimensions` is the model's, if known."""
-    if points or isinstance(data, Points):
-        return Inputs(read_points(data, errors=errors), None, None, ())
-    given = {"data": data, "reference": reference, "total": total}
-    read = {role: read_histogram(each) for role, each in given.items() if each is not None or role == "data"}
-    for role, each in read.items():
-        check_same_binning(read["data"], each, role)
+    wish = wish_for_points(errors, dimensions) if points else Wish(dimensions=dimensions)
+
+    def opened(given: Any) -> Iterator[Source | Points]:
+        """One at a time, so that each is cut down before the next is read."""
+        return (open_source(each, wish, select, project) for each in _summands(given))
+
+    def summed(found: Iterable[Source | Points]) -> Histogram:
+        return functools.reduce(operator.add, (as_histogram(each, select, project) for each in found))
+
+    found = opened(data)
+    first = next(found)
+    if points or isinstance(first, Points | Measurements | BinnedValues):
+        _check_points_stand_alone(len(_summands(data)), reference=reference, total=total, rebin=rebin)
+        return Inputs(as_points(first, errors, select, project), None, None, ())
+    if errors is not None:
+        raise InputError("errors= (--errors) chooses among the errors of points: add points=True (--points)")
+    if isinstance(first, Efficiency):
+        read = _passed_and_total([first, *found], reference is None and total is None, summed)
+    else:
+        read = {"data": summed(itertools.chain([first], found))}
+        others = {"reference": reference, "total": total}
+        read |= {role: summed(opened(given)) for role, given in others.items() if given is not None}
+
+    notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
+    read = _paired(read)
+    notes += _label_notes(read["data"], dimensions)
     if rebin is not None:
         factors = _rebin_factors(rebin, read["data"].shape)
         read = {role: _rebinned(each, factors, role) for role, each in read.items()}
-    return Inputs(read["data"], read.get("reference"), read.get("total"), ())
+    return Inputs(read["data"], read.get("reference"), read.get("total"), notes)
+
+
+def _summands(given: Any) -> Sequence[Any]:
+    """The sources in a list of them. A list of numbers, or of rows of numbers, is one source."""
+
+    def is_source(each: Any) -> bool:
+        is_data = isinstance(each, str | os.PathLike | Histogram | Points)
+        is_numpys = isinstance(each, tuple) and len(each) > 1 and isinstance(each[0], np.ndarray)
+        return is_data or is_numpys or is_root_object(each) or is_uhi(each) or is_pandas(each)
+
+    return given if isinstance(given, list | tuple) and given and is_source(given[0]) else [given]
+
+
+def _check_points_stand_alone(summands: int, *, reference: Any, total: Any, rebin: Any) -> None:
+    if summands > 1:
+        raise InputError("points cannot be added: give each set a Channel of fit_together, or add the counts")
+    if reference is not None or total is not None:
+        role = "reference" if total is None else "total"
+        raise InputError(
+            f"points take no {role}: leave it out, or pass counts without points=True (--points)"
+        )
+    if rebin is not None:
+        raise InputError("points cannot be rebinned: leave out rebin, or fit the counts that they came from")
+
+
+def _passed_and_total(
+    found: Sequence[Source | Points], stands_alone: bool, summed: Callable[[Iterable[Source]], Histogram]
+) -> dict[str, Histogram]:
+    efficiencies = [each for each in found if isinstance(each, Efficiency)]
+    if not stands_alone or len(efficiencies) < len(found):
+        raise InputError("a TEfficiency holds its own total: pass it alone, or with others to be added")
+    passed, total = zip(*efficiencies, strict=True)
+    return {"data": summed(passed), "total": summed(total)}
+
+
+def _paired(read: dict[str, Histogram]) -> dict[str, Histogram]:
+    """With the bins of category axes matched by their labels, and the binnings checked."""
+    data = read["data"]
+    for role, other in read.items():
+        for ours, theirs in zip(data.labels, other.labels, strict=False):
+            if ours and theirs and not (set(ours) <= set(theirs) or set(theirs) <= set(ours)):
+                raise InputError(
+                    f"the labels differ: only the data have {min(set(ours) - set(theirs))!r}, and only the "
+                    f"{role} has {min(set(theirs) - set(ours))!r}; rename them, or select the common ones"
+                )
+    matched = dict(zip(read, matched_by_label(list(read.values())), strict=True))
+    for role, other in matched.items():
+        check_same_binning(matched["data"], other, role)
+    return matched
+
+
+def _label_notes(data: Histogram, dimensions: int | None) -> tuple[str, ...]:
+    notes = []
+    for letter, labels, edges in zip("xyz", data.labels, data.edges, strict=False):
+        if labels is None or not is_numbering(edges):
+            continue
+        shown = ", ".join(labels[:4]) + ", ..." * (len(labels) > 4)
+        if dimensions is not None and numbers_in(labels) is not None:
+            raise InputError(
+                f"the categories of {letter} ({shown}) are not evenly spaced, as bin centres must be: "
+                "fill an axis of numbers, or pass Histogram(counts, edges)"
+            )
+        notes.append(f"the bins are categories ({shown}): in a model, {letter} is 0.5, 1.5 and so on")
+    return tuple(notes)
+
+
+def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
+    """A warning for each way in which both are sums, of parts that should not have been summed."""
+    worst: dict[str, Distortion] = {}
+    for key, parts in data.parts.items():
+        if key in reference.parts and parts.shape == reference.parts[key].shape:
+            found = distortion(parts, reference.parts[key], _unit(data), _unit(reference))
+            if found and found.sigmas > worst.get(key[0], found._replace(sigmas=0)).sigmas:
+                worst[key[0]] = found
+    return tuple(
+        f"{what} differ in A/B (from {found.lowest_ratio:.3g} to {found.highest_ratio:.3g}) and in the shape "
+        f"of B, so their sum distorts the ratio's shape by {100 * found.size:.2g}% (rms over the whole axis): "
+        "give each its own norm with fit_together, or reweight B"
+        for what, found in worst.items()
+    )
+
+
+def _unit(histogram: Histogram) -> float:
+    if histogram.variances is None or not histogram.counts.sum() > 0:
+        return 1.0
+    return float(histogram.variances.sum() / histogram.counts.sum())
 
 
 def make_dataset(data: Any, reference: Any, fit_range: Any, exclude: Any, rebin: Any) -> Dataset:
@@ -71,6 +189,10 @@ def _rebin_factors(rebin: Any, shape: tuple[int, ...]) -> list[int]:
 
 
 def _rebinned(histogram: Histogram, factors: list[int], role: str) -> Histogram:
-    if histogram.variances is None:  # merging would hide contents that are not counts
-        effective_counts(histogram, np.arange(histogram.counts.size), role)
+    if histogram.variances is None and not are_counts(histogram.counts):  # merging would hide it
+        index, value = next((i, each) for i, each in enumerate(histogram.counts.flat) if not are_counts(each))
+        raise InputError(
+            f"{histogram.describe_bin(index)} of the {role} holds {value:.9g}, which is negative or not a "
+            "whole number, and there are no variances: pass raw counts, or weighted ones with their variances"
+        )
     return histogram.rebinned(factors)

@@ -1,30 +1,26 @@
-"""ROOT files: finding histograms through directories and nested collections, and writing safely."""
+"""ROOT files: opening them safely, reading one object by its path, and writing."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-import re
+import struct
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from ..._support.aliases import RootObject
 from ..._support.files import replacing_from_root
 from ..._support.root import captured_errors, load_root, outside_directories
 from ...errors import InputError, unknown_name
-from ..histogram import Histogram
-from .root_objects import from_root
+from ..grid import Grid
+from .kinds import Source, members
+from .root_entries import Entry, find, walk
+from .root_objects import detached
+from .root_sources import DATA_CLASSES, from_root, inherits, not_data
 
 _MAGIC = b"root\0"
+_LARGE_FILE_VERSION = 1_000_000  # from here on, a header's offsets have eight bytes
 _LZ4 = 401  # far quicker than the default zlib
-
-
-class _Entry(NamedTuple):
-    name: str
-    class_name: str
-    load: Callable[[], RootObject]  # reads the object only when it is wanted
 
 
 def is_root_file(path: Path) -> bool:
@@ -32,28 +28,56 @@ def is_root_file(path: Path) -> bool:
         return path.suffix.lower() == ".root" or file.read(len(_MAGIC)) == _MAGIC
 
 
-def read_root_histogram(path: Path, name: str | None, *, means: bool = False) -> Histogram:
-    """The histogram at `name`, such as `dir/list/h` or `h;2`. A file's only histogram needs no name."""
-    with _opened(path) as file:
-        if not name:
-            names = [name for name, _ in _histograms(file)]
-            if len(names) != 1:
-                example = f", as in {path}:{names[0]}" if names else ""
-                raise InputError(f"{path} holds {len(names)} histograms: name one{example}")
-            name = names[0]
-        entry = _find(file, name.strip("/"))
+def read_root_file(path: Path, name: str | None) -> Source:
+    """The data at `name`, such as `dir/list/h` or `h;2`. A file's only histogram needs no name."""
+    with opened_root_file(path) as (file, notes), contextlib.ExitStack() as opened:
+        name = name.strip("/") if name else _only_name(file, path)
+        entry = find(file, name, opened)
         if entry is None:
-            raise unknown_name(f"histogram in {path}:", name, [name for name, _ in _histograms(file)])
-        if _is_container(entry):
-            inside = [name for name, _ in _histograms(entry.load(), name.strip("/") + "/")]
-            raise unknown_name(f"histogram (it is a {entry.class_name}) in {path}:", name, inside)
-        return from_root(entry.load(), means=means)
+            raise _unknown(f"object in {path}:", name, _data_names(file), notes)
+        if entry.is_container:
+            inside = _data_names(opened.enter_context(entry.open()), f"{name}/")
+            if len(inside) != 1:
+                raise _unknown(f"histogram (it is a {entry.class_name}) in {path}:", name, inside, notes)
+            entry = find(file, inside[0], opened) or entry
+        source = read_entry(entry, opened)
+        for member in members(source):
+            member.notes += notes
+            if isinstance(member, Grid):
+                detached(member)
+        return source
 
 
-def list_root_histograms(path: Path) -> list[tuple[str, str]]:
-    """The path and class of each histogram."""
-    with _opened(path) as file:
-        return list(_histograms(file))
+def read_entry(entry: Entry, opened: contextlib.ExitStack) -> Source:
+    """The data of an entry, which may be views that last only as long as `opened`."""
+
+    def sibling(name: str) -> RootObject:
+        found = find(entry.container, name, opened)
+        return found and opened.enter_context(found.open())
+
+    if not inherits(entry.class_name, *DATA_CLASSES):
+        raise not_data(entry.name, entry.class_name)
+    return from_root(opened.enter_context(entry.open()), sibling)
+
+
+def _data_names(container: RootObject, prefix: str = "") -> list[str]:
+    return [each.name for each in walk(container, prefix) if inherits(each.class_name, *DATA_CLASSES)]
+
+
+def _only_name(file: RootObject, path: Path) -> str:
+    names = [each.name for each in walk(file) if inherits(each.class_name, "TH1")] or _data_names(file)
+    if len(names) != 1:
+        example = f"name one, as in {path}:{names[0]}; " if names else ""
+        raise InputError(
+            f"{path} holds {len(names)} histograms or graphs: {example}`pyroot-fits list` shows all"
+        )
+    return names[0]
+
+
+def _unknown(what: str, name: str, names: list[str], notes: tuple[str, ...]) -> InputError:
+    """Paths that end in the name come first: a user often knows it, and not its directory."""
+    endings = [each for each in names if each.endswith(f"/{name}")]
+    return InputError("; ".join([str(unknown_name(what, name, endings or names)), *notes]))
 
 
 @contextlib.contextmanager
@@ -71,104 +95,37 @@ def new_root_file(path: Path) -> Iterator[RootObject]:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[RootObject]:
-    with path.open("rb") as raw:
-        if raw.read(len(_MAGIC)) != _MAGIC:
-            raise InputError(f"{path} is not a ROOT file")
+def opened_root_file(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
+    """A TFile for reading, and what the user must be told of it."""
+    damaged = InputError(f"{path} is truncated or damaged: copy it again, or write it anew")
+    if _written_length(path) > path.stat().st_size:
+        raise damaged
     root = load_root()
     with tempfile.TemporaryDirectory() as folder, outside_directories(), captured_errors() as errors:
         # ROOT reads `?`, `#` and `$` in a file's name as syntax.
         link = Path(folder) / "input.root"
         link.symlink_to(path.resolve())
-        damaged = InputError(f"{path} is truncated or damaged, or was never closed")
+        never_closed = InputError(f"{path} is damaged or was never closed, and ROOT recovers nothing from it")
         try:
             file = root.TFile(str(link), "READ")
         except OSError:
-            raise damaged from None
+            raise never_closed from None
         try:
-            if file.IsZombie() or file.TestBit(root.TFile.kRecovered) or file.GetEND() > path.stat().st_size:
-                raise damaged
-            yield file
+            if file.IsZombie() or not (file.GetSeekKeys() or file.GetNkeys()):
+                raise never_closed
+            note = f"{path} was never closed, and is read as ROOT recovers it: its job may not have finished"
+            yield file, (note,) * bool(file.TestBit(root.TFile.kRecovered))
         finally:
             file.Close()
     if unzip_errors := [error for error in errors if "zip" in error.lower() or "TBuffer" in error]:
         raise InputError(f"{path} is damaged: {unzip_errors[0]}")
 
 
-def _entries(container: RootObject) -> Iterator[_Entry]:
-    if not container.InheritsFrom("TDirectory"):
-        for item in filter(None, container):
-            yield _Entry(str(item.GetName()), str(item.ClassName()), functools.partial(_identity, item))
-        return
-    for key in sorted(container.GetListOfKeys(), key=lambda key: (str(key.GetName()), -key.GetCycle())):
-        yield _Entry(
-            f"{key.GetName()};{key.GetCycle()}", str(key.GetClassName()), functools.partial(_read, key)
-        )
-
-
-def _identity(item: RootObject) -> RootObject:
-    return item
-
-
-def _read(key: RootObject) -> RootObject:
-    item = key.ReadObj()
-    if not item:
-        raise InputError(f"{key.GetName()!r} cannot be read: the file is damaged")
-    if not item.InheritsFrom("TDirectory"):
-        if item.InheritsFrom("TH1"):
-            item.SetDirectory(load_root().nullptr)
-        _own_contents(item)
-        load_root().SetOwnership(item, True)
-    return item
-
-
-def _own_contents(item: RootObject) -> None:
-    """Let a collection that was read from a file free its members, however deep."""
-    if item.InheritsFrom("TSeqCollection"):
-        item.SetOwner(True)
-        for member in filter(None, item):
-            _own_contents(member)
-
-
-def _inherits(entry: _Entry, base: str) -> bool:
-    described = load_root().TClass.GetClass(entry.class_name)
-    return bool(described) and bool(described.InheritsFrom(base))
-
-
-def _is_container(entry: _Entry) -> bool:
-    return _inherits(entry, "TDirectory") or _inherits(entry, "TSeqCollection")
-
-
-def _without_cycle(name: str) -> str:
-    return re.sub(r";\d+$", "", name)
-
-
-def _find(container: RootObject, path: str) -> _Entry | None:
-    # Names may hold slashes themselves, so the path is matched against them, and not split.
-    for entry in _entries(container):
-        name = _without_cycle(entry.name)
-        if path in (name, entry.name):
-            return entry
-        if path.startswith(name + "/") and _is_container(entry):
-            inner = entry.load()
-            if found := _find(inner, path[len(name) + 1 :]):
-                return found._replace(load=functools.partial(_load_within, found, inner))
-    return None
-
-
-def _load_within(entry: _Entry, owner: RootObject) -> RootObject:
-    """The entry's object. Being an argument keeps `owner`, which would free it, alive."""
-    return entry.load()
-
-
-def _histograms(container: RootObject, prefix: str = "") -> Iterator[tuple[str, str]]:
-    seen = set()
-    for entry in _entries(container):
-        name = _without_cycle(entry.name)
-        if name in seen:
-            continue
-        seen.add(name)
-        if _is_container(entry):
-            yield from _histograms(entry.load(), f"{prefix}{name}/")
-        elif _inherits(entry, "TH1"):
-            yield prefix + name, entry.class_name
+def _written_length(path: Path) -> int:
+    """The length of the file when its header was last written."""
+    with path.open("rb") as file:
+        header = file.read(20)
+    if not header.startswith(_MAGIC):
+        raise InputError(f"{path} is not a ROOT file; if it holds text, give it another extension")
+    version, _, short_end = struct.unpack(">iii", header.ljust(20, b"\x7f")[4:16])
+    return short_end if version < _LARGE_FILE_VERSION else int.from_bytes(header[12:], "big")

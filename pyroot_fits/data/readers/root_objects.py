@@ -1,15 +1,20 @@
-"""Conversion between ROOT's TH1, TH2 and TH3 and the package's histogram."""
+"""Conversion between ROOT's histograms (TH1 to TH3, THn, THnSparse) and the package's."""
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._support.aliases import Array, RootObject
-from ..._support.root import load_root, outside_directories
+from ..._support.root import load_header, load_root, outside_directories
 from ...errors import InputError
-from ..histogram import Histogram, check_size, telling_variances
+from ..axes import Axis
+from ..cells import DenseCells, SparseCells
+from ..grid import Grid, beyond_each_axis
+from ..histogram import Histogram
 
 # The type of each storage, and the content at which adding 1 has no effect.
 _STORAGE = {
@@ -20,95 +25,128 @@ _STORAGE = {
     "TArrayS": (np.int16, 2**15 - 1),
     "TArrayC": (np.int8, 2**7 - 1),
 }
-_PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
-NOT_COUNTS = "holds means, not counts: pass a histogram of counts"
+_STORAGE_OF_THN = {"float": "TArrayF", "int": "TArrayI", "short": "TArrayS", "char": "TArrayC"}
+_CELLS_AT_A_TIME = 2**16
 
 
 def is_root_object(candidate: object) -> bool:
     return hasattr(type(candidate), "InheritsFrom")
 
 
-def from_root(source: RootObject, *, means: bool = False) -> Histogram:
-    """A copy of a ROOT histogram. `means` admits a profile, whose contents are not counts."""
-    if not source:
-        raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
-    name = str(source.GetName())
-    what = f"{name!r} is a {source.ClassName()}, which"
-    if source.InheritsFrom("TEfficiency"):
-        raise InputError(f"{what} is a ratio: pass the passed counts, with the failed ones as the reference")
+def grid_of_th1(source: RootObject) -> Grid:
+    """The contents are views: they last only as long as `source` does."""
     storage = next((storage for storage in _STORAGE if source.InheritsFrom(storage)), None)
-    if not source.InheritsFrom("TH1") or storage is None:
-        raise InputError(f"{what} is not a histogram with rectangular bins: pass a TH1, TH2 or TH3 of counts")
-    if any(source.InheritsFrom(profile) for profile in _PROFILES):
-        if not means:
-            raise InputError(f"{what} {NOT_COUNTS}")
-        with outside_directories():
-            projection = getattr(source, "Projection" + "XYZ"[: source.GetDimension()])(f"{name}_means")
-        load_root().SetOwnership(projection, True)
-        return from_root(projection)
+    if storage is None:
+        raise InputError(
+            f"{source.GetName()!r} is a {source.ClassName()}, which is not a histogram with rectangular "
+            "bins: pass a TH1, TH2 or TH3, or Points(x, y, errors)"
+        )
     if source.GetBufferLength():
         with outside_directories():
-            source = type(source)(source)  # emptying the buffer would change the user's object
-        source.BufferEmpty()
-    return _copy_contents(source, storage)
-
-
-def _copy_contents(source: RootObject, storage: str) -> Histogram:
-    axes = _axes(source)
-    shape = [axis.GetNbins() for axis in axes]
-    check_size(shape)
-    dtype, saturation = _STORAGE[storage]
-
-    size = source.GetNcells()
+            unbuffered = type(source)(source)  # emptying the buffer would change the user's object
+        unbuffered.BufferEmpty()
+        return detached(grid_of_th1(unbuffered))
+    shape, size = [axis.GetNbins() for axis in axes_of(source)], source.GetNcells()
     if storage == "TArrayC":  # PyROOT would turn its buffer into a string
-        counts = _inner_bins(np.array([source.GetBinContent(cell) for cell in range(size)]), shape)
+        contents = _with_flow(np.array([source.GetBinContent(cell) for cell in range(size)]), shape)
     else:
-        counts = _inner_bins(_view(source.GetArray(), size, dtype), shape)
-    variances = _inner_bins(_view(source.GetSumw2().GetArray(), size), shape) if source.GetSumw2N() else None
-    histogram = Histogram(
-        counts,
-        [_edges(axis) for axis in axes],
-        variances=telling_variances(variances, counts),
-        name=str(source.GetName()),
-        axis_titles=[str(axis.GetTitle()) for axis in axes],
+        contents = _with_flow(view(source.GetArray(), size, _STORAGE[storage][0]), shape)
+    inner = _inner(shape)
+    variances = (
+        _with_flow(view(source.GetSumw2().GetArray(), size), shape)[inner] if source.GetSumw2N() else None
     )
-    histogram.titles_are_markup = True
-    note_saturation(histogram, saturation, str(source.ClassName()))
-    if any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes):
-        histogram.notes += (
-            f"the zoom (SetRange) of {histogram.name!r} is ignored: only `range` selects bins",
-        )
-    return histogram
+    return _grid(source, DenseCells(contents[inner], variances), beyond_each_axis(contents, inner), storage)
 
 
-def note_saturation(histogram: Histogram, ceiling: float, storage: str) -> None:
-    fullest = int(histogram.counts.argmax())
-    if histogram.counts.flat[fullest] >= ceiling:
-        histogram.notes += (
-            f"{histogram.describe_bin(fullest)} may have saturated: "
-            f"a {storage} stops counting at {ceiling:.0f}; refill the data as doubles",
-        )
+def grid_of_thn(source: RootObject) -> Grid:
+    """Only the filled cells are copied."""
+    shape = tuple(axis.GetNbins() for axis in axes_of(source))
+    size, weighted = source.GetNbins(), source.GetCalculateErrors()
+    # Memory is taken only for as much of these as gets written.
+    contents, variances = np.empty(size), np.empty(size * weighted)
+    bins = [np.empty(size, np.min_scalar_type(length)) for length in shape]
+    some_bins, some_values = (
+        np.empty((_CELLS_AT_A_TIME, len(shape)), np.intc),
+        np.empty((2, _CELLS_AT_A_TIME)),
+    )
+    copy, beyond, kept = load_header("filled_cells").copy, np.zeros(len(shape)), 0
+    for first in range(0, size, _CELLS_AT_A_TIME):
+        filled = copy(source, first, min(first + _CELLS_AT_A_TIME, size), some_bins.ravel(), *some_values)
+        found, values = np.ascontiguousarray(some_bins[:filled].T), some_values[:, :filled]
+        outside = (found == 0) | (found > np.array(shape, np.intc)[:, None])
+        if outside.any():
+            times = outside.sum(axis=0)
+            beyond += (outside[:, times == 1] * values[0, times == 1]).sum(axis=1)
+            found, values = found[:, times == 0], values[:, times == 0]
+        place = slice(kept, kept := kept + found.shape[1])
+        contents[place] = values[0]
+        if weighted:
+            variances[place] = values[1]
+        for axis, numbers in zip(bins, found, strict=True):
+            axis[place] = numbers - 1
+    cells = SparseCells(
+        contents[:kept], variances[:kept] if weighted else None, tuple(axis[:kept] for axis in bins), shape
+    )
+    storage = str(source.ClassName()).partition("<")[2].strip("> ")
+    return _grid(source, cells, beyond.tolist(), _STORAGE_OF_THN.get(storage, storage))
 
 
-def _axes(histogram: RootObject) -> list[RootObject]:
+def _grid(source: RootObject, cells: DenseCells | SparseCells, beyond: Sequence[float], storage: str) -> Grid:
+    axes, name = axes_of(source), str(source.GetName())
+    zoomed = any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes)
+    return Grid(
+        list(map(to_axis, axes, beyond)),
+        cells,
+        name,
+        titles_are_markup=True,
+        storage=str(source.ClassName()),
+        ceiling=_STORAGE[storage][1] if storage in _STORAGE else math.inf,
+        notes=(f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",)
+        * zoomed,
+    )
+
+
+def detached(grid: Grid) -> Grid:
+    """The grid, with contents that outlive the ROOT object that they came from."""
+    if isinstance(cells := grid.cells, DenseCells):
+        variances = None if cells.variances is None else cells.variances.copy("K")
+        grid.cells = DenseCells(cells.contents.copy("K"), variances)
+    return grid
+
+
+def axes_of(histogram: RootObject) -> list[RootObject]:
+    if histogram.InheritsFrom("THnBase"):
+        return [histogram.GetAxis(number) for number in range(histogram.GetNdimensions())]
     return [histogram.GetXaxis(), histogram.GetYaxis(), histogram.GetZaxis()][: histogram.GetDimension()]
 
 
-def _inner_bins(cells: Array, shape: Sequence[int]) -> Array:
+def to_axis(axis: RootObject, beyond: float = 0.0) -> Axis:
+    size = axis.GetNbins()
+    if axis.GetXbins().GetSize():
+        edges = view(axis.GetXbins().GetArray(), size + 1).copy()
+    else:
+        edges = np.linspace(axis.GetXmin(), axis.GetXmax(), size + 1)
+    labels = tuple(str(axis.GetBinLabel(each + 1)) for each in range(size)) if axis.GetLabels() else None
+    return Axis(edges, str(axis.GetTitle()), given_name(str(axis.GetName())), labels, beyond)
+
+
+def given_name(axis_name: str) -> str:
+    """Nothing for the names that ROOT makes up."""
+    return "" if re.fullmatch(r"[xyz]axis|axis\d+", axis_name) else axis_name
+
+
+def _with_flow(cells: Array, shape: Sequence[int]) -> Array:
     """ROOT stores x fastest, and surrounds each axis with its under- and overflow."""
-    return cells.reshape([size + 2 for size in reversed(shape)]).T[(slice(1, -1),) * len(shape)]
+    return cells.reshape([size + 2 for size in reversed(shape)]).T
 
 
-def _view(pointer: RootObject, size: int, dtype: type = np.float64) -> Array:
+def _inner(shape: Sequence[int]) -> tuple[slice, ...]:
+    return tuple(slice(1, size + 1) for size in shape)
+
+
+def view(pointer: RootObject, size: int, dtype: type = np.float64) -> Array:
     pointer.reshape((size,))
     return np.frombuffer(pointer, dtype=dtype, count=size)
-
-
-def _edges(axis: RootObject) -> Array:
-    size = axis.GetNbins() + 1
-    if axis.GetXbins().GetSize():
-        return _view(axis.GetXbins().GetArray(), size)
-    return np.linspace(axis.GetXmin(), axis.GetXmax(), size)
 
 
 def to_root(source: Histogram) -> RootObject:
@@ -117,8 +155,9 @@ def to_root(source: Histogram) -> RootObject:
     with outside_directories():
         histogram = getattr(load_root(), f"TH{len(source.shape)}D")(source.name, "", *binning)
     histogram.Sumw2(False)
-    _inner_bins(_view(histogram.GetArray(), histogram.GetNcells()), source.shape)[...] = source.counts
+    cells = _with_flow(view(histogram.GetArray(), histogram.GetNcells()), source.shape)
+    cells[_inner(source.shape)] = source.counts
     histogram.SetEntries(source.counts.sum())
-    for axis, title in zip(_axes(histogram), source.axis_titles, strict=True):
+    for axis, title in zip(axes_of(histogram), source.axis_titles, strict=True):
         axis.SetTitle(title)
     return histogram

@@ -1,7 +1,8 @@
-"""Turns whatever a user passes as data into a histogram."""
+"""Turns whatever a user passes as data into a histogram or into points."""
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
@@ -9,137 +10,161 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..histogram import Histogram, check_size, telling_variances
+from ..axes import Axis
+from ..cells import DenseCells
+from ..grid import Grid
+from ..histogram import Histogram, checked_edges, frozen_copy
+from ..measurements import Measurements
 from ..points import Points
-from .root_files import is_root_file, list_root_histograms, read_root_histogram
-from .root_objects import NOT_COUNTS, from_root, is_root_object, note_saturation
+from ..uncertainties import error_labels
+from .contents import names_in
+from .files import from_file
+from .files import split_source as split_source
+from .frames import from_array, from_pandas, is_pandas
+from .graphs import from_uproot_graph
+from .kinds import BinnedValues, Efficiency, Source
+from .root_objects import is_root_object
+from .root_sources import DATA_CLASSES, from_root
+from .tables import Wish
+from .uhi import from_uhi, is_uhi
+
+_UPROOT_GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")
 
 
-def read_histogram(source: Any) -> Histogram:
-    """Read a TH1, TH2 or TH3, `"file.root:dir/name"`, `"table.csv:column"`, a UHI object, the tuple
-    from `numpy.histogram` (or `histogram2d`, `histogramdd`), or bare counts. The source is copied.
+def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> Histogram:
+    """A copy of a histogram, cut down to the axes that are fitted.
+
+    source: a TH1, TH2, TH3, THn or THnSparse, `"file.root:dir/name"`, `"table.csv:column"`, a UHI or pandas
+        object, the tuple from `numpy.histogram` (or `histogram2d`, `histogramdd`), or bare counts.
+    select: an interval for some axes, as in `{"y": (0.2, 0.3)}`. It takes bins by their centre.
+    project: the axes that remain, as in `"x"` or `(0, 3)`. The others are summed over.
+
+    >>> read_histogram([[1, 2, 3], [4, 5, 6]], project="x", select={"y": (1, 3)}).counts
+    array([ 5., 11.])
     """
-    return read_contents(source, means=False)
+    return as_histogram(open_source(source, Wish(), select, project), select, project)
 
 
-def read_points(source: Any, *, errors: Any = None) -> Points:
-    """Read values with errors from a histogram, at its bin centres."""
-    if isinstance(source, Points):
-        return source
-    histogram = read_histogram(source)
-    every = np.arange(histogram.counts.size)
-    variances = histogram.counts if histogram.variances is None else histogram.variances
-    points = Points(
-        histogram.centres_of(every),
-        histogram.counts.ravel(),
-        np.sqrt(variances.ravel()),
-        widths=histogram.widths_of(every),
-        name=histogram.name,
-        axis_titles=histogram.axis_titles,
-    )
-    points.files = histogram.files
-    return points
+def read_points(source: Any, *, errors: Any = None, select: Any = None, project: Any = None) -> Points:
+    """Values with errors, as `fit` reads them with `points=True`.
+
+    source: a graph, a profile, a HEPData table, any other table or histogram, or a file that holds one.
+    errors: the label of the errors, or several to be added in quadrature. The default is the statistical.
+    select, project: as in `read_histogram`.
+
+    >>> read_points(([1, 2, 4], [0.9, 1.1, 1.0], [0.1, 0.1, 0.2])).errors
+    array([0.1, 0.1, 0.2])
+    """
+    return as_points(open_source(source, wish_for_points(errors), select, project), errors, select, project)
 
 
 def read_contents(source: Any, *, means: bool) -> Histogram:
     """As `read_histogram`; `means` admits profiles."""
-    if isinstance(source, Histogram):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return _from_file(os.fspath(source), means)
-    if is_root_object(source):
-        return from_root(source, means=means)
-    if all(hasattr(source, member) for member in ("axes", "values", "variances", "kind")):
-        return _from_uhi(source, means)
-    if source is None:
-        raise InputError("the data are None: pass a histogram, a file's name or an array of counts")
-    if _is_counts_and_edges(source):
-        return Histogram(source[0], source[1] if len(source) == 2 else source[1:])
-    return Histogram(source)
+    found = open_source(source, Wish())
+    return as_histogram(found.grid if means and isinstance(found, BinnedValues) else found)
 
 
 def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
-    """The name and kind of each histogram in a ROOT file, or of each column of counts in a text table."""
-    path = Path(file).expanduser()
-    _check_readable(path)
-    if is_root_file(path):
-        return list_root_histograms(path)
-    from .text import count_columns
+    """The name and kind of each TH1, TH2 and TH3 in a ROOT file, or of each column of counts in a table.
 
-    return [(name, "column") for name in count_columns(path)]
+    file: its path. A name from the result follows it after a colon, to give a source of data.
 
-
-def split_source(text: str) -> tuple[Path, str | None]:
-    """The file and the name inside it. Either may hold colons, so the file is the longest that exists."""
-    ends = [len(text), *(index for index in range(len(text) - 1, 0, -1) if text[index] == ":")]
-    end = next((end for end in ends if os.path.isfile(os.path.expanduser(text[:end]))), ends[-1])  # noqa: PTH111, PTH113
-    return Path(text[:end]).expanduser(), text[end + 1 :] or None
+    >>> list_histograms("pairs.root")  # doctest: +SKIP
+    [('mixed', 'TH1D'), ('same', 'TH1D')]
+    """
+    return names_in(Path(file).expanduser(), ("TH1",))
 
 
-def _check_readable(path: Path) -> None:
-    if not path.is_file():
-        raise InputError(f"cannot read {path}: {'it is not a file' if path.exists() else 'no such file'}")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"cannot read {path}: permission denied")
+def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
+    """As `list_histograms`, with every other class that holds data: graphs, THn and TEfficiency."""
+    return names_in(Path(file).expanduser(), DATA_CLASSES)
 
 
-def _from_file(text: str, means: bool) -> Histogram:
-    if "://" in text:
-        raise InputError(f"cannot read {text}: only local files are read; copy it, or pass the TH1")
-    path, name = split_source(text)
-    _check_readable(path)
-    if is_root_file(path):
-        histogram = read_root_histogram(path, name, means=means)
-    else:
-        from .text import read_column
+def wish_for_points(errors: Any, dimensions: int | None = None) -> Wish:
+    return Wish(True, () if errors is None else tuple(error_labels(errors)), dimensions)
 
-        column = read_column(path, name)
-        plain = column.variances is None or _are_rounded_roots(column.variances, column.counts)
-        histogram = Histogram(
-            column.counts,
-            column.edges,
-            variances=None if plain else column.variances,
-            axis_titles=[column.axis_title],
+
+def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None) -> Source | Points:
+    """What a source holds. Nothing is selected yet, but a source that will be sliced has several axes."""
+    is_sliced = select is not None or project is not None
+    if isinstance(source, Histogram | Points):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return from_file(os.fspath(source), wish, remember=is_sliced)
+    if is_root_object(source):
+        return from_root(source)
+    if is_uhi(source):
+        return from_uhi(source)
+    if hasattr(source, "all_members"):
+        if source.classname in _UPROOT_GRAPHS:
+            return from_uproot_graph(source)
+        raise InputError(f"uproot's {source.classname} is not read: pass it as 'file.root:name'")
+    if is_pandas(source):
+        return from_pandas(
+            source, wish._replace(dimensions=2) if project is not None and not wish.points else wish
         )
-        histogram.notes = column.notes
-    histogram.name, histogram.files = text, (path.resolve(),)
-    return histogram
+    if source is None:
+        raise InputError("the data are None: pass a histogram, a file's name or an array of counts")
+    if _is_counts_and_edges(source) and not (wish.points and _are_columns(source)):
+        return _with_edges(source[0], source[1] if len(source) == 2 else source[1:], is_sliced)
+    return _with_edges(source, None, True) if is_sliced and not wish.points else from_array(source, wish)
 
 
-def _are_rounded_roots(variances: Any, counts: Any) -> bool:
-    """Whether a table's errors are just √N, printed with a few digits."""
-    filled = counts > 0
-    return bool(
-        (counts == np.rint(counts)).all() and np.allclose(variances[filled], counts[filled], rtol=0.03)
-    )
+def as_histogram(found: Source | Points, select: Any = None, project: Any = None) -> Histogram:
+    if isinstance(found, Efficiency):
+        raise InputError(
+            f"{found.total.name!r} is a TEfficiency, which holds two histograms: "
+            "pass it to fit as the data, and not as the reference or the total"
+        )
+    if isinstance(found, BinnedValues) and not found.is_profile and found.measurements.uncertainties:
+        contents = found.grid.cells.contents
+        errors = found.measurements.errors().reshape(contents.shape)
+        found = dataclasses.replace(found.grid, cells=DenseCells(contents, errors**2))
+    if isinstance(found, BinnedValues | Measurements | Points):
+        what = "a profile" if isinstance(found, BinnedValues) and found.is_profile else "a table or TGraph"
+        name = found.grid.name if isinstance(found, BinnedValues) else found.name
+        raise InputError(
+            f"{name or 'this'} is {what} of measured points, not counts: pass a histogram of counts, "
+            "or fit the points alone (read_points reads them)"
+        )
+    if isinstance(found, Histogram):
+        if select is None and project is None:
+            return found
+        found = Grid.of(found)
+    return found.cut(select, project)
 
 
-def _from_uhi(source: Any, means: bool) -> Histogram:
-    if source.kind != "COUNT" and not means:
-        raise InputError(f"this {type(source).__name__} is a profile, which {NOT_COUNTS}")
-    check_size([len(axis) for axis in source.axes])
-    counts = np.asarray(source.values())
-    histogram = Histogram(
-        counts,
-        [_uhi_edges(axis) for axis in source.axes],
-        variances=telling_variances(source.variances(), counts),
-        name=str(getattr(source, "name", None) or ""),
-        axis_titles=[str(getattr(axis, "label", "") or "") for axis in source.axes],
-    )
-    if counts.dtype.kind == "f" and counts.dtype.itemsize == 4:
-        note_saturation(histogram, 2**24, "single-precision histogram")
-    return histogram
+def as_points(found: Source | Points, errors: Any = None, select: Any = None, project: Any = None) -> Points:
+    if isinstance(found, Efficiency):
+        raise InputError(
+            "a TEfficiency is fitted by its binomial likelihood: leave out points=True (--points)"
+        )
+    if isinstance(found, Points):
+        if errors is None and select is None and project is None:
+            return found
+        found = Measurements.of_points(found)
+    if isinstance(found, BinnedValues):
+        found = found.measurements
+    if isinstance(found, Measurements):
+        return found.points(errors, select, project)
+    histogram = as_histogram(found, select, project)
+    points = Measurements.of_histogram(histogram).points(errors)
+    if histogram.parts:
+        points.notes += (
+            "these points are sums of values: that is right for yields, but not for ratios or means",
+        )
+    return points
 
 
-def _uhi_edges(axis: Any) -> Any:
-    if not axis.traits.discrete:
-        if hasattr(axis, "edges"):  # not in the protocol, but far quicker than a loop
-            return axis.edges() if callable(axis.edges) else axis.edges
-        return [*(axis[index][0] for index in range(len(axis))), axis[len(axis) - 1][1]]
-    labels = [axis[index] for index in range(len(axis))]
-    if all(isinstance(label, int) for label in labels) and (np.diff(labels) == 1).all():
-        return np.arange(len(labels) + 1) + labels[0] - 0.5  # each whole number is its bin's centre
-    return np.arange(len(labels) + 1)
+def _with_edges(counts: Any, edges: Any, is_sliced: bool) -> Source:
+    if not (is_sliced and isinstance(counts, np.ndarray) and counts.ndim > 3):
+        return Histogram(counts, edges)
+    contents = frozen_copy(counts, "counts")
+    return Grid(list(map(Axis, checked_edges(edges, contents.shape))), DenseCells(contents, None))
+
+
+def _are_columns(source: tuple[Any, ...]) -> bool:
+    return len({np.shape(each) for each in source}) == 1 and np.ndim(source[0]) == 1
 
 
 def _is_counts_and_edges(source: Any) -> bool:

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from ....errors import InputError
+from ..foreign_formats import refuse_foreign_format
 
 MAX_MEGABYTES = 100
 
@@ -18,13 +19,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-_BINARY_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a ZIP archive; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the table as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"\x93NUMPY": "a NumPy array; load it with numpy.load and pass the array",
-    b"root\x00": "a ROOT file; give it the extension .root",
-}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
@@ -34,15 +28,17 @@ def read_text(path: Path) -> str:
     return _decode(_read_bytes(path))
 
 
+def read_start(path: Path) -> str:
+    """Enough of a file's text to tell its format."""
+    with path.open("rb") as file:
+        return _decode(file.read(2**16))
+
+
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in any common encoding."""
     content = _read_bytes(path)
-    for signature, description in _BINARY_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"{path} is not a text table: it is {description}")
     text = _decode(content).rstrip("\x1a")  # DOS programs end a file with Ctrl-Z.
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"{path} is not a text table: it holds binary data; save the table as CSV")
+    refuse_foreign_format(path, content, text, is_binary=_CONTROL_CHARACTER.search(text) is not None)
     text = _INVISIBLE.sub("", text)
     if not text.strip():
         raise InputError(f"{path} is empty")

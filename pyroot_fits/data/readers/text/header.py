@@ -11,8 +11,11 @@ from .spelling import is_number, is_word
 from .splitting import SAMPLE_SIZE, SPACES, stripped_cells, tokens
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[kMGT]?eV(?:/c\S*)?|[fpnµμumck]?[ms]|m?rad|deg|°|%|a\.u\.|units?", re.IGNORECASE
+    r"[(\[].*[)\]]|(?:1/)?(?:[kMGT]?eV(?:/c\S*)?|[fpnµμumck]?[ms])(?:\^\S+|[²³])?|m?rad|deg|°|%|a\.u\.|units?"
+    r"|(?-i:[pnµμumkMG]?(?:V|A|Hz|Bq|g|K|T|W)|[fpnµμum]b|ADC|min|sec|h)",
+    re.IGNORECASE,
 )
+_NO_UNIT = ("", "-", "--", "–", "—", "−", "#", "%")
 _NUMBERED_TITLE = re.compile(r"[^\W\d]+:? \d+")  # As in "Run 5".
 # With spaces as the separator, these still belong to one name.
 _SPACED_NAME = re.compile(
@@ -87,7 +90,7 @@ def with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
 
 def _are_units(cells: Sequence[str]) -> bool:
     return all(
-        (_UNIT.fullmatch(cell) and is_word(cell)) or cell in ("", "-", "%") or role_of(cell) is Role.COUNTS
+        (_UNIT.fullmatch(cell) and is_word(cell)) or cell in _NO_UNIT or role_of(cell) is Role.COUNTS
         for cell in cells
     )
 

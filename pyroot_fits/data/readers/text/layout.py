@@ -10,11 +10,14 @@ from pathlib import Path
 
 from ....errors import InputError
 from . import header, splitting
+from .axis import is_equally_spaced
 from .decoding import read_lines
 from .names import Role, is_recognised, role_of
+from .spelling import is_number, is_word
 from .splitting import SPACES, stripped_cells
 from .table import Column, Table, shortened
 
+_MOST_QUANTITIES = 10
 _SUMMARY_LABEL = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|mean|average|(?:under|over)flow):?", re.IGNORECASE
 )
@@ -24,6 +27,8 @@ def read_table(path: Path) -> Table:
     lines = read_lines(path)
     numbers, content = splitting.content_lines(lines)
     separator = splitting.declared_separator(lines[0]) or splitting.detect_separator(content)
+    if transposed := _transposed(path, separator, content, numbers):
+        return transposed
     start = header.first_data_row(content, separator)
     if start is None:
         example = f" (line {numbers[-1]} is {shortened(content[-1])!r})" if content else ""
@@ -43,6 +48,26 @@ def read_table(path: Path) -> Table:
         if name or any(column):
             table.columns.append(Column(number, name, column))
     table.inner_blank_line = _inner_blank_line(lines, table.line_numbers)
+    return table
+
+
+def _transposed(path: Path, separator: str, lines: Sequence[str], numbers: Sequence[int]) -> Table | None:
+    """The table, if it has a row for each quantity: each begins with its name, or the first is an axis."""
+    rows = [stripped_cells(line, separator) for line in lines] if len(lines) <= _MOST_QUANTITIES else []
+    while rows and not any(map(is_number, rows[0][2:])):  # titles
+        del rows[0]
+    if len(rows) < 2 or len({len(row) for row in rows}) > 1:
+        return None
+    named = all(is_word(row[0]) for row in rows) and any(is_recognised(row[0]) for row in rows)
+    named |= all(is_word(row[0]) for row in rows) and len(rows[0]) > len(rows) + 2
+    columns = [Column(n, row[0] if named else "", row[named:]) for n, row in enumerate(rows, 1)]
+    if not all(map(is_number, columns[0].cells)):
+        return None
+    table = Table(path, separator, columns, [numbers[-len(rows)]] * len(columns[0].cells))
+    if not named:
+        if len(rows[0]) <= max(4, len(rows) + 1) or not is_equally_spaced(table.numbers(columns[0])):
+            return None
+        table.note("the table is taken as transposed, since its first row is equally spaced like an axis")
     return table
 
 

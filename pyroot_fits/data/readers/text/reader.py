@@ -28,11 +28,14 @@ class TableColumn:
     notes: tuple[str, ...]
 
 
-@np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
 def read_column(path: Path, column: str | None = None) -> TableColumn:
     """Read a histogram from a text table. `column` is a name in the header, or a number from 1."""
-    table = read_table(path)
-    chosen = None if column is None else _find_column(table, column)
+    return counts_in(read_table(path), column)
+
+
+@np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
+def counts_in(table: Table, column: str | None = None) -> TableColumn:
+    chosen = None if column is None else find_column(table, column)
     roles = Roles(table, chosen)
     chosen = chosen or roles.default_counts()
     counts, variances = table.numbers(chosen), roles.variances(chosen)
@@ -64,7 +67,7 @@ def _count_keys(table: Table) -> list[str]:
     ]
 
 
-def _find_column(table: Table, wanted: str) -> Column:
+def find_column(table: Table, wanted: str) -> Column:
     wanted = wanted.strip()
     for matches in (
         [column for column in table.columns if column.name == wanted],

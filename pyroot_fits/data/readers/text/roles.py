@@ -40,7 +40,7 @@ class Roles:
             keys += ", ..." if len(self.counts) > 12 else ""
             raise table.error(
                 f"several columns may hold the counts ({keys}); choose one, as in "
-                f"{table.path}:{self.counts[-1].key}, or write a header such as 'centre,counts,error'"
+                f"{table.choosing(self.counts[-1])}, or write a header such as 'centre,counts,error'"
             )
         [only] = self.counts
         leads_others = only is table.columns[0] and len(self._roles) > 1
@@ -146,7 +146,7 @@ class Roles:
         if row_numbers := self._with(Role.ROW_NUMBER):
             column = row_numbers[0]
             values = self._table.numbers(column)
-            if not _are_row_numbers(values):
+            if not are_row_numbers(values):
                 return Axis(centre=column)  # A pandas index can be the axis itself.
             if values[0] == 1:
                 self._table.note(f"{column} is taken as row numbers; name it 'x' if it holds bin centres")
@@ -172,11 +172,11 @@ class Roles:
         if numbered and whole and not named_counts:
             return None
         others = [column for column in unknown[1:] if column is not self._chosen]
-        may_be_index = others and len(unknown) + len(named_counts) > 2 and _are_row_numbers(values)
+        may_be_index = others and len(unknown) + len(named_counts) > 2 and are_row_numbers(values)
         if may_be_index and resembles_centres(table.numbers(others[0])):
             raise table.error(f"either {first} or {others[0]} may be the axis; name the right one 'x'")
         return first
 
 
-def _are_row_numbers(values: Array) -> bool:
+def are_row_numbers(values: Array) -> bool:
     return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))

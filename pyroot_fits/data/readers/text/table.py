@@ -36,7 +36,7 @@ class Column:
 
 @dataclass
 class Table:
-    path: Path
+    path: Path | str
     separator: str
     columns: list[Column]
     line_numbers: Sequence[int]
@@ -46,6 +46,10 @@ class Table:
     def error(self, message: str, row: int | None = None) -> InputError:
         place = f", line {self.line_numbers[row]}" if row is not None else ""
         return InputError(f"{self.path}{place}: {message}")
+
+    def choosing(self, column: Column) -> str:
+        """What the user writes to choose a column."""
+        return f"{self.path}:{column.key}"
 
     def note(self, message: str) -> None:
         self.notes.append(f"{self.path}: {message}")
@@ -83,7 +87,7 @@ class Table:
 
     def _points_are_decimal(self, column: Column) -> bool:
         """For a column in which each point is followed by three digits, as in 2.905."""
-        if self.separator == ";" or len(self.columns) == 1 or any("," in cell for cell in column.cells):
+        if len(self.columns) == 1 or any("," in cell for cell in column.cells):
             return False
         if self.separator == ",":
             return True
@@ -103,7 +107,8 @@ class Table:
             problem = f"{cell!r} in {column} does not fit the decimal mark {mark!r} of the other numbers"
             return self.error(f"{problem}; use one decimal mark", row)
         problem = f"{shortened(cell)!r} in {column} is not a number" if cell else f"{column} has no value"
-        return self.error(f"{problem}; write the number, or start the line with # if it is not a bin", row)
+        other = "a title or a row of units" if row == 0 else "not a bin"
+        return self.error(f"{problem}; write the number, or start the line with # if it is {other}", row)
 
 
 def shortened(text: str) -> str:

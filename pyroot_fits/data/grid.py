@@ -1,0 +1,124 @@
+"""A histogram of any dimension as its source holds it, and the cutting of it down to the fitted axes."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._support.aliases import Indices, Mask
+from ..errors import InputError
+from .axes import Axis, resolve_labels
+from .cells import DenseCells, SparseCells
+from .histogram import Histogram, are_counts, check_size, hidden_by_summing, telling_variances
+from .selection import Selection, interval, is_interval, select_bins
+
+
+@dataclass
+class Grid:
+    """`ceiling` is the content at which the `storage` stops counting."""
+
+    axes: list[Axis]
+    cells: DenseCells | SparseCells
+    name: str = ""
+    titles_are_markup: bool = False
+    storage: str = ""
+    ceiling: float = math.inf
+    notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @classmethod
+    def of(cls, histogram: Histogram) -> Grid:
+        axes = [
+            Axis(edges, title, labels=labels)
+            for edges, title, labels in zip(
+                histogram.edges, histogram.axis_titles, histogram.labels, strict=True
+            )
+        ]
+        cells = DenseCells(histogram.counts, histogram.variances)
+        marked = histogram.titles_are_markup
+        return cls(axes, cells, histogram.name, marked, notes=histogram.notes, files=histogram.files)
+
+    def selection(self, select: Any, project: Any) -> Selection:
+        return Selection(select, project, [(axis.name, axis.title) for axis in self.axes])
+
+    def cut(self, select: Any = None, project: Any = None) -> Histogram:
+        """The selected bins, summed over the axes that are not projected on."""
+        selection = self.selection(select, project)
+        axes, bins, notes = zip(*(self._chosen(n, selection) for n in range(len(self.axes))), strict=True)
+        kept = [axes[number] for number in selection.kept]
+        check_size([len(axis) for axis in kept])
+        cells = self.cells.within(bins)
+        counts = cells.sum_onto(cells.contents, selection.kept)
+        variances = None if cells.variances is None else cells.sum_onto(cells.variances, selection.kept)
+        summed = [number for number in selection.dropped if len(axes[number]) > 1]
+        if summed and variances is None and are_counts(counts) and not are_counts(cells.contents):
+            raise hidden_by_summing(self.name)
+
+        histogram = Histogram(
+            counts,
+            [axis.edges for axis in kept],
+            variances=telling_variances(variances, counts),
+            name=self.name,
+            axis_titles=[axis.title for axis in kept],
+        )
+        histogram.titles_are_markup, histogram.files = self.titles_are_markup, self.files
+        histogram.labels = tuple(axis.labels for axis in kept)
+        histogram.parts = {
+            (f"the bins of {selection.describe(number)}", place): cells.sum_onto(
+                cells.contents, (number, fitted), coarse=True
+            )
+            for number in summed
+            for place, fitted in enumerate(selection.kept)
+        }
+        if cells.contents.size and cells.contents.max() >= self.ceiling:
+            notes += (self._saturation(histogram, summed=bool(summed)),)
+        histogram.notes = (*self.notes, *filter(None, notes), *self._left_beyond(selection))
+        return histogram
+
+    def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, str | None]:
+        """What remains of an axis, the source's bins that it is made of, and a note."""
+        if not len(self.axes[number]):
+            raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
+        axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
+        if number not in selection.wanted:
+            return axis, bins, None
+        chosen, note = select_bins(axis, selection.wanted[number], selection.describe(number))
+        return axis.take(chosen), bins[chosen], note
+
+    def _filled(self, number: int) -> Mask:
+        return self.cells.sum_onto(abs(self.cells.contents), [number]) != 0
+
+    def _saturation(self, histogram: Histogram, *, summed: bool) -> str:
+        place = "a selected bin" if summed else histogram.describe_bin(int(histogram.counts.argmax()))
+        return (
+            f"{place} may have saturated: "
+            f"a {self.storage} stops counting at {self.ceiling:.0f}; refill the data as doubles"
+        )
+
+    def _left_beyond(self, selection: Selection) -> list[str]:
+        """Notes for the summed axes whose under- or overflow a user may expect to be in the sum."""
+        notes = []
+        for number in selection.dropped:
+            axis, wanted = self.axes[number], selection.wanted.get(number, (None, None))
+            if axis.beyond and axis.labels is None and is_interval(wanted):
+                low, high = interval(wanted, selection.describe(number))
+                if math.isinf(low) or math.isinf(high):
+                    notes.append(
+                        f"the under- and overflow of {selection.describe(number)} hold {axis.beyond:.6g} "
+                        f"in {self.name or 'the histogram'}, and are not in the sum"
+                    )
+        return notes
+
+
+def beyond_each_axis(with_flow: Any, inner: tuple[slice, ...]) -> list[float]:
+    """The contents outside the `inner` bins of each axis, within those of the others."""
+    return [
+        sum(
+            float(with_flow[(*inner[:number], outside, *inner[number + 1 :])].sum(dtype=float))
+            for outside in (slice(bins.start), slice(bins.stop, None))
+        )
+        for number, bins in enumerate(inner)
+    ]

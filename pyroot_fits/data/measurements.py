@@ -1,0 +1,150 @@
+"""Values with several labelled errors, as their source holds them, and the choice of points among them."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array, Mask
+from .._support.tables import count_of
+from ..errors import InputError
+from .histogram import Histogram, are_counts
+from .points import Points
+from .selection import Selection, interval, within
+from .uncertainties import Uncertainty, combine
+
+X_ERRORS_UNUSED = "the errors in x are not used: each point is taken to lie exactly at its coordinate"
+
+
+class Coordinate(NamedTuple):
+    places: Array
+    title: str = ""
+    widths: Array | None = None  # of the bins that are centred on the places
+
+    @classmethod
+    def of_bins(cls, low: Array, high: Array, title: str, places: Array | None = None) -> Coordinate:
+        """The middles of bins, unless the source `places` its points elsewhere in them."""
+        with np.errstate(invalid="ignore"):  # a bin may be open at one end
+            middles, widths = (low + high) / 2, abs(high - low)
+            places = middles if places is None else np.where(np.isnan(places), middles, places)
+            centred = (abs(places - middles) <= 1e-3 * widths) | ~np.isfinite(places)
+        return cls(places, title, widths if centred.all() else None)
+
+
+@dataclass
+class Measurements:
+    """A value that is NaN is missing."""
+
+    coordinates: list[Coordinate]
+    values: Array
+    uncertainties: list[Uncertainty]
+    name: str = ""
+    value_title: str = ""
+    titles_are_markup: bool = False
+    notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @classmethod
+    def of_points(cls, points: Points) -> Measurements:
+        widths = points.widths or [None] * points.dimensions
+        return cls(
+            list(map(Coordinate, points.coordinates, points.axis_titles, widths)),
+            points.values,
+            [Uncertainty("error", points.errors, points.errors)],
+            *(points.name, points.value_title, points.titles_are_markup, points.notes, points.files),
+        )
+
+    @classmethod
+    def of_histogram(cls, histogram: Histogram) -> Measurements:
+        """A point at the centre of each bin."""
+        values, notes = histogram.counts.ravel(), histogram.notes
+        if histogram.variances is not None:
+            with np.errstate(invalid="ignore"):  # the fit names a bin whose error is not a number
+                errors = np.sqrt(histogram.variances.ravel())
+        elif are_counts(values):
+            errors = np.sqrt(values)
+            notes += (
+                "these points are counts with errors √N, on which least squares is biased low: "
+                "without points=True (--points) they are fitted by their likelihood",
+            )
+        else:
+            raise InputError(
+                f"{histogram.name or 'the histogram'} has no errors: "
+                "set them (SetBinError, or variances), or pass Points(x, y, errors)"
+            )
+        every = np.arange(len(values))
+        axes = map(Coordinate, histogram.centres_of(every), histogram.axis_titles, histogram.widths_of(every))
+        return cls(
+            list(axes),
+            values,
+            [Uncertainty("error", errors, errors)],
+            *(histogram.name, "", histogram.titles_are_markup, notes, histogram.files),
+        )
+
+    @property
+    def has_errors(self) -> bool:
+        return any(np.any(each.down) or np.any(each.up) for each in self.uncertainties)
+
+    def points(self, errors: Any = None, select: Any = None, project: Any = None) -> Points:
+        """The selected points that hold a measurement, with the errors of some labels."""
+        selection = Selection(select, project, [[axis.title] for axis in self.coordinates])
+        what = self.name or "this"
+        if not self.has_errors:
+            raise InputError(f"{what} has no errors, which least squares needs: pass Points(x, y, errors)")
+        sizes, notes = combine(self.uncertainties, errors, what)
+        selected = self._selected(selection)
+        placed = np.isfinite([axis.places for axis in self.coordinates]).all(axis=0)
+        used = selected & placed & ~np.isnan(self.values) & ((self.values != 0) | (sizes != 0))
+        if not used.any():
+            raise InputError(f"{what} has no point with a value: there is nothing to fit")
+        if lacking := int((selected & ~used).sum()):
+            notes.append(f"left out {count_of(lacking, 'point')} without a measurement (empty or missing)")
+        if used.sum() > 1 and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0):
+            notes.append("each error equals its value, as after Fill(x, value): are they the real errors?")
+        for number in selection.dropped:
+            if np.ptp(self.coordinates[number].places[used]):
+                raise InputError(
+                    f"points cannot be summed over {selection.describe(number)}: "
+                    "take one of its values with select (--select)"
+                )
+        kept = [self.coordinates[number] for number in selection.kept]
+        widths = [axis.widths[used] for axis in kept if axis.widths is not None]
+        points = Points(
+            [axis.places[used] for axis in kept],
+            self.values[used],
+            sizes[used],
+            widths=widths if len(widths) == len(kept) else None,
+            name=self.name,
+            axis_titles=[axis.title for axis in kept],
+            value_title=self.value_title,
+        )
+        points.titles_are_markup, points.files = self.titles_are_markup, self.files
+        points.notes = (*self.notes, *notes)
+        return points
+
+    def errors(self) -> Array:
+        """The statistical ones, of all points."""
+        return combine(self.uncertainties, None, self.name)[0]
+
+    def _selected(self, selection: Selection) -> Mask:
+        selected = np.ones(len(self.values), bool)
+        for number, wanted in selection.wanted.items():
+            places, _, widths = self.coordinates[number]
+            if isinstance(wanted, numbers.Real):
+                half = 0 if widths is None else widths / 2
+                offsets = float(wanted) - places
+                selected &= np.isclose(places, float(wanted), 1e-6, 0) | (
+                    (-half <= offsets) & (offsets < half)
+                )
+            else:
+                selected &= within(places, abs(places), *interval(wanted, selection.describe(number)))
+            if not selected.any():
+                raise InputError(
+                    f"the selection {wanted} of {selection.describe(number)} holds no point: "
+                    f"they lie from {np.nanmin(places):g} to {np.nanmax(places):g}"
+                )
+        return selected

@@ -1,0 +1,111 @@
+"""The parts of which a histogram is the sum, and whether adding them up distorts a ratio.
+
+Let each part hold A_i = n_i C B_i, with one correlation function C. Their sum has A/B = C D, where
+D = Σ n_i B_i / Σ B_i. D is flat if the parts have the same n_i, or if their B_i have the same shape:
+only both differences together distort.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array
+
+SUMMANDS = "the added pairs"
+_MOST_GROUPS = 64
+_SIGNIFICANT = 3.5  # standard deviations
+_LEAST_SPREAD = 0.02  # of the n_i; parts whose C differ a little show this much
+_ITERATIONS = 30
+
+# For a description of the parts and an axis of the histogram: a row for each part, along that axis.
+Parts = dict[tuple[str, int], Array]
+
+
+class Distortion(NamedTuple):
+    lowest_ratio: float  # A/B among the parts that hold most of the pairs
+    highest_ratio: float
+    size: float  # the root mean square of D/mean(D) − 1
+    sigmas: float  # the most that it can move a parameter, in units of its error
+
+
+def group_size(bins: int) -> int:
+    """How many neighbouring bins make one row or column of a table of parts."""
+    return math.ceil(bins / _MOST_GROUPS)
+
+
+def grouped(values: Array, axis: int = 0) -> Array:
+    size = values.shape[axis]
+    return np.add.reduceat(values, np.arange(0, size, group_size(size)), axis)
+
+
+def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
+    """From the contents and the parts of each summand."""
+
+    def rows(counts: Array, parts: Parts, key: tuple[str, int]) -> Array:
+        if key in parts:
+            return parts[key]
+        return grouped(counts.sum(axis=tuple(set(range(counts.ndim)) - {key[1]})))[None]
+
+    keys = [(SUMMANDS, axis) for axis in range(summands[0][0].ndim)]
+    keys += [key for _, parts in summands for key in parts]
+    return {key: np.concatenate([rows(*each, key) for each in summands]) for key in dict.fromkeys(keys)}
+
+
+def distortion(data: Array, reference: Array, data_unit: float, reference_unit: float) -> Distortion | None:
+    """What the sum of two tables of parts does to A/B, if that is beyond chance and beyond the errors.
+
+    A unit is the variance of the contents divided by the contents: 1 for plain counts.
+    """
+    if not (np.isfinite(data).all() and np.isfinite(reference).all()):
+        return None
+    data, reference = np.maximum(data, 0), np.maximum(reference, 0)
+    columns = (reference.sum(axis=0) > 0) & (data.sum(axis=0) > 0)
+    filled = np.ix_(reference[:, columns].any(axis=1), columns)
+    a, b = data[filled], reference[filled]
+    if min(a.shape) < 2:
+        return None
+    sum_a, sum_b = a.sum(axis=0), b.sum(axis=0)
+    shares = b / sum_b
+    variance_of_a = sum_a * (data_unit + reference_unit * sum_a / sum_b)  # about ratio × B
+
+    # Do the n_i differ? Comparing within each column keeps the shape of C out of it.
+    excess, scatter = (a - shares * sum_a).sum(axis=1), (shares * (1 - shares)) @ variance_of_a
+    telling = scatter > 0
+    if not _beyond_chance((excess[telling] ** 2 / scatter[telling]).sum(), int(telling.sum())):
+        return None
+
+    norms, weights = _norms(a, b), b.sum(axis=1) / b.sum()
+    offsets = norms / (weights @ norms) - 1
+    spread = math.sqrt(weights @ offsets**2)
+    # Do the shapes differ? If not, D − 1 is only the noise of B.
+    bend, noise = offsets @ shares, spread**2 * reference_unit / sum_b
+    if spread < _LEAST_SPREAD or not _beyond_chance((bend**2 / noise).sum(), len(bend)):
+        return None
+
+    precision = sum_a**2 / variance_of_a
+    bend -= np.average(bend, weights=precision)  # the norm takes up the mean
+    shift = float(precision @ (bend**2 - noise))
+    if shift < 1:
+        return None
+    ratios = (a.sum(axis=1) / b.sum(axis=1))[a.sum(axis=1) / a.sum() + weights > 0.02 / len(a)]
+    return Distortion(ratios.min(), ratios.max(), math.sqrt(shift / precision.sum()), math.sqrt(shift))
+
+
+def _norms(a: Array, b: Array) -> Array:
+    """The n_i, up to a common factor, fitted in turn with a free C in each column."""
+    norms = np.ones(len(a))
+    for _ in range(_ITERATIONS):
+        expected = norms @ b
+        correlation = np.divide(a.sum(axis=0), expected, out=np.zeros_like(expected), where=expected > 0)
+        expected = b @ correlation
+        norms = np.divide(a.sum(axis=1), expected, out=np.zeros_like(expected), where=expected > 0)
+    return norms
+
+
+def _beyond_chance(chi2: float, ndf: int) -> bool:
+    """By the cube root of χ², which is close to normal (Wilson and Hilferty)."""
+    variance = 2 / (9 * max(ndf, 1))
+    return bool((chi2 / max(ndf, 1)) ** (1 / 3) > 1 - variance + _SIGNIFICANT * math.sqrt(variance))

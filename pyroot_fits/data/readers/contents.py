@@ -1,0 +1,166 @@
+"""What a file holds, and what of it can be fitted."""
+
+from __future__ import annotations
+
+import contextlib
+import fnmatch
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.aliases import RootObject
+from ..._support.tables import count_of
+from ...errors import InputError
+from ..axes import Axis
+from ..grid import Grid
+from ..histogram import Histogram, are_counts
+from ..measurements import Measurements
+from .files import check_readable, hepdata_variables
+from .hepdata.root_export import ERRORS_NAME
+from .kinds import BinnedValues, Efficiency, Source
+from .root_entries import Entry, walk
+from .root_files import is_root_file, opened_root_file, read_entry
+from .root_objects import axes_of, to_axis
+from .root_sources import DATA_CLASSES, inherits, step_for
+from .tables import Wish, from_table, may_hold_points
+from .text.layout import read_table
+from .text.reader import count_columns
+from .text.table import Table
+
+_CANNOT = "cannot be fitted"
+
+
+class Item(NamedTuple):
+    """One object or column. `use` says how it is fitted, or why it is not."""
+
+    name: str
+    kind: str
+    use: str
+    size: str = ""
+    axes: str = ""
+    title: str = ""
+
+
+def names_in(path: Path, classes: Sequence[str]) -> list[tuple[str, str]]:
+    """The name and class of the objects that derive from some classes, or the columns of a table."""
+    check_readable(path)
+    if is_root_file(path):
+        with opened_root_file(path) as (file, _):
+            return [
+                (each.name, each.class_name) for each in walk(file) if inherits(each.class_name, *classes)
+            ]
+    variables = hepdata_variables(path)
+    return [
+        (name, "column") for name in ([each.key for each in variables] if variables else count_columns(path))
+    ]
+
+
+def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], tuple[str, ...]]:
+    """Everything in a file whose name matches a pattern, and notes on the file."""
+    check_readable(path)
+    if is_root_file(path):
+        with opened_root_file(path) as (file, notes):
+            return [_root_item(each) for each in walk(file) if _matches(each.name, pattern)], notes
+    if variables := hepdata_variables(path):
+        items = []
+        for each in variables:
+            try:
+                items.append(_item(each.key, "column", each.read(path), each.describe()))
+            except InputError as refusal:
+                items.append(Item(each.key, "column", f"{_CANNOT}: {refusal}", title=each.describe()))
+    else:
+        items = list(_table_items(read_table(path)))
+    return [item for item in items if _matches(item.name, pattern) or _matches(item.title, pattern)], ()
+
+
+def _matches(name: str, pattern: str | None) -> bool:
+    """Any part of the name; or with wildcards, the whole path or its last part."""
+    if pattern is None or pattern.casefold() in name.casefold():
+        return True
+    return any(
+        fnmatch.fnmatchcase(each.casefold(), pattern.casefold()) for each in (name, name.split("/")[-1])
+    )
+
+
+def _table_items(table: Table) -> Iterator[Item]:
+    """The columns that hold counts or values; all of them, if the user has to choose the errors."""
+    with contextlib.suppress(InputError):
+        points = from_table(table, None, Wish(points=True))
+        if isinstance(points, Measurements) and not are_counts(points.values):
+            column = next(each for each in table.columns if each.parsed is points.values)
+            yield _item(column.key, "column", points)._replace(use="with --points")
+            return
+    for name in count_columns(Path(table.path)) or [None]:  # type: ignore[list-item]
+        try:
+            yield _item(name or "", "column", from_table(table, name, Wish()))
+        except InputError as refusal:
+            if name is None or not may_hold_points(table, name):
+                raise refusal from None
+            yield Item(name, "column", "with --points", count_of(len(table.line_numbers), "point"))
+
+
+def _root_item(entry: Entry) -> Item:
+    name, kind = entry.name, entry.class_name
+    if not inherits(kind, *DATA_CLASSES):
+        reason = "it is empty" if entry.is_container else step_for(kind)
+        return Item(name, kind, f"{_CANNOT}: {reason}" if reason else _CANNOT)
+    if match := ERRORS_NAME.fullmatch(name.split("/")[-1]):
+        return Item(name, kind, f"{_CANNOT}: the errors of {match[1]}")
+    with contextlib.ExitStack() as opened:
+        try:
+            held = opened.enter_context(entry.open())
+            if held.InheritsFrom("THnBase"):  # its cells are not copied just to be listed
+                return _thn_item(name, held)
+            source = read_entry(entry._replace(open=lambda: contextlib.nullcontext(held)), opened)
+        except InputError as refusal:
+            return Item(name, kind, f"{_CANNOT}: {str(refusal).partition(':')[0].partition(' is ')[2]}")
+        return _item(name, kind, source, str(held.GetTitle()))
+
+
+def _thn_item(name: str, histogram: RootObject) -> Item:
+    axes = [to_axis(axis) for axis in axes_of(histogram)]
+    use = "counts" if len(axes) <= 3 else "counts, with --project"
+    return Item(name, str(histogram.ClassName()), use, *_binning(axes), str(histogram.GetTitle()))
+
+
+def _item(name: str, kind: str, source: Source, title: str = "") -> Item:
+    if isinstance(source, Efficiency):
+        return Item(name, kind, "efficiency", *_binning(source.total.axes), title)
+    if isinstance(source, BinnedValues):
+        return Item(name, kind, _use_of_points(source.measurements), *_binning(source.grid.axes), title)
+    if isinstance(source, Measurements):
+        spans = " × ".join(_span(axis.places, axis.title) for axis in source.coordinates)
+        return Item(name, kind, _use_of_points(source), count_of(len(source.values), "point"), spans, title)
+    grid = Grid.of(source) if isinstance(source, Histogram) else source
+    return Item(name, kind, _use_of_counts(grid), *_binning(grid.axes), title)
+
+
+def _use_of_points(measurements: Measurements) -> str:
+    if not measurements.has_errors:
+        return f"{_CANNOT}: no errors"
+    labels = [each.label for each in measurements.uncertainties]
+    return "points" if labels == ["error"] else f"points (errors: {'; '.join(labels)})"
+
+
+def _use_of_counts(grid: Grid) -> str:
+    contents, variances = grid.cells.contents, grid.cells.variances
+    if not contents.any():
+        return f"{_CANNOT}: it is empty"
+    if variances is None or np.array_equal(variances, contents) or not variances.any():
+        return "counts" if are_counts(contents) else f"{_CANNOT}: not counts, and no errors"
+    return "with --points" if (contents < 0).any() else "weighted counts, or with --points"
+
+
+def _binning(axes: Sequence[Axis]) -> tuple[str, str]:
+    spans = [
+        _span(axis.edges, axis.title or axis.name) + (" (labelled)" if axis.labels else "") for axis in axes
+    ]
+    return " × ".join(str(len(axis)) for axis in axes) + " bins", " × ".join(spans)
+
+
+def _span(places: np.ndarray, title: str) -> str:
+    finite = places[np.isfinite(places)]
+    span = f"{finite.min():g} to {finite.max():g}" if len(finite) else "nowhere"
+    return f"{title}: {span}" if title else span

@@ -1,0 +1,105 @@
+"""ROOT's graphs, through PyROOT or uproot."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._support.aliases import Array, RootObject
+from ...errors import InputError
+from ..measurements import X_ERRORS_UNUSED, Coordinate, Measurements
+from ..uncertainties import Uncertainty
+from .root_objects import view
+
+_TOTAL_ERRORS = (
+    "the errors of a graph from HEPData are the statistical and systematic ones in quadrature; "
+    "the table's Hist1D, CSV or YAML holds them apart"
+)
+
+
+def from_root_graph(graph: RootObject) -> Measurements:
+    """A TGraph or a TGraph2D, of any kind."""
+    size, is_2d = graph.GetN(), graph.InheritsFrom("TGraph2D")
+
+    def copied(pointer: RootObject) -> Array:
+        return view(pointer, size).copy() if pointer else np.zeros(size)
+
+    def errors(letter: str) -> tuple[Array, Array]:
+        both, down, up = (getattr(graph, f"GetE{letter}{side}")() for side in ("", "low", "high"))
+        return copied(down or both), copied(up or both)
+
+    _check_filled(graph.GetName(), graph.ClassName(), size)
+    letters = "XYZ"[: 2 + is_2d]
+    if graph.InheritsFrom("TGraphMultiErrors"):  # its errors have numbers for labels, the statistical first
+        uncertainties = [
+            Uncertainty(f"sys {n}" if n else "stat", copied(graph.GetEYlow(n)), copied(graph.GetEYhigh(n)))
+            for n in range(graph.GetNYErrors())
+        ]
+    else:
+        uncertainties = [Uncertainty("error", *errors(letters[-1]))]
+    return _measurements(
+        str(graph.GetName()),
+        [copied(getattr(graph, f"Get{letter}")()) for letter in letters],
+        [errors(letter) for letter in letters[:-1]],
+        uncertainties,
+        _titles(graph),
+    )
+
+
+def from_uproot_graph(graph: Any) -> Measurements:
+    members = graph.all_members
+    _check_filled(members["fName"], graph.classname, members["fNpoints"])
+
+    def errors(letter: str) -> tuple[Array, Array]:
+        either = members.get(f"fE{letter}", np.zeros(members["fNpoints"]))
+        down, up = (np.array(members.get(f"fE{letter}{side}", either), float) for side in ("low", "high"))
+        return down, up
+
+    columns = [np.array(members[name], float) for name in ("fX", "fY")]
+    titles = str(members["fTitle"]).split(";")[1:]
+    return _measurements(
+        members["fName"], columns, [errors("X")], [Uncertainty("error", *errors("Y"))], titles
+    )
+
+
+def _check_filled(name: str, kind: str, size: int) -> None:
+    if not size:
+        raise InputError(f"{name!r} is a {kind} without points: there is nothing to fit")
+
+
+def _titles(graph: RootObject) -> list[str]:
+    """Those of the axes. Asking a graph for its axes gives it a histogram, so a copy is asked."""
+    if graph.InheritsFrom("TGraph2D"):  # here that would interpolate the whole surface
+        return str(graph.GetTitle()).split(";")[1:]
+    copy = type(graph)(graph)
+    return [str(axis.GetTitle()) if axis else "" for axis in (copy.GetXaxis(), copy.GetYaxis())]
+
+
+def _measurements(
+    name: str,
+    columns: list[Array],
+    spreads: list[tuple[Array, Array]],
+    uncertainties: list[Uncertainty],
+    titles: list[str],
+) -> Measurements:
+    titles = [*titles, "", "", ""]
+    coordinates = [
+        Coordinate.of_bins(places - down, places + up, title, places)
+        if _are_bins(places - down, places + up)
+        else Coordinate(places, title)
+        for places, (down, up), title in zip(columns, spreads, titles, strict=False)
+    ]
+    notes = (X_ERRORS_UNUSED,) * bool(np.any(spreads))
+    notes += (_TOTAL_ERRORS,) * bool(re.fullmatch(r"Graph[12]D_y\d+", name))
+    value_title = titles[len(coordinates)]
+    return Measurements(coordinates, columns[-1], uncertainties, name, value_title, True, notes)
+
+
+def _are_bins(low: Array, high: Array) -> bool:
+    """Whether error bars in x mostly touch their neighbours, as those that show bins do."""
+    low, high = np.unique(low), np.unique(high)
+    if len(low) != len(high) or len(low) < 2 or not (high > low).all():
+        return False
+    return bool(np.mean(abs(low[1:] - high[:-1]) <= 1e-3 * (high - low)[1:]) >= 0.5)

@@ -1,0 +1,158 @@
+"""The objects in an open ROOT file: finding them in directories, lists and canvases, and freeing them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from ..._support.aliases import RootObject
+from ..._support.root import load_root
+from ...errors import InputError
+from .root_sources import DATA_CLASSES, inherits
+
+# The classes that hold other objects, with the method that gives these.
+_HOLDERS = {
+    "TPad": "GetListOfPrimitives",
+    "THStack": "GetHists",
+    "TMultiGraph": "GetListOfGraphs",
+    "TFolder": "GetListOfFolders",
+}
+_DEEPEST = 50  # a list may hold itself
+
+
+class Entry(NamedTuple):
+    """An object that is read only if it is opened. It must not be used after its `with` block."""
+
+    name: str
+    class_name: str
+    open: Callable[[], contextlib.AbstractContextManager[RootObject]]
+    container: RootObject
+    cycle: int | None = None
+
+    @property
+    def is_container(self) -> bool:
+        return inherits(self.class_name, "TDirectory", "TCollection", *_HOLDERS)
+
+
+def walk(container: RootObject, prefix: str = "", depth: int = 0) -> Iterator[Entry]:
+    """Every object but the containers that hold some, named by its path. Each is valid until the next."""
+    seen = set()
+    for entry in entries(container):
+        if entry.name in seen:  # an earlier cycle
+            continue
+        seen.add(entry.name)
+        named = entry._replace(name=prefix + entry.name)
+        if not entry.is_container or depth == _DEEPEST:
+            yield named
+            continue
+        with entry.open() as inner:
+            if any(entries(inner)):
+                yield from walk(inner, f"{named.name}/", depth + 1)
+            else:
+                yield named
+
+
+def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entry | None:
+    """The entry at a path, which lasts as long as `opened`."""
+    # Names may hold slashes themselves, so the path is matched against them, and not split.
+    for entry in entries(container):
+        for name in (entry.name, f"{entry.name};{entry.cycle}"):
+            if path == name:
+                return entry
+            if path.startswith(name + "/") and entry.is_container:
+                inner = opened.enter_context(entry.open())
+                if found := find(inner, path[len(name) + 1 :], opened):
+                    return found
+    return None
+
+
+def entries(container: RootObject) -> Iterator[Entry]:
+    """What a container holds. In a collection, a name that repeats gets `;2`, `;3` and so on."""
+    if container.InheritsFrom("TDirectory"):
+        keys = [(str(key.GetName()), -key.GetCycle(), key) for key in container.GetListOfKeys()]
+        for name, cycle, key in sorted(keys, key=lambda each: each[:2]):
+            yield Entry(name, str(key.GetClassName()), functools.partial(_read, key), container, -cycle)
+        return
+    seen: Counter[str] = Counter()
+    for item in _members(_collection_of(container)):
+        name = str(item.GetName())
+        seen[name] += 1
+        name += f";{seen[name]}" * (seen[name] > 1)
+        yield Entry(name, str(item.ClassName()), functools.partial(contextlib.nullcontext, item), container)
+
+
+def _collection_of(item: RootObject) -> RootObject:
+    if item.InheritsFrom("TCollection"):
+        return item
+    return next((getattr(item, get)() for base, get in _HOLDERS.items() if item.InheritsFrom(base)), None)
+
+
+def _address(item: RootObject) -> int:
+    """Zero for a null pointer. PyROOT's own truth value is false for an empty collection too."""
+    return 0 if item is None else int(load_root().addressof(item))
+
+
+def _members(collection: RootObject) -> list[RootObject]:
+    if not _address(collection):
+        return []
+    iterator = load_root().TIter(collection)  # PyROOT's own stops at the first member that is false
+    members = []
+    while _address(member := iterator.Next()):
+        members.append(member)
+    return members
+
+
+@contextlib.contextmanager
+def _read(key: RootObject) -> Iterator[RootObject]:
+    with _keeping_the_current_pad(key):
+        item = key.ReadObj()
+    if not _address(item):
+        raise InputError(f"{key.GetName()!r} cannot be read: the file is damaged")
+    try:
+        yield item
+    finally:
+        if not item.InheritsFrom("TDirectory"):
+            _free(item)
+
+
+@contextlib.contextmanager
+def _keeping_the_current_pad(key: RootObject) -> Iterator[None]:
+    """Reading a canvas, also one inside a list, makes it the current pad."""
+    if inherits(str(key.GetClassName()), *DATA_CLASSES):
+        yield
+        return
+    context = load_root().TVirtualPad.TContext(False)
+    try:
+        yield
+    finally:
+        context.__destruct__()
+
+
+def _free(top: RootObject) -> None:
+    """Delete all that one key held, each object once, however many collections hold it."""
+    found, waiting = {}, [top]
+    while waiting:
+        item = waiting.pop()
+        if _address(item) in found:
+            continue
+        found[_address(item)] = item
+        collection = _collection_of(item)
+        if (
+            not _address(collection)
+            or collection.InheritsFrom("TClonesArray")
+            or collection.InheritsFrom("TMap")
+        ):
+            continue
+        members = _members(collection)
+        if item.InheritsFrom("TPad"):  # its frame, boxes and functions have other owners too
+            members = [each for each in members if inherits(str(each.ClassName()), *DATA_CLASSES, *_HOLDERS)]
+        waiting += members
+        collection.SetOwner(False)
+        collection.Clear("nodelete")
+    for item in reversed(found.values()):
+        if hasattr(item, "SetDirectory"):
+            item.SetDirectory(load_root().nullptr)
+        load_root().SetOwnership(item, True)

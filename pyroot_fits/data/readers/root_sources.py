@@ -1,0 +1,87 @@
+"""Any ROOT object that holds data, by its class."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ..._support.aliases import RootObject
+from ..._support.root import load_root, outside_directories
+from ...errors import InputError
+from .graphs import from_root_graph
+from .hepdata.root_export import Siblings, from_exported_histogram, has_no_real_errors
+from .kinds import Efficiency, Source, profile
+from .root_objects import detached, grid_of_th1, grid_of_thn
+
+PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
+GRAPHS = ("TGraph", "TGraph2D")
+DATA_CLASSES = ("TH1", "THnBase", "TEfficiency", *GRAPHS)
+_STEPS = {
+    "TTree": "fill a histogram from it (TTree::Draw, RDataFrame)",
+    "ROOT::RNTuple": "fill a histogram from it (RDataFrame)",
+    "RooAbsData": "pass its createHistogram(...)",
+    "TF1": "pass it as the model",
+}
+
+
+def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
+    """The data of an object, perhaps as views of it. `siblings` finds others in its directory by name."""
+    if not source:
+        raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
+    if source.InheritsFrom("TEfficiency"):
+        passed, total = grid_of_th1(source.GetPassedHistogram()), grid_of_th1(source.GetTotalHistogram())
+        passed.name = total.name = str(source.GetName())
+        return Efficiency(passed, total)
+    if any(map(source.InheritsFrom, PROFILES)):
+        return _from_profile(source)
+    if any(map(source.InheritsFrom, GRAPHS)):
+        return from_root_graph(source)
+    if source.InheritsFrom("THnBase"):
+        return grid_of_thn(source)
+    if not source.InheritsFrom("TH1"):
+        raise not_data(str(source.GetName()), str(source.ClassName()))
+    grid = grid_of_th1(source)
+    if has_no_real_errors(grid):
+        directory = source.GetDirectory()
+        return from_exported_histogram(grid, source, siblings or (directory.Get if directory else None))
+    return grid
+
+
+@functools.cache
+def inherits(class_name: str, *bases: str) -> bool:
+    described = load_root().TClass.GetClass(class_name, True, True)
+    return bool(described) and any(described.InheritsFrom(base) for base in bases)
+
+
+def step_for(class_name: str) -> str | None:
+    """What would make an object of this class useful to a fit."""
+    return next((step for base, step in _STEPS.items() if inherits(class_name, base)), None)
+
+
+def not_data(name: str, class_name: str) -> InputError:
+    step = step_for(class_name) or "pass a histogram, a profile, a graph with errors or a TEfficiency"
+    return InputError(f"{name!r} is a {class_name}, which cannot be fitted: {step}")
+
+
+def _from_profile(source: RootObject) -> Source:
+    with outside_directories():
+        copy = type(source)(source)
+        copy.BufferEmpty()
+        shows_spread = str(copy.GetErrorOption()) == "s"
+        if shows_spread:
+            copy.SetErrorOption("")
+        project = getattr(copy, "Projection" + "XYZ"[: copy.GetDimension()])
+        projections = [project(f"{copy.GetName()}_{option}", option) for option in "eb"]
+    for projection in projections:
+        load_root().SetOwnership(projection, True)
+    means, weights = (detached(grid_of_th1(projection)) for projection in projections)
+    means.name, entries = str(source.GetName()), weights.cells.contents
+    if (squares := weights.cells.variances) is not None and copy.GetBinSumw2().GetSize():
+        entries = np.divide(entries**2, squares, out=np.zeros_like(squares), where=squares > 0)
+    if str(copy.GetErrorOption()) == "g":  # the errors follow from the weights, however few these are
+        entries = np.where(entries > 0, np.inf, 0)
+    found = profile(means, entries, str(source.GetYaxis().GetTitle()) if copy.GetDimension() == 1 else "")
+    if shows_spread:
+        found.measurements.notes += ("the errors are those of the means, not the spreads of option 's'",)
+    return found

@@ -1,0 +1,63 @@
+"""A table, from a file or from memory, as a histogram or as points."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.aliases import Array
+from ...errors import InputError
+from ..histogram import Histogram, are_counts
+from ..measurements import Measurements
+from .text.points import points_in
+from .text.reader import counts_in
+from .text.table import Table
+
+AS_POINTS = "for values with errors, use points=True (--points)"
+
+
+class Wish(NamedTuple):
+    """What the caller knows that decides how a table is read. `dimensions` is the model's."""
+
+    points: bool = False
+    error_labels: tuple[str, ...] = ()
+    dimensions: int | None = None
+
+
+def from_table(table: Table, column: str | None, wish: Wish) -> Histogram | Measurements:
+    if wish.points:
+        return points_in(table, column, wish.error_labels, wish.dimensions)
+    try:
+        found = counts_in(table, column)
+    except InputError as refusal:
+        if may_hold_points(table, column):
+            raise InputError(f"{refusal}; {AS_POINTS}") from None
+        raise
+    plain = found.variances is None or _are_rounded_roots(found.variances, found.counts)
+    histogram = Histogram(
+        found.counts,
+        found.edges,
+        variances=None if plain else found.variances,
+        axis_titles=[found.axis_title],
+    )
+    histogram.notes = found.notes
+    return histogram
+
+
+def may_hold_points(table: Table, column: str | None = None) -> bool:
+    """Whether the table reads as points, or would once the user chose among columns that are not counts."""
+    with contextlib.suppress(InputError):
+        return bool(points_in(table, column).uncertainties)
+    with contextlib.suppress(InputError):
+        return len(table.columns) > 3 and not are_counts(table.numbers(table.columns[-1]))
+    return False
+
+
+def _are_rounded_roots(variances: Array, counts: Array) -> bool:
+    """Whether a table's errors are just √N, printed with a few digits."""
+    filled = counts > 0
+    return bool(
+        (counts == np.rint(counts)).all() and np.allclose(variances[filled], counts[filled], rtol=0.03)
+    )

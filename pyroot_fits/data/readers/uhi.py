@@ -1,0 +1,84 @@
+"""Histograms of hist, boost-histogram and uproot, by the UHI protocol."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from ..._support.aliases import Array
+from ..axes import Axis
+from ..cells import DenseCells
+from ..grid import Grid, beyond_each_axis
+from ..histogram import frozen_copy
+from .hepdata.root_export import from_exported_histogram, has_no_real_errors
+from .kinds import Source, profile
+from .root_objects import given_name
+
+_UNKNOWN_VARIANCES = (
+    "this histogram does not know its variances, so its contents are taken as plain counts. If it was "
+    "scaled or filled with weights, the errors are wrong: give it Weight() storage, or pass the raw counts"
+)
+
+
+def is_uhi(source: object) -> bool:
+    return all(hasattr(source, member) for member in ("axes", "values", "variances", "kind"))
+
+
+def from_uhi(source: Any) -> Source:
+    with np.errstate(invalid="ignore", divide="ignore"):  # the variance of a mean of no entries
+        contents, variances = np.asarray(source.values()), source.variances()
+    is_single = contents.dtype.kind == "f" and contents.dtype.itemsize == 4
+    grid = Grid(
+        list(map(_axis, source.axes, _beyond(source, contents.shape))),
+        DenseCells(contents, None if variances is None else np.asarray(variances)),
+        str(getattr(source, "name", None) or ""),
+        storage="single-precision histogram",
+        ceiling=2**24 if is_single else np.inf,
+    )
+    if source.kind != "COUNT":
+        entries = source.counts()
+        return profile(grid, np.full(contents.shape, np.inf) if entries is None else np.asarray(entries))
+    if has_no_real_errors(grid):
+        return from_exported_histogram(grid, None, None)
+    grid.notes = (_UNKNOWN_VARIANCES,) * (variances is None)
+    return grid
+
+
+def _beyond(source: Any, shape: tuple[int, ...]) -> list[float]:
+    try:
+        with_flow = np.asarray(source.values(flow=True))
+    except TypeError:  # the protocol does not ask for `flow`
+        return [0.0] * len(shape)
+    starts = [
+        int(full > size and getattr(axis.traits, "underflow", True))
+        for axis, size, full in zip(source.axes, shape, with_flow.shape, strict=True)
+    ]
+    return beyond_each_axis(with_flow, tuple(map(slice, starts, np.add(starts, shape))))
+
+
+def _axis(axis: Any, beyond: float) -> Axis:
+    title, name = str(getattr(axis, "label", "") or ""), str(getattr(axis, "name", "") or "")
+    labels = None
+    if hasattr(axis, "all_members"):  # uproot, which shows labels only if every bin has one
+        members = axis.all_members
+        title, name, edges = str(members["fTitle"]), given_name(str(members["fName"])), _edges(axis)
+        with contextlib.suppress(KeyError, TypeError):
+            by_bin = {label.member("@fUniqueID"): str(label) for label in members["fLabels"]}
+            labels = tuple(by_bin.get(index + 1, "") for index in range(len(axis)))
+        labels = tuple(map(str, axis.labels())) if axis.traits.discrete else labels
+    elif axis.traits.discrete:
+        edges, labels = (
+            np.arange(len(axis) + 1.0),
+            tuple(str(axis[index]) or "''" for index in range(len(axis))),
+        )
+    else:
+        edges = _edges(axis)
+    return Axis(edges, title, name, labels, beyond)
+
+
+def _edges(axis: Any) -> Array:
+    if hasattr(axis, "edges"):  # not in the protocol, but far quicker than a loop
+        return frozen_copy(axis.edges() if callable(axis.edges) else axis.edges, "edges")
+    return frozen_copy([*(axis[index][0] for index in range(len(axis))), axis[len(axis) - 1][1]], "edges")
