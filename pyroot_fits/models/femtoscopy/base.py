@@ -31,7 +31,10 @@ _PLAUSIBLE_RADII = (0.1, 50.0)  # fm
 
 def decay(exponent: Array) -> Array:
     """exp(exponent), in place. The floor is below all rounding, and avoids slow subnormal numbers."""
-    return np.exp(exponent.clip(-100.0, 100.0, out=exponent), out=exponent)
+    # Looking costs a long array less than flooring does.
+    if exponent.size < 2000 or exponent.min() < -300:
+        np.maximum(exponent, -300.0, out=exponent)
+    return np.exp(exponent, out=exponent)
 
 
 class Femtoscopic(Model):
@@ -62,7 +65,7 @@ class Femtoscopic(Model):
         """|q| in GeV/c."""
         return np.sqrt(sum(axis**2 for axis in coordinates)) * self.options.to_q
 
-    def on_bins(self, data: Histogram | Points) -> Model:
+    def on_bins(self, data: Histogram | Points) -> Femtoscopic:
         if self.resolution is None:
             return self
         model = copy.copy(self)

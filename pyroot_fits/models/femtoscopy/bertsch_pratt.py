@@ -77,7 +77,10 @@ def factorised_peak(q: Array) -> Enhancement | None:
             factors += [(first * transverse[axis], second * (-2 * radii[axis])) for axis in (0, 1)]
             factors.append((first * (-2 * radii[2]), second * along))
         for row, (left, right) in zip(rows, factors, strict=True):
-            row[:] = np.dot(left[:, None], right[None]).ravel()[cells]
+            if len(row) == len(left) * len(right) and isinstance(cells, slice):
+                np.dot(left[:, None], right[None], out=row.reshape(len(left), -1))
+            else:
+                row[:] = np.dot(left[:, None], right[None]).ravel()[cells]
 
     return peak
 
@@ -112,6 +115,9 @@ class BertschPratt(BoseEinstein):
         crossed = {axis for term in self.cross_terms for axis in CROSS_TERMS[term]}
         self.mirrored_axes = tuple(axis for axis in range(3) if axis not in crossed and q_inv is None)
         self.input_files = () if q_inv is None else q_inv.files
+
+    def _with_free_alpha(self, options: BosonOptions) -> BertschPratt:
+        return BertschPratt(self.name, None, options, self.cross_terms, self.q_inv)
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         q = np.array(coordinates) * (self.options.to_q / HBAR_C)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import abc
+import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,55 +16,67 @@ from ..base import Coordinates, Values
 from ..trend import Trend
 from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, nonzero
+from .coulomb_dip import lacks_dip
+from .least_squares import solve_linear
+from .nodes import nodes_for
 from .options import OTHER_PAIRS, BosonOptions
 from .particles import fermion_of_mass
 from .resolution import Resolution
 
 _GROUPS = 400
 
-# From a radius, alpha and a number of rows to that many of: values, their derivatives by each of the two.
-_Radial = Callable[[float, float, int], Array]
 
-
-def _levy_peak(q: Array) -> _Radial:
-    """exp(−|q · radius / ħc|^alpha)."""
+def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
+    """exp(−|q · radius / ħc|^alpha), of the radius and, if it is None here, alpha."""
     scaled = q / HBAR_C
-    square, logarithm = scaled**2, np.log(np.maximum(scaled, 1e-300))
+    power, logarithm = scaled ** (alpha or 1), np.log(np.maximum(scaled, 1e-100))
 
-    def peak(radius: float, alpha: float, rows: int) -> Array:
-        radius, result = nonzero(radius), np.empty((rows, len(q)))
-        if alpha == 2 and rows < 3:
-            exponent = square * -(radius * radius)
+    def peak(shape: Array, rows: Array) -> None:
+        radius, value = nonzero(shape[0]), rows[0]
+        if alpha:
+            np.multiply(power, -(abs(radius) ** alpha), out=value)
         else:
             log_scaled = logarithm + math.log(abs(radius))
-            exponent = -np.exp((alpha * log_scaled).clip(-100.0, 100.0))
-        result[0] = exponent
-        decay(result[0])
-        if rows > 1:
-            exponent *= result[0]
-            np.multiply(exponent, alpha / radius, out=result[1])
-        if rows > 2:
-            np.multiply(exponent, log_scaled, out=result[2])
-        return result
+            np.negative(np.exp(log_scaled * shape[1]), out=value)
+        if len(rows) == 1:
+            decay(value)
+            return
+        change = value.copy()
+        change *= decay(value)
+        np.multiply(change, (alpha or shape[1]) / radius, out=rows[1])
+        if not alpha:
+            np.multiply(change, log_scaled, out=rows[2])
 
     return peak
 
 
-def _coulomb_factor(q_inv: Array, options: BosonOptions) -> _Radial:
-    """K, the ratio of a spherical source's correlation function with the Coulomb force to that without."""
+def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, float, int], Array]:
+    """K, the ratio of a spherical source's correlation function with the Coulomb force to that without.
+
+    It takes a radius, alpha and a number of rows: K, and then its derivatives by each of the two.
+    """
     if options.coulomb == "gamow":
         gamow = gamow_factor(q_inv, options.mass_in_gev)
         return lambda radius, alpha, rows: np.outer([1.0, 0.0, 0.0][:rows], gamow)
-    integral = CoulombIntegral(q_inv, options.mass_in_gev)
-    peak = _levy_peak(integral.nodes.q)
+    nodes = nodes_for(q_inv)
+    table = _factor_table(nodes.q.tobytes(), options.mass_in_gev)
+    return lambda radius, alpha, rows: nodes.spread(table(radius, alpha, rows))
 
-    def factor(radius: float, alpha: float, rows: int) -> Array:
-        ratio, without = integral.at_nodes(radius, alpha, rows), peak(radius, alpha, rows)
-        ratio /= 1 + without[0]
-        ratio[1:] -= without[1:] * (ratio[0] / (1 + without[0]))
-        return integral.nodes.spread(ratio)
 
-    return factor
+@functools.lru_cache(maxsize=32)
+def _factor_table(packed_q: bytes, mass: float) -> Callable[[float, float, int], Array]:
+    q = np.frombuffer(packed_q)
+    integral, peak = CoulombIntegral(q, mass, most_distinct=len(q)), _levy_peak(q, None)
+
+    @functools.lru_cache(maxsize=4)  # the blocks of a large fit ask in turn
+    def table(radius: float, alpha: float, rows: int) -> Array:
+        without = np.empty((3 if rows > 1 else 1, len(q)))
+        peak(np.array([radius, alpha]), without)
+        ratio = integral.at_nodes(radius, alpha, rows) / (1 + without[0])
+        ratio[1:] -= without[1:rows] * (ratio[0] / (1 + without[0]))
+        return ratio
+
+    return table
 
 
 def with_coulomb(
@@ -95,15 +110,10 @@ def spherical_enhancement(q: Array, alpha: float | None, options: BosonOptions) 
         integral = CoulombIntegral(q, options.mass_in_gev)
 
         def enhancement(shape: Array, rows: Array) -> None:
-            rows[:] = integral.nodes.spread(integral.at_nodes(shape[0], alpha or shape[1], len(rows)))
-            rows[0] -= 1
+            integral.nodes.spread(integral.at_nodes(shape[0], alpha or shape[1], len(rows), -1), rows)
 
         return enhancement
-    levy = _levy_peak(q)
-
-    def peak(shape: Array, rows: Array) -> None:
-        rows[:] = levy(shape[0], alpha or shape[1], len(rows))
-
+    peak = _levy_peak(q, alpha)
     if not options.coulomb:
         return peak
     beta_squared = options.beta_squared
@@ -127,6 +137,10 @@ class BoseEinstein(Femtoscopic):
         self.alpha = alpha
         super().__init__(name, options, source | ({} if alpha else {"alpha": ("#alpha", "")}), resolution)
 
+    @abc.abstractmethod
+    def _with_free_alpha(self, options: BosonOptions) -> BoseEinstein:
+        """The same source with other options."""
+
     def guess(self, trend: Trend, known: Values) -> Values:
         """The best spherical source on a grid, with norm, strength and baseline solved for at each node."""
         momentum = self.momentum(trend.fit_bins.centres())
@@ -148,11 +162,8 @@ class BoseEinstein(Femtoscopic):
         for node, rows in zip(np.array(grid), columns, strict=True):
             enhancement(node, rows[-1:])
         # Weighting A/B by B leaves sums that are linear in both, and so unbiased at low counts.
-        normal = np.einsum("gin,gjn->gij", columns * exposure, columns)
-        overlap = np.einsum("gin,n->gi", columns, counts)
-        solution = np.einsum("gij,gj->gi", np.linalg.pinv(np.nan_to_num(normal), hermitian=True), overlap)
+        solution, gain = solve_linear(columns, counts, exposure)
         strengths = solution[:, -1] / solution[:, 0]
-        gain = (solution * overlap).sum(axis=1)
         plausible = (solution[:, 0] > 0) & (np.abs(strengths) < 2)
         best = int(np.argmax(np.where(plausible, gain, -np.inf)))
         guessed |= dict.fromkeys(self.even_parameters, grid[best][0]) | {"alpha": grid[best][1]}
@@ -181,6 +192,18 @@ class BoseEinstein(Femtoscopic):
             notes.append(f"the strength is negative, so the data show no Coulomb dip: {CORRECTED_ALREADY}")
         return notes
 
+    def diagnose(self, trend: Trend, values: Values) -> list[str]:
+        if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
+            return []
+        plain = dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None)
+        models = [
+            self._with_free_alpha(each).on_bins(trend.fit_bins.places) for each in (self.options, plain)
+        ]
+        with np.errstate(all="ignore"):
+            if not lacks_dip(trend, {"alpha": self.alpha or 0.0, **values}, *models):
+                return []
+        return [f"the data show no Coulomb dip, and a model without one fits better: {CORRECTED_ALREADY}"]
+
 
 class Spherical(BoseEinstein):
     """A function of Q_inv, or with `mt` of |q| in the LCMS, with one radius."""
@@ -189,6 +212,9 @@ class Spherical(BoseEinstein):
         self, name: str, alpha: float | None, options: BosonOptions, resolution: Resolution | None = None
     ) -> None:
         super().__init__(name, alpha, options, {"radius": ("R", "fm")}, resolution)
+
+    def _with_free_alpha(self, options: BosonOptions) -> Spherical:
+        return Spherical(self.name, None, options, self.resolution)
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         return spherical_enhancement(self.momentum(coordinates), self.alpha, self.options)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..._support.aliases import Array
 from ...errors import InputError
-from .nodes import SMALLEST_Q, nodes_for
+from .nodes import MOST_DISTINCT, SMALLEST_Q, nodes_for
 
 HBAR_C = 0.197327  # GeV fm
 FINE_STRUCTURE = 1 / 137.036
@@ -52,7 +52,7 @@ class CoulombIntegral:
     D(r) has the Fourier transform f(p) = exp(−|p radius/ħc|^alpha), and C = 1 − strength + strength · I.
     `q` is Q_inv in GeV/c, in any order; `mass` is twice the reduced mass in GeV; the radius is in fm.
     `charges` is their product, and `exchange` the weight of the exchange term: 1 for identical spinless
-    bosons, and 0 for distinct particles.
+    bosons, and 0 for distinct particles. More than `most_distinct` values of q are interpolated from a grid.
     The constructor does all the work that does not depend on the source. Outside 0 < alpha ≤ 3.5 the
     result is NaN.
 
@@ -60,12 +60,19 @@ class CoulombIntegral:
     array([0.    , 1.4702, 1.0336])
     """
 
-    def __init__(self, q: Array, mass: float = PION_MASS, charges: float = 1, exchange: float = 1) -> None:
+    def __init__(
+        self,
+        q: Array,
+        mass: float = PION_MASS,
+        charges: float = 1,
+        exchange: float = 1,
+        most_distinct: int = MOST_DISTINCT,
+    ) -> None:
         q = np.asarray(q, dtype=np.float64)
         if q.ndim != 1:
             raise InputError(f"q must be one-dimensional, but its shape is {q.shape}")
         _check_kinematics(q, mass)
-        self.nodes = nodes_for(q)
+        self.nodes = nodes_for(q, most_distinct)
         self._log_momenta, _ = _ray()
         self._offsets, self._weights = _linear_functional(self.nodes.q.tobytes(), mass, charges, exchange)
 
@@ -73,8 +80,8 @@ class CoulombIntegral:
         """I at each q."""
         return self.nodes.spread(self.at_nodes(radius, alpha, 1))[0]
 
-    def at_nodes(self, radius: float, alpha: float, rows: int) -> Array:
-        """The first `rows` of I, dI/d radius and dI/d alpha."""
+    def at_nodes(self, radius: float, alpha: float, rows: int, offset: float = 0) -> Array:
+        """The first `rows` of I + offset, dI/d radius and dI/d alpha."""
         if not 0 < alpha <= _MAX_ALPHA:
             return np.full((rows, len(self._offsets)), math.nan)
         radius = nonzero(radius)
@@ -90,7 +97,7 @@ class CoulombIntegral:
             source[2] = exponent * (log_scaled + 1j * _RAY_ANGLE)
         # Not `@`: the rounding of BLAS can change with its number of threads.
         result = np.einsum("qp,rp->rq", self._weights, source.view(np.float64))
-        result[0] += self._offsets
+        result[0] += self._offsets + offset
         return result
 
 
@@ -116,8 +123,19 @@ def _ray() -> tuple[Array, Array]:
     return even - stretch, _RAY_STEP * (1 + stretch)
 
 
-@functools.lru_cache(maxsize=32)  # toys, refits and the blocks of a large fit ask for the same q
-def _linear_functional(packed_q: bytes, mass: float, charges: float, exchange: float) -> tuple[Array, Array]:
+@functools.lru_cache(maxsize=32)  # toys and refits ask for the same q
+def _linear_functional(packed_q: bytes, *pair: float) -> tuple[Array, Array]:
+    """`_functional_part` for sorted q, in parts that other ranges and the blocks of a large fit share."""
+    q = np.frombuffer(packed_q)
+    breaks = np.flatnonzero(np.diff(np.floor(np.log(np.maximum(q, SMALLEST_Q))))) + 1
+    offsets, weights = zip(
+        *(_functional_part(part.tobytes(), *pair) for part in np.split(q, breaks)), strict=True
+    )
+    return np.concatenate(offsets), np.concatenate(weights)
+
+
+@functools.lru_cache(maxsize=64)
+def _functional_part(packed_q: bytes, mass: float, charges: float, exchange: float) -> tuple[Array, Array]:
     """Offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …), f taken along the ray.
 
     I = Y(μ) + (2/π) Im ∫ [f(p) − μ²/(μ² + p²)] [Y(∞) − Y(−ip)] dp/p, Y being `_yukawa_integral`.

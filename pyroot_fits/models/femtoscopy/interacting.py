@@ -52,8 +52,7 @@ class Interacting(Femtoscopic):
         def enhancement(shape: Array, rows: Array) -> None:
             radius = shape[0]
             if integral:
-                rows[:2] = integral.nodes.spread(integral.at_nodes(radius, 2, min(len(rows), 2)))
-                rows[0] -= 1
+                integral.nodes.spread(integral.at_nodes(radius, 2, min(len(rows), 2), -1), rows[:2])
             else:
                 rows[0] = pair.exchange * decay(minus_square * radius**2)
                 rows[1:2] = rows[0] * minus_square * (2 * radius)

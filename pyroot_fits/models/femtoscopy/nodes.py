@@ -7,12 +7,13 @@ import numpy as np
 from ..._support.aliases import Array
 
 SMALLEST_Q = 1e-9  # GeV/c; anything below counts as 0
+MOST_DISTINCT = 400
 _LOG_Q_STEP = 0.025
 _GRID_UNIT = 40
-_BLOCK = 32768  # points whose temporaries stay in the cache
+_CHORDS = 32  # in each step of the grid
 
 
-def nodes_for(q: Array, most_distinct: int = 400) -> DistinctNodes | GridNodes:
+def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> DistinctNodes | GridNodes:
     """Each distinct q if they are few, and else a grid."""
     # A glance at some of the points saves sorting them all.
     if len(np.unique(q[:: 1 + len(q) // (4 * most_distinct)])) <= most_distinct:
@@ -29,47 +30,49 @@ class DistinctNodes:
         self.q = distinct
         self._indices = np.searchsorted(distinct, q)
 
-    def spread(self, rows: Array) -> Array:
-        """From rows of values at the nodes to new rows of values at the points."""
-        return rows.take(self._indices, axis=1, mode="clip")
+    def spread(self, rows: Array, out: Array | None = None) -> Array:
+        """From rows of values at the nodes to rows of values at the points."""
+        return rows.take(self._indices, 1, out, "clip")
+
+
+def _chord_weights() -> Array:
+    """From the values at four nodes to the start and the rise of each chord of their cubic's middle cell."""
+    lagrange = np.vander(np.linspace(0, 1, _CHORDS + 1), 4) @ np.linalg.inv(np.vander([-1, 0, 1, 2]))
+    return np.stack([lagrange[:-1], np.diff(lagrange, axis=0)], axis=1).reshape(-1, 4).T.copy()
+
+
+_CHORD_WEIGHTS = _chord_weights()
 
 
 class GridNodes:
-    """A node at q = 0, and an even grid in ln q that is interpolated by the cubic through four nodes."""
+    """A node at q = 0, and an even grid in ln q that is interpolated by the cubic through four nodes.
+
+    Short chords stand for the cubic, so that a point costs one look-up, one product and one sum.
+    """
 
     def __init__(self, q: Array) -> None:
-        position = np.log(np.maximum(q, SMALLEST_Q)) / _LOG_Q_STEP
-        self._cells = np.floor(position).astype(np.intp)
-        self._fractions = position - self._cells
+        position = np.log(np.maximum(q, SMALLEST_Q)) * (_CHORDS / _LOG_Q_STEP)
+        self._chords = np.floor(position).astype(np.intp)
+        self._fractions = position - self._chords
         nonzero = q >= SMALLEST_Q
-        last = self._cells.max()
-        first = self._cells.min(where=nonzero, initial=last)
+        last = self._chords.max()
+        first, last = self._chords.min(where=nonzero, initial=last) // _CHORDS, last // _CHORDS
         # Rounded outwards, so that similar sets of q share a grid.
         first, last = first - first % _GRID_UNIT, last + -last % _GRID_UNIT
         self.q = np.append(0.0, np.exp(np.arange(first - 1, last + 3) * _LOG_Q_STEP))
-        # Cell 0 is kept for q = 0.
-        self._cells -= first - 1
-        self._cells *= nonzero
+        self._stencils = np.arange(1, len(self.q) - 3)[:, None] + np.arange(4)
+        # Chord 0 is kept for q = 0.
+        self._chords -= first * _CHORDS - 1
+        self._chords *= nonzero
 
-    def spread(self, rows: Array) -> Array:
-        """From rows of values at the nodes to new rows of values at the points."""
-        before, left, right, after = rows[:, 1:-3], rows[:, 2:-2], rows[:, 3:-1], rows[:, 4:]
-        cubic = (after - before) / 6 + (left - right) / 2
-        quadratic = (before + right) / 2 - left
-        tables = np.zeros((len(rows), left.shape[1] + 1, 4))
-        tables[:, 0, 3] = rows[:, 0]
-        for power, coefficient in enumerate((cubic, quadratic, right - left - quadratic - cubic, left)):
-            tables[:, 1:, power] = coefficient
-        result = np.empty((len(rows), len(self._cells)))
-        for start in range(0, len(self._cells), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            fractions = self._fractions[block]
-            for table, polynomial in zip(tables, result[:, block], strict=True):
-                # One look-up of four neighbouring numbers costs little more than that of one.
-                coefficients = table.take(self._cells[block], axis=0, mode="clip").T
-                np.multiply(coefficients[0], fractions, out=polynomial)
-                for coefficient in coefficients[1:3]:
-                    polynomial += coefficient
-                    polynomial *= fractions
-                polynomial += coefficients[3]
-        return result
+    def spread(self, rows: Array, out: Array | None = None) -> Array:
+        """From rows of values at the nodes to rows of values at the points."""
+        out = np.empty((len(rows), len(self._chords))) if out is None else out
+        table = np.empty((len(self._stencils) * _CHORDS + 1, 2))
+        for row, result in zip(rows, out, strict=True):
+            table[0] = row[0], 0.0
+            np.dot(row[self._stencils], _CHORD_WEIGHTS, out=table[1:].reshape(len(self._stencils), -1))
+            starts, rises = table.take(self._chords, axis=0, mode="clip").T
+            np.multiply(rises, self._fractions, out=result)
+            result += starts
+        return out

@@ -153,4 +153,6 @@ class RadialEquation:
         growth = np.zeros((len(self.k), len(DISTANCES)))
         growth[:, unit_at + 1 :] = np.cumsum(between_nodes[:, unit_at:], axis=1)
         growth[:, :unit_at] = -np.cumsum(between_nodes[:, :unit_at][:, ::-1], axis=1)[:, ::-1]
-        return Solution(state[:, self._nodes, 0], state[:, self._nodes, 1]).scaled(decay(growth))
+        return Solution(state[:, self._nodes, 0], state[:, self._nodes, 1]).scaled(
+            np.exp(growth.clip(-100, 100))
+        )

@@ -8,23 +8,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._support.aliases import Array
-from ...estimators.kinds import POINTS, RATIO
-from ..base import Derivatives, Values
+from ..base import Values
 from ..trend import Trend
 from .base import Femtoscopic
+from .least_squares import Measured, solve_linear
 
 _GROUPS = 400
 _MOST_NODES = 1500
 _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
-_STEPS = 40
-
-
-def weights_of(trend: Trend, exposure: Array, expected: Array) -> Array:
-    """The inverse variances of counts / exposure, if their means are `expected`."""
-    if trend.fit_bins.kind == POINTS:
-        return exposure
-    mean = np.maximum(expected, 0.02 * trend.level())
-    return exposure / (mean * (1 + mean) if trend.fit_bins.kind == RATIO else mean)
 
 
 def search(model: Femtoscopic, trend: Trend, trials: Mapping[str, Sequence[float]], known: Values) -> Values:
@@ -36,18 +27,15 @@ def search(model: Femtoscopic, trend: Trend, trials: Mapping[str, Sequence[float
     enhancement, shapes = model.bind_measured((x,)), np.empty((len(grid), len(x)))
     for node, row in zip(grid, shapes, strict=True):
         enhancement(node, row[None])
-    ratio = counts / exposure
-    # A few pairs at the mean level keep the weights of sparse bins from following their noise.
-    prior = 3 / trend.level() if trend.fit_bins.kind != POINTS else 0.0
-    weights = weights_of(trend, exposure, (counts + prior * trend.level()) / (exposure + prior))
+    measured = Measured.of(trend, counts, exposure)
     powers = model.momentum((x,)) ** np.arange(model.options.baseline + 1)[:, None]
-    linear, misfit = _linear_parameters(np.nan_to_num(shapes), powers, ratio, weights, known.get("strength"))
+    linear, gain = _linear_parameters(np.nan_to_num(shapes), powers, measured, known.get("strength"))
     starts = np.hstack([linear[:, :2], grid, linear[:, 2:]])
     free = np.array([name not in known for name in model.parameters])
     starts[:, ~free] = [known[name] for name in model.parameters if name in known]
 
     derivatives = model.bind_derivatives((x,))
-    ends = [_descend(derivatives, starts[node], free, ratio, weights) for node in _promising(grid, misfit)]
+    ends = [measured.descend(derivatives, starts[node], free) for node in _promising(grid, gain)]
     best, _ = min(ends, key=lambda end: end[1] + _implausibility(end[0][1]))
     values = dict(zip(model.parameters, best.tolist(), strict=True))
     if (lowest := (derivatives(best)[0] / best[0]).min()) <= 0:
@@ -61,55 +49,25 @@ def _implausibility(strength: float) -> float:
 
 
 def _linear_parameters(
-    shapes: Array, powers: Array, ratio: Array, weights: Array, strength: float | None
+    shapes: Array, powers: Array, measured: Measured, strength: float | None
 ) -> tuple[Array, Array]:
-    """Norm, strength and baseline for each row of `shapes`, and the χ² that they leave."""
-
-    def solve(columns: Array) -> tuple[Array, Array]:
-        normal = np.einsum("gin,gjn->gij", columns * weights, columns)
-        overlap = np.einsum("gin,n->gi", columns, weights * ratio)
-        solution = np.einsum("gij,gj->gi", np.linalg.pinv(np.nan_to_num(normal), hermitian=True), overlap)
-        return solution, -(solution * overlap).sum(axis=1)
-
+    """Norm, strength and baseline for each row of `shapes`, and the χ² that they gain."""
+    target, weights = measured.values * measured.weights, measured.weights
     strengths = np.full(len(shapes), strength)
     if strength is None:
         flat = np.broadcast_to(powers, (len(shapes), *powers.shape))
-        solution, _ = solve(np.concatenate([flat, shapes[:, None]], axis=1))
+        solution, _ = solve_linear(np.concatenate([flat, shapes[:, None]], axis=1), target, weights)
         strengths = np.nan_to_num(solution[:, -1] / solution[:, 0]).clip(0.05, 1.2)
-    solution, misfit = solve((1 + strengths[:, None] * shapes)[:, None] * powers)
-    return np.column_stack([solution[:, 0], strengths, solution[:, 1:] / solution[:, :1]]), misfit
+    solution, gain = solve_linear((1 + strengths[:, None] * shapes)[:, None] * powers, target, weights)
+    return np.column_stack([solution[:, 0], strengths, solution[:, 1:] / solution[:, :1]]), gain
 
 
-def _promising(grid: Array, misfit: Array) -> list[int]:
+def _promising(grid: Array, gain: Array) -> list[int]:
     """The best nodes, leaving out the neighbours of better ones, which would lead to the same minimum."""
     places = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in grid.T])
     chosen: list[int] = []
-    left = np.argsort(misfit)
+    left = np.argsort(-gain)
     while len(left) and len(chosen) < _DESCENTS[min(int(places.any(axis=0).sum()), 3)]:
         chosen.append(left[0])
         left = left[np.abs(places[left] - places[left[0]]).max(axis=1) > 1]
     return chosen
-
-
-def _descend(
-    derivatives: Derivatives, values: Array, free: Array, ratio: Array, weights: Array
-) -> tuple[Array, float]:
-    """Levenberg and Marquardt's steps on the χ², which come near enough for MIGRAD to finish."""
-    best, lowest, damping = values, np.inf, 1e-2
-    normal, gradient = np.eye(free.sum()), np.zeros(free.sum())
-    for _ in range(_STEPS):
-        curve, slopes = derivatives(values)
-        chi2 = weights @ (ratio - curve) ** 2
-        if chi2 < lowest:
-            settled = lowest - chi2 < 0.01 and damping < 1e-3
-            best, lowest, damping, slopes = values, chi2, damping / 10, slopes[free]
-            if settled:
-                break
-            normal, gradient = (slopes * weights) @ slopes.T, slopes @ (weights * (ratio - curve))
-        elif chi2 - lowest < 1e-6:
-            break
-        else:
-            damping *= 10
-        values = best.copy()
-        values[free] += np.linalg.solve(normal + np.diag(damping * normal.diagonal() + 1e-100), gradient)
-    return best, lowest
