@@ -151,11 +151,11 @@ def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
     for key, parts in data.parts.items():
         if key in reference.parts and parts.shape == reference.parts[key].shape:
             found = distortion(parts, reference.parts[key], _unit(data), _unit(reference))
-            if found and found.sigmas > worst.get(key[0], found._replace(sigmas=0)).sigmas:
+            if found and found.size >= worst.get(key[0], found).size:
                 worst[key[0]] = found
     return tuple(
         f"{what} differ in A/B (from {found.lowest_ratio:.3g} to {found.highest_ratio:.3g}) and in the shape "
-        f"of B, so their sum distorts the ratio's shape by {100 * found.size:.2g}% (rms over the whole axis): "
+        f"of B, so their sum distorts the ratio's shape by {100 * found.size:.2g}% (rms over the axis): "
         "give each its own norm with fit_together, or reweight B"
         for what, found in worst.items()
     )

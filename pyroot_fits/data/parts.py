@@ -18,6 +18,7 @@ SUMMANDS = "the added pairs"
 _MOST_GROUPS = 64
 _SIGNIFICANT = 3.5  # standard deviations
 _LEAST_SPREAD = 0.02  # of the n_i; parts whose C differ a little show this much
+_LEAST_SIZE = 0.003  # particles plus antiparticles, with A/B 10% apart, bend by a third of this
 _ITERATIONS = 30
 
 # For a description of the parts and an axis of the histogram: a row for each part, along that axis.
@@ -28,7 +29,6 @@ class Distortion(NamedTuple):
     lowest_ratio: float  # A/B among the parts that hold most of the pairs
     highest_ratio: float
     size: float  # the root mean square of D/mean(D) − 1
-    sigmas: float  # the most that it can move a parameter, in units of its error
 
 
 def group_size(bins: int) -> int:
@@ -87,11 +87,11 @@ def distortion(data: Array, reference: Array, data_unit: float, reference_unit: 
 
     precision = sum_a**2 / variance_of_a
     bend -= np.average(bend, weights=precision)  # the norm takes up the mean
-    shift = float(precision @ (bend**2 - noise))
-    if shift < 1:
+    shift = float(precision @ (bend**2 - noise))  # in χ²; its root bounds the pull of any parameter
+    if shift < max(1, _LEAST_SIZE**2 * precision.sum()):
         return None
     ratios = (a.sum(axis=1) / b.sum(axis=1))[a.sum(axis=1) / a.sum() + weights > 0.02 / len(a)]
-    return Distortion(ratios.min(), ratios.max(), math.sqrt(shift / precision.sum()), math.sqrt(shift))
+    return Distortion(ratios.min(), ratios.max(), math.sqrt(shift / precision.sum()))
 
 
 def _norms(a: Array, b: Array) -> Array:

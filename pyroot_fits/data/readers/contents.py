@@ -15,7 +15,7 @@ from ..._support.tables import count_of
 from ...errors import InputError
 from ..axes import Axis
 from ..grid import Grid
-from ..histogram import Histogram, are_counts
+from ..histogram import Histogram, are_counts, telling_variances
 from ..measurements import Measurements
 from .files import check_readable, hepdata_variables
 from .hepdata.root_export import ERRORS_NAME
@@ -148,7 +148,7 @@ def _use_of_counts(grid: Grid) -> str:
     contents, variances = grid.cells.contents, grid.cells.variances
     if not contents.any():
         return f"{_CANNOT}: it is empty"
-    if variances is None or np.array_equal(variances, contents) or not variances.any():
+    if telling_variances(variances, contents) is None:
         return "counts" if are_counts(contents) else f"{_CANNOT}: not counts, and no errors"
     return "with --points" if (contents < 0).any() else "weighted counts, or with --points"
 
