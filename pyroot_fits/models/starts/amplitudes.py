@@ -146,7 +146,7 @@ def _offset(
         rows[:, index] = (1000 / abs(middle)) ** power
         rows[:, logarithm.index] = _LOG_OF_ZERO, sign * math.copysign(1000, middle) + math.log(AMPLE)
         without, including = trials(rows)
-        if 0 < np.abs(including - without).max() < math.inf:
+        if np.isfinite(including - without).all() and (including != without).all():
             return index, power, sign * middle
     return None
 

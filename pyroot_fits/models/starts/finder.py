@@ -73,7 +73,7 @@ class Finder:
             if self._named.is_simple:
                 yield from self._with_amplitudes(seeds[0])
         search = Search(self._profile, self._given, self._priors, self._random, self._is_resolved)
-        valleys = search.run(seeds, self._has_roles)
+        valleys = search.run(seeds)
         for valley in valleys[:_MOST_VALLEYS]:
             if valley.chi2 < 1.5 * valleys[0].chi2 + 10:
                 yield self._plainest(self._refined(valley.values))

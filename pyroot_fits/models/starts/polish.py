@@ -64,4 +64,7 @@ def _slopes(
     there = np.where(here + step > high, here - step, here + step)
     rows = np.repeat(values[:, None], len(indices), axis=1)
     rows[:, np.arange(len(indices)), indices] = there
+    for amplitude in profile.amplitudes:
+        if amplitude.offset:
+            rows[:, :, amplitude.index] += amplitude.shift(rows) - amplitude.shift(values[:, None])
     return (profile.trials(rows) - curves[:, None]) / (there - here)[:, :, None]

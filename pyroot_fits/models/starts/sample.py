@@ -94,13 +94,13 @@ class Sample:
         total = terms.sum(axis=-1)
         return np.where(np.isfinite(total), total, np.inf)
 
-    def is_described_by(self, curve: Array) -> bool:
-        """Whether the χ² is within about three standard deviations of what the right curve would have."""
+    def excess(self, curve: Array) -> float:
+        """By how many standard deviations, roughly, the χ² lies above that of the right curve."""
         expected = np.abs(curve) * self.exposure
         if self.kind == EFFICIENCY:
             expected = np.minimum(expected, np.abs(self.exposure - expected))
         informative = len(self) if self.kind == POINTS else np.minimum(3 * expected + _LEAST_COUNT, 1).sum()
-        return bool(self.chi2(curve) < informative + 3 * math.sqrt(2 * informative))
+        return float((self.chi2(curve) - informative) / math.sqrt(2 * informative))
 
 
 def _poisson_terms(counts: Array, expected: Array) -> Array:

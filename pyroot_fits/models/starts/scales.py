@@ -17,7 +17,6 @@ _DECADES_IN_A_CELL = 0.4
 _CELLS_ALONG_AN_AXIS = 20
 _SPANS_BEYOND_AN_AXIS = np.array([0.0, 0.02, 0.1, 0.4, 1.5])
 _WEIGHT_WITHOUT_EFFECT = 0.03
-_LONGEST_RESPONSE = 8  # cells, or three decades
 
 
 class Role(NamedTuple):
@@ -60,13 +59,17 @@ class Prior:
         self._low, self._high, self._odds, axis = cells.T
         self._axis = np.where(axis < 0, -1, axis + (role.axis if role else 0))
         self._effect = np.zeros(len(cells))
-        self.limits = limits
+        self.limits, self.role = limits, role
         self.grid = (self._low + self._high) / 2
         self._weigh()
 
     def _weigh(self) -> None:
         cumulative = np.cumsum(self._odds * (self._effect + _WEIGHT_WITHOUT_EFFECT))
         self._cumulative = cumulative / cumulative[-1]
+        sizes = np.maximum(np.abs(self._low), np.abs(self._high))
+        order = np.argsort(sizes)
+        smaller = np.cumsum((self._odds * (self._effect + 1e-9))[order])
+        self._least_size = sizes[order[np.searchsorted(smaller, 0.05 * smaller[-1])]]
 
     def draw(self, random: np.random.Generator, size: int, places: Array | None = None) -> Array:
         """Random values. Half of those on an axis come from `places`, which has a row for each axis."""
@@ -78,16 +81,15 @@ class Prior:
         suggested = places[axis, random.integers(places.shape[1], size=size)]
         return np.clip(np.where((axis >= 0) & (random.random(size) < 0.5), suggested, values), *self.limits)
 
+    def admits(self, role: str, value: float) -> bool:
+        """Whether the parameter may have this role and this value."""
+        return (self.role is None or self.role.name == role) and self.limits[0] <= value <= self.limits[1]
+
     def learn(self, chi2: Array, ceiling: float) -> None:
         """Take in the χ² along `grid`. Where it is level, or above `ceiling`, there is little to find."""
         capped = np.minimum(chi2, ceiling)
         change = np.minimum(np.abs(np.diff(capped)) / (0.003 * (capped.min() + 10)), 1.0)
         effect = np.maximum(np.append(change, 0), np.append(0, change)) * np.isfinite(chi2)
-        # A frequency or a phase has an effect at every large value, where it only repeats the small ones.
-        for outwards in (np.flatnonzero(self.grid > 0), np.flatnonzero(self.grid < 0)[::-1]):
-            magnitudes = outwards[self._axis[outwards] == -1]
-            if len(magnitudes) and effect[magnitudes[-6:]].mean() > 0.5:
-                effect[magnitudes[np.cumsum(effect[magnitudes]) > _LONGEST_RESPONSE]] = 0
         self._effect = np.maximum(self._effect, effect)
         self._weigh()
 
@@ -95,8 +97,8 @@ class Prior:
         """How far a value may move in one step: by its own size, unless it looks like a position."""
         low, high = self.spans.T[:, :, None]
         from_axis = (0.2 * (high - low) + np.maximum(np.maximum(low - values, values - high), 0)).min(axis=0)
-        reach = np.minimum(np.abs(values), np.where(from_axis > 0, from_axis, np.inf))
-        return np.where(reach > 0, reach, np.abs(self.grid[self.grid != 0]).min(initial=1.0))
+        own = np.maximum(np.abs(values), 0.3 * self._least_size)  # or it could not pass through zero
+        return np.minimum(own, np.where(from_axis > 0, from_axis, np.inf))
 
 
 def _sizes(x: Array, level: float, role: str | None) -> Iterator[_Sizes]:

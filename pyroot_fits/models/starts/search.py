@@ -12,10 +12,14 @@ import numpy as np
 from ..._support.aliases import Array
 from .polish import polish
 from .profile import Profile
-from .scales import Prior
+from .residuals import places_of_misfit, strongest_bump, strongest_wave
+from .scales import POSITION, WIDTH, Prior
 
 _MOST_EVALUATIONS = 60_000
-_FRESH_STARTS, _VARIATIONS, _DRAWS = 4, 6, 20
+_VARIATIONS, _DRAWS = 6, 20
+# The best of many trials is often a broad peak that poses as the background; that of a few, less often.
+_FRESH_GROUPS = (40, 20, 6, 3)
+_MOST_PAIRS = 90
 _POLISHING_STEPS = 25
 _SAME_CHI2 = 0.05
 
@@ -39,42 +43,55 @@ class Search:
         random: np.random.Generator,
         is_resolved: Callable[[Array], bool],
     ) -> None:
+        self._has_roles = all(prior.role for prior in priors.values())
         self._profile, self._given, self._priors, self._random = profile, given, priors, random
         self._sample, self._is_resolved = profile.sample, is_resolved
         self._valleys: list[Valley] = []
+        self._latest: list[Valley] = []
+        self._inspected: Valley | None = None
         flat = np.full(len(self._sample), self._sample.counts.sum() / self._sample.exposure.sum())
         self._ceiling = 3 * float(self._sample.chi2(flat)) + 100
         pairs = list(itertools.combinations(priors, 2))
         self._pairs = itertools.cycle([pairs[i] for i in random.permutation(len(pairs))] or [tuple(priors)])
 
-    def run(self, seeds: Array, has_roles: bool) -> list[Valley]:
+    def run(self, seeds: Array) -> list[Valley]:
         """The valleys, the lowest first. `seeds` has rows of values that are worth a try."""
         self._profile.skip_steady_parts(self._drawn(self._given, self._priors, 24))
         self._descend(seeds)
         quiet_rounds, lowest = 0, math.inf
         for number in itertools.count():
-            learns = number % 3 == 0 and not has_roles
-            start = self._valleys[0].values if self._valleys else self._fresh(1, 10)[0]
+            learns = number % 3 == 0 and not self._has_roles
+            # Every other lesson starts afresh: in a wrong valley, the right values may have no effect.
+            is_fresh = not self._valleys or (learns and number % 2 == 0)
+            start = self._fresh(10 * _DRAWS)[0] if is_fresh else self._valleys[0].values
             scanned = self._scanned(start, whole_grid=learns)
-            self._descend(np.vstack([scanned, self._fresh(_FRESH_STARTS, 1), self._varied()]))
+            self._descend(
+                np.vstack([scanned, self._fresh(*_FRESH_GROUPS), self._varied(), self._with_bump()])
+            )
             if self._valleys:
                 best = self._valleys[0]
                 quiet_rounds = 0 if best.chi2 < lowest - _SAME_CHI2 - 1e-4 * best.chi2 else quiet_rounds + 1
                 lowest = best.chi2
-                patience = (len(self._priors) + 1) // 2
-                if not (self._sample.is_described_by(best.curve) and self._is_resolved(best.values)):
-                    patience = 2 * patience + (0 if has_roles else 10)
-                if quiet_rounds >= patience:
+                if quiet_rounds >= self._patience(best):
                     break
             if self._profile.trials.count > _MOST_EVALUATIONS:
                 break
         return self._valleys
+
+    def _patience(self, best: Valley) -> int:
+        """After how many rounds without progress to stop: the worse the fit, the likelier a better one."""
+        least = (len(self._priors) + 1) // 2
+        excess = self._sample.excess(best.curve) if self._is_resolved(best.values) else math.inf
+        if excess < 0.5:
+            return least
+        return 2 * least + (0 if self._has_roles or excess < 3 else 10)
 
     def _descend(self, values: Array) -> None:
         if not len(values):
             return
         rival = self._valleys[0].chi2 if self._valleys else math.inf
         solved = polish(self._profile, self._priors, values, _POLISHING_STEPS, rival)
+        self._latest = []
         for row, curve, chi2 in zip(solved.values, solved.curves, solved.chi2.tolist(), strict=True):
             if not math.isfinite(chi2) or not np.isfinite(row).all():
                 continue
@@ -83,6 +100,7 @@ class Search:
             same = [i for i, valley in enumerate(self._valleys) if abs(valley.chi2 - chi2) < _SAME_CHI2]
             if not same:
                 self._valleys.append(Valley(chi2, row, curve))
+                self._latest.append(self._valleys[-1])
             elif self._plainness(row, chi2) < self._plainness(*self._valleys[same[0]][1::-1]):
                 self._valleys[same[0]] = Valley(chi2, row, curve)
         self._valleys.sort(key=lambda valley: valley.chi2)
@@ -98,33 +116,60 @@ class Search:
             rows[:, index] = self._priors[index].draw(self._random, size, places)
         return rows
 
-    def _fresh(self, number: int, effort: int) -> Array:
-        """The best of many trials in which every parameter is drawn."""
-        rows = self._drawn(self._given, self._priors, effort * number * _DRAWS, self._misfit(None))
-        return rows[np.argsort(self._profile.chi2(rows), kind="stable")[:number]]
+    def _fresh(self, *sizes: int) -> Array:
+        """The best of each of some groups of trials, in which every parameter is drawn."""
+        places = places_of_misfit(self._sample, float(np.median(self._sample.values)), self._random)
+        return self._best_of_each([self._drawn(self._given, self._priors, size, places) for size in sizes])
+
+    def _best_of_each(self, groups: list[Array]) -> Array:
+        chi2 = np.split(self._profile.chi2(np.vstack(groups)), np.cumsum([len(each) for each in groups])[:-1])
+        return np.array([group[each.argmin()] for group, each in zip(groups, chi2, strict=True)])
 
     def _varied(self) -> Array:
-        """Trials that keep most of a low valley, and draw a few parameters afresh, such as one peak's."""
+        """Trials that keep part of a low valley, and draw the other parameters afresh, such as one peak's."""
         indices, random, blocks = list(self._priors), self._random, []
-        if len(indices) < 2 or not self._valleys:
+        if not self._valleys:
             return np.empty((0, len(self._given)))
-        for _ in range(_VARIATIONS):
+        for number in range(min(_VARIATIONS, 2 * len(indices))):
             base = self._valleys[min(random.geometric(0.6), len(self._valleys)) - 1]
-            changed = {*next(self._pairs), *random.choice(indices, random.integers(2))}
-            rows = self._drawn(base.values, sorted(changed), _DRAWS, self._misfit(base.curve))
-            blocks.append(rows)
-        trials = np.array(blocks)
-        chi2 = self._profile.chi2(np.concatenate(blocks)).reshape(trials.shape[:2])
-        return trials[np.arange(len(trials)), chi2.argmin(axis=1)]
+            if number % 2 and self._latest:  # the way down may lead through a higher valley
+                base = self._latest[random.integers(len(self._latest))]
+            further = random.choice(indices, (0, 1, len(indices) // 2)[number % 3])
+            places = places_of_misfit(self._sample, base.curve, random)
+            blocks.append(self._drawn(base.values, sorted({*next(self._pairs), *further}), _DRAWS, places))
+        if not self._has_roles and (wave := strongest_wave(self._sample, self._valleys[0].curve)):
+            blocks.append(self._oscillating(self._valleys[0].values, wave))
+        return self._best_of_each(blocks)
 
-    def _misfit(self, curve: Array | None) -> Array:
-        """Places drawn from where the data depart from the curve, which is where a peak may be missing."""
-        sample = self._sample
-        pulls = (
-            sample.values - (np.median(sample.values) if curve is None else curve)
-        ) * sample.first_weights
-        odds = np.cumsum(np.convolve(np.clip(pulls, -1e30, 1e30), [1, 2, 1])[1:-1] ** 4 + 1e-9)
-        return np.array(sample.coordinates)[:, np.searchsorted(odds / odds[-1], self._random.random(16))]
+    def _with_bump(self) -> Array:
+        """The lowest valley with a peak where one is missing. Any two parameters may be its place and width."""
+        rows = []
+        if self._valleys and self._valleys[0] is not self._inspected:
+            self._inspected = best = self._valleys[0]
+            bump = strongest_bump(self._sample, best.curve)
+            for pair in itertools.permutations(self._priors, 2) if bump else ():
+                if all(
+                    self._priors[i].admits(*each)
+                    for i, *each in zip(pair, (POSITION, WIDTH), bump, strict=True)
+                ):
+                    rows.append(best.values.copy())
+                    rows[-1][list(pair)] = bump
+        if not rows:
+            return np.empty((0, len(self._given)))
+        # The peak may have stood in for the background, which needs a few steps to take over.
+        solved = polish(
+            self._profile, self._priors, self._random.permutation(rows)[:_MOST_PAIRS], 3, math.inf
+        )
+        return solved.values[np.argsort(solved.chi2, kind="stable")[:2]]
+
+    def _oscillating(self, base: Array, wave: list[float]) -> Array:
+        """Trials that give each parameter in turn each value of `wave`: a frequency's valley is narrow."""
+        choices = list(itertools.product(self._priors, wave)) * 6
+        rows = self._drawn(base, self._priors, len(choices))
+        rows = np.where(self._random.random(rows.shape) < 0.5, rows, base)
+        for row, (index, value) in zip(rows, choices, strict=True):
+            row[index] = np.clip(value, *self._priors[index].limits)
+        return rows
 
     def _scanned(self, values: Array, whole_grid: bool) -> Array:
         """Move each parameter in turn to the best of many values."""
