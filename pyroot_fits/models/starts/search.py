@@ -142,18 +142,15 @@ class Search:
         return self._best_of_each(blocks)
 
     def _with_bump(self) -> Array:
-        """The lowest valley with a peak where one is missing. Any two parameters may be its place and width."""
+        """The lowest valley with a missing peak put in. Any two parameters may be its place and width."""
         rows = []
         if self._valleys and self._valleys[0] is not self._inspected:
             self._inspected = best = self._valleys[0]
-            bump = strongest_bump(self._sample, best.curve)
-            for pair in itertools.permutations(self._priors, 2) if bump else ():
-                if all(
-                    self._priors[i].admits(*each)
-                    for i, *each in zip(pair, (POSITION, WIDTH), bump, strict=True)
-                ):
-                    rows.append(best.values.copy())
-                    rows[-1][list(pair)] = bump
+            if bump := strongest_bump(self._sample, best.curve):
+                for (i, one), (j, other) in itertools.permutations(self._priors.items(), 2):
+                    if one.admits(POSITION, bump[0]) and other.admits(WIDTH, bump[1]):
+                        rows.append(best.values.copy())
+                        rows[-1][[i, j]] = bump
         if not rows:
             return np.empty((0, len(self._given)))
         # The peak may have stood in for the background, which needs a few steps to take over.

@@ -1,4 +1,4 @@
-"""Families that were written after the search, and on which it is not tuned. The notation is in families.py."""
+"""Families that were written after the search, and on which it is not tuned."""
 
 from .families import Family
 
