@@ -42,22 +42,17 @@ struct AtPoints {
 
 void AtPoints::Run()
 {
-   const double *point = fPoints;
-   if (fFormula) {
-      for (long i = 0; i < fCount; ++i, point += fDimensions)
-         fValues[i] = fFormula->EvalPar(point, fParameters);
-      return;
-   }
    // EvalPar divides by the integral at the parameters that were last set.
-   if (fFunction->IsEvalNormalized())
+   if (fFunction && fFunction->IsEvalNormalized())
       fFunction->SetParameters(fParameters);
-   const bool interpreted = fFunction->GetMethodCall();
+   const bool interpreted = fFunction && fFunction->GetMethodCall();
    fRejected.clear();
    TF1::RejectPoint(false);
+   const double *point = fPoints;
    for (long i = 0; i < fCount; ++i, point += fDimensions) {
       if (interpreted)
          fFunction->InitArgs(point, fParameters);
-      fValues[i] = fFunction->EvalPar(point, fParameters);
+      fValues[i] = fFunction ? fFunction->EvalPar(point, fParameters) : fFormula->EvalPar(point, fParameters);
       if (TF1::RejectedPoint()) {
          fValues[i] = std::numeric_limits<double>::quiet_NaN();
          fRejected.push_back(i);

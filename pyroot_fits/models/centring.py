@@ -104,7 +104,7 @@ def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centrin
 
 def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free: list[int]) -> str:
     """The code of one polynomial, whose columns and rows join `centring`; empty if it is fine as it is."""
-    if len(form) < 2 or not free:
+    if len(form) < 2 or not free or _is_plainly_fine(form, centring.frame):
         return ""
     # In rising degree, the slope of `expo` depends on the reported slope alone, so a start for it counts.
     free = sorted(free, key=lambda index: degree(form[index]))
@@ -142,6 +142,14 @@ def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free
     first = len(centring.frame) + len(centring.columns)
     centring.columns += [Column(index, form[index], own[index]) for index in form]
     return joined([f"p[{index}]*x[{number}]" for number, index in enumerate(form, first)])
+
+
+def _is_plainly_fine(form: Mapping[int, Polynomial], frame: Sequence[tuple[float, float]]) -> bool:
+    """A bound that spares ordinary fits the fractions: each power of x loses at most a known factor."""
+    loss_per_power = max(2 * (abs(centre / scale) + 1) for centre, scale in frame)
+    highest = max(map(degree, form.values()))
+    are_powers = all(len(each) == 1 for each in form.values())
+    return are_powers and highest * math.log(loss_per_power) < math.log(_TOLERATED_LOSS)
 
 
 def _in_frame(polynomial: Polynomial, frame: Sequence[tuple[float, float]]) -> Polynomial:

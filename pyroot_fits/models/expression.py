@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -21,7 +22,7 @@ from .shape_sums import ShapeSum, shapes_in
 from .tformula import NOT_IN_A_FORMULA, BoundFunction, compile_once
 from .trend import Trend
 
-_NUMPY_FROM = 400  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
+_NUMPY_FROM = 900  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
 class Expression(Model):
@@ -110,7 +111,8 @@ class Expression(Model):
         # A call of the user's own C++ would not exist where the result is loaded.
         calls = re.findall(r"([A-Za-z_][\w:]*)\(", self.code)
         standard = all(
-            call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) for call in calls
+            call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
+            for call in calls
         )
         if not self.code or self.centring or NOT_IN_A_FORMULA.search(self.code) or not standard:
             return None

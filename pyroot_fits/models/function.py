@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._support.aliases import Array
+from .._support.root import root_namespace
 from ..data.fit_bins import FitBins
 from ..errors import InputError
 from .base import Coordinates, Curve, Model
@@ -30,7 +31,7 @@ _OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  
 class PythonFunction(Model):
     """`f(x, a, b)` or `f(x, y, z, a, b)`, on arrays or on numbers. Defaults are start values.
 
-    The parameters of `f(x, *values)` take `extra_names`; those of `f(x, p)` do too, or are p0, p1, ….
+    The parameters of `f(x, *values)` take `extra_names`; those of `f(x, p)` are p0, p1, ….
     """
 
     def __init__(
@@ -59,10 +60,10 @@ class PythonFunction(Model):
         self._takes_arrays: bool | None = None  # unknown until it is called
         self._style = None
         if len(arguments) == len(positional) == 2 and may_be_a_sequence(function, positional[1].name):
-            self._style = sequence_style(function, self.name, dimensions, list(dict.fromkeys(extra_names)))
+            self._style = sequence_style(function, self.name, extra_names)
         if self._style:
             self.parameters = self._style.names
-            self.dimensions = (dimensions or self._style.axes) if self._style.axes else 1
+            self.dimensions = max(dimensions or 1, self._style.axes) if self._style.axes else 1
         if not self.parameters:
             raise InputError(
                 f"{self.name} has no parameters after its {self.dimensions} coordinate(s): "
@@ -100,7 +101,7 @@ class PythonFunction(Model):
             except IndexError as error:
                 raise InputError(
                     f"{self.name} raised IndexError ({error}): if it reads more than {len(values)} "
-                    "parameters, give the last in `start`, as p0, p1, … are named"
+                    f"parameters, give the last one in `start`, as in p{len(values)}=1"
                 ) from error
         if not self._keywords:
             return self.function(*coordinates, *values)
@@ -157,10 +158,18 @@ class PythonFunction(Model):
         """
         points = fit_bins.centres()
         curve = self.bind(points)
+        tf1 = root_namespace("TF1")
+        tf1.RejectPoint(False)
         try:
             whole = curve(values).copy()
         except (ValueError, IndexError) as error:
             return self._on_all_bins(fit_bins, values, error)
+        if tf1.RejectedPoint():
+            tf1.RejectPoint(False)
+            raise InputError(
+                f"{self.name} calls TF1::RejectPoint in bins that are to be fitted: "
+                "leave them out with `exclude` (--exclude)"
+            )
         some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
         with contextlib.suppress(ValueError, IndexError):  # it insists on the number of bins
             part = self.bind(tuple(axis[some].copy() for axis in points))(values)

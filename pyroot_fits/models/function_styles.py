@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import dis
 import inspect
 import numbers
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +49,14 @@ class _Point:
         return value
 
 
+_KINDS_OF_X: tuple[Callable[[float], Any], ...] = (
+    lambda place: _Point(place, 3),
+    lambda place: _Point(place, 2),  # for `x, y = point`
+    lambda place: place + np.arange(3.0),
+    np.float64,
+)
+
+
 def may_be_a_sequence(function: Callable[..., Any], argument: str) -> bool:
     """By its name, or by what follows it in the bytecode. No other function is tried with made-up values."""
     if re.fullmatch(r"p|pars?|params?|parameters|theta", argument):
@@ -66,30 +73,24 @@ def may_be_a_sequence(function: Callable[..., Any], argument: str) -> bool:
 
 
 def sequence_style(
-    function: Callable[[Any, Any], Any], name: str, dimensions: int | None, given_names: Sequence[str]
+    function: Callable[[Any, Any], Any], name: str, given: Iterable[str]
 ) -> SequenceStyle | None:
-    """How a function of two arguments reads them, found by trying; None if the second is one parameter."""
+    """How a function of two arguments reads them, found by trying; None if the second is one parameter.
+
+    It has at least as many parameters as the names `given` by the user, such as p3, show.
+    """
+    least = max((int(each[1:]) + 1 for each in given if re.fullmatch(r"p\d\d?", str(each))), default=0)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if not _indexes_its_parameter(function):
             return None
-        named = [each for each in given_names if not re.fullmatch(r"p\d+", each)]
-        least = len(named) or max((int(each[1:]) + 1 for each in given_names), default=1)
-        for size in range(least, _MOST_PARAMETERS + 1):
-            if (trial := _try(function, size, dimensions)) is None:
+        for size in range(least or 1, _MOST_PARAMETERS + 1):
+            if (trial := _try(function, size)) is None:
                 continue
-            longer = _try(function, size + 1, dimensions)
-            takes_any_number = longer and not np.array_equal(trial[1], longer[1], equal_nan=True)
-            if takes_any_number and size > len(given_names):
-                raise InputError(
-                    f"{name} takes any number of parameters: give each in `start`, as p0, p1, … or by a name"
-                )
-            if named and size != len(named):
-                raise InputError(
-                    f"{name} reads {size} parameters by position: call them p0 to p{size - 1}, "
-                    f"or name all of them, in their order, in `start`; it has {', '.join(named)}"
-                )
-            return SequenceStyle(tuple(named or (f"p{index}" for index in range(size))), trial[0])
+            longer = _try(function, size + 1)
+            if size > least and longer and not np.array_equal(trial[1], longer[1], equal_nan=True):
+                raise InputError(f"{name} takes any number of parameters: give each in `start`, as p0, p1, …")
+            return SequenceStyle(tuple(f"p{index}" for index in range(size)), trial[0])
     raise InputError(
         f"{name} takes its parameters as a sequence, but no trial call with up to {_MOST_PARAMETERS} of them "
         "worked: write it as f(x, a, b), with an argument for each"
@@ -99,34 +100,33 @@ def sequence_style(
 def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
     for x in (np.array([1.25, 2.25, 3.25]), np.float64(1.25)):
         parameter = _Number(1.5)
-        with contextlib.suppress(Exception):  # if it is a real fault, the fit's own first call raises it
+        try:
             function(x, parameter)
             return False
-        if parameter.was_indexed:
-            return True
+        except Exception as error:  # if it is a real fault, the fit's own first call raises it
+            if parameter.was_indexed or re.search("0-d|unsized object", str(error)):
+                return True
     return False
 
 
-def _try(
-    function: Callable[[Any, Any], Any], size: int, dimensions: int | None
-) -> tuple[int, list[float]] | None:
+def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[float]] | None:
     """The axes that it reads by index, and its values at some places; None if it needs more parameters."""
-    for style in ("point", "array", "number"):
+    for make_x in _KINDS_OF_X:
         axes = 0
         values: list[float] = []
-        for place in _PROBED_PLACES:
-            point = _Point(place, dimensions or 3)
-            x = {"point": point, "array": place + np.arange(3.0), "number": np.float64(place)}[style]
+        for x in map(make_x, _PROBED_PLACES):
             try:
                 result = function(x, 1.5 + np.arange(size) / 8)
             except IndexError:
                 values = []
                 break
             except Exception:
-                continue  # outside its domain, or not its style
-            if style != "point" or (isinstance(result, numbers.Real) and point.axes_read):
-                axes = max(axes, point.axes_read)
-                values.append(float(np.sum(result)))
+                continue  # outside its domain, or not its kind of x
+            if isinstance(x, _Point):
+                if not (isinstance(result, numbers.Real) and x.axes_read):
+                    continue
+                axes = max(axes, x.axes_read)
+            values.append(float(np.sum(result)))
         if values:
             return axes, values
     return None

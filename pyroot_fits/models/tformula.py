@@ -118,14 +118,18 @@ class BoundFunction:
     """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
 
     def __init__(self, function: RootObject, coordinates: Coordinates, parameters: int) -> None:
-        self._function, self._points = (
+        count, axes = len(coordinates[0]), len(coordinates)
+        # PyROOT cannot pass an empty array.
+        points, given, result = (np.empty(size + 1) for size in (count * axes, parameters, count))
+        for axis, x in enumerate(coordinates):
+            points[axis:-1:axes] = x
+        self._function, self._points, self._parameters, self._result = (
             function,
-            np.column_stack(coordinates).astype(float, copy=False).ravel(),
+            points,
+            given[:-1],
+            result[:-1],
         )
-        self._parameters, self._result = np.empty(parameters), np.empty(len(coordinates[0]))
-        shape = (len(coordinates), len(self._result))
-        arrays = (self._points, *shape, self._parameters, self._result)
-        self._loop = load_header("evaluate").AtPoints(function, *arrays)
+        self._loop = load_header("evaluate").AtPoints(function, points, axes, count, given, result)
         self._run = self._loop.Run
 
     def __call__(self, values: Array) -> Array:

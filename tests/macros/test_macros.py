@@ -139,6 +139,31 @@ KNOWN_ANSWERS = {
     "one-sided limit": (replace(TWOS, setup="model->SetParLimits(0, 0, INFINITY)"), 2, 0.8165, 0, 2, 0),
     "huge limit": (replace(TWOS, setup="model->SetParLimits(0, 0, 1e15)"), 2, 0.8165, 0, 2, 0),
     "all fixed": (replace(TWOS, setup="model->FixParameter(0, 1.6)"), 1.6, 0, 0.2777, 3, 0),
+    "rejected points": (
+        Case(
+            (3, 4, 90, -1, 3),
+            setup="""model = new TF1("sidebands", [](double *x, double *p) {
+                         if (*x > 2 && *x < 4) TF1::RejectPoint();
+                         return *p; }, 0, 5, 1);
+                     model->SetParameter(0, 1)""",
+        ),
+        *(3.3333, 1.0541, 0.1942, 2, 0),
+    ),
+    "normalised sum": (
+        Case((3, 4, 3), formula="NSUM(x^0)", fit_range=(0, 3), setup='model->SetTitle("Total")'),
+        *(10, 3.1623, 0.1942, 2, 0),
+    ),
+    # The model is 1 + a·x over its integral, 0.1 + a / 200; the bins' centres are 0.025 and 0.075.
+    "normalised": (
+        Case(
+            (6, 14),
+            formula="1+[0]*x",
+            start=(30,),
+            fit_range=(0, 0.1),
+            setup="a->GetXaxis()->Set(2, 0, 0.1); model->SetNormalized(true)",
+        ),
+        *(80, None, 0, 1, 0),
+    ),
     "slope fixed at zero": (
         replace(COUNTS, formula="pol1", start=(1, 1), setup="model->FixParameter(1, 0)"),
         *(10.8, 1.4697, 26.269, 4, 0),

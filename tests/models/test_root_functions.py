@@ -1,0 +1,107 @@
+"""TF1 objects as models, and fitted curves as TF1 objects."""
+
+import ast
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pyroot_fits as pf
+
+
+def values_of(function):
+    return [function.GetParameter(index) for index in range(function.GetNpar())]
+
+
+def test_rejected_points_are_refused_with_the_exclude_that_gives_roots_fit(root, th1):
+    root.gInterpreter.Declare(
+        "double sidebands(double *x, double *p) {"
+        " if ((*x > 4 && *x < 7) || *x > 11) { TF1::RejectPoint(); return 0; } return p[0] + p[1] * *x; }"
+    )
+    histogram = th1([20, 22, 19, 25, 90, 160, 80, 28, 33, 29, 35, 70])
+    function = root.TF1("sidebands", root.sidebands, 0, 12, 2)
+    function.SetParameters(20, 1)
+    with pytest.raises(pf.InputError, match=r"RejectPoint in 4 of .* `exclude`") as refusal:
+        pf.fit(histogram, function)
+    advised = ast.literal_eval(re.search(r"exclude=(\[.*\])", str(refusal.value))[1])
+    assert advised == [(4, 7), (11, 12)] and not root.TF1.RejectedPoint()
+    result = pf.fit(histogram, function, exclude=advised)
+    histogram.Fit(function, "LQN")
+    assert result.valid and result.ndf == function.GetNDF() == 6
+    assert_allclose(list(result.values.values()), values_of(function), rtol=2e-3)
+    assert np.isnan(result.model(5, p0=1, p1=1))
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_normalised_function_is_fitted_as_by_root(root, compiled):
+    x = np.linspace(-3.9, 3.9, 40)
+    y = np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi) + np.random.default_rng(0).normal(0, 0.002, 40)
+    if compiled:
+        root.gInterpreter.Declare(
+            'TF1 MakeBell() { return TF1("bell", '
+            '"[](double *x, double *p){ return TMath::Gaus(*x, p[0], p[1]); }", -4, 4, 2); }'
+        )
+    function = root.MakeBell() if compiled else root.TF1("normalised", "TMath::Gaus(x,[0],[1])", -4, 4)
+    function.SetParameters(0.3, 1.5)
+    function.SetNormalized(True)
+    model = pf.make_model(function)
+    assert_allclose(
+        model(x, p0=0, p1=0.7), np.exp(-0.5 * (x / 0.7) ** 2) / np.sqrt(2 * np.pi) / 0.7, rtol=1e-6
+    )
+    assert model.recipe() is None and values_of(function) == [0.3, 1.5]
+
+    histogram = root.TH1D("", "", 40, -4, 4)
+    for number, value in enumerate(np.round(np.maximum(y, 0) * 5000) / 5000, 1):
+        histogram.SetBinContent(number, value)
+        histogram.SetBinError(number, np.sqrt(value / 5000))
+    result = pf.fit(histogram, function, estimator="neyman")
+    histogram.Fit(function, "QN")
+    assert_allclose(list(result.values.values()), values_of(function), atol=2e-4)
+
+
+def test_the_title_does_not_matter(root, peak):
+    parabola = root.TF1("parabola", "[0]+[1]*x+[2]*x*x", 0, 5)
+    parabola.SetTitle("gaus")
+    x = np.arange(5) + 0.5
+    result = pf.fit(400 + 80 * x - 16 * x**2, parabola)
+    assert_allclose(list(result.values.values()), [400, 80, -16], rtol=1e-3)
+
+    titled = root.TF1("titled", "gaus(0)+pol1(3)", 0, 10)
+    titled.SetTitle("Signal and background;mass;counts")
+    assert pf.make_model(titled).terms == pf.make_model("gaus+pol1").terms
+
+    normalised_sum = root.TF1("titled_sum", "NSUM(gaus, expo)", 0, 10)
+    normalised_sum.SetParameters(60, 90, 4.5, 0.6, -0.1)
+    normalised_sum.SetTitle("Total")
+    assert pf.fit(peak, normalised_sum).chi2 == pytest.approx(pf.fit(peak, "gaus+expo").chi2, abs=1e-3)
+
+
+@pytest.mark.parametrize("text", ["sig+bkg", "bkg+sig"])
+def test_the_curve_of_a_composed_function_survives_cloning_and_writing(root, peak, tmp_path, text):
+    parts = [root.TF1("sig", "gaus", 0, 10), root.TF1("bkg", "pol1", 0, 10)]
+    total = root.TF1("tot", text, 0, 10)
+    for part in parts:
+        part.AddToGlobalList(False)
+    result = pf.fit(peak, total)
+    fitted, x = result.to_tf1(), (peak[1][1:] + peak[1][:-1]) / 2
+    with root.TFile(str(tmp_path / "curve.root"), "recreate"):
+        fitted.Write()
+    with root.TFile(str(tmp_path / "curve.root")) as file:
+        read = file.Get("fitted")
+    assert result.valid
+    for function in (fitted, fitted.Clone(), read):
+        assert [function.GetParName(index) for index in range(function.GetNpar())] == list(result.values)
+        assert_allclose([function.Eval(place) for place in x], result.expected(), rtol=1e-12)
+    assert pf.fit(peak, read).chi2 == pytest.approx(result.chi2, abs=1e-2)
+    assert len(result.model.summands()) == 2
+
+
+def test_a_function_of_which_a_file_kept_only_points_is_refused(root, tmp_path):
+    def line(x, p):
+        return p[0] * x[0]
+
+    with root.TFile(str(tmp_path / "points.root"), "recreate"):
+        root.TF1("was_code", line, 0, 3, 1).Write()
+    with root.TFile(str(tmp_path / "points.root")) as file, pytest.raises(pf.InputError, match="only points"):
+        pf.fit([1, 3, 5], file.Get("was_code"))
