@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -15,16 +15,19 @@ from .finder import Finder
 
 __all__ = ["start_candidates"]
 
+Limits = Mapping[str, tuple[float, float]]
+
 
 def start_candidates(
-    model: Model, trend: Trend, known: Values, limits: Mapping[str, tuple[float, float]]
+    model: Model, trend: Trend, known: Values, limits: Limits, adjustable: Collection[str] = ()
 ) -> Iterator[dict[str, float]]:
     """Complete start values within the limits, the best first. There is at least one.
 
-    Each holds the values in `known`. The search runs only when a candidate needs it, is bounded by a count
-    of evaluations, and gives the same sequence every time.
+    Each holds the values in `known`, except that after the first, those of `adjustable` amplitudes are
+    solved for: a rough height would mislead the search for a width. The search runs only when a candidate
+    needs it, is bounded by a count of evaluations, and gives the same sequence every time.
     """
-    rows = _rows(model, trend, known, limits)
+    rows = _rows(model, trend, known, limits, adjustable)
     while True:
         with np.errstate(all="ignore"):  # not around `yield`, where it would cover the caller's code
             row = next(rows, None)
@@ -34,7 +37,7 @@ def start_candidates(
 
 
 def _rows(
-    model: Model, trend: Trend, known: Values, limits: Mapping[str, tuple[float, float]]
+    model: Model, trend: Trend, known: Values, limits: Limits, adjustable: Collection[str]
 ) -> Iterator[Array]:
     names = model.parameters
     if not set(names) <= set(known) and not isinstance(model, Expression):
@@ -43,7 +46,15 @@ def _rows(
     bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]
     given = np.clip([float(known.get(name, 1.0)) for name in names], *np.transpose(bounds))
     unknown = {index: bounds[index] for index, name in enumerate(names) if name not in known}
-    found = Finder(model, trend, given, unknown).candidates() if unknown else iter(())
-    usable = (np.clip(row, *np.transpose(bounds)) for row in found if np.isfinite(row).all())
-    yield next(usable, given)
-    yield from usable
+    if not unknown:
+        yield given
+        return
+    found = Finder(model, trend, given, unknown).candidates()
+    yield next(found, given)
+    if rough := {
+        index: bounds[index] for index, name in enumerate(names) if name in adjustable and name in known
+    }:
+        finder = Finder(model, trend, given, unknown | rough, not_searched=rough)
+        if finder.solves_for_any(rough):
+            found = finder.candidates()
+    yield from found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..._support.aliases import Array
 from ..base import Model
 from ..expression import Expression
 from ..trend import Trend
+from .aliases import AliasCheck
 from .amplitudes import find_amplitudes
 from .named_sums import NamedSum
 from .polish import polish
@@ -25,15 +26,22 @@ from .trials import Trials
 _PLACES = {1: 400, 2: 1000, 3: 1800}  # by the number of axes
 _FINE_PLACES = 10_000
 _MOST_VALLEYS = 4
-_BETWEEN = 0.382  # of the way to the next place: at a simple fraction, some aliases would agree there too
 _UNBOUNDED = (-math.inf, math.inf)
 
 
 class Finder:
-    """Finds values for the parameters that `limits` lists by index. The others stay as `given`."""
+    """Finds values for the parameters that `limits` lists by index.
+
+    The others stay as `given`, and so do those `not_searched` unless they can be solved for.
+    """
 
     def __init__(
-        self, model: Model, trend: Trend, given: Array, limits: Mapping[int, tuple[float, float]]
+        self,
+        model: Model,
+        trend: Trend,
+        given: Array,
+        limits: Mapping[int, tuple[float, float]],
+        not_searched: Collection[int] = (),
     ) -> None:
         self._model, self._trend, self._given, self._limits = model, trend, given, limits
         size = _PLACES[trend.fit_bins.places.dimensions] if model.is_smooth else _FINE_PLACES
@@ -42,14 +50,15 @@ class Finder:
         self._named = NamedSum(model, sample) if isinstance(model, Expression) and model.terms else None
         self._roles = self._named.roles if self._named else {}
         self._has_roles = self._roles.keys() >= limits.keys()
-        trials = Trials(model, sample.coordinates)
+        self._bounds = np.array([limits.get(index, _UNBOUNDED) for index in range(len(given))]).T
+        trials = Trials(model, sample.coordinates, self._bounds)
         if self._named and self._has_roles:
             amplitudes = self._named.amplitudes(limits)
         else:
             priors = {index: Prior(sample, bounds) for index, bounds in limits.items()}
             amplitudes = find_amplitudes(trials, sample, given, priors, self._random)
         self._profile = Profile(sample, trials, amplitudes)
-        self._searched = sorted(limits.keys() - {amplitude.index for amplitude in amplitudes})
+        self._searched = sorted(limits.keys() - {*not_searched, *(each.index for each in amplitudes)})
 
     @functools.cached_property
     def _random(self) -> np.random.Generator:
@@ -60,19 +69,28 @@ class Finder:
         roles = self._roles if self._has_roles else {}
         return {index: Prior(self._sample, self._limits[index], roles.get(index)) for index in self._searched}
 
+    def solves_for_any(self, indices: Collection[int]) -> bool:
+        return any(amplitude.index in indices for amplitude in self._profile.amplitudes)
+
     def candidates(self) -> Iterator[Array]:
         """Rows of values, the best first; none if the model is nowhere finite."""
+        for row in self._rows():
+            if np.isfinite(row).all():
+                yield np.clip(row, *self._bounds)
+
+    def _rows(self) -> Iterator[Array]:
         if not self._searched:
             yield from self._with_amplitudes(self._given)
             return
         seeds = np.empty((0, len(self._given)))
         if self._named and self._named.has_grid:
-            seeds = self._named.on_grid(self._given, self._limits)[None]
-            for index in self._searched:
-                seeds[0, index] = np.clip(seeds[0, index], *self._limits[index])
+            seeds = self._named.on_grid(
+                self._given, {index: self._limits[index] for index in self._searched}
+            )[None]
             if self._named.is_simple:
                 yield from self._with_amplitudes(seeds[0])
-        search = Search(self._profile, self._given, self._priors, self._random, self._is_resolved)
+        is_resolved = AliasCheck(self._model, self._sample, self._bounds).is_resolved
+        search = Search(self._profile, self._given, self._priors, self._random, is_resolved)
         valleys = search.run(seeds)
         for valley in valleys[:_MOST_VALLEYS]:
             if valley.chi2 < 1.5 * valleys[0].chi2 + 10:
@@ -87,7 +105,9 @@ class Finder:
     @functools.cached_property
     def _fine_profile(self) -> Profile:
         sample = Sample.of(self._trend, _FINE_PLACES)
-        return Profile(sample, Trials(self._model, sample.coordinates), self._profile.amplitudes)
+        return Profile(
+            sample, Trials(self._model, sample.coordinates, self._bounds), self._profile.amplitudes
+        )
 
     def _refined(self, values: Array) -> Array:
         """A peak may be narrower than the merged bins in which it was found."""
@@ -95,23 +115,6 @@ class Finder:
             return values
         solved = polish(self._fine_profile, self._priors, values[None], 20, math.inf)
         return solved.values[0] if np.isfinite(solved.chi2[0]) else values
-
-    @functools.cached_property
-    def _interleaved(self) -> Trials:
-        x = self._sample.coordinates[0]
-        between = x[:-1] + _BETWEEN * np.diff(x)
-        return Trials(self._model, (np.insert(x, np.arange(1, len(x)), between),))
-
-    def _is_resolved(self, values: Array) -> bool:
-        """False for a curve that swings between the places, such as an alias of the right frequency."""
-        if len(self._sample.coordinates) > 1 or not self._model.is_smooth:
-            return True
-        x, curve = self._sample.coordinates[0], self._interleaved(values)
-        rises, steps = np.diff(curve[::2]), np.diff(x)
-        departure = np.abs(curve[1::2] - curve[:-1:2] - _BETWEEN * rises)[1:-1]
-        bends = np.abs(np.diff(rises / steps))
-        explained = 0.7 * np.maximum(bends[1:], bends[:-1]) * steps[1:-1] + 1e-6 * np.abs(curve).max()
-        return bool((departure > explained).sum() <= len(x) / 4)
 
     def _plainest(self, values: Array) -> Array:
         """The same curve with positive widths and small phases, if it can be written so."""
@@ -128,7 +131,8 @@ class Finder:
                 break
             values = same[plainest]
         if self._named:
-            free = [index for index, bounds in self._limits.items() if bounds == _UNBOUNDED]
+            free = [*self._searched, *(amplitude.index for amplitude in self._profile.amplitudes)]
+            free = [index for index in free if self._limits[index] == _UNBOUNDED]
             return self._named.in_order(values, free)
         return values
 

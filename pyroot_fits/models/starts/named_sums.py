@@ -72,8 +72,11 @@ class NamedSum:
                 amplitudes.append(amplitude)
         return amplitudes
 
-    def on_grid(self, given: Array, unknown: Collection[int]) -> Array:
-        """`given`, with each peak and slope at its best on a grid. Every peak is taken for a Gaussian."""
+    def on_grid(self, given: Array, unknown: Mapping[int, tuple[float, float]]) -> Array:
+        """`given`, with each peak and slope at its best on a grid. Every peak is taken for a Gaussian.
+
+        `unknown` holds the limits of the parameters that may change.
+        """
         weights = self._sample.first_weights
         rows = [row * weights for term in self._terms if term.is_polynomial for row in self._bases[term]]
         # Backgrounds are placed before the peaks that stand on them.
@@ -88,28 +91,34 @@ class NamedSum:
         for term, node in chosen.items():
             found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
             for index, value in enumerate(found, term.first + 1):
-                values[index] = value if index in unknown else given[index]
+                values[index] = np.clip(value, *unknown[index]) if index in unknown else given[index]
         return values
 
-    def _grid(self, term: Term, given: Array, unknown: Collection[int]) -> tuple[Array, Array]:
+    def _grid(
+        self, term: Term, given: Array, unknown: Mapping[int, tuple[float, float]]
+    ) -> tuple[Array, Array]:
         """Rows of shape parameters, and the weighted curve of each."""
         x, weights = self._sample.coordinates[0], self._sample.first_weights
-        first, second = term.first + 1, term.first + 2
         span = x[-1] - x[0]
         narrowest = max(np.diff(x).min(), span / (4 * len(x))) / 2
+
+        def nodes(index: int, usual: Array) -> Array:
+            return (
+                np.minimum(np.maximum(usual, unknown[index][0]), unknown[index][1])
+                if index in unknown
+                else given[[index]]
+            )
+
         if term.is_exponential:
             along = self._bases[term][1]
             steepness = np.geomspace(0.1, max(100, span / narrowest / 2), 28) / np.ptp(along)
-            slopes = (np.append(-steepness, steepness) if first in unknown else given[[first]])[:, None]
+            slopes = nodes(term.first + 1, np.append(-steepness, steepness))[:, None]
             exponents = slopes * (along - along[0])
             return slopes, np.exp(np.maximum(exponents - exponents.max(axis=1)[:, None], -200)) * weights
-        is_free = second in unknown or not given[second]
-        widths = np.geomspace(narrowest, span, 14) if is_free else np.abs(given[[second]])
-        means = [
-            x[:: int(w / 2 * len(x) / span) or 1] if first in unknown else given[[first]] for w in widths
-        ]
+        widths = nodes(term.first + 2, np.geomspace(narrowest, span, 14))
+        means = [nodes(term.first + 1, x[:: int(min(abs(w) / span, 1) * len(x) / 2) or 1]) for w in widths]
         peaks = np.column_stack([np.concatenate(means), np.repeat(widths, [len(each) for each in means])])
-        return peaks, np.exp(-0.5 * np.minimum(((x - peaks[:, :1]) / peaks[:, 1:]) ** 2, 400)) * weights
+        return peaks, np.exp(-0.5 * np.fmin(((x - peaks[:, :1]) / peaks[:, 1:]) ** 2, 400)) * weights
 
     def in_order(self, values: Array, interchangeable: Collection[int]) -> Array:
         """With peaks of one shape from left to right, and exponentials by rising slope."""

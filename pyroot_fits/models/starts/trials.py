@@ -17,16 +17,17 @@ _OUTSIDE_THE_DOMAIN = re.compile(
 
 
 class Trials:
-    """Calls a model once for each row of values, and counts the calls."""
+    """Calls a model once for each row of values, kept within `bounds` (lows, highs), and counts the calls."""
 
-    def __init__(self, model: Model, coordinates: Coordinates) -> None:
+    def __init__(self, model: Model, coordinates: Coordinates, bounds: Array) -> None:
+        self._low, self._high = bounds
         self._curve = model.bind(coordinates)
         self._size = len(coordinates[0])
         self.count = 0
 
     def __call__(self, values: Array) -> Array:
         """The curves, with the last axis of `values` replaced by one over the places."""
-        rows = np.array(values, dtype=float).reshape(-1, values.shape[-1])
+        rows = np.minimum(np.maximum(values, self._low), self._high).reshape(-1, values.shape[-1])
         curves, curve = np.empty((len(rows), self._size)), self._curve
         self.count += len(rows)
         for index, row in enumerate(rows):
