@@ -11,7 +11,7 @@ from pathlib import Path
 from ....errors import InputError
 from ..text.decoding import read_lines
 from ..text.spelling import is_number
-from ..text.splitting import is_blank
+from ..text.splitting import comment_text, is_blank
 from .variables import Cells, Independent, Variable
 
 _DESCRIPTION = re.compile(r'(?m)^"?#: (?:table_doi|name|description|data_file|data_license|keyword [^:]*):')
@@ -23,10 +23,14 @@ def is_hepdata_csv(start: str) -> bool:
 
 
 def csv_variables(path: Path) -> list[Variable]:
-    lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1) if not is_blank(line)]
+    lines = [
+        (number, line.strip())
+        for number, line in enumerate(read_lines(path), 1)
+        if _is_hepdatas_comment(line) or not (is_blank(line) or comment_text(line) is not None)
+    ]
     variables: list[Variable] = []
     qualifiers: list[str] = []
-    for is_comment, run in itertools.groupby(lines, lambda line: line[1].lstrip('"').startswith("#")):
+    for is_comment, run in itertools.groupby(lines, lambda line: _is_hepdatas_comment(line[1])):
         block = list(run)
         if is_comment:
             described = max((i for i, (_, text) in enumerate(block) if _DESCRIPTION.match(text)), default=-1)
@@ -42,49 +46,53 @@ def csv_variables(path: Path) -> list[Variable]:
     return variables
 
 
+def _is_hepdatas_comment(line: str) -> bool:
+    return line.lstrip('" ').startswith("#:")
+
+
 def _same_axis(line: str, header: str) -> bool:
     return re.split("[,;\t]", line)[0] == re.split("[,;\t]", header)[0]
 
 
 def _variable(key: str, block: Sequence[tuple[int, str]], qualifiers: list[str], path: Path) -> Variable:
-    header = block[0][1]
-    separator = next((each for each in ";\t|" if each in block[1][1]), ",")
+    """The columns are those of the independent variables, the values, and a pair for each error."""
+    names, columns = _columns(block, path)
+    pairs = [
+        i for i in range(2, len(names) - 1) if names[i][-1:] == "+" and names[i + 1] == names[i][:-1] + "-"
+    ]
+    errors = [(names[i][:-1].strip() or "error", columns[i + 1], columns[i]) for i in pairs]
+    values = min(pairs, default=len(names)) - 1
+    sides: dict[str, dict[str, Cells]] = {}
+    for name, column in zip(names[:values], columns, strict=False):
+        title, side = match.groups() if (match := _SIDE.fullmatch(name)) else (name, "")
+        sides.setdefault(title, {})[side] = column
+    independents = [
+        Independent(title, *(given.get(side, [None] * len(columns[0])) for side in ("", "LOW", "HIGH")))
+        for title, given in sides.items()
+    ]
+    return Variable(key, names[values], list(filter(None, qualifiers)), independents, columns[values], errors)
+
+
+def _columns(block: Sequence[tuple[int, str]], path: Path) -> tuple[list[str], list[Cells]]:
+    """A block's names and columns. Its rows may end early, where a point has no errors."""
+    header, first_row = block[0][1], block[1][1]
+    separator = next((each for each in ";\t|" if each in first_row), ",")
     quote = "'" if header.startswith("'") and header.endswith("'") else '"'
+
+    def cells(line: str) -> list[str]:
+        read = csv.reader([line], delimiter=separator, quotechar=quote, skipinitialspace=True)
+        return [cell.strip() for cell in next(read)]
+
     try:
-        names, *rows = (
-            [
-                cell.strip()
-                for cell in next(
-                    csv.reader([line], delimiter=separator, quotechar=quote, skipinitialspace=True)
-                )
-            ]
-            for _, line in block
-        )
+        names, *rows = (cells(line.rstrip(separator)) for _, line in block)
     except csv.Error as error:
         raise InputError(f"{path} is not a HEPData table: {error}") from None
-    while names and not names[-1]:
-        names.pop()
     if all(map(is_number, names)):
         raise InputError(f"{path}, line {block[0][0]}: these rows have no header above them")
     for (number, _), row in zip(block[1:], rows, strict=True):
         if any(row[len(names) :]):
             raise InputError(f"{path}, line {number}: the row has more cells than its header has names")
-    decimal_mark = "." if separator == "," else ","
-    columns = [
-        [row[i].replace(decimal_mark, ".") if i < len(row) else None for row in rows]
-        for i in range(len(names))
+    mark = "." if separator == "," else ","  # a spreadsheet may have saved it with decimal commas
+    return names, [
+        [row[i].replace(mark, ".") if i < len(row) else None for row in rows] for i in range(len(names))
     ]
-
-    errors: list[tuple[str, Cells, Cells]] = []
-    while len(names) > 3 and names[-1].endswith("-") and names[-2] == names[-1][:-1] + "+":
-        errors.insert(0, (names[-1][:-1].strip() or "error", columns.pop(), columns.pop()))
-        del names[-2:]
-    sides: dict[str, dict[str, Sequence[str | None]]] = {}
-    for name, column in zip(names[:-1], columns, strict=False):
-        title, side = match.groups() if (match := _SIDE.fullmatch(name)) else (name, "")
-        sides.setdefault(title, {})[side] = column
-    independents = [
-        Independent(title, *(given.get(side, [None] * len(rows)) for side in ("", "LOW", "HIGH")))
-        for title, given in sides.items()
-    ]
-    return Variable(key, names[-1], list(filter(None, qualifiers)), independents, columns[-1], errors)

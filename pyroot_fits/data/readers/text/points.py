@@ -13,6 +13,7 @@ from ...uncertainties import Uncertainty
 from .names import Role, role_of, subject, without_side, words
 from .reader import find_column
 from .roles import are_row_numbers
+from .spelling import is_missing
 from .table import Column, Table
 
 _KINDS = frozenset({"sys", "syst", "systematic", "systematics", "statistical", "total", "tot"})
@@ -46,12 +47,19 @@ def points_in(
     x_errors = [each for each in errors if each not in picked and _subject(each) in about_x]
     errors = [each for each in errors if each not in x_errors]
     errors = list(picked) if len(picked) == len(error_labels) > 0 else _errors_of(chosen, errors, rest)
-    values = table.numbers(chosen)
+    values = _with_gaps(table, chosen)
     uncertainties = _uncertainties(
         table, errors or [_errors_by_position(table, chosen, rest)], picked, values
     )
-    notes = (*table.notes, *[X_ERRORS_UNUSED] * any(table.numbers(each).any() for each in x_errors))
+    notes = (*table.notes, *[X_ERRORS_UNUSED] * any(_with_gaps(table, each).any() for each in x_errors))
     return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=notes)
+
+
+def _with_gaps(table: Table, column: Column) -> Array:
+    """A column's numbers, with NaN for an empty cell, a dash or a spreadsheet's #DIV/0!."""
+    if column.parsed is None:
+        column.cells = ["nan" if is_missing(cell) else cell for cell in column.cells]
+    return table.numbers(column)
 
 
 def _has_row_numbers(table: Table, columns: Sequence[Column]) -> bool:
@@ -93,8 +101,11 @@ def _coordinates(
             plain[:dimensions]
         )
     centre, low, high = named(Role.CENTRE), named(Role.LOW), named(Role.HIGH)
-    if not (centre or low or high) and len(plain) >= 2 + needed and _adjoin(*map(table.numbers, plain[:2])):
-        low, high = plain[:2]
+    if not (centre or low or high) and len(plain) > 1 and _adjoin(*(_with_gaps(table, c) for c in plain[:2])):
+        if len(plain) >= 2 + needed:
+            low, high = plain[:2]
+        else:
+            table.note(f"{plain[1]} is taken as the values, but looks like the high edges of bins")
     if low and high:
         places = None if centre is None else table.numbers(centre)
         title = centre.name if centre else without_side(low.name)
@@ -141,6 +152,7 @@ def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column
 
 def _errors_by_position(table: Table, values: Column, others: Sequence[Column]) -> Column:
     after = [each for each in others if each.number > values.number]
+    after = [each for each in after if _with_gaps(table, each).any()]  # as in `x y ex ey`, with no ex
     if not after:
         raise table.error(f"{values} has no errors, which least squares needs; add a column named 'error'")
     if len(after) > 1:
@@ -159,7 +171,7 @@ def _uncertainties(
     """Two columns that differ in their side, such as `stat+` and `stat-`, make one."""
     sides: dict[str, list[Array]] = {}
     for column in errors:
-        label, sizes = _without_sign(column.name), table.numbers(column)
+        label, sizes = _without_sign(column.name), _with_gaps(table, column)
         if label == column.name and (negative := np.flatnonzero(sizes < 0)).size:
             raise table.error(f"the error in {column} is negative; correct it", negative[0])
         if role_of(column.name) is Role.VARIANCE:
