@@ -103,7 +103,7 @@ class Grid:
         notes = []
         for number in selection.dropped:
             axis, wanted = self.axes[number], selection.wanted.get(number, (None, None))
-            if axis.beyond and axis.labels is None and is_interval(wanted):
+            if axis.beyond and is_interval(wanted):
                 low, high = interval(wanted, selection.describe(number))
                 if math.isinf(low) or math.isinf(high):
                     notes.append(

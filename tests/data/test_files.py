@@ -167,3 +167,34 @@ def test_a_format_that_is_not_read_is_named(tmp_path, name, content, format_):
     for read in (pf.read_histogram, read_points, pf.list_histograms):
         with pytest.raises(pf.InputError, match=f"not read: it is .*{format_}.*; "):
             read(tmp_path / name)
+
+
+def test_reading_a_canvas_leaves_the_users_colours(python):
+    script = """
+import pyroot_fits as pf
+from pyroot_fits._support.root import load_root
+root = load_root(); root.gROOT.SetBatch(True)
+def paint(palette, *rgb):
+    root.gStyle.SetPalette(palette); root.gROOT.GetColor(2).SetRGB(*rgb); root.TColor.DefinedColors(1)
+def state():
+    return root.gStyle.GetColorPalette(0), root.gROOT.GetColor(2).AsHexString()
+paint(root.kRainBow, 0, 0, 1)
+canvas, histogram = root.TCanvas("c", ""), root.TH1D("h", "", 2, 0, 2)
+histogram.Draw()
+with root.TFile("f.root", "RECREATE"):
+    canvas.Write()
+paint(root.kBird, 1, 0, 0)
+before = state()
+print(pf.list_histograms("f.root"), state() == before)
+"""
+    assert python("-c", script) == (0, "[('c/h', 'TH1D')] True\n", "")
+
+
+def test_names_and_titles_in_a_code_page(root, th1, tmp_path):
+    with root.TFile(str(tmp_path / "f.root"), "RECREATE", "", 0) as file:
+        histogram = th1([3, 4], name="Z@hlung")
+        histogram.GetXaxis().SetTitle("L@nge")
+        file.WriteTObject(histogram)
+    content = (tmp_path / "f.root").read_bytes()
+    (tmp_path / "f.root").write_bytes(content.replace(b"Z@hl", b"Z\xe4hl").replace(b"L@nge", b"L\xe4nge"))
+    assert pf.read_histogram(f"{tmp_path}/f.root:Zählung").axis_titles == ("Länge",)

@@ -133,6 +133,7 @@ TABLES = {
     "by any name": ("x,y,a,b", "{x},{y},0.3,{e}", ":y", "b"),
     "several values": ("q,A,A_err,B,B_err", "{x},7,7,{y},{e}", ":B", None),
     "values with their errors after them": ("q,A,stat,B,stat", "{x},7,7,{y},{e}", ":B", None),
+    "a fit after the errors": ("x,y,error,fit", "{x},{y},{e},7", "", None),
     "remarks": ("x,y,error,run", "{x},{y},{e},first", "", None),
 }
 
@@ -178,7 +179,7 @@ def test_a_table_has_as_many_coordinates_as_the_model():
     [
         ("1 0.5\n2 0.7", "has no errors"),
         ("1 0.5 0.1 0.2\n2 0.7 0.1 0.2", r"several columns may hold the errors \(3, 4\).*--errors 3"),
-        ("q,A,B,A_err\n1,2,3,4\n2,2,3,4", "several columns may hold the values"),
+        ("x,y,z,error\n1,2,3,4\n2,2,3,4", "several columns may hold the values.*t.txt:z"),
         ("x,y,error\n1,2,0.1\n2,3,-0.1", "line 3: the error in column 'error' is negative"),
         ("x,y,sys_a,sys_b\n1,2,1,1\n2,3,1,1", "no error .* is labelled statistical.*'sys_a', 'sys_b'"),
     ],

@@ -22,7 +22,7 @@ from .hepdata.root_export import ERRORS_NAME
 from .kinds import BinnedValues, Efficiency, Source
 from .root_entries import Entry, walk
 from .root_files import is_root_file, opened_root_file, read_entry
-from .root_objects import axes_of, to_axis
+from .root_objects import axes_of, title_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
 from .tables import Wish, from_table, may_hold_points
 from .text.layout import read_table
@@ -116,13 +116,13 @@ def _root_item(entry: Entry) -> Item:
             source = read_entry(entry._replace(open=lambda: contextlib.nullcontext(held)), opened)
         except InputError as refusal:
             return Item(name, kind, f"{_CANNOT}: {str(refusal).partition(':')[0].partition(' is ')[2]}")
-        return _item(name, kind, source, str(held.GetTitle()))
+        return _item(name, kind, source, title_of(held))
 
 
 def _thn_item(name: str, histogram: RootObject) -> Item:
     axes = [to_axis(axis) for axis in axes_of(histogram)]
     use = "counts" if len(axes) <= 3 else "counts, with --project"
-    return Item(name, str(histogram.ClassName()), use, *_binning(axes), str(histogram.GetTitle()))
+    return Item(name, str(histogram.ClassName()), use, *_binning(axes), title_of(histogram))
 
 
 def _item(name: str, kind: str, source: Source, title: str = "") -> Item:

@@ -68,7 +68,7 @@ def from_array(source: Any, wish: Wish) -> Source:
     histogram = Histogram(array)
     if not 2 <= len(columns) <= _WIDEST_TABLE or (wish.dimensions or 1) > 1:
         return histogram
-    if wish.dimensions == 1 and len(columns[0]) > 2:
+    if wish.dimensions == 1 and rows > max(2, width):
         has_axis = is_equally_spaced(columns[0]) or bool((np.diff(columns[0]) > 0).all())
     else:
         has_axis = (

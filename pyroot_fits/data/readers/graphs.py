@@ -11,7 +11,7 @@ from ..._support.aliases import Array, RootObject
 from ...errors import InputError
 from ..measurements import X_ERRORS_UNUSED, Coordinate, Measurements
 from ..uncertainties import Uncertainty
-from .root_objects import view
+from .root_objects import name_of, title_of, view
 
 _TOTAL_ERRORS = (
     "the errors of a graph from HEPData are the statistical and systematic ones in quadrature; "
@@ -30,7 +30,7 @@ def from_root_graph(graph: RootObject) -> Measurements:
         both, down, up = (getattr(graph, f"GetE{letter}{side}")() for side in ("", "low", "high"))
         return copied(down or both), copied(up or both)
 
-    _check_filled(graph.GetName(), graph.ClassName(), size)
+    _check_filled(name_of(graph), graph.ClassName(), size)
     letters = "XYZ"[: 2 + is_2d]
     if graph.InheritsFrom("TGraphMultiErrors"):  # its errors have numbers for labels, the statistical first
         uncertainties = [
@@ -40,7 +40,7 @@ def from_root_graph(graph: RootObject) -> Measurements:
     else:
         uncertainties = [Uncertainty("error", *errors(letters[-1]))]
     return _measurements(
-        str(graph.GetName()),
+        name_of(graph),
         [copied(getattr(graph, f"Get{letter}")()) for letter in letters],
         [errors(letter) for letter in letters[:-1]],
         uncertainties,
@@ -72,9 +72,9 @@ def _check_filled(name: str, kind: str, size: int) -> None:
 def _titles(graph: RootObject) -> list[str]:
     """Those of the axes. Asking a graph for its axes gives it a histogram, so a copy is asked."""
     if graph.InheritsFrom("TGraph2D"):  # here that would interpolate the whole surface
-        return str(graph.GetTitle()).split(";")[1:]
+        return title_of(graph).split(";")[1:]
     copy = type(graph)(graph)
-    return [str(axis.GetTitle()) if axis else "" for axis in (copy.GetXaxis(), copy.GetYaxis())]
+    return [title_of(axis) if axis else "" for axis in (copy.GetXaxis(), copy.GetYaxis())]
 
 
 def _measurements(

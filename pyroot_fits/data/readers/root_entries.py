@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..._support.aliases import RootObject
-from ..._support.root import load_root
+from ..._support.root import load_header, load_root
 from ...errors import InputError
+from .root_objects import name_of
 from .root_sources import DATA_CLASSES, inherits
 
 # The classes that hold other objects, with the method that gives these.
@@ -20,7 +21,6 @@ _HOLDERS = {
     "TMultiGraph": "GetListOfGraphs",
     "TFolder": "GetListOfFolders",
 }
-_DEEPEST = 50  # a list may hold itself
 
 
 class Entry(NamedTuple):
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
         return inherits(self.class_name, "TDirectory", "TCollection", *_HOLDERS)
 
 
-def walk(container: RootObject, prefix: str = "", depth: int = 0) -> Iterator[Entry]:
+def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -> Iterator[Entry]:
     """Every object but the containers that hold some, named by its path. Each is valid until the next."""
     seen = set()
     for entry in entries(container):
@@ -45,14 +45,14 @@ def walk(container: RootObject, prefix: str = "", depth: int = 0) -> Iterator[En
             continue
         seen.add(entry.name)
         named = entry._replace(name=prefix + entry.name)
-        if not entry.is_container or depth == _DEEPEST:
+        if not entry.is_container:
             yield named
             continue
         with entry.open() as inner:
-            if any(entries(inner)):
-                yield from walk(inner, f"{named.name}/", depth + 1)
-            else:
+            if not any(entries(inner)):
                 yield named
+            elif _address(inner) not in above:  # a list may hold itself
+                yield from walk(inner, f"{named.name}/", (*above, _address(inner)))
 
 
 def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entry | None:
@@ -72,13 +72,13 @@ def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entr
 def entries(container: RootObject) -> Iterator[Entry]:
     """What a container holds. In a collection, a name that repeats gets `;2`, `;3` and so on."""
     if container.InheritsFrom("TDirectory"):
-        keys = [(str(key.GetName()), -key.GetCycle(), key) for key in container.GetListOfKeys()]
+        keys = [(name_of(key), -key.GetCycle(), key) for key in container.GetListOfKeys()]
         for name, cycle, key in sorted(keys, key=lambda each: each[:2]):
             yield Entry(name, str(key.GetClassName()), functools.partial(_read, key), container, -cycle)
         return
     seen: Counter[str] = Counter()
     for item in _members(_collection_of(container)):
-        name = str(item.GetName())
+        name = name_of(item)
         seen[name] += 1
         name += f";{seen[name]}" * (seen[name] > 1)
         yield Entry(name, str(item.ClassName()), functools.partial(contextlib.nullcontext, item), container)
@@ -107,10 +107,10 @@ def _members(collection: RootObject) -> list[RootObject]:
 
 @contextlib.contextmanager
 def _read(key: RootObject) -> Iterator[RootObject]:
-    with _keeping_the_current_pad(key):
+    with _keeping_the_graphics(key):
         item = key.ReadObj()
     if not _address(item):
-        raise InputError(f"{key.GetName()!r} cannot be read: the file is damaged")
+        raise InputError(f"{name_of(key)!r} cannot be read: the file is damaged")
     try:
         yield item
     finally:
@@ -119,16 +119,20 @@ def _read(key: RootObject) -> Iterator[RootObject]:
 
 
 @contextlib.contextmanager
-def _keeping_the_current_pad(key: RootObject) -> Iterator[None]:
-    """Reading a canvas, also one inside a list, makes it the current pad."""
-    if inherits(str(key.GetClassName()), *DATA_CLASSES):
+def _keeping_the_graphics(key: RootObject) -> Iterator[None]:
+    """Reading a canvas makes it the current pad, and its colours the current ones."""
+    class_name = str(key.GetClassName())
+    if inherits(class_name, *DATA_CLASSES):
         yield
         return
+    colours = load_header("kept_colours").Colours() if inherits(class_name, "TPad") else None
     context = load_root().TVirtualPad.TContext(False)
     try:
         yield
     finally:
         context.__destruct__()
+        if colours is not None:
+            colours.restore()
 
 
 def _free(top: RootObject) -> None:

@@ -33,12 +33,27 @@ def is_root_object(candidate: object) -> bool:
     return hasattr(type(candidate), "InheritsFrom")
 
 
+def name_of(item: RootObject) -> str:
+    return _text(item, of_title=False)
+
+
+def title_of(item: RootObject) -> str:
+    return _text(item, of_title=True)
+
+
+def _text(item: RootObject, *, of_title: bool) -> str:
+    try:
+        return str(item.GetTitle() if of_title else item.GetName())
+    except (TypeError, UnicodeDecodeError):  # old macros write ä or µ in a code page
+        return bytes(list(load_header("raw_text").bytes(item, of_title))).decode("cp1252", errors="replace")
+
+
 def grid_of_th1(source: RootObject) -> Grid:
     """The contents are views: they last only as long as `source` does."""
     storage = next((storage for storage in _STORAGE if source.InheritsFrom(storage)), None)
     if storage is None:
         raise InputError(
-            f"{source.GetName()!r} is a {source.ClassName()}, which is not a histogram with rectangular "
+            f"{name_of(source)!r} is a {source.ClassName()}, which is not a histogram with rectangular "
             "bins: pass a TH1, TH2 or TH3, or Points(x, y, errors)"
         )
     if source.GetBufferLength():
@@ -92,7 +107,7 @@ def grid_of_thn(source: RootObject) -> Grid:
 
 
 def _grid(source: RootObject, cells: DenseCells | SparseCells, beyond: Sequence[float], storage: str) -> Grid:
-    axes, name = axes_of(source), str(source.GetName())
+    axes, name = axes_of(source), name_of(source)
     zoomed = any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes)
     return Grid(
         list(map(to_axis, axes, beyond)),
@@ -126,8 +141,9 @@ def to_axis(axis: RootObject, beyond: float = 0.0) -> Axis:
         edges = view(axis.GetXbins().GetArray(), size + 1).copy()
     else:
         edges = np.linspace(axis.GetXmin(), axis.GetXmax(), size + 1)
-    labels = tuple(str(axis.GetBinLabel(each + 1)) for each in range(size)) if axis.GetLabels() else None
-    return Axis(edges, str(axis.GetTitle()), given_name(str(axis.GetName())), labels, beyond)
+    by_bin = {label.GetUniqueID(): name_of(label) for label in axis.GetLabels() or ()}
+    labels = tuple(by_bin.get(index + 1, "") for index in range(size)) if by_bin else None
+    return Axis(edges, title_of(axis), given_name(name_of(axis)), labels, beyond)
 
 
 def given_name(axis_name: str) -> str:

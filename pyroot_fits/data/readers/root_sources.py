@@ -12,7 +12,7 @@ from ...errors import InputError
 from .graphs import from_root_graph
 from .hepdata.root_export import Siblings, from_exported_histogram, has_no_real_errors
 from .kinds import Efficiency, Source, profile
-from .root_objects import detached, grid_of_th1, grid_of_thn
+from .root_objects import detached, grid_of_th1, grid_of_thn, name_of, title_of
 
 PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
 GRAPHS = ("TGraph", "TGraph2D")
@@ -31,7 +31,7 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
         raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
     if source.InheritsFrom("TEfficiency"):
         passed, total = grid_of_th1(source.GetPassedHistogram()), grid_of_th1(source.GetTotalHistogram())
-        passed.name = total.name = str(source.GetName())
+        passed.name = total.name = name_of(source)
         return Efficiency(passed, total)
     if any(map(source.InheritsFrom, PROFILES)):
         return _from_profile(source)
@@ -40,7 +40,7 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
     if source.InheritsFrom("THnBase"):
         return grid_of_thn(source)
     if not source.InheritsFrom("TH1"):
-        raise not_data(str(source.GetName()), str(source.ClassName()))
+        raise not_data(name_of(source), str(source.ClassName()))
     grid = grid_of_th1(source)
     if has_no_real_errors(grid):
         directory = source.GetDirectory()
@@ -72,16 +72,16 @@ def _from_profile(source: RootObject) -> Source:
         if shows_spread:
             copy.SetErrorOption("")
         project = getattr(copy, "Projection" + "XYZ"[: copy.GetDimension()])
-        projections = [project(f"{copy.GetName()}_{option}", option) for option in "eb"]
+        projections = [project(f"{name_of(copy)}_{option}", option) for option in "eb"]
     for projection in projections:
         load_root().SetOwnership(projection, True)
     means, weights = (detached(grid_of_th1(projection)) for projection in projections)
-    means.name, entries = str(source.GetName()), weights.cells.contents
+    means.name, entries = name_of(source), weights.cells.contents
     if (squares := weights.cells.variances) is not None and copy.GetBinSumw2().GetSize():
         entries = np.divide(entries**2, squares, out=np.zeros_like(squares), where=squares > 0)
     if str(copy.GetErrorOption()) == "g":  # the errors follow from the weights, however few these are
         entries = np.where(entries > 0, np.inf, 0)
-    found = profile(means, entries, str(source.GetYaxis().GetTitle()) if copy.GetDimension() == 1 else "")
+    found = profile(means, entries, title_of(source.GetYaxis()) if copy.GetDimension() == 1 else "")
     if shows_spread:
         found.measurements.notes += ("the errors are those of the means, not the spreads of option 's'",)
     return found

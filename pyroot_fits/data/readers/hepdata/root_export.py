@@ -15,7 +15,7 @@ from ...grid import Grid
 from ...histogram import are_counts
 from ...uncertainties import Uncertainty
 from ..kinds import BinnedValues, Source, measurements_in
-from ..root_objects import grid_of_th1
+from ..root_objects import grid_of_th1, name_of, title_of
 from .variables import labelled
 
 Siblings = Callable[[str], RootObject]  # gives something false for a name that is not there
@@ -54,7 +54,7 @@ def _uncertainties(grid: Grid, siblings: Siblings) -> list[Uncertainty]:
     def values(histogram: RootObject) -> Array:
         contents = grid_of_th1(histogram).cells.contents
         if contents.shape != grid.cells.contents.shape:
-            raise InputError(f"the errors in {histogram.GetName()!r} have other bins than {grid.name!r}")
+            raise InputError(f"the errors in {name_of(histogram)!r} have other bins than {grid.name!r}")
         return contents.astype(float).ravel()
 
     found = []
@@ -69,4 +69,4 @@ def _uncertainties(grid: Grid, siblings: Siblings) -> list[Uncertainty]:
 
 def _value_title(histogram: RootObject) -> str:
     axis = {1: histogram.GetYaxis, 2: histogram.GetZaxis}.get(histogram.GetDimension())
-    return str(axis().GetTitle()) if axis else ""
+    return title_of(axis()) if axis else ""

@@ -17,6 +17,7 @@ from .spelling import is_missing
 from .table import Column, Table
 
 _KINDS = frozenset({"sys", "syst", "systematic", "systematics", "statistical", "total", "tot"})
+_ALSO_VALUES = frozenset({"sigma", "total", "tot"})  # as in the name of a cross-section
 _SIDES = "lo|low|lower|down|dn|minus|hi|high|upper|up|plus"
 _SIDE = re.compile(rf"(?i)(e[xy])(?:l|h|low|high)$|(.*?)(?: ?[-+−]|[ _](?:{_SIDES}))$|[-+−] ?(.*)$")
 _AXIS_ROLES = (Role.CENTRE, Role.LOW, Role.HIGH, Role.WIDTH, Role.BIN_NUMBER, Role.ROW_NUMBER)
@@ -34,23 +35,24 @@ def points_in(
         each: label for each in columns for label in error_labels if label in (each.name, str(each.number))
     }
     errors = [each for each in columns if each in picked or (each is not chosen and _is_error(each.name))]
-    if chosen is None and len(columns) - len(errors) == 1 < len(errors) and columns[1] not in picked:
-        chosen = errors.pop(0)  # values may be called sigma or total
+    is_short_of_values = chosen is None and len(columns) - len(errors) == 1 < len(errors)
+    if is_short_of_values and _ALSO_VALUES & set(words(errors[0].name)):
+        chosen = errors.pop(0)
     plain = [each for each in columns if each not in errors and each is not chosen]
 
     coordinates, on_axes = _coordinates(table, plain, dimensions or 1, needed=(chosen is None) + (not errors))
     rest = [each for each in plain if each not in on_axes and role_of(each.name) not in _AXIS_ROLES]
-    chosen = chosen or _default_values(table, rest, by_position=not errors or bool(picked))
-    rest = [each for each in rest if each is not chosen]
-
     about_x = {frozenset("x"), *(subject(each.name) for each in on_axes)} - {frozenset()}
     x_errors = [each for each in errors if each not in picked and _subject(each) in about_x]
     errors = [each for each in errors if each not in x_errors]
-    errors = list(picked) if len(picked) == len(error_labels) > 0 else _errors_of(chosen, errors, rest)
+
+    chosen = chosen or _default_values(table, rest, [each for each in errors if each.name])
+    rest = [each for each in rest if each is not chosen]
+    own = list(picked) if len(picked) == len(error_labels) > 0 else _errors_of(chosen, errors, rest)
+    if errors and not own:
+        raise table.error(f"no errors belong to {chosen}; choose with errors= (--errors {errors[0].key})")
     values = _with_gaps(table, chosen)
-    uncertainties = _uncertainties(
-        table, errors or [_errors_by_position(table, chosen, rest)], picked, values
-    )
+    uncertainties = _uncertainties(table, own or [_errors_by_position(table, chosen, rest)], picked, values)
     notes = (*table.notes, *[X_ERRORS_UNUSED] * any(_with_gaps(table, each).any() for each in x_errors))
     return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=notes)
 
@@ -107,6 +109,7 @@ def _coordinates(
         else:
             table.note(f"{plain[1]} is taken as the values, but looks like the high edges of bins")
     if low and high:
+        centre = next((each for each in plain if each.name == without_side(low.name) != ""), centre)
         places = None if centre is None else table.numbers(centre)
         title = centre.name if centre else without_side(low.name)
         bins = Coordinate.of_bins(table.numbers(low), table.numbers(high), title, places)
@@ -123,13 +126,16 @@ def _adjoin(lows: Array, highs: Array) -> bool:
     return len(lows) > 1 and bool((lows < highs).all() and np.isin(lows, highs).sum() >= len(lows) / 2)
 
 
-def _default_values(table: Table, rest: Sequence[Column], *, by_position: bool) -> Column:
+def _default_values(table: Table, rest: Sequence[Column], named_errors: Sequence[Column]) -> Column:
     if not rest:
         raise table.error("no column holds the values; name it, as in 'x,y,error'")
-    if len(rest) > 1 and not (by_position and (len(rest) == 2 or not any(each.name for each in rest))):
+    if len(rest) == 1 or not any(each.name for each in rest) or (len(rest) == 2 and not named_errors):
+        return rest[0]
+    measured = [each for each in rest if _errors_of(each, named_errors, rest)]
+    if measured != [rest[0]]:  # columns after the errors may be a fit, but those before them are in doubt
         raise table.error(
             f"several columns may hold the values ({', '.join(each.key for each in rest[:12])}); "
-            f"choose one, as in {table.choosing(rest[0])}"
+            f"choose one, as in {table.choosing((measured or rest)[0])}"
         )
     return rest[0]
 
