@@ -87,7 +87,8 @@ def _summands(given: Any) -> Sequence[Any]:
     def is_source(each: Any) -> bool:
         is_data = isinstance(each, str | os.PathLike | Histogram | Points)
         is_numpys = isinstance(each, tuple) and len(each) > 1 and isinstance(each[0], np.ndarray)
-        return is_data or is_numpys or is_root_object(each) or is_uhi(each) or is_pandas(each)
+        is_frame = is_pandas(each) and each.ndim == 2  # several Series may be the columns of one table
+        return is_data or is_numpys or is_frame or is_root_object(each) or is_uhi(each)
 
     return given if isinstance(given, list | tuple) and given and is_source(given[0]) else [given]
 

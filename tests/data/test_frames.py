@@ -101,3 +101,8 @@ def test_a_histogram_that_lost_its_variances_names_the_storage_that_keeps_them()
         assert any("Weight()" in warning for warning in pf.fit(source, "constant").warnings)
     for source in (filled("Double"), filled("Int64"), filled("Weight", weight=10)):
         assert pf.read_histogram(source).notes == ()
+
+
+def test_frames_add_but_series_side_by_side_are_columns():
+    assert_array_equal(load_inputs([FRAME, FRAME]).data.counts, 2 * COUNTS)
+    assert_array_equal(load_inputs((FRAME["channel"], FRAME["counts"])).data.counts, COUNTS)

@@ -179,6 +179,7 @@ def test_counts_are_not_judged(save):
         ("x,counts,counts\n0.5,4,2\n1.5,1,1", ["2", "3"]),
         ("0 1 5 8\n1 3 2 9", ["3", "4"]),
         ("5 8\n2 9\n7 1", ["1", "2"]),
+        ("class,same,mixed\nlow,4,5\nhigh,9,1", ["same", "mixed"]),
     ],
 )
 def test_count_columns(save, text, expected):

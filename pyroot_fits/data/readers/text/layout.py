@@ -54,8 +54,9 @@ def read_table(path: Path) -> Table:
 def _transposed(path: Path, separator: str, lines: Sequence[str], numbers: Sequence[int]) -> Table | None:
     """The table, if it has a row for each quantity: each begins with its name, or the first is an axis."""
     rows = [stripped_cells(line, separator) for line in lines] if len(lines) <= _MOST_QUANTITIES else []
-    while rows and not any(map(is_number, rows[0][2:])):  # titles
-        del rows[0]
+    while rows and not any(map(is_number, rows[0][2:])):
+        if len(rows.pop(0)) == len(rows[-1] if rows else ()):  # a header, and no title
+            return None
     if len(rows) < 2 or len({len(row) for row in rows}) > 1:
         return None
     named = all(is_word(row[0]) for row in rows) and any(is_recognised(row[0]) for row in rows)
