@@ -13,10 +13,12 @@ from .errors import InputError, RootUnavailableError
 
 if TYPE_CHECKING:
     from .data.histogram import Histogram
-    from .data.readers.sources import list_histograms, read_histogram
+    from .data.points import Points
+    from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
-    from .fitting.api import fit
+    from .fitting.api import fit, fit_together
     from .fitting.comparison import Comparison, compare
+    from .fitting.options import Channel
     from .fitting.result import FitResult
     from .fitting.saved_results import load_result
     from .models.catalogue import make_model
@@ -30,12 +32,14 @@ if TYPE_CHECKING:
     from .toys.truth import Truth
 
 __all__ = [
+    "Channel",
     "Comparison",
     "Ensemble",
     "Estimator",
     "FitResult",
     "Histogram",
     "InputError",
+    "Points",
     "RootUnavailableError",
     "Study",
     "Truth",
@@ -44,33 +48,39 @@ __all__ = [
     "expectations",
     "expected_bias",
     "fit",
+    "fit_together",
     "list_histograms",
     "load_result",
     "make_model",
     "plot",
     "read_histogram",
+    "read_points",
     "register_estimator",
     "run_toys",
     "toy_p_value",
 ]
 
 _HOMES = {
+    "Channel": "fitting.options",
     "Comparison": "fitting.comparison",
     "Ensemble": "toys.ensemble",
     "Estimator": "estimators.catalogue",
     "FitResult": "fitting.result",
     "Histogram": "data.histogram",
+    "Points": "data.points",
     "Study": "paper.study",
     "Truth": "toys.truth",
     "compare": "fitting.comparison",
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",
     "fit": "fitting.api",
+    "fit_together": "fitting.api",
     "list_histograms": "data.readers.sources",
     "load_result": "fitting.saved_results",
     "make_model": "models.catalogue",
     "plot": "plots.dispatch",
     "read_histogram": "data.readers.sources",
+    "read_points": "data.readers.sources",
     "register_estimator": "estimators.catalogue",
     "run_toys": "toys.run",
     "toy_p_value": "toys.bootstrap",

@@ -27,5 +27,10 @@ def product(left: Array, right: Array) -> Array:
     return np.concatenate([left @ right[:, piece] for piece in pieces], axis=-1)
 
 
+def lower_root(rows: Array) -> Array:
+    """The lower triangular L with L Lᵀ = rows rowsᵀ, without the digits that this product would lose."""
+    return np.transpose(np.linalg.qr(rows.T, "r"))
+
+
 def _pieces(length: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, length, size)]

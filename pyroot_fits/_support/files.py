@@ -17,7 +17,7 @@ from .._version import __version__
 from ..errors import InputError
 from .root import root_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest; a document takes the lowest version that can hold it
 PathLike = str | os.PathLike[str]
 
 
@@ -104,11 +104,11 @@ def prepare_folder(path: PathLike) -> Path:
     return folder
 
 
-def document(kind: str, settings: dict[str, Any], **content: Any) -> dict[str, Any]:
+def document(kind: str, settings: dict[str, Any], *, version: int = 1, **content: Any) -> dict[str, Any]:
     """A JSON document, with what is needed to tell later how it was made."""
     return {
         "format": f"pyroot-fits {kind}",
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "package_version": __version__,
         "root_version": root_version(),
         "settings": settings,
@@ -144,9 +144,9 @@ def read_document(path: PathLike, kind: str) -> dict[str, Any]:
         raise InputError(f"{path} is not valid JSON: {error}") from error
     if not isinstance(content, dict) or content.get("format") != f"pyroot-fits {kind}":
         raise InputError(f"{path} does not hold a pyroot-fits {kind}")
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {content.get('format_version')!r}, and this release reads "
-            f"version {FORMAT_VERSION}: upgrade pyroot-fits"
+            f"up to version {FORMAT_VERSION}: upgrade pyroot-fits"
         )
     return content

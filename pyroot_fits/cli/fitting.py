@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 from typing import Any
 
 from .._support.checks import DEFAULT_SEED
 from .._support.root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
 from ..errors import InputError
-from .model_options import add_model_options, model_from
+from .model_options import add_model_options, model_from, model_inputs
 from .parsing import (
     Parser,
     add_assignments,
     add_command,
+    add_constraints,
     add_output_options,
     check_outputs,
     report,
+    selection,
     warn,
 )
 
 _ESTIMATORS = (
     "likelihood (default), neyman, pearson, yates, yates-pearson, shifted, mighell, cnp; for a ratio "
-    "cf-likelihood (default), known-reference, and the first six"
+    "cf-likelihood (default), known-reference, and the first six; for an efficiency "
+    "binomial (default), neyman, pearson"
 )
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "fit", _fit, "fit a histogram, or its ratio to a reference")
+    parser = add_command(commands, "fit", _fit, "fit a histogram, a ratio of two, an efficiency or points")
     method = _add_fit_options(parser, {"help": _ESTIMATORS})
     method.add_argument(
         "--toy-p-value", type=int, metavar="TOYS", help="also take a p-value from this many toys"
@@ -36,9 +40,6 @@ def add_commands(commands: Any) -> None:
     parser = add_command(commands, "compare", _compare, "fit with every estimator: does the choice matter?")
     _add_fit_options(parser, {"nargs": "+", "action": "extend", "help": "only these, beside the likelihood"})
 
-    parser = add_command(commands, "list", _list, "list the histograms of a ROOT file or a text table")
-    parser.add_argument("file", metavar="FILE")
-
     parser = add_command(commands, "samples", _samples, "generate the sample data that the manual uses")
     parser.add_argument(
         "--output", default="samples", metavar="DIR", help="where to write (default: samples)"
@@ -46,10 +47,40 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
-    parser.add_argument("data", metavar="DATA", help="file.root:dir/name, table.csv or table.csv:column")
+    parser.add_argument(
+        "data",
+        nargs="+",
+        metavar="DATA",
+        help="file.root:dir/name, table.csv or table.csv:column; several are added",
+    )
     data = parser.add_argument_group("data")
     data.add_argument(
-        "--reference", metavar="DATA", help="the denominator of a ratio, such as mixed-event pairs"
+        "--reference",
+        action="append",
+        metavar="DATA",
+        help="the denominator of a ratio, such as mixed-event pairs; repeat it to add several",
+    )
+    data.add_argument(
+        "--total", action="append", metavar="DATA", help="all entries: the model is then the efficiency"
+    )
+    data.add_argument(
+        "--same-pairs", action="store_true", help="DATA holds the reference's own pairs, with weights"
+    )
+    data.add_argument("--points", action="store_true", help="the table or histogram holds values with errors")
+    data.add_argument(
+        "--errors", nargs="+", action="extend", metavar="LABEL", help="which errors of points to use"
+    )
+    data.add_argument(
+        "--project", metavar="AXES", help="the axes to fit, such as x, xy or 0,2; the others are summed"
+    )
+    data.add_argument(
+        "--select",
+        type=selection,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="AXIS=LOW:HIGH",
+        help="sum only the bins whose centres lie within; AXIS=VALUE or AXIS=LABEL takes one bin",
     )
     data.add_argument(
         "--range",
@@ -70,9 +101,9 @@ def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
     data.add_argument(
         "--rebin", type=int, nargs="+", metavar="N", help="merge N bins, on all axes or on each"
     )
-    add_assignments(
-        add_model_options(parser, required=True), "--start", "start values; known models find their own"
-    )
+    model = add_model_options(parser, required=True)
+    add_assignments(model, "--start", "start values; by default they come from the data")
+    add_constraints(model)
 
     method = parser.add_argument_group("method")
     method.add_argument("--estimator", metavar="NAME", **estimator_settings)
@@ -89,16 +120,32 @@ def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
 
 
 def _fit_arguments(options: argparse.Namespace) -> dict[str, Any]:
-    check_outputs(options, [options.data, options.reference, options.q_inv])
+    sources = {role: getattr(options, role) or [] for role in ("data", "reference", "total")}
+    check_outputs(options, [*itertools.chain(*sources.values()), *model_inputs(options)])
     if any(len(ends) % 2 for ends in options.exclude or ()):
         raise InputError("--exclude takes pairs of numbers: LO HI for each axis")
-    as_given = ("data", "reference", "range", "rebin", "density", "integrate", "shift", "empty_bins", "minos")
-    return {name: getattr(options, name) for name in (*as_given, "verbose")} | {
+    as_given = (
+        "same_pairs",
+        "points",
+        "project",
+        "range",
+        "rebin",
+        "density",
+        "integrate",
+        "shift",
+        "empty_bins",
+    )
+    listed = sources | {"errors": options.errors or []}
+    return {
+        **{name: getattr(options, name) for name in (*as_given, "minos", "verbose")},
+        **{name: each[0] if len(each) == 1 else each or None for name, each in listed.items()},
         "model": model_from(options),
+        "select": dict(options.select) or None,
         "exclude": [list(zip(ends[::2], ends[1::2], strict=True)) for ends in options.exclude or ()],
         "start": dict(options.start),
         "fix": dict(options.fix),
         "limits": dict(options.limit),
+        "constraints": dict(options.constrain),
     }
 
 
@@ -134,14 +181,6 @@ def _compare(options: argparse.Namespace) -> int:
         if message not in shared
     )
     return int(not comparison.baseline.valid)
-
-
-def _list(options: argparse.Namespace) -> int:
-    from .._support.tables import Table
-    from ..data.readers.sources import list_histograms
-
-    print(Table(["name", "type"], list_histograms(options.file)).text())
-    return 0
 
 
 def _samples(options: argparse.Namespace) -> int:

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import re
 from typing import Any
 
-from .parsing import Parser, add_assignments
+from .parsing import Parser, add_assignments, add_intervals
 
 _MODEL_OPTIONS = (
     "unit",
@@ -24,14 +22,6 @@ _MODEL_OPTIONS = (
     "resolution",
     "resolution_unit",
 )
-
-
-def _limit(text: str) -> tuple[str, tuple[float | None, float | None]]:
-    match = re.fullmatch(r"(.+)=([^:]*):([^:]*)", text)
-    with contextlib.suppress(ValueError):
-        if match:
-            return match[1], (float(match[2]) if match[2] else None, float(match[3]) if match[3] else None)
-    raise argparse.ArgumentTypeError(f"expected NAME=LOW:HIGH, where one end may be empty, not {text!r}")
 
 
 def _mass(text: str) -> str | float:
@@ -51,15 +41,7 @@ def add_model_options(parser: Parser, required: bool) -> Any:
         "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, proton-proton",
     )
     add_assignments(group, "--fix", "hold parameters at these values")
-    group.add_argument(
-        "--limit",
-        type=_limit,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=LOW:HIGH",
-        help="limits; leave one end empty for a one-sided limit",
-    )
+    add_intervals(group, "--limit", "NAME=LOW:HIGH", "limits; leave one end empty for a one-sided limit")
     group.add_argument(
         "--density", action="store_true", help="the model is counts per unit x, integrated over bins"
     )
@@ -110,6 +92,11 @@ def add_model_options(parser: Parser, required: bool) -> Any:
         "--resolution-unit", choices=["GeV", "MeV"], help="the matrix's unit, if it is not that of the axis"
     )
     return group
+
+
+def model_inputs(options: argparse.Namespace) -> list[str | None]:
+    """The data that the model's own flags name."""
+    return [options.q_inv, options.resolution]
 
 
 def model_from(options: argparse.Namespace) -> Any:

@@ -39,6 +39,40 @@ def _assignment(text: str) -> tuple[str, float]:
     raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
 
 
+def _pair(text: str, form: str) -> tuple[str, tuple[float | None, float | None]]:
+    match = re.fullmatch(r"(.+)=([^:]*):([^:]*)", text)
+    with contextlib.suppress(ValueError):
+        if match:
+            return match[1], (float(match[2]) if match[2] else None, float(match[3]) if match[3] else None)
+    raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
+
+
+def selection(text: str) -> tuple[str, Any]:
+    axis, _, choice = text.partition("=")
+    if ":" in choice or not (axis and choice):
+        return _pair(text, "AXIS=LOW:HIGH, AXIS=VALUE or AXIS=LABEL")
+    with contextlib.suppress(ValueError):
+        return axis, float(choice)
+    return axis, choice
+
+
+def add_intervals(group: Any, flag: str, form: str, explanation: str) -> None:
+    """A flag that takes two numbers for each name, either of which may be left out."""
+    group.add_argument(
+        flag,
+        type=lambda text: _pair(text, form),
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar=form,
+        help=explanation,
+    )
+
+
+def add_constraints(group: Any) -> None:
+    add_intervals(group, "--constrain", "NAME=CENTRE:WIDTH", "Gaussian constraints")
+
+
 def add_assignments(group: Any, flag: str, explanation: str) -> None:
     group.add_argument(
         flag, type=_assignment, nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=explanation

@@ -8,10 +8,11 @@ from typing import Any
 
 from .._support.checks import DEFAULT_SEED
 from ..errors import InputError
-from .model_options import add_model_options, model_from
+from .model_options import add_model_options, model_from, model_inputs
 from .parsing import (
     add_assignments,
     add_command,
+    add_constraints,
     add_jobs_option,
     add_output_options,
     check_outputs,
@@ -25,7 +26,9 @@ def add_commands(commands: Any) -> None:
         commands, "toys", _toys, "measure each estimator's bias, coverage and p-values on toys"
     )
     parser.add_argument("--from-fit", metavar="JSON", help="take the truth, bins and range from a saved fit")
-    add_assignments(add_model_options(parser, required=False), "--true", "the true values of the parameters")
+    model = add_model_options(parser, required=False)
+    add_assignments(model, "--true", "the true values of the parameters")
+    add_constraints(model)
     bins = parser.add_argument_group("bins")
     bins.add_argument("--bins", type=int, nargs="+", metavar="N", help="the number of bins, on each axis")
     bins.add_argument(
@@ -69,6 +72,7 @@ def _truth(options: argparse.Namespace) -> Any:
             "reference_occupancy",
             "fix",
             "limit",
+            "constrain",
             "density",
             "integrate",
         )
@@ -86,6 +90,7 @@ def _truth(options: argparse.Namespace) -> Any:
         reference_occupancy=options.reference_occupancy,
         fix=dict(options.fix),
         limits=dict(options.limit),
+        constraints=dict(options.constrain),
         density=options.density,
         integrate=options.integrate,
     )
@@ -99,7 +104,7 @@ def _toys(options: argparse.Namespace) -> int:
 
     if options.output:
         prepare_folder(options.output)  # --json and --plot may point into it
-    check_outputs(options, [options.from_fit, options.q_inv])
+    check_outputs(options, [options.from_fit, *model_inputs(options)])
     method = {"estimators": options.estimator, "shift": options.shift, "empty_bins": options.empty_bins}
     if options.no_toys:
         if options.plot or options.output:

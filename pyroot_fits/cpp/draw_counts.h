@@ -13,6 +13,12 @@ void poisson(TRandom3 &random, long size, const double *means, double *counts)
       counts[i] = std::floor(random.PoissonD(means[i])); // above 1e9 it returns a Gaussian plus one half
 }
 
+void standard_normal(TRandom3 &random, long size, double *numbers)
+{
+   for (long i = 0; i < size; ++i)
+      numbers[i] = random.Gaus();
+}
+
 // By inversion, outwards from the mode. TRandom::Binomial draws one number for each trial.
 double one_binomial(TRandom3 &random, double trials, double odds)
 {

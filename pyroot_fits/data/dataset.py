@@ -1,59 +1,140 @@
-"""A histogram, or a pair of them, with the bins chosen for a fit."""
+"""The data of one fit, with the bins or points that are chosen for it."""
 
 from __future__ import annotations
 
 import functools
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Mask
+from .._support.aliases import Indices, Mask
 from ..errors import InputError
-from ..estimators.kinds import HISTOGRAM, RATIO
+from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
 from .effective_counts import effective_counts
 from .fit_bins import FitBins
-from .histogram import Edges, Histogram, centres, check_same_binning, describe_binning
+from .histogram import Edges, Histogram, centres, check_same_binning
+from .points import Points
+from .same_pairs import same_pairs_bins
+from .weights import EffectiveCounts
 
 Box = tuple[tuple[float, float], ...]  # an interval for each axis
 
 
 class Dataset:
-    """The bins whose centres lie in `fit_range` and in none of the `excluded` boxes."""
+    """The bins, or points, whose centres lie in `fit_range` and in none of the `excluded` boxes.
+
+    With a `reference` the data are a ratio's A. With a `total` they are the entries that passed.
+    `same_pairs` says that they are the reference's own entries, with weights.
+    """
 
     def __init__(
         self,
-        data: Histogram,
+        data: Histogram | Points,
         reference: Histogram | None = None,
         fit_range: Box | None = None,
         excluded: Sequence[Box] = (),
+        *,
+        total: Histogram | None = None,
+        same_pairs: bool = False,
+        notes: Sequence[str] = (),
     ) -> None:
-        if reference is not None:
-            check_same_binning(data, reference, "reference")
-        self.data, self.reference = data, reference
+        if reference is not None and total is not None:
+            raise InputError("give a reference for a ratio or a total for an efficiency, not both")
+        if same_pairs and reference is None:
+            raise InputError("same_pairs needs a reference: the same pairs without their weights")
+        self.data, self.reference, self.total, self.same_pairs = data, reference, total, same_pairs
         self.fit_range, self.excluded = fit_range, tuple(excluded)
-        self.histograms = (data,) if reference is None else (data, reference)
-        self.kind = HISTOGRAM if reference is None else RATIO
-        self.edges = data.edges
+        self.sources = tuple(each for each in (data, reference, total) if each is not None)
+        self.fit_bins, own_notes = self.bins_at(np.flatnonzero(select_bins(data, fit_range, excluded)))
+        self.kind = self.fit_bins.kind
+        read = (note for source in self.sources for note in source.notes)
+        self.notes = tuple(dict.fromkeys([*read, *notes, *own_notes]))
 
-        bins = np.flatnonzero(select_bins(data.edges, fit_range, excluded))
-        roles = ("data", "reference")[: len(self.histograms)]
-        parts = [
-            effective_counts(each, bins, role) for each, role in zip(self.histograms, roles, strict=True)
-        ]
-        for part, role in zip(parts, roles, strict=True):
-            if not part.counts.any():
-                raise InputError(
-                    f"every bin of the {role} in the fit range is empty: there is nothing to fit"
-                )
-        scale = 1 / parts[0].unit if reference is None else parts[1].unit / parts[0].unit
-        self.fit_bins = FitBins(self.kind, data, bins, tuple(part.counts for part in parts), scale)
-        notes = [note for source in (*self.histograms, *parts) for note in source.notes]
-        if reference is not None and np.array_equal(data.counts, reference.counts):
+    def bins_at(self, indices: Indices) -> tuple[FitBins, Sequence[str]]:
+        """Some bins in the form that estimators take, and what the user must be told about them."""
+        data = self.data
+        if isinstance(data, Points):
+            if len(self.sources) > 1:
+                raise InputError("points are values with errors already: they take no reference or total")
+            return _points(data, indices), ()
+        if self.total is not None:
+            check_same_binning(data, self.total, "total")
+            return _efficiency(data, self.total, indices)
+        if self.reference is None:
+            counts = _filled(data, indices, "data")
+            return FitBins(HISTOGRAM, data, indices, (counts.counts,), 1 / counts.unit), counts.notes
+        check_same_binning(data, self.reference, "reference")
+        if self.same_pairs:
+            return same_pairs_bins(data, self.reference, indices)
+        signal, reference = _filled(data, indices, "data"), _filled(self.reference, indices, "reference")
+        notes = [*signal.notes, *reference.notes]
+        if np.array_equal(data.counts, self.reference.counts):
             notes.append("the data and the reference are identical, but the errors assume independent counts")
-        self.notes = tuple(dict.fromkeys(notes))
+        observed = (signal.counts, reference.counts)
+        return FitBins(RATIO, data, indices, observed, reference.unit / signal.unit), notes
+
+    @property
+    def edges(self) -> Edges:
+        """Those of the histogram. Points have none."""
+        return self.data.edges if isinstance(self.data, Histogram) else ()
+
+    @property
+    def dimensions(self) -> int:
+        return self.data.dimensions
+
+    @functools.cached_property
+    def spans(self) -> tuple[tuple[float, float], ...]:
+        """On each axis, from the lowest to the highest edge of the fitted bins."""
+        if isinstance(self.data, Points):
+            axes = zip(self.fit_bins.centres(), self.fit_bins.widths(), strict=True)
+            return tuple((float((x - width / 2).min()), float((x + width / 2).max())) for x, width in axes)
+        used = np.zeros(self.data.shape, bool)
+        used.ravel()[self.fit_bins.indices] = True
+        everything = set(range(self.dimensions))
+        rows = (np.flatnonzero(used.any(axis=tuple(everything - {axis}))) for axis in sorted(everything))
+        return tuple(
+            (float(edges[each[0]]), float(edges[each[-1] + 1]))
+            for edges, each in zip(self.edges, rows, strict=True)
+        )
+
+
+class EmptyDataError(InputError):
+    """The fit range holds no entry."""
+
+
+def _filled(histogram: Histogram, indices: Indices, role: str) -> EffectiveCounts:
+    counts = effective_counts(histogram, indices, role)
+    if not counts.counts.any():
+        raise EmptyDataError(f"every bin of the {role} in the fit range is empty: there is nothing to fit")
+    return counts
+
+
+def _efficiency(passed: Histogram, total: Histogram, indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    effective_counts(passed, indices, "data")  # refuses what is no count
+    trials = _filled(total, indices, "total")
+    contents, totals = passed.counts.ravel()[indices], total.counts.ravel()[indices]
+    if (excess := contents > totals * (1 + 1e-6)).any():
+        first = int(excess.argmax())
+        raise InputError(
+            f"{passed.describe_bin(indices[first])} has {contents[first]:g} passed out of a total of "
+            f"{totals[first]:g}: the data must be a part of the total; for a ratio, use `reference`"
+        )
+    successes = np.minimum(contents / trials.unit, trials.counts)
+    return FitBins(EFFICIENCY, passed, indices, (successes, trials.counts - successes)), trials.notes
+
+
+def _points(points: Points, indices: Indices) -> FitBins:
+    values, errors = points.values[indices], points.errors[indices]
+    if (wrong := ~(np.isfinite(values) & np.isfinite(errors) & (errors > 0))).any():
+        first = int(wrong.argmax())
+        raise InputError(
+            f"{points.describe_bin(indices[first])} is {values[first]:g} ± {errors[first]:g}: least squares "
+            "needs a finite value and an error above zero; correct it, or leave it out with `exclude`"
+        )
+    return FitBins(POINTS, points, indices, (values, errors))
 
 
 def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box | None, list[Box]]:
@@ -68,25 +149,29 @@ def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box 
     ]
 
 
-def select_bins(edges: Edges, fit_range: Box | None, excluded: Sequence[Box]) -> Mask:
-    selected = _inside(edges, fit_range or ((-math.inf, math.inf),) * len(edges))
+def select_bins(data: Histogram | Points, fit_range: Box | None, excluded: Sequence[Box]) -> Mask:
+    selected = _inside(data, fit_range or ((-math.inf, math.inf),) * data.dimensions)
     if not selected.any():
         spans = " and ".join(f"{low:g} to {high:g}" for low, high in fit_range or ())
-        raise InputError(f"the range {spans} holds no bin centre: the data have {describe_binning(edges)}")
+        what = "point" if isinstance(data, Points) else "bin centre"
+        raise InputError(f"the range {spans} holds no {what}: the data have {data.describe_extent()}")
     for box in excluded:
-        selected &= ~_inside(edges, box)
+        selected &= ~_inside(data, box)
     if not selected.any():
         raise InputError("the excluded regions cover every bin of the fit range")
     return selected
 
 
-def _inside(edges: Edges, box: Box) -> Mask:
-    per_axis = []
-    for axis, (low, high) in zip(edges, box, strict=True):
-        # A limit typed as a bin's centre takes that bin, whatever the rounding.
-        centre, margin = centres(axis), 1e-9 * (axis[1:] - axis[:-1])
-        per_axis.append((centre + margin >= low) & (centre - margin <= high))
-    return functools.reduce(np.logical_and.outer, per_axis)
+def _inside(data: Histogram | Points, box: Box) -> Mask:
+    join: Callable[[Mask, Mask], Mask]
+    if isinstance(data, Points):
+        axes, join = [(x, 1e-9 * np.ptp(x) / len(x)) for x in data.coordinates], np.logical_and
+    else:
+        axes, join = [(centres(axis), 1e-9 * np.diff(axis)) for axis in data.edges], np.logical_and.outer
+    # A limit typed as a bin's centre takes that bin, whatever the rounding.
+    margins = [margin + 2 * np.spacing(np.abs(x)) for x, margin in axes]
+    within = zip(axes, margins, box, strict=True)
+    return functools.reduce(join, [(x + m >= low) & (x - m <= high) for (x, _), m, (low, high) in within])
 
 
 def is_sequence(value: Any) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from .axes import is_numbering, numbers_in
-from .dataset import Dataset, is_sequence, parse_selection
+from .dataset import is_sequence
 from .histogram import Histogram, are_counts, check_same_binning, matched_by_label
 from .measurements import Measurements
 from .parts import Distortion, distortion
@@ -166,13 +166,6 @@ def _unit(histogram: Histogram) -> float:
     if histogram.variances is None or not histogram.counts.sum() > 0:
         return 1.0
     return float(histogram.variances.sum() / histogram.counts.sum())
-
-
-def make_dataset(data: Any, reference: Any, fit_range: Any, exclude: Any, rebin: Any) -> Dataset:
-    """A dataset from the arguments of `fit`."""
-    signal, denominator, _, _ = load_inputs(data, reference=reference, rebin=rebin)
-    assert isinstance(signal, Histogram)
-    return Dataset(signal, denominator, *parse_selection(fit_range, exclude, len(signal.shape)))
 
 
 def _rebin_factors(rebin: Any, shape: tuple[int, ...]) -> list[int]:

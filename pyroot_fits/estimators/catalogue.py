@@ -12,10 +12,12 @@ from typing import Any
 
 from .._support.aliases import Array, Mask
 from ..errors import InputError, unknown_name
-from . import fast_sums, histogram, ratio
-from .kinds import HISTOGRAM, RATIO
+from . import efficiency, fast_sums, histogram, points, ratio
+from .kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
 
-DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood"}
+DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood", EFFICIENCY: "binomial", POINTS: "least-squares"}
+_DESCRIPTIONS = {HISTOGRAM: "a histogram", RATIO: "a ratio", EFFICIENCY: "an efficiency", POINTS: "points"}
+_ARGUMENTS = {RATIO: "a reference", EFFICIENCY: "the total", POINTS: "points=True (--points)"}
 EMPTY_BIN_RULES = ("keep", "paper")
 
 
@@ -26,6 +28,10 @@ class Estimator:
     `term(observed, expected)` for `kind="histogram"`, or `term(signal, reference, ratio)` for
     `kind="ratio"`, maps arrays to each bin's contribution. `defined(observed)` or
     `defined(signal, reference)` tells in which bins the term exists; the default is all.
+    The kinds "efficiency" and "points" take `(passed, failed, efficiency)` and `(value, error, expected)`.
+
+    >>> Estimator("hellinger", lambda observed, expected: 4 * (observed**0.5 - expected**0.5) ** 2).kind
+    'histogram'
     """
 
     name: str
@@ -70,6 +76,10 @@ _BUILT_IN = (
     Estimator("likelihood", ratio.likelihood, kind=RATIO, defined=_reference_filled),
     Estimator("cf-likelihood", ratio.cf_likelihood, kind=RATIO),
     Estimator("known-reference", ratio.known_reference, kind=RATIO, defined=_reference_filled),
+    Estimator("binomial", efficiency.binomial, kind=EFFICIENCY),
+    Estimator("neyman", efficiency.neyman, kind=EFFICIENCY, defined=_both_filled),
+    Estimator("pearson", efficiency.pearson, kind=EFFICIENCY),
+    Estimator("least-squares", points.least_squares, kind=POINTS),
 )
 _registry = {(estimator.kind, estimator.name): estimator for estimator in _BUILT_IN}
 
@@ -85,7 +95,10 @@ FAST_SUMS: dict[Callable[..., Array], Callable[..., fast_sums.FastSum | None]] =
 
 
 def register_estimator(estimator: Estimator) -> None:
-    """Make an estimator known by its name, also to `compare` and `run_toys`."""
+    """Make an `Estimator` known by its name, also to `compare` and `run_toys`.
+
+    A built-in name is refused. Registering one of your own names again replaces it. Returns nothing.
+    """
     key = (estimator.kind, estimator.name)
     if _registry.get(key) in _BUILT_IN:
         raise InputError(f"{estimator.name!r} is a built-in estimator: choose another name")
@@ -100,10 +113,11 @@ def find_estimator(choice: str | Estimator | None, kind: str, shift: float | Non
     """The estimator that a user means for this kind of data. `shift` acts on `shifted` alone."""
     estimator = choice if isinstance(choice, Estimator) else _by_name(choice or DEFAULTS[kind], kind)
     if estimator.kind != kind:
-        advice = "give a reference" if kind == HISTOGRAM else "leave out the reference"
+        advice = f"give {_ARGUMENTS[estimator.kind]}" if kind == HISTOGRAM else "give the data in that form"
+        advice = "leave out the reference" if (kind, estimator.kind) == (RATIO, HISTOGRAM) else advice
         raise InputError(
-            f"{estimator.name!r} is an estimator for a {estimator.kind}: "
-            f"for a {kind} use {DEFAULTS[kind]!r}, or {advice}"
+            f"{estimator.name!r} is an estimator for {_DESCRIPTIONS[estimator.kind]}: "
+            f"for {_DESCRIPTIONS[kind]} use {DEFAULTS[kind]!r}, or {advice}"
         )
     if shift is None or estimator.name != "shifted":
         return estimator
@@ -131,6 +145,8 @@ def find_estimators(
 
 
 def _by_name(name: str, kind: str) -> Estimator:
+    if kind == EFFICIENCY and name in ("likelihood", "cf-likelihood"):
+        name = DEFAULTS[kind]
     for candidate in (kind, *DEFAULTS):
         if (candidate, str(name)) in _registry:
             return _registry[candidate, name]
@@ -145,5 +161,10 @@ def bin_rule(estimator: Estimator, empty_bins: str) -> Callable[..., Mask] | Non
 
 
 def is_exact_likelihood(estimator: Estimator) -> bool:
-    """Whether this is the true likelihood of the counts, whose distribution can be calibrated."""
-    return estimator.term in (histogram.likelihood, ratio.cf_likelihood)
+    """Whether this is the true likelihood of the data, whose distribution can be calibrated."""
+    return estimator.term in (
+        histogram.likelihood,
+        ratio.cf_likelihood,
+        efficiency.binomial,
+        points.least_squares,
+    )

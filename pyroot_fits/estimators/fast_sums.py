@@ -7,7 +7,6 @@ Where a prediction is not positive they return a number that is not finite.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +17,7 @@ from .._support.arrays import dot
 _MOST_COUNTS = 2e7
 _TINY = np.finfo(float).tiny
 
-
-class FastSum(NamedTuple):
-    """Functions of the predictions: the sum of the terms, and half of each term's derivative."""
-
-    total: Callable[[Array], float]
-    half_slopes: Callable[[Array], Array]
+FastSum = Callable[[Array], float]  # from the predictions to the sum of the terms
 
 
 def _sum_x_log_x(counts: Array) -> float:
@@ -36,10 +30,7 @@ def likelihood(observed: Array) -> FastSum | None:
         return None
     data_only = _sum_x_log_x(observed) - total
     ones = np.ones(len(observed))  # a product with these is quicker than `sum`
-    return FastSum(
-        lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected))),
-        lambda expected: 1 - observed / expected,
-    )
+    return lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected)))
 
 
 def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
@@ -47,7 +38,4 @@ def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
     if both.sum() > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(signal) + _sum_x_log_x(reference) - _sum_x_log_x(both)
-    return FastSum(
-        lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio))),
-        lambda ratio: both / (1 + ratio) - signal / ratio,
-    )
+    return lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio)))

@@ -1,113 +1,108 @@
-"""`fit`: from a user's arguments to a result."""
+"""`fit` and `fit_together`: from a user's arguments to a result."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-import numpy as np
-
-from .._support.aliases import Array
 from .._support.root import one_thread_at_a_time
-from ..data.dataset import Dataset
-from ..data.histogram import has_equal_widths
-from ..data.loading import make_dataset
-from ..errors import InputError
-from ..estimators.catalogue import Estimator, find_estimator
-from ..models.catalogue import resolve_model
-from ..models.function import PythonFunction
-from .parameters import Parameters, start_values
-from .prediction import Integration
-from .problem import Problem
+from ..data.dataset import EmptyDataError
+from ..errors import InputError, unknown_name
+from .fit_path import run_fit
+from .options import Channel, channel_from, with_fit_options
+from .posing import pose, pose_together, prepare, read_dataset
 from .result import FitResult
-from .solve import check_start, solve_with_enough_nodes
-
-_FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 
 
+@with_fit_options()
 @one_thread_at_a_time()
-def fit(
-    data: Any,
-    model: Any,
-    *,
-    reference: Any = None,
-    estimator: str | Estimator | None = None,
-    start: Mapping[str, float] | None = None,
-    fix: Mapping[str, float] | None = None,
-    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
-    range: Any = None,
-    exclude: Any = None,
-    rebin: Any = None,
-    density: bool = False,
-    integrate: bool = False,
-    shift: float | None = None,
-    empty_bins: str = "keep",
-    minos: bool = False,
-    verbose: bool = False,
-) -> FitResult:
-    """Fit a histogram, or its ratio to a `reference`, with TMinuit.
+def fit(data: Any, model: Any, *, minos: bool = False, verbose: bool = False, **options: Any) -> FitResult:
+    """Fit a histogram, a ratio of two, an efficiency or measured points, with TMinuit.
 
-    data, reference: anything that `read_histogram` takes.
-    model: anything that `make_model` takes or returns. It gives the expected count, or the expected A/B,
-        at a bin's centre; with `integrate` its mean over the bin; with `density` the counts per unit x.
-    estimator: by default `likelihood`, or `cf-likelihood` for a ratio. `shift` is that of `shifted`.
-    start, fix, limits: by the parameters' names. None, or an infinity, leaves one side of a limit open.
-    range: (low, high), or one for each axis; it selects bins by their centre. `exclude` lists such regions.
-    rebin: how many bins to merge, on every axis or on each.
-    empty_bins: "keep", or "paper" for the rule of the published macros.
+    {options}
+    minos: also find the intervals at which the profiled χ² rises by 1.
+    verbose: show MINUIT's own output.
+
+    Returns a `FitResult`; look at its `valid` and `warnings`. Bad input raises `InputError`.
 
     >>> fit([12, 15, 10, 17, 0], "constant").ndf
     4
     """
-    dataset = make_dataset(data, reference, range, exclude, rebin)
-    chosen = find_estimator(estimator, dataset.kind, shift)
-    if shift is not None and chosen.name != "shifted":
-        raise InputError(f"a shift belongs to the estimator 'shifted', not to {chosen.name!r}")
-    problem, first = pose(dataset, model, chosen, start, fix, limits, density, integrate)
-    problem = dataclasses.replace(problem, empty_bins=empty_bins, shift=shift)
-    return solve_with_enough_nodes(problem, first, minos, verbose)
+    channel = channel_from(data, model, options)
+    problem = pose(channel)
+    _check_shift(channel, problem.estimator_name)
+    return run_fit(problem, minos=minos, verbose=verbose)
 
 
-@np.errstate(all="ignore")
-def pose(
-    dataset: Dataset,
-    model: Any,
-    estimator: Estimator,
-    start: Any,
-    fix: Any,
-    limits: Any,
-    density: bool,
-    integrate: bool,
-) -> tuple[Problem, Array]:
-    """The problem, and the values at which its fit starts."""
-    if density and dataset.reference is not None:
-        raise InputError("a ratio is no density: to average its model over each bin, use `integrate`")
-    named = [name for given in (start, fix) if isinstance(given, Mapping) for name in given]
-    model = resolve_model(model, len(dataset.edges), named)
-    parameters = Parameters.of(model, start, fix, limits)
-    if isinstance(model, PythonFunction):
-        values = parameters.complete({})
-        # An amplitude that starts at zero would hide its part of the function.
-        values[[index for index in parameters.free if values[index] == 0 and not parameters.limits]] = 1e-3
-        model = model.suited_to(dataset.fit_bins, values)
-    if (density or integrate) and not model.is_smooth:
-        raise InputError(
-            f"{model.name} cannot be integrated: its value at a point depends on the other points"
-        )
-    integration = Integration(_FIRST_NODES[len(dataset.edges)] if density or integrate else 1, bool(density))
-    advice = (*dataset.notes, *model.check(dataset), *_unequal_widths(dataset, density))
-    problem = Problem(dataset, model, estimator, parameters, integration, advice=advice)
-    first = start_values(model, parameters, dataset.fit_bins, integration.density)
-    check_start(problem, first)
-    return problem, first
+def _check_shift(channel: Channel, estimator: str) -> None:
+    if channel.shift is not None and estimator != "shifted":
+        raise InputError(f"a shift belongs to the estimator 'shifted', not to {estimator!r}")
 
 
-def _unequal_widths(dataset: Dataset, density: bool) -> list[str]:
-    # In a ratio the widths cancel.
-    if density or dataset.reference is not None or all(map(has_equal_widths, dataset.edges)):
-        return []
-    return [
-        "the bins have unequal widths, but the model gives each bin's content: "
-        "if the contents are counts and the model is counts per unit x, use `density` (--density)"
-    ]
+@one_thread_at_a_time()
+def fit_together(
+    channels: Mapping[str, Channel],
+    *,
+    shared: Collection[str] | None = None,
+    separate: Collection[str] | None = None,
+    tie: Mapping[str, str | Callable[..., float]] | None = None,
+    start: Mapping[str, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    constraints: Mapping[str, tuple[float, float]] | None = None,
+    minos: bool = False,
+    verbose: bool = False,
+) -> FitResult:
+    """Fit several data sets at once, as one FCN in TMinuit.
+
+    channels: a `Channel` for each name. A channel's own parameters are called "name.parameter".
+    shared: the parameters that all channels have in common; or `separate`, those that they do not.
+    tie: parameters that are functions of others, as {"radius": "1/sqrt(A*mt + B)"} or as Python functions.
+        A name in a tie is one of the channel's `constants`, or a parameter; an unknown one becomes a new one.
+    start, fix, limits, constraints: as in `fit`. "radius" means every channel's, and "low.radius" one.
+    minos, verbose: as in `fit`.
+
+    Returns a `FitResult`, whose `channels` hold each channel's χ² and curve.
+
+    >>> both = {"a": Channel([3, 4, 3], "constant"), "b": Channel([5, 5], "constant")}
+    >>> round(fit_together(both, shared=["constant"]).values["constant"], 3)
+    4.0
+    """
+    if not (isinstance(channels, Mapping) and channels):
+        raise InputError(f"fit_together takes a dictionary of channels by their names, not {channels!r:.80}")
+    prepared, empty = [], []
+    for name, channel in channels.items():
+        if not isinstance(channel, Channel) or str(name) == "":
+            raise InputError(f"each channel must be a Channel with a name, but {name!r} is {channel!r:.80}")
+        try:
+            prepared.append((channel, prepare(channel, read_dataset(channel), str(name))))
+            _check_shift(channel, prepared[-1][1].estimator.name)
+        except EmptyDataError as error:
+            empty.append((str(name), channel, error))
+        except InputError as error:
+            raise InputError(f"channel {name!r}: {error}") from error
+    names = dict.fromkeys(name for _, each in prepared for name in each.model.parameters)
+    common = _shared_names(names, shared, separate)
+    for name, channel, cause in empty:
+        # With a free level of its own, an empty ratio says nothing about the rest. Any other does.
+        if not (prepared and channel.reference is not None and {"norm", "constant"} & {*names} - {*common}):
+            raise InputError(f"channel {name!r}: {cause}")
+    problem = pose_together(prepared, common, tie, (start, fix, limits, constraints))
+    left_out = tuple(f"{name}: this channel is empty, and was left out" for name, _, _ in empty)
+    return run_fit(
+        dataclasses.replace(problem, advice=left_out + problem.advice), minos=minos, verbose=verbose
+    )
+
+
+def _shared_names(names: Collection[str], shared: Any, separate: Any) -> list[str]:
+    if shared is not None and separate is not None:
+        raise InputError("give the parameters that are `shared`, or those that are `separate`, not both")
+    given = separate if shared is None else shared
+    if not isinstance(given, Collection | None):
+        raise InputError(f"`shared` and `separate` are lists of parameters' names, not {given!r}")
+    listed = [given] if isinstance(given, str) else list(given or ())
+    for name in listed:
+        if name not in names and names:
+            raise unknown_name("parameter of these channels:", str(name), names)
+    return listed if separate is None else [name for name in names if name not in listed]

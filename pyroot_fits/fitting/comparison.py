@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._support.files import PathLike, document, write_json
 from .._support.root import one_thread_at_a_time
-from .._support.tables import Table, probability_text, with_error
-from ..data.loading import make_dataset
+from .._support.tables import Table, probability_text, round_to_error
 from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, Estimator, find_estimators
-from .api import pose
-from .problem_json import settings_to_json
+from .cautions import MATTERS_FROM
+from .fit_path import run_fit
+from .options import channel_from, with_fit_options
+from .posing import pose
+from .problem_json import format_version, settings_to_json
 from .result import FitResult
-from .solve import solve_with_enough_nodes
-
-_MATTERS_FROM = 0.3  # σ: a shift that adds 4% to the total error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`fits` by estimator, the likelihood first. `refused` says why an estimator could not be used at all."""
+    """What `compare` returns. It prints as a table, and `comparison["neyman"]` is that estimator's result.
+
+    fits: a `FitResult` for each estimator, the likelihood first.
+    refused: why an estimator could not be used at all.
+    shifts, verdict: how far each estimator moves each parameter, and whether that matters.
+    """
 
     fits: Mapping[str, FitResult]
     refused: Mapping[str, str]
@@ -66,7 +69,7 @@ class Comparison:
         size, shift, estimator, name = max(moves)
         failed = [name for name in (*self.fits, *self.refused) if name not in self.shifts]
         caveat = f" ({', '.join(failed)} failed)" if failed else ""
-        if size < _MATTERS_FROM:
+        if size < MATTERS_FROM:
             return f"The estimator hardly matters here: no parameter moves by more than {size:.2f} σ{caveat}."
         return (
             f"The estimator matters: {estimator} moves {name} by {shift:+.1f} σ{caveat}, so use {likelihood}."
@@ -76,6 +79,7 @@ class Comparison:
         return document(
             "comparison",
             settings_to_json(self.baseline._problem),
+            version=format_version(self.baseline._problem),
             verdict=self.verdict,
             shifts=self.shifts,
             refused=dict(self.refused),
@@ -86,23 +90,35 @@ class Comparison:
         write_json(path, self.to_dict(), self.baseline._problem.input_files)
 
     def _table(self) -> Table:
+        """The likelihood's values stand once, and the others' shifts below them, to fit a terminal."""
         base, shifts = self.baseline, self.shifts
         free = [name for name in base.values if name not in base.fixed]
+        numbers = [round_to_error(base.values[name], base.errors[name], 2) for name in free]
         rows = []
         for estimator, fit in self.fits.items():
-            row = [estimator + ("" if fit.valid else " NOT VALID")]
-            for name in free:
-                shift = f"{shifts[estimator][name]:+.2f}" if estimator in shifts else "n/a"
-                row += [with_error(fit.values[name], fit.errors[name]), shift]
-            p_values = map(probability_text, (fit.p_value, fit.p_value_asymptotic))
-            rows.append([*row, f"{fit.chi2:.2f}/{fit.ndf}", *p_values])
-        columns = [title for name in free for title in (name, "shift/σ")]
+            if fit is base:
+                cells = [value for value, _ in numbers]
+            else:
+                cells = [
+                    f"{shifts[estimator][name]:+.2f} σ" if estimator in shifts else "n/a" for name in free
+                ]
+            p_value = probability_text(fit.p_value_asymptotic)
+            rows.append(
+                [
+                    estimator + ("" if fit.valid else " NOT VALID"),
+                    *cells,
+                    f"{fit.chi2:.2f}/{fit.ndf}",
+                    p_value,
+                ]
+            )
+        rows.insert(1, ["  its error, σ", *(f"± {error}" for _, error in numbers), "", ""])
         below = [
-            f"Shifts are from the {base.estimator} fit, in its errors. Only its p-value has a calibration.",
+            f"Shifts are from the {base.estimator} fit. Only its p-value has a calibration: "
+            f"{probability_text(base.p_value)}.",
             *(f"{estimator} NOT FITTED: {reason}" for estimator, reason in self.refused.items()),
             self.verdict,
         ]
-        header = ["estimator", *columns, "χ²/NDF", "p calibrated", "p asymptotic"]
+        header = ["estimator", *free, "χ²/NDF", "p asymptotic"]
         return Table(header, rows, [f"{base.model.name} fitted with each estimator"], below)
 
     def __repr__(self) -> str:
@@ -112,38 +128,40 @@ class Comparison:
         return self._table().html()
 
 
+@with_fit_options("estimator")
 @one_thread_at_a_time()
 def compare(
     data: Any,
     model: Any,
     *,
-    reference: Any = None,
     estimators: Sequence[str | Estimator] | None = None,
-    start: Mapping[str, float] | None = None,
-    fix: Mapping[str, float] | None = None,
-    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
-    range: Any = None,
-    exclude: Any = None,
-    rebin: Any = None,
-    density: bool = False,
-    integrate: bool = False,
-    shift: float | None = None,
-    empty_bins: str = "keep",
     minos: bool = False,
     verbose: bool = False,
+    **options: Any,
 ) -> Comparison:
-    """Fit with every estimator, or with the likelihood and `estimators`. The arguments are those of `fit`."""
-    dataset = make_dataset(data, reference, range, exclude, rebin)
-    likelihood, *others = find_estimators(estimators, dataset.kind, shift, first=DEFAULTS[dataset.kind])
-    problem, first = pose(dataset, model, likelihood, start, fix, limits, density, integrate)
-    problem = dataclasses.replace(problem, empty_bins=empty_bins, shift=shift)
-    baseline = solve_with_enough_nodes(problem, first, minos, verbose)
+    """Fit the same data with every estimator, to see whether the choice matters.
+
+    estimators: only these, beside the likelihood. They take the place of `fit`'s `estimator`.
+    {options}
+    minos, verbose: as in `fit`.
+
+    Returns a `Comparison`.
+
+    >>> list(compare([12, 15, 10, 17, 0], "constant", estimators=["neyman"]))
+    ['likelihood', 'neyman']
+    """
+    problem = pose(channel_from(data, model, options, "estimator"))
+    kind = problem.channels[0].dataset.kind
+    likelihood, *others = find_estimators(estimators, kind, options.get("shift"), first=DEFAULTS[kind])
+    baseline = run_fit(problem, minos=minos, verbose=verbose)
     fits, refused = {likelihood.name: baseline}, {}
     for estimator in others:
-        problem = dataclasses.replace(baseline._problem, estimator=estimator)
         try:
-            fits[estimator.name] = solve_with_enough_nodes(
-                problem, baseline.value_array if baseline.valid else first, minos, verbose
+            fits[estimator.name] = run_fit(
+                baseline._problem.with_estimators(estimator),
+                baseline._estimate.working if baseline.valid else None,
+                minos=minos,
+                verbose=verbose,
             )
         except InputError as error:
             refused[estimator.name] = str(error)

@@ -7,9 +7,8 @@ rest. docs/p-values.md has the formulas.
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +16,19 @@ import numpy as np
 from .._support.aliases import Array
 from .._support.arrays import product
 from .._support.root import root_namespace
+from ..data.fit_bins import FitBins
+from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
+from ..estimators.distributions import DISTRIBUTIONS
+from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS
 from ..estimators.moments import Moments, pooled_binomial_moments, tabulated_poisson_moments
-from .objective import SMALLEST_PREDICTION, Block, Objective
-from .sensitivity import Sensitivity
+from ..minimiser.frame import Quadratic
+from .blocks import Block
+from .channel_sum import Sensitivity
+from .objective import Objective, Part
 
 _FEW_COUNTS = 20
 _SMALL_VARIANCE = 8.0
+_OF_A_GAUSSIAN = np.array([[1.0], [2], [0], [8], [0], [2], [0]])  # the `Moments` of z², with z normal
 USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
 
 
@@ -31,67 +37,115 @@ class Calibration(NamedTuple):
     doubt: str | None = None
 
 
+class _Terms(NamedTuple):
+    """The moments of one channel's terms: a table, each bin's column in it, and what their means lack."""
+
+    table: Array
+    column: Array
+    remainder: float
+    counts: float  # how many entries say something about the model
+
+
 def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
     return float(root_namespace("TMath").Prob(max(chi2, 0.0), ndf)) if ndf > 0 else None
 
 
 def calibrated_p_value(
-    objective: Objective, values: Array, sensitivity: Sensitivity | None, chi2: float, ndf: int
+    objective: Objective, predictions: Sequence[Array], near: Quadratic | None, chi2: float, ndf: int
 ) -> Calibration:
-    fit_bins = objective.fit_bins
-    prediction = objective.predictions(values)
-    np.maximum(prediction, SMALLEST_PREDICTION, out=prediction)
-    if fit_bins.is_ratio:
-        informative = min(map(fit_bins.total, fit_bins.observed))
-        trials = fit_bins.observed[0] + fit_bins.observed[1]
-        np.maximum(np.rint(trials, out=trials), 1, out=trials)
-        table, column = pooled_binomial_moments(prediction, trials, fit_bins.number_of_bins)
-        mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
-    else:
-        informative = fit_bins.total(prediction)
-        table, column, mean_remainder = tabulated_poisson_moments(prediction)
-        mean, variance, third = _cumulants(objective, sensitivity, table, column).tolist()
-        mean += fit_bins.total(mean_remainder)
+    """`near` is the expansion at the minimum, or None if nothing is free."""
+    if reason := _why_not(objective, ndf):
+        return Calibration(None, reason)
+    terms = [_terms(part.sum.fit_bins, each) for part, each in zip(objective.parts, predictions, strict=True)]
+    mean, variance, third = _cumulants(objective.parts, terms, near).tolist()
+    mean += sum(each.remainder for each in terms)
     if not variance > 1e-6:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
-    if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
-        matched = freedom + (chi2 - mean) * math.sqrt(2 * freedom / variance)
-        p_value = float(root_namespace("Math").chisquared_cdf_c(max(matched, 0.0), freedom))
-    else:
-        p_value = math.erfc((chi2 - mean) / math.sqrt(2 * variance)) / 2
-    if informative < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
+    p_value = tail_probability(chi2, mean, variance, third)
+    counts = sum(each.counts for each in terms[: len(objective.problem.channels)])
+    if counts < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
         return Calibration(
             p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
         )
     return Calibration(p_value)
 
 
-def _cumulants(objective: Objective, sensitivity: Sensitivity | None, table: Array, column: Array) -> Array:
+def tail_probability(statistic: float, mean: float, variance: float, third: float) -> float:
+    """That of a shifted, scaled χ² with these three cumulants."""
+    if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
+        matched = freedom + (statistic - mean) * math.sqrt(2 * freedom / variance)
+        return float(root_namespace("Math").chisquared_cdf_c(max(matched, 0.0), freedom))
+    return math.erfc((statistic - mean) / math.sqrt(2 * variance)) / 2
+
+
+def _why_not(objective: Objective, ndf: int) -> str | None:
+    if ndf <= 0:
+        return "there are no degrees of freedom"
+    for part in objective.parts:
+        estimator = part.channel.estimator
+        if not is_exact_likelihood(estimator):
+            return f"{estimator.name} has no calibration; use {DEFAULTS[estimator.kind]}, or {USE_TOYS}"
+        if part.informative.number_of_bins > part.sum.fit_bins.number_of_bins:
+            return "the calibration needs the empty bins, which the paper's rule leaves out"
+    return None
+
+
+def _terms(bins: FitBins, prediction: Array) -> _Terms:
+    if bins.kind == POINTS:
+        return _Terms(_OF_A_GAUSSIAN, np.zeros(len(bins), np.intp), 0.0, math.inf)
+    law = DISTRIBUTIONS[bins.kind]
+    prediction = np.clip(prediction, law.lowest, law.highest)
+    if bins.kind == HISTOGRAM:
+        table, column, remainders = tabulated_poisson_moments(prediction)
+        return _Terms(table, column, bins.total(remainders), bins.total(prediction))
+    odds = prediction / (1 - prediction) if bins.kind == EFFICIENCY else prediction
+    trials = bins.observed[0] + bins.observed[1]
+    np.maximum(np.rint(trials, out=trials), 1, out=trials)
+    table, column = pooled_binomial_moments(odds, trials, bins.number_of_bins)
+    return _Terms(table, column, 0.0, min(map(bins.total, bins.observed)))
+
+
+def _cumulants(parts: Sequence[Part], terms: Sequence[_Terms], near: Quadratic | None) -> Array:
     """Mean, variance and third cumulant of the minimum χ², given the fitted values."""
+    sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(parts)
+    channels = list(zip(parts, terms, sensitivities, strict=True))
+    if near:
+        whitening = near.whitening()  # a parameter that is held at its limit absorbs nothing
+        absorbed = sum(_absorbed(part, own, each) for part, own, each in channels if each) @ whitening
+    total = np.zeros(3)
+    for part, own, sensitivity in channels:
+        if sensitivity is not None:
+            whitened = sensitivity.to_frame @ whitening
+            to_slope, covariance = whitened @ absorbed, whitened @ whitened.T
+        for index, block in enumerate(part.sum.blocks):
+            moments = Moments(*own.table.take(own.column[block.rows], axis=1))
+            if sensitivity is None:
+                total += _of_block(block, moments, 0.0, 0.0)
+            else:
+                rows = sensitivity.rows[index].astype(float, copy=False)
+                leverage = np.einsum("kb,kb->b", product(covariance, rows), rows)
+                total += _of_block(block, moments, product(to_slope, rows), leverage)
+    return total
 
-    def summed(of_block: Callable[[Block], Array]) -> Array:
-        return functools.reduce(np.add, map(of_block, objective.blocks))
 
-    def over_bins(block: Block, per_bin: Array) -> Array:
-        return per_bin if block.fit_bins.multiplicity is None else per_bin * block.fit_bins.multiplicity
-
-    def cumulants(block: Block, slope: Array | float = 0.0, leverage: Array | float = 0.0) -> Array:
-        """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
-        m, kept = Moments(*table.take(column[block.rows], axis=1)), 1 - leverage
-        mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
-        variance = m.dd + slope * (slope - 2 * m.dz)
-        third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
-        return np.add.reduce(over_bins(block, np.array([mean, variance * kept, third * kept])), axis=1)
-
-    if sensitivity is None:
-        return summed(cumulants)
-    rows, whitening, dz = sensitivity.rows, sensitivity.whitening, Moments(*table).dz
-    absorbed = whitening @ summed(
-        lambda block: product(over_bins(block, dz[column[block.rows]]), rows(block).T)
+def _absorbed(part: Part, terms: _Terms, sensitivity: Sensitivity) -> Array:
+    """The covariance of the channel's χ² with its pull along each direction of the frame."""
+    dz = Moments(*terms.table).dz
+    by_block = (
+        product(_over_bins(block, dz[terms.column[block.rows]]), rows.astype(float, copy=False).T)
+        for block, rows in zip(part.sum.blocks, sensitivity.rows, strict=True)
     )
+    return sum(by_block) @ sensitivity.to_frame
 
-    def corrected(block: Block) -> Array:
-        whitened = product(whitening, rows(block))
-        return cumulants(block, product(absorbed, whitened), np.add.reduce(whitened * whitened))
 
-    return summed(corrected)
+def _over_bins(block: Block, per_bin: Array) -> Array:
+    return per_bin if block.fit_bins.multiplicity is None else per_bin * block.fit_bins.multiplicity
+
+
+def _of_block(block: Block, m: Moments, slope: Array | float, leverage: Array | float) -> Array:
+    """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
+    kept = 1 - leverage
+    mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
+    variance = m.dd + slope * (slope - 2 * m.dz)
+    third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
+    return np.add.reduce(_over_bins(block, np.array([mean, variance * kept, third * kept])), axis=1)

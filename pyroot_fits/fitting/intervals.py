@@ -1,24 +1,22 @@
-"""MINOS intervals, profile scans and two-parameter contours."""
+"""MINOS intervals, profile scans and two-parameter contours, by the parameters' names."""
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.aliases import Array
+from .._support.arrays import lower_root
 from ..errors import InputError
-from ..minimiser.fcn import Session
-from ..minimiser.variables import Frame
-from .minimise import NEAR_DAMPING, minimise
+from ..minimiser.minimum import Minimum
+from ..minimiser.profiles import LowerMinimumError, Profiler
+from .estimate import Estimate
 from .objective import Objective
-from .parameters import Parameters
-from .sensitivity import Sensitivity
-
-_NOTABLY_LOWER = 0.01
+from .search import minimum_from
 
 
 @dataclass(frozen=True)
@@ -40,97 +38,65 @@ class Contour:
     points: Array
 
 
-class LowerMinimumError(Exception):
-    """The search for an interval came upon a better point than the fit's."""
+def _profiler(
+    objective: Objective, minimum: Minimum, estimate: Estimate, names: Sequence[str]
+) -> tuple[Profiler, float]:
+    """The profile in some reported parameters, and the rise of χ² that stands for one σ of them.
 
-    def __init__(self, values: Array) -> None:
-        super().__init__("a lower minimum exists")
-        self.values = values
-
-
-def _at_minimum(
-    sensitivity: Sensitivity, parameters: Parameters, own: Sequence[str]
-) -> tuple[Session, Frame]:
-    objective, values = sensitivity.objective, sensitivity.values
-    frame = Frame(parameters, values, sensitivity.information, NEAR_DAMPING, own)
-    session = Session(frame, objective, objective(values))
-    session.migrad(0.01, strategy=0, by_chain_rule=True)
-    session.hesse()
-    session.minuit.set("STRATEGY", 1)
-    return session, frame
+    That rise is 1, unless the covariance was corrected for weights.
+    """
+    parameters, to_reported = objective.problem.parameters, objective.problem.to_reported
+    matrix = np.eye(len(parameters.names)) if to_reported is None else to_reported
+    rows = matrix[[parameters.positions[name] for name in names]][:, parameters.free]
+    areas = (lower_root(rows @ sigmas).diagonal() for sigmas in (estimate.sigmas, minimum.sigmas))
+    return Profiler(objective, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
 
 
-def minos_interval(sensitivity: Sensitivity, parameters: Parameters, name: str) -> tuple[float, float]:
-    """The lower (negative) and upper offset at which χ² rises by 1, or at which a limit stands; else NaN."""
-    session, frame = _at_minimum(sensitivity, parameters, [name])
-    before = session.minuit.state()
-    offsets = session.minuit.minos(0, session.most_calls) if before.covariance_is_accurate else (0.0, 0.0)
-    after = session.minuit.state()
-    if after.fcn < before.fcn - _NOTABLY_LOWER:
-        raise LowerMinimumError(frame.values(after.values.tolist()))
-    axis, best = frame.axes[0], float(sensitivity.values[frame.indices[0]])
-    rising = axis.value_unreflected(before.values[0] + 1) > axis.value_unreflected(before.values[0] - 1)
-    ends = []
-    for offset, limit in zip(offsets if rising else offsets[::-1], (axis.low, axis.high), strict=True):
-        if offset:
-            ends.append(axis.value_unreflected(before.values[0] + offset) - best)
-        else:  # MINOS finds no crossing where χ² stays low all the way to a limit
-            within = (
-                math.isfinite(limit)
-                and _rise(sensitivity, parameters, name, limit, sensitivity.values)[0] < 1
-            )
-            ends.append(limit - best if within else math.nan)
-    return ends[0], ends[1]
+def minos_intervals(
+    objective: Objective, minimum: Minimum, estimate: Estimate
+) -> dict[str, tuple[float, float]]:
+    """Each free parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
+    intervals = {}
+    for name in objective.problem.parameters.free_names:
+        profiler, one_sigma = _profiler(objective, minimum, estimate, [name])
+        intervals[name] = profiler.interval(one_sigma)
+    return intervals
 
 
-def _rise(
-    sensitivity: Sensitivity, parameters: Parameters, name: str, value: float, start: Array
-) -> tuple[float, Array]:
-    objective = sensitivity.objective
-    held = dataclasses.replace(parameters, fixed={**parameters.fixed, name: value})
-    start = start.copy()
-    start[parameters.names.index(name)] = value
-    minimum = minimise(objective, held, start)
-    if minimum.problem:
-        return math.nan, start
-    return minimum.chi2 - objective(sensitivity.values), minimum.values
+@contextlib.contextmanager
+def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
+    """For a finished fit, which keeps no objective. The third item is where its minimum is found now."""
+    problem, objective = estimate.problem, Objective(estimate.problem)
+    minimum = minimum_from(objective, estimate.working[problem.parameters.free])
+    if minimum.failure:
+        raise InputError("the minimum of this result cannot be confirmed: fit the data again")
+    best = problem.report(objective.working(minimum.x))
+    try:
+        yield *_profiler(objective, minimum, estimate, names), np.array([best[name] for name in names])
+    except LowerMinimumError as lower:
+        values = ", ".join(
+            f"{name}={value:.6g}" for name, value in problem.report(objective.working(lower.x)).items()
+        )
+        raise InputError(f"there is a lower minimum than this fit's: fit again from {values}") from None
 
 
-def scan_profile(
-    objective: Objective, parameters: Parameters, best: Array, name: str, values: Array
-) -> Profile:
-    low, high = parameters.bounds(name)
+def scan_profile(estimate: Estimate, name: str, values: Array) -> Profile:
+    low, high = estimate.problem.parameters.bounds(name)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= low) & (values <= high)).all():
         raise InputError(f"a profile needs a list of finite values of {name}, within its limits")
-    sensitivity = Sensitivity(objective, parameters, best)
-    distance = values - best[parameters.names.index(name)]
-    rises = np.empty(len(values))
-    for side in (np.flatnonzero(distance < 0), np.flatnonzero(distance >= 0)):
-        start = best  # walking outwards, each fit starts from its neighbour's
-        for index in side[np.argsort(np.abs(distance[side]))]:
-            rises[index], start = _rise(sensitivity, parameters, name, float(values[index]), start)
-    return Profile(name, values, rises)
+    with _revisited(estimate, [name]) as (profiler, one_sigma, best):
+        return Profile(name, values, profiler.scan(values - best[0]) / one_sigma)
 
 
-def trace_contour(
-    objective: Objective,
-    parameters: Parameters,
-    best: Array,
-    names: tuple[str, str],
-    confidence: float,
-    points: int,
-) -> Contour:
+def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float, points: int) -> Contour:
     if names[0] == names[1] or not 0 < confidence < 1 or not 4 <= points <= 100:
         raise InputError(
             "a contour needs two different parameters, a confidence between 0 and 1, and 4 to 100 points"
         )
-    session, frame = _at_minimum(Sensitivity(objective, parameters, best), parameters, names)
-    session.minuit.set("ERRORDEF", -2 * math.log1p(-confidence))
-    found = session.minuit.contour(points)
-    if len(found) < points:
-        raise InputError(
-            f"MINUIT found only {len(found)} of {points} points on the contour: it may not be closed"
-        )
-    rows = [[axis.value_unreflected(u) for axis, u in zip(frame.axes, row, strict=False)] for row in found]
-    first, second = best[frame.indices[:2]].tolist()
-    return Contour(names, (first, second), confidence, np.array(rows))
+    with _revisited(estimate, names) as (profiler, one_sigma, best):
+        offsets = profiler.contour(-2 * math.log1p(-confidence) * one_sigma, points)
+    if offsets is None:
+        raise InputError(f"the contour of {names[0]} and {names[1]} is not closed at this confidence")
+    low, high = np.transpose([estimate.problem.parameters.bounds(name) for name in names])
+    first, second = (estimate.values[name] for name in names)
+    return Contour(names, (first, second), confidence, np.clip(best + offsets, low, high))

@@ -1,129 +1,169 @@
-"""The function that MINUIT minimises: an estimator's terms, summed over the bins."""
+"""The function that MINUIT minimises: the sum of a problem's channels, by its free parameters."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
-from .._support.arrays import dot
+from .._support.aliases import Array, Indices
+from .._support.tables import count_of
 from ..data.fit_bins import FitBins
 from ..errors import InputError
-from ..estimators.catalogue import FAST_SUMS, Estimator
-from ..models.base import Model
-from .prediction import Integration, bind_prediction
+from ..estimators.catalogue import bin_rule
+from ..estimators.kinds import EFFICIENCY, RATIO
+from ..minimiser.interface import Expansion, Limits, Order
+from ..models.base import Constant
+from .channel_sum import ChannelSum, Sensitivity
+from .problem import PosedChannel, Problem
 
-BLOCK_SIZE = 32768  # so that a block's temporary arrays stay in the cache
-SMALLEST_PREDICTION = 1e-100
-_LARGEST_PREDICTION = 1e60
-_PENALTY_SLOPE = 100.0
+_GROUP_FROM = 256
+_COSTLY_FROM = 20_000  # points at which the model is evaluated
 
 
-class Block:
-    """A run of bins, with the model bound to them."""
+class TooFewBinsError(InputError):
+    """For a user this is bad input; for a toy it is a failed fit."""
 
-    def __init__(
-        self, fit_bins: FitBins, rows: slice, model: Model, estimator: Estimator, integration: Integration
+
+def informative_bins(channel: PosedChannel, fit_bins: FitBins | None = None) -> FitBins:
+    """The bins that say something, which is all but those with A = B = 0; grouped, if the model allows."""
+    bins = channel.dataset.fit_bins if fit_bins is None else fit_bins
+    if isinstance(channel.model, Constant) and not channel.integration.density and len(bins) >= _GROUP_FROM:
+        bins = bins.grouped()
+    if (
+        bins.kind in (RATIO, EFFICIENCY)
+        and not (seen := (bins.observed[0] > 0) | (bins.observed[1] > 0)).all()
     ):
-        self.fit_bins, self.rows = fit_bins.take(rows), rows
-        self.predict = bind_prediction(model, self.fit_bins, integration)
-        self.went_negative = False
-        self._estimator = estimator
-        make_fast_sum = FAST_SUMS.get(estimator.term) if fit_bins.multiplicity is None else None
-        self.fast_sum = make_fast_sum(*self.fit_bins.observed) if make_fast_sum else None
+        return bins.take(seen)
+    return bins
 
-    def __call__(self, values: Array) -> float:
-        prediction = self.predict(values)
-        if self.fast_sum is not None and math.isfinite(total := self.fast_sum.total(prediction)):
-            return total
-        return self.sum_terms(prediction)
 
-    def linear_changes(self, values: Array, nearby: Array) -> list[float]:
-        """The sum at `values`, then its linear change to each row of `nearby`; NaN at a prediction ≤ 0."""
-        assert self.fast_sum is not None
-        prediction = self.predict(values)
-        total, half_slopes = self.fast_sum.total(prediction), self.fast_sum.half_slopes(prediction)
-        here = dot(half_slopes, prediction)
-        return [total, *(2 * (dot(half_slopes, self.predict(each)) - here) for each in nearby)]
+def _usable_bins(channel: PosedChannel, bins: FitBins) -> FitBins:
+    rule = bin_rule(channel.estimator, channel.empty_bins)
+    if rule is not None and not (usable := np.asarray(rule(*bins.observed), bool)).all():
+        return bins.take(usable)
+    return bins
 
-    def sum_terms(self, prediction: Array) -> float:
-        """The sum by the estimator's own formula. A prediction below zero is worse than zero."""
-        if prediction.min() >= SMALLEST_PREDICTION and math.isfinite(total := self._total(prediction)):
-            return total
-        shortfall = np.where(np.isfinite(prediction), np.maximum(-prediction, 0), 1e3)
-        self.went_negative |= bool(shortfall.any())
-        allowed = np.clip(np.nan_to_num(prediction), SMALLEST_PREDICTION, _LARGEST_PREDICTION)
-        total = self._total(allowed)
-        if not math.isfinite(total):
-            raise InputError(
-                f"the estimator {self._estimator.name!r} gives terms that are not finite: "
-                "say in which bins it exists, with `defined`"
-            )
-        exposure = 1 + sum(self.fit_bins.observed)
-        return total + _PENALTY_SLOPE * self.fit_bins.total(
-            np.minimum(shortfall, _LARGEST_PREDICTION) * exposure
-        )
 
-    def _total(self, prediction: Array) -> float:
-        terms = self._estimator.term(*self.fit_bins.observed, prediction)
-        if getattr(terms, "shape", None) != prediction.shape:
-            raise InputError(
-                f"the estimator {self._estimator.name!r} must return an array with a term for each bin"
-            )
-        return self.fit_bins.total(terms)
+class Part(NamedTuple):
+    """A channel, or a constraint, within an objective."""
+
+    channel: PosedChannel
+    informative: FitBins  # of these, the estimator may have to leave some out
+    sum: ChannelSum
+    inputs: Indices  # the places of its parameters among all
+    columns: Indices  # those of its free ones among the free
 
 
 class Objective:
-    """χ² as a function of all the model's parameters. Its blocks' sums are added exactly."""
+    """χ² as a function of x, the working values of the free parameters."""
 
     def __init__(
-        self, fit_bins: FitBins, model: Model, estimator: Estimator, integration: Integration
+        self, problem: Problem, informative: Sequence[FitBins] | None = None, like: Objective | None = None
     ) -> None:
-        self.fit_bins, self.model, self.estimator, self.integration = fit_bins, model, estimator, integration
-        size = max(BLOCK_SIZE // integration.nodes**fit_bins.places.dimensions, 64)
-        cuts = (
-            np.linspace(0, len(fit_bins), -(-len(fit_bins) // size) + 1).astype(int)
-            if len(fit_bins) > size
-            else None
+        """`informative` stands in for the data of each measurement. `like` may lend its bound models."""
+        self.problem, parameters = problem, problem.parameters
+        self.limits = parameters.free_limits
+        self._template = np.array([parameters.fixed.get(name, 0.0) for name in parameters.names])
+        self.parts: list[Part] = [
+            self._part(
+                each,
+                informative[index] if informative else informative_bins(each),
+                like.parts[index] if like else None,
+            )
+            for index, each in enumerate(problem.measurements)
+        ]
+        self.number_of_bins = sum(part.sum.fit_bins.number_of_bins for part in self.parts)
+        self._is_direct = len(self.parts) == 1 and np.array_equal(self.parts[0].inputs, parameters.free)
+        self.is_costly = (
+            max(
+                len(part.sum.fit_bins) * part.channel.integration.nodes**part.channel.dataset.dimensions
+                for part in self.parts
+            )
+            > _COSTLY_FROM
         )
-        rows = [slice(None)] if cuts is None else list(map(slice, cuts[:-1], cuts[1:]))
-        self.blocks = [Block(fit_bins, each, model, estimator, integration) for each in rows]
+        if self.number_of_bins < max(len(parameters.free), 1):
+            raise TooFewBinsError(
+                f"{problem.model_name} has {count_of(len(parameters.free), 'free parameter')}, "
+                f"but {problem.estimator_name} can use only {count_of(self.number_of_bins, 'bin')}"
+            )
 
-    def __call__(self, values: Array) -> float:
-        if len(self.blocks) == 1:
-            return self.blocks[0](values)
-        return math.fsum(block(values) for block in self.blocks)
+    def _part(self, channel: PosedChannel, informative: FitBins, like: Part | None) -> Part:
+        parameters, bins = self.problem.parameters, _usable_bins(channel, informative)
+        if not len(bins):
+            raise TooFewBinsError(channel.labelled(f"{channel.estimator.name} can use only 0 bins"))
+        names = channel.wired.parameters
+        inputs = np.array([parameters.positions[name] for name in names], np.intp)
+        moving = np.array(
+            [index for index, name in enumerate(names) if name not in parameters.fixed], np.intp
+        )
+        columns = np.searchsorted(parameters.free, inputs[moving])
+        limits = Limits(self.limits.low[columns], self.limits.high[columns])
+        is_alike = (
+            like and like.sum.fit_bins.indices is bins.indices and like.sum.fit_bins.scale is bins.scale
+        )
+        lender = like.sum if like and is_alike else None
+        own_sum = ChannelSum(
+            bins, channel.wired, channel.estimator, channel.integration, moving, limits, lender
+        )
+        return Part(channel, informative, own_sum, inputs, columns)
 
-    @property
-    def has_slopes(self) -> bool:
-        return all(block.fast_sum is not None for block in self.blocks)
+    def working(self, x: Array) -> Array:
+        """The working values of all parameters."""
+        values = self._template.copy()
+        values[self.problem.parameters.free] = x
+        return values
 
-    def changes(self, values: Array, nearby: Array) -> tuple[float, list[float]]:
-        """χ², and its change to each row of `nearby`: by the chain rule, only the model is redone."""
-        by_block = [block.linear_changes(values, nearby) for block in self.blocks]
-        total, *changes = by_block[0] if len(by_block) == 1 else np.sum(by_block, axis=0).tolist()
-        if not math.isfinite(total + sum(changes)):
-            total = self(values)
-            changes = [self(each) - total for each in nearby]
-        return total, changes
+    def __call__(self, x: Array) -> float:
+        if self._is_direct:
+            return self.parts[0].sum(x)
+        values = self.working(x)
+        return math.fsum(part.sum(values[part.inputs]) for part in self.parts)
 
-    def chi2(self, values: Array) -> float:
-        """As a call, but always by the estimator's own formula."""
-        return math.fsum(block.sum_terms(block.predict(values)) for block in self.blocks)
+    def predictions(self, x: Array) -> list[Array]:
+        values = self.working(x)
+        return [part.sum.predictions(values[part.inputs]) for part in self.parts]
 
-    def predictions(self, values: Array) -> Array:
-        result = np.empty(len(self.fit_bins))
-        for block in self.blocks:
-            result[block.rows] = block.predict(values)
-        return result
+    def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
+        """Its detail has a `Sensitivity` for each part; None for one without free parameters."""
+        values, chi2, moving = self.working(x), [], []
+        detail: list[Sensitivity | None] = []
+        for part in self.parts:
+            if len(part.columns):
+                moving.append(part.sum.expand(values[part.inputs], directions[part.columns], order, stretch))
+            chi2.append(moving[-1].chi2 if len(part.columns) else part.sum(values[part.inputs]))
+            detail.append(moving[-1].detail if len(part.columns) else None)
+        to_frame = np.concatenate([each.detail.to_frame for each in moving])
 
-    def on(self, fit_bins: FitBins) -> Objective:
-        return Objective(fit_bins, self.model, self.estimator, self.integration)
+        def in_frame(field: str, needed: bool) -> Array:
+            if not needed:
+                return np.empty((0, 0))
+            halves = np.concatenate([getattr(each, field) @ each.detail.to_frame for each in moving])
+            matrix = to_frame.T @ halves
+            return matrix if math.isfinite(matrix.sum()) else np.nan_to_num(matrix).clip(-1e200, 1e200)
 
-    def went_negative(self) -> bool:
-        """Whether a prediction was negative or not finite since this was last asked."""
-        answer = any(block.went_negative for block in self.blocks)
-        for block in self.blocks:
-            block.went_negative = False
-        return answer
+        return Expansion(
+            math.fsum(chi2),
+            np.concatenate([each.gradient for each in moving]) @ to_frame,
+            in_frame("information", order >= Order.INFORMATION),
+            in_frame("hessian", order >= Order.HESSIAN),
+            detail,
+        )
+
+    def left_its_domain(self) -> bool:
+        blocks = [block for part in self.parts for block in part.sum.blocks if block.left_its_domain]
+        for block in blocks:
+            block.left_its_domain = False
+        return bool(blocks)
+
+    def thinned(self, factor: int) -> Objective | None:
+        """A rough copy in which each bin of a large channel stands for several; None if none is large."""
+        every = [part.sum.fit_bins for part in self.parts]
+        if max(map(len, every)) <= _COSTLY_FROM:
+            return None
+        return Objective(
+            self.problem,
+            [bins.thinned(len(bins) // factor) if len(bins) > _COSTLY_FROM else bins for bins in every],
+        )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,16 +14,20 @@ from numpy.typing import ArrayLike
 
 from .._support.aliases import Array, RootObject
 from .._support.files import PathLike, document, write_json
-from .._support.tables import Table, count_of, probability_text, round_to_error
-from ..data.json_form import array_to_json, histogram_to_json
+from .._support.root import one_thread_at_a_time
+from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
 from ..errors import InputError
-from ..models.base import Model
+from ..models.base import Model, Values
+from ..models.to_tf1 import to_tf1
+from .biases import least_squares_bias
 from .cautions import is_poor
+from .channel_result import ChannelResult
+from .estimate import Estimate
+from .expressions import compile_expression
 from .intervals import Contour, Profile, scan_profile, trace_contour
-from .objective import Objective
-from .problem import Problem, informative_bins, make_objective
-from .problem_json import settings_to_json
-from .tf1 import as_root_function
+from .posing import parameters_meant
+from .problem import Problem
+from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
 
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
@@ -32,10 +38,20 @@ PLAIN_FIELDS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """What `fit` returns. `values` and `errors` are by name; `covariance` is in their order.
+    """What `fit` and `fit_together` return. It prints as a table.
 
-    `minos` holds the lower (negative) and upper offset of each free parameter, if asked for.
-    `p_value` is calibrated, or None, and `p_value_note` then says why; `p_value_asymptotic` is TMath::Prob.
+    values, errors: by the parameters' names. `covariance` and `value_array` are in their order.
+    minos: the lower (negative) and upper offset of each free parameter, if asked for.
+    fixed, tied, at_limit: the names of such parameters.
+    chi2, ndf, bins_used, bins_left_out: NDF is the bins used and the constraints, less the free parameters.
+    p_value: calibrated, or None, and `p_value_note` then says why. `p_value_asymptotic` is TMath::Prob.
+    valid, warnings: if the fit is not valid, its errors are NaN and the first warning says why.
+    channels: each channel's own part of the result, by its name.
+
+    >>> from pyroot_fits import fit
+    >>> result = fit([3, 4, 3], "constant")
+    >>> result.valid, round(result.values["constant"], 3), round(result.errors["constant"], 3)
+    (True, 3.333, 1.054)
     """
 
     estimator: str
@@ -53,128 +69,232 @@ class FitResult:
     warnings: list[str]
     bins_used: int
     bins_left_out: int
-    _problem: Problem = field(kw_only=True)
+    _estimate: Estimate = field(kw_only=True)
+    _shares: Mapping[str, tuple[float, int]] = field(kw_only=True)  # each channel's χ² and bins
+
+    @property
+    def _problem(self) -> Problem:
+        return self._estimate.problem
+
+    @functools.cached_property
+    def channels(self) -> dict[str, ChannelResult]:
+        return {
+            each.name: ChannelResult(
+                each.name,
+                each.by_own_names(self.values),
+                each.by_own_names(self.errors),
+                each.by_own_names(self.minos),
+                *self._shares[each.name],
+                each,
+                self._estimate,
+            )
+            for each in self._problem.channels
+        }
+
+    def _only_channel(self, purpose: str) -> ChannelResult:
+        return self.channels[self._problem.only_channel(purpose).name]
 
     @property
     def model(self) -> Model:
-        return self._problem.model
+        return self._problem.only_channel("the model").model
 
     @property
     def fixed(self) -> tuple[str, ...]:
         return tuple(name for name in self.values if name in self._problem.parameters.fixed)
 
     @property
+    def tied(self) -> tuple[str, ...]:
+        return tuple(self._problem.ties)
+
+    @property
     def value_array(self) -> Array:
         return np.array(list(self.values.values()))
 
-    @np.errstate(all="ignore")
+    @property
+    def terms(self) -> dict[str, tuple[str, ...]]:
+        """For a model that is a sum: the parameters of each term, by its label."""
+        return self._only_channel("a list of terms").terms
+
+    @property
+    def yields(self) -> dict[str, tuple[float, float]]:
+        """For a sum fitted to a histogram: each term's counts within the fit range, with their error."""
+        return self._only_channel("a yield").yields
+
+    @functools.cached_property
+    def least_squares_bias(self) -> dict[str, float] | None:
+        """For the points of a correlation function: about what least squares adds to each value."""
+        with contextlib.suppress(MissingCodeError):
+            return least_squares_bias(self._estimate)
+        return None
+
     def expected(self) -> Array:
-        """The fitted content (or A/B) of each bin, in the shape of the data; NaN outside the fit range."""
-        problem, fit_bins = self._problem, self._problem.dataset.fit_bins
-        objective = Objective(fit_bins, problem.model, problem.estimator, problem.integration)
-        contents = np.full(problem.dataset.data.shape, np.nan)
-        contents.flat[fit_bins.indices] = objective.predictions(self.value_array) / fit_bins.scale
-        return contents
+        """Each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not fitted."""
+        return self._only_channel("the expected contents").expected()
+
+    def band(self, *coordinates: ArrayLike, term: str | None = None) -> tuple[Array, Array]:
+        """The fitted curve, or one of its `terms`, and its error, at an array of points for each axis."""
+        return self._only_channel("a band").band(*coordinates, term=term)
+
+    def derive(self, function: Callable[[Values], Any] | str) -> tuple[Any, Any]:
+        """Any function of the parameters, with its error from the full covariance.
+
+        function: from the values by name to a number or an array; or text, such as "1/radius^2".
+        Returns the value and the error.
+
+        >>> from pyroot_fits import fit
+        >>> [round(each, 2) for each in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
+        [10.0, 3.16]
+        """
+        if not (callable(function) or isinstance(function, str)):
+            raise InputError(f"`derive` takes a function of the values, or an expression, not {function!r}")
+        of_values = compile_expression(function) if isinstance(function, str) else function
+        shape, problem = np.shape(of_values(dict(self.values))), self._problem
+        values, errors = self._estimate.with_errors(
+            lambda named: of_values(problem.report(np.array([*named.values()])))
+        )
+        return (
+            (values.reshape(shape), errors.reshape(shape)) if shape else (float(values[0]), float(errors[0]))
+        )
 
     def to_tf1(self, name: str = "fitted") -> RootObject:
         """The fitted model as a TF1 (TF2, TF3) over the fit range, with its values, errors, χ² and NDF."""
-        function = as_root_function(self._problem, name, self.value_array)
-        function.SetParErrors(np.array(list(self.errors.values())))
+        channel = self._only_channel("a TF1")
+        posed, working = channel._channel, self._problem.named(self._estimate.working)
+        own_values = posed.wired.own_values(posed.wired.array_of(working))
+        stand_in = (posed.working_model, own_values) if posed.centred else None
+        function = to_tf1(
+            posed.model, posed.dataset.spans, name, np.array([*channel.values.values()]), stand_in
+        )
+        function.SetParErrors(np.array(list(channel.errors.values())))
         function.SetChisquare(self.chi2)
         function.SetNumberFitPoints(self.bins_used)
         function.SetNDF(self.ndf)
         return function
 
+    @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def profile(self, parameter: str, values: ArrayLike | None = None) -> Profile:
         """Scan one parameter, refitting the others: over `values`, or 31 points within 3 σ."""
-        name, parameters = self._free_name(parameter), self._problem.parameters
+        name = self._free_name(parameter)
         if values is None:
-            (low, high), reach = parameters.bounds(name), 3 * self.errors[name]
+            (low, high), reach = self._problem.parameters.bounds(name), 3 * self.errors[name]
             values = np.linspace(
                 max(self.values[name] - reach, low), min(self.values[name] + reach, high), 31
             )
-        return scan_profile(self._objective(), parameters, self.value_array, name, np.array(values, float))
+        return scan_profile(self._estimate, name, np.array(values, float))
 
+    @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def contour(self, first: str, second: str, *, confidence: float = 0.6827, points: int = 40) -> Contour:
-        """MINUIT's contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
-        names = self._free_name(first), self._free_name(second)
+        """The contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
         return trace_contour(
-            self._objective(), self._problem.parameters, self.value_array, names, confidence, points
+            self._estimate, (self._free_name(first), self._free_name(second)), confidence, points
         )
 
     def _free_name(self, parameter: str) -> str:
-        name = self.model.parameter_name(parameter)
-        if not self.valid or name in self.fixed:
-            raise InputError(f"cannot vary {name}: {'it is fixed' if self.valid else 'the fit is not valid'}")
+        name, *others = parameters_meant(self._problem.channels, parameter)
+        if others:
+            raise InputError(f"each channel has its own {parameter}: name one, such as {name!r}")
+        if not self.valid or name in self.fixed or name in self.tied:
+            state = "it is fixed" if name in self.fixed else "it is tied"
+            raise InputError(f"cannot vary {name}: {state if self.valid else 'the fit is not valid'}")
         return name
-
-    def _objective(self) -> Objective:
-        problem = self._problem
-        return make_objective(
-            problem, informative_bins(problem.dataset.fit_bins, problem.model, problem.integration)
-        )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document: the result, its settings and its data."""
-        problem, dataset = self._problem, self._problem.dataset
-        recipe = problem.model.recipe()
+        problem = self._problem
         parameters = {
             name: {
                 "value": value,
                 "error": self.errors[name],
-                "fixed": name in self.fixed,
+                "fixed": name in problem.parameters.fixed,
                 "at_limit": name in self.at_limit,
                 "minos": self.minos.get(name),
             }
+            | ({"tied": True} if name in problem.ties else {})
             for name, value in self.values.items()
+        }
+        channels = {
+            name: channel_to_json(each._channel, each.expected)
+            | {
+                "yields": {
+                    label: {"value": value, "error": error} for label, (value, error) in each.yields.items()
+                }
+            }
+            | {"terms": each.terms}
+            | ({"chi2": each.chi2, "bins_used": each.bins_used} if name else {})
+            for name, each in self.channels.items()
         }
         return document(
             DOCUMENT_KIND,
             settings_to_json(problem),
+            version=format_version(problem),
             estimator=self.estimator,
             parameters=parameters,
             covariance=self.covariance.tolist(),
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
-            model=recipe,
-            data=histogram_to_json(dataset.data),
-            reference=None if dataset.reference is None else histogram_to_json(dataset.reference),
-            # Code is not stored, so its predictions are.
-            expected=None if recipe else array_to_json(self.expected().ravel()[dataset.fit_bins.indices]),
+            **({"least_squares_bias": self.least_squares_bias} if self.least_squares_bias else {}),
+            **(channels[""] if problem.is_plain else {"channels": channels}),
         )
 
     def save(self, path: PathLike) -> None:
         """Write the JSON that `load_result` reads."""
         write_json(path, self.to_dict(), self._problem.input_files)
 
+    def _remarks(self) -> dict[str, str]:
+        constraints = self._problem.parameters.constraints.items()
+        remarks = {name: f"constrained to {centre:g} ± {width:g}" for name, (centre, width) in constraints}
+        return dict.fromkeys(self.tied, "tied") | remarks | dict.fromkeys(self.at_limit, "AT LIMIT")
+
     def _table(self, with_warnings: bool = True) -> Table:
-        rows = []
-        for name, value in self.values.items():
-            row = (
-                [name, f"{value:.6g}", "fixed"]
-                if name in self.fixed
-                else [name, *round_to_error(value, self.errors[name])]
-            )
-            if self.minos:
-                row.append(
-                    "  ".join("n/a" if math.isnan(end) else f"{end:+.3g}" for end in self.minos.get(name, ()))
-                )
-            if self.at_limit:
-                row.append("AT LIMIT" if name in self.at_limit else "")
-            rows.append(row)
-        header = ["parameter", "value", "error"] + ["MINOS"] * bool(self.minos) + [""] * bool(self.at_limit)
+        numbers = {
+            name: (f"{value:.6g}", "fixed")
+            if name in self.fixed
+            else round_to_error(value, self.errors[name])
+            for name, value in self.values.items()
+        }
+        terms = {
+            each._channel.name_in_fit(name): label
+            for each in self.channels.values()
+            for label, names in each.terms.items()
+            for name in names
+        }
+        intervals = {
+            name: "  ".join("n/a" if math.isnan(end) else f"{end:+.3g}" for end in ends)
+            for name, ends in self.minos.items()
+        }
+        columns = {
+            title: cells
+            for title, cells in (("MINOS", intervals), ("term", terms), ("", self._remarks()))
+            if cells
+        }
+        rows = [
+            [name, *numbers[name], *(cells.get(name, "") for cells in columns.values())]
+            for name in self.values
+        ]
         left_out = f", {self.bins_left_out:,} left out" if self.bins_left_out else ""
         poor = " POOR FIT" if is_poor(self.p_value) else ""
         calibrated = f"none ({self.p_value_note})" if self.p_value is None else probability_text(self.p_value)
         below = [
+            *(
+                each._channel.labelled(f"yield of {label}: {with_error(*counts)} counts")
+                for each in self.channels.values()
+                for label, counts in each.yields.items()
+                if self.valid
+            ),
+            *(
+                f"{name}: χ² = {each.chi2:.3f} in {count_of(each.bins_used, 'bin')}"
+                for name, each in self.channels.items()
+                if name
+            ),
             f"χ²/NDF = {self.chi2:.3f}/{self.ndf} ({count_of(self.bins_used, 'bin')} used{left_out})",
             f"p-value, calibrated: {calibrated}{poor}",
             f"p-value, asymptotic: {probability_text(self.p_value_asymptotic)}",
             *(f"warning: {warning}" for warning in self.warnings if with_warnings),
         ]
-        title = f"{self.model.name} fitted with {self.estimator}: {'valid' if self.valid else 'NOT VALID'}"
-        return Table(header, rows, [title], below)
+        state = "valid" if self.valid else "NOT VALID"
+        title = f"{self._problem.model_name} fitted with {self.estimator}: {state}"
+        return Table(["parameter", "value", "error", *columns], rows, [title], below)
 
     def __repr__(self) -> str:
         return self._table().text()

@@ -2,53 +2,98 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .._support.aliases import Array
 from .._support.files import PathLike, read_document
+from .._support.root import one_thread_at_a_time
 from ..data.json_form import array_from_json
 from ..errors import InputError
+from .estimate import Estimate
+from .objective import Objective
+from .outcome import outcome_of
 from .problem import Problem
-from .problem_json import problem_from_json
+from .problem_json import problem_from_json, stored_channels
 from .result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
+from .search import minimum_from
 
 
-def load_result(path: PathLike, *, model: Any = None) -> FitResult:
-    """Read what `FitResult.save` or `pyroot-fits fit --json` wrote.
+@one_thread_at_a_time()
+@np.errstate(all="ignore")
+def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | None = None) -> FitResult:
+    """Read what `FitResult.save` or `pyroot-fits fit --json` wrote, and return the `FitResult`.
 
-    A model that is code (a Python function, a compiled TF1) is not stored. Such a result can be printed
-    and plotted as it is; pass the `model` again for profiles, contours and toys.
+    Code (a Python function, a compiled TF1) is not stored. Such a result can be printed and plotted as it is.
+    For bands, profiles, contours and toys, pass the code again:
+
+    model: the model, or a dictionary of models by the channels' names.
+    tie: the ties that were functions, as `fit_together` took them.
     """
     stored = read_document(path, DOCUMENT_KIND)
     try:
-        result = _result(stored, problem_from_json(stored, model))
-        expected = None if stored["expected"] is None else array_from_json(stored["expected"])
+        result = _result(stored, model, tie or {})
+        contents = stored_channels(stored).items()
+        expected = {
+            name: array_from_json(each["expected"]) for name, (_, each) in contents if each["expected"]
+        }
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError, zlib.error) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, zlib.error) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
-    if model is not None and expected is not None:
-        recomputed = result.expected().ravel()[result._problem.dataset.fit_bins.indices]
-        if not np.allclose(recomputed, expected, rtol=1e-6, atol=0, equal_nan=True):
+    for name, predictions in expected.items() if model is not None else ():
+        channel = result.channels[name]
+        recomputed = channel.expected().ravel()[channel._channel.dataset.fit_bins.indices]
+        if not np.allclose(recomputed, predictions, rtol=1e-6, atol=0, equal_nan=True):
             raise InputError(f"this model does not give the predictions stored in {path}")
     return result
 
 
-def _result(stored: dict[str, Any], problem: Problem) -> FitResult:
+def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
     def number(value: float | None) -> float:
         return math.nan if value is None else float(value)
 
     entries = stored["parameters"].items()
+    values, covariance = (
+        {name: number(entry["value"]) for name, entry in entries},
+        np.array(stored["covariance"], float),
+    )
     return FitResult(
         estimator=stored["estimator"],
-        values={name: number(entry["value"]) for name, entry in entries},
+        values=values,
         errors={name: number(entry["error"]) for name, entry in entries},
-        covariance=np.array(stored["covariance"], dtype=float),
+        covariance=covariance,
         minos={name: (number(e["minos"][0]), number(e["minos"][1])) for name, e in entries if e["minos"]},
         at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
         **{name: stored[name] for name in PLAIN_FIELDS},
-        _problem=problem,
+        _estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
+        _shares={
+            name: (each["chi2"], each["bins_used"]) for name, (_, each) in stored_channels(stored).items()
+        },
     )
+
+
+def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> Estimate:
+    free, order = problem.parameters.free, list(values)
+    rows = [order.index(name) for name in problem.parameters.free_names]
+    working, covariance = problem.working_array(values), covariance[np.ix_(rows, rows)]
+    errors = np.sqrt(covariance.diagonal())
+    if not np.isfinite(covariance).all():
+        return Estimate(problem, working, covariance * math.nan)
+    variances, modes = np.linalg.eigh(covariance / errors / errors[:, None])
+    sigmas = errors[:, None] * modes * np.sqrt(np.maximum(variances, 1e-16))
+    if problem.to_reported is None:
+        return Estimate(problem, working, sigmas)
+    # On a remote axis the reported numbers have too few digits to give the curve back, but the data have.
+    with contextlib.suppress(InputError):
+        objective = Objective(problem)
+        refitted = outcome_of(objective, minimum_from(objective, working[free])).estimate
+        shifts = np.array([refitted.values[name] - values[name] for name in problem.parameters.free_names])
+        if np.isfinite(refitted.sigmas).all() and (np.abs(shifts) < 0.05 * errors).all():
+            return refitted
+    return Estimate(problem, working, np.linalg.solve(problem.to_reported[np.ix_(free, free)], sigmas))

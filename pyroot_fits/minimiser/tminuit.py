@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.aliases import Array
-from .._support.root import STANDARD_OUTPUT, load_header, load_root, redirected
+from .._support.root import load_header, load_root
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int)
@@ -35,13 +32,6 @@ class State(NamedTuple):
     covariance_is_accurate: bool
 
 
-@contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """MINOS and MNCONT print some of their troubles at any print level."""
-    with Path(os.devnull).open("w") as nowhere, redirected(STANDARD_OUTPUT, nowhere.fileno()):
-        yield
-
-
 class Minuit:
     """A TFitter of its own, the TVirtualFitter over TMinuit, with `function` as its FCN.
 
@@ -56,7 +46,7 @@ class Minuit:
         with_gradient: Callable[[list[float]], tuple[float, list[float]]] | None = None,
     ) -> None:
         """`with_gradient` gives the value and the derivatives, which MINUIT asks for after "SET GRADIENT"."""
-        self._size = size = len(variables)
+        self._size = self._free = size = len(variables)
         self._failures: list[BaseException] = []
         failures = self._failures
 
@@ -93,30 +83,17 @@ class Minuit:
         """A SET command. It never calls the FCN."""
         self._fitter.ExecuteCommand("SET " + option, ctypes.c_double(value), 1)
 
-    def hesse(self, calls: int, first_step: float) -> None:
-        self._bridge.set_steps(self._fitter, self._size, first_step)
-        self.execute("HESSE", calls)
+    def hesse(self, variables: int, first_step: float) -> None:
+        """HESSE on so many of the first variables. The others are fixed from here on."""
+        self._bridge.prepare_hesse(self._fitter, variables, first_step)
+        self._free = variables
+        self.execute("HESSE", 5000)
 
     def state(self) -> State:
-        values, covariance, summary = np.empty(self._size), np.full(self._size**2, np.nan), np.empty(3)
+        values, covariance, summary = np.empty(self._size), np.full(self._free**2, np.nan), np.empty(3)
         self._bridge.read_state(self._fitter, self._size, values, covariance, summary)
         fcn, edm, status = summary.tolist()
-        return State(values, fcn, edm, covariance.reshape(self._size, -1), status == _FULL_ACCURATE_MATRIX)
-
-    def minos(self, index: int, calls: int) -> tuple[float, float]:
-        """The lower and upper offset of one variable; 0 for one that was not found."""
-        with _silenced():
-            self.execute("MINOS", calls, index + 1)
-        upper, lower, parabolic, correlation = (ctypes.c_double() for _ in range(4))
-        self._fitter.GetErrors(index, upper, lower, parabolic, correlation)
-        return lower.value, upper.value
-
-    def contour(self, points: int) -> Array:
-        """Rows of the first two variables, for as many points as were found."""
-        first, second, found = np.zeros(points), np.zeros(points), ctypes.c_int()
-        with _silenced():
-            self._guarded(self._fitter.GetMinuit().mncont, 0, 1, points, first, second, found)
-        return np.column_stack([first, second])[: max(found.value, 0)]
+        return State(values, fcn, edm, covariance.reshape(self._free, -1), status == _FULL_ACCURATE_MATRIX)
 
     def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
         def keep_interrupt(unraisable: Any) -> None:

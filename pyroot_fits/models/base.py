@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -13,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from .._support.aliases import Array
 from ..data.dataset import Dataset
+from ..data.histogram import Histogram
+from ..data.points import Points
 from ..errors import InputError, unknown_name
 from .trend import Trend
 
@@ -38,6 +41,14 @@ class Model(abc.ABC):
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
     is_smooth = True  # false if it has values for whole bins only
+    mirrored_axes: tuple[int, ...] = ()  # on these, the sign of the coordinate has no effect
+    freed_by_start: tuple[str, ...] = ()  # in `fixed` only until the user gives them a start
+    symbols: Mapping[str, tuple[str, str]] = _NONE  # the parameters' TLatex symbols and units
+    input_files: tuple[Path, ...] = ()
+
+    def on_bins(self, data: Histogram | Points) -> Model:
+        """The model for these data: itself, unless it must know more of their bins than the centres."""
+        return self
 
     @abc.abstractmethod
     def bind(self, coordinates: Coordinates) -> Curve:
@@ -68,6 +79,10 @@ class Model(abc.ABC):
 
     def review(self, values: Values, errors: Values) -> list[str]:
         """Warnings about a fitted result."""
+        return []
+
+    def diagnose(self, trend: Trend, values: Values) -> list[str]:
+        """Warnings that need both the fitted values and the data. Toys do not ask for them."""
         return []
 
     def normalisation(self, values: Values) -> float | None:
@@ -133,6 +148,10 @@ class Constant(Model):
     def bind(self, coordinates: Coordinates) -> Curve:
         ones = np.ones(len(coordinates[0]))
         return lambda values: ones * values[0]
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
+        ones = np.ones((1, len(coordinates[0])))
+        return lambda values: (ones[0] * values[0], ones)
 
     def guess(self, trend: Trend, known: Values) -> Values:
         return {"constant": trend.level()}

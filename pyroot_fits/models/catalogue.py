@@ -48,6 +48,7 @@ def resolve_model(model: Any, dimensions: int | None, named_parameters: Iterable
     if dimensions and resolved.dimensions != dimensions:
         raise InputError(
             f"{resolved.name} has {resolved.dimensions} coordinate(s), but the data have {dimensions}"
+            + (": keep fewer with `project` (--project)" if dimensions > resolved.dimensions else "")
         )
     if not resolved.parameters:
         raise InputError(f"{resolved.name} has no parameters: write them in brackets, as in [a]*x")

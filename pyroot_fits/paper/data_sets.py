@@ -13,11 +13,11 @@ from ..data.histogram import Histogram
 from ..data.readers.root_objects import to_root
 from ..errors import InputError
 from ..estimators.catalogue import HISTOGRAM, RATIO, find_estimator
+from ..fitting.fit_path import run_as_published
+from ..fitting.objective import informative_bins
 from ..fitting.parameters import Parameters
-from ..fitting.prediction import Integration
-from ..fitting.problem import Problem, informative_bins
+from ..fitting.problem import PosedChannel, Problem
 from ..fitting.result import FitResult
-from ..fitting.solve import solve
 from ..models.base import Constant
 from .hits import Tally
 
@@ -62,15 +62,13 @@ class DataSet:
 
     def fit_all(self, verbose: bool = False) -> list[StudyFit]:
         """Each of the paper's estimators, with the conventions of the authors' macros."""
-        model = Constant()
-        fit_bins = informative_bins(self._dataset.fit_bins, model, Integration())
+        channel = PosedChannel(self._dataset, Constant(), find_estimator(None, self.kind), empty_bins="paper")
+        problem, informative = Problem((channel,), Parameters(Constant.parameters)), informative_bins(channel)
         start = np.array([self.occupancy if self.kind == HISTOGRAM else 1.0])
         fits = []
         for name in ESTIMATORS[self.kind]:
-            estimator, parameters = find_estimator(name, self.kind), Parameters.of(model, None, None, None)
-            problem = Problem(self._dataset, model, estimator, parameters, empty_bins="paper")
             try:
-                result = solve(problem, start, fit_bins=fit_bins, as_published=True, verbose=verbose)
+                result = run_as_published(problem.with_estimators(name), start, informative, verbose)
             except InputError as error:
                 raise InputError(
                     f"the occupancy {self.occupancy:g} is too low for these bins: {error}"

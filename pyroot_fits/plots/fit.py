@@ -37,7 +37,7 @@ def fit_canvas(result: FitResult) -> RootObject:
 
 
 def _axis_title(result: FitResult, axis: int) -> str:
-    data = result._problem.dataset.data
+    data = result._problem.channels[0].dataset.data
     if title := data.axis_titles[axis]:
         return title if data.titles_are_markup else draw.as_markup(title)
     return _axis_name(result, axis) + _unit(result)
@@ -57,8 +57,8 @@ def _unit(result: FitResult) -> str:
 
 
 def _value_title(result: FitResult) -> str:
-    if result._problem.dataset.reference is None:
-        return "counts per unit" if result._problem.integration.density else "counts"
+    if result._problem.channels[0].dataset.reference is None:
+        return "counts per unit" if result._problem.channels[0].integration.density else "counts"
     return "A / B" if result.model.normalisation(result.values) is None else "C(q)"
 
 
@@ -77,7 +77,7 @@ def _draw_axis(
 
     upper_pixels = (1 - _RESIDUAL_SHARE) * _HEIGHT
     draw.pad(canvas, (sides[0], _RESIDUAL_SHARE, sides[1], 1), (*margins, 0.025, 0.085))
-    y_span = _value_span(shown, result._problem.dataset.reference is not None)
+    y_span = _value_span(shown, result._problem.channels[0].dataset.reference is not None)
     axes = draw.frame(
         span, y_span, ("", _value_title(result)), _TEXT / upper_pixels, (1, 1.45 * 930 / max(pixels, 800))
     )
@@ -123,7 +123,7 @@ def _value_span(shown: Projection, is_ratio: bool) -> tuple[float, float]:
 
 def _curve(result: FitResult, shown: Projection, rows: slice) -> list[tuple[Array, Array]]:
     """The model itself where that is what the bins are compared with; else its value for each bin."""
-    problem = result._problem
+    problem = result._problem.channels[0]
     edges, model = shown.edges[rows.start : rows.stop + 1], shown.model[rows]
     if len(problem.dataset.edges) == 1 and result.model.is_smooth:
         # Before the first centre, a steep model could leave the frame.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._support.aliases import Array, Mask
-from ..data.histogram import Histogram, centres
+from ..data.histogram import centres
 from ..estimators import histogram, ratio
 from ..fitting.result import FitResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
@@ -34,14 +35,14 @@ def project(result: FitResult, expected: Array, axis: int) -> Projection:
     """Data and model are summed over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB."""
     from scipy.special import betaincinv, gammaincinv
 
-    dataset = result._problem.dataset
+    dataset = result._problem.channels[0].dataset
     used, cuts = _slice(result, np.isfinite(expected), axis)
     others = tuple(other for other in range(expected.ndim) if other != axis)
 
     def total(values: Array) -> Array:
         return np.where(used.any(axis=others), np.where(used, values, 0).sum(axis=others), np.nan)
 
-    def effective(source: Histogram) -> tuple[Array, Array]:
+    def effective(source: Any) -> tuple[Array, Array]:
         """Effective counts, and the content that one of them stands for."""
         contents = total(source.counts)
         variances = contents if source.variances is None else total(source.variances)
@@ -53,7 +54,9 @@ def project(result: FitResult, expected: Array, axis: int) -> Projection:
         value, model = count, total(expected) / unit
         low, high = np.where(count == 0, 0, gammaincinv(count, _TAIL)), gammaincinv(count + 1, 1 - _TAIL)
         deviance = histogram.likelihood(count, np.maximum(model, 1e-100))
-        scale = unit / np.diff(dataset.edges[axis]) if result._problem.integration.density else unit
+        scale = (
+            unit / np.diff(dataset.edges[axis]) if result._problem.channels[0].integration.density else unit
+        )
     else:  # Clopper and Pearson's, for A out of A + B
         reference, reference_unit = effective(dataset.reference)
         unit = unit / reference_unit
@@ -78,7 +81,7 @@ def _slice(result: FitResult, fitted: Mask, axis: int) -> tuple[Mask, dict[int, 
     if not isinstance(model, BertschPratt):
         return fitted, {}
     used = fitted
-    for other, edges in enumerate(result._problem.dataset.edges):
+    for other, edges in enumerate(result._problem.channels[0].dataset.edges):
         if other != axis:
             width = HBAR_C / max(abs(result.values[model.even_parameters[other]]), 1e-9) / model.options.to_q
             distance = np.abs(centres(edges))

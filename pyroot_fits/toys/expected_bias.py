@@ -19,10 +19,12 @@ from .._support.files import PathLike, document
 from .._support.tables import Table
 from ..data.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
-from ..fitting.minimise import minimise
-from ..fitting.problem import TooFewBinsError, informative_bins, make_objective
+from ..estimators.kinds import POINTS
+from ..fitting.objective import Objective, TooFewBinsError
 from ..fitting.result import FitResult
-from ..fitting.sensitivity import Sensitivity
+from ..minimiser.frame import Frame
+from ..minimiser.interface import Order
+from ..minimiser.minimum import minimise
 from ..models.base import Constant
 from .experiment import problems_for, settings_of
 from .truth import Truth, as_truth
@@ -83,29 +85,39 @@ def expected_bias(
     """Each estimator's bias in the limit of many bins like these. The arguments are those of `run_toys`."""
     truth = as_truth(truth)
     problems = problems_for(truth, estimators, shift, empty_bins)
-    base, biases = truth._problem, {}
-    outcomes = informative_bins(_all_outcomes(truth), base.model, base.integration)
+    free, biases = truth._problem.parameters.free_names, {}
+    outcomes = truth._informative(_all_outcomes(truth))
     for problem in problems:
-        bias = np.full(len(truth._values), math.nan)
+        biases[problem.estimator_name] = dict.fromkeys(free, math.nan)
         with contextlib.suppress(TooFewBinsError):
-            minimum = minimise(make_objective(problem, outcomes), base.parameters, truth._start())
-            if minimum.problem is None:
-                bias = minimum.values - truth._values
-        biases[problem.estimator.name] = dict(
-            zip(base.parameters.free_names, bias[base.parameters.free].tolist(), strict=True)
-        )
+            objective = Objective(problem, outcomes)
+            minimum = minimise(objective, truth._start())
+            if minimum.failure is None:
+                fitted = problem.report(objective.working(minimum.x))
+                biases[problem.estimator_name] = {name: fitted[name] - truth.values[name] for name in free}
     return ExpectedBias(truth, settings_of(truth, problems), biases)
 
 
-def _all_outcomes(truth: Truth) -> FitBins:
-    reference, totals = truth._reference_means, truth._totals
+def _all_outcomes(truth: Truth) -> list[FitBins]:
+    """For each channel, its bins' possible contents, each standing for as many bins as would have them."""
+    repeats = _BINS_IMAGINED / sum(len(each.bins) for each in truth._channels)
+    most = _MOST_OUTCOMES // len(truth._problem.channels)
+    return [_of_channel(truth, index, most, repeats) for index in range(len(truth._channels))]
+
+
+def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
+    channel = truth._channels[index]
+    if channel.bins.kind == POINTS:  # least squares needs only their means
+        return dataclasses.replace(channel.mean(), multiplicity=np.full(len(channel.bins), repeats))
+    reference, totals = channel.reference_means, channel.totals
     random_counts = 1 if reference is None else 2
-    rows, weights = _representative_bins(truth, _MOST_OUTCOMES // _FEWEST_NODES**random_counts)
-    nodes = int(np.clip((_MOST_OUTCOMES / len(rows)) ** (1 / random_counts), _FEWEST_NODES, _MOST_NODES))
-    expected = truth._expected[rows]
+    rows, weights = _representative_bins(truth, index, max(most // _FEWEST_NODES**random_counts, 1))
+    nodes = int(np.clip((most / len(rows)) ** (1 / random_counts), _FEWEST_NODES, _MOST_NODES))
+    expected = channel.expected[rows]
     counts: tuple[Array, ...]
     if totals is not None:
-        signal, probability = _outcomes(totals[rows] * expected / (1 + expected), nodes, totals[rows])
+        odds = channel.odds[rows]
+        signal, probability = _outcomes(totals[rows] * odds / (1 + odds), nodes, totals[rows])
         counts = (signal, totals[rows, None] - signal)
     elif reference is not None:
         signal, of_signal = _outcomes(expected * reference[rows], nodes)
@@ -117,30 +129,30 @@ def _all_outcomes(truth: Truth) -> FitBins:
         counts = (observed,)
     likely = np.nonzero(probability > _NEGLIGIBLE)
     return dataclasses.replace(
-        truth._problem.dataset.fit_bins.take(rows[likely[0]]),
+        channel.bins.take(rows[likely[0]]),
         observed=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
-        multiplicity=probability[likely] * weights[likely[0]] * (_BINS_IMAGINED / weights.sum()),
+        multiplicity=probability[likely] * weights[likely[0]] * repeats,
     )
 
 
-def _representative_bins(truth: Truth, most: int) -> tuple[Any, Array]:
+def _representative_bins(truth: Truth, index: int, most: int) -> tuple[Any, Array]:
     """Some of the bins, and how many each stands for: all, unless they are alike or too many."""
-    problem, fit_bins = truth._problem, truth._problem.dataset.fit_bins
-    exposure = next((each for each in (truth._totals, truth._reference_means) if each is not None), None)
-    if isinstance(problem.model, Constant):
-        kinds = truth._expected + 1j * (0 if exposure is None else exposure)
+    channel, fit_bins = truth._channels[index], truth._channels[index].bins
+    exposure = next((each for each in (channel.totals, channel.reference_means) if each is not None), None)
+    if isinstance(channel.channel.model, Constant):
+        kinds = channel.expected + 1j * (0 if exposure is None else exposure)
         _, rows, alike = np.unique(kinds, return_index=True, return_counts=True)
         if len(rows) <= most:
             return rows, alike.astype(float)
     if len(fit_bins) <= most:
         return np.arange(len(fit_bins)), np.ones(len(fit_bins))
     # A bin is taken the more surely, the more it tells about some parameter.
-    objective = truth._mean_objective()
-    sensitivity = Sensitivity(objective, problem.parameters, truth._values)
-    norms = sensitivity.information.diagonal()[:, None] + 1e-300
-    share = np.concatenate(
-        [(sensitivity.rows(block) ** 2 / norms).mean(axis=0) for block in objective.blocks]
-    )
+    objective, x = truth._mean_objective(), truth._start()
+    sensitivity = objective.expand(x, Frame.around(x).directions, Order.INFORMATION).detail[index]
+    share = np.zeros(len(fit_bins))
+    if sensitivity is not None:
+        squares = np.concatenate(sensitivity.rows, axis=1).astype(float) ** 2
+        share = (squares / (squares.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
     chance = np.minimum(most * (0.8 * share + 0.2 / len(fit_bins)), 1)
     rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
     return rows, 1 / chance[rows]

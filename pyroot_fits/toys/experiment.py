@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,14 @@ import numpy as np
 
 from .._support.aliases import Array
 from ..errors import InputError
-from ..estimators.catalogue import bin_rule, find_estimators
-from ..fitting.minimise import Approach, approach_from
-from ..fitting.problem import Problem, TooFewBinsError, informative_bins
-from ..fitting.solve import solve
+from ..estimators.catalogue import Estimator, estimator_names
+from ..fitting.goodness import asymptotic_p_value
+from ..fitting.objective import Objective, TooFewBinsError
+from ..fitting.outcome import outcome_of
+from ..fitting.problem import Problem
+from ..fitting.search import minimum_from
+from ..minimiser.descent import descend
+from ..minimiser.frame import Frame
 from .truth import Truth
 
 # A fit's row holds these, then the free parameters' values, then their errors. A failed fit's is NaN.
@@ -24,25 +28,31 @@ CHI2, P_VALUE, P_VALUE_ASYMPTOTIC, FIRST_VALUE = range(4)
 def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins: str | None) -> list[Problem]:
     """One for each estimator. The shift and the empty-bin rule default to those of the truth's own fit."""
     base = truth._problem
-    shift, empty_bins = base.shift if shift is None else shift, empty_bins or base.empty_bins
-    chosen = find_estimators(estimators, base.dataset.kind, shift)
-    bin_rule(chosen[0], empty_bins)
     if not len(base.parameters.free):
         raise InputError("every parameter is fixed: there is nothing to be biased")
-    return [dataclasses.replace(base, estimator=each, shift=shift, empty_bins=empty_bins) for each in chosen]
+    if estimators is None:
+        kinds = {each.dataset.kind for each in base.channels}
+        estimators = estimator_names(*kinds) if len(kinds) == 1 else [None]
+    choices = [estimators] if isinstance(estimators, str | Estimator) else list(estimators)
+    if not choices:
+        raise InputError("the list of estimators is empty")
+    changes = {
+        name: value for name, value in (("shift", shift), ("empty_bins", empty_bins)) if value is not None
+    }
+    problems = (base.with_estimators(choice, **changes) for choice in choices)
+    return list({problem.estimator_name: problem for problem in problems}.values())
 
 
 def settings_of(truth: Truth, problems: list[Problem]) -> dict[str, Any]:
-    names = [problem.estimator.name for problem in problems]
-    return truth._settings() | {
-        "estimators": names,
-        "shift": problems[0].shift,
-        "empty_bins": problems[0].empty_bins,
-    }
+    first = problems[0].channels[0]
+    names = [problem.estimator_name for problem in problems]
+    return truth._settings() | {"estimators": names, "shift": first.shift, "empty_bins": first.empty_bins}
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """Toys of one truth and seed, each fitted as each of the `problems`."""
+
     truth: Truth
     problems: list[Problem]
     seed: int
@@ -51,25 +61,35 @@ class Experiment:
         return toys, len(self.problems), FIRST_VALUE + 2 * len(self.truth._problem.parameters.free)
 
     @functools.cached_property
-    @np.errstate(all="ignore")
-    def _approach(self) -> Approach:
-        return approach_from(
-            self.truth._mean_objective(), self.truth._problem.parameters, self.truth._start()
-        )
+    def _frame(self) -> Frame:
+        """That of a toy without fluctuations."""
+        objective, start = self.truth._mean_objective(), self.truth._start()
+        frame = Frame.around(start)
+        for _ in range(2):
+            frame = descend(objective, start, frame, objective.limits, math.inf).next_frame()
+        return frame
 
+    @np.errstate(all="ignore")
     def __call__(self, indices: range) -> Array:
         """The rows of some toys, by toy and estimator. Each fit starts from the true values."""
-        base = self.truth._problem
-        free, start = base.parameters.free_names, self.truth._start()
-        rows = np.full(self.shape(len(indices)), np.nan)
+        free, start = self.truth._problem.parameters.free_names, self.truth._start()
+        rows, objective = np.full(self.shape(len(indices)), np.nan), None
         for toy_rows, index in zip(rows, indices, strict=True):
-            fit_bins = informative_bins(self.truth._draw(self.seed, index), base.model, base.integration)
+            informative = self.truth._informative(self.truth._draw(self.seed, index))
             for row, problem in zip(toy_rows, self.problems, strict=True):
                 try:
-                    fit = solve(problem, start, fit_bins=fit_bins, approach=self._approach)
+                    objective = Objective(problem, informative, like=objective)
                 except TooFewBinsError:
                     continue
-                if fit.valid:
-                    numbers = [column[name] for column in (fit.values, fit.errors) for name in free]
-                    row[:] = [fit.chi2, fit.p_value, fit.p_value_asymptotic, *numbers]
+                fit = outcome_of(objective, minimum_from(objective, start, self._frame))
+                if fit.is_valid:
+                    numbers = [
+                        column[name] for column in (fit.estimate.values, fit.estimate.errors) for name in free
+                    ]
+                    row[:] = [
+                        fit.chi2,
+                        fit.calibration.p_value,
+                        asymptotic_p_value(fit.chi2, fit.ndf),
+                        *numbers,
+                    ]
         return rows

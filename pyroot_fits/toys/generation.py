@@ -34,6 +34,11 @@ class Generator:
         load_header("draw_counts").poisson(self._random, means.size, means.flatten(), counts)
         return counts.reshape(means.shape)
 
+    def gaussian(self, means: Array, deviations: Array) -> Array:
+        pulls = np.empty(len(means))
+        load_header("draw_counts").standard_normal(self._random, len(means), pulls)
+        return means + deviations * pulls
+
     def binomial(self, trials: Array, odds: Array) -> Array:
         counts = np.empty(len(trials))
         load_header("draw_counts").binomial(

@@ -19,32 +19,42 @@ from ..data.dataset import Dataset, parse_selection
 from ..data.fit_bins import FitBins
 from ..data.histogram import MAX_BINS, Histogram, check_size
 from ..errors import InputError
-from ..estimators.catalogue import find_estimator
-from ..fitting.api import pose
-from ..fitting.objective import Objective
-from ..fitting.parameters import named_numbers
+from ..estimators.kinds import EFFICIENCY, POINTS
+from ..fitting.fit_path import with_enough_nodes
+from ..fitting.objective import Objective, informative_bins
+from ..fitting.options import Channel
+from ..fitting.parameters import by_parameter, finite_number
+from ..fitting.posing import pose
 from ..fitting.problem import Problem
 from ..fitting.problem_json import settings_to_json
 from ..fitting.result import FitResult
 from ..fitting.saved_results import load_result
-from ..fitting.solve import finer_integration, is_affordable
+from .channel_truth import LARGEST_MEAN, ChannelTruth
 from .generation import Generator
 
-_LARGEST_MEAN = 1e12
+_MOST_VALUES_SHOWN = 12
 
 
 class Truth:
-    """A model with true values, on bins. Make one with `from_model` or `from_fit`."""
+    """A model with true values, on bins: what toys are drawn from. Make one with `from_model` or `from_fit`.
+
+    `values` holds the true values by name, and `draw` gives one toy to look at.
+
+    >>> Truth.from_model("constant", {"constant": 2}, bins=1000)
+    constant (constant = 2), a histogram of 1,000 bins
+    """
 
     def __init__(
-        self, problem: Problem, values: Array, reference_means: Array | None, totals: Array | None
+        self, problem: Problem, working: Array, values: dict[str, float], reference_means: Array | None = None
     ) -> None:
-        """A ratio has either the means of its reference, or a fixed A + B in each bin."""
-        self._problem, self._values = dataclasses.replace(problem, advice=()), values
-        self._reference_means, self._totals = reference_means, totals
-        expected = self._predict(values)
-        self._expected = expected if totals is None else np.where(totals > 0, expected, 0.0)
-        self._check()
+        self._problem, self._working, self.values = dataclasses.replace(problem, advice=()), working, values
+        self._reference_means, named = reference_means, problem.named(working)
+        # A constraint stands for a measurement, so each toy has its own.
+        self._channels = [
+            ChannelTruth.of(each, named, reference_means) for each in self._problem.measurements
+        ]
+        if len(problem.parameters.free) > (bins := sum(len(each.bins) for each in self._channels)):
+            raise InputError(f"{problem.model_name} has more free parameters than the {bins} bins")
 
     @classmethod
     def from_model(
@@ -57,28 +67,36 @@ class Truth:
         reference_occupancy: ArrayLike | None = None,
         fix: Mapping[str, float] | None = None,
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        constraints: Mapping[str, tuple[float, float]] | None = None,
         density: bool = False,
         integrate: bool = False,
     ) -> Truth:
         """`bins` and `axis` = (low, high) are given once, or for each axis. With `reference_occupancy`,
         the mean of B (one number, or one for each bin), the toys are ratios. Fits of the toys hold the
-        parameters in `fix`, which need no true value of their own.
+        parameters in `fix`, which need no true value of their own. `limits`, `constraints`, `density`
+        and `integrate` are those of `fit`.
         """
         shape = [whole_number(size, "the number of bins", 1, MAX_BINS) for size in np.ravel(bins).tolist()]
         check_size(shape)
         means = None if reference_occupancy is None else _reference_means(reference_occupancy, shape)
         # Toys replace the contents, so these only have to be valid.
         empty = Histogram(np.ones(shape), _edges(shape, axis))
-        dataset = Dataset(empty, None if means is None else empty)
-        problem, _ = pose(
-            dataset, model, find_estimator(None, dataset.kind), true, fix, limits, density, integrate
+        options = {
+            "fix": fix,
+            "limits": limits,
+            "constraints": constraints,
+            "density": density,
+            "integrate": integrate,
+        }
+        channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
+        problem = pose(channel, Dataset(empty, None if means is None else empty))
+        resolved = problem.channels[0].model
+        given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
+        values = dict(
+            zip(resolved.parameters, resolved.ordered(problem.parameters.known | given).tolist(), strict=True)
         )
-        values = problem.model.ordered(
-            {**problem.parameters.known, **named_numbers(problem.model, true, "true")}
-        )
-        while (finer := finer_integration(problem, values)) and is_affordable(finer, problem):
-            problem = dataclasses.replace(problem, integration=finer)
-        return cls(problem, values, means, None)
+        working = problem.working_array(values)
+        return cls(with_enough_nodes(problem, working), working, values, means)
 
     @classmethod
     def from_fit(cls, result: FitResult | PathLike, *, model: Any = None) -> Truth:
@@ -95,108 +113,84 @@ class Truth:
             )
         if not result.valid:
             raise InputError("a fit that is not valid cannot be the truth of toys")
-        fit_bins = result._problem.dataset.fit_bins
-        totals = np.rint(fit_bins.observed[0] + fit_bins.observed[1]) if fit_bins.is_ratio else None
-        return cls(result._problem, result.value_array, None, totals)
-
-    @property
-    def values(self) -> dict[str, float]:
-        return dict(zip(self._problem.model.parameters, self._values.tolist(), strict=True))
-
-    @np.errstate(all="ignore")
-    def _predict(self, values: Array) -> Array:
-        problem = self._problem
-        return Objective(
-            problem.dataset.fit_bins, problem.model, problem.estimator, problem.integration
-        ).predictions(values)
-
-    def _check(self) -> None:
-        dataset, expected = self._problem.dataset, self._expected
-        means = expected if self._reference_means is None else expected * self._reference_means
-        if (wrong := ~((expected >= 0) & (means <= _LARGEST_MEAN))).any():
-            raise InputError(
-                f"the true model gives {expected[wrong.argmax()]:g} in "
-                f"{dataset.data.describe_bin(dataset.fit_bins.indices[wrong.argmax()])}: "
-                f"a mean count must be from 0 to {_LARGEST_MEAN:g}"
-            )
-        if not means.any():
-            raise InputError("the true model is zero in every bin")
-        if len(self._problem.parameters.free) > len(expected):
-            raise InputError(
-                f"{self._problem.model.name} has more free parameters than the {len(expected)} bins"
-            )
+        return cls(result._problem, result._estimate.working, dict(result.values))
 
     def _start(self) -> Array:
-        """Where fits start: at the truth, except that a parameter may be fixed at another value."""
-        return self._problem.model.ordered({**self.values, **self._problem.parameters.fixed})
+        """Where fits start: at the truth. A parameter that is fixed at another value is none of these."""
+        return self._working[self._problem.parameters.free]
+
+    def _informative(self, every_bin: Sequence[FitBins]) -> list[FitBins]:
+        return [
+            informative_bins(each.channel, bins) for each, bins in zip(self._channels, every_bin, strict=True)
+        ]
 
     def _mean_objective(self) -> Objective:
-        """The objective of a toy without fluctuations."""
-        problem, counts = self._problem, [self._expected]
-        reference = self._reference_means if self._totals is None else self._totals / (1 + self._expected)
-        if reference is not None:
-            counts = [self._expected * reference, reference]
-        fit_bins = dataclasses.replace(problem.dataset.fit_bins, observed=tuple(counts))
-        return Objective(fit_bins, problem.model, problem.estimator, problem.integration)
+        """The objective of a toy without fluctuations, by the exact likelihood, on all bins."""
+        return Objective(self._problem.with_estimators(None), [each.mean() for each in self._channels])
 
-    def _draw(self, seed: int, index: int) -> FitBins:
-        """One toy, in effective counts."""
-        generator, expected = Generator(seed, index), self._expected
-        counts: tuple[Array, ...]
-        if self._totals is not None:
-            signal = generator.binomial(self._totals, expected)
-            counts = (signal, self._totals - signal)
-        elif self._reference_means is not None:
-            counts = (
-                generator.poisson(expected * self._reference_means),
-                generator.poisson(self._reference_means),
-            )
-        else:
-            counts = (generator.poisson(expected),)
-        return dataclasses.replace(self._problem.dataset.fit_bins, observed=counts)
+    def _draw(self, seed: int, index: int) -> list[FitBins]:
+        generator = Generator(seed, index)
+        return [each.draw(generator) for each in self._channels]
 
-    def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> tuple[Histogram, Histogram | None]:
-        """The data and the reference (or None) of one toy of an ensemble, in effective counts."""
-        fit_bins = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
-        contents = np.zeros((len(fit_bins.observed), *self._problem.dataset.data.shape))
-        contents.reshape(len(contents), -1)[:, fit_bins.indices] = fit_bins.observed
-        histograms = [Histogram(each, self._problem.dataset.edges) for each in contents]
-        return histograms[0], histograms[1] if fit_bins.is_ratio else None
+    def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
+        """One toy of the ensemble with this seed: its data, and its reference, its total or None.
+
+        Weighted data come as effective counts. A simultaneous fit gives such a pair for each channel's name.
+        """
+        toys = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
+        channels = zip(self._channels[: len(self._problem.channels)], toys, strict=False)
+        inputs = {each.channel.name: each.as_input(toy) for each, toy in channels}
+        return inputs[""] if self._problem.is_plain else inputs
 
     def _settings(self) -> dict[str, Any]:
         """What tells this truth from another. The digest covers what cannot be written out."""
-        settings = settings_to_json(self._problem)
+        problem = self._problem
+        settings = settings_to_json(problem)
         for of_one_fit in ("estimator", "start", "shift", "empty_bins"):
-            del settings[of_one_fit]
-        fit_bins = self._problem.dataset.fit_bins
+            settings.pop(of_one_fit, None)
+        settings["true"] = self.values
+        if problem.is_plain:
+            dataset, means = problem.channels[0].dataset, self._reference_means
+            settings["bins"] = list(dataset.data.shape)
+            settings["axis"] = [[float(axis[0]), float(axis[-1])] for axis in dataset.edges or dataset.spans]
+            settings["reference_occupancy"] = None if means is None else float(means.mean())
+        return settings | {"digest": self._digest()}
+
+    @np.errstate(all="ignore")
+    def _digest(self) -> str:
         # Predictions beside the truth tell apart two functions that agree at it.
-        parameters = self._problem.parameters
-        beside = self._predict(
-            np.clip(self._values * 1.01, *np.transpose(list(map(parameters.bounds, parameters.names))))
-        )
-        arrays = [
-            *self._problem.dataset.edges,
-            self._expected,
-            beside,
-            fit_bins.scale,
-            self._reference_means,
-            self._totals,
-        ]
-        packed = b"".join(np.asarray(each, np.float32).tobytes() for each in arrays if each is not None)
-        return settings | {
-            "true": self.values,
-            "bins": list(self._problem.dataset.data.shape),
-            "axis": [[float(axis[0]), float(axis[-1])] for axis in self._problem.dataset.edges],
-            "reference_occupancy": None
-            if self._reference_means is None
-            else float(self._reference_means.mean()),
-            "digest": hashlib.sha256(packed).hexdigest()[:16],
-        }
+        parameters, digest = self._problem.parameters, hashlib.sha256()
+        beside = {name: parameters.clipped(name, self.values[name] * 1.01) for name in parameters.names}
+        for each in self._channels:
+            bins, channel = each.bins, dataclasses.replace(each.channel, centred=None)
+            places = channel.dataset.edges or bins.centres()
+            errors = bins.observed[1] if bins.kind == POINTS else None
+            arrays = [
+                *places,
+                each.expected,
+                channel.predict(beside),
+                bins.scale,
+                each.reference_means,
+                each.totals,
+                errors,
+            ]
+            digest.update(
+                b"".join(np.asarray(array, np.float32).tobytes() for array in arrays if array is not None)
+            )
+        return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name} = {value:.6g}" for name, value in self.values.items())
-        dataset = self._problem.dataset
-        return f"{self._problem.model.name} ({values}), a {dataset.kind} of {len(dataset.fit_bins):,} bins"
+        problem = self._problem
+        shown = [f"{name} = {value:.6g}" for name, value in self.values.items()]
+        values = ", ".join(shown if len(shown) <= _MOST_VALUES_SHOWN else [*shown[:_MOST_VALUES_SHOWN], "…"])
+        bins, kind = (
+            sum(len(each.dataset.fit_bins) for each in problem.channels),
+            problem.channels[0].dataset.kind,
+        )
+        if problem.is_plain and kind != POINTS:
+            article = "an" if kind == EFFICIENCY else "a"
+            return f"{problem.model_name} ({values}), {article} {kind} of {bins:,} bins"
+        return f"{problem.model_name} ({values}), {bins:,} {'points' if problem.is_plain else 'bins'}"
 
 
 def as_truth(source: Truth | FitResult | PathLike) -> Truth:
@@ -216,10 +210,10 @@ def _edges(shape: list[int], axis: Any) -> list[Array] | None:
 def _reference_means(occupancy: ArrayLike, shape: list[int]) -> Array:
     means = np.asarray(occupancy, float)
     if means.shape not in ((), tuple(shape)) or not (
-        ((means >= 0) & (means <= _LARGEST_MEAN)).all() and means.any()
+        ((means >= 0) & (means <= LARGEST_MEAN)).all() and means.any()
     ):
         raise InputError(
-            f"the reference occupancy must be above 0 and at most {_LARGEST_MEAN:g}: "
+            f"the reference occupancy must be above 0 and at most {LARGEST_MEAN:g}: "
             "one number, or one for each bin"
         )
     return np.broadcast_to(means, shape).flatten()

@@ -9,6 +9,7 @@ from scipy import stats
 import pyroot_fits as pf
 from pyroot_fits.estimators import fast_sums, histogram, ratio
 from pyroot_fits.estimators.catalogue import bin_rule, estimator_names, find_estimator
+from pyroot_fits.estimators.distributions import DISTRIBUTIONS
 from pyroot_fits.estimators.moments import term_moments
 
 LN = np.log
@@ -60,7 +61,7 @@ def test_likelihoods_keep_their_digits_at_any_count(count, pull):
 
 
 @given(st.integers(0, 1000), st.floats(0.1, 300), st.sampled_from([7, 20000]))
-def test_fast_sums_and_slopes_equal_the_formulas(seed, occupancy, bins):
+def test_fast_sums_equal_the_formulas(seed, occupancy, bins):
     random = np.random.default_rng(seed)
     a, b = random.poisson(occupancy, (2, bins)).astype(float)
     b += a == 0
@@ -69,10 +70,26 @@ def test_fast_sums_and_slopes_equal_the_formulas(seed, occupancy, bins):
         (fast_sums.cf_likelihood, ratio.cf_likelihood, (a, b), 1),
     ):
         prediction = level * random.uniform(0.5, 1.5, bins)
-        assert fast(*counts).total(prediction) == pytest.approx(term(*counts, prediction).sum(), abs=1e-6)
-        step = 1e-6 * level
-        slope = (term(*counts, prediction + step) - term(*counts, prediction - step)) / (2 * step)
-        assert_allclose(2 * fast(*counts).half_slopes(prediction), slope, atol=1e-5)
+        assert fast(*counts)(prediction) == pytest.approx(term(*counts, prediction).sum(), abs=1e-6)
+
+
+@given(st.integers(0, 30), st.integers(1, 30), st.floats(0.05, 0.95), st.sampled_from(list(DISTRIBUTIONS)))
+def test_each_distributions_derivatives_are_those_of_its_likelihood(first, second, prediction, kind):
+    law, term = DISTRIBUTIONS[kind], find_estimator(None, kind).term
+    observed = (float(first),) if kind == "histogram" else (float(first), float(second))
+    below, here, above = (term(*observed, prediction + step) for step in (-1e-4, 0, 1e-4))
+    assert law.slope(*observed, prediction) == pytest.approx((above - below) / 4e-4, rel=1e-4, abs=1e-3)
+    assert law.curvature(*observed, prediction) == pytest.approx(
+        (above + below - 2 * here) / 2e-8, rel=1e-3, abs=1e-3
+    )
+    total = first + second
+    mean = {
+        "histogram": (prediction,),
+        "ratio": (total * prediction / (1 + prediction), total / (1 + prediction)),
+        "efficiency": (total * prediction, total * (1 - prediction)),
+        "points": (prediction, second),
+    }[kind]
+    assert law.weight(*observed, prediction) == pytest.approx(law.curvature(*mean, prediction))
 
 
 def test_fast_sums_decline_counts_at_which_they_would_lose_digits():

@@ -8,6 +8,12 @@ import pyroot_fits as pf
 from pyroot_fits._support.arrays import dot, product
 from pyroot_fits.estimators import moments, ratio
 from pyroot_fits.estimators.catalogue import estimator_names
+from pyroot_fits.fitting.objective import Objective
+from pyroot_fits.minimiser.interface import Order
+
+
+def entries(result):
+    return len(Objective(result._problem).parts[0].sum.fit_bins)
 
 
 def test_blocks_stages_and_gradients_find_the_plain_minimum():
@@ -32,16 +38,23 @@ def test_blocks_stages_and_gradients_find_the_plain_minimum():
     assert_allclose(list(fast.errors.values()), errors, rtol=0.01)
 
 
-@pytest.mark.parametrize("slope", [-0.5, -1.5], ids=["positive", "negative in some bins"])
-def test_the_chain_rule_gives_the_objectives_own_changes(peak, slope):
-    objective, values = pf.fit(peak, "gaus+pol1")._objective(), np.array([35, 4.4, 0.7, 11, slope])
-    nearby = values + 1e-7 * np.eye(5)
-    with np.errstate(all="ignore"):
-        total, changes = objective.changes(values, nearby)
-        assert total == pytest.approx(objective.chi2(values))
-        assert_allclose(
-            changes, [objective.chi2(each) - objective.chi2(values) for each in nearby], rtol=1e-3
-        )
+@pytest.mark.parametrize("estimator", ["likelihood", "pearson", "cnp"])
+@pytest.mark.parametrize(
+    "model", ["gaus+pol1", "[0]*exp(-0.5*((x-[1])/[2])^2)+[3]+[4]*x"], ids=["exact", "differences"]
+)
+def test_the_chain_rule_gives_the_objectives_own_derivatives(peak, model, estimator):
+    objective = Objective(pf.fit(peak, model, estimator=estimator)._problem)
+    x, sigmas = np.array([35, 4.4, 0.7, 11, -0.5]), np.diag([2, 0.03, 0.03, 1, 0.1])
+    expansion, steps = objective.expand(x, sigmas, Order.HESSIAN), 1e-3 * sigmas
+    assert expansion.chi2 == pytest.approx(objective(x))
+    assert_allclose(
+        expansion.gradient, [(objective(x + a) - objective(x - a)) / 4e-3 for a in steps], rtol=1e-5
+    )
+    corners = [
+        [sum(s * t * objective(x + s * a + t * b) for s in (1, -1) for t in (1, -1)) for a in steps]
+        for b in steps
+    ]
+    assert_allclose(expansion.hessian, np.array(corners) / 8e-6, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["histogram", "ratio"])
@@ -50,7 +63,7 @@ def test_grouping_equal_bins_changes_nothing(kind):
     for estimator in estimator_names(kind):
         options = {"reference": b if kind == "ratio" else None, "estimator": estimator}
         grouped, plain = pf.fit(a, "constant", **options), pf.fit(a, "pol0", **options)
-        assert len(grouped._objective().fit_bins) < 100 < len(plain._objective().fit_bins)
+        assert entries(grouped) < 100 < entries(plain)
         assert (grouped.chi2, grouped.ndf) == (pytest.approx(plain.chi2, abs=1e-5), plain.ndf)
         assert grouped.errors["constant"] == pytest.approx(plain.errors["p0"], rel=1e-3)
         assert grouped.p_value == pytest.approx(plain.p_value, abs=5e-3)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
 from pyroot_fits._support.tables import Table, round_to_error
+from pyroot_fits.fitting.objective import Objective
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -47,7 +48,8 @@ def test_json_is_strict_and_loads_back_whole(results, tmp_path):
         assert_allclose(loaded.expected(), result.expected(), rtol=1e-12)
         loaded.save(tmp_path / "again.json")
         again = json.loads((tmp_path / "again.json").read_text())
-        assert {**again, "expected": 0} == {**stored, "expected": 0}
+        assert {**again, "expected": 0, "yields": 0} == {**stored, "expected": 0, "yields": 0}
+        assert again["yields"] == {name: pytest.approx(each) for name, each in stored["yields"].items()}
 
 
 def test_code_is_not_stored_but_can_be_given_again(peak, tmp_path):
@@ -83,8 +85,12 @@ def test_bad_json(tmp_path, change, message):
 def test_files_of_every_released_format_open(path):
     stored, result = json.loads(path.read_text()), pf.load_result(path)
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
-    with np.errstate(all="ignore"):
-        assert result._objective().chi2(result.value_array) == pytest.approx(stored["chi2"], abs=1e-4)
+    assert result.chi2 == stored["chi2"]
+    if stored["data"]["variances"] is None:
+        free = result.value_array[result._problem.parameters.free]
+        assert Objective(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-4)
+    else:  # the χ² of weighted counts depends on how their unit is estimated, but the curve does not
+        assert_allclose(result.expected(), stored["expected"])
 
 
 def test_the_fitted_curve_as_a_root_function(results):

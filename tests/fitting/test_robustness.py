@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -6,6 +7,7 @@ import pytest
 
 import pyroot_fits as pf
 from pyroot_fits.estimators.catalogue import estimator_names
+from pyroot_fits.fitting.objective import Objective
 
 
 def assert_the_plain_fit_works():
@@ -73,6 +75,7 @@ def test_a_models_exception_reaches_the_caller(failing_call):
 
 
 def test_ctrl_c_reaches_the_caller_wherever_it_strikes(peak):
+    gc.disable()  # Python drops an interrupt that strikes in Hypothesis's callback of the collector
     pf.fit(peak, "gaus+pol1", minos=True)
     usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
     for delay in np.linspace(0.002, 0.02, 60):
@@ -81,13 +84,14 @@ def test_ctrl_c_reaches_the_caller_wherever_it_strikes(peak):
             for _ in range(200):
                 pf.fit(peak, lambda x, a, b, c: a + b * x + c * x * x, minos=True)
     signal.signal(signal.SIGALRM, usual)
+    gc.enable()
     assert_the_plain_fit_works()
 
 
 @pytest.mark.parametrize("counts", [[5], [0, 0, 5]])
 @pytest.mark.parametrize("estimator", estimator_names("histogram"))
 def test_the_objective_never_improves_as_a_prediction_crosses_zero(estimator, counts):
-    objective = pf.fit(counts, "constant", estimator=estimator)._objective()
+    objective = Objective(pf.fit(counts, "constant", estimator=estimator)._problem)
     with np.errstate(all="ignore"):
         values = [objective(np.array([prediction])) for prediction in (1e-9, 0, -1e-9, -1, -100)]
     assert np.isfinite(values).all() and values == sorted(values)
@@ -137,7 +141,7 @@ def test_strong_correlations_are_no_obstacle():
         ("pol1", {"fix": {"p0": np.nan}}, "finite"),
         ("pol1", {"start": {"p0": 5}, "limits": {"p0": (0, 1)}}, "outside its limits"),
         ("pol1", {"limits": {"p0": (1, 1)}}, "low to high"),
-        ("log([a]-5)", {}, "not finite at its start"),
+        ("log([a]-5)", {"start": {"a": 1}}, "not finite at its start"),
         ("pol1", {"reference": [1, 2, 3], "density": True}, "use `integrate`"),
     ],
 )
@@ -164,6 +168,7 @@ def test_ratio_estimators_warn_outside_their_domain(estimator, factor, warns):
 def test_results_do_not_depend_on_the_number_of_threads(python):
     script = """
 import pyroot_fits as pf
+from pyroot_fits.fitting.objective import Objective
 true = dict(norm=0.1, strength=0.6, r_out=5, r_side=4, r_long=6)
 a, b = pf.Truth.from_model("gauss-3d", true, bins=[45] * 3, axis=(0, 0.1), reference_occupancy=50).draw()
 for model in ("gauss-3d", "levy-3d"):

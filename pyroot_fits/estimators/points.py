@@ -1,0 +1,10 @@
+"""The χ² term of a measured point."""
+
+from __future__ import annotations
+
+from .._support.aliases import Array
+
+
+def least_squares(value: Array, error: Array, expected: Array) -> Array:
+    """(y − f)² / σ²."""
+    return ((value - expected) / error) ** 2

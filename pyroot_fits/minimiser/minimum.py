@@ -1,0 +1,195 @@
+"""A minimum that MIGRAD confirms, with a covariance that two methods agree on; or why there is none."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.aliases import Array, Mask
+from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, polish, survey
+from .frame import Frame, Quadratic
+from .interface import Limits, Objective, Order
+from .migrad import MOST_HESSE_VARIABLES, MinuitRun, simplex
+from .tminuit import Minuit, Variable
+
+_TOLERANCES = (1e-4, 1e-8, 1e-8)  # of the descent, in each round
+_COSTLY_TOLERANCE = 1.0
+_NOTABLY_LOWER = 1e-3
+_AGREEMENT = 0.006  # between two curvatures; half of it between the errors
+_COSTLY_AGREEMENT = 0.02
+_STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
+_STEEPEST = 1e3  # times the information
+_AT_LIMIT = 0.15  # σ
+_MOST_SIMPLEX_VARIABLES = 20
+
+
+class Failure(enum.Enum):
+    EDGE = "the minimum lies at the edge of the objective's domain"
+    UNDETERMINED = "some combination of the variables is not determined"
+    ROUGH = "χ² is too rough for an accurate covariance"
+    NOT_CONVERGED = "MIGRAD did not converge"
+    LOWER_MINIMA = "the search for intervals keeps finding lower minima"
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The covariance is `sigmas @ sigmas.T`; with a `failure`, it is NaN.
+
+    `near` is the last expansion of χ², at or beside `x`. It is None if there are no variables.
+    """
+
+    x: Array
+    chi2: float
+    sigmas: Array
+    near: Quadratic | None
+    failure: Failure | None = None
+
+    def failed(self, failure: Failure) -> Minimum:
+        return dataclasses.replace(self, sigmas=np.full((len(self.x),) * 2, math.nan), failure=failure)
+
+    def at_limit(self, limits: Limits) -> Mask:
+        distance = np.minimum(self.x - limits.low, limits.high - self.x)
+        return (distance == 0) | (distance < _AT_LIMIT * np.sqrt((self.sigmas**2).sum(axis=1)))
+
+    def is_better_than(self, other: Minimum) -> bool:
+        """A sound minimum wins against a failed one that is about as deep."""
+        margin = 0.01 if self.failure is None and other.failure else -0.01
+        return self.chi2 < other.chi2 + margin
+
+
+def minimise(
+    objective: Objective,
+    start: Array,
+    frame: Frame | None = None,
+    limits: Limits | None = None,
+    verbose: bool = False,
+) -> Minimum:
+    """The minimum that `start` leads to. A `frame` from a similar fit saves a step."""
+    if not len(start):
+        objective.left_its_domain()
+        chi2 = objective(start)
+        return Minimum(
+            start, chi2, np.zeros((0, 0)), None, Failure.EDGE if objective.left_its_domain() else None
+        )
+    limits = limits or objective.limits
+    first = _from_start(objective, start, frame or Frame.around(start), limits, verbose)
+    if first.failure is None or not 0 < (limits.low < limits.high).sum() <= _MOST_SIMPLEX_VARIABLES:
+        return first
+    elsewhere = simplex(objective, start, limits, verbose)
+    second = _from_start(objective, elsewhere, Frame.around(elsewhere), limits, verbose)
+    return second if second.is_better_than(first) else first
+
+
+def minimise_as_published(objective: Objective, names: Sequence[str], start: Array, verbose: bool) -> Minimum:
+    """One MIGRAD and one HESSE on the variables themselves, set up as in the macros of Csanád et al."""
+    variables = [Variable(name, value, 0.01) for name, value in zip(names, start, strict=True)]
+    minuit = Minuit(lambda values: objective(np.array(values)), variables, verbose)
+    converged = minuit.execute("MIGRAD", 5000, 0.01)
+    minuit.execute("HESSE", 5000)
+    state = minuit.state()
+    near = survey(objective, state.values, Frame.around(state.values), objective.limits, Order.INFORMATION)
+    if not (converged and state.covariance_is_accurate):
+        return Minimum(state.values, state.fcn, state.covariance, near).failed(Failure.NOT_CONVERGED)
+    return Minimum(state.values, state.fcn, np.linalg.cholesky(state.covariance), near)
+
+
+def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, verbose: bool) -> Minimum:
+    if objective.is_costly:
+        near = descend(objective, x, frame, limits, _COSTLY_TOLERANCE)
+        if minimum := _by_hesse_alone(objective, near, limits, verbose):
+            return minimum
+        x, frame = near.x, near.next_frame()
+    previous = math.inf
+    for tolerance in _TOLERANCES:
+        here = polish(objective, descend(objective, x, frame, limits, tolerance), limits)
+        near, frame = here.quadratic, here.quadratic.next_frame()
+        x, chi2, converged, covariance = near.x, near.chi2, True, np.eye(0)
+        objective.left_its_domain()
+        if len(near.movable):
+            sigmas = here.sigmas if here.is_convex else frame.directions[:, near.movable]
+            run = MinuitRun(objective, near, sigmas, limits, verbose)
+            converged, reached, lowest = run.migrad()
+            if lowest < chi2 - _NOTABLY_LOWER:
+                x, chi2, converged = reached, lowest, False
+            elif converged and here.is_convex:
+                objective.left_its_domain()
+                covariance = run.hesse()
+        if converged and here.is_convex and here.edm < NEAR_THE_MINIMUM:
+            return _with_covariance(objective, here, covariance, limits)
+        if previous - chi2 < _NOTABLY_LOWER:
+            break
+        previous = chi2
+    return Minimum(x, chi2, np.eye(0), near).failed(_failure(objective, near, limits))
+
+
+def _by_hesse_alone(objective: Objective, near: Quadratic, limits: Limits, verbose: bool) -> Minimum | None:
+    """With many bins χ² is nearly a parabola: HESSE's covariance serves if the information confirms it."""
+    if near.edm > _COSTLY_TOLERANCE or near.held.any() or len(near.x) > MOST_HESSE_VARIABLES:
+        return None
+    sigmas = near.next_frame().directions
+    run = MinuitRun(objective, near, sigmas, limits, verbose)
+    converged, x, chi2 = run.migrad()
+    objective.left_its_domain()
+    if not converged or near.is_nearly_degenerate:
+        return None
+    covariance = run.hesse()
+    if objective.left_its_domain() or distance_from_unity(covariance) > _COSTLY_AGREEMENT:
+        return None
+    return Minimum(x, chi2, sigmas @ np.linalg.cholesky(covariance), near)
+
+
+def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array, limits: Limits) -> Minimum:
+    """The exact Hessian's, if HESSE agrees. In a curved valley it cannot: then other differences must."""
+    near = here.quadratic
+    failed = Minimum(near.x, near.chi2, np.eye(0), near).failed
+    if objective.left_its_domain():
+        return failed(Failure.UNDETERMINED if near.is_nearly_degenerate else Failure.EDGE)
+    # On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error.
+    if near.is_degenerate or here.steepest > _STEEPEST:
+        return failed(Failure.UNDETERMINED)
+    if distance_from_unity(by_hesse) > _AGREEMENT:
+        for stretch in _STRETCHES:
+            # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
+            x = limits.advance(here.quadratic.x, here.step)[0] if here.is_convex and here.edm < 1 else near.x
+            before, here = here, Parabola(objective, here.quadratic, x, limits, stretch)
+            both_sound = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
+            if both_sound and here.differs_from(before) < _AGREEMENT:
+                break
+        else:
+            return failed(Failure.UNDETERMINED if near.is_nearly_degenerate else Failure.ROUGH)
+    near = here.quadratic
+    return Minimum(near.x, near.chi2, np.column_stack([here.sigmas, *_reaches(here, limits)]), near)
+
+
+def _reaches(here: Parabola, limits: Limits) -> list[Array]:
+    """For each variable at a limit: the step inwards that raises χ² by 1, with the others following it."""
+    near, reaches = here.quadratic, []
+    hessian, directions = near.expansion.hessian, near.frame.directions
+    for index in np.flatnonzero(near.held):
+        coupling = hessian[index, near.movable] @ here.whitening
+        curvature = max(hessian[index, index] - coupling.dot(coupling), 0.0)
+        slope = abs(near.expansion.gradient[index])
+        room = (limits.high[index] - limits.low[index]) / directions[index, index]
+        reach = min(1 / (slope + math.sqrt(slope**2 + curvature) + 1e-300), room)
+        reaches.append(reach * (directions[:, index] - here.sigmas @ coupling))
+    return reaches
+
+
+def _failure(objective: Objective, near: Quadratic, limits: Limits) -> Failure:
+    objective.left_its_domain()
+    objective(near.x)
+    if objective.left_its_domain():
+        return Failure.EDGE
+    if near.is_nearly_degenerate:
+        return Failure.UNDETERMINED
+    for sigma in near.next_frame().directions.T[near.movable[:MOST_HESSE_VARIABLES]]:
+        for side in (-0.02, 0.02):
+            objective(limits.clip(near.x + side * sigma))
+    if objective.left_its_domain():
+        return Failure.EDGE
+    return Failure.UNDETERMINED if near.edm < _NOTABLY_LOWER else Failure.NOT_CONVERGED

@@ -1,0 +1,212 @@
+"""χ² with some variables held and the others refitted: its intervals, scans and contours.
+
+The intervals are those of MINOS and the contours those of MNCONT. Knowing the gradient and the information,
+each end or point takes a pass or two over the data, where TMinuit's own take some fifty.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array
+from .._support.arrays import lower_root
+from .descent import descend
+from .frame import Frame
+from .interface import Expansion, Limits, Objective, Order
+from .minimum import Failure, Minimum, minimise
+
+_NOTABLY_LOWER = 0.01
+_FURTHEST = 1e5  # σ
+_MOST_REFITS = 40
+
+
+class LowerMinimumError(Exception):
+    """A profile came upon a better point than the fit's."""
+
+    def __init__(self, x: Array) -> None:
+        super().__init__("a lower minimum exists")
+        self.x = x
+
+
+class _Refit(NamedTuple):
+    x: Array
+    rise: float  # of χ²; NaN if the refit failed
+    slopes: Array  # half of the profile's derivative by each held variable
+
+
+class _Substituted:
+    """An objective in the variables y, where x = origin + matrix · (y − origin)."""
+
+    def __init__(self, objective: Objective, origin: Array, matrix: Array) -> None:
+        self._objective, self._origin, self._matrix = objective, origin, matrix
+        self.limits: Limits = objective.limits
+        self.is_costly = objective.is_costly
+
+    def left_its_domain(self) -> bool:
+        return self._objective.left_its_domain()
+
+    def original(self, y: Array) -> Array:
+        return self.limits.clip(self._origin + self._matrix @ (y - self._origin))
+
+    def __call__(self, x: Array) -> float:
+        return self._objective(self.original(x))
+
+    def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
+        return self._objective.expand(self.original(x), self._matrix @ directions, order, stretch)
+
+
+class Profiler:
+    """The profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
+
+    All positions are offsets of the quantities from their values at the minimum.
+    """
+
+    def __init__(self, objective: Objective, minimum: Minimum, rows: Array) -> None:
+        assert minimum.near is not None
+        self._objective, self._minimum, self._held = objective, minimum, list[int]()
+        self._units = np.ones(len(rows))  # each quantity is this multiple of its held variable
+        self._sigmas, self._frame = minimum.sigmas, minimum.near.frame
+        self._original = lambda x: x
+        if (np.count_nonzero(rows, axis=1) == 1).all():
+            self._held = np.nonzero(rows)[1].tolist()
+            self._units = rows.sum(axis=1)
+        else:
+            self._substitute(rows)
+        self._tolerance, self._accuracy = (1e-3, 0.02) if objective.is_costly else (1e-5, 2e-3)
+
+    def _substitute(self, rows: Array) -> None:
+        """Each quantity takes the place of the unlimited variable that it depends on most."""
+        limits, forward = self._objective.limits, np.eye(len(self._sigmas))
+        errors = np.sqrt((self._sigmas**2).sum(axis=1))
+        unlimited = np.isinf(limits.low) & np.isinf(limits.high)
+        remaining = rows * errors
+        for number, row in enumerate(rows):
+            index = int((np.abs(remaining[number]) * (unlimited | (np.count_nonzero(row) == 1))).argmax())
+            remaining = remaining - np.outer(
+                remaining[:, index], remaining[number] / remaining[number, index]
+            )
+            self._held.append(index)
+            self._units[number], forward[index] = row[index], row / row[index]
+        backward = np.linalg.inv(forward * errors / errors[:, None]) * errors[:, None] / errors
+        self._objective = substituted = _Substituted(self._objective, self._minimum.x, backward)
+        self._original, self._sigmas = substituted.original, forward @ self._sigmas
+        self._frame = Frame(forward @ self._frame.directions, self._frame.inverse @ backward)
+
+    def _refit(self, start: Array, held: list[int]) -> _Refit:
+        objective = self._objective
+        start = objective.limits.clip(start)
+        limits = objective.limits.holding(held, start)
+        near = descend(objective, start, self._frame, limits, self._tolerance)
+        if near.edm < self._tolerance:
+            step = near.step()[0]
+            x, chi2, slopes = limits.clip(near.x + step), near.chi2 - near.edm, near.slopes_after(step)
+        else:
+            found = minimise(objective, near.x, near.next_frame(), limits)
+            x, chi2, slopes = found.x, found.chi2, np.full(len(start), math.nan)
+            chi2 = math.nan if found.failure is Failure.NOT_CONVERGED else chi2
+        return _Refit(x, chi2 - self._minimum.chi2, slopes[held])
+
+    def _following(self, held: list[int]) -> Array:
+        """How all variables move, to first order, for a unit move of each held one."""
+        lengths = np.sqrt((self._sigmas[held] ** 2).sum(axis=1))
+        following = self._sigmas @ np.linalg.pinv(self._sigmas[held] / lengths[:, None], 1e-14) / lengths
+        following[held] = np.eye(len(held))
+        return following
+
+    def _crossing(self, origin: Array, ray: Array, held: list[int], level: float) -> Array | None:
+        """The point near origin + ray, on that line in the held variables, at which the rise is `level`.
+
+        It is the point at a limit if χ² stays lower all the way there, and None if there is no such point.
+        """
+        limits, root = self._objective.limits, math.sqrt(level)
+        walls = np.where(ray > 0, limits.high, limits.low)[held]
+        wall = float(np.where(ray[held] == 0, math.inf, (walls - origin[held]) / ray[held]).min())
+        inside, outside, distance = 0.0, math.inf, min(1.0, wall)
+        anchor, anchored_at, heading = origin, 0.0, ray
+        for _ in range(_MOST_REFITS):
+            start = anchor + (distance - anchored_at) * heading
+            start[held] = origin[held] + distance * ray[held]
+            found = self._refit(start, held)
+            if found.rise < -_NOTABLY_LOWER:
+                raise LowerMinimumError(self._original(found.x))
+            if found.rise < level and distance >= wall:
+                return found.x
+            inside, outside = (distance, outside) if found.rise < level else (inside, distance)
+            if math.isfinite(found.rise) and distance != anchored_at:
+                heading = (found.x - anchor) / (distance - anchored_at)
+                anchor, anchored_at = found.x, distance
+            # The square root of the rise is nearly linear along the ray, which suits Newton's method.
+            height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
+            aim = distance + (root - height) * height / slope if slope > 0 and height > 0 else math.nan
+            if abs(height - root) < self._accuracy * root and abs(aim - distance) < self._accuracy * distance:
+                return limits.clip(found.x + (aim - distance) * heading)
+            if outside - inside < 1e-4 * outside < math.inf:
+                return found.x if math.isfinite(found.rise) else None
+            if not inside < aim < outside:
+                aim = (inside + outside) / 2
+            if (distance := min(aim, 3 * distance, wall)) > _FURTHEST:
+                break
+        return None
+
+    def _extreme(self, quantity: int, side: int, level: float) -> Array | None:
+        held = [self._held[quantity]]
+        error = float(np.linalg.norm(self._sigmas[held]))
+        ray = self._following(held)[:, 0] * (side * error * math.sqrt(level))
+        return self._crossing(self._minimum.x, ray, held, level)
+
+    def _offsets(self, x: Array) -> Array:
+        return (x - self._minimum.x)[self._held] * self._units
+
+    def interval(self, level: float = 1.0) -> tuple[float, float]:
+        """The lower and upper offset at which χ² rises by `level`, or at which a limit stands; else NaN."""
+        ends = (self._extreme(0, side * int(np.sign(self._units[0])), level) for side in (-1, 1))
+        lower, upper = (math.nan if end is None else float(self._offsets(end)[0]) for end in ends)
+        return lower, upper
+
+    def scan(self, offsets: Array) -> Array:
+        """The rise of χ² at each offset; NaN where the refit failed."""
+        rises, moves = np.empty(len(offsets)), offsets / self._units[0]
+        following = self._following(self._held)[:, 0]
+        for side in (np.flatnonzero(moves < 0), np.flatnonzero(moves >= 0)):
+            x, moved = self._minimum.x, 0.0  # walking outwards, each fit starts from its neighbour's
+            for index in side[np.argsort(np.abs(moves[side]))]:
+                start = x + (moves[index] - moved) * following
+                found = self._refit(self._calmer(start, x, self._held), self._held)
+                rises[index] = found.rise
+                if math.isfinite(found.rise):
+                    x, moved = found.x, moves[index]
+        return rises
+
+    def _calmer(self, start: Array, previous: Array, held: list[int]) -> Array:
+        """`start`, unless a long step has thrown the other variables further off than they were."""
+        still = previous.copy()
+        still[held] = start[held]
+        limits: Limits = self._objective.limits
+        return min((limits.clip(start), limits.clip(still)), key=self._objective)
+
+    def contour(self, level: float, points: int) -> Array | None:
+        """Offsets around the contour, counter-clockwise; None if it is not closed.
+
+        As in MNCONT, the four extremes come first, and then the longest side is split again and again.
+        """
+        corners = [self._extreme(*each, level) for each in ((0, -1), (1, -1), (0, 1), (1, 1))]
+        found = [corner for corner in corners if corner is not None]
+        if len(found) < len(corners):
+            return None
+        held, following = self._held, self._following(self._held)
+        from_round = lower_root(self._sigmas[held]) * math.sqrt(level)
+        from_round *= np.sign(from_round.diagonal())  # so that it keeps the sense of rotation
+        while len(found) < points:
+            sides = np.linalg.solve(from_round, np.diff([*found, found[0]], axis=0)[:, held].T).T
+            lengths = np.hypot(*sides.T)
+            index = int(lengths.argmax())
+            ray = following @ from_round @ (sides[index, ::-1] * [1, -1] / lengths[index])
+            middle = (found[index] + found[(index + 1) % len(found)]) / 2
+            depth = math.sqrt(max(1 - lengths[index] ** 2 / 4, 0.01))  # of the centre, were it a circle
+            if (point := self._crossing(middle - depth * ray, ray, held, level)) is None:
+                return None
+            found.insert(index + 1, point)
+        return np.array([self._offsets(point) for point in found])
