@@ -18,13 +18,17 @@ from .generation import Generator
 PEAK = {"p0": 25.0, "p1": 3.1, "p2": 0.04, "p3": 13.0, "p4": -3.0}
 PAIRS = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
 PAIRS_3D = {"norm": 0.1, "strength": 0.6, "r_out": 5.5, "r_side": 4.5, "r_long": 6.5}
+PROTONS = {"norm": 0.05, "strength": 0.7, "radius": 1.25}
+_SMEARING = 4.0  # MeV/c, in each component of k*
 _PAIR_VELOCITY = 0.8  # along "out", in units of c
 
 
 def write_samples(output: PathLike) -> list[str]:
-    """Write `peak.csv` and `pairs.root`, and tell what was done. Existing files are left as they are."""
+    """Write the sample files, and tell what was done. Existing files are left as they are."""
     folder, report = prepare_folder(output), []
-    for path, write in ((folder / "peak.csv", _write_peak), (folder / "pairs.root", _write_pairs)):
+    writers = {"peak.csv": _write_peak, "pairs.root": _write_pairs, "protons.root": _write_protons}
+    for name, write in writers.items():
+        path = folder / name
         report.append(f"{path} exists, and was kept" if path.exists() else f"wrote {path}")
         if not path.exists():
             write(path)
@@ -65,3 +69,27 @@ def _write_pairs(path: Path) -> None:
     with new_root_file(path) as file:
         for histogram in (*histograms, q_inv):
             file.WriteTObject(to_root(histogram))
+
+
+def resolution_matrix(unit: str = "GeV") -> Histogram:
+    """Mixed pairs by true and reconstructed k*, in bins of 2 MeV/c, after a Gaussian smearing in space."""
+    edges = np.linspace(0, 500, 251)
+    true, measured = np.meshgrid(centres(edges), centres(edges), indexing="ij")
+    near, mirrored = (np.exp(-0.5 * ((measured + sign * true) / _SMEARING) ** 2) for sign in (-1, 1))
+    pairs = np.rint(20 * true * measured * np.exp(-true / 300) * (near - mirrored))
+    titles = [f"{kind} k* ({unit}/c)" for kind in ("true", "reconstructed")]
+    return Histogram(
+        pairs, [edges / (1 if unit == "MeV" else 1000)] * 2, name="resolution", axis_titles=titles
+    )
+
+
+def _write_protons(path: Path) -> None:
+    generator, edges = Generator(DEFAULT_SEED, 3), np.linspace(0, 0.3, 76)
+    kstar, matrix = centres(edges), resolution_matrix("MeV")
+    mixed = 3e5 * kstar**2 * np.exp(-kstar / 0.3)
+    ratio = make_model("proton-proton", resolution=matrix, resolution_unit="MeV")(kstar, **PROTONS)
+    with new_root_file(path) as file:
+        for name, means in (("same", mixed * ratio), ("mixed", mixed)):
+            counts = Histogram(generator.poisson(means), edges, name=name, axis_titles=["k* (GeV/c)"])
+            file.WriteTObject(to_root(counts))
+        file.WriteTObject(to_root(matrix))

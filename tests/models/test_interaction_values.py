@@ -92,7 +92,9 @@ def kinematics(pair, kstar):
     return pair.charges * pair.mass / 2 / 137.036 / kstar, kstar / HBAR_C
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).with_name("interactions").iterdir()), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).with_name("interactions").iterdir()), ids=lambda p: p.stem
+)
 def test_reference_tables(path):
     rows = list(csv.DictReader(path.read_text().splitlines()))
     kstar = sorted({float(row["kstar"]) for row in rows})
@@ -122,20 +124,29 @@ def test_coulomb_alone_against_kummers_function(pair, kstar):
         assert coulomb_only(pair, kstar, radius) == pytest.approx(expected, abs=TOLERANCE)
 
 
-@pytest.mark.parametrize(("pair", "f0", "d0", "share"), [("p p", 7.8, 2.8, 0.5), ("p pbar", -0.9 + 0.7j, 1, 1)])
+@pytest.mark.parametrize(
+    ("pair", "f0", "d0", "share"), [("p p", 7.8, 2.8, 0.5), ("p pbar", -0.9 + 0.7j, 1, 1)]
+)
 @pytest.mark.parametrize("kstar", KSTAR)
 def test_the_charged_scattering_length_form_against_runge_kutta(pair, f0, d0, share, kstar):
     eta, k = kinematics(pair, kstar)
     f_wave = regular(eta, k, 0)(R)[0]
     g_wave = integrated(eta, k, 0, 100.0, coulomb_state(mpmath.coulombg, 0, eta, k, 100.0))(R)[0]
-    gamow, h = 2 * np.pi * eta / np.expm1(2 * np.pi * eta), mpmath.digamma(1 + 1j * eta).real - np.log(abs(eta))
+    gamow, h = (
+        2 * np.pi * eta / np.expm1(2 * np.pi * eta),
+        mpmath.digamma(1 + 1j * eta).real - np.log(abs(eta)),
+    )
     f = 1 / (1 / f0 + d0 * k * k / 2 - 2 * k * eta * float(h) - 1j * k * gamow)
     change = np.abs(f_wave + k * gamow * f * (g_wave + 1j * f_wave)) ** 2 - f_wave**2
     model = pf.make_model("lednicky", pair=pair)
     for radius in RADII:
         inside = gamow * abs(f) ** 2 * d0 / (4 * np.sqrt(np.pi) * radius**3)
-        found = bare(model, kstar, radius, f0=f0.real, f0_imag=f0.imag, d0=d0) - coulomb_only(pair, kstar, radius)
-        assert found == pytest.approx(share * (mean_over_rho_squared(change, k, radius) - inside), abs=TOLERANCE)
+        found = bare(model, kstar, radius, f0=f0.real, f0_imag=f0.imag, d0=d0) - coulomb_only(
+            pair, kstar, radius
+        )
+        assert found == pytest.approx(
+            share * (mean_over_rho_squared(change, k, radius) - inside), abs=TOLERANCE
+        )
 
 
 @pytest.mark.parametrize("kstar", KSTAR)
@@ -156,7 +167,9 @@ def test_two_protons_against_runge_kutta(kstar):
         assert found == pytest.approx(mean_over_rho_squared(change, k, radius), abs=TOLERANCE)
 
 
-@pytest.mark.parametrize(("depth", "orbital"), [(-12, 0), (-90, 0), (400, 0), (np.inf, 0), (-90, 1), (-200, 2)])
+@pytest.mark.parametrize(
+    ("depth", "orbital"), [(-12, 0), (-90, 0), (400, 0), (np.inf, 0), (-90, 1), (-200, 2)]
+)
 def test_a_square_well_against_its_closed_form(depth, orbital):
     edge, mass = 1.75, Pair.named("p Lambda").mass
     potential = {"spd"[orbital]: lambda r: np.where(r < edge, depth, 0)}
@@ -174,7 +187,9 @@ def test_a_square_well_against_its_closed_form(depth, orbital):
             local = np.sqrt(k * k - 1e-3 * mass * depth / HBAR_C**2 + 0j)
             state, inner = (riccati(spherical_jn, local, r) for r in (edge, np.minimum(R, edge)))
             inner = inner[0]
-        a, b = np.linalg.solve(np.transpose([riccati(f, k, edge) for f in (spherical_jn, spherical_yn)]), state)
+        a, b = np.linalg.solve(
+            np.transpose([riccati(f, k, edge) for f in (spherical_jn, spherical_yn)]), state
+        )
         free, outer = riccati(spherical_jn, k, R)[0], riccati(spherical_yn, k, np.maximum(R, edge))[0]
         density = np.abs(np.where(edge > R, inner, a * free + b * outer)) ** 2 / (abs(a) ** 2 + abs(b) ** 2)
         for radius in RADII:

@@ -18,7 +18,7 @@ from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, nonzero
 from .coulomb_dip import lacks_dip
 from .least_squares import solve_linear
-from .nodes import nodes_for
+from .nodes import Nodes, nodes_for
 from .options import OTHER_PAIRS, BosonOptions
 from .particles import fermion_of_mass
 from .resolution import Resolution
@@ -59,12 +59,12 @@ def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, flo
         gamow = gamow_factor(q_inv, options.mass_in_gev)
         return lambda radius, alpha, rows: np.outer([1.0, 0.0, 0.0][:rows], gamow)
     nodes = nodes_for(q_inv)
-    table = _factor_table(nodes.q.tobytes(), options.mass_in_gev)
-    return lambda radius, alpha, rows: nodes.spread(table(radius, alpha, rows))
+    table = _factor_table(nodes.q.tobytes(), options.mass_in_gev, type(nodes))
+    return lambda radius, alpha, rows: nodes.look_up(table(radius, alpha, rows))
 
 
-@functools.lru_cache(maxsize=32)
-def _factor_table(packed_q: bytes, mass: float) -> Callable[[float, float, int], Array]:
+@functools.lru_cache(maxsize=16)
+def _factor_table(packed_q: bytes, mass: float, kind: type[Nodes]) -> Callable[[float, float, int], Array]:
     q = np.frombuffer(packed_q)
     integral, peak = CoulombIntegral(q, mass, most_distinct=len(q)), _levy_peak(q, None)
 
@@ -74,7 +74,7 @@ def _factor_table(packed_q: bytes, mass: float) -> Callable[[float, float, int],
         peak(np.array([radius, alpha]), without)
         ratio = integral.at_nodes(radius, alpha, rows) / (1 + without[0])
         ratio[1:] -= without[1:rows] * (ratio[0] / (1 + without[0]))
-        return ratio
+        return kind.tabulate(ratio)
 
     return table
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import abc
+
 import numpy as np
 
 from ..._support.aliases import Array
@@ -13,7 +15,26 @@ _GRID_UNIT = 40
 _CHORDS = 32  # in each step of the grid
 
 
-def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> DistinctNodes | GridNodes:
+class Nodes(abc.ABC):
+    """The values of `q` at which to compute a function that is wanted at some points."""
+
+    q: Array
+
+    def spread(self, rows: Array, out: Array | None = None) -> Array:
+        """From rows of values at the nodes to rows of values at the points."""
+        return self.look_up(self.tabulate(rows), out)
+
+    @staticmethod
+    @abc.abstractmethod
+    def tabulate(rows: Array) -> Array:
+        """The part of `spread` that all sets of points with these nodes can share."""
+
+    @abc.abstractmethod
+    def look_up(self, tables: Array, out: Array | None = None) -> Array:
+        """The rest of it."""
+
+
+def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> Nodes:
     """Each distinct q if they are few, and else a grid."""
     # A glance at some of the points saves sorting them all.
     if len(np.unique(q[:: 1 + len(q) // (4 * most_distinct)])) <= most_distinct:
@@ -23,16 +44,19 @@ def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> DistinctNodes | G
     return GridNodes(q)
 
 
-class DistinctNodes:
+class DistinctNodes(Nodes):
     """A node at each distinct q."""
 
     def __init__(self, q: Array, distinct: Array) -> None:
         self.q = distinct
         self._indices = np.searchsorted(distinct, q)
 
-    def spread(self, rows: Array, out: Array | None = None) -> Array:
-        """From rows of values at the nodes to rows of values at the points."""
-        return rows.take(self._indices, 1, out, "clip")
+    @staticmethod
+    def tabulate(rows: Array) -> Array:
+        return rows
+
+    def look_up(self, tables: Array, out: Array | None = None) -> Array:
+        return tables.take(self._indices, 1, out, "clip")
 
 
 def _chord_weights() -> Array:
@@ -44,7 +68,7 @@ def _chord_weights() -> Array:
 _CHORD_WEIGHTS = _chord_weights()
 
 
-class GridNodes:
+class GridNodes(Nodes):
     """A node at q = 0, and an even grid in ln q that is interpolated by the cubic through four nodes.
 
     Short chords stand for the cubic, so that a point costs one look-up, one product and one sum.
@@ -60,18 +84,23 @@ class GridNodes:
         # Rounded outwards, so that similar sets of q share a grid.
         first, last = first - first % _GRID_UNIT, last + -last % _GRID_UNIT
         self.q = np.append(0.0, np.exp(np.arange(first - 1, last + 3) * _LOG_Q_STEP))
-        self._stencils = np.arange(1, len(self.q) - 3)[:, None] + np.arange(4)
         # Chord 0 is kept for q = 0.
         self._chords -= first * _CHORDS - 1
         self._chords *= nonzero
 
-    def spread(self, rows: Array, out: Array | None = None) -> Array:
-        """From rows of values at the nodes to rows of values at the points."""
-        out = np.empty((len(rows), len(self._chords))) if out is None else out
-        table = np.empty((len(self._stencils) * _CHORDS + 1, 2))
-        for row, result in zip(rows, out, strict=True):
-            table[0] = row[0], 0.0
-            np.dot(row[self._stencils], _CHORD_WEIGHTS, out=table[1:].reshape(len(self._stencils), -1))
+    @staticmethod
+    def tabulate(rows: Array) -> Array:
+        """For each row, the start and the rise of each chord."""
+        stencils = np.stack([rows[:, first : rows.shape[1] - 4 + first] for first in range(1, 5)], axis=-1)
+        tables = np.empty((len(rows), stencils.shape[1] * _CHORDS + 1, 2))
+        tables[:, 0] = rows[:, :1] * [1.0, 0.0]
+        for stencil, table in zip(stencils, tables, strict=True):
+            np.dot(stencil, _CHORD_WEIGHTS, out=table[1:].reshape(len(stencil), -1))
+        return tables
+
+    def look_up(self, tables: Array, out: Array | None = None) -> Array:
+        out = np.empty((len(tables), len(self._chords))) if out is None else out
+        for table, result in zip(tables, out, strict=True):
             starts, rises = table.take(self._chords, axis=0, mode="clip").T
             np.multiply(rises, self._fractions, out=result)
             result += starts
