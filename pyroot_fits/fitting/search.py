@@ -15,7 +15,7 @@ from ..minimiser.minimum import Minimum, minimise
 from .objective import Objective
 
 _THINNING = 8
-_POOR_FROM = 4.0  # standard deviations of an asymptotic χ²
+_POOR_FROM = 3.0  # standard deviations of an asymptotic χ²
 
 
 def best_minimum(objective: Objective, starts: Iterable[Array], verbose: bool = False) -> Minimum:
@@ -32,8 +32,13 @@ def best_minimum(objective: Objective, starts: Iterable[Array], verbose: bool = 
 
 
 def _is_poor(minimum: Minimum, objective: Objective) -> bool:
+    # Far from the counts, empty bins add nothing to χ².
+    bins = sum(
+        min(each.number_of_bins, 2 * each.total(each.observed[0] != 0))
+        for each in (part.sum.fit_bins for part in objective.parts)
+    )
     # In sparse bins a good fit has up to 1.4 for each; with many bins, that alone must not cost further fits.
-    expected = objective.number_of_bins * (1.4 if objective.is_costly else 1.0) - len(minimum.x)
+    expected = bins * (1.4 if objective.is_costly else 1.0) - len(minimum.x)
     return minimum.chi2 > expected + _POOR_FROM * math.sqrt(2 * max(expected, 1))
 
 

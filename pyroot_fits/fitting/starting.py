@@ -48,6 +48,11 @@ def _of_channel(problem: Problem, channel: PosedChannel, known: Values) -> Itera
         Trend.of(channel.dataset.fit_bins.thinned(_BINS_FOR_GUESSING), channel.integration.density),
         {name: known[full] for name, full in names.items() if full in known},
         {name: limits[full] for name, full in names.items() if full in limits},
+        [
+            name
+            for name, full in names.items()
+            if full in problem.parameters.start.keys() - problem.parameters.fixed.keys()
+        ],
     ):
         yield {names[name]: value for name, value in values.items()}
 
@@ -93,6 +98,7 @@ class _TiedValues(Model):
     """The tied parameters, one after another, as a function of those that only ties use."""
 
     name = "the ties"
+    is_smooth = False
 
     def __init__(self, problem: Problem, values: Values) -> None:
         self._ties, self._values = list(problem.ties.values()), values

@@ -12,15 +12,13 @@ import numpy as np
 
 from .._support.aliases import Array, RootObject
 from ..data.dataset import Dataset
-from . import standard_sums
-from .base import Centred, Coordinates, Curve, Derivatives, Model, Spans, Values
+from .base import Centred, Coordinates, Curve, Derivatives, Model, Spans
 from .centring import Centring, centre_polynomials
 from .formula_code import PARAMETER, as_formula, even_parameters, parameters_in, readable
 from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
 from .shape_sums import ShapeSum, shapes_in
 from .tformula import NOT_IN_A_FORMULA, BoundFunction, compile_once
-from .trend import Trend
 
 _NUMPY_FROM = 900  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
@@ -90,14 +88,6 @@ class Expression(Model):
             names = [self.parameters[index] for index in used]
             models[label] = Expression(label, code, names, self.dimensions, self.centring)
         return models
-
-    def guess(self, trend: Trend, known: Values) -> Values:
-        simple = all(re.fullmatch(r"gausn?|expo|pol\d+", term.shape) for term in self.terms)
-        if not (self.terms and simple) or self.dimensions > 1 or self.centring:
-            return {}
-        by_index = {self.parameters.index(name): value for name, value in known.items()}
-        guessed = standard_sums.guess_sum([standard_sums.Term(*term) for term in self.terms], trend, by_index)
-        return {self.parameters[index]: value for index, value in guessed.items()}
 
     def check(self, dataset: Dataset) -> list[str]:
         if not (shared := [self.parameters[index] for index in shared_by_mistake(self.code)]):

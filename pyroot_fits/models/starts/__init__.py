@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._support.aliases import Array
 from ..base import Model, Values
-from ..expression import Expression
 from ..trend import Trend
 from .finder import Finder
 
@@ -40,7 +39,7 @@ def _rows(
     model: Model, trend: Trend, known: Values, limits: Limits, adjustable: Collection[str]
 ) -> Iterator[Array]:
     names = model.parameters
-    if not set(names) <= set(known) and not isinstance(model, Expression):
+    if not set(names) <= set(known):
         guessed = model.guess(trend, known)
         known = {**{name: value for name, value in guessed.items() if math.isfinite(value)}, **known}
     bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]

@@ -87,8 +87,11 @@ class Finder:
             seeds = self._named.on_grid(
                 self._given, {index: self._limits[index] for index in self._searched}
             )[None]
-            if self._named.is_simple:
+            if self._named.shapes in (["gaus"], ["expo"], ["expo", "gaus"]):
                 yield from self._with_amplitudes(seeds[0])
+            is_unhindered = len(self._limits) == len(self._given) and not np.isfinite(self._bounds).any()
+            if self._named.shapes == ["gaus"] and is_unhindered and not self._is_coarse:
+                return  # the grid held every curve that the model can take
         is_resolved = AliasCheck(self._model, self._sample, self._bounds).is_resolved
         search = Search(self._profile, self._given, self._priors, self._random, is_resolved)
         valleys = search.run(seeds)

@@ -50,10 +50,9 @@ class NamedSum:
             self.roles.update(enumerate(roles, term.first))
 
     @property
-    def is_simple(self) -> bool:
-        """Whether the grid holds every shape that the model can take: one Gaussian, one slope, or both."""
-        shapes = sorted(term.shape.rstrip("n") for term in self._terms if not term.is_polynomial)
-        return shapes in (["gaus"], ["expo"], ["expo", "gaus"]) and self.has_grid
+    def shapes(self) -> list[str]:
+        """Those that are no polynomials, sorted, with `gausn` as `gaus`."""
+        return sorted(term.shape.removesuffix("n") for term in self._terms if not term.is_polynomial)
 
     @property
     def has_grid(self) -> bool:
@@ -86,7 +85,9 @@ class NamedSum:
         for term in shaped * (3 if len(shaped) > 1 else 1):
             others = [grids[other][1][node] for other, node in chosen.items() if other != term]
             columns = np.array(rows + others).reshape(-1, len(weights)).T
-            chosen[term] = _best_addition(grids[term][1], columns, self._sample.values * weights)
+            # Dips are rarer than peaks, and an exponential is never negative.
+            below_zero = 0.0 if term.is_exponential else 0.5
+            chosen[term] = _best_addition(grids[term][1], columns, self._sample.values * weights, below_zero)
         values = given.copy()
         for term, node in chosen.items():
             found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
@@ -131,10 +132,13 @@ class NamedSum:
         return ordered
 
 
-def _best_addition(curves: Array, others: Array, target: Array) -> int:
-    """The curve that removes most of the squared residual, when fitted together with `others`."""
+def _best_addition(curves: Array, others: Array, target: Array, below_zero: float) -> int:
+    """The curve that removes most of the squared residual, when fitted together with `others`.
+
+    One that needs a negative amplitude has its gain multiplied by `below_zero`.
+    """
     basis = np.linalg.qr(others)[0]
     own_part = curves - np.einsum("ck,nk->cn", np.einsum("cn,nk->ck", curves, basis), basis)
     overlap = np.einsum("cn,n->c", own_part, target)
     gain = overlap**2 / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
-    return int(np.argmax(np.where(overlap > 0, gain, gain / 2)))  # peaks are more common than dips
+    return int(np.argmax(np.where(overlap > 0, gain, gain * below_zero)))
