@@ -12,7 +12,7 @@ from .._support.aliases import Array
 from .base import Coordinates
 from .formula_code import parameters_in
 from .named_shapes import exponent_of, recognise
-from .polynomials import Polynomial, evaluate, linear_form, summands
+from .polynomials import Polynomial, degree, evaluate, linear_form, summands
 
 # From a term's parameters, this writes its values to the array, and its slopes to the rows if there are any.
 Shape = Callable[[list[float], Array, Sequence[Array]], None]
@@ -27,13 +27,14 @@ def _reciprocal(value: float) -> float:
 
 
 def _polynomial(basis: list[Polynomial], coordinates: Coordinates) -> Shape:
-    columns = [evaluate(each, coordinates) for each in basis]
-    part = np.empty_like(columns[0])
+    # A constant stays a number, which saves a pass over the points.
+    columns = [evaluate(each, coordinates) if degree(each) else float(each[()]) for each in basis]
+    part = np.empty_like(coordinates[0])
 
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
-        np.multiply(columns[0], values[0], out)
-        for column, value in zip(columns[1:], values[1:], strict=True):
-            out += np.multiply(column, value, part)
+        np.multiply(columns[-1], values[-1], out)
+        for column, value in zip(columns[:-1], values, strict=False):
+            out += column * value if isinstance(column, float) else np.multiply(column, value, part)
         for row, column in zip(rows, columns, strict=False):
             row[:] = column
 
