@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,17 @@ from .ties import Wired
 _MOST_BINS_SUMMED = 200_000
 
 
+class Verdict(NamedTuple):
+    """What holds for the fit as a whole, and so for each of its channels. The fields are the result's."""
+
+    valid: bool
+    chi2: float
+    ndf: int
+    p_value: float | None
+    p_value_asymptotic: float | None
+    at_limit: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelResult:
     """A channel of a fit. `values`, `errors` and `minos` go by its model's names; `chi2` is its share."""
@@ -35,6 +47,7 @@ class ChannelResult:
     bins_used: int
     _channel: PosedChannel = field(repr=False)
     _estimate: Estimate = field(repr=False)
+    _verdict: Verdict = field(repr=False)
 
     @property
     def model(self) -> Model:

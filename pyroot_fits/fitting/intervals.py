@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,27 @@ from ..minimiser.minimum import Minimum
 from ..minimiser.profiles import LowerMinimumError, Profiler
 from .estimate import Estimate
 from .objective import Objective
+from .problem import Notation
 from .search import minimum_from
+
+
+class Origin(NamedTuple):
+    """What the figure of a scan needs of the fit: each scanned parameter's notation, value and error."""
+
+    notations: tuple[Notation, ...]
+    values: tuple[float, ...]
+    errors: tuple[float, ...]
+    input_files: list[Path]
+
+    @classmethod
+    def of(cls, estimate: Estimate, names: Sequence[str]) -> Origin:
+        problem, errors = estimate.problem, estimate.errors
+        return cls(
+            tuple(problem.notations[name] for name in names),
+            tuple(estimate.values[name] for name in names),
+            tuple(errors[name] for name in names),
+            problem.input_files,
+        )
 
 
 @dataclass(frozen=True)
@@ -26,6 +48,7 @@ class Profile:
     parameter: str
     values: Array
     delta_chi2: Array
+    _origin: Origin | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -36,6 +59,7 @@ class Contour:
     best: tuple[float, float]
     confidence: float
     points: Array
+    _origin: Origin | None = field(default=None, repr=False, compare=False)
 
 
 def _profiler(
@@ -85,7 +109,7 @@ def scan_profile(estimate: Estimate, name: str, values: Array) -> Profile:
     if values.ndim != 1 or not (np.isfinite(values) & (values >= low) & (values <= high)).all():
         raise InputError(f"a profile needs a list of finite values of {name}, within its limits")
     with _revisited(estimate, [name]) as (profiler, one_sigma, best):
-        return Profile(name, values, profiler.scan(values - best[0]) / one_sigma)
+        return Profile(name, values, profiler.scan(values - best[0]) / one_sigma, Origin.of(estimate, [name]))
 
 
 def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float, points: int) -> Contour:
@@ -99,4 +123,6 @@ def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float,
         raise InputError(f"the contour of {names[0]} and {names[1]} is not closed at this confidence")
     low, high = np.transpose([estimate.problem.parameters.bounds(name) for name in names])
     first, second = (estimate.values[name] for name in names)
-    return Contour(names, (first, second), confidence, np.clip(best + offsets, low, high))
+    return Contour(
+        names, (first, second), confidence, np.clip(best + offsets, low, high), Origin.of(estimate, names)
+    )

@@ -11,7 +11,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,15 @@ from .prediction import Integration, Predictor
 from .ties import Identity, Tie, Wired
 
 _POINTS_AT_ONCE = 2**15
+
+
+class Notation(NamedTuple):
+    """A parameter's name in its model, its TLatex symbol and unit if any, and the channel that owns it."""
+
+    name: str
+    symbol: str = ""
+    unit: str = ""
+    channel: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +136,17 @@ class Problem:
         uses = collections.Counter(own)
         common = [name for name in self.parameters.names if uses[name] != 1]
         return tuple(dict.fromkeys([*common, *own]))
+
+    @functools.cached_property
+    def notations(self) -> dict[str, Notation]:
+        """How figures write each of `reported_names`."""
+        found = {name: Notation(name) for name in self.reported_names}
+        for channel in self.channels:
+            for name in channel.model.parameters:
+                full, (symbol, unit) = channel.name_in_fit(name), channel.model.symbols.get(name, ("", ""))
+                if not found[full].symbol:
+                    found[full] = Notation(name, symbol, unit, "" if full == name else channel.name)
+        return found
 
     @functools.cached_property
     def even_parameters(self) -> set[str]:

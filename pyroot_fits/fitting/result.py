@@ -21,7 +21,7 @@ from ..models.base import Model, Values
 from ..models.to_tf1 import to_tf1
 from .biases import least_squares_bias
 from .cautions import is_poor
-from .channel_result import ChannelResult
+from .channel_result import ChannelResult, Verdict
 from .estimate import Estimate
 from .expressions import compile_expression
 from .intervals import Contour, Profile, scan_profile, trace_contour
@@ -78,6 +78,7 @@ class FitResult:
 
     @functools.cached_property
     def channels(self) -> dict[str, ChannelResult]:
+        verdict = Verdict(*(getattr(self, name) for name in Verdict._fields))
         return {
             each.name: ChannelResult(
                 each.name,
@@ -87,6 +88,7 @@ class FitResult:
                 *self._shares[each.name],
                 each,
                 self._estimate,
+                verdict,
             )
             for each in self._problem.channels
         }
