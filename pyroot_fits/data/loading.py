@@ -22,9 +22,10 @@ from .points import Points
 from .readers.frames import is_pandas
 from .readers.kinds import BinnedValues, Efficiency, Source
 from .readers.root_objects import is_root_object
-from .readers.sources import as_histogram, as_points, open_source, wish_for_points
+from .readers.sources import as_histogram, as_points, open_source
 from .readers.tables import Wish
 from .readers.uhi import is_uhi
+from .uncertainties import error_labels
 
 
 class Inputs(NamedTuple):
@@ -46,10 +47,15 @@ def load_inputs(
     select: Any = None,
     project: Any = None,
     rebin: Any = None,
-    dimensions: int | None = None,
+    dimensions: int | Callable[[], int | None] | None = None,
 ) -> Inputs:
-    """Read, slice, add and rebin the data arguments of `fit`. `dimensions` is the model's, if known."""
-    wish = wish_for_points(errors, dimensions) if points else Wish(dimensions=dimensions)
+    """Read, slice, add and rebin the data arguments of `fit`.
+
+    `dimensions` is the model's, or a function that finds it for the few inputs that need it.
+    """
+    wish = Wish(
+        bool(points), error_labels(errors), dimensions if callable(dimensions) else lambda: dimensions
+    )
 
     def opened(given: Any) -> Iterator[Source | Points]:
         """One at a time, so that each is cut down before the next is read."""
@@ -74,7 +80,7 @@ def load_inputs(
 
     notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
     read = _paired(read)
-    notes += _label_notes(read["data"], dimensions)
+    notes += _label_notes(read["data"], wish)
     if rebin is not None:
         factors = _rebin_factors(rebin, read["data"].shape)
         read = {role: _rebinned(each, factors, role) for role, each in read.items()}
@@ -131,13 +137,13 @@ def _paired(read: dict[str, Histogram]) -> dict[str, Histogram]:
     return matched
 
 
-def _label_notes(data: Histogram, dimensions: int | None) -> tuple[str, ...]:
+def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
     notes = []
     for letter, labels, edges in zip("xyz", data.labels, data.edges, strict=False):
         if labels is None or not is_numbering(edges):
             continue
         shown = ", ".join(labels[:4]) + ", ..." * (len(labels) > 4)
-        if dimensions is not None and numbers_in(labels) is not None:
+        if numbers_in(labels) is not None and wish.dimensions() is not None:
             raise InputError(
                 f"the categories of {letter} ({shown}) are not evenly spaced, as bin centres must be: "
                 "fill an axis of numbers, or pass Histogram(counts, edges)"

@@ -61,13 +61,15 @@ def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Un
     return [available[index] for index in sorted(set(chosen))]
 
 
-def error_labels(wanted: Any) -> list[str]:
+def error_labels(wanted: Any) -> tuple[str, ...]:
+    if wanted is None:
+        return ()
     given = wanted if isinstance(wanted, list | tuple) else [wanted]
     if not given or not all(isinstance(each, str | numbers.Integral) for each in given):
         raise InputError(
             "errors takes labels, such as 'stat'; for errors as numbers, pass Points(x, y, errors)"
         )
-    return [str(each) for each in given]
+    return tuple(map(str, given))
 
 
 def _matching(labels: Sequence[str], wanted: str) -> list[int]:

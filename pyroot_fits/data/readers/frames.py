@@ -66,9 +66,9 @@ def from_array(source: Any, wish: Wish) -> Source:
     if wish.points:
         return from_table(_table("the array", (("", each) for each in columns)), None, wish)
     histogram = Histogram(array)
-    if not 2 <= len(columns) <= _WIDEST_TABLE or (wish.dimensions or 1) > 1:
+    if not 2 <= len(columns) <= _WIDEST_TABLE or ((dimensions := wish.dimensions()) or 1) > 1:
         return histogram
-    if wish.dimensions == 1 and rows > max(2, width):
+    if dimensions == 1 and rows > max(2, width):
         has_axis = is_equally_spaced(columns[0]) or bool((np.diff(columns[0]) > 0).all())
     else:
         has_axis = (
@@ -79,7 +79,7 @@ def from_array(source: Any, wish: Wish) -> Source:
         table = _table(what, (("", each) for each in columns))
         table.note("it is read as a table of an axis and counts; for a 2D histogram, pass Histogram(array)")
         return from_table(table, None, wish)
-    if wish.dimensions == 1:
+    if dimensions == 1:
         histogram.notes = (
             f"{what} is read as a 2D histogram, but the model has one coordinate: "
             "if the array has columns, pass Histogram(counts, edges)",
@@ -105,7 +105,7 @@ def _only_counts(index: Any) -> bool:
 
 def _is_grid(frame: Any, wish: Wish) -> bool:
     """Whether the columns are the bins of a second axis, as after `crosstab`."""
-    if (wish.dimensions or 1) > 1 or _intervals(frame.columns) is not None:
+    if (wish.dimensions() or 1) > 1 or _intervals(frame.columns) is not None:
         return True
     if _only_counts(frame.columns):
         return frame.shape[1] > _WIDEST_TABLE

@@ -55,7 +55,8 @@ def read_points(source: Any, *, errors: Any = None, select: Any = None, project:
     >>> read_points(([1, 2, 4], [0.9, 1.1, 1.0], [0.1, 0.1, 0.2])).errors
     array([0.1, 0.1, 0.2])
     """
-    return as_points(open_source(source, wish_for_points(errors), select, project), errors, select, project)
+    found = open_source(source, Wish(True, error_labels(errors)), select, project)
+    return as_points(found, errors, select, project)
 
 
 def read_contents(source: Any, *, means: bool) -> Histogram:
@@ -80,10 +81,6 @@ def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
     return names_in(Path(file).expanduser(), DATA_CLASSES)
 
 
-def wish_for_points(errors: Any, dimensions: int | None = None) -> Wish:
-    return Wish(True, () if errors is None else tuple(error_labels(errors)), dimensions)
-
-
 def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None) -> Source | Points:
     """What a source holds. Nothing is selected yet, but a source that will be sliced has several axes."""
     is_sliced = select is not None or project is not None
@@ -100,9 +97,8 @@ def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None
             return from_uproot_graph(source)
         raise InputError(f"uproot's {source.classname} is not read: pass it as 'file.root:name'")
     if is_pandas(source):
-        return from_pandas(
-            source, wish._replace(dimensions=2) if project is not None and not wish.points else wish
-        )
+        has_axes_to_drop = project is not None and not wish.points
+        return from_pandas(source, wish._replace(dimensions=lambda: 2) if has_axes_to_drop else wish)
     if source is None:
         raise InputError("the data are None: pass a histogram, a file's name or an array of counts")
     if _is_counts_and_edges(source) and not (wish.points and _are_columns(source)):

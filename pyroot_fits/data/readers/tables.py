@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +20,20 @@ AS_POINTS = "for values with errors, use points=True (--points)"
 
 
 class Wish(NamedTuple):
-    """What the caller knows that decides how a table is read. `dimensions` is the model's."""
+    """What the caller knows that decides how a table is read.
+
+    `dimensions` gives the model's, or None if it adapts to the data. It may cost a compilation.
+    """
 
     points: bool = False
     error_labels: tuple[str, ...] = ()
-    dimensions: int | None = None
+    dimensions: Callable[[], int | None] = lambda: None
 
 
 def from_table(table: Table, column: str | None, wish: Wish) -> Histogram | Measurements:
     if wish.points:
-        return points_in(table, column, wish.error_labels, wish.dimensions)
+        dimensions = wish.dimensions() if len(table.columns) > 3 else None
+        return points_in(table, column, wish.error_labels, dimensions or 1)
     try:
         found = counts_in(table, column)
     except InputError as refusal:

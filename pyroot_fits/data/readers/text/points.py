@@ -25,7 +25,7 @@ _AXIS_ROLES = (Role.CENTRE, Role.LOW, Role.HIGH, Role.WIDTH, Role.BIN_NUMBER, Ro
 
 @np.errstate(all="ignore")
 def points_in(
-    table: Table, column: str | None = None, error_labels: Sequence[str] = (), dimensions: int | None = None
+    table: Table, column: str | None = None, error_labels: Sequence[str] = (), dimensions: int = 1
 ) -> Measurements:
     """The values in `column`. Each of `error_labels` may name a column too, whatever its header says."""
     chosen = None if column is None else find_column(table, column)
@@ -40,7 +40,7 @@ def points_in(
         chosen = errors.pop(0)
     plain = [each for each in columns if each not in errors and each is not chosen]
 
-    coordinates, on_axes = _coordinates(table, plain, dimensions or 1, needed=(chosen is None) + (not errors))
+    coordinates, on_axes = _coordinates(table, plain, dimensions, needed=(chosen is None) + (not errors))
     rest = [each for each in plain if each not in on_axes and role_of(each.name) not in _AXIS_ROLES]
     about_x = {frozenset("x"), *(subject(each.name) for each in on_axes)} - {frozenset()}
     x_errors = [each for each in errors if each not in picked and _subject(each) in about_x]
@@ -99,9 +99,8 @@ def _coordinates(
     if len(plain) < dimensions:
         raise table.error(f"points need {dimensions + 2} columns: coordinates, values and errors")
     if dimensions > 1:
-        return [Coordinate(table.numbers(each), each.name) for each in plain[:dimensions]], list(
-            plain[:dimensions]
-        )
+        leading = list(plain[:dimensions])
+        return [Coordinate(table.numbers(each), each.name) for each in leading], leading
     centre, low, high = named(Role.CENTRE), named(Role.LOW), named(Role.HIGH)
     if not (centre or low or high) and len(plain) > 1 and _adjoin(*(_with_gaps(table, c) for c in plain[:2])):
         if len(plain) >= 2 + needed:
