@@ -24,10 +24,8 @@ inline TFitter *make_fitter(int parameters, std::uintptr_t fcn, bool verbose)
 
 // HESSE starts from the last steps of MIGRAD's gradient, and keeps them if the curvature looks familiar.
 // They are so short that rounding shows in the errors.
-inline void prepare_hesse(const TFitter &fitter, int parameters, double step)
+inline void set_steps(const TFitter &fitter, int parameters, double step)
 {
-   for (int i = fitter.GetMinuit()->GetNumFreePars() - 1; i >= parameters; --i)
-      fitter.GetMinuit()->FixParameter(i);
    for (int i = 0; i < parameters; ++i)
       fitter.GetMinuit()->fGstep[i] = step;
 }
@@ -43,7 +41,7 @@ inline void read_state(const TFitter &fitter, int parameters, double *values, do
    minuit.mnstat(summary[0], summary[1], error_definition, free, total, status);
    summary[2] = status;
    if (status > 0)
-      minuit.mnemat(covariance, free);
+      minuit.mnemat(covariance, parameters);
 }
 
 } // namespace minuit

@@ -14,7 +14,6 @@ _HESSE_STEP = 0.02  # σ
 _HESSE_RISE = 2.4e-4  # per unit of |FCN| + 1, if HESSE chooses its own step
 _LARGEST_EDM = 1e-3
 _ROUNDING = 1e-15  # of χ²
-MOST_HESSE_VARIABLES = 12  # its calls grow with their square
 
 
 class _Fcn:
@@ -49,7 +48,7 @@ class MinuitRun:
     def __init__(
         self, objective: Objective, near: Quadratic, sigmas: Array, limits: Limits, verbose: bool
     ) -> None:
-        self._size = size = sigmas.shape[1]
+        size = sigmas.shape[1]
         # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
         self._rise = max(_HESSE_STEP**2, 1e4 * _ROUNDING * near.chi2)
         self._level = self._rise / _HESSE_RISE - 1
@@ -80,14 +79,13 @@ class MinuitRun:
         return converged, self._fcn.place(state.values.tolist()), state.fcn + self._fcn.offset
 
     def hesse(self) -> Array:
-        """The covariance of the first variables, by HESSE's own differences; NaN if it is not sound."""
+        """The covariance of the variables, by HESSE's own differences; NaN if it is not sound."""
         self._minuit.set("NOGRADIENT")
         self._fcn.offset += self._minuit.state().fcn - self._level
-        size = min(self._size, MOST_HESSE_VARIABLES)
-        self._minuit.hesse(size, self._rise**0.5)
+        self._minuit.hesse(self._rise**0.5)
         state = self._minuit.state()
         is_sound = state.covariance_is_accurate and state.edm < _LARGEST_EDM
-        return state.covariance if is_sound else np.full((size, size), np.nan)
+        return state.covariance if is_sound else state.covariance * np.nan
 
 
 def simplex(objective: Objective, start: Array, limits: Limits, verbose: bool) -> Array:

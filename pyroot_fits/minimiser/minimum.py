@@ -14,7 +14,7 @@ from .._support.aliases import Array, Mask
 from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, polish, survey
 from .frame import Frame, Quadratic
 from .interface import Limits, Objective, Order
-from .migrad import MOST_HESSE_VARIABLES, MinuitRun, simplex
+from .migrad import MinuitRun, simplex
 from .tminuit import Minuit, Variable
 
 _TOLERANCES = (1e-4, 1e-8, 1e-8)  # of the descent, in each round
@@ -25,6 +25,7 @@ _COSTLY_AGREEMENT = 0.02
 _STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
 _STEEPEST = 1e3  # times the information
 _AT_LIMIT = 0.15  # σ
+_MOST_HESSE_VARIABLES = 16  # its calls grow with their square
 _MOST_SIMPLEX_VARIABLES = 20
 
 
@@ -118,7 +119,8 @@ def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, ve
                 x, chi2, converged = reached, lowest, False
             elif converged and here.is_convex:
                 objective.left_its_domain()
-                covariance = run.hesse()
+                is_small = len(near.movable) <= _MOST_HESSE_VARIABLES
+                covariance = run.hesse() if is_small else np.full((1, 1), math.nan)
         if converged and here.is_convex and here.edm < NEAR_THE_MINIMUM:
             return _with_covariance(objective, here, covariance, limits)
         if previous - chi2 < _NOTABLY_LOWER:
@@ -129,7 +131,7 @@ def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, ve
 
 def _by_hesse_alone(objective: Objective, near: Quadratic, limits: Limits, verbose: bool) -> Minimum | None:
     """With many bins χ² is nearly a parabola: HESSE's covariance serves if the information confirms it."""
-    if near.edm > _COSTLY_TOLERANCE or near.held.any() or len(near.x) > MOST_HESSE_VARIABLES:
+    if near.edm > _COSTLY_TOLERANCE or near.held.any() or len(near.x) > _MOST_HESSE_VARIABLES:
         return None
     sigmas = near.next_frame().directions
     run = MinuitRun(objective, near, sigmas, limits, verbose)
@@ -144,7 +146,7 @@ def _by_hesse_alone(objective: Objective, near: Quadratic, limits: Limits, verbo
 
 
 def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array, limits: Limits) -> Minimum:
-    """The exact Hessian's, if HESSE agrees. In a curved valley it cannot: then other differences must."""
+    """The exact Hessian's, if HESSE agrees. Where it cannot, or is not run, other steps must."""
     near = here.quadratic
     failed = Minimum(near.x, near.chi2, np.eye(0), near).failed
     if objective.left_its_domain():
@@ -187,7 +189,7 @@ def _failure(objective: Objective, near: Quadratic, limits: Limits) -> Failure:
         return Failure.EDGE
     if near.is_nearly_degenerate:
         return Failure.UNDETERMINED
-    for sigma in near.next_frame().directions.T[near.movable[:MOST_HESSE_VARIABLES]]:
+    for sigma in near.next_frame().directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
         for side in (-0.02, 0.02):
             objective(limits.clip(near.x + side * sigma))
     if objective.left_its_domain():

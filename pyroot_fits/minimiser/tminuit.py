@@ -46,7 +46,7 @@ class Minuit:
         with_gradient: Callable[[list[float]], tuple[float, list[float]]] | None = None,
     ) -> None:
         """`with_gradient` gives the value and the derivatives, which MINUIT asks for after "SET GRADIENT"."""
-        self._size = self._free = size = len(variables)
+        self._size = size = len(variables)
         self._failures: list[BaseException] = []
         failures = self._failures
 
@@ -83,17 +83,15 @@ class Minuit:
         """A SET command. It never calls the FCN."""
         self._fitter.ExecuteCommand("SET " + option, ctypes.c_double(value), 1)
 
-    def hesse(self, variables: int, first_step: float) -> None:
-        """HESSE on so many of the first variables. The others are fixed from here on."""
-        self._bridge.prepare_hesse(self._fitter, variables, first_step)
-        self._free = variables
+    def hesse(self, first_step: float) -> None:
+        self._bridge.set_steps(self._fitter, self._size, first_step)
         self.execute("HESSE", 5000)
 
     def state(self) -> State:
-        values, covariance, summary = np.empty(self._size), np.full(self._free**2, np.nan), np.empty(3)
+        values, covariance, summary = np.empty(self._size), np.full(self._size**2, np.nan), np.empty(3)
         self._bridge.read_state(self._fitter, self._size, values, covariance, summary)
         fcn, edm, status = summary.tolist()
-        return State(values, fcn, edm, covariance.reshape(self._free, -1), status == _FULL_ACCURATE_MATRIX)
+        return State(values, fcn, edm, covariance.reshape(self._size, -1), status == _FULL_ACCURATE_MATRIX)
 
     def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
         def keep_interrupt(unraisable: Any) -> None:

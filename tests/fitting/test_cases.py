@@ -186,12 +186,11 @@ ALICE = "alice_pp13_pp_kstar.root:PairDist/Pair/{}EDist_Particle0_Particle0_clon
             *("cms_jpsi_dimuon.root:Dimuon_mass", None, "gaus(0)+pol1(3)", None),
             *(
                 [3180.05, 3.093142, 0.0321203, 1723.5, -482.89],
-                [13.05, 0.000120, 0.000120, 56.1, 17.82],
+                [13.05, 0.0001204, 0.0001205, 57.55, 18.29],
                 997.224,
                 123,
             ),
         ),
-        # The errors are those of the closed form below; a numerical Hessian can be 10% off here.
         (
             ALICE.format("S"),
             ALICE.format("M"),
@@ -209,7 +208,7 @@ ALICE = "alice_pp13_pp_kstar.root:PairDist/Pair/{}EDist_Particle0_Particle0_clon
                 "pol1",
                 (0.3, 1),
             ),
-            *([0.182818, 0.000297], [0.000238, 0.000322], 66.566, 68),
+            *([0.182818, 0.000297], [0.0002366, 0.0003208], 66.566, 68),
         ),
         (
             *(
@@ -218,7 +217,7 @@ ALICE = "alice_pp13_pp_kstar.root:PairDist/Pair/{}EDist_Particle0_Particle0_clon
                 "gauss-cf",
                 (0.04, 0.4),
             ),
-            *([0.982880, 0.13910, 3.0313], [0.000108, 0.00365, 0.0368], 659.905, 15),
+            *([0.982880, 0.13910, 3.0313], [0.000108, 0.003684, 0.03722], 659.905, 15),
         ),
     ],
 )
@@ -228,7 +227,7 @@ def test_real_files(shared, data, reference, model, span, values, errors, chi2, 
     )
     assert (result.valid, result.chi2, result.ndf) == (True, pytest.approx(chi2, abs=0.01), ndf)
     assert np.abs((np.array(list(result.values.values())) - values) / errors).max() < 0.02
-    assert_allclose(list(result.errors.values()), errors, rtol=0.03)
+    assert_allclose(list(result.errors.values()), errors, rtol=0.01)
     assert ("POOR FIT" in str(result)) == (chi2 > 2 * ndf)
 
 
