@@ -20,7 +20,7 @@ StandIn = tuple[Model, Array]  # the model of a `Centred`, and the values of its
 _DRAWN_POINTS = 500
 _COMPARED_POINTS = 64
 _TOLERATED_ROUNDING = 1e-8  # of the curve's largest value
-_MISREAD = re.compile(r"""[\[\];"'\\`]|\+\+|\*\*|\.\.|^[\d ]+$""")  # in a parameter's name
+_MISREAD = re.compile(r"""[;"'\\`]|\+\+|\*\*|\.\.|^[\d ]+$""")  # in a parameter's name
 _AS_ROUND = str.maketrans("{}", "()")
 
 
@@ -99,8 +99,10 @@ def _name_parameters(function: RootObject, names: Sequence[str]) -> None:
 def _names_that_parse(names: Sequence[str]) -> list[str]:
     chosen: list[str] = []
     for name in names:
-        is_unpaired = min(nesting(name), nesting(re.sub(r"[^{}]", "", name).translate(_AS_ROUND))) < 0
-        safe = "_" + re.sub(r"\W", "_", name) if is_unpaired or _MISREAD.search(name) else name
+        safe = name.replace("[", "(").replace("]", ")")  # as around a unit
+        is_unpaired = min(nesting(safe), nesting(re.sub(r"[^{}]", "", safe).translate(_AS_ROUND))) < 0
+        if is_unpaired or _MISREAD.search(safe):
+            safe = "_" + re.sub(r"\W", "_", safe)
         while safe in ("", "x", "y", "z", "t", *chosen) or (safe != name and safe in names):
             safe += "_"
         chosen.append(safe)

@@ -97,6 +97,15 @@ def test_the_curve_of_a_composed_function_survives_cloning_and_writing(root, pea
     assert len(result.model.summands()) == 2
 
 
+def test_names_that_root_could_not_read_back_are_changed(root):
+    line = root.TF1("units", "pol2", 0, 4)
+    line.SetParNames("level [1/GeV]", "x", "{7")
+    result = pf.fit([3, 9, 20, 31], line)
+    clone = result.to_tf1().Clone()
+    assert [clone.GetParName(index) for index in range(3)] == ["level (1/GeV)", "x_", "__7"]
+    assert clone.Eval(2.5) == pytest.approx(result.expected()[2])
+
+
 def test_a_function_of_which_a_file_kept_only_points_is_refused(root, tmp_path):
     def line(x, p):
         return p[0] * x[0]
