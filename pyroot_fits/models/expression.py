@@ -12,15 +12,16 @@ import numpy as np
 
 from .._support.aliases import Array, RootObject
 from ..data.dataset import Dataset
+from ..errors import InputError
 from .base import Centred, Coordinates, Curve, Derivatives, Model, Spans
 from .centring import Centring, centre_polynomials
 from .formula_code import PARAMETER, as_formula, even_parameters, parameters_in, readable
 from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
 from .shape_sums import ShapeSum, shapes_in
-from .tformula import NOT_IN_A_FORMULA, BoundFunction, compile_once
+from .tformula import BoundFunction, check_text, compile_once
 
-_NUMPY_FROM = 900  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
+_NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
 class Expression(Model):
@@ -98,15 +99,22 @@ class Expression(Model):
         ]
 
     def recipe(self) -> dict[str, Any] | None:
-        # A call of the user's own C++ would not exist where the result is loaded.
-        calls = re.findall(r"([A-Za-z_][\w:]*)\(", self.code)
-        standard = all(
-            call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
-            for call in calls
-        )
-        if not self.code or self.centring or NOT_IN_A_FORMULA.search(self.code) or not standard:
+        if self.centring or not _can_be_stored(self.code):
             return None
         return {"type": "formula", "expression": as_formula(self.code)}
+
+
+@functools.lru_cache(maxsize=256)
+def _can_be_stored(code: str) -> bool:
+    """Whether another process would accept it. A call of the user's own C++ would not exist there."""
+    try:
+        check_text(as_formula(code))
+    except InputError:
+        return False
+    return bool(code) and all(
+        call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
+        for call in re.findall(r"([A-Za-z_][\w:]*)\(", code)
+    )
 
 
 @functools.lru_cache(maxsize=1024)

@@ -114,3 +114,9 @@ def test_a_function_of_which_a_file_kept_only_points_is_refused(root, tmp_path):
         root.TF1("was_code", line, 0, 3, 1).Write()
     with root.TFile(str(tmp_path / "points.root")) as file, pytest.raises(pf.InputError, match="only points"):
         pf.fit([1, 3, 5], file.Get("was_code"))
+
+
+def test_a_function_too_deep_to_be_loaded_is_saved_as_its_predictions(root, tmp_path):
+    result = pf.fit([2, 6, 10], root.TF1("deep", "[0]*" + "abs(" * 60 + "x" + ")" * 60))
+    result.save(tmp_path / "deep.json")
+    assert_allclose(pf.load_result(tmp_path / "deep.json").expected(), [2, 6, 10], rtol=1e-3)
