@@ -12,6 +12,8 @@ from ._version import __version__
 from .errors import InputError, RootUnavailableError
 
 if TYPE_CHECKING:
+    from .analysis.analysis import Analysis
+    from .analysis.run import analyse
     from .data.histogram import Histogram
     from .data.points import Points
     from .data.readers.sources import list_histograms, read_histogram, read_points
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from .toys.truth import Truth
 
 __all__ = [
+    "Analysis",
     "Channel",
     "Comparison",
     "Ensemble",
@@ -44,6 +47,7 @@ __all__ = [
     "Study",
     "Truth",
     "__version__",
+    "analyse",
     "compare",
     "expectations",
     "expected_bias",
@@ -61,6 +65,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Analysis": "analysis.analysis",
     "Channel": "fitting.options",
     "Comparison": "fitting.comparison",
     "Ensemble": "toys.ensemble",
@@ -70,6 +75,7 @@ _HOMES = {
     "Points": "data.points",
     "Study": "paper.study",
     "Truth": "toys.truth",
+    "analyse": "analysis.run",
     "compare": "fitting.comparison",
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import settings
 
 from pyroot_fits._support.root import load_root
+from pyroot_fits.analysis.sample import write_sample_analysis
 from pyroot_fits.cli import main
 from pyroot_fits.toys.example_files import write_samples
 
@@ -58,6 +59,7 @@ def shared():
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")
     write_samples(folder)
+    write_sample_analysis(folder)
     return folder
 
 

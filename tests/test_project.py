@@ -16,7 +16,19 @@ import pytest
 import pyroot_fits as pf
 
 PROJECT = Path(__file__).parents[1]
-LAYERS = ["_support", "estimators", "data", "models", "minimiser", "fitting", "toys", "plots", "paper", "cli"]
+LAYERS = [
+    "_support",
+    "estimators",
+    "data",
+    "models",
+    "minimiser",
+    "fitting",
+    "toys",
+    "plots",
+    "analysis",
+    "paper",
+    "cli",
+]
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import InputError, RootUnavailableError
-from . import fitting, listing, paper, toys
+from . import analysis, fitting, listing, paper, toys
 from .parsing import Parser
 
 _BAD_INPUT = 2
@@ -25,7 +25,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"pyroot-fits {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, listing, toys, paper):
+    for module in (fitting, listing, analysis, toys, paper):
         module.add_commands(commands)
     return parser
 

@@ -184,7 +184,8 @@ def _compare(options: argparse.Namespace) -> int:
 
 
 def _samples(options: argparse.Namespace) -> int:
+    from ..analysis.sample import write_sample_analysis
     from ..toys.example_files import write_samples
 
-    print(*write_samples(options.output), sep="\n")
+    print(*write_samples(options.output), *write_sample_analysis(options.output), sep="\n")
     return 0

@@ -105,6 +105,10 @@ def register_estimator(estimator: Estimator) -> None:
     _registry[key] = estimator
 
 
+def is_built_in(name: str) -> bool:
+    return all(each in _BUILT_IN for (_, its_name), each in _registry.items() if its_name == name)
+
+
 def estimator_names(kind: str) -> list[str]:
     return [name for its_kind, name in _registry if its_kind == kind]
 

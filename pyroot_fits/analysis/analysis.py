@@ -1,0 +1,98 @@
+"""The result of an analysis."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._support.files import document
+from .._support.tables import Table, count_of
+from . import tables
+from .folder import DOCUMENT_KIND
+from .plan import Plan
+from .results import SliceResult, TrendResult
+from .settings import describe
+
+_MOST_WARNINGS_OF_A_KIND = 5
+_QUANTITIES_IN_A_TERMINAL = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `analyse` returns. It prints as tables.
+
+    slices: each has `name`, `x`, `x_range`, `series`, `valid`, `failed_variations`, `fits`, and `parameters`:
+        by name, the `value`, `error`, `systematic` (lower and upper offset) and `budget` (by source).
+    trends: the same for each trend and series, with its `quantity` and `model` in place of `x`.
+    fits_done, fits_reused: how many fits this run did, and how many it found in the output folder.
+    """
+
+    slices: Sequence[SliceResult]
+    trends: Sequence[TrendResult]
+    fits_done: int
+    fits_reused: int
+    _plan: Plan = field(kw_only=True)
+    _notes: Sequence[str] = field(kw_only=True)
+
+    @property
+    def _results(self) -> list[SliceResult | TrendResult]:
+        return [*self.slices, *self.trends]
+
+    @property
+    def valid(self) -> bool:
+        """Whether every fit is valid: those of the slices, of their variations, and of the trends."""
+        return all(fit.valid for result in self._results for fit in result.fits)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every failed or poor fit, and what the nominal ones warn of. Equal warnings share a line."""
+        places: dict[tuple[bool, str], list[str]] = {}
+        for result in self._results:
+            nominal, *variations = result.fits
+            found = [(result.title, nominal)] + [
+                (f"{result.title}, variation {fit.variation}", fit)
+                for fit in (variations if nominal.valid else ())
+                if fit.poor or not fit.valid
+            ]
+            for place, fit in found:
+                for warning in fit.warnings if fit.valid else ["FAILED: " + "; ".join(fit.warnings)]:
+                    places.setdefault((fit.valid, warning), []).append(place)
+        ordered = sorted(places.items(), key=lambda entry: entry[0][0])
+        return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self._notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as in `analysis.json`."""
+        return document(
+            DOCUMENT_KIND,
+            json.loads(json.dumps(self._plan.given, default=describe)),
+            valid=self.valid,
+            slices=[each.to_dict() for each in self.slices],
+            trends=[each.to_dict() for each in self.trends],
+            warnings=self.warnings,
+        )
+
+    def _tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
+        presentation, names = self._plan.presentation, tables.quantities_of(self.slices)
+        return [
+            *(
+                tables.summary_table(members, presentation, names[first : first + quantities_in_each], series)
+                for series, members in tables.by_series(self.slices).items()
+                for first in range(0, len(names) or 1, quantities_in_each)
+            ),
+            *(tables.trend_table(each, presentation, with_budget) for each in tables.by_name(self.trends)),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables(_QUANTITIES_IN_A_TERMINAL))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables(_QUANTITIES_IN_A_TERMINAL))
+
+
+def _some(places: list[str]) -> str:
+    more = len(places) - _MOST_WARNINGS_OF_A_KIND
+    return "; ".join(places[:_MOST_WARNINGS_OF_A_KIND]) + (
+        f" and {count_of(more, 'other')}" if more > 0 else ""
+    )

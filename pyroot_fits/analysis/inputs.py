@@ -1,0 +1,123 @@
+"""Reading the inputs of many fits, each once, and fingerprints of what a fit depends on."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import hashlib
+import inspect
+import json
+import numbers
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._support.root import root_version
+from ..data.histogram import Histogram
+from ..data.loading import Inputs, load_inputs
+from ..data.points import Points
+from ..data.readers.sources import read_contents
+from ..errors import InputError
+from ..models.base import Model
+from ..models.catalogue import make_model
+from .settings import SOURCE_OPTIONS, Settings, located, with_sources
+
+T = TypeVar("T")
+
+DATA_KEYS = tuple(name for name in inspect.signature(load_inputs).parameters if name != "dimensions")
+_MOST_BYTES_KEPT = 2**30
+
+
+class Reader:
+    """Remembers what it has read, and why a reading failed. Beyond a gigabyte it forgets the oldest."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._kept: collections.OrderedDict[str, tuple[Any, int]] = collections.OrderedDict()
+        self._bytes = 0
+        self._fingerprints: dict[str, str] = {}
+
+    def _remembered(self, key: str, read: Callable[[], T]) -> T:
+        if key not in self._kept:
+            try:
+                found: Any = read()
+            except InputError as error:
+                found = str(error)
+            parts = found if isinstance(found, Inputs) else [found]
+            size = sum(2 * part.counts.nbytes for part in parts if isinstance(part, Histogram))
+            self._kept[key], self._bytes = (found, size), self._bytes + size
+            while self._bytes > _MOST_BYTES_KEPT and len(self._kept) > 1:
+                self._bytes -= self._kept.popitem(last=False)[1][1]
+        self._kept.move_to_end(key)
+        if isinstance(found := self._kept[key][0], str):
+            raise InputError(found)
+        return found
+
+    def data(self, settings: Settings) -> tuple[Inputs, str]:
+        """A fit's data, sliced and summed, and the fingerprint of their contents."""
+        arguments = {key: settings[key] for key in DATA_KEYS if key in settings}
+        key = _key("data", arguments)
+
+        def read() -> Inputs:
+            inputs = load_inputs(**with_sources(arguments, lambda source: located(source, self._folder)))
+            if self._fingerprints.setdefault(key, now := fingerprint(inputs)) != now:
+                raise InputError("its input changed while the analysis ran: run it again")
+            return inputs
+
+        return self._remembered(key, read), self._fingerprints[key]
+
+    def model(self, settings: Settings) -> tuple[Model, str]:
+        """The model, and the fingerprint of its definition and of the files in its options."""
+        given, options = settings["model"], settings.get("options", {})
+        key = _key("model", [given, options])
+
+        def build() -> Model:
+            read = options | {name: self._means(options[name]) for name in SOURCE_OPTIONS if name in options}
+            self._fingerprints[key] = fingerprint([given, read])
+            return make_model(given, **read)
+
+        return self._remembered(key, build), self._fingerprints[key]
+
+    def _means(self, given: Any) -> Histogram:
+        source = with_sources({"data": given}, lambda source: located(source, self._folder))["data"]
+        return self._remembered(_key("means", source), lambda: read_contents(source, means=True))
+
+
+def _key(kind: str, given: Any) -> str:
+    return json.dumps([kind, given], default=lambda item: f"the object {id(item)}")
+
+
+def fingerprint(value: Any) -> str:
+    """A digest of contents, whatever their files are called. That of code never matches an earlier one."""
+    digest = hashlib.sha256()
+
+    def add(item: Any) -> None:
+        if isinstance(item, Histogram | Points):
+            item = {name: part for name, part in vars(item).items() if name not in ("name", "files", "parts")}
+        if isinstance(item, Model):
+            item = item.recipe() or item
+        if isinstance(item, Mapping):
+            item = sorted(item.items(), key=lambda entry: str(entry[0]))
+        if isinstance(item, np.ndarray):
+            digest.update(f"{item.dtype}{item.shape}".encode() + item.tobytes())
+        elif isinstance(item, list | tuple):
+            digest.update(f"[{len(item)}:".encode())
+            for part in item:
+                add(part)
+        else:
+            is_plain = item is None or isinstance(item, str | numbers.Real)
+            digest.update(f"{item if is_plain else uuid.uuid4()!r},".encode())
+
+    add(value)
+    return digest.hexdigest()[:32]
+
+
+@functools.cache
+def software_fingerprint() -> str:
+    """Of ROOT's version and the package's code, which can change under one version number."""
+    package = Path(__file__).parents[1]
+    files = sorted(path for pattern in ("*.py", "cpp/*.h") for path in package.rglob(pattern))
+    return fingerprint([root_version(), *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files)])

@@ -1,0 +1,112 @@
+"""One HTML page that needs no other file: what needs attention, the trends, the tables and every fit."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .._support.root import root_version
+from .._support.tables import count_of
+from .._version import __version__
+from . import tables
+from .analysis import Analysis
+from .plan import NOMINAL
+from .results import FitSummary, Fitted, SliceResult, TrendResult
+from .settings import describe
+
+PICTURE_BYTES = 20_000_000  # more would make the page slow to open, and too large to send
+
+
+class ShownFigure(NamedTuple):
+    name: str
+    source: str
+    places: Mapping[str, tuple[float, float]]
+
+
+class _Placed(NamedTuple):
+    """A fit, and where it is on the page."""
+
+    title: str
+    anchor: str
+    fit: FitSummary
+
+    def urgency(self) -> tuple[bool, bool, bool]:
+        return self.fit.valid, not self.fit.poor, self.fit.variation != NOMINAL
+
+
+def data_address(png: Path) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode("ascii")
+
+
+def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> str:
+    import jinja2
+
+    plan, slices = analysis._plan, analysis.slices
+    presentation, series = plan.presentation, tables.by_series(slices)
+    sections: dict[str, SliceResult | TrendResult] = {f"slice{n}": each for n, each in enumerate(slices, 1)}
+    anchors = {each.name: anchor for anchor, each in sections.items()}
+    sections |= {f"trend{number}": each for number, each in enumerate(analysis.trends, 1)}
+    fits = [
+        _Placed(result.title, f"{anchor}-{number}", fit)
+        for anchor, result in sections.items()
+        for number, fit in enumerate(result.fits)
+    ]
+    fits.sort(key=_Placed.urgency)
+    names = tables.quantities_of(slices)
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+        title=presentation.title,
+        overview=f"{count_of(len(slices), 'slice')}, {count_of(len(plan.variations) - 1, 'variation')}.",
+        notes=analysis._notes,
+        troubles=[each for each in fits if each.fit.poor or not each.fit.valid],
+        flagged={each.name for each in slices if tables.state_of(each)},
+        figures=figures,
+        trend_tables=[tables.trend_table(each, presentation) for each in tables.by_name(analysis.trends)],
+        summary_tables=[
+            tables.summary_table(own, presentation, names, label) for label, own in series.items()
+        ],
+        budget_tables={
+            name: [tables.budget_table(own, presentation, name, label) for label, own in series.items()]
+            for name in (names if tables.sources_in(slices) else ())
+        },
+        sections=sections,
+        anchors=anchors,
+        embedded=_embedded([each.fit for each in fits], folder),
+        settings=plan.text or "\n".join(f"{key} = {describe(value)}" for key, value in plan.given.items()),
+        versions=f"pyroot-fits {__version__}, ROOT {root_version()}",
+        symbol=presentation.symbol,
+        state_of=tables.state_of,
+        goodness=tables.goodness,
+        shifts=_shifts,
+    )
+
+
+def _embedded(fits: Sequence[FitSummary], folder: Path) -> dict[str, str]:
+    """As many pictures as there is room for. Those of nominal fits come first, then in the given order."""
+    embedded, room = {}, PICTURE_BYTES
+    for fit in sorted(fits, key=lambda fit: fit.variation != NOMINAL):
+        if fit.picture:
+            address = data_address(folder / fit.picture)
+            if (room := room - len(address)) < 0:
+                break
+            embedded[fit.picture] = address
+    return embedded
+
+
+def _shifts(result: Fitted, fit: FitSummary) -> list[str]:
+    """The nominal values, or a variation's with how far they moved."""
+    cells = []
+    for name, nominal in result.parameters.items():
+        rounded = tables.Rounded(nominal)
+        if fit.variation == NOMINAL:
+            cells.append(f"{rounded.value} {rounded.statistical}")
+        elif not fit.valid or name not in fit.values:
+            cells.append("-")
+        else:
+            pull = f" ({(fit.values[name] - nominal.value) / nominal.error:+.1f}σ)" if nominal.error else ""
+            cells.append(rounded.number(fit.values[name]) + pull)
+    return cells

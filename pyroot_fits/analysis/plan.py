@@ -1,0 +1,270 @@
+"""An analysis file, read and checked: its slices, their variations, and what to derive, fit and draw."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..data.readers.sources import split_source
+from ..errors import InputError
+from ..fitting.expressions import Expression, compile_expression
+from . import checks
+from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
+from .settings import (
+    FIT_KEYS,
+    JOINT_KEYS,
+    PARAMETER_KEYS,
+    Settings,
+    check_complete,
+    check_shapes,
+    located,
+    overridden,
+    sources_of,
+    varied,
+    with_sources,
+)
+from .slicing import Generated, filled, generate_slices
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_SECTIONS = ("slice", "slices", "variations", "derived", "trends", *PRESENTATION_KEYS)
+_SLICE_KEYS = ("name", "x", "x_range", "series", "variations")
+_TREND_FIT_KEYS = (*PARAMETER_KEYS, "range", "exclude")
+
+
+class Variation(NamedTuple):
+    """One alternative of a source of systematic uncertainty, counted from 1."""
+
+    source: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.source} {self.number}" if self.number else "nominal"
+
+
+NOMINAL = Variation("", 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    name: str
+    x: float
+    x_range: tuple[float, float] | None
+    series: str
+    settings: Settings
+    changes: Mapping[Variation, Settings]
+    fields: Mapping[str, str]  # the values of those in the pattern of names, which a variation may use too
+
+    def settings_under(self, variation: Variation) -> Settings:
+        settings = varied(self.settings, self.changes.get(variation, {}))
+        return with_sources(settings, functools.partial(filled, self.fields))
+
+
+class Trend(NamedTuple):
+    """A `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
+
+    name: str
+    quantity: str
+    model: Any
+    options: Settings
+    by_series: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    given: Settings
+    file: Path | None
+    text: str
+    folder: Path  # to which the inputs' paths are relative
+    slices: list[Slice]
+    derived: dict[str, Expression]
+    trends: list[Trend]
+    presentation: Presentation
+    warnings: list[str]
+
+    @property
+    def variations(self) -> list[Variation]:
+        """The nominal one first."""
+        return list(dict.fromkeys([NOMINAL, *(each for one in self.slices for each in one.changes)]))
+
+    @property
+    def input_files(self) -> set[Path]:
+        every = (
+            each.settings_under(variation) for each in self.slices for variation in (NOMINAL, *each.changes)
+        )
+        sources = {source for settings in every for source in sources_of(settings)}
+        files = {split_source(located(source, self.folder))[0].resolve() for source in sources}
+        return files | ({self.file.resolve()} if self.file else set())
+
+
+def read_plan(analysis: Any) -> Plan:
+    """From a TOML file, or a mapping with the same keys."""
+    if isinstance(analysis, Mapping):
+        return _plan(dict(analysis), None, "")
+    if not isinstance(analysis, str | os.PathLike):
+        raise InputError(f"an analysis is a TOML file or a dict of its keys, not {type(analysis).__name__}")
+    file = Path(analysis).expanduser()
+    try:
+        text = file.read_bytes().decode("utf-8-sig")
+        given = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file} is not valid TOML: {error}") from error
+    with checks.within(str(file)):
+        return _plan(given, file, text)
+
+
+def _plan(given: Settings, file: Path | None, text: str) -> Plan:
+    for key in given:
+        checks.check_known(key, (*FIT_KEYS, *JOINT_KEYS, *_SECTIONS))
+    own = {key: value for key, value in given.items() if key not in _SECTIONS}
+    check_shapes(own)
+    settings, variations = overridden({}, own), _variations(given.get("variations", {}))
+    derived = _derived(given.get("derived", {}))
+    trends = [_trend(*entry) for entry in checks.table(given.get("trends", {}), "[trends]").items()]
+    presentation = read_presentation(given, file.stem if file else "analysis")
+    listed = _listed_slices(given.get("slice", []))
+
+    folder = (file.parent if file else Path()).absolute()
+    generated = generate_slices(given["slices"], settings, folder) if "slices" in given else Generated()
+    entries = {entry["name"]: [entry] for entry in generated.entries}
+    for name, entry in listed.items():
+        if generated.entries and "x" not in entry:
+            checks.check_known(name, entries, "slice (a new one needs its x)")
+        entries.setdefault(name, []).append(entry)
+    if not entries:
+        raise InputError("there are no slices: list them under [[slice]], or give [slices] their `edges`")
+    has_places = any("x" in entry for layers in entries.values() for entry in layers)
+    slices = [
+        _slice(name, layers, settings, variations, None if has_places else number)
+        for number, (name, layers) in enumerate(entries.items(), 1)
+    ]
+    if all(each.settings.get("options", {}).get("mt") == "x" for each in slices):
+        generated.x_symbol = generated.x_symbol or presentation.TRANSVERSE_MASS
+    if generated.x_symbol:
+        presentation.symbols.setdefault("x", generated.x_symbol)
+    plan = Plan(given, file, text, folder, slices, derived, trends, presentation, generated.warnings)
+    _check_variations(plan)
+    return plan
+
+
+def _listed_slices(given: Any) -> dict[str, Settings]:
+    if isinstance(given, Mapping):
+        raise InputError("write [[slice]], in double brackets, above each slice")
+    listed = {}
+    for number, entry in enumerate(checks.sequence(given, "slice"), 1):
+        entry = checks.table(entry, f"slice {number}", (*FIT_KEYS, *_SLICE_KEYS))
+        name = checks.text(entry.get("name", f"slice_{number}"), f"the name of slice {number}")
+        if name in listed:
+            raise InputError(f"two slices are named {name!r}")
+        listed[name] = entry
+    return listed
+
+
+def _slice(
+    name: str, layers: list[Settings], settings: Settings, variations: Settings, default_x: int | None
+) -> Slice:
+    with checks.within(f"slice {name!r}"):
+        own: Settings = {}
+        for layer in layers:
+            changes = {key: value for key, value in layer.items() if key in FIT_KEYS}
+            check_shapes(changes)
+            settings, own = overridden(settings, changes), own | layer
+        check_complete(settings)
+        if "x" not in own and default_x is None:
+            raise InputError("it has no x, though other slices have")
+        alternatives = variations | _variations(own.get("variations", {}), FIT_KEYS)
+        series = own.get("series", "")
+        return Slice(
+            name,
+            checks.number(own.get("x", default_x), "x"),
+            checks.interval(own["x_range"], "x_range") if "x_range" in own else None,
+            series and checks.text(series, "series"),
+            settings,
+            {
+                Variation(source, number): changes
+                for source, listed in alternatives.items()
+                for number, changes in enumerate(listed, 1)
+            },
+            own.get("fields", {}),
+        )
+
+
+def _variations(given: Any, keys: tuple[str, ...] = (*FIT_KEYS, *JOINT_KEYS)) -> dict[str, list[Settings]]:
+    sources: dict[str, list[Settings]] = {}
+    for source, listed in checks.table(given, "[variations]").items():
+        checks.text(source, "the name of a variation")
+        if source in (*FIT_KEYS, *JOINT_KEYS) and isinstance(listed, str | int | float):
+            raise InputError(f"{source} stands below [variations], and so belongs to it: move it up")
+        sources[source] = []
+        for entry in (
+            [listed] if isinstance(listed, Mapping) else checks.sequence(listed, f"variation {source}")
+        ):
+            place = f"variation '{source} {len(sources[source]) + 1}'"
+            sources[source].append(changes := checks.table(entry, place, (*keys, "replace")))
+            with checks.within(place):
+                check_shapes(changes)
+                for old, new in checks.table(changes.get("replace", {}), "replace").items():
+                    if not (old and isinstance(new, str)):
+                        raise InputError('replace takes texts in quotes, as in { "old.root" = "new.root" }')
+    return sources
+
+
+def _check_variations(plan: Plan) -> None:
+    """Refuse those that would give a systematic error of zero, or a huge one, by a slip."""
+
+    def data_of(settings: Settings) -> str:
+        return repr([sources_of({"data": settings["data"]}), settings.get("select")])
+
+    nominal = {each: data_of(each.settings) for each in plan.slices}
+    for variation in plan.variations[1:]:
+        with checks.within(f"variation '{variation}'"):
+            landing = collections.defaultdict(dict)  # type: dict[str, dict[str, str]]
+            unused: dict[str, bool] = {}
+            for each in plan.slices:
+                check_complete(settings := each.settings_under(variation))
+                landing[data_of(settings)][nominal[each]] = each.name
+                changes = each.changes.get(variation, {})
+                names = sources_of(varied(each.settings, changes | {"replace": {}}))
+                for old in changes.get("replace", {}):
+                    unused[old] = unused.get(old, True) and not any(old in name for name in names)
+            for old in filter(unused.__getitem__, unused):
+                raise InputError(f"{old!r} is in no input's name, so there is nothing to replace")
+            for first, second, *_ in (list(met.values()) for met in landing.values() if len(met) > 1):
+                raise InputError(
+                    f"it gives the slices {first!r} and {second!r} the same data. To change the file of "
+                    'each, use replace = { "old.root" = "new.root" }, or give each its own `variations`'
+                )
+
+
+def _derived(given: Any) -> dict[str, Expression]:
+    derived = {}
+    for name, formula in checks.table(given, "[derived]").items():
+        with checks.within(f"derived {name!r}"):
+            derived[name] = compile_expression(checks.text(formula, "its formula"))
+    return derived
+
+
+def _trend(name: str, given: Any) -> Trend:
+    with checks.within(f"trend {name!r}"):
+        entry = dict(given) if isinstance(given, Mapping) else {"model": given}
+        for key in entry:
+            checks.check_known(key, ("model", "of", "by_series", *_TREND_FIT_KEYS))
+        if "model" not in entry:
+            raise InputError("the key 'model' is missing")
+        options = {key: value for key, value in entry.items() if key in _TREND_FIT_KEYS}
+        check_shapes(options)
+        quantity = checks.text(entry.get("of", name), "of")
+        return Trend(
+            name, quantity, entry["model"], options, checks.flag(entry.get("by_series", True), "by_series")
+        )

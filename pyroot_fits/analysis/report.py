@@ -1,0 +1,79 @@
+"""Writing an analysis: its JSON, tables, figures, HEPData submission and page."""
+
+from __future__ import annotations
+
+import zipfile
+
+from .._support.files import replacing, write_json, write_text
+from .._support.tables import Table
+from ..data.readers.root_files import new_root_file
+from ..plots.canvas import drawing, save_canvas
+from . import tables
+from .analysis import Analysis
+from .figures import quantity_figure
+from .folder import Folder, file_names
+from .hepdata import submission_files
+from .page import ShownFigure, data_address, page
+
+_QUANTITIES_ON_A_PAGE = 2
+
+
+def write_report(analysis: Analysis, folder: Folder) -> None:
+    write_json(folder.claim("analysis.json"), analysis.to_dict())
+    _write_tables(analysis, folder)
+    _write_hepdata(analysis, folder)
+    write_text(folder.claim("index.html"), page(analysis, _write_figures(analysis, folder), folder.path))
+
+
+def _write_tables(analysis: Analysis, folder: Folder) -> None:
+    slices, presentation = analysis.slices, analysis._plan.presentation
+    shown = analysis._tables(_QUANTITIES_ON_A_PAGE, with_budget=True) + [
+        tables.budget_table(members, presentation, name, series)
+        for name in (tables.quantities_of(slices) if tables.sources_in(slices) else ())
+        for series, members in tables.by_series(slices).items()
+    ]
+    write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
+    write_text(folder.claim("tables/results.tex"), _latex(shown))
+    write_text(
+        folder.claim("tables/results.csv"), tables.numeric_table(slices, ("name", "series", "x")).csv()
+    )
+    if analysis.trends:
+        numbers = tables.numeric_table(analysis.trends, ("name", "series", "quantity", "model"))
+        write_text(folder.claim("tables/trends.csv"), numbers.csv())
+
+
+def _latex(shown: list[Table]) -> str:
+    """Tables that each fit a page, and need no package. LaTeX can keep only so many of them waiting."""
+    pieces = [
+        Table(
+            table.header, table.rows[first : first + tables.ROWS_ON_A_PAGE], table.above, table.below
+        ).latex()
+        for table in shown
+        for first in range(0, len(table.rows), tables.ROWS_ON_A_PAGE)
+    ]
+    body = "\\clearpage\n".join("\n".join(pieces[first : first + 12]) for first in range(0, len(pieces), 12))
+    return "{\\renewcommand{\\arraystretch}{1.3}\n" + body + "}\n"
+
+
+def _write_hepdata(analysis: Analysis, folder: Folder) -> None:
+    files = submission_files(analysis.slices, analysis.trends, analysis._plan.presentation)
+    with replacing(folder.claim("hepdata.zip")) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, text in files.items():
+            write_text(folder.claim(f"hepdata/{name}"), text)
+            archive.writestr(name, text, zipfile.ZIP_DEFLATED)
+
+
+def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
+    shown = []
+    with drawing(batch=True):
+        for name, stem in file_names(tables.quantities_of(analysis.slices)).items():
+            figure = quantity_figure(name, analysis.slices, analysis.trends, analysis._plan.presentation)
+            for suffix in ("pdf", "png"):
+                save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"))
+            shown.append(ShownFigure(name, data_address(path), figure.places))
+            with new_root_file(folder.claim(f"figures/{stem}.root")) as file:
+                file.WriteTObject(figure.canvas, "canvas")
+                for label, key in file_names(figure.graphs).items():
+                    file.WriteTObject(figure.graphs[label], key)
+            figure.canvas.Close()
+    return shown

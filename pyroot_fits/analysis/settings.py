@@ -1,0 +1,123 @@
+"""The settings of a fit, as an analysis states them: their keys, and how one set overrides another."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..fitting.options import FIT_OPTIONS
+from ..fitting.ties import parse_tie
+from ..models.femtoscopy.catalogue import OPTION_NAMES
+from . import checks
+
+Settings = dict[str, Any]
+
+FIT_KEYS = ("data", "model", "options", *FIT_OPTIONS, "minos", "split")
+JOINT_KEYS = ("shared", "tie", "together")  # they concern several slices at once
+PARAMETER_KEYS = ("start", "fix", "limits", "constraints")  # tables by the parameters' names
+SOURCE_KEYS = ("data", "reference", "total")
+SOURCE_OPTIONS = ("q_inv", "resolution")
+_TABLES = (*PARAMETER_KEYS, "options", "select", "tie")
+_FLAGS = ("minos", "density", "integrate", "points", "same_pairs")
+
+
+def check_shapes(settings: Settings) -> None:
+    """The values themselves are left to `fit`, and a bad one fails only its own fits."""
+    for key, value in settings.items():
+        if key in _TABLES:
+            checks.table(value, key, OPTION_NAMES if key == "options" else None)
+        elif _is_nothing(value):
+            continue
+        elif key in _FLAGS:
+            checks.flag(value, key)
+        elif key == "shared":
+            checks.texts(value, key)
+        elif key == "split":
+            _check_split(checks.table(value, key))
+        elif key == "together":
+            checks.check_known(value, ("all", "series"), "value of `together`")
+
+
+def _check_split(split: Settings) -> None:
+    checks.texts(split.pop("separate", []), "separate")
+    if len(split) != 1:
+        raise InputError(f"split takes the edges of one axis, as in {{ y = [0, 10, 20] }}, not {split!r}")
+    checks.edges(*split.values(), "the edges of split")  # type: ignore[call-arg]
+
+
+def tie_names(ties: Mapping[str, Any] | None) -> list[str]:
+    """The parameters that the ties are functions of."""
+    names = (name for tied, tie in (ties or {}).items() for name in parse_tie(tie, tied)[1])
+    return [name for name in dict.fromkeys(names) if name not in ("x", "mt")]
+
+
+def overridden(settings: Settings, changes: Settings) -> Settings:
+    """Tables are merged key by key, and an empty table takes a setting or a key away.
+
+    >>> overridden({"fix": {"a": 1, "b": 2}, "rebin": 2}, {"fix": {"a": {}, "c": 3}, "rebin": {}})
+    {'fix': {'b': 2, 'c': 3}}
+    """
+    merged = dict(settings)
+    for key, value in changes.items():
+        if key in _TABLES and value:
+            value = {name: v for name, v in {**merged.get(key, {}), **value}.items() if not _is_nothing(v)}
+        merged[key] = value
+    return {key: value for key, value in merged.items() if not _is_nothing(value)}
+
+
+def _is_nothing(value: Any) -> bool:
+    return value is None or (isinstance(value, Mapping) and not value)
+
+
+def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
+    """The settings, with `change` applied to each text that names a file."""
+
+    def changed(source: Any) -> Any:
+        if isinstance(source, list):
+            return [changed(each) for each in source]
+        return change(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
+
+    def among(entries: Settings, keys: tuple[str, ...]) -> Settings:
+        return {key: changed(value) if key in keys else value for key, value in entries.items()}
+
+    options = {"options": among(settings["options"], SOURCE_OPTIONS)} if "options" in settings else {}
+    return among(settings, SOURCE_KEYS) | options
+
+
+def located(source: str, folder: Path) -> str:
+    """Not through `Path`, which would tidy the slashes in a histogram's name."""
+    return source if source.startswith(("/", "~")) or "://" in source else f"{folder}/{source}"
+
+
+def sources_of(settings: Settings) -> list[str]:
+    found: list[str] = []
+    with_sources(settings, found.append)
+    return found
+
+
+def varied(settings: Settings, changes: Settings) -> Settings:
+    """The settings under a variation, whose `replace` exchanges pieces of text in the inputs' names."""
+    settings = overridden(settings, {key: value for key, value in changes.items() if key != "replace"})
+    for old, new in changes.get("replace", {}).items():
+        settings = with_sources(settings, lambda source: source.replace(old, new))  # noqa: B023
+    return settings
+
+
+def check_complete(settings: Settings) -> None:
+    for key in ("data", "model"):
+        if key not in settings:
+            raise InputError(f"the key {key!r} is missing")
+
+
+def describe(value: Any) -> str:
+    """A setting as it would stand in the file."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {describe(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(describe, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f'"{value}"' if isinstance(value, str) else getattr(value, "__name__", str(value))

@@ -1,0 +1,85 @@
+"""How a quantity is written: in ROOT's TLatex for figures, in LaTeX, and as plain text."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from .._support.tables import GREEK_LETTERS, Typeset, latex_text
+from ..plots.elements import as_markup
+
+# The TLatex commands that LaTeX shares. Markup with any other goes into LaTeX as text.
+_SIGNS = GREEK_LETTERS | {"sqrt": "√", "times": "×", "pm": "±", "langle": "⟨", "rangle": "⟩"}
+_SUPERSCRIPTS = str.maketrans("0123456789-+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺")
+_COMMAND = re.compile("#(" + "|".join(sorted(_SIGNS, key=len, reverse=True)) + ")")
+_SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
+
+
+class Symbol(NamedTuple):
+    """A quantity's symbol and unit in TLatex; or its `name`, which is never read as markup."""
+
+    name: str
+    markup: str = ""
+    unit: str = ""
+
+    @property
+    def axis_title(self) -> str:
+        return _with_unit(self.markup or as_markup(self.name), self.unit)
+
+    @property
+    def plain(self) -> str:
+        return _plain(self.markup) or self.name
+
+    @property
+    def plain_unit(self) -> str:
+        return _plain(self.unit)
+
+    @property
+    def latex(self) -> str:
+        return _latex(self.markup) if self.markup else latex_text(self.name)
+
+    @property
+    def latex_unit(self) -> str:
+        return _latex(self.unit, upright=True) if self.unit else ""
+
+    @property
+    def heading(self) -> Typeset:
+        """Symbol and unit, as the cell of a table."""
+        return Typeset(_with_unit(self.plain, self.plain_unit), _with_unit(self.latex, self.latex_unit))
+
+
+def from_axis_title(title: str, is_markup: bool) -> Symbol:
+    """
+    >>> from_axis_title("k_{T} (GeV/c)", True).heading.latex
+    '$k_{\\\\mathrm{T}}$ ($\\\\mathrm{GeV/c}$)'
+    """
+    parts = re.fullmatch(r"(.+?)\s+[(\[](.+)[)\]]", title)
+    if not is_markup:
+        return Symbol(title)
+    return Symbol("x", *parts.groups()) if parts else Symbol("x", title)
+
+
+def _with_unit(symbol: str, unit: str) -> str:
+    return f"{symbol} ({unit})" if unit else symbol
+
+
+def _unstyled(markup: str) -> str:
+    markup = re.sub(r"#(?:it|bf|font\[\d+\])\{([^{}]*)\}", r"\1", markup)
+    return markup.replace("#LT", "#langle").replace("#GT", "#rangle").replace("#minus", "-")
+
+
+def _plain(markup: str) -> str:
+    signs = _COMMAND.sub(lambda command: _SIGNS[command[1]], _unstyled(markup))
+    raised = re.sub(r"\^\{([-+\d]+)\}", lambda power: power[1].translate(_SUPERSCRIPTS), signs)
+    return _SCRIPT.sub(lambda script: script[0][0] + script[1], raised)
+
+
+def _latex(markup: str, upright: bool = False) -> str:
+    markup = _unstyled(markup)
+    bare = _SCRIPT.sub(r"\1", re.sub(r"#sqrt\{([^{}]*)\}", r"\1", _SCRIPT.sub(r"\1", markup)))
+    if not re.fullmatch(r"[A-Za-z0-9 ()|/*+.,'=<>-]*", _COMMAND.sub("", bare)):
+        return latex_text(_plain(markup))
+    maths = re.sub(r"_\{([A-Za-z, ]+)\}", r"_{\\mathrm{\1}}", markup).replace(" ", r"\ ")
+    maths = _COMMAND.sub(r"\\\1 ", maths)
+    is_words = upright or re.search(r"(?<![\\{A-Za-z])[A-Za-z]{3}", maths)
+    return rf"$\mathrm{{{maths}}}$" if is_words else f"${maths}$"

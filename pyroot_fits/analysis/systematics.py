@@ -1,0 +1,61 @@
+"""A measured quantity, and the rule that turns the shifts under variations into its systematic error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+Offsets = tuple[float, float]  # the lower, negative, and the upper
+
+
+def budget_of(shifts: Iterable[tuple[str, float]]) -> dict[str, Offsets]:
+    """For each source, the RMS of its downward shifts and that of its upward ones. Zero is neither.
+
+    >>> budget_of([("range", 3.0), ("range", -1.0), ("range", -7.0), ("cuts", 2.0), ("cuts", 0.0)])
+    {'range': (-5.0, 3.0), 'cuts': (0.0, 2.0)}
+    """
+    by_source: dict[str, list[float]] = {}
+    for source, shift in shifts:
+        by_source.setdefault(source, []).append(shift)
+    return {
+        source: (0.0 - _rms([s for s in own if s < 0]), _rms([s for s in own if s > 0]))
+        for source, own in by_source.items()
+    }
+
+
+def _rms(shifts: list[float]) -> float:
+    return math.hypot(*shifts) / math.sqrt(len(shifts) or 1)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A value with its statistical `error`, and the `budget` of its systematic error by source."""
+
+    value: float
+    error: float
+    budget: Mapping[str, Offsets]
+    minos: Offsets | None = None
+    fixed: bool = False
+
+    @property
+    def systematic(self) -> Offsets:
+        """The lower, negative, and the upper offset: the sources in quadrature."""
+        lower, upper = (math.hypot(*(offsets[side] for offsets in self.budget.values())) for side in (0, 1))
+        return 0.0 - lower, upper
+
+    @property
+    def statistical(self) -> Offsets:
+        """The interval to quote: that of MINOS, where it has both ends."""
+        return self.minos if self.minos and math.isfinite(sum(self.minos)) else (0.0 - self.error, self.error)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "value": self.value,
+            "error": self.error,
+            "systematic": list(self.systematic),
+            "budget": {source: list(offsets) for source, offsets in self.budget.items()},
+            "minos": self.minos and list(self.minos),
+            "fixed": self.fixed,
+        }

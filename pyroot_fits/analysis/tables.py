@@ -1,0 +1,195 @@
+"""The tables of an analysis: a summary, and each quantity's systematic budget by source."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .._support.tables import Table, Typeset, latex_text, probability_text, round_to_error
+from .presentation import Presentation
+from .results import FitSummary, Fitted, SliceResult, TrendResult
+from .systematics import Measurement, Offsets
+
+ROWS_ON_A_PAGE = 28
+_NONE = "-"
+
+
+def quantities_of(results: Iterable[Fitted]) -> list[str]:
+    """Those that were measured anywhere: one that is fixed throughout, and never varied, is a setting."""
+    pairs = (pair for result in results for pair in result.parameters.items())
+    return list(dict.fromkeys(name for name, each in pairs if not each.fixed or any(each.systematic)))
+
+
+def sources_in(results: Iterable[Fitted]) -> list[str]:
+    return list(dict.fromkeys(fit.variation.source for result in results for fit in result.fits[1:]))
+
+
+def by_series(slices: Iterable[SliceResult]) -> dict[str, list[SliceResult]]:
+    series: dict[str, list[SliceResult]] = {}
+    for each in slices:
+        series.setdefault(each.series, []).append(each)
+    return series
+
+
+class Rounded:
+    """A measurement's numbers, all to the decimal place at which its statistical error has two digits."""
+
+    def __init__(self, measurement: Measurement) -> None:
+        self._measurement = measurement
+        self._scale = measurement.error or max(map(abs, measurement.systematic))
+        self.value = self.number(measurement.value)
+
+    def number(self, value: float) -> str:
+        text = round_to_error(value, self._scale, 2)[0]
+        return "0" if "e" in text and abs(value) < self._scale / 200 else text
+
+    def offsets(self, offsets: Offsets) -> Typeset:
+        lower, upper = (self.number(abs(offset)) for offset in offsets)
+        if lower == upper:
+            return Typeset(f"± {upper}", rf"$\pm {_maths(upper)}$")
+        return Typeset(f"+{upper} −{lower}", f"${{}}^{{+{_maths(upper)}}}_{{-{_maths(lower)}}}$")
+
+    @property
+    def statistical(self) -> str:
+        return "fixed" if self._measurement.fixed else self.offsets(self._measurement.statistical)
+
+    def whole(self) -> Typeset:
+        """The value, its statistical and its systematic error."""
+        parts = [_typeset(self.value), "(fixed)" if self._measurement.fixed else self.statistical]
+        parts += [self.offsets(self._measurement.systematic)] if self._measurement.budget else []
+        return Typeset(" ".join(parts), " ".join(map(latex_text, parts)))
+
+
+def _maths(number: str) -> str:
+    return re.sub(r"e([-+]\d+)", lambda power: rf"\times 10^{{{int(power[1])}}}", number)
+
+
+def _typeset(number: str) -> Typeset:
+    return Typeset(number, f"${_maths(number)}$")
+
+
+def state_of(result: Fitted) -> str:
+    if not result.valid:
+        return "FAILED"
+    return ", ".join(["POOR FIT"] * result.fits[0].poor + ["INCOMPLETE"] * bool(result.failed_variations))
+
+
+def goodness(fit: FitSummary) -> list[str]:
+    """χ²/NDF and the p-value."""
+    if fit.chi2 is None or not math.isfinite(fit.chi2):
+        return [_NONE, _NONE]
+    return [f"{fit.chi2:.1f}/{fit.ndf}", probability_text(fit.p_value)]
+
+
+def _table(header: list[str], rows: list[list[str]], results: Sequence[Fitted], title: str) -> Table:
+    """With a last column for bad states, if there are any."""
+    if not any(map(state_of, results)):
+        return Table(header, rows, [title])
+    notes = ["INCOMPLETE: a variation failed, and the systematic errors lack it."]
+    return Table(
+        [*header, ""],
+        [[*row, state_of(result)] for row, result in zip(rows, results, strict=True)],
+        [title],
+        notes if any(result.valid and result.failed_variations for result in results) else [],
+    )
+
+
+def _errors_named(results: Sequence[Fitted]) -> str:
+    return "statistical and systematic errors" if sources_in(results) else "statistical errors"
+
+
+def summary_table(
+    slices: Sequence[SliceResult], presentation: Presentation, names: Sequence[str], series: str
+) -> Table:
+    header = ["slice", *(presentation.symbol(name).heading for name in ("x", *names)), "χ²/NDF", "p-value"]
+    rows = [
+        [
+            each.name,
+            _typeset(f"{each.x:.5g}"),
+            *(Rounded(each.parameters[name]).whole() if name in each.parameters else _NONE for name in names),
+            *goodness(each.fits[0]),
+        ]
+        for each in slices
+    ]
+    title = ", ".join(filter(None, [presentation.title, series]))
+    return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.")
+
+
+def _budget_cells(measurement: Measurement | None, sources: Sequence[str]) -> list[str]:
+    if measurement is None:
+        return [_NONE] * len(_budget_header(sources))
+    rounded = Rounded(measurement)
+    total = [rounded.offsets(measurement.systematic) if measurement.budget else _NONE] if sources else []
+    shares = [rounded.offsets(measurement.budget[s]) if s in measurement.budget else _NONE for s in sources]
+    return [_typeset(rounded.value), rounded.statistical, *total, *shares]
+
+
+def _budget_header(sources: Sequence[str]) -> list[str]:
+    return ["value", "stat.", *(["syst.", *sources] if sources else [])]
+
+
+def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name: str, series: str) -> Table:
+    sources, heading = sources_in(slices), presentation.symbol(name).heading
+    rows = [
+        [each.name, _typeset(f"{each.x:.5g}"), *_budget_cells(each.parameters.get(name), sources)]
+        for each in slices
+    ]
+    rest = (f", {series}" if series else "") + (": the systematic error by source." if sources else ".")
+    title = Typeset(heading + rest, heading.latex + latex_text(rest))
+    return _table(["slice", presentation.symbol("x").heading, *_budget_header(sources)], rows, slices, title)
+
+
+def trend_table(trends: Sequence[TrendResult], presentation: Presentation, with_budget: bool = True) -> Table:
+    """For one trend, in each of its series."""
+    sources = sources_in(trends)
+    columns = len(_budget_header(sources)) if with_budget else min(len(_budget_header(sources)), 3)
+    lines = [(trend, name) for trend in trends for name in trend.parameters or [_NONE]]
+    rows = [
+        [
+            trend.series or "all",
+            presentation.symbol(name).heading,
+            *_budget_cells(trend.parameters.get(name), sources)[:columns],
+            *goodness(trend.fits[0]),
+        ]
+        for trend, name in lines
+    ]
+    heading, rest = presentation.symbol(trends[0].quantity).heading, f" fitted with {trends[0].model}."
+    title = Typeset(f"Trend of {heading}{rest}", f"Trend of {heading.latex}{latex_text(rest)}")
+    header = ["series", "parameter", *_budget_header(sources)[:columns], "χ²/NDF", "p-value"]
+    return _table(header, rows, [trend for trend, _ in lines], title)
+
+
+def by_name(trends: Iterable[TrendResult]) -> list[list[TrendResult]]:
+    grouped: dict[str, list[TrendResult]] = {}
+    for trend in trends:
+        grouped.setdefault(trend.name, []).append(trend)
+    return list(grouped.values())
+
+
+def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
+    """Every digit, with a row for each parameter. `leading` names the attributes in the first columns."""
+    sources = sources_in(results)
+    header = [*leading, "valid", "chi2", "ndf", "p_value", "failed_variations", "parameter", "value", "error"]
+    header += [f"{part}_{side}" for part in ("minos", "systematic") for side in ("low", "high")]
+    header += [f"systematic_{side}:{source}" for source in sources for side in ("low", "high")]
+    rows = []
+    for result in results:
+        fit = result.fits[0]
+        common: list[Any] = [getattr(result, name) for name in leading]
+        common += [
+            str(result.valid).lower(),
+            fit.chi2,
+            fit.ndf,
+            fit.p_value,
+            "; ".join(result.failed_variations),
+        ]
+        for name, each in result.parameters.items():
+            pairs = [each.minos, each.systematic, *map(each.budget.get, sources)]
+            rows.append(
+                [*common, name, each.value, each.error, *(v for p in pairs for v in p or (None, None))]
+            )
+        if not result.parameters:
+            rows.append(common + [None] * (len(header) - len(common)))
+    return Table(header, [["" if cell is None else str(cell) for cell in row] for row in rows])

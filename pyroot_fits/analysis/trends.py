@@ -1,0 +1,166 @@
+"""Fits of a quantity against the slices' x, repeated under each variation for their systematic errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._support.aliases import Array
+from .._support.tables import count_of
+from ..data.dataset import Dataset, parse_selection
+from ..data.points import Points
+from ..errors import InputError
+from ..fitting.api import fit
+from ..fitting.result import FitResult
+from ..models.base import Coordinates, Curve, Model
+from ..models.catalogue import resolve_model
+from .estimates import Estimate, Fits
+from .plan import NOMINAL, Slice, Trend, Variation
+from .results import FitSummary, TrendResult
+from .settings import PARAMETER_KEYS
+from .systematics import Measurement, budget_of
+
+_LEAST_INDEPENDENCE = 1e-9  # the lowest eigenvalue of the points' correlation matrix
+_CURVE_POINTS = 200
+
+
+def fit_trends(trends: Sequence[Trend], fits: Fits) -> Iterator[TrendResult]:
+    for trend in trends:
+        groups: dict[str, Fits] = {}
+        for each, own in fits.items():
+            groups.setdefault(each.series if trend.by_series else "", {})[each] = own
+        for series, members in groups.items():
+            yield _trend_result(trend, series, members)
+
+
+def _trend_result(trend: Trend, series: str, fits: Fits) -> TrendResult:
+    model = resolve_model(trend.model, 1)
+
+    def points_under(variation: Variation) -> dict[Slice, Estimate]:
+        found = {each: own.get(variation, own[NOMINAL]).estimates for each, own in fits.items()}
+        return {
+            each: estimates[trend.quantity]
+            for each, estimates in found.items()
+            if trend.quantity in estimates
+        }
+
+    points = points_under(NOMINAL)
+    nominal, summary = _attempt(trend, model, points, NOMINAL, _lacking(len(fits) - len(points)))
+    described = trend.quantity, model.name, [each.name for each in points]
+    if nominal is None:
+        return TrendResult(trend.name, series, {}, [summary], *described, None)
+
+    summaries, shifts = [summary], {name: [] for name in nominal.values}  # type: list[FitSummary], dict[str, list[tuple[str, float]]]
+    for variation in dict.fromkeys(each for own in fits.values() for each in own if each != NOMINAL):
+        varied = {each: point for each, point in points_under(variation).items() if each in points}
+        if not any(point.error for point in varied.values()) and all(
+            fits[each][variation].summary.valid for each in points if variation in fits[each]
+        ):
+            continue  # its model lacks the quantity, or has it fixed
+        result, summary = _attempt(
+            trend, model, varied, variation, _lacking(len(points) - len(varied)), nominal
+        )
+        base: FitResult | None = nominal
+        if result and len(varied) < len(points):
+            # The shift must come from the variation, and not from the points that it lacks.
+            base, other = _attempt(
+                trend, model, {each: points[each] for each in varied}, variation, [], nominal
+            )
+            summary = summary if base else other
+        summaries.append(summary)
+        for name in shifts if result and base else ():
+            shifts[name].append((variation.source, result.values[name] - base.values[name]))  # type: ignore[union-attr]
+    parameters = {
+        name: Measurement(value, nominal.errors[name], budget_of(shifts[name]), fixed=name in nominal.fixed)
+        for name, value in nominal.values.items()
+    }
+    return TrendResult(
+        trend.name, series, parameters, summaries, *described, _curve(trend, model, nominal, points)
+    )
+
+
+def _lacking(count: int) -> list[str]:
+    return [f"it lacks {count_of(count, 'slice')} without a value"] if count else []
+
+
+def _attempt(
+    trend: Trend,
+    model: Model,
+    points: Mapping[Slice, Estimate],
+    variation: Variation,
+    notes: list[str],
+    near: FitResult | None = None,
+) -> tuple[FitResult | None, FitSummary]:
+    """The fit, if it is valid, and its summary either way."""
+    try:
+        result = _fit(trend, model, points, near)
+    except InputError as error:
+        return None, FitSummary(variation, False, [*notes, str(error)])
+    numbers = dict(result.values), result.chi2, result.ndf, result.p_value
+    return result if result.valid else None, FitSummary(
+        variation, result.valid, [*notes, *result.warnings], "", *numbers
+    )
+
+
+def _used(trend: Trend, x: Array) -> Array:
+    """The indices of the points in the trend's range."""
+    selection = parse_selection(trend.options.get("range"), trend.options.get("exclude"), 1)
+    return Dataset(Points(x, np.zeros(len(x)), 1), None, *selection).fit_bins.indices
+
+
+def _fit(trend: Trend, model: Model, points: Mapping[Slice, Estimate], near: FitResult | None) -> FitResult:
+    if not points:
+        raise InputError(f"no slice has a value of {trend.quantity}")
+    x, estimates = np.array([each.x for each in points]), list(points.values())
+    used = _used(trend, x)
+    x, estimates = x[used], [estimates[index] for index in used]
+    y = np.array([each.value for each in estimates])
+    covariance = np.array([[one.covariance_with(other) for other in estimates] for one in estimates])
+    errors = np.sqrt(covariance.diagonal())
+    if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < _LEAST_INDEPENDENCE:
+        raise InputError(
+            f"{trend.quantity} is fixed, shared or tied, so its slices are no separate measurements"
+        )
+    options = {key: trend.options[key] for key in PARAMETER_KEYS if key in trend.options}
+
+    def starting_at(result: FitResult | None) -> dict[str, Any]:
+        free = {n: v for n, v in result.values.items() if n not in result.fixed} if result else None
+        return options | ({"start": free} if free else {})
+
+    result = fit(Points(x, y, errors), model, **starting_at(near))
+    if np.count_nonzero(covariance) == len(x) or not result.valid:
+        return result
+    # Slices that share a parameter are correlated: these combinations of them are not.
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    return fit(
+        Points(np.arange(len(x)), whitening @ y, 1), _Whitened(model, x, whitening), **starting_at(result)
+    )
+
+
+class _Whitened(Model):
+    """Linear combinations of a model's values at some x. Its own coordinate numbers the combinations."""
+
+    is_smooth = False
+
+    def __init__(self, model: Model, x: Array, whitening: Array) -> None:
+        self.name, self.parameters, self.even_parameters = model.name, model.parameters, model.even_parameters
+        self._model, self._x, self._whitening = model, x, whitening
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        curve, rows = self._model.bind((self._x,)), self._whitening[np.rint(coordinates[0]).astype(int)]
+        return lambda values: rows @ curve(values)
+
+
+def _curve(
+    trend: Trend, model: Model, result: FitResult, points: Mapping[Slice, Estimate]
+) -> tuple[Array, Array, Array]:
+    """Over the fitted points, and a little beyond."""
+    x = np.array([each.x for each in points])
+    low, high = (end(x[_used(trend, x)]) for end in (np.min, np.max))
+    beyond = 0.04 * (high - low)
+    grid = np.linspace(max(low - beyond, low / 2) if low > 0 else low - beyond, high + beyond, _CURVE_POINTS)
+    if isinstance(result.model, _Whitened):
+        return grid, *result.derive(lambda values: model(grid, **values))
+    return grid, *result.band(grid)
