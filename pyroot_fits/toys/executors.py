@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import queue
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -21,6 +20,7 @@ U = TypeVar("U")
 _MOST_JOBS = 1024
 _CONNECT_SECONDS = 15
 _TASKS_IN_FLIGHT = 2000
+_BYTES_IN_FLIGHT = 2**28
 _QUIET_SECONDS = 1.0  # without a result, before the scheduler is asked whether it has workers
 
 
@@ -86,25 +86,28 @@ def _on_cluster(
         # As the result of a task, and not as scattered data, it can be made anew when a worker dies.
         shared = client.submit(bytes, packed)
         waiting = iter(items)
-        running: dict[Any, T] = {}
+        running: dict[Any, tuple[T, int]] = {}  # with each item's size
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-        def submit(count: int) -> None:
-            for item in itertools.islice(waiting, count):
+        def fill_up() -> None:
+            room = _BYTES_IN_FLIGHT - sum(size for _, size in running.values())
+            for item in waiting:
                 # Dask would search an item for its own keys and tasks, and unpack it in another thread.
-                future = client.submit(_run_packed, shared, cloudpickle.dumps(item), pure=False)
-                running[future] = item
+                future = client.submit(_run_packed, shared, own := cloudpickle.dumps(item), pure=False)
+                running[future], room = (item, len(own)), room - len(own)
                 future.add_done_callback(finished.put)
+                if room < 0 or len(running) >= _TASKS_IN_FLIGHT:
+                    break
 
-        submit(_TASKS_IN_FLIGHT)
+        fill_up()
         while running:
             future = _next_finished(finished, client, address)
             try:
                 result = future.result()
             except (distributed.KilledWorker, ImportError, CancelledError) as error:
                 raise ChildProcessError(f"the cluster could not do the fits: {error}") from error
-            yield running.pop(future), result
-            submit(1)
+            yield running.pop(future)[0], result
+            fill_up()
 
 
 def _next_finished(finished: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
