@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._support.aliases import Indices, Mask
 from ..errors import InputError
 from .axes import Axis, resolve_labels
@@ -83,9 +85,11 @@ class Grid:
         if not len(self.axes[number]):
             raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
         axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
-        if number not in selection.wanted:
-            return axis, bins, None
-        chosen, note = select_bins(axis, selection.wanted[number], selection.describe(number))
+        chosen, note = np.arange(len(axis)), None
+        if number in selection.wanted:
+            chosen, note = select_bins(axis, selection.wanted[number], selection.describe(number))
+        if axis.labels and number in selection.dropped:  # the parts of A and B need one order
+            chosen = chosen[np.argsort(np.array(axis.labels)[chosen])]
         return axis.take(chosen), bins[chosen], note
 
     def _filled(self, number: int) -> Mask:

@@ -154,6 +154,8 @@ def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
 
 def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
     """A warning for each way in which both are sums, of parts that should not have been summed."""
+    if data.labels != reference.labels:  # their tables of parts would not line up
+        return ()
     worst: dict[str, Distortion] = {}
     for key, parts in data.parts.items():
         if key in reference.parts and parts.shape == reference.parts[key].shape:

@@ -17,7 +17,7 @@ from .._support.aliases import Array
 SUMMANDS = "the added pairs"
 _MOST_GROUPS = 64
 _SIGNIFICANT = 3.5  # standard deviations
-_LEAST_SPREAD = 0.02  # of the n_i; parts whose C differ a little show this much
+_LEAST_SPREAD = 0.02  # the rms of the n_i over their mean
 _LEAST_SIZE = 0.003  # particles plus antiparticles, with A/B 10% apart, bend by a third of this
 _ITERATIONS = 30
 
@@ -77,12 +77,17 @@ def distortion(data: Array, reference: Array, data_unit: float, reference_unit: 
     if not _beyond_chance((excess[telling] ** 2 / scatter[telling]).sum(), int(telling.sum())):
         return None
 
+    # Parts whose C differ, as with kT, differ only near its peak: the median along the axis ignores that.
     norms, weights = _norms(a, b), b.sum(axis=1) / b.sum()
+    typical = np.nanmedian(np.divide(a, shares * sum_a, out=np.full(a.shape, np.nan), where=b > 0), axis=1)
     offsets = norms / (weights @ norms) - 1
     spread = math.sqrt(weights @ offsets**2)
+    if min(spread, math.sqrt(weights @ (typical - 1) ** 2)) < _LEAST_SPREAD:
+        return None
+
     # Do the shapes differ? If not, D − 1 is only the noise of B.
     bend, noise = offsets @ shares, spread**2 * reference_unit / sum_b
-    if spread < _LEAST_SPREAD or not _beyond_chance((bend**2 / noise).sum(), len(bend)):
+    if not _beyond_chance((bend**2 / noise).sum(), len(bend)):
         return None
 
     precision = sum_a**2 / variance_of_a

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._support.aliases import Array, Indices
 from ..errors import InputError
 from .histogram import frozen_copy
+from .uncertainties import ASYMMETRIC
 
 
 class Points:
@@ -19,7 +20,7 @@ class Points:
 
     x: the points' coordinates, in any order; for two or three dimensions, one array for each axis.
     y: their values, which may be negative.
-    errors: their standard deviations, or one for all.
+    errors: their standard deviations, or one for all; or two rows, lower and upper, whose mean is used.
     widths: the widths of the bins around `x`, in its shape, if the points stand for bins.
 
     >>> Points([1, 2, 4], [0.9, 1.1, 1.0], 0.1)
@@ -43,13 +44,15 @@ class Points:
         self.coordinates = self._by_axis(x, "coordinates")
         self.widths = None if widths is None else self._by_axis(widths, "widths")
         given = frozen_copy(errors, "errors")
+        is_asymmetric = given.shape == (2, *self.shape)
+        given = abs(given).mean(axis=0) if is_asymmetric else given
         if given.shape not in ((), self.shape):
             raise InputError(f"{len(self.values)} values need as many errors, but got shape {given.shape}")
         self.errors = np.broadcast_to(given, self.shape)
         self.name, self.value_title = name, value_title
         self.axis_titles = (*axis_titles, "", "", "")[: self.dimensions]
         self.titles_are_markup = False  # those of ROOT's own objects are TLatex
-        self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
+        self.notes: tuple[str, ...] = (ASYMMETRIC,) * is_asymmetric  # what the user must be told
         self.files: tuple[Path, ...] = ()
 
     def _by_axis(self, given: Any, what: str) -> tuple[Array, ...]:

@@ -12,6 +12,7 @@ import numpy as np
 from .._support.aliases import Array
 from ..errors import InputError
 
+ASYMMETRIC = "the errors are asymmetric: each point has the mean of its lower and upper one"
 _ALL = ("total", "all")
 
 
@@ -36,7 +37,7 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[A
     if any(_is_systematic(each.label) for each in chosen):
         notes.append(f"the errors {labels} are taken as independent, which systematic ones rarely are")
     if any(not np.allclose(abs(each.down), abs(each.up), 1e-6, 0, equal_nan=True) for each in chosen):
-        notes.append("the errors are asymmetric: each point has the mean of its lower and upper one")
+        notes.append(ASYMMETRIC)
     return np.hypot.reduce(means, axis=0), notes
 
 

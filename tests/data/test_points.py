@@ -228,6 +228,12 @@ def test_a_tefficiency_gives_passed_and_total(root, th1, tmp_path):
             load_inputs(efficiency, **options)
 
 
+def test_points_take_lower_and_upper_errors():
+    points = Points(X, Y, [ERRORS / 2, 1.5 * ERRORS])
+    assert_allclose(points.errors, ERRORS)
+    assert noted(points, "asymmetric")
+
+
 def test_points_are_stored_exactly():
     points = Points([X, Y], Y / 3, ERRORS, widths=[ERRORS, X], axis_titles=["a", "b"], value_title="C")
     stored = data_from_json(data_to_json(points))

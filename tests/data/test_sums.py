@@ -86,6 +86,14 @@ def test_no_alarm_where_the_sum_keeps_the_shape(ratios, slopes, occupancy):
         assert load_inputs(a, reference=b, project="x").notes == ()
 
 
+def test_no_alarm_for_slices_that_differ_only_in_their_radius():
+    mixed = 1e6 * np.exp(-np.outer(Q, [0, 3]))
+    a, b = np.random.default_rng(0).poisson(
+        [0.2 * mixed * (1 + np.exp(-((Q[:, None] / [0.08, 0.14]) ** 2))), mixed]
+    )
+    assert load_inputs(a, reference=b, project="x").notes == ()
+
+
 def categories(*labels, counts=(3, 7, 5, 9)):
     axis = (hist.axis.StrCategory if isinstance(labels[0], str) else hist.axis.IntCategory)(labels)
     return hist.Hist(axis, storage="Int64").fill(np.repeat(labels, counts[: len(labels)]))

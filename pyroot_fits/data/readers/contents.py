@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.aliases import RootObject
+from ..._support.aliases import Array, RootObject
 from ..._support.tables import count_of
 from ...errors import InputError
 from ..axes import Axis
@@ -26,10 +26,12 @@ from .root_objects import axes_of, title_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
 from .tables import Wish, from_table, may_hold_points
 from .text.layout import read_table
+from .text.points import points_in
 from .text.reader import count_columns
 from .text.table import Table
 
 _CANNOT = "cannot be fitted"
+_WITH_FLAG = "with --points"
 
 
 class Item(NamedTuple):
@@ -71,7 +73,7 @@ def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], t
             except InputError as refusal:
                 items.append(Item(each.key, "column", f"{_CANNOT}: {refusal}", title=each.describe()))
     else:
-        items = list(_table_items(read_table(path)))
+        items = _table_items(path)
     return [item for item in items if _matches(item.name, pattern) or _matches(item.title, pattern)], ()
 
 
@@ -84,21 +86,24 @@ def _matches(name: str, pattern: str | None) -> bool:
     )
 
 
-def _table_items(table: Table) -> Iterator[Item]:
-    """The columns that hold counts or values; all of them, if the user has to choose the errors."""
+def _table_items(path: Path) -> list[Item]:
+    """The column of values, if the table plainly holds points; else each that may hold counts."""
+    table = read_table(path)
     with contextlib.suppress(InputError):
-        points = from_table(table, None, Wish(points=True))
-        if isinstance(points, Measurements) and not are_counts(points.values):
+        points = points_in(table)
+        if not are_counts(points.values):
             column = next(each for each in table.columns if each.parsed is points.values)
-            yield _item(column.key, "column", points)._replace(use="with --points")
-            return
-    for name in count_columns(Path(table.path)) or [None]:  # type: ignore[list-item]
-        try:
-            yield _item(name or "", "column", from_table(table, name, Wish()))
-        except InputError as refusal:
-            if name is None or not may_hold_points(table, name):
-                raise refusal from None
-            yield Item(name, "column", "with --points", count_of(len(table.line_numbers), "point"))
+            return [_item(column.key, "column", points)._replace(use=_WITH_FLAG)]
+    return [_column_item(table, name) for name in count_columns(path)]
+
+
+def _column_item(table: Table, name: str) -> Item:
+    try:
+        return _item(name, "column", from_table(table, name, Wish()))
+    except InputError as refusal:
+        if may_hold_points(table, name):
+            return Item(name, "column", _WITH_FLAG, count_of(len(table.line_numbers), "point"))
+        return Item(name, "column", f"{_CANNOT}: {refusal}")
 
 
 def _root_item(entry: Entry) -> Item:
@@ -150,7 +155,7 @@ def _use_of_counts(grid: Grid) -> str:
         return f"{_CANNOT}: it is empty"
     if telling_variances(variances, contents) is None:
         return "counts" if are_counts(contents) else f"{_CANNOT}: not counts, and no errors"
-    return "with --points" if (contents < 0).any() else "weighted counts, or with --points"
+    return _WITH_FLAG if (contents < 0).any() else f"weighted counts, or {_WITH_FLAG}"
 
 
 def _binning(axes: Sequence[Axis]) -> tuple[str, str]:
@@ -160,7 +165,7 @@ def _binning(axes: Sequence[Axis]) -> tuple[str, str]:
     return " × ".join(str(len(axis)) for axis in axes) + " bins", " × ".join(spans)
 
 
-def _span(places: np.ndarray, title: str) -> str:
+def _span(places: Array, title: str) -> str:
     finite = places[np.isfinite(places)]
     span = f"{finite.min():g} to {finite.max():g}" if len(finite) else "nowhere"
     return f"{title}: {span}" if title else span
