@@ -95,7 +95,7 @@ def add_output_options(parser: Parser) -> Any:
 def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> None:
     """Refuse an output that cannot be written, or that is an input, before any work."""
     from .._support.files import check_output_file
-    from ..data.readers.sources import split_source
+    from ..data.readers.files import split_source
     from ..plots.canvas import check_plot_file
 
     inputs = [split_source(source)[0] for source in sources if source]

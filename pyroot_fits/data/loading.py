@@ -47,15 +47,13 @@ def load_inputs(
     select: Any = None,
     project: Any = None,
     rebin: Any = None,
-    dimensions: int | Callable[[], int | None] | None = None,
+    dimensions: Callable[[], int | None] = lambda: None,
 ) -> Inputs:
     """Read, slice, add and rebin the data arguments of `fit`.
 
-    `dimensions` is the model's, or a function that finds it for the few inputs that need it.
+    `dimensions` finds the model's, for the few inputs that need it.
     """
-    wish = Wish(
-        bool(points), error_labels(errors), dimensions if callable(dimensions) else lambda: dimensions
-    )
+    wish = Wish(bool(points), error_labels(errors), dimensions)
 
     def opened(given: Any) -> Iterator[Source | Points]:
         """One at a time, so that each is cut down before the next is read."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -34,18 +35,17 @@ def read_dataset(channel: Channel) -> Dataset:
         channel.data,
         **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors")},
         **{name: getattr(channel, name) for name in ("select", "project", "rebin")},
-        dimensions=_dimensions_for_an_array(channel),
+        dimensions=functools.cache(lambda: _own_dimensions(channel)),
     )
     selection = parse_selection(channel.range, channel.exclude, data.dimensions)
     return Dataset(data, reference, *selection, total=total, same_pairs=bool(channel.same_pairs), notes=notes)
 
 
-def _dimensions_for_an_array(channel: Channel) -> int | None:
+def _own_dimensions(channel: Channel) -> int | None:
     """Those of the model, which tell a table from a 2D histogram; None if it adapts to the data."""
-    if not (isinstance(channel.data, np.ndarray) and channel.data.ndim == 2):
-        return None
     model = resolve_model(channel.model, None, _named_in(channel))
-    adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and channel.data.shape[1] > 3)
+    is_wide = isinstance(channel.data, np.ndarray) and channel.data.shape[-1] > 3
+    adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and is_wide)
     return None if adapts else model.dimensions
 
 

@@ -1,5 +1,6 @@
 """Slices, sums and points through `fit` and the command line, against independent NumPy fits and ROOT."""
 
+import hist
 import numpy as np
 import pytest
 
@@ -126,3 +127,13 @@ def test_columns_from_loadtxt_are_fitted_on_their_axis(peak):
     result = pf.fit(np.c_[(edges[1:] + edges[:-1]) / 2, counts], "gaus+pol1")
     assert result.chi2 == pytest.approx(pf.fit(peak, "gaus+pol1").chi2)
     assert any("read as a table" in warning for warning in result.warnings)
+
+
+def test_the_model_decides_how_categories_and_tables_are_read(tmp_path):
+    uneven = hist.Hist.new.IntCat([1, 2, 8]).Int64().fill([1, 2, 2, 8, 8, 8])
+    assert pf.fit(uneven, "constant").values["constant"] == pytest.approx(2, abs=1e-3)
+    with pytest.raises(pf.InputError, match="not evenly spaced"):
+        pf.fit(uneven, "pol1")
+    np.savetxt(tmp_path / "t.txt", [(x, y, 2 * x - y, 0.1) for x in (1, 2, 5) for y in (0, 3)])
+    for model in ("[a]*x+[b]*y", lambda x, y, a, b: a * x + b * y):
+        assert dict(pf.fit(tmp_path / "t.txt", model, points=True).values) == pytest.approx({"a": 2, "b": -1})

@@ -80,16 +80,16 @@ def test_refusals(source, message):
     "array", [np.c_[CHANNELS, COUNTS], np.array([CHANNELS, COUNTS]), np.c_[EDGES[:-1], EDGES[1:], COUNTS]]
 )
 def test_an_array_of_columns_is_read_as_a_table_and_says_so(array, dimensions):
-    data = load_inputs(array.astype(float), dimensions=dimensions).data
+    data = load_inputs(array.astype(float), dimensions=lambda: dimensions).data
     assert_array_equal(data.counts, COUNTS)
     assert_allclose(data.edges[0], EDGES)
     assert "read as a table" in data.notes[0]
 
 
 def test_a_narrow_2d_histogram_stays_one():
-    assert load_inputs(np.c_[CHANNELS, COUNTS], dimensions=2).data.shape == (41, 2)
+    assert load_inputs(np.c_[CHANNELS, COUNTS], dimensions=lambda: 2).data.shape == (41, 2)
     assert pf.read_histogram(np.arange(12).reshape(6, 2)).shape == (6, 2)
-    data = load_inputs(np.c_[COUNTS, COUNTS], dimensions=1).data
+    data = load_inputs(np.c_[COUNTS, COUNTS], dimensions=lambda: 1).data
     assert data.shape == (41, 2) and "the model has one coordinate" in data.notes[0]
 
 

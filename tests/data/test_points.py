@@ -170,7 +170,7 @@ def test_columns_in_memory(source):
 
 
 def test_a_table_has_as_many_coordinates_as_the_model():
-    points = load_inputs(np.c_[X, 2 * X, Y, ERRORS].repeat(2, axis=0), points=True, dimensions=2).data
+    points = load_inputs(np.c_[X, 2 * X, Y, ERRORS].repeat(2, axis=0), points=True, dimensions=lambda: 2).data
     assert_allclose(np.array(columns(points))[:, ::2], [X, 2 * X, Y, ERRORS])
 
 

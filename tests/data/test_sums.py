@@ -104,7 +104,7 @@ def test_numbers_as_categories_are_the_axis():
         read = pf.read_histogram(categories(*labels))
         assert (list(read.edges[0]), list(read.counts)) == ([1, 3, 5, 7, 9], counts)
     with pytest.raises(pf.InputError, match=r"\(1, 2, 8\) are not evenly spaced"):
-        load_inputs(categories(1, 2, 8), dimensions=1)
+        load_inputs(categories(1, 2, 8), dimensions=lambda: 1)
 
 
 def test_bins_are_paired_and_added_by_their_labels():

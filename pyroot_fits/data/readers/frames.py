@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
 from ..grid import Grid
-from ..histogram import Histogram, frozen_copy
+from ..histogram import Histogram
 from .kinds import Source
 from .tables import Wish, from_table
 from .text.axis import is_equally_spaced
@@ -56,16 +56,15 @@ def from_pandas(source: Any, wish: Wish) -> Source:
 
 def from_array(source: Any, wish: Wish) -> Source:
     """Counts; or a table, if the array is narrow and the model or its first column says so."""
-    array = frozen_copy(source, "counts")
-    if array.ndim != 2 or not array.size:
-        return Histogram(array)
+    histogram = Histogram(source)
+    if (array := histogram.counts).ndim != 2:
+        return histogram
     lists_columns = isinstance(source, tuple) or (isinstance(source, list) and hasattr(source[0], "ndim"))
     rows, width = array.shape
     is_wide = width > rows and not (wish.points and rows < _WIDEST_TABLE)
     columns = array if is_wide or (lists_columns and rows <= _WIDEST_TABLE) else array.T
     if wish.points:
         return from_table(_table("the array", (("", each) for each in columns)), None, wish)
-    histogram = Histogram(array)
     if not 2 <= len(columns) <= _WIDEST_TABLE or ((dimensions := wish.dimensions()) or 1) > 1:
         return histogram
     if dimensions == 1 and rows > max(2, width):

@@ -19,7 +19,6 @@ from ..points import Points
 from ..uncertainties import error_labels
 from .contents import names_in
 from .files import from_file
-from .files import split_source as split_source
 from .frames import from_array, from_pandas, is_pandas
 from .graphs import from_uproot_graph
 from .kinds import BinnedValues, Efficiency, Source
