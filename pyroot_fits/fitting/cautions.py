@@ -71,9 +71,10 @@ def _about_channel(part: Part, predictions: Array, outcome: Outcome) -> list[str
     values, errors = (channel.by_own_names(each) for each in (estimate.values, estimate.errors))
     notes = [*_about_left_out_bins(part, estimate), *_about_estimator(part, predictions)]
     notes += channel.model.review(values, errors)
-    if outcome.is_valid:
+    if all(map(math.isfinite, values.values())):
+        free = outcome.objective.problem.determined_by(channel) if outcome.is_valid else {}
         some = channel.dataset.fit_bins.thinned(_BINS_FOR_DIAGNOSIS)
-        notes += channel.model.diagnose(Trend.of(some, channel.integration.density), values)
+        notes += channel.model.diagnose(Trend.of(some, channel.integration.density), values, free)
     return [channel.labelled(note) for note in notes]
 
 

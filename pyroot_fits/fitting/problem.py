@@ -159,6 +159,16 @@ class Problem:
                 (even if name in channel.model.even_parameters else odd).add(channel.name_in_fit(name))
         return even - odd
 
+    def determined_by(self, channel: PosedChannel) -> dict[str, tuple[float, float]]:
+        """The limits of the free parameters on which nothing but this channel depends, by its own names."""
+        elsewhere = {*self.parameters.constraints}
+        elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        for other in self.channels:
+            if other.name != channel.name:
+                elsewhere.update(map(other.name_in_fit, other.model.parameters))
+        alone = (name for name in self.parameters.free_names if name not in elsewhere)
+        return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
+
     def named(self, working: Array) -> dict[str, float]:
         return dict(zip(self.parameters.names, working.tolist(), strict=True))
 

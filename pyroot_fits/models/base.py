@@ -24,6 +24,7 @@ Curve = Callable[[Array], Array]  # from the parameters' values to the model's v
 Derivatives = Callable[[Array], tuple[Array, Array]]  # to those values, and a row for each parameter's slopes
 Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on each axis
 Values = Mapping[str, float]
+Limits = Mapping[str, tuple[float, float]]
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -37,7 +38,7 @@ class Model(abc.ABC):
     # The model's own suggestions, which the arguments of a fit override.
     start: Values = _NONE
     fixed: Values = _NONE
-    limits: Mapping[str, tuple[float, float]] = _NONE
+    limits: Limits = _NONE
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
     is_smooth = True  # false if it has values for whole bins only
@@ -81,8 +82,11 @@ class Model(abc.ABC):
         """Warnings about a fitted result."""
         return []
 
-    def diagnose(self, trend: Trend, values: Values) -> list[str]:
-        """Warnings that need both the fitted values and the data. Toys do not ask for them."""
+    def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
+        """Warnings that need both the fitted values and the data. Toys do not ask for them.
+
+        `free` has the limits of the parameters that these data alone determine; none if the fit failed.
+        """
         return []
 
     def normalisation(self, values: Values) -> float | None:

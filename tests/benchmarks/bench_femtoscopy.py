@@ -46,7 +46,7 @@ CASES = [
         "lednicky", {"pair": "p Lambda", "spin_states": True}, {"radius": (1.2, 6)} | P_LAMBDA, (*P_LAMBDA,)
     ),
     Case("lednicky", {"pair": "p p"}, {"radius": (2, 5), "f0": (5, 10), "d0": (2, 3.5)}),
-    Case("lednicky", {"pair": "pi+ K-"}, {"radius": (2, 10), "f0": (-0.2, 0.2)}, ("strength", "d0")),
+    Case("lednicky", {"pair": "pi+ K-"}, {"radius": (2, 10), "f0": (-0.2, 0.2)}, ("radius", "d0")),
     Case("lednicky", {"pair": "K- p"}, SMALL | {"f0": (-1, -0.4), "f0_imag": (0.4, 1)}, ("d0",)),
     Case(
         "lednicky",

@@ -73,6 +73,50 @@ def test_the_3d_coulomb_correction_is_exact_for_a_spherical_source_at_rest():
     assert_allclose(found, pf.make_model("levy-coulomb")(q_inv, **SOURCE, alpha=1.4), atol=1e-6)
 
 
+def coulomb_factor(q_inv, radius):
+    bare = {"norm": 1, "strength": 1, "radius": radius, "alpha": 1.3}
+    return pf.make_model("levy-coulomb")(q_inv, **bare) / pf.make_model("levy")(q_inv, **bare)
+
+
+@given(st.floats(0.13957, 2))
+def test_the_comoving_system_in_1d(mt):
+    beta_squared = 1 - (0.13957 / mt) ** 2
+    factor = coulomb_factor(Q, 4 * np.sqrt((1 - 2 * beta_squared / 3) / (1 - beta_squared)))
+    measured = Q / np.sqrt(1 - beta_squared / 3)
+    expected = 0.2 * (0.3 + 0.7 * factor * (1 + np.exp(-((measured * 4 / HBAR_C) ** 1.3))))
+    model = pf.make_model("levy-coulomb", mt=mt, unit="MeV")
+    assert_allclose(model(1000 * measured, **SOURCE, alpha=1.3), expected, atol=1e-9)
+
+
+def test_the_comoving_system_in_3d_with_and_without_a_histogram():
+    edges, contraction = np.linspace(-0.05, 0.05, 7), (0.13957 / 0.4) ** 2
+    q = np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * 3, indexing="ij")
+    q_inv = np.sqrt(contraction * q[0] ** 2 + q[1] ** 2 + q[2] ** 2)
+    values = RADII | {"norm": 1, "strength": 1, "alpha": 1.3}
+    plain, radius = pf.make_model("levy-3d")(*q, **values), np.sqrt((25 / contraction + 16 + 49) / 3)
+    for options, stretch in (({}, 1), ({"q_inv": pf.Histogram(1.1 * q_inv, [edges] * 3)}, 1.1)):
+        found = pf.make_model("levy-3d", mt=0.4, **options)(*q, **values)
+        assert_allclose(found, plain * coulomb_factor(stretch * q_inv, radius), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["gauss-coulomb", "exp-coulomb", "levy-coulomb", "levy-3d"])
+@pytest.mark.parametrize("has_dip", [True, False])
+@pytest.mark.parametrize("alpha", [1, 2])
+def test_data_without_a_coulomb_dip_are_noticed(name, has_dip, alpha):
+    if name == "levy-3d":
+        model = pf.make_model(name, mt=0.3)
+        truth, true = model if has_dip else name, {"norm": 0.2, "strength": 0.7, **RADII}
+        layout = {"bins": [20] * 3, "axis": [(-0.08, 0.08)] * 3}
+    else:
+        model, truth, true = name, "levy-coulomb" if has_dip else "levy", SOURCE
+        layout = {"bins": 75, "axis": (0, 0.3)}
+    data, mixed = pf.Truth.from_model(
+        truth, true | {"alpha": alpha}, **layout, reference_occupancy=3e4
+    ).draw()
+    warnings = pf.fit(data, model, reference=mixed).warnings
+    assert sum("corrected for the Coulomb force already" in each for each in warnings) == (not has_dip)
+
+
 def test_q_inv_may_be_a_profile_but_not_a_sum(root):
     profile = root.TProfile3D("q_inv", "", *(2, 0, 0.1) * 3)
     for q_inv in (0.02, 0.04):
@@ -125,6 +169,10 @@ def test_an_axis_in_mev_is_noticed(name):
         ("levy", {"cross_terms": True}, "unknown option"),
         ("levy-3d", {"cross_terms": ["in-out"]}, "out-side"),
         ("levy-3d", {"coulomb": "full"}, "needs `q_inv`"),
+        ("levy", {"mt": 0.3}, "only to the Coulomb"),
+        *(("levy-coulomb", {"mt": mt}, "transverse mass") for mt in (0.1, 340, np.nan, "0.3")),
+        ("gauss-3d", {"mt": 0.3, "mass": "kaon"}, "0.493677"),
+        ("gauss-3d", {"resolution": [[1]]}, "unknown option"),
         ("gaus", {"unit": "MeV"}, "only the femtoscopic"),
     ],
 )

@@ -160,6 +160,8 @@ class Femtoscopic(Model):
 
     def recipe(self) -> dict[str, Any] | None:
         options = dataclasses.asdict(self.options) | self._own_options()
+        if options.get("mt") is None:
+            options.pop("mt", None)  # the first release does not know the key
         recipe: dict[str, Any] = {"type": "built-in", "name": self.name, "options": options}
         if self.resolution:
             options["resolution_unit"] = self.resolution.unit

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._support.aliases import Array
 from ...data.dataset import Dataset
-from ..base import Coordinates, Values
+from ..base import Coordinates, Limits, Values
 from ..trend import Trend
 from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, nonzero
@@ -192,7 +192,7 @@ class BoseEinstein(Femtoscopic):
             notes.append(f"the strength is negative, so the data show no Coulomb dip: {CORRECTED_ALREADY}")
         return notes
 
-    def diagnose(self, trend: Trend, values: Values) -> list[str]:
+    def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
         plain = dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None)

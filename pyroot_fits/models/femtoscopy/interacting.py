@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import abc
+import functools
 
 import numpy as np
 
 from ..._support.aliases import Array
 from ...data.dataset import Dataset
 from ...errors import InputError
-from ..base import Coordinates, Values
+from ..base import Coordinates, Limits, Values
 from ..trend import Trend
 from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
@@ -17,7 +18,7 @@ from .nodes import SMALLEST_Q
 from .options import Options
 from .particles import Pair
 from .resolution import Resolution
-from .search import search
+from .search import Search
 
 _TRIAL_RADII = tuple(np.geomspace(0.7, 14, 14))
 
@@ -49,20 +50,39 @@ class Interacting(Femtoscopic):
         integral = CoulombIntegral(q, pair.mass, pair.charges, pair.exchange) if pair.charges else None
         minus_square = -((q / HBAR_C) ** 2)
 
-        def enhancement(shape: Array, rows: Array) -> None:
-            radius = shape[0]
+        @functools.lru_cache(1)  # the search for start values often changes the other parameters alone
+        def without_strong(radius: float, rows: int) -> Array:
             if integral:
-                integral.nodes.spread(integral.at_nodes(radius, 2, min(len(rows), 2), -1), rows[:2])
-            else:
-                rows[0] = pair.exchange * decay(minus_square * radius**2)
-                rows[1:2] = rows[0] * minus_square * (2 * radius)
+                return integral.nodes.spread(integral.at_nodes(radius, 2, rows, -1))
+            exchanged = pair.exchange * decay(minus_square * radius**2)
+            return np.array([exchanged, exchanged * minus_square * (2 * radius)][:rows])
+
+        def enhancement(shape: Array, rows: Array) -> None:
+            rows[:2] = without_strong(shape[0], min(len(rows), 2))
             strong(shape, rows)
 
         return enhancement
 
-    def guess(self, trend: Trend, known: Values) -> Values:
+    def _search(self, trend: Trend, known: Values) -> Search:
         trials = {name: self._trial_values(name) for name in self.shape_parameters[1:]}
-        return search(self, trend, {"radius": _TRIAL_RADII} | trials, known)
+        return Search(self, trend, {"radius": _TRIAL_RADII} | trials, known)
+
+    def guess(self, trend: Trend, known: Values) -> Values:
+        return self._search(trend, known).best()
+
+    def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
+        if not free.keys() & set(self.shape_parameters[1:]):
+            return []
+        with np.errstate(all="ignore"):
+            search = self._search(trend, {name: value for name, value in values.items() if name not in free})
+            for rival, excess in search.rivals(self.ordered(values)):
+                if all(low <= rival[name] <= high for name, (low, high) in free.items()):
+                    shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
+                    return [
+                        f"another solution, far outside the errors, has about Δχ² = {excess:+.1f}: {shown}; "
+                        "start there to compare them, and choose with a limit or a constraint"
+                    ]
+        return []
 
     def check(self, dataset: Dataset) -> list[str]:
         at_rest = self.momentum(dataset.fit_bins.centres()) < SMALLEST_Q

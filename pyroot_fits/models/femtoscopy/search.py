@@ -1,9 +1,9 @@
-"""Start values for a shape with several minima: a grid, then a short descent from its best nodes."""
+"""The several minima that a shape can have: a grid, then a short descent from its best nodes."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,37 +15,62 @@ from .least_squares import Measured, solve_linear
 
 _GROUPS = 400
 _MOST_NODES = 1500
+_AS_GOOD = 4.0  # in χ²: two σ
+_FAR = 3.0  # σ
 _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
 
 
-def search(model: Femtoscopic, trend: Trend, trials: Mapping[str, Sequence[float]], known: Values) -> Values:
-    """All parameters of a 1D model. `trials` spans the grid of its shape; `known` values are held."""
-    x, counts, exposure = trend.along(trend.fit_bins.centres()[0], _GROUPS)
-    grid = np.array(list(itertools.product(*([known[n]] if n in known else trials[n] for n in trials))))
-    if len(grid) > _MOST_NODES:
-        grid = grid[np.sort(np.random.default_rng(0).choice(len(grid), _MOST_NODES, replace=False))]
-    enhancement, shapes = model.bind_measured((x,)), np.empty((len(grid), len(x)))
-    for node, row in zip(grid, shapes, strict=True):
-        enhancement(node, row[None])
-    measured = Measured.of(trend, counts, exposure)
-    powers = model.momentum((x,)) ** np.arange(model.options.baseline + 1)[:, None]
-    linear, gain = _linear_parameters(np.nan_to_num(shapes), powers, measured, known.get("strength"))
-    starts = np.hstack([linear[:, :2], grid, linear[:, 2:]])
-    free = np.array([name not in known for name in model.parameters])
-    starts[:, ~free] = [known[name] for name in model.parameters if name in known]
+class Search:
+    """The minima of a 1D model's χ². `trials` spans the grid of its shape; the `known` values are held."""
 
-    derivatives = model.bind_derivatives((x,))
-    ends = [measured.descend(derivatives, starts[node], free) for node in _promising(grid, gain)]
-    best, _ = min(ends, key=lambda end: end[1] + _implausibility(end[0][1]))
-    values = dict(zip(model.parameters, best.tolist(), strict=True))
-    if (lowest := (derivatives(best)[0] / best[0]).min()) <= 0:
-        values["strength"] *= 0.98 / (1 - lowest)  # a likelihood needs positive values
-    return values
+    def __init__(
+        self, model: Femtoscopic, trend: Trend, trials: Mapping[str, Sequence[float]], known: Values
+    ) -> None:
+        x, counts, exposure = trend.along(trend.fit_bins.centres()[0], _GROUPS)
+        self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
+        self._measured, self._derivatives = Measured.of(trend, counts, exposure), model.bind_derivatives((x,))
+
+        grid = np.array(list(itertools.product(*([known[n]] if n in known else trials[n] for n in trials))))
+        if len(grid) > _MOST_NODES:
+            grid = grid[np.sort(np.random.default_rng(0).choice(len(grid), _MOST_NODES, replace=False))]
+        enhancement, shapes = model.bind_measured((x,)), np.empty((len(grid), len(x)))
+        for node, row in zip(grid, shapes, strict=True):
+            enhancement(node, row[None])
+        powers = model.momentum((x,)) ** np.arange(model.options.baseline + 1)[:, None]
+        linear, gain = _linear_parameters(
+            np.nan_to_num(shapes), powers, self._measured, known.get("strength")
+        )
+        starts = np.hstack([linear[:, :2], grid, linear[:, 2:]])
+        starts[:, ~self._free] = [known[name] for name in self._names if name in known]
+        self._minima = [self._descend(starts[node]) for node in _promising(grid, gain)]
+
+    def _descend(self, start: Array) -> tuple[Array, float]:
+        values, chi2 = self._measured.descend(self._derivatives, start, self._free)
+        values[2] = abs(values[2])  # the radius
+        return values, chi2
+
+    def best(self) -> Values:
+        """The deepest minimum; among those of about the same depth, one with a plausible strength."""
+        best, _ = min(self._minima, key=lambda each: each[1] + (0 if _is_plausible(each[0]) else _AS_GOOD))
+        values = dict(zip(self._names, best.tolist(), strict=True))
+        if (lowest := (self._derivatives(best)[0] / best[0]).min()) <= 0:
+            values["strength"] *= 0.98 / (1 - lowest)  # a likelihood needs positive values
+        return values
+
+    def rivals(self, fitted: Array) -> Iterator[tuple[Values, float]]:
+        """Minima that are about as deep as the fitted one but far outside its errors, with their Δχ²."""
+        _, own = self._descend(fitted.copy())
+        slopes = self._derivatives(fitted)[1][self._free] * np.sqrt(self._measured.weights)
+        sizes = np.linalg.norm(slopes, axis=1)
+        errors = np.linalg.norm(np.linalg.pinv(np.nan_to_num(slopes.T / sizes)), axis=1) / sizes
+        for values, chi2 in sorted(self._minima, key=lambda each: each[1]):
+            is_far = (np.abs(values - fitted)[self._free] > _FAR * errors).any()
+            if chi2 < own + _AS_GOOD and is_far and _is_plausible(values):
+                yield dict(zip(self._names, values.tolist(), strict=True)), chi2 - own
 
 
-def _implausibility(strength: float) -> float:
-    """A penalty in χ² that decides between minima of about the same depth."""
-    return 0.0 if 0 < strength < 1.5 else 4.0
+def _is_plausible(values: Array) -> bool:
+    return bool(0 < values[1] < 1.5)  # the strength
 
 
 def _linear_parameters(
