@@ -77,6 +77,8 @@ def quantity_figure(
     looks = {label: _look(index) for index, label in enumerate(by_series(slices))}
     measured = by_series(each for each in slices if name in each.parameters)
     series = [_series(label, looks[label], members, name) for label, members in measured.items()]
+    middle = (len(series) - 1) / 2
+    series = [each._replace(x=each.x + (i - middle) * presentation.spread) for i, each in enumerate(series)]
     curves = [trend for trend in trends if trend.quantity == name and trend.curve is not None]
     trend_names = list(dict.fromkeys(trend.name for trend in curves))
     labels = [draw.as_markup(each.label.replace("–", "-")) for each in series if each.label]
@@ -98,9 +100,11 @@ def quantity_figure(
     for trend in curves:
         _draw_band(trend, looks.get(trend.series, draw.Look(draw.GREY)).colour)
     half_width = _box_half_width(series, x_axis)
-    for each in series:
-        if each.boxes.any():
-            graphs[f"systematic {each.label}"] = _draw_boxes(each, x_axis, half_width)
+    for index, each in enumerate(series):
+        if each.boxes.any():  # where series share an x, their boxes differ in width
+            graphs[f"systematic {each.label}"] = _draw_boxes(
+                each, x_axis, half_width * (1 - 0.5 * index / len(series))
+            )
     entries = {}
     for trend in curves:
         assert trend.curve is not None
@@ -185,9 +189,9 @@ def _draw_band(trend: TrendResult, code: str) -> None:
 
 
 def _box_half_width(series: list[_Series], x_axis: _Axis) -> float:
-    """As a part of the axis. It has no meaning, so it is the same for all, and keeps neighbours apart."""
+    """As a part of the axis. It has no meaning, and keeps neighbours apart."""
     gaps = np.concatenate([np.diff(np.unique(x_axis.part(each.x))) for each in series])
-    return float(np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.005, 0.018))
+    return float(np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.006, 0.021))
 
 
 def _draw_boxes(series: _Series, x_axis: _Axis, half_width: float) -> RootObject:
@@ -272,6 +276,6 @@ class _Key:
             top -= len(self._lines) * self._step
             width = _LETTER * self._pixels * self._columns * self._entry_letters / WIDTH
             entries = [(graph, text, how) for (graph, how), text in zip(samples, self._entries, strict=True)]
-            draw.legend(
-                (left, top - self._rows * self._step, left + width, top), entries, size, self._columns
-            )
+            corners = (left, top - self._rows * self._step, left + width, top)
+            draw.legend(corners, entries, size, self._columns)
+            load_root().gPad.GetListOfPrimitives().Last().SetMargin(3.2 / self._entry_letters)

@@ -23,6 +23,7 @@ class Presentation:
     label: list[str]  # lines of TLatex
     ranges: dict[str, tuple[float, float]]
     logarithmic: list[str]
+    spread: float  # in x, between one series and the next
     pictures: str  # of which fits: "all", "nominal" or "none"
     hepdata: dict[str, Any]
 
@@ -37,7 +38,9 @@ class Presentation:
 
 
 def read_presentation(given: dict[str, Any], default_title: str) -> Presentation:
-    figures = checks.table(given.get("figures", {}), "[figures]", ("label", "ranges", "log", "pictures"))
+    figures = checks.table(
+        given.get("figures", {}), "[figures]", ("label", "ranges", "log", "spread", "pictures")
+    )
     with checks.within("[figures]"):
         label = figures.get("label", [])
         label = checks.texts([label] if isinstance(label, str) else label, "label")
@@ -45,6 +48,7 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
         ranges = {name: checks.interval(span, f"the range of {name}") for name, span in ranges.items()}
         logarithmic = checks.texts(figures.get("log", []), "log")
         checks.check_known(pictures := figures.get("pictures", "all"), ("all", "nominal", "none"), "value")
+        spread = checks.number(figures.get("spread", 0), "spread")
         for name in logarithmic:
             if name in ranges and ranges[name][0] <= 0:
                 raise InputError(f"the range of {name} must be above 0, as its axis is logarithmic")
@@ -54,7 +58,7 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
     }
     title = checks.text(given.get("title", default_title), "title")
     return Presentation(
-        title, symbols, label, ranges, logarithmic, pictures, _hepdata(given.get("hepdata", {}))
+        title, symbols, label, ranges, logarithmic, spread, pictures, _hepdata(given.get("hepdata", {}))
     )
 
 
