@@ -34,7 +34,6 @@ class Analysis:
     fits_done: int
     fits_reused: int
     _plan: Plan = field(kw_only=True)
-    _notes: Sequence[str] = field(kw_only=True)
 
     @property
     def _results(self) -> list[SliceResult | TrendResult]:
@@ -60,7 +59,7 @@ class Analysis:
                 for warning in fit.warnings if fit.valid else ["FAILED: " + "; ".join(fit.warnings)]:
                     places.setdefault((fit.valid, warning), []).append(place)
         ordered = sorted(places.items(), key=lambda entry: entry[0][0])
-        return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self._notes]
+        return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self._plan.warnings]
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, as in `analysis.json`."""

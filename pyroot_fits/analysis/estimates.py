@@ -5,14 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support.aliases import Array
 from ..data.json_form import array_from_json
 from ..fitting.expressions import Expression
-from .plan import NOMINAL, Slice, Variation
+from .job import Summary
+from .plan import NOMINAL, Plan, Slice, Variation
 from .results import FitSummary, SliceResult
 from .settings import describe
 from .systematics import Measurement, Offsets, budget_of
@@ -51,9 +52,22 @@ class SliceFit(NamedTuple):
 Fits = dict[Slice, dict[Variation, SliceFit]]
 
 
-def slice_fits(
-    task: Task, summary: Mapping[str, Any], derived: Mapping[str, Expression]
-) -> dict[str, SliceFit]:
+def fits_by_slice(plan: Plan, tasks: Sequence[Task], summaries: Mapping[str, Summary]) -> Fits:
+    """`summaries` are by the tasks' digests."""
+    found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
+    for task in tasks:
+        found[task.variation] |= _slice_fits(task, summaries.get(task.digest, {"members": []}), plan.derived)
+    fits: Fits = {each: {} for each in plan.slices}
+    nominal = found[NOMINAL]
+    for variation, own in found.items():
+        differing = {name for name, fit in own.items() if bool(fit.company) != bool(nominal[name].company)}
+        for each in (each for each in plan.slices if each.name in own):
+            company = (own[each.name].company | nominal[each.name].company) - {each.name}
+            fits[each][variation] = _comparable(own[each.name], company & differing)
+    return fits
+
+
+def _slice_fits(task: Task, summary: Summary, derived: Mapping[str, Expression]) -> dict[str, SliceFit]:
     """By the slices' names."""
     members = dict(zip(task.slices, summary["members"], strict=True))
     failures = task.unread | {
@@ -80,7 +94,7 @@ def slice_fits(
 
 
 def _estimates(
-    summary: Mapping[str, Any],
+    summary: Summary,
     covariance: Array,
     places: Mapping[str, int],
     derived: Mapping[str, Expression],
@@ -119,11 +133,11 @@ def _pair(ends: Sequence[float] | None) -> Offsets | None:
     return None if ends is None else (ends[0], ends[1])
 
 
-def comparable(fit: SliceFit, nominal: SliceFit, lost: frozenset[str]) -> SliceFit:
-    """A simultaneous fit that lacks a slice of the nominal one would measure that loss, not its variation."""
-    if not (fit.summary.valid and len(fit.company) and (missing := lost & nominal.company)):
+def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
+    """A simultaneous fit with other slices than the nominal one would measure that, and not its variation."""
+    if not (fit.summary.valid and differing):
         return fit
-    why = f"the simultaneous fit lacks the slice {min(missing)}"
+    why = f"the slice {min(differing)} is in only one of this simultaneous fit and the nominal one"
     return SliceFit(FitSummary(fit.summary.variation, False, [why], file=fit.summary.file), {})
 
 

@@ -9,10 +9,10 @@ from .._support.tables import round_to_error
 from .._version import __version__
 from .folder import file_names
 from .presentation import HEPDATA_KEYWORDS, Presentation
-from .results import Fitted, SliceResult, TrendResult
+from .results import SliceResult, TrendResult
 from .symbols import Symbol
 from .systematics import Measurement, Offsets
-from .tables import by_name, by_series, quantities_of
+from .tables import by_name, by_series, digits_of_x, quantities_of
 
 _DIGITS = 4  # of the statistical error
 _RULE = (
@@ -51,18 +51,14 @@ def submission_files(
 
 
 def _quantity_tables(slices: Sequence[SliceResult], presentation: Presentation) -> Iterator[_Table]:
-    x_symbol = presentation.symbol("x")
+    x_symbol, digits = presentation.symbol("x"), digits_of_x(slices) + 2
     for name in quantities_of(slices):
         symbol = presentation.symbol(name)
         for series, members in by_series(slices).items():
             measured = sorted((each for each in members if name in each.parameters), key=lambda each: each.x)
             if not measured:
                 continue
-            places = [
-                {"value": each.x}
-                | (dict(zip(("low", "high"), each.x_range, strict=True)) if each.x_range else {})
-                for each in measured
-            ]
+            places = [_place(each, digits) for each in measured]
             data = {
                 "independent_variables": [{"header": _header(x_symbol), "values": places}],
                 "dependent_variables": [
@@ -71,6 +67,11 @@ def _quantity_tables(slices: Sequence[SliceResult], presentation: Presentation) 
             }
             what = f"{_name(symbol)} against {_name(x_symbol)}" + (f", {series}" if series else "")
             yield f"{name} {series}", _description(what, members), data
+
+
+def _place(result: SliceResult, digits: int) -> dict[str, float]:
+    numbers = zip(("value", "low", "high"), (result.x, *(result.x_range or ())), strict=False)
+    return {key: float(f"{number:.{digits}g}") for key, number in numbers}
 
 
 def _trend_tables(trends: Sequence[TrendResult], presentation: Presentation) -> Iterator[_Table]:
@@ -102,12 +103,10 @@ def _description(what: str, results: Sequence[SliceResult] | Sequence[TrendResul
         if not result.valid:
             sentences.append(f"The {result.title} is left out, as its fit failed.")
         elif result.failed_variations:
-            sentences.append(f"The {result.title} lacks the failed variations {_listed(result)}.")
+            sentences.append(
+                f"The {result.title} lacks the failed variations {', '.join(result.failed_variations)}."
+            )
     return " ".join(sentences)
-
-
-def _listed(result: Fitted) -> str:
-    return ", ".join(result.failed_variations)
 
 
 def _name(symbol: Symbol) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import pickle
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,6 +20,10 @@ from ..models.catalogue import make_model
 from ..plots.dispatch import plot
 from .settings import PARAMETER_KEYS, tie_names
 
+# A fit's values, covariance and goodness, with an entry of `members` for each slice. If there was no fit, it
+# has only those entries, each with its `error`.
+Summary = dict[str, Any]
+
 
 class Member(NamedTuple):
     """A slice's one channel; or, if it is split, its several and the parameters that they keep `separate`."""
@@ -37,17 +40,8 @@ class Member(NamedTuple):
 class Outcome(NamedTuple):
     """`summary` is plain data. `parts` holds the "fit" as JSON, and a "picture<n>" for the nth slice."""
 
-    summary: dict[str, Any]
+    summary: Summary
     parts: dict[str, bytes]
-
-
-def run_job(numbered: tuple[int, bytes]) -> Outcome:
-    """Whatever goes wrong in one fit, the others go on."""
-    job: Job = pickle.loads(numbered[1])
-    try:
-        return job.run()
-    except Exception as error:
-        return Outcome({"members": [{"error": _reason(error)}] * len(job.members)}, {})
 
 
 def _reason(error: Exception) -> str:
@@ -63,6 +57,13 @@ class Job:
     with_pictures: bool
 
     def run(self) -> Outcome:
+        """Whatever goes wrong in one fit, the others go on."""
+        try:
+            return self._attempt()
+        except Exception as error:
+            return Outcome({"members": [{"error": _reason(error)}] * len(self.members)}, {})
+
+    def _attempt(self) -> Outcome:
         if not (self.shared or self.tie):
             (member,) = self.members.values()
             return self._outcome(self._fit_alone(member), {})

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .._support.root import root_version
-from .._support.tables import count_of
+from .._support.tables import Typeset, count_of
 from .._version import __version__
 from . import tables
 from .analysis import Analysis
@@ -31,6 +32,12 @@ class _Placed(NamedTuple):
     title: str
     anchor: str
     fit: FitSummary
+
+    @property
+    def needs_attention(self) -> bool:
+        return (
+            self.fit.poor or not self.fit.valid or (self.fit.variation == NOMINAL and bool(self.fit.warnings))
+        )
 
     def urgency(self) -> tuple[bool, bool, bool]:
         return self.fit.valid, not self.fit.poor, self.fit.variation != NOMINAL
@@ -61,8 +68,8 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         title=presentation.title,
         overview=f"{count_of(len(slices), 'slice')}, {count_of(len(plan.variations) - 1, 'variation')}.",
-        notes=analysis._notes,
-        troubles=[each for each in fits if each.fit.poor or not each.fit.valid],
+        notes=plan.warnings,
+        troubles=[each for each in fits if each.needs_attention],
         flagged={each.name for each in slices if tables.state_of(each)},
         figures=figures,
         trend_tables=[tables.trend_table(each, presentation) for each in tables.by_name(analysis.trends)],
@@ -82,6 +89,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         state_of=tables.state_of,
         goodness=tables.goodness,
         shifts=_shifts,
+        pieces=_pieces,
     )
 
 
@@ -95,6 +103,12 @@ def _embedded(fits: Sequence[FitSummary], folder: Path) -> dict[str, str]:
                 break
             embedded[fit.picture] = address
     return embedded
+
+
+def _pieces(cell: str) -> list[tuple[str, ...]]:
+    """A cell as pieces of text, each with an upper and a lower offset to stack after it, or none."""
+    parts = re.split(r"(\+\S+) (−\S+)", cell) if isinstance(cell, Typeset) else [cell]
+    return [tuple(parts[first : first + 3]) for first in range(0, len(parts), 3)]
 
 
 def _shifts(result: Fitted, fit: FitSummary) -> list[str]:

@@ -184,12 +184,11 @@ def _slice(
         if "x" not in own and default_x is None:
             raise InputError("it has no x, though other slices have")
         alternatives = variations | _variations(own.get("variations", {}), FIT_KEYS)
-        series = own.get("series", "")
         return Slice(
             name,
             checks.number(own.get("x", default_x), "x"),
             checks.interval(own["x_range"], "x_range") if "x_range" in own else None,
-            series and checks.text(series, "series"),
+            checks.text(own["series"], "series") if "series" in own else "",
             settings,
             {
                 Variation(source, number): changes
@@ -229,7 +228,7 @@ def _check_variations(plan: Plan) -> None:
     nominal = {each: data_of(each.settings) for each in plan.slices}
     for variation in plan.variations[1:]:
         with checks.within(f"variation '{variation}'"):
-            landing = collections.defaultdict(dict)  # type: dict[str, dict[str, str]]
+            landing: dict[str, dict[str, str]] = collections.defaultdict(dict)
             unused: dict[str, bool] = {}
             for each in plan.slices:
                 check_complete(settings := each.settings_under(variation))

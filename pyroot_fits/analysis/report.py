@@ -15,7 +15,8 @@ from .folder import Folder, file_names
 from .hepdata import submission_files
 from .page import ShownFigure, data_address, page
 
-_QUANTITIES_ON_A_PAGE = 2
+_QUANTITIES_ON_A_PAGE, _ROWS_ON_A_PAGE = 3, 30
+_FLOATS_AT_ONCE = 16  # that LaTeX can keep waiting for a place
 
 
 def write_report(analysis: Analysis, folder: Folder) -> None:
@@ -33,7 +34,8 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
         for series, members in tables.by_series(slices).items()
     ]
     write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
-    write_text(folder.claim("tables/results.tex"), _latex(shown))
+    # Generated names only repeat the series and x, and have no place in a paper.
+    write_text(folder.claim("tables/results.tex"), _latex(shown, "slices" not in analysis._plan.given))
     write_text(
         folder.claim("tables/results.csv"), tables.numeric_table(slices, ("name", "series", "x")).csv()
     )
@@ -42,17 +44,19 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
         write_text(folder.claim("tables/trends.csv"), numbers.csv())
 
 
-def _latex(shown: list[Table]) -> str:
-    """Tables that each fit a page, and need no package. LaTeX can keep only so many of them waiting."""
-    pieces = [
-        Table(
-            table.header, table.rows[first : first + tables.ROWS_ON_A_PAGE], table.above, table.below
-        ).latex()
-        for table in shown
-        for first in range(0, len(table.rows), tables.ROWS_ON_A_PAGE)
-    ]
-    body = "\\clearpage\n".join("\n".join(pieces[first : first + 12]) for first in range(0, len(pieces), 12))
-    return "{\\renewcommand{\\arraystretch}{1.3}\n" + body + "}\n"
+def _latex(shown: list[Table], with_names: bool) -> str:
+    """Tables that each fit a page, and need no package."""
+    pieces = []
+    for table in shown:
+        skipped = int(table.header[0] == "slice" and not with_names)
+        header, *rows = (row[skipped:] for row in (table.header, *table.rows))
+        for first in range(0, len(rows), _ROWS_ON_A_PAGE):
+            text = Table(header, rows[first : first + _ROWS_ON_A_PAGE], table.above, table.below).latex()
+            # A table wider than the text then reaches into both margins.
+            text = text.replace("\\begin{tabular}", "\\footnotesize\n\\makebox[\\linewidth]{\\begin{tabular}")
+            pieces.append(text.replace("\\end{tabular}", "\\end{tabular}}"))
+    pages = (pieces[first : first + _FLOATS_AT_ONCE] for first in range(0, len(pieces), _FLOATS_AT_ONCE))
+    return "{\\renewcommand{\\arraystretch}{1.4}\n" + "\\clearpage\n".join(map("\n".join, pages)) + "}\n"
 
 
 def _write_hepdata(analysis: Analysis, folder: Folder) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping, Sequence
 from typing import Any
 
 from .._support.files import PathLike
@@ -13,16 +13,14 @@ from .._support.root import one_thread_at_a_time
 from ..errors import InputError
 from ..toys.executors import check_executor, distribute
 from .analysis import Analysis
-from .estimates import Fits, comparable, slice_fits, slice_result
+from .estimates import fits_by_slice, slice_result
 from .folder import Folder
-from .job import run_job
+from .job import Job, Outcome, Summary
 from .plan import NOMINAL, Plan, read_plan
 from .report import write_report
 from .symbols import Symbol
-from .tasks import Jobs, Planner, Task
+from .tasks import Planner, Task
 from .trends import fit_trends
-
-Summary = dict[str, Any]
 
 
 def analyse(
@@ -60,26 +58,24 @@ def run_plan(
 ) -> Analysis:
     check_executor(jobs, scheduler)
     planner = Planner(plan)
-    planner.check_names()
     tasks = planner.tasks()
-    _refuse_if_hopeless(
-        [why for task in tasks if task.variation == NOMINAL for why in task.unread.values()], plan
-    )
+    _refuse_if_hopeless([why for t in tasks if t.variation == NOMINAL for why in t.unread.values()], plan)
     folder = None if output is None else Folder(output, plan.input_files)
     if folder is None:
         tasks = [dataclasses.replace(task, file="", pictures=[]) for task in tasks]
+
     summaries, done = _run_tasks(tasks, planner, folder, jobs, scheduler, progress)
-    fits = _by_slice(plan, tasks, summaries)
-    _refuse_if_hopeless(
-        [own[NOMINAL].summary.warnings[0] for own in fits.values() if not own[NOMINAL].company], plan
-    )
-    for summary in summaries.values():
-        for name, parts in summary.get("symbols", {}).items():
+    fits = fits_by_slice(plan, tasks, summaries)
+    nominal = [own[NOMINAL] for own in fits.values()]
+    _refuse_if_hopeless([fit.summary.warnings[0] for fit in nominal if not fit.company], plan)
+    for task in sorted(tasks, key=lambda task: task.variation != NOMINAL):
+        for name, parts in summaries.get(task.digest, {}).get("symbols", {}).items():
             plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
     with one_thread_at_a_time():
         slices = [slice_result(each, own) for each, own in fits.items()]
-        trends = list(fit_trends(plan.trends, fits))
-        analysis = Analysis(slices, trends, done, len(summaries) - done, _plan=plan, _notes=plan.warnings)
+        analysis = Analysis(
+            slices, list(fit_trends(plan.trends, fits)), done, len(summaries) - done, _plan=plan
+        )
         if folder:
             write_report(analysis, folder)
             folder.tidy()
@@ -111,8 +107,9 @@ def _run_tasks(
 
         def accept(digest: str, summary: Summary) -> None:
             summaries[digest] = summary
-            for task in alike[digest] if folder and "valid" in summary else ():
-                _show(task, summary, folder)
+            if folder and "valid" in summary:
+                for task in alike[digest]:
+                    _show(task, summary, folder)
             advance(1)
 
         for digest, same in alike.items():
@@ -122,31 +119,42 @@ def _run_tasks(
                 accept(digest, stored)
             else:
                 missing.append(task)
-        with contextlib.closing(distribute(run_job, Jobs(planner, missing), jobs, scheduler)) as finished:
-            for (number, _), (summary, parts) in finished:
+        with contextlib.closing(_outcomes(_Jobs(planner, missing), jobs, scheduler)) as finished:
+            for _, (digest, (summary, parts)) in finished:
                 if folder and parts:  # an error is not remembered: it may have been the machine's
-                    folder.remember(missing[number].digest, summary, parts)
-                accept(missing[number].digest, summary)
+                    folder.remember(digest, summary, parts)
+                accept(digest, summary)
     return summaries, len(missing)
 
 
-def _show(task: Task, summary: Summary, folder: Any) -> None:
+class _Jobs(Sequence[tuple[str, Job]]):
+    """The digests and jobs of some tasks, each made when it is asked for."""
+
+    def __init__(self, planner: Planner, tasks: Sequence[Task]) -> None:
+        self._planner, self._tasks = planner, tasks
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._tasks[index].digest, self._planner.job(self._tasks[index])
+
+
+def _do(item: tuple[str, Job]) -> tuple[str, Outcome]:
+    return item[0], item[1].run()
+
+
+def _outcomes(
+    due: _Jobs, jobs: int | None, scheduler: str | None
+) -> Generator[tuple[object, tuple[str, Outcome]], None, None]:
+    """A cluster is sent each job with its data. Local workers inherit the data, and any compiled model."""
+    if scheduler is not None:
+        return distribute(_do, due, None, scheduler)
+    return distribute(lambda index: _do(due[index]), range(len(due)), jobs, None)
+
+
+def _show(task: Task, summary: Summary, folder: Folder) -> None:
     folder.show(task.digest, "fit", task.file)
     for number, name in enumerate(task.pictures):
         if summary["members"][number].get("has_picture"):
             folder.show(task.digest, f"picture{number}", name)
-
-
-def _by_slice(plan: Plan, tasks: list[Task], summaries: Mapping[str, Summary]) -> Fits:
-    found = {
-        (name, task.variation): fit
-        for task in tasks
-        for name, fit in slice_fits(task, summaries.get(task.digest, {"members": []}), plan.derived).items()
-    }
-    fits: Fits = {each: {} for each in plan.slices}
-    for variation in plan.variations:
-        concerned = [each for each in plan.slices if (each.name, variation) in found]
-        lost = frozenset(each.name for each in concerned if not found[each.name, variation].company)
-        for each in concerned:
-            fits[each][variation] = comparable(found[each.name, variation], found[each.name, NOMINAL], lost)
-    return fits

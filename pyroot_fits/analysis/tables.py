@@ -12,14 +12,14 @@ from .presentation import Presentation
 from .results import FitSummary, Fitted, SliceResult, TrendResult
 from .systematics import Measurement, Offsets
 
-ROWS_ON_A_PAGE = 28
 _NONE = "-"
 
 
 def quantities_of(results: Iterable[Fitted]) -> list[str]:
-    """Those that were measured anywhere: one that is fixed throughout, and never varied, is a setting."""
+    """Those that were measured anywhere, the norm last. One that is always fixed is a setting."""
     pairs = (pair for result in results for pair in result.parameters.items())
-    return list(dict.fromkeys(name for name, each in pairs if not each.fixed or any(each.systematic)))
+    names = dict.fromkeys(name for name, each in pairs if not each.fixed or any(each.systematic))
+    return sorted(names, key=lambda name: name == "norm")
 
 
 def sources_in(results: Iterable[Fitted]) -> list[str]:
@@ -31,6 +31,20 @@ def by_series(slices: Iterable[SliceResult]) -> dict[str, list[SliceResult]]:
     for each in slices:
         series.setdefault(each.series, []).append(each)
     return series
+
+
+def digits_of_x(slices: Iterable[SliceResult]) -> int:
+    """How many significant digits tell the slices' places apart, with two to spare."""
+    places = {each.x for each in slices}
+    return 2 + next(
+        digits for digits in range(2, 18) if len({f"{x:.{digits}g}" for x in places}) == len(places)
+    )
+
+
+def _places(slices: Sequence[SliceResult]) -> list[list[str]]:
+    """The first two cells of each slice's row."""
+    digits = digits_of_x(slices)
+    return [[each.name, _typeset(f"{each.x:.{digits}g}")] for each in slices]
 
 
 class Rounded:
@@ -59,7 +73,7 @@ class Rounded:
         """The value, its statistical and its systematic error."""
         parts = [_typeset(self.value), "(fixed)" if self._measurement.fixed else self.statistical]
         parts += [self.offsets(self._measurement.systematic)] if self._measurement.budget else []
-        return Typeset(" ".join(parts), " ".join(map(latex_text, parts)))
+        return Typeset(" ".join(parts), " ".join(map(latex_text, parts)).replace("$ $", r"\,"))
 
 
 def _maths(number: str) -> str:
@@ -106,12 +120,11 @@ def summary_table(
     header = ["slice", *(presentation.symbol(name).heading for name in ("x", *names)), "χ²/NDF", "p-value"]
     rows = [
         [
-            each.name,
-            _typeset(f"{each.x:.5g}"),
+            *place,
             *(Rounded(each.parameters[name]).whole() if name in each.parameters else _NONE for name in names),
             *goodness(each.fits[0]),
         ]
-        for each in slices
+        for place, each in zip(_places(slices), slices, strict=True)
     ]
     title = ", ".join(filter(None, [presentation.title, series]))
     return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.")
@@ -133,8 +146,8 @@ def _budget_header(sources: Sequence[str]) -> list[str]:
 def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name: str, series: str) -> Table:
     sources, heading = sources_in(slices), presentation.symbol(name).heading
     rows = [
-        [each.name, _typeset(f"{each.x:.5g}"), *_budget_cells(each.parameters.get(name), sources)]
-        for each in slices
+        [*place, *_budget_cells(each.parameters.get(name), sources)]
+        for place, each in zip(_places(slices), slices, strict=True)
     ]
     rest = (f", {series}" if series else "") + (": the systematic error by source." if sources else ".")
     title = Typeset(heading + rest, heading.latex + latex_text(rest))

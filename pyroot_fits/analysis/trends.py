@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -36,53 +37,47 @@ def fit_trends(trends: Sequence[Trend], fits: Fits) -> Iterator[TrendResult]:
 
 
 def _trend_result(trend: Trend, series: str, fits: Fits) -> TrendResult:
-    model = resolve_model(trend.model, 1)
-
-    def points_under(variation: Variation) -> dict[Slice, Estimate]:
-        found = {each: own.get(variation, own[NOMINAL]).estimates for each, own in fits.items()}
-        return {
-            each: estimates[trend.quantity]
-            for each, estimates in found.items()
-            if trend.quantity in estimates
-        }
-
-    points = points_under(NOMINAL)
-    nominal, summary = _attempt(trend, model, points, NOMINAL, _lacking(len(fits) - len(points)))
-    described = trend.quantity, model.name, [each.name for each in points]
-    if nominal is None:
-        return TrendResult(trend.name, series, {}, [summary], *described, None)
-
-    summaries, shifts = [summary], {name: [] for name in nominal.values}  # type: list[FitSummary], dict[str, list[tuple[str, float]]]
-    for variation in dict.fromkeys(each for own in fits.values() for each in own if each != NOMINAL):
-        varied = {each: point for each, point in points_under(variation).items() if each in points}
-        if not any(point.error for point in varied.values()) and all(
-            fits[each][variation].summary.valid for each in points if variation in fits[each]
-        ):
-            continue  # its model lacks the quantity, or has it fixed
-        result, summary = _attempt(
-            trend, model, varied, variation, _lacking(len(points) - len(varied)), nominal
-        )
-        base: FitResult | None = nominal
-        if result and len(varied) < len(points):
-            # The shift must come from the variation, and not from the points that it lacks.
-            base, other = _attempt(
-                trend, model, {each: points[each] for each in varied}, variation, [], nominal
-            )
-            summary = summary if base else other
-        summaries.append(summary)
-        for name in shifts if result and base else ():
-            shifts[name].append((variation.source, result.values[name] - base.values[name]))  # type: ignore[union-attr]
-    parameters = {
-        name: Measurement(value, nominal.errors[name], budget_of(shifts[name]), fixed=name in nominal.fixed)
-        for name, value in nominal.values.items()
-    }
-    return TrendResult(
-        trend.name, series, parameters, summaries, *described, _curve(trend, model, nominal, points)
-    )
+    model, points = resolve_model(trend.model, 1), _points(trend, fits, NOMINAL)
+    nominal, summary = _attempt(trend, model, points, NOMINAL)
+    notes = _lacking("it", len(fits) - len(points))
+    summaries, parameters, curve = [], {}, None
+    if nominal is not None:
+        shifts: list[tuple[str, Array]] = []
+        for variation in dict.fromkeys(each for own in fits.values() for each in own if each != NOMINAL):
+            varied = _points(trend, {each: fits[each] for each in points}, variation)
+            have_failed = any(not fits[e][variation].summary.valid for e in points if variation in fits[e])
+            if not (have_failed or any(point.error for point in varied.values())):
+                notes.append(
+                    f"the variation {variation} gives it no shift, as {trend.quantity} is not fitted there"
+                )
+                continue
+            notes += _lacking(f"the variation {variation}", len(points) - len(varied))
+            result, own = _attempt(trend, model, varied, variation, nominal)
+            base: FitResult | None = nominal
+            if result and len(varied) < len(points):
+                # The shift must come from the variation, and not from the points that it lacks.
+                base, other = _attempt(trend, model, {e: points[e] for e in varied}, variation, nominal)
+                own = own if base else other
+            summaries.append(own)
+            if result and base:
+                shifts.append((variation.source, result.value_array - base.value_array))
+        for index, (name, value) in enumerate(nominal.values.items()):
+            budget = budget_of((source, float(shift[index])) for source, shift in shifts)
+            parameters[name] = Measurement(value, nominal.errors[name], budget, fixed=name in nominal.fixed)
+        curve = _curve(trend, model, nominal, points)
+    summaries.insert(0, dataclasses.replace(summary, warnings=[*summary.warnings, *notes]))
+    names = [each.name for each in points]
+    return TrendResult(trend.name, series, parameters, summaries, trend.quantity, model.name, names, curve)
 
 
-def _lacking(count: int) -> list[str]:
-    return [f"it lacks {count_of(count, 'slice')} without a value"] if count else []
+def _points(trend: Trend, fits: Fits, variation: Variation) -> dict[Slice, Estimate]:
+    """A slice that the variation does not concern keeps its nominal value."""
+    found = {each: own.get(variation, own[NOMINAL]).estimates for each, own in fits.items()}
+    return {each: own[trend.quantity] for each, own in found.items() if trend.quantity in own}
+
+
+def _lacking(subject: str, count: int) -> list[str]:
+    return [f"{subject} lacks {count_of(count, 'slice')} without a value"] if count else []
 
 
 def _attempt(
@@ -90,17 +85,16 @@ def _attempt(
     model: Model,
     points: Mapping[Slice, Estimate],
     variation: Variation,
-    notes: list[str],
     near: FitResult | None = None,
 ) -> tuple[FitResult | None, FitSummary]:
     """The fit, if it is valid, and its summary either way."""
     try:
         result = _fit(trend, model, points, near)
     except InputError as error:
-        return None, FitSummary(variation, False, [*notes, str(error)])
+        return None, FitSummary(variation, False, [str(error)])
     numbers = dict(result.values), result.chi2, result.ndf, result.p_value
     return result if result.valid else None, FitSummary(
-        variation, result.valid, [*notes, *result.warnings], "", *numbers
+        variation, result.valid, result.warnings, "", *numbers
     )
 
 

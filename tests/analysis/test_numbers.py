@@ -200,3 +200,17 @@ def test_the_sample_recovers_its_truth(samples):
     assert len(pulls) == 10 and np.sum(np.square(pulls)) < 20
     alpha = found.trends[2].parameters["constant"]
     assert abs(alpha.value - SHAPE["alpha"]) < 2.5 * alpha.error
+
+
+def test_a_compiled_tf1_is_fitted_as_itself(flat, analyse, root):
+    function = root.TF1("own_line", lambda x, p: p[0] + p[1] * x[0], 0, 20, 2)
+    found = analyse(model=function, start={"p0": 100, "p1": 0}, jobs=2).slices[0]
+    assert found.fits[0].values == approx(pf.fit(flat[:, 0], "pol1").values, abs=1e-2)
+
+
+def test_a_varied_model_keeps_the_options_that_it_can_use(samples):
+    pairs = {"data": f"{samples}/pairs.root:same", "reference": f"{samples}/pairs.root:mixed"}
+    varied = {"variations": {"a": [{"model": "levy", "options": {"coulomb": "gamow"}}]}, "slice": [{"x": 1}]}
+    found = pf.analyse(pairs | varied | {"model": "levy-coulomb", "options": {"mass": 0.12}}, jobs=1)
+    direct = pf.fit(model=pf.make_model("levy", coulomb="gamow", mass=0.12), **pairs)
+    assert direct.valid and found.slices[0].fits[1].values == approx(direct.values)
