@@ -138,10 +138,10 @@ def _paired(read: dict[str, Histogram]) -> dict[str, Histogram]:
 def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
     notes = []
     for letter, labels, edges in zip("xyz", data.labels, data.edges, strict=False):
-        if labels is None or not is_numbering(edges):
+        if labels is None or not is_numbering(edges) or wish.dimensions() is None:
             continue
         shown = ", ".join(labels[:4]) + ", ..." * (len(labels) > 4)
-        if numbers_in(labels) is not None and wish.dimensions() is not None:
+        if numbers_in(labels) is not None:
             raise InputError(
                 f"the categories of {letter} ({shown}) are not evenly spaced, as bin centres must be: "
                 "fill an axis of numbers, or pass Histogram(counts, edges)"

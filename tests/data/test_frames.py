@@ -26,6 +26,8 @@ FORMS = {
     "filtered": FRAME.set_axis(range(7, 48)),
     "remarks and errors": FRAME.assign(run="a", error=np.sqrt(COUNTS)),
     "edges": pd.DataFrame({"low": EDGES[:-1], "high": EDGES[1:], "n": COUNTS}),
+    "a column of intervals": pd.DataFrame({"bin": pd.IntervalIndex.from_breaks(EDGES), "n": COUNTS}),
+    "genfromtxt with names": FRAME.to_records(index=False),
     "no names": pd.DataFrame(np.c_[CHANNELS, COUNTS]),
 }
 
@@ -44,8 +46,12 @@ def test_a_series_is_fitted_on_its_index():
     assert list(pf.read_histogram(pd.Series([3, 4])).edges[0]) == [0, 1, 2]
 
 
-def test_series_are_paired_by_their_labels():
-    inputs = load_inputs(pd.Series({"e": 1, "mu": 2}), reference=pd.Series({"mu": 20, "e": 10}))
+@pytest.mark.parametrize("form", [pd.Series.copy, pd.Series.to_frame, pd.Series.reset_index])
+def test_rows_are_paired_by_their_labels(form):
+    data, reference = (
+        pd.Series(each, name="n").rename_axis("kind") for each in ({"e": 1, "mu": 2}, {"mu": 20, "e": 10})
+    )
+    inputs = load_inputs(form(data), reference=form(reference))
     assert list(inputs.reference.counts) == [10, 20]
 
 

@@ -108,7 +108,7 @@ def test_numbers_as_categories_are_the_axis():
 
 
 def test_bins_are_paired_and_added_by_their_labels():
-    inputs = load_inputs(categories("e", "mu"), reference=categories("mu", "tau", "e"))
+    inputs = load_inputs(categories("e", "mu"), reference=categories("mu", "tau", "e"), dimensions=lambda: 1)
     assert (list(inputs.data.counts), list(inputs.reference.counts)) == ([3, 7, 0], [5, 3, 7])
     assert "categories (e, mu, tau)" in inputs.notes[0]
     assert list(load_inputs([categories("e", "mu"), categories("tau", "e")]).data.counts) == [10, 7, 3]

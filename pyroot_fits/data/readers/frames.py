@@ -47,15 +47,24 @@ def from_pandas(source: Any, wish: Wish) -> Source:
         if wish.points:
             raise InputError("a Series has no errors: pass Points(series.index, series, errors)")
         return _by_its_labels(source, [source.index], str(source.name or ""))
+    if source.shape[1] == 1 and not (wish.points or _only_counts(source.index)):
+        return from_pandas(source.iloc[:, 0], wish)
     if not wish.points and _is_grid(source, wish):
         return _by_its_labels(source, [source.index, source.columns], "")
     names = [""] * source.shape[1] if _only_counts(source.columns) else map(str, source.columns)
-    columns = [*_index_columns(source), *zip(names, (each for _, each in source.items()), strict=True)]
-    return from_table(_table("the DataFrame", columns), None, wish)
+    columns = list(zip(names, (each for _, each in source.items()), strict=True))
+    if not _only_counts(source.index):
+        columns.insert(0, (str(source.index.name or "index"), source.index))
+    split = [each for name, values in columns for each in _as_edges(values) or [(name, values)]]
+    return from_table(_table("the DataFrame", split), None, wish)
 
 
 def from_array(source: Any, wish: Wish) -> Source:
     """Counts; or a table, if the array is narrow and the model or its first column says so."""
+    if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1 and len(source):
+        return from_table(
+            _table("the array", ((name, source[name]) for name in source.dtype.names)), None, wish
+        )
     histogram = Histogram(source)
     if (array := histogram.counts).ndim != 2:
         return histogram
@@ -104,27 +113,21 @@ def _only_counts(index: Any) -> bool:
 
 def _is_grid(frame: Any, wish: Wish) -> bool:
     """Whether the columns are the bins of a second axis, as after `crosstab`."""
-    if (wish.dimensions() or 1) > 1 or _intervals(frame.columns) is not None:
+    if (wish.dimensions() or 1) > 1 or _as_edges(frame.columns):
         return True
     if _only_counts(frame.columns):
         return frame.shape[1] > _WIDEST_TABLE
     return frame.shape[1] > 1 and (frame.columns.dtype.kind in "iuf" or frame.columns.name is not None)
 
 
-def _intervals(index: Any) -> tuple[Array, Array] | None:
-    """The edges of an index such as `pandas.cut` gives."""
-    if not all(hasattr(each, "left") for each in index):
-        return None
-    return np.array([each.left for each in index]), np.array([each.right for each in index])
-
-
-def _index_columns(frame: Any) -> list[tuple[str, Any]]:
-    if (edges := _intervals(frame.index)) is not None:
-        return [("low", edges[0]), ("high", edges[1])]
-    if _only_counts(frame.index):
+def _as_edges(values: Any) -> list[tuple[str, Array]]:
+    """Columns of low and high edges, if these are intervals such as `pandas.cut` gives."""
+    if not all(hasattr(each, "left") for each in values):
         return []
-    is_axis = frame.index.name is not None or frame.shape[1] == 1
-    return [(str(frame.index.name or "x") if is_axis else "index", frame.index)]
+    return [
+        ("low", np.array([each.left for each in values])),
+        ("high", np.array([each.right for each in values])),
+    ]
 
 
 def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
@@ -147,18 +150,16 @@ def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
 def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[str, ...]]:
     """The axis, the order that sorts the index along it, and notes."""
     title, bins = str(index.name or ""), np.arange(len(index))
-    edges, places = _intervals(index), np.asarray(index)
-    if places.dtype.kind in "mM" or (edges is not None and edges[0].dtype.kind not in "iuf"):
+    columns = _as_edges(index) or [("x", np.asarray(index))]
+    places = columns[0][1]
+    if places.dtype.kind in "mM" or hasattr(places[0], "timestamp"):
         raise InputError(f"{what} holds times: turn them into numbers, such as seconds since the start")
     if _only_counts(index):
         return Axis(np.arange(len(index) + 1.0)), bins, ()
-    if edges is None and places.dtype.kind not in "iuf":
+    if places.dtype.kind not in "iuf":
         return Axis(np.arange(len(index) + 1.0), title, labels=tuple(map(str, index))), bins, ()
-    columns = {"x": places} if edges is None else dict(zip(("low", "high"), edges, strict=True))
-    order = np.argsort(next(iter(columns.values())))
-    table = _table(
-        what, [*((key, each[order]) for key, each in columns.items()), ("counts", np.ones(len(index)))]
-    )
+    order = np.argsort(places)
+    table = _table(what, [*((name, each[order]) for name, each in columns), ("counts", np.ones(len(index)))])
     try:
         read = from_table(table, None, Wish())
     except InputError as refusal:

@@ -21,13 +21,14 @@ _STEPS = {
     "TTree": "fill a histogram from it (TTree::Draw, RDataFrame)",
     "ROOT::RNTuple": "fill a histogram from it (RDataFrame)",
     "RooAbsData": "pass its createHistogram(...)",
+    "THStack": "pass one of its GetHists(), or a list of them to be added",
     "TF1": "pass it as the model",
 }
 
 
 def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
     """The data of an object, perhaps as views of it. `siblings` finds others in its directory by name."""
-    if not source:
+    if not load_root().addressof(source):
         raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
     if source.InheritsFrom("TEfficiency"):
         passed, total = grid_of_th1(source.GetPassedHistogram()), grid_of_th1(source.GetTotalHistogram())

@@ -47,7 +47,7 @@ def from_table(table: Table, column: str | None, wish: Wish) -> Histogram | Meas
         variances=None if plain else found.variances,
         axis_titles=[found.axis_title],
     )
-    histogram.notes = found.notes
+    histogram.notes, histogram.labels = found.notes, (found.labels,)
     return histogram
 
 

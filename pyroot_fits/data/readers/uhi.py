@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.aliases import Array
+from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
 from ..grid import Grid, beyond_each_axis
@@ -29,6 +30,8 @@ def is_uhi(source: object) -> bool:
 def from_uhi(source: Any) -> Source:
     with np.errstate(invalid="ignore", divide="ignore"):  # the variance of a mean of no entries
         contents, variances = np.asarray(source.values()), source.variances()
+    if contents.ndim != len(source.axes):
+        raise InputError("this histogram has several values in each bin: pass one of them, with its edges")
     is_single = contents.dtype.kind == "f" and contents.dtype.itemsize == 4
     grid = Grid(
         list(map(_axis, source.axes, _beyond(source, contents.shape))),

@@ -26,6 +26,7 @@ class TableColumn:
     name: str
     axis_title: str
     notes: tuple[str, ...]
+    labels: tuple[str, ...] | None  # of the rows, in a table without an axis
 
 
 def read_column(path: Path, column: str | None = None) -> TableColumn:
@@ -44,6 +45,7 @@ def counts_in(table: Table, column: str | None = None) -> TableColumn:
     else:
         edges, order = np.arange(len(counts) + 1.0), slice(None)
         _note_risks_of_unit_bins(table, roles, chosen)
+    labels = tuple(roles.labels[0].cells) if roles.labels else ()
     return TableColumn(
         counts=counts[order].copy(),
         variances=None if variances is None else variances[order].copy(),
@@ -51,6 +53,7 @@ def counts_in(table: Table, column: str | None = None) -> TableColumn:
         name=chosen.name,
         axis_title=roles.axis.title if roles.axis else "",
         notes=tuple(table.notes),
+        labels=labels if len(set(labels)) == len(counts) and not roles.axis else None,
     )
 
 
@@ -88,7 +91,7 @@ def _note_risks_of_unit_bins(table: Table, roles: Roles, column: Column) -> None
     if table.inner_blank_line:
         table.note(f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin")
     if roles.labels:
-        table.note(f"{roles.labels[0]} holds text and is not used; the bins have unit width and start at 0")
+        table.note(f"{roles.labels[0]} holds text, so the bins have unit width and start at 0")
     if len(counts) > 3 and role_of(column.name) is not Role.COUNTS and is_equally_spaced(counts):
         table.note(f"{column} is read as counts, but its values are equally spaced like an axis")
     # In a short or sparse histogram this happens by chance.
