@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data.readers.sources import split_source
+from ..data.readers.files import split_source
 from ..errors import InputError
 from ..fitting.expressions import Expression, compile_expression
 from . import checks
