@@ -15,7 +15,7 @@ from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .lednicky import Lednicky
 from .options import BosonOptions, Options
-from .partial_waves import partial_waves
+from .partial_waves import sample_potential
 from .particles import Pair
 from .potential import Potential, ProtonProton
 from .resolution import Resolution
@@ -79,7 +79,7 @@ def _interacting(name: str, options: Options, given: dict[str, Any]) -> Model:
     pair = Pair.named(given["pair"])
     if name == "lednicky":
         return Lednicky(pair, _switch(given, "spin_states", False), options, resolution)
-    return Potential(name, pair, partial_waves(given.get("potential"), pair), options, resolution)
+    return Potential(name, sample_potential(given.get("potential"), pair), options, resolution)
 
 
 def _switch(given: dict[str, Any], option: str, default: bool) -> bool:

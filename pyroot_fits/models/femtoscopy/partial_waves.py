@@ -26,16 +26,24 @@ _MOST_STEPS = 20_000
 
 @dataclass(frozen=True)
 class Wave:
-    """A potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C. Equal waves share a cache."""
+    """A potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C."""
 
     orbital: int
     weight: float
-    packed_ends: bytes  # of the solver's steps
     packed_potential: bytes  # U = 2μV/(ħc)² at the Gauss points of each step
-    outside: int  # the index of a distance of the grid beyond the potential's range
 
 
-def partial_waves(potential: Any, pair: Pair) -> tuple[Wave, ...]:
+@dataclass(frozen=True)
+class Interaction:
+    """A pair's potentials as numbers, on steps that resolve them all. Equal ones share their solutions."""
+
+    pair: Pair
+    waves: tuple[Wave, ...]
+    packed_ends: bytes  # of the steps
+    outside: int  # the index of a distance of the grid beyond the potentials' range
+
+
+def sample_potential(potential: Any, pair: Pair) -> Interaction:
     """From V(r) for the s wave, or from a mapping of waves ("s", "p", … or "1S0", "3P1", …) to functions."""
     by_wave = {"s": potential} if callable(potential) else potential
     if not (isinstance(by_wave, Mapping) and by_wave and all(map(callable, by_wave.values()))):
@@ -43,13 +51,20 @@ def partial_waves(potential: Any, pair: Pair) -> tuple[Wave, ...]:
             "`potential` is a Python function V(r), in MeV and fm, for the s wave, or a dictionary of them "
             f"such as {{'s': V, 'p': V}} or {{'1S0': V, '3S1': W}}, not {potential!r}"
         )
-    waves = []
-    for label, function in by_wave.items():
-        orbital, weight = _orbital_and_weight(str(label), pair)
+    labels = [_orbital_and_weight(str(label), pair) for label in by_wave]
+    for label, (orbital, _) in zip(by_wave, labels, strict=True):
         if label != _LETTERS[orbital] and _LETTERS[orbital] in by_wave:
             raise InputError(f"the potential names the wave {label} twice: {_LETTERS[orbital]!r} includes it")
-        waves.append(_sampled(function, orbital, weight, pair))
-    return tuple(waves)
+    to_u = 1e-3 * pair.mass / HBAR_C**2
+    ends, potentials = _resolved(list(by_wave.values()), to_u)
+    reach = ends[1:][(np.abs(potentials) > _NEGLIGIBLE).any(axis=(0, 1))].max(initial=1.0)
+    if reach > _LONGEST_RANGE:
+        raise InputError(
+            f"the potential must fall below {_NEGLIGIBLE:g} MeV within {_LONGEST_RANGE:g} fm, but is "
+            f"above that at {reach:.0f} fm: leave out the Coulomb force, which the model adds"
+        )
+    waves = (Wave(*label, (to_u * each).tobytes()) for label, each in zip(labels, potentials, strict=True))
+    return Interaction(pair, tuple(waves), ends.tobytes(), int(np.searchsorted(DISTANCES, 1.2 * reach)))
 
 
 def _orbital_and_weight(label: str, pair: Pair) -> tuple[int, float]:
@@ -71,27 +86,22 @@ def _orbital_and_weight(label: str, pair: Pair) -> tuple[int, float]:
     return orbital, weight
 
 
-def _sampled(function: Callable[..., Any], orbital: int, weight: float, pair: Pair) -> Wave:
-    """Steps are halved until Gauss's and Simpson's rules agree, which also finds the edge of a well."""
-    to_u, ends = 1e-3 * pair.mass / HBAR_C**2, plain_steps()
+def _resolved(functions: list[Callable[..., Any]], to_u: float) -> tuple[Array, Array]:
+    """The ends of the steps, and each function at their Gauss points.
+
+    A step is halved until Gauss's and Simpson's rules agree on it, which also finds the edge of a well.
+    """
+    ends = plain_steps()
     while len(ends) <= _MOST_STEPS:
         lengths = np.diff(ends)
         points = ends[:-1] + np.vstack([GAUSS_POINTS, [[0.0], [0.5], [1.0]]]) * lengths
-        potential = _evaluated(function, points)
-        gauss, simpson = potential[:2].mean(axis=0), np.average(potential[2:], 0, weights=[1, 4, 1])
+        potentials = np.array([_evaluated(function, points) for function in functions])
+        gauss, simpson = potentials[:, :2].mean(axis=1), np.average(potentials[:, 2:], 1, weights=[1, 4, 1])
         allowed = _TOLERANCE / (to_u * lengths * ends[1:]) + 1e-7 * np.abs(gauss)
-        rough = (np.abs(gauss - simpson) > allowed) & (lengths > _SHORTEST_STEP * ends[1:])
-        if rough.any():
-            ends = np.sort(np.append(ends, points[3, rough]))
-            continue
-        reach = points[np.abs(potential) > _NEGLIGIBLE].max(initial=1.0)
-        if reach > _LONGEST_RANGE:
-            raise InputError(
-                f"the potential must fall below {_NEGLIGIBLE:g} MeV within {_LONGEST_RANGE:g} fm, but is "
-                f"above that at {reach:.0f} fm: leave out the Coulomb force, which the model adds"
-            )
-        outside = int(np.searchsorted(DISTANCES, 1.2 * reach))
-        return Wave(orbital, weight, ends.tobytes(), (to_u * potential[:2]).tobytes(), outside)
+        rough = (np.abs(gauss - simpson) > allowed).any(axis=0) & (lengths > _SHORTEST_STEP * ends[1:])
+        if not rough.any():
+            return ends, potentials[:, :2]
+        ends = np.sort(np.append(ends, points[3, rough]))
     raise InputError(f"the potential is too rough to be resolved in {_MOST_STEPS} steps: smooth it")
 
 

@@ -93,6 +93,9 @@ class Pair:
         }
 
 
+PROTONS = Pair(("p", "p"), 0.938272, 1, (0.5, 0.5), True)  # spares proton-proton the loading of the table
+
+
 @functools.cache
 def _particle(name: str) -> tuple[Any, float]:
     """The entry of the particle table, and its spin."""

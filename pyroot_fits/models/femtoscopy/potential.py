@@ -11,14 +11,12 @@ from ..._support.aliases import Array
 from ..base import Coordinates
 from .base import Enhancement
 from .interacting import Interacting
-from .nodes import nodes_for
+from .nodes import MOST_DISTINCT, nodes_for
 from .options import Options
-from .partial_waves import Wave, partial_waves
-from .particles import Pair
+from .partial_waves import Interaction, sample_potential
+from .particles import PROTONS
 from .radial import DISTANCES, RadialEquation, gaussian_source
 from .resolution import Resolution
-
-_MOST_SOLVED = 2000  # momenta; more than for the Coulomb force, since a grid could miss a narrow resonance
 
 # Reid's soft core (Ann. Phys. 50, 411; for 3P2 Day, Phys. Rev. C 24, 1203). For each wave: the strength of
 # the tensor term, and of each Yukawa term exp(−nx)/x by its n, in MeV.
@@ -40,39 +38,42 @@ def reid_potential(wave: str, r: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)  # toys, refits and the slices of an analysis ask for the same q
-def _kernel(packed_q: bytes, pair: Pair, waves: tuple[Wave, ...]) -> Array:
+def _kernel(packed_q: bytes, interaction: Interaction) -> Array:
     """Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
-    q = np.frombuffer(packed_q)
-    kernel = np.zeros((len(q), len(DISTANCES)))
-    for wave in waves:
-        equations = RadialEquation.in_blocks(q, pair, np.frombuffer(wave.packed_ends))
-        kernel += wave.weight * np.concatenate([_density_change(each, wave) for each in equations])
-    return kernel
+    q, ends = np.frombuffer(packed_q), np.frombuffer(interaction.packed_ends)
+    equations = RadialEquation.in_blocks(q, interaction.pair, ends)
+    return np.concatenate([_density_change(equation, interaction) for equation in equations])
 
 
-def _density_change(equation: RadialEquation, wave: Wave) -> Array:
-    """(u² − F²)/k², where u = F cos δ + G sin δ outside the potential."""
-    orbital, outside = wave.orbital, wave.outside
-    irregular, free = equation.irregular(orbital), equation.regular(orbital, unit_at=outside)
-    free = free.scaled(1 / free.wronskian(irregular, outside))
-    u = equation.regular(orbital, np.frombuffer(wave.packed_potential).reshape(2, -1), outside)
-    cosine, sine = u.wronskian(irregular, outside), free.wronskian(u, outside) * equation.gamow * equation.k
-    u = u.scaled(1 / np.hypot(cosine, sine))
-    return equation.gamow * (equation.product(u, u, orbital) - equation.product(free, free, orbital))
+def _density_change(equation: RadialEquation, interaction: Interaction) -> Array:
+    """`_kernel` for one block. Outside the potential, u = F cos δ + G sin δ."""
+    outside, flux = interaction.outside, equation.gamow * equation.k
+    change = np.zeros((len(flux), len(DISTANCES)))
+    for orbital in sorted({wave.orbital for wave in interaction.waves}):
+        irregular, free = equation.irregular(orbital), equation.regular(orbital, unit_at=outside)
+        free = free.scaled(1 / free.wronskian(irregular, outside))
+        free_density = equation.product(free, free, orbital)
+        for wave in (each for each in interaction.waves if each.orbital == orbital):
+            u = equation.regular(orbital, np.frombuffer(wave.packed_potential).reshape(2, -1), outside)
+            u = u.scaled(1 / np.hypot(u.wronskian(irregular, outside), flux * free.wronskian(u, outside)))
+            change += wave.weight * (equation.product(u, u, orbital) - free_density)
+    return equation.gamow * change
 
 
 class Potential(Interacting):
     """Any pair, with a potential in some partial waves. The others feel the Coulomb force alone."""
 
+    _most_solved = 2000  # momenta; a grid could miss a narrow resonance
+
     def __init__(
-        self, name: str, pair: Pair, waves: tuple[Wave, ...], options: Options, resolution: Resolution | None
+        self, name: str, interaction: Interaction, options: Options, resolution: Resolution | None
     ) -> None:
-        self._waves = waves
-        super().__init__(name, pair, options, {}, resolution)
+        self._interaction = interaction
+        super().__init__(name, interaction.pair, options, {}, resolution)
 
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
-        nodes = nodes_for(self.momentum(coordinates), _MOST_SOLVED)
-        kernel = _kernel(nodes.q.tobytes(), self.pair, self._waves)
+        nodes = nodes_for(self.momentum(coordinates), self._most_solved)
+        kernel = _kernel(nodes.q.tobytes(), self._interaction)
 
         def strong(shape: Array, rows: Array) -> None:
             rows += nodes.spread(np.einsum("qd,rd->rq", kernel, gaussian_source(shape[0], len(rows))))
@@ -86,11 +87,11 @@ class Potential(Interacting):
 class ProtonProton(Potential):
     """Two protons or antiprotons, with Reid's potential in the s wave and, with `p_waves`, the p waves."""
 
+    _most_solved = MOST_DISTINCT
+
     def __init__(self, p_waves: bool, options: Options, resolution: Resolution | None) -> None:
-        self.p_waves, pair = p_waves, Pair.named(("p", "p"))
-        super().__init__(
-            "proton-proton", pair, _reid_waves(pair)[: None if p_waves else 1], options, resolution
-        )
+        self.p_waves = p_waves
+        super().__init__("proton-proton", _reid_interaction(p_waves), options, resolution)
 
     def _own_options(self) -> dict[str, Any]:
         return {"p_waves": self.p_waves}
@@ -100,5 +101,6 @@ class ProtonProton(Potential):
 
 
 @functools.cache
-def _reid_waves(pair: Pair) -> tuple[Wave, ...]:
-    return partial_waves({wave: functools.partial(reid_potential, wave) for wave in _REID}, pair)
+def _reid_interaction(p_waves: bool) -> Interaction:
+    waves = [wave for wave in _REID if p_waves or "S" in wave]
+    return sample_potential({wave: functools.partial(reid_potential, wave) for wave in waves}, PROTONS)

@@ -101,28 +101,39 @@ class RadialEquation:
         """
         return self._solve(orbital, potential, DISTANCES[0], orbital + 1.0, unit_at)
 
-    def irregular(self, orbital: int) -> Solution:
-        """√A · G_l, from its series at r = 0 for l = 0, and then by the recurrence in l."""
+    @functools.cached_property
+    def _irregular_s_wave(self) -> Solution:
+        """It starts from its series at r = 0."""
         coulomb, start = self._pair.inverse_bohr_radius, DISTANCES[0]
         slope = np.zeros(len(self.k))
         if coulomb:
             logarithm = math.log(2 * abs(coulomb) * start) + 2 * np.euler_gamma
             slope = 2 * coulomb * (logarithm + coulomb_h(self.k[:, 0], self._pair))
-        wave = self._solve(0, 0.0, 1 + start * (slope - 2 * coulomb), slope, 0)
+        return self._solve(0, 0.0, 1 + start * (slope - 2 * coulomb), slope, 0)
+
+    def irregular(self, orbital: int) -> Solution:
+        """√A · G_l, by the recurrence in l."""
+        wave, coulomb = self._irregular_s_wave, self._pair.inverse_bohr_radius
         for step in range(1, orbital + 1):
             ladder, scale = step / DISTANCES + coulomb / step, np.hypot(self.k, coulomb / step)
             value = (ladder * wave.value - wave.slope) / scale
             wave = Solution(value, scale * wave.value - ladder * value)
         return wave
 
-    def product(self, first: Solution, second: Solution, orbital: int = 0) -> Array:
-        """u·v, fading at large kr into its mean over a period: a smooth source sees no more of it there."""
+    @functools.cached_property
+    def _faded(self) -> Array:
+        """From 0 at small kr to 1/2 at large kr."""
         from scipy.special import erfc
 
-        faded = erfc((_FADE_CENTRE - self.k * DISTANCES).clip(max=10 * _FADE_WIDTH) / _FADE_WIDTH) / 4
+        phase = self.k * DISTANCES
+        return (phase > 1) * erfc((_FADE_CENTRE - phase) / _FADE_WIDTH) / 4
+
+    def product(self, first: Solution, second: Solution, orbital: int = 0) -> Array:
+        """u·v, fading at large kr into its mean over a period: a smooth source sees no more of it there."""
         local = np.maximum(self.k**2 - self._barrier(DISTANCES, orbital), self.k**2 / 4)
-        faded *= self.k * DISTANCES > 1
-        return (1 - faded) * first.value * second.value + faded * first.slope * second.slope / local
+        return (
+            1 - self._faded
+        ) * first.value * second.value + self._faded * first.slope * second.slope / local
 
     def _barrier(self, r: Array, orbital: int) -> Array:
         return (orbital * (orbital + 1) / r + 2 * self._pair.inverse_bohr_radius) / r
