@@ -24,12 +24,12 @@ def folded_protons():
 
 
 def first_use():
-    """In a process of its own, with all imports: the seconds of ROOT's start, and of the model's set-up."""
-    start = time.perf_counter()
+    """In a new process, with all imports: the CPU seconds of ROOT's start, and of the model's set-up."""
+    start = time.process_time()
     load_root().TH1D()
-    middle = time.perf_counter()
+    middle = time.process_time()
     folded_protons()((EDGES[1:] + EDGES[:-1]) / 2, **PROTONS)
-    print(middle - start, time.perf_counter() - middle)
+    print(middle - start, time.process_time() - middle)
 
 
 def main():
@@ -51,7 +51,7 @@ def main():
     rows = [
         row("a fit with MINOS", seconds["proton-proton"], "levy-coulomb", seconds["levy-coulomb"], 3),
         row("a new radius", per_pair["proton-proton"] / 2, "levy-coulomb", per_pair["levy-coulomb"] / 2),
-        row("the set-up", set_up, "ROOT's start", root_start, 1),
+        row("the set-up (CPU time)", set_up, "ROOT's start", root_start, 1),
     ]
     report("proton-proton with folding, on 100 bins", ["work", "ms", "beside", "ms", "ratio", "target"], rows)
 
