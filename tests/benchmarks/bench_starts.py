@@ -11,6 +11,8 @@ from starts.held_back import HELD_BACK
 from starts.outcomes import FLAGGED, NO_MINIMUM, REACHED, UNFLAGGED, judge
 from timing import report, verdict
 
+SETS = {"development": FAMILIES, "held-back": HELD_BACK}
+
 
 def summary(title, outcomes):
     number = collections.Counter(each.verdict for each in outcomes)
@@ -35,9 +37,11 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--every", type=int, default=1, help="run only every n-th case")
     parser.add_argument("--match", default="", help="a pattern for 'family axis height form'")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     options = parser.parse_args()
     rows = []
-    for title, families in {"development": FAMILIES, "held back": HELD_BACK}.items():
+    for title in options.sets:
+        families = SETS[title]
         cases = [
             c
             for c in all_cases(families, options.seed)

@@ -142,6 +142,7 @@ class Finder:
     def _other_spellings(self, values: Array) -> Iterator[Array]:
         changes = [{i: -values[i], j: -values[j]} for i, j in itertools.product(self._searched, repeat=2)]
         changes = [change for change in changes if max(change.values()) > 0]
+        changes.append({index: abs(values[index]) for index in self._searched})
         for index in () if self._has_roles else self._searched:
             changes += [{index: values[index] % (2 * math.pi)}, {index: values[index] % math.pi}]
             changes += [{index: values[index] % math.pi + math.pi}]

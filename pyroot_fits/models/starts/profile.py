@@ -14,6 +14,7 @@ from .sample import Sample
 from .trials import Trials
 
 _ROWS_AT_ONCE = 128
+_LARGEST = 1e150  # beyond this, an amplitude's variance would overflow
 _FAINTEST = 1e-5  # of the data's level
 
 
@@ -89,6 +90,7 @@ class Profile:
                 sizes[:, k] = np.where(sizes[:, factor] != 0, sizes[:, k] / sizes[:, factor], 0.0)
             for k, amplitude in enumerate(self.amplitudes):
                 values[:, amplitude.index] = amplitude.value(sizes[:, k]) + amplitude.shift(values)
+            curves[(np.abs(values[:, self._indices]) > _LARGEST).any(axis=1)] = np.nan
         return Solved(values, curves, self.sample.chi2(curves), columns)
 
     def solve_and_verify(self, values: Array, weights: Array | None = None) -> Solved:
@@ -97,7 +99,9 @@ class Profile:
         if not self.amplitudes:
             return solved
         curves = self.trials(solved.values)
-        return solved._replace(curves=curves, chi2=self.sample.chi2(curves))
+        return solved._replace(
+            curves=curves, chi2=np.where(solved.chi2 < np.inf, self.sample.chi2(curves), np.inf)
+        )
 
     def chi2(self, values: Array, weights: Array | None = None) -> Array:
         blocks = range(0, len(values), _ROWS_AT_ONCE)
