@@ -80,7 +80,7 @@ class Search:
 
     def _patience(self, best: Valley) -> int:
         """After how many rounds without progress to stop: the worse the fit, the likelier a better one."""
-        least = (len(self._priors) + 1) // 2
+        least = (len(self._priors) + 1) // 2 if self._has_roles else min(max(len(self._priors) - 1, 1), 5)
         excess = self._sample.excess(best.curve) if self._is_resolved(best.values) else math.inf
         if excess < 0.5:
             return least
@@ -118,8 +118,9 @@ class Search:
 
     def _fresh(self, *sizes: int) -> Array:
         """The best of each of some groups of trials, in which every parameter is drawn."""
-        places = places_of_misfit(self._sample, float(np.median(self._sample.values)), self._random)
-        return self._best_of_each([self._drawn(self._given, self._priors, size, places) for size in sizes])
+        return self._best_of_each(
+            [self._drawn(self._given, self._priors, size, self._peaks()) for size in sizes]
+        )
 
     def _best_of_each(self, groups: list[Array]) -> Array:
         chi2 = np.split(self._profile.chi2(np.vstack(groups)), np.cumsum([len(each) for each in groups])[:-1])
@@ -139,7 +140,18 @@ class Search:
             blocks.append(self._drawn(base.values, sorted({*next(self._pairs), *further}), _DRAWS, places))
         if not self._has_roles and (wave := strongest_wave(self._sample, self._valleys[0].curve)):
             blocks.append(self._oscillating(self._valleys[0].values, wave))
+        if not self._has_roles and (negative := [i for i in indices if self._valleys[0].values[i] < 0]):
+            blocks.append(self._mirrored(self._valleys[0].values, random.choice(negative)))
         return self._best_of_each(blocks)
+
+    def _mirrored(self, base: Array, negative: int) -> Array:
+        """Trials with the sign of one parameter turned, and another drawn: a row of peaks has two ends."""
+        rows = np.vstack([self._drawn(base, [index], _DRAWS // 2, self._peaks()) for index in self._priors])
+        rows[:, negative] = np.clip(-base[negative], *self._priors[negative].limits)
+        return rows
+
+    def _peaks(self) -> Array:
+        return places_of_misfit(self._sample, float(np.median(self._sample.values)), self._random)
 
     def _with_bump(self) -> Array:
         """The lowest valley with a missing peak put in. Any two parameters may be its place and width."""
