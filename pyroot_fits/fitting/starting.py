@@ -21,7 +21,7 @@ _BINS_FOR_CHECKING = 1000
 _MOST_STARTS = 4
 
 
-def start_points(problem: Problem) -> Iterator[Array]:
+def start_points(problem: Problem, checked: bool = True) -> Iterator[Array]:
     """Working values to start from, the best first. What the user did not give comes from the data."""
     parameters = problem.parameters
     known = problem.to_working(parameters.known)
@@ -34,7 +34,7 @@ def start_points(problem: Problem) -> Iterator[Array]:
         candidates = _of_channels(problem, known)
     for index, values in enumerate(itertools.islice(candidates, _MOST_STARTS)):
         start = np.array([values[name] for name in parameters.names], float)
-        if index == 0:
+        if checked and index == 0:
             _check_finite(problem, start)
         yield start
 
@@ -135,12 +135,14 @@ def _check_finite(problem: Problem, start: Array) -> None:
     for channel in problem.channels:
         some = channel.dataset.fit_bins.thinned(_BINS_FOR_CHECKING)
         if not np.isfinite(channel.predict(problem.named(start), some)).any():
-            reported = problem.report(start)
-            values = ", ".join(
-                f"{name} = {reported[channel.name_in_fit(name)]:g}" for name in channel.model.parameters
-            )
+            reported, names = problem.report(start), channel.model.parameters
+            values = ", ".join(f"{name} = {reported[channel.name_in_fit(name)]:g}" for name in names)
+            message = f"{channel.model.name} is not finite at its start values ({values})"
+            if all(channel.name_in_fit(name) in problem.parameters.known for name in names):
+                raise InputError(channel.labelled(f"{message}: give others, or none"))
             raise InputError(
                 channel.labelled(
-                    f"{channel.model.name} is not finite at its start values ({values}): give others"
+                    f"{message}, and the search found none at which it is finite in every bin: "
+                    "check the model, narrow the range, or give start values"
                 )
             )

@@ -52,6 +52,8 @@ class RootFunction(Expression):
         # ROOT cannot tell "never set" from zero.
         if self.terms or not any(start.values()):
             start = {name: value for name, value in start.items() if value}
+        if not self._original.IsValid() and {*start.values()} <= {0, 1}:
+            start = {}  # what ROOT gives to a new NSUM or CONV
         self.start, self.fixed, self.limits = start, fixed, limits
 
     def _compiled(self) -> RootObject:

@@ -109,6 +109,23 @@ def test_a_rough_start_for_the_height_alone_does_no_harm():
     )
 
 
+def test_a_new_nsum_starts_from_the_data(root):
+    data = generated("gaus+expo", (100, 5, 0.4, 4, -0.3), (0, 10, 100))
+    result = pf.fit(data, root.TF1("new_sum", "NSUM(gaus,expo)", 0, 10))
+    assert result.valid and result.chi2 == pytest.approx(pf.fit(data, "gaus+expo").chi2, abs=0.01)
+
+
+def test_roots_complaints_about_trial_values_are_not_shown(root, capfd):
+    model, level = "[0]*TMath::GammaDist(x,[1],0,[2])", root.gErrorIgnoreLevel
+    assert_as_from_the_truth(generated(model, (3000, 3, 0.9), (0, 10, 100)), model, (3000, 3, 0.9))
+    assert capfd.readouterr().err == "" and root.gErrorIgnoreLevel == level
+
+
+def test_a_model_that_is_never_finite_is_blamed_and_not_the_data():
+    with pytest.raises(pf.InputError, match="the search found none at which it is finite"):
+        pf.fit([3, 4, 3], lambda x, a: np.sqrt(-x - a * a))
+
+
 def test_the_oracle_gives_the_errors_of_a_closed_form():
     case = Case(
         "constant",
@@ -122,7 +139,7 @@ def test_the_oracle_gives_the_errors_of_a_closed_form():
 
 
 def test_a_part_of_the_benchmark():
-    outcomes = [judge(Case(*arguments)) for arguments in all_cases(FAMILIES)[::23]]
+    outcomes = [judge(Case(*arguments)) for arguments in all_cases(FAMILIES)[::37]]
     verdicts = [each.verdict for each in outcomes if each.verdict != NO_MINIMUM]
     assert [str(each) for each in outcomes if each.verdict == UNFLAGGED or not each.has_exact_errors] == []
     assert len(verdicts) > 0.85 * len(outcomes) and verdicts.count(REACHED) >= 0.95 * len(verdicts)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from ..._support.aliases import Array
+from ..._support.root import load_root
 from ..base import Model, Values
 from ..trend import Trend
 from .finder import Finder
@@ -15,6 +17,8 @@ from .finder import Finder
 __all__ = ["start_candidates"]
 
 Limits = Mapping[str, tuple[float, float]]
+
+_ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 
 
 def start_candidates(
@@ -28,11 +32,25 @@ def start_candidates(
     """
     rows = _rows(model, trend, known, limits, adjustable)
     while True:
-        with np.errstate(all="ignore"):  # not around `yield`, where it would cover the caller's code
+        # Not around `yield`, where it would cover the caller's code.
+        with np.errstate(all="ignore"), _without_roots_messages():
             row = next(rows, None)
         if row is None:
             return
         yield dict(zip(model.parameters, row.tolist(), strict=True))
+
+
+@contextlib.contextmanager
+def _without_roots_messages() -> Iterator[None]:
+    """Functions such as TMath::GammaDist print an error at each point of a trial that they cannot take."""
+    root = load_root()
+    usual = root.gErrorIgnoreLevel
+    root.gErrorIgnoreLevel = max(usual, _ABOVE_ERRORS)
+    try:
+        yield
+    finally:
+        if usual != _ABOVE_ERRORS:  # else another thread is searching, and will put the user's level back
+            root.gErrorIgnoreLevel = usual
 
 
 def _rows(
@@ -40,6 +58,10 @@ def _rows(
 ) -> Iterator[Array]:
     names = model.parameters
     if not set(names) <= set(known):
+        # A start that only serves to free a parameter would mislead the search for the others.
+        known = {
+            name: known[name] for name in known.keys() - {*adjustable}.intersection(model.freed_by_start)
+        }
         guessed = model.guess(trend, known)
         known = {**{name: value for name, value in guessed.items() if math.isfinite(value)}, **known}
     bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]

@@ -23,6 +23,7 @@ class Trials:
         self._low, self._high = bounds
         self._curve = model.bind(coordinates)
         self._size = len(coordinates[0])
+        self._names = model.parameters
         self.count = 0
 
     def __call__(self, values: Array) -> Array:
@@ -33,8 +34,19 @@ class Trials:
         for index, row in enumerate(rows):
             try:
                 curves[index] = curve(row)
-            except (ArithmeticError, ValueError) as error:
-                if not _OUTSIDE_THE_DOMAIN.search(str(error)):
+            except Exception as error:
+                if not (
+                    isinstance(error, ArithmeticError | ValueError) and _OUTSIDE_THE_DOMAIN.search(str(error))
+                ):
+                    self._explain(error, row)
                     raise
                 curves[index] = np.nan
         return curves.reshape(*values.shape[:-1], self._size)
+
+    def _explain(self, error: Exception, row: Array) -> None:
+        if hasattr(error, "add_note"):  # from Python 3.11
+            values = ", ".join(f"{name} = {value:g}" for name, value in zip(self._names, row, strict=True))
+            error.add_note(
+                f"The search for start values tried {values}. "
+                "If the model cannot take those, give `limits` or `start`, or let it return NaN."
+            )
