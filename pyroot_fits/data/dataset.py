@@ -12,13 +12,13 @@ import numpy as np
 
 from .._support.aliases import Indices, Mask
 from ..errors import InputError
-from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
+from ..estimators.kinds import POINTS
 from .effective_counts import effective_counts
 from .fit_bins import FitBins
 from .histogram import Edges, Histogram, centres, check_same_binning
 from .points import Points
 from .same_pairs import same_pairs_bins
-from .weights import EffectiveCounts
+from .weights import EffectiveCounts, counted_bins, efficiency_bins
 
 Box = tuple[tuple[float, float], ...]  # an interval for each axis
 
@@ -65,7 +65,7 @@ class Dataset:
             return _efficiency(data, self.total, indices)
         if self.reference is None:
             counts = _filled(data, indices, "data")
-            return FitBins(HISTOGRAM, data, indices, (counts.counts,), 1 / counts.unit), counts.notes
+            return counted_bins(data, indices, counts), counts.notes
         check_same_binning(data, self.reference, "reference")
         if self.same_pairs:
             return same_pairs_bins(data, self.reference, indices)
@@ -73,8 +73,7 @@ class Dataset:
         notes = [*signal.notes, *reference.notes]
         if np.array_equal(data.counts, self.reference.counts):
             notes.append("the data and the reference are identical, but the errors assume independent counts")
-        observed = (signal.counts, reference.counts)
-        return FitBins(RATIO, data, indices, observed, reference.unit / signal.unit), notes
+        return counted_bins(data, indices, signal, reference), notes
 
     @property
     def edges(self) -> Edges:
@@ -122,8 +121,8 @@ def _efficiency(passed: Histogram, total: Histogram, indices: Indices) -> tuple[
             f"{passed.describe_bin(indices[first])} has {contents[first]:g} passed out of a total of "
             f"{totals[first]:g}: the data must be a part of the total; for a ratio, use `reference`"
         )
-    successes = np.minimum(contents / trials.unit, trials.counts)
-    return FitBins(EFFICIENCY, passed, indices, (successes, trials.counts - successes)), trials.notes
+    squares = contents if passed.variances is None else passed.variances.ravel()[indices]
+    return efficiency_bins(passed, indices, contents, squares, trials), trials.notes
 
 
 def _points(points: Points, indices: Indices) -> FitBins:

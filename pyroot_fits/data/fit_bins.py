@@ -16,6 +16,32 @@ from .points import Points
 
 
 @dataclass(frozen=True)
+class Weights:
+    """What is known of the weights behind each array of effective counts, beside their sums.
+
+    Mean weights of the same pairs have only their own `variances`, and the numbers of `pairs`.
+    """
+
+    variances: tuple[Array, ...]
+    units: tuple[Array | float, ...] = ()
+    spreads: tuple[float, ...] = ()  # see `EffectiveCounts`; zero for counts that are exactly Poisson
+    pairs: Array | None = None
+
+    def take(self, which: Any) -> Weights:
+        return Weights(
+            tuple(each[which] for each in self.variances),
+            tuple(_part_of(each, which) for each in self.units),
+            self.spreads,
+            _part_of(self.pairs, which),
+        )
+
+
+def _part_of(values: Any, which: Any) -> Any:
+    """Of an array; anything else holds for all bins."""
+    return values[which] if isinstance(values, np.ndarray) else values
+
+
+@dataclass(frozen=True)
 class FitBins:
     """Some bins of a histogram, or some of a set of points, with what was observed in each.
 
@@ -30,6 +56,7 @@ class FitBins:
     observed: tuple[Array, ...]
     scale: Array | float = 1.0
     multiplicity: Array | None = None
+    weights: Weights | None = None  # if they differ within bins
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -50,8 +77,9 @@ class FitBins:
             self,
             indices=self.indices[which],
             observed=tuple(column[which] for column in self.observed),
-            scale=self.scale[which] if isinstance(self.scale, np.ndarray) else self.scale,
-            multiplicity=None if self.multiplicity is None else self.multiplicity[which],
+            scale=_part_of(self.scale, which),
+            multiplicity=_part_of(self.multiplicity, which),
+            weights=self.weights and self.weights.take(which),
         )
 
     def centres(self) -> tuple[Array, ...]:
@@ -74,7 +102,8 @@ class FitBins:
 
     def grouped(self) -> FitBins:
         """One entry for all bins with equal counts. It is valid only for a model that is the same in all."""
-        if self.kind == POINTS or self.multiplicity is not None or isinstance(self.scale, np.ndarray):
+        is_alike = self.multiplicity is None and not self.weights and not isinstance(self.scale, np.ndarray)
+        if self.kind == POINTS or not is_alike:
             return self
         sizes = [int(counts.max()) + 1 for counts in self.observed]
         if math.prod(sizes) > 16 * len(self):

@@ -8,7 +8,7 @@ from .._support.aliases import Array, Indices, Mask
 from ..errors import InputError
 from ..estimators.kinds import POINTS
 from .effective_counts import effective_counts
-from .fit_bins import FitBins
+from .fit_bins import FitBins, Weights
 from .histogram import Edges, Histogram
 from .weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION
 from .weights_pooling import pool
@@ -16,7 +16,7 @@ from .weights_pooling import pool
 _NOT_THE_SAME = "so the two do not hold the same pairs: leave out same_pairs (--same-pairs)"
 _ROUNDING = 1e-13
 _TELLING_PAIRS = 10
-_TOLERANCE = 8.0  # a variance from n pairs is off by a factor exp(8/√n) hardly ever
+_TOLERANCE = 25.0  # even with long tails, a variance from n pairs is hardly ever off by a factor exp(25/√n)
 
 
 def same_pairs_bins(
@@ -70,7 +70,8 @@ def same_pairs_bins(
         "has one weight for all its pairs, so its mean has no error: leave it out with `range` or `exclude`",
     )
     errors = np.sqrt(_pair_variances(plain.edges, indices, own, freedom) / pairs)
-    return FitBins(POINTS, weighted, indices, (means, errors)), tuple(notes)
+    weights = Weights((np.where(freedom > 0, np.maximum(own, 0) / pairs, errors**2),), pairs=1 + freedom)
+    return FitBins(POINTS, weighted, indices, (means, errors), weights=weights), tuple(notes)
 
 
 def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) -> Array:

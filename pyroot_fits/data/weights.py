@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.aliases import Array, Indices
+from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
+from .fit_bins import FitBins, Weights
 from .histogram import Histogram, has_equal_widths
 from .weights_pooling import POOL, pool
 
@@ -19,6 +21,7 @@ SINGLE_PRECISION = 1e-5  # what a few operations on a TH1F may lose
 # A bin's own V/S shifts a fit by about √(bins / counts per bin) σ at most, hence by 0.05 σ from here on.
 OWN_FROM_COUNTS_PER_BIN = 400
 _WIDEST_SPREAD = 1.5
+_MEAN_OVER_MEDIAN = 20  # weights alone, even with long tails, stay below this
 
 
 class EffectiveCounts(NamedTuple):
@@ -33,6 +36,29 @@ class EffectiveCounts(NamedTuple):
     notes: tuple[str, ...] = ()
     variances: Array | None = None
     spread: float = 0.0
+
+
+def counted_bins(places: Histogram, indices: Indices, *sides: EffectiveCounts) -> FitBins:
+    """Those of a histogram, or of a ratio's A and B."""
+    kind, scale = (
+        (HISTOGRAM, 1 / sides[0].unit) if len(sides) == 1 else (RATIO, sides[1].unit / sides[0].unit)
+    )
+    weights = None
+    if any(each.variances is not None for each in sides):
+        variances = tuple(each.counts if each.variances is None else each.variances for each in sides)
+        weights = Weights(variances, tuple(each.unit for each in sides), tuple(each.spread for each in sides))
+    return FitBins(kind, places, indices, tuple(each.counts for each in sides), scale, weights=weights)
+
+
+def efficiency_bins(
+    places: Histogram, indices: Indices, sums: Array, squares: Array, total: EffectiveCounts
+) -> FitBins:
+    """The passed entries have these sums of weights and of their squares, and take the total's unit."""
+    passed, weights = np.minimum(sums / total.unit, total.counts), None
+    if total.variances is not None:
+        variances = np.minimum(squares / total.unit**2, total.variances)
+        weights = Weights((variances, total.variances - variances), (total.unit,) * 2, (total.spread,) * 2)
+    return FitBins(EFFICIENCY, places, indices, (passed, total.counts - passed), weights=weights)
 
 
 def is_uniform(values: Array) -> bool:
@@ -63,19 +89,25 @@ def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array)
 def weighted(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts:
     """Effective counts with the unit of each bin's neighbours, or its own where that is precise."""
     own, entries = _own(sums, squares)
-    precise = entries > OWN_FROM_COUNTS_PER_BIN * len(bins)
-    if precise.all():
-        return EffectiveCounts(entries, own)
     unit, pooled_entries = pool(places.edges, bins, own, entries, sums)
     counts, variances = sums / unit, squares / unit**2
-    # V − unit · S has the variance (spread + 2 spread²) S for gamma-distributed weights, and nearly so for
-    # others. The unit's own noise adds to it, and so does a step, which only the fuller bins resolve.
-    share = 1 / (1 + pooled_entries / (2 * POOL)) ** 2
-    scatter = np.sum(share * (variances - counts) ** 2 / (1 + counts / np.maximum(pooled_entries, 1)))
-    spread = min((math.sqrt(1 + 8 * scatter / np.sum(share * counts)) - 1) / 4, _WIDEST_SPREAD)
+    spread = _spread(counts, variances, pooled_entries)
+    precise = entries > OWN_FROM_COUNTS_PER_BIN * len(bins)
     unit[precise] = own[precise]
     counts[precise] = variances[precise] = entries[precise]
     return EffectiveCounts(counts, unit, variances=variances, spread=spread)
+
+
+def _spread(counts: Array, variances: Array, pooled_entries: Array) -> float:
+    """V − S has the variance (spread + 2 spread²) S for gamma-distributed weights; others come close."""
+    squares = (variances - counts) ** 2 / (
+        1 + counts / np.maximum(pooled_entries, 1)
+    )  # less the unit's noise
+    # A step or a bend in the unit looks like scatter too, the more so the fuller the bins are.
+    share, filled = 1 / (1 + pooled_entries / (2 * POOL)) ** 2, counts > 0
+    typical = np.median(squares[filled] / counts[filled])
+    scatter = min(np.sum(share * squares) / np.sum(share * counts), _MEAN_OVER_MEDIAN * typical)
+    return min((math.sqrt(1 + 8 * scatter) - 1) / 4, _WIDEST_SPREAD)
 
 
 def is_divided_by_widths(places: Histogram, bins: Indices, unit: Array | float) -> bool:

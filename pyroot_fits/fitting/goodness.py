@@ -8,7 +8,7 @@ rest. docs/p-values.md has the formulas.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from ..minimiser.frame import Quadratic
 from .blocks import Block
 from .channel_sum import Sensitivity
 from .objective import Objective, Part
+from .weighted import WeightedScatter
 
 _FEW_COUNTS = 20
 _SMALL_VARIANCE = 8.0
@@ -43,7 +44,6 @@ class _Terms(NamedTuple):
     table: Array
     column: Array
     remainder: float
-    counts: float  # how many entries say something about the model
 
 
 def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
@@ -51,18 +51,30 @@ def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
 
 
 def calibrated_p_value(
-    objective: Objective, predictions: Sequence[Array], near: Quadratic | None, chi2: float, ndf: int
+    objective: Objective,
+    predictions: Sequence[Array],
+    near: Quadratic | None,
+    chi2_by_part: Sequence[float],
+    ndf: int,
+    scatter: WeightedScatter | None,
 ) -> Calibration:
-    """`near` is the expansion at the minimum, or None if nothing is free."""
+    """`near` is the expansion at the minimum, or None if nothing is free.
+
+    The χ² of weighted channels depends on how their weights are distributed, so `scatter` tests those.
+    """
     if reason := _why_not(objective, ndf):
         return Calibration(None, reason)
-    terms = [_terms(part.sum.fit_bins, each) for part, each in zip(objective.parts, predictions, strict=True)]
-    mean, variance, third = _cumulants(objective.parts, terms, near).tolist()
-    mean += sum(each.remainder for each in terms)
+    parts = objective.parts
+    statistic, mean, variance, third = scatter.test(ndf) if scatter else (0.0,) * 4
+    if plain := [index for index, part in enumerate(parts) if not part.is_weighted]:
+        terms = {index: _terms(parts[index].sum.fit_bins, predictions[index]) for index in plain}
+        statistic += math.fsum(chi2_by_part[index] - terms[index].remainder for index in plain)
+        mean, variance, third = np.add(_cumulants(parts, terms, near), (mean, variance, third)).tolist()
     if not variance > 1e-6:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
-    p_value = tail_probability(chi2, mean, variance, third)
-    counts = sum(each.counts for each in terms[: len(objective.problem.channels)])
+    p_value = tail_probability(statistic, mean, variance, third)
+    channels = zip(parts[: len(objective.problem.channels)], predictions, strict=False)
+    counts = sum(_telling_counts(part.sum.fit_bins, each) for part, each in channels)
     if counts < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
         return Calibration(
             p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
@@ -90,28 +102,36 @@ def _why_not(objective: Objective, ndf: int) -> str | None:
     return None
 
 
+def _telling_counts(bins: FitBins, prediction: Array) -> float:
+    """How many entries say something about the model."""
+    if bins.kind == POINTS:
+        return math.inf
+    return bins.total(prediction) if bins.kind == HISTOGRAM else min(map(bins.total, bins.observed))
+
+
 def _terms(bins: FitBins, prediction: Array) -> _Terms:
     if bins.kind == POINTS:
-        return _Terms(_OF_A_GAUSSIAN, np.zeros(len(bins), np.intp), 0.0, math.inf)
+        return _Terms(_OF_A_GAUSSIAN, np.zeros(len(bins), np.intp), 0.0)
     law = DISTRIBUTIONS[bins.kind]
     prediction = np.clip(prediction, law.lowest, law.highest)
     if bins.kind == HISTOGRAM:
         table, column, remainders = tabulated_poisson_moments(prediction)
-        return _Terms(table, column, bins.total(remainders), bins.total(prediction))
+        return _Terms(table, column, bins.total(remainders))
     odds = prediction / (1 - prediction) if bins.kind == EFFICIENCY else prediction
     trials = bins.observed[0] + bins.observed[1]
     np.maximum(np.rint(trials, out=trials), 1, out=trials)
     table, column = pooled_binomial_moments(odds, trials, bins.number_of_bins)
-    return _Terms(table, column, 0.0, min(map(bins.total, bins.observed)))
+    return _Terms(table, column, 0.0)
 
 
-def _cumulants(parts: Sequence[Part], terms: Sequence[_Terms], near: Quadratic | None) -> Array:
-    """Mean, variance and third cumulant of the minimum χ², given the fitted values."""
+def _cumulants(parts: Sequence[Part], terms: Mapping[int, _Terms], near: Quadratic | None) -> Array:
+    """Mean, variance and third cumulant of the χ² of the parts that have `terms`, given the fitted values."""
     sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(parts)
-    channels = list(zip(parts, terms, sensitivities, strict=True))
+    channels = [(parts[index], own, sensitivities[index]) for index, own in terms.items()]
     if near:
         whitening = near.whitening()  # a parameter that is held at its limit absorbs nothing
-        absorbed = sum(_absorbed(part, own, each) for part, own, each in channels if each) @ whitening
+        pulls = (_absorbed(part, own, each) for part, own, each in channels if each)
+        absorbed = sum(pulls, np.zeros(len(whitening))) @ whitening
     total = np.zeros(3)
     for part, own, sensitivity in channels:
         if sensitivity is not None:

@@ -56,6 +56,10 @@ class Part(NamedTuple):
     inputs: Indices  # the places of its parameters among all
     columns: Indices  # those of its free ones among the free
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.informative.weights is not None
+
 
 class Objective:
     """χ² as a function of x, the working values of the free parameters."""

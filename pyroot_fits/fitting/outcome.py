@@ -10,6 +10,7 @@ from ..minimiser.minimum import Minimum
 from .estimate import Estimate
 from .goodness import Calibration, calibrated_p_value
 from .objective import Objective
+from .weighted import WeightedScatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,12 @@ def outcome_of(objective: Objective, minimum: Minimum) -> Outcome:
     )
     is_valid = minimum.failure is None and is_possible
     if is_valid:
-        calibration = calibrated_p_value(objective, predictions, minimum.near, math.fsum(chi2), ndf)
+        is_weighted = any(part.is_weighted for part in parts)
+        scatter = WeightedScatter(parts, predictions, minimum.near) if is_weighted else None
+        calibration = calibrated_p_value(objective, predictions, minimum.near, chi2, ndf, scatter)
+        sigmas = scatter.corrected(minimum.sigmas) if scatter else minimum.sigmas
     else:
         calibration = Calibration(None, "the fit is not valid")
-    sigmas = minimum.sigmas if is_valid else minimum.sigmas * math.nan  # nobody should quote them
+        sigmas = minimum.sigmas * math.nan  # nobody should quote them
     estimate = Estimate(objective.problem, objective.working(minimum.x), sigmas)
     return Outcome(objective, minimum, estimate, predictions, chi2, ndf, calibration, is_valid)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.aliases import Array
 from .._support.checks import DEFAULT_SEED, checked_seed
 from ..errors import InputError
 from ..estimators.catalogue import is_exact_likelihood
 from ..fitting.fit_path import run_fit
 from ..fitting.result import FitResult
 from .executors import check_executor
-from .experiment import CHI2, FIRST_VALUE, Experiment
+from .experiment import CHI2, FIRST_VALUE, P_VALUE, Experiment
 from .run import checked_toys, fit_toys
 from .truth import Truth
 
@@ -45,6 +46,7 @@ def toy_p_value(
     """The share of toys whose χ² is at least the fit's. It is never below 1 / (toys + 1).
 
     The toys are drawn from the likelihood fit of the same data, since another estimator's is biased.
+    With weighted data, it is the share whose calibrated p-value is at most that fit's.
 
     result: a valid fit, by any estimator.
     toys, seed, jobs, scheduler, progress: as in `run_toys`.
@@ -67,17 +69,38 @@ def toy_p_value(
             f"toys need the likelihood fit of these data, which is not valid: {unbiased.warnings[0]}"
         )
     is_same = all(is_exact_likelihood(each.estimator) and each.empty_bins == "keep" for each in own.channels)
-    experiment = Experiment(Truth.from_fit(unbiased), [likelihood] if is_same else [likelihood, own], seed)
-    rows = fit_toys(experiment, toys, jobs, scheduler, None, progress)
-    rows = rows[np.isfinite(rows[:, :, CHI2]).all(axis=1)]
+    is_weighted = any(each.dataset.fit_bins.weights for each in own.channels)
+    if is_weighted and unbiased.p_value is None:
+        raise InputError(f"toys cannot test these weighted data either: {unbiased.p_value_note}")
+    problems = [likelihood] if is_same or is_weighted else [likelihood, own]
+    rows = fit_toys(
+        Experiment(Truth.from_fit(unbiased), problems, seed), toys, jobs, scheduler, None, progress
+    )
+    rows = rows[np.isfinite(rows[:, :, P_VALUE if is_weighted else CHI2]).all(axis=1)]
     free = own.parameters.free_names
     if len(rows) < (needed := _TOYS_PER_COEFFICIENT * (len(free) + 1)):
         raise InputError(f"a p-value needs {needed} fitted toys here, but got {len(rows)} of {toys}")
-    # At low counts χ² moves with the fitted values. The data's are the truth by construction, so each
-    # toy's χ² is carried to where its own would be: without this, the test hardly ever rejects.
+    # The χ² of weighted data depends on how their weights are distributed, which toys know only roughly.
+    worse = (
+        rows[:, 0, P_VALUE] <= unbiased.p_value
+        if is_weighted
+        else _carried(rows, unbiased) >= result.chi2 - _TIE
+    )
+    p_value = (1 + int(worse.sum())) / (1 + len(rows))
+    return ToyPValue(p_value, math.sqrt(p_value * (1 - p_value) / len(rows)), toys, toys - len(rows))
+
+
+def _carried(rows: Array, unbiased: FitResult) -> Array:
+    """Each toy's χ², carried to where it would be if the toy's fitted values were the data's.
+
+    At low counts χ² moves with them, and the data's are the truth by construction: without this step, the
+    test would hardly ever reject.
+    """
+    free = unbiased._problem.parameters.free_names
     shifts = rows[:, 0, FIRST_VALUE : FIRST_VALUE + len(free)] - [unbiased.values[name] for name in free]
     shifts /= [unbiased.errors[name] for name in free]
     chi2 = rows[:, -1, CHI2]
-    slopes = np.linalg.lstsq(np.column_stack([np.ones(len(rows)), shifts]), chi2, rcond=None)[0][1:]
-    p_value = (1 + int((chi2 - shifts @ slopes >= result.chi2 - _TIE).sum())) / (1 + len(rows))
-    return ToyPValue(p_value, math.sqrt(p_value * (1 - p_value) / len(rows)), toys, toys - len(rows))
+    return (
+        chi2
+        - shifts @ np.linalg.lstsq(np.column_stack([np.ones(len(rows)), shifts]), chi2, rcond=None)[0][1:]
+    )

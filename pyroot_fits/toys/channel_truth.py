@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.aliases import Array
-from ..data.fit_bins import FitBins
+from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import Histogram
 from ..data.points import Points
 from ..errors import InputError
@@ -17,6 +17,7 @@ from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
 from ..fitting.problem import PosedChannel
 from ..models.base import Values
 from .generation import Generator
+from .weighted import draw_mean_weights, draw_weighted
 
 LARGEST_MEAN = 1e12
 
@@ -28,15 +29,24 @@ class ChannelTruth:
     channel: PosedChannel
     expected: Array
     reference_means: Array | None = None
-    totals: Array | None = None  # A + B, or passed + failed
+    totals: Array | None = None  # A + B, or passed + failed; with weights, only their means are fixed
+    weights: Weights | None = None
 
     @classmethod
-    def of(cls, channel: PosedChannel, working: Values, reference_means: Array | None = None) -> ChannelTruth:
+    def of(
+        cls,
+        channel: PosedChannel,
+        working: Values,
+        reference_means: Array | None = None,
+        weights: Weights | None = None,
+    ) -> ChannelTruth:
+        """`weights` stand in for those of the channel's data."""
         bins, expected, totals = channel.dataset.fit_bins, channel.predict(working), None
         if bins.kind in (RATIO, EFFICIENCY) and reference_means is None:
-            totals = np.rint(bins.observed[0] + bins.observed[1])
+            totals = bins.observed[0] + bins.observed[1]
+            totals = totals if bins.weights else np.rint(totals)
             expected = np.where(totals > 0, expected, 0.0)
-        truth = cls(channel, expected, reference_means, totals)
+        truth = cls(channel, expected, reference_means, totals, weights or bins.weights)
         truth._check()
         return truth
 
@@ -87,11 +97,15 @@ class ChannelTruth:
             observed = (gaussian(self.expected, self.bins.observed[1]), self.bins.observed[1])
         else:
             observed = (poisson(self.expected),)
-        return dataclasses.replace(self.bins, observed=observed)
+        return dataclasses.replace(self.bins, observed=observed, weights=None)
 
     def draw(self, generator: Generator) -> FitBins:
         """One toy, in effective counts."""
-        return self._observed(generator.poisson, generator.binomial, generator.gaussian)
+        if self.weights is None:
+            return self._observed(generator.poisson, generator.binomial, generator.gaussian)
+        if self.weights.pairs is not None:
+            return draw_mean_weights(generator.for_weights, self.mean(), self.weights.pairs)
+        return draw_weighted(generator.for_weights, self.mean(), self.weights)
 
     def mean(self) -> FitBins:
         """A toy without fluctuations."""
@@ -105,9 +119,21 @@ class ChannelTruth:
         if toy.kind == POINTS:
             widths = toy.widths() if np.all(toy.widths()) else None
             return Points(toy.centres(), *toy.observed, widths=widths), None
-        contents = np.zeros((len(toy.observed), *dataset.data.shape))
-        contents.reshape(len(contents), -1)[:, toy.indices] = toy.observed
-        if toy.kind == EFFICIENCY:
-            contents[1] += contents[0]
-        data, *others = (Histogram(each, dataset.edges) for each in contents)
-        return data, others[0] if others else None
+
+        def spread_out(sides: Sequence[Array]) -> Array:
+            contents = np.zeros((len(sides), *dataset.data.shape))
+            contents.reshape(len(contents), -1)[:, toy.indices] = sides
+            return contents.cumsum(axis=0) if toy.kind == EFFICIENCY else contents
+
+        if toy.weights is None:
+            histograms = [Histogram(each, dataset.edges) for each in spread_out(toy.observed)]
+        else:
+            units = toy.weights.units
+            sums = spread_out([each * unit for each, unit in zip(toy.observed, units, strict=True)])
+            squares = spread_out(
+                [each * unit**2 for each, unit in zip(toy.weights.variances, units, strict=True)]
+            )
+            histograms = [
+                Histogram(s, dataset.edges, variances=v) for s, v in zip(sums, squares, strict=True)
+            ]
+        return histograms[0], histograms[1] if len(histograms) > 1 else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 
 import numpy as np
@@ -27,7 +28,13 @@ class Generator:
     """Draws one toy's counts from a TRandom3 of its own."""
 
     def __init__(self, seed: int, index: int) -> None:
-        self._random = load_root().TRandom3(toy_seed(seed, index))
+        self._seed = toy_seed(seed, index)
+        self._random = load_root().TRandom3(self._seed)
+
+    @functools.cached_property
+    def for_weights(self) -> np.random.RandomState:
+        """NumPy's frozen generator has the distributions that TRandom3 lacks. Its stream is another one."""
+        return np.random.RandomState([self._seed, 1])
 
     def poisson(self, means: Array) -> Array:
         counts = np.empty(means.size)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import math
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from .._support.aliases import Array
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from .._support.files import PathLike
 from ..data.dataset import Dataset, parse_selection
-from ..data.fit_bins import FitBins
+from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import MAX_BINS, Histogram, check_size
 from ..errors import InputError
 from ..estimators.kinds import EFFICIENCY, POINTS
@@ -31,8 +32,10 @@ from ..fitting.result import FitResult
 from ..fitting.saved_results import load_result
 from .channel_truth import LARGEST_MEAN, ChannelTruth
 from .generation import Generator
+from .weighted import spread_of
 
 _MOST_VALUES_SHOWN = 12
+_WIDEST_WEIGHTS = 10
 
 
 class Truth:
@@ -45,13 +48,19 @@ class Truth:
     """
 
     def __init__(
-        self, problem: Problem, working: Array, values: dict[str, float], reference_means: Array | None = None
+        self,
+        problem: Problem,
+        working: Array,
+        values: dict[str, float],
+        reference_means: Array | None = None,
+        weights: Weights | None = None,
     ) -> None:
         self._problem, self._working, self.values = dataclasses.replace(problem, advice=()), working, values
         self._reference_means, named = reference_means, problem.named(working)
         # A constraint stands for a measurement, so each toy has its own.
         self._channels = [
-            ChannelTruth.of(each, named, reference_means) for each in self._problem.measurements
+            ChannelTruth.of(each, named, *((reference_means, weights) if index == 0 else ()))
+            for index, each in enumerate(self._problem.measurements)
         ]
         if len(problem.parameters.free) > (bins := sum(len(each.bins) for each in self._channels)):
             raise InputError(f"{problem.model_name} has more free parameters than the {bins} bins")
@@ -65,6 +74,7 @@ class Truth:
         bins: int | Sequence[int],
         axis: Any = None,
         reference_occupancy: ArrayLike | None = None,
+        weight_deviation: float = 0.0,
         fix: Mapping[str, float] | None = None,
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Mapping[str, tuple[float, float]] | None = None,
@@ -72,15 +82,18 @@ class Truth:
         integrate: bool = False,
     ) -> Truth:
         """`bins` and `axis` = (low, high) are given once, or for each axis. With `reference_occupancy`,
-        the mean of B (one number, or one for each bin), the toys are ratios. Fits of the toys hold the
-        parameters in `fix`, which need no true value of their own. `limits`, `constraints`, `density`
-        and `integrate` are those of `fit`.
+        the mean of B (one number, or one for each bin), the toys are ratios. With a `weight_deviation`,
+        the entries of the data have random weights of mean 1 and that standard deviation; 1 gives
+        exponential ones. Fits of the toys hold the parameters in `fix`, which need no true value of their
+        own. `limits`, `constraints`, `density` and `integrate` are those of `fit`.
         """
         shape = [whole_number(size, "the number of bins", 1, MAX_BINS) for size in np.ravel(bins).tolist()]
         check_size(shape)
         means = None if reference_occupancy is None else _reference_means(reference_occupancy, shape)
-        # Toys replace the contents, so these only have to be valid.
-        empty = Histogram(np.ones(shape), _edges(shape, axis))
+        weights = _weights(weight_deviation, means is not None)
+        # Toys replace the contents, so these only have to be valid, and have the weights' unit.
+        ones, edges = np.ones(shape), _edges(shape, axis)
+        empty = Histogram(ones, edges, variances=ones * weights.units[0] if weights else None)
         options = {
             "fix": fix,
             "limits": limits,
@@ -89,20 +102,21 @@ class Truth:
             "integrate": integrate,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
-        problem = pose(channel, Dataset(empty, None if means is None else empty))
+        problem = pose(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
         resolved = problem.channels[0].model
         given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
         values = dict(
             zip(resolved.parameters, resolved.ordered(problem.parameters.known | given).tolist(), strict=True)
         )
         working = problem.working_array(values)
-        return cls(with_enough_nodes(problem, working), working, values, means)
+        return cls(with_enough_nodes(problem, working), working, values, means, weights)
 
     @classmethod
     def from_fit(cls, result: FitResult | PathLike, *, model: Any = None) -> Truth:
         """The fitted model of a result, or of its saved JSON, with its bins, range, limits and fixed values.
 
         Toys of a ratio keep each bin's A + B as observed, and with it the shape of the reference.
+        Those of weighted data have random weights, of the size and spread that the data show.
         `model` is that of `load_result`.
         """
         if isinstance(result, str | os.PathLike):
@@ -135,7 +149,8 @@ class Truth:
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
         """One toy of the ensemble with this seed: its data, and its reference, its total or None.
 
-        Weighted data come as effective counts. A simultaneous fit gives such a pair for each channel's name.
+        Weighted data come with their variances, and scaled ones as their counts. A simultaneous fit gives
+        such a pair for each channel's name.
         """
         toys = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
         channels = zip(self._channels[: len(self._problem.channels)], toys, strict=False)
@@ -173,6 +188,7 @@ class Truth:
                 each.reference_means,
                 each.totals,
                 errors,
+                each.weights.spreads if each.weights else None,
             ]
             digest.update(
                 b"".join(np.asarray(array, np.float32).tobytes() for array in arrays if array is not None)
@@ -205,6 +221,17 @@ def _edges(shape: list[int], axis: Any) -> list[Array] | None:
     if not all(math.isfinite(high - low) for low, high in box or ()):
         raise InputError(f"an axis needs two finite ends, not {axis!r}")
     return [np.linspace(low, high, size + 1) for (low, high), size in zip(box or (), shape, strict=True)]
+
+
+def _weights(deviation: float, has_reference: bool) -> Weights | None:
+    if not (isinstance(deviation, numbers.Real) and 0 <= float(deviation) <= _WIDEST_WEIGHTS):
+        raise InputError(f"the weight deviation must be from 0 to {_WIDEST_WEIGHTS}, not {deviation!r}")
+    sides = 1 + has_reference
+    return (
+        Weights((), (1 + deviation**2, 1.0)[:sides], (spread_of(deviation), 0.0)[:sides])
+        if deviation
+        else None
+    )
 
 
 def _reference_means(occupancy: ArrayLike, shape: list[int]) -> Array:
