@@ -11,6 +11,10 @@ _MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole numbe
 
 def is_divided_ratio(contents: Array, variances: Array) -> bool:
     """Whether these filled bins are A/B of whole counts, perhaps times a constant."""
+    if np.allclose(
+        contents**2, variances, rtol=1e-5, atol=0
+    ):  # single entries, whose weights may be anything
+        return False
     return _is_quotient(contents, variances) or _is_normalised_quotient(contents, variances)
 
 

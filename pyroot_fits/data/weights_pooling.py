@@ -37,13 +37,15 @@ class _Trend(NamedTuple):
 def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | None = None) -> Pooled:
     """For each of the `bins`, the mean of the values `own` of those around it, without its own.
 
-    A value rests on so many `entries`, which may be none. They weight the mean, unless the values are V/S
-    and `sums` holds S: the mean is then ΣV/ΣS. A smooth trend is divided out first, since a window may span
+    A value rests on so many `entries`, which may be none. The values are variances, which those weight; or
+    they are V/S, and `sums` holds S, so that their mean is ΣV/ΣS. A smooth trend is divided out first, since a window may span
     orders of magnitude. At a step the mean leans to the larger side, where it does less harm.
     """
     cells = (bins,) if len(edges) == 1 else np.unravel_index(bins, shape_of(edges))
     known = np.flatnonzero((entries > 0) & (own > 0))
-    trend = _trend(edges, cells, own, entries, known)
+    # The logarithm of a variance from n degrees of freedom is low by about 1/n + 1/3n², which is no trend.
+    few = 1 / np.maximum(entries, 1) if sums is None else 0.0
+    trend = _trend(edges, cells, own * np.exp(few + few**2 / 3), entries, known)
     relative = own / trend.values
     below = entries if sums is None else sums / trend.values
     above = below * relative
