@@ -21,17 +21,21 @@ from .parsing import (
     selection,
     warn,
 )
+from .scans import Scans, add_scan_options, check_scan_options
 
 _ESTIMATORS = (
     "likelihood (default), neyman, pearson, yates, yates-pearson, shifted, mighell, cnp; for a ratio "
     "cf-likelihood (default), known-reference, and the first six; for an efficiency "
     "binomial (default), neyman, pearson"
 )
+_VERBOSE = {"action": "store_true", "help": "show MINUIT's output"}
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "fit", _fit, "fit a histogram, a ratio of two, an efficiency or points")
     method = _add_fit_options(parser, {"help": _ESTIMATORS})
+    add_output_options(parser, with_axes=True).add_argument("--verbose", **_VERBOSE)
+    add_scan_options(parser)
     method.add_argument(
         "--toy-p-value", type=int, metavar="TOYS", help="also take a p-value from this many toys"
     )
@@ -39,6 +43,7 @@ def add_commands(commands: Any) -> None:
 
     parser = add_command(commands, "compare", _compare, "fit with every estimator: does the choice matter?")
     _add_fit_options(parser, {"nargs": "+", "action": "extend", "help": "only these, beside the likelihood"})
+    add_output_options(parser).add_argument("--verbose", **_VERBOSE)
 
     parser = add_command(commands, "samples", _samples, "generate the sample data that the manual uses")
     parser.add_argument(
@@ -115,13 +120,14 @@ def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
         help="keep them (default), or leave them out as the published macros do",
     )
     method.add_argument("--minos", action="store_true", help="add MINOS intervals")
-    add_output_options(parser).add_argument("--verbose", action="store_true", help="show MINUIT's output")
     return method
 
 
 def _fit_arguments(options: argparse.Namespace) -> dict[str, Any]:
     sources = {role: getattr(options, role) or [] for role in ("data", "reference", "total")}
-    check_outputs(options, [*itertools.chain(*sources.values()), *model_inputs(options)])
+    inputs = check_outputs(options, [*itertools.chain(*sources.values()), *model_inputs(options)])
+    if "profile" in options:
+        check_scan_options(options, inputs)
     if any(len(ends) % 2 for ends in options.exclude or ()):
         raise InputError("--exclude takes pairs of numbers: LO HI for each axis")
     as_given = (
@@ -156,12 +162,15 @@ def _fit(options: argparse.Namespace) -> int:
     arguments = _fit_arguments(options)
     with redirected(STANDARD_OUTPUT, STANDARD_ERROR):  # MINUIT's output is not a result
         result = fit(estimator=options.estimator, **arguments)
-    text, extra = result._table(with_warnings=False).text(), {}
+    scans = Scans(result, options)
+    text = "\n".join(table.text() for table in (result._table(with_warnings=False), *scans.tables()))
+    extra = scans.to_dict()
     if options.toy_p_value is not None and result.valid:
         from_toys = toy_p_value(result, toys=options.toy_p_value, seed=options.seed, progress=True)
-        text, extra = f"{text}\n{from_toys}", {"p_value_toys": from_toys._asdict()}
+        text, extra = f"{text}\n{from_toys}", extra | {"p_value_toys": from_toys._asdict()}
     report(options, result, text, lambda: result.to_dict() | extra)
-    warn(result.warnings)
+    scans.draw()
+    warn([*result.warnings, *scans.warnings])
     return int(not result.valid)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import InputError
+from .plot_options import add_plot_options, plot_keywords
 
 
 class Parser(argparse.ArgumentParser):
@@ -85,26 +86,30 @@ def add_jobs_option(group: Any) -> None:
     )
 
 
-def add_output_options(parser: Parser) -> Any:
+def add_output_options(parser: Parser, with_axes: bool = False) -> Any:
+    """`with_axes` is for a command whose figure has the axes of the data."""
     group = parser.add_argument_group("output")
     group.add_argument("--plot", metavar="FILE", help="draw to a .png, .pdf, .svg or .root file")
     group.add_argument("--json", metavar="FILE", help="save as JSON; '-' prints it in place of the table")
+    add_plot_options(parser, with_axes)
     return group
 
 
-def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> None:
-    """Refuse an output that cannot be written, or that is an input, before any work."""
+def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> list[Path]:
+    """Refuse an output that cannot be written, or that is an input, before any work. Returns the inputs."""
     from .._support.files import check_output_file
     from ..data.readers.files import split_source
     from ..plots.canvas import check_plot_file
 
-    inputs = [split_source(source)[0] for source in sources if source]
+    inputs = [Path(split_source(source)[0]) for source in sources if source]
+    plot_keywords(options)
     if options.plot is not None:
         check_plot_file(options.plot, inputs)
     if options.json not in (None, "-"):
         check_output_file(options.json, inputs)
         if options.plot and Path(options.plot).resolve() == Path(options.json).resolve():
             raise InputError(f"--plot and --json name the same file, {options.json}")
+    return inputs
 
 
 def report(
@@ -117,7 +122,7 @@ def report(
     if options.json not in (None, "-"):
         write_text(options.json, json_text(content()))
     if options.plot:
-        plot(subject, options.plot)
+        plot(subject, options.plot, **plot_keywords(options))
     print(json_text(content()).rstrip() if options.json == "-" else text)
 
 

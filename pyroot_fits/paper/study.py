@@ -87,10 +87,11 @@ class Study:
 
     def _shown(self, draw: Callable[[Any], RootObject], subject: Any) -> RootObject:
         from ..plots.canvas import drawing
+        from ..plots.display import show
 
         with drawing():
             self._canvases.append(draw(subject))
-            self._canvases[-1].Update()
+            show(self._canvases[-1])
         return self._canvases[-1]
 
     def _require_run(self) -> None:

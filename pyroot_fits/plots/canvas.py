@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from ..errors import InputError
 from .png import png_bytes
 
 PLOT_FORMATS = (".png", ".pdf", ".svg", ".root")
+_PIXEL_LINES = (
+    1.4 * 4 * 72 / 2.54
+)  # ROOT's unit is ¼ pt; in print, lines are a little wider than their pixels
 
 
 @functools.cache
@@ -42,13 +46,18 @@ def drawing(batch: bool = False) -> Iterator[None]:
 
 
 def new_canvas(name: str, width: int, height: int) -> RootObject:
-    """A canvas with exactly this drawing area. It takes a free name, since ROOT would delete a namesake."""
+    """A canvas with exactly this drawing area; in a window, with as much of it as the screen has room for.
+
+    It takes a free name, since ROOT would delete a namesake.
+    """
     root = load_root()
     names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
     free = next(each for each in names if not root.gROOT.GetListOfCanvases().FindObject(each))
-    canvas = root.TCanvas(free, name, width, height)
-    canvas.SetCanvasSize(width, height)
-    return canvas
+    if root.gROOT.IsBatch():
+        canvas = root.TCanvas(free, name, width, height)
+        canvas.SetCanvasSize(width, height)
+        return canvas
+    return load_header("graphics").Window(free, name, width, height)
 
 
 def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -57,8 +66,8 @@ def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_output_file(path, inputs)
 
 
-def save_canvas(canvas: RootObject, path: PathLike) -> None:
-    """Call it within `drawing`."""
+def save_canvas(canvas: RootObject, path: PathLike, centimetres: float | None = None) -> None:
+    """Call it within `drawing`. A PDF or SVG can be given its width in `centimetres`."""
     suffix = Path(path).suffix.lower()
     if suffix == ".root":
         with new_root_file(Path(path)) as file:
@@ -68,4 +77,22 @@ def save_canvas(canvas: RootObject, path: PathLike) -> None:
             partial.write_bytes(png_bytes(canvas))
     else:
         with replacing_from_root(path) as name:
-            canvas.Print(name)
+            if centimetres is None:
+                canvas.Print(name)
+            else:
+                load_header("graphics").Print(
+                    canvas, name, centimetres, _PIXEL_LINES * centimetres / canvas.GetWw()
+                )
+                if suffix == ".pdf":
+                    _trim_page(Path(name))
+
+
+def _trim_page(path: Path) -> None:
+    """ROOT crops a sheet of paper, which many programs ignore. The file's offsets must stay as they are."""
+
+    def trimmed(boxes: re.Match[bytes]) -> bytes:
+        return (b"/MediaBox " + boxes[1]).ljust(len(boxes[0]))
+
+    path.write_bytes(
+        re.sub(rb"/MediaBox \[[^]]*\]\s*/CropBox (\[[^]]*\])", trimmed, path.read_bytes(), count=1)
+    )

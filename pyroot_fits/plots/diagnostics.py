@@ -1,4 +1,4 @@
-"""Pictures of a comparison, an ensemble, a profile and a contour."""
+"""Pictures of a comparison and of an ensemble."""
 
 from __future__ import annotations
 
@@ -7,28 +7,43 @@ import numpy as np
 from .._support.aliases import Array, RootObject
 from ..errors import InputError
 from ..fitting.comparison import Comparison
-from ..fitting.intervals import Contour, Profile
 from ..toys.ensemble import Ensemble
 from . import elements as draw
 from .grid import MARKER_SIZE, Grid
+from .options import PlotOptions
+from .text import Text, as_markup, title_of
 
 _MOST_PARAMETERS = 12
 
 
-def comparison_canvas(comparison: Comparison) -> RootObject:
+def comparison_canvas(comparison: Comparison, options: PlotOptions) -> RootObject:
     """A panel for each parameter: every estimator's shift and error, in units of the likelihood's error."""
     base, shifts = comparison.baseline, comparison.shifts
-    names = [name for name in base.values if name not in base.fixed][:_MOST_PARAMETERS]
+    names = [name for name in base.values if name not in base.fixed]
     if not (shifts and names):
         raise InputError(
             f"there are no shifts to plot: the {base.estimator} fit is not valid, or has nothing free"
         )
-    grid = Grid.for_panels("comparison", len(names), len(shifts))
-    for name in names:
+    drawn = names[:_MOST_PARAMETERS]
+    columns = min(len(drawn), 2 if len(drawn) <= 4 else 3)
+    grid = _grid("comparison", len(drawn), columns, len(shifts), options, len(drawn), len(names))
+    for name in drawn:
         values = {estimator: shifts[estimator][name] for estimator in shifts}
         errors = {estimator: comparison[estimator].errors[name] / base.errors[name] for estimator in shifts}
-        _by_estimator(grid, name, "shift (#sigma)", values, errors, half_band=1)
+        heading = title_of(base._problem.notations[name]._replace(unit=""))
+        _by_estimator(grid, heading, "shift (#sigma)", values, errors, half_band=1)
     return grid.finish()
+
+
+def _grid(
+    name: str, panels: int, columns: int, entries: int, options: PlotOptions, drawn: int, free: int
+) -> Grid:
+    """For `drawn` of the `free` parameters, with so many `entries` in its legend."""
+    options.allow_only(("label", "tlatex", "compact"), "comparisons and ensembles")
+    columns, label = 1 if options.compact else columns, options.label_lines
+    if drawn < free:
+        label.append(Text(f"the first {drawn} of {free} parameters"))
+    return Grid(name, columns, -(-panels // columns), -(-entries // (2 * columns)), label)
 
 
 def _by_estimator(
@@ -41,27 +56,27 @@ def _by_estimator(
 ) -> None:
     ends = [value + sign * errors[name] for name, value in values.items() for sign in (-1, 1)]
     span = (-0.7, len(values) - 0.3)
-    axes = grid.panel(
-        draw.as_markup(heading), span, draw.padded([*ends, -half_band, half_band]), ("estimator", title)
-    )
+    axes = grid.panel(heading, span, draw.padded([*ends, -half_band, half_band]), ("estimator", title))
     axes.GetXaxis().SetNdivisions(0)
     draw.band(span, -half_band, half_band)
     draw.line(span, 0, draw.GREY, 1, draw.DASHED)
     for index, (name, value) in enumerate(values.items()):
         marker = draw.points([index], value, draw.look_of(name), MARKER_SIZE, (errors[name],) * 2, width=2)
-        grid.explain(marker, draw.as_markup(name), "p")
+        grid.explain(marker, as_markup(name), "p")
 
 
-def ensemble_canvas(ensemble: Ensemble) -> RootObject:
+def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
     """Bias and pulls of each parameter, then the distributions of the p-values."""
     entries = ensemble.estimators
-    names = list(next(iter(entries.values()))["parameters"])[: _MOST_PARAMETERS // 2]
-    grid = Grid("toys", 2, len(names) + 1, legend_rows=-(-len(entries) // 4))
+    free = list(next(iter(entries.values()))["parameters"])
+    names = free[: _MOST_PARAMETERS // 2]
+    grid = _grid("toys", 2 * len(names) + 2, 2, len(entries), options, len(names), len(free))
     for name in names:
+        heading = title_of(ensemble.truth._problem.notations[name])
         biases, errors = (
             {e: entries[e]["parameters"][name][key] for e in entries} for key in ("bias", "bias_error")
         )
-        _by_estimator(grid, name, "bias", biases, errors)
+        _by_estimator(grid, heading, "bias", biases, errors)
         fits, truth = (
             {estimator: ensemble.fits(estimator) for estimator in entries},
             ensemble.truth.values[name],
@@ -71,7 +86,7 @@ def ensemble_canvas(ensemble: Ensemble) -> RootObject:
         }
         means = [entry["parameters"][name]["pull_mean"] for entry in entries.values()]
         low, high = draw.padded([*means, -0.01, 0.01], 0, 0)
-        distributions(grid, draw.as_markup(name), "pull", pulls, np.linspace(low - 4, high + 4, 33))
+        distributions(grid, heading, "pull", pulls, np.linspace(low - 4, high + 4, 33))
         x = np.linspace(-4, 4, 100)
         draw.line(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), draw.GREY, 2, draw.DASHED)
     for heading, field in (("calibrated", "p_value"), ("asymptotic", "p_value_asymptotic")):
@@ -103,27 +118,6 @@ def distributions(grid: Grid, heading: str, title: str, samples: dict[str, Array
         draw.line(x, density, look.colour, 1)
         grid.explain(
             draw.points(x[density > 0], density[density > 0], look, 0.7 * MARKER_SIZE),
-            draw.as_markup(name),
+            as_markup(name),
             "p",
         )
-
-
-def profile_canvas(profile: Profile) -> RootObject:
-    grid, order = Grid("profile", 1, 1, legend_rows=0), np.argsort(profile.values)
-    span = draw.padded(profile.values)
-    titles = (draw.as_markup(profile.parameter), "#Delta#chi^{2}")
-    grid.panel("profile", span, draw.padded([0, 1, *profile.delta_chi2]), titles)
-    draw.line(span, 1, draw.GREY, 1, draw.DASHED)
-    draw.line(profile.values[order], profile.delta_chi2[order], draw.BLUE, 3)
-    return grid.finish()
-
-
-def contour_canvas(contour: Contour) -> RootObject:
-    grid, (x, y) = Grid("contour", 1, 1, legend_rows=0), np.vstack([contour.points, contour.points[0]]).T
-    titles = (draw.as_markup(contour.parameters[0]), draw.as_markup(contour.parameters[1]))
-    grid.panel(
-        f"{contour.confidence:.1%} confidence", draw.padded(x, 0.15, 0.15), draw.padded(y, 0.15, 0.15), titles
-    )
-    draw.line(x, y, draw.BLUE, 3)
-    draw.points([contour.best[0]], contour.best[1], draw.Look(draw.RED), MARKER_SIZE)
-    return grid.finish()

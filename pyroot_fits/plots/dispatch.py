@@ -2,47 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from .._support.aliases import RootObject
 from .._support.files import PathLike
+from .._support.root import one_thread_at_a_time
 from ..errors import InputError
+from ..fitting.channel_result import ChannelResult
 from ..fitting.comparison import Comparison
 from ..fitting.intervals import Contour, Profile
 from ..fitting.result import FitResult
 from ..toys.ensemble import Ensemble
-from . import diagnostics
 from .canvas import check_plot_file, drawing, save_canvas
-from .fit import fit_canvas
+from .diagnostics import comparison_canvas, ensemble_canvas
+from .display import hand_over, show
+from .fit import channel_canvas, fit_canvas
+from .options import PlotOptions
+from .scans import contour_canvas, profile_canvas
 
-_CANVASES: dict[type, Callable[[Any], RootObject]] = {
-    FitResult: fit_canvas,
-    Comparison: diagnostics.comparison_canvas,
-    Ensemble: diagnostics.ensemble_canvas,
-    Profile: diagnostics.profile_canvas,
-    Contour: diagnostics.contour_canvas,
-}
+Ends = tuple[float | None, float | None]
+_ONE_COLUMN, _TWO_COLUMNS = 8.6, 17.8  # cm
 
 
+@one_thread_at_a_time()
 def plot(
-    subject: FitResult | Comparison | Ensemble | Profile | Contour, path: PathLike | None = None
+    subject: FitResult | ChannelResult | Comparison | Ensemble | Profile | Contour | Sequence[Contour],
+    path: PathLike | None = None,
+    *,
+    x_title: str | Sequence[str] | None = None,
+    y_title: str | None = None,
+    x_range: Ends | None = None,
+    y_range: Ends | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
+    label: str | None = None,
+    tlatex: bool = False,
+    compact: bool = False,
+    residuals: bool = True,
+    channels: Sequence[str] | None = None,
 ) -> RootObject:
-    """A TCanvas of a fit, comparison, ensemble, profile or contour. It lives as long as you hold it.
+    """Draw a fit, one of its channels, a comparison, an ensemble, a profile, or one or several contours.
 
-    With a `path` (.png, .pdf, .svg or .root) the canvas is saved, and no window opens.
+    path: a .png, .pdf, .svg or .root file to save to. No window opens then.
+    x_title, y_title: titles of the axes. Data in several dimensions take a list, with an x title for each.
+    x_range, y_range: (low, high), where None leaves an end to the figure.
+    log_x, log_y: logarithmic axes.
+    label: your own lines of text, such as the experiment and the collision system.
+    tlatex: read the label and the titles as ROOT's TLatex. Otherwise they are printed as they are.
+    compact: the form for one column of a journal, 8.6 cm wide.
+    residuals: whether a fit has its residuals below it.
+    channels: the names of those channels of a simultaneous fit that are drawn.
+
+    Returns the TCanvas. It lives as long as you hold it.
+
+    >>> from pyroot_fits import fit
+    >>> result = fit([3, 4, 3], "constant")
+    >>> canvas = plot(result, "fit.pdf", x_title="t (s)", label="Run 7", compact=True)  # doctest: +SKIP
     """
-    if type(subject) not in _CANVASES:
-        raise InputError(
-            f"cannot plot a {type(subject).__name__}; only: {', '.join(t.__name__ for t in _CANVASES)}"
-        )
+    options = PlotOptions(
+        x_title, y_title, x_range, y_range, log_x, log_y, label, tlatex, compact, residuals, channels
+    )
+    drawn = [subject] if isinstance(subject, Contour) else subject
+    draw, inputs = _recognise(drawn)
     if path is not None:
-        source = getattr(subject, "baseline", None) or getattr(subject, "truth", subject)
-        check_plot_file(path, source._problem.input_files if hasattr(source, "_problem") else ())
+        check_plot_file(path, inputs)
     with drawing(batch=path is not None):
-        canvas = _CANVASES[type(subject)](subject)
+        canvas = hand_over(draw(drawn, options))
         if path is None:
-            canvas.Update()
+            show(canvas)
         else:
-            save_canvas(canvas, path)
+            save_canvas(canvas, path, _ONE_COLUMN if compact else _TWO_COLUMNS)
     return canvas
+
+
+def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], list[Path]]:
+    """What draws the subject, and the files that it came from."""
+    match subject:
+        case FitResult():
+            return fit_canvas, subject._problem.input_files
+        case ChannelResult():
+            return channel_canvas, subject._estimate.problem.input_files
+        case Comparison():
+            return comparison_canvas, subject.baseline._problem.input_files
+        case Ensemble():
+            return ensemble_canvas, subject.truth._problem.input_files
+        case Profile():
+            return profile_canvas, subject._origin.input_files if subject._origin else []
+        case [Contour() as first, *others] if all(isinstance(each, Contour) for each in others):
+            return contour_canvas, first._origin.input_files if first._origin else []
+    raise InputError(
+        f"cannot plot a {type(subject).__name__}; only: FitResult, one of its channels, Comparison, "
+        "Ensemble, Profile, Contour, or a list of contours"
+    )

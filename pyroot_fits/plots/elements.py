@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._support.aliases import Array, RootObject
 from .._support.root import load_root
+from .text import as_markup as as_markup
+from .text import in_ascii
 
 FONT = 42
 BLACK, GREY, PALE_GREY = "#000000", "#666666", "#d9d9d9"
@@ -95,10 +95,10 @@ def frame(
     return adopt(axes, "AXIS")
 
 
-def redraw_ticks(panel: RootObject) -> None:
+def redraw_ticks(panel: RootObject) -> RootObject:
     """Bands and dense data cover them."""
     panel.cd()
-    adopt(panel.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
+    return adopt(panel.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
 
 
 def _doubles(*arrays: ArrayLike) -> list[Array]:
@@ -142,9 +142,12 @@ def line(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) 
 
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, code: str = PALE_GREY) -> RootObject:
     xs, lows, highs = _doubles(x, low, high)
-    graph = load_root().TGraph(
-        2 * len(xs), np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]])
-    )
+    return polygon(np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]]), code)
+
+
+def polygon(x: ArrayLike, y: ArrayLike, code: str) -> RootObject:
+    xs, ys = _doubles(x, y)
+    graph = load_root().TGraph(len(xs), xs, ys)
     graph.SetFillColor(colour(code))
     graph.SetLineColor(colour(code))
     return adopt(graph, "F")
@@ -157,7 +160,7 @@ def label(x: float, y: float, markup: str, size: float, align: int = LEFT) -> Ro
 
 def plain_label(x: float, y: float, text: str, size: float, align: int = LEFT) -> RootObject:
     """A user's text, which is never read as markup."""
-    return _placed(load_root().TText(x, y, _ascii(text)), size, align)
+    return _placed(load_root().TText(x, y, in_ascii(text)), size, align)
 
 
 def _placed(text: RootObject, size: float, align: int) -> RootObject:
@@ -182,23 +185,6 @@ def legend(
     for entry in entries:
         box.AddEntry(*entry)
     adopt(box)
-
-
-def _ascii(text: str) -> str:
-    """ROOT's fonts take ASCII: accents are dropped, and Greek letters spelled out."""
-    letters = []
-    for letter in unicodedata.normalize("NFKD", text.replace("−", "-")):
-        name = unicodedata.name(letter, "")
-        if name.startswith("GREEK"):
-            letters.append(name.split()[-1].lower().replace("lamda", "lambda"))
-        elif not unicodedata.combining(letter):
-            letters.append(letter if " " <= letter <= "~" else "?")
-    return "".join(letters)
-
-
-def as_markup(text: str) -> str:
-    """A user's text for places that take only TLatex: without the characters that it would act on."""
-    return re.sub(r"[#\\@]", " ", _ascii(text)).replace("{", "(").replace("}", ")")
 
 
 def padded(values: ArrayLike, below: float = 0.06, above: float = 0.06) -> tuple[float, float]:

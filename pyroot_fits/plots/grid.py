@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from .._support.aliases import Array, RootObject
 from . import elements as draw
 from .canvas import new_canvas
+from .text import Text
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 800, 580
 _LEGEND_ROW = 48
@@ -18,11 +19,19 @@ MARKER_SIZE = 1.9
 class Grid:
     """`panel` opens the next panel; `finish` adds the legend of what was passed to `explain`."""
 
-    def __init__(self, name: str, columns: int, rows: int, legend_rows: int) -> None:
+    def __init__(
+        self, name: str, columns: int, rows: int, legend_rows: int, label: Sequence[Text] = ()
+    ) -> None:
         self._columns, self._rows, self._legend_rows = columns, rows, legend_rows
-        height = rows * _PANEL_HEIGHT + legend_rows * _LEGEND_ROW + 16
+        height = rows * _PANEL_HEIGHT + (legend_rows + len(label)) * _LEGEND_ROW + 16
+        self._shorter_side = min(columns * _PANEL_WIDTH, height)
+        self._legend_top = 0.995 - len(label) * _LEGEND_ROW / height
         self._top = rows * _PANEL_HEIGHT / height
         self.canvas = new_canvas(name, columns * _PANEL_WIDTH, height)
+        for index, line in enumerate(label):
+            write = draw.label if line.is_markup else draw.plain_label
+            size = min(_TEXT_PIXELS, 0.92 * columns * _PANEL_WIDTH / max(line.width, 1)) / self._shorter_side
+            write(0.04, 1 - (index + 0.7) * _LEGEND_ROW / height, line.string, size)
         self._pads: list[RootObject] = []
         self._entries: dict[str, tuple[RootObject, str, str]] = {}
 
@@ -68,7 +77,9 @@ class Grid:
             draw.redraw_ticks(pad)
         self.canvas.cd()
         if self._entries:
-            size = 0.9 * _TEXT_PIXELS / min(self.canvas.GetWw(), self.canvas.GetWh())
+            size = 0.9 * _TEXT_PIXELS / self._shorter_side
             columns = -(-len(self._entries) // self._legend_rows)
-            draw.legend((0.03, self._top + 0.003, 0.99, 0.995), list(self._entries.values()), size, columns)
+            draw.legend(
+                (0.03, self._top + 0.003, 0.99, self._legend_top), list(self._entries.values()), size, columns
+            )
         return self.canvas

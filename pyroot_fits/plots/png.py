@@ -10,7 +10,7 @@ import numpy as np
 from .._support.aliases import RootObject
 from .._support.root import load_root
 
-_RGBA, _FILTER_UP = 6, 2
+_RGB, _INDEXED = 2, 3
 
 
 def png_bytes(canvas: RootObject) -> bytes:
@@ -23,13 +23,20 @@ def png_bytes(canvas: RootObject) -> bytes:
     width, height, pointer = image.GetWidth(), image.GetHeight(), image.GetArgbArray()
     pointer.reshape((width * height,))
     argb = np.frombuffer(pointer, np.uint32, width * height)
-    pixels = (argb << 8 | 0xFF).astype(">u4").view(np.uint8).reshape(height, -1)
-    # Each row is stored as its difference from the one above, which leaves long runs of zeros.
-    rows = np.full((height, 1 + 4 * width), _FILTER_UP, np.uint8)
-    rows[0, 1:] = pixels[0]
-    np.subtract(pixels[1:], pixels[:-1], out=rows[1:, 1:])
-    header = struct.pack(">IIBBBBB", width, height, 8, _RGBA, 0, 0, 0)
-    chunks = [(b"IHDR", header), (b"IDAT", zlib.compress(rows.data, 1)), (b"IEND", b"")]
+    # A figure is long runs of few colours, so only the first pixel of each run is looked up.
+    starts = np.r_[0, np.flatnonzero(argb[1:] != argb[:-1]) + 1]
+    colours, indices = np.unique(argb[starts] & 0xFFFFFF, return_inverse=True)
+    palette = colours.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:]
+    is_indexed = len(palette) <= 256
+    runs = indices.astype(np.uint8) if is_indexed else palette[indices]
+    pixels = np.repeat(runs, np.diff(starts, append=len(argb)), axis=0).reshape(height, -1)
+    rows = np.pad(pixels, ((0, 0), (1, 0)))  # each starts with the number of its filter: none
+    chunks = [
+        (b"IHDR", struct.pack(">IIBBBBB", width, height, 8, _INDEXED if is_indexed else _RGB, 0, 0, 0)),
+        *([(b"PLTE", palette.tobytes())] if is_indexed else []),
+        (b"IDAT", zlib.compress(rows.data, 5)),
+        (b"IEND", b""),
+    ]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
         for kind, body in chunks

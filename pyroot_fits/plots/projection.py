@@ -1,91 +1,125 @@
-"""A fit's data and model along one axis, with intervals and residuals."""
+"""A channel's data and model along one axis, with intervals and residuals."""
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
-from ..data.histogram import centres
-from ..estimators import histogram, ratio
-from ..fitting.result import FitResult
+from .._support.aliases import Array, Indices, Mask
+from ..data.dataset import Dataset, select_bins
+from ..data.histogram import Histogram, centres
+from ..data.points import Points
+from ..estimators.kinds import HISTOGRAM, RATIO
+from ..fitting.channel_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.coulomb import HBAR_C
+from .observations import Sums, measured, observed
 
-_TAIL = 0.158655  # outside one σ, on one side
+_MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are gathered in groups
 
 
 @dataclass(frozen=True)
 class Projection:
-    """By bin of the axis; NaN where nothing was fitted. `cuts` are the limits on |x| of the other axes."""
+    """Rows of data in the order of `x`, in the units of the figure. Only `fitted` ones have a model.
 
-    edges: Array
+    `cuts` are the limits on |x| of the other axes, and `norm` is what a ratio was divided by, if anything.
+    """
+
+    x: Array
+    half_width: Array
     value: Array
     low: Array
     high: Array
+    fitted: Mask
     model: Array
     residual: Array
     cuts: dict[int, float]
+    norm: float | None
+    bins: Indices  # the fitted bins that are shown, as positions among the fit's bins
+    _rows: Indices
+    _shares: Array
+
+    def gather(self, per_bin: Array) -> Array:
+        """From a model's prediction for each of `bins` to its height in each row."""
+        return np.where(self.fitted, np.bincount(self._rows, per_bin * self._shares, len(self.x)), np.nan)
 
 
 @np.errstate(all="ignore")
-def project(result: FitResult, expected: Array, axis: int) -> Projection:
-    """Data and model are summed over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB."""
-    from scipy.special import betaincinv, gammaincinv
+def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
+    """Data and model are summed over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB.
 
-    dataset = result._problem.channels[0].dataset
-    used, cuts = _slice(result, np.isfinite(expected), axis)
-    others = tuple(other for other in range(expected.ndim) if other != axis)
+    A row without a fitted bin shows the bins that are in range on the other axes.
+    """
+    dataset, bins = channel._channel.dataset, channel._channel.dataset.fit_bins
+    x, half_width, row_of = _rows(dataset.data, axis)
+    near, cuts = _slice(channel, axis)
+    shown = np.flatnonzero(near.ravel()[bins.indices])
+    indices = bins.indices[shown]
+    rows = row_of.flat[indices]
+    fitted = np.bincount(rows, minlength=len(x)) > 0
+    others = np.flatnonzero(near & _in_range_across(dataset, axis) & ~fitted[row_of])
+    sums = Sums(np.r_[indices, others], np.r_[rows, row_of.flat[others]], len(x))
 
-    def total(values: Array) -> Array:
-        return np.where(used.any(axis=others), np.where(used, values, 0).sum(axis=others), np.nan)
+    counts, scale, shares = observed(dataset, sums, shown)
+    shares = shares[: len(shown)]
+    model = np.where(fitted, np.bincount(rows, expected.ravel()[indices] * shares, len(x)), np.nan)
+    value, low, high, residual = measured(dataset.kind, counts, model * scale)
 
-    def effective(source: Any) -> tuple[Array, Array]:
-        """Effective counts, and the content that one of them stands for."""
-        contents = total(source.counts)
-        variances = contents if source.variances is None else total(source.variances)
-        unit = np.where(contents > 0, variances / contents, np.nansum(variances) / np.nansum(contents))
-        return contents / unit, unit
-
-    count, unit = effective(dataset.data)
-    if dataset.reference is None:  # Garwood's interval
-        value, model = count, total(expected) / unit
-        low, high = np.where(count == 0, 0, gammaincinv(count, _TAIL)), gammaincinv(count + 1, 1 - _TAIL)
-        deviance = histogram.likelihood(count, np.maximum(model, 1e-100))
-        scale = (
-            unit / np.diff(dataset.edges[axis]) if result._problem.channels[0].integration.density else unit
-        )
-    else:  # Clopper and Pearson's, for A out of A + B
-        reference, reference_unit = effective(dataset.reference)
-        unit = unit / reference_unit
-        weighted = total(expected * dataset.reference.counts) / total(dataset.reference.counts)
-        value, model = count / reference, (weighted if others else expected) / unit
-        shares = (
-            np.where(count == 0, 0, betaincinv(count, reference + 1, _TAIL)),
-            betaincinv(count + 1, reference, 1 - _TAIL),
-        )
-        low, high = (share / (1 - share) for share in shares)
-        deviance = ratio.cf_likelihood(count, reference, np.maximum(model, 1e-100))
-        scale = unit / (result.model.normalisation(result.values) or 1)
-    residual = np.sign(value - model) * np.sqrt(np.maximum(deviance, 0))
+    norm = channel.model.normalisation(channel.values) if dataset.kind == RATIO else None
+    norm = norm if norm is not None and 0 < norm < np.inf else None
+    per_unit = dataset.kind == HISTOGRAM and channel._channel.integration.density
+    divisor = 2 * half_width if per_unit else np.full(len(x), norm or 1.0)
+    value, low, high = (each / scale / divisor for each in (value, low, high))
+    shares = shares / divisor[rows] / np.broadcast_to(bins.scale, len(bins))[shown]
     return Projection(
-        dataset.edges[axis], value * scale, low * scale, high * scale, model * scale, residual, cuts
+        x, half_width, value, low, high, fitted, model / divisor, residual, cuts, norm, shown, rows, shares
     )
 
 
-def _slice(result: FitResult, fitted: Mask, axis: int) -> tuple[Mask, dict[int, float]]:
+def _coordinates(data: Histogram | Points) -> tuple[Array, ...]:
+    """For each axis, an array that broadcasts to the shape of the data."""
+    return data.coordinates if isinstance(data, Points) else np.ix_(*map(centres, data.edges))
+
+
+def _rows(data: Histogram | Points, axis: int) -> tuple[Array, Array, Indices]:
+    """Each row's place and half width, and the row of each bin or point."""
+    if isinstance(data, Histogram):
+        edges, numbers = data.edges[axis], np.ix_(*map(np.arange, data.shape))[axis]
+        return centres(edges), np.diff(edges) / 2, np.broadcast_to(numbers, data.shape)
+    x, widths = data.coordinates[axis], data.widths_of(np.arange(len(data.values)))[axis]
+    if data.dimensions == 1:
+        order = np.argsort(x, kind="stable")
+        return x[order], widths[order] / 2, np.argsort(order)
+    places, first, rows = np.unique(x, return_index=True, return_inverse=True)
+    if len(places) <= _GROUPS or len(places) <= min(
+        len(x) / 2, _MOST_PLACES if data.widths is None else len(x)
+    ):
+        return places, widths[first] / 2, rows
+    edges = np.linspace(x.min(), x.max(), _GROUPS + 1)
+    return centres(edges), np.diff(edges) / 2, np.digitize(x, edges[1:-1])
+
+
+def _in_range_across(dataset: Dataset, axis: int) -> Mask:
+    box = dataset.fit_range
+    whole = box and tuple((-np.inf, np.inf) if each == axis else ends for each, ends in enumerate(box))
+    return select_bins(dataset.data, whole, ())
+
+
+def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
     """The peak of a 3D correlation function shows only if the other two q are within its width."""
-    model, cuts = result.model, {}
+    model, dataset = channel.model, channel._channel.dataset
+    everything = np.ones(dataset.data.shape, bool)
     if not isinstance(model, BertschPratt):
-        return fitted, {}
-    used = fitted
-    for other, edges in enumerate(result._problem.channels[0].dataset.edges):
+        return everything, {}
+    masks, cuts = [everything], {}
+    for other, q in enumerate(_coordinates(dataset.data)):
         if other != axis:
-            width = HBAR_C / max(abs(result.values[model.even_parameters[other]]), 1e-9) / model.options.to_q
-            distance = np.abs(centres(edges))
-            within = distance <= max(width, distance.min() * (1 + 1e-9))
-            cuts[other] = float(np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))[within].max())
-            used = used & within.reshape([-1 if each == other else 1 for each in range(3)])
-    return (used, cuts) if used.any() else (fitted, {})
+            radius = np.fmax(abs(channel.values[model.even_parameters[other]]), 1e-9)
+            reach = max(HBAR_C / radius / model.options.to_q, np.abs(q).min() * (1 + 1e-9))
+            masks.append(np.abs(q) <= reach)
+            x, half_width, _ = _rows(dataset.data, other)
+            cuts[other] = float((np.abs(x) + half_width)[np.abs(x) <= reach].max(initial=0) or reach)
+    near = functools.reduce(np.logical_and, masks)
+    return (near, cuts) if near.ravel()[dataset.fit_bins.indices].any() else (everything, {})

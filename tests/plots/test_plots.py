@@ -32,11 +32,11 @@ def test_intervals_are_roots_poisson_and_binomial_ones(root, th1):
     histogram = th1(a)
     histogram.SetBinErrorOption(root.TH1.kPoisson)
     result = pf.fit(a, "constant")
-    shown = project(result, result.expected(), 0)
+    shown = project(result.channels[""], result.expected(), 0)
     assert_allclose(shown.value - shown.low, [histogram.GetBinErrorLow(i) for i in range(1, 5)], rtol=1e-4)
     assert_allclose(shown.high - shown.value, [histogram.GetBinErrorUp(i) for i in range(1, 5)], rtol=1e-4)
     result = pf.fit(a, "constant", reference=b)
-    shown = project(result, result.expected(), 0)
+    shown = project(result.channels[""], result.expected(), 0)
     upper = np.array(
         [root.TEfficiency.ClopperPearson(x + y, x, 0.682689, True) for x, y in zip(a, b, strict=True)]
     )
@@ -51,7 +51,7 @@ def test_3d_data_and_model_are_projected_alike_and_normalised():
     same = np.rint(mixed * pf.make_model("gauss-3d")(*q, norm=0.1, strength=0.6, r_out=5, r_side=4, r_long=6))
     result = pf.fit(pf.Histogram(same, [edges] * 3), "gauss-3d", reference=pf.Histogram(mixed, [edges] * 3))
     for axis in range(3):
-        shown = project(result, result.expected(), axis)
+        shown = project(result.channels[""], result.expected(), axis)
         assert_allclose(shown.value, shown.model, rtol=1e-5)
         assert shown.value[0] > 1.2 and shown.value[-1] == pytest.approx(1, abs=1e-3)
 

@@ -1,0 +1,100 @@
+"""The words and numbers of a fit's picture, as rows of text."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+from .._support.tables import count_of
+from ..fitting.cautions import is_poor
+from ..fitting.channel_result import ChannelResult, Verdict
+from ..fitting.result import FitResult
+from . import elements as draw
+from .blocks import Row
+from .fit_panel import FIT, LEFT_OUT, TERMS, FitPanel
+from .text import Text, literal, measurement, number, symbol_of
+
+_MOST_PARAMETERS = 20
+
+
+def legend_rows(panels: Sequence[FitPanel]) -> list[Row]:
+    """For the panels of one channel, the terms have their yields."""
+    has_band = any(panel.curves.error.any() for panel in panels)
+    rows = [Row(Text("data"), key=panels[0].data_key)]
+    if any(panel.has_left_out for panel in panels):
+        rows.append(Row(Text("not fitted"), key=LEFT_OUT))
+    rows.append(
+        Row(Text("fit #pm 1 #sigma"), key=FIT) if has_band else Row(Text("fit"), key=FIT._replace(band=""))
+    )
+    if len({panel.channel.name for panel in panels}) == 1:
+        rows += term_rows(panels[0])
+    return rows
+
+
+def term_rows(panel: FitPanel) -> list[Row]:
+    yields = panel.channel.yields if panel.channel._verdict.valid else {}
+    rows = []
+    for index, label in enumerate(panel.curves.terms):
+        counts = f"{measurement(yields[label][0], yields[label][1:])} counts" if label in yields else ""
+        rows.append(Row(literal(label, 24), counts, TERMS[index % len(TERMS)]))
+    return rows
+
+
+def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[Row]:
+    """A channel's parameters, or `only` those with these names in the fit."""
+    names = {channel._channel.name_in_fit(name): name for name in channel.values}
+    chosen = {full: name for full, name in names.items() if only is None or full in only}
+    return _parameter_rows(channel, channel, chosen)
+
+
+def shared_rows(result: FitResult, names: Sequence[str]) -> list[Row]:
+    return _parameter_rows(result, next(iter(result.channels.values())), {name: name for name in names})
+
+
+def _parameter_rows(
+    numbers: FitResult | ChannelResult, any_channel: ChannelResult, names: Mapping[str, str]
+) -> list[Row]:
+    """`names` leads from the names in the fit to those in `numbers`."""
+    problem, at_limit, rows = any_channel._estimate.problem, any_channel._verdict.at_limit, []
+    for full, name in list(names.items())[:_MOST_PARAMETERS]:
+        notation, value = problem.notations[full], numbers.values[name]
+        states = {
+            "fixed": full in problem.parameters.fixed,
+            "at limit": full in at_limit,
+            "constrained": full in problem.parameters.constraints,
+            "tied": full in problem.ties,
+            "shared": numbers is any_channel and len(problem.channels) > 1 and not notation.channel,
+        }
+        errors = [] if states["fixed"] else numbers.minos.get(name) or [numbers.errors[name]]
+        state = next((f"({word})" for word, holds in states.items() if holds), "")
+        words = ("=", measurement(value, errors), notation.unit, state)
+        rows.append(Row(symbol_of(notation, with_channel=False), " ".join(filter(None, words))))
+    if len(names) > len(rows):
+        rows.append(Row(Text(f"and {len(names) - len(rows)} more")))
+    return rows
+
+
+def share_text(channel: ChannelResult) -> str:
+    return f"#chi^{{2}} = {_chi2(channel.chi2)} in {count_of(channel.bins_used, 'bin')}"
+
+
+def goodness_rows(verdict: Verdict, in_full: bool) -> list[Row]:
+    """The short form has only the better of the two p-values."""
+    rows = [Row(Text("#chi^{2}/NDF"), f"= {_chi2(verdict.chi2)} / {verdict.ndf}")]
+    p_values = {"p, calibrated": verdict.p_value, "p, asymptotic": verdict.p_value_asymptotic}
+    if not in_full:
+        p_values = {"p": verdict.p_value} if verdict.p_value is not None else p_values
+    for name, p_value in p_values.items():
+        if p_value is not None:
+            rows.append(
+                Row(
+                    Text(name),
+                    "< 10^{#minus12}" if p_value < 1e-12 else f"= {number(p_value, 2, keep_zeros=True)}",
+                )
+            )
+    if not verdict.valid or is_poor(verdict.p_value):
+        rows.append(Row(Text("POOR FIT" if verdict.valid else "NOT VALID"), colour=draw.RED))
+    return rows
+
+
+def _chi2(value: float) -> str:
+    return f"{value:.1f}" if abs(value) < 1e8 else number(value, 3)

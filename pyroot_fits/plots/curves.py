@@ -1,0 +1,85 @@
+"""The fitted curve of a panel, with its error, and the terms that it is the sum of."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array
+from ..fitting.channel_result import ChannelResult
+from ..fitting.prediction import Predictor
+from ..fitting.problem_json import MissingCodeError
+from ..models.femtoscopy.base import Femtoscopic
+from .axes import Axis
+from .projection import Projection
+
+_SAMPLES = 300
+_MOST_POINTS_FOR_A_BAND = 2_000_000
+
+
+class Curves(NamedTuple):
+    """Heights at `x`, in the units of the figure; NaN is a gap. The `error` is zero if it is not known."""
+
+    x: Array
+    total: Array
+    error: Array
+    terms: dict[str, Array]
+
+
+@np.errstate(all="ignore")
+def curves_of(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
+    """The model itself where that is what the bins are compared with; else its value for each row."""
+    if channel.model.dimensions == 1 and channel.model.is_smooth:
+        x, total, error, terms = _smooth(channel, shown, axis)
+    else:
+        x, total, error, terms = _by_row(channel, shown)
+    return Curves(x, total, np.nan_to_num(error, posinf=0) * channel._verdict.valid, terms)
+
+
+def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
+    span = channel._channel.dataset.spans[0]
+    first, last = axis.place(span).clip(0, 1)
+    x = axis.at(np.linspace(first, last, _SAMPLES)).clip(span[0], span[1])
+    if len(rows := np.flatnonzero(shown.fitted & axis.holds(shown.x))) > _SAMPLES / 3:
+        # A peak that is a few bins wide would slip between even samples.
+        runs = np.array_split(rows, min(len(rows), _SAMPLES))
+        x = np.union1d(
+            x, shown.x[[run[pick(shown.model[run])] for run in runs for pick in (np.argmin, np.argmax)]]
+        )
+    posed, norm = channel._channel, shown.norm or 1
+    working = channel._estimate.problem.named(channel._estimate.working)
+    models = {label: posed.wire(channel._term(label)) for label in channel.terms}
+    terms = {label: model.bind((x,))(model.array_of(working)) / norm for label, model in models.items()}
+    try:
+        total, error = channel.band(x)
+    except MissingCodeError:  # of a tie
+        total, error = posed.wired.bind((x,))(posed.wired.array_of(working)), np.zeros(len(x))
+    return Curves(x, total / norm, error / norm, terms)
+
+
+def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
+    posed, estimate = channel._channel, channel._estimate
+    error, terms = np.zeros(len(shown.x)), {}
+    if len(shown.bins) * posed.integration.nodes**posed.model.dimensions <= _MOST_POINTS_FOR_A_BAND:
+        bins, working = posed.dataset.fit_bins.take(shown.bins), estimate.problem.named(estimate.working)
+        for label in channel.terms:
+            term = posed.wire(channel._term(label))
+            terms[label] = shown.gather(
+                Predictor(term, bins, posed.integration).predict(term.array_of(working))
+            )
+        model, predict = posed.wired, Predictor(posed.wired, bins, posed.integration).predict
+        with contextlib.suppress(MissingCodeError):
+            _, error = estimate.with_errors(
+                lambda named: shown.gather(predict(model.array_of(named))), model.parameters
+            )
+    if isinstance(posed.model, Femtoscopic) or not shown.half_width.all():
+        return Curves(shown.x, shown.model, error, terms)  # a line through the centres
+    steps = np.column_stack([shown.x - shown.half_width, shown.x + shown.half_width]).ravel()
+    return Curves(
+        steps,
+        shown.model.repeat(2),
+        error.repeat(2),
+        {label: each.repeat(2) for label, each in terms.items()},
+    )

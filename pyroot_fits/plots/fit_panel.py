@@ -1,0 +1,172 @@
+"""One panel of a fit's picture: a channel's data and curves along one axis, over their residuals."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.aliases import Array
+from ..data.points import Points
+from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
+from ..fitting.channel_result import ChannelResult
+from ..models.femtoscopy.base import Femtoscopic
+from ..models.femtoscopy.bertsch_pratt import BertschPratt
+from . import elements as draw
+from .axes import Axis
+from .blocks import Ink, Key
+from .curves import curves_of
+from .options import PlotOptions
+from .projection import project
+from .sheet import BELOW_FRAME, Box, Frame, Sheet
+from .text import number, title_from_file
+
+DATA, LEFT_OUT = Key(draw.BLACK, marker=20), Key("#909090", marker=24)
+FIT = Key(draw.RED, band="#fbc4c4")
+TERMS = (
+    *(Key("#0072b2", style=draw.DASHED), Key("#009e73", style=5), Key("#cc79a7", style=2)),
+    *(Key("#e69f00", style=draw.DASHED), Key("#56b4e9", style=5), Key("#7f3fbf", style=2)),
+)
+RESIDUALS, _BETWEEN = 130, 16  # pixels
+_PULL_RANGES = (3.8, 6.5, 9.5, 19, 38, 95)  # ROOT finds three round labels for each
+_MOST_MARKERS = 1000
+_BESIDE_THE_FIT = 0.2  # of the fit range: so much of the other data is shown on each side
+
+
+class FitPanel:
+    """`x` and `y` are the axes that the data ask for."""
+
+    def __init__(self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions) -> None:
+        self.channel, self._options = channel, options
+        self.shown = shown = project(channel, expected, axis)
+        self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
+        self.curves = curves_of(channel, shown, self.x)
+        self._visible = self.x.holds(shown.x)
+        self.y = self._y_axis(options.y_markup(_value_title(channel, shown.norm is not None)))
+        # Too many bins merge into an area, on which black would hide the curves.
+        self.data_key = DATA if self._visible.sum() <= _MOST_MARKERS else DATA._replace(colour="#4a78c8")
+        self.has_left_out = bool((self._visible & ~shown.fitted & ~np.isnan(shown.value)).any())
+        unit = _unit(channel)
+        cuts = (f"|{_axis_name(channel, other)}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
+        self.cuts = f"{', '.join(cuts)} {unit}" if shown.cuts else ""
+
+    def _x_axis(self, title: str) -> Axis:
+        shown, is_log, given = self.shown, self._options.log_x, self._options.span("x")
+        edges = np.array([shown.x - shown.half_width, shown.x + shown.half_width])
+        if is_log:
+            edges = np.where(edges > 0, edges, shown.x / 1.5)
+        fitted = Axis.around(edges[:, shown.fitted], title, is_log, given, room=0)
+        near = fitted.widened(_BESIDE_THE_FIT, _BESIDE_THE_FIT).holds(shown.x) & ~np.isnan(shown.value)
+        room = 0.0 if shown.half_width.all() else 0.03
+        return Axis.around(edges[:, shown.fitted | near], title, is_log, given, room)
+
+    @np.errstate(all="ignore")
+    def _y_axis(self, title: str) -> Axis:
+        shown, is_log, given = self.shown, self._options.log_y, self._options.span("y")
+        kind, ends = self.channel._channel.dataset.kind, np.array([shown.low, shown.value, shown.high])
+        chosen = self._visible & shown.fitted if (self._visible & shown.fitted).any() else self._visible
+        length = (shown.high - shown.low) / (shown.value if is_log else 1)
+        is_precise = np.isfinite(length)
+        if kind not in (HISTOGRAM, EFFICIENCY) and (chosen & is_precise).any():
+            # A nearly empty reference bin has a huge bar, which must not set the scale.
+            typical, reach = np.median(length[chosen & is_precise]), np.ptp(shown.model[shown.fitted])
+            is_precise &= length <= np.fmax(25 * typical, 0 if is_log else reach)
+        values = ends[:, chosen & (is_precise | (kind == HISTOGRAM))].ravel()
+        model = shown.model[chosen]
+        if is_log and (values > 0).any():  # a Gaussian's tail falls for ever
+            model = np.maximum(model, values[values > 0].min())
+        if kind == HISTOGRAM and self.curves.terms and not is_log:
+            values = np.r_[values, 0, np.fmin.reduce(np.concatenate([*self.curves.terms.values()]))]
+        axis = Axis.around(np.r_[values, model], title, is_log, given)
+        beside = shown.value[self._visible & is_precise]
+        return Axis.around(
+            np.r_[values, model, beside[axis.widened(0.3, 0.3).holds(beside)]], title, is_log, given
+        )
+
+    @property
+    def inks(self) -> list[Ink]:
+        shown, (x, total, error, terms) = self.shown, self.curves
+        rows = self._visible & ~np.isnan(shown.value)
+        lines = [Ink.of_line(x, term, term) for term in terms.values()]
+        return [
+            Ink(shown.x[rows], shown.low[rows], shown.high[rows]),
+            Ink.of_line(x, total - error, total + error),
+            *lines,
+        ]
+
+    @property
+    def below(self) -> float:
+        """The pixels that it takes below its main frame."""
+        return BELOW_FRAME + (RESIDUALS + _BETWEEN) * self._options.residuals
+
+    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: Axis) -> None:
+        """The main frame goes around `box`. `margins` lie to its left, to its right and above it."""
+        (left, right, top), shown, (x, total, error, terms) = margins, self.shown, self.curves
+        alone = not self._options.residuals
+        frame = Frame(sheet, box, (left, right, BELOW_FRAME if alone else _BETWEEN, top), self.x, y, alone)
+        count = self._visible.sum()
+        size = 0 if count > _MOST_MARKERS else float(np.clip(0.2 * box.width / max(count, 1), 0.6, 1.3))
+        if error.any():
+            frame.band(x, total - error, total + error, FIT.band)
+        half_width = shown.half_width * (count <= 60)
+        for key, rows in ((LEFT_OUT, ~shown.fitted), (self.data_key, shown.fitted)):
+            look, bars = draw.Look(key.colour, key.marker), (shown.low[rows], shown.high[rows])
+            frame.points(shown.x[rows], shown.value[rows], bars, look, size, half_width[rows])
+        for index, term in enumerate(terms.values()):
+            frame.line(x, term, TERMS[index % len(TERMS)].colour, 3, TERMS[index % len(TERMS)].style)
+        frame.line(x, total, FIT.colour, 3)
+        frame.close()
+        if not alone:
+            self._draw_residuals(
+                sheet, Box(box.left, box.bottom + _BETWEEN, box.width, RESIDUALS), margins, size
+            )
+
+    def _draw_residuals(self, sheet: Sheet, box: Box, margins: tuple[float, ...], size: float) -> None:
+        residual = np.where(self._visible, self.shown.residual, np.nan)
+        largest = np.abs(residual[np.isfinite(residual)]).max(initial=0)
+        reach = next((each for each in _PULL_RANGES if largest < 0.93 * each), _PULL_RANGES[-1])
+        frame = Frame(sheet, box, (*margins[:2], BELOW_FRAME, 0), self.x, Axis(-reach, reach, "pull"))
+        frame.axes.GetYaxis().SetNdivisions(4)
+        frame.axes.GetYaxis().CenterTitle(True)
+        span = [self.x.low, self.x.high]
+        frame.band(span, -1, 1, "#e6e6e6")
+        frame.line(span, 0, FIT.colour, 1)
+        frame.points(
+            self.shown.x, residual, (residual, residual), draw.Look(self.data_key.colour), 0.85 * size
+        )
+        frame.close()
+
+
+def _axis_title(channel: ChannelResult, axis: int) -> str:
+    data = channel._channel.dataset.data
+    if title := data.axis_titles[axis]:
+        return title_from_file(title, data.titles_are_markup)
+    return _axis_name(channel, axis) + (f" ({unit})" if (unit := _unit(channel)) else "")
+
+
+def _momentum(model: Femtoscopic) -> str:
+    return "q" if model.options.axis == "q" else "k*"
+
+
+def _axis_name(channel: ChannelResult, axis: int) -> str:
+    model = channel.model
+    if not isinstance(model, Femtoscopic):
+        return "xyz"[axis]
+    component = ("out", "side", "long")[axis]
+    return f"{_momentum(model)}_{{{component}}}" if isinstance(model, BertschPratt) else _momentum(model)
+
+
+def _unit(channel: ChannelResult) -> str:
+    return f"{channel.model.options.unit}/c" if isinstance(channel.model, Femtoscopic) else ""
+
+
+def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
+    dataset, model = channel._channel.dataset, channel.model
+    if dataset.kind == HISTOGRAM:
+        return "counts per unit" if channel._channel.integration.density else "counts"
+    if dataset.kind == EFFICIENCY:
+        return "efficiency"
+    if isinstance(model, Femtoscopic) and (is_normalised or dataset.kind != RATIO):
+        return f"C({_momentum(model)})"
+    if isinstance(dataset.data, Points):
+        title = title_from_file(dataset.data.value_title, dataset.data.titles_are_markup)
+        return title or ("y" if dataset.dimensions == 1 else "mean value")
+    return "mean weight" if dataset.same_pairs else "A / B"

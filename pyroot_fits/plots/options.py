@@ -1,0 +1,90 @@
+"""What a user may choose about a figure."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..data.dataset import is_sequence, parse_interval
+from ..errors import InputError
+from .text import Text, as_markup, literal
+
+Span = tuple[float, float]  # an infinite end is left to the figure
+OPEN: Span = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class PlotOptions:
+    """The keywords of `plot`, which describes them."""
+
+    x_title: str | Sequence[str] | None = None
+    y_title: str | None = None
+    x_range: Any = None
+    y_range: Any = None
+    log_x: bool = False
+    log_y: bool = False
+    label: str | None = None
+    tlatex: bool = False
+    compact: bool = False
+    residuals: bool = True
+    channels: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        for text in (*self._x_titles, self.y_title, self.label):
+            if not isinstance(text, str | None):
+                raise InputError(f"a title or a label must be text, not {text!r}")
+            for line in text.splitlines() if text and self.tlatex else ():
+                _check_tlatex(line)
+        for letter, is_log in (("x", self.log_x), ("y", self.log_y)):
+            if is_log and any(-math.inf < end <= 0 for end in self.span(letter)):
+                raise InputError(f"a logarithmic axis needs a positive {letter}_range (--{letter}-range)")
+            self.span(letter)
+
+    @property
+    def _x_titles(self) -> list[Any]:
+        return (
+            list(self.x_title) if self.x_title is not None and is_sequence(self.x_title) else [self.x_title]
+        )
+
+    def span(self, letter: str) -> Span:
+        given = getattr(self, f"{letter}_range")
+        return OPEN if given is None else parse_interval(given, f"{letter}_range (--{letter}-range)")
+
+    def x_markup(self, default: str, axis: int = 0, axes: int = 1) -> str:
+        """The title of one of the `axes` of the data."""
+        if self.x_title is not None and len(self._x_titles) != axes:
+            raise InputError(
+                f"x_title (--x-title) needs one title for each axis: the data have {axes}, "
+                f"and it has {len(self._x_titles)}"
+            )
+        return self._markup(None if self.x_title is None else self._x_titles[axis], default)
+
+    def y_markup(self, default: str) -> str:
+        return self._markup(self.y_title, default)
+
+    def _markup(self, given: str | None, default: str) -> str:
+        return default if given is None else given if self.tlatex else as_markup(given)
+
+    @property
+    def label_lines(self) -> list[Text]:
+        return [Text(line) if self.tlatex else literal(line) for line in (self.label or "").splitlines()]
+
+    def allow_only(self, names: Collection[str], subject: str) -> None:
+        for each in dataclasses.fields(self):
+            if each.name not in names and getattr(self, each.name) is not each.default:
+                raise InputError(f"{each.name} does not apply to {subject}; it takes {', '.join(names)}")
+
+
+def _check_tlatex(line: str) -> None:
+    """ROOT would draw nothing in place of such a line, or leave it out of a PDF."""
+    rest, pairs = line, 1
+    while pairs:
+        rest, pairs = re.subn(r"\{[^{}]*\}", "", rest)
+    if "{" in rest or "}" in rest:
+        raise InputError(f"{line!r} is not TLatex: its braces do not match")
+    if "\\" in line or not line.isascii():
+        raise InputError(f"{line!r} is not TLatex, which is ASCII and writes #alpha for \\alpha or α")
