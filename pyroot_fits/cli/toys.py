@@ -42,6 +42,13 @@ def add_commands(commands: Any) -> None:
     bins.add_argument(
         "--reference-occupancy", type=float, metavar="MEAN", help="make ratios, with this mean B in each bin"
     )
+    bins.add_argument(
+        "--weight-deviation",
+        type=float,
+        default=0.0,
+        metavar="SIGMA",
+        help="give the data's entries random weights with mean 1 and this standard deviation",
+    )
     run = parser.add_argument_group("run")
     run.add_argument(
         "--toys", type=int, default=1000, metavar="N", help="the number of toys (default: %(default)s)"
@@ -70,6 +77,7 @@ def _truth(options: argparse.Namespace) -> Any:
             "bins",
             "axis",
             "reference_occupancy",
+            "weight_deviation",
             "fix",
             "limit",
             "constrain",
@@ -88,6 +96,7 @@ def _truth(options: argparse.Namespace) -> Any:
         bins=options.bins,
         axis=options.axis,
         reference_occupancy=options.reference_occupancy,
+        weight_deviation=options.weight_deviation,
         fix=dict(options.fix),
         limits=dict(options.limit),
         constraints=dict(options.constrain),

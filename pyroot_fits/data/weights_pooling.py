@@ -38,8 +38,9 @@ def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | 
     """For each of the `bins`, the mean of the values `own` of those around it, without its own.
 
     A value rests on so many `entries`, which may be none. The values are variances, which those weight; or
-    they are V/S, and `sums` holds S, so that their mean is ΣV/ΣS. A smooth trend is divided out first, since a window may span
-    orders of magnitude. At a step the mean leans to the larger side, where it does less harm.
+    they are V/S, and `sums` holds S, so that their mean is ΣV/ΣS. A smooth trend is divided out first,
+    since a window may span orders of magnitude. At a step the mean leans to the larger side, where it does
+    less harm.
     """
     cells = (bins,) if len(edges) == 1 else np.unravel_index(bins, shape_of(edges))
     known = np.flatnonzero((entries > 0) & (own > 0))

@@ -107,15 +107,18 @@ def test_a_saved_result_keeps_its_errors(tmp_path):
 
 
 def test_coulomb_weighted_pairs(shared):
-    """With 10⁵ pairs and more in each bin, least squares on the divided ratio is a sound oracle."""
+    """With millions of pairs in a bin, least squares with the model's own variances is a sound oracle."""
     a, b = (
         pf.read_histogram(f"{shared}/data/cms_pbpb_qinv_ss_os_coulombw.root:{name}") for name in ("h4", "h3")
     )
     result = pf.fit(a, "pol1", reference=b, range=(0.3, 1))
-    ratio, x = a.counts / b.counts, (a.edges[0][1:] + a.edges[0][:-1]) / 2
-    errors = ratio * np.sqrt(a.variances / a.counts**2 + b.variances / b.counts**2)
-    values, covariance = np.polyfit(x[15:], ratio[15:], 1, w=1 / errors[15:], cov="unscaled")
-    assert (result.values["p1"], result.values["p0"]) == pytest.approx(values, abs=0.1 * result.errors["p0"])
+    sum_a, sum_b, square_a, square_b = (each[15:] for each in (a.counts, b.counts, a.variances, b.variances))
+    x, values = np.arange(0.31, 1, 0.02), [0, 1]
+    for _ in range(3):
+        model = np.polyval(values, x)
+        variances = model * (square_a / sum_a + model * square_b / sum_b) / sum_b
+        values, covariance = np.polyfit(x, sum_a / sum_b, 1, w=variances**-0.5, cov="unscaled")
+    assert (result.values["p1"], result.values["p0"]) == pytest.approx(values, abs=0.02 * result.errors["p0"])
     assert (result.errors["p1"], result.errors["p0"]) == pytest.approx(
         np.sqrt(covariance.diagonal()), rel=0.01
     )
