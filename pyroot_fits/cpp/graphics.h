@@ -1,6 +1,7 @@
 // Drawing without a trace in ROOT's global state; windows and pages of a given size.
 #include <TCanvas.h>
 #include <TError.h>
+#include <TList.h>
 #include <TROOT.h>
 #include <TStyle.h>
 #include <TVirtualX.h>
@@ -15,9 +16,12 @@ class Scope {
 public:
    // With `batch`, no window opens, and the current pad is put back too.
    Scope(TStyle *style, bool batch)
-      : fStyle(gStyle), fPad(gPad), fMessageLevel(gErrorIgnoreLevel), fWasBatch(gROOT->IsBatch()), fBatch(batch)
+      : fStyle(gStyle), fMessageLevel(gErrorIgnoreLevel), fWasBatch(gROOT->IsBatch()), fBatch(batch)
    {
       gStyle = style;
+      if (gPad)
+         fPad.Add(gPad);
+      gROOT->GetListOfCleanups()->Add(&fPad);
       if (gErrorIgnoreLevel < kWarning)
          gErrorIgnoreLevel = kWarning; // no "file has been created"
       if (batch)
@@ -29,15 +33,17 @@ public:
       gStyle = fStyle;
       gErrorIgnoreLevel = fMessageLevel;
       gROOT->SetBatch(fWasBatch);
-      if (fBatch && fPad)
-         fPad->cd();
+      gROOT->GetListOfCleanups()->Remove(&fPad);
+      if (fBatch && fPad.First())
+         static_cast<TVirtualPad *>(fPad.First())->cd();
       else if (fBatch)
          gPad = nullptr;
+      fPad.Clear("nodelete");
    }
 
 private:
    TStyle *fStyle;
-   TVirtualPad *fPad;
+   TList fPad; // ROOT takes the pad out of this list if it is deleted meanwhile
    int fMessageLevel;
    bool fWasBatch, fBatch;
 };
