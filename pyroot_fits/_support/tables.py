@@ -7,6 +7,7 @@ import html
 import io
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -57,12 +58,31 @@ class Table:
     above: Sequence[str] = ()
     below: Sequence[str] = ()
 
-    def text(self) -> str:
+    def text(self, width: int | None = None) -> str:
+        """Within a `width`, lines are wrapped, and the columns that have no room follow in a table below."""
         cells = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * width for width in widths])
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n".join([*map(_one_line, self.above), *lines, *map(_one_line, self.below)])
+        cells.insert(1, ["-" * each for each in widths])
+        parts = [[0]]
+        for column in range(1, len(widths)):
+            taken = sum(widths[each] + 2 for each in parts[-1])
+            if width and len(parts[-1]) > 1 and taken + widths[column] > width:
+                parts.append([0])
+            parts[-1].append(column)
+        tables = (
+            "\n".join("  ".join(row[each].ljust(widths[each]) for each in part).rstrip() for row in cells)
+            for part in parts
+        )
+
+        def wrapped(lines: Sequence[str]) -> list[str]:
+            if width is None:
+                return list(map(_one_line, lines))
+            return [
+                textwrap.fill(_one_line(line), width, subsequent_indent="  ", break_on_hyphens=False)
+                for line in lines
+            ]
+
+        return "\n".join([*wrapped(self.above), "\n\n".join(tables), *wrapped(self.below)])
 
     def markdown(self) -> str:
         def escape(cell: str) -> str:

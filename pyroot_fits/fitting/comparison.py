@@ -18,6 +18,8 @@ from .posing import pose
 from .problem_json import format_version, settings_to_json
 from .result import FitResult
 
+_TERMINAL_WIDTH = 120
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
@@ -122,7 +124,7 @@ class Comparison:
         return Table(header, rows, [f"{base.model.name} fitted with each estimator"], below)
 
     def __repr__(self) -> str:
-        return self._table().text()
+        return self._table().text(_TERMINAL_WIDTH)
 
     def _repr_html_(self) -> str:
         return self._table().html()
