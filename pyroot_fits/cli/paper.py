@@ -53,7 +53,9 @@ def add_commands(commands: Any) -> None:
         help="the published rows to check (7, 100, 200, 400); with logs, the occupancy of those that omit it",
     )
 
-    parser = add_command(commands, "extended", _extended, "run the paper's four open ends with toy ensembles")
+    parser = add_command(
+        commands, "extended", _extended, "study the paper's open ends, and weights, with toys"
+    )
     parser.add_argument("--output", default="output/extended", metavar="DIR", help="(default: %(default)s)")
     parser.add_argument(
         "--toys", type=int, default=600, metavar="N", help="for each point (default: %(default)s)"

@@ -1,10 +1,9 @@
-"""The four extensions that the paper leaves open, studied with toy ensembles."""
+"""The four extensions that the paper leaves open, and weights, studied with toy ensembles."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,45 +19,19 @@ from ..plots.diagnostics import p_value_panel
 from ..plots.grid import MARKER_SIZE, Grid
 from ..toys.ensemble import Ensemble
 from ..toys.executors import check_executor
-from ..toys.expected_bias import ExpectedBias, expected_bias
+from ..toys.expected_bias import expected_bias
 from ..toys.generation import toy_seed
 from ..toys.run import checked_toys, run_toys
 from ..toys.truth import Truth
+from . import extended_weights
+from .scans import BINS, Scan, with_error
 
-BINS = 1000
 OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
 REFERENCE_FACTORS = (1, 3, 10, 30, 100)
 PEAK_OCCUPANCIES = (5, 10, 30, 100)
 SPARSE = 2  # the occupancy at which B/A is varied, and p-values are shown
 PEAK = {"norm": 0.1, "strength": 0.5, "radius": 5.0}
 _PEAK_ESTIMATORS = ("neyman", "pearson", "shifted", "known-reference", "cf-likelihood")
-
-
-@dataclass(frozen=True)
-class Scan:
-    """Ensembles along one variable."""
-
-    subject: str
-    variable: str
-    markup: str
-    ensembles: dict[float, Ensemble]
-    expected: dict[float, ExpectedBias]
-
-    @property
-    def estimators(self) -> list[str]:
-        return list(next(iter(self.ensembles.values())).estimators)
-
-    def column(self, estimator: str, parameter: str, key: str) -> list[float]:
-        return [each.estimators[estimator]["parameters"][parameter][key] for each in self.ensembles.values()]
-
-    def percent(self, estimator: str, parameter: str, key: str) -> Any:
-        """A column as a percentage: of the true value, or of the toys for the coverage."""
-        whole = 1 if key == "coverage" else np.array(self.column(estimator, parameter, "truth"))
-        return 100 * np.array(self.column(estimator, parameter, key)) / whole
-
-    def table(self, title: str, rows: dict[str, list[str]]) -> Table:
-        header = [self.variable, *(f"{x:g}" for x in self.ensembles)]
-        return Table(header, [[name, *cells] for name, cells in rows.items()], [f"{self.subject}: {title}"])
 
 
 def _flat(occupancy: float, reference_factor: float | None = None) -> Truth:
@@ -79,7 +52,7 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
     toys, seed = checked_toys(toys), checked_seed(seed)
     check_executor(jobs, None)
     folder = prepare_folder(output)
-    points = 2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES)
+    points = 2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES) + extended_weights.POINTS
     seeds = (toy_seed(seed, point) for point in range(points))  # so that the points fluctuate independently
     with progress_bar("extended study", points) as advance:
 
@@ -95,6 +68,14 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
                 advance(1)
             return result
 
+        def from_one_seed(truths: list[Truth], estimator: str) -> list[Ensemble]:
+            common = next(seeds)
+            ensembles = [
+                run_toys(each, toys=toys, estimators=[estimator], seed=common, jobs=jobs) for each in truths
+            ]
+            advance(1)
+            return ensembles
+
         by_occupancy = ("occupancy", "occupancy of A")
         histogram = scan(("Flat histogram", "occupancy", "occupancy"), OCCUPANCIES, _flat)
         ratio = scan(("Flat ratio, B/A = 1", *by_occupancy), OCCUPANCIES, lambda x: _flat(x, 1))
@@ -102,6 +83,7 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
             (f"Flat ratio, A = {SPARSE} per bin", "B/A", "B/A"), REFERENCE_FACTORS, lambda x: _flat(SPARSE, x)
         )
         peak = scan(("Gaussian peak, B/A = 10", *by_occupancy), PEAK_OCCUPANCIES, _peaked, _PEAK_ESTIMATORS)
+        weights = extended_weights.compare_units(from_one_seed)
 
     topics = {
         "occupancy": [(histogram, "constant"), (ratio, "constant")],
@@ -111,6 +93,7 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
     scans = [histogram, ratio, reference, peak]
     tables = {name: [table for each in shown for table in _tables(*each)] for name, shown in topics.items()}
     tables["p_values"] = [_rejection_table(each) for each in scans]
+    tables["weights"] = extended_weights.weights_tables(weights)
     for name, group in tables.items():
         write_text(folder / f"{name}.md", "\n".join(table.markdown() for table in group))
     records = [
@@ -123,14 +106,23 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
         for each in scans
         for x, ensemble in each.ensembles.items()
     ]
+    weighted = [
+        {"subject": each.subject, "method": method, each.variable: x, **ensemble.to_dict()}
+        for comparison in weights
+        for method, each in comparison.items()
+        for x, ensemble in each.ensembles.items()
+    ]
     write_text(
         folder / "results.json",
-        json_text(document("extended study", {"toys": toys, "seed": seed}, ensembles=records)),
+        json_text(
+            document("extended study", {"toys": toys, "seed": seed}, ensembles=records, weights=weighted)
+        ),
     )
     with drawing(batch=True):
         for name, shown in topics.items():
             _save(_bias_figure(name, shown), folder / name)
         _save(_p_value_figure(histogram, reference), folder / "p_values")
+        _save(extended_weights.weights_figure(weights), folder / "weights")
     return [table for group in tables.values() for table in group]
 
 
@@ -140,8 +132,7 @@ def _tables(scan: Scan, parameter: str) -> list[Table]:
         bias, error, coverage = (
             scan.percent(name, parameter, key) for key in ("bias", "bias_error", "coverage")
         )
-        digits = [max(1 - math.floor(math.log10(each)), 0) if each > 0 else 1 for each in error]
-        biases[name] = [f"{b:+.{d}f} ± {e:.{d}f}" for b, e, d in zip(bias, error, digits, strict=True)]
+        biases[name] = list(map(with_error, bias, error))
         failed = [each.estimators[name]["failed"] for each in scan.ensembles.values()]
         coverages[name] = [
             f"{c:.1f}" + (f" ({n} failed)" if n else "") for c, n in zip(coverage, failed, strict=True)

@@ -1,0 +1,105 @@
+"""Weighted entries, which the paper does not treat: each bin's own V/S against that of its neighbours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._support.tables import Table
+from ..data.fit_bins import FitBins
+from ..data.histogram import Histogram
+from ..data.weights import EffectiveCounts, counted_bins
+from ..plots import elements as draw
+from ..plots.grid import MARKER_SIZE, Grid
+from ..toys.ensemble import Ensemble
+from ..toys.truth import Truth
+from .scans import BINS, Scan, with_error
+
+ENTRIES = (1, 2, 5, 10, 30, 100)
+_REFERENCE_FACTOR = 10
+_SUBJECTS = {"Weighted histogram": "likelihood", f"Weighted A, B/A = {_REFERENCE_FACTOR}": "cf-likelihood"}
+_OWN, _POOLED = "the bin's own V/S", "V/S of its neighbours"
+_LOOKS = {_OWN: draw.look_of("neyman"), _POOLED: draw.look_of("likelihood")}
+POINTS = len(_SUBJECTS) * len(ENTRIES)
+
+Comparison = dict[str, Scan]  # by method
+
+
+class _OwnUnitTruth(Truth):
+    """The same toys, fitted as the scaled Poisson distribution usually is: as S²/V counts in each bin."""
+
+    def _draw(self, seed: int, index: int) -> list[FitBins]:
+        (toy,) = super()._draw(seed, index)
+        assert toy.weights is not None and isinstance(toy.places, Histogram)
+        sides = []
+        for counts, variances, unit in zip(
+            toy.observed, toy.weights.variances, toy.weights.units, strict=True
+        ):
+            filled = counts > 0
+            own = np.interp(toy.indices, toy.indices[filled], (unit * variances)[filled] / counts[filled])
+            sides.append(EffectiveCounts(counts * unit / own, own))
+        return [counted_bins(toy.places, toy.indices, *sides)]
+
+
+def compare_units(run: Callable[[list[Truth], str], list[Ensemble]]) -> list[Comparison]:
+    """For each subject. `run` fits toys of some truths, all from one seed, with an estimator."""
+    comparisons = []
+    for subject, estimator in _SUBJECTS.items():
+        scans = {method: Scan(subject, "entries per bin", "entries per bin", {}, {}) for method in _LOOKS}
+        for entries in ENTRIES:
+            reference = entries * _REFERENCE_FACTOR if estimator == "cf-likelihood" else None
+            true = {"constant": entries / (reference or 1)}
+            truths = [
+                kind.from_model(
+                    "constant", true, bins=BINS, reference_occupancy=reference, weight_deviation=1
+                )
+                for kind in (_OwnUnitTruth, Truth)
+            ]
+            scans[_OWN].ensembles[entries], scans[_POOLED].ensembles[entries] = run(truths, estimator)
+        comparisons.append(scans)
+    return comparisons
+
+
+def _percent(scan: Scan, key: str) -> list[float]:
+    (estimator,) = scan.estimators
+    if key == "rejected":
+        return [100 * each.estimators[estimator]["rejected_at_5_percent"] for each in scan.ensembles.values()]
+    return list(scan.percent(estimator, "constant", key))
+
+
+def weights_tables(comparisons: list[Comparison]) -> list[Table]:
+    tables = []
+    for scans in comparisons:
+        rows = {}
+        for method, scan in scans.items():
+            rows[f"bias, {method}"] = list(
+                map(with_error, _percent(scan, "bias"), _percent(scan, "bias_error"))
+            )
+        for key in ("coverage", "rejected"):
+            rows |= {
+                f"{key}, {name}": [f"{x:.1f}" for x in _percent(scan, key)] for name, scan in scans.items()
+            }
+        tables.append(scans[_OWN].table("exponential weights, in % (0, 68.3 and 5 are right)", rows))
+    return tables
+
+
+def weights_figure(comparisons: list[Comparison]) -> Grid:
+    grid = Grid("weights", 3, len(comparisons), legend_rows=1)
+    span = (ENTRIES[0] / math.e**0.35, ENTRIES[-1] * math.e**0.35)
+    for scans in comparisons:
+        for key, title, right in (
+            ("bias", "bias of the constant (%)", 0),
+            ("coverage", "coverage (%)", 68.27),
+            ("rejected", "true model rejected (%)", 5),
+        ):
+            values = {method: _percent(scan, key) for method, scan in scans.items()}
+            y_span = draw.padded(np.ravel(list(values.values())), 0.08, 0.08) if key == "bias" else (-4, 104)
+            grid.panel(scans[_OWN].subject, span, y_span, (scans[_OWN].markup, title), ENTRIES)
+            draw.line(span, right, draw.GREY, 2, draw.DASHED)
+            for method, y in values.items():
+                grid.explain(
+                    draw.points(np.array(ENTRIES, float), y, _LOOKS[method], MARKER_SIZE), method, "p"
+                )
+    return grid
