@@ -209,12 +209,13 @@ def test_a_frequency_is_no_alias_and_its_phase_is_small(span):
     assert found == pytest.approx([1000, 0.3, 14 / span, 4], rel=1e-2)
 
 
-def test_a_width_and_a_yield_come_out_positive():
+@pytest.mark.parametrize("area", [500, -200])
+def test_a_width_comes_out_positive_so_that_a_yield_has_its_sign(area):
     def line(x, area, mean, width):
-        return area / width * bell(x, mean, width)
+        return 1000 + area / width * bell(x, mean, width)
 
     for mean in (2, 4, 6, 8):
-        assert first(line, trend_of(line(X, 500, mean, 0.4))) == pytest.approx([500, mean, 0.4], rel=1e-2)
+        assert first(line, trend_of(line(X, area, mean, 0.4))) == pytest.approx([area, mean, 0.4], rel=1e-2)
 
 
 def test_a_line_narrower_than_the_merged_bins():

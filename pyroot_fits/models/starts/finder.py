@@ -129,7 +129,9 @@ class Finder:
             if len(same) < 2:
                 break
             same = self._profile.solve(same, weights).values
-            plainest = np.lexsort((np.abs(same[:, self._searched]).sum(axis=1), (same < 0).sum(axis=1)))[0]
+            shapes = same[:, self._searched]
+            keys = [np.abs(shapes), same < 0, shapes < 0]  # the last counts most
+            plainest = np.lexsort([key.sum(axis=1) for key in keys])[0]
             if plainest == 0:
                 break
             values = same[plainest]

@@ -103,9 +103,10 @@ class Prior:
 
 def _sizes(x: Array, level: float, role: str | None) -> Iterator[_Sizes]:
     distinct = np.unique(x)
-    far = float(np.abs(distinct).max()) or 1.0
-    span = float(distinct[-1] - distinct[0]) or far
-    step = float(np.clip(np.diff(distinct).min(initial=span), 1e-6 * span, span / 10))
+    # NumPy's numbers, whose powers overflow without an exception.
+    far, level = np.abs(distinct).max() or np.float64(1), np.float64(level)
+    span = distinct[-1] - distinct[0] or far
+    step = np.clip(np.diff(distinct).min(initial=span), 1e-6 * span, span / 10)
     by_role = {
         WIDTH: _Sizes(step / 2, 2 * span, 1.0, 0.0 if role else 0.1),
         RATE: _Sizes(0.3 / span, 2 / step, 0.4, 0.4 if role else 0.25),

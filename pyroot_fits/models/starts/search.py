@@ -31,6 +31,10 @@ class Valley(NamedTuple):
     values: Array
     curve: Array
 
+    def oddness(self) -> tuple[int, float]:
+        """Of two ways to write one curve, that with fewer negative values is likelier to be the meant one."""
+        return int((self.values < 0).sum()), self.chi2
+
 
 class Search:
     """Collects valleys of the χ² until the lowest describes the data, and stays the lowest for a while."""
@@ -95,20 +99,14 @@ class Search:
         for row, curve, chi2 in zip(solved.values, solved.curves, solved.chi2.tolist(), strict=True):
             if not math.isfinite(chi2) or not np.isfinite(row).all():
                 continue
-            if not self._is_resolved(row):
-                chi2 += self._ceiling
-            same = [i for i, valley in enumerate(self._valleys) if abs(valley.chi2 - chi2) < _SAME_CHI2]
-            if not same:
-                self._valleys.append(Valley(chi2, row, curve))
-                self._latest.append(self._valleys[-1])
-            elif self._plainness(row, chi2) < self._plainness(*self._valleys[same[0]][1::-1]):
-                self._valleys[same[0]] = Valley(chi2, row, curve)
+            found = Valley(chi2 + (0 if self._is_resolved(row) else self._ceiling), row, curve)
+            same = [i for i, each in enumerate(self._valleys) if abs(each.chi2 - found.chi2) < _SAME_CHI2]
+            if same:
+                self._valleys[same[0]] = min(self._valleys[same[0]], found, key=Valley.oddness)
+            else:
+                self._valleys.append(found)
+                self._latest.append(found)
         self._valleys.sort(key=lambda valley: valley.chi2)
-
-    @staticmethod
-    def _plainness(values: Array, chi2: float) -> tuple[int, float]:
-        """Of two ways to write one curve, that with fewer negative values is likelier to be the meant one."""
-        return int((values < 0).sum()), chi2
 
     def _drawn(self, base: Array, indices: Iterable[int], size: int, places: Array | None = None) -> Array:
         rows = np.tile(base, (size, 1))
