@@ -57,7 +57,8 @@ class Analysis:
             ]
             for place, fit in found:
                 for warning in fit.warnings if fit.valid else ["FAILED: " + "; ".join(fit.warnings)]:
-                    places.setdefault((fit.valid, warning), []).append(place)
+                    if fit is nominal or warning not in nominal.warnings:
+                        places.setdefault((fit.valid, warning), []).append(place)
         ordered = sorted(places.items(), key=lambda entry: entry[0][0])
         return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self._plan.warnings]
 

@@ -60,7 +60,9 @@ def from_axis_title(title: str, is_markup: bool) -> Symbol:
 
 
 def _with_unit(symbol: str, unit: str) -> str:
-    return f"{symbol} ({unit})" if unit else symbol
+    if not unit:
+        return symbol
+    return f"{symbol} [{unit}]" if "(" in unit else f"{symbol} ({unit})"
 
 
 def _unstyled(markup: str) -> str:
