@@ -222,3 +222,23 @@ def test_any_names_give_safe_and_distinct_files(names):
 )
 def test_only_known_markup_reaches_latex(markup, plain, latex):
     assert (Symbol("name", markup).plain, Symbol("name", markup).latex) == (plain, latex)
+
+
+@pytest.mark.parametrize("log", [[], ["x", "constant"]])
+def test_a_point_beyond_the_frame_gets_an_arrow(flat, analyse, root, log):
+    analyse("out", figures={"pictures": "none", "ranges": {"constant": (120, 220)}, "log": log})
+    with root.TFile("out/figures/constant.root") as file:
+        canvas = file.Get("canvas")
+        arrows = [each for each in canvas.GetListOfPrimitives() if each.ClassName() == "TArrow"]
+        assert [(each.GetX2(), each.GetY2() > each.GetY1()) for each in arrows] == [
+            (approx(0.5), False),
+            (approx(3.5), True),
+        ]
+        canvas.Close()
+
+
+def test_each_slice_of_a_simultaneous_fit_has_its_picture(flat, analyse, tmp_path):
+    found = analyse("out", model="pol1", shared=["p1"], figures={})
+    pictures = {(tmp_path / "out" / each.fits[0].picture).read_bytes() for each in found.slices}
+    assert len(pictures) == 4 and found.warnings == []
+    assert len(pf.load_result("out/fits/together/nominal.json").channels) == 4
