@@ -10,6 +10,7 @@ import numpy as np
 from .._support.aliases import Array, RootObject
 from .._support.root import load_root
 from ..plots import elements as draw
+from ..plots.text import as_markup
 from .frame import Axis, Key, framed_canvas, on_canvas
 from .presentation import Presentation
 from .results import SliceResult, TrendResult
@@ -49,7 +50,7 @@ def quantity_figure(
     trends = [trend for trend in trends if trend.quantity == name and trend.valid]
     trend_names = list(dict.fromkeys(trend.name for trend in trends))
     labels = [*filter(None, series), *(["fit"] if len(trend_names) == 1 else trend_names)]
-    key = Key(presentation.label, [draw.as_markup(label) for label in labels])
+    key = Key(presentation.label, [as_markup(label) for label in labels])
 
     x, y, bars, boxes = (
         np.hstack([getattr(each, part) for each in series.values()]) for part in ("x", "y", "bars", "boxes")
@@ -59,7 +60,9 @@ def quantity_figure(
         Axis.around(values, presentation.ranges.get(quantity), quantity in presentation.logarithmic)
         for quantity, values in (("x", x), (name, np.vstack([y, reach])))
     )
-    y_axis = key.make_room(x_axis.part(x), reach, y_axis)
+    curves = np.hstack([np.empty((3, 0)), *(np.array(trend.curve) for trend in trends)])
+    along = np.clip(curves[1] + [[-1], [1]] * curves[2], *y_axis.at([0, 1]))
+    y_axis = key.make_room(x_axis.part(np.r_[x, curves[0]]), np.hstack([reach, along]), y_axis)
 
     titles = presentation.symbol("x").axis_title, presentation.symbol(name).axis_title
     canvas = framed_canvas(x_axis, y_axis, titles)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._support.aliases import Array, RootObject
 from .._support.root import load_root
 from ..plots import elements as draw
 from ..plots.canvas import new_canvas
+from ..plots.text import Text
 
 # Printed one column wide (86 mm), the text is about 9 points high.
 _WIDTH, _HEIGHT, _TEXT = 1120, 880, 42
@@ -21,7 +21,7 @@ _POWER_ROOM = 0.025  # above the frame, for a power of ten
 _LONGEST_NUMBER = 5  # letters that fit beside the upright axis
 _ROOM = 0.08  # around the data, as a part of their span
 _INSET, _CLEARANCE = 0.04, 0.05  # of the key from the frame, and from the data
-_LETTER = 0.5  # its mean width, by its height
+_SAMPLE = 1.6  # the room for a legend's marker, in heights of its text
 _MOST_KEY_ROWS = 5
 
 
@@ -64,7 +64,7 @@ def framed_canvas(x: Axis, y: Axis, titles: tuple[str, str]) -> RootObject:
         axis.SetDecimals(True)
         if own.is_log and own.high - own.low < 2:
             axis.SetMoreLogLabels(True)
-            axis.SetNoExponent(abs(own.low) < 3)
+            axis.SetNoExponent(bool(abs(own.low) < 3))
     # The upright title moves up to the numbers, and long numbers shrink.
     largest, upright = float(np.abs(y.at([0, 1])).max()), axes.GetYaxis()
     power = 0 if 1e-2 < largest < 1e4 else math.floor(math.log10(largest))
@@ -93,21 +93,24 @@ class Key:
     def __init__(self, lines: list[str], entries: list[str]) -> None:
         self._lines, self._entries = lines, entries
         self._columns = math.ceil(len(entries) / _MOST_KEY_ROWS) or 1
-        self._entry_letters = max(map(len, entries), default=0) + 4
-        self._legend_letters = self._columns * self._entry_letters * bool(entries)
-        printed = [len(re.sub(r"#[a-zA-Z]+|[_^{}]", "", line)) + 1 for line in lines]
-        letters, frame_pixels = max([self._legend_letters, *printed, 1]), (1 - _LEFT - _RIGHT) * _WIDTH
-        self._pixels = min(0.85 * _TEXT, (1 - 2 * _INSET) * frame_pixels / (_LETTER * letters))
-        self._letter = _LETTER * self._pixels / frame_pixels
+        # Widths are first in heights of the text.
+        entry = _SAMPLE + 0.4 + max((Text(each).width for each in entries), default=0)
+        legend = self._columns * entry * bool(entries)
+        whole, frame_pixels = (
+            max([legend, 1, *(Text(line).width for line in lines)]),
+            (1 - _LEFT - _RIGHT) * _WIDTH,
+        )
+        self._pixels = min(0.85 * _TEXT, (1 - 2 * _INSET) * frame_pixels / whole)
+        self._width, self._legend_width = (each * self._pixels / frame_pixels for each in (whole, legend))
+        self._sample_share = _SAMPLE / entry
         self._step = 1.35 * self._pixels / ((1 - _BOTTOM - _TOP) * _HEIGHT)
-        self._width = letters * self._letter
         self._height = (len(lines) + math.ceil(len(entries) / self._columns)) * self._step
         self._left, self._top = _INSET, 1 - _INSET
 
     def make_room(self, across: Array, reach: Array, y_axis: Axis) -> Axis:
-        """Move to the corner that is clearest of the points, which `reach` this low and high.
+        """Move to the corner that is clearest of the points and curves, which `reach` this low and high.
 
-        Returns the axis, stretched until the points are clear of the key. Only on a fixed one does the key
+        Returns the axis, stretched until they are clear of the key. Only on a fixed one does the key
         go to a lower corner.
         """
         free = max(1 - self._height - _INSET - _CLEARANCE, 0.3)
@@ -132,10 +135,10 @@ class Key:
             draw.label(*on_canvas(self._left, self._top - (index + 0.5) * self._step), line, size)
         if self._entries:
             right, top = (
-                self._left + self._legend_letters * self._letter,
+                self._left + self._legend_width,
                 self._top - len(self._lines) * self._step,
             )
             corners = (*on_canvas(self._left, self._top - self._height), *on_canvas(right, top))
             entries = [(graph, text, how) for (graph, how), text in zip(samples, self._entries, strict=True)]
             draw.legend(corners, entries, size, self._columns)
-            load_root().gPad.GetListOfPrimitives().Last().SetMargin(3.2 / self._entry_letters)
+            load_root().gPad.GetListOfPrimitives().Last().SetMargin(self._sample_share)

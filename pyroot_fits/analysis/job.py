@@ -169,5 +169,5 @@ def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, An
 
 def _picture(subject: Any) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        plot(subject, path := Path(folder) / "fit.png").Close()
+        plot(subject, path := Path(folder) / "fit.png")
         return path.read_bytes()

@@ -16,6 +16,7 @@ from .hepdata import submission_files
 from .page import ShownFigure, data_address, page
 
 _QUANTITIES_ON_A_PAGE, _ROWS_ON_A_PAGE = 3, 30
+_COLUMN_WIDTH = 8.6  # cm
 _FLOATS_AT_ONCE = 16  # that LaTeX can keep waiting for a place
 
 
@@ -73,7 +74,7 @@ def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
         for name, stem in file_names(tables.quantities_of(analysis.slices)).items():
             figure = quantity_figure(name, analysis.slices, analysis.trends, analysis._plan.presentation)
             for suffix in ("pdf", "png"):
-                save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"))
+                save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), _COLUMN_WIDTH)
             shown.append(ShownFigure(name, data_address(path), figure.places))
             with new_root_file(folder.claim(f"figures/{stem}.root")) as file:
                 file.WriteTObject(figure.canvas, "canvas")

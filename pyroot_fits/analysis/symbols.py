@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from .._support.tables import GREEK_LETTERS, Typeset, latex_text
-from ..plots.elements import as_markup
+from ..plots.text import as_markup
 
 # The TLatex commands that LaTeX shares. Markup with any other goes into LaTeX as text.
 _SIGNS = GREEK_LETTERS | {"sqrt": "√", "times": "×", "pm": "±", "langle": "⟨", "rangle": "⟩"}
