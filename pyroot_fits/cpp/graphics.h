@@ -7,6 +7,7 @@
 #include <TVirtualX.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace pyroot_fits {
 namespace graphics {
@@ -26,6 +27,8 @@ public:
          gErrorIgnoreLevel = kWarning; // no "file has been created"
       if (batch)
          gROOT->SetBatch(true);
+      if (batch && gVirtualX != gGXBatch) // else ROOT paints a canvas without a window on X11, and crashes
+         fDisplay = std::exchange(gVirtualX, gGXBatch);
    }
 
    ~Scope()
@@ -33,6 +36,8 @@ public:
       gStyle = fStyle;
       gErrorIgnoreLevel = fMessageLevel;
       gROOT->SetBatch(fWasBatch);
+      if (fDisplay)
+         gVirtualX = fDisplay;
       gROOT->GetListOfCleanups()->Remove(&fPad);
       if (fBatch && fPad.First())
          static_cast<TVirtualPad *>(fPad.First())->cd();
@@ -44,6 +49,7 @@ public:
 private:
    TStyle *fStyle;
    TList fPad; // ROOT takes the pad out of this list if it is deleted meanwhile
+   TVirtualX *fDisplay = nullptr;
    int fMessageLevel;
    bool fWasBatch, fBatch;
 };

@@ -100,7 +100,13 @@ def _draw_key(sheet: Sheet, key: Key, box: Box) -> None:
     if key.band:
         draw.band(x, bottom, top, key.band)
     if key.marker:
-        draw.points([x.mean()], middle, draw.Look(key.colour, key.marker), 1.2, ((top - bottom) / 2,) * 2)
+        draw.points(
+            [x.mean()],
+            middle,
+            draw.Look(key.colour, key.marker),
+            1.2 * sheet.marker_scale,
+            ((top - bottom) / 2,) * 2,
+        )
     else:
         draw.line(x, middle, key.colour, 3, key.style)
 

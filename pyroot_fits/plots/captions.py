@@ -10,7 +10,7 @@ from ..fitting.channel_result import ChannelResult, Verdict
 from ..fitting.result import FitResult
 from . import elements as draw
 from .blocks import Row
-from .fit_panel import FIT, LEFT_OUT, TERMS, FitPanel
+from .fit_panel import FIT, TERMS, FitPanel
 from .text import Text, literal, measurement, number, symbol_of
 
 _MOST_PARAMETERS = 20
@@ -21,7 +21,7 @@ def legend_rows(panels: Sequence[FitPanel]) -> list[Row]:
     has_band = any(panel.curves.error.any() for panel in panels)
     rows = [Row(Text("data"), key=panels[0].data_key)]
     if any(panel.has_left_out for panel in panels):
-        rows.append(Row(Text("not fitted"), key=LEFT_OUT))
+        rows.append(Row(Text("not fitted"), key=panels[0].left_out_key))
     rows.append(
         Row(Text("fit #pm 1 #sigma"), key=FIT) if has_band else Row(Text("fit"), key=FIT._replace(band=""))
     )

@@ -15,7 +15,7 @@ from ..models.femtoscopy.base import Femtoscopic
 from .axes import Axis
 from .projection import Projection
 
-_SAMPLES = 300
+_SAMPLES = 160
 _MOST_POINTS_FOR_A_BAND = 2_000_000
 
 
@@ -42,12 +42,12 @@ def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
     span = channel._channel.dataset.spans[0]
     first, last = axis.place(span).clip(0, 1)
     x = axis.at(np.linspace(first, last, _SAMPLES)).clip(span[0], span[1])
-    if len(rows := np.flatnonzero(shown.fitted & axis.holds(shown.x))) > _SAMPLES / 3:
-        # A peak that is a few bins wide would slip between even samples.
-        runs = np.array_split(rows, min(len(rows), _SAMPLES))
-        x = np.union1d(
-            x, shown.x[[run[pick(shown.model[run])] for run in runs for pick in (np.argmin, np.argmax)]]
-        )
+    # A peak that is a few bins wide would slip between even samples.
+    rows = np.flatnonzero(shown.fitted & axis.holds(shown.x))
+    if len(rows) > 3 * _SAMPLES:
+        runs = np.array_split(rows, _SAMPLES)
+        rows = np.array([run[pick(shown.model[run])] for run in runs for pick in (np.argmin, np.argmax)])
+    x = np.union1d(x, shown.x[rows])
     posed, norm = channel._channel, shown.norm or 1
     working = channel._estimate.problem.named(channel._estimate.working)
     models = {label: posed.wire(channel._term(label)) for label in channel.terms}

@@ -68,11 +68,12 @@ def _by_estimator(
 def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
     """Bias and pulls of each parameter, then the distributions of the p-values."""
     entries = ensemble.estimators
-    free = list(next(iter(entries.values()))["parameters"])
+    notations = ensemble.truth._problem.notations
+    free = sorted(next(iter(entries.values()))["parameters"], key=lambda name: bool(notations[name].channel))
     names = free[: _MOST_PARAMETERS // 2]
     grid = _grid("toys", 2 * len(names) + 2, 2, len(entries), options, len(names), len(free))
     for name in names:
-        heading = title_of(ensemble.truth._problem.notations[name])
+        heading = title_of(notations[name])
         biases, errors = (
             {e: entries[e]["parameters"][name][key] for e in entries} for key in ("bias", "bias_error")
         )

@@ -17,7 +17,7 @@ from . import captions
 from . import elements as draw
 from .axes import Axis
 from .blocks import SPACE, Ink, Row
-from .fit_panel import DATA, LEFT_OUT, FitPanel
+from .fit_panel import SQUARE_DATA, SQUARE_LEFT_OUT, FitPanel
 from .layout import Cell, lay_out
 from .options import PlotOptions
 from .sheet import BELOW_FRAME, Box, Frame, Sheet
@@ -52,9 +52,11 @@ def channel_canvas(channel: ChannelResult, options: PlotOptions) -> RootObject:
     return lay_out("fit", cells, () if options.compact else summary, options.compact)
 
 
-def _panels(channel: ChannelResult, options: PlotOptions) -> list[FitPanel]:
+def _panels(channel: ChannelResult, options: PlotOptions, in_large_grid: bool = False) -> list[FitPanel]:
     expected = channel.expected()
-    return [FitPanel(channel, expected, axis, options) for axis in range(channel.model.dimensions)]
+    return [
+        FitPanel(channel, expected, axis, options, in_large_grid) for axis in range(channel.model.dimensions)
+    ]
 
 
 def _method_rows(model: str, estimator: str, has_minos: bool) -> list[Row]:
@@ -65,9 +67,9 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
     """Each channel has its own parameters in its frame. The shared ones stand once."""
     channels, notations = _chosen(result, options), result._problem.notations
     own = {name for name, notation in notations.items() if notation.channel}
-    cells, panels = [], []
+    cells, panels, is_large = [], [], sum(each.model.dimensions for each in channels) > 4
     for channel in channels:
-        for axis, panel in enumerate(_panels(channel, options)):
+        for axis, panel in enumerate(_panels(channel, options, is_large)):
             notes = [captions.parameter_rows(channel, own), captions.term_rows(panel)] if axis == 0 else []
             notes.insert(0, [Row(Text(panel.cuts))] if panel.cuts else [])
             cells.append(Cell(panel, notes, literal(channel.name, 40), captions.share_text(channel)))
@@ -124,7 +126,7 @@ class _Overview:
     def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: Axis) -> None:
         frame = Frame(sheet, box, (*margins[:2], self.below, margins[2]), self.x, y)
         frame.line([self.x.low, self.x.high], 1, draw.GREY, 1, draw.DASHED)
-        for key, rows in ((LEFT_OUT, ~self._is_drawn), (DATA, self._is_drawn)):
+        for key, rows in ((SQUARE_LEFT_OUT, ~self._is_drawn), (SQUARE_DATA, self._is_drawn)):
             heights, look = self._heights[rows], draw.Look(key.colour, key.marker)
             frame.points(np.flatnonzero(rows) + 1.0, heights, (heights, heights), look, 1.2)
         frame.close()

@@ -20,6 +20,8 @@ from .sheet import BELOW_FRAME, Box, Frame, Sheet
 from .text import number, title_from_file
 
 DATA, LEFT_OUT = Key(draw.BLACK, marker=20), Key("#909090", marker=24)
+# For a PNG, ROOT clears a buffer of the whole picture at each round marker: in a large grid, for minutes.
+SQUARE_DATA, SQUARE_LEFT_OUT = DATA._replace(marker=21), LEFT_OUT._replace(marker=25)
 FIT = Key(draw.RED, band="#fbc4c4")
 TERMS = (
     *(Key("#0072b2", style=draw.DASHED), Key("#009e73", style=5), Key("#cc79a7", style=2)),
@@ -34,15 +36,20 @@ _BESIDE_THE_FIT = 0.2  # of the fit range: so much of the other data is shown on
 class FitPanel:
     """`x` and `y` are the axes that the data ask for."""
 
-    def __init__(self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions) -> None:
+    def __init__(
+        self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions, in_large_grid: bool
+    ) -> None:
         self.channel, self._options = channel, options
         self.shown = shown = project(channel, expected, axis)
         self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
         self.curves = curves_of(channel, shown, self.x)
         self._visible = self.x.holds(shown.x)
         self.y = self._y_axis(options.y_markup(_value_title(channel, shown.norm is not None)))
-        # Too many bins merge into an area, on which black would hide the curves.
-        self.data_key = DATA if self._visible.sum() <= _MOST_MARKERS else DATA._replace(colour="#4a78c8")
+        self.data_key, self.left_out_key = (
+            (SQUARE_DATA, SQUARE_LEFT_OUT) if in_large_grid else (DATA, LEFT_OUT)
+        )
+        if self._visible.sum() > _MOST_MARKERS:  # they merge into an area, and black would hide the curves
+            self.data_key = self.data_key._replace(colour="#4a78c8")
         self.has_left_out = bool((self._visible & ~shown.fitted & ~np.isnan(shown.value)).any())
         unit = _unit(channel)
         cuts = (f"|{_axis_name(channel, other)}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
@@ -107,7 +114,7 @@ class FitPanel:
         if error.any():
             frame.band(x, total - error, total + error, FIT.band)
         half_width = shown.half_width * (count <= 60)
-        for key, rows in ((LEFT_OUT, ~shown.fitted), (self.data_key, shown.fitted)):
+        for key, rows in ((self.left_out_key, ~shown.fitted), (self.data_key, shown.fitted)):
             look, bars = draw.Look(key.colour, key.marker), (shown.low[rows], shown.high[rows])
             frame.points(shown.x[rows], shown.value[rows], bars, look, size, half_width[rows])
         for index, term in enumerate(terms.values()):
@@ -130,7 +137,11 @@ class FitPanel:
         frame.band(span, -1, 1, "#e6e6e6")
         frame.line(span, 0, FIT.colour, 1)
         frame.points(
-            self.shown.x, residual, (residual, residual), draw.Look(self.data_key.colour), 0.85 * size
+            self.shown.x,
+            residual,
+            (residual, residual),
+            draw.Look(self.data_key.colour, SQUARE_DATA.marker),
+            0.75 * size,
         )
         frame.close()
 

@@ -52,6 +52,7 @@ class Sheet:
     def __init__(self, name: str, width: float, height: float) -> None:
         self.width, self.height = round(width), round(height)
         self.canvas = new_canvas(name, self.width, self.height)
+        self.marker_scale = self.canvas.GetWw() / self.width  # text shrinks with a window, but markers do not
 
     def shares(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """From pixels to ROOT's coordinates on the canvas."""
@@ -76,7 +77,7 @@ class Frame:
     def __init__(
         self, sheet: Sheet, box: Box, margins: Sequence[float], x: Axis, y: Axis, x_labels: bool = True
     ) -> None:
-        self.box, self.x, self.y = box, x, y
+        self.box, self.x, self.y, self._marker_scale = box, x, y, sheet.marker_scale
         self._marks: list[tuple[Array, Array, draw.Look]] = []
         left, right, bottom, top = margins
         width, height = box.width + left + right, box.height + bottom + top
@@ -161,7 +162,12 @@ class Frame:
         if size:
             half = np.minimum(half_widths, x - self.x.low).clip(0, np.maximum(self.x.high - x, 0))
             draw.points(
-                xs[inside], ys[inside], look, size, ((ys - lows)[inside], (highs - ys)[inside]), half[inside]
+                xs[inside],
+                ys[inside],
+                look,
+                size * self._marker_scale,
+                ((ys - lows)[inside], (highs - ys)[inside]),
+                half[inside],
             )
             reaching = within & ~inside & (highs > lows)
             draw.bars(xs[reaching], lows[reaching], highs[reaching], look.colour)
@@ -185,7 +191,7 @@ class Frame:
     def close(self) -> None:
         """Draw what nothing may cover: the triangles, and the ticks again."""
         for mark in self._marks:
-            draw.points(*mark, 2.0)
+            draw.points(*mark, 2 * self._marker_scale)
         ticks = draw.redraw_ticks(self._pad)
         for axis in (ticks.GetXaxis(), ticks.GetYaxis()):  # text that is drawn twice comes out bold
             axis.SetTitle("")
