@@ -15,7 +15,7 @@ from ...data.dataset import Dataset
 from ..base import Coordinates, Limits, Values
 from ..trend import Trend
 from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
-from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, nonzero
+from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip
 from .least_squares import solve_linear
 from .nodes import Nodes, nodes_for
@@ -32,7 +32,7 @@ def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
     power, logarithm = scaled ** (alpha or 1), np.log(np.maximum(scaled, 1e-100))
 
     def peak(shape: Array, rows: Array) -> None:
-        radius, value = nonzero(shape[0]), rows[0]
+        radius, value = tamed(shape[0]), rows[0]
         if alpha:
             np.multiply(power, -(abs(radius) ** alpha), out=value)
         else:
@@ -87,7 +87,7 @@ def with_coulomb(
 
     def enhancement(shape: Array, rows: Array) -> None:
         stretched = shape[:radii] * stretch
-        radius = nonzero(math.sqrt(stretched @ shape[:radii]))
+        radius = tamed(math.sqrt(stretched @ shape[:radii]))
         coulomb = factor(radius, alpha or shape[-1], 1 if len(rows) == 1 else 2 if alpha else 3)
         peak(shape, rows)
         rows[0] += 1

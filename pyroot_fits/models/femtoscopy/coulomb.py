@@ -21,7 +21,7 @@ HBAR_C = 0.197327  # GeV fm
 FINE_STRUCTURE = 1 / 137.036
 PION_MASS = 0.13957  # GeV
 KAON_MASS = 0.493677  # GeV
-_SMALLEST_RADIUS = 1e-30  # fm; it keeps the logarithm and the inverse powers of a radius finite
+_RADII = (1e-30, 1e30)  # fm
 
 _ComplexArray = NDArray[np.complex128]
 
@@ -34,8 +34,9 @@ _HYPERGEOMETRIC_NODES = 12
 _BLOCK = 16384  # elements whose temporaries stay in the cache
 
 
-def nonzero(radius: float) -> float:
-    return math.copysign(max(abs(radius), _SMALLEST_RADIUS), radius)
+def tamed(radius: float) -> float:
+    """The radius, kept to where its logarithm and its powers are finite."""
+    return math.copysign(min(max(abs(radius), _RADII[0]), _RADII[1]), radius)
 
 
 def gamow_factor(q: Array, mass: float, charges: float = 1) -> Array:
@@ -84,7 +85,7 @@ class CoulombIntegral:
         """The first `rows` of I + offset, dI/d radius and dI/d alpha."""
         if not 0 < alpha <= _MAX_ALPHA:
             return np.full((rows, len(self._offsets)), math.nan)
-        radius = nonzero(radius)
+        radius = tamed(radius)
         log_scaled = self._log_momenta + math.log(abs(radius) / HBAR_C)
         # At the cap f is below 1e-30; going on would only bring slow subnormal numbers.
         exponent = np.exp(np.minimum(alpha * log_scaled, 6.0)) * -cmath.exp(1j * alpha * _RAY_ANGLE)

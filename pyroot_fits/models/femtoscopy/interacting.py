@@ -15,7 +15,7 @@ from ..trend import Trend
 from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
 from .nodes import SMALLEST_Q
-from .options import Options
+from .options import HIGHEST_MOMENTUM, Options
 from .particles import Pair
 from .resolution import Resolution
 from .search import Search
@@ -35,15 +35,12 @@ class Interacting(Femtoscopic):
         resolution: Resolution | None,
     ) -> None:
         self.pair = pair
+        self._trials = {"radius": _TRIAL_RADII}  # by shape parameter, the grid of the search for minima
         super().__init__(name, options, {"radius": ("r_{0}", "fm")} | interaction, resolution)
 
     @abc.abstractmethod
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
         """The strong interaction's part, which it adds to the first two rows; it sets the others."""
-
-    def _trial_values(self, name: str) -> tuple[float, ...]:
-        """Where the search for start values tries one of the interaction's parameters."""
-        raise NotImplementedError
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         q, pair, strong = self.momentum(coordinates), self.pair, self._bind_strong(coordinates)
@@ -63,19 +60,15 @@ class Interacting(Femtoscopic):
 
         return enhancement
 
-    def _search(self, trend: Trend, known: Values) -> Search:
-        trials = {name: self._trial_values(name) for name in self.shape_parameters[1:]}
-        return Search(self, trend, {"radius": _TRIAL_RADII} | trials, known)
-
     def guess(self, trend: Trend, known: Values) -> Values:
-        return self._search(trend, known).best()
+        return Search(self, trend, self._trials, known).best()
 
     def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
         if not free.keys() & set(self.shape_parameters[1:]):
             return []
         with np.errstate(all="ignore"):
-            search = self._search(trend, {name: value for name, value in values.items() if name not in free})
-            for rival, excess in search.rivals(self.ordered(values)):
+            held = {name: value for name, value in values.items() if name not in free}
+            for rival, excess in Search(self, trend, self._trials, held).rivals(self.ordered(values)):
                 if all(low <= rival[name] <= high for name, (low, high) in free.items()):
                     shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
                     return [
@@ -85,13 +78,18 @@ class Interacting(Femtoscopic):
         return []
 
     def check(self, dataset: Dataset) -> list[str]:
-        at_rest = self.momentum(dataset.fit_bins.centres()) < SMALLEST_Q
-        if self.pair.charges < 0 and self.resolution is None and at_rest.any():
+        q = self.momentum(dataset.fit_bins.centres())
+        if self.pair.charges < 0 and self.resolution is None and q.min() < SMALLEST_Q:
             raise InputError(
                 f"the correlation function of {self.pair} is infinite at k* = 0, since the charges attract: "
                 "leave that point out with `range` (--range)"
             )
-        return super().check(dataset)
+        notes = super().check(dataset)
+        if q.max() > 2 * HIGHEST_MOMENTUM and self.options.unit == "GeV":
+            notes.append(
+                f"k* reaches {q.max() / 2:g} GeV/c: if the axis is in MeV/c, use unit='MeV' (--unit MeV)"
+            )
+        return notes
 
     def review(self, values: Values, errors: Values) -> list[str]:
         notes = super().review(values, errors)
@@ -100,4 +98,6 @@ class Interacting(Femtoscopic):
             notes.append(
                 f"the strength is negative: are the pair ({self.pair}) and its interaction right{cause}"
             )
+        elif values["strength"] > 1 + 3 * errors.get("strength", 0):
+            notes.append(f"strength = {values['strength']:.3g} is above 1, but it is a share of the pairs")
         return notes

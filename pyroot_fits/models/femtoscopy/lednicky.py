@@ -13,7 +13,7 @@ from ..._support.aliases import Array
 from ...errors import InputError
 from ..base import Coordinates, Values
 from .base import Enhancement, decay
-from .coulomb import gamow_factor, nonzero
+from .coulomb import gamow_factor, tamed
 from .interacting import Interacting
 from .nodes import nodes_for
 from .options import Options
@@ -98,6 +98,7 @@ class Lednicky(Interacting):
             for state in self._shares:
                 shape |= {f"{letter}0{state}": (f"{letter}_{{0}}^{{{state[1:]}}}", "fm") for letter in "fd"}
         super().__init__("lednicky", pair, options, shape, resolution)
+        self._trials |= {name: _TRIALS.get(name) or _TRIALS[name[:2]] for name in shape}
 
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
         q, pair = self.momentum(coordinates), self.pair
@@ -110,7 +111,7 @@ class Lednicky(Interacting):
         shares, is_complex = list(self._shares.values()), not self.spin_states
 
         def strong(shape: Array, rows: Array) -> None:
-            radius = nonzero(shape[0])
+            radius = tamed(shape[0])
             mean = means(radius, min(len(rows), 2))
             inside = gamow / (4 * math.sqrt(math.pi) * abs(radius) ** 3)  # the correction for d0 = 1
             for state, share in enumerate(shares):
@@ -132,9 +133,6 @@ class Lednicky(Interacting):
                 rows[2 + 2 * state :][: len(own)] = own
 
         return strong
-
-    def _trial_values(self, name: str) -> tuple[float, ...]:
-        return _TRIALS.get(name) or _TRIALS[name[:2]]
 
     def review(self, values: Values, errors: Values) -> list[str]:
         notes, radius = super().review(values, errors), abs(values["radius"])

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._support.aliases import Array
 from .base import decay
-from .coulomb import HBAR_C, gamow_factor, nonzero
+from .coulomb import HBAR_C, gamow_factor, tamed
 from .nodes import SMALLEST_Q
 from .particles import Pair
 
@@ -34,7 +34,7 @@ _BLOCK = 16384  # momenta times steps
 
 def gaussian_source(radius: float, rows: int) -> Array:
     """Weights w with ⟨g/r²⟩ = w · g(DISTANCES) for a Gaussian source; in a second row, dw/d radius."""
-    radius, source = nonzero(radius), np.empty((rows, len(DISTANCES)))
+    radius, source = tamed(radius), np.empty((rows, len(DISTANCES)))
     decay(np.multiply(_SQUARES, -0.25 / radius**2, out=source[0]))
     source[0] *= _WEIGHTS / (2 * math.sqrt(math.pi) * abs(radius) ** 3)
     if rows > 1:

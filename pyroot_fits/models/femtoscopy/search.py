@@ -17,6 +17,7 @@ _GROUPS = 400
 _MOST_NODES = 1500
 _AS_GOOD = 4.0  # in χ²: two σ
 _FAR = 3.0  # σ
+_RUNAWAY = 1e3  # for the strength, and for lengths in fm
 _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
 
 
@@ -29,6 +30,7 @@ class Search:
         x, counts, exposure = trend.along(trend.fit_bins.centres()[0], _GROUPS)
         self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
         self._measured, self._derivatives = Measured.of(trend, counts, exposure), model.bind_derivatives((x,))
+        self._shape_end = 2 + len(trials)
 
         grid = np.array(list(itertools.product(*([known[n]] if n in known else trials[n] for n in trials))))
         if len(grid) > _MOST_NODES:
@@ -46,12 +48,16 @@ class Search:
 
     def _descend(self, start: Array) -> tuple[Array, float]:
         values, chi2 = self._measured.descend(self._derivatives, start, self._free)
+        if np.abs(values - start)[1 : self._shape_end].max() > _RUNAWAY:
+            return start, self._measured.chi2(self._derivatives(start)[0])
         values[2] = abs(values[2])  # the radius
         return values, chi2
 
     def best(self) -> Values:
-        """The deepest minimum; among those of about the same depth, one with a plausible strength."""
-        best, _ = min(self._minima, key=lambda each: each[1] + (0 if _is_plausible(each[0]) else _AS_GOOD))
+        """The deepest minimum; among those of about the same depth, a physical one."""
+        best, _ = min(
+            self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else _AS_GOOD)
+        )
         values = dict(zip(self._names, best.tolist(), strict=True))
         if (lowest := (self._derivatives(best)[0] / best[0]).min()) <= 0:
             values["strength"] *= 0.98 / (1 - lowest)  # a likelihood needs positive values
@@ -59,18 +65,20 @@ class Search:
 
     def rivals(self, fitted: Array) -> Iterator[tuple[Values, float]]:
         """Minima that are about as deep as the fitted one but far outside its errors, with their Δχ²."""
-        _, own = self._descend(fitted.copy())
+        # This rough χ² has its minimum a little beside the fit's.
+        fitted, own = self._descend(fitted.copy())
         slopes = self._derivatives(fitted)[1][self._free] * np.sqrt(self._measured.weights)
         sizes = np.linalg.norm(slopes, axis=1)
         errors = np.linalg.norm(np.linalg.pinv(np.nan_to_num(slopes.T / sizes)), axis=1) / sizes
         for values, chi2 in sorted(self._minima, key=lambda each: each[1]):
             is_far = (np.abs(values - fitted)[self._free] > _FAR * errors).any()
-            if chi2 < own + _AS_GOOD and is_far and _is_plausible(values):
+            if chi2 < own + _AS_GOOD and is_far and self._is_plausible(values):
                 yield dict(zip(self._names, values.tolist(), strict=True)), chi2 - own
 
-
-def _is_plausible(values: Array) -> bool:
-    return bool(0 < values[1] < 1.5)  # the strength
+    def _is_plausible(self, values: Array) -> bool:
+        """Whether they are physical, within a generous error."""
+        named = dict(zip(self._names, values, strict=True))
+        return bool(0 < named["strength"] < 1.5 and named.get("f0_imag", 0) > -0.2)
 
 
 def _linear_parameters(
