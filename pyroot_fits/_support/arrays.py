@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from .aliases import Array
 
 _LONGEST_VECTOR = 8192
-_LARGEST_MATRIX = 8192
+_LARGEST_MATRIX = 9000  # in a product with a vector
+_MOST_MULTIPLICATIONS = 250_000  # in a product of two matrices
 
 
 def dot(left: Array, right: Array) -> float:
@@ -18,13 +21,17 @@ def dot(left: Array, right: Array) -> float:
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, where `right` is a matrix with one long side."""
-    if right.size <= _LARGEST_MATRIX:
-        return left @ right
+    largest = _LARGEST_MATRIX if left.ndim == 1 else _MOST_MULTIPLICATIONS // max(len(left), 1)
+    if right.size <= largest:
+        return left.dot(right)
     short, long = sorted(right.shape)
-    pieces = _pieces(long, max(_LARGEST_MATRIX // short, 1))
+    pieces = _pieces(long, max(largest // short, 64))
     if len(right) == long:
-        return np.sum([left[..., piece] @ right[piece] for piece in pieces], axis=0)
-    return np.concatenate([left @ right[:, piece] for piece in pieces], axis=-1)
+        return functools.reduce(np.add, (left[..., piece] @ right[piece] for piece in pieces))
+    result = np.empty((*left.shape[:-1], long))
+    for piece in pieces:
+        np.matmul(left, right[:, piece], out=result[..., piece])
+    return result
 
 
 def lower_root(rows: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -67,10 +68,18 @@ class Histogram:
 
     def centres_of(self, indices: Indices) -> tuple[Array, ...]:
         """The coordinates of some bins, given by their flat indices."""
-        return self._along_axes([centres(axis) for axis in self.edges], indices)
+        return self._along_axes(self._centres, indices)
 
     def widths_of(self, indices: Indices) -> tuple[Array, ...]:
-        return self._along_axes([np.diff(axis) for axis in self.edges], indices)
+        return self._along_axes(self._widths, indices)
+
+    @functools.cached_property
+    def _centres(self) -> list[Array]:
+        return [centres(axis) for axis in self.edges]
+
+    @functools.cached_property
+    def _widths(self) -> list[Array]:
+        return [np.diff(axis) for axis in self.edges]
 
     def _along_axes(self, per_axis: list[Array], indices: Indices) -> tuple[Array, ...]:
         per_bin = (indices,) if self.dimensions == 1 else np.unravel_index(indices, self.shape)

@@ -37,6 +37,7 @@ class Block:
         self.fit_bins, self.rows, self.predictor = fit_bins, rows, predictor
         self.left_its_domain = False
         self._estimator, self._law = estimator, DISTRIBUTIONS[fit_bins.kind]
+        self._is_likelihood = is_exact_likelihood(estimator)
 
     @functools.cached_property
     def _fast_sum(self) -> FastSum | None:
@@ -52,8 +53,10 @@ class Block:
         return self.sum_terms(prediction)
 
     def _is_within(self, prediction: Array, margin: float = 0.0) -> bool:
-        lowest, highest = self._law.lowest + margin, min(self._law.highest - margin, _LARGEST_PREDICTION)
-        return bool(prediction.min() >= max(lowest, -_LARGEST_PREDICTION) and prediction.max() <= highest)
+        law = self._law
+        if not np.minimum.reduce(prediction) >= max(law.lowest + margin, -_LARGEST_PREDICTION):
+            return False
+        return bool(np.maximum.reduce(prediction) <= min(law.highest - margin, _LARGEST_PREDICTION))
 
     def allowed(self, prediction: Array) -> Array:
         """The nearest predictions at which the terms are finite."""
@@ -111,9 +114,7 @@ class Block:
         law, observed = self._law, self.fit_bins.observed
         allowed, margin = self.allowed(prediction), _FEWEST_COUNTS / law.exposure(*observed)
         inner = np.clip(allowed, law.lowest + margin, law.highest - margin)
-        slope, weight, curvature = self._response(
-            allowed if is_exact_likelihood(self._estimator) else inner, with_curvature
-        )
+        slope, weight, curvature = self._response(allowed if self._is_likelihood else inner, with_curvature)
         weight = np.maximum(law.weight(*observed, inner), np.minimum(weight, np.abs(slope)))
         # Where the term has no slope to follow, a parabola around the bin's own value pulls the model back.
         if (lost := (self._excess(prediction) > 0) | self.impossible(prediction)).any():
@@ -130,7 +131,7 @@ class Block:
     def _response(self, prediction: Array, with_curvature: bool) -> Response:
         law, observed = self._law, self.fit_bins.observed
         weight = law.weight(*observed, prediction)
-        if is_exact_likelihood(self._estimator):
+        if self._is_likelihood:
             curvature = law.curvature(*observed, prediction) if with_curvature else None
             return Response(law.slope(*observed, prediction), weight, curvature)
         step = 1e-3 * np.minimum(np.minimum(prediction - law.lowest, law.highest - prediction), weight**-0.5)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,26 +30,34 @@ _LARGEST_BEND = 0.03  # of a second difference against the first
 _NEGLIGIBLE_BEND = 1e-5  # σ
 _SMALLEST_CHANGE = 1e-11  # of the predictions; less is lost in their rounding
 _MOST_RESCALINGS = 6
+_NOTHING = np.empty((0, 0))
 
 
-class Sensitivity(NamedTuple):
+class Sensitivity:
     """How each bin's prediction moves, in units of its standard deviation.
 
     `rows` has an array for each block, with a row for each of the channel's own directions.
     `to_frame.T @ rows` are the derivatives along the directions of the fit's frame.
     """
 
-    rows: list[Array]
-    to_frame: Array
+    def __init__(self, make_rows: Callable[[], list[Array]], to_frame: Array) -> None:
+        self._make_rows, self.to_frame = make_rows, to_frame
+
+    @functools.cached_property
+    def rows(self) -> list[Array]:
+        return self._make_rows()
 
 
 class _Sums(NamedTuple):
     chi2: float
     gradient: Array
-    information: Array
-    hessian: Array
-    bends: Array  # the squared second differences along each step, in σ²
-    size: float  # likewise, the predictions themselves
+    information: Array = _NOTHING
+    hessian: Array = _NOTHING
+    bends: Array = _NOTHING  # the squared second differences along each step, in σ²
+    size: float = 0.0  # likewise, the predictions themselves
+
+
+_Kept = list[tuple[Array, Array]]  # for each block, the derivatives of its predictions and their weights
 
 
 class ChannelSum:
@@ -98,75 +107,67 @@ class ChannelSum:
                 return int(block.rows.start + impossible.argmax())
         return None
 
+    def left_its_domain(self) -> bool:
+        blocks = [block for block in self.blocks if block.left_its_domain]
+        for block in blocks:
+            block.left_its_domain = False
+        return bool(blocks)
+
     def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
         """Along the channel's own directions. The detail, a `Sensitivity`, leads to those of the frame."""
         basis, to_frame = local_basis(directions)
-        stencil = None
         is_exact = self.blocks[0].predictor.differentiate is not None
-        if order == Order.HESSIAN or not is_exact:
-            stencil = Stencil(values, self._moving, basis, self._limits, stretch)
-        if stencil is None:
-            sums, rows = self._sum_blocks(values, basis, None, order)
-        elif is_exact:
-            stencil.rescale(stretch)
-            sums, rows = self._sum_blocks(values, stencil.steps, stencil, order)
+        if is_exact and order < Order.HESSIAN:
+            sums, kept = self._sum_blocks(values, basis, None, order)
+            to_frame = np.eye(len(basis)) if to_frame is None else to_frame
         else:
-            sums, rows = self._with_suitable_steps(values, stencil, order, stretch)
-        if stencil is not None:
+            stencil = Stencil(values, self._moving, basis, self._limits, stretch)
+            if not is_exact:
+                sums, kept = self._with_suitable_steps(values, stencil, order)
+            if stretch != 1:
+                stencil.rescale(stretch)
+            if is_exact or stretch != 1:
+                sums, kept = self._sum_blocks(values, stencil.steps, stencil, order)
             to_frame = stencil.to_basis() if to_frame is None else stencil.to_basis() @ to_frame
-        elif to_frame is None:
-            to_frame = np.eye(len(basis))
+
+        def rows() -> list[Array]:
+            return [np.multiply(first, np.sqrt(weight), out=first) for first, weight in kept]
+
         return Expansion(*sums[:4], Sensitivity(rows, to_frame))
 
-    def _with_suitable_steps(
-        self, values: Array, stencil: Stencil, order: Order, stretch: float
-    ) -> tuple[_Sums, list[Array]]:
+    def _with_suitable_steps(self, values: Array, stencil: Stencil, order: Order) -> tuple[_Sums, _Kept]:
         """Steps are shortened where the model bends within them, and lengthened where it does not move."""
-        grown = np.zeros(len(self._moving), bool)
+        factors = [1.0] * len(self._moving)
         for attempt in range(_MOST_RESCALINGS):
-            sums, rows = self._sum_blocks(values, stencil.steps, stencil, max(order, Order.INFORMATION))
-            first, second = np.sqrt(sums.information.diagonal()), np.sqrt(sums.bends)
+            sums, kept = self._sum_blocks(values, stencil.steps, stencil, max(order, Order.INFORMATION))
             rounding = _SMALLEST_CHANGE * math.sqrt(sums.size)
-            too_long = ~(second <= np.maximum(_LARGEST_BEND * first, max(_NEGLIGIBLE_BEND, rounding)))
-            too_short = (first + second <= rounding) & (attempt < 4)
-            if not (too_long | too_short).any() or attempt == _MOST_RESCALINGS - 1:
+            changes = zip(sums.information.diagonal().tolist(), sums.bends.tolist(), factors, strict=True)
+            factors = [_rescaling(first**0.5, second**0.5, rounding, last) for first, second, last in changes]
+            if attempt == _MOST_RESCALINGS - 1 or all(factor == 1 for factor in factors):
                 break
-            shorter = np.maximum(
-                0.1 * _LARGEST_BEND * first / second, np.sqrt(0.1 * _NEGLIGIBLE_BEND / second)
-            )
-            shorter = np.clip(np.nan_to_num(shorter), np.where(grown, 1e-2, 1e-4), 0.3)
-            stencil.rescale(np.where(too_long, shorter, np.where(too_short, 1e4, 1.0)))
-            grown |= too_short
-        if stretch == 1:
-            return sums, rows
-        stencil.rescale(stretch)
-        return self._sum_blocks(values, stencil.steps, stencil, order)
+            stencil.rescale(np.array(factors))
+        return sums, kept
 
     def _sum_blocks(
         self, values: Array, basis: Array, stencil: Stencil | None, order: Order
-    ) -> tuple[_Sums, list[Array]]:
-        # The p-value reads the rows again, and single precision is ample for that.
-        kept_as = np.float64 if len(self.fit_bins) * len(basis) <= _MOST_DOUBLES_KEPT else np.float32
-        parts, rows = [], []
-        for block in self.blocks:
-            sums, own_rows = self._of_block(block, values, basis, stencil, order)
-            parts.append(sums)
-            rows.append(own_rows.astype(kept_as, copy=False))
-        if len(parts) == 1:
-            return parts[0], rows
-        chi2, *others = zip(*parts, strict=True)
-        return _Sums(math.fsum(chi2), *(functools.reduce(np.add, each) for each in others)), rows
-
-    def _of_block(
-        self, block: Block, values: Array, basis: Array, stencil: Stencil | None, order: Order
-    ) -> tuple[_Sums, Array]:
-        nothing = np.empty((0, 0))
-        predict, differentiate = block.predictor.predict, block.predictor.differentiate
-        if differentiate is not None:
-            prediction, by_parameter = differentiate(values)
+    ) -> tuple[_Sums, _Kept]:
+        along, kept = basis.T, _Kept()
+        if len(self._moving) < len(values):
             along = np.zeros((len(basis), len(values)))
             along[:, self._moving] = basis.T
-            second = None
+        parts = [self._of_block(block, values, along, stencil, order, kept) for block in self.blocks]
+        if len(parts) == 1:
+            return parts[0], kept
+        chi2, *others = zip(*parts, strict=True)
+        return _Sums(math.fsum(chi2), *(functools.reduce(np.add, each) for each in others)), kept
+
+    def _of_block(
+        self, block: Block, values: Array, along: Array, stencil: Stencil | None, order: Order, kept: _Kept
+    ) -> _Sums:
+        """The rows of `along` are the directions, in all of the model's parameters."""
+        predict, differentiate, second = block.predictor.predict, block.predictor.differentiate, None
+        if differentiate is not None:
+            prediction, by_parameter = differentiate(values)
         else:
             assert stencil is not None
             prediction = predict(values).copy()
@@ -175,37 +176,58 @@ class ChannelSum:
         slope, weight, curvature = _for_each_entry(response, block.fit_bins.multiplicity)
         if second is None:
             if order == Order.GRADIENT and math.isfinite((gradient := product(slope, by_parameter.T)).sum()):
-                return _Sums(chi2, along @ gradient, nothing, nothing, nothing, 0.0), nothing
+                return _Sums(chi2, along.dot(gradient))
             first = product(along, by_parameter)
         gradient = product(slope, first.T)
         if not math.isfinite(gradient.sum()):
             first = np.nan_to_num(first, posinf=0, neginf=0).clip(-1e100, 1e100)
             gradient = product(slope, first.T)
-        rows = first * np.sqrt(response.weight)
-        if block.fit_bins.multiplicity is None:
-            information = product(rows, rows.T)
-        else:
-            information = product(first * weight, first.T)
-        bends, size = nothing, 0.0
+        sums = _Sums(chi2, gradient, product(first * weight, first.T))
         if second is not None:
-            if not np.isfinite(prediction).all():  # no step is to blame for these
-                second[:, ~np.isfinite(prediction)] = 0
-            bends, size = product(weight, (second * second).T), dot(weight, np.nan_to_num(prediction) ** 2)
-        hessian = nothing
+            if not math.isfinite(size := dot(weight, prediction * prediction)):
+                second[:, ~np.isfinite(prediction)], size = 0, 0.0  # no step is to blame for these
+            sums = _Sums(*sums[:4], product(weight, (second * second).T), size)
         if curvature is not None:
             assert stencil is not None
-            hessian = product(first * curvature, first.T)
-            if second is not None:
-                hessian += stencil.second_derivatives(
-                    lambda point: dot(slope, predict(point) - prediction), gradient, product(slope, second.T)
+            if differentiate is None:
+                assert second is not None
+                bend = stencil.second_derivatives(
+                    predict, prediction, slope, gradient, product(slope, second.T)
                 )
             else:
-                assert differentiate is not None
-                changes, _ = stencil.differences(
-                    lambda point: along @ product(slope, differentiate(point)[1].T), gradient
+                bend = _bend(
+                    lambda point: along.dot(product(slope, differentiate(point)[1].T)), gradient, stencil
                 )
-                hessian += (changes + changes.T) / 2
-        return _Sums(chi2, gradient, information, hessian, bends, size), rows
+            sums = sums._replace(hessian=product(first * curvature, first.T) + bend)
+        # The p-value reads the derivatives again, and single precision is ample for that.
+        is_large = len(self.fit_bins) * len(along) > _MOST_DOUBLES_KEPT
+        kept.append(
+            (first.astype(np.float32), response.weight.astype(np.float32))
+            if is_large
+            else (first, response.weight)
+        )
+        return sums
+
+
+def _rescaling(first: float, second: float, rounding: float, last: float) -> float:
+    """The factor for a step with these differences, which was last rescaled by `last`."""
+    if first + second <= rounding:
+        return 1e3
+    if second <= max(_LARGEST_BEND * first, _NEGLIGIBLE_BEND, rounding):
+        return 1.0
+    if not math.isfinite(second):
+        return 1e-2
+    wanted = max(0.1 * _LARGEST_BEND * first / second, math.sqrt(0.1 * _NEGLIGIBLE_BEND / second))
+    return min(max(wanted, 1e-2 if last > 1 else 1e-4), 0.3)
+
+
+def _bend(gradient_at: Callable[[Array], Array], gradient: Array, stencil: Stencil) -> Array:
+    """Σ s ∂²m, from differences of the exact Σ s ∂m."""
+    if stencil.allows_short_steps:
+        changes = stencil.slopes(gradient_at, gradient)
+    else:
+        changes, _ = stencil.differences(gradient_at, gradient)
+    return (changes + changes.T) / 2
 
 
 def _for_each_entry(response: Response, multiplicity: Array | None) -> Response:

@@ -16,9 +16,10 @@ from ..estimators.catalogue import bin_rule
 from ..estimators.kinds import EFFICIENCY, RATIO
 from ..minimiser.interface import Expansion, Limits, Order
 from ..models.base import Constant
-from .channel_sum import ChannelSum, Sensitivity
+from .channel_sum import ChannelSum
 from .problem import PosedChannel, Problem
 
+_NOTHING = np.empty((0, 0))
 _GROUP_FROM = 256
 _COSTLY_FROM = 20_000  # points at which the model is evaluated
 
@@ -45,6 +46,10 @@ def _usable_bins(channel: PosedChannel, bins: FitBins) -> FitBins:
     if rule is not None and not (usable := np.asarray(rule(*bins.observed), bool)).all():
         return bins.take(usable)
     return bins
+
+
+def _stacked(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 class Part(NamedTuple):
@@ -132,35 +137,33 @@ class Objective:
 
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
         """Its detail has a `Sensitivity` for each part; None for one without free parameters."""
-        values, chi2, moving = self.working(x), [], []
-        detail: list[Sensitivity | None] = []
-        for part in self.parts:
-            if len(part.columns):
-                moving.append(part.sum.expand(values[part.inputs], directions[part.columns], order, stretch))
-            chi2.append(moving[-1].chi2 if len(part.columns) else part.sum(values[part.inputs]))
-            detail.append(moving[-1].detail if len(part.columns) else None)
-        to_frame = np.concatenate([each.detail.to_frame for each in moving])
+        values = x if self._is_direct else self.working(x)
+        own = [
+            part.sum.expand(
+                values if self._is_direct else values[part.inputs], directions[part.columns], order, stretch
+            )
+            if len(part.columns)
+            else Expansion(part.sum(values[part.inputs]), x, x, x)
+            for part in self.parts
+        ]
+        moving = [each for each in own if each.detail]
+        to_frame = _stacked([each.detail.to_frame for each in moving])
 
-        def in_frame(field: str, needed: bool) -> Array:
-            if not needed:
-                return np.empty((0, 0))
-            halves = np.concatenate([getattr(each, field) @ each.detail.to_frame for each in moving])
-            matrix = to_frame.T @ halves
+        def in_frame(matrices: list[Array]) -> Array:
+            halves = [matrix.dot(each.detail.to_frame) for matrix, each in zip(matrices, moving, strict=True)]
+            matrix = to_frame.T.dot(_stacked(halves))
             return matrix if math.isfinite(matrix.sum()) else np.nan_to_num(matrix).clip(-1e200, 1e200)
 
         return Expansion(
-            math.fsum(chi2),
-            np.concatenate([each.gradient for each in moving]) @ to_frame,
-            in_frame("information", order >= Order.INFORMATION),
-            in_frame("hessian", order >= Order.HESSIAN),
-            detail,
+            math.fsum(each.chi2 for each in own),
+            _stacked([each.gradient for each in moving]).dot(to_frame),
+            in_frame([each.information for each in moving]) if order >= Order.INFORMATION else _NOTHING,
+            in_frame([each.hessian for each in moving]) if order >= Order.HESSIAN else _NOTHING,
+            [each.detail for each in own],
         )
 
     def left_its_domain(self) -> bool:
-        blocks = [block for part in self.parts for block in part.sum.blocks if block.left_its_domain]
-        for block in blocks:
-            block.left_its_domain = False
-        return bool(blocks)
+        return any([part.sum.left_its_domain() for part in self.parts])  # noqa: C419 (each must forget it)
 
     def thinned(self, factor: int) -> Objective | None:
         """A rough copy in which each bin of a large channel stands for several; None if none is large."""

@@ -67,7 +67,7 @@ def _after_a_rough_descent(objective: Objective, x: Array) -> tuple[Array, Frame
     near = descend(rough, *_after_a_rough_descent(rough, x), rough.limits, 1.0)
     # A narrow peak may slip between the bins that are left.
     if near.edm < 1.0 and not near.is_nearly_degenerate and objective(near.x) <= objective(x):
-        return near.x, near.next_frame()
+        return near.x, near.next_frame
     return x, Frame.around(x)
 
 

@@ -33,7 +33,7 @@ def descend(objective: Objective, x: Array, frame: Frame, limits: Limits, tolera
         reached, radius = _trusted_step(objective, here, limits, radius)
         if reached is None:
             break
-        before, here = here, survey(objective, reached, here.next_frame(), limits, Order.INFORMATION)
+        before, here = here, survey(objective, reached, here.next_frame, limits, Order.INFORMATION)
         stalled = stalled + 1 if before.chi2 - here.chi2 < _STALLED_GAIN else 0
     return here
 
@@ -43,8 +43,8 @@ def _trusted_step(
 ) -> tuple[Array | None, float]:
     """A lower point, if there is one, and the next radius of the trust region."""
     for _ in range(60):
-        step, length = here.step(radius)
-        if not np.isfinite(step).all():
+        step = here.step_within(radius)
+        if not math.isfinite(step.sum()):
             break
         reached, part = limits.advance(here.x, step)
         if part == 0:  # damping turned the step against a limit
@@ -53,13 +53,14 @@ def _trusted_step(
         if part < 1 and gained > -_ROUNDING and hoped < _STALLED_GAIN:
             return reached, radius  # a limit was close by
         if gained > 0 and gained > 0.01 * min(hoped, 1.0):
-            quality = gained / max(hoped, gained)
-            if quality < 0.25:
-                return reached, part * length / 2
-            return reached, max(radius, (3 if quality < 0.99 else 100) * length) if quality > 0.6 else radius
+            if gained < 0.25 * hoped:
+                return reached, part * here.length(step) / 2
+            if gained > 0.6 * hoped and radius < math.inf:
+                return reached, max(radius, (3 if gained < 0.99 * hoped else 100) * here.length(step))
+            return reached, radius
         if abs(hoped) < _NEGLIGIBLE_GAIN:
             break
-        radius = part * length / (3 if gained > -10 * hoped else 8)
+        radius = part * here.length(step) / (3 if gained > -10 * hoped else 8)
     return None, radius
 
 
@@ -70,38 +71,42 @@ class Parabola:
     """
 
     def __init__(self, objective: Objective, near: Quadratic, x: Array, limits: Limits, stretch: float = 1.0):
-        frame = near.next_frame()
+        frame = near.next_frame
         expansion = objective.expand(x, frame.directions, Order.HESSIAN, stretch)
         self.quadratic, movable = Quadratic(x, frame, expansion, limits), near.movable
-        self.holds_the_same = bool((self.quadratic.held == near.held).all())
+        self.holds_the_same = self.quadratic.movable.tolist() == movable.tolist()
         self.hessian = expansion.hessian[movable][:, movable]
         curvatures, modes = np.linalg.eigh(self.hessian)
-        self.is_convex = self.holds_the_same and bool((curvatures > 1e-12).all())
-        self.steepest = float(curvatures.max(initial=0.0))
+        self.is_convex = self.holds_the_same and min(curvatures.tolist(), default=1.0) > 1e-12
+        self.steepest = max(curvatures.tolist(), default=0.0)
         self.whitening = modes / np.sqrt(np.abs(curvatures) + 1e-300)
-        self.sigmas: Array = frame.directions[:, movable] @ self.whitening
-        self.gradient: Array = expansion.gradient[movable] @ self.whitening
-        self.step: Array = -self.sigmas @ self.gradient
+        self.sigmas: Array = frame.directions[:, movable].dot(self.whitening)
+        self.gradient: Array = expansion.gradient[movable].dot(self.whitening)
+        self.step: Array = -self.sigmas.dot(self.gradient)
         self.edm = float(self.gradient.dot(self.gradient))
 
-    def differs_from(self, other: Parabola) -> float:
-        """The largest relative difference between the two curvatures, over all directions."""
-        ours = (self.quadratic.frame.inverse @ other.sigmas)[self.quadratic.movable]
-        return distance_from_unity(ours.T @ self.hessian @ ours)
+    def differs_from(self, sigmas: Array) -> float:
+        """The largest relative difference from the curvature at which these are the steps of one σ."""
+        steps = self.quadratic.frame.inverse.dot(sigmas)[self.quadratic.movable]
+        return distance_from_unity(steps.T.dot(self.hessian).dot(steps))
 
 
 def distance_from_unity(matrix: Array) -> float:
-    if not np.isfinite(matrix).all():
+    if not math.isfinite(matrix.sum()):
         return math.inf
-    return float(np.abs(np.linalg.eigvalsh(matrix) - 1).max(initial=0.0))
+    return max((abs(each - 1) for each in np.linalg.eigvalsh(matrix).tolist()), default=0.0)
 
 
-def polish(objective: Objective, near: Quadratic, limits: Limits) -> Parabola:
+def one_step_on(objective: Objective, near: Quadratic, limits: Limits) -> Parabola:
+    """The exact expansion at the point that the descent would go to next."""
+    closer = limits.advance(near.x, near.step)[0]
+    return Parabola(
+        objective, near, closer if near.edm < 1 and objective(closer) < near.chi2 else near.x, limits
+    )
+
+
+def polish(objective: Objective, here: Parabola, limits: Limits) -> Parabola:
     """Newton's steps, which also converge quickly where the information is far from the Hessian."""
-    x = near.x
-    if near.edm < 0.01 and objective(closer := limits.advance(x, near.step()[0])[0]) < near.chi2:
-        x = closer
-    here = Parabola(objective, near, x, limits)
     for _ in range(_MOST_NEWTON_STEPS):
         if not here.holds_the_same:
             here = Parabola(objective, here.quadratic, here.quadratic.x, limits)

@@ -6,17 +6,19 @@ digits that the information matrix of strongly correlated variables would lose.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
+from .._support.aliases import Array, Indices, Mask
 from .interface import Expansion, Limits
 
 # A combination of variables with less than this part of their own effects is taken to have none.
 _NO_EFFECT = 1e-10
 _BARELY_ANY_EFFECT = 1e-6
+_MILD_CHANGE = 3.0
 
 
 class Frame(NamedTuple):
@@ -35,80 +37,120 @@ class Frame(NamedTuple):
         return cls.of_axes(1e-3 * np.where(np.abs(x) > 1e-100, np.abs(x), 1.0))
 
 
+class _Modes(NamedTuple):
+    """The movable variables' combinations that have independent effects, in units of `scale`."""
+
+    scale: Array  # each variable's own effect
+    modes: Array
+    strengths: Array
+    pulls: Array
+
+
 class Quadratic:
     """The model of χ² at `x` that the gradient and the information give, in the variables that can move.
 
-    A variable is `held` if it stands at a limit that χ² pushes it against.
+    A variable is `held` if it stands at a limit that χ² pushes it against. `edm` is MINUIT's "estimated
+    distance to the minimum": by how much χ² can still fall.
     """
 
     def __init__(self, x: Array, frame: Frame, expansion: Expansion, limits: Limits) -> None:
         self.x, self.frame, self.expansion, self.chi2 = x, frame, expansion, expansion.chi2
-        eigenvalues, eigenvectors = np.linalg.eigh(expansion.information)
-        floor = 1e-30 * eigenvalues[-1]
-        self._root = (eigenvectors * np.sqrt(np.maximum(np.abs(eigenvalues), floor))).T @ frame.inverse
-        self.slopes: Array = expansion.gradient @ frame.inverse
-        effects = np.sqrt(np.add.reduce(self._root**2))
-        previous = np.sqrt(np.add.reduce(frame.inverse**2))
-        # A variable without any effect keeps its length, which would otherwise grow without end.
-        has_effect: Mask = effects > 1e-14 * math.sqrt(eigenvalues[-1]) * previous
-        self._scale: Array = previous
-        self._scale[has_effect] = effects[has_effect]
         at_low, at_high = x <= limits.low, x >= limits.high
+        self.held: Mask = at_low | at_high
+        self.movable: Indices = np.arange(len(x))
+        if not self.held.any() and self._solve_if_the_frame_suits():
+            return
         self._solve((at_low & (self.slopes >= 0)) | (at_high & (self.slopes <= 0)))
-        while (at_low | at_high).any():
-            step = self.step()[0]
-            if not (outwards := (at_low & (step < 0)) | (at_high & (step > 0))).any():
-                break
+        while (outwards := (at_low & (self.step < 0)) | (at_high & (self.step > 0))).any():
             self._solve(self.held | outwards)
+
+    def _solve_if_the_frame_suits(self) -> bool:
+        """The usual case, which a Cholesky factor settles in a quarter of the time."""
+        try:
+            root = np.linalg.cholesky(self.expansion.information)
+        except np.linalg.LinAlgError:
+            return False
+        if not all(1 / _MILD_CHANGE < each < _MILD_CHANGE for each in root.diagonal().tolist()):
+            return False
+        whitening = np.linalg.inv(root).T
+        self.next_frame = Frame(self.frame.directions.dot(whitening), root.T.dot(self.frame.inverse))
+        pulls = self.expansion.gradient.dot(whitening)
+        self.step: Array = -self.next_frame.directions.dot(pulls)
+        self.edm = float(pulls.dot(pulls))
+        self._root = self.next_frame.inverse
+        # The frame must not be stretched step by step along a direction that has no effect.
+        return bool(
+            np.abs(self.next_frame.directions.T * np.abs(self._root).max(axis=0)).max() < 1e-2 / _NO_EFFECT
+        )
 
     def _solve(self, held: Mask) -> None:
         self.held, self.movable = held, np.flatnonzero(~held)
-        scale = self._scale[self.movable]
-        _, strengths, self._modes = np.linalg.svd(self._root[:, self.movable] / scale, full_matrices=False)
-        self._strengths = np.maximum(strengths, _NO_EFFECT)
-        self._pulls = self._modes @ (self.slopes[self.movable] / scale) * (strengths > _NO_EFFECT)
-        self._full_step = -self._pulls / self._strengths**2
-        # The "estimated distance to the minimum", as MINUIT calls it: by how much χ² can still fall.
-        self.edm = float(-self._full_step.dot(self._pulls))
+        self.__dict__.pop("_modes", None)
+        scale, modes, strengths, pulls = self._modes
+        self.step = self._in_variables(-pulls / strengths**2)
+        self.edm = float(((pulls / strengths) ** 2).sum())
+        self.next_frame, block = Frame.of_axes(1 / scale), (self.movable[:, None], self.movable)
+        self.next_frame.directions[block] = (modes / strengths[:, None] / scale[self.movable]).T
+        self.next_frame.inverse[block] = modes * strengths[:, None] * scale[self.movable]
 
-    def step(self, radius: float = math.inf) -> tuple[Array, float]:
-        """The best step of at most about this length, and its length; Levenberg and Marquardt's damping.
+    @functools.cached_property
+    def slopes(self) -> Array:
+        """Half of the derivative by each variable."""
+        return self.expansion.gradient.dot(self.frame.inverse)
 
-        Lengths count each variable in the σ that it would have if the others were fixed.
-        """
-        along, damping = self._full_step, 0.0
-        length = math.sqrt(along.dot(along))
-        for _ in range(30):
-            if not length > 1.1 * radius:
-                break
-            damping += (length / radius - 1) * length**2 / (along**2 / (self._strengths**2 + damping)).sum()
-            along = -self._pulls / (self._strengths**2 + damping)
-            length = math.sqrt(along.dot(along))
+    @functools.cached_property
+    def _root(self) -> Array:
+        """R, where RᵀR is the information about the variables."""
+        eigenvalues, eigenvectors = np.linalg.eigh(self.expansion.information)
+        return (
+            eigenvectors * np.sqrt(np.maximum(np.abs(eigenvalues), 1e-30 * eigenvalues[-1]))
+        ).T @ self.frame.inverse
+
+    @functools.cached_property
+    def _modes(self) -> _Modes:
+        effects, scale = (np.sqrt(np.add.reduce(each**2)) for each in (self._root, self.frame.inverse))
+        # A variable without any effect keeps its length, which would otherwise grow without end.
+        has_effect = effects > 1e-14 * math.sqrt(abs(self.expansion.information.trace())) * scale
+        scale[has_effect] = effects[has_effect]
+        _, strengths, modes = np.linalg.svd(
+            self._root[:, self.movable] / scale[self.movable], full_matrices=False
+        )
+        pulls = modes @ (self.slopes / scale)[self.movable] * (strengths > _NO_EFFECT)
+        return _Modes(scale, modes, np.maximum(strengths, _NO_EFFECT), pulls)
+
+    def _in_variables(self, along_modes: Array) -> Array:
         step = np.zeros(len(self.x))
-        step[self.movable] = along @ self._modes / self._scale[self.movable]
-        return step, length
+        step[self.movable] = along_modes @ self._modes.modes / self._modes.scale[self.movable]
+        return step
+
+    def length(self, step: Array) -> float:
+        """With each variable counted in the σ that it would have if the others were fixed."""
+        return math.hypot(*(step * self._modes.scale).tolist())
+
+    def step_within(self, radius: float) -> Array:
+        """The best step of at most about this length, by Levenberg and Marquardt's damping."""
+        if radius == math.inf:
+            return self.step
+        _, _, strengths, pulls = self._modes
+        damping = 0.0
+        for _ in range(30):
+            along = -pulls / (strengths**2 + damping)
+            if not (length := math.sqrt(along.dot(along))) > 1.1 * radius:
+                break
+            damping += (length / radius - 1) * length**2 / (along**2 / (strengths**2 + damping)).sum()
+        return self._in_variables(along)
 
     def gain(self, step: Array) -> float:
         """By how much a step should lower χ²."""
-        moved = self._root @ step
+        moved = self._root.dot(step)
         return float(-2 * self.slopes.dot(step) - moved.dot(moved))
 
     def slopes_after(self, step: Array) -> Array:
         return self.slopes + (self._root @ step) @ self._root
 
-    def next_frame(self) -> Frame:
-        """The frame that suits this point."""
-        scale, lengths = self._scale[self.movable], self._strengths[:, None]
-        directions, inverse = (self._modes / lengths / scale).T, self._modes * lengths * scale
-        if len(self.movable) == len(self.x):
-            return Frame(directions, inverse)
-        frame, block = Frame.of_axes(1 / self._scale), np.ix_(self.movable, self.movable)
-        frame.directions[block], frame.inverse[block] = directions, inverse
-        return frame
-
     def whitening(self) -> Array:
         """The movable directions of the next frame, in terms of this one's."""
-        return self.frame.inverse @ self.next_frame().directions[:, self.movable]
+        return self.frame.inverse @ self.next_frame.directions[:, self.movable]
 
     def mirrored(self, signs: Array, limits: Limits) -> Quadratic:
         """The same model at the point with these signs, in which χ² is even."""
@@ -118,13 +160,14 @@ class Quadratic:
     @property
     def is_degenerate(self) -> bool:
         """Whether some combination of the movable variables has no effect."""
-        return bool((self._strengths <= _NO_EFFECT).any())
+        return bool((self._modes.strengths <= _NO_EFFECT).any())
 
     @property
     def is_nearly_degenerate(self) -> bool:
-        return bool((self._strengths < _BARELY_ANY_EFFECT).any())
+        return bool((self._modes.strengths < _BARELY_ANY_EFFECT).any())
 
     def least_constrained(self) -> list[int]:
         """The variables in the combinations that have the least effect."""
-        weakest = self._strengths <= max(self._strengths.min(initial=1.0), _BARELY_ANY_EFFECT)
-        return [int(index) for index in self.movable[(self._modes[weakest] ** 2).sum(axis=0) > 1e-4]]
+        _, modes, strengths, _ = self._modes
+        weakest = strengths <= max(strengths.min(initial=1.0), _BARELY_ANY_EFFECT)
+        return [int(index) for index in self.movable[(modes[weakest] ** 2).sum(axis=0) > 1e-4]]

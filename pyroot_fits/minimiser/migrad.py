@@ -22,7 +22,6 @@ class _Fcn:
     def __init__(self, objective: Objective, origin: Array, sigmas: Array, limits: Limits, offset: float):
         self._objective, self._origin, self._sigmas, self.offset = objective, origin, sigmas, offset
         self._limits = limits if np.isfinite(limits).any() else None
-        self._errors = np.sqrt((sigmas**2).sum(axis=1)) + 1e-300
         self.known: dict[tuple[float, ...], float] = {}  # MINUIT asks for its best point again and again
 
     def place(self, u: list[float]) -> Array:
@@ -30,16 +29,19 @@ class _Fcn:
         return x if self._limits is None else self._limits.clip(x)
 
     def value(self, u: list[float]) -> float:
-        if (chi2 := self.known.get(tuple(u))) is None:
-            chi2 = self.known[tuple(u)] = self._objective(self.place(u)) + self.excess(u)[0]
+        if (chi2 := self.known.get(key := tuple(u))) is None:
+            chi2 = self._objective(self.place(u))
+            chi2 = self.known[key] = chi2 if self._limits is None else chi2 + self.excess(u)[0]
         return chi2 - self.offset
 
     def excess(self, u: list[float]) -> tuple[float, Array | float]:
         """The parabola beyond the limits, and its derivatives."""
         if self._limits is None:
             return 0.0, 0.0
-        beyond = (self._origin + self._sigmas.dot(u) - self.place(u)) / self._errors
-        return float(beyond.dot(beyond)), 2 * (beyond / self._errors) @ self._sigmas
+        if not (beyond := self._origin + self._sigmas.dot(u) - self.place(u)).any():
+            return 0.0, 0.0
+        pulls = beyond / (np.add.reduce(self._sigmas**2, axis=1) + 1e-300)
+        return float(beyond.dot(pulls)), 2 * pulls @ self._sigmas
 
 
 class MinuitRun:
@@ -48,7 +50,7 @@ class MinuitRun:
     def __init__(
         self, objective: Objective, near: Quadratic, sigmas: Array, limits: Limits, verbose: bool
     ) -> None:
-        size = sigmas.shape[1]
+        size, self._sigmas = sigmas.shape[1], sigmas
         # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
         self._rise = max(_HESSE_STEP**2, 1e4 * _ROUNDING * near.chi2)
         self._level = self._rise / _HESSE_RISE - 1
@@ -61,7 +63,7 @@ class MinuitRun:
             if any(u):
                 expansion = objective.expand(fcn.place(u), near.frame.directions, Order.GRADIENT)
                 fcn.known[tuple(u)] = expansion.chi2 + fcn.excess(u)[0]
-            return fcn.value(u), (2 * expansion.gradient @ to_variables + fcn.excess(u)[1]).tolist()
+            return fcn.value(u), (2 * expansion.gradient.dot(to_variables) + fcn.excess(u)[1]).tolist()
 
         # From the very minimum MIGRAD finds no improvement, and takes that for a failure.
         start = _HEAD_START / size**0.5 if near.edm < _HEAD_START**2 else 0.0
@@ -76,16 +78,19 @@ class MinuitRun:
         self._minuit.set("GRADIENT", 1)
         converged = self._minuit.execute("MIGRAD", self._most_calls, 0.1)
         state = self._minuit.state()
+        self._lowest = state.fcn
         return converged, self._fcn.place(state.values.tolist()), state.fcn + self._fcn.offset
 
-    def hesse(self) -> Array:
-        """The covariance of the variables, by HESSE's own differences; NaN if it is not sound."""
+    def hesse(self) -> Array | None:
+        """Steps of one σ by HESSE's own differences, if it confirms the minimum and its matrix is sound."""
         self._minuit.set("NOGRADIENT")
-        self._fcn.offset += self._minuit.state().fcn - self._level
+        self._fcn.offset += self._lowest - self._level
         self._minuit.hesse(self._rise**0.5)
         state = self._minuit.state()
-        is_sound = state.covariance_is_accurate and state.edm < _LARGEST_EDM
-        return state.covariance if is_sound else state.covariance * np.nan
+        if not (state.covariance_is_accurate and state.edm < _LARGEST_EDM):
+            return None
+        self.covariance = state.covariance
+        return self._sigmas.dot(np.linalg.cholesky(state.covariance))
 
 
 def simplex(objective: Objective, start: Array, limits: Limits, verbose: bool) -> Array:

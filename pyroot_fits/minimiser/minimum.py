@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.aliases import Array, Mask
-from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, polish, survey
+from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, one_step_on, polish, survey
 from .frame import Frame, Quadratic
 from .interface import Limits, Objective, Order
 from .migrad import MinuitRun, simplex
 from .tminuit import Minuit, Variable
 
 _TOLERANCES = (1e-4, 1e-8, 1e-8)  # of the descent, in each round
-_COSTLY_TOLERANCE = 1.0
+_HAND_OVER, _COSTLY_HAND_OVER = 0.1, 1.0  # the descent leaves so much of χ² to its successors
 _NOTABLY_LOWER = 1e-3
 _AGREEMENT = 0.006  # between two curvatures; half of it between the errors
 _COSTLY_AGREEMENT = 0.02
@@ -100,52 +100,61 @@ def minimise_as_published(objective: Objective, names: Sequence[str], start: Arr
 
 
 def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, verbose: bool) -> Minimum:
-    if objective.is_costly:
-        near = descend(objective, x, frame, limits, _COSTLY_TOLERANCE)
-        if minimum := _by_hesse_alone(objective, near, limits, verbose):
-            return minimum
-        x, frame = near.x, near.next_frame()
-    previous = math.inf
+    near = descend(objective, x, frame, limits, _COSTLY_HAND_OVER if objective.is_costly else _HAND_OVER)
+    if minimum := _directly(objective, near, limits, verbose):
+        return minimum
+    x, frame, previous = near.x, near.next_frame, math.inf
     for tolerance in _TOLERANCES:
-        here = polish(objective, descend(objective, x, frame, limits, tolerance), limits)
-        near, frame = here.quadratic, here.quadratic.next_frame()
-        x, chi2, converged, covariance = near.x, near.chi2, True, np.eye(0)
-        objective.left_its_domain()
+        near = descend(objective, x, frame, limits, tolerance)
+        here = polish(objective, one_step_on(objective, near, limits), limits)
+        near, frame = here.quadratic, here.quadratic.next_frame
+        x, chi2, converged, by_hesse = near.x, near.chi2, True, None
         if len(near.movable):
             sigmas = here.sigmas if here.is_convex else frame.directions[:, near.movable]
             run = MinuitRun(objective, near, sigmas, limits, verbose)
             converged, reached, lowest = run.migrad()
             if lowest < chi2 - _NOTABLY_LOWER:
                 x, chi2, converged = reached, lowest, False
-            elif converged and here.is_convex:
-                objective.left_its_domain()
-                is_small = len(near.movable) <= _MOST_HESSE_VARIABLES
-                covariance = run.hesse() if is_small else np.full((1, 1), math.nan)
         if converged and here.is_convex and here.edm < NEAR_THE_MINIMUM:
-            return _with_covariance(objective, here, covariance, limits)
+            objective.left_its_domain()
+            if 0 < len(near.movable) <= _MOST_HESSE_VARIABLES:
+                by_hesse = run.hesse()
+            return _with_covariance(objective, here, by_hesse, limits)
         if previous - chi2 < _NOTABLY_LOWER:
             break
         previous = chi2
     return Minimum(x, chi2, np.eye(0), near).failed(_failure(objective, near, limits))
 
 
-def _by_hesse_alone(objective: Objective, near: Quadratic, limits: Limits, verbose: bool) -> Minimum | None:
-    """With many bins χ² is nearly a parabola: HESSE's covariance serves if the information confirms it."""
-    if near.edm > _COSTLY_TOLERANCE or near.held.any() or len(near.x) > _MOST_HESSE_VARIABLES:
+def _directly(objective: Objective, near: Quadratic, limits: Limits, verbose: bool) -> Minimum | None:
+    """The usual case: MIGRAD goes the last step, and HESSE's curvature there agrees with the exact one.
+
+    With many bins it is enough, and quicker, that the information agrees with HESSE's.
+    """
+    if near.edm > _COSTLY_HAND_OVER or len(near.movable) < len(near.x) or len(near.x) > _MOST_HESSE_VARIABLES:
         return None
-    sigmas = near.next_frame().directions
-    run = MinuitRun(objective, near, sigmas, limits, verbose)
+    here = None if objective.is_costly else one_step_on(objective, near, limits)
+    if here is not None:
+        if not (here.is_convex and here.edm < _HAND_OVER and here.steepest < _STEEPEST):
+            return None
+        near = here.quadratic
+    run = MinuitRun(
+        objective, near, near.next_frame.directions if here is None else here.sigmas, limits, verbose
+    )
     converged, x, chi2 = run.migrad()
     objective.left_its_domain()
-    if not converged or near.is_nearly_degenerate:
+    if not converged or (by_hesse := run.hesse()) is None or objective.left_its_domain():
         return None
-    covariance = run.hesse()
-    if objective.left_its_domain() or distance_from_unity(covariance) > _COSTLY_AGREEMENT:
+    if here is None:
+        if distance_from_unity(run.covariance) < _COSTLY_AGREEMENT:
+            return Minimum(x, chi2, by_hesse, near)
+        here = Parabola(objective, near, x, limits)
+    if not (here.is_convex and here.edm < _HAND_OVER and here.differs_from(by_hesse) < _AGREEMENT):
         return None
-    return Minimum(x, chi2, sigmas @ np.linalg.cholesky(covariance), near)
+    return Minimum(x, chi2, here.sigmas, here.quadratic)
 
 
-def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array, limits: Limits) -> Minimum:
+def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array | None, limits: Limits) -> Minimum:
     """The exact Hessian's, if HESSE agrees. Where it cannot, or is not run, other steps must."""
     near = here.quadratic
     failed = Minimum(near.x, near.chi2, np.eye(0), near).failed
@@ -154,13 +163,13 @@ def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array, limi
     # On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error.
     if near.is_degenerate or here.steepest > _STEEPEST:
         return failed(Failure.UNDETERMINED)
-    if distance_from_unity(by_hesse) > _AGREEMENT:
+    if len(near.movable) and (by_hesse is None or here.differs_from(by_hesse) > _AGREEMENT):
         for stretch in _STRETCHES:
             # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
             x = limits.advance(here.quadratic.x, here.step)[0] if here.is_convex and here.edm < 1 else near.x
             before, here = here, Parabola(objective, here.quadratic, x, limits, stretch)
             both_sound = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
-            if both_sound and here.differs_from(before) < _AGREEMENT:
+            if both_sound and here.differs_from(before.sigmas) < _AGREEMENT:
                 break
         else:
             return failed(Failure.UNDETERMINED if near.is_nearly_degenerate else Failure.ROUGH)
@@ -189,7 +198,7 @@ def _failure(objective: Objective, near: Quadratic, limits: Limits) -> Failure:
         return Failure.EDGE
     if near.is_nearly_degenerate:
         return Failure.UNDETERMINED
-    for sigma in near.next_frame().directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
+    for sigma in near.next_frame.directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
         for side in (-0.02, 0.02):
             objective(limits.clip(near.x + side * sigma))
     if objective.left_its_domain():

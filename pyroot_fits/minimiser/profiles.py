@@ -58,6 +58,18 @@ class _Substituted:
         return self._objective.expand(self.original(x), self._matrix @ directions, order, stretch)
 
 
+class _WithKnownCurvature(_Substituted):
+    """A costly objective, whose curvature is taken from its minimum: only its gradient is computed."""
+
+    def __init__(self, objective: Objective, frame: Frame, sigmas: Array) -> None:
+        super().__init__(objective, np.zeros(len(sigmas)), np.eye(len(sigmas)))
+        self._root = np.linalg.solve(frame.inverse @ sigmas, frame.inverse)
+
+    def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
+        root = self._root @ directions
+        return self._objective.expand(x, directions, Order.GRADIENT)._replace(information=root.T @ root)
+
+
 class Profiler:
     """The profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
 
@@ -75,7 +87,10 @@ class Profiler:
             self._units = rows.sum(axis=1)
         else:
             self._substitute(rows)
-        self._tolerance, self._accuracy = (1e-3, 0.02) if objective.is_costly else (1e-5, 2e-3)
+        self._tolerance, self._accuracy = (0.01, 0.03) if objective.is_costly else (1e-4, 5e-3)
+        self._guide = self._objective
+        if objective.is_costly and not minimum.near.held.any():
+            self._guide = _WithKnownCurvature(self._objective, self._frame, self._sigmas)
 
     def _substitute(self, rows: Array) -> None:
         """Each quantity takes the place of the unlimited variable that it depends on most."""
@@ -99,12 +114,12 @@ class Profiler:
         objective = self._objective
         start = objective.limits.clip(start)
         limits = objective.limits.holding(held, start)
-        near = descend(objective, start, self._frame, limits, self._tolerance)
+        near = descend(self._guide, start, self._frame, limits, self._tolerance)
         if near.edm < self._tolerance:
-            step = near.step()[0]
+            step = near.step
             x, chi2, slopes = limits.clip(near.x + step), near.chi2 - near.edm, near.slopes_after(step)
         else:
-            found = minimise(objective, near.x, near.next_frame(), limits)
+            found = minimise(objective, near.x, near.next_frame, limits)
             x, chi2, slopes = found.x, found.chi2, np.full(len(start), math.nan)
             chi2 = math.nan if found.failure is Failure.NOT_CONVERGED else chi2
         return _Refit(x, chi2 - self._minimum.chi2, slopes[held])

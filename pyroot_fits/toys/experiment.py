@@ -66,7 +66,7 @@ class Experiment:
         objective, start = self.truth._mean_objective(), self.truth._start()
         frame = Frame.around(start)
         for _ in range(2):
-            frame = descend(objective, start, frame, objective.limits, math.inf).next_frame()
+            frame = descend(objective, start, frame, objective.limits, math.inf).next_frame
         return frame
 
     @np.errstate(all="ignore")

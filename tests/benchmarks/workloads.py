@@ -46,7 +46,9 @@ def peak(x, p0, p1, p2, p3, p4):
 
 @functools.cache
 def pair_3d(bins, occupancy=50):
-    truth = pf.Truth.from_model("gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=occupancy)
+    truth = pf.Truth.from_model(
+        "gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=occupancy
+    )
     return [as_root(each, name) for each, name in zip(truth.draw(), ("same", "mixed"), strict=True)]
 
 
@@ -68,7 +70,9 @@ def peak_on_line(bins):
 def levy_3d(option):
     same, mixed, q_inv = coulomb_pair_3d()
     options = {option: {"q_inv": q_inv, "mt": MT}[option]}
-    return lambda: numbers(pf.fit(same, pf.make_model("levy-3d", **options), reference=mixed, start=LEVY_START, minos=True))
+    return lambda: numbers(
+        pf.fit(same, pf.make_model("levy-3d", **options), reference=mixed, start=LEVY_START, minos=True)
+    )
 
 
 def contour_3d():
@@ -111,7 +115,9 @@ def toys(model, count=TOYS, jobs=1):
 
 
 def toys_of_every_estimator(reference_occupancy):
-    truth = pf.Truth.from_model("constant", {"constant": 2}, bins=1000, reference_occupancy=reference_occupancy)
+    truth = pf.Truth.from_model(
+        "constant", {"constant": 2}, bins=1000, reference_occupancy=reference_occupancy
+    )
 
     def run():
         fits = pf.run_toys(truth, toys=100, jobs=1).fits("pearson")
@@ -128,7 +134,9 @@ def serve():
         start = time.perf_counter()
         found = run()
         seconds = time.perf_counter() - start
-        print(json.dumps([seconds, {key: np.asarray(each).tolist() for key, each in found.items()}]), flush=True)
+        print(
+            json.dumps([seconds, {key: np.asarray(each).tolist() for key, each in found.items()}]), flush=True
+        )
 
 
 if __name__ == "__main__":

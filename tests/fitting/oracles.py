@@ -92,5 +92,5 @@ class PlainMinuit:
         self._minuit.SetErrorDef(level)
         x, y, found = np.zeros(points), np.zeros(points), ctypes.c_int()
         self._minuit.mncont(first, second, points, x, y, found)
-        assert found.value == points
+        assert found.value == points, found.value
         return np.column_stack([x, y])
