@@ -38,4 +38,4 @@ def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
     if both.sum() > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(signal) + _sum_x_log_x(reference) - _sum_x_log_x(both)
-    return lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log1p(ratio)))
+    return lambda ratio: 2 * (data_only - dot(signal, np.log(ratio)) + dot(both, np.log(1 + ratio)))

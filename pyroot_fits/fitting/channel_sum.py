@@ -85,6 +85,11 @@ class ChannelSum:
             predictor = like.blocks[index].predictor if like else Predictor(model, bins, integration)
             self.blocks.append(Block(bins, rows, estimator, predictor))
 
+    @property
+    def summed_bins(self) -> FitBins:
+        """Those at which the model is evaluated."""
+        return self.fit_bins
+
     def __call__(self, values: Array) -> float:
         if len(self.blocks) == 1:
             return self.blocks[0](values)

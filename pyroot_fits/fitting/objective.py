@@ -17,6 +17,7 @@ from ..estimators.kinds import EFFICIENCY, RATIO
 from ..minimiser.interface import Expansion, Limits, Order
 from ..models.base import Constant
 from .channel_sum import ChannelSum
+from .mirrored_sum import MirroredSum, can_be_mirrored
 from .problem import PosedChannel, Problem
 
 _NOTHING = np.empty((0, 0))
@@ -88,7 +89,7 @@ class Objective:
         self._is_direct = len(self.parts) == 1 and np.array_equal(self.parts[0].inputs, parameters.free)
         self.is_costly = (
             max(
-                len(part.sum.fit_bins) * part.channel.integration.nodes**part.channel.dataset.dimensions
+                len(part.sum.summed_bins) * part.channel.integration.nodes**part.channel.dataset.dimensions
                 for part in self.parts
             )
             > _COSTLY_FROM
@@ -110,13 +111,13 @@ class Objective:
         )
         columns = np.searchsorted(parameters.free, inputs[moving])
         limits = Limits(self.limits.low[columns], self.limits.high[columns])
-        is_alike = (
-            like and like.sum.fit_bins.indices is bins.indices and like.sum.fit_bins.scale is bins.scale
-        )
-        lender = like.sum if like and is_alike else None
-        own_sum = ChannelSum(
-            bins, channel.wired, channel.estimator, channel.integration, moving, limits, lender
-        )
+        arguments = (bins, channel.wired, channel.estimator, channel.integration, moving, limits)
+        if can_be_mirrored(*arguments[:3]):
+            own_sum: ChannelSum = MirroredSum(*arguments)
+        elif like and like.sum.fit_bins.indices is bins.indices and like.sum.fit_bins.scale is bins.scale:
+            own_sum = ChannelSum(*arguments, like.sum)
+        else:
+            own_sum = ChannelSum(*arguments)
         return Part(channel, informative, own_sum, inputs, columns)
 
     def working(self, x: Array) -> Array:
@@ -167,7 +168,7 @@ class Objective:
 
     def thinned(self, factor: int) -> Objective | None:
         """A rough copy in which each bin of a large channel stands for several; None if none is large."""
-        every = [part.sum.fit_bins for part in self.parts]
+        every = [part.sum.summed_bins for part in self.parts]
         if max(map(len, every)) <= _COSTLY_FROM:
             return None
         return Objective(

@@ -71,7 +71,7 @@ class WeightedScatter:
         for noise, rows in self._blocks():
             tails += product(rows * (noise.tails * np.add.reduce(rows * product(inverse, rows))), rows.T)
         change = _power(own + tails, 0.5) @ _power(nominal, -0.5) - self._identity
-        frame, movable = self._near.next_frame(), self._near.movable
+        frame, movable = self._near.next_frame, self._near.movable
         return sigmas + frame.directions[:, movable] @ (change @ (frame.inverse[movable] @ sigmas))
 
     def test(self, ndf: int) -> Score:

@@ -58,7 +58,8 @@ class Quadratic:
         at_low, at_high = x <= limits.low, x >= limits.high
         self.held: Mask = at_low | at_high
         self.movable: Indices = np.arange(len(x))
-        if not self.held.any() and self._solve_if_the_frame_suits():
+        self._is_usual = not self.held.any() and self._solve_if_the_frame_suits()
+        if self._is_usual:
             return
         self._solve((at_low & (self.slopes >= 0)) | (at_high & (self.slopes <= 0)))
         while (outwards := (at_low & (self.step < 0)) | (at_high & (self.step > 0))).any():
@@ -160,7 +161,7 @@ class Quadratic:
     @property
     def is_degenerate(self) -> bool:
         """Whether some combination of the movable variables has no effect."""
-        return bool((self._modes.strengths <= _NO_EFFECT).any())
+        return not self._is_usual and bool((self._modes.strengths <= _NO_EFFECT).any())
 
     @property
     def is_nearly_degenerate(self) -> bool:

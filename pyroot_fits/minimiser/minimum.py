@@ -17,8 +17,9 @@ from .interface import Limits, Objective, Order
 from .migrad import MinuitRun, simplex
 from .tminuit import Minuit, Variable
 
-_TOLERANCES = (1e-4, 1e-8, 1e-8)  # of the descent, in each round
-_HAND_OVER, _COSTLY_HAND_OVER = 0.1, 1.0  # the descent leaves so much of χ² to its successors
+_HAND_OVER, _COSTLY_HAND_OVER = 0.03, 1.0  # so much of χ² is left when the descent first stops
+_LATER_TOLERANCES = (1e-8, 1e-8)
+_CLOSE = 3e-4  # of χ²
 _NOTABLY_LOWER = 1e-3
 _AGREEMENT = 0.006  # between two curvatures; half of it between the errors
 _COSTLY_AGREEMENT = 0.02
@@ -100,81 +101,80 @@ def minimise_as_published(objective: Objective, names: Sequence[str], start: Arr
 
 
 def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, verbose: bool) -> Minimum:
-    near = descend(objective, x, frame, limits, _COSTLY_HAND_OVER if objective.is_costly else _HAND_OVER)
-    if minimum := _directly(objective, near, limits, verbose):
-        return minimum
-    x, frame, previous = near.x, near.next_frame, math.inf
-    for tolerance in _TOLERANCES:
+    previous = math.inf
+    for tolerance in (_COSTLY_HAND_OVER if objective.is_costly else _HAND_OVER, *_LATER_TOLERANCES):
         near = descend(objective, x, frame, limits, tolerance)
-        here = polish(objective, one_step_on(objective, near, limits), limits)
-        near, frame = here.quadratic, here.quadratic.next_frame
-        x, chi2, converged, by_hesse = near.x, near.chi2, True, None
-        if len(near.movable):
-            sigmas = here.sigmas if here.is_convex else frame.directions[:, near.movable]
-            run = MinuitRun(objective, near, sigmas, limits, verbose)
-            converged, reached, lowest = run.migrad()
-            if lowest < chi2 - _NOTABLY_LOWER:
-                x, chi2, converged = reached, lowest, False
-        if converged and here.is_convex and here.edm < NEAR_THE_MINIMUM:
-            objective.left_its_domain()
-            if 0 < len(near.movable) <= _MOST_HESSE_VARIABLES:
-                by_hesse = run.hesse()
-            return _with_covariance(objective, here, by_hesse, limits)
+        here = None
+        if not (objective.is_costly and near.edm < tolerance and previous == math.inf):
+            here = one_step_on(objective, near, limits)
+            is_close = here.is_convex and here.edm < _CLOSE and previous == math.inf
+            here = here if is_close else polish(objective, here, limits)
+            near = here.quadratic
+        reached = _by_minuit(objective, near, here, limits, verbose)
+        if isinstance(reached, Minimum):
+            return reached
+        (x, chi2), frame = reached, near.next_frame
         if previous - chi2 < _NOTABLY_LOWER:
             break
         previous = chi2
     return Minimum(x, chi2, np.eye(0), near).failed(_failure(objective, near, limits))
 
 
-def _directly(objective: Objective, near: Quadratic, limits: Limits, verbose: bool) -> Minimum | None:
-    """The usual case: MIGRAD goes the last step, and HESSE's curvature there agrees with the exact one.
-
-    With many bins it is enough, and quicker, that the information agrees with HESSE's.
-    """
-    if near.edm > _COSTLY_HAND_OVER or len(near.movable) < len(near.x) or len(near.x) > _MOST_HESSE_VARIABLES:
-        return None
-    here = None if objective.is_costly else one_step_on(objective, near, limits)
-    if here is not None:
-        if not (here.is_convex and here.edm < _HAND_OVER and here.steepest < _STEEPEST):
-            return None
-        near = here.quadratic
-    run = MinuitRun(
-        objective, near, near.next_frame.directions if here is None else here.sigmas, limits, verbose
-    )
+def _by_minuit(
+    objective: Objective, near: Quadratic, here: Parabola | None, limits: Limits, verbose: bool
+) -> Minimum | tuple[Array, float]:
+    """MIGRAD and HESSE from a point nearby: the minimum, or else the lowest point so far with its χ²."""
+    if not len(near.movable):  # every variable is pressed against a limit
+        here = here or Parabola(objective, near, near.x, limits)
+        return _accepted(here, near.x, near.chi2, limits) if here.is_convex else (near.x, near.chi2)
+    is_convex = here is not None and here.is_convex
+    sigmas = here.sigmas if here and is_convex else near.next_frame.directions[:, near.movable]
+    run = MinuitRun(objective, near, sigmas, limits, verbose)
     converged, x, chi2 = run.migrad()
+    if not converged or (here and not (is_convex and chi2 > near.chi2 - 2 * here.edm - _NOTABLY_LOWER)):
+        return (x, chi2) if chi2 < near.chi2 else (near.x, near.chi2)
     objective.left_its_domain()
-    if not converged or (by_hesse := run.hesse()) is None or objective.left_its_domain():
-        return None
-    if here is None:
-        if distance_from_unity(run.covariance) < _COSTLY_AGREEMENT:
+    by_hesse = run.hesse() if len(near.movable) <= _MOST_HESSE_VARIABLES else None
+    is_at_the_edge = objective.left_its_domain()
+    if by_hesse is not None and not is_at_the_edge:
+        # With many bins, χ² is so nearly a parabola that the information may confirm HESSE.
+        if here is None and not near.held.any() and distance_from_unity(run.covariance) < _COSTLY_AGREEMENT:
             return Minimum(x, chi2, by_hesse, near)
-        here = Parabola(objective, near, x, limits)
-    if not (here.is_convex and here.edm < _HAND_OVER and here.differs_from(by_hesse) < _AGREEMENT):
-        return None
-    return Minimum(x, chi2, here.sigmas, here.quadratic)
+        here = here or Parabola(objective, near, x, limits)
+        if _is_sound(here) and here.edm < _CLOSE and here.differs_from(by_hesse) < _AGREEMENT:
+            return _accepted(here, x, chi2, limits)
+    here = polish(objective, here or Parabola(objective, near, x, limits), limits)
+    if not (here.is_convex and here.edm < NEAR_THE_MINIMUM and here.quadratic.chi2 > chi2 - _NOTABLY_LOWER):
+        return here.quadratic.x, here.quadratic.chi2
+    return _by_other_steps(objective, here, is_at_the_edge, limits)
 
 
-def _with_covariance(objective: Objective, here: Parabola, by_hesse: Array | None, limits: Limits) -> Minimum:
-    """The exact Hessian's, if HESSE agrees. Where it cannot, or is not run, other steps must."""
-    near = here.quadratic
-    failed = Minimum(near.x, near.chi2, np.eye(0), near).failed
-    if objective.left_its_domain():
-        return failed(Failure.UNDETERMINED if near.is_nearly_degenerate else Failure.EDGE)
+def _is_sound(here: Parabola) -> bool:
     # On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error.
-    if near.is_degenerate or here.steepest > _STEEPEST:
-        return failed(Failure.UNDETERMINED)
-    if len(near.movable) and (by_hesse is None or here.differs_from(by_hesse) > _AGREEMENT):
+    return here.is_convex and here.steepest < _STEEPEST and not here.quadratic.is_degenerate
+
+
+def _by_other_steps(objective: Objective, here: Parabola, is_at_the_edge: bool, limits: Limits) -> Minimum:
+    """Where HESSE cannot confirm the exact Hessian, as in a curved valley, other differences must."""
+    near, failure = here.quadratic, Failure.EDGE if is_at_the_edge else Failure.UNDETERMINED
+    if _is_sound(here) and not is_at_the_edge:
+        failure = Failure.ROUGH
         for stretch in _STRETCHES:
             # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
             x = limits.advance(here.quadratic.x, here.step)[0] if here.is_convex and here.edm < 1 else near.x
             before, here = here, Parabola(objective, here.quadratic, x, limits, stretch)
             both_sound = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
             if both_sound and here.differs_from(before.sigmas) < _AGREEMENT:
-                break
-        else:
-            return failed(Failure.UNDETERMINED if near.is_nearly_degenerate else Failure.ROUGH)
-    near = here.quadratic
-    return Minimum(near.x, near.chi2, np.column_stack([here.sigmas, *_reaches(here, limits)]), near)
+                return _accepted(here, x, here.quadratic.chi2, limits)
+    failure = Failure.UNDETERMINED if near.is_nearly_degenerate else failure
+    return Minimum(near.x, near.chi2, np.eye(0), near).failed(failure)
+
+
+def _accepted(here: Parabola, x: Array, chi2: float, limits: Limits) -> Minimum:
+    reaches = _reaches(here, limits) if len(here.quadratic.movable) < len(x) else []
+    return Minimum(
+        x, chi2, np.column_stack([here.sigmas, *reaches]) if reaches else here.sigmas, here.quadratic
+    )
 
 
 def _reaches(here: Parabola, limits: Limits) -> list[Array]:

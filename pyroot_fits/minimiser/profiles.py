@@ -87,10 +87,16 @@ class Profiler:
             self._units = rows.sum(axis=1)
         else:
             self._substitute(rows)
-        self._tolerance, self._accuracy = (0.01, 0.03) if objective.is_costly else (1e-4, 5e-3)
-        self._guide = self._objective
-        if objective.is_costly and not minimum.near.held.any():
+        self._guide, self._tolerance, self._accuracy = self._objective, 1e-4, 5e-3
+        if objective.is_costly and not minimum.near.held.any() and self._is_nearly_a_parabola():
             self._guide = _WithKnownCurvature(self._objective, self._frame, self._sigmas)
+            self._tolerance, self._accuracy = 0.01, 0.03
+
+    def _is_nearly_a_parabola(self) -> bool:
+        """Whether χ² rises by about 1 where each quantity is one σ off, by the covariance."""
+        steps = (self._sigmas @ row / np.linalg.norm(row) for row in self._sigmas[self._held])
+        rises = (self._objective(self._objective.limits.clip(self._minimum.x + step)) for step in steps)
+        return all(abs(chi2 - self._minimum.chi2 - 1) < 0.3 for chi2 in rises)
 
     def _substitute(self, rows: Array) -> None:
         """Each quantity takes the place of the unlimited variable that it depends on most."""
@@ -166,18 +172,23 @@ class Profiler:
                 break
         return None
 
-    def _extreme(self, quantity: int, side: int, level: float) -> Array | None:
-        held = [self._held[quantity]]
+    def _extremes(self, quantity: int, level: float) -> tuple[Array | None, Array | None]:
+        """The points with the lowest and the highest value of a held variable."""
+        held, best = [self._held[quantity]], self._minimum.x
         error = float(np.linalg.norm(self._sigmas[held]))
-        ray = self._following(held)[:, 0] * (side * error * math.sqrt(level))
-        return self._crossing(self._minimum.x, ray, held, level)
+        ray = self._following(held)[:, 0] * (error * math.sqrt(level))
+        lowest = self._crossing(best, -ray, held, level)
+        # To second order the valley bends alike on both sides, so a mild bend is a guide to the other end.
+        if lowest is not None and np.abs(self._frame.inverse @ (bend := lowest - best + ray)).max() < 1:
+            ray = ray + bend if abs(bend[held[0]]) < ray[held[0]] / 2 else ray
+        return lowest, self._crossing(best, ray, held, level)
 
     def _offsets(self, x: Array) -> Array:
         return (x - self._minimum.x)[self._held] * self._units
 
     def interval(self, level: float = 1.0) -> tuple[float, float]:
         """The lower and upper offset at which χ² rises by `level`, or at which a limit stands; else NaN."""
-        ends = (self._extreme(0, side * int(np.sign(self._units[0])), level) for side in (-1, 1))
+        ends = self._extremes(0, level)[:: int(np.sign(self._units[0]))]
         lower, upper = (math.nan if end is None else float(self._offsets(end)[0]) for end in ends)
         return lower, upper
 
@@ -207,7 +218,8 @@ class Profiler:
 
         As in MNCONT, the four extremes come first, and then the longest side is split again and again.
         """
-        corners = [self._extreme(*each, level) for each in ((0, -1), (1, -1), (0, 1), (1, 1))]
+        (left, right), (bottom, top) = self._extremes(0, level), self._extremes(1, level)
+        corners = [left, bottom, right, top]
         found = [corner for corner in corners if corner is not None]
         if len(found) < len(corners):
             return None

@@ -57,6 +57,37 @@ def test_the_chain_rule_gives_the_objectives_own_derivatives(peak, model, estima
     assert_allclose(expansion.hessian, np.array(corners) / 8e-6, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("options", "bins", "axis", "fewer"),
+    [
+        ({}, [24, 24, 24], (-0.1, 0.1), 7),
+        ({"mt": 0.4, "baseline": 1}, [25, 24, 20], [(-0.1, 0.1), (-0.05, 0.1), (0, 0.1)], 2.5),
+        ({"cross_terms": "out-long"}, [24, 24, 24], (-0.1, 0.1), 1.9),
+    ],
+    ids=["octants", "odd axes", "a cross term"],
+)
+def test_merging_mirrored_bins_changes_nothing(monkeypatch, options, bins, axis, fewer):
+    model = pf.make_model("gauss-3d", **options)
+    true = dict.fromkeys(model.parameters, 0) | {
+        "norm": 0.5,
+        "strength": 0.6,
+        "r_out": 5,
+        "r_side": 4,
+        "r_long": 6,
+    }
+    a, b = pf.Truth.from_model(model, true, bins=bins, axis=axis, reference_occupancy=3).draw()
+    arguments = {"reference": b, "exclude": [(0, 0.02), (0, 0.02), (0, 0.05)], "minos": True}
+    merged = pf.fit(a, model, **arguments)
+    assert fewer * len(Objective(merged._problem).parts[0].sum.summed_bins) < merged.bins_used
+    monkeypatch.setattr("pyroot_fits.fitting.mirrored_sum._WORTHWHILE_FROM", 10**9)
+    plain = pf.fit(a, model, **arguments)
+    assert (merged.chi2, merged.ndf, merged.p_value) == pytest.approx(
+        (plain.chi2, plain.ndf, plain.p_value), abs=1e-3
+    )
+    assert merged.errors == pytest.approx(plain.errors, rel=3e-3)
+    assert_allclose(list(merged.minos.values()), list(plain.minos.values()), rtol=3e-3)
+
+
 @pytest.mark.parametrize("kind", ["histogram", "ratio"])
 def test_grouping_equal_bins_changes_nothing(kind):
     a, b = np.random.default_rng(1).poisson(2, (2, 3000))

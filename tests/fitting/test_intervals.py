@@ -28,9 +28,11 @@ def sparse_peak(estimator="likelihood"):
     return result, lambda *values: term(counts, curve(centres(edges), *values)).sum()
 
 
-def many_bins():
+def many_bins(occupancy):
     true = {"norm": 0.1, "strength": 0.6, "r_out": 5, "r_side": 4, "r_long": 6, "alpha": 1.4}
-    a, b = pf.Truth.from_model("levy-3d", true, bins=[28] * 3, axis=(0, 0.14), reference_occupancy=100).draw()
+    a, b = pf.Truth.from_model(
+        "levy-3d", true, bins=[28] * 3, axis=(0, 0.14), reference_occupancy=occupancy
+    ).draw()
     squares = (
         np.array([axis.ravel() for axis in np.meshgrid(*map(centres, a.edges), indexing="ij")]) ** 2
         / 0.197327**2
@@ -48,7 +50,8 @@ CASES = {
     "another valley": lambda: curved_valley(3),
     "sparse peak": sparse_peak,
     "pearson": lambda: sparse_peak("pearson"),
-    "many bins": many_bins,
+    "many bins": lambda: many_bins(100),
+    "many full bins": lambda: many_bins(3000),
 }
 
 
@@ -64,7 +67,7 @@ def test_against_minos_and_mncont(root, case):
     minuit = PlainMinuit(chi2, result.value_array, errors)
     for index in range(len(names))[-3:]:
         assert result.minos[names[index]] == pytest.approx(minuit.minos(index), rel=0.005)
-    points = 8 if case == "many bins" else 40
+    points = 8 if "many" in case else 40
     ours = result.contour(names[1], names[2], points=points).points
     theirs = minuit.contour(1, 2, -2 * np.log(1 - 0.6827), points)
     for extreme in (np.min, np.max):
