@@ -93,7 +93,7 @@ class Histogram:
 
     def describe_bin(self, flat_index: int) -> str:
         indices = np.unravel_index(flat_index, self.shape)
-        spans = [f"{axis[i]:g} to {axis[i + 1]:g}" for axis, i in zip(self.edges, indices, strict=True)]
+        spans = [f"{axis[i]:.11g} to {axis[i + 1]:.11g}" for axis, i in zip(self.edges, indices, strict=True)]
         numbers = ", ".join(str(index + 1) for index in indices)
         label = numbers if len(indices) == 1 else f"({numbers})"
         return f"bin {label} (counted from 1; {', '.join(spans)})"

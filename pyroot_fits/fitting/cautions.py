@@ -11,12 +11,14 @@ from .._support.aliases import Array
 from .._support.tables import count_of, probability_text
 from ..data.points import Points
 from ..estimators import ratio
+from ..models.expression import Expression
 from ..models.trend import Trend
 from .biases import least_squares_bias, sparse_channel_bias
 from .estimate import Estimate
 from .failures import why_not_valid
 from .objective import Part
 from .outcome import Outcome
+from .problem import PosedChannel
 
 MATTERS_FROM = 0.3  # σ: a shift that adds 4% to the total error
 _POOR_FIT_BELOW = 1e-3
@@ -70,6 +72,7 @@ def _about_channel(part: Part, predictions: Array, outcome: Outcome) -> list[str
     channel, estimate = part.channel, outcome.estimate
     values, errors = (channel.by_own_names(each) for each in (estimate.values, estimate.errors))
     notes = [*_about_left_out_bins(part, estimate), *_about_estimator(part, predictions)]
+    notes += _about_ignored_axes(channel, estimate)
     notes += channel.model.review(values, errors)
     if all(map(math.isfinite, values.values())):
         free = outcome.objective.problem.determined_by(channel) if outcome.is_valid else {}
@@ -89,6 +92,23 @@ def _about_left_out_bins(part: Part, estimate: Estimate) -> list[str]:
     if (part.channel.predict(estimate.problem.named(estimate.working), part.informative) < 0).any():
         notes.append("the model is negative in some of the bins that were left out")
     return notes
+
+
+def _about_ignored_axes(channel: PosedChannel, estimate: Estimate) -> list[str]:
+    """A formula in x alone also fits a histogram of more axes, which is rarely what was meant."""
+    if channel.dataset.dimensions == 1 or not isinstance(channel.model, Expression):
+        return []
+    lines = [np.linspace(low, high, 9)[1:-1] for low, high in channel.dataset.spans]
+    grid = np.meshgrid(*lines, indexing="ij")
+    values = channel.wired.array_of(estimate.problem.named(estimate.working))
+    curve = channel.wired.bind(tuple(axis.ravel() for axis in grid))(values).reshape(grid[0].shape)
+    used = "".join("xyz"[axis] for axis in range(len(lines)) if np.ptp(curve, axis).any())
+    if not used or len(used) == len(lines):
+        return []
+    return [
+        f"the model depends on {' and '.join(used)} alone: "
+        f"`project` (--project {used}) sums over the other axes"
+    ]
 
 
 def _about_estimator(part: Part, raw_ratio: Array) -> list[str]:

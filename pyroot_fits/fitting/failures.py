@@ -7,6 +7,7 @@ import numpy as np
 from .._support.aliases import Array
 from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY, POINTS
+from ..minimiser.frame import Frame
 from ..minimiser.minimum import Failure
 from .objective import Objective, Part
 from .outcome import Outcome
@@ -14,6 +15,7 @@ from .outcome import Outcome
 _NOTABLE_NOISE = 3e-7  # σ
 _REMOTE = 30  # an axis this many times its length from zero
 _MOST_NAMES = 12
+_HUGE = 1e3
 
 
 def why_not_valid(outcome: Outcome) -> str:
@@ -23,12 +25,10 @@ def why_not_valid(outcome: Outcome) -> str:
             return part.channel.labelled(message)
     if minimum.failure is Failure.LOWER_MINIMA:
         return "MINOS keeps finding lower minima: give better start values"
-    if minimum.failure is Failure.EDGE or minimum.near is None:
-        part, predictions = min(
-            zip(objective.parts, outcome.predictions, strict=True), key=lambda each: _room(*each).min()
-        )
-        return part.channel.labelled(_at_the_edge(part, int(_room(part, predictions).argmin())))
-    names = [objective.problem.parameters.free_names[index] for index in minimum.near.least_constrained()]
+    if escaped := _escaped(objective, minimum.x):
+        return f"{', '.join(escaped)} runs off to infinity, where it has no effect: fix it, or set limits"
+    indices = minimum.near.least_constrained() if minimum.near else []
+    names = [objective.problem.parameters.free_names[index] for index in indices]
     weakest = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
     if noisy := _noisy_part(objective, minimum.x):
         remedy = (
@@ -38,6 +38,16 @@ def why_not_valid(outcome: Outcome) -> str:
         )
         return noisy.channel.labelled(
             f"rounding in {noisy.channel.model.name} leaves no accurate covariance of {weakest}: {remedy}"
+        )
+    if minimum.failure is Failure.EDGE or minimum.near is None:
+        part, predictions = min(
+            zip(objective.parts, outcome.predictions, strict=True), key=lambda each: _room(*each).min()
+        )
+        return part.channel.labelled(_at_the_edge(part, int(_room(part, predictions).argmin())))
+    if kinked := _kinked(objective, minimum.x, minimum.near.next_frame):
+        return (
+            f"the minimum sits on a kink or a step of the model in {', '.join(kinked)}, where χ² has "
+            "no curvature: smooth the model, or fix that parameter"
         )
     if minimum.failure is Failure.UNDETERMINED:
         return f"the data do not determine {weakest}: fix or remove one, or give better start values"
@@ -89,19 +99,58 @@ def _is_remote(part: Part) -> bool:
     return any(min(abs(low), abs(high)) > _REMOTE * (high - low) for low, high in part.channel.dataset.spans)
 
 
+def _weights(part: Part) -> Array:
+    observed, law = part.sum.fit_bins.observed, DISTRIBUTIONS[part.sum.fit_bins.kind]
+    return law.weight(*observed, law.estimate(*observed))
+
+
+def _escaped(objective: Objective, x: Array) -> list[str]:
+    """The parameters that are so large that twice as much changes nothing, though a small value would."""
+    here, escaped = objective(x), []
+    for index in np.flatnonzero(np.abs(x) > _HUGE)[:_MOST_NAMES]:
+        doubled, *smaller = (
+            abs(objective(objective.limits.clip(np.where(np.arange(len(x)) == index, factor * x, x))) - here)
+            for factor in (2, 1e-3, 1e-7, 1 / abs(x[index]))
+        )
+        if doubled < 1e-2 < max(smaller):
+            escaped.append(objective.problem.parameters.free_names[index])
+    return escaped
+
+
+def _kinked(objective: Objective, x: Array, frame: Frame) -> list[str]:
+    """The parameters in which the predictions have other slopes on the two sides."""
+    roots = np.sqrt(np.concatenate([_weights(part) for part in objective.parts]))
+    here, kinked = np.concatenate(objective.predictions(x)), []
+    for index, step in enumerate(np.diag(1e-3 / np.abs(frame.inverse).max(axis=0))[:_MOST_NAMES]):
+        if (objective.limits.clip(x + step) != x + step).any() or (
+            objective.limits.clip(x - step) != x - step
+        ).any():
+            continue
+        ahead, behind = (
+            (np.concatenate(objective.predictions(x + side * step)) - here) * roots for side in (1, -1)
+        )
+        bends = (ahead + behind) ** 2
+        is_local = (
+            np.sort(bends)[-2:].sum() > 0.99 * bends.sum() and np.count_nonzero(np.abs(ahead) > 1e-7) > 2
+        )
+        if is_local and 1e-4 * ((ahead - behind) ** 2).sum() < bends.sum() > 1e-14:
+            kinked.append(objective.problem.parameters.free_names[index])
+    return kinked
+
+
 def _noisy_part(objective: Objective, x: Array) -> Part | None:
-    """A channel whose predictions jitter: a smooth model has no fourth difference over tiny steps."""
-    for size in (1e-13, 1e-10, 1e-7):
+    """A channel whose predictions jitter: over tiny steps, higher differences grow instead of vanishing."""
+    for size in (1e-13, 1e-10, 1e-7, 1e-5, 1e-4):
         step = size * np.abs(x) * np.cos(np.arange(len(x)))
         step = np.where(
             (x - 2 * abs(step) < objective.limits.low) | (x + 2 * abs(step) > objective.limits.high), 0, step
         )
         lines = zip(*(objective.predictions(x + multiple * step) for multiple in range(-2, 3)), strict=True)
         for part, line in zip(objective.parts, lines, strict=True):
-            bins, law = part.sum.fit_bins, DISTRIBUTIONS[part.sum.fit_bins.kind]
-            weight = law.weight(*bins.observed, law.estimate(*bins.observed))
-            first, fourth = (np.sqrt((np.diff(line, n, axis=0)[0] ** 2 * weight).sum()) for n in (1, 4))
-            # Over steps that move the model by many σ, its true bend shows as well.
-            if fourth > _NOTABLE_NOISE and (size < 1e-12 or first < 0.1):
+            weight = _weights(part)
+            first, second, fourth = (np.diff(line, n, axis=0)[0] ** 2 * weight for n in (1, 2, 4))
+            # A kink shows in a bin or two, and rounding in many.
+            noise = np.sqrt(np.quantile(fourth, 0.8) * len(fourth))
+            if noise > _NOTABLE_NOISE and fourth.sum() > second.sum() and (size < 1e-12 or first.sum() < 1):
                 return part
     return None

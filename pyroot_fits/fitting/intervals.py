@@ -72,6 +72,8 @@ def _profiler(
     parameters, to_reported = objective.problem.parameters, objective.problem.to_reported
     matrix = np.eye(len(parameters.names)) if to_reported is None else to_reported
     rows = matrix[[parameters.positions[name] for name in names]][:, parameters.free]
+    if not any(part.is_weighted for part in objective.parts):
+        return Profiler(objective, minimum, rows), 1.0
     areas = (lower_root(rows @ sigmas).diagonal() for sigmas in (estimate.sigmas, minimum.sigmas))
     return Profiler(objective, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
 

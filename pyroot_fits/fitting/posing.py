@@ -257,6 +257,10 @@ def _is_per_unit(dataset: Dataset) -> bool:
 def _advice(channel: PosedChannel) -> list[str]:
     dataset = channel.dataset
     notes = [*dataset.notes, *channel.model.check(dataset)]
+    if dataset.kind == HISTOGRAM and channel.integration.density and _is_per_unit(dataset):
+        notes.append(
+            "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
+        )
     # In a ratio the widths cancel.
     if (
         dataset.kind == HISTOGRAM

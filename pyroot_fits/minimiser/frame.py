@@ -19,6 +19,7 @@ from .interface import Expansion, Limits
 _NO_EFFECT = 1e-10
 _BARELY_ANY_EFFECT = 1e-6
 _MILD_CHANGE = 3.0
+_LARGEST = 1e130  # of an effect, and of a length: their squares must not overflow
 
 
 class Frame(NamedTuple):
@@ -102,21 +103,23 @@ class Quadratic:
     @functools.cached_property
     def _root(self) -> Array:
         """R, where RᵀR is the information about the variables."""
-        eigenvalues, eigenvectors = np.linalg.eigh(self.expansion.information)
-        return (
-            eigenvectors * np.sqrt(np.maximum(np.abs(eigenvalues), 1e-30 * eigenvalues[-1]))
-        ).T @ self.frame.inverse
+        own = np.sqrt(np.abs(self.expansion.information.diagonal()))
+        divisor = own + 1e-150
+        eigenvalues, eigenvectors = np.linalg.eigh(self.expansion.information / divisor / divisor[:, None])
+        return (eigenvectors * np.sqrt(np.abs(eigenvalues))).T * own @ self.frame.inverse
 
     @functools.cached_property
     def _modes(self) -> _Modes:
-        effects, scale = (np.sqrt(np.add.reduce(each**2)) for each in (self._root, self.frame.inverse))
+        inverse, information = self.frame.inverse, self.expansion.information
+        effects = np.sqrt(np.add.reduce(self._root**2))
+        rounding = 1e-7 * np.sqrt(np.abs(information.diagonal()) @ inverse**2)
+        has_effect = (effects > np.maximum(rounding, 1 / _LARGEST)) & (effects < _LARGEST)
         # A variable without any effect keeps its length, which would otherwise grow without end.
-        has_effect = effects > 1e-14 * math.sqrt(abs(self.expansion.information.trace())) * scale
+        scale = np.clip(np.abs(inverse).max(axis=0) / _NO_EFFECT, 1 / _LARGEST, _LARGEST)
         scale[has_effect] = effects[has_effect]
-        _, strengths, modes = np.linalg.svd(
-            self._root[:, self.movable] / scale[self.movable], full_matrices=False
-        )
-        pulls = modes @ (self.slopes / scale)[self.movable] * (strengths > _NO_EFFECT)
+        normalised = np.where(has_effect, self._root / scale, 0.0)
+        _, strengths, modes = np.linalg.svd(normalised[:, self.movable], full_matrices=False)
+        pulls = modes @ np.nan_to_num(self.slopes / scale)[self.movable] * (strengths > _NO_EFFECT)
         return _Modes(scale, modes, np.maximum(strengths, _NO_EFFECT), pulls)
 
     def _in_variables(self, along_modes: Array) -> Array:

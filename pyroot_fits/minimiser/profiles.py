@@ -137,38 +137,48 @@ class Profiler:
         following[held] = np.eye(len(held))
         return following
 
-    def _crossing(self, origin: Array, ray: Array, held: list[int], level: float) -> Array | None:
-        """The point near origin + ray, on that line in the held variables, at which the rise is `level`.
+    def _crossing(
+        self, origin: Array, ray: Array, held: list[int], level: float, nearest: float = 0.0
+    ) -> Array | None:
+        """Where the line origin + t · ray, in the held variables, leaves the region in which χ² rises by less
+        than `level`. That is sought from t = 1, and above `nearest`.
 
         It is the point at a limit if χ² stays lower all the way there, and None if there is no such point.
         """
-        limits, root = self._objective.limits, math.sqrt(level)
-        walls = np.where(ray > 0, limits.high, limits.low)[held]
-        wall = float(np.where(ray[held] == 0, math.inf, (walls - origin[held]) / ray[held]).min())
-        inside, outside, distance = 0.0, math.inf, min(1.0, wall)
-        anchor, anchored_at, heading = origin, 0.0, ray
+        limits, root, moving = self._objective.limits, math.sqrt(level), np.array(held)[ray[held] != 0]
+        walls = np.sort((np.array(limits)[:, moving] - origin[moving]) / ray[moving], axis=0)
+        before, beyond, wall = max(nearest, float(walls[0].max())), math.inf, float(walls[1].min())
+        distance, anchor, anchored_at, heading = min(max(1.0, before), wall), origin, 0.0, ray
         for _ in range(_MOST_REFITS):
             start = anchor + (distance - anchored_at) * heading
             start[held] = origin[held] + distance * ray[held]
             found = self._refit(start, held)
             if found.rise < -_NOTABLY_LOWER:
                 raise LowerMinimumError(self._original(found.x))
-            if found.rise < level and distance >= wall:
-                return found.x
-            inside, outside = (distance, outside) if found.rise < level else (inside, distance)
+            height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
+            # A line across a thin, bent region may not have reached it yet.
+            is_before = found.rise < level or (nearest < 0 and slope < 0)
+            if is_before and distance >= wall:
+                return found.x if found.rise < level else None
+            before, beyond = (distance, beyond) if is_before else (before, distance)
             if math.isfinite(found.rise) and distance != anchored_at:
                 heading = (found.x - anchor) / (distance - anchored_at)
                 anchor, anchored_at = found.x, distance
-            # The square root of the rise is nearly linear along the ray, which suits Newton's method.
-            height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
-            aim = distance + (root - height) * height / slope if slope > 0 and height > 0 else math.nan
-            if abs(height - root) < self._accuracy * root and abs(aim - distance) < self._accuracy * distance:
-                return limits.clip(found.x + (aim - distance) * heading)
-            if outside - inside < 1e-4 * outside < math.inf:
+            # The square root of the rise is nearly a V along the line, which suits Newton's method.
+            move = (
+                (root - math.copysign(height, slope)) * height / abs(slope) if slope and height else math.nan
+            )
+            reach = max(abs(distance), 0.5)
+            if (
+                abs(height - root) < self._accuracy * root
+                and abs(move) < self._accuracy * reach
+                and slope > 0
+            ):
+                return limits.clip(found.x + move * heading)
+            if beyond - before < 1e-5 * reach:
                 return found.x if math.isfinite(found.rise) else None
-            if not inside < aim < outside:
-                aim = (inside + outside) / 2
-            if (distance := min(aim, 3 * distance, wall)) > _FURTHEST:
+            aim = distance + move if before < distance + move < beyond else (before + beyond) / 2
+            if abs(distance := min(max(aim, distance - reach), distance + 2 * reach, wall)) > _FURTHEST:
                 break
         return None
 
@@ -233,7 +243,7 @@ class Profiler:
             ray = following @ from_round @ (sides[index, ::-1] * [1, -1] / lengths[index])
             middle = (found[index] + found[(index + 1) % len(found)]) / 2
             depth = math.sqrt(max(1 - lengths[index] ** 2 / 4, 0.01))  # of the centre, were it a circle
-            if (point := self._crossing(middle - depth * ray, ray, held, level)) is None:
+            if (point := self._crossing(middle - depth * ray, ray, held, level, -math.inf)) is None:
                 return None
             found.insert(index + 1, point)
         return np.array([self._offsets(point) for point in found])

@@ -172,6 +172,39 @@ def test_a_minimum_at_infinity_is_not_valid():
     assert not result.valid and np.isnan(result.errors["rate"])
 
 
+def test_a_parameter_that_runs_off_is_named():
+    data = generated(lambda x: 400 * np.exp(-0.5 * x**2 - 0.02 * x**4), -4, 4, 40)
+    result = pf.fit(data, lambda x, height, n=5: height * (1 + x**2 / n) ** (-(n + 1) / 2))
+    assert not result.valid and result.warnings[0].startswith("n runs off to infinity")
+
+
+def test_a_minimum_on_a_kink_is_named():
+    x = np.arange(9.0)
+    y = np.abs(x - 4) - 0.5 * (x == 4)
+    result = pf.fit(pf.Points(x, y, 0.1), lambda x, level=0, corner=3.7: level + np.abs(x - corner))
+    assert not result.valid and "kink or a step of the model in corner" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "start"),
+    [
+        ("-[0]*[0]-exp([1]*x)", None),
+        ("[0]*exp(-[1]*x)+[2]", {"p0": 1e250, "p1": -7, "p2": 1e-250}),
+        ("gaus+expo", {"p0": 0, "p1": 1e200, "p2": 1e-200, "p3": 700, "p4": 0}),
+        (lambda x, a, b, c: a + 0 * b * c * x, None),
+    ],
+)
+def test_overflowing_and_vanishing_derivatives_end_in_a_message(model, start):
+    result = pf.fit(np.random.default_rng(0).poisson(50, 100), model, start=start)
+    assert result.warnings if not result.valid else result.p_value > 1e-3
+
+
+def test_a_formula_in_x_alone_on_two_axes_points_to_project():
+    counts = pf.Histogram(np.random.default_rng(0).poisson(50, (8, 5)))
+    assert any("--project x" in warning for warning in pf.fit(counts, "pol1").warnings)
+    assert pf.fit(counts, "[0]+[1]*x*y").warnings == []
+
+
 def test_a_model_that_rules_out_a_filled_bin_names_it():
     template = np.array([5.0, 3, 0, 2, 1])
     result = pf.fit([50, 31, 1, 19, 11], lambda x, scale: scale * template)
