@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,11 +50,17 @@ def _reason(error: Exception) -> str:
 
 @dataclass(frozen=True)
 class Job:
+    """Its `members` are by their slices' names."""
+
     members: dict[str, Member]
     shared: list[str]
     tie: Mapping[str, Any]
     minos: bool
     with_pictures: bool
+
+    @property
+    def _is_joint(self) -> bool:
+        return bool(self.shared or self.tie)
 
     def run(self) -> Outcome:
         """Whatever goes wrong in one fit, the others go on."""
@@ -64,7 +70,7 @@ class Job:
             return Outcome({"members": [{"error": _reason(error)}] * len(self.members)}, {})
 
     def _attempt(self) -> Outcome:
-        if not (self.shared or self.tie):
+        if not self._is_joint:
             (member,) = self.members.values()
             return self._outcome(self._fit_alone(member), {})
         refused: dict[str, str] = {}
@@ -110,55 +116,61 @@ class Job:
         return None
 
     def _outcome(self, result: FitResult, refused: Mapping[str, str]) -> Outcome:
-        is_joint, parts = bool(self.shared or self.tie), {}
-        entries: list[dict[str, Any]] = []
-        indices = {name: index for index, name in enumerate(result.values)}
-        notes = [f"{name}: " * is_joint + note for name, each in self.members.items() for note in each.notes]
+        notes = [
+            f"{name}: " * self._is_joint + note for name, each in self.members.items() for note in each.notes
+        ]
         warnings = list(dict.fromkeys([*result.warnings, *notes]))
+        indices = {name: index for index, name in enumerate(result.values)}
+        parts = {"fit": json_text(result.to_dict() | {"warnings": warnings}).encode()}
+        entries: list[dict[str, Any]] = []
         for number, name in enumerate(self.members):
             if name in refused:
                 entries.append({"error": refused[name]})
                 continue
-            channel = result.channels[name] if is_joint else next(iter(result.channels.values()))
-            # Of a split slice, only what its parts have in common is a quantity of the slice.
-            in_fit = {
-                own: f"{name}.{own}" if is_joint and own not in self.shared else own for own in channel.values
-            }
-            in_fit |= {own: own for own in tie_names(self.tie) if own not in in_fit}
-            others = tuple(
-                f"{other}{mark}" for other in self.members if other != name for mark in (": ", ".")
-            )
-            entry: dict[str, Any] = {
-                "parameters": {own: indices[full] for own, full in in_fit.items() if full in indices},
-                "warnings": [
-                    each.removeprefix(f"{name}: " * is_joint)
-                    for each in warnings
-                    if not (result.valid and each.startswith(others))
-                ],
-                "share": (channel.chi2, channel.bins_used) if is_joint else None,
-            }
+            channel = result.channels[name] if self._is_joint else next(iter(result.channels.values()))
+            own = self._concerning(name, warnings) if self._is_joint and result.valid else list(warnings)
             try:
                 if self.with_pictures:
-                    parts[f"picture{number}"] = _picture(channel if is_joint else result)
+                    parts[f"picture{number}"] = _picture(channel if self._is_joint else result)
             except Exception as error:
-                entry["warnings"].append(f"it could not be drawn: {_reason(error)}")
-            entries.append(entry | {"has_picture": f"picture{number}" in parts})
+                own.append(f"it could not be drawn: {_reason(error)}")
+            entries.append(
+                {
+                    "parameters": self._places(name, channel.values, indices),
+                    "warnings": own,
+                    "share": (channel.chi2, channel.bins_used) if self._is_joint else None,
+                    "has_picture": f"picture{number}" in parts,
+                }
+            )
+        models = [each.model for each in result.channels.values()]
         summary = {
             **{key: getattr(result, key) for key in ("valid", "chi2", "ndf", "p_value")},
             "values": list(result.values.values()),
             "minos": [result.minos.get(name) for name in result.values],
             "covariance": array_to_json(result.covariance),
-            "symbols": {
-                k: v
-                for each in result.channels.values()
-                for k, v in getattr(each.model, "symbols", {}).items()
-            },
+            "symbols": dict(item for model in models for item in getattr(model, "symbols", {}).items()),
             "members": entries,
             "with_pictures": self.with_pictures,
         }
-        return Outcome(
-            summary, parts | {"fit": json_text(result.to_dict() | {"warnings": warnings}).encode()}
-        )
+        return Outcome(summary, parts)
+
+    def _places(self, name: str, parameters: Iterable[str], indices: Mapping[str, int]) -> dict[str, int]:
+        """Where a slice's parameters are among the fit's. A split one has only those that its parts share."""
+        in_fit = {
+            own: f"{name}.{own}" if self._is_joint and own not in self.shared else own for own in parameters
+        }
+        in_fit |= {own: own for own in tie_names(self.tie) if own not in in_fit}
+        return {own: indices[full] for own, full in in_fit.items() if full in indices}
+
+    def _concerning(self, name: str, warnings: list[str]) -> list[str]:
+        """The warnings of a simultaneous fit, but for those that begin with another slice's name."""
+        others = tuple(f"{other}{mark}" for other in self.members for mark in (": ", "."))
+        own = (f"{name}: ", f"{name}.")
+        return [
+            each.removeprefix(own[0])
+            for each in warnings
+            if each.startswith(own) or not each.startswith(others)
+        ]
 
 
 def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, Any]:

@@ -178,7 +178,7 @@ def _rebin_factors(rebin: Any, shape: tuple[int, ...]) -> list[int]:
     factors = list(rebin) if is_sequence(rebin) else [rebin]
     factors *= len(shape) if len(factors) == 1 else 1
     if len(factors) != len(shape) or not all(
-        isinstance(factor, numbers.Integral) and 1 <= int(factor) <= size
+        isinstance(factor, numbers.Integral) and factor is not True and 1 <= int(factor) <= size
         for factor, size in zip(factors, shape, strict=True)
     ):
         raise InputError(

@@ -105,6 +105,7 @@ def test_each_slice_gives_its_mt(samples, mt):
         (HEAD + SLICE + "[variations]\na = [{ replace = { flot = 'x' } }]", "nothing to replace"),
         (HEAD + EDGES + "[variations]\na = [{ select = { y = [0, 1] } }]", "the same data"),
         (HEAD + "shared = ['const']\n" + SLICE, "nearest is 'constant'"),
+        (HEAD + "rebin = true\n" + SLICE, "whole number"),
         (HEAD + "minos = 'no'\n" + SLICE, "true or false"),
         (HEAD + SLICE + "[derived]\nd = '1/konstant'", "nearest is 'constant'"),
         (HEAD + SLICE + "[derived]\nd = \"open('made', 'w')\"", "derived 'd'"),

@@ -214,3 +214,11 @@ def test_a_varied_model_keeps_the_options_that_it_can_use(samples):
     found = pf.analyse(pairs | varied | {"model": "levy-coulomb", "options": {"mass": 0.12}}, jobs=1)
     direct = pf.fit(model=pf.make_model("levy", coulomb="gamow", mass=0.12), **pairs)
     assert direct.valid and found.slices[0].fits[1].values == approx(direct.values)
+
+
+def test_each_slice_of_a_simultaneous_fit_gets_its_own_warnings(flat, analyse):
+    listed = [{"name": "0", "data": flat[:, 0]}, {"name": "0.5", "data": pf.Histogram([99, 101], [0, 1, 3])}]
+    first, second = analyse(model="pol1", shared=["p1"], slices=None, slice=listed).slices
+    assert first.fits[0].warnings == [] and second.fits[0].warnings[0].startswith(
+        "the bins have unequal widths"
+    )

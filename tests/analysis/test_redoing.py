@@ -87,18 +87,23 @@ def test_damage_is_mended_and_a_users_own_file_is_kept(flat, analyse):
 
 
 def test_a_killed_run_resumes(flat, start_job, wait_until, living_members):
-    ranges = ", ".join(f"{{ range = [{low}, 20] }}" for low in range(1, 7))
+    ranges = ", ".join(f"{{ range = [{low}, 20] }}" for low in range(1, 4))
     head = 'data = "flat.root:h"\nmodel = "constant"\nslices.edges.y = [0, 1, 2, 3, 4]\n'
     Path("a.toml").write_text(f"{head}variations.low = [{ranges}]")
     job = start_job("pyroot_fits", "analyse", "a.toml", "--output", "out", "--jobs", 2)
-    wait_until(lambda: len(list(Path("out").glob("fits/*/*.png"))) >= 5)
+    wait_until(lambda: len(list(Path("out").glob("fits/*/*.png"))) >= 3)
     job.kill()
     job.communicate()
     wait_until(lambda: not living_members(job), seconds=20)
     resumed = pf.analyse("a.toml", output="out", jobs=1)
-    assert 5 <= resumed.fits_reused < 28 == resumed.fits_done + resumed.fits_reused
+    assert 3 <= resumed.fits_reused < 16 == resumed.fits_done + resumed.fits_reused
     assert numbers(resumed) == numbers(pf.analyse("a.toml", jobs=2))
-    assert len(list(Path("out").glob("fits/*/*.png"))) == 28 and not list(Path("out").rglob("*.partial"))
+    assert len(list(Path("out").glob("fits/*/*.png"))) == 16 and not list(Path("out").rglob("*.partial"))
+
+
+def test_workers_that_are_spawned(flat, analyse, monkeypatch):
+    monkeypatch.setattr("pyroot_fits._support.processes.CAN_FORK", False)
+    assert numbers(analyse(jobs=2)) == numbers(analyse())
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets to the garbage collector

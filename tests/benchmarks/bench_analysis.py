@@ -1,4 +1,7 @@
-"""A large analysis, against the loop that one would write by hand: `python bench_analysis.py [KT_BINS]`."""
+"""The sample analysis on many seeds, and a large analysis against the loop that one would write by hand.
+
+`python bench_analysis.py 3` takes 3 bins in kT in place of 25.
+"""
 
 import resource
 import sys
@@ -10,6 +13,7 @@ import numpy as np
 from timing import report
 
 import pyroot_fits as pf
+from pyroot_fits.analysis.sample import INVERSE_AREA, write_pairs, write_sample_analysis
 from pyroot_fits.data.readers.root_files import new_root_file
 from pyroot_fits.data.readers.root_objects import to_root
 
@@ -75,7 +79,24 @@ def megabytes(folder):
     return sum({path.stat().st_ino: path.stat().st_size for path in folder.rglob("*")}.values()) / 1e6
 
 
-def main(folder):
+def closure(folder, seeds=40):
+    write_sample_analysis(folder)
+    pulls = {"each slice's radius": [], "a and b of the trends": []}
+    for seed in range(1, seeds + 1):
+        write_pairs(folder / "kt_pairs.root", seed)
+        found = pf.analyse(folder / "analysis.toml")
+        for trend, (a, b) in zip(found.trends, INVERSE_AREA.values(), strict=False):
+            own = [each for each in found.slices if each.series == trend.series]
+            radii = [(each.parameters["radius"], (a * each.x + b) ** -0.5) for each in own]
+            for kind, pairs in zip(
+                pulls, (radii, zip(trend.parameters.values(), (a, b), strict=True)), strict=True
+            ):
+                pulls[kind] += [(measured.value - true) / measured.error for measured, true in pairs]
+    rows = [[kind, len(own), f"{np.mean(own):.2f}", f"{np.std(own):.2f}"] for kind, own in pulls.items()]
+    report(f"The sample analysis on {seeds} seeds", ["pulls of", "number", "mean", "width"], rows)
+
+
+def large(folder):
     write_inputs(folder)
     baseline, _ = cpu_seconds(lambda: by_hand(folder))
     rows = [["a loop over `fit` and `save`", f"{baseline:.0f}", "1", "", ""]]
@@ -101,4 +122,5 @@ def main(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        closure(Path(scratch))
+        large(Path(scratch))
