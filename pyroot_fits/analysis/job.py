@@ -164,13 +164,12 @@ class Job:
 
     def _concerning(self, name: str, warnings: list[str]) -> list[str]:
         """The warnings of a simultaneous fit, but for those that begin with another slice's name."""
-        others = tuple(f"{other}{mark}" for other in self.members for mark in (": ", "."))
-        own = (f"{name}: ", f"{name}.")
-        return [
-            each.removeprefix(own[0])
-            for each in warnings
-            if each.startswith(own) or not each.startswith(others)
-        ]
+
+        def subject(warning: str) -> str:
+            named = (each for each in self.members if warning.startswith((f"{each}: ", f"{each}.")))
+            return max(named, key=len, default=name)
+
+        return [each.removeprefix(f"{name}: ") for each in warnings if subject(each) == name]
 
 
 def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
