@@ -4,13 +4,40 @@
 #include <TList.h>
 #include <TROOT.h>
 #include <TStyle.h>
+#include <TText.h>
 #include <TVirtualX.h>
 
 #include <algorithm>
+#include <optional>
 #include <utility>
+#include <vector>
 
 namespace pyroot_fits {
 namespace graphics {
+
+// While it lives, nothing is painted on the display. ROOT 6.40 paints even a canvas that has no window there,
+// and crashes.
+struct OffDisplay {
+   TVirtualX *display = std::exchange(gVirtualX, gGXBatch);
+   ~OffDisplay() { gVirtualX = display; }
+};
+
+// A canvas without a window, which is safe to draw and print in a session that has a display.
+struct Windowless : TCanvas {
+   using TCanvas::TCanvas;
+
+   void Paint(Option_t *option = "") override
+   {
+      OffDisplay off;
+      TCanvas::Paint(option);
+   }
+
+   void Update() override
+   {
+      OffDisplay off;
+      TCanvas::Update();
+   }
+};
 
 // The drawing state, saved on construction and put back on destruction.
 class Scope {
@@ -25,10 +52,10 @@ public:
       gROOT->GetListOfCleanups()->Add(&fPad);
       if (gErrorIgnoreLevel < kWarning)
          gErrorIgnoreLevel = kWarning; // no "file has been created"
-      if (batch)
+      if (batch) {
          gROOT->SetBatch(true);
-      if (batch && gVirtualX != gGXBatch) // else ROOT paints a canvas without a window on X11, and crashes
-         fDisplay = std::exchange(gVirtualX, gGXBatch);
+         fOffDisplay.emplace();
+      }
    }
 
    ~Scope()
@@ -36,8 +63,7 @@ public:
       gStyle = fStyle;
       gErrorIgnoreLevel = fMessageLevel;
       gROOT->SetBatch(fWasBatch);
-      if (fDisplay)
-         gVirtualX = fDisplay;
+      fOffDisplay.reset();
       gROOT->GetListOfCleanups()->Remove(&fPad);
       if (fBatch && fPad.First())
          static_cast<TVirtualPad *>(fPad.First())->cd();
@@ -49,16 +75,17 @@ public:
 private:
    TStyle *fStyle;
    TList fPad; // ROOT takes the pad out of this list if it is deleted meanwhile
-   TVirtualX *fDisplay = nullptr;
+   std::optional<OffDisplay> fOffDisplay;
    int fMessageLevel;
    bool fWasBatch, fBatch;
 };
 
-// A canvas whose drawing area has this shape, and this size if the screen has room for it.
-inline TCanvas *Window(const char *name, const char *title, int width, int height)
+// A canvas with this drawing area. A window keeps its shape, and shrinks if the screen has no room for it.
+inline TCanvas *NewCanvas(const char *name, const char *title, int width, int height, bool mayMeetDisplay)
 {
-   auto canvas = new TCanvas(name, title, width, height);
-   if (canvas->IsBatch()) { // there is no display after all
+   auto canvas = gROOT->IsBatch() && mayMeetDisplay ? new Windowless(name, title, width, height)
+                                                    : new TCanvas(name, title, width, height);
+   if (canvas->IsBatch()) {
       canvas->SetCanvasSize(width, height);
       return canvas;
    }
@@ -79,7 +106,17 @@ inline void Print(TCanvas *canvas, const char *path, double width, double lineSc
    gStyle->GetPaperSize(paperWidth, paperHeight);
    gStyle->SetPaperSize(width, width * canvas->GetWh() / canvas->GetWw());
    gStyle->SetLineScalePS(lineScale);
-   canvas->Print(path, TString(path).EndsWith(".pdf") ? "pdf Portrait" : "svg");
+   const bool isPdf = TString(path).EndsWith(".pdf");
+   // ROOT does not escape a backslash for a PDF, where it could end the string and ruin the page.
+   std::vector<std::pair<TText *, TString>> originals;
+   for (auto element : *canvas->GetListOfPrimitives())
+      if (isPdf && element->IsA() == TText::Class())
+         originals.emplace_back(static_cast<TText *>(element), element->GetTitle());
+   for (auto &[text, words] : originals)
+      text->SetTitle(TString(words).ReplaceAll("\\", "\\\\"));
+   canvas->Print(path, isPdf ? "pdf Portrait" : "svg");
+   for (auto &[text, words] : originals)
+      text->SetTitle(words);
    gStyle->SetPaperSize(paperWidth, paperHeight);
    gStyle->SetLineScalePS(usualScale);
 }

@@ -93,9 +93,13 @@ class Axis:
         return f"{name} {'#minus' if self.origin > 0 else '+'} {number(abs(self.origin), 15)}{unit}"
 
     @property
-    def has_plain_log_labels(self) -> bool:
+    def is_short_log(self) -> bool:
         """Powers of ten alone would leave a short logarithmic axis with one label, or none."""
         return self.is_log and self.high < 60 * self.low
+
+    @property
+    def has_plain_log_labels(self) -> bool:
+        return self.is_short_log and self.low > 1e-3 and self.high < 1e5
 
     @property
     def has_power(self) -> bool:
@@ -109,8 +113,8 @@ class Axis:
         low, high = self.drawn_span
         if self.is_log:
             digits = max(math.log10(high) + 1, 2.5 - math.log10(low))
-            return 0.54 * digits if self.has_plain_log_labels else 2.2
+            return 0.54 * digits if self.has_plain_log_labels else 2.2 + 1.5 * self.is_short_log
         largest, step = max(-low, high), (high - low) / 6
-        before = 4 if self.has_power else max(math.floor(math.log10(largest)) + 1, 1)
+        before = 5 if self.has_power else max(math.floor(math.log10(largest)) + 1, 1)
         after = -math.floor(math.log10(2 * step / (largest / 100 if self.has_power else 1)))
         return 0.54 * (before + (low < 0) + (after + 0.5) * (after > 0))

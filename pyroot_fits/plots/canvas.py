@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -53,11 +54,7 @@ def new_canvas(name: str, width: int, height: int) -> RootObject:
     root = load_root()
     names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
     free = next(each for each in names if not root.gROOT.GetListOfCanvases().FindObject(each))
-    if root.gROOT.IsBatch():
-        canvas = root.TCanvas(free, name, width, height)
-        canvas.SetCanvasSize(width, height)
-        return canvas
-    return load_header("graphics").Window(free, name, width, height)
+    return load_header("graphics").NewCanvas(free, name, width, height, bool(os.environ.get("DISPLAY")))
 
 
 def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:

@@ -31,11 +31,13 @@ def legend_rows(panels: Sequence[FitPanel]) -> list[Row]:
 
 
 def term_rows(panel: FitPanel) -> list[Row]:
-    yields = panel.channel.yields if panel.channel._verdict.valid else {}
+    """A term that never enters the frame is listed only for its yield."""
+    yields = panel.channel.yields if panel.curves.terms and panel.channel._verdict.valid else {}
     rows = []
-    for index, label in enumerate(panel.curves.terms):
+    for (label, heights), key in zip(panel.curves.terms.items(), TERMS, strict=False):
         counts = f"{measurement(yields[label][0], yields[label][1:])} counts" if label in yields else ""
-        rows.append(Row(literal(label, 24), counts, TERMS[index % len(TERMS)]))
+        if counts or panel.y.holds(heights).any():
+            rows.append(Row(literal(label, 24), counts, key))
     return rows
 
 

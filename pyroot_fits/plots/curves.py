@@ -16,6 +16,7 @@ from .axes import Axis
 from .projection import Projection
 
 _SAMPLES = 160
+_MOST_TERMS = 6  # more would be a tangle
 _MOST_POINTS_FOR_A_BAND = 2_000_000
 
 
@@ -38,8 +39,13 @@ def curves_of(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
     return Curves(x, total, np.nan_to_num(error, posinf=0) * channel._verdict.valid, terms)
 
 
+def _labels(channel: ChannelResult) -> list[str]:
+    return list(channel.terms) if len(channel.terms) <= _MOST_TERMS else []
+
+
 def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
     span = channel._channel.dataset.spans[0]
+    span = span if span[0] < span[1] else (axis.low, axis.high)
     first, last = axis.place(span).clip(0, 1)
     x = axis.at(np.linspace(first, last, _SAMPLES)).clip(span[0], span[1])
     # A peak that is a few bins wide would slip between even samples.
@@ -50,7 +56,7 @@ def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
     x = np.union1d(x, shown.x[rows])
     posed, norm = channel._channel, shown.norm or 1
     working = channel._estimate.problem.named(channel._estimate.working)
-    models = {label: posed.wire(channel._term(label)) for label in channel.terms}
+    models = {label: posed.wire(channel._term(label)) for label in _labels(channel)}
     terms = {label: model.bind((x,))(model.array_of(working)) / norm for label, model in models.items()}
     try:
         total, error = channel.band(x)
@@ -64,7 +70,7 @@ def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
     error, terms = np.zeros(len(shown.x)), {}
     if len(shown.bins) * posed.integration.nodes**posed.model.dimensions <= _MOST_POINTS_FOR_A_BAND:
         bins, working = posed.dataset.fit_bins.take(shown.bins), estimate.problem.named(estimate.working)
-        for label in channel.terms:
+        for label in _labels(channel):
             term = posed.wire(channel._term(label))
             terms[label] = shown.gather(
                 Predictor(term, bins, posed.integration).predict(term.array_of(working))

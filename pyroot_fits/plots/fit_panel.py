@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.aliases import Array
 from ..data.points import Points
+from ..errors import InputError
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
 from ..fitting.channel_result import ChannelResult
 from ..models.femtoscopy.base import Femtoscopic
@@ -42,8 +43,11 @@ class FitPanel:
         self.channel, self._options = channel, options
         self.shown = shown = project(channel, expected, axis)
         self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
-        self.curves = curves_of(channel, shown, self.x)
         self._visible = self.x.holds(shown.x)
+        if not self._visible.any():
+            message = f"x_range (--x-range) holds none of the data, {shown.x[0]:g} to {shown.x[-1]:g}"
+            raise InputError(channel._channel.labelled(message))
+        self.curves = curves_of(channel, shown, self.x)
         self.y = self._y_axis(options.y_markup(_value_title(channel, shown.norm is not None)))
         self.data_key, self.left_out_key = (
             (SQUARE_DATA, SQUARE_LEFT_OUT) if in_large_grid else (DATA, LEFT_OUT)
@@ -117,8 +121,8 @@ class FitPanel:
         for key, rows in ((self.left_out_key, ~shown.fitted), (self.data_key, shown.fitted)):
             look, bars = draw.Look(key.colour, key.marker), (shown.low[rows], shown.high[rows])
             frame.points(shown.x[rows], shown.value[rows], bars, look, size, half_width[rows])
-        for index, term in enumerate(terms.values()):
-            frame.line(x, term, TERMS[index % len(TERMS)].colour, 3, TERMS[index % len(TERMS)].style)
+        for term, key in zip(terms.values(), TERMS, strict=False):
+            frame.line(x, term, key.colour, 3, key.style)
         frame.line(x, total, FIT.colour, 3)
         frame.close()
         if not alone:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
+import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from .text import Text, as_markup, literal
 
 Span = tuple[float, float]  # an infinite end is left to the figure
 OPEN: Span = (-math.inf, math.inf)
+_LONGEST_LINE = 44  # characters of a label that fit in a column
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,8 @@ class PlotOptions:
             for line in text.splitlines() if text and self.tlatex else ():
                 _check_tlatex(line)
         for letter, is_log in (("x", self.log_x), ("y", self.log_y)):
-            if is_log and any(-math.inf < end <= 0 for end in self.span(letter)):
+            if any(-math.inf < end <= 0 for end in self.span(letter)) and is_log:
                 raise InputError(f"a logarithmic axis needs a positive {letter}_range (--{letter}-range)")
-            self.span(letter)
 
     @property
     def _x_titles(self) -> list[Any]:
@@ -71,7 +72,10 @@ class PlotOptions:
 
     @property
     def label_lines(self) -> list[Text]:
-        return [Text(line) if self.tlatex else literal(line) for line in (self.label or "").splitlines()]
+        lines = (self.label or "").splitlines()
+        if self.tlatex:
+            return list(map(Text, lines))
+        return [literal(part) for line in lines for part in textwrap.wrap(line, _LONGEST_LINE) or [""]]
 
     def allow_only(self, names: Collection[str], subject: str) -> None:
         for each in dataclasses.fields(self):

@@ -44,7 +44,7 @@ class Box(NamedTuple):
 def side_margins(x_axes: Sequence[Axis], y_axes: Sequence[Axis]) -> tuple[float, float]:
     """The room that labels and titles take to the left and right of frames."""
     left = 1.9 * TEXT + LABELS * max(1.7, *(axis.label_width for axis in y_axes))
-    right = max(72 if axis.has_power else max(14, LABELS * axis.label_width / 2 + 4) for axis in x_axes)
+    right = max(100 if axis.has_power else max(14, LABELS * axis.label_width / 2 + 4) for axis in x_axes)
     return left, right
 
 
@@ -98,7 +98,7 @@ class Frame:
             drawn.SetLabelSize(LABELS / TEXT * size)
             drawn.SetLabelOffset(7 / across)
             drawn.SetTickLength(TICK / across / along)
-            drawn.SetMoreLogLabels(axis.has_plain_log_labels)
+            drawn.SetMoreLogLabels(axis.is_short_log)
             drawn.SetNoExponent(axis.has_plain_log_labels or not (axis.is_log or axis.has_power))
         labels_that_fit = int(box.width / (LABELS * (x.label_width + 1.2)))
         self.axes.GetXaxis().SetNdivisions(510 if x.is_log else 500 + min(max(labels_that_fit, 5), 8))
