@@ -19,7 +19,7 @@ from .prediction import Predictor
 _LARGEST_PREDICTION = 1e60
 _PENALTY_SLOPE = 100.0
 _ROUNDING_ABOVE = 1e-12  # by so much an efficiency may exceed 1
-_FEWEST_COUNTS = 1e-6  # an empty bin that expects fewer has the weight of one that expects these
+FEWEST_COUNTS = 1e-6  # an empty bin that expects fewer has the weight of one that expects these
 
 
 class Response(NamedTuple):
@@ -109,10 +109,10 @@ class Block:
         return at_an_end & (np.abs(pull) > 1e14)
 
     def respond(self, prediction: Array, with_curvature: bool) -> Response:
-        if self._is_within(prediction, _FEWEST_COUNTS):
+        if self._is_within(prediction, FEWEST_COUNTS):
             return self._response(prediction, with_curvature)
         law, observed = self._law, self.fit_bins.observed
-        allowed, margin = self.allowed(prediction), _FEWEST_COUNTS / law.exposure(*observed)
+        allowed, margin = self.allowed(prediction), FEWEST_COUNTS / law.exposure(*observed)
         inner = np.clip(allowed, law.lowest + margin, law.highest - margin)
         slope, weight, curvature = self._response(allowed if self._is_likelihood else inner, with_curvature)
         weight = np.maximum(law.weight(*observed, inner), np.minimum(weight, np.abs(slope)))

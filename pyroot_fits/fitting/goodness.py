@@ -22,13 +22,13 @@ from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS
 from ..estimators.moments import Moments, pooled_binomial_moments, tabulated_poisson_moments
 from ..minimiser.frame import Quadratic
-from .blocks import Block
+from .blocks import FEWEST_COUNTS, Block
 from .channel_sum import Sensitivity
 from .objective import Objective, Part
 from .weighted import WeightedScatter
 
 _FEW_COUNTS = 20
-_SMALL_VARIANCE = 8.0
+_SMALL_VARIANCE, _NO_VARIANCE = 8.0, 1e-6
 _OF_A_GAUSSIAN = np.array([[1.0], [2], [0], [8], [0], [2], [0]])  # the `Moments` of z², with z normal
 USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
 
@@ -70,7 +70,7 @@ def calibrated_p_value(
         terms = {index: _terms(parts[index].sum.fit_bins, predictions[index]) for index in plain}
         statistic += math.fsum(chi2_by_part[index] - terms[index].remainder for index in plain)
         mean, variance, third = np.add(_cumulants(parts, terms, near), (mean, variance, third)).tolist()
-    if not variance > 1e-6:
+    if not variance > _NO_VARIANCE:
         return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     p_value = tail_probability(statistic, mean, variance, third)
     channels = zip(parts[: len(objective.problem.channels)], predictions, strict=False)
@@ -80,6 +80,26 @@ def calibrated_p_value(
             p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
         )
     return Calibration(p_value)
+
+
+def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
+    """As `calibrated_p_value` for many fits of one histogram's bins; NaN where there is none.
+
+    `predictions` are by fit and bin, and `slopes` by fit, direction and bin.
+    """
+    table, column, remainders = tabulated_poisson_moments(predictions)
+    moments = Moments(*table[:, column])
+    rows = slopes / np.sqrt(np.maximum(predictions, FEWEST_COUNTS))[:, None]
+    pulls = np.linalg.solve(rows @ rows.transpose(0, 2, 1), rows)
+    slope = np.einsum("fd,fdb->fb", np.einsum("fdb,fb->fd", rows, moments.dz), pulls)
+    cumulants = np.add.reduce(
+        _residual_cumulants(moments, slope, np.einsum("fdb,fdb->fb", rows, pulls)), axis=2
+    )
+    fits = zip((chi2 - np.add.reduce(remainders, axis=1)).tolist(), *cumulants.tolist(), strict=True)
+    has_freedom = slopes.shape[2] > slopes.shape[1]
+    return np.array(
+        [tail_probability(*each) if has_freedom and each[2] > _NO_VARIANCE else math.nan for each in fits]
+    )
 
 
 def tail_probability(statistic: float, mean: float, variance: float, third: float) -> float:
@@ -163,9 +183,13 @@ def _over_bins(block: Block, per_bin: Array) -> Array:
 
 
 def _of_block(block: Block, m: Moments, slope: Array | float, leverage: Array | float) -> Array:
+    return np.add.reduce(_over_bins(block, _residual_cumulants(m, slope, leverage)), axis=1)
+
+
+def _residual_cumulants(m: Moments, slope: Array | float, leverage: Array | float) -> Array:
     """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
     kept = 1 - leverage
     mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
     variance = m.dd + slope * (slope - 2 * m.dz)
     third = m.ddd - slope * (3 * m.ddz - slope * (3 * m.dzz - slope * m.zzz))
-    return np.add.reduce(_over_bins(block, np.array([mean, variance * kept, third * kept])), axis=1)
+    return np.array([mean, variance * kept, third * kept])

@@ -1,9 +1,8 @@
-"""The one module that talks to TVirtualFitter and TMinuit."""
+"""A TVirtualFitter over TMinuit, with a Python function as its FCN."""
 
 from __future__ import annotations
 
 import ctypes
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from .._support.aliases import Array
 from .._support.root import load_header, load_root
+from .callbacks import DOUBLES, Callback
 
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
-_FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int)
+_FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, DOUBLES, DOUBLES, DOUBLES, ctypes.c_int)
 _GRADIENT_WANTED = 2
 _FULL_ACCURATE_MATRIX = 3
 
@@ -47,27 +46,20 @@ class Minuit:
     ) -> None:
         """`with_gradient` gives the value and the derivatives, which MINUIT asks for after "SET GRADIENT"."""
         self._size = size = len(variables)
-        self._failures: list[BaseException] = []
-        failures = self._failures
 
         def fcn(_free: Any, gradient: Any, result: Any, values: Any, flag: int) -> None:
-            # An exception cannot cross TMinuit. A flat function makes it give up at once instead.
-            result[0] = 0.0
-            if not failures:
-                try:
-                    if flag == _GRADIENT_WANTED and with_gradient:
-                        result[0], slopes = with_gradient(values[:size])
-                        for index, slope in enumerate(slopes):
-                            gradient[index] = slope
-                    else:
-                        result[0] = function(values[:size])
-                except BaseException as failure:
-                    failures.append(failure)
+            if flag == _GRADIENT_WANTED and with_gradient:
+                result[0], slopes = with_gradient(values[:size])
+                for index, slope in enumerate(slopes):
+                    gradient[index] = slope
+            else:
+                result[0] = function(values[:size])
 
-        self._fcn = _FCN(fcn)
-        self._bridge = load_header("minuit")
-        address = ctypes.cast(self._fcn, ctypes.c_void_p).value
-        self._fitter = self._bridge.make_fitter(size + 1, address, verbose)
+        def flat(_free: Any, _gradient: Any, result: Any, *_: Any) -> None:
+            result[0] = 0.0
+
+        self._fcn, self._bridge = Callback(_FCN, fcn, flat), load_header("minuit")
+        self._fitter = self._bridge.make_fitter(size + 1, self._fcn.address, verbose)
         load_root().SetOwnership(self._fitter, True)
         for index, (name, start, step) in enumerate(variables):
             self._fitter.SetParameter(index, name, start, step, 0.0, 0.0)
@@ -75,7 +67,9 @@ class Minuit:
     def execute(self, command: str, *arguments: float) -> bool:
         """Run a MINUIT command, and tell whether it ended normally."""
         return (
-            self._guarded(self._fitter.ExecuteCommand, command, np.array([*arguments, 0.0]), len(arguments))
+            self._fcn.during(
+                self._fitter.ExecuteCommand, command, np.array([*arguments, 0.0]), len(arguments)
+            )
             == 0
         )
 
@@ -92,21 +86,3 @@ class Minuit:
         self._bridge.read_state(self._fitter, self._size, values, covariance, summary)
         fcn, edm, status = summary.tolist()
         return State(values, fcn, edm, covariance.reshape(self._size, -1), status == _FULL_ACCURATE_MATRIX)
-
-    def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        def keep_interrupt(unraisable: Any) -> None:
-            # Ctrl-C can strike in the FCN just outside its `try`, where ctypes would swallow it.
-            if isinstance(unraisable.exc_value, Exception):
-                usual_hook(unraisable)
-            else:
-                self._failures.append(unraisable.exc_value)
-
-        with np.errstate(all="ignore"):
-            usual_hook, sys.unraisablehook = sys.unraisablehook, keep_interrupt
-            try:
-                outcome = call(*arguments)
-            finally:
-                sys.unraisablehook = usual_hook
-        if self._failures:
-            raise self._failures.pop()
-        return outcome

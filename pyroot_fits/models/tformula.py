@@ -123,20 +123,20 @@ class BoundFunction:
         points, given, result = (np.empty(size + 1) for size in (count * axes, parameters, count))
         for axis, x in enumerate(coordinates):
             points[axis:-1:axes] = x
-        self._function, self._points, self._parameters, self._result = (
+        self._function, self._points, self.given, self.result = (
             function,
             points,
             given[:-1],
             result[:-1],
         )
-        self._loop = load_header("evaluate").AtPoints(function, points, axes, count, given, result)
-        self._run = self._loop.Run
+        self.loop = load_header("evaluate").AtPoints(function, points, axes, count, given, result)
+        self._run = self.loop.Run
 
     def __call__(self, values: Array) -> Array:
-        self._parameters[:] = values
+        self.given[:] = values
         self._run()
-        return self._result
+        return self.result
 
     def rejected(self) -> list[int]:
         """The points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
-        return list(self._loop.fRejected)
+        return list(self.loop.fRejected)

@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.aliases import Array, Mask
+from ..data.fit_bins import FitBins
 from ..errors import InputError
-from ..estimators.catalogue import Estimator, estimator_names
+from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
 from ..fitting.goodness import asymptotic_p_value
 from ..fitting.objective import Objective, TooFewBinsError
 from ..fitting.outcome import outcome_of
 from ..fitting.problem import Problem
 from ..fitting.search import minimum_from
-from ..minimiser.descent import descend
+from ..minimiser.descent import descend, survey
+from ..minimiser.direct import MOST_VARIABLES, minimise_directly
 from ..minimiser.frame import Frame
+from ..minimiser.interface import Order
+from ..models.base import Constant
+from .histogram_batch import HistogramBatch, batch_for
 from .truth import Truth
 
 # A fit's row holds these, then the free parameters' values, then their errors. A failed fit's is NaN.
 CHI2, P_VALUE, P_VALUE_ASYMPTOTIC, FIRST_VALUE = range(4)
+_MOST_BINS_AT_ONCE = 2**14
 
 
 def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins: str | None) -> list[Problem]:
@@ -69,27 +78,87 @@ class Experiment:
             frame = descend(objective, start, frame, objective.limits, math.inf).next_frame
         return frame
 
+    @functools.cached_property
+    def _batches(self) -> list[HistogramBatch | None]:
+        """For each problem, the compiled way if it has one."""
+        channel, *others = self.truth._channels
+        start = self.truth._start()
+        # A constant's bins are grouped instead.
+        if (
+            others
+            or channel.weights
+            or len(start) > MOST_VARIABLES
+            or isinstance(channel.channel.model, Constant)
+        ):
+            return [None] * len(self.problems)
+        return [batch_for(problem, start, self._frame) for problem in self.problems]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_batches"}
+
     @np.errstate(all="ignore")
     def __call__(self, indices: range) -> Array:
         """The rows of some toys, by toy and estimator. Each fit starts from the true values."""
-        free, start = self.truth._problem.parameters.free_names, self.truth._start()
         rows, objective = np.full(self.shape(len(indices)), np.nan), None
-        for toy_rows, index in zip(rows, indices, strict=True):
-            informative = self.truth._informative(self.truth._draw(self.seed, index))
-            for row, problem in zip(toy_rows, self.problems, strict=True):
-                try:
-                    objective = Objective(problem, informative, like=objective)
-                except TooFewBinsError:
-                    continue
-                fit = outcome_of(objective, minimum_from(objective, start, self._frame))
-                if fit.is_valid:
-                    numbers = [
-                        column[name] for column in (fit.estimate.values, fit.estimate.errors) for name in free
-                    ]
-                    row[:] = [
-                        fit.chi2,
-                        fit.calibration.p_value,
-                        asymptotic_p_value(fit.chi2, fit.ndf),
-                        *numbers,
-                    ]
+        at_once = max(_MOST_BINS_AT_ONCE // sum(len(each.bins) for each in self.truth._channels), 1)
+        for first in range(0, len(indices), at_once):
+            toys = [
+                self.truth._informative(self.truth._draw(self.seed, index))
+                for index in indices[first : first + at_once]
+            ]
+            for own_rows, problem, batch in zip(
+                rows[first : first + at_once].swapaxes(0, 1), self.problems, self._batches, strict=True
+            ):
+                done = self._fit_batch(batch, problem, toys, own_rows) if batch else np.zeros(len(toys), bool)
+                for index in np.flatnonzero(~done):
+                    with contextlib.suppress(TooFewBinsError):
+                        objective = Objective(problem, toys[index], like=objective)
+                        own_rows[index] = self._fit_one(objective, directly=batch is None)
         return rows
+
+    def _fit_batch(
+        self, batch: HistogramBatch, problem: Problem, toys: list[list[FitBins]], rows: Array
+    ) -> Mask:
+        """Fills the rows of the toys whose fits it could confirm, and tells which those are."""
+        confirmed, x, sigmas, chi2, p_values = batch(np.array([bins.observed[0] for (bins,) in toys]))
+        free, ndf = problem.parameters.free, len(toys[0][0]) - x.shape[1]
+        if problem.to_reported is not None:
+            working = np.tile(
+                [problem.parameters.fixed.get(name, 0.0) for name in problem.parameters.names], (len(x), 1)
+            )
+            working[:, free] = x
+            x, sigmas = (
+                np.einsum("pw,tw->tp", problem.to_reported[free], working),
+                problem.to_reported[np.ix_(free, free)] @ sigmas,
+            )
+        asymptotic = np.array([asymptotic_p_value(each, ndf) for each in chi2.tolist()], float)
+        rows[confirmed] = np.column_stack(
+            [
+                chi2,
+                p_values,
+                asymptotic,
+                np.where(self._is_even, np.abs(x), x),
+                np.linalg.norm(sigmas, axis=2),
+            ]
+        )
+        return confirmed
+
+    @functools.cached_property
+    def _is_even(self) -> Mask:
+        problem = self.truth._problem
+        return np.array([name in problem.even_parameters for name in problem.parameters.free_names])
+
+    def _fit_one(self, objective: Objective, directly: bool) -> Sequence[float | None] | float:
+        start, minimum = self.truth._start(), None
+        if directly and len(start) <= MOST_VARIABLES and not objective.is_costly:
+            minimum = minimise_directly(objective, start, self._frame)
+        if minimum is None or (minimum.x[self._is_even] < 0).any():
+            minimum = minimum_from(objective, start, self._frame)
+        elif any(part.is_weighted or is_exact_likelihood(part.channel.estimator) for part in objective.parts):
+            near = survey(objective, minimum.x, self._frame, objective.limits, Order.INFORMATION)
+            minimum = dataclasses.replace(minimum, near=near)  # the p-value and the sandwich need it
+        fit, free = outcome_of(objective, minimum), objective.problem.parameters.free_names
+        if not fit.is_valid:
+            return math.nan
+        numbers = [column[name] for column in (fit.estimate.values, fit.estimate.errors) for name in free]
+        return [fit.chi2, fit.calibration.p_value, asymptotic_p_value(fit.chi2, fit.ndf), *numbers]

@@ -1,0 +1,41 @@
+"""MIGRAD and HESSE in one call to C++, from a frame that is known to suit: the quick way for a toy."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+
+import numpy as np
+
+from .._support.aliases import Array, RootObject
+from .._support.root import load_header
+from .callbacks import DOUBLES, Callback
+from .frame import Frame
+from .interface import Objective
+from .minimum import Minimum
+
+MOST_VARIABLES = 10
+_CHI2 = ctypes.CFUNCTYPE(ctypes.c_double, DOUBLES)
+_OUTSIDE = 1e30
+
+
+def direct_fits() -> RootObject:
+    """The namespace of cpp/direct_fit.h."""
+    load_header("evaluate")
+    return load_header("direct_fit")
+
+
+def minimise_directly(objective: Objective, start: Array, frame: Frame) -> Minimum | None:
+    """None unless central differences confirm HESSE's covariance; `minimise` then has to take over."""
+    size, directions, (low, high) = len(start), frame.directions, objective.limits
+    is_limited = bool(np.isfinite(objective.limits).any())
+
+    def chi2(u: Array) -> float:
+        x = start + directions.dot(u[:size])
+        return _OUTSIDE if is_limited and not ((x >= low) & (x <= high)).all() else objective(x)
+
+    callback, u, covariance = Callback(_CHI2, chi2, lambda _: 0.0), np.zeros(size), np.empty(size * size)
+    if not callback.during(direct_fits().of_function, callback.address, size, u, covariance):
+        return None
+    sigmas = directions.dot(np.linalg.cholesky(covariance.reshape(size, size)))
+    return Minimum(start + directions.dot(u), math.nan, sigmas, None)

@@ -1,0 +1,99 @@
+"""Likelihood fits of a chunk of toy histograms, with a compiled FCN and all p-values at once."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.aliases import Array, Mask
+from ..estimators import histogram
+from ..fitting.goodness import poisson_p_values
+from ..fitting.objective import Objective
+from ..fitting.problem import Problem
+from ..minimiser.callbacks import Callback
+from ..minimiser.direct import direct_fits
+from ..minimiser.frame import Frame
+from ..models.tformula import BoundFunction
+
+_PREDICT = ctypes.CFUNCTYPE(None)
+_MOST_BINS = 2000  # beyond, few passes with exact derivatives are quicker than many cheap ones
+_SLOPE_STEP = 1e-4  # σ
+
+
+class BatchFits(NamedTuple):
+    """For the toys that are `confirmed`: the free parameters' working values, their covariance, χ², p."""
+
+    confirmed: Mask
+    x: Array
+    sigmas: Array
+    chi2: Array
+    p_values: Array
+
+
+def batch_for(problem: Problem, start: Array, frame: Frame) -> HistogramBatch | None:
+    """For a problem of one unweighted channel; None unless that is the likelihood of a small histogram."""
+    channel = problem.channels[0]
+    if channel.estimator.term is not histogram.likelihood or len(channel.dataset.fit_bins) > _MOST_BINS:
+        return None
+    objective = Objective(problem)
+    return HistogramBatch(objective, start, frame) if len(objective.parts[0].sum.blocks) == 1 else None
+
+
+class HistogramBatch:
+    """Fits of other counts in the bins of `objective`, from `start`."""
+
+    def __init__(self, objective: Objective, start: Array, frame: Frame) -> None:
+        (part,), free = objective.parts, objective.problem.parameters.free
+        self._start, self._directions = start, frame.directions
+        # The model's own parameters: where they start, their limits, and how each variable moves them.
+        layout = np.zeros((3 + len(start), len(objective.working(start))))
+        layout[0], layout[1], layout[2] = objective.working(start), -np.inf, np.inf
+        layout[1:3, free], layout[3:, free] = objective.limits, frame.directions.T
+        self._layout = np.ascontiguousarray(layout[:, part.inputs])
+        self._predict = predict = part.sum.blocks[0].predictor.predict
+        given, expected = np.empty(len(part.inputs)), np.empty(len(part.sum.fit_bins))
+        if isinstance(predict, BoundFunction):
+            given, expected = predict.given, predict.result
+
+        def fill() -> None:
+            expected[:] = predict(given)
+
+        self._callback = Callback(_PREDICT, fill, lambda: expected.fill(np.nan))
+        self._arrays = given, expected  # C++ points into them
+        self._fits = direct_fits().Histogram(
+            len(start), len(given), len(expected), self._layout.ravel(), given, expected
+        )
+        self._fits.PredictBy(predict.loop if isinstance(predict, BoundFunction) else self._callback.address)
+        at_start, slopes = (each[0] for each in self._with_slopes(np.zeros((1, len(start)))))
+        self._at_start, self._scoring = at_start, slopes / np.maximum(at_start, 1e-100)
+
+    def _with_slopes(self, u: Array) -> tuple[Array, Array]:
+        """For each row of variables: the predictions, and their derivatives by each."""
+        origin, low, high, *_ = self._layout
+        steps = np.vstack([np.zeros(len(origin)), _SLOPE_STEP * self._layout[3:]])
+        points = np.clip(origin + np.einsum("tv,vp->tp", u, self._layout[3:])[:, None] + steps, low, high)
+        predictions = np.empty((*points.shape[:2], len(self._arrays[1])))
+        for row, point in zip(
+            predictions.reshape(-1, predictions.shape[2]), points.reshape(-1, len(origin)), strict=True
+        ):
+            row[:] = self._predict(point)
+        return predictions[:, 0], (predictions[:, 1:] - predictions[:, :1]) / _SLOPE_STEP
+
+    def __call__(self, counts: Array) -> BatchFits:
+        """`counts` has a row for each toy."""
+        size = len(self._start)
+        u = np.einsum("tb,vb->tv", counts - self._at_start, self._scoring)  # a first step, the same for all
+        covariances, fit = np.empty((len(counts), size * size)), self._fits.Fit
+        confirmed = np.array(
+            self._callback.during(lambda: [fit(*each) for each in zip(counts, u, covariances, strict=True)]),
+            bool,
+        )
+        counts, u = counts[confirmed], u[confirmed]
+        predictions, slopes = self._with_slopes(u)
+        predictions = np.maximum(predictions, 1e-100)
+        chi2 = np.add.reduce(histogram.likelihood(counts, predictions), axis=1)
+        sigmas = self._directions @ np.linalg.cholesky(covariances[confirmed].reshape(-1, size, size))
+        x = self._start + np.einsum("pv,tv->tp", self._directions, u)
+        return BatchFits(confirmed, x, sigmas, chi2, poisson_p_values(chi2, predictions, slopes))
