@@ -17,16 +17,20 @@ CASES = [
     Case("constant", 1000, 2, "log-normal", "rising"),
     Case("constant", 100, 5, "exponential", "step"),
     Case("constant", 10, 5, "exponential"),
+    Case("constant", 200, 2, "no", "jagged"),
+    Case("stairs", 100, 2, "exponential", "step"),
     Case("spectrum", 200, 2, "exponential"),
     Case("spectrum", 40, 2, "exponential", "falling"),
     Case("spectrum", 40, 50, "log-normal", "falling"),
     Case("peak", 200, 5, "exponential", "wavy"),
-    Case("peak", 40, 5, "log-normal", "wavy"),
-    Case("correlation", 400, 2, "exponential", "rising", "no"),
+    Case("correlation", 2000, 2, "exponential", "rising", "no"),
     Case("correlation", 400, 5, "no", "step", "log-normal"),
     Case("correlation", 40, 50, "uniform", "step", "exponential"),
     Case("3D", 12, 2, "exponential", "rising"),
     Case("3D", 12, 5, "log-normal", "step", "exponential"),
+    # Too few entries for three parameters, with weights and without.
+    Case("peak", 40, 5, "log-normal", "wavy"),
+    Case("peak", 40, 1, "no"),
 ]
 
 

@@ -18,6 +18,7 @@ SCALES = {  # of the weights, along an axis from 0 to 1
     "rising": lambda x: 10.0**x,
     "step": lambda x: np.where(x > 0.4, 10.0, 1.0),
     "wavy": lambda x: 1 + 0.7 * np.sin(12 * x),
+    "jagged": lambda x: np.exp(np.sin(1e4 * x**2)),
     "falling": lambda x: np.exp(-8 * x),
 }
 
@@ -40,6 +41,7 @@ def blob(x, y, z, level, strength):
 
 MODELS = {
     "constant": (lambda x, level: level + 0 * x, {}),
+    "stairs": (lambda x, level, rise: level * np.where(x > 0.4, rise, 1.0), {"rise": 10}),
     "spectrum": (spectrum, {"slope": 8}),
     "peak": (peak, {"strength": 4, "width": 0.1}),
     "correlation": (correlation, {"strength": 2, "radius": 2.5}),
