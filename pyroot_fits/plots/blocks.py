@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -39,7 +40,8 @@ class Row(NamedTuple):
 
     @property
     def height(self) -> float:
-        return _LEADING * (1.18 if "}_{" in self.value else 1 if self.text.string else 0.45)
+        is_stacked = re.search(r"\}[_^]\{", self.text.string + " " + self.value)  # a script above another
+        return _LEADING * (1.22 if is_stacked else 1 if self.text.string else 0.45)
 
     @property
     def lead(self) -> float:

@@ -38,6 +38,8 @@ _LOOKS = {
     "known-reference": Look(GREY, 55),
     "mighell": Look(GREY, 59),
     "cnp": Look(BLACK, 56),
+    "binomial": Look(BLACK, 23),
+    "least-squares": Look(BLACK, 23),
 }
 
 

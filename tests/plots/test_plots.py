@@ -83,3 +83,27 @@ def test_every_kind_of_result_is_drawn_without_complaint(root, peak, tmp_path, c
             canvas.Print(str(tmp_path / "shown.png"))
         assert np.mean(np.array(Image.open(tmp_path / "shown.png").convert("L")) < 250) > 0.005
     assert capfd.readouterr() == ("", "")
+
+
+def test_scans_toys_and_comparisons_of_the_other_kinds_of_data(root, tmp_path, capfd):
+    rng = np.random.default_rng(2)
+    x, weights, edges = rng.uniform(0, 1, 900), rng.exponential(1, 900), np.linspace(0, 1, 11)
+    sums, squares, total = (np.histogram(x, edges, weights=each)[0] for each in (weights, weights**2, None))
+    weighted = pf.Histogram(sums, edges, variances=squares)
+    for data, keywords in [
+        (weighted, {}),
+        (weighted, {"points": True}),
+        (weighted, {"reference": (total, edges), "same_pairs": True}),
+        ((rng.binomial(total, 0.5), edges), {"total": (total, edges)}),
+    ]:
+        result, comparison = pf.fit(data, "pol1", **keywords), pf.compare(data, "pol1", **keywords)
+        for subject in (
+            result.profile("p1"),
+            result.contour("p0", "p1"),
+            comparison,
+            pf.run_toys(result, toys=3, jobs=1),
+        ):
+            pf.plot(subject, tmp_path / "one.pdf", compact=True, label="mine")
+            text = pypdf.PdfReader(tmp_path / "one.pdf").pages[0].extract_text()
+            assert "mine" in text and "p1" in text
+    assert capfd.readouterr() == ("", "")
