@@ -1,204 +1,124 @@
-"""Whole `fit` calls beside their peers. All start from the same values, and must reach the same minimum."""
+"""Fits and toys beside the first release and beside their peers. All must give the same numbers.
 
+Words on the command line select the rows whose titles hold one of them.
+"""
+
+import statistics
 import sys
 import time
+from typing import NamedTuple
 
-import numpy as np
-from iminuit import Minuit
-from iminuit.cost import ExtendedBinnedNLL
-from scipy.special import xlogy
-from timing import compile_baseline, report, run_measured, side_by_side, verdict
-
-import pyroot_fits as pf
-from pyroot_fits._support.root import load_root
-from pyroot_fits.data.readers.root_objects import to_root
-
-ROOT = load_root()
-SOURCE = {"norm": 0.1, "strength": 0.6, "r_out": 5.5, "r_side": 4.5, "r_long": 6.5}
-SOURCE_START = {"norm": 0.11, "strength": 0.5, "r_out": 5.0, "r_side": 5.0, "r_long": 5.0}
-PEAK = {"p0": 100.0, "p1": 5.0, "p2": 0.5, "p3": 50.0, "p4": -2.0}
-PEAK_START = {"p0": 80.0, "p1": 4.8, "p2": 0.6, "p3": 45.0, "p4": -1.0}
+import peers
+from releases import FIRST_RELEASE, check_same, workers
+from timing import compile_baseline, report, verdict
 
 
-def peak(x, p0, p1, p2, p3, p4):
-    return p0 * np.exp(-0.5 * ((x - p1) / p2) ** 2) + p3 + p4 * x
+class Row(NamedTuple):
+    title: str
+    workload: tuple
+    repeats: int
+    target: float | None = 1  # against the first release; None if that cannot do the work
+    peers: tuple = ()  # each is a name, a function of peers.py with its arguments, and a target
 
 
-def named(histogram, name):
-    histogram.name = name
-    return to_root(histogram)
+ROWS = [
+    Row(
+        "levy-3d with q_inv, 80³ bins, MINOS",
+        ("levy_3d", "q_inv"),
+        3,
+        6,
+        (("iminuit", [peers.iminuit_levy_3d], 10),),
+    ),
+    Row("a contour of that fit", ("contour_3d",), 1, 8, (("iminuit", [peers.iminuit_contour], None),)),
+    Row("the same fit with mt", ("levy_3d", "mt"), 3, None),
+    Row(
+        "gauss-3d, 80³ bins",
+        ("gauss_3d", 80, True, 50),
+        7,
+        2,
+        (("iminuit", [peers.iminuit_gauss_3d], 6), ("plain C++ FCN", [peers.plain_gauss_3d], 12)),
+    ),
+    Row("gauss-3d, 80³ bins, no start values", ("gauss_3d", 80, False, 50), 7),
+    Row("gauss-3d, 43³ bins, no start values", ("gauss_3d", 43, False, 50), 9),
+    Row("gauss-3d, 93³ bins, 10⁹ counts in each", ("gauss_3d", 93, False, 1e10), 3),
+    Row("gauss-3d, 200³ bins, no start values", ("gauss_3d", 200, False, 50), 3),
+    Row(
+        "Gaussian + line, 400,000 bins, TFormula",
+        ("line_fit", 400_000, "formula"),
+        7,
+        3,
+        (("TH1::Fit", [peers.th1_fit, 400_000], 10),),
+    ),
+    Row(
+        "Gaussian + line, 400,000 bins, function",
+        ("line_fit", 400_000, "function"),
+        7,
+        1,
+        (("TH1::Fit", [peers.th1_fit, 400_000], 4),),
+    ),
+    *(
+        Row(
+            f"Gaussian + line, 100 bins, {title}",
+            ("line_fit", 100, model),
+            300,
+            1,
+            (("iminuit", [peers.iminuit_line, 100], 1), ("TH1::Fit", [peers.th1_fit, 100], None)),
+        )
+        for title, model in (("TFormula", "formula"), ("function", "function"))
+    ),
+    Row("levy, 100 bins, MINOS", ("levy_1d", "levy"), 30),
+    Row("levy-coulomb, 100 bins, MINOS", ("levy_1d", "levy-coulomb"), 30),
+    Row(
+        "3000 toys of the TFormula, 100 bins",
+        ("toys", "formula"),
+        5,
+        3,
+        (("C++ TH1::Fit loop", [peers.th1_fit_loop], 1.5), ("RooMCStudy", [peers.roo_mc_study], 3)),
+    ),
+    Row("3000 toys of the TFormula, two workers", ("toys", "formula", 3000, 2), 5),
+    Row("1000 toys of the function", ("toys", "function", 1000), 3),
+    Row("100 toys of a flat ratio, every estimator", ("toys_of_every_estimator", 20), 3),
+]
 
 
-def pair_3d(bins):
-    truth = pf.Truth.from_model(
-        "gauss-3d", SOURCE, bins=[bins] * 3, axis=(-0.15, 0.15), reference_occupancy=50
-    )
-    return [named(each, name) for each, name in zip(truth.draw(), ("same", "mixed"), strict=True)]
-
-
-def check_same_minimum(ours, theirs):
-    assert ours.valid and ours.p_value is not None
-    pulls = (np.array(theirs) - list(ours.values.values())) / list(ours.errors.values())
-    assert np.abs(pulls).max() < 0.1, pulls
-
-
-def row(work, peer, seconds, ours, theirs, target=None):
-    ratio = seconds[theirs] / seconds[ours]
-    times = [f"{1000 * seconds[name]:.4g}" for name in (ours, theirs)]
-    return [work, peer, *times, f"{ratio:.2f}", verdict(ratio, target) if target else ""]
-
-
-def three_dimensions():
-    compile_baseline("plain_fits.C")
-    same, mixed = pair_3d(80)
-    arrays = [pf.read_histogram(each) for each in (same, mixed)]
-
-    def plain():
-        values = np.array(list(SOURCE_START.values()))
-        ROOT.plain.fit_gauss_3d(same, mixed, values)
-        return values
-
-    def with_iminuit():
-        a, b = (each.counts.ravel() for each in arrays)
-        q = [(edges[1:] + edges[:-1]) / 2 / 0.197327 for edges in arrays[0].edges]
-        out, side, long = (axis.ravel() ** 2 for axis in np.meshgrid(*q, indexing="ij"))
-        both = a + b
-        data_only = np.sum(xlogy(a, a) + xlogy(b, b) - xlogy(both, both))
-
-        def cost(norm, strength, r_out, r_side, r_long):
-            f = norm * (1 + strength * np.exp(-(r_out**2) * out - r_side**2 * side - r_long**2 * long))
-            return 2 * (data_only - np.sum(a * np.log(f) - both * np.log1p(f)))
-
-        with np.errstate(invalid="ignore"):
-            return Minuit(cost, **SOURCE_START).migrad().hesse().values
-
-    contenders = {
-        "ours": lambda: pf.fit(same, "gauss-3d", reference=mixed, start=SOURCE_START),
-        "unaided": lambda: pf.fit(same, "gauss-3d", reference=mixed),
-        "plain": plain,
-        "iminuit": with_iminuit,
-    }
-    seconds, results = side_by_side(contenders, 5)
-    for theirs in (results["plain"], results["iminuit"], list(results["unaided"].values.values())):
-        check_same_minimum(results["ours"], theirs)
-    return [
-        row("gauss-3d, 80³ bins", "plain C++ FCN", seconds, "ours", "plain", 12),
-        row("the same", "iminuit, NumPy cost", seconds, "ours", "iminuit", 2.5),
-        row("the same, ours with no start values", "iminuit, NumPy cost", seconds, "unaided", "iminuit"),
-    ]
-
-
-def peak_on_line(bins, repeats):
-    data = pf.Truth.from_model(peak, PEAK, bins=bins, axis=(0, 10)).draw()[0]
-    histogram, function = named(data, "peak"), ROOT.TF1("peak", "gaus(0)+pol1(3)", 0, 10)
-    start, width = np.array(list(PEAK_START.values())), 10 / bins
-
-    def with_root():
-        function.SetParameters(start)
-        function.SetParErrors(np.zeros(5))
-        assert int(histogram.Fit(function, "LQN")) == 0
-        return [function.GetParameter(index) for index in range(5)]
-
-    def density(x, p0, p1, p2, p3, p4):
-        return (p0 * np.exp(-0.5 * ((x - p1) / p2) ** 2) + p3 + p4 * x) / width
-
-    def with_iminuit():
-        cost = ExtendedBinnedNLL(data.counts, data.edges[0], density, use_pdf="approximate")
-        return Minuit(cost, **PEAK_START).migrad().hesse().values
-
-    contenders = {
-        "function": lambda: pf.fit(histogram, peak, start=PEAK_START),
-        "formula": lambda: pf.fit(histogram, "gaus(0)+pol1(3)", start=PEAK_START),
-        "root": with_root,
-    } | ({"iminuit": with_iminuit} if bins <= 1000 else {})
-    seconds, results = side_by_side(contenders, repeats)
-    for ours in ("function", "formula"):
-        for theirs in results.keys() - {"function", "formula"}:
-            check_same_minimum(results[ours], results[theirs])
-    return seconds
-
-
-def one_dimension():
-    large, small = peak_on_line(400_000, 3), peak_on_line(100, 300)
-    return [
-        row("Gaussian + line, 400,000 bins, Python function", "TH1::Fit L", large, "function", "root", 4),
-        row("the same, TFormula string", "TH1::Fit L", large, "formula", "root", 2),
-        row("100 bins, Python function", "iminuit, ExtendedBinnedNLL", small, "function", "iminuit", 1),
-        row("100 bins, TFormula string", "iminuit, ExtendedBinnedNLL", small, "formula", "iminuit", 1),
-        row("100 bins, Python function", "TH1::Fit L", small, "function", "root"),
-        row("100 bins, TFormula string", "TH1::Fit L", small, "formula", "root"),
-    ]
-
-
-def coulomb():
-    true = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
-    q = np.linspace(0.003, 0.303, 101)
+def timed(run):
     start = time.perf_counter()
-    pf.make_model("levy-coulomb")((q[1:] + q[:-1]) / 2, **true)
-    set_up = time.perf_counter() - start
-    contenders = {}
-    for model in ("levy", "levy-coulomb"):
-        a, b = pf.Truth.from_model(model, true, bins=100, axis=q[[0, -1]], reference_occupancy=1e5).draw()
-        contenders[model] = lambda a=a, b=b, model=model: pf.fit(a, model, reference=b, minos=True)
-    seconds, results = side_by_side(contenders, 30)
-    assert all(result.valid and len(result.minos) == 4 for result in results.values())
-    ratio = seconds["levy-coulomb"] / seconds["levy"]
-    times = [f"{1000 * seconds[model]:.1f}" for model in ("levy-coulomb", "levy")]
-    report(
-        "The Coulomb correction, on 100 bins with MINOS",
-        ["levy-coulomb (ms)", "levy (ms)", "ratio", "target", "set-up (s)", "target"],
-        [[*times, f"{ratio:.1f}", verdict(ratio, 10, True), f"{set_up:.2f}", verdict(set_up, 1, True)]],
-    )
+    numbers = run()
+    return time.perf_counter() - start, numbers
 
 
-def one_size(bins):
-    """In a process of its own: prints the seconds of a fit, and of its p-value."""
-    from pyroot_fits.fitting import solve
-
-    same, mixed = pair_3d(bins)
-    pf.fit([1, 2, 3], "constant")
-    calibrate, spent = solve.calibrated_p_value, []
-
-    def timed(*arguments):
-        start = time.perf_counter()
-        return calibrate(*arguments), spent.append(time.perf_counter() - start)
-
-    solve.calibrated_p_value = lambda *arguments: timed(*arguments)[0]
-
-    def measure(a, b):
-        runs = []
-        for _ in range(3):
-            start = time.perf_counter()
-            assert pf.fit(a, "gauss-3d", reference=b).valid
-            runs.append((time.perf_counter() - start, spent[-1]))
-        print(*sorted(runs)[1])
-
-    measure(same, mixed)
-    if bins == 93:
-        layout = {"bins": [bins] * 3, "axis": (-0.15, 0.15), "reference_occupancy": 1e10}
-        measure(*pf.Truth.from_model("gauss-3d", SOURCE, **layout).draw())
+def measure(row, ours, released):
+    contenders = {"ours": lambda: ours.run(*row.workload)}
+    targets = {}
+    if row.target:
+        contenders[FIRST_RELEASE], targets[FIRST_RELEASE] = lambda: released.run(*row.workload), row.target
+    for name, (make, *arguments), target in row.peers:
+        contenders[name], targets[name] = lambda run=make(*arguments): timed(run), target  # noqa: B008
+    seconds = {name: [] for name in contenders}
+    for _ in range(row.repeats):  # they take turns, so that drift hits all alike
+        numbers = {}
+        for name, run in contenders.items():
+            took, numbers[name] = run()
+            seconds[name].append(took)
+    ours_took = statistics.median(seconds["ours"])
+    lines = []
+    for name, target in targets.items():
+        check_same(numbers["ours"], numbers[name])
+        ratio = statistics.median(seconds[name]) / ours_took
+        lines.append(
+            [name, f"{1e3 * ratio * ours_took:.4g}", f"{ratio:.2f}", verdict(ratio, target) if target else ""]
+        )
+    first, *others = lines or [[""] * 4]
+    return [[row.title, f"{1e3 * ours_took:.4g}", *first], *(["", "", *line] for line in others)]
 
 
-def scaling():
-    rows = []
-    for bins in (43, 93, 200):  # each has ten times the bins of the one before
-        _, megabytes, output = run_measured([sys.executable, __file__, str(bins)])
-        for line, counts in zip(output.splitlines(), ("5", "10⁹"), strict=False):
-            whole, p_value = map(float, line.split())
-            memory = f"{megabytes:.0f}" if counts == "5" else ""
-            rows.append([f"{bins}³", counts, f"{whole:.2f}", f"{p_value / (whole - p_value):.2f}", memory])
-    report(
-        "gauss-3d against its size",
-        ["bins", "A per bin", "seconds", "p-value / rest of the fit", "peak MB"],
-        rows,
-    )
+def main():
+    compile_baseline("plain_fits.C")
+    chosen = [row for row in ROWS if any(word in row.title for word in sys.argv[1:] or [""])]
+    with workers() as both:
+        lines = [line for row in chosen for line in measure(row, *both)]
+    report("Fits and toys", ["work", "ours (ms)", "against", "theirs (ms)", "speed-up", "target"], lines)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        one_size(int(sys.argv[1]))
-    else:
-        coulomb()
-        header = ["work", "peer", "ours (ms)", "peer (ms)", "speed-up", "target"]
-        report("Fits", header, three_dimensions() + one_dimension())
-        scaling()
+    main()

@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+from releases import FIRST_RELEASE, PROJECT, first_release, importing_from
 from timing import BASELINES, report, run_measured, verdict
 
 from pyroot_fits.paper.crosscheck import crosscheck, rows_from_log
@@ -38,9 +39,26 @@ def family_memory(marker):
     thread.join()
 
 
-def run_all(*options):
+def seconds_of(package, command, *options):
     with tempfile.TemporaryDirectory() as folder:
-        return run_measured([sys.executable, "-m", "pyroot_fits.run_all", "--output", folder, *options])[0]
+        arguments = [sys.executable, "-m", "pyroot_fits", command, "--output", folder, *options]
+        return run_measured(arguments, cwd=folder, env=importing_from(package))[0]
+
+
+def run_all(*options):
+    return seconds_of(PROJECT, "run-all", *options)
+
+
+def beside_the_first_release():
+    rows = []
+    with first_release() as released:
+        for command, repeats in (("run-all", 5), ("run-all --no-plots", 5), ("extended --toys 100", 1)):
+            runs = [
+                [seconds_of(each, *command.split()) for each in (PROJECT, released)] for _ in range(repeats)
+            ]
+            ours, theirs = map(statistics.median, zip(*runs, strict=True))
+            rows.append([command, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}"])
+    report("The studies beside the first release", ["", "ours (s)", f"{FIRST_RELEASE} (s)", "speed-up"], rows)
 
 
 def main():
@@ -61,7 +79,7 @@ def main():
     baseline = sum(seconds for seconds, _, _ in plain)
     table = [["plain macro, six processes", f"{baseline:.1f}", "1", "", f"{max(m for _, m, _ in plain):.0f}"]]
     for mode, (options, target) in modes.items():
-        with family_memory("pyroot_fits.run_all") as memory:  # in a run of its own, since sampling takes time
+        with family_memory("run-all") as memory:  # in a run of its own, since sampling takes time
             run_all(*options)
         seconds = statistics.median(ours[mode])
         ratio = baseline / seconds
@@ -78,4 +96,5 @@ def main():
 
 
 if __name__ == "__main__":
+    beside_the_first_release()
     main()

@@ -37,9 +37,9 @@ print("\\n", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHI
 """
 
 
-def run_measured(command):
+def run_measured(command, **options):
     """Seconds, peak resident megabytes of the largest process, and standard output."""
-    printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True)
+    printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True, **options)
     output, seconds, megabytes = printed.rsplit(maxsplit=2)
     return float(seconds), float(megabytes), output + "\n"
 
