@@ -18,7 +18,7 @@ from .interface import Expansion, Limits
 # A combination of variables with less than this part of their own effects is taken to have none.
 _NO_EFFECT = 1e-10
 _BARELY_ANY_EFFECT = 1e-6
-_MILD_CHANGE = 3.0
+_WELL_CONDITIONED = 1e-4
 _LARGEST = 1e130  # of an effect, and of a length: their squares must not overflow
 
 
@@ -67,12 +67,13 @@ class Quadratic:
             self._solve(self.held | outwards)
 
     def _solve_if_the_frame_suits(self) -> bool:
-        """The usual case, which a Cholesky factor settles in a quarter of the time."""
+        """The usual case, without strong correlations in this frame, which a Cholesky factor settles."""
         try:
             root = np.linalg.cholesky(self.expansion.information)
         except np.linalg.LinAlgError:
             return False
-        if not all(1 / _MILD_CHANGE < each < _MILD_CHANGE for each in root.diagonal().tolist()):
+        pivots = zip(root.diagonal().tolist(), self.expansion.information.diagonal().tolist(), strict=True)
+        if not all(1e-6 < pivot < 1e30 and pivot**2 > _WELL_CONDITIONED * own for pivot, own in pivots):
             return False
         whitening = np.linalg.inv(root).T
         self.next_frame = Frame(self.frame.directions.dot(whitening), root.T.dot(self.frame.inverse))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._support.aliases import Array
@@ -10,6 +12,7 @@ from .interface import Limits, Objective, Order
 from .tminuit import Minuit, Variable
 
 _HEAD_START = 0.01  # σ
+_WITHIN_THE_PARABOLA = 0.02  # σ: so near, the exact Hessian gives the gradient to 10⁻³ σ
 _HESSE_STEP = 0.02  # σ
 _HESSE_RISE = 2.4e-4  # per unit of |FCN| + 1, if HESSE chooses its own step
 _LARGEST_EDM = 1e-3
@@ -45,10 +48,19 @@ class _Fcn:
 
 
 class MinuitRun:
-    """One TMinuit, started at a point near the minimum. The columns of `sigmas` are its variables."""
+    """One TMinuit, started at a point near the minimum. The columns of `sigmas` are its variables.
+
+    With `is_exact`, they are steps of one σ by the exact Hessian there.
+    """
 
     def __init__(
-        self, objective: Objective, near: Quadratic, sigmas: Array, limits: Limits, verbose: bool
+        self,
+        objective: Objective,
+        near: Quadratic,
+        sigmas: Array,
+        is_exact: bool,
+        limits: Limits,
+        verbose: bool,
     ) -> None:
         size, self._sigmas = sigmas.shape[1], sigmas
         # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
@@ -56,14 +68,16 @@ class MinuitRun:
         self._level = self._rise / _HESSE_RISE - 1
         self._fcn = fcn = _Fcn(objective, near.x, sigmas, limits, near.chi2 - self._level)
         fcn.known[(0.0,) * size] = near.chi2
-        to_variables = near.frame.inverse @ sigmas
+        to_variables = near.frame.inverse.dot(sigmas)
+        at_start = near.expansion.gradient.dot(to_variables)
 
         def with_gradient(u: list[float]) -> tuple[float, list[float]]:
-            expansion = near.expansion
-            if any(u):
-                expansion = objective.expand(fcn.place(u), near.frame.directions, Order.GRADIENT)
-                fcn.known[tuple(u)] = expansion.chi2 + fcn.excess(u)[0]
-            return fcn.value(u), (2 * expansion.gradient.dot(to_variables) + fcn.excess(u)[1]).tolist()
+            if math.hypot(*u) <= (_WITHIN_THE_PARABOLA if is_exact else 0):
+                return fcn.value(u), (2 * (at_start + u)).tolist()
+            expansion = objective.expand(fcn.place(u), near.frame.directions, Order.GRADIENT)
+            excess, its_slopes = fcn.excess(u)
+            fcn.known[tuple(u)] = expansion.chi2 + excess
+            return fcn.value(u), (2 * expansion.gradient.dot(to_variables) + its_slopes).tolist()
 
         # From the very minimum MIGRAD finds no improvement, and takes that for a failure.
         start = _HEAD_START / size**0.5 if near.edm < _HEAD_START**2 else 0.0

@@ -129,7 +129,7 @@ def _by_minuit(
         return _accepted(here, near.x, near.chi2, limits) if here.is_convex else (near.x, near.chi2)
     is_convex = here is not None and here.is_convex
     sigmas = here.sigmas if here and is_convex else near.next_frame.directions[:, near.movable]
-    run = MinuitRun(objective, near, sigmas, limits, verbose)
+    run = MinuitRun(objective, near, sigmas, is_convex, limits, verbose)
     converged, x, chi2 = run.migrad()
     if not converged or (here and not (is_convex and chi2 > near.chi2 - 2 * here.edm - _NOTABLY_LOWER)):
         return (x, chi2) if chi2 < near.chi2 else (near.x, near.chi2)

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from releases import FIRST_RELEASE, PROJECT, first_release
+from releases import FIRST_RELEASE, PROJECT, first_release, importing_from
 from timing import report, run_measured
 
 WORK = {
@@ -16,8 +16,8 @@ WORK = {
 
 
 def megabytes(folder, call):
-    script = f"import sys; sys.path[:0] = {[str(folder), str(Path(__file__).parent)]}; import workloads; workloads.{call}()"
-    return f"{run_measured([sys.executable, '-c', script])[1]:.0f}"
+    command = [sys.executable, "-c", f"import workloads; workloads.{call}()"]
+    return f"{run_measured(command, cwd=Path(__file__).parent, env=importing_from(folder))[1]:.0f}"
 
 
 if __name__ == "__main__":
