@@ -9,5 +9,10 @@ dependencies:
   - scipy >=1.10
   - tqdm >=4.60
   - cloudpickle >=2.1
+  - jinja2 >=3.0
+  - particle >=0.23
+  - pyyaml >=6.0
+  - tomli >=2.0
+  - pytest
   - make
   - pip

@@ -52,6 +52,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_fit_options(parser: Parser, estimator_settings: dict[str, Any]) -> Any:
+    parser.usage = "%(prog)s DATA [DATA ...] --model MODEL [options]"
     parser.add_argument(
         "data",
         nargs="+",
