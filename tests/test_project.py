@@ -2,7 +2,9 @@
 
 import ast
 import doctest
+import graphlib
 import importlib
+import inspect
 import os
 import pkgutil
 import re
@@ -32,12 +34,40 @@ LAYERS = [
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 
-def test_imports_point_only_to_earlier_layers():
-    for rank, layer in enumerate(LAYERS):
-        for path in (PROJECT / "pyroot_fits" / layer).glob("*.py"):
-            imports = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
-            reached = {node.module.split(".")[0] for node in imports if node.level == 2}
-            assert not reached & set(LAYERS[rank:]), path
+def imports_by_module():
+    """The package's own modules that each one imports, also inside functions."""
+    package = PROJECT / "pyroot_fits"
+    paths = {path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")}
+    graph = {}
+    for module, path in paths.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if getattr(node, "level", 0)]
+        bases = [((*module[: -node.level], *(node.module or "").split(".")), node.names) for node in nodes]
+        wanted = [tuple(filter(None, base)) for base, _ in bases]
+        wanted += [tuple(filter(None, (*base, alias.name))) for base, names in bases for alias in names]
+        graph[module] = {each for each in wanted if each in paths}
+        graph[module] |= {
+            (*each, "__init__") for each in wanted if (*each, "__init__") in paths and each != module[:-1]
+        }
+    return graph
+
+
+def test_imports_point_only_to_earlier_layers_and_form_no_circle():
+    graph = imports_by_module()
+    for module, imported in graph.items():
+        if module[0] in LAYERS:
+            assert not {each[0] for each in imported} & set(LAYERS[LAYERS.index(module[0]) + 1 :]), module
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 100
+
+
+@pytest.mark.parametrize("name", [name for name in pf.__all__ if inspect.isfunction(getattr(pf, name))])
+def test_help_names_each_parameter(name):
+    function = getattr(pf, name)
+    parameters = inspect.signature(function).parameters.values()
+    assert [
+        each.name
+        for each in parameters
+        if each.kind != each.VAR_KEYWORD and each.name not in function.__doc__
+    ] == []
 
 
 def test_the_whole_interface_imports_without_touching_root(python):

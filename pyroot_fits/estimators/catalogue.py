@@ -95,9 +95,11 @@ FAST_SUMS: dict[Callable[..., Array], Callable[..., fast_sums.FastSum | None]] =
 
 
 def register_estimator(estimator: Estimator) -> None:
-    """Make an `Estimator` known by its name, also to `compare` and `run_toys`.
+    """Make an estimator known by its name, also to `compare` and `run_toys`. Returns nothing.
 
-    A built-in name is refused. Registering one of your own names again replaces it. Returns nothing.
+    estimator: an `Estimator`. A built-in name is refused, and one of your own is replaced.
+
+    >>> register_estimator(Estimator("plain", lambda n, mean: (n - mean) ** 2))  # doctest: +SKIP
     """
     key = (estimator.kind, estimator.name)
     if _registry.get(key) in _BUILT_IN:

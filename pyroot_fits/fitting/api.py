@@ -17,11 +17,13 @@ from .result import FitResult
 
 @with_fit_options()
 @one_thread_at_a_time()
-def fit(data: Any, model: Any, *, minos: bool = False, verbose: bool = False, **options: Any) -> FitResult:
+def fit(
+    data: Any, model: Any, *, minos: bool | Collection[str] = False, verbose: bool = False, **options: Any
+) -> FitResult:
     """Fit a histogram, a ratio of two, an efficiency or measured points, with TMinuit.
 
     {options}
-    minos: also find the intervals at which the profiled χ² rises by 1.
+    minos: also find the intervals at which the profiled χ² rises by 1: for all parameters, or those named.
     verbose: show MINUIT's own output.
 
     Returns a `FitResult`; look at its `valid` and `warnings`. Bad input raises `InputError`.
@@ -51,7 +53,7 @@ def fit_together(
     fix: Mapping[str, float] | None = None,
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     constraints: Mapping[str, tuple[float, float]] | None = None,
-    minos: bool = False,
+    minos: bool | Collection[str] = False,
     verbose: bool = False,
 ) -> FitResult:
     """Fit several data sets at once, as one FCN in TMinuit.

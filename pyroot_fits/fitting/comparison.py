@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -137,7 +137,7 @@ def compare(
     model: Any,
     *,
     estimators: Sequence[str | Estimator] | None = None,
-    minos: bool = False,
+    minos: bool | Collection[str] = False,
     verbose: bool = False,
     **options: Any,
 ) -> Comparison:

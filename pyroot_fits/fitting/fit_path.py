@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from .._support.aliases import Array
 from ..data.fit_bins import FitBins
+from ..errors import InputError
 from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY
 from ..minimiser.minimum import Failure, minimise_as_published
@@ -18,7 +19,7 @@ from .goodness import asymptotic_p_value
 from .intervals import minos_intervals
 from .objective import Objective
 from .outcome import Outcome, outcome_of
-from .posing import with_centring
+from .posing import parameters_meant, with_centring
 from .problem import PosedChannel, Problem
 from .result import FitResult
 from .search import best_minimum, minimum_from
@@ -32,9 +33,14 @@ Intervals = dict[str, tuple[float, float]]
 
 @np.errstate(all="ignore")
 def run_fit(
-    problem: Problem, start: Array | None = None, *, minos: bool = False, verbose: bool = False
+    problem: Problem,
+    start: Array | None = None,
+    *,
+    minos: bool | Collection[str] = False,
+    verbose: bool = False,
 ) -> FitResult:
     """`start` holds working values. Integrals over bins are refined until that changes nothing."""
+    wanted = _wanted_intervals(problem, minos)
     starts: Iterable[Array] = start_points(problem) if start is None else [start]
     while True:
         objective = Objective(problem)
@@ -54,8 +60,7 @@ def run_fit(
         )
         problem = finer
     objective.problem = finer  # it may have advice to add
-    outcome, intervals = outcome_of(objective, minimum), Intervals()
-    return _result(*(_with_intervals(outcome) if minos else (outcome, intervals)))
+    return _result(*_with_intervals(outcome_of(objective, minimum), wanted))
 
 
 @np.errstate(all="ignore")
@@ -114,13 +119,27 @@ def _with_limited_plateaus(objective: Objective, x: Array) -> Problem | None:
     return Problem(with_centring(problem.channels, parameters), parameters, problem.advice)
 
 
-def _with_intervals(outcome: Outcome) -> tuple[Outcome, Intervals]:
+def _wanted_intervals(problem: Problem, minos: bool | Collection[str]) -> list[str]:
+    free = problem.parameters.free_names
+    if not isinstance(minos, Collection):
+        return free if minos else []
+    meant = {
+        each
+        for name in ([minos] if isinstance(minos, str) else minos)
+        for each in parameters_meant(problem.channels, name)
+    }
+    for name in sorted(meant.difference(free)):
+        raise InputError(f"{name} is fixed or tied, and so has no MINOS interval")
+    return [name for name in free if name in meant]
+
+
+def _with_intervals(outcome: Outcome, names: list[str]) -> tuple[Outcome, Intervals]:
     objective = outcome.objective
     for _ in range(3):
         if not outcome.is_valid:
             return outcome, {}
         try:
-            return outcome, minos_intervals(objective, outcome.minimum, outcome.estimate)
+            return outcome, minos_intervals(objective, outcome.minimum, outcome.estimate, names)
         except LowerMinimumError as lower:
             outcome = outcome_of(objective, minimum_from(objective, lower.x))
     return outcome_of(objective, outcome.minimum.failed(Failure.LOWER_MINIMA)), {}

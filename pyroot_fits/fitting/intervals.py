@@ -79,11 +79,11 @@ def _profiler(
 
 
 def minos_intervals(
-    objective: Objective, minimum: Minimum, estimate: Estimate
+    objective: Objective, minimum: Minimum, estimate: Estimate, names: Sequence[str]
 ) -> dict[str, tuple[float, float]]:
-    """Each free parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
+    """Each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
     intervals = {}
-    for name in objective.problem.parameters.free_names:
+    for name in names:
         profiler, one_sigma = _profiler(objective, minimum, estimate, [name])
         intervals[name] = profiler.interval(one_sigma)
     return intervals

@@ -27,13 +27,16 @@ from .search import minimum_from
 @one_thread_at_a_time()
 @np.errstate(all="ignore")
 def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | None = None) -> FitResult:
-    """Read what `FitResult.save` or `pyroot-fits fit --json` wrote, and return the `FitResult`.
+    """Read what `FitResult.save` or `pyroot-fits fit --json` wrote.
 
-    Code (a Python function, a compiled TF1) is not stored. Such a result can be printed and plotted as it is.
-    For bands, profiles, contours and toys, pass the code again:
-
-    model: the model, or a dictionary of models by the channels' names.
+    path: the JSON file.
+    model: the model if it was code (a Python function, a compiled TF1), or such models by channel.
     tie: the ties that were functions, as `fit_together` took them.
+
+    Returns the `FitResult`. Without its code it can be printed and plotted, but has no band, profile or toys.
+
+    >>> load_result("peak.json").values["p1"]  # doctest: +SKIP
+    3.101
     """
     stored = read_document(path, DOCUMENT_KIND)
     try:

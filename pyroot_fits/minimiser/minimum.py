@@ -142,7 +142,8 @@ def _by_minuit(
             return Minimum(x, chi2, by_hesse, near)
         here = here or Parabola(objective, near, x, limits)
         if _is_sound(here) and here.edm < _CLOSE and here.differs_from(by_hesse) < _AGREEMENT:
-            return _accepted(here, x, chi2, limits)
+            # MIGRAD stops within 0.003 σ of the minimum; Newton's step gives the digits beyond.
+            return _accepted(here, limits.advance(here.quadratic.x, here.step)[0], chi2, limits)
     here = polish(objective, here or Parabola(objective, near, x, limits), limits)
     if not (here.is_convex and here.edm < NEAR_THE_MINIMUM and here.quadratic.chi2 > chi2 - _NOTABLY_LOWER):
         return here.quadratic.x, here.quadratic.chi2

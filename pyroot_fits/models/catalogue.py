@@ -20,6 +20,8 @@ _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 def make_model(model: Any, **options: Any) -> Model:
     """A model from a built-in name, a TFormula string, a TF1/TF2/TF3 or a Python function.
 
+    Returns a model that fits take, and that can be called on arrays, with its `parameters` by name.
+
     The femtoscopic models take options, which docs/femtoscopy.md and docs/baryon_pairs.md explain:
 
     - all: `unit` ("GeV", "MeV"), `axis` ("q", "kstar") and `baseline` (a degree);

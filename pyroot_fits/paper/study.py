@@ -16,7 +16,17 @@ from .tables import paper_table
 
 
 class Study:
-    """`Study().run()` gives the paper's 39 fits. It holds its histograms, results and canvases alive."""
+    """The study of Csanád et al.: every estimator on a flat histogram and a flat ratio. It prints as tables.
+
+    occupancies, bins, seed: the mean counts in a bin, the number of bins, and TRandom3's seed. The defaults
+        are the paper's.
+
+    After `run()`, `fits` holds the paper's 39 rows, `find` gives one, and `panel` and `summary` draw them.
+    The study keeps its histograms and canvases alive.
+
+    >>> round(Study([100], bins=1000).run().find("histogram", "likelihood", 100).value, 3)
+    100.0
+    """
 
     def __init__(
         self,

@@ -45,6 +45,7 @@ def plot(
 ) -> RootObject:
     """Draw a fit, one of its channels, a comparison, an ensemble, a profile, or one or several contours.
 
+    subject: what is drawn.
     path: a .png, .pdf, .svg or .root file to save to. No window opens then.
     x_title, y_title: titles of the axes. Data in several dimensions take a list, with an x title for each.
     x_range, y_range: (low, high), where None leaves an end to the figure.

@@ -29,7 +29,13 @@ class ToyFits(NamedTuple):
 
 
 class Ensemble:
-    """What `run_toys` returns. `estimators` holds the statistics, as in the JSON; `fits(name)` every toy."""
+    """What `run_toys` returns. It prints as tables, and `plot` draws it.
+
+    estimators: for each, `failed`, `rejected_at_5_percent` and `parameters` (by name: `truth`, `bias`,
+        `bias_error`, `pull_mean`, `pull_width`, `coverage`), as in the JSON that `save(path)` writes.
+    fits(estimator): every toy's `values`, `errors`, `chi2`, `p_value` and `p_value_asymptotic`.
+    truth, settings, warnings: what was drawn, how, and what went wrong.
+    """
 
     def __init__(self, truth: Truth, settings: dict[str, Any], rows: Array) -> None:
         self.truth, self.settings, self._rows = truth, settings, rows

@@ -82,7 +82,16 @@ def expected_bias(
     shift: float | None = None,
     empty_bins: str | None = None,
 ) -> ExpectedBias:
-    """Each estimator's bias in the limit of many bins like these. The arguments are those of `run_toys`."""
+    """Each estimator's bias in the limit of many bins like these, without toys.
+
+    truth, estimators, shift, empty_bins: as in `run_toys`.
+
+    Returns the biases by estimator and parameter; NaN where an estimator has no proper minimum.
+
+    >>> truth = Truth.from_model("constant", {"constant": 100}, bins=10)
+    >>> round(expected_bias(truth)["pearson"]["constant"], 2)
+    0.5
+    """
     truth = as_truth(truth)
     problems = problems_for(truth, estimators, shift, empty_bins)
     free, biases = truth._problem.parameters.free_names, {}

@@ -36,11 +36,21 @@ def run_toys(
     output: PathLike | None = None,
     progress: bool = False,
 ) -> Ensemble:
-    """Draw toys from a truth (or a fit, or its saved JSON), and fit each with every estimator.
+    """Draw toys from a truth, and fit each with every estimator.
 
-    The result depends on `seed`, and not on where the toys run: in `jobs` local processes (by default one
-    for each core), or on the Dask cluster at `scheduler`. The folder `output` receives the tables and the
-    JSON, and lets a killed run resume.
+    truth: a `Truth`, a valid `FitResult`, or the path of a saved one.
+    toys, seed: how many. The result depends on the seed, and not on where the toys run.
+    estimators: only these. `shift` and `empty_bins` are those of `fit`, by default as in the truth's own fit.
+    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
+    output: a folder for the tables and the JSON, from which a killed run resumes.
+    progress: show a bar on a terminal.
+
+    Returns an `Ensemble`.
+
+    >>> truth = Truth.from_model("constant", {"constant": 20}, bins=1000)
+    >>> ensemble = run_toys(truth, toys=20, estimators=["neyman"], jobs=1)
+    >>> round(ensemble.estimators["neyman"]["parameters"]["constant"]["bias"])
+    -1
     """
     toys, seed = checked_toys(toys), checked_seed(seed)
     check_executor(jobs, scheduler)

@@ -142,7 +142,9 @@ def test_a_choice_names_one_channels_parameter_or_all(slices):
         limits={"radius": (1, 20), "low.radius": (1, 7)},
         start={"middle.radius": 6},
         tie={"high.norm": "low.norm"},
+        minos=["radius"],
     )
+    assert list(result.minos) == [f"{name}.radius" for name in MT]
     assert [result.values[f"{name}.strength"] for name in MT] == [0.8, 0.8, 0.7]
     assert result.at_limit == ("low.radius",) and result.values["low.radius"] == 7
     assert result.values["high.norm"] == result.values["low.norm"]
@@ -160,6 +162,7 @@ def test_a_choice_names_one_channels_parameter_or_all(slices):
         ({"tie": {"radius": "top.radius"}}, "lacks"),
         ({"tie": {"radius": "__import__('os')"}}, "unknown function"),
         ({"tie": {"radius": "A +"}}, "not a valid expression"),
+        ({"minos": ["alpha"], "fix": {"alpha": 1}}, "no MINOS interval"),
         ({"tie": {"radius": 5}}, "expression or a function"),
         ({"constraints": {"alpha": (1.2, 0)}}, "width above zero"),
         ({"constraints": {"alpha": 1.2}}, r"\(centre, width\)"),

@@ -38,6 +38,8 @@ def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> H
     select: an interval for some axes, as in `{"y": (0.2, 0.3)}`. It takes bins by their centre.
     project: the axes that remain, as in `"x"` or `(0, 3)`. The others are summed over.
 
+    Returns a `Histogram`.
+
     >>> read_histogram([[1, 2, 3], [4, 5, 6]], project="x", select={"y": (1, 3)}).counts
     array([ 5., 11.])
     """
@@ -50,6 +52,8 @@ def read_points(source: Any, *, errors: Any = None, select: Any = None, project:
     source: a graph, a profile, a HEPData table, any other table or histogram, or a file that holds one.
     errors: the label of the errors, or several to be added in quadrature. The default is the statistical.
     select, project: as in `read_histogram`.
+
+    Returns `Points`.
 
     >>> read_points(([1, 2, 4], [0.9, 1.1, 1.0], [0.1, 0.1, 0.2])).errors
     array([0.1, 0.1, 0.2])
