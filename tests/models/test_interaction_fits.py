@@ -90,6 +90,22 @@ def test_minos_passes_through_a_vanishing_scattering_length():
     assert abs(result.values["f0"]) < 3 * result.errors["f0"]
 
 
+def test_without_a_scattering_length_the_effective_range_must_be_fixed():
+    fit = drawn(pf.make_model("lednicky", pair="K+ p"), {"radius": 3, "f0": 0, "d0": 0})
+    loose = pf.fit(**fit, fix={"f0": 0})
+    assert not loose.valid and "do not determine d0" in loose.warnings[0]
+    assert pf.fit(**fit, fix={"f0": 0, "d0": 0}).valid
+
+
+def test_a_forgotten_unit_is_named():
+    in_mev = pf.make_model("proton-proton", unit="MeV")
+    true = {"norm": 0.1, "strength": 0.7, "radius": 1.3}
+    same, mixed = pf.Truth.from_model(in_mev, true, bins=30, axis=(0, 300), reference_occupancy=1e4).draw()
+    assert any(
+        "k* reaches 295 GeV/c" in each for each in pf.fit(same, "proton-proton", reference=mixed).warnings
+    )
+
+
 def test_a_second_solution_is_named_unless_a_limit_excludes_it():
     fixed = {"d0": 0, "strength": 0.7}
     fit = drawn(pf.make_model("lednicky", pair="pi+ K-"), fixed | {"radius": 4, "f0": 0})
