@@ -28,11 +28,17 @@ from .prediction import Integration
 from .problem import PosedChannel, Problem
 from .ties import Tie, parse_tie
 
+_OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
+
 
 def format_version(problem: Problem) -> int:
-    """1 if a release that knows only plain fits of histograms and ratios would read it rightly."""
-    is_first = problem.is_plain and problem.channels[0].dataset.kind in (HISTOGRAM, RATIO)
-    return 1 if is_first and not problem.parameters.constraints else 2
+    """1 for what that version can hold: a plain fit of a histogram or a ratio, with its models."""
+    channel = problem.channels[0]
+    is_plain = (
+        problem.is_plain and channel.dataset.kind in (HISTOGRAM, RATIO) and not problem.parameters.constraints
+    )
+    options = (channel.model.recipe() or {}).get("options", {})
+    return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2
 
 
 def settings_to_json(problem: Problem) -> dict[str, Any]:

@@ -1,0 +1,37 @@
+"""Files of format 2, as their release wrote them. Those of format 1 are tested with results and toys."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pyroot_fits as pf
+from pyroot_fits.fitting.objective import Objective
+
+STORED = Path(__file__).parent / "stored" / "version_2"
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_stored_fit_opens_whole(path, tmp_path):
+    stored, result = json.loads(path.read_text()), pf.load_result(path)
+    assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
+    with np.errstate(all="ignore"):
+        free = result._estimate.working[result._problem.parameters.free]
+        assert Objective(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-3)
+    again = json.loads(json.dumps(result.to_dict(), default=list))
+    assert all(again[key] == stored[key] for key in ("parameters", "covariance", "p_value", "warnings"))
+    assert pf.plot(result, tmp_path / "fit.png") and pf.run_toys(path, toys=2, jobs=1).estimators
+
+
+def test_stored_toys_resume(tmp_path):
+    folder = shutil.copytree(STORED / "toys", tmp_path / "toys")
+    stored = json.loads((folder / "settings.json").read_text())
+    if stored["root_version"] != pf.load_result(STORED / "points.json").to_dict()["root_version"]:
+        pytest.skip("another ROOT may draw other toys, so that resuming is refused")
+    last = max((folder / "chunks").iterdir())
+    before = np.load(last)
+    last.unlink()
+    pf.run_toys(STORED / "together.json", toys=3, estimators="cf-likelihood", jobs=1, output=folder)
+    np.testing.assert_allclose(np.load(last), before, rtol=0.01)
