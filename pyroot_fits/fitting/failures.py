@@ -15,7 +15,7 @@ from .outcome import Outcome
 _NOTABLE_NOISE = 3e-7  # σ
 _REMOTE = 30  # an axis this many times its length from zero
 _MOST_NAMES = 12
-_HUGE = 1e3
+_HUGE, _UNWIELDY = 1e3, 1e100
 
 
 def why_not_valid(outcome: Outcome) -> str:
@@ -27,6 +27,9 @@ def why_not_valid(outcome: Outcome) -> str:
         return "MINOS keeps finding lower minima: give better start values"
     if escaped := _escaped(objective, minimum.x):
         return f"{', '.join(escaped)} runs off to infinity, where it has no effect: fix it, or set limits"
+    for name, value in zip(objective.problem.parameters.free_names, minimum.x.tolist(), strict=True):
+        if abs(value) > _UNWIELDY:
+            return f"{name} = {value:.3g} is too large for a covariance: write the model in x − x₀"
     indices = minimum.near.least_constrained() if minimum.near else []
     names = [objective.problem.parameters.free_names[index] for index in indices]
     weakest = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")

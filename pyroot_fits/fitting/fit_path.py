@@ -22,7 +22,7 @@ from .outcome import Outcome, outcome_of
 from .posing import parameters_meant, with_centring
 from .problem import PosedChannel, Problem
 from .result import FitResult
-from .search import best_minimum, minimum_from
+from .search import best_minimum, minimum_from, minimum_without_given_starts
 from .starting import start_points
 
 _MOST_NODES_IN_A_BIN = 512
@@ -47,6 +47,13 @@ def run_fit(
         minimum = best_minimum(objective, starts, verbose)
         if minimum.failure is Failure.EDGE and (limited := _with_limited_plateaus(objective, minimum.x)):
             return run_fit(limited, minos=minos, verbose=verbose)
+        if (
+            minimum.failure
+            and start is None
+            and (found := minimum_without_given_starts(objective, minimum, verbose))
+        ):
+            note = "the given start values led to no valid minimum: this one was found from the data"
+            minimum, problem = found, dataclasses.replace(problem, advice=(*problem.advice, note))
         finer = with_enough_nodes(problem, objective.working(minimum.x))
         if all(
             new.integration == old.integration

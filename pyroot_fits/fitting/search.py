@@ -13,6 +13,7 @@ from ..minimiser.descent import descend
 from ..minimiser.frame import Frame
 from ..minimiser.minimum import Minimum, minimise
 from .objective import Objective
+from .starting import start_points
 
 _THINNING = 8
 _POOR_FROM = 3.0  # standard deviations of an asymptotic χ²
@@ -29,6 +30,16 @@ def best_minimum(objective: Objective, starts: Iterable[Array], verbose: bool = 
             break
     assert best is not None
     return best
+
+
+def minimum_without_given_starts(objective: Objective, failed: Minimum, verbose: bool) -> Minimum | None:
+    """A sound minimum as deep as the one that failed from the user's starts, if the data lead to one."""
+    problem = objective.problem
+    if not problem.parameters.start.keys() & {*problem.parameters.free_names}:
+        return None
+    unaided = dataclasses.replace(problem, parameters=dataclasses.replace(problem.parameters, start={}))
+    found = best_minimum(objective, start_points(unaided, checked=False), verbose)
+    return found if found.failure is None and found.is_better_than(failed) else None
 
 
 def _is_poor(minimum: Minimum, objective: Objective) -> bool:

@@ -21,7 +21,7 @@ _BINS_FOR_CHECKING = 1000
 _MOST_STARTS = 4
 
 
-def start_points(problem: Problem) -> Iterator[Array]:
+def start_points(problem: Problem, checked: bool = True) -> Iterator[Array]:
     """Working values to start from, the best first. What the user did not give comes from the data."""
     parameters = problem.parameters
     known = problem.to_working(parameters.known)
@@ -34,7 +34,7 @@ def start_points(problem: Problem) -> Iterator[Array]:
         candidates = _of_channels(problem, known)
     for index, values in enumerate(itertools.islice(candidates, _MOST_STARTS)):
         start = np.array([values[name] for name in parameters.names], float)
-        if index == 0:
+        if checked and index == 0:
             _check_finite(problem, start)
         yield start
 

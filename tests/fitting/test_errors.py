@@ -178,6 +178,17 @@ def test_a_parameter_that_runs_off_is_named():
     assert not result.valid and result.warnings[0].startswith("n runs off to infinity")
 
 
+@pytest.mark.parametrize("lifetimes", [10, 100, 300])
+def test_an_amplitude_that_grows_with_the_axis_offset(lifetimes):
+    near, far = (
+        pf.fit(generated(decay, 0, 3600, 60, 900 * each), "[N]*exp(-x/[tau])+[C]") for each in (0, lifetimes)
+    )
+    if lifetimes < 200:
+        assert far.errors["tau"] == pytest.approx(near.errors["tau"], rel=0.005)
+    else:
+        assert not far.valid and "too large for a covariance" in far.warnings[0]
+
+
 def test_a_minimum_on_a_kink_is_named():
     x = np.arange(9.0)
     y = np.abs(x - 4) - 0.5 * (x == 4)

@@ -58,7 +58,7 @@ def test_after_a_failed_fit_and_after_thirty_parameters():
     assert_the_plain_fit_works()
 
 
-@pytest.mark.parametrize("failing_call", [1, 5, 12, 20])
+@pytest.mark.parametrize("failing_call", [1, 5, 12, 16])
 def test_a_models_exception_reaches_the_caller(failing_call):
     calls = []
 

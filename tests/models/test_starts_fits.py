@@ -109,6 +109,13 @@ def test_a_rough_start_for_the_height_alone_does_no_harm():
     )
 
 
+def test_starts_that_lead_nowhere_give_way_to_the_datas_own():
+    data = generated(narrow, (300, 5280, 8), (5180, 5380, 60))
+    result = pf.fit(data, narrow, start={"height": 1, "mean": 0, "width": 1})
+    assert result.valid and result.values == pf.fit(data, narrow).values
+    assert "given start values led to no valid minimum" in result.warnings[0]
+
+
 def test_a_new_nsum_starts_from_the_data(root):
     data = generated("gaus+expo", (100, 5, 0.4, 4, -0.3), (0, 10, 100))
     result = pf.fit(data, root.TF1("new_sum", "NSUM(gaus,expo)", 0, 10))
