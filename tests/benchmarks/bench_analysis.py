@@ -99,7 +99,7 @@ def closure(folder, seeds=40):
 def large(folder):
     write_inputs(folder)
     baseline, _ = cpu_seconds(lambda: by_hand(folder))
-    rows = [["a loop over `fit` and `save`", f"{baseline:.0f}", "1", "", ""]]
+    rows = [["a loop over fit and save", f"{baseline:.0f}", "1", "", ""]]
     for label, pictures in (("no pictures of fits", "none"), ("every picture", "all"), ("run again", "all")):
         output = folder / pictures
         seconds, found = cpu_seconds(
@@ -108,7 +108,7 @@ def large(folder):
         sizes = megabytes(output), (output / "index.html").stat().st_size / 1e6
         rows.append(
             [
-                f"`analyse`, {label}",
+                f"analyse, {label}",
                 f"{seconds:.0f}",
                 f"{seconds / baseline:.2f}",
                 *(f"{s:.0f}" for s in sizes),
