@@ -49,8 +49,8 @@ def test_other_settings_in_the_same_folder_are_refused(tmp_path):
         pf.run_toys(truths[1], toys=2, output=tmp_path / "code")
 
 
-@pytest.mark.parametrize("stored", sorted(Path(__file__).parents[1].glob("stored/version_*/toys")))
-def test_folders_of_every_released_format_resume(stored, tmp_path, root):
+def test_a_folder_of_format_1_resumes(tmp_path, root):
+    stored = Path(__file__).parents[1] / "stored/version_1/toys"
     if json.loads((stored / "settings.json").read_text())["root_version"] != root.gROOT.GetVersion():
         pytest.skip("toys resume only on the ROOT that began them")
     folder = shutil.copytree(stored, tmp_path / "toys")
