@@ -36,6 +36,7 @@ class Block:
     def __init__(self, fit_bins: FitBins, rows: slice, estimator: Estimator, predictor: Predictor) -> None:
         self.fit_bins, self.rows, self.predictor = fit_bins, rows, predictor
         self.left_its_domain = False
+        self.stiffness: float | None = None  # see `Objective.soften_edges`
         self._estimator, self._law = estimator, DISTRIBUTIONS[fit_bins.kind]
         self._is_likelihood = is_exact_likelihood(estimator)
 
@@ -80,9 +81,29 @@ class Block:
                 "say in which bins it exists, with `defined`"
             )
         observed = self.fit_bins.observed
+        if self._is_soft(prediction):
+            slope, stiffness, beyond = self._continuation(prediction)
+            return total + self.fit_bins.total(beyond * (2 * slope + stiffness * beyond))
         if math.isinf(self._law.lowest):  # any value suits a point, so only the worst can stand for NaN
             return total + _LARGEST_PREDICTION * self.fit_bins.total(excess)
         return total + _PENALTY_SLOPE * self.fit_bins.total(excess * (1 + sum(observed)))
+
+    def _is_soft(self, prediction: Array) -> bool:
+        if self.stiffness is None or math.isinf(self._law.lowest):
+            return False
+        return bool(np.abs(prediction).max() < _LARGEST_PREDICTION)
+
+    def _inner(self, prediction: Array) -> Array:
+        """The nearest predictions at which the terms have finite derivatives."""
+        margin = FEWEST_COUNTS / self._law.exposure(*self.fit_bins.observed)
+        return np.clip(self.allowed(prediction), self._law.lowest + margin, self._law.highest - margin)
+
+    def _continuation(self, prediction: Array) -> tuple[Array, Array, Array]:
+        """The slope and stiffness of each term's parabola beyond its range, and how far beyond it is."""
+        assert self.stiffness is not None
+        stiffness = self.stiffness * np.square(self._law.exposure(*self.fit_bins.observed))
+        slope = self._response(self._inner(prediction), False).slope
+        return slope, stiffness, prediction - self.allowed(prediction)
 
     def _excess(self, prediction: Array) -> Array:
         below = np.maximum(min(self._law.lowest, 0) - prediction, 0)
@@ -109,11 +130,23 @@ class Block:
         return at_an_end & (np.abs(pull) > 1e14)
 
     def respond(self, prediction: Array, with_curvature: bool) -> Response:
+        response = self._respond(prediction, with_curvature)
+        if not self._is_soft(prediction):
+            return response
+        slope, stiffness, beyond = self._continuation(prediction)
+        law, observed = self._law, self.fit_bins.observed
+        # The weight of an empty bin grows without end towards the edge, which would hold it there.
+        weight = np.minimum(response.weight, 10 * law.weight(*observed, law.estimate(*observed)))
+        return response._replace(
+            slope=np.where(beyond == 0, response.slope, slope + stiffness * beyond),
+            weight=np.where(beyond == 0, weight, stiffness),
+        )
+
+    def _respond(self, prediction: Array, with_curvature: bool) -> Response:
         if self._is_within(prediction, FEWEST_COUNTS):
             return self._response(prediction, with_curvature)
         law, observed = self._law, self.fit_bins.observed
-        allowed, margin = self.allowed(prediction), FEWEST_COUNTS / law.exposure(*observed)
-        inner = np.clip(allowed, law.lowest + margin, law.highest - margin)
+        allowed, inner = self.allowed(prediction), self._inner(prediction)
         slope, weight, curvature = self._response(allowed if self._is_likelihood else inner, with_curvature)
         weight = np.maximum(law.weight(*observed, inner), np.minimum(weight, np.abs(slope)))
         # Where the term has no slope to follow, a parabola around the bin's own value pulls the model back.

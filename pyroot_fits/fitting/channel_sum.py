@@ -118,6 +118,10 @@ class ChannelSum:
             block.left_its_domain = False
         return bool(blocks)
 
+    def soften_edges(self, stiffness: float | None) -> None:
+        for block in self.blocks:
+            block.stiffness = stiffness
+
     def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
         """Along the channel's own directions. The detail, a `Sensitivity`, leads to those of the frame."""
         basis, to_frame = local_basis(directions)

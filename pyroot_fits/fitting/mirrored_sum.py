@@ -104,6 +104,9 @@ class MirroredSum(ChannelSum):
     def left_its_domain(self) -> bool:
         return self._merged.left_its_domain()
 
+    def soften_edges(self, stiffness: float | None) -> None:
+        self._merged.soften_edges(stiffness)
+
     def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
         expansion = self._merged.expand(values, directions, order, stretch)
 

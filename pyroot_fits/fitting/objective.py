@@ -166,6 +166,11 @@ class Objective:
     def left_its_domain(self) -> bool:
         return any([part.sum.left_its_domain() for part in self.parts])  # noqa: C419 (each must forget it)
 
+    def soften_edges(self, stiffness: float | None) -> None:
+        """Beyond its range, each term keeps its slope and gains `stiffness` times the squared counts."""
+        for part in self.parts:
+            part.sum.soften_edges(stiffness)
+
     def thinned(self, factor: int) -> Objective | None:
         """A rough copy in which each bin of a large channel stands for several; None if none is large."""
         every = [part.sum.summed_bins for part in self.parts]

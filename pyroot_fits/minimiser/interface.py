@@ -78,3 +78,6 @@ class Objective(Protocol):
 
     def left_its_domain(self) -> bool:
         """Whether it met a penalised point since this was last asked."""
+
+    def soften_edges(self, stiffness: float | None) -> None:
+        """From now on the penalty is a smooth parabola, along which a descent can slide. None undoes that."""

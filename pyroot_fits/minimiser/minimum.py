@@ -173,9 +173,11 @@ def _by_other_steps(objective: Objective, here: Parabola, is_at_the_edge: bool, 
 
 def _accepted(here: Parabola, x: Array, chi2: float, limits: Limits) -> Minimum:
     reaches = _reaches(here, limits) if len(here.quadratic.movable) < len(x) else []
-    return Minimum(
-        x, chi2, np.column_stack([here.sigmas, *reaches]) if reaches else here.sigmas, here.quadratic
-    )
+    if not reaches:
+        return Minimum(x, chi2, here.sigmas, here.quadratic)
+    minimum = Minimum(x, chi2, np.column_stack([here.sigmas, *reaches]), here.quadratic)
+    # A variable at its only limit may have no effect at all.
+    return minimum if math.isfinite((minimum.sigmas**2).sum()) else minimum.failed(Failure.UNDETERMINED)
 
 
 def _reaches(here: Parabola, limits: Limits) -> list[Array]:

@@ -14,13 +14,14 @@ import numpy as np
 from .._support.aliases import Array
 from .._support.arrays import lower_root
 from .descent import descend
-from .frame import Frame
+from .frame import Frame, Quadratic
 from .interface import Expansion, Limits, Objective, Order
 from .minimum import Failure, Minimum, minimise
 
 _NOTABLY_LOWER = 0.01
 _FURTHEST = 1e5  # σ
-_MOST_REFITS = 40
+_MOST_REFITS = 80
+_STIFFNESSES = (10.0, 1e3, 1e5, 1e7)  # each leaves χ² too low by about its inverse
 
 
 class LowerMinimumError(Exception):
@@ -47,6 +48,9 @@ class _Substituted:
 
     def left_its_domain(self) -> bool:
         return self._objective.left_its_domain()
+
+    def soften_edges(self, stiffness: float | None) -> None:
+        self._objective.soften_edges(stiffness)
 
     def original(self, y: Array) -> Array:
         return self.limits.clip(self._origin + self._matrix @ (y - self._origin))
@@ -81,7 +85,7 @@ class Profiler:
         self._objective, self._minimum, self._held = objective, minimum, list[int]()
         self._units = np.ones(len(rows))  # each quantity is this multiple of its held variable
         self._sigmas, self._frame = minimum.sigmas, minimum.near.frame
-        self._original = lambda x: x
+        self._original, self._met_an_edge = lambda x: x, False
         if (np.count_nonzero(rows, axis=1) == 1).all():
             self._held = np.nonzero(rows)[1].tolist()
             self._units = rows.sum(axis=1)
@@ -103,14 +107,15 @@ class Profiler:
         limits, forward = self._objective.limits, np.eye(len(self._sigmas))
         errors = np.sqrt((self._sigmas**2).sum(axis=1))
         unlimited = np.isinf(limits.low) & np.isinf(limits.high)
-        remaining = rows * errors
-        for number, row in enumerate(rows):
-            index = int((np.abs(remaining[number]) * (unlimited | (np.count_nonzero(row) == 1))).argmax())
+        remaining, sizes = rows * errors, np.count_nonzero(rows, axis=1)
+        self._held = [0] * len(rows)
+        for number in np.argsort(sizes):  # one that is a variable already must keep its place
+            index = int((np.abs(remaining[number]) * (unlimited | (sizes[number] == 1))).argmax())
+            unit = remaining[number, index] / errors[index] if sizes[number] > 1 else rows[number, index]
             remaining = remaining - np.outer(
                 remaining[:, index], remaining[number] / remaining[number, index]
             )
-            self._held.append(index)
-            self._units[number], forward[index] = row[index], row / row[index]
+            self._held[number], self._units[number], forward[index] = index, unit, rows[number] / unit
         backward = np.linalg.inv(forward * errors / errors[:, None]) * errors[:, None] / errors
         self._objective = substituted = _Substituted(self._objective, self._minimum.x, backward)
         self._original, self._sigmas = substituted.original, forward @ self._sigmas
@@ -120,7 +125,11 @@ class Profiler:
         objective = self._objective
         start = objective.limits.clip(start)
         limits = objective.limits.holding(held, start)
+        objective.left_its_domain()
         near = descend(self._guide, start, self._frame, limits, self._tolerance)
+        self._met_an_edge |= objective.left_its_domain()
+        if self._met_an_edge:
+            near = self._along_the_edge(near.x, limits)
         if near.edm < self._tolerance:
             step = near.step
             x, chi2, slopes = limits.clip(near.x + step), near.chi2 - near.edm, near.slopes_after(step)
@@ -129,6 +138,19 @@ class Profiler:
             x, chi2, slopes = found.x, found.chi2, np.full(len(start), math.nan)
             chi2 = math.nan if found.failure is Failure.NOT_CONVERGED else chi2
         return _Refit(x, chi2 - self._minimum.chi2, slopes[held])
+
+    def _along_the_edge(self, x: Array, limits: Limits) -> Quadratic:
+        """The penalty method, for a profile on which the model touches zero, as it may in an empty bin."""
+        try:
+            for stiffness in _STIFFNESSES:
+                self._objective.soften_edges(stiffness)
+                near = descend(self._objective, x, self._frame, limits, self._tolerance / 100)
+                x = near.x
+                if not self._objective.left_its_domain():
+                    break
+        finally:
+            self._objective.soften_edges(None)
+        return near
 
     def _following(self, held: list[int]) -> Array:
         """How all variables move, to first order, for a unit move of each held one."""
@@ -149,10 +171,16 @@ class Profiler:
         walls = np.sort((np.array(limits)[:, moving] - origin[moving]) / ray[moving], axis=0)
         before, beyond, wall = max(nearest, float(walls[0].max())), math.inf, float(walls[1].min())
         distance, anchor, anchored_at, heading = min(max(1.0, before), wall), origin, 0.0, ray
+        latest, latest_at = anchor, anchored_at
         for _ in range(_MOST_REFITS):
-            start = anchor + (distance - anchored_at) * heading
+            # Beyond the region a refit may have left the valley, so it guides only a step that is short.
+            if not abs(distance - latest_at) < 0.1 * abs(distance - anchored_at):
+                latest, latest_at = anchor, anchored_at
+            start = latest + (distance - latest_at) * heading
             start[held] = origin[held] + distance * ray[held]
-            found = self._refit(start, held)
+            found = self._refit(
+                start if self._objective.is_costly else self._calmer(start, latest, held), held
+            )
             if found.rise < -_NOTABLY_LOWER:
                 raise LowerMinimumError(self._original(found.x))
             height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
@@ -160,10 +188,15 @@ class Profiler:
             is_before = found.rise < level or (nearest < 0 and slope < 0)
             if is_before and distance >= wall:
                 return found.x if found.rise < level else None
-            before, beyond = (distance, beyond) if is_before else (before, distance)
-            if math.isfinite(found.rise) and distance != anchored_at:
-                heading = (found.x - anchor) / (distance - anchored_at)
+            if is_before:
+                before, beyond = distance, beyond if distance < beyond else math.inf
+                heading = (
+                    (found.x - anchor) / (distance - anchored_at) if distance != anchored_at else heading
+                )
                 anchor, anchored_at = found.x, distance
+            else:
+                beyond = distance
+            latest, latest_at = (found.x, distance) if math.isfinite(found.rise) else (anchor, anchored_at)
             # The square root of the rise is nearly a V along the line, which suits Newton's method.
             move = (
                 (root - math.copysign(height, slope)) * height / abs(slope) if slope and height else math.nan
@@ -176,8 +209,10 @@ class Profiler:
             ):
                 return limits.clip(found.x + move * heading)
             if beyond - before < 1e-5 * reach:
-                return found.x if math.isfinite(found.rise) else None
+                return anchor if math.isfinite(found.rise) else None  # χ² jumps here
             aim = distance + move if before < distance + move < beyond else (before + beyond) / 2
+            if is_before and not distance + move < beyond:
+                aim = beyond  # from nearer by, the refit there may end lower
             if abs(distance := min(max(aim, distance - reach), distance + 2 * reach, wall)) > _FURTHEST:
                 break
         return None
