@@ -79,6 +79,27 @@ class Choices:
         )
         self.constraints |= by_parameter(constraints, "constraints", resolve, _constraint)
 
+    def join(self, other: Choices) -> None:
+        """Those of another channel, which count just as much where a parameter is shared."""
+        for what, own, others in (
+            ("fix", self.fix, other.fix),
+            ("constrain", self.constraints, other.constraints),
+        ):
+            for name in sorted(own.keys() & others.keys()):
+                if own[name] != others[name]:
+                    raise InputError(
+                        f"{name} is shared, but the channels {what} it to {own[name]} and to {others[name]}: "
+                        "keep one of these, or do not share it"
+                    )
+        for name, (low, high) in other.limits.items():
+            own_low, own_high = self.limits.get(name, (low, high))
+            self.limits[name] = max(low, own_low), min(high, own_high)
+            if not self.limits[name][0] < self.limits[name][1]:
+                raise InputError(f"{name} is shared, but its limits in the channels do not overlap")
+        self.start |= other.start
+        self.fix |= other.fix
+        self.constraints |= other.constraints
+
 
 def by_parameter(
     given: Any, what: str, resolve: Resolve, parse: Callable[[Any, str, str], Any]

@@ -86,10 +86,12 @@ def pose_together(
     posed = _with_ties(posed, [given.constants for given, _ in channels], tie)
     choices = Choices()
     for (given, _), each in zip(channels, posed, strict=True):
-        choices.add(
+        own = Choices()
+        own.add(
             lambda name, each=each: [each.name_in_fit(each.model.parameter_name(name))],  # type: ignore[misc]
             *(given.start, given.fix, given.limits, given.constraints),
         )
+        choices.join(own)
     choices.add(lambda name: parameters_meant(posed, name), *overall)
     parameters = _parameters(posed, choices)
     posed = [_suited(each, parameters) for each in posed]

@@ -29,11 +29,15 @@ class Tie:
         if isinstance(self.function, Expression):
             return self.function(arguments)
         try:
-            return float(self.function(**{name: np.float64(value) for name, value in arguments.items()}))
+            value = self.function(**{name: np.float64(value) for name, value in arguments.items()})
         except (ArithmeticError, ValueError) as error:
             if isinstance(error, ValueError) and "math domain" not in str(error):
                 raise
             return math.nan  # as NumPy would give; the fit then steps back
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"a tie must return one real number, not {value!r:.80}") from None
 
 
 def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., float], tuple[str, ...]]:
@@ -42,8 +46,15 @@ def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., fl
         return compile_expression(given), compile_expression(given).names
     if not callable(given):
         raise InputError(f"the tie of {parameter} must be an expression or a function, not {given!r}")
-    arguments = inspect.signature(given).parameters.values()
-    return given, tuple(each.name for each in arguments if each.default is each.empty)
+    try:
+        needed = [each for each in inspect.signature(given).parameters.values() if each.default is each.empty]
+    except ValueError:  # a built-in function may have no signature
+        needed = None
+    if needed is None or any(
+        each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY) for each in needed
+    ):
+        raise InputError(f"the tie of {parameter} must name its arguments, as `lambda A, mt: A * mt` does")
+    return given, tuple(each.name for each in needed)
 
 
 class Wired(Model):

@@ -275,3 +275,34 @@ def test_an_empty_channel_with_its_own_norm_is_left_out(slices):
     )
     with pytest.raises(pf.InputError, match=r"channel 'empty'.*is empty"):
         pf.fit_together({"low": low, "empty": empty}, separate=[])
+
+
+def with_a_shared_level(first, second):
+    channels = {"a": pf.Channel([9, 11], "pol0", **first), "b": pf.Channel([10, 10], "pol0", **second)}
+    return pf.fit_together(channels, shared=["p0"])
+
+
+def test_a_shared_parameter_keeps_the_limits_of_every_channel():
+    assert with_a_shared_level({"limits": {"p0": (1, 8)}}, {"limits": {"p0": (2, 20)}}).values["p0"] == 8
+
+
+def test_the_same_constraint_in_every_channel_counts_once():
+    assert with_a_shared_level(*[{"constraints": {"p0": (10, 1)}}] * 2).ndf == 4
+
+
+@pytest.mark.parametrize(
+    ("option", "first", "second"),
+    [("fix", 8, 9), ("constraints", (8, 1), (9, 1)), ("limits", (1, 2), (3, 4))],
+)
+def test_channels_must_not_contradict_each_other(option, first, second):
+    with pytest.raises(pf.InputError, match="p0 is shared, but"):
+        with_a_shared_level({option: {"p0": first}}, {option: {"p0": second}})
+
+
+@pytest.mark.parametrize(
+    ("tie", "message"),
+    [(np.sqrt, "name its arguments"), (lambda *values: 1, "name its"), (lambda a: [a, a], "one real number")],
+)
+def test_a_tie_is_a_function_from_names_to_a_number(tie, message):
+    with pytest.raises(pf.InputError, match=message):
+        pf.fit_together({"a": pf.Channel([9, 11], "pol0")}, tie={"p0": tie})
