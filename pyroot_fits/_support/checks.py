@@ -5,7 +5,10 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from .aliases import Array
 
 DEFAULT_SEED = 4357  # that of TRandom3
 
@@ -18,6 +21,15 @@ def whole_number(value: Any, what: str, lowest: int, highest: int) -> int:
     ):
         raise InputError(f"{what} must be a whole number from {lowest} to {highest:,}, not {value!r}")
     return int(value)
+
+
+def real_array(values: Any, what: str) -> Array:
+    try:
+        if values is not None and not np.iscomplexobj(values):
+            return np.array(values, float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be a real number or an array of those, not {values!r:.80}")
 
 
 def checked_seed(seed: Any) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.aliases import Array
+from .._support.checks import real_array
 from ..data.dataset import select_bins
 from ..data.fit_bins import FitBins
 from ..errors import InputError, unknown_name
@@ -79,7 +80,7 @@ class ChannelResult:
                 f"the band needs {self.model.dimensions} array(s) of coordinates, not {len(coordinates)}"
             )
         model = self._channel.wired if term is None else self._channel.wire(self._term(term))
-        grids = np.broadcast_arrays(*(np.asarray(axis, float) for axis in coordinates))
+        grids = np.broadcast_arrays(*(real_array(axis, "the coordinates of a band") for axis in coordinates))
         curve = model.bind(tuple(grid.flatten() for grid in grids))
         values, errors = self._estimate.with_errors(
             lambda named: curve(model.array_of(named)), model.parameters

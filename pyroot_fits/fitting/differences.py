@@ -99,7 +99,7 @@ class Stencil:
 
     def differences(self, function: Function, here: Array) -> tuple[Array, Array]:
         """The first and the second derivative along each step, in units of it: a row for each."""
-        ahead, behind = _changes(function, self._around, here).reshape(2, -1, len(here))
+        ahead, behind = _changes(function, self._around, here).reshape(2, len(self.steps), len(here))
         first, second = ahead - behind, ahead + behind
         first *= 0.5
         if count := self._one_sided:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
+import inspect
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -97,3 +99,18 @@ class Expression:
 @functools.lru_cache(maxsize=256)
 def compile_expression(text: str) -> Expression:
     return Expression(text)
+
+
+def function_of_values(given: Any) -> Callable[[Mapping[str, float]], Any]:
+    """What a user gave to `derive`, as a function of all values by name."""
+    if isinstance(given, str):
+        return compile_expression(given)
+    try:
+        with contextlib.suppress(ValueError):  # a built-in function may have no signature
+            inspect.signature(given).bind({})
+    except TypeError:
+        raise InputError(
+            "`derive` takes an expression, or a function of one dictionary with the values by name, "
+            f"as in `lambda v: 2 * v['p0']`, not {given!r:.80}"
+        ) from None
+    return given

@@ -9,6 +9,7 @@ from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY, POINTS
 from ..minimiser.frame import Frame
 from ..minimiser.minimum import Failure
+from ..models.expression import Expression
 from .objective import Objective, Part
 from .outcome import Outcome
 
@@ -33,7 +34,9 @@ def why_not_valid(outcome: Outcome) -> str:
     indices = minimum.near.least_constrained() if minimum.near else []
     names = [objective.problem.parameters.free_names[index] for index in indices]
     weakest = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
-    if noisy := _noisy_part(objective, minimum.x):
+    noisy = _noisy_part(objective, minimum.x)
+    # In a formula, rounding shows only after parameters that cancel each other have drifted far apart.
+    if noisy and (_is_remote(noisy) or not _is_formula(noisy)):
         remedy = (
             "write it in x − x₀, with x₀ near the data"
             if _is_remote(noisy)
@@ -100,6 +103,10 @@ def _at_the_edge(part: Part, row: int) -> str:
 
 def _is_remote(part: Part) -> bool:
     return any(min(abs(low), abs(high)) > _REMOTE * (high - low) for low, high in part.channel.dataset.spans)
+
+
+def _is_formula(part: Part) -> bool:
+    return isinstance(part.channel.model, Expression) and bool(part.channel.model.code)
 
 
 def _weights(part: Part) -> Array:

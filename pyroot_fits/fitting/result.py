@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.aliases import Array, RootObject
+from .._support.checks import real_array
 from .._support.files import PathLike, document, write_json
 from .._support.root import one_thread_at_a_time
 from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
@@ -23,7 +24,7 @@ from .biases import least_squares_bias
 from .cautions import is_poor
 from .channel_result import ChannelResult, Verdict
 from .estimate import Estimate
-from .expressions import compile_expression
+from .expressions import function_of_values
 from .intervals import Contour, Profile, scan_profile, trace_contour
 from .posing import parameters_meant
 from .problem import Problem
@@ -147,10 +148,8 @@ class FitResult:
         >>> [round(each, 2) for each in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
         [10.0, 3.16]
         """
-        if not (callable(function) or isinstance(function, str)):
-            raise InputError(f"`derive` takes a function of the values, or an expression, not {function!r}")
-        of_values = compile_expression(function) if isinstance(function, str) else function
-        shape, problem = np.shape(of_values(dict(self.values))), self._problem
+        of_values, problem = function_of_values(function), self._problem
+        shape = real_array(of_values(dict(self.values)), "what `derive`'s function returns").shape
         values, errors = self._estimate.with_errors(
             lambda named: of_values(problem.report(np.array([*named.values()])))
         )
@@ -183,7 +182,7 @@ class FitResult:
             values = np.linspace(
                 max(self.values[name] - reach, low), min(self.values[name] + reach, high), 31
             )
-        return scan_profile(self._estimate, name, np.array(values, float))
+        return scan_profile(self._estimate, name, real_array(values, "the values of a profile"))
 
     @one_thread_at_a_time()
     @np.errstate(all="ignore")

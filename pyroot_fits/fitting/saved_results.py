@@ -23,6 +23,8 @@ from .problem_json import problem_from_json, stored_channels
 from .result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
 from .search import minimum_from
 
+_SMALLEST_STORED_VARIANCE = 1e-11  # of a combination, against its parameters' own: less is lost in rounding
+
 
 @one_thread_at_a_time()
 @np.errstate(all="ignore")
@@ -41,6 +43,7 @@ def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | N
     stored = read_document(path, DOCUMENT_KIND)
     try:
         result = _result(stored, model, tie or {})
+        _restore_derived_numbers(result, stored)
         contents = stored_channels(stored).items()
         expected = {
             name: array_from_json(each["expected"]) for name, (_, each) in contents if each["expected"]
@@ -57,21 +60,34 @@ def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | N
     return result
 
 
-def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
-    def number(value: float | None) -> float:
-        return math.nan if value is None else float(value)
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
 
+
+def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
+    """Computed again, they would differ in their last digits, or need code that is not stored."""
+    for name, (_, each) in stored_channels(stored).items():
+        if "yields" in each:
+            vars(result.channels[name])["yields"] = {
+                label: (_number(entry["value"]), _number(entry["error"]))
+                for label, entry in each["yields"].items()
+            }
+    if biases := stored.get("least_squares_bias"):
+        vars(result)["least_squares_bias"] = {name: _number(bias) for name, bias in biases.items()}
+
+
+def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
     entries = stored["parameters"].items()
     values, covariance = (
-        {name: number(entry["value"]) for name, entry in entries},
+        {name: _number(entry["value"]) for name, entry in entries},
         np.array(stored["covariance"], float),
     )
     return FitResult(
         estimator=stored["estimator"],
         values=values,
-        errors={name: number(entry["error"]) for name, entry in entries},
+        errors={name: _number(entry["error"]) for name, entry in entries},
         covariance=covariance,
-        minos={name: (number(e["minos"][0]), number(e["minos"][1])) for name, e in entries if e["minos"]},
+        minos={name: (_number(e["minos"][0]), _number(e["minos"][1])) for name, e in entries if e["minos"]},
         at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
         **{name: stored[name] for name in PLAIN_FIELDS},
         _estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
@@ -90,7 +106,7 @@ def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> 
         return Estimate(problem, working, covariance * math.nan)
     variances, modes = np.linalg.eigh(covariance / errors / errors[:, None])
     sigmas = errors[:, None] * modes * np.sqrt(np.maximum(variances, 1e-16))
-    if problem.to_reported is None:
+    if problem.to_reported is None and variances.min(initial=1) > _SMALLEST_STORED_VARIANCE:
         return Estimate(problem, working, sigmas)
     # On a remote axis the reported numbers have too few digits to give the curve back, but the data have.
     with contextlib.suppress(InputError):
@@ -99,4 +115,6 @@ def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> 
         shifts = np.array([refitted.values[name] - values[name] for name in problem.parameters.free_names])
         if np.isfinite(refitted.sigmas).all() and (np.abs(shifts) < 0.05 * errors).all():
             return refitted
-    return Estimate(problem, working, np.linalg.solve(problem.to_reported[np.ix_(free, free)], sigmas))
+    if problem.to_reported is not None:
+        sigmas = np.linalg.solve(problem.to_reported[np.ix_(free, free)], sigmas)
+    return Estimate(problem, working, sigmas)

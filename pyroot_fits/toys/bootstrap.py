@@ -59,6 +59,8 @@ def toy_p_value(
     """
     toys, seed = checked_toys(toys), checked_seed(seed)
     check_executor(jobs, scheduler)
+    if not isinstance(result, FitResult):
+        raise InputError(f"a p-value needs a FitResult, as from `fit` or `load_result`, not {result!r:.80}")
     if not result.valid or result.ndf < 1:
         raise InputError("a p-value needs a valid fit with a degree of freedom")
     own = result._problem

@@ -74,7 +74,7 @@ class Experiment:
         """That of a toy without fluctuations."""
         objective, start = self.truth._mean_objective(), self.truth._start()
         frame = Frame.around(start)
-        for _ in range(2):
+        for _ in range(2 if len(start) else 0):
             frame = descend(objective, start, frame, objective.limits, math.inf).next_frame
         return frame
 
@@ -87,7 +87,7 @@ class Experiment:
         if (
             others
             or channel.weights
-            or len(start) > MOST_VARIABLES
+            or not 0 < len(start) <= MOST_VARIABLES
             or isinstance(channel.channel.model, Constant)
         ):
             return [None] * len(self.problems)
@@ -150,7 +150,7 @@ class Experiment:
 
     def _fit_one(self, objective: Objective, directly: bool) -> Sequence[float | None] | float:
         start, minimum = self.truth._start(), None
-        if directly and len(start) <= MOST_VARIABLES and not objective.is_costly:
+        if directly and 0 < len(start) <= MOST_VARIABLES and not objective.is_costly:
             minimum = minimise_directly(objective, start, self._frame)
         if minimum is None or (minimum.x[self._is_even] < 0).any():
             minimum = minimum_from(objective, start, self._frame)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyroot_fits as pf
 from pyroot_fits._support.tables import Table, round_to_error
 from pyroot_fits.fitting.objective import Objective
+from tests.fitting.oracles import generated
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -48,8 +49,7 @@ def test_json_is_strict_and_loads_back_whole(results, tmp_path):
         assert_allclose(loaded.expected(), result.expected(), rtol=1e-12)
         loaded.save(tmp_path / "again.json")
         again = json.loads((tmp_path / "again.json").read_text())
-        assert {**again, "expected": 0, "yields": 0} == {**stored, "expected": 0, "yields": 0}
-        assert again["yields"] == {name: pytest.approx(each) for name, each in stored["yields"].items()}
+        assert {**again, "expected": 0} == {**stored, "expected": 0}
 
 
 def test_code_is_not_stored_but_can_be_given_again(peak, tmp_path):
@@ -141,3 +141,40 @@ def test_compare_tells_whether_the_estimator_matters():
 def test_compare_reports_an_estimator_that_cannot_be_used():
     comparison = pf.compare([0, 90, 0], "[a]+[b]*(x>1&&x<2)", estimators=["neyman", "shifted"])
     assert "only 1 bin" in comparison.refused["neyman"] and "neyman NOT FITTED" in str(comparison)
+
+
+def test_a_loaded_result_keeps_the_band_that_its_covariance_has_too_few_digits_for(tmp_path):
+    def cubic(x, a, b, c, d):
+        return a + b * x + c * x**2 + d * x**3
+
+    counts, edges = generated(lambda x: 300 - 2 * x + 0.02 * x * x, -50, 50, 100)
+    pf.fit((counts, edges + 2e4), cubic).save(tmp_path / "fit.json")
+    errors = pf.load_result(tmp_path / "fit.json", model=cubic).band(edges + 2e4)[1]
+    assert_allclose(errors, pf.fit((counts, edges), "pol3").band(edges)[1], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda result: result.derive(lambda p0, p1: p0 * p1), "one dictionary"),
+        (lambda result: result.derive(3), "one dictionary"),
+        (lambda result: result.derive(lambda values: None), "real number"),
+        (lambda result: result.derive(dict), "real number"),
+        (lambda result: result.band("x"), "real number"),
+        (lambda result: result.profile("p0", ["low"]), "real number"),
+        (lambda result: pf.toy_p_value("fit.json"), "load_result"),
+    ],
+)
+def test_what_is_no_number_is_refused(call, message):
+    with pytest.raises(pf.InputError, match=message):
+        call(pf.fit([3, 4, 3, 6], "pol1"))
+
+
+def test_a_band_at_no_points_is_empty():
+    assert [each.shape for each in pf.fit([3, 4, 3, 6], "pol1").band([])] == [(0,), (0,)]
+
+
+def test_toys_test_a_model_without_free_parameters():
+    result = pf.fit(generated(lambda x: 30 + 0 * x, 0, 1, 40), "pol0", fix={"p0": 30})
+    by_toys = pf.toy_p_value(result, toys=400, jobs=1)
+    assert by_toys.p_value == pytest.approx(result.p_value, abs=3 * by_toys.error)
