@@ -1,5 +1,6 @@
 import contextlib
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,17 @@ def root():
     module = load_root()
     module.gROOT.SetBatch(True)
     return module
+
+
+@pytest.fixture(scope="session")
+def needs_shapes(root):
+    """Skips a test of a formula that this ROOT cannot compile."""
+
+    def check(formula):
+        if root.gROOT.GetVersionInt() < 64000 and re.search("xyexpo|xylandaun", formula):
+            pytest.skip("this shape is broken in ROOT before 6.40")
+
+    return check
 
 
 @pytest.fixture

@@ -26,6 +26,8 @@ _ENDS_IN_A_SHAPE = re.compile(f"{SHAPE.pattern}$")
 # A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
 NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
 NAMED_PARAMETER = re.compile(r"(?<!\w)\[(?!p?\d+\]|\d+\.\.\d+\])([^\[\]]+)\]")
+# ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
+_OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")
 
 
 class Compiled(NamedTuple):
@@ -36,7 +38,8 @@ class Compiled(NamedTuple):
 
 
 def code_of(formula: RootObject) -> str:
-    return "".join(str(formula.GetExpFormula("CLING")).split())
+    code = "".join(str(formula.GetExpFormula("CLING")).split())
+    return _OLDER_SPELLING.sub(lambda found: found[1].lower().removesuffix("er"), code)
 
 
 def _quoted(expression: str) -> str:

@@ -70,11 +70,14 @@ def plot(
     if path is not None:
         check_plot_file(path, inputs)
     with drawing(batch=path is not None):
-        canvas = hand_over(draw(drawn, options))
-        if path is None:
-            show(canvas)
-        else:
-            save_canvas(canvas, path, _ONE_COLUMN if compact else _TWO_COLUMNS)
+        canvas = draw(drawn, options)
+        try:
+            if path is None:
+                show(canvas)
+            else:
+                save_canvas(canvas, path, _ONE_COLUMN if compact else _TWO_COLUMNS)
+        finally:
+            hand_over(canvas)  # last, since before ROOT 6.40 passing it to C++ takes it from Python
     return canvas
 
 

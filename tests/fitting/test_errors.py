@@ -174,7 +174,9 @@ def test_a_minimum_at_infinity_is_not_valid():
 
 def test_a_parameter_that_runs_off_is_named():
     data = generated(lambda x: 400 * np.exp(-0.5 * x**2 - 0.02 * x**4), -4, 4, 40)
-    result = pf.fit(data, lambda x, height, n=5: height * (1 + x**2 / n) ** (-(n + 1) / 2))
+    result = pf.fit(
+        data, lambda x, height, n=5: height * (1 + x**2 / n) ** (-(n + 1) / 2), limits={"n": (0, None)}
+    )
     assert not result.valid and result.warnings[0].startswith("n runs off to infinity")
 
 

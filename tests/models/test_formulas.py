@@ -29,7 +29,8 @@ def some_values(model, seed=0):
 
 
 @pytest.mark.parametrize("shape", SIZES)
-def test_each_named_shape_is_known_with_the_size_that_root_gives_it(root, shape):
+def test_each_named_shape_is_known_with_the_size_that_root_gives_it(root, needs_shapes, shape):
+    needs_shapes(shape)
     assert root.TFormula("alone", shape, False).GetNpar() == Term(shape, 0).size == SIZES[shape]
     model = pf.make_model(f"( gaus + {shape})")
     assert model.terms == [Term("gaus", 0), Term(shape, 3)] and len(model.parameters) == 3 + SIZES[shape]

@@ -17,7 +17,8 @@ SUMS = [
 
 @pytest.mark.parametrize("text", SUMS)
 @given(seed=st.integers(0, 10**6))
-def test_values_and_derivatives_are_those_of_tformula(root, text, seed):
+def test_values_and_derivatives_are_those_of_tformula(root, needs_shapes, text, seed):
+    needs_shapes(text)
     model, formula = pf.make_model(text), root.TFormula("oracle", text, False)
     random, size = np.random.default_rng(seed), len(model.parameters)
     values = random.uniform(0.5, 1.5, size) * random.choice([-1, 1, 1], size)

@@ -123,7 +123,9 @@ def test_the_envelope_looks_like_all_the_error_bars(root, tmp_path):
         histogram.SetMarkerColor(elements.colour(elements.BLUE))
         histogram.Draw("E")
         save_canvas(canvas, tmp_path / "all.png")
-    ours, theirs = (np.array(Image.open(tmp_path / name), int) for name in ("envelope.png", "all.png"))
+    ours, theirs = (
+        np.array(Image.open(tmp_path / name).convert("RGB"), int) for name in ("envelope.png", "all.png")
+    )
     ours, theirs = (each[..., 2] - each[..., 0] > 100 for each in (ours, theirs))
     assert theirs.sum() > 400_000 and (ours ^ theirs).sum() < 0.025 * theirs.sum()
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from ..._support.aliases import Array
 from ..._support.root import load_root
-from ..base import Model, Values
+from ..base import Limits, Model, Values
 from ..trend import Trend
 from .finder import Finder
 
 __all__ = ["start_candidates"]
 
-Limits = Mapping[str, tuple[float, float]]
 
 _ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 
