@@ -178,9 +178,9 @@ class Profiler:
                 latest, latest_at = anchor, anchored_at
             start = latest + (distance - latest_at) * heading
             start[held] = origin[held] + distance * ray[held]
-            found = self._refit(
-                start if self._objective.is_costly else self._calmer(start, latest, held), held
-            )
+            found = self._refit(start, held)
+            if not found.rise < 1.2 * level and (calmer := self._calmer(start, latest, held)) is not start:
+                found = min(self._refit(calmer, held), found, key=lambda each: np.fmin(each.rise, math.inf))
             if found.rise < -_NOTABLY_LOWER:
                 raise LowerMinimumError(self._original(found.x))
             height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
@@ -256,7 +256,7 @@ class Profiler:
         still = previous.copy()
         still[held] = start[held]
         limits: Limits = self._objective.limits
-        return min((limits.clip(start), limits.clip(still)), key=self._objective)
+        return min((start, still), key=lambda x: self._objective(limits.clip(x)))
 
     def contour(self, level: float, points: int) -> Array | None:
         """Offsets around the contour, counter-clockwise; None if it is not closed.
