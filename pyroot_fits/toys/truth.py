@@ -180,9 +180,12 @@ class Truth:
             bins, channel = each.bins, dataclasses.replace(each.channel, centred=None)
             places = channel.dataset.edges or bins.centres()
             errors = bins.observed[1] if bins.kind == POINTS else None
+            expected = each.expected
+            if each.channel.centred:  # the last digits of working values depend on how they were found
+                expected = np.where(expected == 0, 0, channel.predict(self.values))
             arrays = [
                 *places,
-                each.expected,
+                expected,
                 channel.predict(beside),
                 bins.scale,
                 each.reference_means,

@@ -49,6 +49,15 @@ def test_other_settings_in_the_same_folder_are_refused(tmp_path):
         pf.run_toys(truths[1], toys=2, output=tmp_path / "code")
 
 
+def test_toys_of_a_fit_on_a_remote_axis_resume_from_its_file(peak, tmp_path):
+    result = pf.fit((peak[0], peak[1] + 5280), "gaus+pol2")
+    result.save(tmp_path / "fit.json")
+    options = {"toys": 2, "estimators": ["likelihood"], "jobs": 1, "output": tmp_path / "toys"}
+    assert_array_equal(
+        pf.run_toys(result, **options)._rows, pf.run_toys(tmp_path / "fit.json", **options)._rows
+    )
+
+
 def test_a_folder_of_format_1_resumes(tmp_path, root):
     stored = Path(__file__).parents[1] / "stored/version_1/toys"
     if json.loads((stored / "settings.json").read_text())["root_version"] != root.gROOT.GetVersion():
