@@ -29,7 +29,9 @@ def is_divided_ratio(channel: PosedChannel, values: dict[str, float]) -> bool:
     ):
         return True
     tail = bins.observed[0][np.argsort(np.linalg.norm(bins.centres(), axis=0))][-len(bins) // 4 :]
-    return len(bins) >= _FEWEST_POINTS and bool((np.abs(np.quantile(tail, [0.25, 0.75]) - 1) < 0.05).all())
+    if len(bins) < _FEWEST_POINTS or bins.observed[0].max() <= 1:  # an efficiency ends at 1 too
+        return False
+    return bool((np.abs(np.quantile(tail, [0.25, 0.75]) - 1) < 0.05).all())
 
 
 def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:

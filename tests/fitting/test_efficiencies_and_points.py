@@ -140,3 +140,9 @@ def test_precise_points_and_other_curves_get_no_such_warning():
     assert pf.fit(divided(*pair), "gauss-cf").warnings == []
     x = np.arange(50.0)
     assert pf.fit(pf.Points(x, np.random.default_rng(1).normal(3 + x / 10, 1), 1), "pol1").warnings == []
+
+
+def test_the_points_of_an_efficiency_are_not_taken_for_a_correlation_function():
+    x = np.linspace(0, 10, 30)
+    result = pf.fit(pf.Points(x, 0.99 / (1 + np.exp(4 - x)), 0.03), "[0]/(1+exp([1]-x))")
+    assert result.valid and result.least_squares_bias is None
