@@ -19,10 +19,11 @@ from .goodness import asymptotic_p_value
 from .intervals import minos_intervals
 from .objective import Objective
 from .outcome import Outcome, outcome_of
-from .posing import parameters_meant, with_centring
+from .posing import parameters_meant
 from .problem import PosedChannel, Problem
 from .result import FitResult
 from .search import best_minimum, minimum_from, minimum_without_given_starts
+from .stand_ins import with_centring
 from .starting import start_points
 
 _MOST_NODES_IN_A_BIN = 512

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
 import functools
 import math
@@ -25,6 +24,7 @@ from .options import Channel
 from .parameters import Choices, Parameters, by_parameter, finite_number
 from .prediction import Integration
 from .problem import PosedChannel, Problem
+from .stand_ins import with_centring
 from .ties import Tie, parse_tie
 
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
@@ -223,30 +223,6 @@ def _suited(channel: PosedChannel, parameters: Parameters) -> PosedChannel:
                 f"{model.name} cannot be integrated: its value at a point depends on the other points"
             )
     return dataclasses.replace(channel, model=model)
-
-
-def with_centring(channels: Sequence[PosedChannel], parameters: Parameters) -> tuple[PosedChannel, ...]:
-    """Each channel with a stand-in for its model, if its axis is remote."""
-    uses = collections.Counter(
-        name for each in channels for name in map(each.name_in_fit, each.model.parameters)
-    )
-    tied = [name for each in channels for tie in each.ties.values() for name in tie.inputs.values()]
-    meaningful = {*parameters.fixed, *parameters.limits, *parameters.constraints, *tied}
-    meaningful |= {name for name, count in uses.items() if count > 1}
-    centred = []
-    for each in channels:
-        kept = [
-            name
-            for name in each.model.parameters
-            if each.name_in_fit(name) in meaningful or name in each.ties
-        ]
-        stand_in = each.model.centred(each.dataset.spans, kept)
-        # A reported value must not follow from a tied one, since it would no longer be linear in the others.
-        columns = [each.model.parameters.index(name) for name in each.ties]
-        if stand_in and np.count_nonzero(stand_in.to_reported[:, columns]) > len(columns):
-            stand_in = None
-        centred.append(dataclasses.replace(each, centred=stand_in))
-    return tuple(centred)
 
 
 def _is_per_unit(dataset: Dataset) -> bool:

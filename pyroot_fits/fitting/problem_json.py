@@ -23,9 +23,9 @@ from ..models.catalogue import model_from_recipe, resolve_model
 from ..models.function import PythonFunction
 from .expressions import Expression, compile_expression
 from .parameters import Parameters
-from .posing import with_centring
 from .prediction import Integration
 from .problem import PosedChannel, Problem
+from .stand_ins import with_centring
 from .ties import Tie, parse_tie
 
 _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}

@@ -306,3 +306,38 @@ def test_channels_must_not_contradict_each_other(option, first, second):
 def test_a_tie_is_a_function_from_names_to_a_number(tie, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit_together({"a": pf.Channel([9, 11], "pol0")}, tie={"p0": tie})
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"separate": ["p0"]},
+        {"separate": ["p0", "p3"]},
+        {"separate": ["p0"], "fix": {"p7": 0}},
+        {"shared": ["p1", "p2", "p7"]},
+    ],
+)
+def test_a_shared_background_is_the_same_on_a_remote_axis(choice, tmp_path):
+    def fitted(moved_by):
+        def peak(height):
+            return lambda x: height * np.exp(-x * x / 128) + 300 - 2 * x + 0.02 * x * x
+
+        data = {
+            name: generated(peak(height), -50, 50, 100, moved_by, height)
+            for name, height in (("a", 200), ("b", 90))
+        }
+        return pf.fit_together({name: pf.Channel(each, "gaus+pol4") for name, each in data.items()}, **choice)
+
+    near, remote = fitted(0), fitted(5280)
+    remote.save(tmp_path / "fit.json")
+    assert remote.valid and remote.chi2 == pytest.approx(near.chi2, abs=1e-3)
+    assert remote.errors["b.p0"] == pytest.approx(near.errors["b.p0"], rel=0.01)
+    for result in (remote, pf.load_result(tmp_path / "fit.json")):
+        assert_allclose(result.channels["b"].band([5260]), near.channels["b"].band([-20]), rtol=0.01)
+
+
+def test_a_shared_coefficient_keeps_its_meaning_between_other_ranges():
+    x, y = np.arange(20.0) + 3000, np.random.default_rng(0).normal(size=20)
+    halves = {str(k): pf.Channel(pf.Points(x[k : k + 10], y[k : k + 10], 1), "pol1") for k in (0, 10)}
+    result, (slope, offset) = pf.fit_together(halves, shared=["p0", "p1"]), np.polyfit(x, y, 1)
+    assert dict(result.values) == pytest.approx({"p0": offset, "p1": slope}, rel=1e-4)
