@@ -16,6 +16,7 @@ from .outcome import Outcome
 _NOTABLE_NOISE = 3e-7  # σ
 _REMOTE = 30  # an axis this many times its length from zero
 _MOST_NAMES = 12
+_TOO_LARGE_CHI2 = 1e11
 _HUGE, _UNWIELDY = 1e3, 1e100
 
 
@@ -31,6 +32,11 @@ def why_not_valid(outcome: Outcome) -> str:
     for name, value in zip(objective.problem.parameters.free_names, minimum.x.tolist(), strict=True):
         if abs(value) > _UNWIELDY:
             return f"{name} = {value:.3g} is too large for a covariance: write the model in x − x₀"
+    if minimum.failure is not Failure.EDGE and minimum.chi2 > _TOO_LARGE_CHI2:
+        return (
+            f"χ² is {minimum.chi2:.1e}, so large that rounding hides its minimum: "
+            "check the model, its start values and the errors of the data"
+        )
     indices = minimum.near.least_constrained() if minimum.near else []
     names = [objective.problem.parameters.free_names[index] for index in indices]
     weakest = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")

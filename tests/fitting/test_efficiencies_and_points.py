@@ -146,3 +146,14 @@ def test_the_points_of_an_efficiency_are_not_taken_for_a_correlation_function():
     x = np.linspace(0, 10, 30)
     result = pf.fit(pf.Points(x, 0.99 / (1 + np.exp(4 - x)), 0.03), "[0]/(1+exp([1]-x))")
     assert result.valid and result.least_squares_bias is None
+
+
+def test_a_chi2_too_large_to_resolve_is_named_as_the_cause():
+    values = 1e9 * (np.arange(30) + np.random.default_rng(1).normal(size=30))
+    result = pf.fit(pf.Points(np.arange(30), values, 1), "pol1")
+    assert not result.valid and "so large that rounding" in result.warnings[0]
+
+
+def test_parameters_that_cancel_in_a_formula_are_not_blamed_on_precision(peak):
+    result = pf.fit(peak, "[a]*sin([b]*x+[c])*[d]+[e]*[f]+exp([g]*[h])")
+    assert not result.valid and "double precision" not in result.warnings[0]
