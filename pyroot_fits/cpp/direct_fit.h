@@ -12,20 +12,23 @@ namespace pyroot_fits {
 namespace direct_fit {
 
 using Chi2 = std::function<double(const double *)>;
+using Chi2WithGradient = std::function<double(const double *, double *)>;
 
 constexpr double kOutside = 1e30;
 constexpr double kHesseStep = 0.02, kHesseLevel = 0.667; // at this FCN, HESSE keeps that step
-constexpr double kStep = 0.01;
+constexpr double kStep = 0.01, kSlopeStep = 1e-5;
 // HESSE's one-sided differences err by the third derivatives; the central ones here do not.
 constexpr double kAgreement = 0.02, kAgreementOnTheDiagonal = 0.005;
 constexpr double kLargestEdm = 2e-5, kLargestVariance = 20;
 
 const Chi2 *gChi2 = nullptr;
+const Chi2WithGradient *gWithGradient = nullptr;
 double gOffset = 0;
 
-void fcn(int &, double *, double &result, double *u, int)
+void fcn(int &, double *gradient, double &result, double *u, int flag)
 {
-   result = (*gChi2)(u) - gOffset;
+   const bool gradient_wanted = flag == 2 && *gWithGradient;
+   result = (gradient_wanted ? (*gWithGradient)(u, gradient) : (*gChi2)(u)) - gOffset;
 }
 
 // Half of the gradient and of the Hessian, by central differences.
@@ -50,20 +53,22 @@ void expand(const Chi2 &chi2, int n, const double *u, double lowest, double *gra
 }
 
 // From `u` to the minimum. False unless MIGRAD converged, and central differences confirm HESSE's matrix.
-bool minimise(const Chi2 &chi2, int n, double *u, double *covariance)
+bool minimise(const Chi2 &chi2, int n, double *u, double *covariance, const Chi2WithGradient &with_gradient = {})
 {
    TMinuit *users_minuit = gMinuit; // every new TMinuit makes itself the global one
    TFitter fitter(n + 1);
    gMinuit = users_minuit;
    TMinuit &minuit = *fitter.GetMinuit();
-   double silent = -1, strategy = 0, settings[] = {500. + 50 * n, 0.01};
+   double silent = -1, strategy = 0, unchecked = 1, settings[] = {500. + 50 * n, 0.01};
    fitter.SetFCN(fcn);
    fitter.ExecuteCommand("SET PRINT", &silent, 1);
    fitter.ExecuteCommand("SET NOWARNINGS", &silent, 0);
    fitter.ExecuteCommand("SET STRATEGY", &strategy, 1);
    for (int i = 0; i < n; ++i)
       fitter.SetParameter(i, "u", u[i], 1, 0, 0);
-   gChi2 = &chi2;
+   gChi2 = &chi2, gWithGradient = &with_gradient;
+   if (with_gradient)
+      fitter.ExecuteCommand("SET GRADIENT", &unchecked, 1);
    gOffset = chi2(u) - 10; // MINUIT takes rounding to be a fixed part of |FCN|
    if (!(gOffset < kOutside / 2) || fitter.ExecuteCommand("MIGRAD", settings, 2) != 0)
       return false;
@@ -71,6 +76,7 @@ bool minimise(const Chi2 &chi2, int n, double *u, double *covariance)
    gOffset = lowest - kHesseLevel;
    for (int i = 0; i < n; ++i)
       minuit.fGstep[i] = kHesseStep, u[i] = fitter.GetParameter(i);
+   fitter.ExecuteCommand("SET NOGRADIENT", settings, 0);
    fitter.ExecuteCommand("HESSE", settings, 1);
    if (minuit.fISW[1] != 3)
       return false;
@@ -126,16 +132,23 @@ struct Histogram {
    void PredictBy(std::uintptr_t function) { predict = reinterpret_cast<void (*)()>(function); }
    void PredictBy(evaluate::AtPoints &formula) { predict = [&formula] { formula.Run(); }; }
 
-   double Chi2(const double *counts, const double *u) const
+   bool PredictAt(const double *u) const
    {
       for (int k = 0; k < parameter_count; ++k) {
          parameters[k] = origin[k];
          for (int i = 0; i < variables; ++i)
             parameters[k] += directions[i * parameter_count + k] * u[i];
          if (!(parameters[k] >= low[k] && parameters[k] <= high[k]))
-            return kOutside;
+            return false;
       }
       predict();
+      return true;
+   }
+
+   double Chi2(const double *counts, const double *u) const
+   {
+      if (!PredictAt(u))
+         return kOutside;
       double sum = 0;
       for (int bin = 0; bin < bins; ++bin) {
          const double mean = expected[bin], count = counts[bin];
@@ -146,9 +159,29 @@ struct Histogram {
       return sum < kOutside ? 2 * sum : kOutside;
    }
 
+   // By the chain rule, which needs no further logarithms.
+   double WithGradient(const double *counts, const double *u, double *gradient) const
+   {
+      const double chi2 = Chi2(counts, u);
+      std::vector<double> point(u, u + variables), here(expected, expected + bins), slopes(bins);
+      for (int bin = 0; bin < bins; ++bin)
+         slopes[bin] = counts[bin] > 0 ? 2 - 2 * counts[bin] / here[bin] : 2;
+      for (int i = 0; i < variables; ++i) {
+         point[i] += kSlopeStep;
+         double change = 0;
+         if (chi2 < kOutside && PredictAt(point.data()))
+            for (int bin = 0; bin < bins; ++bin)
+               change += slopes[bin] * (expected[bin] - here[bin]);
+         gradient[i] = std::isfinite(change) ? change / kSlopeStep : 0;
+         point[i] = u[i];
+      }
+      return chi2;
+   }
+
    bool Fit(const double *counts, double *u, double *covariance) const
    {
-      return minimise([&](const double *point) { return Chi2(counts, point); }, variables, u, covariance);
+      return minimise([&](const double *point) { return Chi2(counts, point); }, variables, u, covariance,
+                      [&](const double *point, double *gradient) { return WithGradient(counts, point, gradient); });
    }
 };
 

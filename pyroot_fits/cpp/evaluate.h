@@ -3,6 +3,7 @@
 #include <TF1.h>
 #include <TFormula.h>
 
+#include <cstdint>
 #include <limits>
 #include <vector>
 
@@ -29,6 +30,7 @@ struct AtPoints {
    {
    }
    void Run();
+   void RunBy(std::uintptr_t loop) { fLoop = reinterpret_cast<void (*)(const AtPoints &)>(loop); }
 
    TF1 *fFunction;
    TFormula *fFormula;
@@ -38,10 +40,25 @@ struct AtPoints {
    const double *fParameters;
    double *fValues;
    std::vector<long> fRejected;
+   void (*fLoop)(const AtPoints &) = nullptr;
 };
+
+// Defines `name()`, the address of a loop with a formula's code inside it, which takes half the time of EvalPar.
+#define PYROOT_FITS_LOOP(name, ...)                                              \
+   std::uintptr_t name()                                                         \
+   {                                                                             \
+      return reinterpret_cast<std::uintptr_t>(+[](const pyroot_fits::evaluate::AtPoints &at) { \
+         const double *x = at.fPoints, *__restrict p = at.fParameters;           \
+         double *__restrict values = at.fValues;                                 \
+         for (long i = 0; i < at.fCount; ++i, x += at.fDimensions)               \
+            values[i] = (__VA_ARGS__);                                           \
+      });                                                                        \
+   }
 
 void AtPoints::Run()
 {
+   if (fLoop)
+      return fLoop(*this);
    // EvalPar divides by the integral at the parameters that were last set.
    if (fFunction && fFunction->IsEvalNormalized())
       fFunction->SetParameters(fParameters);

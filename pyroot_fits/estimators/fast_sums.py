@@ -6,6 +6,7 @@ Where a prediction is not positive they return a number that is not finite.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -24,12 +25,18 @@ def _sum_x_log_x(counts: Array) -> float:
     return dot(counts, np.log(np.maximum(counts, _TINY)))
 
 
+@functools.lru_cache(maxsize=8)
+def _ones(size: int) -> Array:
+    """A product with these is quicker than `sum`. Blocks share them, so that they stay in the cache."""
+    return np.ones(size)
+
+
 def likelihood(observed: Array) -> FastSum | None:
     total = observed.sum()
     if total > _MOST_COUNTS:
         return None
     data_only = _sum_x_log_x(observed) - total
-    ones = np.ones(len(observed))  # a product with these is quicker than `sum`
+    ones = _ones(len(observed))
     return lambda expected: 2 * (data_only + dot(ones, expected) - dot(observed, np.log(expected)))
 
 

@@ -13,6 +13,7 @@ from .tminuit import Minuit, Variable
 
 _HEAD_START = 0.01  # σ
 _WITHIN_THE_PARABOLA = 0.02  # σ: so near, the exact Hessian gives the gradient to 10⁻³ σ
+_WITHIN_THE_INFORMATION = 0.1  # σ: with many bins it does as well, and HESSE's gradient checks that
 _HESSE_STEP = 0.02  # σ
 _HESSE_RISE = 2.4e-4  # per unit of |FCN| + 1, if HESSE chooses its own step
 _LARGEST_EDM = 1e-3
@@ -68,11 +69,12 @@ class MinuitRun:
         self._level = self._rise / _HESSE_RISE - 1
         self._fcn = fcn = _Fcn(objective, near.x, sigmas, limits, near.chi2 - self._level)
         fcn.known[(0.0,) * size] = near.chi2
+        trusted = _WITHIN_THE_PARABOLA if is_exact else _WITHIN_THE_INFORMATION * objective.is_costly
         to_variables = near.frame.inverse.dot(sigmas)
         at_start = near.expansion.gradient.dot(to_variables)
 
         def with_gradient(u: list[float]) -> tuple[float, list[float]]:
-            if math.hypot(*u) <= (_WITHIN_THE_PARABOLA if is_exact else 0):
+            if math.hypot(*u) <= trusted:
                 return fcn.value(u), (2 * (at_start + u)).tolist()
             expansion = objective.expand(fcn.place(u), near.frame.directions, Order.GRADIENT)
             excess, its_slopes = fcn.excess(u)

@@ -29,12 +29,11 @@ def _reciprocal(value: float) -> float:
 def _polynomial(basis: list[Polynomial], coordinates: Coordinates) -> Shape:
     # A constant stays a number, which saves a pass over the points.
     columns = [evaluate(each, coordinates) if degree(each) else float(each[()]) for each in basis]
-    part = np.empty_like(coordinates[0])
 
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         np.multiply(columns[-1], values[-1], out)
         for column, value in zip(columns[:-1], values, strict=False):
-            out += column * value if isinstance(column, float) else np.multiply(column, value, part)
+            out += column * value
         for row, column in zip(rows, columns, strict=False):
             row[:] = column
 
@@ -55,15 +54,14 @@ def _exponential(basis: list[Polynomial], coordinates: Coordinates) -> Shape:
 
 def _gaussian(axes: int, normalised: bool, coordinates: Coordinates) -> Shape:
     """Its parameters are the height, or the area, and then a mean and a width for each axis."""
-    pulls, part = [np.empty_like(x) for x in coordinates[:axes]], np.empty_like(coordinates[0])
 
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         per_widths = [_reciprocal(width) for width in values[2::2]]
+        pulls = [x - mean for x, mean in zip(coordinates[:axes], values[1::2], strict=False)]
         for axis, pull in enumerate(pulls):
-            np.subtract(coordinates[axis], values[1 + 2 * axis], pull)
             pull *= per_widths[axis]
             if axis:
-                out += np.square(pull, part)
+                out += np.square(pull)
             else:
                 np.square(pull, out)
         out *= -0.5
@@ -74,7 +72,7 @@ def _gaussian(axes: int, normalised: bool, coordinates: Coordinates) -> Shape:
         for by_mean, by_width, pull, per_width in zip(
             rows[1::2], rows[2::2], pulls, per_widths, strict=False
         ):
-            np.multiply(out, per_width, part)
+            part = out * per_width
             np.multiply(part, pull, by_mean)
             np.multiply(by_mean, pull, by_width)
             if normalised:
@@ -84,12 +82,10 @@ def _gaussian(axes: int, normalised: bool, coordinates: Coordinates) -> Shape:
 
 
 def _breit_wigner(coordinates: Coordinates) -> Shape:
-    offset, lorentzian = np.empty_like(coordinates[0]), np.empty_like(coordinates[0])
-
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         area, mean, width = values
-        np.subtract(coordinates[0], mean, offset)
-        np.reciprocal(np.add(np.square(offset, out), width * width / 4, out), lorentzian)
+        offset = coordinates[0] - mean
+        lorentzian = 1 / (offset * offset + width * width / 4)
         np.multiply(lorentzian, area * width / (2 * math.pi), out)
         if rows:
             np.multiply(lorentzian, width / (2 * math.pi), rows[0])
@@ -168,34 +164,30 @@ def shapes_in(code: str) -> tuple[tuple[ShapeAtPoints, tuple[int, ...]], ...]:
 
 
 class ShapeSum:
-    """Code for which `shapes_in` finds terms, at fixed points. It reuses its arrays from call to call."""
+    """Code for which `shapes_in` finds terms, at fixed points.
+
+    Each call takes new arrays: memory that was just freed is in the cache, which its own would not be.
+    """
 
     def __init__(self, code: str, coordinates: Coordinates) -> None:
         coordinates = tuple(np.ascontiguousarray(axis, float) for axis in coordinates)
         self._shapes = [(at_points(coordinates), indices) for at_points, indices in shapes_in(code)]
-        self._total, self._term = np.empty_like(coordinates[0]), np.empty_like(coordinates[0])
-        self._slopes = np.empty((0, len(self._total)))
-        self._rows: list[Sequence[Array]] = []
-        self._no_rows: list[Sequence[Array]] = [()] * len(self._shapes)
-        self._unused: list[int] = []
+        self._size = len(coordinates[0])
 
     def curve(self, values: Array) -> Array:
-        return self._add_up(values, self._no_rows)
+        return self._add_up(values, None)
 
     def derivatives(self, values: Array) -> tuple[Array, Array]:
-        if not self._rows:
-            self._slopes = np.empty((len(values), len(self._total)))
-            self._rows = [[self._slopes[index] for index in indices] for _, indices in self._shapes]
-            self._unused = list(set(range(len(values))).difference(*(each for _, each in self._shapes)))
-        for index in self._unused:
-            self._slopes[index] = 0
-        return self._add_up(values, self._rows), self._slopes
+        slopes = np.empty((len(values), self._size))
+        for unused in set(range(len(values))).difference(*(indices for _, indices in self._shapes)):
+            slopes[unused] = 0
+        return self._add_up(values, slopes), slopes
 
-    def _add_up(self, values: Array, rows: list[Sequence[Array]]) -> Array:
-        numbers, out = values.tolist(), self._total
-        for (shape, indices), own_rows in zip(self._shapes, rows, strict=True):
-            shape([numbers[index] for index in indices], out, own_rows)
-            if out is self._term:
-                self._total += out
-            out = self._term
-        return self._total
+    def _add_up(self, values: Array, slopes: Array | None) -> Array:
+        numbers, total, term = values.tolist(), np.empty(self._size), np.empty(self._size)
+        for place, (shape, indices) in enumerate(self._shapes):
+            rows = () if slopes is None else [slopes[index] for index in indices]
+            shape([numbers[index] for index in indices], term if place else total, rows)
+            if place:
+                total += term
+        return total

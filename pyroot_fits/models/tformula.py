@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import re
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.aliases import Array, RootObject
-from .._support.root import captured_errors, load_header, load_root
+from .._support.root import captured_errors, keeping_the_gil, load_header, load_root
 from ..errors import InputError
 from .base import Coordinates
 from .formula_code import nesting, outer_brackets, top_level
@@ -117,6 +118,15 @@ def compile_formula(expression: str) -> Compiled:
 compile_once = functools.lru_cache(maxsize=256)(compile_formula)
 
 
+@functools.cache
+def _compiled_loop(code: str) -> int:
+    """Its address, or 0 if ROOT cannot compile it."""
+    root, name = load_root(), f"pyroot_fits_loop_{hashlib.sha256(code.encode()).hexdigest()[:16]}"
+    with captured_errors(), keeping_the_gil():
+        compiled = root.gInterpreter.Declare(f"#pragma cling optimize(2)\nPYROOT_FITS_LOOP({name}, {code})")
+    return int(getattr(root, name)()) if compiled else 0
+
+
 class BoundFunction:
     """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
 
@@ -139,6 +149,10 @@ class BoundFunction:
         self.given[:] = values
         self._run()
         return self.result
+
+    def inline(self, code: str) -> None:
+        """Compile the function's code into the loop. That takes some 20 ms, and pays from 10⁴ calls on."""
+        self.loop.RunBy(_compiled_loop(code))
 
     def rejected(self) -> list[int]:
         """The points at which the latest call met `TF1::RejectPoint`; their values are NaN."""

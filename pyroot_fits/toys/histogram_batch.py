@@ -15,6 +15,7 @@ from ..fitting.problem import Problem
 from ..minimiser.callbacks import Callback
 from ..minimiser.direct import direct_fits
 from ..minimiser.frame import Frame
+from ..models.expression import Expression
 from ..models.tformula import BoundFunction
 
 _PREDICT = ctypes.CFUNCTYPE(None)
@@ -55,7 +56,9 @@ class HistogramBatch:
         self._predict = predict = part.sum.blocks[0].predictor.predict
         given, expected = np.empty(len(part.inputs)), np.empty(len(part.sum.fit_bins))
         if isinstance(predict, BoundFunction):
-            given, expected = predict.given, predict.result
+            given, expected, model = predict.given, predict.result, part.channel.working_model
+            if isinstance(model, Expression) and part.channel.model.recipe():  # else it is no plain formula
+                predict.inline(model.code)
 
         def fill() -> None:
             expected[:] = predict(given)
