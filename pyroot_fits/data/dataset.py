@@ -149,7 +149,7 @@ def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box 
 
 
 def select_bins(data: Histogram | Points, fit_range: Box | None, excluded: Sequence[Box]) -> Mask:
-    selected = _inside(data, fit_range or ((-math.inf, math.inf),) * data.dimensions)
+    selected = np.ones(data.shape, bool) if fit_range is None else _inside(data, fit_range)
     if not selected.any():
         spans = " and ".join(f"{low:g} to {high:g}" for low, high in fit_range or ())
         what = "point" if isinstance(data, Points) else "bin centre"

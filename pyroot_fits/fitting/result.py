@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,12 +15,11 @@ from .._support.aliases import Array, RootObject
 from .._support.checks import real_array
 from .._support.files import PathLike, document, write_json
 from .._support.root import one_thread_at_a_time
-from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
+from .._support.tables import Table
 from ..errors import InputError
 from ..models.base import Model, Values
 from ..models.to_tf1 import to_tf1
 from .biases import least_squares_bias
-from .cautions import is_poor
 from .channel_result import ChannelResult, Verdict
 from .estimate import Estimate
 from .expressions import function_of_values
@@ -29,6 +27,7 @@ from .intervals import Contour, Profile, scan_profile, trace_contour
 from .posing import parameters_meant
 from .problem import Problem
 from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
+from .result_table import result_table
 
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
@@ -242,60 +241,8 @@ class FitResult:
         """Write the JSON that `load_result` reads."""
         write_json(path, self.to_dict(), self._problem.input_files)
 
-    def _remarks(self) -> dict[str, str]:
-        constraints = self._problem.parameters.constraints.items()
-        remarks = {name: f"constrained to {centre:g} ± {width:g}" for name, (centre, width) in constraints}
-        return dict.fromkeys(self.tied, "tied") | remarks | dict.fromkeys(self.at_limit, "AT LIMIT")
-
     def _table(self, with_warnings: bool = True) -> Table:
-        numbers = {
-            name: (f"{value:.6g}", "fixed")
-            if name in self.fixed
-            else round_to_error(value, self.errors[name])
-            for name, value in self.values.items()
-        }
-        terms = {
-            each._channel.name_in_fit(name): label
-            for each in self.channels.values()
-            for label, names in each.terms.items()
-            for name in names
-        }
-        intervals = {
-            name: "  ".join("n/a" if math.isnan(end) else f"{end:+.3g}" for end in ends)
-            for name, ends in self.minos.items()
-        }
-        columns = {
-            title: cells
-            for title, cells in (("MINOS", intervals), ("term", terms), ("", self._remarks()))
-            if cells
-        }
-        rows = [
-            [name, *numbers[name], *(cells.get(name, "") for cells in columns.values())]
-            for name in self.values
-        ]
-        left_out = f", {self.bins_left_out:,} left out" if self.bins_left_out else ""
-        poor = " POOR FIT" if is_poor(self.p_value) else ""
-        calibrated = f"none ({self.p_value_note})" if self.p_value is None else probability_text(self.p_value)
-        below = [
-            *(
-                each._channel.labelled(f"yield of {label}: {with_error(*counts)} counts")
-                for each in self.channels.values()
-                for label, counts in each.yields.items()
-                if self.valid
-            ),
-            *(
-                f"{name}: χ² = {each.chi2:.3f} in {count_of(each.bins_used, 'bin')}"
-                for name, each in self.channels.items()
-                if name
-            ),
-            f"χ²/NDF = {self.chi2:.3f}/{self.ndf} ({count_of(self.bins_used, 'bin')} used{left_out})",
-            f"p-value, calibrated: {calibrated}{poor}",
-            f"p-value, asymptotic: {probability_text(self.p_value_asymptotic)}",
-            *(f"warning: {warning}" for warning in self.warnings if with_warnings),
-        ]
-        state = "valid" if self.valid else "NOT VALID"
-        title = f"{self._problem.model_name} fitted with {self.estimator}: {state}"
-        return Table(["parameter", "value", "error", *columns], rows, [title], below)
+        return result_table(self, with_warnings)
 
     def __repr__(self) -> str:
         return self._table().text()

@@ -30,18 +30,19 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
     """The data of an object, perhaps as views of it. `siblings` finds others in its directory by name."""
     if not load_root().addressof(source):
         raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
-    if source.InheritsFrom("TEfficiency"):
+    class_name = str(source.ClassName())
+    if inherits(class_name, "TEfficiency"):
         passed, total = grid_of_th1(source.GetPassedHistogram()), grid_of_th1(source.GetTotalHistogram())
         passed.name = total.name = name_of(source)
         return Efficiency(passed, total)
-    if any(map(source.InheritsFrom, PROFILES)):
+    if inherits(class_name, *PROFILES):
         return _from_profile(source)
-    if any(map(source.InheritsFrom, GRAPHS)):
+    if inherits(class_name, *GRAPHS):
         return from_root_graph(source)
-    if source.InheritsFrom("THnBase"):
+    if inherits(class_name, "THnBase"):
         return grid_of_thn(source)
-    if not source.InheritsFrom("TH1"):
-        raise not_data(name_of(source), str(source.ClassName()))
+    if not inherits(class_name, "TH1"):
+        raise not_data(name_of(source), class_name)
     grid = grid_of_th1(source)
     if has_no_real_errors(grid):
         directory = source.GetDirectory()
