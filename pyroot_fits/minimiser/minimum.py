@@ -19,7 +19,7 @@ from .tminuit import Minuit, Variable
 
 _HAND_OVER, _COSTLY_HAND_OVER = 0.03, 1.0  # so much of χ² is left when the descent first stops
 _LATER_TOLERANCES = (1e-8, 1e-8)
-_CLOSE = 3e-4  # of χ²
+_CLOSE, _VERY_CLOSE = 3e-4, 1e-5  # of χ²
 _NOTABLY_LOWER = 1e-3
 _AGREEMENT = 0.006  # between two curvatures; half of it between the errors
 _COSTLY_AGREEMENT = 0.02
@@ -141,7 +141,8 @@ def _by_minuit(
         if here is None and not near.held.any() and distance_from_unity(run.covariance) < _COSTLY_AGREEMENT:
             return Minimum(x, chi2, by_hesse, near)
         here = here or Parabola(objective, near, x, limits)
-        if _is_sound(here) and here.edm < _CLOSE and here.differs_from(by_hesse) < _AGREEMENT:
+        agreement = _COSTLY_AGREEMENT if objective.is_costly and here.edm < _VERY_CLOSE else _AGREEMENT
+        if _is_sound(here) and here.edm < _CLOSE and here.differs_from(by_hesse) < agreement:
             # MIGRAD stops within 0.003 σ of the minimum; Newton's step gives the digits beyond.
             return _accepted(here, limits.advance(here.quadratic.x, here.step)[0], chi2, limits)
     here = polish(objective, here or Parabola(objective, near, x, limits), limits)

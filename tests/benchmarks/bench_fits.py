@@ -25,7 +25,7 @@ ROWS = [
     Row(
         "levy-3d with q_inv, 80³ bins, MINOS",
         ("levy_3d", "q_inv"),
-        3,
+        5,
         6,
         (("iminuit", [peers.iminuit_levy_3d], 10),),
     ),
@@ -77,7 +77,7 @@ ROWS = [
     ),
     Row("3000 toys of the TFormula, two workers", ("toys", "formula", 3000, 2), 5),
     Row("1000 toys of the function", ("toys", "function", 1000), 3),
-    Row("100 toys of a flat ratio, every estimator", ("toys_of_every_estimator", 20), 3),
+    Row("100 toys of a flat ratio, every estimator", ("toys_of_every_estimator", 20), 9),
 ]
 
 
@@ -85,6 +85,10 @@ def timed(run):
     start = time.perf_counter()
     numbers = run()
     return time.perf_counter() - start, numbers
+
+
+def milliseconds(seconds):
+    return f"{1e3 * seconds:.{0 if seconds > 0.1 else 1}f}"
 
 
 def measure(row, ours, released):
@@ -106,10 +110,10 @@ def measure(row, ours, released):
         check_same(numbers["ours"], numbers[name])
         ratio = statistics.median(seconds[name]) / ours_took
         lines.append(
-            [name, f"{1e3 * ratio * ours_took:.4g}", f"{ratio:.2f}", verdict(ratio, target) if target else ""]
+            [name, milliseconds(ratio * ours_took), f"{ratio:.2f}", verdict(ratio, target) if target else ""]
         )
     first, *others = lines or [[""] * 4]
-    return [[row.title, f"{1e3 * ours_took:.4g}", *first], *(["", "", *line] for line in others)]
+    return [[row.title, milliseconds(ours_took), *first], *(["", "", *line] for line in others)]
 
 
 def main():

@@ -41,6 +41,30 @@ def test_a_curved_valley_from_any_start(seed):
             assert aided.errors == pytest.approx(unaided.errors, rel=4e-3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_curved_valley_on_many_bins(seed):
+    edges = np.linspace(0.02, 0.2, 30_001)
+    q, rng = (edges[1:] + edges[:-1]) / 2 / 0.197327, np.random.default_rng(seed)
+    reference = 10 * 3 ** (seed % 4) * q**2
+    a, b = rng.poisson(reference * (1 + np.exp(-12 * q))), rng.poisson(reference)
+    result = pf.fit(pf.Histogram(a, [edges]), "exp-cf", reference=pf.Histogram(b, [edges]))
+    norm, strength, radius = result.value_array
+    peak, zero = np.exp(-radius * q), np.zeros(len(q))
+    ratio = norm * (1 + strength * peak)
+    first = np.array([ratio / norm, norm * peak, -norm * strength * q * peak])
+    second = np.array(
+        [
+            [zero, peak, -strength * q * peak],
+            [peak, zero, -norm * q * peak],
+            [-strength * q * peak, -norm * q * peak, norm * strength * q**2 * peak],
+        ]
+    )
+    slope, curvature = (a + b) / (1 + ratio) - a / ratio, a / ratio**2 - (a + b) / (1 + ratio) ** 2
+    covariance = np.linalg.inv((first * curvature) @ first.T + second @ slope)
+    assert result.valid
+    assert_allclose([*result.errors.values()], np.sqrt(covariance.diagonal()), rtol=0.01)
+
+
 def test_the_real_lambda_deuteron_pairs(shared):
     file = shared / "data" / "alice_lambda_deuteron.root"
     names = (
