@@ -5,6 +5,7 @@ import sys
 import time
 
 import numpy as np
+from releases import PROJECT, importing_from
 from timing import report, side_by_side, verdict
 
 import pyroot_fits as pf
@@ -33,7 +34,8 @@ def first_use():
 
 
 def main():
-    runs = [subprocess.check_output([sys.executable, __file__, "first"]).split() for _ in range(3)]
+    command = [sys.executable, __file__, "first"]
+    runs = [subprocess.check_output(command, env=importing_from(PROJECT)).split() for _ in range(7)]
     root_start, set_up = np.median(np.array(runs, float), axis=0)
     fits, calls = {}, {}
     for model, true in ((folded_protons(), PROTONS), (pf.make_model("levy-coulomb"), PIONS)):

@@ -52,7 +52,7 @@ def run_all(*options):
 def beside_the_first_release():
     rows = []
     with first_release() as released:
-        for command, repeats in (("run-all", 5), ("run-all --no-plots", 5), ("extended --toys 100", 1)):
+        for command, repeats in (("run-all", 7), ("run-all --no-plots", 7), ("extended --toys 100", 1)):
             runs = [
                 [seconds_of(each, *command.split()) for each in (PROJECT, released)] for _ in range(repeats)
             ]

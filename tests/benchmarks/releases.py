@@ -24,7 +24,8 @@ def first_release():
 
 
 def importing_from(folder):
-    return os.environ | {"PYTHONPATH": str(folder)}
+    """The environment for that package. It may keep its bytecode, as an installed one does."""
+    return os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Worker:
