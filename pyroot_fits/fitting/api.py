@@ -91,7 +91,10 @@ def fit_together(
         if not (prepared and channel.reference is not None and {"norm", "constant"} & {*names} - {*common}):
             raise InputError(f"channel {name!r}: {cause}")
     problem = pose_together(prepared, common, tie, (start, fix, limits, constraints))
-    left_out = tuple(f"{name}: this channel is empty, and was left out" for name, _, _ in empty)
+    left_out = tuple(
+        f"{name}: this channel is empty in its data or its reference, and was left out"
+        for name, _, _ in empty
+    )
     return run_fit(
         dataclasses.replace(problem, advice=left_out + problem.advice), minos=minos, verbose=verbose
     )

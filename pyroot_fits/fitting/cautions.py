@@ -65,7 +65,7 @@ def _merged(notes: list[str], outcome: Outcome) -> list[str]:
         ", ".join(each) if len(each) <= 3 else f"{each[0]} and {len(each) - 1} more"
         for each in holders.values()
     )
-    return [f"{label}: {note}" if names else note for label, note in zip(labels, holders, strict=True)]
+    return [f"{label}: {note}" if label else note for label, note in zip(labels, holders, strict=True)]
 
 
 def _about_channel(part: Part, predictions: Array, outcome: Outcome) -> list[str]:

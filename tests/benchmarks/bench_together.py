@@ -55,12 +55,13 @@ def sparse_channels(pairs, reference_factor, count=60):
     statistics, error = ensemble.estimators["cf-likelihood"], result.errors["strength"]
     # The median leaves out the skew that any ratio's estimate has.
     fitted = ensemble.fits("cf-likelihood").values["strength"]
-    seen = (np.nanmedian(fitted) - result.values["strength"]) / error
+    valid = fitted[np.isfinite(fitted)]
+    seen = f"{(np.median(valid) - result.values['strength']) / error:+.2f}" if len(valid) else ""
     warned = any("biases strength" in warning for warning in result.warnings)
     return [
         pairs,
         reference_factor,
-        f"{seen:+.2f}",
+        seen,
         f"{foreseen / error:+.2f}",
         "yes" if warned else "no",
         statistics["failed"],

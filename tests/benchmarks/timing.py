@@ -40,8 +40,9 @@ print("\\n", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHI
 def run_measured(command, **options):
     """Seconds, peak resident megabytes of the largest process, and standard output."""
     printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True, **options)
-    output, seconds, megabytes = printed.rsplit(maxsplit=2)
-    return float(seconds), float(megabytes), output + "\n"
+    output, _, measured = printed.rstrip().rpartition("\n")
+    seconds, megabytes = map(float, measured.split())
+    return seconds, megabytes, output + "\n"
 
 
 def compile_baseline(name):

@@ -268,11 +268,8 @@ def test_an_empty_channel_with_its_own_norm_is_left_out(slices):
     low = slices["low"]
     empty = pf.Channel(pf.Histogram(0 * low.data.counts, low.data.edges), "levy", reference=low.reference)
     result = pf.fit_together({"low": low, "empty": empty}, separate=["norm"])
-    assert (
-        result.valid
-        and list(result.channels) == ["low"]
-        and "empty: this channel is empty" in result.warnings[0]
-    )
+    assert result.valid and list(result.channels) == ["low"]
+    assert result.warnings[0].startswith("empty: this channel is empty")
     with pytest.raises(pf.InputError, match=r"channel 'empty'.*is empty"):
         pf.fit_together({"low": low, "empty": empty}, separate=[])
 
