@@ -121,7 +121,7 @@ def th1_fit_loop():
 
 def roo_mc_study():
     """The same curve, as yields of a Gaussian and of a first-order Chebychev polynomial."""
-    ROOT.RooMsgService.instance().setGlobalKillBelow(ROOT.RooFit.WARNING)
+    ROOT.RooMsgService.instance().setStreamStatus(0, False)  # its progress lines
 
     def run():
         space = ROOT.RooWorkspace()
