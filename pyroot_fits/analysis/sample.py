@@ -7,28 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED
-from .._support.files import PathLike, prepare_folder, write_text
+from .._support.files import PathLike, write_text
 from ..data.histogram import Histogram, centres
 from ..data.readers.root_files import new_root_file
 from ..data.readers.root_objects import to_root
 from ..models.catalogue import make_model
+from ..models.femtoscopy.coulomb import PION_MASS
+from ..toys.example_files import write_missing
 from ..toys.generation import Generator
 
 # By centrality, a and b of 1/R² = a·mT + b, in fm⁻² and GeV.
 INVERSE_AREA = {"0-10": (0.035, 0.006), "30-50": (0.085, 0.012)}
 SHAPE = {"norm": 0.1, "strength": 0.8, "alpha": 1.2}
-_PION_MASS = 0.13957
 _Q_EDGES, _KT_EDGES = np.linspace(0, 0.24, 61), np.linspace(0.2, 0.7, 6)
 
 
 def write_sample_analysis(output: PathLike) -> list[str]:
     """Write `analysis.toml` and `kt_pairs.root`, unless they exist, and tell what was done."""
-    folder, report = prepare_folder(output), []
-    for path, write in ((folder / "kt_pairs.root", write_pairs), (folder / "analysis.toml", _write_settings)):
-        report.append(f"{path} exists, and was kept" if path.exists() else f"wrote {path}")
-        if not path.exists():
-            write(path)
-    return report
+    return write_missing(output, {"kt_pairs.root": write_pairs, "analysis.toml": _write_settings})
 
 
 def _write_settings(path: Path) -> None:
@@ -43,7 +39,7 @@ def write_pairs(path: Path, seed: int = DEFAULT_SEED) -> None:
             ratio = np.column_stack(
                 [
                     make_model("levy-coulomb", mt=mt)(q, radius=(a * mt + b) ** -0.5, **SHAPE)
-                    for mt in np.hypot(kt, _PION_MASS)
+                    for mt in np.hypot(kt, PION_MASS)
                 ]
             )
             for name, means in (("same", mixed * ratio), ("mixed", mixed)):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support.aliases import Array, Indices
-from ..estimators.kinds import POINTS, RATIO
+from ..estimators.kinds import POINTS
 from .histogram import Histogram
 from .points import Points
 
@@ -60,10 +60,6 @@ class FitBins:
 
     def __len__(self) -> int:
         return len(self.indices)
-
-    @property
-    def is_ratio(self) -> bool:
-        return self.kind == RATIO
 
     @property
     def number_of_bins(self) -> int:

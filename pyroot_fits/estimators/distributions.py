@@ -30,6 +30,10 @@ class Distribution(NamedTuple):
     lowest: float = _TINY
     highest: float = math.inf
 
+    def own_weight(self, *observed: Array) -> Array:
+        """The weight at each bin's own estimate, which needs no model."""
+        return self.weight(*observed, self.estimate(*observed))
+
 
 DISTRIBUTIONS = {
     HISTOGRAM: Distribution(

@@ -134,9 +134,8 @@ class Block:
         if not self._is_soft(prediction):
             return response
         slope, stiffness, beyond = self._continuation(prediction)
-        law, observed = self._law, self.fit_bins.observed
         # The weight of an empty bin grows without end towards the edge, which would hold it there.
-        weight = np.minimum(response.weight, 10 * law.weight(*observed, law.estimate(*observed)))
+        weight = np.minimum(response.weight, 10 * self._law.own_weight(*self.fit_bins.observed))
         return response._replace(
             slope=np.where(beyond == 0, response.slope, slope + stiffness * beyond),
             weight=np.where(beyond == 0, weight, stiffness),

@@ -116,8 +116,7 @@ def _is_formula(part: Part) -> bool:
 
 
 def _weights(part: Part) -> Array:
-    observed, law = part.sum.fit_bins.observed, DISTRIBUTIONS[part.sum.fit_bins.kind]
-    return law.weight(*observed, law.estimate(*observed))
+    return DISTRIBUTIONS[part.sum.fit_bins.kind].own_weight(*part.sum.fit_bins.observed)
 
 
 def _escaped(objective: Objective, x: Array) -> list[str]:

@@ -105,8 +105,7 @@ def _with_twice_the_nodes(channel: PosedChannel, values: dict[str, float]) -> Po
         channel, integration=dataclasses.replace(channel.integration, nodes=2 * channel.integration.nodes)
     )
     bins = channel.dataset.fit_bins.thinned(20000)
-    law = DISTRIBUTIONS[bins.kind]
-    weight = law.weight(*bins.observed, law.estimate(*bins.observed))
+    weight = DISTRIBUTIONS[bins.kind].own_weight(*bins.observed)
     shift = bins.total(weight * (finer.predict(values, bins) - channel.predict(values, bins)) ** 2)
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 

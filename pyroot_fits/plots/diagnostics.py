@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.aliases import Array, RootObject
+from ..data.histogram import centres
 from ..errors import InputError
 from ..fitting.comparison import Comparison
 from ..toys.ensemble import Ensemble
@@ -115,7 +116,7 @@ def distributions(grid: Grid, heading: str, title: str, samples: dict[str, Array
         heading, edges[[0, -1]], (0, (1.1 if top > 2 or title == "pull" else 1.5) * top), (title, "density")
     )
     for name, density in densities.items():
-        look, x = draw.look_of(name), (edges[1:] + edges[:-1]) / 2
+        look, x = draw.look_of(name), centres(edges)
         draw.line(x, density, look.colour, 1)
         grid.explain(
             draw.points(x[density > 0], density[density > 0], look, 0.7 * MARKER_SIZE),

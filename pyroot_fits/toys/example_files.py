@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,13 @@ _PAIR_VELOCITY = 0.8  # along "out", in units of c
 
 def write_samples(output: PathLike) -> list[str]:
     """Write the sample files, and tell what was done. Existing files are left as they are."""
-    folder, report = prepare_folder(output), []
     writers = {"peak.csv": _write_peak, "pairs.root": _write_pairs, "protons.root": _write_protons}
+    return write_missing(output, writers)
+
+
+def write_missing(output: PathLike, writers: Mapping[str, Callable[[Path], None]]) -> list[str]:
+    """Call the writer of each file that the folder lacks. Returns a line about each file."""
+    folder, report = prepare_folder(output), []
     for name, write in writers.items():
         path = folder / name
         report.append(f"{path} exists, and was kept" if path.exists() else f"wrote {path}")
