@@ -37,7 +37,7 @@ def needs_shapes(root):
     """Skips a test of a formula that this ROOT cannot compile."""
 
     def check(formula):
-        if root.gROOT.GetVersionInt() < 64000 and re.search("xyexpo|xylandaun", formula):
+        if root.gROOT.GetVersionInt() < 64000 and re.search("xyexpo|xylandaun", str(formula)):
             pytest.skip("this shape is broken in ROOT before 6.40")
 
     return check
