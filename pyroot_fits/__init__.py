@@ -12,17 +12,17 @@ from ._version import __version__
 from .errors import InputError, RootUnavailableError
 
 if TYPE_CHECKING:
+    from .analysis.analyse import analyse
     from .analysis.analysis import Analysis
-    from .analysis.run import analyse
     from .data.histogram import Histogram
     from .data.points import Points
     from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
     from .fitting.api import fit, fit_together
+    from .fitting.channel import Channel
     from .fitting.comparison import Comparison, compare
-    from .fitting.options import Channel
-    from .fitting.result import FitResult
-    from .fitting.saved_results import load_result
+    from .fitting.results.fit_result import FitResult
+    from .fitting.results.saved_results import load_result
     from .models.catalogue import make_model
     from .paper import expectations
     from .paper.study import Study
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .toys.bootstrap import toy_p_value
     from .toys.ensemble import Ensemble
     from .toys.expected_bias import expected_bias
-    from .toys.run import run_toys
+    from .toys.run_toys import run_toys
     from .toys.truth import Truth
 
 __all__ = [
@@ -66,29 +66,29 @@ __all__ = [
 
 _HOMES = {
     "Analysis": "analysis.analysis",
-    "Channel": "fitting.options",
+    "Channel": "fitting.channel",
     "Comparison": "fitting.comparison",
     "Ensemble": "toys.ensemble",
     "Estimator": "estimators.catalogue",
-    "FitResult": "fitting.result",
+    "FitResult": "fitting.results.fit_result",
     "Histogram": "data.histogram",
     "Points": "data.points",
     "Study": "paper.study",
     "Truth": "toys.truth",
-    "analyse": "analysis.run",
+    "analyse": "analysis.analyse",
     "compare": "fitting.comparison",
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",
     "fit": "fitting.api",
     "fit_together": "fitting.api",
     "list_histograms": "data.readers.sources",
-    "load_result": "fitting.saved_results",
+    "load_result": "fitting.results.saved_results",
     "make_model": "models.catalogue",
     "plot": "plots.dispatch",
     "read_histogram": "data.readers.sources",
     "read_points": "data.readers.sources",
     "register_estimator": "estimators.catalogue",
-    "run_toys": "toys.run",
+    "run_toys": "toys.run_toys",
     "toy_p_value": "toys.bootstrap",
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.fitting.objective import Objective
+from pyroot_fits.fitting.fcn import FCN
 
 STORED = Path(__file__).parent / "stored" / "version_2"
 
@@ -19,7 +19,7 @@ def test_a_stored_fit_opens_whole(path, tmp_path):
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
     with np.errstate(all="ignore"):
         free = result._estimate.working[result._problem.parameters.free]
-        assert Objective(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-3)
+        assert FCN(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-3)
     again = json.loads(json.dumps(result.to_dict(), default=list))
     assert all(again[key] == stored[key] for key in ("parameters", "covariance", "p_value", "warnings"))
     assert pf.plot(result, tmp_path / "fit.png") and pf.run_toys(path, toys=2, jobs=1).estimators

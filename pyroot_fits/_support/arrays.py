@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from .aliases import Array
+from .types import Array
 
 _LONGEST_VECTOR = 8192
 _LARGEST_MATRIX = 9000  # in a product with a vector

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .aliases import Array
+from .types import Array
 
 DEFAULT_SEED = 4357  # that of TRandom3
 

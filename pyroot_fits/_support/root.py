@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 from ..errors import RootUnavailableError
 
 if TYPE_CHECKING:  # it would import NumPy, and `--version` should answer at once
-    from .aliases import RootObject
+    from .types import RootObject
 
 STANDARD_OUTPUT, STANDARD_ERROR = 1, 2
 _HOW_TO_GET_ROOT = (

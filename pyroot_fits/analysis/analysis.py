@@ -9,7 +9,7 @@ from typing import Any
 
 from .._support.files import document
 from .._support.tables import Table, count_of
-from . import tables
+from . import report_tables
 from .folder import DOCUMENT_KIND
 from .plan import Plan
 from .results import SliceResult, TrendResult
@@ -74,14 +74,19 @@ class Analysis:
         )
 
     def _tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
-        presentation, names = self._plan.presentation, tables.quantities_of(self.slices)
+        presentation, names = self._plan.presentation, report_tables.quantities_of(self.slices)
         return [
             *(
-                tables.summary_table(members, presentation, names[first : first + quantities_in_each], series)
-                for series, members in tables.by_series(self.slices).items()
+                report_tables.summary_table(
+                    members, presentation, names[first : first + quantities_in_each], series
+                )
+                for series, members in report_tables.by_series(self.slices).items()
                 for first in range(0, len(names) or 1, quantities_in_each)
             ),
-            *(tables.trend_table(each, presentation, with_budget) for each in tables.by_name(self.trends)),
+            *(
+                report_tables.trend_table(each, presentation, with_budget)
+                for each in report_tables.by_name(self.trends)
+            ),
         ]
 
     def __repr__(self) -> str:

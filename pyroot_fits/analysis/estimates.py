@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.json_form import array_from_json
 from ..fitting.expressions import Expression
 from .job import Summary

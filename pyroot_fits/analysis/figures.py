@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, RootObject
 from .._support.root import load_root
+from .._support.types import Array, RootObject
 from ..plots import elements as draw
 from ..plots.text import as_markup
 from .frame import Axis, Key, framed_canvas, on_canvas
 from .presentation import Presentation
+from .report_tables import by_series
 from .results import SliceResult, TrendResult
-from .tables import by_series
 
 # Okabe and Ito's colours, then two of Tol's; the markers alone tell the series apart in grey.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")

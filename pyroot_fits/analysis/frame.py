@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array, RootObject
 from .._support.root import load_root
+from .._support.types import Array, RootObject
 from ..plots import elements as draw
 from ..plots.canvas import new_canvas
 from ..plots.text import Text

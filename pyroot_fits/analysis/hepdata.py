@@ -9,10 +9,10 @@ from .._support.tables import round_to_error
 from .._version import __version__
 from .folder import file_names
 from .presentation import HEPDATA_KEYWORDS, Presentation
+from .report_tables import by_name, by_series, digits_of_x, quantities_of
 from .results import SliceResult, TrendResult
 from .symbols import Symbol
 from .systematics import Measurement, Offsets
-from .tables import by_name, by_series, digits_of_x, quantities_of
 
 _DIGITS = 4  # of the statistical error
 _RULE = (

@@ -21,8 +21,8 @@ from ..data.loading import Inputs, load_inputs
 from ..data.points import Points
 from ..data.readers.sources import read_contents
 from ..errors import InputError
-from ..models.base import Model
 from ..models.catalogue import make_model
+from ..models.model import Model
 from .settings import SOURCE_OPTIONS, Settings, located, with_sources
 
 T = TypeVar("T")

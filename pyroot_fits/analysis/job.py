@@ -13,9 +13,9 @@ from .._support.files import json_text
 from ..data.json_form import array_to_json
 from ..errors import InputError
 from ..fitting.api import fit, fit_together
-from ..fitting.options import FIT_OPTIONS, Channel
-from ..fitting.posing import pose
-from ..fitting.result import FitResult
+from ..fitting.channel import FIT_OPTIONS, Channel
+from ..fitting.results.fit_result import FitResult
+from ..fitting.setup.preparation import single_problem
 from ..models.catalogue import make_model
 from ..plots.dispatch import plot
 from .settings import PARAMETER_KEYS, tie_names
@@ -110,7 +110,7 @@ class Job:
 
     def _fault(self, member: Member) -> str | None:
         try:
-            pose(self._own(member.channel))
+            single_problem(self._own(member.channel))
         except InputError as error:
             return str(error)
         return None

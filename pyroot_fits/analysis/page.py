@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .._support.root import root_version
 from .._support.tables import Typeset, count_of
 from .._version import __version__
-from . import tables
+from . import report_tables
 from .analysis import Analysis
 from .plan import NOMINAL
 from .results import FitSummary, Fitted, SliceResult, TrendResult
@@ -51,7 +51,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
     import jinja2
 
     plan, slices = analysis._plan, analysis.slices
-    presentation, series = plan.presentation, tables.by_series(slices)
+    presentation, series = plan.presentation, report_tables.by_series(slices)
     sections: dict[str, SliceResult | TrendResult] = {f"slice{n}": each for n, each in enumerate(slices, 1)}
     anchors = {each.name: anchor for anchor, each in sections.items()}
     sections |= {f"trend{number}": each for number, each in enumerate(analysis.trends, 1)}
@@ -61,7 +61,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         for number, fit in enumerate(result.fits)
     ]
     fits.sort(key=_Placed.urgency)
-    names = tables.quantities_of(slices)
+    names = report_tables.quantities_of(slices)
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -70,15 +70,19 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         overview=f"{count_of(len(slices), 'slice')}, {count_of(len(plan.variations) - 1, 'variation')}.",
         notes=plan.warnings,
         troubles=[each for each in fits if each.needs_attention],
-        flagged={each.name for each in slices if tables.state_of(each)},
+        flagged={each.name for each in slices if report_tables.state_of(each)},
         figures=figures,
-        trend_tables=[tables.trend_table(each, presentation) for each in tables.by_name(analysis.trends)],
+        trend_tables=[
+            report_tables.trend_table(each, presentation) for each in report_tables.by_name(analysis.trends)
+        ],
         summary_tables=[
-            tables.summary_table(own, presentation, names, label) for label, own in series.items()
+            report_tables.summary_table(own, presentation, names, label) for label, own in series.items()
         ],
         budget_tables={
-            name: [tables.budget_table(own, presentation, name, label) for label, own in series.items()]
-            for name in (names if tables.sources_in(slices) else ())
+            name: [
+                report_tables.budget_table(own, presentation, name, label) for label, own in series.items()
+            ]
+            for name in (names if report_tables.sources_in(slices) else ())
         },
         sections=sections,
         anchors=anchors,
@@ -86,8 +90,8 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         settings=plan.text or "\n".join(f"{key} = {describe(value)}" for key, value in plan.given.items()),
         versions=f"pyroot-fits {__version__}, ROOT {root_version()}",
         symbol=presentation.symbol,
-        state_of=tables.state_of,
-        goodness=tables.goodness,
+        state_of=report_tables.state_of,
+        goodness=report_tables.goodness,
         shifts=_shifts,
         pieces=_pieces,
     )
@@ -115,7 +119,7 @@ def _shifts(result: Fitted, fit: FitSummary) -> list[str]:
     """The nominal values, or a variation's with how far they moved."""
     cells = []
     for name, nominal in result.parameters.items():
-        rounded = tables.Rounded(nominal)
+        rounded = report_tables.Rounded(nominal)
         if fit.variation == NOMINAL:
             cells.append(f"{rounded.value} {rounded.statistical}")
         elif not fit.valid or name not in fit.values:

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data.readers.files import split_source
+from ..data.readers.file_sources import split_source
 from ..errors import InputError
 from ..fitting.expressions import Expression, compile_expression
-from . import checks
+from . import validation
 from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
 from .settings import (
     FIT_KEYS,
@@ -69,7 +69,7 @@ class Slice:
         return with_sources(settings, functools.partial(filled, self.fields))
 
 
-class Trend(NamedTuple):
+class TrendSettings(NamedTuple):
     """A `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
 
     name: str
@@ -87,7 +87,7 @@ class Plan:
     folder: Path  # to which the inputs' paths are relative
     slices: list[Slice]
     derived: dict[str, Expression]
-    trends: list[Trend]
+    trends: list[TrendSettings]
     presentation: Presentation
     warnings: list[str]
 
@@ -120,18 +120,18 @@ def read_plan(analysis: Any) -> Plan:
         raise InputError(f"cannot read {file}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}") from error
-    with checks.within(str(file)):
+    with validation.within(str(file)):
         return _plan(given, file, text)
 
 
 def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     for key in given:
-        checks.check_known(key, (*FIT_KEYS, *JOINT_KEYS, *_SECTIONS))
+        validation.check_known(key, (*FIT_KEYS, *JOINT_KEYS, *_SECTIONS))
     own = {key: value for key, value in given.items() if key not in _SECTIONS}
     check_shapes(own)
     settings, variations = overridden({}, own), _variations(given.get("variations", {}))
     derived = _derived(given.get("derived", {}))
-    trends = [_trend(*entry) for entry in checks.table(given.get("trends", {}), "[trends]").items()]
+    trends = [_trend(*entry) for entry in validation.table(given.get("trends", {}), "[trends]").items()]
     presentation = read_presentation(given, file.stem if file else "analysis")
     listed = _listed_slices(given.get("slice", []))
 
@@ -140,7 +140,7 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     entries = {entry["name"]: [entry] for entry in generated.entries}
     for name, entry in listed.items():
         if generated.entries and "x" not in entry:
-            checks.check_known(name, entries, "slice (a new one needs its x)")
+            validation.check_known(name, entries, "slice (a new one needs its x)")
         entries.setdefault(name, []).append(entry)
     if not entries:
         raise InputError("there are no slices: list them under [[slice]], or give [slices] their `edges`")
@@ -162,9 +162,9 @@ def _listed_slices(given: Any) -> dict[str, Settings]:
     if isinstance(given, Mapping):
         raise InputError("write [[slice]], in double brackets, above each slice")
     listed = {}
-    for number, entry in enumerate(checks.sequence(given, "slice"), 1):
-        entry = checks.table(entry, f"slice {number}", (*FIT_KEYS, *_SLICE_KEYS))
-        name = checks.text(entry.get("name", f"slice_{number}"), f"the name of slice {number}")
+    for number, entry in enumerate(validation.sequence(given, "slice"), 1):
+        entry = validation.table(entry, f"slice {number}", (*FIT_KEYS, *_SLICE_KEYS))
+        name = validation.text(entry.get("name", f"slice_{number}"), f"the name of slice {number}")
         if name in listed:
             raise InputError(f"two slices are named {name!r}")
         listed[name] = entry
@@ -174,7 +174,7 @@ def _listed_slices(given: Any) -> dict[str, Settings]:
 def _slice(
     name: str, layers: list[Settings], settings: Settings, variations: Settings, default_x: int | None
 ) -> Slice:
-    with checks.within(f"slice {name!r}"):
+    with validation.within(f"slice {name!r}"):
         own: Settings = {}
         for layer in layers:
             changes = {key: value for key, value in layer.items() if key in FIT_KEYS}
@@ -186,9 +186,9 @@ def _slice(
         alternatives = variations | _variations(own.get("variations", {}), FIT_KEYS)
         return Slice(
             name,
-            checks.number(own.get("x", default_x), "x"),
-            checks.interval(own["x_range"], "x_range") if "x_range" in own else None,
-            checks.text(own["series"], "series") if "series" in own else "",
+            validation.number(own.get("x", default_x), "x"),
+            validation.interval(own["x_range"], "x_range") if "x_range" in own else None,
+            validation.text(own["series"], "series") if "series" in own else "",
             settings,
             {
                 Variation(source, number): changes
@@ -201,19 +201,19 @@ def _slice(
 
 def _variations(given: Any, keys: tuple[str, ...] = (*FIT_KEYS, *JOINT_KEYS)) -> dict[str, list[Settings]]:
     sources: dict[str, list[Settings]] = {}
-    for source, listed in checks.table(given, "[variations]").items():
-        checks.text(source, "the name of a variation")
+    for source, listed in validation.table(given, "[variations]").items():
+        validation.text(source, "the name of a variation")
         if source in (*FIT_KEYS, *JOINT_KEYS) and isinstance(listed, str | int | float):
             raise InputError(f"{source} stands below [variations], and so belongs to it: move it up")
         sources[source] = []
         for entry in (
-            [listed] if isinstance(listed, Mapping) else checks.sequence(listed, f"variation {source}")
+            [listed] if isinstance(listed, Mapping) else validation.sequence(listed, f"variation {source}")
         ):
             place = f"variation '{source} {len(sources[source]) + 1}'"
-            sources[source].append(changes := checks.table(entry, place, (*keys, "replace")))
-            with checks.within(place):
+            sources[source].append(changes := validation.table(entry, place, (*keys, "replace")))
+            with validation.within(place):
                 check_shapes(changes)
-                for old, new in checks.table(changes.get("replace", {}), "replace").items():
+                for old, new in validation.table(changes.get("replace", {}), "replace").items():
                     if not (old and isinstance(new, str)):
                         raise InputError('replace takes texts in quotes, as in { "old.root" = "new.root" }')
     return sources
@@ -227,7 +227,7 @@ def _check_variations(plan: Plan) -> None:
 
     nominal = {each: data_of(each.settings) for each in plan.slices}
     for variation in plan.variations[1:]:
-        with checks.within(f"variation '{variation}'"):
+        with validation.within(f"variation '{variation}'"):
             landing: dict[str, dict[str, str]] = collections.defaultdict(dict)
             unused: dict[str, bool] = {}
             for each in plan.slices:
@@ -248,22 +248,26 @@ def _check_variations(plan: Plan) -> None:
 
 def _derived(given: Any) -> dict[str, Expression]:
     derived = {}
-    for name, formula in checks.table(given, "[derived]").items():
-        with checks.within(f"derived {name!r}"):
-            derived[name] = compile_expression(checks.text(formula, "its formula"))
+    for name, formula in validation.table(given, "[derived]").items():
+        with validation.within(f"derived {name!r}"):
+            derived[name] = compile_expression(validation.text(formula, "its formula"))
     return derived
 
 
-def _trend(name: str, given: Any) -> Trend:
-    with checks.within(f"trend {name!r}"):
+def _trend(name: str, given: Any) -> TrendSettings:
+    with validation.within(f"trend {name!r}"):
         entry = dict(given) if isinstance(given, Mapping) else {"model": given}
         for key in entry:
-            checks.check_known(key, ("model", "of", "by_series", *_TREND_FIT_KEYS))
+            validation.check_known(key, ("model", "of", "by_series", *_TREND_FIT_KEYS))
         if "model" not in entry:
             raise InputError("the key 'model' is missing")
         options = {key: value for key, value in entry.items() if key in _TREND_FIT_KEYS}
         check_shapes(options)
-        quantity = checks.text(entry.get("of", name), "of")
-        return Trend(
-            name, quantity, entry["model"], options, checks.flag(entry.get("by_series", True), "by_series")
+        quantity = validation.text(entry.get("of", name), "of")
+        return TrendSettings(
+            name,
+            quantity,
+            entry["model"],
+            options,
+            validation.flag(entry.get("by_series", True), "by_series"),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from . import checks
+from . import validation
 from .symbols import Symbol
 
 PRESENTATION_KEYS = ("title", "symbols", "figures", "hepdata")
@@ -38,45 +38,49 @@ class Presentation:
 
 
 def read_presentation(given: dict[str, Any], default_title: str) -> Presentation:
-    figures = checks.table(
+    figures = validation.table(
         given.get("figures", {}), "[figures]", ("label", "ranges", "log", "spread", "pictures")
     )
-    with checks.within("[figures]"):
+    with validation.within("[figures]"):
         label = figures.get("label", [])
-        label = checks.texts([label] if isinstance(label, str) else label, "label")
-        ranges = checks.table(figures.get("ranges", {}), "ranges")
-        ranges = {name: checks.interval(span, f"the range of {name}") for name, span in ranges.items()}
-        logarithmic = checks.texts(figures.get("log", []), "log")
-        checks.check_known(pictures := figures.get("pictures", "all"), ("all", "nominal", "none"), "value")
-        spread = checks.number(figures.get("spread", 0), "spread")
+        label = validation.texts([label] if isinstance(label, str) else label, "label")
+        ranges = validation.table(figures.get("ranges", {}), "ranges")
+        ranges = {name: validation.interval(span, f"the range of {name}") for name, span in ranges.items()}
+        logarithmic = validation.texts(figures.get("log", []), "log")
+        validation.check_known(
+            pictures := figures.get("pictures", "all"), ("all", "nominal", "none"), "value"
+        )
+        spread = validation.number(figures.get("spread", 0), "spread")
         for name in logarithmic:
             if name in ranges and ranges[name][0] <= 0:
                 raise InputError(f"the range of {name} must be above 0, as its axis is logarithmic")
     symbols = {
         name: _symbol(name, each)
-        for name, each in checks.table(given.get("symbols", {}), "[symbols]").items()
+        for name, each in validation.table(given.get("symbols", {}), "[symbols]").items()
     }
-    title = checks.text(given.get("title", default_title), "title")
+    title = validation.text(given.get("title", default_title), "title")
     return Presentation(
         title, symbols, label, ranges, logarithmic, spread, pictures, _hepdata(given.get("hepdata", {}))
     )
 
 
 def _symbol(name: str, given: Any) -> Symbol:
-    parts = checks.texts([given] if isinstance(given, str) else given, f"the symbol of {name}")
+    parts = validation.texts([given] if isinstance(given, str) else given, f"the symbol of {name}")
     if len(parts) not in (1, 2):
         raise InputError(f'the symbol of {name} must be "symbol" or ["symbol", "unit"], not {given!r}')
     return Symbol(name, *parts)
 
 
 def _hepdata(given: Any) -> dict[str, Any]:
-    entries = checks.table(given, "[hepdata]", ("comment", *HEPDATA_KEYWORDS))
-    with checks.within("[hepdata]"):
+    entries = validation.table(given, "[hepdata]", ("comment", *HEPDATA_KEYWORDS))
+    with validation.within("[hepdata]"):
         for key, value in entries.items():
             if key == "comment":
-                checks.text(value, key)
+                validation.text(value, key)
             elif key == "cmenergies":
-                entries[key] = [checks.number(each, f"each of {key}") for each in checks.sequence(value, key)]
-            elif max(map(len, checks.texts(value, key)), default=0) > _LONGEST_KEYWORD:
+                entries[key] = [
+                    validation.number(each, f"each of {key}") for each in validation.sequence(value, key)
+                ]
+            elif max(map(len, validation.texts(value, key)), default=0) > _LONGEST_KEYWORD:
                 raise InputError(f"HEPData takes at most {_LONGEST_KEYWORD} characters in each of {key}")
     return entries

@@ -8,7 +8,7 @@ from .._support.files import replacing, write_json, write_text
 from .._support.tables import Table
 from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
-from . import tables
+from . import report_tables
 from .analysis import Analysis
 from .figures import quantity_figure
 from .folder import Folder, file_names
@@ -30,18 +30,18 @@ def write_report(analysis: Analysis, folder: Folder) -> None:
 def _write_tables(analysis: Analysis, folder: Folder) -> None:
     slices, presentation = analysis.slices, analysis._plan.presentation
     shown = analysis._tables(_QUANTITIES_ON_A_PAGE, with_budget=True) + [
-        tables.budget_table(members, presentation, name, series)
-        for name in (tables.quantities_of(slices) if tables.sources_in(slices) else ())
-        for series, members in tables.by_series(slices).items()
+        report_tables.budget_table(members, presentation, name, series)
+        for name in (report_tables.quantities_of(slices) if report_tables.sources_in(slices) else ())
+        for series, members in report_tables.by_series(slices).items()
     ]
     write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
     # Generated names only repeat the series and x, and have no place in a paper.
     write_text(folder.claim("tables/results.tex"), _latex(shown, "slices" not in analysis._plan.given))
     write_text(
-        folder.claim("tables/results.csv"), tables.numeric_table(slices, ("name", "series", "x")).csv()
+        folder.claim("tables/results.csv"), report_tables.numeric_table(slices, ("name", "series", "x")).csv()
     )
     if analysis.trends:
-        numbers = tables.numeric_table(analysis.trends, ("name", "series", "quantity", "model"))
+        numbers = report_tables.numeric_table(analysis.trends, ("name", "series", "quantity", "model"))
         write_text(folder.claim("tables/trends.csv"), numbers.csv())
 
 
@@ -71,7 +71,7 @@ def _write_hepdata(analysis: Analysis, folder: Folder) -> None:
 def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
     shown = []
     with drawing(batch=True):
-        for name, stem in file_names(tables.quantities_of(analysis.slices)).items():
+        for name, stem in file_names(report_tables.quantities_of(analysis.slices)).items():
             figure = quantity_figure(name, analysis.slices, analysis.trends, analysis._plan.presentation)
             for suffix in ("pdf", "png"):
                 save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), _COLUMN_WIDTH)

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._support.aliases import Array
-from ..fitting.cautions import is_poor
+from .._support.types import Array
+from ..fitting.diagnostics.findings import is_poor
 from .plan import NOMINAL, Variation
 from .systematics import Measurement
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._support.checks import DEFAULT_SEED
 from .._support.files import PathLike, write_text
+from .._support.random_stream import RandomStream
 from ..data.histogram import Histogram, centres
 from ..data.readers.root_files import new_root_file
 from ..data.readers.root_objects import to_root
 from ..models.catalogue import make_model
 from ..models.femtoscopy.coulomb import PION_MASS
 from ..toys.example_files import write_missing
-from ..toys.generation import Generator
 
 # By centrality, a and b of 1/R² = a·mT + b, in fm⁻² and GeV.
 INVERSE_AREA = {"0-10": (0.035, 0.006), "30-50": (0.085, 0.012)}
@@ -32,7 +32,7 @@ def _write_settings(path: Path) -> None:
 
 
 def write_pairs(path: Path, seed: int = DEFAULT_SEED) -> None:
-    generator, q, kt = Generator(seed, 2), centres(_Q_EDGES), centres(_KT_EDGES)
+    generator, q, kt = RandomStream(seed, 2), centres(_Q_EDGES), centres(_KT_EDGES)
     mixed = 2e9 * np.outer(q**2 * np.exp(-q / 0.2), np.exp(-(kt - kt[0]) / 0.35))
     with new_root_file(path) as file:
         for centrality, (a, b) in INVERSE_AREA.items():

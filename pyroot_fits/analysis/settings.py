@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..fitting.options import FIT_OPTIONS
-from ..fitting.ties import parse_tie
+from ..fitting.channel import FIT_OPTIONS
+from ..fitting.setup.ties import parse_tie
 from ..models.femtoscopy.catalogue import OPTION_NAMES
-from . import checks
+from . import validation
 
 Settings = dict[str, Any]
 
@@ -28,24 +28,24 @@ def check_shapes(settings: Settings) -> None:
     """The values themselves are left to `fit`, and a bad one fails only its own fits."""
     for key, value in settings.items():
         if key in _TABLES:
-            checks.table(value, key, OPTION_NAMES if key == "options" else None)
+            validation.table(value, key, OPTION_NAMES if key == "options" else None)
         elif _is_nothing(value):
             continue
         elif key in _FLAGS:
-            checks.flag(value, key)
+            validation.flag(value, key)
         elif key == "shared":
-            checks.texts(value, key)
+            validation.texts(value, key)
         elif key == "split":
-            _check_split(checks.table(value, key))
+            _check_split(validation.table(value, key))
         elif key == "together":
-            checks.check_known(value, ("all", "series"), "value of `together`")
+            validation.check_known(value, ("all", "series"), "value of `together`")
 
 
 def _check_split(split: Settings) -> None:
-    checks.texts(split.pop("separate", []), "separate")
+    validation.texts(split.pop("separate", []), "separate")
     if len(split) != 1:
         raise InputError(f"split takes the edges of one axis, as in {{ y = [0, 10, 20] }}, not {split!r}")
-    checks.edges(*split.values(), "the edges of split")  # type: ignore[call-arg]
+    validation.edges(*split.values(), "the edges of split")  # type: ignore[call-arg]
 
 
 def tie_names(ties: Mapping[str, Any] | None) -> list[str]:

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.grid import Grid
 from ..data.histogram import Histogram, centres
 from ..data.readers.sources import list_data, open_source
-from ..data.readers.tables import Wish
+from ..data.readers.table_sources import Wish
 from ..errors import InputError
 from ..fitting.expressions import compile_expression
-from . import checks
+from . import validation
 from .settings import Settings, located, sources_of, with_sources
 from .symbols import Symbol, from_axis_title
 
@@ -49,20 +49,20 @@ class Generated:
 
 
 def generate_slices(given: Any, settings: Settings, folder: Path) -> Generated:
-    given = checks.table(given, "[slices]", _KEYS)
-    with checks.within("[slices]"):
+    given = validation.table(given, "[slices]", _KEYS)
+    with validation.within("[slices]"):
         pattern = next(iter(sources_of({"data": settings.get("data")})), "")
         fields = list(dict.fromkeys(_FIELD.findall(pattern)))
-        edges = checks.table(given.get("edges", {}), "edges")
-        edges = {key: checks.edges(value, f"the edges of {key}") for key, value in edges.items()}
+        edges = validation.table(given.get("edges", {}), "edges")
+        edges = {key: validation.edges(value, f"the edges of {key}") for key, value in edges.items()}
         axes = [key for key in edges if key not in fields]
         if not fields and not axes:
             raise InputError(
                 'give `edges` along an axis, or a field in the data\'s name, as in "f.root:same_{kt}"'
             )
         along = given.get("along", next(iter(edges or fields[::-1])))
-        checks.check_known(along, [*fields, *axes], "axis or field")
-        found = _matches(pattern, fields, folder, checks.table(given.get("values", {}), "values", fields))
+        validation.check_known(along, [*fields, *axes], "axis or field")
+        found = _matches(pattern, fields, folder, validation.table(given.get("values", {}), "values", fields))
         steps = {name: _field_steps(name, found, edges.get(name), given.get("values", {})) for name in fields}
 
         generated, cells = Generated(), []
@@ -92,7 +92,7 @@ def _entries(cells: list[tuple[_Cell, Settings]], along: str, given: Settings) -
         return tuple(cell[name][0] for name in others)
 
     ranks = sorted({rank(cell) for cell, _ in cells})
-    labels = checks.texts(given["series"], "series") if "series" in given else None
+    labels = validation.texts(given["series"], "series") if "series" in given else None
     if labels is not None and len(set(labels)) != len(ranks):
         raise InputError(
             f"there are {len(ranks)} series, but `series` has {len(set(labels))} different labels"
@@ -111,10 +111,10 @@ def _entries(cells: list[tuple[_Cell, Settings]], along: str, given: Settings) -
 def _place(rule: Any, along: str, index: int, step: _Step, count: int) -> dict[str, Any]:
     """`x` and `x_range`: the step's own, or from a list, or through an expression."""
     if rule is not None and not isinstance(rule, str):
-        places = checks.sequence(rule, "x")
+        places = validation.sequence(rule, "x")
         if len(places) != count:
             raise InputError(f"x lists {len(places)} places for {count} slices along {along}")
-        x = checks.number(places[index], "each of x")
+        x = validation.number(places[index], "each of x")
         return {"x": x} | ({"x_range": step.span} if step.span and step.span[0] <= x <= step.span[1] else {})
     if step.place is None:
         raise InputError(f"{along} = {step.text!r} is no number: give its `edges`, or list the places in `x`")
@@ -122,7 +122,7 @@ def _place(rule: Any, along: str, index: int, step: _Step, count: int) -> dict[s
     if rule is not None:
         expression = compile_expression(rule)
         for name in expression.names:
-            checks.check_known(name, [along], "name in x")
+            validation.check_known(name, [along], "name in x")
         places = [float(expression({along: place})) for place in places]
     has_range = len(set(places)) == 3 and math.isfinite(sum(places))
     return {"x": places[0]} | ({"x_range": sorted(places[1:])} if has_range else {})
@@ -203,7 +203,7 @@ def _matches(pattern: str, fields: list[str], folder: Path, values: Settings) ->
 
 
 def _listed(values: Any, name: str) -> list[str]:
-    listed = [str(value) for value in checks.sequence(values, f"the values of {name}")]
+    listed = [str(value) for value in validation.sequence(values, f"the values of {name}")]
     if not listed or len(set(listed)) < len(listed):
         raise InputError(f"the values of {name} must be one or more, all different, not {values!r}")
     return listed

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from ..data.readers.root_objects import is_root_object
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
-from ..fitting.options import FIT_OPTIONS, Channel
-from .effective import check_names, effective_settings
+from ..fitting.channel import FIT_OPTIONS, Channel
+from .fit_settings import check_names, effective_settings
 from .folder import file_names
 from .inputs import DATA_KEYS, Reader, fingerprint, software_fingerprint
 from .job import Job, Member

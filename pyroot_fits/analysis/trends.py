@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.tables import count_of
+from .._support.types import Array
 from ..data.dataset import Dataset, parse_selection
 from ..data.points import Points
 from ..errors import InputError
 from ..fitting.api import fit
-from ..fitting.result import FitResult
-from ..models.base import Coordinates, Curve, Model
+from ..fitting.results.fit_result import FitResult
 from ..models.catalogue import resolve_model
+from ..models.model import Coordinates, Curve, Model
 from .estimates import Estimate, Fits
-from .plan import NOMINAL, Slice, Trend, Variation
+from .plan import NOMINAL, Slice, TrendSettings, Variation
 from .results import FitSummary, TrendResult
 from .settings import PARAMETER_KEYS
 from .systematics import Measurement, budget_of
@@ -27,7 +27,7 @@ _LEAST_INDEPENDENCE = 1e-9  # the lowest eigenvalue of the points' correlation m
 _CURVE_POINTS = 200
 
 
-def fit_trends(trends: Sequence[Trend], fits: Fits) -> Iterator[TrendResult]:
+def fit_trends(trends: Sequence[TrendSettings], fits: Fits) -> Iterator[TrendResult]:
     for trend in trends:
         groups: dict[str, Fits] = {}
         for each, own in fits.items():
@@ -36,7 +36,7 @@ def fit_trends(trends: Sequence[Trend], fits: Fits) -> Iterator[TrendResult]:
             yield _trend_result(trend, series, members)
 
 
-def _trend_result(trend: Trend, series: str, fits: Fits) -> TrendResult:
+def _trend_result(trend: TrendSettings, series: str, fits: Fits) -> TrendResult:
     model, points = resolve_model(trend.model, 1), _points(trend, fits, NOMINAL)
     nominal, summary = _attempt(trend, model, points, NOMINAL)
     notes = _lacking("it", len(fits) - len(points))
@@ -70,7 +70,7 @@ def _trend_result(trend: Trend, series: str, fits: Fits) -> TrendResult:
     return TrendResult(trend.name, series, parameters, summaries, trend.quantity, model.name, names, curve)
 
 
-def _points(trend: Trend, fits: Fits, variation: Variation) -> dict[Slice, Estimate]:
+def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Estimate]:
     """A slice that the variation does not concern keeps its nominal value."""
     found = {each: own.get(variation, own[NOMINAL]).estimates for each, own in fits.items()}
     return {each: own[trend.quantity] for each, own in found.items() if trend.quantity in own}
@@ -81,7 +81,7 @@ def _lacking(subject: str, count: int) -> list[str]:
 
 
 def _attempt(
-    trend: Trend,
+    trend: TrendSettings,
     model: Model,
     points: Mapping[Slice, Estimate],
     variation: Variation,
@@ -98,13 +98,15 @@ def _attempt(
     )
 
 
-def _used(trend: Trend, x: Array) -> Array:
+def _used(trend: TrendSettings, x: Array) -> Array:
     """The indices of the points in the trend's range."""
     selection = parse_selection(trend.options.get("range"), trend.options.get("exclude"), 1)
     return Dataset(Points(x, np.zeros(len(x)), 1), None, *selection).fit_bins.indices
 
 
-def _fit(trend: Trend, model: Model, points: Mapping[Slice, Estimate], near: FitResult | None) -> FitResult:
+def _fit(
+    trend: TrendSettings, model: Model, points: Mapping[Slice, Estimate], near: FitResult | None
+) -> FitResult:
     if not points:
         raise InputError(f"no slice has a value of {trend.quantity}")
     x, estimates = np.array([each.x for each in points]), list(points.values())
@@ -148,7 +150,7 @@ class _Whitened(Model):
 
 
 def _curve(
-    trend: Trend, model: Model, result: FitResult, points: Mapping[Slice, Estimate]
+    trend: TrendSettings, model: Model, result: FitResult, points: Mapping[Slice, Estimate]
 ) -> tuple[Array, Array, Array]:
     """Over the fitted points, and a little beyond."""
     x = np.array([each.x for each in points])

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import InputError, RootUnavailableError
-from . import analysis, fitting, listing, paper, toys
+from . import analysis_command, fit_commands, list_command, paper_commands, toys_command
 from .parsing import Parser
 
 _BAD_INPUT = 2
@@ -25,7 +25,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"pyroot-fits {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, listing, analysis, toys, paper):
+    for module in (fit_commands, list_command, analysis_command, toys_command, paper_commands):
         module.add_commands(commands)
     return parser
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from .plot_options import add_plot_options, plot_keywords
+from .figure_flags import add_plot_options, plot_keywords
 
 
 class Parser(argparse.ArgumentParser):
@@ -98,7 +98,7 @@ def add_output_options(parser: Parser, with_axes: bool = False) -> Any:
 def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> list[Path]:
     """Refuse an output that cannot be written, or that is an input, before any work. Returns the inputs."""
     from .._support.files import check_output_file
-    from ..data.readers.files import split_source
+    from ..data.readers.file_sources import split_source
     from ..plots.canvas import check_plot_file
 
     inputs = [Path(split_source(source)[0]) for source in sources if source]

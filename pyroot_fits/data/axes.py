@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array, Indices, Mask
+from .._support.types import Array, Indices, Mask
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from .axes import is_run
 from .parts import group_size, grouped
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Indices, Mask
+from .._support.types import Indices, Mask
 from ..errors import InputError
 from ..estimators.kinds import POINTS
 from .effective_counts import effective_counts

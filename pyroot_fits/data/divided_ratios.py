@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 
 _MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole number
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array, Indices, Mask
+from .._support.types import Array, Indices, Mask
 from ..errors import InputError
 from .divided_ratios import is_divided_ratio
 from .histogram import Histogram

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..estimators.kinds import POINTS
 from .histogram import Histogram
 from .points import Points

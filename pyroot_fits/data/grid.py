@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Indices, Mask
+from .._support.types import Indices, Mask
 from ..errors import InputError
 from .axes import Axis, resolve_labels
 from .cells import DenseCells, SparseCells

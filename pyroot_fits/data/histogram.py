@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..errors import InputError
 from .parts import Parts, parts_of_sum
 

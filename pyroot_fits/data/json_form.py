@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from .histogram import Histogram, check_size
 from .points import Points
 

@@ -19,11 +19,11 @@ from .histogram import Histogram, are_counts, check_same_binning, matched_by_lab
 from .measurements import Measurements
 from .parts import Distortion, distortion
 from .points import Points
-from .readers.frames import is_pandas
-from .readers.kinds import BinnedValues, Efficiency, Source
+from .readers.data_frames import is_pandas
 from .readers.root_objects import is_root_object
+from .readers.source_types import BinnedValues, Efficiency, Source
 from .readers.sources import as_histogram, as_points, open_source
-from .readers.tables import Wish
+from .readers.table_sources import Wish
 from .readers.uhi import is_uhi
 from .uncertainties import error_labels
 

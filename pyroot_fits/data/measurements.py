@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
 from .._support.tables import count_of
+from .._support.types import Array, Mask
 from ..errors import InputError
 from .histogram import Histogram, are_counts
 from .points import Points

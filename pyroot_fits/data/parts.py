@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 
 SUMMANDS = "the added pairs"
 _MOST_GROUPS = 64

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..errors import InputError
 from .histogram import frozen_copy
 from .uncertainties import ASYMMETRIC

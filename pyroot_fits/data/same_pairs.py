@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array, Indices, Mask
+from .._support.types import Array, Indices, Mask
 from ..errors import InputError
 from ..estimators.kinds import POINTS
 from .effective_counts import effective_counts

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array, Indices, Mask
+from .._support.types import Array, Indices, Mask
 from ..errors import InputError, unknown_name
 from .axes import Axis, is_numbering, numbers_in
 from .histogram import centres

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..errors import InputError
 
 ASYMMETRIC = "the errors are asymmetric: each point has the mean of its lower and upper one"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
 from .fit_bins import FitBins, Weights
 from .histogram import Histogram, has_equal_widths

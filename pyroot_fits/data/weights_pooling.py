@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from .histogram import Edges, centres, shape_of
 from .weights_windows import Cells, window_sums
 
@@ -26,7 +26,7 @@ class Pooled(NamedTuple):
     entries: Array  # how many each value rests on
 
 
-class _Trend(NamedTuple):
+class _SmoothFit(NamedTuple):
     """Its values; the terms of its logarithm; and how their coefficients move when each bin is left out."""
 
     values: Array
@@ -74,7 +74,7 @@ def _scatter(values: Array, entries: Array) -> float:
     return math.sqrt(np.mean(np.diff(np.log(values)) ** 2 / (1 / entries[1:] + 1 / entries[:-1])))
 
 
-def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indices) -> _Trend:
+def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indices) -> _SmoothFit:
     """A fit to the logarithms of the values, with those terms that they clearly need."""
     sample = known[:: 1 + len(known) // _TREND_BINS]
     candidates = [(term, index) for axis, index in zip(edges, cells, strict=True) for term in _terms(axis)]
@@ -84,7 +84,7 @@ def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indice
     chosen = _significant(columns, target, weight)
     none = np.empty((0, len(own)))
     if not chosen:
-        return _Trend(np.full(len(own), np.median(own[sample])), none, none)
+        return _SmoothFit(np.full(len(own), np.median(own[sample])), none, none)
     design = np.array([weight, *columns[chosen]])
     solver = np.linalg.pinv(design.T)
     coefficients = solver @ target
@@ -92,11 +92,11 @@ def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indice
     logarithm = coefficients[0] + np.add.reduce(coefficients[1:, None] * terms)
     values = np.exp(np.clip(logarithm, logarithm[known].min(), logarithm[known].max()))
     if len(sample) < len(known):  # one bin of so many moves nothing
-        return _Trend(values, none, none)
+        return _SmoothFit(values, none, none)
     kept = np.maximum(1 - np.add.reduce(design * solver), 0.1)
     changes = np.zeros(terms.shape)
     changes[:, sample] = solver[1:] * (coefficients @ design - target) / kept
-    return _Trend(values, terms, changes)
+    return _SmoothFit(values, terms, changes)
 
 
 def _terms(axis: Array) -> list[Array]:

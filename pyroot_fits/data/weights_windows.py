@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 
 Cells = tuple[Indices, ...]  # the position of some bins along each axis
 

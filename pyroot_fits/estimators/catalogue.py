@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from .._support.aliases import Array, Mask
+from .._support.types import Array, Mask
 from ..errors import InputError, unknown_name
 from . import efficiency, fast_sums, histogram, points, ratio
 from .kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._support.aliases import Array
+from .._support.types import Array
 from .kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
 
 _TINY = 1e-100

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._support.aliases import Array
+from .._support.types import Array
 from . import histogram
 
 

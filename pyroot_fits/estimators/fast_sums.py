@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.arrays import dot
+from .._support.types import Array
 
 # Rounding is 1e-16 of the parts, hence about 1e-8 at this many counts.
 _MOST_COUNTS = 2e7

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 
 _JUST_ABOVE_MINUS_ONE = -1 + 2.0**-53
 

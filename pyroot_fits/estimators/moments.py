@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from . import histogram, ratio
 
 # Above this variance of the count, the series for the mean is good to 1e-5.

@@ -9,10 +9,10 @@ from typing import Any
 from .._support.root import one_thread_at_a_time
 from ..data.dataset import EmptyDataError
 from ..errors import InputError, unknown_name
+from .channel import Channel, channel_from, with_fit_options
 from .fit_path import run_fit
-from .options import Channel, channel_from, with_fit_options
-from .posing import pose, pose_together, prepare, read_dataset
-from .result import FitResult
+from .results.fit_result import FitResult
+from .setup.preparation import joint_problem, prepare, read_dataset, single_problem
 
 
 @with_fit_options()
@@ -32,7 +32,7 @@ def fit(
     4
     """
     channel = channel_from(data, model, options)
-    problem = pose(channel)
+    problem = single_problem(channel)
     _check_shift(channel, problem.estimator_name)
     return run_fit(problem, minos=minos, verbose=verbose)
 
@@ -90,7 +90,7 @@ def fit_together(
         # With a free level of its own, an empty ratio says nothing about the rest. Any other does.
         if not (prepared and channel.reference is not None and {"norm", "constant"} & {*names} - {*common}):
             raise InputError(f"channel {name!r}: {cause}")
-    problem = pose_together(prepared, common, tie, (start, fix, limits, constraints))
+    problem = joint_problem(prepared, common, tie, (start, fix, limits, constraints))
     left_out = tuple(
         f"{name}: this channel is empty in its data or its reference, and was left out"
         for name, _, _ in empty

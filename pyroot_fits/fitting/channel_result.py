@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array
 from .._support.checks import real_array
+from .._support.types import Array
 from ..data.dataset import select_bins
 from ..data.fit_bins import FitBins
 from ..errors import InputError, unknown_name
 from ..estimators.kinds import HISTOGRAM
-from ..models.base import Curve, Model, Values
+from ..models.model import Curve, Model, Values
 from .estimate import Estimate
-from .prediction import Predictor
-from .problem import PosedChannel
-from .ties import Wired
+from .setup.prediction import Predictor
+from .setup.problem import PreparedChannel
+from .setup.ties import LinkedModel
 
 _MOST_BINS_SUMMED = 200_000
 
@@ -46,7 +46,7 @@ class ChannelResult:
     minos: Mapping[str, tuple[float, float]]
     chi2: float
     bins_used: int
-    _channel: PosedChannel = field(repr=False)
+    _channel: PreparedChannel = field(repr=False)
     _estimate: Estimate = field(repr=False)
     _verdict: Verdict = field(repr=False)
 
@@ -79,7 +79,7 @@ class ChannelResult:
             raise InputError(
                 f"the band needs {self.model.dimensions} array(s) of coordinates, not {len(coordinates)}"
             )
-        model = self._channel.wired if term is None else self._channel.wire(self._term(term))
+        model = self._channel.linked if term is None else self._channel.link(self._term(term))
         grids = np.broadcast_arrays(*(real_array(axis, "the coordinates of a band") for axis in coordinates))
         curve = model.bind(tuple(grid.flatten() for grid in grids))
         values, errors = self._estimate.with_errors(
@@ -106,14 +106,14 @@ class ChannelResult:
         bins = FitBins(HISTOGRAM, dataset.data, indices, ())
         yields = {}
         for label in self.terms:
-            model = channel.wire(self._term(label))
+            model = channel.link(self._term(label))
             pieces = (
                 bins.take(slice(first, first + _MOST_BINS_SUMMED))
                 for first in range(0, len(bins), _MOST_BINS_SUMMED)
             )
             curves = [Predictor(model, piece, channel.integration).predict for piece in pieces]
 
-            def total(named: Values, model: Wired = model, curves: list[Curve] = curves) -> float:
+            def total(named: Values, model: LinkedModel = model, curves: list[Curve] = curves) -> float:
                 return sum(curve(model.array_of(named)).sum() for curve in curves)
 
             value, error = self._estimate.with_errors(total, model.parameters)

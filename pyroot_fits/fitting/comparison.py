@@ -11,12 +11,12 @@ from .._support.root import one_thread_at_a_time
 from .._support.tables import Table, probability_text, round_to_error
 from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, Estimator, find_estimators
-from .cautions import MATTERS_FROM
+from .channel import channel_from, with_fit_options
+from .diagnostics.findings import MATTERS_FROM
 from .fit_path import run_fit
-from .options import channel_from, with_fit_options
-from .posing import pose
-from .problem_json import format_version, settings_to_json
-from .result import FitResult
+from .results.fit_result import FitResult
+from .results.problem_json import format_version, settings_to_json
+from .setup.preparation import single_problem
 
 _TERMINAL_WIDTH = 120
 
@@ -152,7 +152,7 @@ def compare(
     >>> list(compare([12, 15, 10, 17, 0], "constant", estimators=["neyman"]))
     ['likelihood', 'neyman']
     """
-    problem = pose(channel_from(data, model, options, "estimator"))
+    problem = single_problem(channel_from(data, model, options, "estimator"))
     kind = problem.channels[0].dataset.kind
     likelihood, *others = find_estimators(estimators, kind, options.get("shift"), first=DEFAULTS[kind])
     baseline = run_fit(problem, minos=minos, verbose=verbose)

@@ -9,37 +9,34 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array
-from ..minimiser.interface import Limits
-from ..models.base import Values
-from .differences import Stencil, local_basis
-from .problem import Problem
+from .._support.differences import Stencil, local_basis
+from .._support.types import Array
+from ..minimiser.objective import Limits
+from ..models.model import Values
+from .setup.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The working values of all parameters. The free ones have the covariance `sigmas @ sigmas.T`.
-
-    That square root keeps the digits that the covariance of strongly correlated parameters loses.
-    """
+    """Fitted values with their covariance, which is `covariance_factor @ covariance_factor.T`."""
 
     problem: Problem
     working: Array
-    sigmas: Array
+    covariance_factor: Array
 
     @functools.cached_property
     def values(self) -> dict[str, float]:
         return self.problem.report(self.working)
 
     @functools.cached_property
-    def reported_sigmas(self) -> Array:
+    def reported_factor(self) -> Array:
         """A row for each of `values`."""
         problem, parameters = self.problem, self.problem.parameters
-        rows = np.zeros((len(self.working), self.sigmas.shape[1]))
-        rows[parameters.free] = self.sigmas
+        rows = np.zeros((len(self.working), self.covariance_factor.shape[1]))
+        rows[parameters.free] = self.covariance_factor
         if problem.to_reported is not None:
             rows[parameters.free] = (
-                problem.to_reported[np.ix_(parameters.free, parameters.free)] @ self.sigmas
+                problem.to_reported[np.ix_(parameters.free, parameters.free)] @ self.covariance_factor
             )
         if problem.reported_names == parameters.names:
             return rows
@@ -51,12 +48,12 @@ class Estimate:
     @property
     def errors(self) -> dict[str, float]:
         return dict(
-            zip(self.values, np.sqrt(np.add.reduce(self.reported_sigmas**2, axis=1)).tolist(), strict=True)
+            zip(self.values, np.sqrt(np.add.reduce(self.reported_factor**2, axis=1)).tolist(), strict=True)
         )
 
     @property
     def covariance(self) -> Array:
-        rows = self.reported_sigmas
+        rows = self.reported_factor
         covariance, fixed = rows @ rows.T, [name in self.problem.parameters.fixed for name in self.values]
         covariance[fixed], covariance[:, fixed] = 0, 0
         return covariance
@@ -65,7 +62,7 @@ class Estimate:
     def propagate(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None
     ) -> tuple[Array, Array]:
-        """The values and sigmas of a function of the working values by name, which reads only `inputs`."""
+        """The values and errors of a function of the working values, which reads only `inputs`."""
         parameters = self.problem.parameters
 
         def flat(working: Array) -> Array:
@@ -73,13 +70,13 @@ class Estimate:
 
         here = flat(self.working)
         columns = [i for i, name in enumerate(parameters.free_names) if inputs is None or name in inputs]
-        if not columns or not np.isfinite(self.sigmas).all():
-            return here, np.full((len(here), self.sigmas.shape[1]), np.nan if columns else 0.0)
-        basis, to_frame = local_basis(self.sigmas[columns])
+        if not columns or not np.isfinite(self.covariance_factor).all():
+            return here, np.full((len(here), self.covariance_factor.shape[1]), np.nan if columns else 0.0)
+        basis, to_basis = local_basis(self.covariance_factor[columns])
         limits = Limits(*(ends[columns] for ends in parameters.free_limits))
         stencil = Stencil(self.working, parameters.free[columns], basis, limits, 1.0)
         rows = stencil.differences(flat, here)[0].T @ stencil.to_basis()
-        return here, rows if to_frame is None else rows @ to_frame
+        return here, rows if to_basis is None else rows @ to_basis
 
     def with_errors(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None

@@ -7,24 +7,24 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY
 from ..minimiser.minimum import Failure, minimise_as_published
 from ..minimiser.profiles import LowerMinimumError
-from .cautions import warnings_about
-from .goodness import asymptotic_p_value
-from .intervals import minos_intervals
-from .objective import Objective
+from .best_minimum import best_minimum, minimum_from, minimum_without_given_starts
+from .diagnostics.findings import warnings_about
+from .diagnostics.p_value import asymptotic_p_value
+from .fcn import FCN
 from .outcome import Outcome, outcome_of
-from .posing import parameters_meant
-from .problem import PosedChannel, Problem
-from .result import FitResult
-from .search import best_minimum, minimum_from, minimum_without_given_starts
-from .stand_ins import with_centring
-from .starting import start_points
+from .results.fit_result import FitResult
+from .results.intervals import minos_intervals
+from .setup.centred_models import with_centring
+from .setup.preparation import parameters_meant
+from .setup.problem import PreparedChannel, Problem
+from .setup.start_values import start_points
 
 _MOST_NODES_IN_A_BIN = 512
 _NEGLIGIBLE_CHI2 = 1e-4
@@ -44,7 +44,7 @@ def run_fit(
     wanted = _wanted_intervals(problem, minos)
     starts: Iterable[Array] = start_points(problem) if start is None else [start]
     while True:
-        objective = Objective(problem)
+        objective = FCN(problem)
         minimum = best_minimum(objective, starts, verbose)
         if minimum.failure is Failure.EDGE and (limited := _with_limited_plateaus(objective, minimum.x)):
             return run_fit(limited, minos=minos, verbose=verbose)
@@ -74,7 +74,7 @@ def run_fit(
 @np.errstate(all="ignore")
 def run_as_published(problem: Problem, start: Array, informative: FitBins, verbose: bool) -> FitResult:
     """The paper's own set-up of MIGRAD and HESSE, on bins that `informative_bins` has grouped before."""
-    objective = Objective(problem, [informative])
+    objective = FCN(problem, [informative])
     return _result(
         outcome_of(objective, minimise_as_published(objective, problem.parameters.names, start, verbose)), {}
     )
@@ -97,7 +97,7 @@ def with_enough_nodes(problem: Problem, working: Array) -> Problem:
     return Problem(tuple(channels), problem.parameters, tuple(dict.fromkeys(advice)))
 
 
-def _with_twice_the_nodes(channel: PosedChannel, values: dict[str, float]) -> PosedChannel | None:
+def _with_twice_the_nodes(channel: PreparedChannel, values: dict[str, float]) -> PreparedChannel | None:
     """None if that would not move the predictions noticeably."""
     if channel.integration.nodes == 1:
         return None
@@ -110,7 +110,7 @@ def _with_twice_the_nodes(channel: PosedChannel, values: dict[str, float]) -> Po
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 
 
-def _with_limited_plateaus(objective: Objective, x: Array) -> Problem | None:
+def _with_limited_plateaus(objective: FCN, x: Array) -> Problem | None:
     """An efficiency's level that ends at 0 or 1 gets the limits that every efficiency has; else None."""
     problem, parameters = objective.problem, objective.problem.parameters
     if any(each.dataset.kind != EFFICIENCY for each in problem.channels):

@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..minimiser.minimum import Minimum
+from .diagnostics.p_value import Calibration, calibrated_p_value
+from .diagnostics.sandwich import WeightedScatter
 from .estimate import Estimate
-from .goodness import Calibration, calibrated_p_value
-from .objective import Objective
-from .weighted import WeightedScatter
+from .fcn import FCN
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`predictions` and `chi2_by_part` follow the objective's parts."""
 
-    objective: Objective
+    objective: FCN
     minimum: Minimum
     estimate: Estimate
     predictions: list[Array]
@@ -31,7 +31,7 @@ class Outcome:
         return math.fsum(self.chi2_by_part)
 
 
-def outcome_of(objective: Objective, minimum: Minimum) -> Outcome:
+def outcome_of(objective: FCN, minimum: Minimum) -> Outcome:
     parts, predictions = objective.parts, objective.predictions(minimum.x)
     chi2 = [max(part.sum.chi2(each), 0.0) for part, each in zip(parts, predictions, strict=True)]
     counted = (
@@ -49,9 +49,11 @@ def outcome_of(objective: Objective, minimum: Minimum) -> Outcome:
         is_weighted = any(part.is_weighted for part in parts)
         scatter = WeightedScatter(parts, predictions, minimum.near) if is_weighted else None
         calibration = calibrated_p_value(objective, predictions, minimum.near, chi2, ndf, scatter)
-        sigmas = scatter.corrected(minimum.sigmas) if scatter else minimum.sigmas
+        covariance_factor = (
+            scatter.corrected(minimum.covariance_factor) if scatter else minimum.covariance_factor
+        )
     else:
         calibration = Calibration(None, "the fit is not valid")
-        sigmas = minimum.sigmas * math.nan  # nobody should quote them
-    estimate = Estimate(objective.problem, objective.working(minimum.x), sigmas)
+        covariance_factor = minimum.covariance_factor * math.nan  # nobody should quote them
+    estimate = Estimate(objective.problem, objective.working(minimum.x), covariance_factor)
     return Outcome(objective, minimum, estimate, predictions, chi2, ndf, calibration, is_valid)

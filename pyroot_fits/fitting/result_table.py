@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
-from .cautions import is_poor
+from .diagnostics.findings import is_poor
 
 
 def _remarks(result: Any) -> dict[str, str]:

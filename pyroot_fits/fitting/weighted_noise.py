@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.fit_bins import FitBins, Weights
 from ..estimators.distributions import DISTRIBUTIONS
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._support.aliases import Array
-from .frame import Frame, Quadratic
-from .interface import Limits, Objective, Order
+from .._support.types import Array
+from .gauss_newton import Basis, GaussNewton
+from .objective import Limits, Objective, Order
 
 _MOST_STEPS, _MOST_COSTLY_STEPS = 300, 60
 _MOST_NEWTON_STEPS = 20
@@ -19,27 +19,27 @@ _AT_THE_MINIMUM = 1e-9  # in a curved valley the errors change by 1% within 10�
 NEAR_THE_MINIMUM = 1e-4
 
 
-def survey(objective: Objective, x: Array, frame: Frame, limits: Limits, order: Order) -> Quadratic:
-    return Quadratic(x, frame, objective.expand(x, frame.directions, order), limits)
+def survey(objective: Objective, x: Array, basis: Basis, limits: Limits, order: Order) -> GaussNewton:
+    return GaussNewton(x, basis, objective.expand(x, basis.directions, order), limits)
 
 
-def descend(objective: Objective, x: Array, frame: Frame, limits: Limits, tolerance: float) -> Quadratic:
+def descend(objective: Objective, x: Array, basis: Basis, limits: Limits, tolerance: float) -> GaussNewton:
     """Gauss–Newton steps within a trust region, until χ² can fall by less than `tolerance`, or stalls."""
     radius, stalled = math.inf, 0
-    here = survey(objective, x, frame, limits, Order.INFORMATION)
+    here = survey(objective, x, basis, limits, Order.INFORMATION)
     for _ in range(_MOST_COSTLY_STEPS if objective.is_costly else _MOST_STEPS):
         if here.edm < tolerance or stalled >= _STALLED_STEPS:
             break
         reached, radius = _trusted_step(objective, here, limits, radius)
         if reached is None:
             break
-        before, here = here, survey(objective, reached, here.next_frame, limits, Order.INFORMATION)
+        before, here = here, survey(objective, reached, here.next_basis, limits, Order.INFORMATION)
         stalled = stalled + 1 if before.chi2 - here.chi2 < _STALLED_GAIN else 0
     return here
 
 
 def _trusted_step(
-    objective: Objective, here: Quadratic, limits: Limits, radius: float
+    objective: Objective, here: GaussNewton, limits: Limits, radius: float
 ) -> tuple[Array | None, float]:
     """A lower point, if there is one, and the next radius of the trust region."""
     for _ in range(60):
@@ -65,29 +65,31 @@ def _trusted_step(
 
 
 class Parabola:
-    """The model of χ² that the exact Hessian gives, along the frame's movable directions.
+    """The model of χ² that the exact Hessian gives, along the basis's movable directions.
 
     `whitening` turns those into steps of one σ. Unless `is_convex`, the other members mean nothing.
     """
 
-    def __init__(self, objective: Objective, near: Quadratic, x: Array, limits: Limits, stretch: float = 1.0):
-        frame = near.next_frame
-        expansion = objective.expand(x, frame.directions, Order.HESSIAN, stretch)
-        self.quadratic, movable = Quadratic(x, frame, expansion, limits), near.movable
+    def __init__(
+        self, objective: Objective, near: GaussNewton, x: Array, limits: Limits, stretch: float = 1.0
+    ):
+        basis = near.next_basis
+        expansion = objective.expand(x, basis.directions, Order.HESSIAN, stretch)
+        self.quadratic, movable = GaussNewton(x, basis, expansion, limits), near.movable
         self.holds_the_same = self.quadratic.movable.tolist() == movable.tolist()
         self.hessian = expansion.hessian[movable][:, movable]
         curvatures, modes = np.linalg.eigh(self.hessian)
         self.is_convex = self.holds_the_same and min(curvatures.tolist(), default=1.0) > 1e-12
         self.steepest = max(curvatures.tolist(), default=0.0)
         self.whitening = modes / np.sqrt(np.abs(curvatures) + 1e-300)
-        self.sigmas: Array = frame.directions[:, movable].dot(self.whitening)
+        self.covariance_factor: Array = basis.directions[:, movable].dot(self.whitening)
         self.gradient: Array = expansion.gradient[movable].dot(self.whitening)
-        self.step: Array = -self.sigmas.dot(self.gradient)
+        self.step: Array = -self.covariance_factor.dot(self.gradient)
         self.edm = float(self.gradient.dot(self.gradient))
 
-    def differs_from(self, sigmas: Array) -> float:
+    def differs_from(self, covariance_factor: Array) -> float:
         """The largest relative difference from the curvature at which these are the steps of one σ."""
-        steps = self.quadratic.frame.inverse.dot(sigmas)[self.quadratic.movable]
+        steps = self.quadratic.basis.inverse.dot(covariance_factor)[self.quadratic.movable]
         return distance_from_unity(steps.T.dot(self.hessian).dot(steps))
 
 
@@ -97,7 +99,7 @@ def distance_from_unity(matrix: Array) -> float:
     return max((abs(each - 1) for each in np.linalg.eigvalsh(matrix).tolist()), default=0.0)
 
 
-def one_step_on(objective: Objective, near: Quadratic, limits: Limits) -> Parabola:
+def one_step_on(objective: Objective, near: GaussNewton, limits: Limits) -> Parabola:
     """The exact expansion at the point that the descent would go to next."""
     closer = limits.advance(near.x, near.step)[0]
     return Parabola(

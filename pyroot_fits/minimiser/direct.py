@@ -1,4 +1,4 @@
-"""MIGRAD and HESSE in one call to C++, from a frame that is known to suit: the quick way for a toy."""
+"""MIGRAD and HESSE in one call to C++, from a basis that is known to suit: the quick way for a toy."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from .._support.aliases import Array, RootObject
 from .._support.root import load_header
+from .._support.types import Array, RootObject
 from .callbacks import DOUBLES, Callback
-from .frame import Frame
-from .interface import Objective
+from .gauss_newton import Basis
 from .minimum import Minimum
+from .objective import Objective
 
 MOST_VARIABLES = 10
 _CHI2 = ctypes.CFUNCTYPE(ctypes.c_double, DOUBLES)
@@ -25,9 +25,9 @@ def direct_fits() -> RootObject:
     return load_header("direct_fit")
 
 
-def minimise_directly(objective: Objective, start: Array, frame: Frame) -> Minimum | None:
+def minimise_directly(objective: Objective, start: Array, basis: Basis) -> Minimum | None:
     """None unless central differences confirm HESSE's covariance; `minimise` then has to take over."""
-    size, directions, (low, high) = len(start), frame.directions, objective.limits
+    size, directions, (low, high) = len(start), basis.directions, objective.limits
     is_limited = bool(np.isfinite(objective.limits).any())
 
     def chi2(u: Array) -> float:
@@ -37,5 +37,5 @@ def minimise_directly(objective: Objective, start: Array, frame: Frame) -> Minim
     callback, u, covariance = Callback(_CHI2, chi2, lambda _: 0.0), np.zeros(size), np.empty(size * size)
     if not callback.during(direct_fits().of_function, callback.address, size, u, covariance):
         return None
-    sigmas = directions.dot(np.linalg.cholesky(covariance.reshape(size, size)))
-    return Minimum(start + directions.dot(u), math.nan, sigmas, None)
+    covariance_factor = directions.dot(np.linalg.cholesky(covariance.reshape(size, size)))
+    return Minimum(start + directions.dot(u), math.nan, covariance_factor, None)

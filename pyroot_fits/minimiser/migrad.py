@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._support.aliases import Array
-from .frame import Quadratic
-from .interface import Limits, Objective, Order
+from .._support.types import Array
+from .gauss_newton import GaussNewton
+from .objective import Limits, Objective, Order
 from .tminuit import Minuit, Variable
 
 _HEAD_START = 0.01  # σ
@@ -57,7 +57,7 @@ class MinuitRun:
     def __init__(
         self,
         objective: Objective,
-        near: Quadratic,
+        near: GaussNewton,
         sigmas: Array,
         is_exact: bool,
         limits: Limits,
@@ -70,13 +70,13 @@ class MinuitRun:
         self._fcn = fcn = _Fcn(objective, near.x, sigmas, limits, near.chi2 - self._level)
         fcn.known[(0.0,) * size] = near.chi2
         trusted = _WITHIN_THE_PARABOLA if is_exact else _WITHIN_THE_INFORMATION * objective.is_costly
-        to_variables = near.frame.inverse.dot(sigmas)
+        to_variables = near.basis.inverse.dot(sigmas)
         at_start = near.expansion.gradient.dot(to_variables)
 
         def with_gradient(u: list[float]) -> tuple[float, list[float]]:
             if math.hypot(*u) <= trusted:
                 return fcn.value(u), (2 * (at_start + u)).tolist()
-            expansion = objective.expand(fcn.place(u), near.frame.directions, Order.GRADIENT)
+            expansion = objective.expand(fcn.place(u), near.basis.directions, Order.GRADIENT)
             excess, its_slopes = fcn.excess(u)
             fcn.known[tuple(u)] = expansion.chi2 + excess
             return fcn.value(u), (2 * expansion.gradient.dot(to_variables) + its_slopes).tolist()

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
+from .._support.types import Array, Mask
 from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, one_step_on, polish, survey
-from .frame import Frame, Quadratic
-from .interface import Limits, Objective, Order
+from .gauss_newton import Basis, GaussNewton
 from .migrad import MinuitRun, simplex
+from .objective import Limits, Objective, Order
 from .tminuit import Minuit, Variable
 
 _HAND_OVER, _COSTLY_HAND_OVER = 0.03, 1.0  # so much of χ² is left when the descent first stops
@@ -40,23 +40,25 @@ class Failure(enum.Enum):
 
 @dataclass(frozen=True)
 class Minimum:
-    """The covariance is `sigmas @ sigmas.T`; with a `failure`, it is NaN.
+    """The covariance is `covariance_factor @ covariance_factor.T`; with a `failure`, it is NaN.
 
     `near` is the last expansion of χ², at or beside `x`. It is None if there are no variables.
     """
 
     x: Array
     chi2: float
-    sigmas: Array
-    near: Quadratic | None
+    covariance_factor: Array
+    near: GaussNewton | None
     failure: Failure | None = None
 
     def failed(self, failure: Failure) -> Minimum:
-        return dataclasses.replace(self, sigmas=np.full((len(self.x),) * 2, math.nan), failure=failure)
+        return dataclasses.replace(
+            self, covariance_factor=np.full((len(self.x),) * 2, math.nan), failure=failure
+        )
 
     def at_limit(self, limits: Limits) -> Mask:
         distance = np.minimum(self.x - limits.low, limits.high - self.x)
-        return (distance == 0) | (distance < _AT_LIMIT * np.sqrt((self.sigmas**2).sum(axis=1)))
+        return (distance == 0) | (distance < _AT_LIMIT * np.sqrt((self.covariance_factor**2).sum(axis=1)))
 
     def is_better_than(self, other: Minimum) -> bool:
         """A sound minimum wins against a failed one that is about as deep."""
@@ -67,11 +69,11 @@ class Minimum:
 def minimise(
     objective: Objective,
     start: Array,
-    frame: Frame | None = None,
+    basis: Basis | None = None,
     limits: Limits | None = None,
     verbose: bool = False,
 ) -> Minimum:
-    """The minimum that `start` leads to. A `frame` from a similar fit saves a step."""
+    """The minimum that `start` leads to. A `basis` from a similar fit saves a step."""
     if not len(start):
         objective.left_its_domain()
         chi2 = objective(start)
@@ -79,11 +81,11 @@ def minimise(
             start, chi2, np.zeros((0, 0)), None, Failure.EDGE if objective.left_its_domain() else None
         )
     limits = limits or objective.limits
-    first = _from_start(objective, start, frame or Frame.around(start), limits, verbose)
+    first = _from_start(objective, start, basis or Basis.around(start), limits, verbose)
     if first.failure is None or not 0 < (limits.low < limits.high).sum() <= _MOST_SIMPLEX_VARIABLES:
         return first
     elsewhere = simplex(objective, start, limits, verbose)
-    second = _from_start(objective, elsewhere, Frame.around(elsewhere), limits, verbose)
+    second = _from_start(objective, elsewhere, Basis.around(elsewhere), limits, verbose)
     return second if second.is_better_than(first) else first
 
 
@@ -94,16 +96,16 @@ def minimise_as_published(objective: Objective, names: Sequence[str], start: Arr
     converged = minuit.execute("MIGRAD", 5000, 0.01)
     minuit.execute("HESSE", 5000)
     state = minuit.state()
-    near = survey(objective, state.values, Frame.around(state.values), objective.limits, Order.INFORMATION)
+    near = survey(objective, state.values, Basis.around(state.values), objective.limits, Order.INFORMATION)
     if not (converged and state.covariance_is_accurate):
         return Minimum(state.values, state.fcn, state.covariance, near).failed(Failure.NOT_CONVERGED)
     return Minimum(state.values, state.fcn, np.linalg.cholesky(state.covariance), near)
 
 
-def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, verbose: bool) -> Minimum:
+def _from_start(objective: Objective, x: Array, basis: Basis, limits: Limits, verbose: bool) -> Minimum:
     previous = math.inf
     for tolerance in (_COSTLY_HAND_OVER if objective.is_costly else _HAND_OVER, *_LATER_TOLERANCES):
-        near = descend(objective, x, frame, limits, tolerance)
+        near = descend(objective, x, basis, limits, tolerance)
         here = None
         if not (objective.is_costly and near.edm < tolerance and previous == math.inf):
             here = one_step_on(objective, near, limits)
@@ -113,7 +115,7 @@ def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, ve
         reached = _by_minuit(objective, near, here, limits, verbose)
         if isinstance(reached, Minimum):
             return reached
-        (x, chi2), frame = reached, near.next_frame
+        (x, chi2), basis = reached, near.next_basis
         if previous - chi2 < _NOTABLY_LOWER:
             break
         previous = chi2
@@ -121,15 +123,17 @@ def _from_start(objective: Objective, x: Array, frame: Frame, limits: Limits, ve
 
 
 def _by_minuit(
-    objective: Objective, near: Quadratic, here: Parabola | None, limits: Limits, verbose: bool
+    objective: Objective, near: GaussNewton, here: Parabola | None, limits: Limits, verbose: bool
 ) -> Minimum | tuple[Array, float]:
     """MIGRAD and HESSE from a point nearby: the minimum, or else the lowest point so far with its χ²."""
     if not len(near.movable):  # every variable is pressed against a limit
         here = here or Parabola(objective, near, near.x, limits)
         return _accepted(here, near.x, near.chi2, limits) if here.is_convex else (near.x, near.chi2)
     is_convex = here is not None and here.is_convex
-    sigmas = here.sigmas if here and is_convex else near.next_frame.directions[:, near.movable]
-    run = MinuitRun(objective, near, sigmas, is_convex, limits, verbose)
+    covariance_factor = (
+        here.covariance_factor if here and is_convex else near.next_basis.directions[:, near.movable]
+    )
+    run = MinuitRun(objective, near, covariance_factor, is_convex, limits, verbose)
     converged, x, chi2 = run.migrad()
     if not converged or (here and not (is_convex and chi2 > near.chi2 - 2 * here.edm - _NOTABLY_LOWER)):
         return (x, chi2) if chi2 < near.chi2 else (near.x, near.chi2)
@@ -166,7 +170,7 @@ def _by_other_steps(objective: Objective, here: Parabola, is_at_the_edge: bool, 
             x = limits.advance(here.quadratic.x, here.step)[0] if here.is_convex and here.edm < 1 else near.x
             before, here = here, Parabola(objective, here.quadratic, x, limits, stretch)
             both_sound = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
-            if both_sound and here.differs_from(before.sigmas) < _AGREEMENT:
+            if both_sound and here.differs_from(before.covariance_factor) < _AGREEMENT:
                 return _accepted(here, x, here.quadratic.chi2, limits)
     failure = Failure.UNDETERMINED if near.is_nearly_degenerate else failure
     return Minimum(near.x, near.chi2, np.eye(0), near).failed(failure)
@@ -175,34 +179,38 @@ def _by_other_steps(objective: Objective, here: Parabola, is_at_the_edge: bool, 
 def _accepted(here: Parabola, x: Array, chi2: float, limits: Limits) -> Minimum:
     reaches = _reaches(here, limits) if len(here.quadratic.movable) < len(x) else []
     if not reaches:
-        return Minimum(x, chi2, here.sigmas, here.quadratic)
-    minimum = Minimum(x, chi2, np.column_stack([here.sigmas, *reaches]), here.quadratic)
+        return Minimum(x, chi2, here.covariance_factor, here.quadratic)
+    minimum = Minimum(x, chi2, np.column_stack([here.covariance_factor, *reaches]), here.quadratic)
     # A variable at its only limit may have no effect at all.
-    return minimum if math.isfinite((minimum.sigmas**2).sum()) else minimum.failed(Failure.UNDETERMINED)
+    return (
+        minimum
+        if math.isfinite((minimum.covariance_factor**2).sum())
+        else minimum.failed(Failure.UNDETERMINED)
+    )
 
 
 def _reaches(here: Parabola, limits: Limits) -> list[Array]:
     """For each variable at a limit: the step inwards that raises χ² by 1, with the others following it."""
     near, reaches = here.quadratic, []
-    hessian, directions = near.expansion.hessian, near.frame.directions
+    hessian, directions = near.expansion.hessian, near.basis.directions
     for index in np.flatnonzero(near.held):
         coupling = hessian[index, near.movable] @ here.whitening
         curvature = max(hessian[index, index] - coupling.dot(coupling), 0.0)
         slope = abs(near.expansion.gradient[index])
         room = (limits.high[index] - limits.low[index]) / directions[index, index]
         reach = min(1 / (slope + math.sqrt(slope**2 + curvature) + 1e-300), room)
-        reaches.append(reach * (directions[:, index] - here.sigmas @ coupling))
+        reaches.append(reach * (directions[:, index] - here.covariance_factor @ coupling))
     return reaches
 
 
-def _failure(objective: Objective, near: Quadratic, limits: Limits) -> Failure:
+def _failure(objective: Objective, near: GaussNewton, limits: Limits) -> Failure:
     objective.left_its_domain()
     objective(near.x)
     if objective.left_its_domain():
         return Failure.EDGE
     if near.is_nearly_degenerate:
         return Failure.UNDETERMINED
-    for sigma in near.next_frame.directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
+    for sigma in near.next_basis.directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
         for side in (-0.02, 0.02):
             objective(limits.clip(near.x + side * sigma))
     if objective.left_its_domain():

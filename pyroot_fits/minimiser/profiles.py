@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.arrays import lower_root
+from .._support.types import Array
 from .descent import descend
-from .frame import Frame, Quadratic
-from .interface import Expansion, Limits, Objective, Order
+from .gauss_newton import Basis, GaussNewton
 from .minimum import Failure, Minimum, minimise
+from .objective import Expansion, Limits, Objective, Order
 
 _NOTABLY_LOWER = 0.01
 _FURTHEST = 1e5  # σ
@@ -65,9 +65,9 @@ class _Substituted:
 class _WithKnownCurvature(_Substituted):
     """A costly objective, whose curvature is taken from its minimum: only its gradient is computed."""
 
-    def __init__(self, objective: Objective, frame: Frame, sigmas: Array) -> None:
-        super().__init__(objective, np.zeros(len(sigmas)), np.eye(len(sigmas)))
-        self._root = np.linalg.solve(frame.inverse @ sigmas, frame.inverse)
+    def __init__(self, objective: Objective, basis: Basis, covariance_factor: Array) -> None:
+        super().__init__(objective, np.zeros(len(covariance_factor)), np.eye(len(covariance_factor)))
+        self._root = np.linalg.solve(basis.inverse @ covariance_factor, basis.inverse)
 
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
         root = self._root @ directions
@@ -84,7 +84,7 @@ class Profiler:
         assert minimum.near is not None
         self._objective, self._minimum, self._held = objective, minimum, list[int]()
         self._units = np.ones(len(rows))  # each quantity is this multiple of its held variable
-        self._sigmas, self._frame = minimum.sigmas, minimum.near.frame
+        self._factor, self._basis = minimum.covariance_factor, minimum.near.basis
         self._original, self._met_an_edge = lambda x: x, False
         if (np.count_nonzero(rows, axis=1) == 1).all():
             self._held = np.nonzero(rows)[1].tolist()
@@ -93,19 +93,19 @@ class Profiler:
             self._substitute(rows)
         self._guide, self._tolerance, self._accuracy = self._objective, 1e-4, 5e-3
         if objective.is_costly and not minimum.near.held.any() and self._is_nearly_a_parabola():
-            self._guide = _WithKnownCurvature(self._objective, self._frame, self._sigmas)
+            self._guide = _WithKnownCurvature(self._objective, self._basis, self._factor)
             self._tolerance, self._accuracy = 0.01, 0.03
 
     def _is_nearly_a_parabola(self) -> bool:
         """Whether χ² rises by about 1 where each quantity is one σ off, by the covariance."""
-        steps = (self._sigmas @ row / np.linalg.norm(row) for row in self._sigmas[self._held])
+        steps = (self._factor @ row / np.linalg.norm(row) for row in self._factor[self._held])
         rises = (self._objective(self._objective.limits.clip(self._minimum.x + step)) for step in steps)
         return all(abs(chi2 - self._minimum.chi2 - 1) < 0.3 for chi2 in rises)
 
     def _substitute(self, rows: Array) -> None:
         """Each quantity takes the place of the unlimited variable that it depends on most."""
-        limits, forward = self._objective.limits, np.eye(len(self._sigmas))
-        errors = np.sqrt((self._sigmas**2).sum(axis=1))
+        limits, forward = self._objective.limits, np.eye(len(self._factor))
+        errors = np.sqrt((self._factor**2).sum(axis=1))
         unlimited = np.isinf(limits.low) & np.isinf(limits.high)
         remaining, sizes = rows * errors, np.count_nonzero(rows, axis=1)
         self._held = [0] * len(rows)
@@ -118,15 +118,15 @@ class Profiler:
             self._held[number], self._units[number], forward[index] = index, unit, rows[number] / unit
         backward = np.linalg.inv(forward * errors / errors[:, None]) * errors[:, None] / errors
         self._objective = substituted = _Substituted(self._objective, self._minimum.x, backward)
-        self._original, self._sigmas = substituted.original, forward @ self._sigmas
-        self._frame = Frame(forward @ self._frame.directions, self._frame.inverse @ backward)
+        self._original, self._factor = substituted.original, forward @ self._factor
+        self._basis = Basis(forward @ self._basis.directions, self._basis.inverse @ backward)
 
     def _refit(self, start: Array, held: list[int]) -> _Refit:
         objective = self._objective
         start = objective.limits.clip(start)
         limits = objective.limits.holding(held, start)
         objective.left_its_domain()
-        near = descend(self._guide, start, self._frame, limits, self._tolerance)
+        near = descend(self._guide, start, self._basis, limits, self._tolerance)
         self._met_an_edge |= objective.left_its_domain()
         if self._met_an_edge:
             near = self._along_the_edge(near.x, limits)
@@ -134,17 +134,17 @@ class Profiler:
             step = near.step
             x, chi2, slopes = limits.clip(near.x + step), near.chi2 - near.edm, near.slopes_after(step)
         else:
-            found = minimise(objective, near.x, near.next_frame, limits)
+            found = minimise(objective, near.x, near.next_basis, limits)
             x, chi2, slopes = found.x, found.chi2, np.full(len(start), math.nan)
             chi2 = math.nan if found.failure is Failure.NOT_CONVERGED else chi2
         return _Refit(x, chi2 - self._minimum.chi2, slopes[held])
 
-    def _along_the_edge(self, x: Array, limits: Limits) -> Quadratic:
+    def _along_the_edge(self, x: Array, limits: Limits) -> GaussNewton:
         """The penalty method, for a profile on which the model touches zero, as it may in an empty bin."""
         try:
             for stiffness in _STIFFNESSES:
                 self._objective.soften_edges(stiffness)
-                near = descend(self._objective, x, self._frame, limits, self._tolerance / 100)
+                near = descend(self._objective, x, self._basis, limits, self._tolerance / 100)
                 x = near.x
                 if not self._objective.left_its_domain():
                     break
@@ -154,8 +154,8 @@ class Profiler:
 
     def _following(self, held: list[int]) -> Array:
         """How all variables move, to first order, for a unit move of each held one."""
-        lengths = np.sqrt((self._sigmas[held] ** 2).sum(axis=1))
-        following = self._sigmas @ np.linalg.pinv(self._sigmas[held] / lengths[:, None], 1e-14) / lengths
+        lengths = np.sqrt((self._factor[held] ** 2).sum(axis=1))
+        following = self._factor @ np.linalg.pinv(self._factor[held] / lengths[:, None], 1e-14) / lengths
         following[held] = np.eye(len(held))
         return following
 
@@ -220,11 +220,11 @@ class Profiler:
     def _extremes(self, quantity: int, level: float) -> tuple[Array | None, Array | None]:
         """The points with the lowest and the highest value of a held variable."""
         held, best = [self._held[quantity]], self._minimum.x
-        error = float(np.linalg.norm(self._sigmas[held]))
+        error = float(np.linalg.norm(self._factor[held]))
         ray = self._following(held)[:, 0] * (error * math.sqrt(level))
         lowest = self._crossing(best, -ray, held, level)
         # To second order the valley bends alike on both sides, so a mild bend is a guide to the other end.
-        if lowest is not None and np.abs(self._frame.inverse @ (bend := lowest - best + ray)).max() < 1:
+        if lowest is not None and np.abs(self._basis.inverse @ (bend := lowest - best + ray)).max() < 1:
             ray = ray + bend if abs(bend[held[0]]) < ray[held[0]] / 2 else ray
         return lowest, self._crossing(best, ray, held, level)
 
@@ -269,7 +269,7 @@ class Profiler:
         if len(found) < len(corners):
             return None
         held, following = self._held, self._following(self._held)
-        from_round = lower_root(self._sigmas[held]) * math.sqrt(level)
+        from_round = lower_root(self._factor[held]) * math.sqrt(level)
         from_round *= np.sign(from_round.diagonal())  # so that it keeps the sense of rotation
         while len(found) < points:
             sides = np.linalg.solve(from_round, np.diff([*found, found[0]], axis=0)[:, held].T).T

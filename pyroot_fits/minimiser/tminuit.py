@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.root import load_header, load_root
+from .._support.types import Array
 from .callbacks import DOUBLES, Callback
 
 _FCN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, DOUBLES, DOUBLES, DOUBLES, ctypes.c_int)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..data.fit_bins import FitBins
 from ..data.histogram import locate, shape_of
 from ..data.points import Points
 from ..errors import InputError
-from .base import Coordinates, Curve, Model
+from .model import Coordinates, Curve, Model
 
 
 class Binwise(Model):

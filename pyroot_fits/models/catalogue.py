@@ -8,11 +8,11 @@ from typing import Any
 
 from ..data.readers.root_objects import is_root_object
 from ..errors import InputError, unknown_name
-from .base import Constant, Model
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
-from .formula import Formula, read_formula
+from .formulas.formula import Formula, read_formula
+from .formulas.root_function import RootFunction
 from .function import PythonFunction
-from .root_function import RootFunction
+from .model import Constant, Model
 
 _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.root import root_namespace
+from .._support.types import Array
 from ..data.fit_bins import FitBins
 from ..errors import InputError
-from .base import Coordinates, Curve, Model
 from .binwise import Binwise
 from .function_styles import may_be_a_sequence, sequence_style
+from .model import Coordinates, Curve, Model
 
 _PROBED_BINS = 1000
 _NEEDS_A_NUMBER = re.compile(

@@ -12,10 +12,10 @@ from .._support.checks import DEFAULT_SEED
 from .._support.tables import Table
 from ..data.readers.text.decoding import read_text
 from ..errors import InputError, unknown_name
-from ..estimators.catalogue import HISTOGRAM, RATIO
+from ..estimators.kinds import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
-from .settings import MAX_OCCUPANCIES, PAPER_BINS, PAPER_OCCUPANCIES
 from .study import Study
+from .study_size import MAX_OCCUPANCIES, PAPER_BINS, PAPER_OCCUPANCIES
 
 _PUBLISHED = Path(__file__).with_name("published_results.csv")
 _CHI2_TOLERANCE = 0.01
@@ -36,7 +36,7 @@ _ROW = re.compile(
 )
 
 
-class Row(NamedTuple):
+class PrintedRow(NamedTuple):
     """A printed result. The numbers stay text, since their digits say how closely to compare."""
 
     kind: str
@@ -51,11 +51,11 @@ class Row(NamedTuple):
     seed: int = DEFAULT_SEED
 
 
-def published_rows(occupancies: Sequence[float] | None = None) -> list[Row]:
+def published_rows(occupancies: Sequence[float] | None = None) -> list[PrintedRow]:
     """What the authors' macros print; by default the rows of the paper."""
     with _PUBLISHED.open(encoding="utf-8") as file:
         rows = [
-            Row(
+            PrintedRow(
                 r["kind"],
                 r["estimator"],
                 float(r["occupancy"]),
@@ -75,7 +75,7 @@ def published_rows(occupancies: Sequence[float] | None = None) -> list[Row]:
     return [row for row in rows if row.occupancy in (occupancies or PAPER_OCCUPANCIES)]
 
 
-def rows_from_log(path: Path, occupancy: float | None = None) -> list[Row]:
+def rows_from_log(path: Path, occupancy: float | None = None) -> list[PrintedRow]:
     """The TABLE rows of a log. `occupancy` serves where the log does not tell it."""
     rows, logged, bins, seed = [], None, PAPER_BINS, DEFAULT_SEED
     for number, line in enumerate(read_text(path).splitlines(), 1):
@@ -103,7 +103,7 @@ def rows_from_log(path: Path, occupancy: float | None = None) -> list[Row]:
                     f"on {bins:,} bins"
                 )
             numbers = [found[key] for key in ("value", "error", "chi2", "percent", "reduced")]
-            rows.append(Row(kind, estimator, known, *numbers, bins, seed))  # type: ignore[arg-type, call-arg]
+            rows.append(PrintedRow(kind, estimator, known, *numbers, bins, seed))  # type: ignore[arg-type, call-arg]
     if not rows:
         raise InputError(f'{path} holds no result rows (lines with "TABLE:")')
     return rows
@@ -116,7 +116,7 @@ def _occupancy(in_row: str | None, from_context: float | None) -> float | None:
     return float(in_row)
 
 
-def crosscheck(rows: Sequence[Row]) -> tuple[Table, int]:
+def crosscheck(rows: Sequence[PrintedRow]) -> tuple[Table, int]:
     """Our values beside the given ones, and the number of rows that differ."""
     ours = {}
     for bins, seed in {(row.bins, row.seed) for row in rows}:
@@ -132,7 +132,7 @@ def crosscheck(rows: Sequence[Row]) -> tuple[Table, int]:
     return Table(header, lines, below=[rule, verdict]), differing
 
 
-def _compared(row: Row, fit: StudyFit) -> list[str]:
+def _compared(row: PrintedRow, fit: StudyFit) -> list[str]:
     def like(printed: str, number: float) -> str:
         return f"{number:.{len(printed.partition('.')[2])}f}"
 

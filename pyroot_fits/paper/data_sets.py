@@ -7,18 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array, RootObject
+from .._support.types import Array, RootObject
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.readers.root_objects import to_root
 from ..errors import InputError
-from ..estimators.catalogue import HISTOGRAM, RATIO, find_estimator
+from ..estimators.catalogue import find_estimator
+from ..estimators.kinds import HISTOGRAM, RATIO
+from ..fitting.fcn import informative_bins
 from ..fitting.fit_path import run_as_published
-from ..fitting.objective import informative_bins
-from ..fitting.parameters import Parameters
-from ..fitting.problem import PosedChannel, Problem
-from ..fitting.result import FitResult
-from ..models.base import Constant
+from ..fitting.results.fit_result import FitResult
+from ..fitting.setup.parameters import Parameters
+from ..fitting.setup.problem import PreparedChannel, Problem
+from ..models.model import Constant
 from .hits import Tally
 
 _FOR_BOTH = ("neyman", "pearson", "yates", "yates-pearson", "shifted", "likelihood")
@@ -62,7 +63,9 @@ class DataSet:
 
     def fit_all(self, verbose: bool = False) -> list[StudyFit]:
         """Each of the paper's estimators, with the conventions of the authors' macros."""
-        channel = PosedChannel(self._dataset, Constant(), find_estimator(None, self.kind), empty_bins="paper")
+        channel = PreparedChannel(
+            self._dataset, Constant(), find_estimator(None, self.kind), empty_bins="paper"
+        )
         problem, informative = Problem((channel,), Parameters(Constant.parameters)), informative_bins(channel)
         start = np.array([self.occupancy if self.kind == HISTOGRAM else 1.0])
         fits = []

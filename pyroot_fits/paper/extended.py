@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import checked_seed
+from .._support.executors import check_executor
 from .._support.files import PathLike, document, json_text, prepare_folder, write_text
 from .._support.progress import progress_bar
+from .._support.random_stream import toy_seed
 from .._support.tables import Table
 from ..plots import elements as draw
 from ..plots.canvas import drawing, save_canvas
-from ..plots.diagnostics import p_value_panel
-from ..plots.grid import MARKER_SIZE, Grid
+from ..plots.estimator_figures import p_value_panel
+from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from ..toys.ensemble import Ensemble
-from ..toys.executors import check_executor
 from ..toys.expected_bias import expected_bias
-from ..toys.generation import toy_seed
-from ..toys.run import checked_toys, run_toys
+from ..toys.run_toys import checked_toys, run_toys
 from ..toys.truth import Truth
 from . import extended_weights
-from .scans import BINS, Scan, with_error
+from .toy_scans import BINS, Scan, with_error
 
 OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
 REFERENCE_FACTORS = (1, 3, 10, 30, 100)
@@ -153,9 +153,9 @@ def _rejection_table(scan: Scan) -> Table:
     return scan.table("toys in which the true model is rejected at the 5% level, in %", rows)
 
 
-def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> Grid:
+def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> PanelGrid:
     """Markers are the ensembles; lines in the bias panels are the large-sample expectation."""
-    grid = Grid(name, 2, len(shown), legend_rows=2)
+    grid = PanelGrid(name, 2, len(shown), legend_rows=2)
     for scan, parameter in shown:
         x = np.array(list(scan.ensembles), float)
         step = math.log(x[-1] / x[0]) / 110
@@ -180,8 +180,8 @@ def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> Grid:
     return grid
 
 
-def _p_value_figure(histogram: Scan, reference: Scan) -> Grid:
-    grid = Grid("p_values", 2, 2, legend_rows=1)
+def _p_value_figure(histogram: Scan, reference: Scan) -> PanelGrid:
+    grid = PanelGrid("p_values", 2, 2, legend_rows=1)
     for subject, ensemble, likelihood in (
         (f"histogram, {SPARSE} per bin", histogram.ensembles[SPARSE], "likelihood"),
         (f"ratio, A = {SPARSE}, B = {10 * SPARSE}", reference.ensembles[10], "cf-likelihood"),
@@ -194,7 +194,7 @@ def _p_value_figure(histogram: Scan, reference: Scan) -> Grid:
     return grid
 
 
-def _save(grid: Grid, stem: Path) -> None:
+def _save(grid: PanelGrid, stem: Path) -> None:
     canvas = grid.finish()
     for suffix in (".png", ".pdf"):
         save_canvas(canvas, stem.with_suffix(suffix))

@@ -12,10 +12,10 @@ from ..data.fit_bins import FitBins
 from ..data.histogram import Histogram
 from ..data.weights import EffectiveCounts, counted_bins
 from ..plots import elements as draw
-from ..plots.grid import MARKER_SIZE, Grid
+from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from ..toys.ensemble import Ensemble
 from ..toys.truth import Truth
-from .scans import BINS, Scan, with_error
+from .toy_scans import BINS, Scan, with_error
 
 ENTRIES = (1, 2, 5, 10, 30, 100)
 _REFERENCE_FACTOR = 10
@@ -85,8 +85,8 @@ def weights_tables(comparisons: list[Comparison]) -> list[Table]:
     return tables
 
 
-def weights_figure(comparisons: list[Comparison]) -> Grid:
-    grid = Grid("weights", 3, len(comparisons), legend_rows=1)
+def weights_figure(comparisons: list[Comparison]) -> PanelGrid:
+    grid = PanelGrid("weights", 3, len(comparisons), legend_rows=1)
     span = (ENTRIES[0] / math.e**0.35, ENTRIES[-1] * math.e**0.35)
     for scans in comparisons:
         for key, title, right in (

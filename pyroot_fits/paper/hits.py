@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.root import load_header
+from .._support.types import Array
 
 _BLOCK = 2**17
 _THREADS = 2  # one draws while the other counts

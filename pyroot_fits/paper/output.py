@@ -16,9 +16,9 @@ from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .data_sets import ESTIMATORS, StudyFit
 from .panels import panel_canvas, write_appendix
+from .paper_tables import numeric_table, paper_table, record
 from .study import Study
 from .summary import summary_canvas
-from .tables import numeric_table, paper_table, record
 
 _MOST_DRAWERS = 4
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.aliases import Array, RootObject
 from .._support.files import PathLike, replacing_from_root
-from ..estimators.catalogue import HISTOGRAM, RATIO
+from .._support.types import Array, RootObject
+from ..estimators.kinds import HISTOGRAM, RATIO
 from ..plots import elements as draw
 from ..plots.canvas import new_canvas
 from .data_sets import DataSet, StudyFit, occupancy_text
-from .tables import hits_text, percent_text, value_texts
+from .paper_tables import hits_text, percent_text, value_texts
 
 WIDTH, HEIGHT = 1600, 1150
 MARGINS = (0.1, 0.06, 0.105, 0.245)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from .._support.aliases import RootObject
 from .._support.checks import DEFAULT_SEED
+from .._support.types import RootObject
 from ..errors import InputError, unknown_name
-from ..estimators.catalogue import HISTOGRAM, RATIO
+from ..estimators.kinds import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, DataSet, StudyFit, occupancy_text
 from .hits import tallies_in_background
-from .settings import PAPER_BINS, PAPER_OCCUPANCIES, Settings
-from .tables import paper_table
+from .paper_tables import paper_table
+from .study_size import PAPER_BINS, PAPER_OCCUPANCIES, StudySize
 
 
 class Study:
@@ -35,7 +35,7 @@ class Study:
         bins: int = PAPER_BINS,
         seed: int = DEFAULT_SEED,
     ) -> None:
-        self.settings = Settings.checked(occupancies, bins, seed)
+        self.settings = StudySize.checked(occupancies, bins, seed)
         self.fits: list[StudyFit] = []
         self._canvases: list[RootObject] = []
 

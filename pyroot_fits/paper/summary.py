@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._support.aliases import RootObject
-from ..estimators.catalogue import HISTOGRAM, RATIO
+from .._support.types import RootObject
+from ..estimators.kinds import HISTOGRAM, RATIO
 from ..plots import elements as draw
-from ..plots.grid import MARKER_SIZE, Grid
+from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from .data_sets import ESTIMATORS, StudyFit
 from .expectations import neyman_ratio_bias, pearson_bias, shifted_bias, yates_deflation
 from .panels import TITLES
@@ -19,7 +19,7 @@ _Function = Callable[[float], float]
 
 
 def summary_canvas(fits: Sequence[StudyFit]) -> RootObject:
-    grid, ndf = Grid("summary", 2, 2, legend_rows=2), fits[0].ndf
+    grid, ndf = PanelGrid("summary", 2, 2, legend_rows=2), fits[0].ndf
     histograms, ratios = ([fit for fit in fits if fit.kind == kind] for kind in (HISTOGRAM, RATIO))
     _panel(
         grid,
@@ -48,7 +48,7 @@ def summary_canvas(fits: Sequence[StudyFit]) -> RootObject:
 
 
 def _panel(
-    grid: Grid,
+    grid: PanelGrid,
     titles: tuple[str, str],
     values: dict[StudyFit, float],
     curves: dict[str, _Function],

@@ -10,9 +10,9 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._support.aliases import RootObject
 from .._support.files import PathLike, check_output_file, replacing, replacing_from_root
 from .._support.root import load_header, load_root, outside_directories
+from .._support.types import RootObject
 from ..data.readers.root_files import new_root_file
 from ..errors import InputError
 from .png import png_bytes

@@ -5,56 +5,58 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from .._support.tables import count_of
-from ..fitting.cautions import is_poor
 from ..fitting.channel_result import ChannelResult, Verdict
-from ..fitting.result import FitResult
+from ..fitting.diagnostics.findings import is_poor
+from ..fitting.results.fit_result import FitResult
 from . import elements as draw
-from .blocks import Row
 from .fit_panel import FIT, TERMS, FitPanel
 from .text import Text, literal, measurement, number, symbol_of
+from .text_blocks import TextRow
 
 _MOST_PARAMETERS = 20
 
 
-def legend_rows(panels: Sequence[FitPanel]) -> list[Row]:
+def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
     """For the panels of one channel, the terms have their yields."""
     has_band = any(panel.curves.error.any() for panel in panels)
-    rows = [Row(Text("data"), key=panels[0].data_key)]
+    rows = [TextRow(Text("data"), key=panels[0].data_key)]
     if any(panel.has_left_out for panel in panels):
-        rows.append(Row(Text("not fitted"), key=panels[0].left_out_key))
+        rows.append(TextRow(Text("not fitted"), key=panels[0].left_out_key))
     rows.append(
-        Row(Text("fit #pm 1 #sigma"), key=FIT) if has_band else Row(Text("fit"), key=FIT._replace(band=""))
+        TextRow(Text("fit #pm 1 #sigma"), key=FIT)
+        if has_band
+        else TextRow(Text("fit"), key=FIT._replace(band=""))
     )
     if len({panel.channel.name for panel in panels}) == 1:
         rows += term_rows(panels[0])
     return rows
 
 
-def term_rows(panel: FitPanel) -> list[Row]:
+def term_rows(panel: FitPanel) -> list[TextRow]:
     """A term that never enters the frame is listed only for its yield."""
     yields = panel.channel.yields if panel.curves.terms and panel.channel._verdict.valid else {}
     rows = []
     for (label, heights), key in zip(panel.curves.terms.items(), TERMS, strict=False):
         counts = f"{measurement(yields[label][0], yields[label][1:])} counts" if label in yields else ""
         if counts or panel.y.holds(heights).any():
-            rows.append(Row(literal(label, 24), counts, key))
+            rows.append(TextRow(literal(label, 24), counts, key))
     return rows
 
 
-def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[Row]:
+def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[TextRow]:
     """A channel's parameters, or `only` those with these names in the fit."""
     names = {channel._channel.name_in_fit(name): name for name in channel.values}
     chosen = {full: name for full, name in names.items() if only is None or full in only}
     return _parameter_rows(channel, channel, chosen)
 
 
-def shared_rows(result: FitResult, names: Sequence[str]) -> list[Row]:
+def shared_rows(result: FitResult, names: Sequence[str]) -> list[TextRow]:
     return _parameter_rows(result, next(iter(result.channels.values())), {name: name for name in names})
 
 
 def _parameter_rows(
     numbers: FitResult | ChannelResult, any_channel: ChannelResult, names: Mapping[str, str]
-) -> list[Row]:
+) -> list[TextRow]:
     """`names` leads from the names in the fit to those in `numbers`."""
     problem, at_limit, rows = any_channel._estimate.problem, any_channel._verdict.at_limit, []
     for full, name in list(names.items())[:_MOST_PARAMETERS]:
@@ -69,9 +71,9 @@ def _parameter_rows(
         errors = [] if states["fixed"] else numbers.minos.get(name) or [numbers.errors[name]]
         state = next((f"({word})" for word, holds in states.items() if holds), "")
         words = ("=", measurement(value, errors), notation.unit, state)
-        rows.append(Row(symbol_of(notation, with_channel=False), " ".join(filter(None, words))))
+        rows.append(TextRow(symbol_of(notation, with_channel=False), " ".join(filter(None, words))))
     if len(names) > len(rows):
-        rows.append(Row(Text(f"and {len(names) - len(rows)} more")))
+        rows.append(TextRow(Text(f"and {len(names) - len(rows)} more")))
     return rows
 
 
@@ -79,22 +81,22 @@ def share_text(channel: ChannelResult) -> str:
     return f"#chi^{{2}} = {_chi2(channel.chi2)} in {count_of(channel.bins_used, 'bin')}"
 
 
-def goodness_rows(verdict: Verdict, in_full: bool) -> list[Row]:
+def goodness_rows(verdict: Verdict, in_full: bool) -> list[TextRow]:
     """The short form has only the better of the two p-values."""
-    rows = [Row(Text("#chi^{2}/NDF"), f"= {_chi2(verdict.chi2)} / {verdict.ndf}")]
+    rows = [TextRow(Text("#chi^{2}/NDF"), f"= {_chi2(verdict.chi2)} / {verdict.ndf}")]
     p_values = {"p, calibrated": verdict.p_value, "p, asymptotic": verdict.p_value_asymptotic}
     if not in_full:
         p_values = {"p": verdict.p_value} if verdict.p_value is not None else p_values
     for name, p_value in p_values.items():
         if p_value is not None:
             rows.append(
-                Row(
+                TextRow(
                     Text(name),
                     "< 10^{#minus12}" if p_value < 1e-12 else f"= {number(p_value, 2, keep_zeros=True)}",
                 )
             )
     if not verdict.valid or is_poor(verdict.p_value):
-        rows.append(Row(Text("POOR FIT" if verdict.valid else "NOT VALID"), colour=draw.RED))
+        rows.append(TextRow(Text("POOR FIT" if verdict.valid else "NOT VALID"), colour=draw.RED))
     return rows
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..fitting.channel_result import ChannelResult
-from ..fitting.prediction import Predictor
-from ..fitting.problem_json import MissingCodeError
-from ..models.femtoscopy.base import Femtoscopic
-from .axes import Axis
+from ..fitting.results.problem_json import MissingCodeError
+from ..fitting.setup.prediction import Predictor
+from ..models.femtoscopy.correlation_function import Femtoscopic
+from .plot_axes import PlotAxis
 from .projection import Projection
 
 _SAMPLES = 160
@@ -30,7 +30,7 @@ class Curves(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def curves_of(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
+def curves_of(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves:
     """The model itself where that is what the bins are compared with; else its value for each row."""
     if channel.model.dimensions == 1 and channel.model.is_smooth:
         x, total, error, terms = _smooth(channel, shown, axis)
@@ -43,7 +43,7 @@ def _labels(channel: ChannelResult) -> list[str]:
     return list(channel.terms) if len(channel.terms) <= _MOST_TERMS else []
 
 
-def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
+def _smooth(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves:
     span = channel._channel.dataset.spans[0]
     span = span if span[0] < span[1] else (axis.low, axis.high)
     first, last = axis.place(span).clip(0, 1)
@@ -54,33 +54,33 @@ def _smooth(channel: ChannelResult, shown: Projection, axis: Axis) -> Curves:
         runs = np.array_split(rows, _SAMPLES)
         rows = np.array([run[pick(shown.model[run])] for run in runs for pick in (np.argmin, np.argmax)])
     x = np.union1d(x, shown.x[rows])
-    posed, norm = channel._channel, shown.norm or 1
+    prepared, norm = channel._channel, shown.norm or 1
     working = channel._estimate.problem.named(channel._estimate.working)
-    models = {label: posed.wire(channel._term(label)) for label in _labels(channel)}
+    models = {label: prepared.link(channel._term(label)) for label in _labels(channel)}
     terms = {label: model.bind((x,))(model.array_of(working)) / norm for label, model in models.items()}
     try:
         total, error = channel.band(x)
     except MissingCodeError:  # of a tie
-        total, error = posed.wired.bind((x,))(posed.wired.array_of(working)), np.zeros(len(x))
+        total, error = prepared.linked.bind((x,))(prepared.linked.array_of(working)), np.zeros(len(x))
     return Curves(x, total / norm, error / norm, terms)
 
 
 def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
-    posed, estimate = channel._channel, channel._estimate
+    prepared, estimate = channel._channel, channel._estimate
     error, terms = np.zeros(len(shown.x)), {}
-    if len(shown.bins) * posed.integration.nodes**posed.model.dimensions <= _MOST_POINTS_FOR_A_BAND:
-        bins, working = posed.dataset.fit_bins.take(shown.bins), estimate.problem.named(estimate.working)
+    if len(shown.bins) * prepared.integration.nodes**prepared.model.dimensions <= _MOST_POINTS_FOR_A_BAND:
+        bins, working = prepared.dataset.fit_bins.take(shown.bins), estimate.problem.named(estimate.working)
         for label in _labels(channel):
-            term = posed.wire(channel._term(label))
+            term = prepared.link(channel._term(label))
             terms[label] = shown.gather(
-                Predictor(term, bins, posed.integration).predict(term.array_of(working))
+                Predictor(term, bins, prepared.integration).predict(term.array_of(working))
             )
-        model, predict = posed.wired, Predictor(posed.wired, bins, posed.integration).predict
+        model, predict = prepared.linked, Predictor(prepared.linked, bins, prepared.integration).predict
         with contextlib.suppress(MissingCodeError):
             _, error = estimate.with_errors(
                 lambda named: shown.gather(predict(model.array_of(named))), model.parameters
             )
-    if isinstance(posed.model, Femtoscopic) or not shown.half_width.all():
+    if isinstance(prepared.model, Femtoscopic) or not shown.half_width.all():
         return Curves(shown.x, shown.model, error, terms)  # a line through the centres
     steps = np.column_stack([shown.x - shown.half_width, shown.x + shown.half_width]).ravel()
     return Curves(

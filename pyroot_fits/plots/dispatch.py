@@ -6,21 +6,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._support.aliases import RootObject
 from .._support.files import PathLike
 from .._support.root import one_thread_at_a_time
+from .._support.types import RootObject
 from ..errors import InputError
 from ..fitting.channel_result import ChannelResult
 from ..fitting.comparison import Comparison
-from ..fitting.intervals import Contour, Profile
-from ..fitting.result import FitResult
+from ..fitting.results.fit_result import FitResult
+from ..fitting.results.intervals import Contour, Profile
 from ..toys.ensemble import Ensemble
 from .canvas import check_plot_file, drawing, save_canvas
-from .diagnostics import comparison_canvas, ensemble_canvas
 from .display import hand_over, show
-from .fit import channel_canvas, fit_canvas
-from .options import PlotOptions
-from .scans import contour_canvas, profile_canvas
+from .estimator_figures import comparison_canvas, ensemble_canvas
+from .fit_figure import channel_canvas, fit_canvas
+from .plot_options import PlotOptions
+from .profile_figures import contour_canvas, profile_canvas
 
 Ends = tuple[float | None, float | None]
 _ONE_COLUMN, _TWO_COLUMNS = 8.6, 17.8  # cm

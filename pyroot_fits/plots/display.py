@@ -5,8 +5,8 @@ from __future__ import annotations
 import collections
 import sys
 
-from .._support.aliases import RootObject
 from .._support.root import load_root
+from .._support.types import RootObject
 from .png import png_bytes
 
 # A script that drops the canvas still expects its window to stay open, and `gPad` to be that canvas.

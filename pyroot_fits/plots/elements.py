@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array, RootObject
 from .._support.root import load_root
+from .._support.types import Array, RootObject
 from .text import as_markup as as_markup
 from .text import in_ascii
 

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.points import Points
 from ..errors import InputError
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
 from ..fitting.channel_result import ChannelResult
-from ..models.femtoscopy.base import Femtoscopic
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
+from ..models.femtoscopy.correlation_function import Femtoscopic
 from . import elements as draw
-from .axes import Axis
-from .blocks import Ink, Key
 from .curves import curves_of
-from .options import PlotOptions
+from .plot_axes import PlotAxis
+from .plot_options import PlotOptions
 from .projection import project
 from .sheet import BELOW_FRAME, Box, Frame, Sheet
 from .text import number, title_from_file
+from .text_blocks import Ink, Key
 
 DATA, LEFT_OUT = Key(draw.BLACK, marker=20), Key("#909090", marker=24)
 # For a PNG, ROOT clears a buffer of the whole picture at each round marker: in a large grid, for minutes.
@@ -59,18 +59,18 @@ class FitPanel:
         cuts = (f"|{_axis_name(channel, other)}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
         self.cuts = f"{', '.join(cuts)} {unit}" if shown.cuts else ""
 
-    def _x_axis(self, title: str) -> Axis:
+    def _x_axis(self, title: str) -> PlotAxis:
         shown, is_log, given = self.shown, self._options.log_x, self._options.span("x")
         edges = np.array([shown.x - shown.half_width, shown.x + shown.half_width])
         if is_log:
             edges = np.where(edges > 0, edges, shown.x / 1.5)
-        fitted = Axis.around(edges[:, shown.fitted], title, is_log, given, room=0)
+        fitted = PlotAxis.around(edges[:, shown.fitted], title, is_log, given, room=0)
         near = fitted.widened(_BESIDE_THE_FIT, _BESIDE_THE_FIT).holds(shown.x) & ~np.isnan(shown.value)
         room = 0.0 if shown.half_width.all() else 0.03
-        return Axis.around(edges[:, shown.fitted | near], title, is_log, given, room)
+        return PlotAxis.around(edges[:, shown.fitted | near], title, is_log, given, room)
 
     @np.errstate(all="ignore")
-    def _y_axis(self, title: str) -> Axis:
+    def _y_axis(self, title: str) -> PlotAxis:
         shown, is_log, given = self.shown, self._options.log_y, self._options.span("y")
         kind, ends = self.channel._channel.dataset.kind, np.array([shown.low, shown.value, shown.high])
         chosen = self._visible & shown.fitted if (self._visible & shown.fitted).any() else self._visible
@@ -86,9 +86,9 @@ class FitPanel:
             model = np.maximum(model, values[values > 0].min())
         if kind == HISTOGRAM and self.curves.terms and not is_log:
             values = np.r_[values, 0, np.fmin.reduce(np.concatenate([*self.curves.terms.values()]))]
-        axis = Axis.around(np.r_[values, model], title, is_log, given)
+        axis = PlotAxis.around(np.r_[values, model], title, is_log, given)
         beside = shown.value[self._visible & is_precise]
-        return Axis.around(
+        return PlotAxis.around(
             np.r_[values, model, beside[axis.widened(0.3, 0.3).holds(beside)]], title, is_log, given
         )
 
@@ -108,7 +108,7 @@ class FitPanel:
         """The pixels that it takes below its main frame."""
         return BELOW_FRAME + (RESIDUALS + _BETWEEN) * self._options.residuals
 
-    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: Axis) -> None:
+    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
         """The main frame goes around `box`. `margins` lie to its left, to its right and above it."""
         (left, right, top), shown, (x, total, error, terms) = margins, self.shown, self.curves
         alone = not self._options.residuals
@@ -134,7 +134,7 @@ class FitPanel:
         residual = np.where(self._visible, self.shown.residual, np.nan)
         largest = np.abs(residual[np.isfinite(residual)]).max(initial=0)
         reach = next((each for each in _PULL_RANGES if largest < 0.93 * each), _PULL_RANGES[-1])
-        frame = Frame(sheet, box, (*margins[:2], BELOW_FRAME, 0), self.x, Axis(-reach, reach, "pull"))
+        frame = Frame(sheet, box, (*margins[:2], BELOW_FRAME, 0), self.x, PlotAxis(-reach, reach, "pull"))
         frame.axes.GetYaxis().SetNdivisions(4)
         frame.axes.GetYaxis().CenterTitle(True)
         span = [self.x.low, self.x.high]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from .._support.aliases import RootObject
-from .axes import Axis
-from .blocks import Block, Ink, Placement, Row, find_room
+from .._support.types import RootObject
+from .plot_axes import PlotAxis
 from .sheet import COLUMN, LABELS, TEXT, Box, Sheet, side_margins
 from .text import Text
+from .text_blocks import Ink, Placement, TextBlock, TextRow, find_room
 
 _WIDE_PANEL, _SIDE_COLUMN = 960, (440, 800)  # pixels
 _FRAME_SHAPE = 0.68  # height over width
@@ -21,10 +21,10 @@ class Panel(Protocol):
     """What the layout needs of a picture with axes."""
 
     @property
-    def x(self) -> Axis: ...
+    def x(self) -> PlotAxis: ...
 
     @property
-    def y(self) -> Axis: ...
+    def y(self) -> PlotAxis: ...
 
     @property
     def inks(self) -> list[Ink]: ...
@@ -32,7 +32,7 @@ class Panel(Protocol):
     @property
     def below(self) -> float: ...
 
-    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: Axis) -> None: ...
+    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ class Cell:
     """A panel under its `heading` and `remark`. Each of `notes` goes into its frame, or else below it."""
 
     panel: Panel
-    notes: Sequence[Sequence[Row]] = ()
+    notes: Sequence[Sequence[TextRow]] = ()
     heading: Text = Text("")  # noqa: RUF009
     remark: str = ""
 
 
-def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[Row], compact: bool) -> RootObject:
+def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[TextRow], compact: bool) -> RootObject:
     """The canvas. The `summary` stands to the right of the cells; in the compact form, below their column."""
     columns = 1 if compact else min(len(cells), 2 if len(cells) == 4 else 3)
     cell_width = _WIDE_PANEL if len(cells) == 1 and not compact else COLUMN
@@ -66,7 +66,7 @@ def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[Row], compact: b
     for first in range(0, len(cells), columns):
         row = zip(panels[first : first + columns], placed[first:], strict=False)
         tops.append(tops[-1] + above + height + max(panel.below + rest for panel, (_, rest) in row))
-    block = Block(summary, cell_width - left - _EDGE if compact else _SIDE_COLUMN[1])
+    block = TextBlock(summary, cell_width - left - _EDGE if compact else _SIDE_COLUMN[1])
     if compact:
         sheet = Sheet(name, cell_width, tops[-1] + block.height + _EDGE / 2)
         corner = (left, tops[-1])
@@ -86,7 +86,7 @@ def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[Row], compact: b
 
 def _place(cell: Cell, width: float, height: float) -> tuple[Placement, float]:
     """Where the notes go, and the height of those that have no room in the frame. The first go in first."""
-    panel, blocks = cell.panel, [Block(rows, width, LABELS) for rows in cell.notes if rows]
+    panel, blocks = cell.panel, [TextBlock(rows, width, LABELS) for rows in cell.notes if rows]
     inks = panel.inks if blocks else []
     tries = (
         find_room(blocks[:count], inks, panel.x, panel.y, width, height)

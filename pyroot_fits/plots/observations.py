@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Indices
+from .._support.types import Array, Indices
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.points import Points

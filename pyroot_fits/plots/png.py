@@ -7,8 +7,8 @@ import zlib
 
 import numpy as np
 
-from .._support.aliases import RootObject
 from .._support.root import load_root
+from .._support.types import RootObject
 
 _RGB, _INDEXED = 2, 3
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array, Indices, Mask
+from .._support.types import Array, Indices, Mask
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
 from ..data.points import Points

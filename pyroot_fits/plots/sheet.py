@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array, Indices, RootObject
+from .._support.types import Array, Indices, RootObject
 from . import elements as draw
-from .axes import Axis
 from .canvas import new_canvas
+from .plot_axes import PlotAxis
 from .text import Text
 
 TEXT = 30  # pixels; 8.4 pt in one column
@@ -41,7 +41,7 @@ class Box(NamedTuple):
         return self.top + self.height
 
 
-def side_margins(x_axes: Sequence[Axis], y_axes: Sequence[Axis]) -> tuple[float, float]:
+def side_margins(x_axes: Sequence[PlotAxis], y_axes: Sequence[PlotAxis]) -> tuple[float, float]:
     """The room that labels and titles take to the left and right of frames."""
     left = 1.9 * TEXT + LABELS * max(1.7, *(axis.label_width for axis in y_axes))
     right = max(100 if axis.has_power else max(14, LABELS * axis.label_width / 2 + 4) for axis in x_axes)
@@ -75,7 +75,13 @@ class Frame:
     """
 
     def __init__(
-        self, sheet: Sheet, box: Box, margins: Sequence[float], x: Axis, y: Axis, x_labels: bool = True
+        self,
+        sheet: Sheet,
+        box: Box,
+        margins: Sequence[float],
+        x: PlotAxis,
+        y: PlotAxis,
+        x_labels: bool = True,
     ) -> None:
         self.box, self.x, self.y, self._marker_scale = box, x, y, sheet.marker_scale
         self._marks: list[tuple[Array, Array, draw.Look]] = []

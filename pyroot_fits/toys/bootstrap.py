@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.checks import DEFAULT_SEED, checked_seed
+from .._support.executors import check_executor
+from .._support.types import Array
 from ..errors import InputError
 from ..estimators.catalogue import is_exact_likelihood
 from ..fitting.fit_path import run_fit
-from ..fitting.result import FitResult
-from .executors import check_executor
+from ..fitting.results.fit_result import FitResult
 from .experiment import CHI2, FIRST_VALUE, P_VALUE, Experiment
-from .run import checked_toys, fit_toys
+from .run_toys import checked_toys, fit_toys
 from .truth import Truth
 
 _TIE = 1e-6

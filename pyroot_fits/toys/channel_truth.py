@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.random_stream import RandomStream
+from .._support.types import Array
 from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import Histogram
 from ..data.points import Points
 from ..errors import InputError
 from ..estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
-from ..fitting.problem import PosedChannel
-from ..models.base import Values
-from .generation import Generator
+from ..fitting.setup.problem import PreparedChannel
+from ..models.model import Values
 from .weighted import draw_mean_weights, draw_weighted
 
 LARGEST_MEAN = 1e12
@@ -26,7 +26,7 @@ LARGEST_MEAN = 1e12
 class ChannelTruth:
     """A channel's true predictions. A ratio has either the means of its reference, or fixed `totals`."""
 
-    channel: PosedChannel
+    channel: PreparedChannel
     expected: Array
     reference_means: Array | None = None
     totals: Array | None = None  # A + B, or passed + failed; with weights, only their means are fixed
@@ -35,7 +35,7 @@ class ChannelTruth:
     @classmethod
     def of(
         cls,
-        channel: PosedChannel,
+        channel: PreparedChannel,
         working: Values,
         reference_means: Array | None = None,
         weights: Weights | None = None,
@@ -99,7 +99,7 @@ class ChannelTruth:
             observed = (poisson(self.expected),)
         return dataclasses.replace(self.bins, observed=observed, weights=None)
 
-    def draw(self, generator: Generator) -> FitBins:
+    def draw(self, generator: RandomStream) -> FitBins:
         """One toy, in effective counts."""
         if self.weights is None:
             return self._observed(generator.poisson, generator.binomial, generator.gaussian)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.files import (
     PathLike,
     document,
@@ -18,6 +17,7 @@ from .._support.files import (
     replacing,
     write_text,
 )
+from .._support.types import Array
 from ..errors import InputError
 
 _KIND = "toy settings"

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.files import PathLike, document, write_json
 from .._support.tables import Table, count_of, with_error
+from .._support.types import Array
 from ..errors import unknown_name
 from .experiment import CHI2, FIRST_VALUE, P_VALUE, P_VALUE_ASYMPTOTIC
 from .truth import Truth

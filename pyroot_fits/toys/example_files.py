@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.checks import DEFAULT_SEED
 from .._support.files import PathLike, prepare_folder, write_text
+from .._support.random_stream import RandomStream
+from .._support.types import Array
 from ..data.histogram import Histogram, centres
 from ..data.readers.root_files import new_root_file
 from ..data.readers.root_objects import to_root
 from ..models.catalogue import make_model
-from .generation import Generator
 
 PEAK = {"p0": 25.0, "p1": 3.1, "p2": 0.04, "p3": 13.0, "p4": -3.0}
 PAIRS = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
@@ -43,13 +43,13 @@ def write_missing(output: PathLike, writers: Mapping[str, Callable[[Path], None]
 
 def _write_peak(path: Path) -> None:
     mass = centres(np.linspace(2.7, 3.5, 81))
-    counts = Generator(DEFAULT_SEED, 0).poisson(make_model("gaus+pol1")(mass, **PEAK))
+    counts = RandomStream(DEFAULT_SEED, 0).poisson(make_model("gaus+pol1")(mass, **PEAK))
     rows = [f"{centre:.3f},{count:.0f}\n" for centre, count in zip(mass, counts, strict=True)]
     write_text(path, "mass (GeV),counts\n" + "".join(rows))
 
 
 def _write_pairs(path: Path) -> None:
-    generator = Generator(DEFAULT_SEED, 1)
+    generator = RandomStream(DEFAULT_SEED, 1)
 
     def pair(
         suffix: str, edges: list[Array], titles: list[str], mixed: Array, ratio: Array
@@ -90,7 +90,7 @@ def resolution_matrix(unit: str = "GeV") -> Histogram:
 
 
 def _write_protons(path: Path) -> None:
-    generator, edges = Generator(DEFAULT_SEED, 3), np.linspace(0, 0.3, 76)
+    generator, edges = RandomStream(DEFAULT_SEED, 3), np.linspace(0, 0.3, 76)
     kstar, matrix = centres(edges), resolution_matrix("MeV")
     mixed = 3e5 * kstar**2 * np.exp(-kstar / 0.3)
     ratio = make_model("proton-proton", resolution=matrix, resolution_unit="MeV")(kstar, **PROTONS)

@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array
 from .._support.files import PathLike, document
 from .._support.tables import Table
+from .._support.types import Array
 from ..data.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
 from ..estimators.kinds import POINTS
-from ..fitting.objective import Objective, TooFewBinsError
-from ..fitting.result import FitResult
-from ..minimiser.frame import Frame
-from ..minimiser.interface import Order
+from ..fitting.fcn import FCN, TooFewBinsError
+from ..fitting.results.fit_result import FitResult
+from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import minimise
-from ..models.base import Constant
+from ..minimiser.objective import Order
+from ..models.model import Constant
 from .experiment import problems_for, settings_of
 from .truth import Truth, as_truth
 
@@ -99,7 +99,7 @@ def expected_bias(
     for problem in problems:
         biases[problem.estimator_name] = dict.fromkeys(free, math.nan)
         with contextlib.suppress(TooFewBinsError):
-            objective = Objective(problem, outcomes)
+            objective = FCN(problem, outcomes)
             minimum = minimise(objective, truth._start())
             if minimum.failure is None:
                 fitted = problem.report(objective.working(minimum.x))
@@ -157,7 +157,7 @@ def _representative_bins(truth: Truth, index: int, most: int) -> tuple[Any, Arra
         return np.arange(len(fit_bins)), np.ones(len(fit_bins))
     # A bin is taken the more surely, the more it tells about some parameter.
     objective, x = truth._mean_objective(), truth._start()
-    sensitivity = objective.expand(x, Frame.around(x).directions, Order.INFORMATION).detail[index]
+    sensitivity = objective.expand(x, Basis.around(x).directions, Order.INFORMATION).detail[index]
     share = np.zeros(len(fit_bins))
     if sensitivity is not None:
         squares = np.concatenate(sensitivity.rows, axis=1).astype(float) ** 2

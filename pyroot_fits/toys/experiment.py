@@ -12,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
+from .._support.types import Array, Mask
 from ..data.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
-from ..fitting.goodness import asymptotic_p_value
-from ..fitting.objective import Objective, TooFewBinsError
+from ..fitting.best_minimum import minimum_from
+from ..fitting.diagnostics.p_value import asymptotic_p_value
+from ..fitting.fcn import FCN, TooFewBinsError
 from ..fitting.outcome import outcome_of
-from ..fitting.problem import Problem
-from ..fitting.search import minimum_from
+from ..fitting.setup.problem import Problem
 from ..minimiser.descent import descend, survey
 from ..minimiser.direct import MOST_VARIABLES, minimise_directly
-from ..minimiser.frame import Frame
-from ..minimiser.interface import Order
-from ..models.base import Constant
+from ..minimiser.gauss_newton import Basis
+from ..minimiser.objective import Order
+from ..models.model import Constant
 from .histogram_batch import HistogramBatch, batch_for
 from .truth import Truth
 
@@ -70,13 +70,13 @@ class Experiment:
         return toys, len(self.problems), FIRST_VALUE + 2 * len(self.truth._problem.parameters.free)
 
     @functools.cached_property
-    def _frame(self) -> Frame:
+    def _basis(self) -> Basis:
         """That of a toy without fluctuations."""
         objective, start = self.truth._mean_objective(), self.truth._start()
-        frame = Frame.around(start)
+        basis = Basis.around(start)
         for _ in range(2 if len(start) else 0):
-            frame = descend(objective, start, frame, objective.limits, math.inf).next_frame
-        return frame
+            basis = descend(objective, start, basis, objective.limits, math.inf).next_basis
+        return basis
 
     @functools.cached_property
     def _batches(self) -> list[HistogramBatch | None]:
@@ -91,7 +91,7 @@ class Experiment:
             or isinstance(channel.channel.model, Constant)
         ):
             return [None] * len(self.problems)
-        return [batch_for(problem, start, self._frame) for problem in self.problems]
+        return [batch_for(problem, start, self._basis) for problem in self.problems]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_batches"}
@@ -112,7 +112,7 @@ class Experiment:
                 done = self._fit_batch(batch, problem, toys, own_rows) if batch else np.zeros(len(toys), bool)
                 for index in np.flatnonzero(~done):
                     with contextlib.suppress(TooFewBinsError):
-                        objective = Objective(problem, toys[index], like=objective)
+                        objective = FCN(problem, toys[index], like=objective)
                         own_rows[index] = self._fit_one(objective, directly=batch is None)
         return rows
 
@@ -120,16 +120,18 @@ class Experiment:
         self, batch: HistogramBatch, problem: Problem, toys: list[list[FitBins]], rows: Array
     ) -> Mask:
         """Fills the rows of the toys whose fits it could confirm, and tells which those are."""
-        confirmed, x, sigmas, chi2, p_values = batch(np.array([bins.observed[0] for (bins,) in toys]))
+        confirmed, x, covariance_factor, chi2, p_values = batch(
+            np.array([bins.observed[0] for (bins,) in toys])
+        )
         free, ndf = problem.parameters.free, len(toys[0][0]) - x.shape[1]
         if problem.to_reported is not None:
             working = np.tile(
                 [problem.parameters.fixed.get(name, 0.0) for name in problem.parameters.names], (len(x), 1)
             )
             working[:, free] = x
-            x, sigmas = (
+            x, covariance_factor = (
                 np.einsum("pw,tw->tp", problem.to_reported[free], working),
-                problem.to_reported[np.ix_(free, free)] @ sigmas,
+                problem.to_reported[np.ix_(free, free)] @ covariance_factor,
             )
         asymptotic = np.array([asymptotic_p_value(each, ndf) for each in chi2.tolist()], float)
         rows[confirmed] = np.column_stack(
@@ -138,7 +140,7 @@ class Experiment:
                 p_values,
                 asymptotic,
                 np.where(self._is_even, np.abs(x), x),
-                np.linalg.norm(sigmas, axis=2),
+                np.linalg.norm(covariance_factor, axis=2),
             ]
         )
         return confirmed
@@ -148,14 +150,14 @@ class Experiment:
         problem = self.truth._problem
         return np.array([name in problem.even_parameters for name in problem.parameters.free_names])
 
-    def _fit_one(self, objective: Objective, directly: bool) -> Sequence[float | None] | float:
+    def _fit_one(self, objective: FCN, directly: bool) -> Sequence[float | None] | float:
         start, minimum = self.truth._start(), None
         if directly and 0 < len(start) <= MOST_VARIABLES and not objective.is_costly:
-            minimum = minimise_directly(objective, start, self._frame)
+            minimum = minimise_directly(objective, start, self._basis)
         if minimum is None or (minimum.x[self._is_even] < 0).any():
-            minimum = minimum_from(objective, start, self._frame)
+            minimum = minimum_from(objective, start, self._basis)
         elif any(part.is_weighted or is_exact_likelihood(part.channel.estimator) for part in objective.parts):
-            near = survey(objective, minimum.x, self._frame, objective.limits, Order.INFORMATION)
+            near = survey(objective, minimum.x, self._basis, objective.limits, Order.INFORMATION)
             minimum = dataclasses.replace(minimum, near=near)  # the p-value and the sandwich need it
         fit, free = outcome_of(objective, minimum), objective.problem.parameters.free_names
         if not fit.is_valid:

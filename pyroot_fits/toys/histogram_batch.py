@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.aliases import Array, Mask
+from .._support.types import Array, Mask
 from ..estimators import histogram
-from ..fitting.goodness import poisson_p_values
-from ..fitting.objective import Objective
-from ..fitting.problem import Problem
+from ..fitting.diagnostics.p_value import poisson_p_values
+from ..fitting.fcn import FCN
+from ..fitting.setup.problem import Problem
 from ..minimiser.callbacks import Callback
 from ..minimiser.direct import direct_fits
-from ..minimiser.frame import Frame
-from ..models.expression import Expression
-from ..models.tformula import BoundFunction
+from ..minimiser.gauss_newton import Basis
+from ..models.formulas.formula_model import FormulaModel
+from ..models.formulas.tformula import BoundFunction
 
 _PREDICT = ctypes.CFUNCTYPE(None)
 _MOST_BINS = 2000  # beyond, few passes with exact derivatives are quicker than many cheap ones
@@ -28,36 +28,36 @@ class BatchFits(NamedTuple):
 
     confirmed: Mask
     x: Array
-    sigmas: Array
+    covariance_factor: Array
     chi2: Array
     p_values: Array
 
 
-def batch_for(problem: Problem, start: Array, frame: Frame) -> HistogramBatch | None:
+def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | None:
     """For a problem of one unweighted channel; None unless that is the likelihood of a small histogram."""
     channel = problem.channels[0]
     if channel.estimator.term is not histogram.likelihood or len(channel.dataset.fit_bins) > _MOST_BINS:
         return None
-    objective = Objective(problem)
-    return HistogramBatch(objective, start, frame) if len(objective.parts[0].sum.blocks) == 1 else None
+    objective = FCN(problem)
+    return HistogramBatch(objective, start, basis) if len(objective.parts[0].sum.blocks) == 1 else None
 
 
 class HistogramBatch:
     """Fits of other counts in the bins of `objective`, from `start`."""
 
-    def __init__(self, objective: Objective, start: Array, frame: Frame) -> None:
+    def __init__(self, objective: FCN, start: Array, basis: Basis) -> None:
         (part,), free = objective.parts, objective.problem.parameters.free
-        self._start, self._directions = start, frame.directions
+        self._start, self._directions = start, basis.directions
         # The model's own parameters: where they start, their limits, and how each variable moves them.
         layout = np.zeros((3 + len(start), len(objective.working(start))))
         layout[0], layout[1], layout[2] = objective.working(start), -np.inf, np.inf
-        layout[1:3, free], layout[3:, free] = objective.limits, frame.directions.T
+        layout[1:3, free], layout[3:, free] = objective.limits, basis.directions.T
         self._layout = np.ascontiguousarray(layout[:, part.inputs])
         self._predict = predict = part.sum.blocks[0].predictor.predict
         given, expected = np.empty(len(part.inputs)), np.empty(len(part.sum.fit_bins))
         if isinstance(predict, BoundFunction):
             given, expected, model = predict.given, predict.result, part.channel.working_model
-            if isinstance(model, Expression) and part.channel.model.recipe():  # else it is no plain formula
+            if isinstance(model, FormulaModel) and part.channel.model.recipe():  # else it is no plain formula
                 predict.inline(model.code)
 
         def fill() -> None:
@@ -97,6 +97,8 @@ class HistogramBatch:
         predictions, slopes = self._with_slopes(u)
         predictions = np.maximum(predictions, 1e-100)
         chi2 = np.add.reduce(histogram.likelihood(counts, predictions), axis=1)
-        sigmas = self._directions @ np.linalg.cholesky(covariances[confirmed].reshape(-1, size, size))
+        covariance_factor = self._directions @ np.linalg.cholesky(
+            covariances[confirmed].reshape(-1, size, size)
+        )
         x = self._start + np.einsum("pv,tv->tp", self._directions, u)
-        return BatchFits(confirmed, x, sigmas, chi2, poisson_p_values(chi2, predictions, slopes))
+        return BatchFits(confirmed, x, covariance_factor, chi2, poisson_p_values(chi2, predictions, slopes))

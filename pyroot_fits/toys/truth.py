@@ -13,25 +13,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.aliases import Array
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from .._support.files import PathLike
+from .._support.random_stream import RandomStream
+from .._support.types import Array
 from ..data.dataset import Dataset, parse_selection
 from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import MAX_BINS, Histogram, check_size
 from ..errors import InputError
 from ..estimators.kinds import EFFICIENCY, POINTS
+from ..fitting.channel import Channel
+from ..fitting.fcn import FCN, informative_bins
 from ..fitting.fit_path import with_enough_nodes
-from ..fitting.objective import Objective, informative_bins
-from ..fitting.options import Channel
-from ..fitting.parameters import by_parameter, finite_number
-from ..fitting.posing import pose
-from ..fitting.problem import Problem
-from ..fitting.problem_json import settings_to_json
-from ..fitting.result import FitResult
-from ..fitting.saved_results import load_result
+from ..fitting.results.fit_result import FitResult
+from ..fitting.results.problem_json import settings_to_json
+from ..fitting.results.saved_results import load_result
+from ..fitting.setup.parameters import by_parameter, finite_number
+from ..fitting.setup.preparation import single_problem
+from ..fitting.setup.problem import Problem
 from .channel_truth import LARGEST_MEAN, ChannelTruth
-from .generation import Generator
 from .weighted import spread_of
 
 _MOST_VALUES_SHOWN = 12
@@ -102,7 +102,7 @@ class Truth:
             "integrate": integrate,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
-        problem = pose(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
+        problem = single_problem(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
         resolved = problem.channels[0].model
         given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
         values = dict(
@@ -138,12 +138,12 @@ class Truth:
             informative_bins(each.channel, bins) for each, bins in zip(self._channels, every_bin, strict=True)
         ]
 
-    def _mean_objective(self) -> Objective:
+    def _mean_objective(self) -> FCN:
         """The objective of a toy without fluctuations, by the exact likelihood, on all bins."""
-        return Objective(self._problem.with_estimators(None), [each.mean() for each in self._channels])
+        return FCN(self._problem.with_estimators(None), [each.mean() for each in self._channels])
 
     def _draw(self, seed: int, index: int) -> list[FitBins]:
-        generator = Generator(seed, index)
+        generator = RandomStream(seed, index)
         return [each.draw(generator) for each in self._channels]
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._support.aliases import Array
+from .._support.types import Array
 from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import Histogram
 from ..data.weights import EffectiveCounts, counted_bins, efficiency_bins, weighted

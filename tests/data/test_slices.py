@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers import files
+from pyroot_fits.data.readers import file_sources
 
 SHAPE = (6, 5, 4, 3, 7)
 GENERATOR = np.random.default_rng(3)
@@ -170,8 +170,8 @@ def test_many_axes_need_project_and_a_zoom_is_left_alone(root):
 
 
 def test_a_file_is_read_once_for_many_slices_and_again_when_it_changes(root, tmp_path, monkeypatch):
-    reads, read = [], files.read_root_file
-    monkeypatch.setattr(files, "read_root_file", lambda *where: reads.append(where) or read(*where))
+    reads, read = [], file_sources.read_root_file
+    monkeypatch.setattr(file_sources, "read_root_file", lambda *where: reads.append(where) or read(*where))
     for content in (1, 2):
         with root.TFile(str(tmp_path / "f.root"), "RECREATE"):
             th2 = root.TH2D("h", "", 1, 0, 1, 3, 0, 3)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pyroot_fits.data.readers.text import count_columns, read_column
+from pyroot_fits.data.readers.text.reader import count_columns, read_column
 from pyroot_fits.errors import InputError
 
 COUNTS = [1200, 15, 7]

@@ -8,12 +8,12 @@ import pyroot_fits as pf
 from pyroot_fits._support.arrays import dot, product
 from pyroot_fits.estimators import moments, ratio
 from pyroot_fits.estimators.catalogue import estimator_names
-from pyroot_fits.fitting.objective import Objective
-from pyroot_fits.minimiser.interface import Order
+from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.minimiser.objective import Order
 
 
 def entries(result):
-    return len(Objective(result._problem).parts[0].sum.fit_bins)
+    return len(FCN(result._problem).parts[0].sum.fit_bins)
 
 
 def test_blocks_stages_and_gradients_find_the_plain_minimum():
@@ -43,7 +43,7 @@ def test_blocks_stages_and_gradients_find_the_plain_minimum():
     "model", ["gaus+pol1", "[0]*exp(-0.5*((x-[1])/[2])^2)+[3]+[4]*x"], ids=["exact", "differences"]
 )
 def test_the_chain_rule_gives_the_objectives_own_derivatives(peak, model, estimator):
-    objective = Objective(pf.fit(peak, model, estimator=estimator)._problem)
+    objective = FCN(pf.fit(peak, model, estimator=estimator)._problem)
     x, sigmas = np.array([35, 4.4, 0.7, 11, -0.5]), np.diag([2, 0.03, 0.03, 1, 0.1])
     expansion, steps = objective.expand(x, sigmas, Order.HESSIAN), 1e-3 * sigmas
     assert expansion.chi2 == pytest.approx(objective(x))
@@ -78,8 +78,8 @@ def test_merging_mirrored_bins_changes_nothing(monkeypatch, options, bins, axis,
     a, b = pf.Truth.from_model(model, true, bins=bins, axis=axis, reference_occupancy=3).draw()
     arguments = {"reference": b, "exclude": [(0, 0.02), (0, 0.02), (0, 0.05)], "minos": True}
     merged = pf.fit(a, model, **arguments)
-    assert fewer * len(Objective(merged._problem).parts[0].sum.summed_bins) < merged.bins_used
-    monkeypatch.setattr("pyroot_fits.fitting.mirrored_sum._WORTHWHILE_FROM", 10**9)
+    assert fewer * len(FCN(merged._problem).parts[0].sum.summed_bins) < merged.bins_used
+    monkeypatch.setattr("pyroot_fits.fitting.cost.mirrored_cost._WORTHWHILE_FROM", 10**9)
     plain = pf.fit(a, model, **arguments)
     assert (merged.chi2, merged.ndf, merged.p_value) == pytest.approx(
         (plain.chi2, plain.ndf, plain.p_value), abs=1e-3

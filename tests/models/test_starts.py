@@ -13,13 +13,13 @@ import pyroot_fits as pf
 from pyroot_fits.data.fit_bins import FitBins
 from pyroot_fits.data.points import Points
 from pyroot_fits.models.catalogue import resolve_model
+from pyroot_fits.models.rates import Rates
 from pyroot_fits.models.starts import start_candidates
 from pyroot_fits.models.starts.amplitudes import find_amplitudes
+from pyroot_fits.models.starts.coarse_data import CoarseData
 from pyroot_fits.models.starts.least_squares import solve_within
-from pyroot_fits.models.starts.sample import Sample
-from pyroot_fits.models.starts.scales import Prior
+from pyroot_fits.models.starts.priors import Prior
 from pyroot_fits.models.starts.trials import Trials
-from pyroot_fits.models.trend import Trend
 
 EDGES = np.linspace(0, 10, 101)
 X = (EDGES[1:] + EDGES[:-1]) / 2
@@ -34,20 +34,20 @@ def peak(x, height, mean, width, floor):
     return height * bell(x, mean, width) + floor
 
 
-def trend_of(*observed, edges=(EDGES,), kind="histogram", density=False):
+def rates_of(*observed, edges=(EDGES,), kind="histogram", density=False):
     places = pf.read_histogram((np.ones(np.shape(observed[0])), *edges))
     columns = tuple(np.ravel(each).astype(float) for each in observed)
-    return Trend.of(FitBins(kind, places, np.arange(len(columns[0])), columns), density)
+    return Rates.of(FitBins(kind, places, np.arange(len(columns[0])), columns), density)
 
 
-def trend_of_points(x, y, errors):
+def rates_of_points(x, y, errors):
     points = Points(x, y, errors)
-    return Trend.of(FitBins("points", points, np.arange(len(y)), (points.values, points.errors)), False)
+    return Rates.of(FitBins("points", points, np.arange(len(y)), (points.values, points.errors)), False)
 
 
-def candidates(model, trend, known=None, limits=None, adjustable=()):
-    model = resolve_model(model, trend.fit_bins.places.dimensions)
-    return start_candidates(model, trend, known or {}, limits or {}, adjustable)
+def candidates(model, rates, known=None, limits=None, adjustable=()):
+    model = resolve_model(model, rates.fit_bins.places.dimensions)
+    return start_candidates(model, rates, known or {}, limits or {}, adjustable)
 
 
 def first(*arguments, **options):
@@ -56,25 +56,25 @@ def first(*arguments, **options):
 
 def test_the_level_of_each_kind_of_data():
     edges = ([0, 1, 3],)
-    assert trend_of([2, 7], edges=edges).level() == 4.5
-    assert trend_of([2, 7], edges=edges, density=True).level() == 3
-    assert trend_of([2, 7], [10, 20], edges=edges, kind="ratio").level() == 0.3
-    assert trend_of([2, 7], [10, 17], edges=edges, kind="efficiency").level() == 0.25
-    assert trend_of_points([5, 1], [-1, 4], [1, 2]).level() == pytest.approx(0)
+    assert rates_of([2, 7], edges=edges).level() == 4.5
+    assert rates_of([2, 7], edges=edges, density=True).level() == 3
+    assert rates_of([2, 7], [10, 20], edges=edges, kind="ratio").level() == 0.3
+    assert rates_of([2, 7], [10, 17], edges=edges, kind="efficiency").level() == 0.25
+    assert rates_of_points([5, 1], [-1, 4], [1, 2]).level() == pytest.approx(0)
 
 
 @pytest.mark.parametrize("shape", [(5000,), (90, 70), (30, 30, 30), (3, 4000)])
 def test_merging_keeps_the_counts_and_the_value_of_a_plane(shape):
     edges = [np.arange(size + 1.0) for size in shape]
     plane = sum(np.meshgrid(*(each[1:] - 0.5 for each in edges), indexing="ij"))
-    sample = Sample.of(trend_of(plane, edges=edges), 400)
-    assert 200 < len(sample) <= 410 and sample.counts.sum() == pytest.approx(plane.sum())
-    assert sample.values == pytest.approx(sum(sample.coordinates))
+    coarse = CoarseData.of(rates_of(plane, edges=edges), 400)
+    assert 200 < len(coarse) <= 410 and coarse.counts.sum() == pytest.approx(plane.sum())
+    assert coarse.values == pytest.approx(sum(coarse.coordinates))
 
 
 def test_no_merged_bin_lies_in_an_excluded_region():
     x = np.r_[0:1003, 2000:3000]
-    (merged,) = Sample.of(trend_of_points(x, x, 1), 400).coordinates
+    (merged,) = CoarseData.of(rates_of_points(x, x, 1), 400).coordinates
     assert not ((merged > 1002) & (merged < 2000)).any()
 
 
@@ -107,12 +107,12 @@ def test_bounded_least_squares_agree_with_scipy_at_any_scale(seed, decades, high
     ],
 )
 def test_probing_finds_the_amplitudes_and_their_factors(function, expected):
-    model, sample = resolve_model(function, 1), Sample.of(trend_of(20 + X), 400)
+    model, coarse = resolve_model(function, 1), CoarseData.of(rates_of(20 + X), 400)
     names = model.parameters
-    priors = {index: Prior(sample, UNBOUNDED) for index in range(len(names))}
+    priors = {index: Prior(coarse, UNBOUNDED) for index in range(len(names))}
     with np.errstate(all="ignore"):
-        trials = Trials(model, sample.coordinates, np.array(UNBOUNDED))
-        found = find_amplitudes(trials, sample, np.ones(len(names)), priors, np.random.default_rng(0))
+        trials = Trials(model, coarse.coordinates, np.array(UNBOUNDED))
+        found = find_amplitudes(trials, coarse, np.ones(len(names)), priors, np.random.default_rng(0))
     assert {
         names[each.index]: None if each.factor is None else names[each.factor] for each in found
     } == expected
@@ -128,33 +128,33 @@ def test_probing_finds_the_amplitudes_and_their_factors(function, expected):
 )
 def test_a_peak_is_found_on_any_axis(decades, spans_from_zero, mean, width, height):
     unit, origin = 10.0**decades, 10.0 ** (decades + 1) * spans_from_zero
-    found = first(peak, trend_of(100 * peak(X, height, mean, width, 10), edges=(origin + unit * EDGES,)))
+    found = first(peak, rates_of(100 * peak(X, height, mean, width, 10), edges=(origin + unit * EDGES,)))
     moved_back = [found[0], (found[1] - origin) / unit, found[2] / unit]
     assert moved_back == pytest.approx([100 * height, mean, width], rel=0.01)
 
 
 def test_candidates_are_the_same_every_time_and_leave_numpys_state_alone():
-    trend = trend_of(np.random.default_rng(1).poisson(peak(X, 30, 4, 0.5, 5)))
+    rates = rates_of(np.random.default_rng(1).poisson(peak(X, 30, 4, 0.5, 5)))
     before = np.geterr()
-    sequence = candidates(peak, trend)
-    assert [next(sequence), np.geterr()] == [next(candidates(peak, trend)), before]
-    assert list(sequence) == list(candidates(peak, trend))[1:]
+    sequence = candidates(peak, rates)
+    assert [next(sequence), np.geterr()] == [next(candidates(peak, rates)), before]
+    assert list(sequence) == list(candidates(peak, rates))[1:]
 
 
 @pytest.mark.parametrize("model", [peak, "gaus+pol0"])
 def test_a_start_or_limits_choose_between_two_peaks(model):
-    trend = trend_of(peak(X, 900, 3, 0.3, 50) + 300 * bell(X, 7, 0.2))
+    rates = rates_of(peak(X, 900, 3, 0.3, 50) + 300 * bell(X, 7, 0.2))
     height, name, _, _ = resolve_model(model, 1).parameters
-    assert first(model, trend)[1] == pytest.approx(3, abs=0.1)
-    assert {each[name] for each in candidates(model, trend, {name: 7.05}, adjustable=[name])} == {7.05}
-    assert first(model, trend, limits={name: (6, 9), height: (0, math.inf)})[1] == pytest.approx(7, abs=0.1)
+    assert first(model, rates)[1] == pytest.approx(3, abs=0.1)
+    assert {each[name] for each in candidates(model, rates, {name: 7.05}, adjustable=[name])} == {7.05}
+    assert first(model, rates, limits={name: (6, 9), height: (0, math.inf)})[1] == pytest.approx(7, abs=0.1)
 
 
 def test_a_rough_height_is_kept_at_first_and_then_solved_for():
-    trend = trend_of(peak(X, 900, 3, 0.3, 50))
-    kept, solved = itertools.islice(candidates(peak, trend, {"height": 1}, adjustable=["height"]), 2)
+    rates = rates_of(peak(X, 900, 3, 0.3, 50))
+    kept, solved = itertools.islice(candidates(peak, rates, {"height": 1}, adjustable=["height"]), 2)
     assert kept["height"] == 1 and list(solved.values()) == pytest.approx([900, 3, 0.3, 50], rel=1e-3)
-    assert {each["height"] for each in candidates(peak, trend, {"height": 1})} == {1}
+    assert {each["height"] for each in candidates(peak, rates, {"height": 1})} == {1}
 
 
 @pytest.mark.parametrize("floor", [(2, 20), (5, math.inf), (-math.inf, 30), (0, 1e15)])
@@ -168,7 +168,7 @@ def test_the_model_is_never_called_outside_its_limits(floor):
         calls.append((height, mean, width, floor))
         return peak(x, height, mean, width, floor)
 
-    found = first(model, trend_of(peak(X, 900, 3, 0.3, 10)), limits=limits)
+    found = first(model, rates_of(peak(X, 900, 3, 0.3, 10)), limits=limits)
     low, high = np.transpose(list(limits.values()))
     assert found == pytest.approx([900, 3, 0.3, 10], rel=1e-3) and ((low <= calls) & (calls <= high)).all()
 
@@ -182,10 +182,10 @@ def test_the_errors_of_math_count_as_nan_but_a_models_own_reach_the_caller():
             raise ValueError("mine")
         return height * bell(x, mean, width)
 
-    trend = trend_of(with_math(X, 5000, 4, 0.25))
-    assert first(with_math, trend) == pytest.approx([5000, 4, 0.25], rel=1e-3)
+    rates = rates_of(with_math(X, 5000, 4, 0.25))
+    assert first(with_math, rates) == pytest.approx([5000, 4, 0.25], rel=1e-3)
     with pytest.raises(ValueError, match="mine"):
-        first(guarded, trend)
+        first(guarded, rates)
 
 
 def test_the_search_is_bounded_and_always_gives_a_candidate():
@@ -195,9 +195,9 @@ def test_the_search_is_bounded_and_always_gives_a_candidate():
         calls.append(a)
         return 5 + np.sin(a * x + b) * np.cos(c * x * x + d) + np.sin(e * x**3 + f) * np.sin(g)
 
-    trend = trend_of(np.random.default_rng(2).integers(0, 20, 100))
-    assert 1 <= len(list(candidates(hopeless, trend))) <= 4 and len(calls) < 70_000
-    assert list(candidates(lambda x, a: np.sqrt(-x - a * a), trend)) == [{"a": 1.0}]
+    rates = rates_of(np.random.default_rng(2).integers(0, 20, 100))
+    assert 1 <= len(list(candidates(hopeless, rates))) <= 4 and len(calls) < 70_000
+    assert list(candidates(lambda x, a: np.sqrt(-x - a * a), rates)) == [{"a": 1.0}]
 
 
 @pytest.mark.parametrize("span", [1e-8, 1.0, 1e8])
@@ -205,7 +205,7 @@ def test_a_frequency_is_no_alias_and_its_phase_is_small(span):
     def wave(x, level, depth, frequency, phase):
         return level * (1 + depth * np.cos(frequency * x + phase))
 
-    found = first(wave, trend_of(wave(X, 1000, 0.3, 14.0, 4.0), edges=(EDGES * span,)))
+    found = first(wave, rates_of(wave(X, 1000, 0.3, 14.0, 4.0), edges=(EDGES * span,)))
     assert found == pytest.approx([1000, 0.3, 14 / span, 4], rel=1e-2)
 
 
@@ -215,21 +215,21 @@ def test_a_width_comes_out_positive_so_that_a_yield_has_its_sign(area):
         return 1000 + area / width * bell(x, mean, width)
 
     for mean in (2, 4, 6, 8):
-        assert first(line, trend_of(line(X, area, mean, 0.4))) == pytest.approx([area, mean, 0.4], rel=1e-2)
+        assert first(line, rates_of(line(X, area, mean, 0.4))) == pytest.approx([area, mean, 0.4], rel=1e-2)
 
 
 def test_a_line_narrower_than_the_merged_bins():
     edges = np.arange(16385.0)
     counts = np.random.default_rng(3).poisson(peak(edges[1:] - 0.5, 300, 6620.3, 3, 20))
-    assert first(peak, trend_of(counts, edges=(edges,))) == pytest.approx([300, 6620.3, 3, 20], rel=0.15)
+    assert first(peak, rates_of(counts, edges=(edges,))) == pytest.approx([300, 6620.3, 3, 20], rel=0.15)
 
 
 def test_points_in_any_order_at_any_spacing_and_below_zero():
     x = np.random.default_rng(4).permutation(np.geomspace(0.1, 50, 40))
-    found = first(peak, trend_of_points(x, peak(x, -2e-5, 3, 0.8, -1e-5), 1e-7))
+    found = first(peak, rates_of_points(x, peak(x, -2e-5, 3, 0.8, -1e-5), 1e-7))
     assert found == pytest.approx([-2e-5, 3, 0.8, -1e-5], rel=1e-3)
 
 
 def test_peaks_of_one_shape_come_from_left_to_right():
-    trend = trend_of(peak(X, 100, 2, 0.3, 20) + 900 * bell(X, 5, 0.2) + 400 * bell(X, 8, 0.4))
-    assert first("gaus+gaus+gaus+pol0", trend)[1::3] == pytest.approx([2, 5, 8], abs=0.01)
+    rates = rates_of(peak(X, 100, 2, 0.3, 20) + 900 * bell(X, 5, 0.2) + 400 * bell(X, 8, 0.4))
+    assert first("gaus+gaus+gaus+pol0", rates)[1::3] == pytest.approx([2, 5, 8], abs=0.01)

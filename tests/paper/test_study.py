@@ -18,7 +18,7 @@ from scipy import integrate, stats
 import pyroot_fits as pf
 from pyroot_fits.paper import expectations, panels
 from pyroot_fits.paper.crosscheck import published_rows
-from pyroot_fits.paper.tables import paper_table
+from pyroot_fits.paper.paper_tables import paper_table
 from pyroot_fits.plots import elements
 from pyroot_fits.plots.canvas import drawing, new_canvas, save_canvas
 

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyroot_fits as pf
-from pyroot_fits.plots.axes import Axis
-from pyroot_fits.plots.blocks import Block, Ink, Row, find_room
+from pyroot_fits.plots.plot_axes import PlotAxis
 from pyroot_fits.plots.text import Text, measurement, title_from_file
+from pyroot_fits.plots.text_blocks import Ink, TextBlock, TextRow, find_room
 
 
 def test_titles_ranges_and_logarithms(drawn, correlation):
@@ -137,8 +137,8 @@ def test_the_latex_of_a_tables_titles():
 
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=12), st.integers(1, 6))
 def test_text_in_a_frame_covers_no_data(heights, rows):
-    x, block = np.linspace(0, 1, len(heights)), Block([Row(Text("some words"))] * rows)
-    found = find_room([block], [Ink.of_line(x, heights, heights)], Axis(0, 1), Axis(0, 1), 640, 500)
+    x, block = np.linspace(0, 1, len(heights)), TextBlock([TextRow(Text("some words"))] * rows)
+    found = find_room([block], [Ink.of_line(x, heights, heights)], PlotAxis(0, 1), PlotAxis(0, 1), 640, 500)
     if rows == 1 or found:
         ((_, box),) = found.blocks
         depths = 500 * (1 - found.y.place(np.interp(np.linspace(box.left, box.right) / 640, x, heights)))

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import pyroot_fits as pf
-from pyroot_fits.toys.generation import Generator, toy_seed
+from pyroot_fits._support.random_stream import RandomStream, toy_seed
 
 
 def flat(level, bins=500, reference=None):
@@ -29,7 +29,7 @@ def test_a_toy_is_trandom3s_own_poisson(root):
 
 @pytest.mark.parametrize(("trials", "odds"), [(1, 1), (7, 0.01), (7, 300), (90, 0.4), (10**8, 0.1)])
 def test_binomial_draws(trials, odds):
-    drawn = Generator(1, 0).binomial(np.full(5000, float(trials)), np.full(5000, float(odds)))
+    drawn = RandomStream(1, 0).binomial(np.full(5000, float(trials)), np.full(5000, float(odds)))
     law = stats.binom(trials, odds / (1 + odds))
     smoothed = law.cdf(drawn) - np.random.default_rng(1).random(5000) * law.pmf(drawn)
     assert stats.kstest(smoothed, "uniform").pvalue > 1e-3

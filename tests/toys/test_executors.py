@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pyroot_fits as pf
+from pyroot_fits._support.executors import distribute
 from pyroot_fits._support.processes import map_in_processes
 from pyroot_fits._support.root import keeping_the_gil
-from pyroot_fits.toys.executors import distribute
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None}
 leaves_sockets = pytest.mark.filterwarnings("ignore")  # Dask leaves them to the garbage collector
@@ -59,7 +59,7 @@ from pyroot_fits._support.processes import map_in_processes
 os.register_at_fork(
     after_in_parent=lambda: os.killpg(0, signal.{name}), after_in_child=lambda: time.sleep(0.5)
 )
-cli.paper._run_all = lambda options: len(list(map_in_processes(time.sleep, [60] * 4, 2)))
+cli.paper_commands._run_all = lambda options: len(list(map_in_processes(time.sleep, [60] * 4, 2)))
 sys.exit(cli.main(["run-all"]))
 """
 
@@ -109,7 +109,7 @@ def test_fresh_dask_workers_under_a_busy_profiler():
 @leaves_sockets
 def test_a_scheduler_without_workers_says_so_and_takes_a_late_one(monkeypatch, capfd):
     distributed = pytest.importorskip("distributed")
-    from pyroot_fits.toys import executors
+    from pyroot_fits._support import executors
 
     items = [(len, "not a task"), "text"]
     with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOCAL) as cluster:

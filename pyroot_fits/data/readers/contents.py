@@ -10,25 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.aliases import Array, RootObject
 from ..._support.tables import count_of
+from ..._support.types import Array, RootObject
 from ...errors import InputError
 from ..axes import Axis
 from ..grid import Grid
 from ..histogram import Histogram, are_counts, telling_variances
 from ..measurements import Measurements
-from .files import check_readable, hepdata_variables
+from .file_sources import check_readable, hepdata_variables
 from .hepdata.root_export import ERRORS_NAME
-from .kinds import BinnedValues, Efficiency, Source
 from .root_entries import Entry, walk
 from .root_files import is_root_file, opened_root_file, read_entry
 from .root_objects import axes_of, title_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
-from .tables import Wish, from_table, may_hold_points
-from .text.layout import read_table
-from .text.points import points_in
+from .source_types import BinnedValues, Efficiency, Source
+from .table_sources import Wish, from_table, may_hold_points
+from .text.point_columns import points_in
 from .text.reader import count_columns
-from .text.table import Table
+from .text.rectangle import read_table
+from .text.table import TextTable
 
 _CANNOT = "cannot be fitted"
 _WITH_FLAG = "with --points"
@@ -97,7 +97,7 @@ def _table_items(path: Path) -> list[Item]:
     return [_column_item(table, name) for name in count_columns(path)]
 
 
-def _column_item(table: Table, name: str) -> Item:
+def _column_item(table: TextTable, name: str) -> Item:
     try:
         return _item(name, "column", from_table(table, name, Wish()))
     except InputError as refusal:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array, RootObject
+from ..._support.types import Array, RootObject
 from ...errors import InputError
 from ..measurements import X_ERRORS_UNUSED, Coordinate, Measurements
 from ..uncertainties import Uncertainty

@@ -8,15 +8,15 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..._support.aliases import RootObject
 from ..._support.files import replacing_from_root
 from ..._support.root import captured_errors, load_root, outside_directories
+from ..._support.types import RootObject
 from ...errors import InputError, unknown_name
 from ..grid import Grid
-from .kinds import Source, members
 from .root_entries import Entry, find, walk
 from .root_objects import detached
 from .root_sources import DATA_CLASSES, from_root, inherits, not_data
+from .source_types import Source, members
 
 _MAGIC = b"root\0"
 _LARGE_FILE_VERSION = 1_000_000  # from here on, a header's offsets have eight bytes

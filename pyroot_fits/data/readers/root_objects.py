@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._support.aliases import Array, RootObject
 from ..._support.root import load_header, load_root, outside_directories
+from ..._support.types import Array, RootObject
 from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells, SparseCells

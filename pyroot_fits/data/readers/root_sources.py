@@ -6,13 +6,13 @@ import functools
 
 import numpy as np
 
-from ..._support.aliases import RootObject
 from ..._support.root import load_root, outside_directories
+from ..._support.types import RootObject
 from ...errors import InputError
 from .graphs import from_root_graph
 from .hepdata.root_export import Siblings, from_exported_histogram, has_no_real_errors
-from .kinds import Efficiency, Source, profile
 from .root_objects import detached, grid_of_th1, grid_of_thn, name_of, title_of
+from .source_types import Efficiency, Source, profile
 
 PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
 GRAPHS = ("TGraph", "TGraph2D")

@@ -18,13 +18,13 @@ from ..measurements import Measurements
 from ..points import Points
 from ..uncertainties import error_labels
 from .contents import names_in
-from .files import from_file
-from .frames import from_array, from_pandas, is_pandas
+from .data_frames import from_array, from_pandas, is_pandas
+from .file_sources import from_file
 from .graphs import from_uproot_graph
-from .kinds import BinnedValues, Efficiency, Source
 from .root_objects import is_root_object
 from .root_sources import DATA_CLASSES, from_root
-from .tables import Wish
+from .source_types import BinnedValues, Efficiency, Source
+from .table_sources import Wish
 from .uhi import from_uhi, is_uhi
 
 _UPROOT_GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")

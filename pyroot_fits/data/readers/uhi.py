@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
 from ..grid import Grid, beyond_each_axis
 from ..histogram import frozen_copy
 from .hepdata.root_export import from_exported_histogram, has_no_real_errors
-from .kinds import Source, profile
 from .root_objects import given_name
+from .source_types import Source, profile
 
 _UNKNOWN_VARIANCES = (
     "this histogram does not know its variances, so its contents are taken as plain counts. If it was "

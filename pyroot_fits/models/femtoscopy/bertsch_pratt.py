@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...data.dataset import Dataset
 from ...data.histogram import Histogram, check_same_binning, locate
 from ...data.json_form import histogram_to_json
 from ...errors import InputError
-from ..base import Coordinates
-from .base import Enhancement, decay
+from ..model import Coordinates
 from .bose_einstein import BoseEinstein, with_coulomb
+from .correlation_function import Enhancement, decay
 from .coulomb import HBAR_C
-from .options import BosonOptions, check_choice
+from .model_options import BosonOptions, check_choice
 
 CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 

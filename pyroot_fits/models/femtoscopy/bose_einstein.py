@@ -10,16 +10,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...data.dataset import Dataset
-from ..base import Coordinates, Limits, Values
-from ..trend import Trend
-from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
+from ..model import Coordinates, Limits, Values
+from ..rates import Rates
+from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip
 from .least_squares import solve_linear
+from .model_options import OTHER_PAIRS, BosonOptions
 from .nodes import Nodes, nodes_for
-from .options import OTHER_PAIRS, BosonOptions
 from .particles import fermion_of_mass
 from .resolution import Resolution
 
@@ -141,13 +141,13 @@ class BoseEinstein(Femtoscopic):
     def _with_free_alpha(self, options: BosonOptions) -> BoseEinstein:
         """The same source with other options."""
 
-    def guess(self, trend: Trend, known: Values) -> Values:
+    def guess(self, rates: Rates, known: Values) -> Values:
         """The best spherical source on a grid, with norm, strength and baseline solved for at each node."""
-        momentum = self.momentum(trend.fit_bins.centres())
+        momentum = self.momentum(rates.fit_bins.centres())
         # Groups are even in √q, and so finer where the peak is.
-        root_q, counts, exposure = trend.along(np.sqrt(momentum), _GROUPS)
+        root_q, counts, exposure = rates.along(np.sqrt(momentum), _GROUPS)
         q = root_q**2
-        guessed = dict.fromkeys(self.parameters, 0.0) | {"norm": trend.level(), "strength": 0.5}
+        guessed = dict.fromkeys(self.parameters, 0.0) | {"norm": rates.level(), "strength": 0.5}
         if not q.any():
             return guessed
         radii = [known[name] for name in self.even_parameters if name in known]
@@ -192,15 +192,15 @@ class BoseEinstein(Femtoscopic):
             notes.append(f"the strength is negative, so the data show no Coulomb dip: {CORRECTED_ALREADY}")
         return notes
 
-    def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
+    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
         plain = dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None)
         models = [
-            self._with_free_alpha(each).on_bins(trend.fit_bins.places) for each in (self.options, plain)
+            self._with_free_alpha(each).on_bins(rates.fit_bins.places) for each in (self.options, plain)
         ]
         with np.errstate(all="ignore"):
-            if not lacks_dip(trend, {"alpha": self.alpha or 0.0, **values}, *models):
+            if not lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):
                 return []
         return [f"the data show no Coulomb dip, and a model without one fits better: {CORRECTED_ALREADY}"]
 

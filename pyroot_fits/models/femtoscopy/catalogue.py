@@ -10,11 +10,11 @@ import numpy as np
 from ...data.json_form import histogram_from_json
 from ...data.readers.sources import read_contents
 from ...errors import InputError, unknown_name
-from ..base import Model
+from ..model import Model
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .lednicky import Lednicky
-from .options import BosonOptions, Options
+from .model_options import BosonOptions, Options
 from .partial_waves import sample_potential
 from .particles import Pair
 from .potential import Potential, ProtonProton

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...errors import InputError
 from .nodes import MOST_DISTINCT, SMALLEST_Q, nodes_for
 

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base import Values
-from ..trend import Trend
-from .base import Femtoscopic
+from ..model import Values
+from ..rates import Rates
+from .correlation_function import Femtoscopic
 from .least_squares import Measured
 
 _BINS = 3000  # at the lowest q, and about as many others
 _SIGNIFICANT = 9.0  # in χ²
 
 
-def lacks_dip(trend: Trend, values: Values, with_coulomb: Femtoscopic, without: Femtoscopic) -> bool:
+def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: Femtoscopic) -> bool:
     """Whether the model without the Coulomb force fits clearly better. Both start from the fitted values.
 
     Their alpha should be free, so that a source of another shape is not mistaken for a missing dip.
     """
-    chosen = np.flatnonzero(trend.exposure > 0)
+    chosen = np.flatnonzero(rates.exposure > 0)
     if len(chosen) > 2 * _BINS:
-        q = with_coulomb.momentum(trend.fit_bins.take(chosen).centres())
+        q = with_coulomb.momentum(rates.fit_bins.take(chosen).centres())
         spread = np.random.default_rng(0).choice(len(chosen), _BINS, replace=False)
         chosen = chosen[np.union1d(np.argpartition(q, _BINS)[:_BINS], spread)]
-    measured = Measured.of(trend, trend.counts[chosen], trend.exposure[chosen])
-    centres, start = trend.fit_bins.take(chosen).centres(), without.ordered(values)
+    measured = Measured.of(rates, rates.counts[chosen], rates.exposure[chosen])
+    centres, start = rates.fit_bins.take(chosen).centres(), without.ordered(values)
     free = np.ones(len(start), bool)
     if len(chosen) <= len(start):
         return False

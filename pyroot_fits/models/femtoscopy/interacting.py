@@ -7,18 +7,18 @@ import functools
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...data.dataset import Dataset
 from ...errors import InputError
-from ..base import Coordinates, Limits, Values
-from ..trend import Trend
-from .base import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
+from ..model import Coordinates, Limits, Values
+from ..rates import Rates
+from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
+from .grid_minima import GridMinima
+from .model_options import HIGHEST_MOMENTUM, Options
 from .nodes import SMALLEST_Q
-from .options import HIGHEST_MOMENTUM, Options
 from .particles import Pair
 from .resolution import Resolution
-from .search import Search
 
 _TRIAL_RADII = tuple(np.geomspace(0.7, 14, 14))
 
@@ -60,15 +60,15 @@ class Interacting(Femtoscopic):
 
         return enhancement
 
-    def guess(self, trend: Trend, known: Values) -> Values:
-        return Search(self, trend, self._trials, known).best()
+    def guess(self, rates: Rates, known: Values) -> Values:
+        return GridMinima(self, rates, self._trials, known).best()
 
-    def diagnose(self, trend: Trend, values: Values, free: Limits) -> list[str]:
+    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
         if not free.keys() & set(self.shape_parameters[1:]):
             return []
         with np.errstate(all="ignore"):
             held = {name: value for name, value in values.items() if name not in free}
-            for rival, excess in Search(self, trend, self._trials, held).rivals(self.ordered(values)):
+            for rival, excess in GridMinima(self, rates, self._trials, held).rivals(self.ordered(values)):
                 if all(low <= rival[name] <= high for name, (low, high) in free.items()):
                     shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
                     return [

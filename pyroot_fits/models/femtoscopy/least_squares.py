@@ -1,4 +1,4 @@
-"""Rough least-squares fits of a trend, which serve start values and warnings, and never a result."""
+"""Rough least-squares fits of a rates, which serve start values and warnings, and never a result."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.aliases import Array, Mask
+from ..._support.types import Array, Mask
 from ...estimators.kinds import POINTS, RATIO
-from ..base import Derivatives
-from ..trend import Trend
+from ..model import Derivatives
+from ..rates import Rates
 
 _STEPS = 40
 _PRIOR_COUNTS = 3
@@ -34,14 +34,14 @@ class Measured:
     weights: Array
 
     @classmethod
-    def of(cls, trend: Trend, counts: Array, exposure: Array) -> Measured:
-        """From some of a trend's entries, or sums of them, whose exposure is positive."""
-        if trend.fit_bins.kind == POINTS:
+    def of(cls, rates: Rates, counts: Array, exposure: Array) -> Measured:
+        """From some of a rates's entries, or sums of them, whose exposure is positive."""
+        if rates.fit_bins.kind == POINTS:
             return cls(counts / exposure, exposure)
         # A few counts at the mean level keep the weights of sparse bins from following their noise.
-        mean = (counts + _PRIOR_COUNTS) / (exposure + _PRIOR_COUNTS / trend.level())
+        mean = (counts + _PRIOR_COUNTS) / (exposure + _PRIOR_COUNTS / rates.level())
         return cls(
-            counts / exposure, exposure / (mean * (1 + mean) if trend.fit_bins.kind == RATIO else mean)
+            counts / exposure, exposure / (mean * (1 + mean) if rates.fit_bins.kind == RATIO else mean)
         )
 
     def chi2(self, curve: Array) -> float:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...errors import InputError
-from ..base import Coordinates, Values
-from .base import Enhancement, decay
+from ..model import Coordinates, Values
+from .correlation_function import Enhancement, decay
 from .coulomb import gamow_factor, tamed
 from .interacting import Interacting
+from .model_options import Options
 from .nodes import nodes_for
-from .options import Options
 from .particles import Pair
 from .radial import RadialEquation, coulomb_h, gaussian_source, plain_steps, wave_numbers
 from .resolution import Resolution

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from ...errors import InputError
 from .coulomb import HBAR_C
 from .particles import Pair

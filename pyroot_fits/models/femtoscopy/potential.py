@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.aliases import Array
-from ..base import Coordinates
-from .base import Enhancement
+from ..._support.types import Array
+from ..model import Coordinates
+from .correlation_function import Enhancement
 from .interacting import Interacting
+from .model_options import Options
 from .nodes import MOST_DISTINCT, nodes_for
-from .options import Options
 from .partial_waves import Interaction, sample_potential
 from .particles import PROTONS
 from .radial import DISTANCES, RadialEquation, gaussian_source

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.aliases import Array
-from .base import decay
+from ..._support.types import Array
+from .correlation_function import decay
 from .coulomb import HBAR_C, gamow_factor, tamed
 from .nodes import SMALLEST_Q
 from .particles import Pair

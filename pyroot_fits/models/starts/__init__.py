@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ..._support.aliases import Array
 from ..._support.root import load_root
-from ..base import Limits, Model, Values
-from ..trend import Trend
+from ..._support.types import Array
+from ..model import Limits, Model, Values
+from ..rates import Rates
 from .finder import Finder
 
 __all__ = ["start_candidates"]
@@ -21,7 +21,7 @@ _ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 
 
 def start_candidates(
-    model: Model, trend: Trend, known: Values, limits: Limits, adjustable: Collection[str] = ()
+    model: Model, rates: Rates, known: Values, limits: Limits, adjustable: Collection[str] = ()
 ) -> Iterator[dict[str, float]]:
     """Complete start values within the limits, the best first. There is at least one.
 
@@ -29,7 +29,7 @@ def start_candidates(
     solved for: a rough height would mislead the search for a width. The search runs only when a candidate
     needs it, is bounded by a count of evaluations, and gives the same sequence every time.
     """
-    rows = _rows(model, trend, known, limits, adjustable)
+    rows = _rows(model, rates, known, limits, adjustable)
     while True:
         # Not around `yield`, where it would cover the caller's code.
         with np.errstate(all="ignore"), _without_roots_messages():
@@ -53,7 +53,7 @@ def _without_roots_messages() -> Iterator[None]:
 
 
 def _rows(
-    model: Model, trend: Trend, known: Values, limits: Limits, adjustable: Collection[str]
+    model: Model, rates: Rates, known: Values, limits: Limits, adjustable: Collection[str]
 ) -> Iterator[Array]:
     names = model.parameters
     if not set(names) <= set(known):
@@ -61,7 +61,7 @@ def _rows(
         known = {
             name: known[name] for name in known.keys() - {*adjustable}.intersection(model.freed_by_start)
         }
-        guessed = model.guess(trend, known)
+        guessed = model.guess(rates, known)
         known = {**{name: value for name, value in guessed.items() if math.isfinite(value)}, **known}
     bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]
     given = np.clip([float(known.get(name, 1.0)) for name in names], *np.transpose(bounds))
@@ -69,12 +69,12 @@ def _rows(
     if not unknown:
         yield given
         return
-    found = Finder(model, trend, given, unknown).candidates()
+    found = Finder(model, rates, given, unknown).candidates()
     yield next(found, given)
     if rough := {
         index: bounds[index] for index, name in enumerate(names) if name in adjustable and name in known
     }:
-        finder = Finder(model, trend, given, unknown | rough, not_searched=rough)
+        finder = Finder(model, rates, given, unknown | rough, not_searched=rough)
         if finder.solves_for_any(rough):
             found = finder.candidates()
     yield from found

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.aliases import Array
-from .sample import Sample
-from .scales import Prior
+from ..._support.types import Array
+from .coarse_data import CoarseData
+from .priors import Prior
 from .trials import Trials
 
 _PROBES, _MOST_BATCHES, _WITNESSES = 24, 24, 4
@@ -69,10 +69,10 @@ class Amplitude:
 
 
 def find_amplitudes(
-    trials: Trials, sample: Sample, given: Array, priors: Mapping[int, Prior], random: np.random.Generator
+    trials: Trials, coarse: CoarseData, given: Array, priors: Mapping[int, Prior], random: np.random.Generator
 ) -> list[Amplitude]:
     """Among the parameters with a prior, a set in which the model is linear all at once."""
-    probes, level = _Probes(trials, given, priors, random), sample.level
+    probes, level = _Probes(trials, given, priors, random), coarse.level
     found = {}
     for index, prior in priors.items():
         for is_logarithm in (False, True):
@@ -85,7 +85,7 @@ def find_amplitudes(
         probe, ample = found[amplitude.index][0][1], amplitude.with_unit(AMPLE * abs(amplitude.unit))
         if amplitude.is_logarithm:
             others = [index for index in range(len(given)) if index not in found]
-            ample = dataclasses.replace(ample, offset=_offset(trials, sample, amplitude, probe, others))
+            ample = dataclasses.replace(ample, offset=_offset(trials, coarse, amplitude, probe, others))
         amplitudes.append(ample if _witnesses(trials, ample, probe[None], level) else amplitude)
     return amplitudes
 
@@ -134,10 +134,10 @@ def _witnesses(
 
 
 def _offset(
-    trials: Trials, sample: Sample, logarithm: Amplitude, probe: Array, others: list[int]
+    trials: Trials, coarse: CoarseData, logarithm: Amplitude, probe: Array, others: list[int]
 ) -> tuple[int, int, float] | None:
     """The slope or lifetime, if any, whose overflow on a remote axis this logarithm can undo."""
-    x = sample.coordinates[0]
+    x = coarse.coordinates[0]
     middle = float(x[0] + x[-1]) / 2
     if abs(middle) <= 10 * (x[-1] - x[0]) or logarithm.high < math.inf or logarithm.low > 0:
         return None

@@ -9,19 +9,19 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from ..._support.aliases import Array
-from ..base import Model
-from ..expression import Expression
-from ..trend import Trend
-from .aliases import AliasCheck
+from ..._support.types import Array
+from ..formulas.formula_model import FormulaModel
+from ..model import Model
+from ..rates import Rates
+from .aliasing import AliasCheck
 from .amplitudes import find_amplitudes
+from .coarse_data import CoarseData
 from .named_sums import NamedSum
 from .polish import polish
-from .profile import Profile
-from .sample import Sample
-from .scales import Prior
-from .search import Search
+from .priors import Prior
+from .random_search import RandomSearch
 from .trials import Trials
+from .variable_projection import VariableProjection
 
 _PLACES = {1: 400, 2: 1000, 3: 1800}  # by the number of axes
 _FINE_PLACES = 10_000
@@ -38,26 +38,26 @@ class Finder:
     def __init__(
         self,
         model: Model,
-        trend: Trend,
+        rates: Rates,
         given: Array,
         limits: Mapping[int, tuple[float, float]],
         not_searched: Collection[int] = (),
     ) -> None:
-        self._model, self._trend, self._given, self._limits = model, trend, given, limits
-        size = _PLACES[trend.fit_bins.places.dimensions] if model.is_smooth else _FINE_PLACES
-        self._sample = sample = Sample.of(trend, size, model.is_smooth)
-        self._is_coarse = len(trend.counts) > size and model.is_smooth
-        self._named = NamedSum(model, sample) if isinstance(model, Expression) and model.terms else None
+        self._model, self._trend, self._given, self._limits = model, rates, given, limits
+        size = _PLACES[rates.fit_bins.places.dimensions] if model.is_smooth else _FINE_PLACES
+        self._coarse = coarse = CoarseData.of(rates, size, model.is_smooth)
+        self._is_merged = len(rates.counts) > size and model.is_smooth
+        self._named = NamedSum(model, coarse) if isinstance(model, FormulaModel) and model.terms else None
         self._roles = self._named.roles if self._named else {}
         self._has_roles = self._roles.keys() >= limits.keys()
         self._bounds = np.array([limits.get(index, _UNBOUNDED) for index in range(len(given))]).T
-        trials = Trials(model, sample.coordinates, self._bounds)
+        trials = Trials(model, coarse.coordinates, self._bounds)
         if self._named and self._has_roles:
             amplitudes = self._named.amplitudes(limits)
         else:
-            priors = {index: Prior(sample, bounds) for index, bounds in limits.items()}
-            amplitudes = find_amplitudes(trials, sample, given, priors, self._random)
-        self._profile = Profile(sample, trials, amplitudes)
+            priors = {index: Prior(coarse, bounds) for index, bounds in limits.items()}
+            amplitudes = find_amplitudes(trials, coarse, given, priors, self._random)
+        self._projection = VariableProjection(coarse, trials, amplitudes)
         self._searched = sorted(limits.keys() - {*not_searched, *(each.index for each in amplitudes)})
 
     @functools.cached_property
@@ -67,10 +67,10 @@ class Finder:
     @functools.cached_property
     def _priors(self) -> dict[int, Prior]:
         roles = self._roles if self._has_roles else {}
-        return {index: Prior(self._sample, self._limits[index], roles.get(index)) for index in self._searched}
+        return {index: Prior(self._coarse, self._limits[index], roles.get(index)) for index in self._searched}
 
     def solves_for_any(self, indices: Collection[int]) -> bool:
-        return any(amplitude.index in indices for amplitude in self._profile.amplitudes)
+        return any(amplitude.index in indices for amplitude in self._projection.amplitudes)
 
     def candidates(self) -> Iterator[Array]:
         """Rows of values, the best first; none if the model is nowhere finite."""
@@ -90,45 +90,45 @@ class Finder:
             if self._named.shapes in (["gaus"], ["expo"], ["expo", "gaus"]):
                 yield from self._with_amplitudes(seeds[0])
             is_unhindered = len(self._limits) == len(self._given) and not np.isfinite(self._bounds).any()
-            if self._named.shapes == ["gaus"] and is_unhindered and not self._is_coarse:
+            if self._named.shapes == ["gaus"] and is_unhindered and not self._is_merged:
                 return  # the grid held every curve that the model can take
-        is_resolved = AliasCheck(self._model, self._sample, self._bounds).is_resolved
-        search = Search(self._profile, self._given, self._priors, self._random, is_resolved)
+        is_resolved = AliasCheck(self._model, self._coarse, self._bounds).is_resolved
+        search = RandomSearch(self._projection, self._given, self._priors, self._random, is_resolved)
         valleys = search.run(seeds)
         for valley in valleys[:_MOST_VALLEYS]:
             if valley.chi2 < 1.5 * valleys[0].chi2 + 10:
                 yield self._plainest(self._refined(valley.values))
 
     def _with_amplitudes(self, values: Array) -> Iterator[Array]:
-        first = self._profile.solve(values[None])
+        first = self._projection.solve(values[None])
         if np.isfinite(first.chi2[0]):
-            second = self._profile.solve(first.values, self._sample.weights(first.curves))
+            second = self._projection.solve(first.values, self._coarse.weights(first.curves))
             yield (second if second.chi2[0] < first.chi2[0] else first).values[0]
 
     @functools.cached_property
-    def _fine_profile(self) -> Profile:
-        sample = Sample.of(self._trend, _FINE_PLACES)
-        return Profile(
-            sample, Trials(self._model, sample.coordinates, self._bounds), self._profile.amplitudes
+    def _fine_projection(self) -> VariableProjection:
+        coarse = CoarseData.of(self._trend, _FINE_PLACES)
+        return VariableProjection(
+            coarse, Trials(self._model, coarse.coordinates, self._bounds), self._projection.amplitudes
         )
 
     def _refined(self, values: Array) -> Array:
         """A peak may be narrower than the merged bins in which it was found."""
-        if not self._is_coarse:
+        if not self._is_merged:
             return values
-        solved = polish(self._fine_profile, self._priors, values[None], 20, math.inf)
+        solved = polish(self._fine_projection, self._priors, values[None], 20, math.inf)
         return solved.values[0] if np.isfinite(solved.chi2[0]) else values
 
     def _plainest(self, values: Array) -> Array:
         """The same curve with positive widths and small phases, if it can be written so."""
-        best = self._profile.solve(values[None])
-        weights, chi2 = self._sample.weights(self._profile.trials(values)), best.chi2[0]
+        best = self._projection.solve(values[None])
+        weights, chi2 = self._coarse.weights(self._projection.trials(values)), best.chi2[0]
         for _ in range(2 * len(self._searched)):
             rows = np.array([values, *self._other_spellings(values)])
-            same = rows[np.abs(self._profile.chi2(rows) - chi2) <= 1e-7 * (1 + chi2)]
+            same = rows[np.abs(self._projection.chi2(rows) - chi2) <= 1e-7 * (1 + chi2)]
             if len(same) < 2:
                 break
-            same = self._profile.solve(same, weights).values
+            same = self._projection.solve(same, weights).values
             shapes = same[:, self._searched]
             keys = [np.abs(shapes), same < 0, shapes < 0]  # the last counts most
             plainest = np.lexsort([key.sum(axis=1) for key in keys])[0]
@@ -136,7 +136,7 @@ class Finder:
                 break
             values = same[plainest]
         if self._named:
-            free = [*self._searched, *(amplitude.index for amplitude in self._profile.amplitudes)]
+            free = [*self._searched, *(amplitude.index for amplitude in self._projection.amplitudes)]
             free = [index for index in free if self._limits[index] == _UNBOUNDED]
             return self._named.in_order(values, free)
         return values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 
 _RIDGE = 1e-11  # it leaves an unknown without effect at zero
 _PINNED = 1e6

@@ -8,12 +8,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..._support.aliases import Array
-from ..expression import Expression
-from ..named_shapes import Term
+from ..._support.types import Array
+from ..formulas.formula_model import FormulaModel
+from ..formulas.named_shapes import Term
 from .amplitudes import AMPLE, Amplitude
-from .sample import Sample
-from .scales import CORRELATION, EXPONENT, NUMBER, POSITION, RATE, WIDTH, Role
+from .coarse_data import CoarseData
+from .priors import CORRELATION, EXPONENT, NUMBER, POSITION, RATE, WIDTH, Role
 
 _AMPLITUDE, _LOGARITHM = Role("amplitude"), Role("logarithm")
 _X, _Y, _Z = ((Role(POSITION, axis), Role(WIDTH, axis)) for axis in range(3))
@@ -30,13 +30,13 @@ _USUAL_TAIL = (1.5, 3.0)  # a Crystal Ball's α and n
 
 
 class NamedSum:
-    """A model that is a sum of named shapes, seen on a sample."""
+    """A model that is a sum of named shapes, seen on a coarse."""
 
-    def __init__(self, model: Expression, sample: Sample) -> None:
+    def __init__(self, model: FormulaModel, coarse: CoarseData) -> None:
         self._terms = model.terms
-        self._sample = sample
+        self._coarse = coarse
         self._bases = {
-            term: model.basis(term, sample.coordinates)
+            term: model.basis(term, coarse.coordinates)
             for term in self._terms
             if term.is_polynomial or term.is_exponential
         }
@@ -56,7 +56,7 @@ class NamedSum:
 
     @property
     def has_grid(self) -> bool:
-        x, *others = self._sample.coordinates
+        x, *others = self._coarse.coordinates
         return not others and x[-1] > x[0] and all(term.first in self.roles for term in self._terms)
 
     def amplitudes(self, limits: Mapping[int, tuple[float, float]]) -> list[Amplitude]:
@@ -76,7 +76,7 @@ class NamedSum:
 
         `unknown` holds the limits of the parameters that may change.
         """
-        weights = self._sample.first_weights
+        weights = self._coarse.first_weights
         rows = [row * weights for term in self._terms if term.is_polynomial for row in self._bases[term]]
         # Backgrounds are placed before the peaks that stand on them.
         shaped = sorted((t for t in self._terms if not t.is_polynomial), key=lambda t: not t.is_exponential)
@@ -87,7 +87,7 @@ class NamedSum:
             columns = np.array(rows + others).reshape(-1, len(weights)).T
             # Dips are rarer than peaks, and an exponential is never negative.
             below_zero = 0.0 if term.is_exponential else 0.5
-            chosen[term] = _best_addition(grids[term][1], columns, self._sample.values * weights, below_zero)
+            chosen[term] = _best_addition(grids[term][1], columns, self._coarse.values * weights, below_zero)
         values = given.copy()
         for term, node in chosen.items():
             found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
@@ -99,7 +99,7 @@ class NamedSum:
         self, term: Term, given: Array, unknown: Mapping[int, tuple[float, float]]
     ) -> tuple[Array, Array]:
         """Rows of shape parameters, and the weighted curve of each."""
-        x, weights = self._sample.coordinates[0], self._sample.first_weights
+        x, weights = self._coarse.coordinates[0], self._coarse.first_weights
         span = x[-1] - x[0]
         narrowest = max(np.diff(x).min(), span / (4 * len(x))) / 2
 

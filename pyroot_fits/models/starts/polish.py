@@ -6,21 +6,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._support.aliases import Array
+from ..._support.types import Array
 from .least_squares import solve_within
-from .profile import Profile, Solved
-from .scales import Prior
+from .priors import Prior
+from .variable_projection import Solved, VariableProjection
 
 _DIFFERENCE = 1e-6  # of a parameter's reach
 
 
-def polish(profile: Profile, priors: Mapping[int, Prior], values: Array, steps: int, rival: float) -> Solved:
+def polish(
+    projection: VariableProjection, priors: Mapping[int, Prior], values: Array, steps: int, rival: float
+) -> Solved:
     """Improve the parameters that have a prior. A trial too slow ever to beat the χ² `rival` is let go."""
-    sample, indices, solved_for = profile.sample, list(priors), len(profile.amplitudes)
+    coarse, indices, solved_for = projection.coarse, list(priors), len(projection.amplitudes)
     low, high = np.array([prior.limits for prior in priors.values()]).T
-    state = profile.solve_and_verify(values)
+    state = projection.solve_and_verify(values)
     damping, stride = np.full(len(values), 1e-3), np.ones(len(values))
-    reach, slopes = np.empty((len(values), len(indices))), np.empty((len(values), len(indices), len(sample)))
+    reach, slopes = np.empty((len(values), len(indices))), np.empty((len(values), len(indices), len(coarse)))
     active = np.isfinite(state.chi2)
     moved = active.copy()
     for step in range(steps):
@@ -28,20 +30,20 @@ def polish(profile: Profile, priors: Mapping[int, Prior], values: Array, steps: 
             break
         if (new := moved & active).any():
             reach[new] = np.column_stack([priors[i].reach(state.values[new, i]) for i in indices])
-            slopes[new] = _slopes(profile, state.values[new], state.curves[new], indices, reach[new], high)
+            slopes[new] = _slopes(projection, state.values[new], state.curves[new], indices, reach[new], high)
         rows = np.flatnonzero(active)
-        here, weights = state.values[rows], sample.weights(state.curves[rows])
+        here, weights = state.values[rows], coarse.weights(state.curves[rows])
         # The amplitudes take part in the step, free and undamped, and are then solved for afresh.
         free, furthest = np.full((len(rows), solved_for), np.inf), 1.5 * stride[rows, None] * reach[rows]
         change = solve_within(
             np.concatenate([state.columns[rows], slopes[rows]], axis=1) * weights[:, None],
-            (sample.values - state.curves[rows]) * weights,
+            (coarse.values - state.curves[rows]) * weights,
             np.hstack([-free, np.maximum(-furthest, low - here[:, indices])]),
             np.hstack([free, np.minimum(furthest, high - here[:, indices])]),
             damping[rows, None] * (np.arange(solved_for + len(indices)) >= solved_for),
         )
         here[:, indices] = np.clip(here[:, indices] + change[:, solved_for:], low, high)
-        trial = profile.solve_and_verify(here, weights)
+        trial = projection.solve_and_verify(here, weights)
         gain = state.chi2[rows] - trial.chi2
         better = gain > 0
         for old, fresh in zip(state, trial, strict=True):
@@ -57,14 +59,19 @@ def polish(profile: Profile, priors: Mapping[int, Prior], values: Array, steps: 
 
 
 def _slopes(
-    profile: Profile, values: Array, curves: Array, indices: list[int], reach: Array, high: Array
+    projection: VariableProjection,
+    values: Array,
+    curves: Array,
+    indices: list[int],
+    reach: Array,
+    high: Array,
 ) -> Array:
     here = values[:, indices]
     step = np.maximum(_DIFFERENCE * reach, 1e-13 * np.abs(here))
     there = np.where(here + step > high, here - step, here + step)
     rows = np.repeat(values[:, None], len(indices), axis=1)
     rows[:, np.arange(len(indices)), indices] = there
-    for amplitude in profile.amplitudes:
+    for amplitude in projection.amplitudes:
         if amplitude.offset:
             rows[:, :, amplitude.index] += amplitude.shift(rows) - amplitude.shift(values[:, None])
-    return (profile.trials(rows) - curves[:, None]) / (there - here)[:, :, None]
+    return (projection.trials(rows) - curves[:, None]) / (there - here)[:, :, None]

@@ -6,28 +6,28 @@ import math
 
 import numpy as np
 
-from ..._support.aliases import Array
-from .sample import Sample
+from ..._support.types import Array
+from .coarse_data import CoarseData
 
 _SIGNIFICANT = 3.0  # standard deviations
 _OVERSAMPLING = 8
 _FEWEST_PERIODS = 2  # slower waves are the search's ordinary business
 
 
-def _pulls(sample: Sample, curve: Array | float) -> Array:
-    return np.clip((sample.values - curve) * sample.first_weights, -1e30, 1e30)
+def _pulls(coarse: CoarseData, curve: Array | float) -> Array:
+    return np.clip((coarse.values - curve) * coarse.first_weights, -1e30, 1e30)
 
 
-def places_of_misfit(sample: Sample, curve: Array | float, random: np.random.Generator) -> Array:
+def places_of_misfit(coarse: CoarseData, curve: Array | float, random: np.random.Generator) -> Array:
     """Some places, with a row for each axis, drawn from where the pulls are large."""
-    odds = np.cumsum(np.convolve(_pulls(sample, curve), [1, 2, 1])[1:-1] ** 4 + 1e-9)
-    return np.array(sample.coordinates)[:, np.searchsorted(odds / odds[-1], random.random(16))]
+    odds = np.cumsum(np.convolve(_pulls(coarse, curve), [1, 2, 1])[1:-1] ** 4 + 1e-9)
+    return np.array(coarse.coordinates)[:, np.searchsorted(odds / odds[-1], random.random(16))]
 
 
-def strongest_bump(sample: Sample, curve: Array) -> tuple[float, float] | None:
+def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | None:
     """The place and the width of the narrow peak or dip that stands out most from the pulls, if one does."""
-    x, *others = sample.coordinates
-    pulls, strongest, found = _pulls(sample, curve), _SIGNIFICANT, None
+    x, *others = coarse.coordinates
+    pulls, strongest, found = _pulls(coarse, curve), _SIGNIFICANT, None
     for width in () if others else (each for each in (0.7, 1.5, 3, 6, 12) if 16 * each < len(x)):
         z = np.arange(-math.ceil(4 * width), math.ceil(4 * width) + 1) / width
         wavelet = (1 - z * z) * np.exp(-z * z / 2)  # it ignores a smooth misfit of the background
@@ -39,14 +39,14 @@ def strongest_bump(sample: Sample, curve: Array) -> tuple[float, float] | None:
     return found
 
 
-def strongest_wave(sample: Sample, curve: Array) -> list[float]:
+def strongest_wave(coarse: CoarseData, curve: Array) -> list[float]:
     """The angular frequency, the frequency and the period that dominate the pulls; empty if none does."""
-    x, *others = sample.coordinates
+    x, *others = coarse.coordinates
     if others or len(x) < 4 * _FEWEST_PERIODS or x[0] == x[-1]:
         return []
     even = np.linspace(x[0], x[-1], len(x))
     size, skipped = _OVERSAMPLING * len(x), _OVERSAMPLING * _FEWEST_PERIODS
-    power = np.abs(np.fft.rfft(np.interp(even, x, _pulls(sample, curve)), size))[skipped:] ** 2
+    power = np.abs(np.fft.rfft(np.interp(even, x, _pulls(coarse, curve)), size))[skipped:] ** 2
     if not power.max() > 6 * power.mean():
         return []
     frequency = float(skipped + power.argmax()) * (len(x) - 1) / (size * (x[-1] - x[0]))

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ..._support.aliases import Array
-from ..base import Coordinates, Model
+from ..._support.types import Array
+from ..model import Coordinates, Model
 
 # What `math` and Python's floats raise where NumPy would return NaN or infinity.
 _OUTSIDE_THE_DOMAIN = re.compile(

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import pyroot_fits as pf
-
-from . import jets
-from .families import Family
+from tests.benchmarks.starts import jets
+from tests.benchmarks.starts.families import Family
 
 # The origin and the span.
 AXES = {

@@ -1,6 +1,6 @@
 """Families that were written after the search, and on which it is not tuned."""
 
-from .families import Family
+from tests.benchmarks.starts.families import Family
 
 HELD_BACK = {
     "Novosibirsk": Family(

@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._support.aliases import Array, RootObject
+from ...._support.types import Array, RootObject
 from ....errors import InputError
 from ...cells import DenseCells
 from ...grid import Grid
 from ...histogram import are_counts
 from ...uncertainties import Uncertainty
-from ..kinds import BinnedValues, Source, measurements_in
 from ..root_objects import grid_of_th1, name_of, title_of
+from ..source_types import BinnedValues, Source, measurements_in
 from .variables import labelled
 
 Siblings = Callable[[str], RootObject]  # gives something false for a name that is not there

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._support.aliases import Array
+from ...._support.types import Array
 from ....errors import InputError
 from ...histogram import Histogram, are_counts
 from ...measurements import Coordinate, Measurements

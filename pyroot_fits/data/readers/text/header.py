@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .names import Role, is_recognised, role_of
+from .names import ColumnRole, is_recognised, role_of
 from .spelling import is_number, is_word
 from .splitting import SAMPLE_SIZE, SPACES, stripped_cells, tokens
 
@@ -56,7 +56,7 @@ def resembles_data(line: str, separator: str) -> bool:
     has_number = any(map(is_number, cells))
     if separator != SPACES and (has_number or _NUMBERED_TITLE.fullmatch(line.strip())):
         return has_number
-    if len(cells) > 1 and not has_number and role_of(cells[0]) in (Role.CENTRE, Role.LOW):
+    if len(cells) > 1 and not has_number and role_of(cells[0]) in (ColumnRole.CENTRE, ColumnRole.LOW):
         return False  # A header such as `q,0-10%`.
     if len(cells) > 1 and all(map(is_word, cells)):
         return False
@@ -90,7 +90,7 @@ def with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
 
 def _are_units(cells: Sequence[str]) -> bool:
     return all(
-        (_UNIT.fullmatch(cell) and is_word(cell)) or cell in _NO_UNIT or role_of(cell) is Role.COUNTS
+        (_UNIT.fullmatch(cell) and is_word(cell)) or cell in _NO_UNIT or role_of(cell) is ColumnRole.COUNTS
         for cell in cells
     )
 
@@ -101,7 +101,7 @@ def _has_numbers_as_names(cells: Sequence[str]) -> bool:
         return False
     if list(cells) == ["", *map(str, range(len(cells) - 1))]:
         return True
-    return role_of(cells[0]) is Role.CENTRE and all(re.fullmatch(r"\d{4,}", cell) for cell in cells[1:])
+    return role_of(cells[0]) is ColumnRole.CENTRE and all(re.fullmatch(r"\d{4,}", cell) for cell in cells[1:])
 
 
 def _is_text_below_header(upper_line: str, lower_line: str, separator: str) -> bool:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 
 
-class Role(enum.Enum):
+class ColumnRole(enum.Enum):
     COUNTS = "counts"
     ERROR = "errors"
     VARIANCE = "variances"
@@ -48,40 +48,40 @@ def words(name: str) -> list[str]:
     return _WORD.findall(name.casefold()) + percent
 
 
-def role_of(name: str) -> Role:
+def role_of(name: str) -> ColumnRole:
     every_word = words(name)
     telling = [word for word in every_word if word not in _FILLER | _EDGE]
     found = set(telling)
     if found & _VARIANCE:
-        return Role.VARIANCE
+        return ColumnRole.VARIANCE
     if found & (_ERROR | {"xerr", "ex", "dx"}):
-        return Role.ERROR
+        return ColumnRole.ERROR
     if found & _COUNTS:
-        return Role.COUNTS
-    for role, side in ((Role.LOW, _LOW), (Role.HIGH, _HIGH)):
+        return ColumnRole.COUNTS
+    for role, side in ((ColumnRole.LOW, _LOW), (ColumnRole.HIGH, _HIGH)):
         # `mass_low` and `low_x` are edges; `low_multiplicity` and `min_bias` are not.
         if found & side and (telling[-1] in side or found <= side | _QUANTITY):
             return role
     if _EDGE.intersection(every_word):
-        return Role.EDGE
+        return ColumnRole.EDGE
     if found & {"width", "widths", "binwidth"}:
-        return Role.WIDTH
+        return ColumnRole.WIDTH
     if found & _CENTRE or (found and found <= _QUANTITY):
-        return Role.CENTRE
+        return ColumnRole.CENTRE
     if every_word in (["index"], ["row"], ["unnamed", "0"]):
-        return Role.ROW_NUMBER
+        return ColumnRole.ROW_NUMBER
     if every_word and found <= {"channel", "index"}:
-        return Role.BIN_NUMBER
-    return Role.UNKNOWN
+        return ColumnRole.BIN_NUMBER
+    return ColumnRole.UNKNOWN
 
 
 def is_recognised(name: str) -> bool:
-    return role_of(name) is not Role.UNKNOWN
+    return role_of(name) is not ColumnRole.UNKNOWN
 
 
 def is_plain_count_name(name: str) -> bool:
     """True for `counts` and `Events per bin`, false for `background counts`."""
-    return role_of(name) is Role.COUNTS and set(words(name)) <= _COUNTS | _FILLER
+    return role_of(name) is ColumnRole.COUNTS and set(words(name)) <= _COUNTS | _FILLER
 
 
 def subject(name: str) -> frozenset[str]:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._support.aliases import Array
+from ...._support.types import Array
 from ....errors import unknown_name
-from .axis import bin_edges, is_equally_spaced
-from .layout import read_table
-from .names import Role, role_of, words
+from .bin_edges import bin_edges, is_equally_spaced
+from .names import ColumnRole, role_of, words
+from .rectangle import read_table
 from .roles import Roles
-from .table import Column, Table
+from .table import Column, TextTable
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def read_column(path: Path, column: str | None = None) -> TableColumn:
 
 
 @np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
-def counts_in(table: Table, column: str | None = None) -> TableColumn:
+def counts_in(table: TextTable, column: str | None = None) -> TableColumn:
     chosen = None if column is None else find_column(table, column)
     roles = Roles(table, chosen)
     chosen = chosen or roles.default_counts()
@@ -63,14 +63,14 @@ def count_columns(path: Path) -> list[str]:
     return _count_keys(read_table(path))
 
 
-def _count_keys(table: Table) -> list[str]:
+def _count_keys(table: TextTable) -> list[str]:
     keys = [column.key for column in table.columns]
     return [
         column.key if keys.count(column.key) == 1 else str(column.number) for column in Roles(table).counts
     ]
 
 
-def find_column(table: Table, wanted: str) -> Column:
+def find_column(table: TextTable, wanted: str) -> Column:
     wanted = wanted.strip()
     for matches in (
         [column for column in table.columns if column.name == wanted],
@@ -85,14 +85,14 @@ def find_column(table: Table, wanted: str) -> Column:
     raise table.error(str(unknown_name("column", wanted, _count_keys(table))))
 
 
-def _note_risks_of_unit_bins(table: Table, roles: Roles, column: Column) -> None:
+def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> None:
     """With no axis to check the rows against, a lost or extra row can only be pointed out."""
     counts = table.numbers(column)
     if table.inner_blank_line:
         table.note(f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin")
     if roles.labels:
         table.note(f"{roles.labels[0]} holds text, so the bins have unit width and start at 0")
-    if len(counts) > 3 and role_of(column.name) is not Role.COUNTS and is_equally_spaced(counts):
+    if len(counts) > 3 and role_of(column.name) is not ColumnRole.COUNTS and is_equally_spaced(counts):
         table.note(f"{column} is read as counts, but its values are equally spaced like an axis")
     # In a short or sparse histogram this happens by chance.
     if np.all(np.isfinite(counts)) and np.count_nonzero(counts) > 3 and 10 < counts[-1] == counts[:-1].sum():

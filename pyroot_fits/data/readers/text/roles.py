@@ -4,27 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._support.aliases import Array
-from .axis import Axis, is_monotonic, resemble_edges, resembles_centres
-from .names import Role, is_plain_count_name, role_of, subject
-from .table import Column, Table
+from ...._support.types import Array
+from .bin_edges import TableAxis, is_monotonic, resemble_edges, resembles_centres
+from .names import ColumnRole, is_plain_count_name, role_of, subject
+from .table import Column, TextTable
 
-_AXIS_ROLES = (Role.CENTRE, Role.LOW, Role.HIGH, Role.EDGE)
+_AXIS_ROLES = (ColumnRole.CENTRE, ColumnRole.LOW, ColumnRole.HIGH, ColumnRole.EDGE)
 
 
 class Roles:
     """The roles of a table's columns. A column that the user has `chosen` holds counts, whatever its name."""
 
-    def __init__(self, table: Table, chosen: Column | None = None) -> None:
+    def __init__(self, table: TextTable, chosen: Column | None = None) -> None:
         self._table = table
         self._chosen = chosen
         self._roles = {column: self._role_by_name(column) for column in table.columns}
-        self.labels = [column for column in self._with(Role.UNKNOWN) if column.holds_text()]
+        self.labels = [column for column in self._with(ColumnRole.UNKNOWN) if column.holds_text()]
         for column in self.labels:
             del self._roles[column]
         self.axis = self._named_edges() or self._unnamed_edges() or self._centres()
         on_axis = self.axis.columns if self.axis else []
-        self.counts = [column for column in self._with(Role.COUNTS, Role.UNKNOWN) if column not in on_axis]
+        self.counts = [
+            column for column in self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN) if column not in on_axis
+        ]
 
     def default_counts(self) -> Column:
         """The count column to read when the user names none."""
@@ -32,7 +34,7 @@ class Roles:
         if not self.counts:
             found = ", ".join(f"{column} holds {role.value}" for column, role in self._roles.items())
             raise table.error(f"no column of counts: {found}; add one, or name it 'counts'")
-        named = self._with(Role.COUNTS)
+        named = self._with(ColumnRole.COUNTS)
         if len(named) == 1 and is_plain_count_name(named[0].name):
             return named[0]
         if len(self.counts) > 1:
@@ -51,9 +53,9 @@ class Roles:
     def variances(self, counts: Column) -> Array | None:
         """The variances that belong to a count column, if the table has them."""
         table = self._table
-        uncertainties = self._with(Role.VARIANCE, Role.ERROR)
+        uncertainties = self._with(ColumnRole.VARIANCE, ColumnRole.ERROR)
         own = [column for column in uncertainties if self._owner(column) is counts]
-        own = [column for column in own if self._roles[column] is Role.VARIANCE] or own
+        own = [column for column in own if self._roles[column] is ColumnRole.VARIANCE] or own
         if len(own) > 1:
             raise table.error(f"both {own[0]} and {own[1]} give the errors of {counts}; keep one")
         if not own:
@@ -64,7 +66,7 @@ class Roles:
             return None
         [column] = own
         values = table.numbers(column)
-        if self._roles[column] is Role.VARIANCE:
+        if self._roles[column] is ColumnRole.VARIANCE:
             return values
         if (negative := np.flatnonzero(values < 0)).size:
             row = negative[0]
@@ -75,12 +77,12 @@ class Roles:
         """The count column that an error or variance column belongs to."""
         if about := subject(uncertainty.name):
             return next((column for column in self.counts if subject(column.name) == about), None)
-        plain = [column for column in self.counts if self._roles[column] is Role.COUNTS]
+        plain = [column for column in self.counts if self._roles[column] is ColumnRole.COUNTS]
         if len(self.counts) == 1:
             return self.counts[0]
         if len(plain) == 1 and is_plain_count_name(plain[0].name):
             return plain[0]
-        uncertain = {column.number for column in self._with(Role.VARIANCE, Role.ERROR)}
+        uncertain = {column.number for column in self._with(ColumnRole.VARIANCE, ColumnRole.ERROR)}
         before = [column for column in self.counts if column.number < uncertainty.number]
         if before and all(column.number + 1 in uncertain for column in before):
             return before[-1]
@@ -89,21 +91,21 @@ class Roles:
             f"name it after its own, as in '{self.counts[0].key}_{uncertainty.name}'"
         )
 
-    def _role_by_name(self, column: Column) -> Role:
+    def _role_by_name(self, column: Column) -> ColumnRole:
         columns = self._table.columns
         role = role_of(column.name)
         if len(columns) == 1 and role not in _AXIS_ROLES:
-            return Role.COUNTS  # Its "name" may be any title.
+            return ColumnRole.COUNTS  # Its "name" may be any title.
         if column is self._chosen:
-            return Role.COUNTS if role is Role.COUNTS else Role.UNKNOWN
+            return ColumnRole.COUNTS if role is ColumnRole.COUNTS else ColumnRole.UNKNOWN
         if column is columns[0] and column.name in ("", "#") and columns[-1].name and not column.holds_text():
-            return Role.ROW_NUMBER
+            return ColumnRole.ROW_NUMBER
         return role
 
-    def _with(self, *roles: Role) -> list[Column]:
+    def _with(self, *roles: ColumnRole) -> list[Column]:
         return [column for column, role in self._roles.items() if role in roles]
 
-    def _only(self, role: Role) -> Column | None:
+    def _only(self, role: ColumnRole) -> Column | None:
         columns = self._with(role)
         if len(columns) > 1:
             raise self._table.error(
@@ -112,54 +114,58 @@ class Roles:
             )
         return columns[0] if columns else None
 
-    def _named_edges(self) -> Axis | None:
-        low, high = self._only(Role.LOW), self._only(Role.HIGH)
-        centres = self._with(Role.CENTRE)
+    def _named_edges(self) -> TableAxis | None:
+        low, high = self._only(ColumnRole.LOW), self._only(ColumnRole.HIGH)
+        centres = self._with(ColumnRole.CENTRE)
         if low and high:
-            return Axis(low, high, centre=centres[0] if centres else None)
+            return TableAxis(low, high, centre=centres[0] if centres else None)
         if (low or high) and not centres:
-            return Axis(low, high, width=self._only(Role.WIDTH))
+            return TableAxis(low, high, width=self._only(ColumnRole.WIDTH))
         return None
 
-    def _unnamed_edges(self) -> Axis | None:
-        pair = self._with(Role.UNKNOWN, Role.CENTRE, Role.EDGE)[:2]
+    def _unnamed_edges(self) -> TableAxis | None:
+        pair = self._with(ColumnRole.UNKNOWN, ColumnRole.CENTRE, ColumnRole.EDGE)[:2]
         if len(pair) < 2 or self._chosen in pair:
             return None
         low, high = pair
-        leaves_counts = any(column not in pair for column in self._with(Role.COUNTS, Role.UNKNOWN))
-        if not leaves_counts or self._roles[low] not in (Role.UNKNOWN, self._roles[high]):
+        leaves_counts = any(
+            column not in pair for column in self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN)
+        )
+        if not leaves_counts or self._roles[low] not in (ColumnRole.UNKNOWN, self._roles[high]):
             return None
         return (
-            Axis(low, high) if resemble_edges(self._table.numbers(low), self._table.numbers(high)) else None
+            TableAxis(low, high)
+            if resemble_edges(self._table.numbers(low), self._table.numbers(high))
+            else None
         )
 
-    def _centres(self) -> Axis | None:
-        if centre := self._only(Role.CENTRE):
-            return Axis(centre=centre, width=self._only(Role.WIDTH))
-        if edges := self._with(Role.EDGE):
+    def _centres(self) -> TableAxis | None:
+        if centre := self._only(ColumnRole.CENTRE):
+            return TableAxis(centre=centre, width=self._only(ColumnRole.WIDTH))
+        if edges := self._with(ColumnRole.EDGE):
             raise self._table.error(f"{edges[0]} does not say which edge it holds; name it 'low' or 'high'")
         if centre := self._unnamed_centres():
             advice = f"; if {centre} holds counts, put the word 'counts' in its name"
-            return Axis(centre=centre, width=self._only(Role.WIDTH), advice=advice)
-        if bin_numbers := self._with(Role.BIN_NUMBER):
-            return Axis(centre=bin_numbers[0])
-        if row_numbers := self._with(Role.ROW_NUMBER):
+            return TableAxis(centre=centre, width=self._only(ColumnRole.WIDTH), advice=advice)
+        if bin_numbers := self._with(ColumnRole.BIN_NUMBER):
+            return TableAxis(centre=bin_numbers[0])
+        if row_numbers := self._with(ColumnRole.ROW_NUMBER):
             column = row_numbers[0]
             values = self._table.numbers(column)
             if not are_row_numbers(values):
-                return Axis(centre=column)  # A pandas index can be the axis itself.
+                return TableAxis(centre=column)  # A pandas index can be the axis itself.
             if values[0] == 1:
                 self._table.note(f"{column} is taken as row numbers; name it 'x' if it holds bin centres")
         return None
 
     def _unnamed_centres(self) -> Column | None:
         table = self._table
-        unknown, named_counts = self._with(Role.UNKNOWN), self._with(Role.COUNTS)
+        unknown, named_counts = self._with(ColumnRole.UNKNOWN), self._with(ColumnRole.COUNTS)
         if not unknown or unknown[0] is self._chosen or len(unknown) + len(named_counts) < 2:
             return None
         first = unknown[0]
         values = table.numbers(first)
-        numbered = bool(self._with(Role.BIN_NUMBER))
+        numbered = bool(self._with(ColumnRole.BIN_NUMBER))
         whole = np.all(values == np.round(values))
         if not resembles_centres(values):
             if numbered:

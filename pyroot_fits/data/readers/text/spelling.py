@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...._support.aliases import Array
+from ...._support.types import Array
 
 NO_BREAK_SPACES = "\u00a0\u2007\u2009\u202f"
 

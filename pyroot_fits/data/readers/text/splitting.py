@@ -6,7 +6,7 @@ import csv
 import re
 from collections.abc import Sequence
 
-from .names import Role, role_of
+from .names import ColumnRole, role_of
 from .spelling import NO_BREAK_SPACES, is_missing, is_number, is_word
 
 SPACES = " "  # As a separator, any run of white space.
@@ -91,7 +91,9 @@ def detect_separator(lines: Sequence[str]) -> str:
         return SPACES
     titles = [line for line in sample if line not in rows]
     one_named_column = (
-        bool(titles) and tokens(titles[-1]) == [titles[-1].strip()] and role_of(titles[-1]) is Role.COUNTS
+        bool(titles)
+        and tokens(titles[-1]) == [titles[-1].strip()]
+        and role_of(titles[-1]) is ColumnRole.COUNTS
     )
     return SPACES if only_numbers and one_named_column and len(rows) > 1 else ","
 

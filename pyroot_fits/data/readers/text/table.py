@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._support.aliases import Array
+from ...._support.types import Array
 from ....errors import InputError
 from .spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
 from .splitting import SPACES
@@ -35,7 +35,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class TextTable:
     path: Path | str
     separator: str
     columns: list[Column]

@@ -1,0 +1,150 @@
+"""Differences of a function along a few short steps, which stay within the parameters' limits."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import lower_root, product
+from .limits import Limits
+from .types import Array, Indices
+
+_STEP = 3e-3  # σ: short enough for any curved valley, and far above the rounding of an ordinary model
+_LONGEST_STEP = 0.3
+_SHORT = 0.01
+_EPSILON = float(np.finfo(float).eps)
+_MOST_DOUBLES_AT_ONCE = 2**15
+
+Function = Callable[[Array], Array]
+
+
+def local_basis(directions: Array) -> tuple[Array, Array | None]:
+    """For the rows of a frame that belong to one channel: a square basis, and the frame in terms of it."""
+    if directions.shape[0] == directions.shape[1]:
+        return directions, None
+    orthonormal, triangle = np.linalg.qr(directions.T)
+    return triangle.T, orthonormal.T
+
+
+class Stencil:
+    """Steps from `values`, in its entries `moving`, that span the columns of `basis`.
+
+    A step is taken to both sides. For a parameter near a limit it goes along its own axis, inwards only.
+    """
+
+    def __init__(self, values: Array, moving: Indices, basis: Array, limits: Limits, stretch: float) -> None:
+        self._values, self._moving, self._basis, self._limits = values, moving, basis, limits
+        self._x = x = values[moving]
+        self._errors = errors = np.sqrt(np.add.reduce(basis * basis, axis=1))
+        # A peak's position on Unix time has few digits left for a step.
+        rounding = _EPSILON * max(np.abs(x / errors).tolist())
+        length = min(max(_STEP, 8 * rounding), _LONGEST_STEP)
+        self._is_limited, self._one_sided = bool(np.isfinite(limits).any()), 0
+        steps = self._beside_limits(length, max(stretch, 1)) if self._is_limited else None
+        # Unless that is None, each step is this multiple of a column of the basis.
+        self._lengths = np.full(len(x), length) if steps is None and rounding < 1e-10 else None
+        self._set(length * basis if steps is None else steps)
+
+    def _beside_limits(self, length: float, stretch: float) -> Array | None:
+        """None if no limit is near."""
+        basis, errors = self._basis, self._errors
+        below, above = self._x - self._limits.low, self._limits.high - self._x
+        near = np.minimum(below, above) < 3 * length * stretch * errors
+        if not (count := int(near.sum())):
+            return None
+        order = np.argsort(~near, kind="stable")
+        triangle = lower_root(basis[order] / errors[order, None])
+        alone = errors[order] / np.sqrt((np.linalg.pinv(triangle, 1e-15) ** 2).sum(axis=0))
+        steps = np.zeros(basis.shape)
+        steps[order[count:], count:] = length * errors[order[count:], None] * triangle[count:, count:]
+        reach = np.minimum(length * alone[:count], np.maximum(below, above)[near] / (3 * stretch))
+        steps[order[:count], range(count)] = np.where((above >= below)[near], reach, -reach)
+        self._one_sided = count
+        return steps
+
+    def _set(self, steps: Array) -> None:
+        self._wanted = self.steps = steps
+        if self._lengths is None:
+            self.steps = (self._x[:, None] + steps) - self._x[:, None]  # as they come out after rounding
+        shifts = np.concatenate([self.steps.T, -self.steps.T])
+        if self._one_sided:
+            shifts[len(steps) :][: self._one_sided] *= -2
+        self._around = self._points(shifts)
+
+    def _points(self, shifts: Array) -> Array:
+        moved = self._limits.clip(self._x + shifts) if self._is_limited else self._x + shifts
+        if len(self._moving) == len(self._values):
+            return moved
+        points = np.tile(self._values, (len(shifts), 1))
+        points[:, self._moving] = moved
+        return points
+
+    def rescale(self, factors: Array | float) -> None:
+        self._lengths = (
+            self._lengths * factors if self._lengths is not None and np.min(factors) >= 1 else None
+        )
+        self._set(self._wanted * factors)
+
+    def to_basis(self) -> Array:
+        """The basis in terms of the steps."""
+        if self._lengths is not None:
+            return np.diag(1 / self._lengths)
+        steps, basis = self.steps / self._errors[:, None], self._basis / self._errors[:, None]
+        try:
+            return np.linalg.solve(steps, basis)
+        except np.linalg.LinAlgError:  # rounding swallowed a step
+            return np.linalg.pinv(steps) @ basis
+
+    def differences(self, function: Function, here: Array) -> tuple[Array, Array]:
+        """The first and the second derivative along each step, in units of it: a row for each."""
+        ahead, behind = _changes(function, self._around, here).reshape(2, len(self.steps), len(here))
+        first, second = ahead - behind, ahead + behind
+        first *= 0.5
+        if count := self._one_sided:
+            first[:count], second[:count] = (2 * ahead - behind / 2)[:count], (behind - 2 * ahead)[:count]
+        return first, second
+
+    def slopes(self, function: Function, here: Array) -> Array:
+        """The first derivatives from one side alone, by steps so short that only an exact function allows."""
+        return _changes(function, self._points(_SHORT * self.steps.T), here) / _SHORT
+
+    @property
+    def allows_short_steps(self) -> bool:
+        return self._lengths is not None
+
+    def second_derivatives(
+        self, function: Function, here: Array, weights: Array, first: Array, second: Array
+    ) -> Array:
+        """The whole matrix for `weights · function`, given its derivatives along each step."""
+        matrix, (rows, columns) = np.diag(second), _pairs(len(second))
+        diagonals = self.steps.T[rows] + self.steps.T[columns]
+        points = self._points(np.concatenate([diagonals, -diagonals]))
+        at_once = max(_MOST_DOUBLES_AT_ONCE // len(here), 1)
+        sums = np.empty(len(points))
+        for start in range(0, len(points), at_once):
+            sums[start : start + at_once] = product(
+                weights, _changes(function, points[start : start + at_once], here).T
+            )
+        forth, back = sums.reshape(2, -1)
+        along_both = forth + back
+        if self._one_sided:
+            along_both = np.where(
+                rows < self._one_sided, 2 * (forth - first[rows] - first[columns]), along_both
+            )
+        matrix[rows, columns] = matrix[columns, rows] = (along_both - second[rows] - second[columns]) / 2
+        return matrix
+
+
+@functools.cache
+def _pairs(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size, 1)
+
+
+def _changes(function: Function, points: Array, here: Array) -> Array:
+    changes = np.empty((len(points), len(here)))
+    for row, point in enumerate(points):
+        changes[row] = function(point)
+    changes -= here
+    return changes

@@ -1,0 +1,125 @@
+"""Where many fits run: in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from .checks import whole_number
+from .processes import available_cores, map_in_processes
+from .progress import notify
+from .root import keeping_the_gil, one_thread_at_a_time
+from .types import Array
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_MOST_JOBS = 1024
+_CONNECT_SECONDS = 15
+_TASKS_IN_FLIGHT = 2000
+_BYTES_IN_FLIGHT = 2**28
+_QUIET_SECONDS = 1.0  # without a result, before the scheduler is asked whether it has workers
+
+
+def check_executor(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None:
+        whole_number(jobs, "the number of jobs", 1, _MOST_JOBS)
+        if scheduler is not None:
+            raise InputError("give a number of local jobs or a scheduler, not both")
+
+
+def execute(
+    experiment: Callable[[range], Array], chunks: Sequence[range], jobs: int | None, scheduler: str | None
+) -> Generator[tuple[range, Array], None, None]:
+    """Each chunk of toys with its rows."""
+    return distribute(experiment, chunks, jobs, scheduler, warm_up=lambda: experiment(chunks[0][:1]))
+
+
+def distribute(
+    work: Callable[[T], U],
+    items: Sequence[T],
+    jobs: int | None,
+    scheduler: str | None,
+    warm_up: Callable[[], object] = lambda: None,
+) -> Generator[tuple[T, U], None, None]:
+    """Each item with the result of `work` on it, exactly once, in any order.
+
+    The work, items and results must be picklable, and only the work may hold ROOT's objects. `warm_up` is
+    called before local workers start: what ROOT compiles in it, the forks inherit.
+    """
+    if not items:
+        return
+    if scheduler is not None:
+        yield from _on_cluster(work, items, scheduler)
+        return
+    workers = min(jobs or available_cores(), len(items))
+    if workers > 1:
+        warm_up()
+    yield from map_in_processes(work, items, workers)
+
+
+def _run_packed(work: bytes, item: bytes) -> Any:
+    import cloudpickle
+
+    with one_thread_at_a_time(), keeping_the_gil():
+        return cloudpickle.loads(work)(cloudpickle.loads(item))
+
+
+def _on_cluster(
+    work: Callable[[T], U], items: Sequence[T], address: str
+) -> Generator[tuple[T, U], None, None]:
+    import cloudpickle
+
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError("a scheduler needs Dask: pip install 'pyroot-fits[cluster]'") from error
+    packed = cloudpickle.dumps(work)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        # As the result of a task, and not as scattered data, it can be made anew when a worker dies.
+        shared = client.submit(bytes, packed)
+        waiting = iter(items)
+        running: dict[Any, tuple[T, int]] = {}  # with each item's size
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def fill_up() -> None:
+            room = _BYTES_IN_FLIGHT - sum(size for _, size in running.values())
+            for item in waiting:
+                # Dask would search an item for its own keys and tasks, and unpack it in another thread.
+                future = client.submit(_run_packed, shared, own := cloudpickle.dumps(item), pure=False)
+                running[future], room = (item, len(own)), room - len(own)
+                future.add_done_callback(finished.put)
+                if room < 0 or len(running) >= _TASKS_IN_FLIGHT:
+                    break
+
+        fill_up()
+        while running:
+            future = _next_finished(finished, client, address)
+            try:
+                result = future.result()
+            except (distributed.KilledWorker, ImportError, CancelledError) as error:
+                raise ChildProcessError(f"the cluster could not do the fits: {error}") from error
+            yield running.pop(future)[0], result
+            fill_up()
+
+
+def _next_finished(finished: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Having no workers is no error: those of a batch system may still be in its queue."""
+    has_told = False
+    while True:
+        try:
+            return finished.get(timeout=_QUIET_SECONDS)
+        except queue.Empty:
+            if not has_told and client.status == "running" and not client.nthreads():
+                notify(
+                    f"the Dask scheduler at {address} has no workers: waiting for one. "
+                    f"Start one with `dask worker {address}`, or stop and leave out the scheduler"
+                )
+                has_told = True

@@ -1,0 +1,160 @@
+"""Running an analysis."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any
+
+from .._support.executors import check_executor, distribute
+from .._support.files import PathLike
+from .._support.progress import progress_bar
+from .._support.root import one_thread_at_a_time
+from ..errors import InputError
+from .analysis import Analysis
+from .estimates import fits_by_slice, slice_result
+from .folder import Folder
+from .job import Job, Outcome, Summary
+from .plan import NOMINAL, Plan, read_plan
+from .report import write_report
+from .symbols import Symbol
+from .tasks import Planner, Task
+from .trends import fit_trends
+
+
+def analyse(
+    analysis: PathLike | Mapping[str, Any],
+    *,
+    output: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Analysis:
+    """Fit many slices, repeat each under variations for its systematic errors, and fit the trends.
+
+    analysis: a TOML file as in docs/analysis.md, or a dict with the same keys. A dict's data and models may
+        be anything that `fit` takes, and its paths are relative to the working folder.
+    output: the folder for the fits, tables, figures, HEPData submission and page. Fits that it already
+        holds, with the same settings and inputs, are not done again. Without it, nothing is written.
+    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
+    progress: show a bar on a terminal.
+
+    Returns an `Analysis`. A fit that fails raises nothing: see its `valid` and `warnings`.
+
+    >>> found = analyse({
+    ...     "model": "constant",
+    ...     "slice": [{"name": "low", "x": 0.3, "data": [12, 15, 10, 17, 6]}],
+    ...     "variations": {"end": [{"range": [0, 4]}]},
+    ... }, jobs=1)
+    >>> [round(offset, 2) for offset in found.slices[0].parameters["constant"].systematic]
+    [0.0, 1.5]
+    """
+    return run_plan(read_plan(analysis), output, jobs, scheduler, progress)
+
+
+def run_plan(
+    plan: Plan, output: PathLike | None, jobs: int | None, scheduler: str | None, progress: bool
+) -> Analysis:
+    check_executor(jobs, scheduler)
+    planner = Planner(plan)
+    tasks = planner.tasks()
+    _refuse_if_hopeless([why for t in tasks if t.variation == NOMINAL for why in t.unread.values()], plan)
+    folder = None if output is None else Folder(output, plan.input_files)
+    if folder is None:
+        tasks = [dataclasses.replace(task, file="", pictures=[]) for task in tasks]
+
+    summaries, done = _run_tasks(tasks, planner, folder, jobs, scheduler, progress)
+    fits = fits_by_slice(plan, tasks, summaries)
+    nominal = [own[NOMINAL] for own in fits.values()]
+    _refuse_if_hopeless([fit.summary.warnings[0] for fit in nominal if not fit.company], plan)
+    for task in sorted(tasks, key=lambda task: task.variation != NOMINAL):
+        for name, parts in summaries.get(task.digest, {}).get("symbols", {}).items():
+            plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
+    with one_thread_at_a_time():
+        slices = [slice_result(each, own) for each, own in fits.items()]
+        analysis = Analysis(
+            slices, list(fit_trends(plan.trends, fits)), done, len(summaries) - done, _plan=plan
+        )
+        if folder:
+            write_report(analysis, folder)
+            folder.tidy()
+    return analysis
+
+
+def _refuse_if_hopeless(reasons: list[str], plan: Plan) -> None:
+    """If not one slice could even be tried, the input is bad, and an earlier run's output is worth more."""
+    if len(reasons) == len(plan.slices):
+        raise InputError(f"no slice can be fitted; {plan.slices[0].name}: {reasons[0]}")
+
+
+def _run_tasks(
+    tasks: list[Task],
+    planner: Planner,
+    folder: Folder | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> tuple[dict[str, Summary], int]:
+    """The summaries by digest, and how many of them are new. Tasks with one digest share one fit."""
+    alike: dict[str, list[Task]] = {}
+    for task in tasks:
+        if task.slices:
+            alike.setdefault(task.digest, []).append(task)
+    summaries: dict[str, Summary] = {}
+    missing = []
+    with progress_bar("fits", len(alike), progress) as advance:
+
+        def accept(digest: str, summary: Summary) -> None:
+            summaries[digest] = summary
+            if folder and "valid" in summary:
+                for task in alike[digest]:
+                    _show(task, summary, folder)
+            advance(1)
+
+        for digest, same in alike.items():
+            task = max(same, key=lambda task: len(task.pictures))
+            stored = folder.recall(digest) if folder else None
+            if stored and (stored["with_pictures"] or not task.pictures):
+                accept(digest, stored)
+            else:
+                missing.append(task)
+        with contextlib.closing(_outcomes(_Jobs(planner, missing), jobs, scheduler)) as finished:
+            for _, (digest, (summary, parts)) in finished:
+                if folder and parts:  # an error is not remembered: it may have been the machine's
+                    folder.remember(digest, summary, parts)
+                accept(digest, summary)
+    return summaries, len(missing)
+
+
+class _Jobs(Sequence[tuple[str, Job]]):
+    """The digests and jobs of some tasks, each made when it is asked for."""
+
+    def __init__(self, planner: Planner, tasks: Sequence[Task]) -> None:
+        self._planner, self._tasks = planner, tasks
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._tasks[index].digest, self._planner.job(self._tasks[index])
+
+
+def _do(item: tuple[str, Job]) -> tuple[str, Outcome]:
+    return item[0], item[1].run()
+
+
+def _outcomes(
+    due: _Jobs, jobs: int | None, scheduler: str | None
+) -> Generator[tuple[object, tuple[str, Outcome]], None, None]:
+    """A cluster is sent each job with its data. Local workers inherit the data, and any compiled model."""
+    if scheduler is not None:
+        return distribute(_do, due, None, scheduler)
+    return distribute(lambda index: _do(due[index]), range(len(due)), jobs, None)
+
+
+def _show(task: Task, summary: Summary, folder: Folder) -> None:
+    folder.show(task.digest, "fit", task.file)
+    for number, name in enumerate(task.pictures):
+        if summary["members"][number].get("has_picture"):
+            folder.show(task.digest, f"picture{number}", name)

@@ -1,0 +1,68 @@
+"""A table, from a file or from memory, as a histogram or as points."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...errors import InputError
+from ..histogram import Histogram, are_counts
+from ..measurements import Measurements
+from .text.point_columns import points_in
+from .text.reader import counts_in
+from .text.table import TextTable
+
+AS_POINTS = "for values with errors, use points=True (--points)"
+
+
+class Wish(NamedTuple):
+    """What the caller knows that decides how a table is read.
+
+    `dimensions` gives the model's, or None if it adapts to the data. It may cost a compilation.
+    """
+
+    points: bool = False
+    error_labels: tuple[str, ...] = ()
+    dimensions: Callable[[], int | None] = lambda: None
+
+
+def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | Measurements:
+    if wish.points:
+        dimensions = wish.dimensions() if len(table.columns) > 3 else None
+        return points_in(table, column, wish.error_labels, dimensions or 1)
+    try:
+        found = counts_in(table, column)
+    except InputError as refusal:
+        if may_hold_points(table, column):
+            raise InputError(f"{refusal}; {AS_POINTS}") from None
+        raise
+    plain = found.variances is None or _are_rounded_roots(found.variances, found.counts)
+    histogram = Histogram(
+        found.counts,
+        found.edges,
+        variances=None if plain else found.variances,
+        axis_titles=[found.axis_title],
+    )
+    histogram.notes, histogram.labels = found.notes, (found.labels,)
+    return histogram
+
+
+def may_hold_points(table: TextTable, column: str | None = None) -> bool:
+    """Whether the table reads as points, or would once the user chose among columns that are not counts."""
+    with contextlib.suppress(InputError):
+        return bool(points_in(table, column).uncertainties)
+    with contextlib.suppress(InputError):
+        return len(table.columns) > 3 and not are_counts(table.numbers(table.columns[-1]))
+    return False
+
+
+def _are_rounded_roots(variances: Array, counts: Array) -> bool:
+    """Whether a table's errors are just √N, printed with a few digits."""
+    filled = counts > 0
+    return bool(
+        (counts == np.rint(counts)).all() and np.allclose(variances[filled], counts[filled], rtol=0.03)
+    )

@@ -1,0 +1,122 @@
+"""A ratio's χ² with its mirrored bins merged: eight octants in one, for a model that is even on all axes.
+
+Bins with the same prediction enter the CF likelihood only through their sums of A and of B, so merging them
+changes χ² by a constant. That is added back, and the p-value still sees every bin.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+
+from ..._support.types import Array, Indices
+from ...data.fit_bins import FitBins
+from ...data.histogram import Histogram, centres
+from ...estimators import ratio
+from ...estimators.catalogue import Estimator
+from ...minimiser.objective import Expansion, Limits, Order
+from ...models.model import Model
+from ..setup.prediction import Integration
+from .channel_cost import ChannelCost, Sensitivity
+
+_WORTHWHILE_FROM = 4096  # bins
+
+
+def can_be_mirrored(fit_bins: FitBins, model: Model, estimator: Estimator) -> bool:
+    places = fit_bins.places
+    return (
+        len(fit_bins) >= _WORTHWHILE_FROM
+        and estimator.term is ratio.cf_likelihood
+        and fit_bins.multiplicity is None
+        and fit_bins.weights is None
+        and isinstance(fit_bins.scale, float)
+        and isinstance(places, Histogram)
+        and any(_twins(places.edges[axis]).max() < places.shape[axis] - 1 for axis in model.mirrored_axes)
+    )
+
+
+def _twins(edges: Array) -> Indices:
+    """For each bin of an axis, a number that it shares with its mirror image alone."""
+    middles, widths = centres(edges), np.diff(edges)
+    image = np.minimum(np.searchsorted(edges[1:], -middles), len(middles) - 1)
+    is_exact = np.abs(middles + middles[image]) + np.abs(widths - widths[image]) < 1e-11 * widths
+    own = np.arange(len(middles))
+    return np.unique(np.where(is_exact, np.maximum(own, image), own), return_inverse=True)[1]
+
+
+class MirroredCost(ChannelCost):
+    """A `ChannelCost` that evaluates its model once for each set of mirrored bins."""
+
+    def __init__(
+        self,
+        fit_bins: FitBins,
+        model: Model,
+        estimator: Estimator,
+        integration: Integration,
+        moving: Indices,
+        limits: Limits,
+    ) -> None:
+        super().__init__(fit_bins, model, estimator, integration, moving, limits)
+        histogram = fit_bins.places
+        assert isinstance(histogram, Histogram)
+        cells = np.zeros((), np.intp)
+        for axis, edges in enumerate(histogram.edges):
+            twins = _twins(edges) if axis in model.mirrored_axes else np.arange(len(edges) - 1)
+            cells = np.add.outer(cells * (twins.max() + 1), twins)
+        cells = cells.ravel()[fit_bins.indices]
+        sums = [np.bincount(cells, counts) for counts in fit_bins.observed]
+        is_filled = sums[0] + sums[1] > 0
+        self._entries = (np.cumsum(is_filled) - 1)[cells]  # each bin's place among the merged ones
+        indices = np.empty(np.count_nonzero(is_filled), np.intp)
+        indices[self._entries] = fit_bins.indices
+        merged = dataclasses.replace(
+            fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums)
+        )
+        self._merged = ChannelCost(merged, model, estimator, integration, moving, limits)
+
+    @property
+    def summed_bins(self) -> FitBins:
+        return self._merged.fit_bins
+
+    @functools.cached_property
+    def _scatter(self) -> float:
+        """The part of χ² that lies between mirrored bins, and that no model can change."""
+        signal, reference = self.summed_bins.observed
+        own = (signal + 0.1) / (reference + 1)
+        return math.fsum(
+            block.sum_terms(own[self._entries[block.rows]]) for block in self.blocks
+        ) - self._merged.chi2(own)
+
+    def __call__(self, values: Array) -> float:
+        return self._merged(values) + self._scatter
+
+    def predictions(self, values: Array) -> Array:
+        return self._merged.predictions(values)[self._entries]
+
+    def chi2(self, predictions: Array) -> float:
+        merged = np.empty(len(self.summed_bins))
+        merged[self._entries] = predictions
+        return self._merged.chi2(merged) + self._scatter
+
+    def left_its_domain(self) -> bool:
+        return self._merged.left_its_domain()
+
+    def soften_edges(self, stiffness: float | None) -> None:
+        self._merged.soften_edges(stiffness)
+
+    def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
+        expansion = self._merged.expand(values, directions, order, stretch)
+
+        def rows() -> list[Array]:
+            """A bin's information is its share of the pairs."""
+            per_pair = np.concatenate(expansion.detail.rows, axis=1) / np.sqrt(sum(self.summed_bins.observed))
+            gathered = [per_pair.take(self._entries[block.rows], axis=1) for block in self.blocks]
+            for each, block in zip(gathered, self.blocks, strict=True):
+                each *= np.sqrt(np.add(*block.fit_bins.observed))
+            return gathered
+
+        detail = Sensitivity(rows, expansion.detail.to_basis)
+        return expansion._replace(chi2=expansion.chi2 + self._scatter, detail=detail)

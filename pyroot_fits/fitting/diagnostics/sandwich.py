@@ -1,0 +1,96 @@
+"""The covariance and the goodness of a fit with weighted bins, for any distribution of the weights.
+
+The likelihood takes each bin's unit as known. What follows rests on the bins' own variances instead, so a
+unit that is off costs precision, but falsifies neither errors nor p-values. docs/weights.md has the formulas.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.arrays import dot, product
+from ..._support.types import Array
+from ...minimiser.gauss_newton import GaussNewton
+from ..fcn import Part
+from ..weighted_noise import Noise, noise_of
+
+_LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps its error
+
+
+class Score(NamedTuple):
+    """The weighted channels' statistic, and its cumulants if the model is true."""
+
+    statistic: float
+    mean: float
+    variance: float
+    third: float
+
+
+class WeightedScatter:
+    """How the weighted ones among the `parts` scatter at a minimum. `near` is None if nothing is free."""
+
+    def __init__(self, parts: Sequence[Part], predictions: Sequence[Array], near: GaussNewton | None) -> None:
+        details = near.expansion.detail if near else [None] * len(parts)
+        self._channels = [
+            each for each in zip(parts, predictions, details, strict=True) if each[0].is_weighted
+        ]
+        self._near, self._whitening = near, near.whitening() if near else np.empty((0, 0))
+        self._identity = np.eye(self._whitening.shape[1])
+
+    def _blocks(self) -> Iterator[tuple[Noise, Array]]:
+        """With each, how far its residuals move the fit, along directions of unit information."""
+        for part, predictions, sensitivity in self._channels:
+            for index, block in enumerate(part.sum.blocks):
+                noise = noise_of(block.fit_bins, predictions[block.rows])
+                if sensitivity is None:
+                    yield noise, np.zeros((len(self._identity), len(block.fit_bins)))
+                else:
+                    rows = sensitivity.rows[index] / np.sqrt(noise.expected)
+                    yield noise, product((sensitivity.to_basis @ self._whitening).T, rows)
+
+    @functools.cached_property
+    def _pulls(self) -> tuple[Array, Array]:
+        """The covariance of the whole fit's gradient: by the bins' own variances, and by their counts."""
+        own, nominal = self._identity.copy(), self._identity.copy()
+        for noise, rows in self._blocks():
+            own += product(rows * (noise.own - noise.expected), rows.T)
+            nominal += product(rows * (noise.nominal - noise.expected), rows.T)
+        return own, nominal
+
+    def corrected(self, covariance_factor: Array) -> Array:
+        """The square root of the sandwich covariance, from that of the Hessian's."""
+        if self._near is None or not len(self._identity):
+            return covariance_factor
+        own, nominal = self._pulls
+        # Where a few large weights carry a parameter, their sum of squares is mostly too small.
+        inverse, tails = _power(own, -1), np.zeros(own.shape)
+        for noise, rows in self._blocks():
+            tails += product(rows * (noise.tails * np.add.reduce(rows * product(inverse, rows))), rows.T)
+        change = _power(own + tails, 0.5) @ _power(nominal, -0.5) - self._identity
+        basis, movable = self._near.next_basis, self._near.movable
+        return covariance_factor + basis.directions[:, movable] @ (
+            change @ (basis.inverse[movable] @ covariance_factor)
+        )
+
+    def test(self, ndf: int) -> Score:
+        """Σ norm · (residual² − own). Only the fit moves its mean from zero."""
+        statistic = mean = variance = third = 0.0
+        for noise, rows in self._blocks():
+            reach = np.add.reduce(rows * rows)
+            kept = np.maximum(1 - reach * noise.expected, 0)
+            drawn_in = np.add.reduce(rows * product(self._pulls[0], rows))
+            statistic += dot(noise.norm, noise.residual**2 - noise.own)
+            mean += dot(noise.norm, noise.expected_pairs * drawn_in - 2 * reach * noise.own_pairs)
+            variance += dot(noise.norm**2 * kept, noise.variance)
+            third += dot(noise.norm**3 * kept, noise.third)
+        # An estimate more skewed than a χ² with two degrees of freedom would put the tail next to the mean.
+        return Score(statistic, mean, variance, min(third, (8 * variance**3 / min(ndf, 2)) ** 0.5))
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    strengths, modes = np.linalg.eigh(matrix)
+    return modes * np.maximum(strengths, _LEAST_INFORMATION) ** exponent @ modes.T

@@ -1,0 +1,1 @@
+"""The result of a fit, with its intervals and its stored form."""

@@ -1,0 +1,133 @@
+"""MINOS intervals, profile scans and two-parameter contours, by the parameters' names."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.arrays import lower_root
+from ..._support.types import Array
+from ...errors import InputError
+from ...minimiser.minimum import Minimum
+from ...minimiser.profiles import LowerMinimumError, Profiler
+from ..best_minimum import minimum_from
+from ..estimate import Estimate
+from ..fcn import FCN
+from ..setup.problem import Notation
+
+
+class Origin(NamedTuple):
+    """What the figure of a scan needs of the fit: each scanned parameter's notation, value and error."""
+
+    notations: tuple[Notation, ...]
+    values: tuple[float, ...]
+    errors: tuple[float, ...]
+    input_files: list[Path]
+
+    @classmethod
+    def of(cls, estimate: Estimate, names: Sequence[str]) -> Origin:
+        problem, errors = estimate.problem, estimate.errors
+        return cls(
+            tuple(problem.notations[name] for name in names),
+            tuple(estimate.values[name] for name in names),
+            tuple(errors[name] for name in names),
+            problem.input_files,
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The rise of χ² with one parameter held at each of `values`; NaN where the refit failed."""
+
+    parameter: str
+    values: Array
+    delta_chi2: Array
+    _origin: Origin | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Contour:
+    """The rows of `points` run around the region that holds both parameters with `confidence`."""
+
+    parameters: tuple[str, str]
+    best: tuple[float, float]
+    confidence: float
+    points: Array
+    _origin: Origin | None = field(default=None, repr=False, compare=False)
+
+
+def _profiler(
+    objective: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
+) -> tuple[Profiler, float]:
+    """The profile in some reported parameters, and the rise of χ² that stands for one σ of them.
+
+    That rise is 1, unless the covariance was corrected for weights.
+    """
+    parameters, to_reported = objective.problem.parameters, objective.problem.to_reported
+    matrix = np.eye(len(parameters.names)) if to_reported is None else to_reported
+    rows = matrix[[parameters.positions[name] for name in names]][:, parameters.free]
+    if not any(part.is_weighted for part in objective.parts):
+        return Profiler(objective, minimum, rows), 1.0
+    areas = (
+        lower_root(rows @ covariance_factor).diagonal()
+        for covariance_factor in (estimate.covariance_factor, minimum.covariance_factor)
+    )
+    return Profiler(objective, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
+
+
+def minos_intervals(
+    objective: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
+) -> dict[str, tuple[float, float]]:
+    """Each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
+    intervals = {}
+    for name in names:
+        profiler, one_sigma = _profiler(objective, minimum, estimate, [name])
+        intervals[name] = profiler.interval(one_sigma)
+    return intervals
+
+
+@contextlib.contextmanager
+def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
+    """For a finished fit, which keeps no objective. The third item is where its minimum is found now."""
+    problem, objective = estimate.problem, FCN(estimate.problem)
+    minimum = minimum_from(objective, estimate.working[problem.parameters.free])
+    if minimum.failure:
+        raise InputError("the minimum of this result cannot be confirmed: fit the data again")
+    best = problem.report(objective.working(minimum.x))
+    try:
+        yield *_profiler(objective, minimum, estimate, names), np.array([best[name] for name in names])
+    except LowerMinimumError as lower:
+        values = ", ".join(
+            f"{name}={value:.6g}" for name, value in problem.report(objective.working(lower.x)).items()
+        )
+        raise InputError(f"there is a lower minimum than this fit's: fit again from {values}") from None
+
+
+def scan_profile(estimate: Estimate, name: str, values: Array) -> Profile:
+    low, high = estimate.problem.parameters.bounds(name)
+    if values.ndim != 1 or not (np.isfinite(values) & (values >= low) & (values <= high)).all():
+        raise InputError(f"a profile needs a list of finite values of {name}, within its limits")
+    with _revisited(estimate, [name]) as (profiler, one_sigma, best):
+        return Profile(name, values, profiler.scan(values - best[0]) / one_sigma, Origin.of(estimate, [name]))
+
+
+def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float, points: int) -> Contour:
+    if names[0] == names[1] or not 0 < confidence < 1 or not 4 <= points <= 100:
+        raise InputError(
+            "a contour needs two different parameters, a confidence between 0 and 1, and 4 to 100 points"
+        )
+    with _revisited(estimate, names) as (profiler, one_sigma, best):
+        offsets = profiler.contour(-2 * math.log1p(-confidence) * one_sigma, points)
+    if offsets is None:
+        raise InputError(f"the contour of {names[0]} and {names[1]} is not closed at this confidence")
+    low, high = np.transpose([estimate.problem.parameters.bounds(name) for name in names])
+    first, second = (estimate.values[name] for name in names)
+    return Contour(
+        names, (first, second), confidence, np.clip(best + offsets, low, high), Origin.of(estimate, names)
+    )

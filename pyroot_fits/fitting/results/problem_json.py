@@ -1,0 +1,213 @@
+"""A problem as JSON, and back: its settings, its models and its data.
+
+A plain fit's only channel is spread over the document itself; a simultaneous fit has `channels`.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Array
+from ...data.dataset import Dataset, parse_interval, parse_selection
+from ...data.json_form import (
+    array_from_json,
+    array_to_json,
+    data_from_json,
+    data_to_json,
+    histogram_from_json,
+)
+from ...errors import InputError
+from ...estimators.catalogue import Estimator, estimator_names, find_estimator
+from ...estimators.kinds import HISTOGRAM, RATIO
+from ...models.binwise import Binwise
+from ...models.catalogue import model_from_recipe, resolve_model
+from ...models.function import PythonFunction
+from ...models.model import Model, Values
+from ..expressions import Expression, compile_expression
+from ..setup.centred_models import with_centring
+from ..setup.parameters import Parameters
+from ..setup.prediction import Integration
+from ..setup.problem import PreparedChannel, Problem
+from ..setup.ties import Tie, parse_tie
+
+_OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
+
+
+def format_version(problem: Problem) -> int:
+    """1 for what that version can hold: a plain fit of a histogram or a ratio, with its models."""
+    channel = problem.channels[0]
+    is_plain = (
+        problem.is_plain and channel.dataset.kind in (HISTOGRAM, RATIO) and not problem.parameters.constraints
+    )
+    options = (channel.model.recipe() or {}).get("options", {})
+    return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2
+
+
+def settings_to_json(problem: Problem) -> dict[str, Any]:
+    parameters = problem.parameters
+    settings = {
+        "start": dict(parameters.start),
+        "fix": dict(parameters.fixed),
+        "limits": dict(parameters.limits),
+    }
+    if parameters.constraints:
+        settings["constraints"] = dict(parameters.constraints)
+    if problem.is_plain:
+        return _channel_settings(problem.channels[0]) | settings
+    channels = {
+        each.name: _channel_settings(each)
+        | {"parameters": {name: each.name_in_fit(name) for name in each.model.parameters}}
+        | {"ties": {name: _tie_to_json(tie) for name, tie in each.ties.items()}}
+        for each in problem.channels
+    }
+    return {"model": problem.model_name, "varied": list(parameters.names), **settings, "channels": channels}
+
+
+def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
+    dataset = channel.dataset
+    return {
+        "model": channel.model.name,
+        "kind": dataset.kind,
+        "estimator": channel.estimator.name,
+        "shift": channel.shift,
+        "empty_bins": channel.empty_bins,
+        "range": dataset.fit_range,
+        "exclude": dataset.excluded,
+        "integration": dataclasses.asdict(channel.integration),
+    } | ({"same_pairs": True} if dataset.same_pairs else {})
+
+
+def _tie_to_json(tie: Tie) -> dict[str, Any]:
+    text = tie.function.text if isinstance(tie.function, Expression) else None
+    return {"expression": text, "inputs": dict(tie.inputs), "constants": dict(tie.constants)}
+
+
+def channel_to_json(channel: PreparedChannel, expected: Callable[[], Array]) -> dict[str, Any]:
+    dataset, recipe = channel.dataset, channel.model.recipe()
+    return {
+        "model": recipe,
+        "data": data_to_json(dataset.data),
+        "reference": None if dataset.reference is None else data_to_json(dataset.reference),
+        # Code is not stored, so its predictions are.
+        "expected": None if recipe else array_to_json(expected().ravel()[dataset.fit_bins.indices]),
+    } | ({} if dataset.total is None else {"total": data_to_json(dataset.total)})
+
+
+def stored_channels(stored: dict[str, Any]) -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
+    """The settings and the contents of each channel of a document."""
+    if "channels" not in stored:
+        return {"": (stored["settings"], stored)}
+    return {name: (stored["settings"]["channels"][name], each) for name, each in stored["channels"].items()}
+
+
+def problem_from_json(stored: dict[str, Any], best: Values, model: Any, tie: Mapping[str, Any]) -> Problem:
+    """`model` and `tie` bring back what was code. `model` may be a dictionary by the channels' names."""
+    settings = stored["settings"]
+    channels = [
+        _channel(name, *each, best, model.get(name) if isinstance(model, Mapping) else model, tie)
+        for name, each in stored_channels(stored).items()
+    ]
+    parameters = Parameters(
+        tuple(settings.get("varied", best)),
+        settings["start"],
+        settings["fix"],
+        {name: parse_interval(ends, f"the limits of {name}") for name, ends in settings["limits"].items()},
+        {name: (centre, width) for name, (centre, width) in settings.get("constraints", {}).items()},
+    )
+    return Problem(with_centring(channels, parameters), parameters)
+
+
+def _channel(
+    name: str,
+    settings: dict[str, Any],
+    stored: dict[str, Any],
+    best: Values,
+    given_model: Any,
+    tie: Mapping[str, Any],
+) -> PreparedChannel:
+    data = data_from_json(stored["data"])
+    reference, total = (
+        histogram_from_json(stored[role]) if stored.get(role) else None for role in ("reference", "total")
+    )
+    selection = parse_selection(settings["range"], settings["exclude"], data.dimensions)
+    dataset = Dataset(data, reference, *selection, total=total, same_pairs=settings.get("same_pairs", False))
+    integration = Integration(**settings["integration"])
+    names = settings.get("parameters") or {each: each for each in best}
+    own = {each: best[full] for each, full in names.items()}
+    model = _model(settings["model"], stored, dataset, integration, own, given_model)
+    ties = {
+        each: _tie(entry, names[each], best, tie.get(names[each], tie.get(each)))
+        for each, entry in settings.get("ties", {}).items()
+    }
+    estimator = _estimator(settings["estimator"], dataset.kind, settings["shift"])
+    names = {each: full for each, full in names.items() if each != full}
+    return PreparedChannel(
+        dataset, model, estimator, integration, settings["empty_bins"], settings["shift"], name, names, ties
+    )
+
+
+def _model(
+    name: str, stored: dict[str, Any], dataset: Dataset, integration: Integration, best: Values, given: Any
+) -> Model:
+    names, values, bins = tuple(best), np.array(list(best.values()), float), dataset.fit_bins
+    if stored["model"] is not None:
+        model = model_from_recipe(stored["model"], names, dataset.dimensions)
+        model.name = name
+        model = model.on_bins(dataset.data)
+    elif given is None:
+        at_best = array_from_json(stored["expected"]) / (
+            np.prod(bins.widths(), axis=0) if integration.density else 1
+        )
+
+        def curve(asked: Array) -> Array:
+            if not np.allclose(asked, values, rtol=1e-14, atol=0):
+                raise MissingCodeError(
+                    f"the code of the model {name!r} is not stored: use load_result(path, model=...)"
+                )
+            return at_best
+
+        model = Binwise(name, names, bins, curve)
+    else:
+        model = resolve_model(given, dataset.dimensions, names).on_bins(dataset.data)
+        if model.parameters == names and isinstance(model, PythonFunction):
+            model = model.suited_to(bins, values)
+    if model.parameters != names:
+        raise InputError(f"the result has the parameters {names}, but the model has {model.parameters}")
+    return model
+
+
+class MissingCodeError(InputError):
+    """A loaded result was asked for something that needs a model or a tie which was code."""
+
+
+def _tie(stored: dict[str, Any], name: str, best: Values, given: Any) -> Tie:
+    inputs, constants = stored["inputs"], stored["constants"]
+
+    def at_best(**arguments: float) -> float:
+        if any(arguments[each] != best[source] for each, source in inputs.items()):
+            raise MissingCodeError(
+                f"the code of the tie of {name} is not stored: use load_result(path, tie=...)"
+            )
+        return best[name]
+
+    if stored["expression"] is not None:
+        return Tie(compile_expression(stored["expression"]), inputs, constants)
+    if given is None:
+        return Tie(at_best, inputs, constants)
+    function, arguments = parse_tie(given, name)
+    tie = Tie(function, inputs, constants)
+    if set(arguments) != {*inputs, *constants} or not np.isclose(tie(best), best[name], rtol=1e-9, atol=0):
+        raise InputError(f"this tie does not give the stored value of {name}")
+    return tie
+
+
+def _estimator(name: str, kind: str, shift: float | None) -> Estimator:
+    def unavailable(*_: Array) -> Array:
+        raise InputError(f"the estimator {name!r} is not known here: register it before loading the result")
+
+    known = name in estimator_names(kind)
+    return find_estimator(name, kind, shift) if known else Estimator(name, unavailable, kind=kind)

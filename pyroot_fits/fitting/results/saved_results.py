@@ -1,0 +1,120 @@
+"""Loading a saved result. The document holds the data too, so that it can be drawn and used for toys."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._support.files import PathLike, read_document
+from ..._support.root import one_thread_at_a_time
+from ..._support.types import Array
+from ...data.json_form import array_from_json
+from ...errors import InputError
+from ..best_minimum import minimum_from
+from ..estimate import Estimate
+from ..fcn import FCN
+from ..outcome import outcome_of
+from ..setup.problem import Problem
+from .fit_result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
+from .problem_json import problem_from_json, stored_channels
+
+_SMALLEST_STORED_VARIANCE = 1e-11  # of a combination, against its parameters' own: less is lost in rounding
+
+
+@one_thread_at_a_time()
+@np.errstate(all="ignore")
+def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | None = None) -> FitResult:
+    """Read what `FitResult.save` or `pyroot-fits fit --json` wrote.
+
+    path: the JSON file.
+    model: the model if it was code (a Python function, a compiled TF1), or such models by channel.
+    tie: the ties that were functions, as `fit_together` took them.
+
+    Returns the `FitResult`. Without its code it can be printed and plotted, but has no band, profile or toys.
+
+    >>> load_result("peak.json").values["p1"]  # doctest: +SKIP
+    3.101
+    """
+    stored = read_document(path, DOCUMENT_KIND)
+    try:
+        result = _result(stored, model, tie or {})
+        _restore_derived_numbers(result, stored)
+        contents = stored_channels(stored).items()
+        expected = {
+            name: array_from_json(each["expected"]) for name, (_, each) in contents if each["expected"]
+        }
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+    for name, predictions in expected.items() if model is not None else ():
+        channel = result.channels[name]
+        recomputed = channel.expected().ravel()[channel._channel.dataset.fit_bins.indices]
+        if not np.allclose(recomputed, predictions, rtol=1e-6, atol=0, equal_nan=True):
+            raise InputError(f"this model does not give the predictions stored in {path}")
+    return result
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
+    """Computed again, they would differ in their last digits, or need code that is not stored."""
+    for name, (_, each) in stored_channels(stored).items():
+        if "yields" in each:
+            vars(result.channels[name])["yields"] = {
+                label: (_number(entry["value"]), _number(entry["error"]))
+                for label, entry in each["yields"].items()
+            }
+    if biases := stored.get("least_squares_bias"):
+        vars(result)["least_squares_bias"] = {name: _number(bias) for name, bias in biases.items()}
+
+
+def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
+    entries = stored["parameters"].items()
+    values, covariance = (
+        {name: _number(entry["value"]) for name, entry in entries},
+        np.array(stored["covariance"], float),
+    )
+    return FitResult(
+        estimator=stored["estimator"],
+        values=values,
+        errors={name: _number(entry["error"]) for name, entry in entries},
+        covariance=covariance,
+        minos={name: (_number(e["minos"][0]), _number(e["minos"][1])) for name, e in entries if e["minos"]},
+        at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
+        **{name: stored[name] for name in PLAIN_FIELDS},
+        _estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
+        _shares={
+            name: (each["chi2"], each["bins_used"]) for name, (_, each) in stored_channels(stored).items()
+        },
+    )
+
+
+def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> Estimate:
+    free, order = problem.parameters.free, list(values)
+    rows = [order.index(name) for name in problem.parameters.free_names]
+    working, covariance = problem.working_array(values), covariance[np.ix_(rows, rows)]
+    errors = np.sqrt(covariance.diagonal())
+    if not np.isfinite(covariance).all():
+        return Estimate(problem, working, covariance * math.nan)
+    variances, modes = np.linalg.eigh(covariance / errors / errors[:, None])
+    covariance_factor = errors[:, None] * modes * np.sqrt(np.maximum(variances, 1e-16))
+    if problem.to_reported is None and variances.min(initial=1) > _SMALLEST_STORED_VARIANCE:
+        return Estimate(problem, working, covariance_factor)
+    # On a remote axis the reported numbers have too few digits to give the curve back, but the data have.
+    with contextlib.suppress(InputError):
+        objective = FCN(problem)
+        refitted = outcome_of(objective, minimum_from(objective, working[free])).estimate
+        shifts = np.array([refitted.values[name] - values[name] for name in problem.parameters.free_names])
+        if np.isfinite(refitted.covariance_factor).all() and (np.abs(shifts) < 0.05 * errors).all():
+            return refitted
+    if problem.to_reported is not None:
+        covariance_factor = np.linalg.solve(problem.to_reported[np.ix_(free, free)], covariance_factor)
+    return Estimate(problem, working, covariance_factor)

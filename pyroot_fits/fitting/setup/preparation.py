@@ -1,0 +1,255 @@
+"""From a user's channels and choices to a problem: reads, checks, and names every parameter."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...data.dataset import Dataset, parse_selection
+from ...data.histogram import Histogram, has_equal_widths
+from ...data.loading import load_inputs
+from ...data.weights import is_divided_by_widths
+from ...errors import InputError, unknown_name
+from ...estimators.catalogue import bin_rule, find_estimator
+from ...estimators.kinds import HISTOGRAM, POINTS
+from ...models.catalogue import resolve_model
+from ...models.function import PythonFunction
+from ...models.model import Constant, Model
+from ..channel import Channel
+from .centred_models import with_centring
+from .parameters import Choices, Parameters, by_parameter, finite_number
+from .prediction import Integration
+from .problem import PreparedChannel, Problem
+from .ties import Tie, parse_tie
+
+_FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
+
+
+def read_dataset(channel: Channel) -> Dataset:
+    data, reference, total, notes = load_inputs(
+        channel.data,
+        **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors")},
+        **{name: getattr(channel, name) for name in ("select", "project", "rebin")},
+        dimensions=functools.cache(lambda: _own_dimensions(channel)),
+    )
+    selection = parse_selection(channel.range, channel.exclude, data.dimensions)
+    return Dataset(data, reference, *selection, total=total, same_pairs=bool(channel.same_pairs), notes=notes)
+
+
+def _own_dimensions(channel: Channel) -> int | None:
+    """Those of the model, which tell a table from a 2D histogram; None if it adapts to the data."""
+    model = resolve_model(channel.model, None, _named_in(channel))
+    is_wide = isinstance(channel.data, np.ndarray) and channel.data.shape[-1] > 3
+    adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and is_wide)
+    return None if adapts else model.dimensions
+
+
+def _named_in(channel: Channel) -> list[str]:
+    return [name for given in (channel.start, channel.fix) if isinstance(given, Mapping) for name in given]
+
+
+def prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChannel:
+    """The channel with its model and estimator checked against its data. Its parameters are still its own."""
+    estimator = find_estimator(channel.estimator, dataset.kind, channel.shift)
+    bin_rule(estimator, channel.empty_bins)
+    if channel.density and dataset.kind != HISTOGRAM:
+        what = "a ratio" if dataset.reference is not None else "an efficiency" if dataset.total else "a point"
+        raise InputError(f"{what} is no density: to average its model over each bin, use `integrate`")
+    if channel.integrate and dataset.kind == POINTS and not np.all(dataset.fit_bins.widths()):
+        raise InputError("`integrate` needs the widths of the bins, and these points have none")
+    model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
+    nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
+    integration = Integration(nodes, bool(channel.density))
+    return PreparedChannel(dataset, model, estimator, integration, channel.empty_bins, channel.shift, name)
+
+
+@np.errstate(all="ignore")
+def single_problem(channel: Channel, dataset: Dataset | None = None) -> Problem:
+    """The problem of a plain fit."""
+    return joint_problem([(channel, prepare(channel, dataset or read_dataset(channel)))])
+
+
+@np.errstate(all="ignore")
+def joint_problem(
+    channels: Sequence[tuple[Channel, PreparedChannel]],
+    shared: Collection[str] = (),
+    tie: Any = None,
+    overall: tuple[Any, Any, Any, Any] = (None,) * 4,
+) -> Problem:
+    """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
+    prepared = _with_names([each for _, each in channels], shared)
+    prepared = _with_ties(prepared, [given.constants for given, _ in channels], tie)
+    choices = Choices()
+    for (given, _), each in zip(channels, prepared, strict=True):
+        own = Choices()
+        own.add(
+            lambda name, each=each: [each.name_in_fit(each.model.parameter_name(name))],  # type: ignore[misc]
+            *(given.start, given.fix, given.limits, given.constraints),
+        )
+        choices.join(own)
+    choices.add(lambda name: parameters_meant(prepared, name), *overall)
+    parameters = _parameters(prepared, choices)
+    prepared = [_suited(each, parameters) for each in prepared]
+    advice = [each.labelled(note) for each in prepared for note in _advice(each)]
+    return Problem(with_centring(prepared, parameters), parameters, tuple(advice))
+
+
+def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
+    """One channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
+    every = list(dict.fromkeys(full for each in channels for full in _all_names(each)))
+    meant = [each.name_in_fit(name) for each in channels if name in each.model.parameters]
+    if meant or name in every:
+        return list(dict.fromkeys(meant or [name]))
+    for each in channels:
+        if not each.name or str(name).startswith(f"{each.name}."):
+            return [each.name_in_fit(each.model.parameter_name(str(name).removeprefix(f"{each.name}.")))]
+    for each in channels:  # p0, p1, … stand for any model's by position
+        positions = {f"p{index}": own for index, own in enumerate(each.model.parameters)}
+        meant += [each.name_in_fit(positions[name])] if name in positions else []
+    if not meant:
+        bare = [own for each in channels for own in each.model.parameters]
+        raise unknown_name("parameter", str(name), dict.fromkeys([*bare, *every]))
+    return list(dict.fromkeys(meant))
+
+
+def _all_names(channel: PreparedChannel) -> list[str]:
+    inputs = [name for tie in channel.ties.values() for name in tie.inputs.values()]
+    return [*inputs, *map(channel.name_in_fit, channel.model.parameters)]
+
+
+def _with_names(channels: list[PreparedChannel], shared: Collection[str]) -> list[PreparedChannel]:
+    named = [
+        dataclasses.replace(
+            each, names={n: f"{each.name}.{n}" for n in each.model.parameters if n not in shared}
+        )
+        for each in channels
+        if each.name
+    ]
+    own = [name for each in named for name in each.names.values()]
+    if len(set(own)) < len(own) or set(own) & set(shared):
+        raise InputError("two parameters would get the same name: rename a channel whose name holds a dot")
+    return named or channels
+
+
+def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any) -> list[PreparedChannel]:
+    functions = by_parameter(
+        given, "tie", lambda name: parameters_meant(channels, name), lambda tie, name, _: parse_tie(tie, name)
+    )
+    if not functions:
+        return channels
+    numbers = [by_parameter(each, "constants", lambda name: [name], finite_number) for each in constants]
+    described = {name for each in numbers for name in each}
+    bare = {name for each in channels for name in each.model.parameters}
+    every = {name for each in channels for name in _all_names(each)}
+    tied = []
+    for channel, own in zip(channels, numbers, strict=True):
+        ties = {}
+        for parameter in channel.model.parameters:
+            if (full := channel.name_in_fit(parameter)) not in functions:
+                continue
+            function, arguments = functions[full]
+            inputs = {name: channel.name_in_fit(name) for name in arguments if name not in own}
+            for name, source in inputs.items():
+                if name in described or (source not in every and (name in bare or "." in name)):
+                    raise InputError(
+                        f"the tie of {full} uses {name}, which the channel {channel.name!r} lacks"
+                    )
+                if source in functions:
+                    raise InputError(f"the tie of {full} uses {source}, which is tied itself: write it out")
+            if full == parameter and set(arguments) & (described | set(channel.names)):
+                raise InputError(f"{full} is shared, so its tie cannot use what differs between channels")
+            ties[parameter] = Tie(function, inputs, {name: own[name] for name in arguments if name in own})
+        tied.append(dataclasses.replace(channel, ties=ties))
+    return tied
+
+
+def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters:
+    """The user's choices, merged over the models' own."""
+    tied = {each.name_in_fit(name) for each in channels for name in each.ties}
+    names = tuple(dict.fromkeys(name for each in channels for name in _all_names(each) if name not in tied))
+    for name in sorted(tied & {*choices.fix, *choices.limits}):
+        raise InputError(f"{name} is tied to other parameters: fix or limit those instead")
+
+    def of_models(field: str) -> dict[str, Any]:
+        pairs = (
+            (each.name_in_fit(name), value)
+            for each in channels
+            for name, value in getattr(each.model, field).items()
+        )
+        return {name: value for name, value in pairs if name not in tied}
+
+    freed = {each.name_in_fit(name) for each in channels for name in each.model.freed_by_start}
+    freed &= {*choices.start, *choices.limits, *choices.constraints}
+    start = {name: value for name, value in choices.start.items() if name not in tied}
+    fixed = {name: start.get(name, value) for name, value in of_models("fixed").items() if name not in freed}
+    fixed |= choices.fix
+    limits = _limits_of_empty_channels(channels, tied) | of_models("limits") | choices.limits
+    for name, value in (start | choices.fix).items():
+        low, high = limits.get(name, (-math.inf, math.inf))
+        if not low <= value <= high:
+            raise InputError(f"{name} = {value:g} is outside its limits, {low:g} to {high:g}")
+    for name in sorted({*fixed} & {*choices.constraints}):
+        raise InputError(f"{name} is fixed, so it cannot be constrained too")
+    return Parameters(names, of_models("start") | start, fixed, limits, choices.constraints)
+
+
+def _limits_of_empty_channels(
+    channels: list[PreparedChannel], tied: set[str]
+) -> dict[str, tuple[float, float]]:
+    """In a toy, a sparse channel may be empty. Its norm then ends at zero, which must not fail the fit."""
+    return {
+        each.names[name]: (0.0, math.inf)
+        for each in channels
+        for name in ("norm", "constant")
+        if name in each.names and each.names[name] not in tied
+        if each.dataset.kind != POINTS and each.dataset.fit_bins.observed[0].sum() < 30
+    }
+
+
+def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:
+    model: Model = channel.model
+    if isinstance(model, PythonFunction):
+        known, names = parameters.known, [channel.name_in_fit(name) for name in model.parameters]
+        # An amplitude that starts at zero would hide its part of the function.
+        values = [
+            parameters.fixed.get(name, parameters.clipped(name, known.get(name, 1) or 1e-3)) for name in names
+        ]
+        model = model.suited_to(channel.dataset.fit_bins, np.array(values, float))
+        if channel.integration.nodes > 1 and not model.is_smooth:
+            raise InputError(
+                f"{model.name} cannot be integrated: its value at a point depends on the other points"
+            )
+    return dataclasses.replace(channel, model=model)
+
+
+def _is_per_unit(dataset: Dataset) -> bool:
+    bins = dataset.fit_bins
+    return isinstance(dataset.data, Histogram) and is_divided_by_widths(
+        dataset.data, bins.indices, 1 / bins.scale
+    )
+
+
+def _advice(channel: PreparedChannel) -> list[str]:
+    dataset = channel.dataset
+    notes = [*dataset.notes, *channel.model.check(dataset)]
+    if dataset.kind == HISTOGRAM and channel.integration.density and _is_per_unit(dataset):
+        notes.append(
+            "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
+        )
+    # In a ratio the widths cancel.
+    if (
+        dataset.kind == HISTOGRAM
+        and not channel.integration.density
+        and not all(map(has_equal_widths, dataset.edges))
+        and not _is_per_unit(dataset)
+    ):
+        notes.append(
+            "the bins have unequal widths, but the model gives each bin's content: "
+            "if the contents are counts and the model is counts per unit x, use `density` (--density)"
+        )
+    return notes

@@ -1,0 +1,251 @@
+"""Everything that defines one fit: its channels, and the parameters that they share or own.
+
+The minimiser sees *working* values. They are the reported ones, except in a polynomial on a remote axis.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support.tables import count_of
+from ..._support.types import Array, Indices
+from ...data.dataset import Dataset
+from ...data.fit_bins import FitBins
+from ...data.points import Points
+from ...errors import InputError
+from ...estimators.catalogue import Estimator, bin_rule, estimator_names, find_estimator
+from ...estimators.kinds import POINTS
+from ...models.model import Centred, Model, Values
+from .parameters import Parameters
+from .prediction import Integration, Predictor
+from .ties import Identity, LinkedModel, Tie
+
+_POINTS_AT_ONCE = 2**15
+
+
+class Notation(NamedTuple):
+    """A parameter's name in its model, its TLatex symbol and unit if any, and the channel that owns it."""
+
+    name: str
+    symbol: str = ""
+    unit: str = ""
+    channel: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedChannel:
+    """Data, model and estimator, read and checked. The only channel of a plain fit has the name "".
+
+    `names` gives the fit's name for each of the model's parameters, if it differs.
+    """
+
+    dataset: Dataset
+    model: Model
+    estimator: Estimator
+    integration: Integration = field(default_factory=Integration)
+    empty_bins: str = "keep"
+    shift: float | None = None
+    name: str = ""
+    names: Mapping[str, str] = field(default_factory=dict)
+    ties: Mapping[str, Tie] = field(default_factory=dict)
+    centred: Centred | None = None
+
+    def name_in_fit(self, parameter: str) -> str:
+        return self.names.get(parameter, parameter)
+
+    def by_own_names(self, by_names_in_fit: Mapping[str, Any]) -> dict[str, Any]:
+        pairs = ((name, self.name_in_fit(name)) for name in self.model.parameters)
+        return {name: by_names_in_fit[full] for name, full in pairs if full in by_names_in_fit}
+
+    @property
+    def working_model(self) -> Model:
+        return self.centred.model if self.centred else self.model
+
+    @functools.cached_property
+    def linked(self) -> LinkedModel:
+        """The working model as a function of the fit's parameters."""
+        return self.link(self.working_model)
+
+    def link(self, model: Model) -> LinkedModel:
+        """For the working model, or a term of it."""
+        return LinkedModel(model, {name: self.name_in_fit(name) for name in model.parameters}, self.ties)
+
+    @np.errstate(all="ignore")
+    def predict(self, values: Values, fit_bins: FitBins | None = None) -> Array:
+        """The prediction for each bin, in effective counts, from the fit's working values."""
+        bins = self.dataset.fit_bins if fit_bins is None else fit_bins
+        own = self.linked.array_of(values)
+        size = max(_POINTS_AT_ONCE // self.integration.nodes**self.dataset.dimensions, 64)
+        result = np.empty(len(bins))
+        for rows in (slice(start, start + size) for start in range(0, len(bins), size)):
+            result[rows] = Predictor(self.linked, bins.take(rows), self.integration).predict(own)
+        return result
+
+    def labelled(self, message: str) -> str:
+        return f"{self.name}: {message}" if self.name else message
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`advice` holds the warnings about the set-up."""
+
+    channels: tuple[PreparedChannel, ...]
+    parameters: Parameters
+    advice: tuple[str, ...] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.channels[0].name
+
+    def only_channel(self, purpose: str) -> PreparedChannel:
+        if len(self.channels) > 1:
+            raise InputError(f"{purpose} needs one channel: take it from `channels[name]` of the result")
+        return self.channels[0]
+
+    @functools.cached_property
+    def ties(self) -> dict[str, Tie]:
+        return {each.name_in_fit(name): tie for each in self.channels for name, tie in each.ties.items()}
+
+    @functools.cached_property
+    def measurements(self) -> tuple[PreparedChannel, ...]:
+        """The channels, and then each constraint as a channel of one point."""
+        least_squares = find_estimator(None, POINTS)
+        return self.channels + tuple(
+            PreparedChannel(
+                Dataset(Points([0], [centre], width)),
+                Identity(name),
+                least_squares,
+                name=f"the constraint on {name}",
+                ties={name: self.ties[name]} if name in self.ties else {},
+            )
+            for name, (centre, width) in self.parameters.constraints.items()
+        )
+
+    @functools.cached_property
+    def reported_names(self) -> tuple[str, ...]:
+        """The parameters, with the tied ones among them: first the common ones, then by channel."""
+        own = [each.name_in_fit(name) for each in self.channels for name in each.model.parameters]
+        uses = collections.Counter(own)
+        common = [name for name in self.parameters.names if uses[name] != 1]
+        return tuple(dict.fromkeys([*common, *own]))
+
+    @functools.cached_property
+    def notations(self) -> dict[str, Notation]:
+        """How figures write each of `reported_names`."""
+        found = {name: Notation(name) for name in self.reported_names}
+        for channel in self.channels:
+            for name in channel.model.parameters:
+                full, (symbol, unit) = channel.name_in_fit(name), channel.model.symbols.get(name, ("", ""))
+                if not found[full].symbol:
+                    found[full] = Notation(name, symbol, unit, "" if full == name else channel.name)
+        return found
+
+    @functools.cached_property
+    def even_parameters(self) -> set[str]:
+        """Those whose sign has no effect in any channel, and no meaning to the user."""
+        even: set[str] = set()
+        odd = {*self.parameters.limits, *self.parameters.constraints}
+        odd.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        for channel in self.channels:
+            for name in channel.model.parameters:
+                (even if name in channel.model.even_parameters else odd).add(channel.name_in_fit(name))
+        return even - odd
+
+    def determined_by(self, channel: PreparedChannel) -> dict[str, tuple[float, float]]:
+        """The limits of the free parameters on which nothing but this channel depends, by its own names."""
+        elsewhere = {*self.parameters.constraints}
+        elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        for other in self.channels:
+            if other.name != channel.name:
+                elsewhere.update(map(other.name_in_fit, other.model.parameters))
+        alone = (name for name in self.parameters.free_names if name not in elsewhere)
+        return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
+
+    def named(self, working: Array) -> dict[str, float]:
+        return dict(zip(self.parameters.names, working.tolist(), strict=True))
+
+    @functools.cached_property
+    def to_reported(self) -> Array | None:
+        """The matrix from working values to reported ones, if they differ."""
+        if not any(each.centred for each in self.channels):
+            return None
+        matrix, positions = np.eye(len(self.parameters.names)), self.parameters.positions
+        for channel in self.channels:
+            if channel.centred:
+                places = [positions.get(channel.name_in_fit(name), -1) for name in channel.model.parameters]
+                own = np.flatnonzero(np.array(places) >= 0)
+                where: Indices = np.array(places)[own]
+                matrix[np.ix_(where, where)] = channel.centred.to_reported[np.ix_(own, own)]
+        return matrix
+
+    def report(self, working: Array) -> dict[str, float]:
+        """The values as the user sees them, in the order of `reported_names`."""
+        values = self.named(working if self.to_reported is None else self.to_reported @ working)
+        values |= self.parameters.fixed
+        return {
+            name: self.ties[name](values) if name in self.ties else values[name]
+            for name in self.reported_names
+        }
+
+    def to_working(self, reported: Values) -> dict[str, float]:
+        """As many working values as these determine."""
+        working = {name: value for name, value in reported.items() if name not in self.ties}
+        for channel in self.channels:
+            if channel.centred:
+                own = {name: channel.name_in_fit(name) for name in channel.model.parameters}
+                given = {name: reported[full] for name, full in own.items() if full in working}
+                converted = channel.centred.from_reported(given)
+                for name in given:
+                    del working[own[name]]
+                working |= {own[name]: value for name, value in converted.items()}
+        return working
+
+    def working_array(self, reported: Values) -> Array:
+        working = self.to_working(reported)
+        return np.array([working[name] for name in self.parameters.names])
+
+    def with_estimators(self, choice: str | Estimator | None, **changes: Any) -> Problem:
+        """The problem with another estimator, or the exact likelihoods. `changes` hold for all channels.
+
+        Among channels of several kinds, one that does not have this estimator keeps its own.
+        """
+        name = choice.name if isinstance(choice, Estimator) else choice
+        suits = [
+            choice.kind == kind
+            if isinstance(choice, Estimator)
+            else name is None or name in estimator_names(kind)
+            for kind in (each.dataset.kind for each in self.channels)
+        ]
+        channels = []
+        for channel, is_suited in zip(self.channels, suits, strict=True):
+            channel = dataclasses.replace(channel, **changes)
+            if is_suited or not any(suits):
+                estimator = find_estimator(choice, channel.dataset.kind, channel.shift)
+                channel = dataclasses.replace(channel, estimator=estimator)
+            bin_rule(channel.estimator, channel.empty_bins)
+            channels.append(channel)
+        return dataclasses.replace(self, channels=tuple(channels))
+
+    @property
+    def estimator_name(self) -> str:
+        return " + ".join(dict.fromkeys(each.estimator.name for each in self.channels))
+
+    @property
+    def model_name(self) -> str:
+        names = ", ".join(dict.fromkeys(each.model.name for each in self.channels))
+        return names if self.is_plain else f"{names} in {count_of(len(self.channels), 'channel')}"
+
+    @property
+    def input_files(self) -> list[Path]:
+        from_data = [
+            path for each in self.channels for source in each.dataset.sources for path in source.files
+        ]
+        return from_data + [path for each in self.channels for path in each.model.input_files]

@@ -1,0 +1,173 @@
+"""What all correlation functions share: C = norm · (1 + strength · enhancement) · baseline."""
+
+from __future__ import annotations
+
+import abc
+import copy
+import dataclasses
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Array
+from ...data.dataset import Dataset
+from ...data.histogram import Histogram
+from ...data.json_form import histogram_to_json
+from ...data.points import Points
+from ...estimators.kinds import HISTOGRAM
+from ..model import Coordinates, Curve, Derivatives, Model, Values
+from .model_options import Options
+from .resolution import Extents, Resolution
+
+# Called with the values of the shape parameters and an array of rows, which it fills: the first with C − 1
+# at strength 1 and, if there are more, the others with its derivatives by those parameters.
+Enhancement = Callable[[Array, Array], None]
+
+CORRECTED_ALREADY = "were the data corrected for the Coulomb force already?"
+_PLAUSIBLE_RADII = (0.1, 50.0)  # fm
+
+
+def decay(exponent: Array) -> Array:
+    """exp(exponent), in place. The floor is below all rounding, and avoids slow subnormal numbers."""
+    # Looking costs a long array less than flooring does.
+    if exponent.size < 2000 or exponent.min() < -300:
+        np.maximum(exponent, -300.0, out=exponent)
+    return np.exp(exponent, out=exponent)
+
+
+class Femtoscopic(Model):
+    """A correlation function. Its parameters are norm, strength, those of the shape, and the baseline's.
+
+    `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first.
+    """
+
+    def __init__(
+        self, name: str, options: Options, shape: dict[str, tuple[str, str]], resolution: Resolution | None
+    ) -> None:
+        self.name, self.options, self.resolution = name, options, resolution
+        self.shape_parameters = tuple(shape)
+        self.even_parameters = self.shape_parameters[: self.dimensions]
+        self.symbols = {"norm": ("N", ""), "strength": ("#lambda", ""), **shape}
+        for power in range(1, options.baseline + 1):
+            self.symbols[f"baseline_{power}"] = (f"b_{{{power}}}", f"(GeV/c)^{{-{power}}}")
+        self.parameters = tuple(self.symbols)
+        self.mirrored_axes: tuple[int, ...] = () if resolution else (0,)
+        self.input_files = resolution.matrix.files if resolution else ()
+        self._extents: Extents | None = None
+
+    @abc.abstractmethod
+    def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
+        """The enhancement at true momenta, which are in the unit and the variable of the axes."""
+
+    def momentum(self, coordinates: Coordinates) -> Array:
+        """|q| in GeV/c."""
+        return np.sqrt(sum(axis**2 for axis in coordinates)) * self.options.to_q
+
+    def on_bins(self, data: Histogram | Points) -> Femtoscopic:
+        if self.resolution is None:
+            return self
+        model = copy.copy(self)
+        model._extents = Extents(data)
+        model.is_smooth = not model._extents.has_bins
+        return model
+
+    def bind_measured(self, coordinates: Coordinates) -> Enhancement:
+        """The enhancement at measured momenta: it is folded with the resolution, if there is one."""
+        if self.resolution is None:
+            return self._bind_enhancement(coordinates)
+        (x,) = coordinates
+        true, weights = self.resolution.folding(*(self._extents.around(x) if self._extents else (x, x)))
+        enhancement = self._bind_enhancement((true,))
+
+        def folded(shape: Array, rows: Array) -> None:
+            unfolded = np.empty((len(rows), len(true)))
+            enhancement(shape, unfolded)
+            np.einsum("mt,rt->rm", weights, unfolded, out=rows)
+
+        return folded
+
+    def _powers(self, coordinates: Coordinates) -> Array | None:
+        degree = self.options.baseline
+        return self.momentum(coordinates) ** np.arange(1, degree + 1)[:, None] if degree else None
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        enhancement, powers = self.bind_measured(coordinates), self._powers(coordinates)
+        size, end = len(coordinates[0]), 2 + len(self.shape_parameters)
+
+        def curve(values: Array) -> Array:
+            result = np.empty(size)
+            enhancement(values[2:end], result[None])
+            result *= values[0] * values[1]
+            result += values[0]
+            if powers is not None:
+                result *= 1 + np.einsum("p,pn->n", values[end:], powers)
+            return result
+
+        return curve
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
+        enhancement, powers = self.bind_measured(coordinates), self._powers(coordinates)
+        size, end = len(coordinates[0]), 2 + len(self.shape_parameters)
+
+        def derivatives(values: Array) -> tuple[Array, Array]:
+            norm, strength, rows = values[0], values[1], np.empty((len(values), size))
+            enhancement(values[2:end], rows[1:end])
+            np.multiply(rows[1], strength, out=rows[0])
+            rows[0] += 1
+            rows[1] *= norm
+            rows[2:end] *= norm * strength
+            result = rows[0] * norm
+            if powers is not None:
+                np.multiply(powers, result, out=rows[end:])
+                baseline = 1 + np.einsum("p,pn->n", values[end:], powers)
+                rows[:end] *= baseline
+                result *= baseline
+            return result, rows
+
+        return derivatives
+
+    def check(self, dataset: Dataset) -> list[str]:
+        labels = " ".join(dataset.data.axis_titles)
+        notes = []
+        if dataset.kind == HISTOGRAM:
+            notes.append(f"{self.name} describes a ratio, but no reference was given")
+        if "MeV" in labels and self.options.unit != "MeV":
+            notes.append("the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)")
+        if re.search(r"k\s*\^?\{?\*|k_?star", labels, re.IGNORECASE):
+            if self.options.axis != "kstar":
+                notes.append(
+                    "the axis title says k*, but the model reads q = 2k*: use axis='kstar' (--momentum kstar)"
+                )
+        elif re.search(r"(?<![a-z])q(?:inv|(?![a-z]))", labels, re.IGNORECASE) and self.options.axis != "q":
+            notes.append("the axis title says q, but the model reads k* = q/2: use axis='q' (--momentum q)")
+        return notes
+
+    def review(self, values: Values, errors: Values) -> list[str]:
+        unit = "GeV" if self.options.unit == "MeV" else "MeV"
+        variable, axis = ("k*", "kstar") if self.options.axis == "q" else ("q = 2k*", "q")
+        for name in self.even_parameters:
+            if not _PLAUSIBLE_RADII[0] <= abs(values[name]) <= _PLAUSIBLE_RADII[1]:
+                return [
+                    f"{name} = {values[name]:.3g} fm is implausible: is the axis in {unit}/c "
+                    f"(unit='{unit}', --unit {unit}), or in {variable} (axis='{axis}', --momentum {axis})?"
+                ]
+        return []
+
+    def normalisation(self, values: Values) -> float:
+        return values["norm"]
+
+    def recipe(self) -> dict[str, Any] | None:
+        options = dataclasses.asdict(self.options) | self._own_options()
+        if options.get("mt") is None:
+            options.pop("mt", None)  # the first release does not know the key
+        recipe: dict[str, Any] = {"type": "built-in", "name": self.name, "options": options}
+        if self.resolution:
+            options["resolution_unit"] = self.resolution.unit
+            recipe["resolution"] = histogram_to_json(self.resolution.matrix)
+        return recipe
+
+    def _own_options(self) -> dict[str, Any]:
+        """The options to store beside those in `options`."""
+        return {}

@@ -1,0 +1,141 @@
+"""A model that is the code of a TFormula: its terms, its derivatives and its stand-in on a remote axis."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Array, RootObject
+from ...data.dataset import Dataset
+from ...errors import InputError
+from ..model import Centred, Coordinates, Curve, Derivatives, Model, Spans
+from .centring import Centring, centre_polynomials
+from .formula_code import PARAMETER, as_formula, even_parameters, parameters_in, readable
+from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
+from .polynomials import evaluate, linear_form, summands
+from .shape_sums import ShapeSum, shapes_in
+from .tformula import BoundFunction, check_text, compile_once
+
+_NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
+
+
+class FormulaModel(Model):
+    """The common part of formulas, TF1s, their summands and their centred stand-ins.
+
+    `code` is as in formula_code.py, or empty for a TF1 that is no formula.
+    `terms` lists its named shapes, if it is a sum of nothing else.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        code: str,
+        parameters: Sequence[str],
+        dimensions: int,
+        centring: Centring | None = None,
+    ) -> None:
+        self.name, self.code, self.parameters, self.dimensions = name, code, tuple(parameters), dimensions
+        self.centring = centring
+        self.terms: list[Term] = list(terms_of(code))
+        self.even_parameters = tuple(self.parameters[index] for index in even_parameters(code))
+        self._labelled_code = code
+
+    def _compiled(self) -> RootObject | None:
+        """The TF1 or TFormula, if there is one already."""
+        return None
+
+    def _extended(self, coordinates: Coordinates) -> Coordinates:
+        return self.centring.extended(coordinates) if self.centring else coordinates
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        points, function = self._extended(coordinates), self._compiled()
+        if shapes_in(self.code) and (function is None or len(points[0]) >= _NUMPY_FROM):
+            return ShapeSum(self.code, points).curve
+        if function is None:
+            function = compile_once(as_formula(self.code)).formula
+        return BoundFunction(function, points, len(self.parameters))
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
+        return ShapeSum(self.code, self._extended(coordinates)).derivatives if shapes_in(self.code) else None
+
+    def basis(self, term: Term, coordinates: Coordinates) -> Array:
+        """A row for each parameter of a polynomial term, or of an exponential one's exponent."""
+        code = summands(self.code)[self.terms.index(term)]
+        form = linear_form(exponent_of(code) if term.is_exponential else code)
+        points = self._extended(coordinates)
+        return np.array([evaluate(form[index], points) for index in term.indices])
+
+    def centred(self, spans: Spans, kept: Collection[str]) -> Centred | None:
+        indices = frozenset(index for index, name in enumerate(self.parameters) if name in kept)
+        ends = tuple((float(low), float(high)) for low, high in spans)
+        if self.centring or not (centring := centre_polynomials(self.code, ends, indices)):
+            return None
+        model = FormulaModel(self.name, centring.code, self.parameters, self.dimensions, centring)
+        model.terms, model._labelled_code = self.terms, self.code
+        from_reported = functools.partial(centring.from_reported, self.parameters)
+        return Centred(model, centring.to_reported(len(self.parameters)), from_reported)
+
+    def summands(self) -> dict[str, Model]:
+        if len(parts := summands(self.code)) < 2:
+            return {}
+        models: dict[str, Model] = {}
+        for label, part in zip(_labels(self._labelled_code, self.parameters), parts, strict=True):
+            code, used = _renumbered(part)
+            names = [self.parameters[index] for index in used]
+            models[label] = FormulaModel(label, code, names, self.dimensions, self.centring)
+        return models
+
+    def check(self, dataset: Dataset) -> list[str]:
+        if not (shared := [self.parameters[index] for index in shared_by_mistake(self.code)]):
+            return []
+        return [
+            f"the terms of {self.name} share {', '.join(shared)}: if that is not meant, "
+            "give each its own parameters, as in gaus(0)+pol1(3)"
+        ]
+
+    def recipe(self) -> dict[str, Any] | None:
+        if self.centring or not _can_be_stored(self.code):
+            return None
+        return {"type": "formula", "expression": as_formula(self.code)}
+
+
+@functools.lru_cache(maxsize=256)
+def _can_be_stored(code: str) -> bool:
+    """Whether another process would accept it. A call of the user's own C++ would not exist there."""
+    try:
+        check_text(as_formula(code))
+    except InputError:
+        return False
+    return bool(code) and all(
+        call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
+        for call in re.findall(r"([A-Za-z_][\w:]*)\(", code)
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _renumbered(code: str) -> tuple[str, list[int]]:
+    """The code with its parameters numbered from 0, and the indices that they had."""
+    used = sorted(set(parameters_in(code)))
+    return PARAMETER.sub(lambda found: f"p[{used.index(int(found[1]))}]", code), used
+
+
+@functools.lru_cache(maxsize=256)
+def _labels(code: str, names: tuple[str, ...]) -> list[str]:
+    """For each summand a shape's name, with its first index if that is needed; or else its text."""
+    parts = summands(code)
+    shapes = [recognise(part.removeprefix("-")) for part in parts]
+    labels: list[str] = []
+    for part, (shape, indices) in zip(parts, shapes, strict=True):
+        has_own_names = shape.startswith("pol") and not re.fullmatch(r"p\d+", names[indices[0]])
+        if not shape or has_own_names:
+            label = readable(part, names)
+        else:
+            is_repeated = sum(other == shape for other, _ in shapes) > 1
+            label = "-" * part.startswith("-") + shape + f"({indices[0]})" * is_repeated
+        labels.append(f"{label} (term {len(labels) + 1})" if label in labels else label)
+    return labels

@@ -1,0 +1,125 @@
+"""Models that are TF1, TF2 or TF3 objects."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ..._support.root import load_header, load_root
+from ..._support.types import RootObject
+from ...data.dataset import Dataset
+from ...data.fit_bins import FitBins
+from ...errors import InputError
+from .formula import Formula
+from .formula_code import even_parameters, nesting
+from .formula_model import FormulaModel
+from .tformula import DEEPEST_NESTING, NOT_IN_A_FORMULA, BoundFunction, code_of
+
+_LISTED_REGIONS = 5
+
+
+class RootFunction(FormulaModel):
+    """A copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
+
+    def __init__(self, original: RootObject) -> None:
+        _check_function(original)
+        self._original = original  # it keeps a wrapped Python function alive
+        dimensions = next((n for n in (3, 2) if original.InheritsFrom(f"TF{n}")), 1)
+        self._function = getattr(load_root(), f"TF{dimensions}")(original)
+        name = str(original.GetName())
+        names = [str(original.GetParName(index)) for index in range(original.GetNpar())]
+        if len(set(names)) < len(names):
+            raise InputError(f"the parameters of {name} need distinct names: {', '.join(names)}")
+        code = _plain_code(self._function)
+        super().__init__(name, "" if original.IsEvalNormalized() else code, names, dimensions)
+        self.even_parameters = tuple(names[index] for index in even_parameters(code))
+        self._read_settings()
+
+    def _read_settings(self) -> None:
+        start: dict[str, float] = {}
+        fixed: dict[str, float] = {}
+        limits = {}
+        low, high = ctypes.c_double(), ctypes.c_double()
+        for index, name in enumerate(self.parameters):
+            self._original.GetParLimits(index, low, high)
+            if low.value < high.value:
+                limits[name] = (low.value, high.value)
+            is_fixed = low.value >= high.value and low.value * high.value != 0  # as TH1::Fit reads it
+            (fixed if is_fixed else start)[name] = self._original.GetParameter(index)
+        self._own_values = np.array([(start | fixed)[name] for name in self.parameters])
+        # ROOT cannot tell "never set" from zero.
+        if self.terms or not any(start.values()):
+            start = {name: value for name, value in start.items() if value}
+        if not self._original.IsValid() and {*start.values()} <= {0, 1}:
+            start = {}  # what ROOT gives to a new NSUM or CONV
+        self.start, self.fixed, self.limits = start, fixed, limits
+
+    def _compiled(self) -> RootObject:
+        return self._function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """ROOT would stream a compiled function as points, on which its parameters have no effect."""
+        if not (recipe := self.recipe()):
+            raise InputError(f"the TF1 {self.name!r} is code, and cannot be sent to another process")
+        settings = {name: getattr(self, name) for name in ("name", "start", "fixed", "limits")}
+        return Formula, (recipe["expression"], self.dimensions, self.parameters), settings
+
+    def check(self, dataset: Dataset) -> list[str]:
+        if not self.recipe():
+            self._refuse_rejected_points(dataset.fit_bins)
+        low, high, x = self._function.GetXmin(), self._function.GetXmax(), dataset.fit_bins.centres()[0]
+        warnings = super().check(dataset)
+        if dataset.fit_range is None and (low, high) != (0, 1) and not low <= x.min() <= x.max() <= high:
+            warnings.append(
+                f"the range of {self.name!r} ({low:g} to {high:g}) is ignored: only `range` selects bins"
+            )
+        return warnings
+
+    def _refuse_rejected_points(self, fit_bins: FitBins) -> None:
+        curve = BoundFunction(self._function, fit_bins.centres(), len(self.parameters))
+        curve(self._own_values if self._own_values.any() else np.ones(len(self.parameters)))
+        if not (rejected := curve.rejected()):
+            return
+        if self.dimensions > 1:
+            advice = f"starting with {fit_bins.places.describe_bin(fit_bins.indices[rejected[0]])}"
+        else:
+            advice = f"as in exclude={_regions(fit_bins, rejected)}"
+        raise InputError(
+            f"the TF1 {self.name!r} calls TF1::RejectPoint in {len(rejected)} of the bins to be fitted: "
+            f"leave them out with `exclude` (--exclude), {advice}"
+        )
+
+
+def _check_function(function: RootObject) -> None:
+    is_function = function and function.InheritsFrom("TF1")
+    kinds = load_header("evaluate").Kinds
+    # ROOT calls its own sums and convolutions not valid.
+    if not (is_function and (function.IsValid() or kinds.IsComposed(function))):
+        raise InputError(f"a model from ROOT must be a valid TF1, TF2 or TF3, not {function!r}")
+    if kinds.IsOnlyPoints(function):
+        raise InputError(
+            f"the TF1 {str(function.GetName())!r} was code, and its file holds only points of its curve, "
+            "on which the parameters have no effect: pass the function itself"
+        )
+
+
+def _plain_code(function: RootObject) -> str:
+    """The code of a TF1 that is a formula, and neither a lambda nor vectorised."""
+    formula = function.GetFormula()
+    if not formula or function.IsVectorized():
+        return ""
+    code = code_of(formula)
+    return "" if NOT_IN_A_FORMULA.search(code) or nesting(code) > 2 * DEEPEST_NESTING else code
+
+
+def _regions(fit_bins: FitBins, chosen: list[int]) -> str:
+    """The intervals that hold the centres of just these bins, as a user would type them."""
+    (x,), (widths,) = fit_bins.centres(), fit_bins.widths()
+    order = np.argsort(x, kind="stable")
+    steps = np.flatnonzero(np.diff(np.isin(order, chosen), prepend=False, append=False))
+    regions = []
+    for first, last in zip(order[steps[::2]], order[steps[1::2] - 1], strict=True):
+        regions.append(f"({x[first] - widths[first] / 2:.12g}, {x[last] + widths[last] / 2:.12g})")
+    return f"[{', '.join(regions[:_LISTED_REGIONS])}{', …' * (len(regions) > _LISTED_REGIONS)}]"

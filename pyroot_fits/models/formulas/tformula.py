@@ -1,0 +1,159 @@
+"""The way into ROOT's TFormula: what text may enter, compiling it once, and evaluating it at many points."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.root import captured_errors, keeping_the_gil, load_header, load_root
+from ..._support.types import Array, RootObject
+from ...errors import InputError
+from ..model import Coordinates
+from .formula_code import nesting, outer_brackets, top_level
+from .named_shapes import SHAPE, highest_index
+
+# ROOT's parser and its compiler recurse, and crash when they run out of stack.
+MOST_CHARACTERS = 50_000
+MOST_OPERATORS = 4000
+DEEPEST_NESTING = 50
+MOST_PARAMETERS = 1000
+_LEVELS_OF_A_SHAPE = 10  # ROOT pastes its argument several times, so that nested shapes grow exponentially
+_ENDS_IN_A_SHAPE = re.compile(f"{SHAPE.pattern}$")
+
+# A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
+NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
+NAMED_PARAMETER = re.compile(r"(?<!\w)\[(?!p?\d+\]|\d+\.\.\d+\])([^\[\]]+)\]")
+# ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
+_OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")
+
+
+class Compiled(NamedTuple):
+    formula: RootObject  # shared, so its own parameters are never set
+    code: str
+    names: tuple[str, ...]
+    axes: int
+
+
+def code_of(formula: RootObject) -> str:
+    code = "".join(str(formula.GetExpFormula("CLING")).split())
+    return _OLDER_SPELLING.sub(lambda found: found[1].lower().removesuffix("er"), code)
+
+
+def _quoted(expression: str) -> str:
+    return repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
+
+
+def check_text(expression: str) -> None:
+    """Refuse what is no formula, and what would crash ROOT. The text holds no spaces."""
+    shown = _quoted(expression)
+    if len(expression) > MOST_CHARACTERS:
+        raise InputError(f"a formula can have at most {MOST_CHARACTERS} characters: {shown}")
+    if not all(name.isprintable() for name in NAMED_PARAMETER.findall(expression)):
+        raise InputError(f"a parameter's name must be printable: {shown}")
+    text = NAMED_PARAMETER.sub("[a]", expression)  # names never reach ROOT
+    if found := NOT_IN_A_FORMULA.search(text):
+        raise InputError(f"a formula cannot hold {found[0]!r}: {shown}; pass code as a TF1")
+    if nesting(text) < 0 or re.search(r"[\[\]]", re.sub(r"\[[^\[\]]+\]", "", text)):
+        raise InputError(f"{shown} is not a valid formula: its brackets do not pair up")
+    if nesting(text) > DEEPEST_NESTING or _depth(text.replace("**", "^")) > DEEPEST_NESTING:
+        raise InputError(f"a formula's nesting can be at most {DEEPEST_NESTING} levels deep: {shown}")
+    if len(re.findall(r"[-+*/%^<>=&|?,]", text)) > MOST_OPERATORS:
+        raise InputError(f"a formula can have at most {MOST_OPERATORS} operators: {shown}")
+    too_long_a_number = re.search(r"(?:\[p?|\.\.|pol|cheb|\()\d{100}|x\[\d{4}", text)
+    names = set(NAMED_PARAMETER.findall(expression))
+    if too_long_a_number or max(highest_index(text), len(names) - 1) >= MOST_PARAMETERS:
+        raise InputError(f"a formula can have at most {MOST_PARAMETERS} parameters: {shown}")
+    if re.search(r"(?<![\w.)\]])\^|\^(?![-+]?[\w.(\[])", text.replace("**", "^")):
+        raise InputError(f"{shown} is not a valid formula: a power lacks its base or its exponent")
+    if "++" in text and (SHAPE.search(text) or min(map(nesting, text.split("++"))) < 0):
+        raise InputError(f"++ joins whole functions of x, and no shapes with parameters: write + in {shown}")
+    if re.search(rf"{SHAPE.pattern}\(0\d", text):
+        raise InputError(f"a shape's first parameter is numbered without leading zeros: {shown}")
+
+
+def _depth(text: str) -> int:
+    """The nesting of what ROOT will compile: brackets, powers, signs, and the arguments of shapes."""
+    inner = 0
+    for start, end in outer_brackets(text):
+        is_shape = _ENDS_IN_A_SHAPE.search(text, max(start - 20, 0), start - 1)
+        inner = max(inner, _depth(text[start:end]) + (_LEVELS_OF_A_SHAPE if is_shape else 1))
+    operands = re.split(r"(?<=[\w.)\]])[-+*/%<>=&|?:,]", top_level(text))
+    return inner + max(len(re.findall(r"[-+!~^]", operand)) for operand in operands)
+
+
+def uses_listed_functions(expression: str) -> bool:
+    """Whether it names a TF1 of this session, which may change or be absent elsewhere."""
+    listed = load_root().gROOT.GetListOfFunctions()
+    words = _other_words(expression)
+    return any(listed.FindObject(word) for word in words)
+
+
+@functools.lru_cache(maxsize=256)
+def _other_words(expression: str) -> set[str]:
+    return set(re.findall(r"[A-Za-z_]\w*", SHAPE.sub("", NAMED_PARAMETER.sub("", expression))))
+
+
+def compile_formula(expression: str) -> Compiled:
+    """What ROOT makes of a checked text. It sees harmless names, which it sorts as it would the real ones."""
+    names = sorted(set(NAMED_PARAMETER.findall(expression)))
+    aliases = {name: f"q{rank:04d}" for rank, name in enumerate(names)}
+    text = NAMED_PARAMETER.sub(lambda found: f"[{aliases[found[1]]}]", expression)
+    if "++" in text:  # ROOT's own reading of a linear sum crashes on a part that is not valid
+        text = "+".join(f"([{index}]*({part}))" for index, part in enumerate(text.split("++")))
+    with captured_errors() as errors:
+        formula = load_root().TFormula("pyroot_fits_model", text, False) if text else None
+    if formula is None or errors or not formula.IsValid():
+        reason = re.sub(r"^.*?(error: |Error in <[^>]*>: )", "", errors[0]) if errors else "it is empty"
+        raise InputError(f"{_quoted(expression)} is not a valid formula: {reason}")
+    real = {alias: name for name, alias in aliases.items()}
+    found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
+    axes = max(int(formula.GetNdim()), 1)
+    return Compiled(formula, code_of(formula), tuple(real.get(name, name) for name in found), axes)
+
+
+compile_once = functools.lru_cache(maxsize=256)(compile_formula)
+
+
+@functools.cache
+def _compiled_loop(code: str) -> int:
+    """Its address, or 0 if ROOT cannot compile it."""
+    root, name = load_root(), f"pyroot_fits_loop_{hashlib.sha256(code.encode()).hexdigest()[:16]}"
+    with captured_errors(), keeping_the_gil():
+        compiled = root.gInterpreter.Declare(f"#pragma cling optimize(2)\nPYROOT_FITS_LOOP({name}, {code})")
+    return int(getattr(root, name)()) if compiled else 0
+
+
+class BoundFunction:
+    """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
+
+    def __init__(self, function: RootObject, coordinates: Coordinates, parameters: int) -> None:
+        count, axes = len(coordinates[0]), len(coordinates)
+        # PyROOT cannot pass an empty array.
+        points, given, result = (np.empty(size + 1) for size in (count * axes, parameters, count))
+        for axis, x in enumerate(coordinates):
+            points[axis:-1:axes] = x
+        self._function, self._points, self.given, self.result = (
+            function,
+            points,
+            given[:-1],
+            result[:-1],
+        )
+        self.loop = load_header("evaluate").AtPoints(function, points, axes, count, given, result)
+        self._run = self.loop.Run
+
+    def __call__(self, values: Array) -> Array:
+        self.given[:] = values
+        self._run()
+        return self.result
+
+    def inline(self, code: str) -> None:
+        """Compile the function's code into the loop. That takes some 20 ms, and pays from 10⁴ calls on."""
+        self.loop.RunBy(_compiled_loop(code))
+
+    def rejected(self) -> list[int]:
+        """The points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
+        return list(self.loop.fRejected)

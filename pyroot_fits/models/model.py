@@ -1,0 +1,164 @@
+"""What every model offers to the fit."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.types import Array
+from ..data.dataset import Dataset
+from ..data.histogram import Histogram
+from ..data.points import Points
+from ..errors import InputError, unknown_name
+from .rates import Rates
+
+Coordinates = tuple[Array, ...]
+Curve = Callable[[Array], Array]  # from the parameters' values to the model's values at fixed points
+Derivatives = Callable[[Array], tuple[Array, Array]]  # to those values, and a row for each parameter's slopes
+Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on each axis
+Values = Mapping[str, float]
+Limits = Mapping[str, tuple[float, float]]
+_NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class Model(abc.ABC):
+    """A function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
+
+    name: str
+    parameters: tuple[str, ...]
+    dimensions: int = 1
+
+    # The model's own suggestions, which the arguments of a fit override.
+    start: Values = _NONE
+    fixed: Values = _NONE
+    limits: Limits = _NONE
+
+    even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
+    is_smooth = True  # false if it has values for whole bins only
+    mirrored_axes: tuple[int, ...] = ()  # on these, the sign of the coordinate has no effect
+    freed_by_start: tuple[str, ...] = ()  # in `fixed` only until the user gives them a start
+    symbols: Mapping[str, tuple[str, str]] = _NONE  # the parameters' TLatex symbols and units
+    input_files: tuple[Path, ...] = ()
+
+    def on_bins(self, data: Histogram | Points) -> Model:
+        """The model for these data: itself, unless it must know more of their bins than the centres."""
+        return self
+
+    @abc.abstractmethod
+    def bind(self, coordinates: Coordinates) -> Curve:
+        """Do once whatever depends on the points alone. The curve may reuse its array from call to call."""
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
+        """As `bind`, with exact derivatives. Without them, the fit takes differences."""
+        return None
+
+    def centred(self, spans: Spans, kept: Collection[str]) -> Centred | None:
+        """The same curves in parameters that suit these spans, if its own would lose digits there.
+
+        The parameters in `kept` must keep their meaning.
+        """
+        return None
+
+    def summands(self) -> dict[str, Model]:
+        """The terms of a sum by their labels. Each is a model of some of these parameters."""
+        return {}
+
+    def guess(self, rates: Rates, known: Values) -> Values:
+        """Start values from the data, for as many parameters as the model can judge."""
+        return {}
+
+    def check(self, dataset: Dataset) -> list[str]:
+        """Refuse data that the model does not suit; return warnings about doubtful ones."""
+        return []
+
+    def review(self, values: Values, errors: Values) -> list[str]:
+        """Warnings about a fitted result."""
+        return []
+
+    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
+        """Warnings that need both the fitted values and the data. Toys do not ask for them.
+
+        `free` has the limits of the parameters that these data alone determine; none if the fit failed.
+        """
+        return []
+
+    def normalisation(self, values: Values) -> float | None:
+        """The factor that plots of a correlation function divide by."""
+        return None
+
+    def recipe(self) -> dict[str, Any] | None:
+        """What `model_from_recipe` needs; None for a model that is code, and cannot be stored."""
+        return None
+
+    def parameter_name(self, name: str) -> str:
+        """The parameter that a user means; `p0`, `p1`, … stand for any model's by position."""
+        if name in self.parameters:
+            return name
+        by_position = {f"p{index}": parameter for index, parameter in enumerate(self.parameters)}
+        if name not in by_position:
+            raise unknown_name(f"parameter of {self.name}:", str(name), self.parameters)
+        return by_position[name]
+
+    def ordered(self, values: Values) -> Array:
+        """A value for every parameter, in their order."""
+        named = {self.parameter_name(name): value for name, value in values.items()}
+        complete = {**self.start, **self.fixed, **named}
+        if missing := [name for name in self.parameters if name not in complete]:
+            raise InputError(f"{self.name} needs a value for {', '.join(missing)}")
+        return np.array([complete[name] for name in self.parameters], dtype=float)
+
+    def __call__(self, /, *coordinates: ArrayLike, **values: float) -> Array:
+        if len(coordinates) != self.dimensions:
+            raise InputError(
+                f"{self.name} takes {self.dimensions} array(s) of coordinates, then its parameters by name; "
+                f"got {len(coordinates)} arguments without a name"
+            )
+        grids: Sequence[Array] = np.broadcast_arrays(*(np.asarray(axis, float) for axis in coordinates))
+        with np.errstate(all="ignore"):
+            curve = self.bind(tuple(grid.flatten() for grid in grids))
+            return curve(self.ordered(values)).reshape(grids[0].shape)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}({', '.join(self.parameters)})>"
+
+
+@dataclass(frozen=True)
+class Centred:
+    """A model's stand-in on a remote axis, where the terms of a polynomial in x would cancel.
+
+    `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
+    `from_reported` converts the other way, without rounding, as many values as the given ones determine.
+    """
+
+    model: Model
+    to_reported: Array
+    from_reported: Callable[[Values], dict[str, float]]
+
+
+class Constant(Model):
+    name = "constant"
+    parameters = ("constant",)
+
+    def __init__(self, dimensions: int = 1) -> None:
+        self.dimensions = dimensions
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        ones = np.ones(len(coordinates[0]))
+        return lambda values: ones * values[0]
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
+        ones = np.ones((1, len(coordinates[0])))
+        return lambda values: (ones[0] * values[0], ones)
+
+    def guess(self, rates: Rates, known: Values) -> Values:
+        return {"constant": rates.level()}
+
+    def recipe(self) -> dict[str, Any]:
+        return {"type": "constant"}

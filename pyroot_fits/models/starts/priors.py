@@ -1,0 +1,173 @@
+"""The values that a parameter may plausibly have, on scales taken from the axes and the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from .coarse_data import CoarseData
+
+POSITION, WIDTH, RATE, NUMBER, EXPONENT, CORRELATION = "position", "width", "rate", "number", "power", "rho"
+
+_DECADES_IN_A_CELL = 0.4
+_CELLS_ALONG_AN_AXIS = 20
+_SPANS_BEYOND_AN_AXIS = np.array([0.0, 0.02, 0.1, 0.4, 1.5])
+_WEIGHT_WITHOUT_EFFECT = 0.03
+
+
+class Role(NamedTuple):
+    """What a parameter is known to be, and on which axis, or `along` which stand-in for an axis."""
+
+    name: str
+    axis: int = 0
+    along: Array | None = None
+
+
+class _Sizes(NamedTuple):
+    """A range of magnitudes, with the odds of a positive and of a negative value in it."""
+
+    least: float
+    most: float
+    positive: float
+    negative: float
+
+
+class Prior:
+    """Cells of one parameter's values, in rising order, each with the odds that it holds the right one.
+
+    At first these are the odds of any parameter being a position, a width, a rate, a pure number and so on.
+    `learn` then favours the cells in which this one has an effect.
+    """
+
+    def __init__(self, coarse: CoarseData, limits: tuple[float, float], role: Role | None = None) -> None:
+        axes = coarse.coordinates
+        if role:
+            axes = (axes[role.axis] if role.along is None else role.along,)
+        self.spans = np.array([(x.min(), x.max()) for x in axes])
+        name = role.name if role else None
+        blocks = [_positions(x, number) for number, x in enumerate(axes) if name in (None, POSITION)]
+        if name == CORRELATION:
+            blocks.append(_even_cells(-0.9, 0.9, 1.0))
+        elif name != POSITION:
+            blocks.append(_magnitudes([each for x in axes for each in _sizes(x, coarse.level, name)]))
+        cells = _within(np.concatenate(blocks), *limits)
+        cells = cells[np.argsort(cells[:, 0] + cells[:, 1], kind="stable")]
+        self._low, self._high, self._odds, axis = cells.T
+        self._axis = np.where(axis < 0, -1, axis + (role.axis if role else 0))
+        self._effect = np.zeros(len(cells))
+        self.limits, self.role = limits, role
+        self.grid = (self._low + self._high) / 2
+        self._weigh()
+
+    def _weigh(self) -> None:
+        cumulative = np.cumsum(self._odds * (self._effect + _WEIGHT_WITHOUT_EFFECT))
+        self._cumulative = cumulative / cumulative[-1]
+        sizes = np.maximum(np.abs(self._low), np.abs(self._high))
+        order = np.argsort(sizes)
+        smaller = np.cumsum((self._odds * (self._effect + 1e-9))[order])
+        self._least_size = sizes[order[np.searchsorted(smaller, 0.05 * smaller[-1])]]
+
+    def draw(self, random: np.random.Generator, size: int, places: Array | None = None) -> Array:
+        """Random values. Half of those on an axis come from `places`, which has a row for each axis."""
+        cell = np.searchsorted(self._cumulative, random.random(size))
+        values = self._low[cell] + random.random(size) * (self._high - self._low)[cell]
+        if places is None:
+            return values
+        axis = self._axis[cell].astype(np.intp)
+        suggested = places[axis, random.integers(places.shape[1], size=size)]
+        return np.clip(np.where((axis >= 0) & (random.random(size) < 0.5), suggested, values), *self.limits)
+
+    def admits(self, role: str, value: float) -> bool:
+        """Whether the parameter may have this role and this value."""
+        return (self.role is None or self.role.name == role) and self.limits[0] <= value <= self.limits[1]
+
+    def learn(self, chi2: Array, ceiling: float) -> None:
+        """Take in the χ² along `grid`. Where it is level, or above `ceiling`, there is little to find."""
+        capped = np.minimum(chi2, ceiling)
+        change = np.minimum(np.abs(np.diff(capped)) / (0.003 * (capped.min() + 10)), 1.0)
+        effect = np.maximum(np.append(change, 0), np.append(0, change)) * np.isfinite(chi2)
+        self._effect = np.maximum(self._effect, effect)
+        self._weigh()
+
+    def reach(self, values: Array) -> Array:
+        """How far a value may move in one step: by its own size, unless it looks like a position."""
+        low, high = self.spans.T[:, :, None]
+        from_axis = (0.2 * (high - low) + np.maximum(np.maximum(low - values, values - high), 0)).min(axis=0)
+        own = np.maximum(np.abs(values), 0.3 * self._least_size)  # or it could not pass through zero
+        return np.minimum(own, np.where(from_axis > 0, from_axis, np.inf))
+
+
+def _sizes(x: Array, level: float, role: str | None) -> Iterator[_Sizes]:
+    distinct = np.unique(x)
+    # NumPy's numbers, whose powers overflow without an exception.
+    far, level = np.abs(distinct).max() or np.float64(1), np.float64(level)
+    span = distinct[-1] - distinct[0] or far
+    step = np.clip(np.diff(distinct).min(initial=span), 1e-6 * span, span / 10)
+    by_role = {
+        WIDTH: _Sizes(step / 2, 2 * span, 1.0, 0.0 if role else 0.1),
+        RATE: _Sizes(0.3 / span, 2 / step, 0.4, 0.4 if role else 0.25),
+        NUMBER: _Sizes(0.3, 4, 1.0, 0.5),
+        EXPONENT: _Sizes(1.5, 20, 1.0, 0.0),
+    }
+    if role:
+        yield by_role[role]
+        return
+    yield from (by_role[WIDTH], by_role[RATE], _Sizes(0.1, 10, 1.0, 0.25), _Sizes(0.003, 300, 0.2, 0.05))
+    yield _Sizes(step**2, span**2, 0.1, 0.0)  # a variance
+    yield _Sizes(0.3 / span**2, 1 / step**2, 0.1, 0.05)
+    others = [far, 1 / far, far**-2, span**0.5, span**-0.5, span**-3]
+    # Amplitudes and coefficients that are not linear, as in 1 / sqrt(a x + b).
+    others += [level**power * far**order for power in (1, -1, -2) for order in (0, -1)] + [level * span]
+    for size in others:
+        yield _Sizes(size / 5, size * 5, 0.04, 0.01 * (1e-4 < size * far < 1e4))
+
+
+def _magnitudes(ranges: list[_Sizes]) -> Array:
+    """Rows of (low, high, odds, −1): cells of one logarithmic lattice, so that ranges may overlap."""
+    odds: dict[tuple[int, int], float] = {}
+    for least, most, positive, negative in ranges:
+        if 1e-290 < least <= most < 1e290:
+            first, last = (math.floor(math.log10(end) / _DECADES_IN_A_CELL) for end in (least, most))
+            for cell in range(first, last + 1):
+                for sign, share in ((1, positive), (-1, negative)):
+                    odds[sign, cell] = odds.get((sign, cell), 0.0) + share / (last + 1 - first)
+    signs, cells, shares = np.array([(*key, share) for key, share in odds.items() if share]).T
+    ends = np.sort(signs[:, None] * 10 ** (_DECADES_IN_A_CELL * (cells[:, None] + [0, 1])), axis=1)
+    return np.column_stack([ends, shares, np.full(len(shares), -1)])
+
+
+def _positions(x: Array, axis: int) -> Array:
+    """Cells along an axis, and some beyond its ends for thresholds and end points."""
+    distinct = np.unique(x)
+    ranks = np.linspace(0, len(distinct) - 1, _CELLS_ALONG_AN_AXIS + 1)
+    inside = np.interp(ranks, np.arange(len(distinct)), distinct)
+    beyond = _SPANS_BEYOND_AN_AXIS * (inside[-1] - inside[0])
+    blocks = [(inside, 1.0, axis), (inside[0] - beyond[::-1], 0.15, -2), (inside[-1] + beyond, 0.15, -2)]
+    return np.concatenate([_cells(*block) for block in blocks])
+
+
+def _cells(edges: Array, odds: float, axis: int) -> Array:
+    each = np.ones(len(edges) - 1)
+    return np.column_stack([edges[:-1], edges[1:], each * odds / len(each), each * axis])
+
+
+def _even_cells(low: float, high: float, odds: float) -> Array:
+    return _cells(np.linspace(low, high, 9), odds, -2)
+
+
+def _within(cells: Array, low: float, high: float) -> Array:
+    """The cells cut to the limits, and more of them at the scale that the limits suggest."""
+    if math.isfinite(high - low):
+        cells = np.concatenate([cells, _even_cells(low, high, 0.5)])
+    elif end := next((end for end in (low, high) if math.isfinite(end)), 0.0):
+        inwards = np.array([0, 0.01, 0.1, 1, 10]) * abs(end) * (1 if end == low else -1)
+        cells = np.concatenate([cells, _cells(np.sort(end + inwards), 0.3, -2)])
+    kept = cells[(cells[:, 1] > low) & (cells[:, 0] < high)]
+    if not len(kept):
+        kept = np.concatenate([_even_cells(-1, 0, 1.0), _even_cells(0, 1, 1.0)])
+    kept[:, :2] = np.clip(kept[:, :2], low, high)
+    return kept

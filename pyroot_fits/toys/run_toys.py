@@ -1,0 +1,102 @@
+"""Running an ensemble."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
+from .._support.executors import check_executor, execute
+from .._support.files import PathLike, write_text
+from .._support.progress import progress_bar
+from .._support.types import Array
+from ..estimators.catalogue import Estimator
+from ..fitting.results.fit_result import FitResult
+from .checkpoints import Checkpoints
+from .ensemble import Ensemble
+from .experiment import Experiment, problems_for, settings_of
+from .truth import Truth, as_truth
+
+MAX_TOYS = 10_000_000
+_LARGEST_CHUNK = 250
+
+
+def run_toys(
+    truth: Truth | FitResult | PathLike,
+    *,
+    toys: int = 1000,
+    estimators: Sequence[str | Estimator] | None = None,
+    shift: float | None = None,
+    empty_bins: str | None = None,
+    seed: int = DEFAULT_SEED,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    output: PathLike | None = None,
+    progress: bool = False,
+) -> Ensemble:
+    """Draw toys from a truth, and fit each with every estimator.
+
+    truth: a `Truth`, a valid `FitResult`, or the path of a saved one.
+    toys, seed: how many. The result depends on the seed, and not on where the toys run.
+    estimators: only these. `shift` and `empty_bins` are those of `fit`, by default as in the truth's own fit.
+    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
+    output: a folder for the tables and the JSON, from which a killed run resumes.
+    progress: show a bar on a terminal.
+
+    Returns an `Ensemble`.
+
+    >>> truth = Truth.from_model("constant", {"constant": 20}, bins=1000)
+    >>> ensemble = run_toys(truth, toys=20, estimators=["neyman"], jobs=1)
+    >>> round(ensemble.estimators["neyman"]["parameters"]["constant"]["bias"])
+    -1
+    """
+    toys, seed = checked_toys(toys), checked_seed(seed)
+    check_executor(jobs, scheduler)
+    truth = as_truth(truth)
+    experiment = Experiment(truth, problems_for(truth, estimators, shift, empty_bins), seed)
+    settings = settings_of(truth, experiment.problems) | {"toys": toys, "seed": seed}
+    checkpoints = None if output is None else Checkpoints(output, settings)
+    ensemble = Ensemble(truth, settings, fit_toys(experiment, toys, jobs, scheduler, checkpoints, progress))
+    if checkpoints:
+        ensemble.save(checkpoints.folder / "toys.json")
+        write_text(
+            checkpoints.folder / "toys.md", "\n".join(table.markdown() for table in ensemble._tables())
+        )
+        write_text(checkpoints.folder / "toys.csv", ensemble._numeric_table().csv())
+    return ensemble
+
+
+def checked_toys(toys: int) -> int:
+    return whole_number(toys, "the number of toys", 1, MAX_TOYS)
+
+
+def fit_toys(
+    experiment: Experiment,
+    toys: int,
+    jobs: int | None,
+    scheduler: str | None,
+    checkpoints: Checkpoints | None,
+    progress: bool,
+) -> Array:
+    # The chunks depend on the number of toys alone, so a run can resume with other workers.
+    size = min(max(toys // 100, 1), _LARGEST_CHUNK)
+    rows, missing = np.empty(experiment.shape(toys)), []
+    with progress_bar("toys", toys, progress) as advance:
+        for chunk in (range(first, min(first + size, toys)) for first in range(0, toys, size)):
+            stored = checkpoints.load(chunk, experiment.shape(len(chunk))) if checkpoints else None
+            if stored is None:
+                missing.append(chunk)
+            else:
+                rows[chunk.start : chunk.stop] = stored
+                advance(len(chunk))
+        with contextlib.closing(execute(experiment, missing, jobs, scheduler)) as finished:
+            for chunk, fitted in finished:
+                if checkpoints:
+                    checkpoints.save(chunk, fitted)
+                rows[chunk.start : chunk.stop] = fitted
+                advance(len(chunk))
+    if checkpoints:
+        checkpoints.remove_leftovers()
+    return rows
