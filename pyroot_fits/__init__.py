@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from .data.points import Points
     from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
-    from .fitting.api import fit, fit_together
     from .fitting.channel import Channel
     from .fitting.comparison import Comparison, compare
+    from .fitting.fcn import FCN
+    from .fitting.fit import fit, fit_together
     from .fitting.results.fit_result import FitResult
     from .fitting.results.saved_results import load_result
     from .models.catalogue import make_model
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .toys.truth import Truth
 
 __all__ = [
+    "FCN",
     "Analysis",
     "Channel",
     "Comparison",
@@ -70,6 +72,7 @@ _HOMES = {
     "Comparison": "fitting.comparison",
     "Ensemble": "toys.ensemble",
     "Estimator": "estimators.catalogue",
+    "FCN": "fitting.fcn",
     "FitResult": "fitting.results.fit_result",
     "Histogram": "data.histogram",
     "Points": "data.points",
@@ -79,8 +82,8 @@ _HOMES = {
     "compare": "fitting.comparison",
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",
-    "fit": "fitting.api",
-    "fit_together": "fitting.api",
+    "fit": "fitting.fit",
+    "fit_together": "fitting.fit",
     "list_histograms": "data.readers.sources",
     "load_result": "fitting.results.saved_results",
     "make_model": "models.catalogue",

@@ -18,8 +18,8 @@ def test_a_stored_fit_opens_whole(path, tmp_path):
     stored, result = json.loads(path.read_text()), pf.load_result(path)
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
     with np.errstate(all="ignore"):
-        free = result._estimate.working[result._problem.parameters.free]
-        assert FCN(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-3)
+        free = result.estimate.working[result.problem.parameters.free]
+        assert FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-3)
     again = json.loads(json.dumps(result.to_dict(), default=list))
     assert all(again[key] == stored[key] for key in ("parameters", "covariance", "p_value", "warnings"))
     assert pf.plot(result, tmp_path / "fit.png") and pf.run_toys(path, toys=2, jobs=1).estimators

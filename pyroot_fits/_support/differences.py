@@ -1,8 +1,9 @@
-"""Differences of a function along a few short steps, which stay within the parameters' limits."""
+"""All finite differences of the package are taken here."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,20 +13,28 @@ from .limits import Limits
 from .types import Array, Indices
 
 _STEP = 3e-3  # σ: short enough for any curved valley, and far above the rounding of an ordinary model
-_LONGEST_STEP = 0.3
-_SHORT = 0.01
+_LONGEST_STEP = 0.3  # σ
+_SHORT = 0.01  # of a step, for one-sided differences of exact derivatives
+_LARGEST_BEND = 0.03  # of a second difference against the first
+_NEGLIGIBLE_BEND = 1e-5  # σ
+_SMALLEST_CHANGE = 1e-11  # of a function's values; less is lost in their rounding
 _EPSILON = float(np.finfo(float).eps)
 _MOST_DOUBLES_AT_ONCE = 2**15
 
 Function = Callable[[Array], Array]
 
 
-def local_basis(directions: Array) -> tuple[Array, Array | None]:
-    """For the rows of a frame that belong to one channel: a square basis, and the frame in terms of it."""
+def local_basis(directions: Array) -> tuple[Array, Array]:
+    """Given some rows of a basis, return a square basis of those parameters, and the rows in terms of it."""
     if directions.shape[0] == directions.shape[1]:
-        return directions, None
+        return directions, _identity(len(directions))
     orthonormal, triangle = np.linalg.qr(directions.T)
     return triangle.T, orthonormal.T
+
+
+@functools.lru_cache(maxsize=32)
+def _identity(size: int) -> Array:
+    return np.eye(size)
 
 
 class Stencil:
@@ -41,8 +50,8 @@ class Stencil:
         # A peak's position on Unix time has few digits left for a step.
         rounding = _EPSILON * max(np.abs(x / errors).tolist())
         length = min(max(_STEP, 8 * rounding), _LONGEST_STEP)
-        self._is_limited, self._one_sided = bool(np.isfinite(limits).any()), 0
-        steps = self._beside_limits(length, max(stretch, 1)) if self._is_limited else None
+        self._one_sided, self._factors = 0, [1.0] * len(x)
+        steps = None if limits.are_open else self._beside_limits(length, max(stretch, 1))
         # Unless that is None, each step is this multiple of a column of the basis.
         self._lengths = np.full(len(x), length) if steps is None and rounding < 1e-10 else None
         self._set(length * basis if steps is None else steps)
@@ -74,12 +83,25 @@ class Stencil:
         self._around = self._points(shifts)
 
     def _points(self, shifts: Array) -> Array:
-        moved = self._limits.clip(self._x + shifts) if self._is_limited else self._x + shifts
+        moved = self._limits.clip(self._x + shifts)
         if len(self._moving) == len(self._values):
             return moved
         points = np.tile(self._values, (len(shifts), 1))
         points[:, self._moving] = moved
         return points
+
+    def adapt(self, first: Array, second: Array | float, size: float) -> bool:
+        """Shorten the steps within which the function bends, and lengthen those in which it does not move.
+
+        The arguments are the squared norms of its first and second differences along each step, and of its
+        values, in σ². Tell whether any step was changed.
+        """
+        rounding = _SMALLEST_CHANGE * math.sqrt(size)
+        changes = zip(first.tolist(), np.asarray(second).tolist(), self._factors, strict=True)
+        self._factors = [_rescaling(slope**0.5, bend**0.5, rounding, last) for slope, bend, last in changes]
+        if is_changed := any(factor != 1 for factor in self._factors):
+            self.rescale(np.array(self._factors))
+        return is_changed
 
     def rescale(self, factors: Array | float) -> None:
         self._lengths = (
@@ -106,13 +128,13 @@ class Stencil:
             first[:count], second[:count] = (2 * ahead - behind / 2)[:count], (behind - 2 * ahead)[:count]
         return first, second
 
-    def slopes(self, function: Function, here: Array) -> Array:
-        """The first derivatives from one side alone, by steps so short that only an exact function allows."""
-        return _changes(function, self._points(_SHORT * self.steps.T), here) / _SHORT
-
-    @property
-    def allows_short_steps(self) -> bool:
-        return self._lengths is not None
+    def symmetric_slopes(self, gradient: Function, here: Array) -> Array:
+        """Return second derivatives from an exact `gradient` along the steps, whose value is `here`."""
+        if self._lengths is None:
+            changes, _ = self.differences(gradient, here)
+        else:  # an exact function allows steps so short that one side is enough
+            changes = _changes(gradient, self._points(_SHORT * self.steps.T), here) / _SHORT
+        return (changes + changes.T) / 2
 
     def second_derivatives(
         self, function: Function, here: Array, weights: Array, first: Array, second: Array
@@ -135,6 +157,24 @@ class Stencil:
             )
         matrix[rows, columns] = matrix[columns, rows] = (along_both - second[rows] - second[columns]) / 2
         return matrix
+
+
+def _rescaling(first: float, second: float, rounding: float, last: float) -> float:
+    """Return the factor for a step with these differences, which was last rescaled by `last`."""
+    if first + second <= rounding:
+        return 1e3
+    if second <= max(_LARGEST_BEND * first, _NEGLIGIBLE_BEND, rounding):
+        return 1.0
+    if not math.isfinite(second):
+        return 1e-2
+    wanted = max(0.1 * _LARGEST_BEND * first / second, math.sqrt(0.1 * _NEGLIGIBLE_BEND / second))
+    return min(max(wanted, 1e-2 if last > 1 else 1e-4), 0.3)
+
+
+def central_differences(function: Function, x: Array, step: Array) -> tuple[Array, Array]:
+    """Return the first and second derivatives of a function that acts on each entry of `x` alone."""
+    below, here, above = (function(x + side * step) for side in (-1, 0, 1))
+    return (above - below) / (2 * step), (above + below - 2 * here) / step**2
 
 
 @functools.cache

@@ -12,7 +12,6 @@ from .checks import whole_number
 from .processes import available_cores, map_in_processes
 from .progress import notify
 from .root import keeping_the_gil, one_thread_at_a_time
-from .types import Array
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -29,13 +28,6 @@ def check_executor(jobs: int | None, scheduler: str | None) -> None:
         whole_number(jobs, "the number of jobs", 1, _MOST_JOBS)
         if scheduler is not None:
             raise InputError("give a number of local jobs or a scheduler, not both")
-
-
-def execute(
-    experiment: Callable[[range], Array], chunks: Sequence[range], jobs: int | None, scheduler: str | None
-) -> Generator[tuple[range, Array], None, None]:
-    """Each chunk of toys with its rows."""
-    return distribute(experiment, chunks, jobs, scheduler, warm_up=lambda: experiment(chunks[0][:1]))
 
 
 def distribute(

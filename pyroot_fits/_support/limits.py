@@ -1,27 +1,37 @@
-"""The range of each variable."""
+"""`Limits` holds the range of each parameter, as arrays."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
 from .types import Array
 
 
-class Limits(NamedTuple):
-    """The lowest and highest value of each variable. Equal ends hold a variable in place."""
+class Limits:
+    """These are the lowest and highest values of some parameters. Equal ends hold a parameter in place."""
 
-    low: Array
-    high: Array
+    def __init__(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
+        self.are_open = all(map(math.isinf, low.tolist() + high.tolist()))
+
+    def take(self, which: Any) -> Limits:
+        return Limits(self.low[which], self.high[which])
+
+    def contain(self, x: Array) -> bool:
+        return self.are_open or bool(((x >= self.low) & (x <= self.high)).all())
 
     def clip(self, x: Array) -> Array:
-        return np.minimum(np.maximum(x, self.low), self.high)
+        return x if self.are_open else np.minimum(np.maximum(x, self.low), self.high)
 
     def advance(self, x: Array, step: Array) -> tuple[Array, float]:
-        """Where a step ends if it stops at the first limit on its way, and the part of it that is gone."""
-        reached = x + step
-        if ((reached >= self.low) & (reached <= self.high)).all():
+        """Take a step that stops at the first limit on its way.
+
+        Return its end, and the share that was taken.
+        """
+        if self.contain(reached := x + step):
             return reached, 1.0
         wall = np.where(step > 0, self.high, self.low)
         room = np.where(step == 0, np.inf, (wall - x) / step)
@@ -30,7 +40,8 @@ class Limits(NamedTuple):
         reached[first] = wall[first]
         return reached, float(room[first])
 
-    def holding(self, variables: list[int], x: Array) -> Limits:
+    def holding(self, parameters: list[int], x: Array) -> Limits:
+        """Return these limits, with some parameters held at their values in `x`."""
         low, high = self.low.copy(), self.high.copy()
-        low[variables] = high[variables] = x[variables]
+        low[parameters] = high[parameters] = x[parameters]
         return Limits(low, high)

@@ -74,7 +74,7 @@ def run_plan(
     with one_thread_at_a_time():
         slices = [slice_result(each, own) for each, own in fits.items()]
         analysis = Analysis(
-            slices, list(fit_trends(plan.trends, fits)), done, len(summaries) - done, _plan=plan
+            slices, list(fit_trends(plan.trends, fits)), done, len(summaries) - done, plan=plan
         )
         if folder:
             write_report(analysis, folder)

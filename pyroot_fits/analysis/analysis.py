@@ -33,7 +33,7 @@ class Analysis:
     trends: Sequence[TrendResult]
     fits_done: int
     fits_reused: int
-    _plan: Plan = field(kw_only=True)
+    plan: Plan = field(kw_only=True)
 
     @property
     def _results(self) -> list[SliceResult | TrendResult]:
@@ -60,21 +60,21 @@ class Analysis:
                     if fit is nominal or warning not in nominal.warnings:
                         places.setdefault((fit.valid, warning), []).append(place)
         ordered = sorted(places.items(), key=lambda entry: entry[0][0])
-        return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self._plan.warnings]
+        return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self.plan.warnings]
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, as in `analysis.json`."""
         return document(
             DOCUMENT_KIND,
-            json.loads(json.dumps(self._plan.given, default=describe)),
+            json.loads(json.dumps(self.plan.given, default=describe)),
             valid=self.valid,
             slices=[each.to_dict() for each in self.slices],
             trends=[each.to_dict() for each in self.trends],
             warnings=self.warnings,
         )
 
-    def _tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
-        presentation, names = self._plan.presentation, report_tables.quantities_of(self.slices)
+    def tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
+        presentation, names = self.plan.presentation, report_tables.quantities_of(self.slices)
         return [
             *(
                 report_tables.summary_table(
@@ -90,10 +90,10 @@ class Analysis:
         ]
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables(_QUANTITIES_IN_A_TERMINAL))
+        return "\n\n".join(table.text() for table in self.tables(_QUANTITIES_IN_A_TERMINAL))
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables(_QUANTITIES_IN_A_TERMINAL))
+        return "".join(table.html() for table in self.tables(_QUANTITIES_IN_A_TERMINAL))
 
 
 def _some(places: list[str]) -> str:

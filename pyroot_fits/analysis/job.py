@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from .._support.files import json_text
 from ..data.json_form import array_to_json
 from ..errors import InputError
-from ..fitting.api import fit, fit_together
 from ..fitting.channel import FIT_OPTIONS, Channel
+from ..fitting.fit import fit, fit_together
 from ..fitting.results.fit_result import FitResult
-from ..fitting.setup.preparation import single_problem
+from ..fitting.setup.preparation import problem_of
 from ..models.catalogue import make_model
 from ..plots.dispatch import plot
 from .settings import PARAMETER_KEYS, tie_names
@@ -110,7 +110,7 @@ class Job:
 
     def _fault(self, member: Member) -> str | None:
         try:
-            single_problem(self._own(member.channel))
+            problem_of(self._own(member.channel))
         except InputError as error:
             return str(error)
         return None

@@ -50,7 +50,7 @@ def data_address(png: Path) -> str:
 def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> str:
     import jinja2
 
-    plan, slices = analysis._plan, analysis.slices
+    plan, slices = analysis.plan, analysis.slices
     presentation, series = plan.presentation, report_tables.by_series(slices)
     sections: dict[str, SliceResult | TrendResult] = {f"slice{n}": each for n, each in enumerate(slices, 1)}
     anchors = {each.name: anchor for anchor, each in sections.items()}

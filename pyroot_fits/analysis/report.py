@@ -28,15 +28,15 @@ def write_report(analysis: Analysis, folder: Folder) -> None:
 
 
 def _write_tables(analysis: Analysis, folder: Folder) -> None:
-    slices, presentation = analysis.slices, analysis._plan.presentation
-    shown = analysis._tables(_QUANTITIES_ON_A_PAGE, with_budget=True) + [
+    slices, presentation = analysis.slices, analysis.plan.presentation
+    shown = analysis.tables(_QUANTITIES_ON_A_PAGE, with_budget=True) + [
         report_tables.budget_table(members, presentation, name, series)
         for name in (report_tables.quantities_of(slices) if report_tables.sources_in(slices) else ())
         for series, members in report_tables.by_series(slices).items()
     ]
     write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
     # Generated names only repeat the series and x, and have no place in a paper.
-    write_text(folder.claim("tables/results.tex"), _latex(shown, "slices" not in analysis._plan.given))
+    write_text(folder.claim("tables/results.tex"), _latex(shown, "slices" not in analysis.plan.given))
     write_text(
         folder.claim("tables/results.csv"), report_tables.numeric_table(slices, ("name", "series", "x")).csv()
     )
@@ -61,7 +61,7 @@ def _latex(shown: list[Table], with_names: bool) -> str:
 
 
 def _write_hepdata(analysis: Analysis, folder: Folder) -> None:
-    files = submission_files(analysis.slices, analysis.trends, analysis._plan.presentation)
+    files = submission_files(analysis.slices, analysis.trends, analysis.plan.presentation)
     with replacing(folder.claim("hepdata.zip")) as partial, zipfile.ZipFile(partial, "w") as archive:
         for name, text in files.items():
             write_text(folder.claim(f"hepdata/{name}"), text)
@@ -72,7 +72,7 @@ def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
     shown = []
     with drawing(batch=True):
         for name, stem in file_names(report_tables.quantities_of(analysis.slices)).items():
-            figure = quantity_figure(name, analysis.slices, analysis.trends, analysis._plan.presentation)
+            figure = quantity_figure(name, analysis.slices, analysis.trends, analysis.plan.presentation)
             for suffix in ("pdf", "png"):
                 save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), _COLUMN_WIDTH)
             shown.append(ShownFigure(name, data_address(path), figure.places))

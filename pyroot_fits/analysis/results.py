@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._support.types import Array
-from ..fitting.diagnostics.findings import is_poor
+from ..fitting.diagnostics.p_value import is_poor
 from .plan import NOMINAL, Variation
 from .systematics import Measurement
 

@@ -7,28 +7,29 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from .._support.options import Form
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS
 from ..fitting.setup.ties import parse_tie
-from ..models.femtoscopy.catalogue import OPTION_NAMES
+from ..models.femtoscopy.model_options import MODEL_OPTIONS
 from . import validation
 
 Settings = dict[str, Any]
 
 FIT_KEYS = ("data", "model", "options", *FIT_OPTIONS, "minos", "split")
 JOINT_KEYS = ("shared", "tie", "together")  # they concern several slices at once
-PARAMETER_KEYS = ("start", "fix", "limits", "constraints")  # tables by the parameters' names
-SOURCE_KEYS = ("data", "reference", "total")
-SOURCE_OPTIONS = ("q_inv", "resolution")
-_TABLES = (*PARAMETER_KEYS, "options", "select", "tie")
-_FLAGS = ("minos", "density", "integrate", "points", "same_pairs")
+PARAMETER_KEYS = tuple(name for name, each in FIT_OPTIONS.items() if each.form in (Form.VALUES, Form.PAIRS))
+SOURCE_KEYS = ("data", *(name for name, each in FIT_OPTIONS.items() if each.form.names_files))
+SOURCE_OPTIONS = tuple(name for name, each in MODEL_OPTIONS.items() if each.form.names_files)
+_TABLES = ("options", "tie", *(name for name, each in FIT_OPTIONS.items() if each.form.is_table))
+_FLAGS = ("minos", *(name for name, each in FIT_OPTIONS.items() if each.form is Form.SWITCH))
 
 
 def check_shapes(settings: Settings) -> None:
     """The values themselves are left to `fit`, and a bad one fails only its own fits."""
     for key, value in settings.items():
         if key in _TABLES:
-            validation.table(value, key, OPTION_NAMES if key == "options" else None)
+            validation.table(value, key, MODEL_OPTIONS if key == "options" else None)
         elif _is_nothing(value):
             continue
         elif key in _FLAGS:

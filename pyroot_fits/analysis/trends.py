@@ -13,7 +13,7 @@ from .._support.types import Array
 from ..data.dataset import Dataset, parse_selection
 from ..data.points import Points
 from ..errors import InputError
-from ..fitting.api import fit
+from ..fitting.fit import fit
 from ..fitting.results.fit_result import FitResult
 from ..models.catalogue import resolve_model
 from ..models.model import Coordinates, Curve, Model

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..models.femtoscopy.catalogue import OPTION_NAMES
+from ..models.femtoscopy.model_options import MODEL_OPTIONS
 
 
 @contextlib.contextmanager
@@ -24,7 +24,7 @@ def within(place: str) -> Iterator[None]:
 
 def check_known(name: str, known: Collection[str], what: str = "key") -> None:
     if name not in known:
-        if name in OPTION_NAMES and "options" in known:
+        if name in MODEL_OPTIONS and "options" in known:
             raise InputError(f"unknown key {name!r}; a model takes it as options = {{ {name} = ... }}")
         nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
         raise InputError(f"unknown {what} {name!r}" + "".join(f"; the nearest is {n!r}" for n in nearest))

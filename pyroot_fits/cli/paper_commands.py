@@ -36,6 +36,11 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--seed", type=int, default=DEFAULT_SEED, help="TRandom3's seed (default: %(default)s)"
     )
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        help="take no short cut: every hit goes through TH1D::FillN, and the FCN reads every bin",
+    )
     parser.add_argument("--no-plots", action="store_true", help="write the numbers and histograms only")
     parser.add_argument("--verbose", action="store_true", help="show MINUIT's output")
 
@@ -71,7 +76,7 @@ def _run_all(options: argparse.Namespace) -> int:
     from ..paper.output import run_and_write
     from ..paper.study import Study
 
-    study = Study(options.occupancy, bins=options.bins, seed=options.seed)
+    study = Study(options.occupancy, bins=options.bins, seed=options.seed, plain=options.plain)
     run_and_write(study, options.output, plots=not options.no_plots, verbose=options.verbose)
     print(study)
     failed = [fit for fit in study.fits if not fit.result.valid]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import re
 import sys
 from collections.abc import Callable, Iterable
@@ -19,6 +18,13 @@ class Parser(argparse.ArgumentParser):
         # Abbreviations would break whenever a later release adds an option.
         super().__init__(allow_abbrev=False, **settings)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # argparse takes "-1e-3" for an option
+        self._groups: dict[str, Any] = {}
+
+    def group(self, title: str) -> Any:
+        """Return the group of flags under this heading, which is made on first use."""
+        if title not in self._groups:
+            self._groups[title] = self.add_argument_group(title)
+        return self._groups[title]
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -30,54 +36,6 @@ def add_command(commands: Any, name: str, run: Callable[[argparse.Namespace], in
     )
     parser.set_defaults(run=run)
     return parser
-
-
-def _assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    with contextlib.suppress(ValueError):
-        if name:
-            return name, float(value)
-    raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
-
-
-def _pair(text: str, form: str) -> tuple[str, tuple[float | None, float | None]]:
-    match = re.fullmatch(r"(.+)=([^:]*):([^:]*)", text)
-    with contextlib.suppress(ValueError):
-        if match:
-            return match[1], (float(match[2]) if match[2] else None, float(match[3]) if match[3] else None)
-    raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
-
-
-def selection(text: str) -> tuple[str, Any]:
-    axis, _, choice = text.partition("=")
-    if ":" in choice or not (axis and choice):
-        return _pair(text, "AXIS=LOW:HIGH, AXIS=VALUE or AXIS=LABEL")
-    with contextlib.suppress(ValueError):
-        return axis, float(choice)
-    return axis, choice
-
-
-def add_intervals(group: Any, flag: str, form: str, explanation: str) -> None:
-    """A flag that takes two numbers for each name, either of which may be left out."""
-    group.add_argument(
-        flag,
-        type=lambda text: _pair(text, form),
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar=form,
-        help=explanation,
-    )
-
-
-def add_constraints(group: Any) -> None:
-    add_intervals(group, "--constrain", "NAME=CENTRE:WIDTH", "Gaussian constraints")
-
-
-def add_assignments(group: Any, flag: str, explanation: str) -> None:
-    group.add_argument(
-        flag, type=_assignment, nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=explanation
-    )
 
 
 def add_jobs_option(group: Any) -> None:

@@ -72,7 +72,7 @@ class Scans:
         self.warnings: list[str] = []
         self._options = options
         for names in [*([name] for name in options.profile), *options.contour] if result.valid else ():
-            if len({result._free_name(name) for name in names}) < len(names):
+            if len({result.free_name(name) for name in names}) < len(names):
                 raise InputError(f"--contour needs two different parameters, not {' and '.join(names)}")
         self._profiles = {
             name: self._attempt(f"profile of {name}", result.profile, name) for name in options.profile

@@ -7,18 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from .._support.checks import DEFAULT_SEED
+from .._support.options import Form, Option
 from ..errors import InputError
-from .model_options import add_model_options, model_from, model_inputs
-from .parsing import (
-    add_assignments,
-    add_command,
-    add_constraints,
-    add_jobs_option,
-    add_output_options,
-    check_outputs,
-    report,
-    warn,
-)
+from ..fitting.channel import FIT_OPTIONS
+from .flags import add_flags, add_model_flags, flag_of, input_sources, keywords_of, model_of
+from .parsing import add_command, add_jobs_option, add_output_options, check_outputs, report, warn
+
+_OF_THE_TRUTH = {
+    "true": Option(Form.VALUES, "model", "the true values of the parameters", "NAME=VALUE"),
+    **{name: FIT_OPTIONS[name] for name in ("fix", "limits", "constraints", "density", "integrate")},
+}
+_OF_THE_FITS = {
+    "estimators": Option(Form.TEXTS, "method", "only these; by default all", "NAME", flag="--estimator"),
+    **{name: FIT_OPTIONS[name] for name in ("shift", "empty_bins")},
+}
 
 
 def add_commands(commands: Any) -> None:
@@ -26,9 +28,8 @@ def add_commands(commands: Any) -> None:
         commands, "toys", _toys, "measure each estimator's bias, coverage and p-values on toys"
     )
     parser.add_argument("--from-fit", metavar="JSON", help="take the truth, bins and range from a saved fit")
-    model = add_model_options(parser, required=False)
-    add_assignments(model, "--true", "the true values of the parameters")
-    add_constraints(model)
+    add_model_flags(parser, required=False)
+    add_flags(parser, _OF_THE_TRUTH | _OF_THE_FITS)
     bins = parser.add_argument_group("bins")
     bins.add_argument("--bins", type=int, nargs="+", metavar="N", help="the number of bins, on each axis")
     bins.add_argument(
@@ -56,9 +57,7 @@ def add_commands(commands: Any) -> None:
     run.add_argument(
         "--no-toys", action="store_true", help="compute only the large-sample bias, without toys"
     )
-    run.add_argument("--estimator", nargs="+", action="extend", metavar="NAME", help="(default: all)")
-    run.add_argument("--shift", type=float, help="the shift of the estimator 'shifted' (default: 0.5)")
-    run.add_argument("--empty-bins", choices=["keep", "paper"], help="as for fit (default: keep)")
+
     run.add_argument("--seed", type=int, default=DEFAULT_SEED, help="(default: %(default)s)")
     add_jobs_option(run)
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
@@ -70,38 +69,24 @@ def add_commands(commands: Any) -> None:
 def _truth(options: argparse.Namespace) -> Any:
     from ..toys.truth import Truth
 
+    given = keywords_of(options, _OF_THE_TRUTH)
     if options.from_fit:
-        settled = (
-            "model",
-            "true",
-            "bins",
-            "axis",
-            "reference_occupancy",
-            "weight_deviation",
-            "fix",
-            "limit",
-            "constrain",
-            "density",
-            "integrate",
-        )
-        if clashing := [name for name in settled if getattr(options, name)]:
-            raise InputError(f"--from-fit settles the truth: leave out --{clashing[0].replace('_', '-')}")
-        model_from(options)  # refuses the options of a model
+        layout = ("model", "bins", "axis", "reference_occupancy", "weight_deviation")
+        clashing = [f"--{name.replace('_', '-')}" for name in layout if getattr(options, name)]
+        for flag in (*clashing, *(flag_of(name, _OF_THE_TRUTH[name]) for name in given)):
+            raise InputError(f"--from-fit settles the truth: leave out {flag}")
+        model_of(options)  # refuses the options of a model
         return Truth.from_fit(options.from_fit)
     if not (options.model and options.bins):
         raise InputError("toys need --model, --true and --bins, or --from-fit")
     return Truth.from_model(
-        model_from(options),
-        dict(options.true),
+        model_of(options),
+        given.pop("true", {}),
         bins=options.bins,
         axis=options.axis,
         reference_occupancy=options.reference_occupancy,
         weight_deviation=options.weight_deviation,
-        fix=dict(options.fix),
-        limits=dict(options.limit),
-        constraints=dict(options.constrain),
-        density=options.density,
-        integrate=options.integrate,
+        **given,
     )
 
 
@@ -113,8 +98,8 @@ def _toys(options: argparse.Namespace) -> int:
 
     if options.output:
         prepare_folder(options.output)  # --json and --plot may point into it
-    check_outputs(options, [options.from_fit, *model_inputs(options)])
-    method = {"estimators": options.estimator, "shift": options.shift, "empty_bins": options.empty_bins}
+    check_outputs(options, [options.from_fit, *input_sources(options)])
+    method = keywords_of(options, _OF_THE_FITS)
     if options.no_toys:
         if options.plot or options.output:
             raise InputError("--no-toys gives a table or --json, and no --plot or --output")

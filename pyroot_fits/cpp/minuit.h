@@ -1,4 +1,4 @@
-// Creates the TVirtualFitter of one fit.
+// The commands that each fit gives to its TVirtualFitter.
 #include <TFitter.h>
 #include <TMinuit.h>
 
@@ -7,41 +7,62 @@
 namespace pyroot_fits {
 namespace minuit {
 
-// The FCN comes as an address: PyROOT's own wrapper for a Python FCN takes half a second to compile.
-inline TFitter *make_fitter(int parameters, std::uintptr_t fcn, bool verbose)
+// Every new TMinuit makes itself the global one. This puts the user's back.
+struct KeepGlobal {
+   TMinuit *fUsers;
+   KeepGlobal() : fUsers(gMinuit) {}
+   ~KeepGlobal() { gMinuit = fUsers; }
+};
+
+inline void set(TFitter &fitter, const char *command, double value)
 {
-   TMinuit *users_minuit = gMinuit; // every new TMinuit makes itself the global one
-   auto *fitter = new TFitter(parameters);
-   gMinuit = users_minuit;
+   fitter.ExecuteCommand(command, &value, 1);
+}
+
+// Returns a silent fitter whose variables all begin at `start`, with steps of 1.
+inline TFitter *make_fitter(int variables, double start, std::uintptr_t fcn)
+{
+   KeepGlobal keeper;
+   auto *fitter = new TFitter(variables + 1);
    fitter->SetFCN(reinterpret_cast<TVirtualFitter::FCNFunc_t>(fcn));
-   if (!verbose) {
-      double silent = -1;
-      fitter->ExecuteCommand("SET PRINT", &silent, 1);
-      fitter->ExecuteCommand("SET NOWARNINGS", &silent, 0);
-   }
+   set(*fitter, "SET PRINT", -1);
+   set(*fitter, "SET NOWARNINGS", 0);
+   for (int i = 0; i < variables; ++i)
+      fitter->SetParameter(i, "u", start, 1, 0, 0);
    return fitter;
 }
 
-// HESSE starts from the last steps of MIGRAD's gradient, and keeps them if the curvature looks familiar.
-// They are so short that rounding shows in the errors.
-inline void set_steps(const TFitter &fitter, int parameters, double step)
+// With a gradient and strategy 0, MIGRAD takes the start steps for the errors, which they nearly are.
+inline bool migrad(TFitter &fitter, double most_calls, double tolerance)
 {
-   for (int i = 0; i < parameters; ++i)
-      fitter.GetMinuit()->fGstep[i] = step;
+   set(fitter, "SET STRATEGY", 0);
+   set(fitter, "SET GRADIENT", 1);
+   double arguments[] = {most_calls, tolerance};
+   return fitter.ExecuteCommand("MIGRAD", arguments, 2) == 0;
 }
 
-// Fills `values`, `covariance` and `summary` (FCN, EDM, status of the covariance) in one call.
-inline void read_state(const TFitter &fitter, int parameters, double *values, double *covariance, double *summary)
+// HESSE would start from the last steps of MIGRAD's gradient, which are so short that rounding shows.
+inline void hesse(TFitter &fitter, int variables, double first_step)
+{
+   set(fitter, "SET NOGRADIENT", 0);
+   for (int i = 0; i < variables; ++i)
+      fitter.GetMinuit()->fGstep[i] = first_step;
+   double most_calls = 5000;
+   fitter.ExecuteCommand("HESSE", &most_calls, 1);
+}
+
+// Writes the FCN, the EDM, the status of the covariance, the values and the covariance to `numbers`.
+inline void read_state(const TFitter &fitter, int variables, double *numbers)
 {
    TMinuit &minuit = *fitter.GetMinuit();
-   for (int i = 0; i < parameters; ++i)
-      values[i] = fitter.GetParameter(i);
    double error_definition;
    int free, total, status;
-   minuit.mnstat(summary[0], summary[1], error_definition, free, total, status);
-   summary[2] = status;
+   minuit.mnstat(numbers[0], numbers[1], error_definition, free, total, status);
+   numbers[2] = status;
+   for (int i = 0; i < variables; ++i)
+      numbers[3 + i] = fitter.GetParameter(i);
    if (status > 0)
-      minuit.mnemat(covariance, parameters);
+      minuit.mnemat(numbers + 3 + variables, variables);
 }
 
 } // namespace minuit

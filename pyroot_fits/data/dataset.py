@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .._support.types import Indices, Mask
+from .._support.types import Mask
 from ..errors import InputError
-from ..estimators.kinds import POINTS
-from .effective_counts import effective_counts
-from .fit_bins import FitBins
-from .histogram import Edges, Histogram, centres, check_same_binning
+from .histogram import Edges, Histogram, centres
+from .kinds.binomial_bins import EfficiencyBins, RatioBins
+from .kinds.fit_bins import FitBins
+from .kinds.histogram_bins import HistogramBins
+from .kinds.mean_weight_bins import MeanWeightBins
+from .kinds.point_bins import PointBins
 from .points import Points
-from .same_pairs import same_pairs_bins
-from .weights import EffectiveCounts, counted_bins, efficiency_bins
 
 Box = tuple[tuple[float, float], ...]  # an interval for each axis
 
@@ -48,32 +48,21 @@ class Dataset:
         self.data, self.reference, self.total, self.same_pairs = data, reference, total, same_pairs
         self.fit_range, self.excluded = fit_range, tuple(excluded)
         self.sources = tuple(each for each in (data, reference, total) if each is not None)
-        self.fit_bins, own_notes = self.bins_at(np.flatnonzero(select_bins(data, fit_range, excluded)))
+        indices = np.flatnonzero(select_bins(data, fit_range, excluded))
+        self.fit_bins, own_notes = self._kind().read(self.sources, indices)
         self.kind = self.fit_bins.kind
         read = (note for source in self.sources for note in source.notes)
         self.notes = tuple(dict.fromkeys([*read, *notes, *own_notes]))
 
-    def bins_at(self, indices: Indices) -> tuple[FitBins, Sequence[str]]:
-        """Some bins in the form that estimators take, and what the user must be told about them."""
-        data = self.data
-        if isinstance(data, Points):
-            if len(self.sources) > 1:
-                raise InputError("points are values with errors already: they take no reference or total")
-            return _points(data, indices), ()
+    def _kind(self) -> type[FitBins]:
+        """This is the one place where the kind of the data is decided."""
+        if isinstance(self.data, Points):
+            return PointBins
         if self.total is not None:
-            check_same_binning(data, self.total, "total")
-            return _efficiency(data, self.total, indices)
+            return EfficiencyBins
         if self.reference is None:
-            counts = _filled(data, indices, "data")
-            return counted_bins(data, indices, counts), counts.notes
-        check_same_binning(data, self.reference, "reference")
-        if self.same_pairs:
-            return same_pairs_bins(data, self.reference, indices)
-        signal, reference = _filled(data, indices, "data"), _filled(self.reference, indices, "reference")
-        notes = [*signal.notes, *reference.notes]
-        if np.array_equal(data.counts, self.reference.counts):
-            notes.append("the data and the reference are identical, but the errors assume independent counts")
-        return counted_bins(data, indices, signal, reference), notes
+            return HistogramBins
+        return MeanWeightBins if self.same_pairs else RatioBins
 
     @property
     def edges(self) -> Edges:
@@ -98,42 +87,6 @@ class Dataset:
             (float(edges[each[0]]), float(edges[each[-1] + 1]))
             for edges, each in zip(self.edges, rows, strict=True)
         )
-
-
-class EmptyDataError(InputError):
-    """The fit range holds no entry."""
-
-
-def _filled(histogram: Histogram, indices: Indices, role: str) -> EffectiveCounts:
-    counts = effective_counts(histogram, indices, role)
-    if not counts.counts.any():
-        raise EmptyDataError(f"every bin of the {role} in the fit range is empty: there is nothing to fit")
-    return counts
-
-
-def _efficiency(passed: Histogram, total: Histogram, indices: Indices) -> tuple[FitBins, Sequence[str]]:
-    effective_counts(passed, indices, "data")  # refuses what is no count
-    trials = _filled(total, indices, "total")
-    contents, totals = passed.counts.ravel()[indices], total.counts.ravel()[indices]
-    if (excess := contents > totals * (1 + 1e-6)).any():
-        first = int(excess.argmax())
-        raise InputError(
-            f"{passed.describe_bin(indices[first])} has {contents[first]:g} passed out of a total of "
-            f"{totals[first]:g}: the data must be a part of the total; for a ratio, use `reference`"
-        )
-    squares = contents if passed.variances is None else passed.variances.ravel()[indices]
-    return efficiency_bins(passed, indices, contents, squares, trials), trials.notes
-
-
-def _points(points: Points, indices: Indices) -> FitBins:
-    values, errors = points.values[indices], points.errors[indices]
-    if (wrong := ~(np.isfinite(values) & np.isfinite(errors) & (errors > 0))).any():
-        first = int(wrong.argmax())
-        raise InputError(
-            f"{points.describe_bin(indices[first])} is {values[first]:g} ± {errors[first]:g}: least squares "
-            "needs a finite value and an error above zero; correct it, or leave it out with `exclude`"
-        )
-    return FitBins(POINTS, points, indices, (values, errors))
 
 
 def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box | None, list[Box]]:

@@ -15,7 +15,7 @@ from ..errors import InputError
 from .axes import Axis, resolve_labels
 from .cells import DenseCells, SparseCells
 from .histogram import Histogram, are_counts, check_size, hidden_by_summing, telling_variances
-from .selection import Selection, interval, is_interval, select_bins
+from .selection import Selection, bins_on_axis, interval, is_interval
 
 
 @dataclass
@@ -87,7 +87,7 @@ class Grid:
         axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
         chosen, note = np.arange(len(axis)), None
         if number in selection.wanted:
-            chosen, note = select_bins(axis, selection.wanted[number], selection.describe(number))
+            chosen, note = bins_on_axis(axis, selection.wanted[number], selection.describe(number))
         if axis.labels and number in selection.dropped:  # the parts of A and B need one order
             chosen = chosen[np.argsort(np.array(axis.labels)[chosen])]
         return axis.take(chosen), bins[chosen], note

@@ -30,6 +30,8 @@ class Histogram:
     array([4., 6.])
     """
 
+    value_title = ""  # only points name what they measure
+
     def __init__(
         self,
         counts: ArrayLike,
@@ -133,7 +135,7 @@ class Histogram:
         other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
         return other
 
-    def _relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:
+    def relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:
         """With the bins of a category axis in the order of `labels`. A label that it lacks is empty."""
         own = {label: index for index, label in enumerate(self.labels[axis] or ())}
         bins = [own.get(label, -1) for label in labels]
@@ -175,7 +177,7 @@ def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
         if None not in each and len(set(each)) > 1:
             labels = tuple(dict.fromkeys(label for own in each for label in own))
             edges = histograms[0].edges[axis] if labels == each[0] else np.arange(len(labels) + 1.0)
-            matched = [histogram._relabelled(axis, labels, edges) for histogram in matched]
+            matched = [histogram.relabelled(axis, labels, edges) for histogram in matched]
     return matched
 
 

@@ -72,7 +72,7 @@ class Selection:
         )
 
 
-def select_bins(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | None]:
+def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | None]:
     """The bins that are wanted on an axis, and a note if their edges are not those asked for."""
     if axis.labels is not None and not is_interval(wanted):
         return _labelled_bins(axis.labels, wanted, what), None

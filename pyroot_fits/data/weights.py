@@ -12,8 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
-from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
-from .fit_bins import FitBins, Weights
 from .histogram import Histogram, has_equal_widths
 from .weights_pooling import POOL, pool
 
@@ -36,29 +34,6 @@ class EffectiveCounts(NamedTuple):
     notes: tuple[str, ...] = ()
     variances: Array | None = None
     spread: float = 0.0
-
-
-def counted_bins(places: Histogram, indices: Indices, *sides: EffectiveCounts) -> FitBins:
-    """Those of a histogram, or of a ratio's A and B."""
-    kind, scale = (
-        (HISTOGRAM, 1 / sides[0].unit) if len(sides) == 1 else (RATIO, sides[1].unit / sides[0].unit)
-    )
-    weights = None
-    if any(each.variances is not None for each in sides):
-        variances = tuple(each.counts if each.variances is None else each.variances for each in sides)
-        weights = Weights(variances, tuple(each.unit for each in sides), tuple(each.spread for each in sides))
-    return FitBins(kind, places, indices, tuple(each.counts for each in sides), scale, weights=weights)
-
-
-def efficiency_bins(
-    places: Histogram, indices: Indices, sums: Array, squares: Array, total: EffectiveCounts
-) -> FitBins:
-    """The passed entries have these sums of weights and of their squares, and take the total's unit."""
-    passed, weights = np.minimum(sums / total.unit, total.counts), None
-    if total.variances is not None:
-        variances = np.minimum(squares / total.unit**2, total.variances)
-        weights = Weights((variances, total.variances - variances), (total.unit,) * 2, (total.spread,) * 2)
-    return FitBins(EFFICIENCY, places, indices, (passed, total.counts - passed), weights=weights)
 
 
 def is_uniform(values: Array) -> bool:

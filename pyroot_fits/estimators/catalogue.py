@@ -13,10 +13,12 @@ from typing import Any
 from .._support.types import Array, Mask
 from ..errors import InputError, unknown_name
 from . import efficiency, fast_sums, histogram, points, ratio
-from .kinds import EFFICIENCY, HISTOGRAM, POINTS, RATIO
+
+# Each kind of data has estimators of its own, registered under one of these names.
+HISTOGRAM, RATIO, EFFICIENCY, POINTS = "histogram", "ratio", "efficiency", "points"
 
 DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood", EFFICIENCY: "binomial", POINTS: "least-squares"}
-_DESCRIPTIONS = {HISTOGRAM: "a histogram", RATIO: "a ratio", EFFICIENCY: "an efficiency", POINTS: "points"}
+NOUNS = {HISTOGRAM: "a histogram", RATIO: "a ratio", EFFICIENCY: "an efficiency", POINTS: "points"}
 _ARGUMENTS = {RATIO: "a reference", EFFICIENCY: "the total", POINTS: "points=True (--points)"}
 EMPTY_BIN_RULES = ("keep", "paper")
 
@@ -122,8 +124,8 @@ def find_estimator(choice: str | Estimator | None, kind: str, shift: float | Non
         advice = f"give {_ARGUMENTS[estimator.kind]}" if kind == HISTOGRAM else "give the data in that form"
         advice = "leave out the reference" if (kind, estimator.kind) == (RATIO, HISTOGRAM) else advice
         raise InputError(
-            f"{estimator.name!r} is an estimator for {_DESCRIPTIONS[estimator.kind]}: "
-            f"for {_DESCRIPTIONS[kind]} use {DEFAULTS[kind]!r}, or {advice}"
+            f"{estimator.name!r} is an estimator for {NOUNS[estimator.kind]}: "
+            f"for {NOUNS[kind]} use {DEFAULTS[kind]!r}, or {advice}"
         )
     if shift is None or estimator.name != "shifted":
         return estimator

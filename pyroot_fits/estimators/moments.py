@@ -30,6 +30,17 @@ class Moments(NamedTuple):
     zzz: Array
 
 
+class MomentTable(NamedTuple):
+    """The rows of `table` are `Moments`, and each bin has its `column`.
+
+    Their means lack `remainder` in all.
+    """
+
+    table: Array
+    column: Array
+    remainder: float = 0.0
+
+
 def term_moments(expected: Array, trials: Array | None = None) -> Moments:
     """For counts with mean `expected`: Poisson, or binomial out of a whole number of `trials`."""
     mean = np.maximum(expected, _SMALLEST_MEAN)

@@ -1,4 +1,4 @@
-"""`Channel`: one data set with its model, and the one place where the options of a fit are declared."""
+"""`Channel` is one data set with its model. Its fields are where the options of a fit are declared."""
 
 from __future__ import annotations
 
@@ -11,30 +11,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._support.options import Form, Option, described, option_field
 from ..errors import InputError, unknown_name
-from ..estimators.catalogue import Estimator
+from ..estimators.catalogue import EMPTY_BIN_RULES, NOUNS, Estimator, estimator_names
 
-_OPTIONS = """data: a histogram as `read_histogram` takes it, a list of such to be added, or points: `Points`,
-        a TGraph, a TProfile or a HEPData table.
+_DATA_AND_MODEL = """\
+data: a histogram as `read_histogram` takes it, a list of such to be added, or points: `Points`, a TGraph,
+        a TProfile or a HEPData table.
     model: anything that `make_model` takes or returns. It gives the expected count at a bin's centre, the
         expected A/B, the efficiency, or the value at a point.
-    reference: the denominator B of a ratio A/B, in raw counts.
-    total: all entries, of which the data are those that passed. The model is then the efficiency.
-    same_pairs: the data are the reference's own pairs with weights, as in a simulation.
-    points, errors: the table or histogram holds values with errors; the label of the errors to use.
-    select, project: the bins to sum on other axes, as {"y": (low, high)}; the axes to keep, as "x".
-    rebin: how many bins to merge, on every axis or on each.
-    range, exclude: (low, high), or one for each axis, selects bins by their centre; a list of such regions.
-    density, integrate: the model is counts per unit x, integrated over each bin; it is averaged over each.
-    estimator, shift, empty_bins: by default the exact likelihood; the shift of `shifted`; "keep", or "paper"
-        for the rule of the published macros.
-    start, fix, limits: by the parameters' names. None, or an infinity, leaves one side of a limit open.
-    constraints: Gaussian ones, as {"alpha": (centre, width)}."""
+    """
+_ESTIMATORS = "by default the exact likelihood; " + "; ".join(
+    f"for {NOUNS[kind]} {', '.join(estimator_names(kind))}" for kind in NOUNS
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One data set with its model, for `fit_together`. Its arguments are those of `fit`, and `constants`.
+    """This is one data set with its model, for `fit_together`. It takes the arguments of `fit`, and
+    `constants`.
 
     {options}
     constants: numbers that describe this channel, such as its mT, by the names that ties use.
@@ -46,31 +41,101 @@ class Channel:
     data: Any
     model: Any
     _: KW_ONLY
-    reference: Any = None
-    total: Any = None
-    same_pairs: bool = False
-    points: bool = False
-    errors: Any = None
-    select: Mapping[Any, Any] | None = None
-    project: Any = None
-    rebin: Any = None
-    range: Any = None
-    exclude: Any = None
-    density: bool = False
-    integrate: bool = False
-    estimator: str | Estimator | None = None
-    shift: float | None = None
-    empty_bins: str = "keep"
-    start: Mapping[str, float] | None = None
-    fix: Mapping[str, float] | None = None
-    limits: Mapping[str, tuple[float | None, float | None]] | None = None
-    constraints: Mapping[str, tuple[float, float]] | None = None
+    reference: Any = option_field(
+        None,
+        Form.SOURCES,
+        "data",
+        "the denominator B of a ratio A/B, in raw counts, such as mixed-event pairs",
+        "DATA",
+    )
+    total: Any = option_field(
+        None,
+        Form.SOURCES,
+        "data",
+        "all entries, of which the data have passed: the model is then the efficiency",
+        "DATA",
+    )
+    same_pairs: bool = option_field(
+        False, Form.SWITCH, "data", "the data are the reference's own pairs with weights, as in a simulation"
+    )
+    points: bool = option_field(False, Form.SWITCH, "data", "the table or histogram holds values with errors")
+    errors: Any = option_field(
+        None, Form.TEXTS, "data", "the labels of those errors of points that are to be used", "LABEL"
+    )
+    select: Mapping[Any, Any] | None = option_field(
+        None,
+        Form.SELECTION,
+        "data",
+        "sum only the bins whose centres lie within an interval, or take one bin by a value or a label",
+        "AXIS=LOW:HIGH",
+        in_python='as {"y": (low, high)}',
+    )
+    project: Any = option_field(
+        None, Form.TEXT, "data", "the axes to fit, such as x, xy or 0,2; the others are summed", "AXES"
+    )
+    rebin: Any = option_field(
+        None, Form.WHOLE_NUMBERS, "data", "how many bins to merge, on every axis or on each", "N"
+    )
+    range: Any = option_field(
+        None,
+        Form.REGION,
+        "data",
+        "fit the bins whose centres lie from low to high, given for each axis",
+        ("LO", "HI"),
+    )
+    exclude: Any = option_field(
+        None, Form.REGIONS, "data", "leave out regions, each from low to high on each axis", "LO HI"
+    )
+    density: bool = option_field(
+        False, Form.SWITCH, "model", "the model is counts per unit x, and is integrated over each bin"
+    )
+    integrate: bool = option_field(False, Form.SWITCH, "model", "take the model's mean over each bin")
+    estimator: str | Estimator | None = option_field(None, Form.TEXT, "method", _ESTIMATORS, "NAME")
+    shift: float | None = option_field(
+        None, Form.NUMBER, "method", "the shift of the estimator 'shifted', by default 0.5"
+    )
+    empty_bins: str = option_field(
+        "keep",
+        Form.TEXT,
+        "method",
+        "'keep' them, which is the default, or leave them out as the macros of the 'paper' do",
+        choices=EMPTY_BIN_RULES,
+    )
+    start: Mapping[str, float] | None = option_field(
+        None,
+        Form.VALUES,
+        "model",
+        "start values, by the parameters' names; by default they come from the data",
+        "NAME=VALUE",
+    )
+    fix: Mapping[str, float] | None = option_field(
+        None, Form.VALUES, "model", "hold parameters at these values", "NAME=VALUE"
+    )
+    limits: Mapping[str, tuple[float | None, float | None]] | None = option_field(
+        None,
+        Form.PAIRS,
+        "model",
+        "limits of parameters, of which one end may be left open",
+        "NAME=LOW:HIGH",
+        flag="--limit",
+        in_python='as {"alpha": (0, None)}',
+    )
+    constraints: Mapping[str, tuple[float, float]] | None = option_field(
+        None,
+        Form.PAIRS,
+        "model",
+        "Gaussian constraints on parameters",
+        "NAME=CENTRE:WIDTH",
+        flag="--constrain",
+        in_python='as {"alpha": (centre, width)}',
+    )
     constants: Mapping[str, float] | None = None
 
     def split(self, axis: str | int, edges: Sequence[float]) -> dict[str, Channel]:
-        """A channel for each interval between `edges` on an axis that is not fitted, such as multiplicity.
+        """Return a channel for each interval between `edges` on an axis that is not fitted, such as
+        multiplicity.
 
-        Returns the channels by names such as "y=4:8", as `fit_together` takes them.
+        The channels have names such as "y=4:8", as `fit_together` takes them.
 
         >>> list(Channel("pairs.root:same", "gauss-cf", project="x").split("y", [4, 8, 20]))
         ['y=4:8', 'y=8:20']
@@ -87,31 +152,41 @@ class Channel:
         }
 
 
-Channel.__doc__ = (Channel.__doc__ or "").replace("{options}", _OPTIONS)
-FIT_OPTIONS = tuple(
-    each.name for each in dataclasses.fields(Channel) if each.kw_only and each.name != "constants"
-)
+FIT_OPTIONS: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in dataclasses.fields(Channel) if each.metadata
+}
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
 
-def with_fit_options(*left_out: str) -> Callable[[Function], Function]:
-    """Shows the options that a function takes as `**options` in its signature and its help."""
+def with_options_described(docstring: str | None, *left_out: str) -> str:
+    """Put the description of the data, the model and the options in the place of "{options}"."""
+    options = {name: option for name, option in FIT_OPTIONS.items() if name not in left_out}
+    return (docstring or "").replace("{options}", _DATA_AND_MODEL + described(options))
+
+
+Channel.__doc__ = with_options_described(Channel.__doc__)
+
+
+def with_fit_options(*left_out: str) -> Callable[[Decorated], Decorated]:
+    """Show the options that a function takes as `**options` in its signature and its help."""
 
     def show(function: Any) -> Any:
         own, shared = inspect.signature(function), inspect.signature(Channel).parameters
-        data, model, *rest, _ = own.parameters.values()
+        positional = [each for each in own.parameters.values() if each.kind == each.POSITIONAL_OR_KEYWORD]
+        keywords = [each for each in own.parameters.values() if each.kind == each.KEYWORD_ONLY]
         options = [shared[name] for name in FIT_OPTIONS if name not in left_out]
-        function.__signature__ = own.replace(parameters=[data, model, *options, *rest])
-        function.__doc__ = (function.__doc__ or "").replace("{options}", _OPTIONS)
+        function.__signature__ = own.replace(parameters=[*positional, *options, *keywords])
+        function.__doc__ = with_options_described(function.__doc__, *left_out)
         return function
 
     return show
 
 
 def channel_from(data: Any, model: Any, options: Mapping[str, Any], *left_out: str) -> Channel:
-    known = [name for name in FIT_OPTIONS if name not in left_out]
     for name in options:
-        if name not in known:
-            raise TypeError(str(unknown_name("keyword", name, known)))
+        if name not in FIT_OPTIONS or name in left_out:
+            raise TypeError(
+                str(unknown_name("keyword", name, [each for each in FIT_OPTIONS if each not in left_out]))
+            )
     return Channel(data, model, **options)

@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, Estimator, find_estimators
 from .channel import channel_from, with_fit_options
 from .diagnostics.findings import MATTERS_FROM
-from .fit_path import run_fit
+from .fit import run_fit
 from .results.fit_result import FitResult
 from .results.problem_json import format_version, settings_to_json
-from .setup.preparation import single_problem
+from .setup.preparation import problem_of
 
 _TERMINAL_WIDTH = 120
 
@@ -80,8 +80,8 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         return document(
             "comparison",
-            settings_to_json(self.baseline._problem),
-            version=format_version(self.baseline._problem),
+            settings_to_json(self.baseline.problem),
+            version=format_version(self.baseline.problem),
             verdict=self.verdict,
             shifts=self.shifts,
             refused=dict(self.refused),
@@ -89,7 +89,7 @@ class Comparison:
         )
 
     def save(self, path: PathLike) -> None:
-        write_json(path, self.to_dict(), self.baseline._problem.input_files)
+        write_json(path, self.to_dict(), self.baseline.problem.input_files)
 
     def _table(self) -> Table:
         """The likelihood's values stand once, and the others' shifts below them, to fit a terminal."""
@@ -152,7 +152,7 @@ def compare(
     >>> list(compare([12, 15, 10, 17, 0], "constant", estimators=["neyman"]))
     ['likelihood', 'neyman']
     """
-    problem = single_problem(channel_from(data, model, options, "estimator"))
+    problem = problem_of(channel_from(data, model, options, "estimator"))
     kind = problem.channels[0].dataset.kind
     likelihood, *others = find_estimators(estimators, kind, options.get("shift"), first=DEFAULTS[kind])
     baseline = run_fit(problem, minos=minos, verbose=verbose)
@@ -160,8 +160,8 @@ def compare(
     for estimator in others:
         try:
             fits[estimator.name] = run_fit(
-                baseline._problem.with_estimators(estimator),
-                baseline._estimate.working if baseline.valid else None,
+                baseline.problem.with_estimators(estimator),
+                baseline.estimate.working if baseline.valid else None,
                 minos=minos,
                 verbose=verbose,
             )

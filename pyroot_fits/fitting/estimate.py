@@ -1,4 +1,4 @@
-"""Fitted values with their covariance, and the errors of anything computed from them."""
+"""An `Estimate` holds fitted values with their covariance, and gives the errors of any function of them."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from .._support.differences import Stencil, local_basis
 from .._support.types import Array
-from ..minimiser.objective import Limits
 from ..models.model import Values
 from .setup.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Fitted values with their covariance, which is `covariance_factor @ covariance_factor.T`."""
+    """These are the working values of all parameters, and a square root of the free ones' covariance.
+
+    That covariance is `covariance_factor @ covariance_factor.T`. The factor keeps the digits which the
+    covariance of strongly correlated parameters loses. Its columns are independent sources of error.
+    """
 
     problem: Problem
     working: Array
@@ -26,18 +29,19 @@ class Estimate:
 
     @functools.cached_property
     def values(self) -> dict[str, float]:
+        """These are the reported values, with those of the tied parameters."""
         return self.problem.report(self.working)
+
+    @property
+    def working_values(self) -> dict[str, float]:
+        return self.problem.named(self.working)
 
     @functools.cached_property
     def reported_factor(self) -> Array:
-        """A row for each of `values`."""
+        """This is the covariance factor with a row for each of `values`."""
         problem, parameters = self.problem, self.problem.parameters
         rows = np.zeros((len(self.working), self.covariance_factor.shape[1]))
-        rows[parameters.free] = self.covariance_factor
-        if problem.to_reported is not None:
-            rows[parameters.free] = (
-                problem.to_reported[np.ix_(parameters.free, parameters.free)] @ self.covariance_factor
-            )
+        rows[parameters.free] = problem.jacobian.dot(self.covariance_factor)
         if problem.reported_names == parameters.names:
             return rows
         tied = {name: self.propagate(tie, tie.inputs.values())[1][0] for name, tie in problem.ties.items()}
@@ -53,16 +57,20 @@ class Estimate:
 
     @property
     def covariance(self) -> Array:
-        rows = self.reported_factor
-        covariance, fixed = rows @ rows.T, [name in self.problem.parameters.fixed for name in self.values]
-        covariance[fixed], covariance[:, fixed] = 0, 0
+        covariance = self.reported_factor.dot(self.reported_factor.T)
+        if self.problem.parameters.fixed:  # zero also beside errors that are NaN
+            fixed = [name in self.problem.parameters.fixed for name in self.values]
+            covariance[fixed], covariance[:, fixed] = 0, 0
         return covariance
 
     @np.errstate(all="ignore")
     def propagate(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None
     ) -> tuple[Array, Array]:
-        """The values and errors of a function of the working values, which reads only `inputs`."""
+        """Return the values of a function of the working values by name, and their covariance factor.
+
+        If the function reads only some `inputs`, naming them saves time.
+        """
         parameters = self.problem.parameters
 
         def flat(working: Array) -> Array:
@@ -73,13 +81,17 @@ class Estimate:
         if not columns or not np.isfinite(self.covariance_factor).all():
             return here, np.full((len(here), self.covariance_factor.shape[1]), np.nan if columns else 0.0)
         basis, to_basis = local_basis(self.covariance_factor[columns])
-        limits = Limits(*(ends[columns] for ends in parameters.free_limits))
-        stencil = Stencil(self.working, parameters.free[columns], basis, limits, 1.0)
-        rows = stencil.differences(flat, here)[0].T @ stencil.to_basis()
-        return here, rows if to_basis is None else rows @ to_basis
+        stencil = Stencil(
+            self.working, parameters.free[columns], basis, parameters.free_limits.take(columns), 1.0
+        )
+        return here, stencil.differences(flat, here)[0].T @ stencil.to_basis() @ to_basis
+
+    def propagate_reported(self, function: Callable[[Values], ArrayLike]) -> tuple[Array, Array]:
+        """Do as `propagate` does, for a function of the reported `values`."""
+        return self.propagate(lambda named: function(self.problem.report(np.array([*named.values()]))))
 
     def with_errors(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None
     ) -> tuple[Array, Array]:
         values, rows = self.propagate(function, inputs)
-        return values, np.sqrt(np.add.reduce(rows**2, axis=1))
+        return values, np.linalg.norm(rows, axis=1)

@@ -1,1 +1,1 @@
-"""TMinuit on any objective. It knows nothing of bins."""
+"""The minimiser finds and checks the minimum of any χ², with TMinuit. It knows nothing of bins."""

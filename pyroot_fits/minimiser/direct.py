@@ -27,12 +27,11 @@ def direct_fits() -> RootObject:
 
 def minimise_directly(objective: Objective, start: Array, basis: Basis) -> Minimum | None:
     """None unless central differences confirm HESSE's covariance; `minimise` then has to take over."""
-    size, directions, (low, high) = len(start), basis.directions, objective.limits
-    is_limited = bool(np.isfinite(objective.limits).any())
+    size, directions = len(start), basis.directions
 
     def chi2(u: Array) -> float:
         x = start + directions.dot(u[:size])
-        return _OUTSIDE if is_limited and not ((x >= low) & (x <= high)).all() else objective(x)
+        return objective.value(x) if objective.limits.contain(x) else _OUTSIDE
 
     callback, u, covariance = Callback(_CHI2, chi2, lambda _: 0.0), np.zeros(size), np.empty(size * size)
     if not callback.during(direct_fits().of_function, callback.address, size, u, covariance):

@@ -1,7 +1,7 @@
-"""Directions in which χ² is round, and its quadratic model along them.
+"""`GaussNewton` is the parabola that the gradient and the Fisher information give for χ² near a point.
 
-Everything is computed along such directions, and from square roots of the information. That keeps the
-digits that the information matrix of strongly correlated variables would lose.
+It is computed in a `Basis` of uncorrelated directions, and from square roots of the information. That keeps
+the digits which the information matrix of strongly correlated parameters would lose.
 """
 
 from __future__ import annotations
@@ -12,18 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.limits import Limits
 from .._support.types import Array, Indices, Mask
-from .objective import Expansion, Limits
+from .objective import Expansion
 
-# A combination of variables with less than this part of their own effects is taken to have none.
+# A combination of parameters with less than this share of their own effects is lost in rounding.
 _NO_EFFECT = 1e-10
-_BARELY_ANY_EFFECT = 1e-6
-_WELL_CONDITIONED = 1e-4
+_BARELY_ANY_EFFECT = 1e-6  # below this, a failed fit is blamed on the combination
+_WELL_CONDITIONED = 1e-4  # of a Cholesky pivot against its diagonal entry: four digits may be lost
 _LARGEST = 1e130  # of an effect, and of a length: their squares must not overflow
 
 
 class Basis(NamedTuple):
-    """The columns of `directions` are uncorrelated steps of about one σ. A held variable keeps its axis."""
+    """The columns of `directions` are uncorrelated steps of about one σ. A held parameter keeps its axis."""
 
     directions: Array
     inverse: Array
@@ -34,40 +35,42 @@ class Basis(NamedTuple):
 
     @classmethod
     def around(cls, x: Array) -> Basis:
-        """A first basis, for when nothing is known of the errors."""
+        """Return a first basis, for when nothing is known of the errors."""
         return cls.of_axes(1e-3 * np.where(np.abs(x) > 1e-100, np.abs(x), 1.0))
 
 
 class _Modes(NamedTuple):
-    """The movable variables' combinations that have independent effects, in units of `scale`."""
+    """These are the combinations of movable parameters that have independent effects, in units of `scale`."""
 
-    scale: Array  # each variable's own effect
+    scale: Array  # each parameter's own effect
     modes: Array
     strengths: Array
     pulls: Array
 
 
 class GaussNewton:
-    """The model of χ² at `x` that the gradient and the information give, in the variables that can move.
+    """This is the parabola at `x`, with the `step` to its minimum and the `next_basis` in which it is round.
 
-    A variable is `held` if it stands at a limit that χ² pushes it against. `edm` is MINUIT's "estimated
-    distance to the minimum": by how much χ² can still fall.
+    A parameter is `held` if it stands at a limit that χ² pushes it against; the others are `movable`.
+    `edm` is MINUIT's "estimated distance to the minimum": by how much χ² can still fall.
     """
 
     def __init__(self, x: Array, basis: Basis, expansion: Expansion, limits: Limits) -> None:
         self.x, self.basis, self.expansion, self.chi2 = x, basis, expansion, expansion.chi2
-        at_low, at_high = x <= limits.low, x >= limits.high
-        self.held: Mask = at_low | at_high
+        self.held: Mask = (
+            np.zeros(len(x), bool) if limits.are_open else (x <= limits.low) | (x >= limits.high)
+        )
         self.movable: Indices = np.arange(len(x))
-        self._is_usual = not self.held.any() and self._solve_if_the_frame_suits()
+        self._is_usual = (limits.are_open or not self.held.any()) and self._solve_by_cholesky()
         if self._is_usual:
             return
+        at_low, at_high = x <= limits.low, x >= limits.high
         self._solve((at_low & (self.slopes >= 0)) | (at_high & (self.slopes <= 0)))
         while (outwards := (at_low & (self.step < 0)) | (at_high & (self.step > 0))).any():
             self._solve(self.held | outwards)
 
-    def _solve_if_the_frame_suits(self) -> bool:
-        """The usual case, without strong correlations in this basis, which a Cholesky factor settles."""
+    def _solve_by_cholesky(self) -> bool:
+        """Solve the usual case, which has no strong correlations in this basis. Tell whether it is one."""
         try:
             root = np.linalg.cholesky(self.expansion.information)
         except np.linalg.LinAlgError:
@@ -87,10 +90,11 @@ class GaussNewton:
         )
 
     def _solve(self, held: Mask) -> None:
+        """Solve any other case, by a singular value decomposition."""
         self.held, self.movable = held, np.flatnonzero(~held)
         self.__dict__.pop("_modes", None)
         scale, modes, strengths, pulls = self._modes
-        self.step = self._in_variables(-pulls / strengths**2)
+        self.step = self._in_parameters(-pulls / strengths**2)
         self.edm = float(((pulls / strengths) ** 2).sum())
         self.next_basis, block = Basis.of_axes(1 / scale), (self.movable[:, None], self.movable)
         self.next_basis.directions[block] = (modes / strengths[:, None] / scale[self.movable]).T
@@ -98,12 +102,12 @@ class GaussNewton:
 
     @functools.cached_property
     def slopes(self) -> Array:
-        """Half of the derivative by each variable."""
+        """This is half the derivative of χ² by each parameter."""
         return self.expansion.gradient.dot(self.basis.inverse)
 
     @functools.cached_property
     def _root(self) -> Array:
-        """R, where RᵀR is the information about the variables."""
+        """This is R, where RᵀR is the information about the parameters."""
         own = np.sqrt(np.abs(self.expansion.information.diagonal()))
         divisor = own + 1e-150
         eigenvalues, eigenvectors = np.linalg.eigh(self.expansion.information / divisor / divisor[:, None])
@@ -115,7 +119,7 @@ class GaussNewton:
         effects = np.sqrt(np.add.reduce(self._root**2))
         rounding = 1e-7 * np.sqrt(np.abs(information.diagonal()) @ inverse**2)
         has_effect = (effects > np.maximum(rounding, 1 / _LARGEST)) & (effects < _LARGEST)
-        # A variable without any effect keeps its length, which would otherwise grow without end.
+        # A parameter without any effect keeps its length, which would otherwise grow without end.
         scale = np.clip(np.abs(inverse).max(axis=0) / _NO_EFFECT, 1 / _LARGEST, _LARGEST)
         scale[has_effect] = effects[has_effect]
         normalised = np.where(has_effect, self._root / scale, 0.0)
@@ -123,17 +127,17 @@ class GaussNewton:
         pulls = modes @ np.nan_to_num(self.slopes / scale)[self.movable] * (strengths > _NO_EFFECT)
         return _Modes(scale, modes, np.maximum(strengths, _NO_EFFECT), pulls)
 
-    def _in_variables(self, along_modes: Array) -> Array:
+    def _in_parameters(self, along_modes: Array) -> Array:
         step = np.zeros(len(self.x))
         step[self.movable] = along_modes @ self._modes.modes / self._modes.scale[self.movable]
         return step
 
     def length(self, step: Array) -> float:
-        """With each variable counted in the σ that it would have if the others were fixed."""
+        """Measure a step, with each parameter in the σ that it would have if the others were fixed."""
         return math.hypot(*(step * self._modes.scale).tolist())
 
     def step_within(self, radius: float) -> Array:
-        """The best step of at most about this length, by Levenberg and Marquardt's damping."""
+        """Return the best step of at most about this length, by Levenberg and Marquardt's damping."""
         if radius == math.inf:
             return self.step
         _, _, strengths, pulls = self._modes
@@ -143,28 +147,33 @@ class GaussNewton:
             if not (length := math.sqrt(along.dot(along))) > 1.1 * radius:
                 break
             damping += (length / radius - 1) * length**2 / (along**2 / (strengths**2 + damping)).sum()
-        return self._in_variables(along)
+        return self._in_parameters(along)
 
     def gain(self, step: Array) -> float:
-        """By how much a step should lower χ²."""
+        """Return by how much a step should lower χ²."""
         moved = self._root.dot(step)
         return float(-2 * self.slopes.dot(step) - moved.dot(moved))
 
     def slopes_after(self, step: Array) -> Array:
         return self.slopes + (self._root @ step) @ self._root
 
+    @property
+    def error_steps(self) -> Array:
+        """Its columns are uncorrelated steps of one σ in the movable parameters."""
+        return self.next_basis.directions[:, self.movable]
+
     def whitening(self) -> Array:
-        """The movable directions of the next basis, in terms of this one's."""
-        return self.basis.inverse @ self.next_basis.directions[:, self.movable]
+        """Return the `error_steps` in terms of this expansion's basis."""
+        return self.basis.inverse @ self.error_steps
 
     def mirrored(self, signs: Array, limits: Limits) -> GaussNewton:
-        """The same model at the point with these signs, in which χ² is even."""
+        """Return the same parabola at the point with these signs, in which χ² is even."""
         basis = Basis(self.basis.directions * signs[:, None], self.basis.inverse * signs)
         return GaussNewton(self.x * signs, basis, self.expansion, limits)
 
     @property
     def is_degenerate(self) -> bool:
-        """Whether some combination of the movable variables has no effect."""
+        """Some combination of the movable parameters has no effect."""
         return not self._is_usual and bool((self._modes.strengths <= _NO_EFFECT).any())
 
     @property
@@ -172,7 +181,7 @@ class GaussNewton:
         return bool((self._modes.strengths < _BARELY_ANY_EFFECT).any())
 
     def least_constrained(self) -> list[int]:
-        """The variables in the combinations that have the least effect."""
+        """Return the parameters in the combinations that have the least effect."""
         _, modes, strengths, _ = self._modes
         weakest = strengths <= max(strengths.min(initial=1.0), _BARELY_ANY_EFFECT)
         return [int(index) for index in self.movable[(modes[weakest] ** 2).sum(axis=0) > 1e-4]]

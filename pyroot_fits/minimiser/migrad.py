@@ -1,119 +1,125 @@
-"""MIGRAD, HESSE and SIMPLEX on an objective, in variables whose errors are about 1."""
+"""MIGRAD, HESSE and SIMPLEX run here on the true χ², in variables whose errors are about 1.
+
+The variables u are linear combinations of the parameters, x = origin + steps · u. MINUIT's own differences
+lose too many digits on parameters that are strongly correlated.
+"""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from .._support.limits import Limits
 from .._support.types import Array
 from .gauss_newton import GaussNewton
-from .objective import Limits, Objective, Order
-from .tminuit import Minuit, Variable
+from .objective import Objective, Order
+from .tminuit import Fitter
 
-_HEAD_START = 0.01  # σ
-_WITHIN_THE_PARABOLA = 0.02  # σ: so near, the exact Hessian gives the gradient to 10⁻³ σ
-_WITHIN_THE_INFORMATION = 0.1  # σ: with many bins it does as well, and HESSE's gradient checks that
-_HESSE_STEP = 0.02  # σ
-_HESSE_RISE = 2.4e-4  # per unit of |FCN| + 1, if HESSE chooses its own step
-_LARGEST_EDM = 1e-3
-_ROUNDING = 1e-15  # of χ²
+_TOLERANCE = 0.1  # MIGRAD's default: it converges at an EDM of 10⁻⁴
+# From the very minimum MIGRAD finds no improvement, and takes that for a failure. So it starts at least
+# this far away, where the EDM is about ten times what it has to reach.
+_NEAREST_START = 0.03  # σ
+_HESSE_STEP = 0.02  # σ: far above rounding, and short enough for most valleys
+_HESSE_RISE = 2.4e-4  # of χ², for each unit of |FCN| + 1, is what HESSE aims at with its step
+_LARGEST_EDM = 1e-3  # by HESSE's own gradient
+_RELATIVE_ROUNDING = 1e-15
 
 
-class _Fcn:
-    """χ² − `offset` at origin + sigmas · u. Beyond a limit it is that at the limit, plus a parabola."""
+class _Variables:
+    """This gives χ² less `offset` as a function of u.
 
-    def __init__(self, objective: Objective, origin: Array, sigmas: Array, limits: Limits, offset: float):
-        self._objective, self._origin, self._sigmas, self.offset = objective, origin, sigmas, offset
-        self._limits = limits if np.isfinite(limits).any() else None
+    Beyond a limit it is that at the limit plus a parabola.
+    """
+
+    def __init__(self, objective: Objective, origin: Array, steps: Array, limits: Limits, offset: float):
+        self._objective, self._origin, self._steps, self._limits = objective, origin, steps, limits
+        self.offset = offset
         self.known: dict[tuple[float, ...], float] = {}  # MINUIT asks for its best point again and again
 
-    def place(self, u: list[float]) -> Array:
-        x = self._origin + self._sigmas.dot(u)
-        return x if self._limits is None else self._limits.clip(x)
+    def parameters(self, u: Sequence[float] | Array) -> Array:
+        return self._limits.clip(self._origin + self._steps.dot(u))
 
     def value(self, u: list[float]) -> float:
         if (chi2 := self.known.get(key := tuple(u))) is None:
-            chi2 = self._objective(self.place(u))
-            chi2 = self.known[key] = chi2 if self._limits is None else chi2 + self.excess(u)[0]
+            chi2 = self.known[key] = self._objective.value(self.parameters(u)) + self.beyond_limits(u)[0]
         return chi2 - self.offset
 
-    def excess(self, u: list[float]) -> tuple[float, Array | float]:
-        """The parabola beyond the limits, and its derivatives."""
-        if self._limits is None:
+    def beyond_limits(self, u: list[float]) -> tuple[float, Array | float]:
+        """Return the parabola beyond the limits, and its derivatives."""
+        if (
+            self._limits.are_open
+            or not (beyond := self._origin + self._steps.dot(u) - self.parameters(u)).any()
+        ):
             return 0.0, 0.0
-        if not (beyond := self._origin + self._sigmas.dot(u) - self.place(u)).any():
-            return 0.0, 0.0
-        pulls = beyond / (np.add.reduce(self._sigmas**2, axis=1) + 1e-300)
-        return float(beyond.dot(pulls)), 2 * pulls @ self._sigmas
+        pulls = beyond / (np.add.reduce(self._steps**2, axis=1) + 1e-300)
+        return float(beyond.dot(pulls)), 2 * pulls @ self._steps
 
 
-class MinuitRun:
-    """One TMinuit, started at a point near the minimum. The columns of `sigmas` are its variables.
+class Migrad:
+    """This is one run of MIGRAD from `near`, on the true χ² and its true gradient.
 
-    With `is_exact`, they are steps of one σ by the exact Hessian there.
+    The columns of `steps` are about one σ long. The run ends at `x`, with `chi2`, and has `converged` or not.
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        near: GaussNewton,
-        sigmas: Array,
-        is_exact: bool,
-        limits: Limits,
-        verbose: bool,
-    ) -> None:
-        size, self._sigmas = sigmas.shape[1], sigmas
-        # MINUIT takes rounding to be a fixed part of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ.
-        self._rise = max(_HESSE_STEP**2, 1e4 * _ROUNDING * near.chi2)
+    def __init__(self, objective: Objective, near: GaussNewton, steps: Array, limits: Limits) -> None:
+        size, self._steps = steps.shape[1], steps
+        # MINUIT takes rounding to be a fixed share of |FCN|: at a χ² of 10⁷, HESSE would step 50 σ. So a
+        # constant is taken off χ², which leaves the level at which HESSE keeps the step that we give it.
+        self._rise = max(_HESSE_STEP**2, 1e4 * _RELATIVE_ROUNDING * near.chi2)
         self._level = self._rise / _HESSE_RISE - 1
-        self._fcn = fcn = _Fcn(objective, near.x, sigmas, limits, near.chi2 - self._level)
-        fcn.known[(0.0,) * size] = near.chi2
-        trusted = _WITHIN_THE_PARABOLA if is_exact else _WITHIN_THE_INFORMATION * objective.is_costly
-        to_variables = near.basis.inverse.dot(sigmas)
-        at_start = near.expansion.gradient.dot(to_variables)
+        self._variables = variables = _Variables(objective, near.x, steps, limits, near.chi2 - self._level)
+        variables.known[(0.0,) * size] = near.chi2
+        from_basis = 2 * near.basis.inverse.dot(steps)
+        gradients: dict[tuple[float, ...], Array] = {}
 
         def with_gradient(u: list[float]) -> tuple[float, list[float]]:
-            if math.hypot(*u) <= trusted:
-                return fcn.value(u), (2 * (at_start + u)).tolist()
-            expansion = objective.expand(fcn.place(u), near.basis.directions, Order.GRADIENT)
-            excess, its_slopes = fcn.excess(u)
-            fcn.known[tuple(u)] = expansion.chi2 + excess
-            return fcn.value(u), (2 * expansion.gradient.dot(to_variables) + its_slopes).tolist()
+            here = near.expansion
+            if any(u):
+                here = objective.expand(variables.parameters(u), near.basis.directions, Order.GRADIENT)
+            penalty, its_gradient = variables.beyond_limits(u)
+            variables.known.setdefault(tuple(u), here.chi2 + penalty)
+            gradients[tuple(u)] = gradient = here.gradient.dot(from_basis) + its_gradient
+            return variables.value(u), gradient.tolist()
 
-        # From the very minimum MIGRAD finds no improvement, and takes that for a failure.
-        start = _HEAD_START / size**0.5 if near.edm < _HEAD_START**2 else 0.0
-        variables = [Variable(f"u{index}", start, 1.0) for index in range(size)]
-        self._minuit = Minuit(fcn.value, variables, verbose, with_gradient)
-        self._most_calls = (100 if objective.is_costly else 400) + 10 * size
+        start = _NEAREST_START / size**0.5 if near.edm < _NEAREST_START**2 else 0.0
+        self._fitter = Fitter(variables.value, size, start, with_gradient)
+        self.converged = self._fitter.migrad(objective.effort.most_migrad_calls + 10 * size, _TOLERANCE)
+        state = self._fitter.state()
+        self.x, self.chi2, self.edm = (
+            variables.parameters(state.values),
+            state.fcn + variables.offset,
+            state.edm,
+        )
 
-    def migrad(self) -> tuple[bool, Array, float]:
-        """Whether it converged, the point reached, and χ² there."""
-        # Given a gradient, MIGRAD takes the start steps for the errors: in these variables, that is true.
-        self._minuit.set("STRATEGY", 0)
-        self._minuit.set("GRADIENT", 1)
-        converged = self._minuit.execute("MIGRAD", self._most_calls, 0.1)
-        state = self._minuit.state()
-        self._lowest = state.fcn
-        return converged, self._fcn.place(state.values.tolist()), state.fcn + self._fcn.offset
+        # Its last gradient points to the digits that lie beyond its tolerance.
+        self.next_x = variables.parameters(
+            state.values - gradients.get(tuple(state.values), np.zeros(size)) / 2
+        )
+
+    @property
+    def calls(self) -> int:
+        """This is the number of points at which χ² was evaluated so far."""
+        return len(self._variables.known)
 
     def hesse(self) -> Array | None:
-        """Steps of one σ by HESSE's own differences, if it confirms the minimum and its matrix is sound."""
-        self._minuit.set("NOGRADIENT")
-        self._fcn.offset += self._lowest - self._level
-        self._minuit.hesse(self._rise**0.5)
-        state = self._minuit.state()
+        """Return a square root of HESSE's covariance, if that is accurate and HESSE confirms the minimum.
+
+        HESSE gets no gradient, so it owes nothing to our derivatives.
+        """
+        self._variables.offset = self.chi2 - self._level
+        self._fitter.hesse(self._rise**0.5)
+        state = self._fitter.state()
         if not (state.covariance_is_accurate and state.edm < _LARGEST_EDM):
             return None
-        self.covariance = state.covariance
-        return self._sigmas.dot(np.linalg.cholesky(state.covariance))
+        return self._steps.dot(np.linalg.cholesky(state.covariance))
 
 
-def simplex(objective: Objective, start: Array, limits: Limits, verbose: bool) -> Array:
-    """Another way from the start: no derivatives, and steps of a tenth of each variable's value."""
+def simplex(objective: Objective, start: Array, limits: Limits) -> Array:
+    """Return where SIMPLEX leads, which needs no derivatives. Its first steps are a tenth of each value."""
     steps = np.diag(np.where(start == 0, 1, np.abs(start)) / 10)[:, limits.low < limits.high]
-    fcn = _Fcn(objective, start, steps, limits, 0.0)
-    minuit = Minuit(fcn.value, [Variable(f"u{index}", 0.0, 1.0) for index in range(steps.shape[1])], verbose)
-    minuit.execute("SIMPLEX", 200 * len(start), 0.1)
-    reached = fcn.place(minuit.state().values.tolist())
+    variables = _Variables(objective, start, steps, limits, 0.0)
+    fitter = Fitter(variables.value, steps.shape[1], 0.0)
+    fitter.simplex(200 * len(start), _TOLERANCE)
+    reached = variables.parameters(fitter.state().values)
     return reached if np.isfinite(reached).all() else start

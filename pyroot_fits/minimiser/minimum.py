@@ -1,38 +1,45 @@
-"""A minimum that MIGRAD confirms, with a covariance that two methods agree on; or why there is none."""
+"""`minimise` finds a minimum that MIGRAD confirms, with a covariance on which two methods agree.
+
+1. Our descent comes close to the minimum.
+2. MIGRAD finishes, on the true χ² and its true gradient.
+3. The covariance is that of the exact Hessian, where MIGRAD ended.
+4. HESSE checks that covariance. Where it cannot, the Hessian must agree with itself at other step sizes.
+
+If MIGRAD does not converge, the descent goes on further, and Newton's steps follow it. If the fit still
+fails, it is tried once more from where SIMPLEX leads.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from .._support.limits import Limits
 from .._support.types import Array, Mask
-from .descent import NEAR_THE_MINIMUM, Parabola, descend, distance_from_unity, one_step_on, polish, survey
+from .descent import descend
 from .gauss_newton import Basis, GaussNewton
-from .migrad import MinuitRun, simplex
-from .objective import Limits, Objective, Order
-from .tminuit import Minuit, Variable
+from .hessian import NEAR_THE_MINIMUM, ExactHessian, distance_from_unity, newton_steps
+from .migrad import Migrad, simplex
+from .objective import THOROUGH, Objective
 
-_HAND_OVER, _COSTLY_HAND_OVER = 0.03, 1.0  # so much of χ² is left when the descent first stops
-_LATER_TOLERANCES = (1e-8, 1e-8)
-_CLOSE, _VERY_CLOSE = 3e-4, 1e-5  # of χ²
-_NOTABLY_LOWER = 1e-3
-_AGREEMENT = 0.006  # between two curvatures; half of it between the errors
-_COSTLY_AGREEMENT = 0.02
+_CAREFUL_ATTEMPTS = 2  # the second starts from where MIGRAD got to in the first
+_CAREFUL_TOLERANCE = 1e-8  # of χ²: in a flat valley, the descent gains little for many steps
+_NOTABLY_LOWER = 1e-3  # of χ²; less is within MIGRAD's tolerance, or in no need of another attempt
+_CLOSE = 3e-4  # of χ²: further from the minimum, HESSE and the Hessian could agree on wrong errors
 _STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
-_STEEPEST = 1e3  # times the information
-_AT_LIMIT = 0.15  # σ
-_MOST_HESSE_VARIABLES = 16  # its calls grow with their square
-_MOST_SIMPLEX_VARIABLES = 20
+_AT_LIMIT = 0.15  # σ: nearer to a limit, a symmetric error has no usual meaning
+_MOST_HESSE_PARAMETERS = 16  # its calls grow with their square
+_MOST_SIMPLEX_PARAMETERS = 20  # beyond, it gets nowhere in a bearable number of calls
 
 
 class Failure(enum.Enum):
     EDGE = "the minimum lies at the edge of the objective's domain"
-    UNDETERMINED = "some combination of the variables is not determined"
+    UNDETERMINED = "some combination of the parameters is not determined"
     ROUGH = "χ² is too rough for an accurate covariance"
     NOT_CONVERGED = "MIGRAD did not converge"
     LOWER_MINIMA = "the search for intervals keeps finding lower minima"
@@ -40,9 +47,10 @@ class Failure(enum.Enum):
 
 @dataclass(frozen=True)
 class Minimum:
-    """The covariance is `covariance_factor @ covariance_factor.T`; with a `failure`, it is NaN.
+    """This is the lowest point that was found. With a `failure`, its covariance is NaN.
 
-    `near` is the last expansion of χ², at or beside `x`. It is None if there are no variables.
+    The covariance is `covariance_factor @ covariance_factor.T`. `near` is the last expansion of χ², at or
+    beside `x`; it is None if there are no parameters.
     """
 
     x: Array
@@ -51,14 +59,18 @@ class Minimum:
     near: GaussNewton | None
     failure: Failure | None = None
 
+    @classmethod
+    def without_errors(cls, x: Array, chi2: float, near: GaussNewton | None, failure: Failure) -> Minimum:
+        return cls(x, chi2, np.full((len(x), len(x)), math.nan), near, failure)
+
     def failed(self, failure: Failure) -> Minimum:
-        return dataclasses.replace(
-            self, covariance_factor=np.full((len(self.x),) * 2, math.nan), failure=failure
-        )
+        return self.without_errors(self.x, self.chi2, self.near, failure)
 
     def at_limit(self, limits: Limits) -> Mask:
+        if limits.are_open:
+            return np.zeros(len(self.x), bool)
         distance = np.minimum(self.x - limits.low, limits.high - self.x)
-        return (distance == 0) | (distance < _AT_LIMIT * np.sqrt((self.covariance_factor**2).sum(axis=1)))
+        return (distance == 0) | (distance < _AT_LIMIT * np.linalg.norm(self.covariance_factor, axis=1))
 
     def is_better_than(self, other: Minimum) -> bool:
         """A sound minimum wins against a failed one that is about as deep."""
@@ -66,153 +78,178 @@ class Minimum:
         return self.chi2 < other.chi2 + margin
 
 
+class Stage(NamedTuple):
+    """This is where one step of the minimisation has ended, for `verbose`."""
+
+    name: str
+    status: str
+    x: Array
+    chi2: float
+    edm: float | None = None
+    calls: int | None = None
+    covariance_factor: Array | None = None
+
+
+Monitor = Callable[[Stage], None]
+
+
 def minimise(
     objective: Objective,
     start: Array,
     basis: Basis | None = None,
     limits: Limits | None = None,
-    verbose: bool = False,
+    monitor: Monitor | None = None,
 ) -> Minimum:
-    """The minimum that `start` leads to. A `basis` from a similar fit saves a step."""
+    """Return the minimum that `start` leads to. A `basis` from a similar fit saves a step."""
     if not len(start):
-        objective.left_its_domain()
-        chi2 = objective(start)
-        return Minimum(
-            start, chi2, np.zeros((0, 0)), None, Failure.EDGE if objective.left_its_domain() else None
-        )
+        failure = Failure.EDGE if _leaves_domain(objective, [start]) else None
+        return Minimum(start, objective.value(start), np.zeros((0, 0)), None, failure)
     limits = limits or objective.limits
-    first = _from_start(objective, start, basis or Basis.around(start), limits, verbose)
-    if first.failure is None or not 0 < (limits.low < limits.high).sum() <= _MOST_SIMPLEX_VARIABLES:
+    steps = _Steps(objective, limits, monitor or (lambda stage: None))
+    first = steps.from_start(start, basis or Basis.around(start))
+    if first.failure is None or not 0 < (limits.low < limits.high).sum() <= _MOST_SIMPLEX_PARAMETERS:
         return first
-    elsewhere = simplex(objective, start, limits, verbose)
-    second = _from_start(objective, elsewhere, Basis.around(elsewhere), limits, verbose)
+    elsewhere = simplex(objective, start, limits)
+    steps.report(Stage("SIMPLEX", "NEW START", elsewhere, objective.value(elsewhere)))
+    second = steps.from_start(elsewhere, Basis.around(elsewhere))
     return second if second.is_better_than(first) else first
 
 
-def minimise_as_published(objective: Objective, names: Sequence[str], start: Array, verbose: bool) -> Minimum:
-    """One MIGRAD and one HESSE on the variables themselves, set up as in the macros of Csanád et al."""
-    variables = [Variable(name, value, 0.01) for name, value in zip(names, start, strict=True)]
-    minuit = Minuit(lambda values: objective(np.array(values)), variables, verbose)
-    converged = minuit.execute("MIGRAD", 5000, 0.01)
-    minuit.execute("HESSE", 5000)
-    state = minuit.state()
-    near = survey(objective, state.values, Basis.around(state.values), objective.limits, Order.INFORMATION)
-    if not (converged and state.covariance_is_accurate):
-        return Minimum(state.values, state.fcn, state.covariance, near).failed(Failure.NOT_CONVERGED)
-    return Minimum(state.values, state.fcn, np.linalg.cholesky(state.covariance), near)
+class _Steps:
+    """These are the steps from a start to a minimum. One that must be continued is `NOT_CONVERGED`."""
 
+    def __init__(self, objective: Objective, limits: Limits, report: Monitor) -> None:
+        self._objective, self._limits, self.report = objective, limits, report
 
-def _from_start(objective: Objective, x: Array, basis: Basis, limits: Limits, verbose: bool) -> Minimum:
-    previous = math.inf
-    for tolerance in (_COSTLY_HAND_OVER if objective.is_costly else _HAND_OVER, *_LATER_TOLERANCES):
-        near = descend(objective, x, basis, limits, tolerance)
-        here = None
-        if not (objective.is_costly and near.edm < tolerance and previous == math.inf):
-            here = one_step_on(objective, near, limits)
-            is_close = here.is_convex and here.edm < _CLOSE and previous == math.inf
-            here = here if is_close else polish(objective, here, limits)
-            near = here.quadratic
-        reached = _by_minuit(objective, near, here, limits, verbose)
-        if isinstance(reached, Minimum):
-            return reached
-        (x, chi2), basis = reached, near.next_basis
-        if previous - chi2 < _NOTABLY_LOWER:
-            break
-        previous = chi2
-    return Minimum(x, chi2, np.eye(0), near).failed(_failure(objective, near, limits))
+    def from_start(self, x: Array, basis: Basis) -> Minimum:
+        near = self._descend(x, basis, self._objective.effort.hand_over)
+        is_close = near.edm < self._objective.effort.hand_over and len(near.movable) > 0
+        minimum = self._finish(near) if is_close else self._finish_carefully(near)
+        for _ in range(_CAREFUL_ATTEMPTS):
+            if minimum.failure is not Failure.NOT_CONVERGED:
+                return minimum
+            before, near = minimum, self._descend(minimum.x, near.next_basis, _CAREFUL_TOLERANCE)
+            minimum = self._finish_carefully(near)
+            if before.chi2 - minimum.chi2 < _NOTABLY_LOWER:
+                break
+        return self._with_cause(minimum) if minimum.failure is Failure.NOT_CONVERGED else minimum
 
+    def _descend(self, x: Array, basis: Basis, tolerance: float) -> GaussNewton:
+        near = descend(self._objective, x, basis, self._limits, tolerance)
+        self.report(
+            Stage("DESCENT", "CLOSE" if near.edm < tolerance else "STALLED", near.x, near.chi2, near.edm)
+        )
+        return near
 
-def _by_minuit(
-    objective: Objective, near: GaussNewton, here: Parabola | None, limits: Limits, verbose: bool
-) -> Minimum | tuple[Array, float]:
-    """MIGRAD and HESSE from a point nearby: the minimum, or else the lowest point so far with its χ²."""
-    if not len(near.movable):  # every variable is pressed against a limit
-        here = here or Parabola(objective, near, near.x, limits)
-        return _accepted(here, near.x, near.chi2, limits) if here.is_convex else (near.x, near.chi2)
-    is_convex = here is not None and here.is_convex
-    covariance_factor = (
-        here.covariance_factor if here and is_convex else near.next_basis.directions[:, near.movable]
-    )
-    run = MinuitRun(objective, near, covariance_factor, is_convex, limits, verbose)
-    converged, x, chi2 = run.migrad()
-    if not converged or (here and not (is_convex and chi2 > near.chi2 - 2 * here.edm - _NOTABLY_LOWER)):
-        return (x, chi2) if chi2 < near.chi2 else (near.x, near.chi2)
-    objective.left_its_domain()
-    by_hesse = run.hesse() if len(near.movable) <= _MOST_HESSE_VARIABLES else None
-    is_at_the_edge = objective.left_its_domain()
-    if by_hesse is not None and not is_at_the_edge:
-        # With many bins, χ² is so nearly a parabola that the information may confirm HESSE.
-        if here is None and not near.held.any() and distance_from_unity(run.covariance) < _COSTLY_AGREEMENT:
-            return Minimum(x, chi2, by_hesse, near)
-        here = here or Parabola(objective, near, x, limits)
-        agreement = _COSTLY_AGREEMENT if objective.is_costly and here.edm < _VERY_CLOSE else _AGREEMENT
-        if _is_sound(here) and here.edm < _CLOSE and here.differs_from(by_hesse) < agreement:
-            # MIGRAD stops within 0.003 σ of the minimum; Newton's step gives the digits beyond.
-            return _accepted(here, limits.advance(here.quadratic.x, here.step)[0], chi2, limits)
-    here = polish(objective, here or Parabola(objective, near, x, limits), limits)
-    if not (here.is_convex and here.edm < NEAR_THE_MINIMUM and here.quadratic.chi2 > chi2 - _NOTABLY_LOWER):
-        return here.quadratic.x, here.quadratic.chi2
-    return _by_other_steps(objective, here, is_at_the_edge, limits)
+    def _migrad(self, near: GaussNewton, steps: Array) -> Migrad:
+        run = Migrad(self._objective, near, steps, self._limits)
+        self.report(
+            Stage("MIGRAD", "CONVERGED" if run.converged else "FAILED", run.x, run.chi2, run.edm, run.calls)
+        )
+        return run
 
+    def _hessian(self, near: GaussNewton, x: Array, stretch: float = 1.0) -> ExactHessian:
+        return ExactHessian(self._objective, near, x, self._limits, stretch)
 
-def _is_sound(here: Parabola) -> bool:
-    # On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error.
-    return here.is_convex and here.steepest < _STEEPEST and not here.quadratic.is_degenerate
+    def _finish(self, near: GaussNewton) -> Minimum:
+        """Take the usual way, on which MIGRAD starts where the descent has stopped."""
+        run = self._migrad(near, near.error_steps)
+        return self._with_covariance(run, near, None) if run.converged else _unfinished(near, run)
 
+    def _finish_carefully(self, near: GaussNewton) -> Minimum:
+        """Take Newton's steps first, and give MIGRAD variables in which the exact Hessian is round."""
+        hessian = newton_steps(self._objective, self._hessian(near, near.x), self._limits)
+        near = hessian.gauss_newton
+        if not len(near.movable):  # every parameter is pressed against a limit, so MIGRAD has nothing to move
+            return self._accepted(hessian, near.x, "HESSIAN") if hessian.is_convex else _unfinished(near)
+        run = self._migrad(near, hessian.covariance_factor if hessian.is_convex else near.error_steps)
+        has_found_more = run.chi2 < near.chi2 - 2 * hessian.edm - _NOTABLY_LOWER
+        if not (run.converged and hessian.is_convex) or has_found_more:
+            return _unfinished(near, run)
+        return self._with_covariance(run, near, hessian)
 
-def _by_other_steps(objective: Objective, here: Parabola, is_at_the_edge: bool, limits: Limits) -> Minimum:
-    """Where HESSE cannot confirm the exact Hessian, as in a curved valley, other differences must."""
-    near, failure = here.quadratic, Failure.EDGE if is_at_the_edge else Failure.UNDETERMINED
-    if _is_sound(here) and not is_at_the_edge:
-        failure = Failure.ROUGH
+    def _with_covariance(self, run: Migrad, near: GaussNewton, hessian: ExactHessian | None) -> Minimum:
+        """Find the covariance where MIGRAD has converged, and have HESSE confirm it."""
+        effort = self._objective.effort
+        by_hesse, met_an_edge = self._hesse(run, near)
+        if by_hesse is not None and hessian is None and effort.trusts_information and not near.held.any():
+            in_steps = near.next_basis.inverse.dot(by_hesse)
+            if distance_from_unity(in_steps.dot(in_steps.T)) < effort.agreement:
+                return Minimum(run.x, run.chi2, by_hesse, near)
+        hessian = hessian or self._hessian(near, run.next_x)
+        is_settled = hessian.is_sound and hessian.edm < _CLOSE
+        if by_hesse is not None and is_settled and hessian.differs_from(by_hesse) < effort.agreement:
+            # MIGRAD stops within 0.01 σ of the minimum, and Newton's step gives the digits beyond.
+            return self._accepted(hessian, hessian.after_step(), "CONFIRMED BY HESSE")
+        hessian = newton_steps(self._objective, hessian, self._limits)
+        is_the_same_minimum = hessian.chi2 > run.chi2 - _NOTABLY_LOWER
+        if not (hessian.is_convex and hessian.edm < NEAR_THE_MINIMUM and is_the_same_minimum):
+            return _unfinished(hessian.gauss_newton)
+        if met_an_edge or not hessian.is_sound:
+            return _failed_at(hessian.gauss_newton, Failure.EDGE if met_an_edge else Failure.UNDETERMINED)
+        return self._confirmed_by_other_steps(hessian)
+
+    def _hesse(self, run: Migrad, near: GaussNewton) -> tuple[Array | None, bool]:
+        """Return HESSE's covariance factor, if it is of use, and whether its steps left the domain of χ²."""
+        if len(near.movable) > _MOST_HESSE_PARAMETERS:
+            return None, False
+        self._objective.left_its_domain()
+        factor = run.hesse()
+        met_an_edge = self._objective.left_its_domain()
+        status = "OK" if factor is not None and not met_an_edge else "FAILED"
+        self.report(Stage("HESSE", status, run.x, run.chi2, None, run.calls, factor))
+        return (None if met_an_edge else factor), met_an_edge
+
+    def _confirmed_by_other_steps(self, first: ExactHessian) -> Minimum:
+        """HESSE takes one-sided differences, which err in a curved valley. Other step sizes then decide."""
+        here = first
         for stretch in _STRETCHES:
             # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
-            x = limits.advance(here.quadratic.x, here.step)[0] if here.is_convex and here.edm < 1 else near.x
-            before, here = here, Parabola(objective, here.quadratic, x, limits, stretch)
-            both_sound = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
-            if both_sound and here.differs_from(before.covariance_factor) < _AGREEMENT:
-                return _accepted(here, x, here.quadratic.chi2, limits)
-    failure = Failure.UNDETERMINED if near.is_nearly_degenerate else failure
-    return Minimum(near.x, near.chi2, np.eye(0), near).failed(failure)
+            x = here.after_step() if here.is_convex and here.edm < 1 else first.x
+            before, here = here, self._hessian(here.gauss_newton, x, stretch)
+            are_convex = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
+            if are_convex and here.differs_from(before.covariance_factor) < THOROUGH.agreement:
+                return self._accepted(here, x, "CONFIRMED BY OTHER STEPS")
+        return _failed_at(first.gauss_newton, Failure.ROUGH)
+
+    def _accepted(self, hessian: ExactHessian, x: Array, status: str) -> Minimum:
+        factor = hessian.covariance_factor
+        if from_limits := hessian.steps_from_limits():
+            factor = np.column_stack([factor, *from_limits])
+            if not math.isfinite((factor**2).sum()):  # a parameter at its only limit has no effect at all
+                return Minimum.without_errors(x, hessian.chi2, hessian.gauss_newton, Failure.UNDETERMINED)
+        self.report(Stage("EXACT HESSIAN", status, x, hessian.chi2, hessian.edm, None, factor))
+        return Minimum(x, hessian.chi2, factor, hessian.gauss_newton)
+
+    def _with_cause(self, unfinished: Minimum) -> Minimum:
+        """Find out why no attempt has converged."""
+        near = unfinished.near
+        assert near is not None
+        if _leaves_domain(self._objective, [near.x]):
+            return unfinished.failed(Failure.EDGE)
+        if near.is_nearly_degenerate:
+            return unfinished.failed(Failure.UNDETERMINED)
+        steps = near.error_steps.T[:_MOST_HESSE_PARAMETERS]
+        beside = (self._limits.clip(near.x + side * step) for step in steps for side in (-0.02, 0.02))
+        if _leaves_domain(self._objective, beside):
+            return unfinished.failed(Failure.EDGE)
+        return unfinished.failed(Failure.UNDETERMINED) if near.edm < _NOTABLY_LOWER else unfinished
 
 
-def _accepted(here: Parabola, x: Array, chi2: float, limits: Limits) -> Minimum:
-    reaches = _reaches(here, limits) if len(here.quadratic.movable) < len(x) else []
-    if not reaches:
-        return Minimum(x, chi2, here.covariance_factor, here.quadratic)
-    minimum = Minimum(x, chi2, np.column_stack([here.covariance_factor, *reaches]), here.quadratic)
-    # A variable at its only limit may have no effect at all.
-    return (
-        minimum
-        if math.isfinite((minimum.covariance_factor**2).sum())
-        else minimum.failed(Failure.UNDETERMINED)
-    )
+def _unfinished(near: GaussNewton, run: Migrad | None = None) -> Minimum:
+    """Return the lowest point so far."""
+    lowest = run if run and run.chi2 < near.chi2 else near
+    return Minimum.without_errors(lowest.x, lowest.chi2, near, Failure.NOT_CONVERGED)
 
 
-def _reaches(here: Parabola, limits: Limits) -> list[Array]:
-    """For each variable at a limit: the step inwards that raises χ² by 1, with the others following it."""
-    near, reaches = here.quadratic, []
-    hessian, directions = near.expansion.hessian, near.basis.directions
-    for index in np.flatnonzero(near.held):
-        coupling = hessian[index, near.movable] @ here.whitening
-        curvature = max(hessian[index, index] - coupling.dot(coupling), 0.0)
-        slope = abs(near.expansion.gradient[index])
-        room = (limits.high[index] - limits.low[index]) / directions[index, index]
-        reach = min(1 / (slope + math.sqrt(slope**2 + curvature) + 1e-300), room)
-        reaches.append(reach * (directions[:, index] - here.covariance_factor @ coupling))
-    return reaches
+def _failed_at(near: GaussNewton, failure: Failure) -> Minimum:
+    """Parameters that nearly cancel each other are the deeper cause of any other failure."""
+    cause = Failure.UNDETERMINED if near.is_nearly_degenerate else failure
+    return Minimum.without_errors(near.x, near.chi2, near, cause)
 
 
-def _failure(objective: Objective, near: GaussNewton, limits: Limits) -> Failure:
+def _leaves_domain(objective: Objective, points: Iterable[Array]) -> bool:
     objective.left_its_domain()
-    objective(near.x)
-    if objective.left_its_domain():
-        return Failure.EDGE
-    if near.is_nearly_degenerate:
-        return Failure.UNDETERMINED
-    for sigma in near.next_basis.directions.T[near.movable[:_MOST_HESSE_VARIABLES]]:
-        for side in (-0.02, 0.02):
-            objective(limits.clip(near.x + side * sigma))
-    if objective.left_its_domain():
-        return Failure.EDGE
-    return Failure.UNDETERMINED if near.edm < _NOTABLY_LOWER else Failure.NOT_CONVERGED
+    for x in points:
+        objective.value(x)
+    return objective.left_its_domain()

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import lower_root
+from .._support.limits import Limits
 from .._support.types import Array
 from .descent import descend
 from .gauss_newton import Basis, GaussNewton
 from .minimum import Failure, Minimum, minimise
-from .objective import Expansion, Limits, Objective, Order
+from .objective import Expansion, Objective, Order
 
 _NOTABLY_LOWER = 0.01
 _FURTHEST = 1e5  # σ
@@ -44,7 +45,7 @@ class _Substituted:
     def __init__(self, objective: Objective, origin: Array, matrix: Array) -> None:
         self._objective, self._origin, self._matrix = objective, origin, matrix
         self.limits: Limits = objective.limits
-        self.is_costly = objective.is_costly
+        self.effort = objective.effort
 
     def left_its_domain(self) -> bool:
         return self._objective.left_its_domain()
@@ -55,8 +56,8 @@ class _Substituted:
     def original(self, y: Array) -> Array:
         return self.limits.clip(self._origin + self._matrix @ (y - self._origin))
 
-    def __call__(self, x: Array) -> float:
-        return self._objective(self.original(x))
+    def value(self, x: Array) -> float:
+        return self._objective.value(self.original(x))
 
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
         return self._objective.expand(self.original(x), self._matrix @ directions, order, stretch)
@@ -92,14 +93,18 @@ class Profiler:
         else:
             self._substitute(rows)
         self._guide, self._tolerance, self._accuracy = self._objective, 1e-4, 5e-3
-        if objective.is_costly and not minimum.near.held.any() and self._is_nearly_a_parabola():
+        if (
+            objective.effort.trusts_information
+            and not minimum.near.held.any()
+            and self._is_nearly_a_parabola()
+        ):
             self._guide = _WithKnownCurvature(self._objective, self._basis, self._factor)
             self._tolerance, self._accuracy = 0.01, 0.03
 
     def _is_nearly_a_parabola(self) -> bool:
         """Whether χ² rises by about 1 where each quantity is one σ off, by the covariance."""
         steps = (self._factor @ row / np.linalg.norm(row) for row in self._factor[self._held])
-        rises = (self._objective(self._objective.limits.clip(self._minimum.x + step)) for step in steps)
+        rises = (self._objective.value(self._objective.limits.clip(self._minimum.x + step)) for step in steps)
         return all(abs(chi2 - self._minimum.chi2 - 1) < 0.3 for chi2 in rises)
 
     def _substitute(self, rows: Array) -> None:
@@ -123,7 +128,7 @@ class Profiler:
 
     def _refit(self, start: Array, held: list[int]) -> _Refit:
         objective = self._objective
-        start = objective.limits.clip(start)
+        start = objective.limits.clip(start.copy())
         limits = objective.limits.holding(held, start)
         objective.left_its_domain()
         near = descend(self._guide, start, self._basis, limits, self._tolerance)
@@ -168,7 +173,9 @@ class Profiler:
         It is the point at a limit if χ² stays lower all the way there, and None if there is no such point.
         """
         limits, root, moving = self._objective.limits, math.sqrt(level), np.array(held)[ray[held] != 0]
-        walls = np.sort((np.array(limits)[:, moving] - origin[moving]) / ray[moving], axis=0)
+        walls = np.sort(
+            (np.array([limits.low, limits.high])[:, moving] - origin[moving]) / ray[moving], axis=0
+        )
         before, beyond, wall = max(nearest, float(walls[0].max())), math.inf, float(walls[1].min())
         distance, anchor, anchored_at, heading = min(max(1.0, before), wall), origin, 0.0, ray
         latest, latest_at = anchor, anchored_at
@@ -256,7 +263,7 @@ class Profiler:
         still = previous.copy()
         still[held] = start[held]
         limits: Limits = self._objective.limits
-        return min((start, still), key=lambda x: self._objective(limits.clip(x)))
+        return min((start, still), key=lambda x: self._objective.value(limits.clip(x)))
 
     def contour(self, level: float, points: int) -> Array | None:
         """Offsets around the contour, counter-clockwise; None if it is not closed.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array, Indices
-from ..data.fit_bins import FitBins
 from ..data.histogram import locate, shape_of
+from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
 from ..errors import InputError
 from .model import Coordinates, Curve, Model

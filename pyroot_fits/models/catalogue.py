@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from .._support.options import described
 from ..data.readers.root_objects import is_root_object
 from ..errors import InputError, unknown_name
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
+from .femtoscopy.model_options import MODEL_OPTIONS
 from .formulas.formula import Formula, read_formula
 from .formulas.root_function import RootFunction
 from .function import PythonFunction
@@ -24,13 +26,7 @@ def make_model(model: Any, **options: Any) -> Model:
 
     The femtoscopic models take options, which docs/femtoscopy.md and docs/baryon_pairs.md explain:
 
-    - all: `unit` ("GeV", "MeV"), `axis` ("q", "kstar") and `baseline` (a degree);
-    - all in 1D: `resolution` (a matrix of true against reconstructed momentum) and `resolution_unit`;
-    - identical bosons: `coulomb` ("full", "gamow"), `mass` ("pion", "kaon", or GeV) and `mt` (GeV);
-    - in 3D: `cross_terms` (True, or some of "out-side", "out-long", "side-long") and `q_inv` (a histogram
-      of means);
-    - "lednicky": `pair` (two particles' names) and `spin_states`;
-    - "proton-proton": `p_waves`; "potential": `pair` and `potential` (a function V(r), in MeV and fm).
+    {options}
 
     >>> make_model("gauss-cf")([0.0, 1.0], norm=1, strength=0.5, radius=5)
     array([1.5, 1. ])
@@ -42,6 +38,9 @@ def make_model(model: Any, **options: Any) -> Model:
             f"only the femtoscopic models take options ({', '.join(options)}), and not {model!r}"
         )
     return resolve_model(model, None)
+
+
+make_model.__doc__ = (make_model.__doc__ or "").replace("{options}", described(MODEL_OPTIONS))
 
 
 def resolve_model(model: Any, dimensions: int | None, named_parameters: Iterable[str] = ()) -> Model:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._support.root import root_namespace
 from .._support.types import Array
-from ..data.fit_bins import FitBins
+from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from .binwise import Binwise
 from .function_styles import may_be_a_sequence, sequence_style

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from .._support.types import Array
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.points import Points
+from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name
 from .rates import Rates
 
@@ -24,8 +25,17 @@ Curve = Callable[[Array], Array]  # from the parameters' values to the model's v
 Derivatives = Callable[[Array], tuple[Array, Array]]  # to those values, and a row for each parameter's slopes
 Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on each axis
 Values = Mapping[str, float]
-Limits = Mapping[str, tuple[float, float]]
+Ranges = Mapping[str, tuple[float, float]]
 _NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class FittedValues(NamedTuple):
+    """This is what a model is shown of a finished fit, by its own names of the parameters."""
+
+    values: Values
+    errors: Values
+    rates: Rates
+    free: Ranges  # the limits of the parameters that these data alone determine; none if the fit failed
 
 
 class Model(abc.ABC):
@@ -38,13 +48,14 @@ class Model(abc.ABC):
     # The model's own suggestions, which the arguments of a fit override.
     start: Values = _NONE
     fixed: Values = _NONE
-    limits: Limits = _NONE
+    limits: Ranges = _NONE
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
     is_smooth = True  # false if it has values for whole bins only
     mirrored_axes: tuple[int, ...] = ()  # on these, the sign of the coordinate has no effect
     freed_by_start: tuple[str, ...] = ()  # in `fixed` only until the user gives them a start
     symbols: Mapping[str, tuple[str, str]] = _NONE  # the parameters' TLatex symbols and units
+    norm_parameter: str | None = None  # that of a correlation function, by which its figure is divided
     input_files: tuple[Path, ...] = ()
 
     def on_bins(self, data: Histogram | Points) -> Model:
@@ -74,24 +85,13 @@ class Model(abc.ABC):
         """Start values from the data, for as many parameters as the model can judge."""
         return {}
 
-    def check(self, dataset: Dataset) -> list[str]:
-        """Refuse data that the model does not suit; return warnings about doubtful ones."""
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
+        """Refuse data that the model does not suit, and warn of doubtful ones."""
         return []
 
-    def review(self, values: Values, errors: Values) -> list[str]:
-        """Warnings about a fitted result."""
+    def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
+        """Warn of what is doubtful about a finished fit."""
         return []
-
-    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
-        """Warnings that need both the fitted values and the data. Toys do not ask for them.
-
-        `free` has the limits of the parameters that these data alone determine; none if the fit failed.
-        """
-        return []
-
-    def normalisation(self, values: Values) -> float | None:
-        """The factor that plots of a correlation function divide by."""
-        return None
 
     def recipe(self) -> dict[str, Any] | None:
         """What `model_from_recipe` needs; None for a model that is code, and cannot be stored."""

@@ -1,37 +1,34 @@
-"""The data as start values see them: counts against exposure, whatever their kind."""
+"""`Rates` shows data of any kind as counts against an exposure, which is how start values see them."""
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.types import Array
-from ..data.fit_bins import FitBins
-from ..estimators.kinds import EFFICIENCY, POINTS, RATIO
+from ..data.kinds.fit_bins import FitBins
 
 
 @dataclass(frozen=True)
 class Rates:
     """In each bin, the model's value is about `counts / exposure`, and stays so when bins are summed.
 
-    The exposure is a ratio's B and an efficiency's total. For points it is 1 / error², and `counts` is
-    the value times that, so that a sum gives the weighted mean.
+    With `density`, the model is counts per unit of a bin's volume.
     """
 
     fit_bins: FitBins
-    counts: Array
-    exposure: Array
+    density: bool = False
 
-    @classmethod
-    def of(cls, fit_bins: FitBins, density: bool) -> Rates:
-        first, last = fit_bins.observed[0], fit_bins.observed[-1]
-        factor = fit_bins.scale * (np.prod(fit_bins.widths(), axis=0) if density else np.ones(len(fit_bins)))
-        if fit_bins.kind == POINTS:
-            return cls(fit_bins, first * factor / last**2, (factor / last) ** 2)
-        if fit_bins.kind == EFFICIENCY:
-            return cls(fit_bins, first, factor * (first + last))
-        return cls(fit_bins, first, factor * last if fit_bins.kind == RATIO else factor)
+    @functools.cached_property
+    def counts(self) -> Array:
+        return self.fit_bins.rates()[0]
+
+    @functools.cached_property
+    def exposure(self) -> Array:
+        volumes = np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
+        return self.fit_bins.rates()[1] * (self.fit_bins.scale * volumes)
 
     def level(self) -> float:
         """The best constant: the mean count, ΣA/ΣB, the mean efficiency or the weighted mean."""

@@ -12,7 +12,7 @@ from .._support.checks import DEFAULT_SEED
 from .._support.tables import Table
 from ..data.readers.text.decoding import read_text
 from ..errors import InputError, unknown_name
-from ..estimators.kinds import HISTOGRAM, RATIO
+from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
 from .study import Study
 from .study_size import MAX_OCCUPANCIES, PAPER_BINS, PAPER_OCCUPANCIES
@@ -102,8 +102,8 @@ def rows_from_log(path: Path, occupancy: float | None = None) -> list[PrintedRow
                     f"{path}, line {number}: {found['millions']}M hits do not match occupancy {known:g} "
                     f"on {bins:,} bins"
                 )
-            numbers = [found[key] for key in ("value", "error", "chi2", "percent", "reduced")]
-            rows.append(PrintedRow(kind, estimator, known, *numbers, bins, seed))  # type: ignore[arg-type, call-arg]
+            value, error, chi2, percent, reduced = found.group("value", "error", "chi2", "percent", "reduced")
+            rows.append(PrintedRow(kind, estimator, known, value, error, chi2, percent, reduced, bins, seed))
     if not rows:
         raise InputError(f'{path} holds no result rows (lines with "TABLE:")')
     return rows

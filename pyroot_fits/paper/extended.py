@@ -24,7 +24,7 @@ from ..toys.expected_bias import expected_bias
 from ..toys.run_toys import checked_toys, run_toys
 from ..toys.truth import Truth
 from . import extended_weights
-from .toy_scans import BINS, Scan, with_error
+from .toy_scans import BINS, Scan, signed_with_error
 
 OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
 REFERENCE_FACTORS = (1, 3, 10, 30, 100)
@@ -52,7 +52,9 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
     toys, seed = checked_toys(toys), checked_seed(seed)
     check_executor(jobs, None)
     folder = prepare_folder(output)
-    points = 2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES) + extended_weights.POINTS
+    points = (
+        2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES) + extended_weights.ENSEMBLES
+    )
     seeds = (toy_seed(seed, point) for point in range(points))  # so that the points fluctuate independently
     with progress_bar("extended study", points) as advance:
 
@@ -132,7 +134,7 @@ def _tables(scan: Scan, parameter: str) -> list[Table]:
         bias, error, coverage = (
             scan.percent(name, parameter, key) for key in ("bias", "bias_error", "coverage")
         )
-        biases[name] = list(map(with_error, bias, error))
+        biases[name] = list(map(signed_with_error, bias, error))
         failed = [each.estimators[name]["failed"] for each in scan.ensembles.values()]
         coverages[name] = [
             f"{c:.1f}" + (f" ({n} failed)" if n else "") for c, n in zip(coverage, failed, strict=True)

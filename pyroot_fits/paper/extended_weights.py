@@ -8,21 +8,21 @@ from collections.abc import Callable
 import numpy as np
 
 from .._support.tables import Table
-from ..data.fit_bins import FitBins
-from ..data.histogram import Histogram
-from ..data.weights import EffectiveCounts, counted_bins
+from ..data.kinds.counted_bins import CountedBins
+from ..data.kinds.fit_bins import FitBins
+from ..data.weights import EffectiveCounts
 from ..plots import elements as draw
 from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from ..toys.ensemble import Ensemble
 from ..toys.truth import Truth
-from .toy_scans import BINS, Scan, with_error
+from .toy_scans import BINS, Scan, signed_with_error
 
 ENTRIES = (1, 2, 5, 10, 30, 100)
 _REFERENCE_FACTOR = 10
 _SUBJECTS = {"Weighted histogram": "likelihood", f"Weighted A, B/A = {_REFERENCE_FACTOR}": "cf-likelihood"}
 _OWN, _POOLED = "the bin's own V/S", "V/S of its neighbours"
 _LOOKS = {_OWN: draw.look_of("neyman"), _POOLED: draw.look_of("likelihood")}
-POINTS = len(_SUBJECTS) * len(ENTRIES)
+ENSEMBLES = len(_SUBJECTS) * len(ENTRIES)
 
 Comparison = dict[str, Scan]  # by method
 
@@ -30,9 +30,9 @@ Comparison = dict[str, Scan]  # by method
 class _OwnUnitTruth(Truth):
     """The same toys, fitted as the scaled Poisson distribution usually is: as S²/V counts in each bin."""
 
-    def _draw(self, seed: int, index: int) -> list[FitBins]:
-        (toy,) = super()._draw(seed, index)
-        assert toy.weights is not None and isinstance(toy.places, Histogram)
+    def draw_bins(self, seed: int, index: int) -> list[FitBins]:
+        (toy,) = super().draw_bins(seed, index)
+        assert toy.weights is not None and isinstance(toy, CountedBins)
         sides = []
         for counts, variances, unit in zip(
             toy.observed, toy.weights.variances, toy.weights.units, strict=True
@@ -40,7 +40,7 @@ class _OwnUnitTruth(Truth):
             filled = counts > 0
             own = np.interp(toy.indices, toy.indices[filled], (unit * variances)[filled] / counts[filled])
             sides.append(EffectiveCounts(counts * unit / own, own))
-        return [counted_bins(toy.places, toy.indices, *sides)]
+        return [toy.of(toy.places, toy.indices, *sides)]
 
 
 def compare_units(run: Callable[[list[Truth], str], list[Ensemble]]) -> list[Comparison]:
@@ -75,7 +75,7 @@ def weights_tables(comparisons: list[Comparison]) -> list[Table]:
         rows = {}
         for method, scan in scans.items():
             rows[f"bias, {method}"] = list(
-                map(with_error, _percent(scan, "bias"), _percent(scan, "bias_error"))
+                map(signed_with_error, _percent(scan, "bias"), _percent(scan, "bias_error"))
             )
         for key in ("coverage", "rejected"):
             rows |= {

@@ -14,10 +14,10 @@ from .._support.processes import CAN_FORK, available_cores, map_in_processes
 from .._support.progress import progress_bar
 from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
+from .appendix import write_appendix
 from .data_sets import ESTIMATORS, StudyFit
-from .panels import panel_canvas, write_appendix
 from .paper_tables import numeric_table, paper_table, record
-from .study import Study
+from .study import Study, panel_canvas
 from .summary import summary_canvas
 
 _MOST_DRAWERS = 4
@@ -42,7 +42,7 @@ def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: boo
 
         with (
             new_root_file(folder / "study.root") as file,
-            contextlib.closing(study._steps(verbose, draw_one)) as steps,
+            contextlib.closing(study.steps(verbose, draw_one)) as steps,
         ):
             for fits in steps:
                 for histogram in fits[0].data_set.histograms:

@@ -1,18 +1,15 @@
-"""The panels of the paper's appendix, singly and as its pages."""
+"""These are the contents of a panel of the paper's appendix: the error bars, and the caption."""
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.files import PathLike, replacing_from_root
-from .._support.types import Array, RootObject
-from ..estimators.kinds import HISTOGRAM, RATIO
+from .._support.types import Array
+from ..estimators.catalogue import HISTOGRAM, RATIO
 from ..plots import elements as draw
-from ..plots.canvas import new_canvas
-from .data_sets import DataSet, StudyFit, occupancy_text
+from .data_sets import StudyData, StudyFit, occupancy_text
 from .paper_tables import hits_text, percent_text, value_texts
 
 WIDTH, HEIGHT = 1600, 1150
@@ -43,10 +40,10 @@ _FORMULAS = {
     (RATIO, "likelihood"): "[FB - A + A ln(A/FB)]",
     (RATIO, "cf-likelihood"): "2 [A ln(A(F+1) / (F(A+B))) + B ln(B(F+1) / (A+B))]",
 }
-_envelopes: weakref.WeakKeyDictionary[DataSet, tuple[Array, Array, Array]] = weakref.WeakKeyDictionary()
+_envelopes: weakref.WeakKeyDictionary[StudyData, tuple[Array, Array, Array]] = weakref.WeakKeyDictionary()
 
 
-def error_bars(data_set: DataSet) -> tuple[Array, Array, Array]:
+def error_bars(data_set: StudyData) -> tuple[Array, Array, Array]:
     """Positions and ends of the bars that `Draw("E")` shows, merged within each pixel column."""
     if data_set not in _envelopes:
         filled = [np.where(each > 0, each, np.nan) for each in data_set.counts]  # ROOT skips empty bins too
@@ -59,8 +56,8 @@ def error_bars(data_set: DataSet) -> tuple[Array, Array, Array]:
     return _envelopes[data_set]
 
 
-def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> None:
-    pad = draw.pad(parent, corners, MARGINS)
+def draw_data(fit: StudyFit, width: float) -> None:
+    """Draw the axes and the error bars on the current pad, which takes this share of its canvas's width."""
     x, low, high = error_bars(fit.data_set)
     bins = fit.ndf + 1
     titles = ("bin index", "counts" if fit.kind == HISTOGRAM else "A / B")
@@ -70,10 +67,12 @@ def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> 
     if bins > _COLUMNS:
         draw.bars(x, low, high, draw.BLUE)
     else:
-        marker = 1.2 * (corners[2] - corners[0]) if bins <= 200 else 0
+        marker = 1.2 * width if bins <= 200 else 0
         draw.points(x, (low + high) / 2, draw.Look(draw.BLUE), marker, ((high - low) / 2,) * 2, x_error=0.5)
-    draw.line([0, bins], fit.value, draw.RED, 4 if parent.GetWw() * (corners[2] - corners[0]) > 1000 else 2)
 
+
+def draw_caption(fit: StudyFit) -> None:
+    """Write the estimator and its result above the frame of the current pad."""
     left, right, result = MARGINS[0], 1 - MARGINS[1], fit.result
     title = TITLES[fit.estimator] + ("" if result.valid else " (NOT VALID)")
     formula = _FORMULAS[fit.kind, fit.estimator].replace(" - ", " #minus ")
@@ -90,36 +89,3 @@ def _draw_panel(parent: RootObject, corners: Sequence[float], fit: StudyFit) -> 
     draw.label(
         left, 0.788, f"Probability: {percent_text(result.p_value_asymptotic)} asymptotic{calibrated}", 0.038
     )
-    draw.redraw_ticks(pad)
-
-
-def panel_canvas(fit: StudyFit) -> RootObject:
-    canvas = new_canvas(f"panel_{fit.name}", WIDTH, HEIGHT)
-    _draw_panel(canvas, (0, 0, 1, 1), fit)
-    return canvas
-
-
-def write_appendix(fits: Sequence[StudyFit], path: PathLike) -> None:
-    """A page of 2 × 3 panels for each data set. As in the paper, a ratio's sixth is the CF likelihood."""
-    canvas = new_canvas("appendix", 1400, 1620)
-    with replacing_from_root(path) as name:
-        canvas.Print(name + "[")
-        try:
-            for data_set in dict.fromkeys(fit.data_set for fit in fits):
-                shown = [
-                    f
-                    for f in fits
-                    if f.data_set is data_set and (f.kind, f.estimator) != (RATIO, "likelihood")
-                ]
-                canvas.Clear()
-                for index, fit in enumerate(shown):
-                    row, column = divmod(index, 2)
-                    top = 0.95 - 0.315 * row
-                    _draw_panel(canvas, (column / 2, top - 0.31, (column + 1) / 2, top), fit)
-                canvas.cd()
-                subject = "a histogram" if data_set.kind == HISTOGRAM else "the ratio of two histograms"
-                heading = f"Fits of a constant to {subject}, #lambda = {occupancy_text(data_set.occupancy)}"
-                draw.label(0.5, 0.978, heading, 0.022, draw.CENTRE)
-                canvas.Print(name, f"Title:{data_set.kind}, occupancy {occupancy_text(data_set.occupancy)}")
-        finally:
-            canvas.Print(name + "]")

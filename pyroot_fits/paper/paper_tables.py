@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._support.tables import Table
-from ..estimators.kinds import HISTOGRAM, RATIO
+from ..estimators.catalogue import HISTOGRAM, RATIO
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
 from .expectations import expected_reduced_chi2, expected_value
 

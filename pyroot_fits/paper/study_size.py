@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from ..errors import InputError
+from ..estimators.catalogue import HISTOGRAM, RATIO
 
 PAPER_OCCUPANCIES = (100.0, 200.0, 400.0)
 PAPER_BINS = 400_000
@@ -43,6 +45,13 @@ class StudySize:
                     f"a histogram takes 1 to {MAX_HITS:,}"
                 )
         return settings
+
+    def data_sets(self) -> list[tuple[str, float]]:
+        """Return the kind and the occupancy of each data set, by the rising number of hits that it takes."""
+        sides = {HISTOGRAM: 1, RATIO: 2}
+        return sorted(
+            itertools.product(sides, self.occupancies), key=lambda each: sides[each[0]] * self.hits(each[1])
+        )
 
     def hits(self, occupancy: float) -> int:
         return math.floor(occupancy * self.bins + 0.5)

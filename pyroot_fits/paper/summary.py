@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._support.types import RootObject
-from ..estimators.kinds import HISTOGRAM, RATIO
+from ..estimators.catalogue import HISTOGRAM, RATIO
 from ..plots import elements as draw
 from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from .data_sets import ESTIMATORS, StudyFit

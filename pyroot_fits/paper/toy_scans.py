@@ -42,6 +42,6 @@ class Scan:
         return Table(header, [[name, *cells] for name, cells in rows.items()], [f"{self.subject}: {title}"])
 
 
-def with_error(value: float, error: float) -> str:
+def signed_with_error(value: float, error: float) -> str:
     digits = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 1
     return f"{value:+.{digits}f} ± {error:.{digits}f}"

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from .._support.tables import count_of
-from ..fitting.channel_result import ChannelResult, Verdict
-from ..fitting.diagnostics.findings import is_poor
-from ..fitting.results.fit_result import FitResult
+from ..fitting.diagnostics.p_value import is_poor
+from ..fitting.results.fit_result import ChannelResult, FitResult
 from . import elements as draw
 from .fit_panel import FIT, TERMS, FitPanel
 from .text import Text, literal, measurement, number, symbol_of
@@ -34,7 +33,7 @@ def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
 
 def term_rows(panel: FitPanel) -> list[TextRow]:
     """A term that never enters the frame is listed only for its yield."""
-    yields = panel.channel.yields if panel.curves.terms and panel.channel._verdict.valid else {}
+    yields = panel.channel.yields if panel.curves.terms and panel.channel.whole.valid else {}
     rows = []
     for (label, heights), key in zip(panel.curves.terms.items(), TERMS, strict=False):
         counts = f"{measurement(yields[label][0], yields[label][1:])} counts" if label in yields else ""
@@ -45,7 +44,7 @@ def term_rows(panel: FitPanel) -> list[TextRow]:
 
 def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[TextRow]:
     """A channel's parameters, or `only` those with these names in the fit."""
-    names = {channel._channel.name_in_fit(name): name for name in channel.values}
+    names = {channel.prepared.name_in_fit(name): name for name in channel.values}
     chosen = {full: name for full, name in names.items() if only is None or full in only}
     return _parameter_rows(channel, channel, chosen)
 
@@ -58,7 +57,7 @@ def _parameter_rows(
     numbers: FitResult | ChannelResult, any_channel: ChannelResult, names: Mapping[str, str]
 ) -> list[TextRow]:
     """`names` leads from the names in the fit to those in `numbers`."""
-    problem, at_limit, rows = any_channel._estimate.problem, any_channel._verdict.at_limit, []
+    problem, at_limit, rows = any_channel.whole.problem, any_channel.whole.at_limit, []
     for full, name in list(names.items())[:_MOST_PARAMETERS]:
         notation, value = problem.notations[full], numbers.values[name]
         states = {
@@ -81,12 +80,12 @@ def share_text(channel: ChannelResult) -> str:
     return f"#chi^{{2}} = {_chi2(channel.chi2)} in {count_of(channel.bins_used, 'bin')}"
 
 
-def goodness_rows(verdict: Verdict, in_full: bool) -> list[TextRow]:
+def goodness_rows(result: FitResult, in_full: bool) -> list[TextRow]:
     """The short form has only the better of the two p-values."""
-    rows = [TextRow(Text("#chi^{2}/NDF"), f"= {_chi2(verdict.chi2)} / {verdict.ndf}")]
-    p_values = {"p, calibrated": verdict.p_value, "p, asymptotic": verdict.p_value_asymptotic}
+    rows = [TextRow(Text("#chi^{2}/NDF"), f"= {_chi2(result.chi2)} / {result.ndf}")]
+    p_values = {"p, calibrated": result.p_value, "p, asymptotic": result.p_value_asymptotic}
     if not in_full:
-        p_values = {"p": verdict.p_value} if verdict.p_value is not None else p_values
+        p_values = {"p": result.p_value} if result.p_value is not None else p_values
     for name, p_value in p_values.items():
         if p_value is not None:
             rows.append(
@@ -95,8 +94,8 @@ def goodness_rows(verdict: Verdict, in_full: bool) -> list[TextRow]:
                     "< 10^{#minus12}" if p_value < 1e-12 else f"= {number(p_value, 2, keep_zeros=True)}",
                 )
             )
-    if not verdict.valid or is_poor(verdict.p_value):
-        rows.append(TextRow(Text("POOR FIT" if verdict.valid else "NOT VALID"), colour=draw.RED))
+    if not result.valid or is_poor(result.p_value):
+        rows.append(TextRow(Text("POOR FIT" if result.valid else "NOT VALID"), colour=draw.RED))
     return rows
 
 

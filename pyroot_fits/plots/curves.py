@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from ..fitting.channel_result import ChannelResult
+from ..fitting.results.fit_result import ChannelResult
 from ..fitting.results.problem_json import MissingCodeError
 from ..fitting.setup.prediction import Predictor
 from ..models.femtoscopy.correlation_function import Femtoscopic
@@ -36,7 +36,7 @@ def curves_of(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curv
         x, total, error, terms = _smooth(channel, shown, axis)
     else:
         x, total, error, terms = _by_row(channel, shown)
-    return Curves(x, total, np.nan_to_num(error, posinf=0) * channel._verdict.valid, terms)
+    return Curves(x, total, np.nan_to_num(error, posinf=0) * channel.whole.valid, terms)
 
 
 def _labels(channel: ChannelResult) -> list[str]:
@@ -44,7 +44,7 @@ def _labels(channel: ChannelResult) -> list[str]:
 
 
 def _smooth(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves:
-    span = channel._channel.dataset.spans[0]
+    span = channel.prepared.dataset.spans[0]
     span = span if span[0] < span[1] else (axis.low, axis.high)
     first, last = axis.place(span).clip(0, 1)
     x = axis.at(np.linspace(first, last, _SAMPLES)).clip(span[0], span[1])
@@ -54,9 +54,9 @@ def _smooth(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves
         runs = np.array_split(rows, _SAMPLES)
         rows = np.array([run[pick(shown.model[run])] for run in runs for pick in (np.argmin, np.argmax)])
     x = np.union1d(x, shown.x[rows])
-    prepared, norm = channel._channel, shown.norm or 1
-    working = channel._estimate.problem.named(channel._estimate.working)
-    models = {label: prepared.link(channel._term(label)) for label in _labels(channel)}
+    prepared, norm = channel.prepared, shown.norm or 1
+    working = channel.whole.estimate.working_values
+    models = {label: prepared.linked_term(label) for label in _labels(channel)}
     terms = {label: model.bind((x,))(model.array_of(working)) / norm for label, model in models.items()}
     try:
         total, error = channel.band(x)
@@ -66,12 +66,12 @@ def _smooth(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves
 
 
 def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
-    prepared, estimate = channel._channel, channel._estimate
+    prepared, estimate = channel.prepared, channel.whole.estimate
     error, terms = np.zeros(len(shown.x)), {}
     if len(shown.bins) * prepared.integration.nodes**prepared.model.dimensions <= _MOST_POINTS_FOR_A_BAND:
-        bins, working = prepared.dataset.fit_bins.take(shown.bins), estimate.problem.named(estimate.working)
+        bins, working = prepared.dataset.fit_bins.take(shown.bins), estimate.working_values
         for label in _labels(channel):
-            term = prepared.link(channel._term(label))
+            term = prepared.linked_term(label)
             terms[label] = shown.gather(
                 Predictor(term, bins, prepared.integration).predict(term.array_of(working))
             )

@@ -10,9 +10,8 @@ from .._support.files import PathLike
 from .._support.root import one_thread_at_a_time
 from .._support.types import RootObject
 from ..errors import InputError
-from ..fitting.channel_result import ChannelResult
 from ..fitting.comparison import Comparison
-from ..fitting.results.fit_result import FitResult
+from ..fitting.results.fit_result import ChannelResult, FitResult
 from ..fitting.results.intervals import Contour, Profile
 from ..toys.ensemble import Ensemble
 from .canvas import check_plot_file, drawing, save_canvas
@@ -85,17 +84,17 @@ def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], 
     """What draws the subject, and the files that it came from."""
     match subject:
         case FitResult():
-            return fit_canvas, subject._problem.input_files
+            return fit_canvas, subject.problem.input_files
         case ChannelResult():
-            return channel_canvas, subject._estimate.problem.input_files
+            return channel_canvas, subject.whole.problem.input_files
         case Comparison():
-            return comparison_canvas, subject.baseline._problem.input_files
+            return comparison_canvas, subject.baseline.problem.input_files
         case Ensemble():
-            return ensemble_canvas, subject.truth._problem.input_files
+            return ensemble_canvas, subject.truth.problem.input_files
         case Profile():
-            return profile_canvas, subject._origin.input_files if subject._origin else []
+            return profile_canvas, subject.origin.input_files if subject.origin else []
         case [Contour() as first, *others] if all(isinstance(each, Contour) for each in others):
-            return contour_canvas, first._origin.input_files if first._origin else []
+            return contour_canvas, first.origin.input_files if first.origin else []
     raise InputError(
         f"cannot plot a {type(subject).__name__}; only: FitResult, one of its channels, Comparison, "
         "Ensemble, Profile, Contour, or a list of contours"

@@ -31,7 +31,7 @@ def comparison_canvas(comparison: Comparison, options: PlotOptions) -> RootObjec
     for name in drawn:
         values = {estimator: shifts[estimator][name] for estimator in shifts}
         errors = {estimator: comparison[estimator].errors[name] / base.errors[name] for estimator in shifts}
-        heading = title_of(base._problem.notations[name]._replace(unit=""))
+        heading = title_of(base.problem.notations[name]._replace(unit=""))
         _by_estimator(grid, heading, "shift (#sigma)", values, errors, half_band=1)
     return grid.finish()
 
@@ -69,7 +69,7 @@ def _by_estimator(
 def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
     """Bias and pulls of each parameter, then the distributions of the p-values."""
     entries = ensemble.estimators
-    notations = ensemble.truth._problem.notations
+    notations = ensemble.truth.problem.notations
     free = sorted(next(iter(entries.values()))["parameters"], key=lambda name: bool(notations[name].channel))
     names = free[: _MOST_PARAMETERS // 2]
     grid = _grid("toys", 2 * len(names) + 2, 2, len(entries), options, len(names), len(free))

@@ -11,8 +11,7 @@ import numpy as np
 from .._support.types import RootObject
 from ..data.dataset import is_sequence
 from ..errors import InputError, unknown_name
-from ..fitting.channel_result import ChannelResult
-from ..fitting.results.fit_result import FitResult
+from ..fitting.results.fit_result import ChannelResult, FitResult
 from . import captions
 from . import elements as draw
 from .fit_panel import SQUARE_DATA, SQUARE_LEFT_OUT, FitPanel
@@ -35,10 +34,10 @@ def fit_canvas(result: FitResult, options: PlotOptions) -> RootObject:
 def channel_canvas(channel: ChannelResult, options: PlotOptions) -> RootObject:
     if options.channels is not None:
         raise InputError("`channels` chooses among those of a simultaneous fit, but there is only one here")
-    panels, is_part = _panels(channel, options), len(channel._estimate.problem.channels) > 1
+    panels, is_part = _panels(channel, options), len(channel.whole.problem.channels) > 1
     label, legend = [TextRow(line) for line in options.label_lines], captions.legend_rows(panels)
     parameters = captions.parameter_rows(channel)
-    goodness = captions.goodness_rows(channel._verdict, in_full=not options.compact)
+    goodness = captions.goodness_rows(channel.whole, in_full=not options.compact)
     if is_part:
         goodness = [
             TextRow(Text(captions.share_text(channel))),
@@ -46,7 +45,7 @@ def channel_canvas(channel: ChannelResult, options: PlotOptions) -> RootObject:
             TextRow(Text("all channels:")),
             *goodness,
         ]
-    method = _method_rows(channel.model.name, channel._channel.estimator.name, bool(channel.minos))
+    method = _method_rows(channel.model.name, channel.prepared.estimator.name, bool(channel.minos))
     notes: list[list[Sequence[TextRow]]] = [[label], *([] for _ in panels[1:])]
     if options.compact:
         notes[0].append(legend)
@@ -70,7 +69,7 @@ def _method_rows(model: str, estimator: str, has_minos: bool) -> list[TextRow]:
 
 def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
     """Each channel has its own parameters in its frame. The shared ones stand once."""
-    channels, notations = _chosen(result, options), result._problem.notations
+    channels, notations = _chosen(result, options), result.problem.notations
     own = {name for name, notation in notations.items() if notation.channel}
     cells, panels, is_large = [], [], sum(each.model.dimensions for each in channels) > 4
     for channel in channels:
@@ -79,7 +78,7 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
             notes.insert(0, [TextRow(Text(panel.cuts))] if panel.cuts else [])
             cells.append(Cell(panel, notes, literal(channel.name, 40), captions.share_text(channel)))
             panels.append(panel)
-    method = _method_rows(result._problem.model_name, result.estimator, bool(result.minos))
+    method = _method_rows(result.problem.model_name, result.estimator, bool(result.minos))
     label, legend = [TextRow(line) for line in options.label_lines], captions.legend_rows(panels)
     if options.compact:
         cells[0] = dataclasses.replace(cells[0], notes=[label, *cells[0].notes, legend])
@@ -89,7 +88,7 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
     sections = [
         *(() if options.compact else (label, method, legend)),
         captions.shared_rows(result, [name for name in result.values if name not in own]),
-        captions.goodness_rows(channels[0]._verdict, in_full=not options.compact),
+        captions.goodness_rows(channels[0].whole, in_full=not options.compact),
     ]
     summary = [row for rows in sections if rows for row in (*rows, SPACE)]
     return lay_out("fit", cells, summary, options.compact)

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array
-from ..data.points import Points
 from ..errors import InputError
-from ..estimators.kinds import EFFICIENCY, HISTOGRAM, RATIO
-from ..fitting.channel_result import ChannelResult
+from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.correlation_function import Femtoscopic
 from . import elements as draw
@@ -46,7 +44,7 @@ class FitPanel:
         self._visible = self.x.holds(shown.x)
         if not self._visible.any():
             message = f"x_range (--x-range) holds none of the data, {shown.x[0]:g} to {shown.x[-1]:g}"
-            raise InputError(channel._channel.labelled(message))
+            raise InputError(channel.prepared.labelled(message))
         self.curves = curves_of(channel, shown, self.x)
         self.y = self._y_axis(options.y_markup(_value_title(channel, shown.norm is not None)))
         self.data_key, self.left_out_key = (
@@ -72,19 +70,19 @@ class FitPanel:
     @np.errstate(all="ignore")
     def _y_axis(self, title: str) -> PlotAxis:
         shown, is_log, given = self.shown, self._options.log_y, self._options.span("y")
-        kind, ends = self.channel._channel.dataset.kind, np.array([shown.low, shown.value, shown.high])
+        bins, ends = self.channel.prepared.dataset.fit_bins, np.array([shown.low, shown.value, shown.high])
         chosen = self._visible & shown.fitted if (self._visible & shown.fitted).any() else self._visible
         length = (shown.high - shown.low) / (shown.value if is_log else 1)
         is_precise = np.isfinite(length)
-        if kind not in (HISTOGRAM, EFFICIENCY) and (chosen & is_precise).any():
+        if bins.may_be_quotient and (chosen & is_precise).any():
             # A nearly empty reference bin has a huge bar, which must not set the scale.
             typical, reach = np.median(length[chosen & is_precise]), np.ptp(shown.model[shown.fitted])
             is_precise &= length <= np.fmax(25 * typical, 0 if is_log else reach)
-        values = ends[:, chosen & (is_precise | (kind == HISTOGRAM))].ravel()
+        values = ends[:, chosen & (is_precise | bins.is_extensive)].ravel()
         model = shown.model[chosen]
         if is_log and (values > 0).any():  # a Gaussian's tail falls for ever
             model = np.maximum(model, values[values > 0].min())
-        if kind == HISTOGRAM and self.curves.terms and not is_log:
+        if bins.is_extensive and self.curves.terms and not is_log:
             values = np.r_[values, 0, np.fmin.reduce(np.concatenate([*self.curves.terms.values()]))]
         axis = PlotAxis.around(np.r_[values, model], title, is_log, given)
         beside = shown.value[self._visible & is_precise]
@@ -151,7 +149,7 @@ class FitPanel:
 
 
 def _axis_title(channel: ChannelResult, axis: int) -> str:
-    data = channel._channel.dataset.data
+    data = channel.prepared.dataset.data
     if title := data.axis_titles[axis]:
         return title_from_file(title, data.titles_are_markup)
     return _axis_name(channel, axis) + (f" ({unit})" if (unit := _unit(channel)) else "")
@@ -174,14 +172,10 @@ def _unit(channel: ChannelResult) -> str:
 
 
 def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
-    dataset, model = channel._channel.dataset, channel.model
-    if dataset.kind == HISTOGRAM:
-        return "counts per unit" if channel._channel.integration.density else "counts"
-    if dataset.kind == EFFICIENCY:
-        return "efficiency"
-    if isinstance(model, Femtoscopic) and (is_normalised or dataset.kind != RATIO):
+    bins, model = channel.prepared.dataset.fit_bins, channel.model
+    is_on_its_scale = is_normalised or not bins.has_arbitrary_level
+    if isinstance(model, Femtoscopic) and bins.may_be_quotient and is_on_its_scale:
         return f"C({_momentum(model)})"
-    if isinstance(dataset.data, Points):
-        title = title_from_file(dataset.data.value_title, dataset.data.titles_are_markup)
-        return title or ("y" if dataset.dimensions == 1 else "mean value")
-    return "mean weight" if dataset.same_pairs else "A / B"
+    if title := title_from_file(bins.places.value_title, bins.places.titles_are_markup):
+        return title
+    return bins.value_title() + " per unit" * channel.prepared.integration.density

@@ -27,7 +27,7 @@ _KEYWORDS = ("x_title", "y_title", "x_range", "y_range", "log_x", "log_y", "labe
 def profile_canvas(profile: Profile, options: PlotOptions) -> RootObject:
     options.allow_only(_KEYWORDS, "a profile")
     legend = [TextRow(Text("profile"), key=_PROFILE)]
-    if profile._origin:
+    if profile.origin:
         legend.append(TextRow(Text("parabola of the error"), key=_PARABOLA))
     return _canvas("profile", _ProfilePanel(profile, options), legend, options)
 
@@ -62,7 +62,7 @@ class _ProfilePanel:
     below = BELOW_FRAME
 
     def __init__(self, profile: Profile, options: PlotOptions) -> None:
-        order, origin = np.argsort(profile.values), profile._origin
+        order, origin = np.argsort(profile.values), profile.origin
         self._values, self._rises = profile.values[order], profile.delta_chi2[order]
         title = title_of(origin.notations[0] if origin else Notation(profile.parameter))
         heights = np.r_[0, 1, np.where(np.abs(self._rises) < 1e-3, 0, self._rises)]
@@ -91,7 +91,7 @@ class _ContourPanel:
             (each, Key(draw.BLUE, style=(1, draw.DASHED, 2)[index % 3], band=_FILLS[min(index, 2)]))
             for index, each in enumerate(ordered)
         ]
-        notations = first._origin.notations if first._origin else map(Notation, first.parameters)
+        notations = first.origin.notations if first.origin else map(Notation, first.parameters)
         x, y = _closed(ordered[-1])
         self.x, self.y = _axes(x, y, [title_of(each) for each in notations], options, 0.12)
         rings = (

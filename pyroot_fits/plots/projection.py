@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
+from ..data.bin_groups import BinGroups
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
+from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
-from ..estimators.kinds import HISTOGRAM, RATIO
-from ..fitting.channel_result import ChannelResult
+from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.coulomb import HBAR_C
-from .observations import Sums, measured, observed
 
 _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are gathered in groups
 
@@ -52,7 +52,7 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
 
     A row without a fitted bin shows the bins that are in range on the other axes.
     """
-    dataset, bins = channel._channel.dataset, channel._channel.dataset.fit_bins
+    dataset, bins = channel.prepared.dataset, channel.prepared.dataset.fit_bins
     x, half_width, row_of = _rows(dataset.data, axis)
     near, cuts = _slice(channel, axis)
     shown = np.flatnonzero(near.ravel()[bins.indices])
@@ -60,22 +60,30 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
     rows = row_of.flat[indices]
     fitted = np.bincount(rows, minlength=len(x)) > 0
     others = np.flatnonzero(near & _in_range_across(dataset, axis) & ~fitted[row_of])
-    sums = Sums(np.r_[indices, others], np.r_[rows, row_of.flat[others]], len(x))
+    groups = BinGroups(np.r_[indices, others], np.r_[rows, row_of.flat[others]], len(x))
 
-    counts, scale, shares = observed(dataset, sums, shown)
+    summed, shares = bins.in_groups(dataset.sources, groups, shown)
     shares = shares[: len(shown)]
     model = np.where(fitted, np.bincount(rows, expected.ravel()[indices] * shares, len(x)), np.nan)
-    value, low, high, residual = measured(dataset.kind, counts, model * scale)
+    value, low, high = summed.error_bars()
+    low, high = (np.where(np.isnan(value), np.nan, end) for end in (low, high))
+    residual = _deviance_residuals(summed, value, model * summed.scale)
 
-    norm = channel.model.normalisation(channel.values) if dataset.kind == RATIO else None
+    norm = channel.values.get(channel.model.norm_parameter or "") if bins.has_arbitrary_level else None
     norm = norm if norm is not None and 0 < norm < np.inf else None
-    per_unit = dataset.kind == HISTOGRAM and channel._channel.integration.density
+    per_unit = channel.prepared.integration.density
     divisor = 2 * half_width if per_unit else np.full(len(x), norm or 1.0)
-    value, low, high = (each / scale / divisor for each in (value, low, high))
+    value, low, high = (each / summed.scale / divisor for each in (value, low, high))
     shares = shares / divisor[rows] / np.broadcast_to(bins.scale, len(bins))[shown]
     return Projection(
         x, half_width, value, low, high, fitted, model / divisor, residual, cuts, norm, shown, rows, shares
     )
+
+
+def _deviance_residuals(bins: FitBins, value: Array, prediction: Array) -> Array:
+    """Return the signed square roots of the likelihood's terms."""
+    deviance = bins.deviance(np.clip(prediction, bins.lowest, bins.highest))
+    return np.sign(value - prediction) * np.sqrt(np.maximum(deviance, 0))
 
 
 def _coordinates(data: Histogram | Points) -> tuple[Array, ...]:
@@ -109,7 +117,7 @@ def _in_range_across(dataset: Dataset, axis: int) -> Mask:
 
 def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
     """The peak of a 3D correlation function shows only if the other two q are within its width."""
-    model, dataset = channel.model, channel._channel.dataset
+    model, dataset = channel.model, channel.prepared.dataset
     everything = np.ones(dataset.data.shape, bool)
     if not isinstance(model, BertschPratt):
         return everything, {}

@@ -12,7 +12,7 @@ from .._support.executors import check_executor
 from .._support.types import Array
 from ..errors import InputError
 from ..estimators.catalogue import is_exact_likelihood
-from ..fitting.fit_path import run_fit
+from ..fitting.fit import run_fit
 from ..fitting.results.fit_result import FitResult
 from .experiment import CHI2, FIRST_VALUE, P_VALUE, Experiment
 from .run_toys import checked_toys, fit_toys
@@ -63,9 +63,9 @@ def toy_p_value(
         raise InputError(f"a p-value needs a FitResult, as from `fit` or `load_result`, not {result!r:.80}")
     if not result.valid or result.ndf < 1:
         raise InputError("a p-value needs a valid fit with a degree of freedom")
-    own = result._problem
+    own = result.problem
     likelihood = own.with_estimators(None, empty_bins="keep")
-    unbiased = run_fit(likelihood, result._estimate.working)
+    unbiased = run_fit(likelihood, result.estimate.working)
     if not unbiased.valid:
         raise InputError(
             f"toys need the likelihood fit of these data, which is not valid: {unbiased.warnings[0]}"
@@ -98,7 +98,7 @@ def _carried(rows: Array, unbiased: FitResult) -> Array:
     At low counts χ² moves with them, and the data's are the truth by construction: without this step, the
     test would hardly ever reject.
     """
-    free = unbiased._problem.parameters.free_names
+    free = unbiased.problem.parameters.free_names
     shifts = rows[:, 0, FIRST_VALUE : FIRST_VALUE + len(free)] - [unbiased.values[name] for name in free]
     shifts /= [unbiased.errors[name] for name in free]
     chi2 = rows[:, -1, CHI2]

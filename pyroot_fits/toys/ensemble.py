@@ -39,7 +39,7 @@ class Ensemble:
 
     def __init__(self, truth: Truth, settings: dict[str, Any], rows: Array) -> None:
         self.truth, self.settings, self._rows = truth, settings, rows
-        self._free = truth._problem.parameters.free_names
+        self._free = truth.problem.parameters.free_names
 
     def fits(self, estimator: str) -> ToyFits:
         if estimator not in self.settings["estimators"]:
@@ -102,9 +102,9 @@ class Ensemble:
         return document("toy ensemble", self.settings, estimators=self.estimators, warnings=self.warnings)
 
     def save(self, path: PathLike) -> None:
-        write_json(path, self.to_dict(), self.truth._problem.input_files)
+        write_json(path, self.to_dict(), self.truth.problem.input_files)
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         entries = self.estimators.items()
         biases = [
             [
@@ -144,7 +144,7 @@ class Ensemble:
             ),
         ]
 
-    def _numeric_table(self) -> Table:
+    def numeric_table(self) -> Table:
         shared = (
             "toys",
             "failed",
@@ -160,10 +160,10 @@ class Ensemble:
         return Table(list(records[0]), [[str(value) for value in record.values()] for record in records])
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
+        return "\n\n".join(table.text() for table in self.tables())
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        return "".join(table.html() for table in self.tables())
 
 
 def _finite(values: Array) -> Array:

@@ -17,10 +17,10 @@ import numpy as np
 from .._support.files import PathLike, document
 from .._support.tables import Table
 from .._support.types import Array
-from ..data.fit_bins import FitBins
+from ..data.kinds.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
-from ..estimators.kinds import POINTS
-from ..fitting.fcn import FCN, TooFewBinsError
+from ..fitting.cost.channel_cost import TooFewBinsError
+from ..fitting.fcn import FCN
 from ..fitting.results.fit_result import FitResult
 from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import minimise
@@ -31,7 +31,6 @@ from .truth import Truth, as_truth
 
 _MOST_OUTCOMES = 2_000_000
 _FEWEST_NODES, _MOST_NODES = 48, 600
-_REACH = 7  # σ
 _NEGLIGIBLE = 1e-13
 _BINS_IMAGINED = 1e6  # MINUIT stops at a small part of the error, which this makes tiny
 
@@ -64,7 +63,7 @@ class ExpectedBias(Mapping[str, dict[str, float]]):
             return f"{bias:+.4g}" + (f" ({bias / truth:+.2%})" if truth else "")
 
         rows = [[estimator, *(cell(*item) for item in biases.items())] for estimator, biases in self.items()]
-        header = ["estimator", *self.truth._problem.parameters.free_names]
+        header = ["estimator", *self.truth.problem.parameters.free_names]
         return Table(header, rows, [f"Large-sample bias for {self.truth!r}"])
 
     def __repr__(self) -> str:
@@ -94,51 +93,36 @@ def expected_bias(
     """
     truth = as_truth(truth)
     problems = problems_for(truth, estimators, shift, empty_bins)
-    free, biases = truth._problem.parameters.free_names, {}
-    outcomes = truth._informative(_all_outcomes(truth))
+    free, biases = truth.problem.parameters.free_names, {}
+    outcomes = truth.informative(_all_outcomes(truth))
     for problem in problems:
         biases[problem.estimator_name] = dict.fromkeys(free, math.nan)
         with contextlib.suppress(TooFewBinsError):
-            objective = FCN(problem, outcomes)
-            minimum = minimise(objective, truth._start())
+            fcn = FCN.of(problem, outcomes)
+            minimum = minimise(fcn, truth.start)
             if minimum.failure is None:
-                fitted = problem.report(objective.working(minimum.x))
+                fitted = problem.report(problem.parameters.with_fixed(minimum.x))
                 biases[problem.estimator_name] = {name: fitted[name] - truth.values[name] for name in free}
     return ExpectedBias(truth, settings_of(truth, problems), biases)
 
 
 def _all_outcomes(truth: Truth) -> list[FitBins]:
     """For each channel, its bins' possible contents, each standing for as many bins as would have them."""
-    repeats = _BINS_IMAGINED / sum(len(each.bins) for each in truth._channels)
-    most = _MOST_OUTCOMES // len(truth._problem.channels)
-    return [_of_channel(truth, index, most, repeats) for index in range(len(truth._channels))]
+    repeats = _BINS_IMAGINED / sum(len(each.bins) for each in truth.channels)
+    most = _MOST_OUTCOMES // len(truth.problem.channels)
+    return [_of_channel(truth, index, most, repeats) for index in range(len(truth.channels))]
 
 
 def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
-    channel = truth._channels[index]
-    if channel.bins.kind == POINTS:  # least squares needs only their means
-        return dataclasses.replace(channel.mean(), multiplicity=np.full(len(channel.bins), repeats))
-    reference, totals = channel.reference_means, channel.totals
-    random_counts = 1 if reference is None else 2
+    _, every_bin, expected = truth.channels[index]
+    random_counts = max(every_bin.random_counts, 1)
     rows, weights = _representative_bins(truth, index, max(most // _FEWEST_NODES**random_counts, 1))
     nodes = int(np.clip((most / len(rows)) ** (1 / random_counts), _FEWEST_NODES, _MOST_NODES))
-    expected = channel.expected[rows]
-    counts: tuple[Array, ...]
-    if totals is not None:
-        odds = channel.odds[rows]
-        signal, probability = _outcomes(totals[rows] * odds / (1 + odds), nodes, totals[rows])
-        counts = (signal, totals[rows, None] - signal)
-    elif reference is not None:
-        signal, of_signal = _outcomes(expected * reference[rows], nodes)
-        background, of_background = _outcomes(reference[rows], nodes)
-        counts = (signal[:, :, None], background[:, None, :])
-        probability = of_signal[:, :, None] * of_background[:, None, :]
-    else:
-        observed, probability = _outcomes(expected, nodes)
-        counts = (observed,)
+    bins = every_bin.take(rows)
+    counts, probability = bins.outcomes(expected[rows], nodes)
     likely = np.nonzero(probability > _NEGLIGIBLE)
     return dataclasses.replace(
-        channel.bins.take(rows[likely[0]]),
+        bins.take(likely[0]),
         observed=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
         multiplicity=probability[likely] * weights[likely[0]] * repeats,
     )
@@ -146,18 +130,18 @@ def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
 
 def _representative_bins(truth: Truth, index: int, most: int) -> tuple[Any, Array]:
     """Some of the bins, and how many each stands for: all, unless they are alike or too many."""
-    channel, fit_bins = truth._channels[index], truth._channels[index].bins
-    exposure = next((each for each in (channel.totals, channel.reference_means) if each is not None), None)
+    channel, fit_bins = truth.channels[index], truth.channels[index].bins
+    exposure = fit_bins.same_in_all_toys()
     if isinstance(channel.channel.model, Constant):
-        kinds = channel.expected + 1j * (0 if exposure is None else exposure)
-        _, rows, alike = np.unique(kinds, return_index=True, return_counts=True)
+        distinct = channel.expected + 1j * (0 if exposure is None else exposure)
+        _, rows, alike = np.unique(distinct, return_index=True, return_counts=True)
         if len(rows) <= most:
             return rows, alike.astype(float)
     if len(fit_bins) <= most:
         return np.arange(len(fit_bins)), np.ones(len(fit_bins))
     # A bin is taken the more surely, the more it tells about some parameter.
-    objective, x = truth._mean_objective(), truth._start()
-    sensitivity = objective.expand(x, Basis.around(x).directions, Order.INFORMATION).detail[index]
+    fcn, x = truth.asimov_fcn(), truth.start
+    sensitivity = fcn.expand(x, Basis.around(x).directions, Order.INFORMATION).detail[index]
     share = np.zeros(len(fit_bins))
     if sensitivity is not None:
         squares = np.concatenate(sensitivity.rows, axis=1).astype(float) ** 2
@@ -165,22 +149,3 @@ def _representative_bins(truth: Truth, index: int, most: int) -> tuple[Any, Arra
     chance = np.minimum(most * (0.8 * share + 0.2 / len(fit_bins)), 1)
     rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
     return rows, 1 / chance[rows]
-
-
-def _outcomes(mean: Array, nodes: int, trials: Array | None = None) -> tuple[Array, Array]:
-    """Poisson or binomial counts of each bin, and their probabilities.
-
-    Where more than `nodes` are likely, evenly spaced ones stand for all, which is exact for a smooth term.
-    """
-    from scipy import stats
-
-    deviation = np.sqrt(mean if trials is None else mean * (1 - mean / np.maximum(trials, 1)))
-    lowest = np.maximum(np.floor(mean - _REACH * deviation - 6), 0)
-    span = np.ceil(mean + _REACH * deviation + 10) - lowest
-    nodes = int(min(nodes, span.max()))
-    counts = lowest[:, None] + np.ceil(span / nodes)[:, None] * np.arange(nodes)
-    if trials is None:
-        probability = stats.poisson.pmf(counts, mean[:, None])
-    else:
-        probability = stats.binom.pmf(counts, trials[:, None], (mean / np.maximum(trials, 1))[:, None])
-    return counts, probability / probability.sum(axis=1, keepdims=True)

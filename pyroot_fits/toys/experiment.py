@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array, Mask
-from ..data.fit_bins import FitBins
+from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
 from ..fitting.best_minimum import minimum_from
+from ..fitting.cost.channel_cost import TooFewBinsError
 from ..fitting.diagnostics.p_value import asymptotic_p_value
-from ..fitting.fcn import FCN, TooFewBinsError
-from ..fitting.outcome import outcome_of
+from ..fitting.fcn import FCN
+from ..fitting.results.evaluation import evaluate_minimum
 from ..fitting.setup.problem import Problem
-from ..minimiser.descent import descend, survey
+from ..minimiser.descent import descend, gauss_newton_at
 from ..minimiser.direct import MOST_VARIABLES, minimise_directly
 from ..minimiser.gauss_newton import Basis
-from ..minimiser.objective import Order
 from ..models.model import Constant
 from .histogram_batch import HistogramBatch, batch_for
 from .truth import Truth
@@ -36,7 +36,7 @@ _MOST_BINS_AT_ONCE = 2**14
 
 def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins: str | None) -> list[Problem]:
     """One for each estimator. The shift and the empty-bin rule default to those of the truth's own fit."""
-    base = truth._problem
+    base = truth.problem
     if not len(base.parameters.free):
         raise InputError("every parameter is fixed: there is nothing to be biased")
     if estimators is None:
@@ -55,7 +55,7 @@ def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins:
 def settings_of(truth: Truth, problems: list[Problem]) -> dict[str, Any]:
     first = problems[0].channels[0]
     names = [problem.estimator_name for problem in problems]
-    return truth._settings() | {"estimators": names, "shift": first.shift, "empty_bins": first.empty_bins}
+    return truth.settings() | {"estimators": names, "shift": first.shift, "empty_bins": first.empty_bins}
 
 
 @dataclass(frozen=True)
@@ -67,26 +67,26 @@ class Experiment:
     seed: int
 
     def shape(self, toys: int) -> tuple[int, int, int]:
-        return toys, len(self.problems), FIRST_VALUE + 2 * len(self.truth._problem.parameters.free)
+        return toys, len(self.problems), FIRST_VALUE + 2 * len(self.truth.problem.parameters.free)
 
     @functools.cached_property
     def _basis(self) -> Basis:
         """That of a toy without fluctuations."""
-        objective, start = self.truth._mean_objective(), self.truth._start()
+        fcn, start = self.truth.asimov_fcn(), self.truth.start
         basis = Basis.around(start)
         for _ in range(2 if len(start) else 0):
-            basis = descend(objective, start, basis, objective.limits, math.inf).next_basis
+            basis = descend(fcn, start, basis, fcn.limits, math.inf).next_basis
         return basis
 
     @functools.cached_property
     def _batches(self) -> list[HistogramBatch | None]:
         """For each problem, the compiled way if it has one."""
-        channel, *others = self.truth._channels
-        start = self.truth._start()
+        channel, *others = self.truth.channels
+        start = self.truth.start
         # A constant's bins are grouped instead.
         if (
             others
-            or channel.weights
+            or channel.bins.weights
             or not 0 < len(start) <= MOST_VARIABLES
             or isinstance(channel.channel.model, Constant)
         ):
@@ -99,11 +99,11 @@ class Experiment:
     @np.errstate(all="ignore")
     def __call__(self, indices: range) -> Array:
         """The rows of some toys, by toy and estimator. Each fit starts from the true values."""
-        rows, objective = np.full(self.shape(len(indices)), np.nan), None
-        at_once = max(_MOST_BINS_AT_ONCE // sum(len(each.bins) for each in self.truth._channels), 1)
+        rows, fcn = np.full(self.shape(len(indices)), np.nan), None
+        at_once = max(_MOST_BINS_AT_ONCE // sum(len(each.bins) for each in self.truth.channels), 1)
         for first in range(0, len(indices), at_once):
             toys = [
-                self.truth._informative(self.truth._draw(self.seed, index))
+                self.truth.informative(self.truth.draw_bins(self.seed, index))
                 for index in indices[first : first + at_once]
             ]
             for own_rows, problem, batch in zip(
@@ -112,8 +112,8 @@ class Experiment:
                 done = self._fit_batch(batch, problem, toys, own_rows) if batch else np.zeros(len(toys), bool)
                 for index in np.flatnonzero(~done):
                     with contextlib.suppress(TooFewBinsError):
-                        objective = FCN(problem, toys[index], like=objective)
-                        own_rows[index] = self._fit_one(objective, directly=batch is None)
+                        fcn = FCN.of(problem, toys[index], like=fcn)
+                        own_rows[index] = self._fit_one(fcn, directly=batch is None)
         return rows
 
     def _fit_batch(
@@ -123,16 +123,10 @@ class Experiment:
         confirmed, x, covariance_factor, chi2, p_values = batch(
             np.array([bins.observed[0] for (bins,) in toys])
         )
-        free, ndf = problem.parameters.free, len(toys[0][0]) - x.shape[1]
-        if problem.to_reported is not None:
-            working = np.tile(
-                [problem.parameters.fixed.get(name, 0.0) for name in problem.parameters.names], (len(x), 1)
-            )
-            working[:, free] = x
-            x, covariance_factor = (
-                np.einsum("pw,tw->tp", problem.to_reported[free], working),
-                problem.to_reported[np.ix_(free, free)] @ covariance_factor,
-            )
+        ndf, start = len(toys[0][0]) - x.shape[1], self.truth.start
+        true = [self.truth.values[name] for name in problem.parameters.free_names]
+        x = true + np.einsum("pw,tw->tp", problem.jacobian, x - start)
+        covariance_factor = problem.jacobian @ covariance_factor
         asymptotic = np.array([asymptotic_p_value(each, ndf) for each in chi2.tolist()], float)
         rows[confirmed] = np.column_stack(
             [
@@ -147,20 +141,20 @@ class Experiment:
 
     @functools.cached_property
     def _is_even(self) -> Mask:
-        problem = self.truth._problem
+        problem = self.truth.problem
         return np.array([name in problem.even_parameters for name in problem.parameters.free_names])
 
-    def _fit_one(self, objective: FCN, directly: bool) -> Sequence[float | None] | float:
-        start, minimum = self.truth._start(), None
-        if directly and 0 < len(start) <= MOST_VARIABLES and not objective.is_costly:
-            minimum = minimise_directly(objective, start, self._basis)
+    def _fit_one(self, fcn: FCN, directly: bool) -> Sequence[float | None] | float:
+        start, minimum = self.truth.start, None
+        if directly and 0 < len(start) <= MOST_VARIABLES and not fcn.is_large:
+            minimum = minimise_directly(fcn, start, self._basis)
         if minimum is None or (minimum.x[self._is_even] < 0).any():
-            minimum = minimum_from(objective, start, self._basis)
-        elif any(part.is_weighted or is_exact_likelihood(part.channel.estimator) for part in objective.parts):
-            near = survey(objective, minimum.x, self._basis, objective.limits, Order.INFORMATION)
+            minimum = minimum_from(fcn, start, self._basis)
+        elif fcn.is_weighted or any(is_exact_likelihood(cost.channel.estimator) for cost in fcn.costs):
+            near = gauss_newton_at(fcn, minimum.x, self._basis, fcn.limits)
             minimum = dataclasses.replace(minimum, near=near)  # the p-value and the sandwich need it
-        fit, free = outcome_of(objective, minimum), objective.problem.parameters.free_names
-        if not fit.is_valid:
+        result = evaluate_minimum(fcn, minimum)
+        if not result.valid:
             return math.nan
-        numbers = [column[name] for column in (fit.estimate.values, fit.estimate.errors) for name in free]
-        return [fit.chi2, fit.calibration.p_value, asymptotic_p_value(fit.chi2, fit.ndf), *numbers]
+        numbers = [column[name] for column in (result.values, result.errors) for name in fcn.parameters]
+        return [result.chi2, result.p_value, result.p_value_asymptotic, *numbers]

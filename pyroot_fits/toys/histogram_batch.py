@@ -38,26 +38,26 @@ def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | 
     channel = problem.channels[0]
     if channel.estimator.term is not histogram.likelihood or len(channel.dataset.fit_bins) > _MOST_BINS:
         return None
-    objective = FCN(problem)
-    return HistogramBatch(objective, start, basis) if len(objective.parts[0].sum.blocks) == 1 else None
+    fcn = FCN.of(problem)
+    return HistogramBatch(fcn, start, basis) if len(fcn.costs[0].blocks) == 1 else None
 
 
 class HistogramBatch:
-    """Fits of other counts in the bins of `objective`, from `start`."""
+    """Fits of other counts in the bins of `fcn`, from `start`."""
 
-    def __init__(self, objective: FCN, start: Array, basis: Basis) -> None:
-        (part,), free = objective.parts, objective.problem.parameters.free
+    def __init__(self, fcn: FCN, start: Array, basis: Basis) -> None:
+        (cost,), free = fcn.costs, fcn.problem.parameters.free
         self._start, self._directions = start, basis.directions
         # The model's own parameters: where they start, their limits, and how each variable moves them.
-        layout = np.zeros((3 + len(start), len(objective.working(start))))
-        layout[0], layout[1], layout[2] = objective.working(start), -np.inf, np.inf
-        layout[1:3, free], layout[3:, free] = objective.limits, basis.directions.T
-        self._layout = np.ascontiguousarray(layout[:, part.inputs])
-        self._predict = predict = part.sum.blocks[0].predictor.predict
-        given, expected = np.empty(len(part.inputs)), np.empty(len(part.sum.fit_bins))
+        layout = np.zeros((3 + len(start), len(fcn.problem.parameters.with_fixed(start))))
+        layout[0], layout[1], layout[2] = fcn.problem.parameters.with_fixed(start), -np.inf, np.inf
+        layout[1:3, free], layout[3:, free] = (fcn.limits.low, fcn.limits.high), basis.directions.T
+        self._layout = np.ascontiguousarray(layout[:, cost.inputs])
+        self._predict = predict = cost.blocks[0].predictor.predict
+        given, expected = np.empty(len(cost.inputs)), np.empty(len(cost.bins))
         if isinstance(predict, BoundFunction):
-            given, expected, model = predict.given, predict.result, part.channel.working_model
-            if isinstance(model, FormulaModel) and part.channel.model.recipe():  # else it is no plain formula
+            given, expected, model = predict.given, predict.result, cost.channel.working_model
+            if isinstance(model, FormulaModel) and cost.channel.model.recipe():  # else it is no plain formula
                 predict.inline(model.code)
 
         def fill() -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
-from .._support.executors import check_executor, execute
+from .._support.executors import check_executor, distribute
 from .._support.files import PathLike, write_text
 from .._support.progress import progress_bar
 from .._support.types import Array
@@ -61,10 +61,8 @@ def run_toys(
     ensemble = Ensemble(truth, settings, fit_toys(experiment, toys, jobs, scheduler, checkpoints, progress))
     if checkpoints:
         ensemble.save(checkpoints.folder / "toys.json")
-        write_text(
-            checkpoints.folder / "toys.md", "\n".join(table.markdown() for table in ensemble._tables())
-        )
-        write_text(checkpoints.folder / "toys.csv", ensemble._numeric_table().csv())
+        write_text(checkpoints.folder / "toys.md", "\n".join(table.markdown() for table in ensemble.tables()))
+        write_text(checkpoints.folder / "toys.csv", ensemble.numeric_table().csv())
     return ensemble
 
 
@@ -91,7 +89,10 @@ def fit_toys(
             else:
                 rows[chunk.start : chunk.stop] = stored
                 advance(len(chunk))
-        with contextlib.closing(execute(experiment, missing, jobs, scheduler)) as finished:
+        finished = distribute(
+            experiment, missing, jobs, scheduler, warm_up=lambda: experiment(missing[0][:1])
+        )
+        with contextlib.closing(finished):
             for chunk, fitted in finished:
                 if checkpoints:
                     checkpoints.save(chunk, fitted)

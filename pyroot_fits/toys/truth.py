@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,24 +18,41 @@ from .._support.files import PathLike
 from .._support.random_stream import RandomStream
 from .._support.types import Array
 from ..data.dataset import Dataset, parse_selection
-from ..data.fit_bins import FitBins, Weights
 from ..data.histogram import MAX_BINS, Histogram, check_size
+from ..data.kinds.binomial_bins import PoissonRatioBins
+from ..data.kinds.counted_bins import LARGEST_MEAN
+from ..data.kinds.fit_bins import FitBins, Weights
+from ..data.weighted_toys import spread_of
 from ..errors import InputError
-from ..estimators.kinds import EFFICIENCY, POINTS
 from ..fitting.channel import Channel
 from ..fitting.fcn import FCN, informative_bins
-from ..fitting.fit_path import with_enough_nodes
 from ..fitting.results.fit_result import FitResult
 from ..fitting.results.problem_json import settings_to_json
 from ..fitting.results.saved_results import load_result
+from ..fitting.setup.bin_integrals import with_enough_nodes
 from ..fitting.setup.parameters import by_parameter, finite_number
-from ..fitting.setup.preparation import single_problem
-from ..fitting.setup.problem import Problem
-from .channel_truth import LARGEST_MEAN, ChannelTruth
-from .weighted import spread_of
+from ..fitting.setup.preparation import problem_of
+from ..fitting.setup.problem import PreparedChannel, Problem
+from ..models.model import Values
 
 _MOST_VALUES_SHOWN = 12
 _WIDEST_WEIGHTS = 10
+
+
+class ChannelTruth(NamedTuple):
+    """These are the true predictions of one channel, with the `bins` whose kind draws its toys."""
+
+    channel: PreparedChannel
+    bins: FitBins
+    expected: Array
+
+    @classmethod
+    def of(cls, channel: PreparedChannel, bins: FitBins, working: Values) -> ChannelTruth:
+        expected = channel.predict(working)
+        try:
+            return cls(channel, bins, bins.true_prediction(expected))
+        except InputError as error:
+            raise InputError(channel.labelled(str(error))) from None
 
 
 class Truth:
@@ -52,17 +69,22 @@ class Truth:
         problem: Problem,
         working: Array,
         values: dict[str, float],
-        reference_means: Array | None = None,
-        weights: Weights | None = None,
+        first_bins: FitBins | None = None,
+        reference_occupancy: float | None = None,
     ) -> None:
-        self._problem, self._working, self.values = dataclasses.replace(problem, advice=()), working, values
-        self._reference_means, named = reference_means, problem.named(working)
+        """`first_bins` take the place of the first channel's data."""
+        self.problem, self.values = dataclasses.replace(problem, diagnostics=()), values
+        self._reference_occupancy = reference_occupancy
+        # Fits of the toys start at the truth, in the working values of the free parameters.
+        self.start = working[problem.parameters.free]
         # A constraint stands for a measurement, so each toy has its own.
-        self._channels = [
-            ChannelTruth.of(each, named, *((reference_means, weights) if index == 0 else ()))
-            for index, each in enumerate(self._problem.measurements)
+        every = [each.dataset.fit_bins for each in self.problem.measurements]
+        every[0] = every[0] if first_bins is None else first_bins
+        named = problem.named(working)
+        self.channels = [
+            ChannelTruth.of(*each, named) for each in zip(self.problem.measurements, every, strict=True)
         ]
-        if len(problem.parameters.free) > (bins := sum(len(each.bins) for each in self._channels)):
+        if len(self.start) > (bins := sum(map(len, every))):
             raise InputError(f"{problem.model_name} has more free parameters than the {bins} bins")
 
     @classmethod
@@ -102,14 +124,25 @@ class Truth:
             "integrate": integrate,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
-        problem = single_problem(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
+        problem = problem_of(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
         resolved = problem.channels[0].model
         given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
         values = dict(
             zip(resolved.parameters, resolved.ordered(problem.parameters.known | given).tolist(), strict=True)
         )
         working = problem.working_array(values)
-        return cls(with_enough_nodes(problem, working), working, values, means, weights)
+        first = dataclasses.replace(problem.channels[0].dataset.fit_bins, weights=weights)
+        if means is not None:
+            first = PoissonRatioBins(
+                first.places, first.indices, (first.observed[0], means), first.scale, weights=weights
+            )
+        return cls(
+            with_enough_nodes(problem, working),
+            working,
+            values,
+            first,
+            None if means is None else float(means.mean()),
+        )
 
     @classmethod
     def from_fit(cls, result: FitResult | PathLike, *, model: Any = None) -> Truth:
@@ -127,24 +160,23 @@ class Truth:
             )
         if not result.valid:
             raise InputError("a fit that is not valid cannot be the truth of toys")
-        return cls(result._problem, result._estimate.working, dict(result.values))
+        return cls(result.problem, result.estimate.working, dict(result.values))
 
-    def _start(self) -> Array:
-        """Where fits start: at the truth. A parameter that is fixed at another value is none of these."""
-        return self._working[self._problem.parameters.free]
-
-    def _informative(self, every_bin: Sequence[FitBins]) -> list[FitBins]:
+    def informative(self, every_bin: Sequence[FitBins]) -> list[FitBins]:
+        """Return those bins of each channel's toy that a fit uses."""
         return [
-            informative_bins(each.channel, bins) for each, bins in zip(self._channels, every_bin, strict=True)
+            informative_bins(each.channel, bins) for each, bins in zip(self.channels, every_bin, strict=True)
         ]
 
-    def _mean_objective(self) -> FCN:
-        """The objective of a toy without fluctuations, by the exact likelihood, on all bins."""
-        return FCN(self._problem.with_estimators(None), [each.mean() for each in self._channels])
+    def asimov_fcn(self) -> FCN:
+        """Return the FCN of a toy without fluctuations, by the exact likelihood, on all bins."""
+        return FCN.of(
+            self.problem.with_estimators(None), [each.bins.asimov(each.expected) for each in self.channels]
+        )
 
-    def _draw(self, seed: int, index: int) -> list[FitBins]:
-        generator = RandomStream(seed, index)
-        return [each.draw(generator) for each in self._channels]
+    def draw_bins(self, seed: int, index: int) -> list[FitBins]:
+        random = RandomStream(seed, index)
+        return [each.bins.draw(each.expected, random) for each in self.channels]
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
         """One toy of the ensemble with this seed: its data, and its reference, its total or None.
@@ -152,46 +184,40 @@ class Truth:
         Weighted data come with their variances, and scaled ones as their counts. A simultaneous fit gives
         such a pair for each channel's name.
         """
-        toys = self._draw(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
-        channels = zip(self._channels[: len(self._problem.channels)], toys, strict=False)
-        inputs = {each.channel.name: each.as_input(toy) for each, toy in channels}
-        return inputs[""] if self._problem.is_plain else inputs
+        toys = self.draw_bins(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
+        inputs = {each.name: toy.as_input() for each, toy in zip(self.problem.channels, toys, strict=False)}
+        return inputs[""] if self.problem.is_plain else inputs
 
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         """What tells this truth from another. The digest covers what cannot be written out."""
-        problem = self._problem
+        problem = self.problem
         settings = settings_to_json(problem)
         for of_one_fit in ("estimator", "start", "shift", "empty_bins"):
             settings.pop(of_one_fit, None)
         settings["true"] = self.values
         if problem.is_plain:
-            dataset, means = problem.channels[0].dataset, self._reference_means
+            dataset = problem.channels[0].dataset
             settings["bins"] = list(dataset.data.shape)
             settings["axis"] = [[float(axis[0]), float(axis[-1])] for axis in dataset.edges or dataset.spans]
-            settings["reference_occupancy"] = None if means is None else float(means.mean())
+            settings["reference_occupancy"] = self._reference_occupancy
         return settings | {"digest": self._digest()}
 
     @np.errstate(all="ignore")
     def _digest(self) -> str:
         # Predictions beside the truth tell apart two functions that agree at it.
-        parameters, digest = self._problem.parameters, hashlib.sha256()
+        parameters, digest = self.problem.parameters, hashlib.sha256()
         beside = {name: parameters.clipped(name, self.values[name] * 1.01) for name in parameters.names}
-        for each in self._channels:
-            bins, channel = each.bins, dataclasses.replace(each.channel, centred=None)
-            places = channel.dataset.edges or bins.centres()
-            errors = bins.observed[1] if bins.kind == POINTS else None
-            expected = each.expected
-            if each.channel.centred:  # the last digits of working values depend on how they were found
-                expected = np.where(expected == 0, 0, channel.predict(self.values))
+        # The last digits of working values depend on how they were found, so the reported ones are used.
+        for (_, bins, expected), channel in zip(
+            self.channels, self.problem.uncentred().measurements, strict=True
+        ):
             arrays = [
-                *places,
-                expected,
+                *(channel.dataset.edges or bins.centres()),
+                np.where(expected == 0, 0, channel.predict(self.values)),
                 channel.predict(beside),
                 bins.scale,
-                each.reference_means,
-                each.totals,
-                errors,
-                each.weights.spreads if each.weights else None,
+                bins.same_in_all_toys(),
+                bins.weights.spreads if bins.weights else None,
             ]
             digest.update(
                 b"".join(np.asarray(array, np.float32).tobytes() for array in arrays if array is not None)
@@ -199,17 +225,12 @@ class Truth:
         return digest.hexdigest()[:16]
 
     def __repr__(self) -> str:
-        problem = self._problem
+        problem = self.problem
         shown = [f"{name} = {value:.6g}" for name, value in self.values.items()]
         values = ", ".join(shown if len(shown) <= _MOST_VALUES_SHOWN else [*shown[:_MOST_VALUES_SHOWN], "…"])
-        bins, kind = (
-            sum(len(each.dataset.fit_bins) for each in problem.channels),
-            problem.channels[0].dataset.kind,
-        )
-        if problem.is_plain and kind != POINTS:
-            article = "an" if kind == EFFICIENCY else "a"
-            return f"{problem.model_name} ({values}), {article} {kind} of {bins:,} bins"
-        return f"{problem.model_name} ({values}), {bins:,} {'points' if problem.is_plain else 'bins'}"
+        bins = sum(len(each.dataset.fit_bins) for each in problem.channels)
+        size = problem.channels[0].dataset.fit_bins.summary() if problem.is_plain else f"{bins:,} bins"
+        return f"{problem.model_name} ({values}), {size}"
 
 
 def as_truth(source: Truth | FitResult | PathLike) -> Truth:

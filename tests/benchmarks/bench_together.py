@@ -50,7 +50,7 @@ def sparse_channels(pairs, reference_factor, count=60):
     toys = (truth.draw(index) for index in range(count))
     channels = {f"c{index}": pf.Channel(a, "gauss-cf", reference=b) for index, (a, b) in enumerate(toys)}
     result = pf.fit_together(channels, separate=["norm"], fix={"radius": 4})
-    foreseen = sparse_channel_bias(FCN(result._problem), result._estimate)["strength"]
+    foreseen = sparse_channel_bias(FCN.of(result.problem), result.estimate)["strength"]
     ensemble = pf.run_toys(result, toys=TOYS, estimators="cf-likelihood")
     statistics, error = ensemble.estimators["cf-likelihood"], result.errors["strength"]
     # The median leaves out the skew that any ratio's estimate has.

@@ -7,12 +7,16 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyroot_fits as pf
+from pyroot_fits.data.kinds.binomial_bins import EfficiencyBins, RatioBins
+from pyroot_fits.data.kinds.histogram_bins import HistogramBins
+from pyroot_fits.data.kinds.point_bins import PointBins
 from pyroot_fits.estimators import fast_sums, histogram, ratio
 from pyroot_fits.estimators.catalogue import bin_rule, estimator_names, find_estimator
-from pyroot_fits.estimators.distributions import DISTRIBUTIONS
 from pyroot_fits.estimators.moments import term_moments
 
 LN = np.log
+
+KINDS = {each.kind: each for each in (HistogramBins, RatioBins, EfficiencyBins, PointBins)}
 
 
 @pytest.mark.parametrize(
@@ -73,15 +77,15 @@ def test_fast_sums_equal_the_formulas(seed, occupancy, bins):
         assert fast(*counts)(prediction) == pytest.approx(term(*counts, prediction).sum(), abs=1e-6)
 
 
-@given(st.integers(0, 30), st.integers(1, 30), st.floats(0.05, 0.95), st.sampled_from(list(DISTRIBUTIONS)))
+@given(st.integers(0, 30), st.integers(1, 30), st.floats(0.05, 0.95), st.sampled_from(list(KINDS)))
 def test_each_distributions_derivatives_are_those_of_its_likelihood(first, second, prediction, kind):
-    law, term = DISTRIBUTIONS[kind], find_estimator(None, kind).term
+    term = find_estimator(None, kind).term
     observed = (float(first),) if kind == "histogram" else (float(first), float(second))
+    bins = KINDS[kind](None, None, observed)
+    assert bins.deviance(prediction) == term(*observed, prediction)
     below, here, above = (term(*observed, prediction + step) for step in (-1e-4, 0, 1e-4))
-    assert law.slope(*observed, prediction) == pytest.approx((above - below) / 4e-4, rel=1e-4, abs=1e-3)
-    assert law.curvature(*observed, prediction) == pytest.approx(
-        (above + below - 2 * here) / 2e-8, rel=1e-3, abs=1e-3
-    )
+    assert bins.slope(prediction) == pytest.approx((above - below) / 4e-4, rel=1e-4, abs=1e-3)
+    assert bins.curvature(prediction) == pytest.approx((above + below - 2 * here) / 2e-8, rel=1e-3, abs=1e-3)
     total = first + second
     mean = {
         "histogram": (prediction,),
@@ -89,7 +93,7 @@ def test_each_distributions_derivatives_are_those_of_its_likelihood(first, secon
         "efficiency": (total * prediction, total * (1 - prediction)),
         "points": (prediction, second),
     }[kind]
-    assert law.weight(*observed, prediction) == pytest.approx(law.curvature(*mean, prediction))
+    assert bins.information(prediction) == pytest.approx(KINDS[kind](None, None, mean).curvature(prediction))
 
 
 def test_fast_sums_decline_counts_at_which_they_would_lose_digits():

@@ -6,7 +6,7 @@ import pyroot_fits as pf
 
 
 def statistics(truth, toys):
-    name = "likelihood" if truth._reference_means is None else "cf-likelihood"
+    name = "likelihood" if truth.settings()["reference_occupancy"] is None else "cf-likelihood"
     return pf.run_toys(truth, toys=toys, estimators=name, jobs=1).fits(name)
 
 

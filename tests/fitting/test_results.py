@@ -87,8 +87,8 @@ def test_files_of_every_released_format_open(path):
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
     assert result.chi2 == stored["chi2"]
     if stored["data"]["variances"] is None:
-        free = result.value_array[result._problem.parameters.free]
-        assert FCN(result._problem)(free) == pytest.approx(stored["chi2"], abs=1e-4)
+        free = result.value_array[result.problem.parameters.free]
+        assert FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-4)
     else:  # the χ² of weighted counts depends on how their unit is estimated, but the curve does not
         assert_allclose(result.expected(), stored["expected"])
 

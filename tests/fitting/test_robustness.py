@@ -91,9 +91,9 @@ def test_ctrl_c_reaches_the_caller_wherever_it_strikes(peak):
 @pytest.mark.parametrize("counts", [[5], [0, 0, 5]])
 @pytest.mark.parametrize("estimator", estimator_names("histogram"))
 def test_the_objective_never_improves_as_a_prediction_crosses_zero(estimator, counts):
-    objective = FCN(pf.fit(counts, "constant", estimator=estimator)._problem)
+    objective = FCN.of(pf.fit(counts, "constant", estimator=estimator).problem)
     with np.errstate(all="ignore"):
-        values = [objective(np.array([prediction])) for prediction in (1e-9, 0, -1e-9, -1, -100)]
+        values = [objective.value(np.array([prediction])) for prediction in (1e-9, 0, -1e-9, -1, -100)]
     assert np.isfinite(values).all() and values == sorted(values)
 
 

@@ -247,7 +247,7 @@ def many_channels(count, pairs, reference_factor, seed=0):
 
 def test_the_bias_from_sparse_channels_is_foreseen():
     result = pf.fit_together(many_channels(40, 2, 2), shared=["step"], start={"step": 4, "norm": 1})
-    foreseen = sparse_channel_bias(FCN(result._problem), result._estimate)["step"]
+    foreseen = sparse_channel_bias(FCN.of(result.problem), result.estimate)["step"]
     assert any("biases step by +" in warning for warning in result.warnings)
     toys = pf.run_toys(result, toys=80, estimators="cf-likelihood", jobs=1).estimators["cf-likelihood"]
     step = toys["parameters"]["step"]

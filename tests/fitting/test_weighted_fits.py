@@ -42,7 +42,7 @@ def test_the_error_is_the_sandwich_where_the_pooled_unit_is_far_off():
     scale = np.where(np.arange(200) % 2, 0.1, 1.0)
     data = filled(random, 100 / scale, "uniform", scale)
     result = pf.fit(data, "constant", minos=True)
-    factors = result._problem.channels[0].dataset.fit_bins.scale
+    factors = result.problem.channels[0].dataset.fit_bins.scale
     error = np.sqrt(factors**2 @ data.variances) / factors.sum()
     assert error > 1.3 * np.sqrt(100 / factors.sum())
     assert result.errors["constant"] == pytest.approx(error, rel=0.01)

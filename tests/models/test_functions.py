@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.fit_bins import FitBins
+from pyroot_fits.data.kinds.point_bins import PointBins
 from pyroot_fits.data.points import Points
-from pyroot_fits.estimators.kinds import POINTS
 
 X = np.arange(30) + 0.5
 COUNTS = np.random.default_rng(0).poisson(np.where(X > 20, 8, 90 * np.exp(-X / 9)))
@@ -128,7 +127,7 @@ def test_a_template_for_all_bins_works_on_some(selection, tmp_path):
 
 def suited_to_points(x, template, chosen):
     points = Points(x, np.ones(len(template)), 0.1)
-    fit_bins = FitBins(POINTS, points, np.array(chosen), (points.values[chosen], points.errors[chosen]))
+    fit_bins = PointBins(points, np.array(chosen), (points.values[chosen], points.errors[chosen]))
     return pf.make_model(lambda x, n: n * np.array(template)).suited_to(fit_bins, np.ones(1))
 
 

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import pyroot_fits as pf
-from pyroot_fits.data.fit_bins import FitBins
+from pyroot_fits.data.kinds.binomial_bins import EfficiencyBins, RatioBins
+from pyroot_fits.data.kinds.histogram_bins import HistogramBins
+from pyroot_fits.data.kinds.point_bins import PointBins
 from pyroot_fits.data.points import Points
 from pyroot_fits.models.catalogue import resolve_model
 from pyroot_fits.models.rates import Rates
@@ -34,15 +36,18 @@ def peak(x, height, mean, width, floor):
     return height * bell(x, mean, width) + floor
 
 
+KINDS = {each.kind: each for each in (HistogramBins, RatioBins, EfficiencyBins)}
+
+
 def rates_of(*observed, edges=(EDGES,), kind="histogram", density=False):
     places = pf.read_histogram((np.ones(np.shape(observed[0])), *edges))
     columns = tuple(np.ravel(each).astype(float) for each in observed)
-    return Rates.of(FitBins(kind, places, np.arange(len(columns[0])), columns), density)
+    return Rates(KINDS[kind](places, np.arange(len(columns[0])), columns), density)
 
 
 def rates_of_points(x, y, errors):
     points = Points(x, y, errors)
-    return Rates.of(FitBins("points", points, np.arange(len(y)), (points.values, points.errors)), False)
+    return Rates(PointBins(points, np.arange(len(y)), (points.values, points.errors)), False)
 
 
 def candidates(model, rates, known=None, limits=None, adjustable=()):

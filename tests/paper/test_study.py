@@ -19,6 +19,7 @@ import pyroot_fits as pf
 from pyroot_fits.paper import expectations, panels
 from pyroot_fits.paper.crosscheck import published_rows
 from pyroot_fits.paper.paper_tables import paper_table
+from pyroot_fits.paper.study import panel_canvas
 from pyroot_fits.plots import elements
 from pyroot_fits.plots.canvas import drawing, new_canvas, save_canvas
 
@@ -114,7 +115,7 @@ def test_the_envelope_looks_like_all_the_error_bars(root, tmp_path):
     study = pf.Study([20], bins=60_000).run()
     fit = study.find("histogram", "neyman", 20)
     with drawing(batch=True):
-        save_canvas(panels.panel_canvas(fit), tmp_path / "envelope.png")
+        save_canvas(panel_canvas(fit), tmp_path / "envelope.png")
         canvas = new_canvas("all", panels.WIDTH, panels.HEIGHT)
         canvas.SetMargin(*panels.MARGINS)
         histogram = fit.data_set.histograms[0]

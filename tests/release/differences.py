@@ -63,9 +63,9 @@ def _of_mappings(old, new, exact, place):
         yield "raised", place, f"{old.get('raised', 'nothing')} → {new.get('raised', 'nothing')}"
     else:
         gone, added = ([key for key in each if key not in both] for each in (old, new))
-        if gone or added:
+        if gone or (added and exact):  # a document may gain keys
             yield "keys", place, f"without {gone!r:.150}, with {added!r:.150}"
-        elif list(old) != list(new):
+        elif list(old) != [key for key in new if key in old]:
             yield "order", place, f"{list(old)!r:.150} → {list(new)!r:.150}"
         for key in old:
             if key in both:

@@ -1,4 +1,4 @@
-"""One channel's χ², and its derivatives by the chain rule.
+"""`ChannelCost` is one channel's χ², with its derivatives by the chain rule.
 
 Half of its Hessian is Σ (c J Jᵀ + s ∂²m), with J the derivatives of a bin's prediction m, and s and c half
 of its term's first and second derivative by m. Only the model is differenced, and never χ² itself, whose
@@ -9,32 +9,35 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._support.arrays import dot, product
 from ..._support.differences import Stencil, local_basis
-from ..._support.types import Array, Indices
-from ...data.fit_bins import FitBins
-from ...estimators.catalogue import Estimator
-from ...minimiser.objective import Expansion, Limits, Order
-from ...models.model import Model
-from ..setup.prediction import Integration, Predictor
+from ..._support.tables import count_of
+from ..._support.types import Array
+from ...data.kinds.fit_bins import FitBins
+from ...diagnostic import Diagnostic
+from ...errors import InputError
+from ...estimators.catalogue import bin_rule
+from ...minimiser.objective import Expansion, Order
+from ..setup.parameters import Parameters
+from ..setup.prediction import Predictor
+from ..setup.problem import PreparedChannel
 from .bin_blocks import BinBlock, Response
 
-BLOCK_SIZE = 16384  # so that a block's temporary arrays stay in the cache
-_MOST_DOUBLES_KEPT = 2**23
-_LARGEST_BEND = 0.03  # of a second difference against the first
-_NEGLIGIBLE_BEND = 1e-5  # σ
-_SMALLEST_CHANGE = 1e-11  # of the predictions; less is lost in their rounding
+NO_MATRIX = np.empty((0, 0))
+
+_BLOCK_SIZE = 16384  # points, so that a block's temporary arrays stay in the cache
+_MOST_DOUBLES_KEPT = 2**23  # more derivatives are kept in single precision, which is ample for the p-value
 _MOST_RESCALINGS = 6
-_NOTHING = np.empty((0, 0))
 
 
 class Sensitivity:
-    """How each bin's prediction moves, in units of its standard deviation.
+    """This says how each bin's prediction moves with the parameters, in units of its standard deviation.
 
     `rows` has an array for each block, with a row for each of the channel's own directions.
     `to_basis.T @ rows` are the derivatives along the directions of the fit's basis.
@@ -48,65 +51,105 @@ class Sensitivity:
         return self._make_rows()
 
 
-class _Sums(NamedTuple):
+@dataclass
+class _Sums:
+    """These are the sums over bins that make up an expansion, along the steps of the differences."""
+
     chi2: float
     gradient: Array
-    information: Array = _NOTHING
-    hessian: Array = _NOTHING
-    bends: Array = _NOTHING  # the squared second differences along each step, in σ²
-    size: float = 0.0  # likewise, the predictions themselves
+    information: Array = field(default_factory=lambda: NO_MATRIX)
+    hessian: Array = field(default_factory=lambda: NO_MATRIX)
+    bends: Array | float = 0.0  # the squared second differences along each step, in σ²
+    size: float = 0.0  # likewise, the squared predictions themselves
+    slopes: list[tuple[Array, Array]] = field(default_factory=list)  # each block's J, and its information
 
+    def __add__(self, other: _Sums) -> _Sums:
+        return _Sums(*(getattr(self, name) + getattr(other, name) for name in vars(self)))
 
-_Kept = list[tuple[Array, Array]]  # for each block, the derivatives of its predictions and their weights
+    def sensitivity(self, to_basis: Array) -> Sensitivity:
+        slopes = self.slopes
+        return Sensitivity(
+            lambda: [np.multiply(rows, np.sqrt(each), out=rows) for rows, each in slopes], to_basis
+        )
 
 
 class ChannelCost:
-    """χ² as a function of the model's parameters, of which those at `moving` are free within `limits`."""
+    """This is the χ² of a `channel`, or of a constraint, as a function of the parameters that it uses.
+
+    `inputs` are the places of those among all parameters, and `columns` the places of its free ones among
+    the free. The estimator may have to leave out some of the `informative` bins; `bins` are the rest.
+    """
 
     def __init__(
         self,
-        fit_bins: FitBins,
-        model: Model,
-        estimator: Estimator,
-        integration: Integration,
-        moving: Indices,
-        limits: Limits,
+        channel: PreparedChannel,
+        informative: FitBins,
+        parameters: Parameters,
         like: ChannelCost | None = None,
+        plain: bool = False,
     ) -> None:
-        """`like` is a sum over the same bins with other contents, whose bound model this one shares."""
-        self.fit_bins, self.model, self.estimator, self.integration = fit_bins, model, estimator, integration
-        self._moving, self._limits = moving, limits
-        size = max(BLOCK_SIZE // integration.nodes**fit_bins.places.dimensions, 64)
-        count = -(-len(fit_bins) // size)
+        """`like` is the cost of another toy, whose bound model this one shares if the bins are the same."""
+        self.channel, self.informative, self.bins = channel, informative, _usable_bins(channel, informative)
+        names = channel.linked.parameters
+        self.inputs = np.array([parameters.positions[name] for name in names], np.intp)
+        self._moving = np.array(
+            [index for index, name in enumerate(names) if name not in parameters.fixed], np.intp
+        )
+        self.columns = parameters.free.searchsorted(self.inputs[self._moving])
+        self._limits = parameters.free_limits.take(self.columns)
+        if like and not (like.bins.indices is self.bins.indices and like.bins.scale is self.bins.scale):
+            like = None
         self.blocks: list[BinBlock] = []
+        size = len(self.bins)
+        count = -(-size // max(_BLOCK_SIZE // self._points_in_a_bin, 64))
         for index in range(count):
-            rows = slice(len(fit_bins) * index // count, len(fit_bins) * (index + 1) // count)
-            bins = fit_bins.take(rows) if count > 1 else fit_bins
-            predictor = like.blocks[index].predictor if like else Predictor(model, bins, integration)
-            self.blocks.append(BinBlock(bins, rows, estimator, predictor))
+            rows = slice(size * index // count, size * (index + 1) // count)
+            bins = self.bins.take(rows) if count > 1 else self.bins
+            predictor = (
+                like.blocks[index].predictor if like else Predictor(channel.linked, bins, channel.integration)
+            )
+            self.blocks.append(BinBlock(bins, rows, channel.estimator, predictor, plain))
 
     @property
-    def summed_bins(self) -> FitBins:
-        """Those at which the model is evaluated."""
-        return self.fit_bins
+    def is_weighted(self) -> bool:
+        return self.bins.weights is not None
 
-    def __call__(self, values: Array) -> float:
-        if len(self.blocks) == 1:
-            return self.blocks[0](values)
-        return math.fsum(block(values) for block in self.blocks)
+    @property
+    def evaluated_bins(self) -> FitBins:
+        """These are the bins in which the model is evaluated."""
+        return self.bins
+
+    @property
+    def _points_in_a_bin(self) -> int:
+        return int(self.channel.integration.nodes**self.bins.places.dimensions)
+
+    @property
+    def evaluated_points(self) -> int:
+        return len(self.evaluated_bins) * self._points_in_a_bin
+
+    def left_out_bins(self) -> Diagnostic | None:
+        """Warn if the estimator has left out bins that say something."""
+        if not (count := self.informative.number_of_bins - self.bins.number_of_bins):
+            return None
+        name = self.channel.estimator.name
+        message = f"{name} left out {count_of(count, 'bin')} for being empty, a source of bias"
+        return self.channel.diagnostic("empty-bins", message, estimator=name)
+
+    def value(self, values: Array) -> float:
+        return math.fsum([block.chi2(block.predictor.predict(values)) for block in self.blocks])
 
     def predictions(self, values: Array) -> Array:
-        result = np.empty(len(self.fit_bins))
+        result = np.empty(len(self.bins))
         for block in self.blocks:
             result[block.rows] = block.predictor.predict(values)
         return result
 
-    def chi2(self, predictions: Array) -> float:
-        """Always by the estimator's own formula."""
-        return math.fsum(block.sum_terms(predictions[block.rows]) for block in self.blocks)
+    def sum_of_terms(self, predictions: Array) -> float:
+        """Return χ² by the estimator's own formula, whatever faster one there is."""
+        return math.fsum(block.sum_of_terms(predictions[block.rows]) for block in self.blocks)
 
     def impossible_bin(self, predictions: Array) -> int | None:
-        """The first bin whose entries the predictions rule out: its true term would be infinite."""
+        """Return the first bin whose entries the predictions rule out."""
         for block in self.blocks:
             if (impossible := block.impossible(predictions[block.rows])).any():
                 return int(block.rows.start + impossible.argmax())
@@ -123,126 +166,109 @@ class ChannelCost:
             block.stiffness = stiffness
 
     def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
-        """Along the channel's own directions. The detail, a `Sensitivity`, leads to those of the basis."""
-        basis, to_basis = local_basis(directions)
-        is_exact = self.blocks[0].predictor.differentiate is not None
-        if is_exact and order < Order.HESSIAN:
-            sums, kept = self._sum_blocks(values, basis, None, order)
-            to_basis = np.eye(len(basis)) if to_basis is None else to_basis
+        """Expand χ² along the channel's own directions. The detail, a `Sensitivity`, leads to the fit's."""
+        own, to_basis = local_basis(directions)
+        has_derivatives = self.blocks[0].predictor.differentiate is not None
+        if has_derivatives and order < Order.HESSIAN:
+            sums = self._sum_blocks(values, own, None, order)
         else:
-            stencil = Stencil(values, self._moving, basis, self._limits, stretch)
-            if not is_exact:
-                sums, kept = self._with_suitable_steps(values, stencil, order)
+            stencil = Stencil(values, self._moving, own, self._limits, stretch)
+            if not has_derivatives:
+                sums = self._with_suitable_steps(values, stencil, order)
             if stretch != 1:
                 stencil.rescale(stretch)
-            if is_exact or stretch != 1:
-                sums, kept = self._sum_blocks(values, stencil.steps, stencil, order)
-            to_basis = stencil.to_basis() if to_basis is None else stencil.to_basis() @ to_basis
+            if has_derivatives or stretch != 1:
+                sums = self._sum_blocks(values, stencil.steps, stencil, order)
+            to_basis = stencil.to_basis().dot(to_basis)
+        return Expansion(sums.chi2, sums.gradient, sums.information, sums.hessian, sums.sensitivity(to_basis))
 
-        def rows() -> list[Array]:
-            return [np.multiply(first, np.sqrt(weight), out=first) for first, weight in kept]
-
-        return Expansion(*sums[:4], Sensitivity(rows, to_basis))
-
-    def _with_suitable_steps(self, values: Array, stencil: Stencil, order: Order) -> tuple[_Sums, _Kept]:
-        """Steps are shortened where the model bends within them, and lengthened where it does not move."""
-        factors = [1.0] * len(self._moving)
-        for attempt in range(_MOST_RESCALINGS):
-            sums, kept = self._sum_blocks(values, stencil.steps, stencil, max(order, Order.INFORMATION))
-            rounding = _SMALLEST_CHANGE * math.sqrt(sums.size)
-            changes = zip(sums.information.diagonal().tolist(), sums.bends.tolist(), factors, strict=True)
-            factors = [_rescaling(first**0.5, second**0.5, rounding, last) for first, second, last in changes]
-            if attempt == _MOST_RESCALINGS - 1 or all(factor == 1 for factor in factors):
+    def _with_suitable_steps(self, values: Array, stencil: Stencil, order: Order) -> _Sums:
+        """Sum the blocks, again and again until the steps of the differences suit the model."""
+        for attempt in range(1, _MOST_RESCALINGS + 1):
+            sums = self._sum_blocks(values, stencil.steps, stencil, max(order, Order.INFORMATION))
+            if attempt == _MOST_RESCALINGS or not stencil.adapt(
+                sums.information.diagonal(), sums.bends, sums.size
+            ):
                 break
-            stencil.rescale(np.array(factors))
-        return sums, kept
+        return sums
 
-    def _sum_blocks(
-        self, values: Array, basis: Array, stencil: Stencil | None, order: Order
-    ) -> tuple[_Sums, _Kept]:
-        along, kept = basis.T, _Kept()
+    def _sum_blocks(self, values: Array, steps: Array, stencil: Stencil | None, order: Order) -> _Sums:
+        along = steps.T  # each row is a direction, in all of the model's parameters
         if len(self._moving) < len(values):
-            along = np.zeros((len(basis), len(values)))
-            along[:, self._moving] = basis.T
-        parts = [self._of_block(block, values, along, stencil, order, kept) for block in self.blocks]
-        if len(parts) == 1:
-            return parts[0], kept
-        chi2, *others = zip(*parts, strict=True)
-        return _Sums(math.fsum(chi2), *(functools.reduce(np.add, each) for each in others)), kept
-
-    def _of_block(
-        self, block: BinBlock, values: Array, along: Array, stencil: Stencil | None, order: Order, kept: _Kept
-    ) -> _Sums:
-        """The rows of `along` are the directions, in all of the model's parameters."""
-        predict, differentiate, second = block.predictor.predict, block.predictor.differentiate, None
-        if differentiate is not None:
-            prediction, by_parameter = differentiate(values)
+            along = np.zeros((len(steps), len(values)))
+            along[:, self._moving] = steps.T
+        if stencil is not None and self.blocks[0].predictor.differentiate is None:
+            parts = [self._by_differences(block, values, stencil, order) for block in self.blocks]
         else:
-            assert stencil is not None
-            prediction = predict(values).copy()
-            first, second = stencil.differences(predict, prediction)
-        chi2, response = block.quick_sum(prediction), block.respond(prediction, order == Order.HESSIAN)
-        slope, weight, curvature = _for_each_entry(response, block.fit_bins.multiplicity)
-        if second is None:
-            if order == Order.GRADIENT and math.isfinite((gradient := product(slope, by_parameter.T)).sum()):
-                return _Sums(chi2, along.dot(gradient))
-            first = product(along, by_parameter)
-        gradient = product(slope, first.T)
+            parts = [self._by_derivatives(block, values, along, stencil, order) for block in self.blocks]
+        return functools.reduce(operator.add, parts)
+
+    def _by_derivatives(
+        self, block: BinBlock, values: Array, along: Array, stencil: Stencil | None, order: Order
+    ) -> _Sums:
+        """Sum a block whose model has exact first derivatives. The second ones are their differences."""
+        differentiate = block.predictor.differentiate
+        assert differentiate is not None
+        prediction, by_parameter = differentiate(values)
+        response = block.respond(prediction, order == Order.HESSIAN)
+        slope = block.bins.for_each_entry(response.slope)
+
+        def gradient(rows: Array) -> Array:
+            return along.dot(product(slope, rows.T))
+
+        if order == Order.GRADIENT and math.isfinite((found := gradient(by_parameter)).sum()):
+            return _Sums(block.chi2(prediction), found)
+        sums = self._chain_rule(block, prediction, response, product(along, by_parameter))
+        if stencil is not None and order == Order.HESSIAN:
+            sums.hessian += stencil.symmetric_slopes(
+                lambda point: gradient(differentiate(point)[1]), sums.gradient
+            )
+        return sums
+
+    def _by_differences(self, block: BinBlock, values: Array, stencil: Stencil, order: Order) -> _Sums:
+        """Sum a block whose model has no derivatives."""
+        predict = block.predictor.predict
+        prediction = predict(values).copy()
+        first, second = stencil.differences(predict, prediction)
+        response = block.respond(prediction, order == Order.HESSIAN)
+        sums = self._chain_rule(block, prediction, response, first)
+        information = block.bins.for_each_entry(response.information)
+        sums.size = dot(information, prediction * prediction)
+        if not math.isfinite(sums.size):  # no step is to blame for a prediction that is not finite
+            second[:, ~np.isfinite(prediction)], sums.size = 0, 0.0
+        sums.bends = product(information, (second * second).T)
+        if order == Order.HESSIAN:
+            slope = block.bins.for_each_entry(response.slope)
+            along_steps = product(slope, second.T)
+            sums.hessian += stencil.second_derivatives(predict, prediction, slope, sums.gradient, along_steps)
+        return sums
+
+    def _chain_rule(self, block: BinBlock, prediction: Array, response: Response, first: Array) -> _Sums:
+        """Return Σ s J, the information, and Σ c J Jᵀ, where the rows of `first` are J."""
+        weighed = block.bins.for_each_entry
+        gradient = product(weighed(response.slope), first.T)
         if not math.isfinite(gradient.sum()):
             first = np.nan_to_num(first, posinf=0, neginf=0).clip(-1e100, 1e100)
-            gradient = product(slope, first.T)
-        sums = _Sums(chi2, gradient, product(first * weight, first.T))
-        if second is not None:
-            if not math.isfinite(size := dot(weight, prediction * prediction)):
-                second[:, ~np.isfinite(prediction)], size = 0, 0.0  # no step is to blame for these
-            sums = _Sums(*sums[:4], product(weight, (second * second).T), size)
-        if curvature is not None:
-            assert stencil is not None
-            if differentiate is None:
-                assert second is not None
-                bend = stencil.second_derivatives(
-                    predict, prediction, slope, gradient, product(slope, second.T)
-                )
-            else:
-                bend = _bend(
-                    lambda point: along.dot(product(slope, differentiate(point)[1].T)), gradient, stencil
-                )
-            sums = sums._replace(hessian=product(first * curvature, first.T) + bend)
-        # The p-value reads the derivatives again, and single precision is ample for that.
-        is_large = len(self.fit_bins) * len(along) > _MOST_DOUBLES_KEPT
-        kept.append(
-            (first.astype(np.float32), response.weight.astype(np.float32))
-            if is_large
-            else (first, response.weight)
+            gradient = product(weighed(response.slope), first.T)
+        sums = _Sums(
+            block.chi2(prediction), gradient, product(first * weighed(response.information), first.T)
         )
+        if response.curvature is not None:
+            sums.hessian = product(first * weighed(response.curvature), first.T)
+        kept = np.float32 if len(self.bins) * len(first) > _MOST_DOUBLES_KEPT else float
+        sums.slopes = [(first.astype(kept, copy=False), response.information.astype(kept, copy=False))]
         return sums
 
 
-def _rescaling(first: float, second: float, rounding: float, last: float) -> float:
-    """The factor for a step with these differences, which was last rescaled by `last`."""
-    if first + second <= rounding:
-        return 1e3
-    if second <= max(_LARGEST_BEND * first, _NEGLIGIBLE_BEND, rounding):
-        return 1.0
-    if not math.isfinite(second):
-        return 1e-2
-    wanted = max(0.1 * _LARGEST_BEND * first / second, math.sqrt(0.1 * _NEGLIGIBLE_BEND / second))
-    return min(max(wanted, 1e-2 if last > 1 else 1e-4), 0.3)
+class TooFewBinsError(InputError):
+    """For a user this is bad input; for a toy it is a failed fit."""
 
 
-def _bend(gradient_at: Callable[[Array], Array], gradient: Array, stencil: Stencil) -> Array:
-    """Σ s ∂²m, from differences of the exact Σ s ∂m."""
-    if stencil.allows_short_steps:
-        changes = stencil.slopes(gradient_at, gradient)
-    else:
-        changes, _ = stencil.differences(gradient_at, gradient)
-    return (changes + changes.T) / 2
-
-
-def _for_each_entry(response: Response, multiplicity: Array | None) -> Response:
-    if multiplicity is None:
-        return response
-    slope, weight, curvature = response
-    return Response(
-        slope * multiplicity, weight * multiplicity, None if curvature is None else curvature * multiplicity
-    )
+def _usable_bins(channel: PreparedChannel, bins: FitBins) -> FitBins:
+    """Return the bins in which the channel's estimator exists."""
+    rule = bin_rule(channel.estimator, channel.empty_bins)
+    if rule is not None and not (usable := np.asarray(rule(*bins.observed), bool)).all():
+        bins = bins.take(usable)
+    if not len(bins):
+        raise TooFewBinsError(channel.labelled(f"{channel.estimator.name} can use only 0 bins"))
+    return bins

@@ -13,23 +13,22 @@ import math
 import numpy as np
 
 from ..._support.types import Array, Indices
-from ...data.fit_bins import FitBins
 from ...data.histogram import Histogram, centres
+from ...data.kinds.fit_bins import FitBins
 from ...estimators import ratio
-from ...estimators.catalogue import Estimator
-from ...minimiser.objective import Expansion, Limits, Order
-from ...models.model import Model
-from ..setup.prediction import Integration
+from ...minimiser.objective import Expansion, Order
+from ..setup.parameters import Parameters
+from ..setup.problem import PreparedChannel
 from .channel_cost import ChannelCost, Sensitivity
 
 _WORTHWHILE_FROM = 4096  # bins
 
 
-def can_be_mirrored(fit_bins: FitBins, model: Model, estimator: Estimator) -> bool:
-    places = fit_bins.places
+def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
+    places, model = fit_bins.places, channel.linked
     return (
         len(fit_bins) >= _WORTHWHILE_FROM
-        and estimator.term is ratio.cf_likelihood
+        and channel.estimator.term is ratio.cf_likelihood
         and fit_bins.multiplicity is None
         and fit_bins.weights is None
         and isinstance(fit_bins.scale, float)
@@ -50,16 +49,9 @@ def _twins(edges: Array) -> Indices:
 class MirroredCost(ChannelCost):
     """A `ChannelCost` that evaluates its model once for each set of mirrored bins."""
 
-    def __init__(
-        self,
-        fit_bins: FitBins,
-        model: Model,
-        estimator: Estimator,
-        integration: Integration,
-        moving: Indices,
-        limits: Limits,
-    ) -> None:
-        super().__init__(fit_bins, model, estimator, integration, moving, limits)
+    def __init__(self, channel: PreparedChannel, informative: FitBins, parameters: Parameters) -> None:
+        super().__init__(channel, informative, parameters)
+        fit_bins, model = self.bins, channel.linked
         histogram = fit_bins.places
         assert isinstance(histogram, Histogram)
         cells = np.zeros((), np.intp)
@@ -75,31 +67,31 @@ class MirroredCost(ChannelCost):
         merged = dataclasses.replace(
             fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums)
         )
-        self._merged = ChannelCost(merged, model, estimator, integration, moving, limits)
+        self._merged = ChannelCost(channel, merged, parameters)
 
     @property
-    def summed_bins(self) -> FitBins:
-        return self._merged.fit_bins
+    def evaluated_bins(self) -> FitBins:
+        return self._merged.bins
 
     @functools.cached_property
     def _scatter(self) -> float:
         """The part of χ² that lies between mirrored bins, and that no model can change."""
-        signal, reference = self.summed_bins.observed
+        signal, reference = self.evaluated_bins.observed
         own = (signal + 0.1) / (reference + 1)
         return math.fsum(
-            block.sum_terms(own[self._entries[block.rows]]) for block in self.blocks
-        ) - self._merged.chi2(own)
+            block.sum_of_terms(own[self._entries[block.rows]]) for block in self.blocks
+        ) - self._merged.sum_of_terms(own)
 
-    def __call__(self, values: Array) -> float:
-        return self._merged(values) + self._scatter
+    def value(self, values: Array) -> float:
+        return self._merged.value(values) + self._scatter
 
     def predictions(self, values: Array) -> Array:
         return self._merged.predictions(values)[self._entries]
 
-    def chi2(self, predictions: Array) -> float:
-        merged = np.empty(len(self.summed_bins))
+    def sum_of_terms(self, predictions: Array) -> float:
+        merged = np.empty(len(self.evaluated_bins))
         merged[self._entries] = predictions
-        return self._merged.chi2(merged) + self._scatter
+        return self._merged.sum_of_terms(merged) + self._scatter
 
     def left_its_domain(self) -> bool:
         return self._merged.left_its_domain()
@@ -112,10 +104,12 @@ class MirroredCost(ChannelCost):
 
         def rows() -> list[Array]:
             """A bin's information is its share of the pairs."""
-            per_pair = np.concatenate(expansion.detail.rows, axis=1) / np.sqrt(sum(self.summed_bins.observed))
+            per_pair = np.concatenate(expansion.detail.rows, axis=1) / np.sqrt(
+                sum(self.evaluated_bins.observed)
+            )
             gathered = [per_pair.take(self._entries[block.rows], axis=1) for block in self.blocks]
             for each, block in zip(gathered, self.blocks, strict=True):
-                each *= np.sqrt(np.add(*block.fit_bins.observed))
+                each *= np.sqrt(np.add(*block.bins.observed))
             return gathered
 
         detail = Sensitivity(rows, expansion.detail.to_basis)

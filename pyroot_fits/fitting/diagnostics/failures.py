@@ -1,171 +1,188 @@
-"""Why a fit is not valid, in words that name the cause."""
+"""The cause of a failed fit is found here, and named in words.
+
+Each check looks for one cause. They run in turn, the more specific ones first, until one finds its own.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._support.types import Array
-from ...estimators.distributions import DISTRIBUTIONS
-from ...estimators.kinds import EFFICIENCY, POINTS
-from ...minimiser.gauss_newton import Basis
-from ...minimiser.minimum import Failure
+from ...diagnostic import Diagnostic
+from ...minimiser.minimum import Failure, Minimum
 from ...models.formulas.formula_model import FormulaModel
-from ..fcn import FCN, Part
-from ..outcome import Outcome
+from ..cost.channel_cost import ChannelCost
+from ..fcn import FCN
 
-_NOTABLE_NOISE = 3e-7  # σ
-_REMOTE = 30  # an axis this many times its length from zero
-_MOST_NAMES = 12
-_TOO_LARGE_CHI2 = 1e11
-_HUGE, _UNWIELDY = 1e3, 1e100
-
-
-def why_not_valid(outcome: Outcome) -> str:
-    objective, minimum = outcome.objective, outcome.minimum
-    for part, predictions in zip(objective.parts, outcome.predictions, strict=True):
-        if message := _about_predictions(part, predictions, minimum.failure):
-            return part.channel.labelled(message)
-    if minimum.failure is Failure.LOWER_MINIMA:
-        return "MINOS keeps finding lower minima: give better start values"
-    if escaped := _escaped(objective, minimum.x):
-        return f"{', '.join(escaped)} runs off to infinity, where it has no effect: fix it, or set limits"
-    for name, value in zip(objective.problem.parameters.free_names, minimum.x.tolist(), strict=True):
-        if abs(value) > _UNWIELDY:
-            return f"{name} = {value:.3g} is too large for a covariance: write the model in x − x₀"
-    if minimum.failure is not Failure.EDGE and minimum.chi2 > _TOO_LARGE_CHI2:
-        return (
-            f"χ² is {minimum.chi2:.1e}, so large that rounding hides its minimum: "
-            "check the model, its start values and the errors of the data"
-        )
-    indices = minimum.near.least_constrained() if minimum.near else []
-    names = [objective.problem.parameters.free_names[index] for index in indices]
-    weakest = ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")
-    noisy = _noisy_part(objective, minimum.x)
-    # In a formula, rounding shows only after parameters that cancel each other have drifted far apart.
-    if noisy and (_is_remote(noisy) or not _is_formula(noisy)):
-        remedy = (
-            "write it in x − x₀, with x₀ near the data"
-            if _is_remote(noisy)
-            else "compute it in double precision"
-        )
-        return noisy.channel.labelled(
-            f"rounding in {noisy.channel.model.name} leaves no accurate covariance of {weakest}: {remedy}"
-        )
-    if minimum.failure is Failure.EDGE or minimum.near is None:
-        part, predictions = min(
-            zip(objective.parts, outcome.predictions, strict=True), key=lambda each: _room(*each).min()
-        )
-        return part.channel.labelled(_at_the_edge(part, int(_room(part, predictions).argmin())))
-    if kinked := _kinked(objective, minimum.x, minimum.near.next_basis):
-        return (
-            f"the minimum sits on a kink or a step of the model in {', '.join(kinked)}, where χ² has "
-            "no curvature: smooth the model, or fix that parameter"
-        )
-    if minimum.failure is Failure.UNDETERMINED:
-        return f"the data do not determine {weakest}: fix or remove one, or give better start values"
-    if minimum.failure is Failure.ROUGH:
-        return (
-            "χ² has no steady curvature here, and so no accurate covariance: the model is not smooth in "
-            f"{weakest}, or the minimum lies at an infinite value"
-        )
-    return f"MIGRAD did not converge; give better start values, first for {weakest}"
+_MOST_NAMES = 12  # that a message lists, and that are probed one by one
+_HUGE = 1e3  # a smaller parameter is not taken to be running away
+_UNWIELDY = 1e100  # the square of a larger error would overflow in the covariance
+_TOO_LARGE_CHI2 = 1e11  # its rounding is then above what MIGRAD has to resolve
+_FAR_FROM_ZERO = 30  # lengths of an axis; nearer, powers of x lose too few digits to be the cause
+_NOTABLE_NOISE = 3e-7  # σ: it is 3% of a second difference over the stencil's step of 3·10⁻³ σ
 
 
-def _describe(part: Part, row: int) -> str:
-    return part.channel.dataset.data.describe_bin(int(part.sum.fit_bins.indices[row]))
+def why_not_valid(fcn: FCN, minimum: Minimum) -> Diagnostic:
+    checks = (_model_out_of_range, _lower_minima, _runaway, _overflow, _rounding, _edge, _kink)
+    return next(filter(None, (check(fcn, minimum) for check in checks)), None) or _unexplained(fcn, minimum)
 
 
-def _about_predictions(part: Part, predictions: Array, failure: Failure | None) -> str | None:
-    if not (finite := np.isfinite(predictions)).all():
-        place = _describe(part, int(finite.argmin()))
-        return f"the model is not finite in {place}: set limits, or narrow the range"
-    if (row := part.sum.impossible_bin(predictions)) is None or (
-        failure is Failure.EDGE and predictions.min() < 0
-    ):
+def _model_out_of_range(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    for cost, predictions in zip(fcn.costs, fcn.predictions(minimum.x), strict=True):
+        if not (finite := np.isfinite(predictions)).all():
+            place = cost.bins.describe(int(finite.argmin()))
+            return cost.channel.diagnostic(
+                "not-finite", f"the model is not finite in {place}: set limits, or narrow the range"
+            )
+        has_crossed_the_edge = minimum.failure is Failure.EDGE and predictions.min() < 0
+        if (row := cost.impossible_bin(predictions)) is not None and not has_crossed_the_edge:
+            return cost.channel.diagnostic(
+                "impossible-bin",
+                f"the model is {'1' if predictions[row] >= 1 else 'zero'} in {cost.bins.describe(row)}, "
+                "where the "
+                "data rule that out: add a background, or leave the bin out with `exclude` or `range`",
+            )
+    return None
+
+
+def _lower_minima(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    if minimum.failure is not Failure.LOWER_MINIMA:
         return None
-    what = "1" if predictions[row] >= 1 else "zero"
-    return (
-        f"the model is {what} in {_describe(part, row)}, where the data rule that out: "
-        "add a background, or leave the bin out with `exclude` or `range`"
-    )
+    return Diagnostic("lower-minima", "MINOS keeps finding lower minima: give better start values")
 
 
-def _room(part: Part, predictions: Array) -> Array:
-    """How far each prediction is from the end of its range."""
-    law = DISTRIBUTIONS[part.sum.fit_bins.kind]
-    return np.minimum(predictions - law.lowest, law.highest - predictions)
+def _runaway(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    """Look for parameters so large that twice as much changes nothing, though a small value would."""
+    x, here = minimum.x, fcn.value(minimum.x)
 
+    def change(index: int, factor: float) -> float:
+        scaled = np.where(np.arange(len(x)) == index, factor * x, x)
+        return abs(fcn.value(fcn.limits.clip(scaled)) - here)
 
-def _at_the_edge(part: Part, row: int) -> str:
-    if part.sum.fit_bins.kind == POINTS:
-        return "the model stops being finite just beside the minimum: set limits, or narrow the range"
-    reach = "0 or 1" if part.sum.fit_bins.kind == EFFICIENCY else "zero or below (or is not finite)"
-    within = "between those" if part.sum.fit_bins.kind == EFFICIENCY else "positive"
-    return (
-        f"the model reaches {reach} near {_describe(part, row)}, where the errors have no meaning: "
-        f"set limits, narrow the range, or use a model that stays {within}"
-    )
-
-
-def _is_remote(part: Part) -> bool:
-    return any(min(abs(low), abs(high)) > _REMOTE * (high - low) for low, high in part.channel.dataset.spans)
-
-
-def _is_formula(part: Part) -> bool:
-    return isinstance(part.channel.model, FormulaModel) and bool(part.channel.model.code)
-
-
-def _weights(part: Part) -> Array:
-    return DISTRIBUTIONS[part.sum.fit_bins.kind].own_weight(*part.sum.fit_bins.observed)
-
-
-def _escaped(objective: FCN, x: Array) -> list[str]:
-    """The parameters that are so large that twice as much changes nothing, though a small value would."""
-    here, escaped = objective(x), []
-    for index in np.flatnonzero(np.abs(x) > _HUGE)[:_MOST_NAMES]:
-        doubled, *smaller = (
-            abs(objective(objective.limits.clip(np.where(np.arange(len(x)) == index, factor * x, x))) - here)
-            for factor in (2, 1e-3, 1e-7, 1 / abs(x[index]))
+    names = []
+    for index in np.flatnonzero(np.abs(x) > _HUGE)[:_MOST_NAMES].tolist():
+        doubled, smaller = (
+            change(index, 2),
+            max(change(index, each) for each in (1e-3, 1e-7, 1 / abs(x[index]))),
         )
-        if doubled < 1e-2 < max(smaller):
-            escaped.append(objective.problem.parameters.free_names[index])
-    return escaped
+        # So far out, the model's own rounding may still move χ² by a few hundredths.
+        if doubled < 0.1 and smaller > max(0.01, 10 * doubled):
+            names.append(fcn.parameters[index])
+    message = f"{', '.join(names)} runs off to infinity, where it has no effect: fix it, or set limits"
+    return Diagnostic("runaway", message) if names else None
 
 
-def _kinked(objective: FCN, x: Array, basis: Basis) -> list[str]:
-    """The parameters in which the predictions have other slopes on the two sides."""
-    roots = np.sqrt(np.concatenate([_weights(part) for part in objective.parts]))
-    here, kinked = np.concatenate(objective.predictions(x)), []
-    for index, step in enumerate(np.diag(1e-3 / np.abs(basis.inverse).max(axis=0))[:_MOST_NAMES]):
-        if (objective.limits.clip(x + step) != x + step).any() or (
-            objective.limits.clip(x - step) != x - step
-        ).any():
+def _overflow(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    for name, value in zip(fcn.parameters, minimum.x.tolist(), strict=True):
+        if abs(value) > _UNWIELDY:
+            return Diagnostic(
+                "overflow", f"{name} = {value:.3g} is too large for a covariance: write the model in x − x₀"
+            )
+    if minimum.failure is not Failure.EDGE and minimum.chi2 > _TOO_LARGE_CHI2:
+        return Diagnostic(
+            "huge-chi2",
+            f"χ² is {minimum.chi2:.1e}, so large that rounding hides its minimum: "
+            "check the model, its start values and the errors of the data",
+        )
+    return None
+
+
+def _rounding(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    if (cost := _jittering_cost(fcn, minimum.x)) is None:
+        return None
+    channel = cost.channel
+    if any(min(abs(low), abs(high)) > _FAR_FROM_ZERO * (high - low) for low, high in channel.dataset.spans):
+        remedy = "write it in x − x₀, with x₀ near the data"
+    elif isinstance(channel.model, FormulaModel) and channel.model.code:
+        return None  # a formula is in double precision, so its parameters must have drifted far apart
+    else:
+        remedy = "compute it in double precision"
+    message = f"rounding in {channel.model.name} leaves no accurate covariance of {_weakest(fcn, minimum)}"
+    return channel.diagnostic("rounding", f"{message}: {remedy}")
+
+
+def _jittering_cost(fcn: FCN, x: Array) -> ChannelCost | None:
+    """Return a channel whose predictions show rounding over tiny steps, from double to single precision."""
+    for size in (1e-13, 1e-10, 1e-7, 1e-5, 1e-4):
+        step = size * np.abs(x) * np.cos(np.arange(len(x)))  # in no special direction
+        has_room = (x - 2 * abs(step) >= fcn.limits.low) & (x + 2 * abs(step) <= fcn.limits.high)
+        lines = zip(
+            *(fcn.predictions(x + multiple * step * has_room) for multiple in range(-2, 3)), strict=True
+        )
+        for cost, line in zip(fcn.costs, lines, strict=True):
+            first, second, fourth = (
+                np.diff(line, n, axis=0)[0] ** 2 * cost.bins.own_information() for n in (1, 2, 4)
+            )
+            # The higher differences of a smooth function vanish, and those of noise grow.
+            is_noise = fourth.sum() > second.sum()
+            # A kink shows in a bin or two, and rounding in many.
+            is_widespread = np.sqrt(np.quantile(fourth, 0.8) * len(fourth)) > _NOTABLE_NOISE
+            is_tiny_step = size < 1e-12 or first.sum() < 1
+            if is_noise and is_widespread and is_tiny_step:
+                return cost
+    return None
+
+
+def _edge(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    if minimum.failure is not Failure.EDGE and minimum.near is not None:
+        return None
+    rooms = [cost.bins.room(each) for cost, each in zip(fcn.costs, fcn.predictions(minimum.x), strict=True)]
+    cost, room = min(zip(fcn.costs, rooms, strict=True), key=lambda each: each[1].min())
+    return cost.channel.diagnostic(
+        "edge", cost.bins.edge_message.format(bin=cost.bins.describe(int(room.argmin())))
+    )
+
+
+def _kink(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+    """Look for parameters in which a few predictions have other slopes on the two sides of the minimum."""
+    assert minimum.near is not None
+    x, names = minimum.x, []
+    per_sigma = np.sqrt(np.concatenate([cost.bins.own_information() for cost in fcn.costs]))
+    here = np.concatenate(fcn.predictions(x))
+    steps = np.diag(
+        1e-3 / np.abs(minimum.near.next_basis.inverse).max(axis=0)
+    )  # 10⁻³ σ, with the others fixed
+    for name, step in zip(fcn.parameters[:_MOST_NAMES], steps, strict=False):
+        if not (fcn.limits.contain(x + step) and fcn.limits.contain(x - step)):
             continue
         ahead, behind = (
-            (np.concatenate(objective.predictions(x + side * step)) - here) * roots for side in (1, -1)
+            (np.concatenate(fcn.predictions(x + side * step)) - here) * per_sigma for side in (1, -1)
         )
         bends = (ahead + behind) ** 2
-        is_local = (
-            np.sort(bends)[-2:].sum() > 0.99 * bends.sum() and np.count_nonzero(np.abs(ahead) > 1e-7) > 2
-        )
-        if is_local and 1e-4 * ((ahead - behind) ** 2).sum() < bends.sum() > 1e-14:
-            kinked.append(objective.problem.parameters.free_names[index])
-    return kinked
+        moves_many_bins = np.count_nonzero(np.abs(ahead) > 1e-7) > 2
+        bends_in_few = np.sort(bends)[-2:].sum() > 0.99 * bends.sum()
+        # A smooth model bends by about 10⁻³ of its slope over such a step; a kink by over 10⁻², and above
+        # rounding.
+        bends_sharply = bends.sum() > max(1e-4 * ((ahead - behind) ** 2).sum(), 1e-14)
+        if moves_many_bins and bends_in_few and bends_sharply:
+            names.append(name)
+    message = (
+        f"the minimum sits on a kink or a step of the model in {', '.join(names)}, where χ² has "
+        "no curvature: smooth the model, or fix that parameter"
+    )
+    return Diagnostic("kink", message) if names else None
 
 
-def _noisy_part(objective: FCN, x: Array) -> Part | None:
-    """A channel whose predictions jitter: over tiny steps, higher differences grow instead of vanishing."""
-    for size in (1e-13, 1e-10, 1e-7, 1e-5, 1e-4):
-        step = size * np.abs(x) * np.cos(np.arange(len(x)))
-        step = np.where(
-            (x - 2 * abs(step) < objective.limits.low) | (x + 2 * abs(step) > objective.limits.high), 0, step
+def _unexplained(fcn: FCN, minimum: Minimum) -> Diagnostic:
+    """Say what the minimiser itself has found."""
+    weakest = _weakest(fcn, minimum)
+    if minimum.failure is Failure.UNDETERMINED:
+        return Diagnostic(
+            "undetermined",
+            f"the data do not determine {weakest}: fix or remove one, or give better start values",
         )
-        lines = zip(*(objective.predictions(x + multiple * step) for multiple in range(-2, 3)), strict=True)
-        for part, line in zip(objective.parts, lines, strict=True):
-            weight = _weights(part)
-            first, second, fourth = (np.diff(line, n, axis=0)[0] ** 2 * weight for n in (1, 2, 4))
-            # A kink shows in a bin or two, and rounding in many.
-            noise = np.sqrt(np.quantile(fourth, 0.8) * len(fourth))
-            if noise > _NOTABLE_NOISE and fourth.sum() > second.sum() and (size < 1e-12 or first.sum() < 1):
-                return part
-    return None
+    if minimum.failure is Failure.ROUGH:
+        return Diagnostic(
+            "rough",
+            "χ² has no steady curvature here, and so no accurate covariance: the model is not smooth in "
+            f"{weakest}, or the minimum lies at an infinite value",
+        )
+    return Diagnostic(
+        "not-converged", f"MIGRAD did not converge; give better start values, first for {weakest}"
+    )
+
+
+def _weakest(fcn: FCN, minimum: Minimum) -> str:
+    """List the parameters that the data constrain least."""
+    names = [fcn.parameters[index] for index in (minimum.near.least_constrained() if minimum.near else [])]
+    return ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")

@@ -9,41 +9,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.arrays import product
 from ..._support.root import root_namespace
 from ..._support.types import Array
-from ...data.fit_bins import FitBins
 from ...estimators.catalogue import DEFAULTS, is_exact_likelihood
-from ...estimators.distributions import DISTRIBUTIONS
-from ...estimators.kinds import EFFICIENCY, HISTOGRAM, POINTS
-from ...estimators.moments import Moments, pooled_binomial_moments, tabulated_poisson_moments
+from ...estimators.moments import Moments, MomentTable, tabulated_poisson_moments
 from ...minimiser.gauss_newton import GaussNewton
 from ..cost.bin_blocks import FEWEST_COUNTS, BinBlock
-from ..cost.channel_cost import Sensitivity
-from ..fcn import FCN, Part
-from .sandwich import WeightedScatter
+from ..cost.channel_cost import ChannelCost, Sensitivity
+from ..fcn import FCN
+from .sandwich import Sandwich
 
 _FEW_COUNTS = 20
 _SMALL_VARIANCE, _NO_VARIANCE = 8.0, 1e-6
-_OF_A_GAUSSIAN = np.array([[1.0], [2], [0], [8], [0], [2], [0]])  # the `Moments` of z², with z normal
+_POOR_FIT_BELOW = 1e-3
 USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
 
 
-class Calibration(NamedTuple):
-    p_value: float | None
-    doubt: str | None = None
-
-
-class _Terms(NamedTuple):
-    """The moments of one channel's terms: a table, each bin's column in it, and what their means lack."""
-
-    table: Array
-    column: Array
-    remainder: float
+def is_poor(p_value: float | None) -> bool:
+    return p_value is not None and p_value < _POOR_FIT_BELOW
 
 
 def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
@@ -51,35 +38,35 @@ def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
 
 
 def calibrated_p_value(
-    objective: FCN,
+    fcn: FCN,
     predictions: Sequence[Array],
     near: GaussNewton | None,
-    chi2_by_part: Sequence[float],
-    ndf: int,
-    scatter: WeightedScatter | None,
-) -> Calibration:
-    """`near` is the expansion at the minimum, or None if nothing is free.
+    chi2s: Sequence[float],
+    sandwich: Sandwich | None,
+) -> tuple[float | None, str | None]:
+    """Return the p-value if there is one, and a note if there is none or it is only rough.
 
-    The χ² of weighted channels depends on how their weights are distributed, so `scatter` tests those.
+    `near` is the expansion at the minimum, or None if nothing is free.
+
+    The χ² of weighted channels depends on how their weights are distributed, so `sandwich` tests those.
     """
-    if reason := _why_not(objective, ndf):
-        return Calibration(None, reason)
-    parts = objective.parts
-    statistic, mean, variance, third = scatter.test(ndf) if scatter else (0.0,) * 4
-    if plain := [index for index, part in enumerate(parts) if not part.is_weighted]:
-        terms = {index: _terms(parts[index].sum.fit_bins, predictions[index]) for index in plain}
-        statistic += math.fsum(chi2_by_part[index] - terms[index].remainder for index in plain)
-        mean, variance, third = np.add(_cumulants(parts, terms, near), (mean, variance, third)).tolist()
+    ndf = fcn.ndf
+    if reason := _why_not(fcn, ndf):
+        return (None, reason)
+    costs = fcn.costs
+    statistic, mean, variance, third = sandwich.test(ndf) if sandwich else (0.0,) * 4
+    if plain := [index for index, cost in enumerate(costs) if not cost.is_weighted]:
+        terms = {index: costs[index].bins.deviance_moments(predictions[index]) for index in plain}
+        statistic += math.fsum(chi2s[index] - terms[index].remainder for index in plain)
+        mean, variance, third = np.add(_cumulants(costs, terms, near), (mean, variance, third)).tolist()
     if not variance > _NO_VARIANCE:
-        return Calibration(None, "with so few counts in each bin, χ² says nothing about the model: rebin")
+        return (None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     p_value = tail_probability(statistic, mean, variance, third)
-    channels = zip(parts[: len(objective.problem.channels)], predictions, strict=False)
-    counts = sum(_telling_counts(part.sum.fit_bins, each) for part, each in channels)
+    channels = zip(costs[: len(fcn.problem.channels)], predictions, strict=False)
+    counts = sum(cost.bins.telling_counts(each) for cost, each in channels)
     if counts < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
-        return Calibration(
-            p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}"
-        )
-    return Calibration(p_value)
+        return (p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}")
+    return p_value, None
 
 
 def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
@@ -110,54 +97,34 @@ def tail_probability(statistic: float, mean: float, variance: float, third: floa
     return math.erfc((statistic - mean) / math.sqrt(2 * variance)) / 2
 
 
-def _why_not(objective: FCN, ndf: int) -> str | None:
+def _why_not(fcn: FCN, ndf: int) -> str | None:
     if ndf <= 0:
         return "there are no degrees of freedom"
-    for part in objective.parts:
-        estimator = part.channel.estimator
+    for cost in fcn.costs:
+        estimator = cost.channel.estimator
         if not is_exact_likelihood(estimator):
             return f"{estimator.name} has no calibration; use {DEFAULTS[estimator.kind]}, or {USE_TOYS}"
-        if part.informative.number_of_bins > part.sum.fit_bins.number_of_bins:
+        if cost.informative.number_of_bins > cost.bins.number_of_bins:
             return "the calibration needs the empty bins, which the paper's rule leaves out"
     return None
 
 
-def _telling_counts(bins: FitBins, prediction: Array) -> float:
-    """How many entries say something about the model."""
-    if bins.kind == POINTS:
-        return math.inf
-    return bins.total(prediction) if bins.kind == HISTOGRAM else min(map(bins.total, bins.observed))
-
-
-def _terms(bins: FitBins, prediction: Array) -> _Terms:
-    if bins.kind == POINTS:
-        return _Terms(_OF_A_GAUSSIAN, np.zeros(len(bins), np.intp), 0.0)
-    law = DISTRIBUTIONS[bins.kind]
-    prediction = np.clip(prediction, law.lowest, law.highest)
-    if bins.kind == HISTOGRAM:
-        table, column, remainders = tabulated_poisson_moments(prediction)
-        return _Terms(table, column, bins.total(remainders))
-    odds = prediction / (1 - prediction) if bins.kind == EFFICIENCY else prediction
-    trials = bins.observed[0] + bins.observed[1]
-    np.maximum(np.rint(trials, out=trials), 1, out=trials)
-    table, column = pooled_binomial_moments(odds, trials, bins.number_of_bins)
-    return _Terms(table, column, 0.0)
-
-
-def _cumulants(parts: Sequence[Part], terms: Mapping[int, _Terms], near: GaussNewton | None) -> Array:
+def _cumulants(
+    costs: Sequence[ChannelCost], terms: Mapping[int, MomentTable], near: GaussNewton | None
+) -> Array:
     """Mean, variance and third cumulant of the χ² of the parts that have `terms`, given the fitted values."""
-    sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(parts)
-    channels = [(parts[index], own, sensitivities[index]) for index, own in terms.items()]
+    sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(costs)
+    channels = [(costs[index], own, sensitivities[index]) for index, own in terms.items()]
     if near:
         whitening = near.whitening()  # a parameter that is held at its limit absorbs nothing
-        pulls = (_absorbed(part, own, each) for part, own, each in channels if each)
+        pulls = (_absorbed(cost, own, each) for cost, own, each in channels if each)
         absorbed = sum(pulls, np.zeros(len(whitening))) @ whitening
     total = np.zeros(3)
-    for part, own, sensitivity in channels:
+    for cost, own, sensitivity in channels:
         if sensitivity is not None:
             whitened = sensitivity.to_basis @ whitening
             to_slope, covariance = whitened @ absorbed, whitened @ whitened.T
-        for index, block in enumerate(part.sum.blocks):
+        for index, block in enumerate(cost.blocks):
             moments = Moments(*own.table.take(own.column[block.rows], axis=1))
             if sensitivity is None:
                 total += _of_block(block, moments, 0.0, 0.0)
@@ -168,22 +135,18 @@ def _cumulants(parts: Sequence[Part], terms: Mapping[int, _Terms], near: GaussNe
     return total
 
 
-def _absorbed(part: Part, terms: _Terms, sensitivity: Sensitivity) -> Array:
+def _absorbed(cost: ChannelCost, terms: MomentTable, sensitivity: Sensitivity) -> Array:
     """The covariance of the channel's χ² with its pull along each direction of the basis."""
     dz = Moments(*terms.table).dz
     by_block = (
-        product(_over_bins(block, dz[terms.column[block.rows]]), rows.astype(float, copy=False).T)
-        for block, rows in zip(part.sum.blocks, sensitivity.rows, strict=True)
+        product(block.bins.for_each_entry(dz[terms.column[block.rows]]), rows.astype(float, copy=False).T)
+        for block, rows in zip(cost.blocks, sensitivity.rows, strict=True)
     )
     return sum(by_block) @ sensitivity.to_basis
 
 
-def _over_bins(block: BinBlock, per_bin: Array) -> Array:
-    return per_bin if block.fit_bins.multiplicity is None else per_bin * block.fit_bins.multiplicity
-
-
 def _of_block(block: BinBlock, m: Moments, slope: Array | float, leverage: Array | float) -> Array:
-    return np.add.reduce(_over_bins(block, _residual_cumulants(m, slope, leverage)), axis=1)
+    return np.add.reduce(block.bins.for_each_entry(_residual_cumulants(m, slope, leverage)), axis=1)
 
 
 def _residual_cumulants(m: Moments, slope: Array | float, leverage: Array | float) -> Array:

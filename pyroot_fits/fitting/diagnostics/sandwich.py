@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._support.arrays import dot, product
 from ..._support.types import Array
+from ...data.kinds.scatter import BinScatter
 from ...minimiser.gauss_newton import GaussNewton
-from ..fcn import Part
-from ..weighted_noise import Noise, noise_of
+from ..cost.channel_cost import ChannelCost
 
 _LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps its error
 
@@ -30,35 +30,37 @@ class Score(NamedTuple):
     third: float
 
 
-class WeightedScatter:
+class Sandwich:
     """How the weighted ones among the `parts` scatter at a minimum. `near` is None if nothing is free."""
 
-    def __init__(self, parts: Sequence[Part], predictions: Sequence[Array], near: GaussNewton | None) -> None:
-        details = near.expansion.detail if near else [None] * len(parts)
+    def __init__(
+        self, costs: Sequence[ChannelCost], predictions: Sequence[Array], near: GaussNewton | None
+    ) -> None:
+        details = near.expansion.detail if near else [None] * len(costs)
         self._channels = [
-            each for each in zip(parts, predictions, details, strict=True) if each[0].is_weighted
+            each for each in zip(costs, predictions, details, strict=True) if each[0].is_weighted
         ]
         self._near, self._whitening = near, near.whitening() if near else np.empty((0, 0))
         self._identity = np.eye(self._whitening.shape[1])
 
-    def _blocks(self) -> Iterator[tuple[Noise, Array]]:
+    def _blocks(self) -> Iterator[tuple[BinScatter, Array]]:
         """With each, how far its residuals move the fit, along directions of unit information."""
-        for part, predictions, sensitivity in self._channels:
-            for index, block in enumerate(part.sum.blocks):
-                noise = noise_of(block.fit_bins, predictions[block.rows])
+        for cost, predictions, sensitivity in self._channels:
+            for index, block in enumerate(cost.blocks):
+                scatter = block.bins.scatter(predictions[block.rows])
                 if sensitivity is None:
-                    yield noise, np.zeros((len(self._identity), len(block.fit_bins)))
+                    yield scatter, np.zeros((len(self._identity), len(block.bins)))
                 else:
-                    rows = sensitivity.rows[index] / np.sqrt(noise.expected)
-                    yield noise, product((sensitivity.to_basis @ self._whitening).T, rows)
+                    rows = sensitivity.rows[index] / np.sqrt(scatter.expected)
+                    yield scatter, product((sensitivity.to_basis @ self._whitening).T, rows)
 
     @functools.cached_property
     def _pulls(self) -> tuple[Array, Array]:
         """The covariance of the whole fit's gradient: by the bins' own variances, and by their counts."""
         own, nominal = self._identity.copy(), self._identity.copy()
-        for noise, rows in self._blocks():
-            own += product(rows * (noise.own - noise.expected), rows.T)
-            nominal += product(rows * (noise.nominal - noise.expected), rows.T)
+        for scatter, rows in self._blocks():
+            own += product(rows * (scatter.own - scatter.expected), rows.T)
+            nominal += product(rows * (scatter.nominal - scatter.expected), rows.T)
         return own, nominal
 
     def corrected(self, covariance_factor: Array) -> Array:
@@ -68,8 +70,8 @@ class WeightedScatter:
         own, nominal = self._pulls
         # Where a few large weights carry a parameter, their sum of squares is mostly too small.
         inverse, tails = _power(own, -1), np.zeros(own.shape)
-        for noise, rows in self._blocks():
-            tails += product(rows * (noise.tails * np.add.reduce(rows * product(inverse, rows))), rows.T)
+        for scatter, rows in self._blocks():
+            tails += product(rows * (scatter.tails * np.add.reduce(rows * product(inverse, rows))), rows.T)
         change = _power(own + tails, 0.5) @ _power(nominal, -0.5) - self._identity
         basis, movable = self._near.next_basis, self._near.movable
         return covariance_factor + basis.directions[:, movable] @ (
@@ -79,14 +81,14 @@ class WeightedScatter:
     def test(self, ndf: int) -> Score:
         """Σ norm · (residual² − own). Only the fit moves its mean from zero."""
         statistic = mean = variance = third = 0.0
-        for noise, rows in self._blocks():
+        for scatter, rows in self._blocks():
             reach = np.add.reduce(rows * rows)
-            kept = np.maximum(1 - reach * noise.expected, 0)
+            kept = np.maximum(1 - reach * scatter.expected, 0)
             drawn_in = np.add.reduce(rows * product(self._pulls[0], rows))
-            statistic += dot(noise.norm, noise.residual**2 - noise.own)
-            mean += dot(noise.norm, noise.expected_pairs * drawn_in - 2 * reach * noise.own_pairs)
-            variance += dot(noise.norm**2 * kept, noise.variance)
-            third += dot(noise.norm**3 * kept, noise.third)
+            statistic += dot(scatter.norm, scatter.residual**2 - scatter.own)
+            mean += dot(scatter.norm, scatter.expected_pairs * drawn_in - 2 * reach * scatter.own_pairs)
+            variance += dot(scatter.norm**2 * kept, scatter.variance)
+            third += dot(scatter.norm**3 * kept, scatter.third)
         # An estimate more skewed than a χ² with two degrees of freedom would put the tail next to the mean.
         return Score(statistic, mean, variance, min(third, (8 * variance**3 / min(ndf, 2)) ** 0.5))
 

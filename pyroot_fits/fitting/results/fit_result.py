@@ -1,9 +1,9 @@
-"""The result of a fit."""
+"""`FitResult` is what a fit returns, and `ChannelResult` is one channel's part of it."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,31 +14,35 @@ from numpy.typing import ArrayLike
 from ..._support.checks import real_array
 from ..._support.files import PathLike, document, write_json
 from ..._support.root import one_thread_at_a_time
-from ..._support.tables import Table
+from ..._support.tables import Table, count_of, probability_text, round_to_error, with_error
 from ..._support.types import Array, RootObject
+from ...data.dataset import select_bins
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ...models.formulas.to_tf1 import to_tf1
 from ...models.model import Model, Values
-from ..channel_result import ChannelResult, Verdict
 from ..diagnostics.biases import least_squares_bias
+from ..diagnostics.p_value import is_poor
 from ..estimate import Estimate
 from ..expressions import function_of_values
-from ..result_table import result_table
+from ..setup.prediction import Predictor
 from ..setup.preparation import parameters_meant
-from ..setup.problem import Problem
+from ..setup.problem import PreparedChannel, Problem
 from .intervals import Contour, Profile, scan_profile, trace_contour
 from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
 
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
     *("chi2", "ndf", "p_value", "p_value_note", "p_value_asymptotic"),
-    *("valid", "warnings", "bins_used", "bins_left_out"),
+    *("valid", "bins_used", "bins_left_out"),
 )
+
+_MOST_BINS_SUMMED = 200_000  # at once, for a yield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """What `fit` and `fit_together` return. It prints as a table.
+    """This is what `fit` and `fit_together` return. It prints as a table.
 
     values, errors: by the parameters' names. `covariance` and `value_array` are in their order.
     minos: the lower (negative) and upper offset of each free parameter, if asked for.
@@ -46,6 +50,7 @@ class FitResult:
     chi2, ndf, bins_used, bins_left_out: NDF is the bins used and the constraints, less the free parameters.
     p_value: calibrated, or None, and `p_value_note` then says why. `p_value_asymptotic` is TMath::Prob.
     valid, warnings: if the fit is not valid, its errors are NaN and the first warning says why.
+    diagnostics: the warnings as objects, each with a `code`, its `channels` and its `text`.
     channels: each channel's own part of the result, by its name.
 
     >>> from pyroot_fits import fit
@@ -66,47 +71,42 @@ class FitResult:
     p_value_note: str | None
     p_value_asymptotic: float | None
     valid: bool
-    warnings: list[str]
+    diagnostics: tuple[Diagnostic, ...]
     bins_used: int
     bins_left_out: int
-    _estimate: Estimate = field(kw_only=True)
-    _shares: Mapping[str, tuple[float, int]] = field(kw_only=True)  # each channel's χ² and bins
+
+    # These, `problem`, `free_name` and `table` are for the package's upper layers, and not for users.
+    estimate: Estimate = field(kw_only=True)
+    shares: Mapping[str, tuple[float, int]] = field(kw_only=True)  # each channel's χ² and bins
+    # Numbers that take time, or that need a model's code, once they are computed or loaded.
+    known: dict[tuple[str, str], Any] = field(kw_only=True, default_factory=dict)
 
     @property
-    def _problem(self) -> Problem:
-        return self._estimate.problem
+    def problem(self) -> Problem:
+        return self.estimate.problem
 
-    @functools.cached_property
+    @property
+    def warnings(self) -> list[str]:
+        return [each.text for each in self.diagnostics]
+
+    @property
     def channels(self) -> dict[str, ChannelResult]:
-        verdict = Verdict(*(getattr(self, name) for name in Verdict._fields))
-        return {
-            each.name: ChannelResult(
-                each.name,
-                each.by_own_names(self.values),
-                each.by_own_names(self.errors),
-                each.by_own_names(self.minos),
-                *self._shares[each.name],
-                each,
-                self._estimate,
-                verdict,
-            )
-            for each in self._problem.channels
-        }
+        return {each.name: ChannelResult(self, each) for each in self.problem.channels}
 
     def _only_channel(self, purpose: str) -> ChannelResult:
-        return self.channels[self._problem.only_channel(purpose).name]
+        return ChannelResult(self, self.problem.only_channel(purpose))
 
     @property
     def model(self) -> Model:
-        return self._problem.only_channel("the model").model
+        return self.problem.only_channel("the model").model
 
     @property
     def fixed(self) -> tuple[str, ...]:
-        return tuple(name for name in self.values if name in self._problem.parameters.fixed)
+        return tuple(name for name in self.values if name in self.problem.parameters.fixed)
 
     @property
     def tied(self) -> tuple[str, ...]:
-        return tuple(self._problem.ties)
+        return tuple(self.problem.ties)
 
     @property
     def value_array(self) -> Array:
@@ -122,11 +122,11 @@ class FitResult:
         """For a sum fitted to a histogram: each term's counts within the fit range, with their error."""
         return self._only_channel("a yield").yields
 
-    @functools.cached_property
+    @property
     def least_squares_bias(self) -> dict[str, float] | None:
-        """For the points of a correlation function: about what least squares adds to each value."""
+        """For the points of a correlation function, this is about what least squares adds to each value."""
         with contextlib.suppress(MissingCodeError):
-            return least_squares_bias(self._estimate)
+            return self.known.get(("least_squares_bias", "")) or least_squares_bias(self.estimate)
         return None
 
     def expected(self) -> Array:
@@ -147,11 +147,10 @@ class FitResult:
         >>> [round(each, 2) for each in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
         [10.0, 3.16]
         """
-        of_values, problem = function_of_values(function), self._problem
+        of_values = function_of_values(function)
         shape = real_array(of_values(dict(self.values)), "what `derive`'s function returns").shape
-        values, errors = self._estimate.with_errors(
-            lambda named: of_values(problem.report(np.array([*named.values()])))
-        )
+        values, factor = self.estimate.propagate_reported(of_values)
+        errors = np.linalg.norm(factor, axis=1)
         return (
             (values.reshape(shape), errors.reshape(shape)) if shape else (float(values[0]), float(errors[0]))
         )
@@ -159,7 +158,7 @@ class FitResult:
     def to_tf1(self, name: str = "fitted") -> RootObject:
         """The fitted model as a TF1 (TF2, TF3) over the fit range, with its values, errors, χ² and NDF."""
         channel = self._only_channel("a TF1")
-        prepared, working = channel._channel, self._problem.named(self._estimate.working)
+        prepared, working = channel.prepared, self.problem.named(self.estimate.working)
         own_values = prepared.linked.own_values(prepared.linked.array_of(working))
         stand_in = (prepared.working_model, own_values) if prepared.centred else None
         function = to_tf1(
@@ -175,24 +174,24 @@ class FitResult:
     @np.errstate(all="ignore")
     def profile(self, parameter: str, values: ArrayLike | None = None) -> Profile:
         """Scan one parameter, refitting the others: over `values`, or 31 points within 3 σ."""
-        name = self._free_name(parameter)
+        name = self.free_name(parameter)
         if values is None:
-            (low, high), reach = self._problem.parameters.bounds(name), 3 * self.errors[name]
+            (low, high), reach = self.problem.parameters.bounds(name), 3 * self.errors[name]
             values = np.linspace(
                 max(self.values[name] - reach, low), min(self.values[name] + reach, high), 31
             )
-        return scan_profile(self._estimate, name, real_array(values, "the values of a profile"))
+        return scan_profile(self.estimate, name, real_array(values, "the values of a profile"))
 
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def contour(self, first: str, second: str, *, confidence: float = 0.6827, points: int = 40) -> Contour:
         """The contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
         return trace_contour(
-            self._estimate, (self._free_name(first), self._free_name(second)), confidence, points
+            self.estimate, (self.free_name(first), self.free_name(second)), confidence, points
         )
 
-    def _free_name(self, parameter: str) -> str:
-        name, *others = parameters_meant(self._problem.channels, parameter)
+    def free_name(self, parameter: str) -> str:
+        name, *others = parameters_meant(self.problem.channels, parameter)
         if others:
             raise InputError(f"each channel has its own {parameter}: name one, such as {name!r}")
         if not self.valid or name in self.fixed or name in self.tied:
@@ -202,7 +201,7 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document: the result, its settings and its data."""
-        problem = self._problem
+        problem = self.problem
         parameters = {
             name: {
                 "value": value,
@@ -215,7 +214,7 @@ class FitResult:
             for name, value in self.values.items()
         }
         channels = {
-            name: channel_to_json(each._channel, each.expected)
+            name: channel_to_json(each.prepared, each.expected)
             | {
                 "yields": {
                     label: {"value": value, "error": error} for label, (value, error) in each.yields.items()
@@ -233,19 +232,186 @@ class FitResult:
             parameters=parameters,
             covariance=self.covariance.tolist(),
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
+            warnings=self.warnings,
+            diagnostics=[vars(each) | {"channels": list(each.channels)} for each in self.diagnostics],
             **({"least_squares_bias": self.least_squares_bias} if self.least_squares_bias else {}),
             **(channels[""] if problem.is_plain else {"channels": channels}),
         )
 
     def save(self, path: PathLike) -> None:
         """Write the JSON that `load_result` reads."""
-        write_json(path, self.to_dict(), self._problem.input_files)
+        write_json(path, self.to_dict(), self.problem.input_files)
 
-    def _table(self, with_warnings: bool = True) -> Table:
-        return result_table(self, with_warnings)
+    def table(self, with_warnings: bool = True) -> Table:
+        return _table(self, with_warnings)
 
     def __repr__(self) -> str:
-        return self._table().text()
+        return self.table().text()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self.table().html()
+
+
+@dataclass(frozen=True, repr=False)
+class ChannelResult:
+    """This is one channel of a fit.
+
+    `values`, `errors` and `minos` go by its model's names; `chi2` is its share.
+    """
+
+    # These are for the package's upper layers, and not for users.
+    whole: FitResult
+    prepared: PreparedChannel
+
+    @property
+    def name(self) -> str:
+        return self.prepared.name
+
+    @property
+    def model(self) -> Model:
+        return self.prepared.model
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.prepared.by_own_names(self.whole.values)
+
+    @property
+    def errors(self) -> dict[str, float]:
+        return self.prepared.by_own_names(self.whole.errors)
+
+    @property
+    def minos(self) -> dict[str, tuple[float, float]]:
+        return self.prepared.by_own_names(self.whole.minos)
+
+    @property
+    def chi2(self) -> float:
+        return self.whole.shares[self.name][0]
+
+    @property
+    def bins_used(self) -> int:
+        return self.whole.shares[self.name][1]
+
+    def expected(self) -> Array:
+        """Return each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not
+        fitted.
+        """
+        dataset = self.prepared.dataset
+        contents = np.full(dataset.data.shape, np.nan)
+        predictions = self.prepared.predict(self.whole.estimate.working_values)
+        contents.ravel()[dataset.fit_bins.indices] = predictions / dataset.fit_bins.scale
+        return contents
+
+    @property
+    def terms(self) -> dict[str, tuple[str, ...]]:
+        """For a model that is a sum, these are the parameters of each term, by its label."""
+        return {label: term.parameters for label, term in self.model.summands().items()}
+
+    @np.errstate(all="ignore")
+    def band(self, *coordinates: ArrayLike, term: str | None = None) -> tuple[Array, Array]:
+        """The fitted curve at some points, and its error there from the full covariance.
+
+        coordinates: one array for each axis.
+        term: one of `terms`, for that term alone.
+        Returns the values and the errors, each in the shape of the coordinates.
+        """
+        if len(coordinates) != self.model.dimensions:
+            raise InputError(
+                f"the band needs {self.model.dimensions} array(s) of coordinates, not {len(coordinates)}"
+            )
+        model = self.prepared.linked if term is None else self.prepared.linked_term(term)
+        grids = np.broadcast_arrays(*(real_array(axis, "the coordinates of a band") for axis in coordinates))
+        curve = model.bind(tuple(grid.flatten() for grid in grids))
+        values, errors = self.whole.estimate.with_errors(
+            lambda named: curve(model.array_of(named)), model.parameters
+        )
+        return values.reshape(grids[0].shape), errors.reshape(grids[0].shape)
+
+    @property
+    def yields(self) -> dict[str, tuple[float, float]]:
+        """For a sum fitted to a histogram, these are each term's counts within the fit range, with their
+        error.
+
+        Excluded regions count too, so that side bands give the background under a peak.
+        """
+        if ("yields", self.name) not in self.whole.known:
+            labels = self.terms if self.prepared.dataset.fit_bins.is_extensive else {}
+            self.whole.known["yields", self.name] = {label: self._yield(label) for label in labels}
+        return dict(self.whole.known["yields", self.name])
+
+    def _yield(self, label: str) -> tuple[float, float]:
+        dataset, model = self.prepared.dataset, self.prepared.linked_term(label)
+        indices = np.flatnonzero(select_bins(dataset.data, dataset.fit_range, ()))
+        pieces = (
+            indices[first : first + _MOST_BINS_SUMMED] for first in range(0, len(indices), _MOST_BINS_SUMMED)
+        )
+        kind = type(dataset.fit_bins)
+        curves = [
+            Predictor(model, kind(dataset.data, each, ()), self.prepared.integration).predict
+            for each in pieces
+        ]
+        value, error = self.whole.estimate.with_errors(
+            lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters
+        )
+        return float(value[0]), float(error[0])
+
+    def __repr__(self) -> str:
+        shown = ("name", "values", "errors", "minos", "chi2", "bins_used")
+        return f"ChannelResult({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def _remarks(result: FitResult) -> dict[str, str]:
+    constraints = result.problem.parameters.constraints.items()
+    remarks = {name: f"constrained to {centre:g} ± {width:g}" for name, (centre, width) in constraints}
+    return dict.fromkeys(result.tied, "tied") | remarks | dict.fromkeys(result.at_limit, "AT LIMIT")
+
+
+def _table(result: FitResult, with_warnings: bool) -> Table:
+    numbers = {
+        name: (f"{value:.6g}", "fixed")
+        if name in result.fixed
+        else round_to_error(value, result.errors[name])
+        for name, value in result.values.items()
+    }
+    terms = {
+        each.prepared.name_in_fit(name): label
+        for each in result.channels.values()
+        for label, names in each.terms.items()
+        for name in names
+    }
+    intervals = {
+        name: "  ".join("n/a" if math.isnan(end) else f"{end:+.3g}" for end in ends)
+        for name, ends in result.minos.items()
+    }
+    columns = {
+        title: cells
+        for title, cells in (("MINOS", intervals), ("term", terms), ("", _remarks(result)))
+        if cells
+    }
+    rows = [
+        [name, *numbers[name], *(cells.get(name, "") for cells in columns.values())] for name in result.values
+    ]
+    left_out = f", {result.bins_left_out:,} left out" if result.bins_left_out else ""
+    poor = " POOR FIT" if is_poor(result.p_value) else ""
+    calibrated = (
+        f"none ({result.p_value_note})" if result.p_value is None else probability_text(result.p_value)
+    )
+    below = [
+        *(
+            each.prepared.labelled(f"yield of {label}: {with_error(*counts)} counts")
+            for each in result.channels.values()
+            for label, counts in each.yields.items()
+            if result.valid
+        ),
+        *(
+            f"{name}: χ² = {each.chi2:.3f} in {count_of(each.bins_used, 'bin')}"
+            for name, each in result.channels.items()
+            if name
+        ),
+        f"χ²/NDF = {result.chi2:.3f}/{result.ndf} ({count_of(result.bins_used, 'bin')} used{left_out})",
+        f"p-value, calibrated: {calibrated}{poor}",
+        f"p-value, asymptotic: {probability_text(result.p_value_asymptotic)}",
+        *(f"warning: {warning}" for warning in result.warnings if with_warnings),
+    ]
+    state = "valid" if result.valid else "NOT VALID"
+    title = f"{result.problem.model_name} fitted with {result.estimator}: {state}"
+    return Table(["parameter", "value", "error", *columns], rows, [title], below)

@@ -22,7 +22,7 @@ from ..fcn import FCN
 from ..setup.problem import Notation
 
 
-class Origin(NamedTuple):
+class ScannedFit(NamedTuple):
     """What the figure of a scan needs of the fit: each scanned parameter's notation, value and error."""
 
     notations: tuple[Notation, ...]
@@ -31,7 +31,7 @@ class Origin(NamedTuple):
     input_files: list[Path]
 
     @classmethod
-    def of(cls, estimate: Estimate, names: Sequence[str]) -> Origin:
+    def of(cls, estimate: Estimate, names: Sequence[str]) -> ScannedFit:
         problem, errors = estimate.problem, estimate.errors
         return cls(
             tuple(problem.notations[name] for name in names),
@@ -48,7 +48,7 @@ class Profile:
     parameter: str
     values: Array
     delta_chi2: Array
-    _origin: Origin | None = field(default=None, repr=False, compare=False)
+    origin: ScannedFit | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -59,35 +59,31 @@ class Contour:
     best: tuple[float, float]
     confidence: float
     points: Array
-    _origin: Origin | None = field(default=None, repr=False, compare=False)
+    origin: ScannedFit | None = field(default=None, repr=False, compare=False)
 
 
-def _profiler(
-    objective: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
-) -> tuple[Profiler, float]:
+def _profiler(fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]) -> tuple[Profiler, float]:
     """The profile in some reported parameters, and the rise of χ² that stands for one σ of them.
 
     That rise is 1, unless the covariance was corrected for weights.
     """
-    parameters, to_reported = objective.problem.parameters, objective.problem.to_reported
-    matrix = np.eye(len(parameters.names)) if to_reported is None else to_reported
-    rows = matrix[[parameters.positions[name] for name in names]][:, parameters.free]
-    if not any(part.is_weighted for part in objective.parts):
-        return Profiler(objective, minimum, rows), 1.0
+    rows = fcn.problem.jacobian[[fcn.parameters.index(name) for name in names]]
+    if not fcn.is_weighted:
+        return Profiler(fcn, minimum, rows), 1.0
     areas = (
         lower_root(rows @ covariance_factor).diagonal()
         for covariance_factor in (estimate.covariance_factor, minimum.covariance_factor)
     )
-    return Profiler(objective, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
+    return Profiler(fcn, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
 
 
 def minos_intervals(
-    objective: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
+    fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
 ) -> dict[str, tuple[float, float]]:
     """Each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
     intervals = {}
     for name in names:
-        profiler, one_sigma = _profiler(objective, minimum, estimate, [name])
+        profiler, one_sigma = _profiler(fcn, minimum, estimate, [name])
         intervals[name] = profiler.interval(one_sigma)
     return intervals
 
@@ -95,16 +91,17 @@ def minos_intervals(
 @contextlib.contextmanager
 def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
     """For a finished fit, which keeps no objective. The third item is where its minimum is found now."""
-    problem, objective = estimate.problem, FCN(estimate.problem)
-    minimum = minimum_from(objective, estimate.working[problem.parameters.free])
+    problem, fcn = estimate.problem, FCN.of(estimate.problem)
+    minimum = minimum_from(fcn, estimate.working[problem.parameters.free])
     if minimum.failure:
         raise InputError("the minimum of this result cannot be confirmed: fit the data again")
-    best = problem.report(objective.working(minimum.x))
+    best = problem.report(problem.parameters.with_fixed(minimum.x))
     try:
-        yield *_profiler(objective, minimum, estimate, names), np.array([best[name] for name in names])
+        yield *_profiler(fcn, minimum, estimate, names), np.array([best[name] for name in names])
     except LowerMinimumError as lower:
         values = ", ".join(
-            f"{name}={value:.6g}" for name, value in problem.report(objective.working(lower.x)).items()
+            f"{name}={value:.6g}"
+            for name, value in problem.report(problem.parameters.with_fixed(lower.x)).items()
         )
         raise InputError(f"there is a lower minimum than this fit's: fit again from {values}") from None
 
@@ -114,7 +111,9 @@ def scan_profile(estimate: Estimate, name: str, values: Array) -> Profile:
     if values.ndim != 1 or not (np.isfinite(values) & (values >= low) & (values <= high)).all():
         raise InputError(f"a profile needs a list of finite values of {name}, within its limits")
     with _revisited(estimate, [name]) as (profiler, one_sigma, best):
-        return Profile(name, values, profiler.scan(values - best[0]) / one_sigma, Origin.of(estimate, [name]))
+        return Profile(
+            name, values, profiler.scan(values - best[0]) / one_sigma, ScannedFit.of(estimate, [name])
+        )
 
 
 def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float, points: int) -> Contour:
@@ -129,5 +128,5 @@ def trace_contour(estimate: Estimate, names: tuple[str, str], confidence: float,
     low, high = np.transpose([estimate.problem.parameters.bounds(name) for name in names])
     first, second = (estimate.values[name] for name in names)
     return Contour(
-        names, (first, second), confidence, np.clip(best + offsets, low, high), Origin.of(estimate, names)
+        names, (first, second), confidence, np.clip(best + offsets, low, high), ScannedFit.of(estimate, names)
     )

@@ -22,7 +22,6 @@ from ...data.json_form import (
 )
 from ...errors import InputError
 from ...estimators.catalogue import Estimator, estimator_names, find_estimator
-from ...estimators.kinds import HISTOGRAM, RATIO
 from ...models.binwise import Binwise
 from ...models.catalogue import model_from_recipe, resolve_model
 from ...models.function import PythonFunction
@@ -41,7 +40,7 @@ def format_version(problem: Problem) -> int:
     """1 for what that version can hold: a plain fit of a histogram or a ratio, with its models."""
     channel = problem.channels[0]
     is_plain = (
-        problem.is_plain and channel.dataset.kind in (HISTOGRAM, RATIO) and not problem.parameters.constraints
+        problem.is_plain and channel.dataset.fit_bins.first_format == 1 and not problem.parameters.constraints
     )
     options = (channel.model.recipe() or {}).get("options", {})
     return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2

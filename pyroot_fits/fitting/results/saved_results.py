@@ -14,12 +14,13 @@ from ..._support.files import PathLike, read_document
 from ..._support.root import one_thread_at_a_time
 from ..._support.types import Array
 from ...data.json_form import array_from_json
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ..best_minimum import minimum_from
 from ..estimate import Estimate
 from ..fcn import FCN
-from ..outcome import outcome_of
 from ..setup.problem import Problem
+from .evaluation import evaluate_minimum
 from .fit_result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
 from .problem_json import problem_from_json, stored_channels
 
@@ -27,7 +28,6 @@ _SMALLEST_STORED_VARIANCE = 1e-11  # of a combination, against its parameters' o
 
 
 @one_thread_at_a_time()
-@np.errstate(all="ignore")
 def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | None = None) -> FitResult:
     """Read what `FitResult.save` or `pyroot-fits fit --json` wrote.
 
@@ -36,11 +36,20 @@ def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | N
     tie: the ties that were functions, as `fit_together` took them.
 
     Returns the `FitResult`. Without its code it can be printed and plotted, but has no band, profile or toys.
+    Its numbers are always the stored ones. Where those have too few digits to give the curve back, as for a
+    polynomial on an axis far from zero, the stored data are fitted again for the curve and its band.
 
     >>> load_result("peak.json").values["p1"]  # doctest: +SKIP
     3.101
     """
-    stored = read_document(path, DOCUMENT_KIND)
+    return result_from_document(read_document(path, DOCUMENT_KIND), path, model, tie)
+
+
+@np.errstate(all="ignore")
+def result_from_document(
+    stored: dict[str, Any], path: PathLike, model: Any = None, tie: Mapping[str, Any] | None = None
+) -> FitResult:
+    """Return the result that `to_dict` gave this document for. `path` names it in messages."""
     try:
         result = _result(stored, model, tie or {})
         _restore_derived_numbers(result, stored)
@@ -54,7 +63,7 @@ def load_result(path: PathLike, *, model: Any = None, tie: Mapping[str, Any] | N
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
     for name, predictions in expected.items() if model is not None else ():
         channel = result.channels[name]
-        recomputed = channel.expected().ravel()[channel._channel.dataset.fit_bins.indices]
+        recomputed = channel.expected().ravel()[channel.prepared.dataset.fit_bins.indices]
         if not np.allclose(recomputed, predictions, rtol=1e-6, atol=0, equal_nan=True):
             raise InputError(f"this model does not give the predictions stored in {path}")
     return result
@@ -68,12 +77,12 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
     """Computed again, they would differ in their last digits, or need code that is not stored."""
     for name, (_, each) in stored_channels(stored).items():
         if "yields" in each:
-            vars(result.channels[name])["yields"] = {
+            result.known["yields", name] = {
                 label: (_number(entry["value"]), _number(entry["error"]))
                 for label, entry in each["yields"].items()
             }
     if biases := stored.get("least_squares_bias"):
-        vars(result)["least_squares_bias"] = {name: _number(bias) for name, bias in biases.items()}
+        result.known["least_squares_bias", ""] = {name: _number(bias) for name, bias in biases.items()}
 
 
 def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
@@ -90,11 +99,18 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
         minos={name: (_number(e["minos"][0]), _number(e["minos"][1])) for name, e in entries if e["minos"]},
         at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
         **{name: stored[name] for name in PLAIN_FIELDS},
-        _estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
-        _shares={
+        diagnostics=_diagnostics(stored),
+        estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
+        shares={
             name: (each["chi2"], each["bins_used"]) for name, (_, each) in stored_channels(stored).items()
         },
     )
+
+
+def _diagnostics(stored: dict[str, Any]) -> tuple[Diagnostic, ...]:
+    if "diagnostics" not in stored:  # earlier releases stored only the texts
+        return tuple(Diagnostic("stored", text) for text in stored["warnings"])
+    return tuple(Diagnostic(**each | {"channels": tuple(each["channels"])}) for each in stored["diagnostics"])
 
 
 def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> Estimate:
@@ -106,15 +122,22 @@ def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> 
         return Estimate(problem, working, covariance * math.nan)
     variances, modes = np.linalg.eigh(covariance / errors / errors[:, None])
     covariance_factor = errors[:, None] * modes * np.sqrt(np.maximum(variances, 1e-16))
-    if problem.to_reported is None and variances.min(initial=1) > _SMALLEST_STORED_VARIANCE:
+    if not problem.is_centred and variances.min(initial=1) > _SMALLEST_STORED_VARIANCE:
         return Estimate(problem, working, covariance_factor)
-    # On a remote axis the reported numbers have too few digits to give the curve back, but the data have.
+    return _refitted(problem, working[free], values, errors) or Estimate(
+        problem, working, np.linalg.solve(problem.jacobian, covariance_factor)
+    )
+
+
+def _refitted(problem: Problem, x: Array, values: dict[str, float], errors: Array) -> Estimate | None:
+    """Fit the stored data again, from the stored values.
+
+    Return None unless that leads to the same minimum.
+    """
     with contextlib.suppress(InputError):
-        objective = FCN(problem)
-        refitted = outcome_of(objective, minimum_from(objective, working[free])).estimate
-        shifts = np.array([refitted.values[name] - values[name] for name in problem.parameters.free_names])
-        if np.isfinite(refitted.covariance_factor).all() and (np.abs(shifts) < 0.05 * errors).all():
-            return refitted
-    if problem.to_reported is not None:
-        covariance_factor = np.linalg.solve(problem.to_reported[np.ix_(free, free)], covariance_factor)
-    return Estimate(problem, working, covariance_factor)
+        fcn = FCN.of(problem)
+        refitted = evaluate_minimum(fcn, minimum_from(fcn, x))
+        shifts = np.array([refitted.values[name] - values[name] for name in fcn.parameters])
+        if refitted.valid and (np.abs(shifts) < 0.05 * errors).all():
+            return refitted.estimate
+    return None

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Indices
+from ..._support.limits import Limits
+from ..._support.types import Array, Indices
 from ...data.dataset import is_sequence, parse_interval
 from ...errors import InputError
-from ...minimiser.objective import Limits
 from ...models.model import Values
 
 Resolve = Callable[[str], Iterable[str]]  # from a name as a user writes it to the parameters that it means
@@ -46,6 +46,16 @@ class Parameters:
     def free_limits(self) -> Limits:
         return Limits(*np.array([self.bounds(name) for name in self.free_names]).reshape(-1, 2).T.copy())
 
+    @functools.cached_property
+    def _fixed_values(self) -> Array:
+        return np.array([self.fixed.get(name, 0.0) for name in self.names])
+
+    def with_fixed(self, x: Array) -> Array:
+        """Return the values of all parameters, given those of the free ones."""
+        values = self._fixed_values.copy()
+        values[self.free] = x
+        return values
+
     @property
     def known(self) -> dict[str, float]:
         """The values from which a fit starts without looking at the data."""
@@ -64,7 +74,10 @@ class Parameters:
 
 @dataclass
 class Choices:
-    """What a user asked for, by the fit's names of the parameters. Later choices replace earlier ones."""
+    """This is what a user asked for, by the fit's names of the parameters.
+
+    Later choices replace earlier ones.
+    """
 
     start: dict[str, float] = field(default_factory=dict)
     fix: dict[str, float] = field(default_factory=dict)

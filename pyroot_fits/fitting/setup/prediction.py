@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.types import Array
-from ...data.fit_bins import FitBins
+from ...data.kinds.fit_bins import FitBins
 from ...models.model import Coordinates, Curve, Derivatives, Model
 
 

@@ -1,4 +1,4 @@
-"""From a user's channels and choices to a problem: reads, checks, and names every parameter."""
+"""The user's channels become a `Problem` here: data are read, models checked, and parameters named."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from ...data.dataset import Dataset, parse_selection
 from ...data.histogram import Histogram, has_equal_widths
+from ...data.kinds.counted_bins import EmptyDataError
 from ...data.loading import load_inputs
 from ...data.weights import is_divided_by_widths
+from ...diagnostic import Diagnostic
 from ...errors import InputError, unknown_name
 from ...estimators.catalogue import bin_rule, find_estimator
-from ...estimators.kinds import HISTOGRAM, POINTS
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
 from ...models.model import Constant, Model
@@ -30,7 +31,7 @@ from .ties import Tie, parse_tie
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 
 
-def read_dataset(channel: Channel) -> Dataset:
+def _read_dataset(channel: Channel) -> Dataset:
     data, reference, total, notes = load_inputs(
         channel.data,
         **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors")},
@@ -53,14 +54,15 @@ def _named_in(channel: Channel) -> list[str]:
     return [name for given in (channel.start, channel.fix) if isinstance(given, Mapping) for name in given]
 
 
-def prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChannel:
+def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChannel:
     """The channel with its model and estimator checked against its data. Its parameters are still its own."""
     estimator = find_estimator(channel.estimator, dataset.kind, channel.shift)
     bin_rule(estimator, channel.empty_bins)
-    if channel.density and dataset.kind != HISTOGRAM:
-        what = "a ratio" if dataset.reference is not None else "an efficiency" if dataset.total else "a point"
-        raise InputError(f"{what} is no density: to average its model over each bin, use `integrate`")
-    if channel.integrate and dataset.kind == POINTS and not np.all(dataset.fit_bins.widths()):
+    if channel.density and not dataset.fit_bins.is_extensive:
+        raise InputError(
+            f"{dataset.fit_bins.noun} is no density: to average its model over each bin, use `integrate`"
+        )
+    if channel.integrate and not np.all(dataset.fit_bins.widths()):
         raise InputError("`integrate` needs the widths of the bins, and these points have none")
     model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
     nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
@@ -69,13 +71,13 @@ def prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChann
 
 
 @np.errstate(all="ignore")
-def single_problem(channel: Channel, dataset: Dataset | None = None) -> Problem:
+def problem_of(channel: Channel, dataset: Dataset | None = None) -> Problem:
     """The problem of a plain fit."""
-    return joint_problem([(channel, prepare(channel, dataset or read_dataset(channel)))])
+    return _joined([(channel, _prepare(channel, dataset or _read_dataset(channel)))])
 
 
 @np.errstate(all="ignore")
-def joint_problem(
+def _joined(
     channels: Sequence[tuple[Channel, PreparedChannel]],
     shared: Collection[str] = (),
     tie: Any = None,
@@ -95,8 +97,55 @@ def joint_problem(
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
     parameters = _parameters(prepared, choices)
     prepared = [_suited(each, parameters) for each in prepared]
-    advice = [each.labelled(note) for each in prepared for note in _advice(each)]
-    return Problem(with_centring(prepared, parameters), parameters, tuple(advice))
+    diagnostics = tuple(found.about(each.name) for each in prepared for found in _diagnostics(each))
+    return Problem(with_centring(prepared, parameters), parameters, diagnostics)
+
+
+def check_shift(channel: Channel, estimator: str) -> None:
+    if channel.shift is not None and estimator != "shifted":
+        raise InputError(f"a shift belongs to the estimator 'shifted', not to {estimator!r}")
+
+
+def problem_of_channels(
+    channels: Mapping[str, Channel], shared: Any, separate: Any, tie: Any, overall: tuple[Any, Any, Any, Any]
+) -> Problem:
+    """Return the problem of `fit_together`, whose arguments these are."""
+    if not (isinstance(channels, Mapping) and channels):
+        raise InputError(f"fit_together takes a dictionary of channels by their names, not {channels!r:.80}")
+    prepared, empty = [], []
+    for name, channel in channels.items():
+        if not isinstance(channel, Channel) or str(name) == "":
+            raise InputError(f"each channel must be a Channel with a name, but {name!r} is {channel!r:.80}")
+        try:
+            prepared.append((channel, _prepare(channel, _read_dataset(channel), str(name))))
+            check_shift(channel, prepared[-1][1].estimator.name)
+        except EmptyDataError as error:
+            empty.append((str(name), channel, error))
+        except InputError as error:
+            raise InputError(f"channel {name!r}: {error}") from error
+    names = dict.fromkeys(name for _, each in prepared for name in each.model.parameters)
+    common = _shared_names(names, shared, separate)
+    for name, channel, cause in empty:
+        # With a free level of its own, an empty ratio says nothing about the rest. Any other does.
+        if not (prepared and channel.reference is not None and {"norm", "constant"} & {*names} - {*common}):
+            raise InputError(f"channel {name!r}: {cause}")
+    problem = _joined(prepared, common, tie, overall)
+    message = "this channel is empty in its data or its reference, and was left out"
+    left_out = tuple(Diagnostic("empty-channel", message, (name,)) for name, _, _ in empty)
+    return dataclasses.replace(problem, diagnostics=left_out + problem.diagnostics)
+
+
+def _shared_names(names: Collection[str], shared: Any, separate: Any) -> list[str]:
+    if shared is not None and separate is not None:
+        raise InputError("give the parameters that are `shared`, or those that are `separate`, not both")
+    given = separate if shared is None else shared
+    if not isinstance(given, Collection | None):
+        raise InputError(f"`shared` and `separate` are lists of parameters' names, not {given!r}")
+    listed = [given] if isinstance(given, str) else list(given or ())
+    for name in listed:
+        if name not in names and names:
+            raise unknown_name("parameter of these channels:", str(name), names)
+    return listed if separate is None else [name for name in names if name not in listed]
 
 
 def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
@@ -207,7 +256,7 @@ def _limits_of_empty_channels(
         for each in channels
         for name in ("norm", "constant")
         if name in each.names and each.names[name] not in tied
-        if each.dataset.kind != POINTS and each.dataset.fit_bins.observed[0].sum() < 30
+        if each.dataset.fit_bins.lowest > -math.inf and each.dataset.fit_bins.observed[0].sum() < 30
     }
 
 
@@ -234,22 +283,19 @@ def _is_per_unit(dataset: Dataset) -> bool:
     )
 
 
-def _advice(channel: PreparedChannel) -> list[str]:
+def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
+    """Return what the user must know about a channel before it is fitted."""
     dataset = channel.dataset
-    notes = [*dataset.notes, *channel.model.check(dataset)]
-    if dataset.kind == HISTOGRAM and channel.integration.density and _is_per_unit(dataset):
-        notes.append(
-            "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
-        )
-    # In a ratio the widths cancel.
-    if (
-        dataset.kind == HISTOGRAM
-        and not channel.integration.density
-        and not all(map(has_equal_widths, dataset.edges))
-        and not _is_per_unit(dataset)
-    ):
-        notes.append(
+    found = [*(Diagnostic("input", note) for note in dataset.notes), *channel.model.check(dataset)]
+    if not dataset.fit_bins.is_extensive or all(map(has_equal_widths, dataset.edges)):
+        return found
+    if channel.integration.density and _is_per_unit(dataset):
+        message = "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
+        found.append(Diagnostic("bin-widths", message))
+    if not channel.integration.density and not _is_per_unit(dataset):
+        message = (
             "the bins have unequal widths, but the model gives each bin's content: "
             "if the contents are counts and the model is counts per unit x, use `density` (--density)"
         )
-    return notes
+        found.append(Diagnostic("bin-widths", message))
+    return found

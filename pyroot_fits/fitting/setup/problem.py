@@ -1,6 +1,7 @@
-"""Everything that defines one fit: its channels, and the parameters that they share or own.
+"""A `Problem` is everything that defines one fit: its prepared channels, and their parameters.
 
-The minimiser sees *working* values. They are the reported ones, except in a polynomial on a remote axis.
+The minimiser sees *working* values. They are the reported ones, except in a polynomial on an axis far from
+zero, which is rewritten around the axis's centre.
 """
 
 from __future__ import annotations
@@ -18,11 +19,11 @@ import numpy as np
 from ..._support.tables import count_of
 from ..._support.types import Array, Indices
 from ...data.dataset import Dataset
-from ...data.fit_bins import FitBins
+from ...data.kinds.fit_bins import FitBins
 from ...data.points import Points
-from ...errors import InputError
-from ...estimators.catalogue import Estimator, bin_rule, estimator_names, find_estimator
-from ...estimators.kinds import POINTS
+from ...diagnostic import Diagnostic
+from ...errors import InputError, unknown_name
+from ...estimators.catalogue import POINTS, Estimator, bin_rule, estimator_names, find_estimator
 from ...models.model import Centred, Model, Values
 from .parameters import Parameters
 from .prediction import Integration, Predictor
@@ -42,9 +43,10 @@ class Notation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PreparedChannel:
-    """Data, model and estimator, read and checked. The only channel of a plain fit has the name "".
+    """This is a `Channel` whose data are read, and whose model and estimator are checked against them.
 
-    `names` gives the fit's name for each of the model's parameters, if it differs.
+    The only channel of a plain fit has the name "". `names` gives the fit's name for each of the model's
+    parameters, where it differs.
     """
 
     dataset: Dataset
@@ -72,10 +74,16 @@ class PreparedChannel:
     @functools.cached_property
     def linked(self) -> LinkedModel:
         """The working model as a function of the fit's parameters."""
-        return self.link(self.working_model)
+        return self._link(self.working_model)
 
-    def link(self, model: Model) -> LinkedModel:
-        """For the working model, or a term of it."""
+    def linked_term(self, label: str) -> LinkedModel:
+        """Return one term of the working model, as a function of the fit's parameters."""
+        terms = self.working_model.summands()
+        if label not in terms:
+            raise unknown_name(f"term of {self.model.name}:", label, terms)
+        return self._link(terms[label])
+
+    def _link(self, model: Model) -> LinkedModel:
         return LinkedModel(model, {name: self.name_in_fit(name) for name in model.parameters}, self.ties)
 
     @np.errstate(all="ignore")
@@ -89,17 +97,20 @@ class PreparedChannel:
             result[rows] = Predictor(self.linked, bins.take(rows), self.integration).predict(own)
         return result
 
+    def diagnostic(self, code: str, message: str, **subject: str) -> Diagnostic:
+        return Diagnostic(code, message, (), **subject).about(self.name)
+
     def labelled(self, message: str) -> str:
         return f"{self.name}: {message}" if self.name else message
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`advice` holds the warnings about the set-up."""
+    """These are the channels and parameters of a fit, with the `diagnostics` of their set-up."""
 
     channels: tuple[PreparedChannel, ...]
     parameters: Parameters
-    advice: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def is_plain(self) -> bool:
@@ -117,12 +128,11 @@ class Problem:
     @functools.cached_property
     def measurements(self) -> tuple[PreparedChannel, ...]:
         """The channels, and then each constraint as a channel of one point."""
-        least_squares = find_estimator(None, POINTS)
         return self.channels + tuple(
             PreparedChannel(
                 Dataset(Points([0], [centre], width)),
                 Identity(name),
-                least_squares,
+                find_estimator(None, POINTS),
                 name=f"the constraint on {name}",
                 ties={name: self.ties[name]} if name in self.ties else {},
             )
@@ -169,14 +179,25 @@ class Problem:
         alone = (name for name in self.parameters.free_names if name not in elsewhere)
         return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
 
+    def with_diagnostics(self, *more: Diagnostic) -> Problem:
+        return dataclasses.replace(self, diagnostics=tuple(dict.fromkeys([*self.diagnostics, *more])))
+
     def named(self, working: Array) -> dict[str, float]:
         return dict(zip(self.parameters.names, working.tolist(), strict=True))
 
+    @property
+    def is_centred(self) -> bool:
+        return any(each.centred for each in self.channels)
+
+    def uncentred(self) -> Problem:
+        """Return the problem whose working values are the reported ones."""
+        return dataclasses.replace(
+            self, channels=tuple(dataclasses.replace(each, centred=None) for each in self.channels)
+        )
+
     @functools.cached_property
-    def to_reported(self) -> Array | None:
-        """The matrix from working values to reported ones, if they differ."""
-        if not any(each.centred for each in self.channels):
-            return None
+    def _to_reported(self) -> Array:
+        """This is the matrix from the working values of all parameters to the reported ones."""
         matrix, positions = np.eye(len(self.parameters.names)), self.parameters.positions
         for channel in self.channels:
             if channel.centred:
@@ -186,9 +207,15 @@ class Problem:
                 matrix[np.ix_(where, where)] = channel.centred.to_reported[np.ix_(own, own)]
         return matrix
 
+    @functools.cached_property
+    def jacobian(self) -> Array:
+        """These are the derivatives of the free parameters' reported values by their working ones."""
+        free = self.parameters.free
+        return self._to_reported[np.ix_(free, free)] if self.is_centred else np.eye(len(free))
+
     def report(self, working: Array) -> dict[str, float]:
         """The values as the user sees them, in the order of `reported_names`."""
-        values = self.named(working if self.to_reported is None else self.to_reported @ working)
+        values = self.named(self._to_reported @ working if self.is_centred else working)
         values |= self.parameters.fixed
         return {
             name: self.ties[name](values) if name in self.ties else values[name]

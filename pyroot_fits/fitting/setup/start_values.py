@@ -45,7 +45,7 @@ def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> It
     limits = problem.parameters.limits
     for values in start_candidates(
         channel.working_model,
-        Rates.of(channel.dataset.fit_bins.thinned(_BINS_FOR_GUESSING), channel.integration.density),
+        Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_GUESSING), channel.integration.density),
         {name: known[full] for name, full in names.items() if full in known},
         {name: limits[full] for name, full in names.items() if full in limits},
         [
@@ -58,9 +58,11 @@ def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> It
 
 
 def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
-    """Shared parameters start from the channels' weighted median, or else from the richest channels' own."""
+    """Shared parameters start from the channels' weighted median, or else from the most significant channels'
+    own.
+    """
     alone = [next(_of_channel(problem, channel, known)) for channel in problem.channels]
-    riches = np.array([_significance(channel) for channel in problem.channels])
+    significances = np.array([channel.dataset.fit_bins.significance() + 1e-9 for channel in problem.channels])
     holders: dict[str, list[int]] = {}
     for index, values in enumerate(alone):
         for name in values:
@@ -69,13 +71,13 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
 
     def median(name: str) -> float:
         ordered = sorted(shared[name], key=lambda index: alone[index][name])
-        below = np.cumsum(riches[ordered])
+        below = np.cumsum(significances[ordered])
         return alone[ordered[int(np.searchsorted(below, below[-1] / 2))]][name]
 
     medians = {name: median(name) for name in shared}
     tried: list[Values] = []
-    for richest in (medians, *(alone[index] for index in np.argsort(-riches)[:_MOST_STARTS])):
-        common = {name: richest.get(name, value) for name, value in medians.items()}
+    for suggested in (medians, *(alone[index] for index in np.argsort(-significances)[:_MOST_STARTS])):
+        common = {name: suggested.get(name, value) for name, value in medians.items()}
         if common in tried:
             continue
         tried.append(common)
@@ -84,14 +86,6 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
             agrees = all(own[name] == value for name, value in common.items() if name in own)
             values |= own if agrees else next(_of_channel(problem, channel, {**known, **common}))
         yield from _with_inputs_of_ties(problem, values)
-
-
-def _significance(channel: PreparedChannel) -> float:
-    """Roughly, how well a channel knows its own level, in σ."""
-    first, *others = channel.dataset.fit_bins.observed
-    if isinstance(channel.dataset.data, Points) or channel.dataset.same_pairs:
-        return float(np.linalg.norm(first / others[0])) + 1e-9
-    return float(np.sqrt(first.sum())) + 1e-9
 
 
 class _TiedValues(Model):
@@ -124,7 +118,7 @@ def _with_inputs_of_ties(problem: Problem, values: Values) -> Iterator[Values]:
         return
     wanted = np.array([values[name] for name in problem.ties])
     errors = 0.1 * np.maximum(np.abs(wanted), 0.1 * np.median(np.abs(wanted))) + 1e-30
-    rates = Rates.of(Dataset(Points(np.arange(len(wanted)), wanted, errors)).fit_bins, False)
+    rates = Rates(Dataset(Points(np.arange(len(wanted)), wanted, errors)).fit_bins, False)
     limits = {name: ends for name, ends in problem.parameters.limits.items() if name in model.parameters}
     for inputs in itertools.islice(start_candidates(model, rates, {}, limits), 2):
         yield {**values, **inputs}

@@ -12,6 +12,7 @@ from ..._support.types import Array
 from ...data.dataset import Dataset
 from ...data.histogram import Histogram, check_same_binning, locate
 from ...data.json_form import histogram_to_json
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ..model import Coordinates
 from .bose_einstein import BoseEinstein, with_coulomb
@@ -136,14 +137,14 @@ class BertschPratt(BoseEinstein):
         assert self.q_inv is not None
         return self.q_inv.counts[locate(self.q_inv.edges, coordinates)] * self.options.to_q
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = super().check(dataset)
         if self.q_inv is None:
             return notes
         fit_bins = dataset.fit_bins
         if isinstance(dataset.data, Histogram):
             check_same_binning(dataset.data, self.q_inv, "q_inv histogram")
-            fit_bins = fit_bins.take(sum(fit_bins.observed) > 0)
+            fit_bins = fit_bins.informative()
         q_inv = self._stated_q_inv(fit_bins.centres())
         # In any frame, Q_inv is at most |q|.
         corner = self.momentum(tuple(np.abs(axis).max() for axis in self.q_inv.edges))
@@ -156,7 +157,10 @@ class BertschPratt(BoseEinstein):
         if missing := int(np.count_nonzero(~(q_inv > 0))):
             stand_in = "|q|" if self.options.mt is None else "the Q_inv that mt gives"
             notes.append(
-                f"q_inv is empty in {missing} bins with pairs: {stand_in} at their centres stands in"
+                Diagnostic(
+                    "empty-q-inv",
+                    f"q_inv is empty in {missing} bins with pairs: {stand_in} at their centres stands in",
+                )
             )
         return notes
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._support.types import Array
 from ...data.dataset import Dataset
-from ..model import Coordinates, Limits, Values
+from ...diagnostic import Diagnostic
+from ..model import Coordinates, Ranges, Values
 from ..rates import Rates
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, tamed
@@ -175,24 +176,37 @@ class BoseEinstein(Femtoscopic):
                 guessed[f"baseline_{power}"] = solution[best, power] / norm / q.max() ** power
         return guessed
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = super().check(dataset)
         if fermion := fermion_of_mass(self.options.mass_in_gev):
             notes.append(
-                f"the mass {self.options.mass_in_gev:g} GeV is that of a fermion ({fermion}), but "
-                f"{self.name} describes identical spinless bosons, with no strong force: {OTHER_PAIRS}"
+                Diagnostic(
+                    "fermion-mass",
+                    f"the mass {self.options.mass_in_gev:g} GeV is that of a fermion ({fermion}), but "
+                    f"{self.name} describes identical spinless bosons, with no strong force: {OTHER_PAIRS}",
+                )
             )
         return notes
 
-    def review(self, values: Values, errors: Values) -> list[str]:
-        notes = super().review(values, errors)
+    def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
+        notes = super()._check_values(values, errors)
         if values.get("alpha", 0) > 2 + 2 * errors.get("alpha", 0):
-            notes.append(f"alpha = {values['alpha']:.3g} is above 2, where no Lévy source exists")
+            notes.append(
+                Diagnostic(
+                    "unphysical-alpha",
+                    f"alpha = {values['alpha']:.3g} is above 2, where no Lévy source exists",
+                )
+            )
         if self.options.coulomb and values["strength"] < 0:
-            notes.append(f"the strength is negative, so the data show no Coulomb dip: {CORRECTED_ALREADY}")
+            notes.append(
+                Diagnostic(
+                    "unphysical-strength",
+                    f"the strength is negative, so the data show no Coulomb dip: {CORRECTED_ALREADY}",
+                )
+            )
         return notes
 
-    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
+    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
         plain = dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None)
@@ -202,7 +216,12 @@ class BoseEinstein(Femtoscopic):
         with np.errstate(all="ignore"):
             if not lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):
                 return []
-        return [f"the data show no Coulomb dip, and a model without one fits better: {CORRECTED_ALREADY}"]
+        return [
+            Diagnostic(
+                "no-coulomb-dip",
+                f"the data show no Coulomb dip, and a model without one fits better: {CORRECTED_ALREADY}",
+            )
+        ]
 
 
 class Spherical(BoseEinstein):

@@ -38,7 +38,6 @@ _OPTIONS = {
 }
 
 FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
-OPTION_NAMES = tuple(dict.fromkeys(option for own in _OPTIONS.values() for option in own))
 
 
 def takes_option(model: object, option: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import copy
 import dataclasses
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -16,8 +17,9 @@ from ...data.dataset import Dataset
 from ...data.histogram import Histogram
 from ...data.json_form import histogram_to_json
 from ...data.points import Points
-from ...estimators.kinds import HISTOGRAM
-from ..model import Coordinates, Curve, Derivatives, Model, Values
+from ...diagnostic import Diagnostic
+from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Values
+from ..rates import Rates
 from .model_options import Options
 from .resolution import Extents, Resolution
 
@@ -43,6 +45,8 @@ class Femtoscopic(Model):
     `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first.
     """
 
+    norm_parameter = "norm"
+
     def __init__(
         self, name: str, options: Options, shape: dict[str, tuple[str, str]], resolution: Resolution | None
     ) -> None:
@@ -55,7 +59,7 @@ class Femtoscopic(Model):
         self.parameters = tuple(self.symbols)
         self.mirrored_axes: tuple[int, ...] = () if resolution else (0,)
         self.input_files = resolution.matrix.files if resolution else ()
-        self._extents: Extents | None = None
+        self.extents: Extents | None = None
 
     @abc.abstractmethod
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
@@ -69,8 +73,8 @@ class Femtoscopic(Model):
         if self.resolution is None:
             return self
         model = copy.copy(self)
-        model._extents = Extents(data)
-        model.is_smooth = not model._extents.has_bins
+        model.extents = Extents(data)
+        model.is_smooth = not model.extents.has_bins
         return model
 
     def bind_measured(self, coordinates: Coordinates) -> Enhancement:
@@ -78,7 +82,7 @@ class Femtoscopic(Model):
         if self.resolution is None:
             return self._bind_enhancement(coordinates)
         (x,) = coordinates
-        true, weights = self.resolution.folding(*(self._extents.around(x) if self._extents else (x, x)))
+        true, weights = self.resolution.folding(*(self.extents.around(x) if self.extents else (x, x)))
         enhancement = self._bind_enhancement((true,))
 
         def folded(shape: Array, rows: Array) -> None:
@@ -128,35 +132,62 @@ class Femtoscopic(Model):
 
         return derivatives
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         labels = " ".join(dataset.data.axis_titles)
         notes = []
-        if dataset.kind == HISTOGRAM:
-            notes.append(f"{self.name} describes a ratio, but no reference was given")
+        if dataset.fit_bins.is_extensive:
+            notes.append(
+                Diagnostic("no-reference", f"{self.name} describes a ratio, but no reference was given")
+            )
         if "MeV" in labels and self.options.unit != "MeV":
-            notes.append("the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)")
+            notes.append(
+                Diagnostic(
+                    "momentum-unit",
+                    "the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)",
+                )
+            )
         if re.search(r"k\s*\^?\{?\*|k_?star", labels, re.IGNORECASE):
             if self.options.axis != "kstar":
                 notes.append(
-                    "the axis title says k*, but the model reads q = 2k*: use axis='kstar' (--momentum kstar)"
+                    Diagnostic(
+                        "momentum-variable",
+                        "the axis title says k*, but the model reads q = 2k*: "
+                        "use axis='kstar' (--momentum kstar)",
+                    )
                 )
         elif re.search(r"(?<![a-z])q(?:inv|(?![a-z]))", labels, re.IGNORECASE) and self.options.axis != "q":
-            notes.append("the axis title says q, but the model reads k* = q/2: use axis='q' (--momentum q)")
+            notes.append(
+                Diagnostic(
+                    "momentum-variable",
+                    "the axis title says q, but the model reads k* = q/2: use axis='q' (--momentum q)",
+                )
+            )
         return notes
 
-    def review(self, values: Values, errors: Values) -> list[str]:
+    def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
+        found = self._check_values(fitted.values, fitted.errors)
+        if all(map(math.isfinite, fitted.values.values())):
+            found += self._check_against_data(fitted.rates, fitted.values, fitted.free)
+        return found
+
+    def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
         unit = "GeV" if self.options.unit == "MeV" else "MeV"
         variable, axis = ("k*", "kstar") if self.options.axis == "q" else ("q = 2k*", "q")
         for name in self.even_parameters:
             if not _PLAUSIBLE_RADII[0] <= abs(values[name]) <= _PLAUSIBLE_RADII[1]:
                 return [
-                    f"{name} = {values[name]:.3g} fm is implausible: is the axis in {unit}/c "
-                    f"(unit='{unit}', --unit {unit}), or in {variable} (axis='{axis}', --momentum {axis})?"
+                    Diagnostic(
+                        "implausible-radius",
+                        f"{name} = {values[name]:.3g} fm is implausible: is the axis in {unit}/c "
+                        f"(unit='{unit}', --unit {unit}), or in {variable} (axis='{axis}', "
+                        f"--momentum {axis})?",
+                    )
                 ]
         return []
 
-    def normalisation(self, values: Values) -> float:
-        return values["norm"]
+    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
+        """Warn of what only the data can show, such as another model or another minimum that fits as well."""
+        return []
 
     def recipe(self) -> dict[str, Any] | None:
         options = dataclasses.asdict(self.options) | self._own_options()

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._support.types import Array
 from ...data.dataset import Dataset
+from ...diagnostic import Diagnostic
 from ...errors import InputError
-from ..model import Coordinates, Limits, Values
+from ..model import Coordinates, Ranges, Values
 from ..rates import Rates
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
@@ -63,7 +64,7 @@ class Interacting(Femtoscopic):
     def guess(self, rates: Rates, known: Values) -> Values:
         return GridMinima(self, rates, self._trials, known).best()
 
-    def diagnose(self, rates: Rates, values: Values, free: Limits) -> list[str]:
+    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
         if not free.keys() & set(self.shape_parameters[1:]):
             return []
         with np.errstate(all="ignore"):
@@ -72,12 +73,16 @@ class Interacting(Femtoscopic):
                 if all(low <= rival[name] <= high for name, (low, high) in free.items()):
                     shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
                     return [
-                        f"another solution, far outside the errors, has about Δχ² = {excess:+.1f}: {shown}; "
-                        "start there to compare them, and choose with a limit or a constraint"
+                        Diagnostic(
+                            "second-solution",
+                            f"another solution, far outside the errors, has about Δχ² = {excess:+.1f}: "
+                            f"{shown}; "
+                            "start there to compare them, and choose with a limit or a constraint",
+                        )
                     ]
         return []
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         q = self.momentum(dataset.fit_bins.centres())
         if self.pair.charges < 0 and self.resolution is None and q.min() < SMALLEST_Q:
             raise InputError(
@@ -87,17 +92,28 @@ class Interacting(Femtoscopic):
         notes = super().check(dataset)
         if q.max() > 2 * HIGHEST_MOMENTUM and self.options.unit == "GeV":
             notes.append(
-                f"k* reaches {q.max() / 2:g} GeV/c: if the axis is in MeV/c, use unit='MeV' (--unit MeV)"
+                Diagnostic(
+                    "momentum-unit",
+                    f"k* reaches {q.max() / 2:g} GeV/c: if the axis is in MeV/c, use unit='MeV' (--unit MeV)",
+                )
             )
         return notes
 
-    def review(self, values: Values, errors: Values) -> list[str]:
-        notes = super().review(values, errors)
+    def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
+        notes = super()._check_values(values, errors)
         if values["strength"] < 0:
             cause = f", or {CORRECTED_ALREADY}" if self.pair.charges else "?"
             notes.append(
-                f"the strength is negative: are the pair ({self.pair}) and its interaction right{cause}"
+                Diagnostic(
+                    "unphysical-strength",
+                    f"the strength is negative: are the pair ({self.pair}) and its interaction right{cause}",
+                )
             )
         elif values["strength"] > 1 + 3 * errors.get("strength", 0):
-            notes.append(f"strength = {values['strength']:.3g} is above 1, but it is a share of the pairs")
+            notes.append(
+                Diagnostic(
+                    "unphysical-strength",
+                    f"strength = {values['strength']:.3g} is above 1, but it is a share of the pairs",
+                )
+            )
         return notes

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.types import Array, Mask
-from ...estimators.kinds import POINTS, RATIO
+from ...estimators.catalogue import POINTS, RATIO
 from ..model import Derivatives
 from ..rates import Rates
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ..model import Coordinates, Values
 from .correlation_function import Enhancement, decay
@@ -134,8 +135,8 @@ class Lednicky(Interacting):
 
         return strong
 
-    def review(self, values: Values, errors: Values) -> list[str]:
-        notes, radius = super().review(values, errors), abs(values["radius"])
+    def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
+        notes, radius = super()._check_values(values, errors), abs(values["radius"])
         reaches = [0.0]
         for state in self._shares:
             if length := math.hypot(values["f0" + state], values.get("f0_imag", 0)):
@@ -143,13 +144,21 @@ class Lednicky(Interacting):
                 reaches += [_FORCE_RANGE, 0.75 * min(abs(values["d0" + state]), 4 * length)]
         if radius < max(reaches):
             notes.append(
-                f"the source is too small for the Lednický form, which holds outside the range of the force: "
-                f"radius = {radius:.3g} fm is below {max(reaches):.2g} fm, where C can be off by several per "
-                "cent or more; the models proton-proton and potential solve for the whole wave function"
+                Diagnostic(
+                    "small-source",
+                    "the source is too small for the Lednický form, "
+                    "which holds outside the range of the force: "
+                    f"radius = {radius:.3g} fm is below {max(reaches):.2g} fm, "
+                    "where C can be off by several per "
+                    "cent or more; the models proton-proton and potential solve for the whole wave function",
+                )
             )
         if values.get("f0_imag", 0) < -2 * errors.get("f0_imag", 0):
             notes.append(
-                f"f0_imag = {values['f0_imag']:.3g} fm is negative, but absorption makes it positive"
+                Diagnostic(
+                    "negative-absorption",
+                    f"f0_imag = {values['f0_imag']:.3g} fm is negative, but absorption makes it positive",
+                )
             )
         return notes
 

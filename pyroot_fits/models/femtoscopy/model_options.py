@@ -1,4 +1,4 @@
-"""The options of `make_model` that are plain values."""
+"""The options of `make_model` are declared here, and those that are plain values are checked."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import math
 import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
+from ..._support.options import Form, Option
 from ...errors import InputError, unknown_name
 from .coulomb import KAON_MASS, PION_MASS
 
@@ -17,6 +19,60 @@ _AXES = {"q": 1.0, "kstar": 2.0}
 _MASSES = {"pion": PION_MASS, "kaon": KAON_MASS}
 _COULOMB = ("full", "gamow")
 _HIGHEST_BASELINE = 6
+
+
+def _option(form: Form, help_text: str, *spelling: Any, **details: Any) -> Option:
+    return Option(form, "femtoscopic models", help_text, *spelling, **details)
+
+
+MODEL_OPTIONS = {
+    "unit": _option(
+        Form.TEXT, "the axis is in GeV/c, which is the default, or in MeV/c", choices=tuple(UNITS)
+    ),
+    "axis": _option(
+        Form.TEXT,
+        "the axis is q, or kstar = q/2; the default is q, but kstar for lednicky and proton-proton",
+        choices=tuple(_AXES),
+        flag="--momentum",
+    ),
+    "baseline": _option(Form.WHOLE_NUMBER, "multiply by a polynomial in q of this degree", "DEGREE"),
+    "coulomb": _option(
+        Form.TEXT,
+        "for bosons, the full integral over the source, or the point-like gamow factor",
+        choices=_COULOMB,
+    ),
+    "mass": _option(Form.TEXT_OR_NUMBER, "for Coulomb, pion (the default), kaon, or a number in GeV"),
+    "mt": _option(
+        Form.NUMBER, "for Coulomb, the axes are in the LCMS, at this transverse mass in GeV", "GEV"
+    ),
+    "resolution": _option(
+        Form.SOURCE, "in 1D, fold with this matrix of true (x) against measured (y) momentum", "DATA"
+    ),
+    "resolution_unit": _option(
+        Form.TEXT, "that matrix's unit, if it is not that of the axis", choices=tuple(UNITS)
+    ),
+    "cross_terms": _option(
+        Form.ALL_OR_SOME,
+        "in 3D, all or some of out-side, out-long and side-long",
+        "TERM",
+        in_python="True stands for all",
+    ),
+    "q_inv": _option(
+        Form.SOURCE, "in 3D, a histogram of each bin's mean Q_inv, for the Coulomb correction", "DATA"
+    ),
+    "pair": _option(
+        Form.TWO_TEXTS,
+        "for lednicky and potential, the two particles, such as K- and p, or p and Lambda",
+        "PARTICLE",
+    ),
+    "spin_states": _option(Form.SWITCH, "for lednicky, an f0 and a d0 for each total spin"),
+    "p_waves": _option(
+        Form.SWITCH,
+        "whether proton-proton has the p waves beside the s wave, as it has by default",
+        flag="--no-p-waves",
+    ),
+    "potential": _option(Form.CODE, "for the model of that name, a function V(r), in MeV and fm"),
+}
 
 
 def check_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.types import Array, RootObject
 from ...data.dataset import Dataset
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ..model import Centred, Coordinates, Curve, Derivatives, Model, Spans
 from .centring import Centring, centre_polynomials
@@ -90,12 +91,15 @@ class FormulaModel(Model):
             models[label] = FormulaModel(label, code, names, self.dimensions, self.centring)
         return models
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         if not (shared := [self.parameters[index] for index in shared_by_mistake(self.code)]):
             return []
         return [
-            f"the terms of {self.name} share {', '.join(shared)}: if that is not meant, "
-            "give each its own parameters, as in gaus(0)+pol1(3)"
+            Diagnostic(
+                "shared-by-terms",
+                f"the terms of {self.name} share {', '.join(shared)}: if that is not meant, "
+                "give each its own parameters, as in gaus(0)+pol1(3)",
+            )
         ]
 
     def recipe(self) -> dict[str, Any] | None:

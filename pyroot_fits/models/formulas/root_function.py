@@ -10,7 +10,8 @@ import numpy as np
 from ..._support.root import load_header, load_root
 from ..._support.types import RootObject
 from ...data.dataset import Dataset
-from ...data.fit_bins import FitBins
+from ...data.kinds.fit_bins import FitBins
+from ...diagnostic import Diagnostic
 from ...errors import InputError
 from .formula import Formula
 from .formula_code import even_parameters, nesting
@@ -66,14 +67,17 @@ class RootFunction(FormulaModel):
         settings = {name: getattr(self, name) for name in ("name", "start", "fixed", "limits")}
         return Formula, (recipe["expression"], self.dimensions, self.parameters), settings
 
-    def check(self, dataset: Dataset) -> list[str]:
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
         if not self.recipe():
             self._refuse_rejected_points(dataset.fit_bins)
         low, high, x = self._function.GetXmin(), self._function.GetXmax(), dataset.fit_bins.centres()[0]
         warnings = super().check(dataset)
         if dataset.fit_range is None and (low, high) != (0, 1) and not low <= x.min() <= x.max() <= high:
             warnings.append(
-                f"the range of {self.name!r} ({low:g} to {high:g}) is ignored: only `range` selects bins"
+                Diagnostic(
+                    "ignored-range",
+                    f"the range of {self.name!r} ({low:g} to {high:g}) is ignored: only `range` selects bins",
+                )
             )
         return warnings
 

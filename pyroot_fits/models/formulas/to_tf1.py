@@ -39,7 +39,7 @@ def to_tf1(
     else:
         callback = _callback(model, values, stand_in)
         function = _new_function(name, callback, spans, len(values))
-        function._evaluate = callback  # ROOT holds no reference to it
+        function.python_callback = callback  # ROOT holds no reference to it
     _name_parameters(function, model.parameters)
     function.SetParameters(np.array(values, dtype=float))
     if len(spans) == 1:

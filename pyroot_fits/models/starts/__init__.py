@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support.root import load_root
 from ..._support.types import Array
-from ..model import Limits, Model, Values
+from ..model import Model, Ranges, Values
 from ..rates import Rates
 from .finder import Finder
 
@@ -21,7 +21,7 @@ _ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 
 
 def start_candidates(
-    model: Model, rates: Rates, known: Values, limits: Limits, adjustable: Collection[str] = ()
+    model: Model, rates: Rates, known: Values, limits: Ranges, adjustable: Collection[str] = ()
 ) -> Iterator[dict[str, float]]:
     """Complete start values within the limits, the best first. There is at least one.
 
@@ -53,7 +53,7 @@ def _without_roots_messages() -> Iterator[None]:
 
 
 def _rows(
-    model: Model, rates: Rates, known: Values, limits: Limits, adjustable: Collection[str]
+    model: Model, rates: Rates, known: Values, limits: Ranges, adjustable: Collection[str]
 ) -> Iterator[Array]:
     names = model.parameters
     if not set(names) <= set(known):

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.types import Array, Indices
-from ...estimators.kinds import EFFICIENCY, POINTS, RATIO
+from ...data.kinds.fit_bins import FitBins
 from ..model import Coordinates
 from ..rates import Rates
 
-# Below this expectation the Poisson χ² goes on as a parabola, so that curves through zero can be ranked.
+# Below this expected count the likelihood goes on as a parabola, so that curves through zero can be ranked.
 _LEAST_COUNT = 0.02
 
 
@@ -21,7 +21,7 @@ _LEAST_COUNT = 0.02
 class CoarseData:
     """A rates at a bounded number of places. On one axis they are in rising order."""
 
-    kind: str
+    bins: FitBins  # these counts and exposures, as the kind of data that they are
     coordinates: Coordinates
     counts: Array
     exposure: Array
@@ -42,7 +42,13 @@ class CoarseData:
         order = np.argsort(coordinates[0], kind="stable")
         if len(order) > size and not may_merge:
             order = order[np.linspace(0, len(order) - 1, size).astype(np.intp)]
-        return cls(rates.fit_bins.kind, tuple(x[order] for x in coordinates), counts[order], exposure[order])
+        counts, exposure = counts[order], exposure[order]
+        return cls(
+            rates.fit_bins.from_rates(counts, exposure),
+            tuple(x[order] for x in coordinates),
+            counts,
+            exposure,
+        )
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -57,57 +63,37 @@ class CoarseData:
         return float(np.abs(self.counts).sum() / self.exposure.sum()) or 1.0
 
     @functools.cached_property
-    def _dispersion(self) -> Array | float:
-        """By how much a ratio's B adds to the variance of its A."""
-        if self.kind != RATIO:
-            return 1.0
-        return 1 + (self.counts + self.level) / (self.exposure + 1)
-
-    @functools.cached_property
     def first_weights(self) -> Array:
         """1 / error of each value, as far as the data alone tell it."""
         counts, exposure = self.counts, self.exposure
         if len(self.coordinates) == 1 and len(self) > 2:
             # Weights from a bin's own count would pull a sparse background down.
             counts, exposure = (np.convolve(each, [1, 1, 1], "same") for each in (counts, exposure))
-        return self.weights((counts + 0.5) / (exposure + (self.kind == EFFICIENCY)))
+        smoothed = self.bins.from_rates(counts, exposure)
+        return self.weights(smoothed.own_estimate(0.5) / smoothed.scale)
 
     def weights(self, curves: Array) -> Array:
-        """1 / error of each value, if the curve is right."""
-        if self.kind == POINTS:
-            return np.broadcast_to(np.sqrt(self.exposure), curves.shape)
-        expected = curves * self.exposure
-        inverse = 1 / np.maximum(expected, _LEAST_COUNT)
-        if self.kind == EFFICIENCY:
-            inverse += 1 / np.maximum(self.exposure - expected, _LEAST_COUNT)
-        return self.exposure * np.sqrt(inverse / self._dispersion)
+        """Return 1 / error of each value, if the curve is right."""
+        bins = self.bins
+        return bins.scale * np.sqrt(bins.information(bins.away_from_edges(curves * bins.scale, _LEAST_COUNT)))
 
     def chi2(self, curves: Array) -> Array:
-        """For each row, the likelihood χ² or nearly so; infinity if the curve is not finite."""
-        if self.kind == POINTS:
-            terms = (curves - self.values) ** 2 * self.exposure
-        else:
-            expected = curves * self.exposure
-            terms = _poisson_terms(self.counts, expected) / self._dispersion
-            if self.kind == EFFICIENCY:
-                terms += _poisson_terms(self.exposure - self.counts, self.exposure - expected)
+        """Return the likelihood χ² of each row, or infinity if the curve is not finite."""
+        bins, prediction = self.bins, curves * self.bins.scale
+        inner = bins.away_from_edges(prediction, _LEAST_COUNT)
+        terms, beyond = bins.deviance(inner), prediction - inner
+        if beyond.any():
+            terms += beyond * (2 * bins.slope(inner) + beyond * bins.information(inner))
         total = terms.sum(axis=-1)
         return np.where(np.isfinite(total), total, np.inf)
 
     def excess(self, curve: Array) -> float:
-        """By how many standard deviations, roughly, the χ² lies above that of the right curve."""
-        expected = np.abs(curve) * self.exposure
-        if self.kind == EFFICIENCY:
-            expected = np.minimum(expected, np.abs(self.exposure - expected))
-        informative = len(self) if self.kind == POINTS else np.minimum(3 * expected + _LEAST_COUNT, 1).sum()
+        """Return by how many standard deviations, roughly, the χ² lies above that of the right curve."""
+        prediction = self.bins.away_from_edges(curve * self.bins.scale, _LEAST_COUNT / 3)
+        # A bin that expects few counts adds less than 1 to χ².
+        counts = self.bins.room(prediction) ** 2 * self.bins.information(prediction)
+        informative = np.minimum(3 * counts, 1).sum()
         return float((self.chi2(curve) - informative) / math.sqrt(2 * informative))
-
-
-def _poisson_terms(counts: Array, expected: Array) -> Array:
-    floored = np.maximum(expected, _LEAST_COUNT)
-    below = floored - expected
-    terms = 2 * (floored - counts + counts * np.log(np.maximum(counts, 1e-300) / floored))
-    return terms + below * (2 * (counts - floored) + below) / _LEAST_COUNT
 
 
 def _groups(coordinates: list[Array], size: int) -> Indices:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import Array
-from ..data.fit_bins import FitBins, Weights
-from ..data.histogram import Histogram
-from ..data.weights import EffectiveCounts, counted_bins, efficiency_bins, weighted
-from ..estimators.kinds import EFFICIENCY
+from .._support.types import Array, Indices
+from .histogram import Histogram
+from .weights import EffectiveCounts, weighted
 
 _WIDEST_GAMMA = 0.6  # a gamma distribution reaches a spread of 1 only with infinitely many tiny weights
 _NARROWEST = 1e-9
@@ -25,36 +23,28 @@ def spread_of(deviation: float) -> float:
     return of_gamma if of_gamma <= _WIDEST_GAMMA else deviation**2
 
 
-def draw_weighted(random: np.random.RandomState, mean: FitBins, weights: Weights) -> FitBins:
-    """A toy around the `mean` one. Like data, it takes its units from its own bins."""
-    places, indices = mean.places, mean.indices
-    assert isinstance(places, Histogram)
+class WeightedSums(NamedTuple):
+    """These are a toy's sums of weights and of their squares, in units of `unit` and of its square."""
 
-    def as_data(counts: Array, variances: Array, unit: Array | float, spread: float) -> EffectiveCounts:
+    sums: Array
+    squares: Array
+    unit: Array | float
+    spread: float
+
+    @classmethod
+    def draw(
+        cls, random: np.random.RandomState, means: Array, unit: Array | float, spread: float
+    ) -> WeightedSums:
+        return cls(*_draw_sums(random, means, spread), unit, spread)
+
+    def as_data(self, places: Histogram, indices: Indices) -> EffectiveCounts:
+        """Return the effective counts that a fit of these sums would find."""
+        sums, squares, unit, spread = self
         if spread < _NARROWEST:
-            return EffectiveCounts(counts, unit, variances=variances)
-        if not counts.any():
-            return EffectiveCounts(counts, unit, variances=variances, spread=spread)
-        return weighted(places, indices, counts * unit, variances * unit**2)
-
-    sides = [
-        (*_draw_sums(random, means, spread), unit, spread)
-        for means, unit, spread in zip(mean.observed, weights.units, weights.spreads, strict=True)
-    ]
-    if mean.kind != EFFICIENCY:
-        return counted_bins(places, indices, *(as_data(*side) for side in sides))
-    (passed, squares, unit, spread), (failed, failed_squares, _, _) = sides
-    total = as_data(passed + failed, squares + failed_squares, unit, spread)
-    return efficiency_bins(places, indices, passed * unit, squares * unit**2, total)
-
-
-def draw_mean_weights(random: np.random.RandomState, mean: FitBins, pairs: Array) -> FitBins:
-    """A toy of the same pairs, with weights that are Gaussian in each bin. It keeps the data's errors."""
-    values, errors = mean.observed
-    freedom = np.maximum(pairs - 1, _NARROWEST)
-    own = errors**2 * np.where(pairs > 1, random.chisquare(freedom) / freedom, 1.0)
-    observed = (random.normal(values, errors), errors)
-    return dataclasses.replace(mean, observed=observed, weights=Weights((own,), pairs=pairs))
+            return EffectiveCounts(sums, unit, variances=squares)
+        if not sums.any():
+            return EffectiveCounts(sums, unit, variances=squares, spread=spread)
+        return weighted(places, indices, sums * unit, squares * unit**2)
 
 
 def _draw_sums(random: np.random.RandomState, means: Array, spread: float) -> tuple[Array, Array]:

@@ -1,17 +1,24 @@
-"""A ratio whose numerator holds the reference's own pairs, with weights: each bin is a mean weight."""
+"""`MeanWeightBins` is a ratio whose numerator holds the reference's own pairs, with weights."""
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from .._support.types import Array, Indices, Mask
-from ..errors import InputError
-from ..estimators.kinds import POINTS
-from .effective_counts import effective_counts
+from ..._support.random_stream import RandomStream
+from ..._support.types import Array, Indices, Mask
+from ...errors import InputError
+from ..bin_groups import BinGroups
+from ..effective_counts import effective_counts
+from ..histogram import Edges, Histogram, check_same_binning
+from ..weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION
+from ..weights_pooling import pool
 from .fit_bins import FitBins, Weights
-from .histogram import Edges, Histogram
-from .weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION
-from .weights_pooling import pool
+from .point_bins import PointBins
+from .scatter import BinScatter, variance_ratio
 
 _NOT_THE_SAME = "so the two do not hold the same pairs: leave out same_pairs (--same-pairs)"
 _ROUNDING = 1e-13
@@ -19,10 +26,68 @@ _TELLING_PAIRS = 10
 _TOLERANCE = 25.0  # even with long tails, a variance from n pairs is hardly ever off by a factor exp(25/√n)
 
 
-def same_pairs_bins(
-    weighted: Histogram, plain: Histogram, indices: Indices
-) -> tuple[FitBins, tuple[str, ...]]:
-    """The mean weights, with their errors, in those of some bins that hold pairs; and notes for the user."""
+class MeanWeightBins(PointBins):
+    """Each bin is the mean weight of its pairs, with the error of a mean."""
+
+    too_good_message = FitBins.too_good_message
+
+    @classmethod
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+        check_same_binning(sources[0], sources[1], "reference")
+        return _mean_weights(sources[0], sources[1], indices)
+
+    def may_be_divided_counts(self) -> bool:
+        return False
+
+    def _pairs(self) -> Array:
+        assert self.weights is not None and self.weights.pairs is not None
+        return self.weights.pairs
+
+    def scatter(self, prediction: Array) -> BinScatter:
+        """A single pair has no variance of its own, and tests nothing."""
+        assert self.weights is not None
+        (means, errors), pairs, ones = self.observed, self._pairs(), np.ones(len(self))
+        own, norm = self.weights.variances[0] / errors**2, 1 - 1 / pairs
+        misfit = variance_ratio(own, ones, pairs)
+        variance = 2 * own * misfit / np.maximum(norm, 0.1)
+        return BinScatter(
+            residual=(means - prediction) / errors,
+            expected=ones,
+            own=own,
+            nominal=ones,
+            tails=np.zeros(len(self)),
+            norm=norm,
+            own_pairs=own,
+            expected_pairs=ones,
+            variance=variance,
+            third=4 * variance * misfit,
+        )
+
+    def draw(self, prediction: Array, random: RandomStream) -> FitBins:
+        """The weights are Gaussian in each bin, and the toy keeps the data's errors."""
+        errors, pairs = self.observed[1], self._pairs()
+        freedom = np.maximum(pairs - 1, 1e-9)
+        own = errors**2 * np.where(pairs > 1, random.for_weights.chisquare(freedom) / freedom, 1.0)
+        observed = (random.for_weights.normal(prediction, errors), errors)
+        return dataclasses.replace(self, observed=observed, weights=Weights((own,), pairs=pairs))
+
+    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
+        """The bins are averaged by their numbers of pairs."""
+        with_weights, plain = sources
+        pairs = groups.pick(plain.counts)
+        squares = pairs if plain.variances is None else groups.pick(plain.variances)
+        means = groups.pick(with_weights.counts) / pairs
+        spread = np.maximum(groups.pick(with_weights.variances) / squares - means**2, 0)
+        errors = np.sqrt(spread / np.maximum(pairs**2 / squares - 1, 1))
+        errors[: len(shown)] = self.observed[1][shown]
+        return self._averaged(groups, means, errors, pairs)
+
+    def value_title(self) -> str:
+        return "mean weight"
+
+
+def _mean_weights(weighted: Histogram, plain: Histogram, indices: Indices) -> tuple[FitBins, tuple[str, ...]]:
+    """Return the mean weights in those of some bins that hold pairs, and notes for the user."""
     reference = effective_counts(plain, indices, "reference")
     if weighted.variances is None:
         raise InputError(
@@ -71,7 +136,7 @@ def same_pairs_bins(
     )
     errors = np.sqrt(_pair_variances(plain.edges, indices, own, freedom) / pairs)
     weights = Weights((np.where(freedom > 0, np.maximum(own, 0) / pairs, errors**2),), pairs=1 + freedom)
-    return FitBins(POINTS, weighted, indices, (means, errors), weights=weights), tuple(notes)
+    return MeanWeightBins(weighted, indices, (means, errors), weights=weights), tuple(notes)
 
 
 def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The study's uniform hits.
+"""The study's hits are counted here without `Fill`, which gives the same histograms much sooner.
 
 Every data set starts from the same seed, so all are prefixes of one TRandom3 stream: a ratio's A takes the
 even-numbered hits and its B the odd ones, and a histogram takes both. The stream is drawn once.
@@ -7,14 +7,16 @@ even-numbered hits and its B the odd ones, and a histogram takes both. The strea
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.root import load_header
-from .._support.types import Array
+from .._support.types import Array, RootObject
+from ..data.readers.root_objects import view
+from .study_size import StudySize
 
 _BLOCK = 2**17
 _THREADS = 2  # one draws while the other counts
@@ -28,7 +30,33 @@ class Tally(NamedTuple):
 
 
 @contextlib.contextmanager
-def tallies_in_background(lengths: Iterable[int], bins: int, seed: int) -> Iterator[dict[int, Future[Tally]]]:
+def fast_counting(size: StudySize, meanwhile: Callable[[], bool]) -> Iterator[Callable[..., None]]:
+    """Count the hits of all data sets in the background, and give a function in place of `fill_histograms`.
+
+    While that function waits for its hits, it calls `meanwhile`, for as long as this finds work to do.
+    """
+    lengths = [size.hits(occupancy) * sides for occupancy in size.occupancies for sides in (1, 2)]
+    with _tallies_in_background(lengths, size.bins, size.seed) as tallies:
+
+        def fill(histograms: Sequence[RootObject], hits: int) -> None:
+            coming = tallies[hits * len(histograms)]
+            while not coming.done() and meanwhile():
+                pass
+            counts, sums = coming.result()
+            if len(histograms) == 1:
+                counts, sums = counts.sum(axis=1, keepdims=True), sums.sum(axis=1, keepdims=True)
+            for side, histogram in enumerate(histograms):
+                view(histogram.GetArray(), histogram.GetNcells())[1:-1] = counts[:, side]
+                histogram.SetEntries(hits)
+                histogram.PutStats(np.array([hits, hits, *sums[:, side]], float))
+
+        yield fill
+
+
+@contextlib.contextmanager
+def _tallies_in_background(
+    lengths: Iterable[int], bins: int, seed: int
+) -> Iterator[dict[int, Future[Tally]]]:
     """For each length of the stream, in rising order, the coming tally of that many hits."""
     stream_class = load_header("hit_stream").Stream
     stream_class.Advance.__release_gil__ = True
@@ -47,9 +75,7 @@ def tallies_in_background(lengths: Iterable[int], bins: int, seed: int) -> Itera
         for share in shares:
             share.result()
         sums[:] += block_sums.reshape(-1, 2, 2).sum(axis=0)
-        return Tally(
-            np.sum([counts for _, counts in workspaces], axis=0, dtype=float).reshape(bins, 2), sums.copy()
-        )
+        return Tally(np.add(*(counts for _, counts in workspaces)).reshape(bins, 2), sums.copy())
 
     ends = sorted(set(lengths))
     with ThreadPoolExecutor(_THREADS) as drawers, ThreadPoolExecutor(1) as in_order:

@@ -1,0 +1,70 @@
+"""An `Option` is declared once.
+
+Its keyword's help, its flag and its key in an analysis file follow from that.
+"""
+
+from __future__ import annotations
+
+import enum
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import field
+from typing import Any, NamedTuple
+
+
+class Form(enum.Enum):
+    """This is the shape of an option's value, which says how a flag or a file spells it."""
+
+    SWITCH = enum.auto()  # true or false
+    TEXT = enum.auto()
+    TEXTS = enum.auto()  # one or several
+    TWO_TEXTS = enum.auto()
+    TEXT_OR_NUMBER = enum.auto()
+    ALL_OR_SOME = enum.auto()  # true, or a list of texts
+    NUMBER = enum.auto()
+    WHOLE_NUMBER = enum.auto()
+    WHOLE_NUMBERS = enum.auto()
+    SOURCE = enum.auto()  # data, or the name of a file that holds them
+    SOURCES = enum.auto()  # one of those, or a list of them to be added
+    REGION = enum.auto()  # (low, high) for each axis
+    REGIONS = enum.auto()
+    SELECTION = enum.auto()  # by axis: an interval, a value or a label
+    VALUES = enum.auto()  # by parameter: a number
+    PAIRS = enum.auto()  # by parameter: two numbers
+    CODE = enum.auto()  # a Python function, which has no flag
+
+    @property
+    def is_table(self) -> bool:
+        return self in (Form.SELECTION, Form.VALUES, Form.PAIRS)
+
+    @property
+    def names_files(self) -> bool:
+        return self in (Form.SOURCE, Form.SOURCES)
+
+
+class Option(NamedTuple):
+    """This is one option of a fit or a model. Its `help` suits both the keyword and the flag."""
+
+    form: Form
+    group: str  # the heading that it has in a command's help
+    help: str
+    metavar: str | tuple[str, ...] | None = None
+    choices: Sequence[str] | None = None
+    flag: str = ""  # if it is not the keyword with hyphens; one that begins with --no- turns a switch off
+    in_python: str = ""  # how to write the value there, if that needs saying
+
+
+def described(options: Mapping[str, Option]) -> str:
+    """Return a paragraph for each option, indented for a docstring, where the first line has its indent."""
+    texts = (
+        f"{name}: {each.help}{f'; {each.in_python}' * bool(each.in_python)}."
+        for name, each in options.items()
+    )
+    return "\n".join(
+        textwrap.fill(text, 110, initial_indent=4 * " ", subsequent_indent=8 * " ") for text in texts
+    ).lstrip()
+
+
+def option_field(default: Any, *declaration: Any, **details: Any) -> Any:
+    """Return a field of a dataclass that is an `Option` too."""
+    return field(default=default, metadata={"option": Option(*declaration, **details)})

@@ -1,0 +1,137 @@
+"""The declared options of fits and models become flags here, and parsed flags become keywords again."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .._support.options import Form, Option
+from ..errors import InputError
+from ..fitting.channel import FIT_OPTIONS
+from ..models.femtoscopy.model_options import MODEL_OPTIONS
+from .parsing import Parser
+
+_OF_A_MODEL = "model_"  # keeps a model's options apart from other flags of the same name
+
+
+def add_flags(parser: Parser, options: Mapping[str, Option], prefix: str = "") -> None:
+    for name, option in options.items():
+        if option.form is not Form.CODE:
+            settings = {"dest": prefix + name, "default": None, "help": option.help, **_spelling(option)}
+            if option.form is not Form.SWITCH:
+                unnamed = None if option.choices else name.upper()
+                settings |= {"metavar": option.metavar or unnamed, "choices": option.choices}
+            parser.group(option.group).add_argument(flag_of(name, option), **settings)
+
+
+def flag_of(name: str, option: Option) -> str:
+    return option.flag or "--" + name.replace("_", "-")
+
+
+def _spelling(option: Option) -> dict[str, Any]:
+    """Return what argparse must know to read an option's words."""
+    several = {"nargs": "+", "action": "extend"}
+    spellings: dict[Form, dict[str, Any]] = {
+        Form.SWITCH: {"action": "store_const", "const": not option.flag.startswith("--no-")},
+        Form.TEXTS: several,
+        Form.TWO_TEXTS: {"nargs": 2},
+        Form.TEXT_OR_NUMBER: {"type": _text_or_number},
+        Form.ALL_OR_SOME: {"nargs": "*", "help": f"{option.help}; all if none is named"},
+        Form.NUMBER: {"type": float},
+        Form.WHOLE_NUMBER: {"type": int},
+        Form.WHOLE_NUMBERS: {"type": int, "nargs": "+"},
+        Form.SOURCES: {"action": "append", "help": f"{option.help}; repeat it to add several"},
+        Form.REGION: {"type": float, "nargs": 2, "action": "append"},
+        Form.REGIONS: {
+            "type": float,
+            "nargs": "+",
+            "action": "append",
+            "help": f"{option.help}; may be repeated",
+        },
+        Form.SELECTION: {"type": _selection, **several},
+        Form.VALUES: {"type": _assignment, **several},
+        Form.PAIRS: {"type": lambda text: _pair(text, str(option.metavar)), **several},
+    }
+    return spellings.get(option.form, {})
+
+
+def keywords_of(flags: argparse.Namespace, options: Mapping[str, Option], prefix: str = "") -> dict[str, Any]:
+    """Return those options that were given, as the library takes them."""
+    given = {name: getattr(flags, prefix + name, None) for name in options}
+    return {name: _value(name, options[name], parsed) for name, parsed in given.items() if parsed is not None}
+
+
+def _value(name: str, option: Option, parsed: Any) -> Any:
+    if option.form.is_table:
+        return dict(parsed)
+    if option.form in (Form.TEXTS, Form.SOURCES):
+        return one_or_list(parsed)
+    if option.form is Form.REGIONS:
+        if any(len(ends) % 2 for ends in parsed):
+            raise InputError(f"{flag_of(name, option)} takes pairs of numbers: LO HI for each axis")
+        return [list(zip(ends[::2], ends[1::2], strict=True)) for ends in parsed]
+    return (parsed or True) if option.form is Form.ALL_OR_SOME else parsed
+
+
+def one_or_list(words: list[str]) -> str | list[str]:
+    return words[0] if len(words) == 1 else words
+
+
+def add_model_flags(parser: Parser, required: bool) -> None:
+    parser.group("model").add_argument(
+        "--model",
+        required=required,
+        help="a TFormula, such as 'gaus+pol1' or '[a]*x^[b]'; or constant, gauss-cf, exp-cf, levy, "
+        "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, proton-proton",
+    )
+    add_flags(parser, MODEL_OPTIONS, _OF_A_MODEL)
+
+
+def model_of(flags: argparse.Namespace) -> Any:
+    from ..models.catalogue import make_model
+
+    given = keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL)
+    return make_model(flags.model, **given) if given else flags.model
+
+
+def input_sources(flags: argparse.Namespace) -> list[str]:
+    """Return the data that the options of the fit and of the model name."""
+    of_fit = (getattr(flags, name, None) for name, each in FIT_OPTIONS.items() if each.form.names_files)
+    of_model = (
+        getattr(flags, _OF_A_MODEL + name) for name, each in MODEL_OPTIONS.items() if each.form.names_files
+    )
+    return [*itertools.chain(*filter(None, of_fit)), *filter(None, of_model)]
+
+
+def _text_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name:
+            return name, float(value)
+    raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
+
+
+def _pair(text: str, form: str) -> tuple[str, tuple[float | None, float | None]]:
+    match = re.fullmatch(r"(.+)=([^:]*):([^:]*)", text)
+    with contextlib.suppress(ValueError):
+        if match:
+            return match[1], (float(match[2]) if match[2] else None, float(match[3]) if match[3] else None)
+    raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
+
+
+def _selection(text: str) -> tuple[str, Any]:
+    axis, _, choice = text.partition("=")
+    if ":" in choice or not (axis and choice):
+        return _pair(text, "AXIS=LOW:HIGH, AXIS=VALUE or AXIS=LABEL")
+    return axis, _text_or_number(choice)

@@ -1,0 +1,289 @@
+"""`FitBins` holds the bins that enter a fit, and declares what each kind of data must know."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from ..._support.random_stream import RandomStream
+from ..._support.types import Array, Indices, Mask
+from ...errors import InputError
+from ...estimators.moments import MomentTable
+from ..bin_groups import BinGroups
+from ..histogram import Histogram
+from ..points import Points
+from .scatter import BinScatter
+
+Bins = TypeVar("Bins", bound="FitBins")
+
+ONE_SIGMA_TAIL = 0.158655  # the probability beyond one σ, on one side
+
+
+@dataclass(frozen=True)
+class Weights:
+    """This is what is known of the weights behind each array of effective counts, beside their sums."""
+
+    variances: tuple[Array, ...]
+    units: tuple[Array | float, ...] = ()  # the content that one effective count stands for
+    spreads: tuple[float, ...] = ()  # see `EffectiveCounts`; zero for counts that are exactly Poisson
+    pairs: Array | None = None  # for mean weights, the number of pairs in each bin
+
+    def take(self, which: Any) -> Weights:
+        return Weights(
+            tuple(each[which] for each in self.variances),
+            tuple(_part_of(each, which) for each in self.units),
+            self.spreads,
+            _part_of(self.pairs, which),
+        )
+
+
+def _part_of(values: Any, which: Any) -> Any:
+    """Select from an array. Anything else holds for all bins."""
+    return values[which] if isinstance(values, np.ndarray) else values
+
+
+@dataclass(frozen=True, eq=False)
+class FitBins(abc.ABC):
+    """These are some bins of a histogram, or some measured points, with what was observed in each.
+
+    A subclass is a kind of data. The rest of the package calls these methods, and never asks which kind
+    it has. A bin's *prediction* is the model's value times `scale`: an expected count, a ratio, an
+    efficiency or a value.
+    """
+
+    places: Histogram | Points  # it gives the coordinates; a toy has other contents than it has
+    indices: Indices  # into its flattened contents
+    observed: tuple[Array, ...]  # the arguments of an estimator's term; weighted counts are effective ones
+    scale: Array | float = 1.0
+    multiplicity: Array | None = None  # how many bins each entry stands for
+    weights: Weights | None = None  # if they differ within bins
+
+    kind: ClassVar[str]  # the name under which its estimators are registered, and its results stored
+    noun: ClassVar[str]  # as in "a ratio is no density"
+    first_format: ClassVar[int] = 2  # the lowest version of the stored format that can hold it
+    is_extensive: ClassVar[bool] = False  # its contents grow with a bin's width, and add up to yields
+    may_be_quotient: ClassVar[bool] = False  # as a correlation function is; a few errors can then be huge
+    has_arbitrary_level: ClassVar[bool] = False  # so figures divide a correlation function by its norm
+    lowest: ClassVar[float] = 1e-100  # the range of predictions in which the likelihood is finite
+    highest: ClassVar[float] = math.inf
+
+    # What the user is told when a fit ends at the edge of that range, or when its χ² is far too small.
+    edge_message: ClassVar[str] = (
+        "the model reaches zero or below (or is not finite) near {bin}, where the errors have no meaning: "
+        "set limits, narrow the range, or use a model that stays positive"
+    )
+    too_good_message: ClassVar[str] = (
+        "χ² is far too small for independent counts: do the bins or the histograms share entries? "
+        "If the data are the reference's own pairs with weights, use same_pairs=True (--same-pairs)"
+    )
+
+    # Selecting bins
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def number_of_bins(self) -> int:
+        return len(self) if self.multiplicity is None else round(self.multiplicity.sum())
+
+    def total(self, per_bin: Array) -> float:
+        return float(np.add.reduce(self.for_each_entry(per_bin)))
+
+    def for_each_entry(self, per_bin: Array) -> Array:
+        """Multiply a quantity of one bin by the number of bins that each entry stands for."""
+        return per_bin if self.multiplicity is None else per_bin * self.multiplicity
+
+    def centres(self) -> tuple[Array, ...]:
+        return self.places.centres_of(self.indices)
+
+    def widths(self) -> tuple[Array, ...]:
+        return self.places.widths_of(self.indices)
+
+    def describe(self, entry: int) -> str:
+        return self.places.describe_bin(int(self.indices[entry]))
+
+    def take(self: Bins, which: Any) -> Bins:
+        return type(self)(
+            self.places,
+            self.indices[which],
+            tuple(column[which] for column in self.observed),
+            _part_of(self.scale, which),
+            _part_of(self.multiplicity, which),
+            self.weights and self.weights.take(which),
+        )
+
+    def thinned(self: Bins, size: int) -> Bins:
+        """Return about `size` evenly spread bins, which stand for all."""
+        stride = len(self) // size
+        if stride < 2:
+            return self
+        # A stride that shares a factor with an axis would see only some of its rows.
+        while math.gcd(stride, math.prod(self.places.shape[1:])) > 1:
+            stride += 1
+        thin = self.take(np.arange(stride // 2, len(self), stride))
+        multiplicity = thin.for_each_entry(np.full(len(thin), len(self) / len(thin)))
+        return dataclasses.replace(thin, multiplicity=multiplicity)
+
+    def informative(self: Bins) -> Bins:
+        """Return the bins that say something about the model."""
+        return self
+
+    def grouped(self: Bins) -> Bins:
+        """Return one entry for all bins with equal contents. That is exact for a constant model alone."""
+        return self
+
+    # Reading
+
+    @classmethod
+    @abc.abstractmethod
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+        """Take some bins from the data and their reference or total. Return them with notes for the user."""
+
+    # The exact likelihood
+
+    @abc.abstractmethod
+    def deviance(self, prediction: Array) -> Array:
+        """Return each bin's term of the exact likelihood, on the χ² scale."""
+
+    @abc.abstractmethod
+    def slope(self, prediction: Array) -> Array:
+        """Return half the derivative of `deviance` by the prediction."""
+
+    @abc.abstractmethod
+    def curvature(self, prediction: Array) -> Array:
+        """Return half the second derivative of `deviance` by the prediction."""
+
+    @abc.abstractmethod
+    def information(self, prediction: Array) -> Array:
+        """Return the Fisher information about the prediction, which is the inverse of its variance."""
+
+    @abc.abstractmethod
+    def own_estimate(self, prior_counts: float = 0.1) -> Array:
+        """Return the prediction that suits each bin alone. A few prior counts keep it within its range."""
+
+    @abc.abstractmethod
+    def counts_per_unit(self) -> Array | float:
+        """Return roughly how many counts a change of the prediction by 1 stands for."""
+
+    def own_information(self) -> Array:
+        """Return the information at each bin's own estimate, which needs no model."""
+        return self.information(self.own_estimate())
+
+    def away_from_edges(self, prediction: Array, counts: float) -> Array:
+        """Move each prediction to at least so many counts within its range."""
+        margin = counts / self.counts_per_unit()
+        return np.minimum(np.maximum(prediction, self.lowest + margin), self.highest - margin)
+
+    def room(self, prediction: Array) -> Array:
+        """Return how far each prediction is from the nearer end of its range."""
+        return np.minimum(prediction - self.lowest, self.highest - prediction)
+
+    # Start values
+
+    @abc.abstractmethod
+    def rates(self) -> tuple[Array, Array]:
+        """Return counts and an exposure, whose quotient estimates the prediction, also in sums over bins."""
+
+    @abc.abstractmethod
+    def from_rates(self, counts: Array, exposure: Array) -> FitBins:
+        """Return bins of this kind with these `rates`, where the exposure includes the scale."""
+
+    def significance(self) -> float:
+        """Return roughly how well the data know their own level, in σ."""
+        return math.sqrt(self.observed[0].sum())
+
+    # Goodness of fit, and biases
+
+    @abc.abstractmethod
+    def deviance_moments(self, prediction: Array) -> MomentTable:
+        """Return the exact moments of each bin's `deviance`, if the predictions are true."""
+
+    @abc.abstractmethod
+    def telling_counts(self, prediction: Array) -> float:
+        """Return how many entries say something about the model. With few, a p-value is only rough."""
+
+    @abc.abstractmethod
+    def scatter(self, prediction: Array) -> BinScatter:
+        """Return how bins with `weights` scatter around their predictions."""
+
+    def bias_of_mean(self, prediction: Array, variance: Array) -> Array | float:
+        """Return twice the shift of the expected data, if each prediction scatters with this variance."""
+        return 0.0
+
+    def may_be_divided_counts(self) -> bool:
+        """Tell whether the values could be a ratio of counts that was divided before the fit."""
+        return False
+
+    # Toys
+
+    def true_prediction(self, prediction: Array) -> Array:
+        """Return the predictions that toys are drawn from.
+
+        Raise `InputError` if there can be no such toys.
+        """
+        self._require(np.isfinite(prediction), prediction, "a point's value must be finite")
+        return prediction
+
+    def _require(self, is_right: Mask, prediction: Array, rule: str) -> None:
+        if not is_right.all():
+            wrong = int(is_right.argmin())
+            raise InputError(f"the true model gives {prediction[wrong]:g} in {self.describe(wrong)}: {rule}")
+
+    @abc.abstractmethod
+    def asimov(self, prediction: Array) -> FitBins:
+        """Return the toy without fluctuations, which has no weights either."""
+
+    @abc.abstractmethod
+    def draw(self, prediction: Array, random: RandomStream) -> FitBins:
+        """Return one toy around the true predictions."""
+
+    def same_in_all_toys(self) -> Array | None:
+        """Return what toys take over from these bins, beside their places: their totals, or their errors."""
+        return None
+
+    @property
+    @abc.abstractmethod
+    def random_counts(self) -> int:
+        """This is the number of independent counts that a toy draws for one bin."""
+
+    @abc.abstractmethod
+    def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
+        """Return the `observed` that toys can have, and their probabilities. The first index is the bin.
+
+        Each random count takes at most `nodes` values.
+        """
+
+    @abc.abstractmethod
+    def as_input(self) -> tuple[Histogram | Points, Histogram | None]:
+        """Return a toy as `fit` takes it: the data, and the reference or the total."""
+
+    def summary(self) -> str:
+        return f"{self.noun} of {len(self):,} bins"
+
+    # Figures
+
+    @abc.abstractmethod
+    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
+        """Sum the bins of the `sources` in groups. Return the sums, and each bin's weight in its group's
+        model.
+
+        The first bins of `groups` are fitted ones, and `shown` are their positions among these bins.
+        """
+
+    @abc.abstractmethod
+    def error_bars(self) -> tuple[Array, Array, Array]:
+        """Return each bin's measured value, and the lower and upper end of its 68% interval."""
+
+    @abc.abstractmethod
+    def value_title(self) -> str:
+        """Return the name of what is measured, for the upright axis."""
+
+    def _with_observed(self: Bins, *observed: Array, scale: Array | float = 1.0) -> Bins:
+        """Return other entries of this kind. They have no places of their own."""
+        return type(self)(self.places, np.arange(len(observed[0])), observed, scale)

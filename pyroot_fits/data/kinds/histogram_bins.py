@@ -1,0 +1,107 @@
+"""`HistogramBins` is the kind of data that the paper begins with: Poisson counts."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._support.random_stream import RandomStream
+from ..._support.types import Array, Indices
+from ...estimators import histogram
+from ...estimators.catalogue import HISTOGRAM
+from ...estimators.moments import MomentTable, tabulated_poisson_moments
+from ..bin_groups import BinGroups
+from .counted_bins import CountedBins, filled_counts, likely_counts
+from .fit_bins import ONE_SIGMA_TAIL, FitBins
+from .scatter import SMALLEST_PREDICTION, BinScatter, variance_ratio, weight_tails
+
+
+class HistogramBins(CountedBins):
+    """Each bin holds a Poisson count n. Its prediction is the expected count."""
+
+    kind, noun, first_format = HISTOGRAM, "a histogram", 1
+    is_extensive = True
+    random_counts = 1
+
+    @classmethod
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+        counts = filled_counts(sources[0], indices, "data")
+        return cls.of(sources[0], indices, counts), counts.notes
+
+    def deviance(self, prediction: Array) -> Array:
+        return histogram.likelihood(self.observed[0], prediction)
+
+    def slope(self, prediction: Array) -> Array:
+        return 1 - self.observed[0] / prediction
+
+    def curvature(self, prediction: Array) -> Array:
+        return self.observed[0] / prediction**2
+
+    def information(self, prediction: Array) -> Array:
+        return 1 / prediction
+
+    def own_estimate(self, prior_counts: float = 0.1) -> Array:
+        return self.observed[0] + prior_counts
+
+    def counts_per_unit(self) -> float:
+        return 1.0
+
+    def rates(self) -> tuple[Array, Array]:
+        return self.observed[0], np.ones(len(self))
+
+    def from_rates(self, counts: Array, exposure: Array) -> FitBins:
+        return self._with_observed(counts, scale=exposure)
+
+    def deviance_moments(self, prediction: Array) -> MomentTable:
+        table, column, remainders = tabulated_poisson_moments(np.maximum(prediction, self.lowest))
+        return MomentTable(table, column, self.total(remainders))
+
+    def telling_counts(self, prediction: Array) -> float:
+        return self.total(prediction)
+
+    def scatter(self, prediction: Array) -> BinScatter:
+        """For any weights, (S − E)² − V has the variance 2σ⁴, and the third cumulant 8σ⁶ + 4 κ₃²."""
+        assert self.weights is not None
+        (counts,), (own,), (spread,) = self.observed, self.weights.variances, self.weights.spreads
+        expected = np.maximum(prediction, SMALLEST_PREDICTION)
+        misfit, pairs = variance_ratio(own, counts, expected), own * expected
+        return BinScatter(
+            residual=counts - expected,
+            expected=expected,
+            own=own,
+            nominal=counts,
+            tails=weight_tails(counts, own, spread),
+            norm=1 / (expected + 1),
+            own_pairs=pairs,
+            expected_pairs=expected**2,
+            variance=2 * pairs * misfit,
+            third=(8 * pairs * expected + 4 * misfit * (expected * (1 + spread)) ** 2) * misfit**2,
+        )
+
+    def asimov(self, prediction: Array) -> FitBins:
+        return dataclasses.replace(self, observed=(prediction,), weights=None)
+
+    def _draw_counts(self, prediction: Array, random: RandomStream) -> tuple[Array, ...]:
+        return (random.poisson(prediction),)
+
+    def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
+        counts, probability = likely_counts(prediction, nodes)
+        return (counts,), probability
+
+    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
+        counts, unit = groups.effective_counts(sources[0])
+        return self._as_groups(groups, [counts], 1 / unit), np.ones(len(groups.numbers))
+
+    def error_bars(self) -> tuple[Array, Array, Array]:
+        """The intervals are Garwood's."""
+        from scipy.special import gammaincinv
+
+        (counts,) = self.observed
+        low = np.where(counts == 0, 0, gammaincinv(counts, ONE_SIGMA_TAIL))
+        return counts, low, gammaincinv(counts + 1, 1 - ONE_SIGMA_TAIL)
+
+    def value_title(self) -> str:
+        return "counts"

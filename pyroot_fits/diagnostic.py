@@ -1,0 +1,50 @@
+"""`Diagnostic` is one warning about a fit, in a form that programs can use."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_MOST_CHANNELS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """This is something that the user must know about a fit. Its `text` is what `warnings` lists.
+
+    code: a short name for the kind of finding, such as "poor-fit". It does not change with the wording.
+    message: the finding in words, without the names of channels.
+    channels: the channels of a simultaneous fit that it concerns; none, if it concerns the whole fit.
+    parameter, estimator: the one that the message is about and names, if any.
+
+    >>> Diagnostic("empty-bins", "neyman left out 1 bin", ("low", "high")).text
+    'low, high: neyman left out 1 bin'
+    """
+
+    code: str
+    message: str
+    channels: tuple[str, ...] = ()
+    parameter: str = ""
+    estimator: str = ""
+
+    @property
+    def text(self) -> str:
+        names = self.channels
+        if not names or self.parameter:  # a parameter's name holds that of its channel
+            return self.message
+        if len(names) > _MOST_CHANNELS_NAMED:
+            return f"{names[0]} and {len(names) - 1} more: {self.message}"
+        return f"{', '.join(names)}: {self.message}"
+
+    def about(self, channel: str) -> Diagnostic:
+        """Return it as a finding about one channel. The only channel of a plain fit has no name."""
+        return dataclasses.replace(self, channels=(channel,)) if channel else self
+
+
+def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Give a finding that several channels have only once."""
+    channels: dict[Diagnostic, dict[str, None]] = {}
+    for each in diagnostics:
+        channels.setdefault(dataclasses.replace(each, channels=()), {}).update(dict.fromkeys(each.channels))
+    return [dataclasses.replace(each, channels=tuple(names)) for each, names in channels.items()]

@@ -1,3 +1,0 @@
-"""The kinds of data. Each has estimators of its own."""
-
-HISTOGRAM, RATIO, EFFICIENCY, POINTS = "histogram", "ratio", "efficiency", "points"
