@@ -171,6 +171,14 @@ def _rescaling(first: float, second: float, rounding: float, last: float) -> flo
     return min(max(wanted, 1e-2 if last > 1 else 1e-4), 0.3)
 
 
+def forward_differences(function: Function, here: Array, ahead: Array, lengths: Array | float) -> Array:
+    """Return rough slopes at many points at once, for a function of rows of parameters.
+
+    `here` has the function's values at each point, and `ahead` a row of parameters for each point and step.
+    """
+    return (function(ahead) - here[:, None]) / np.expand_dims(lengths, -1)
+
+
 def central_differences(function: Function, x: Array, step: Array) -> tuple[Array, Array]:
     """Return the first and second derivatives of a function that acts on each entry of `x` alone."""
     below, here, above = (function(x + side * step) for side in (-1, 0, 1))
@@ -182,9 +190,16 @@ def _pairs(size: int) -> tuple[Array, ...]:
     return np.triu_indices(size, 1)
 
 
+def at_each(function: Function, points: Array, size: int) -> Array:
+    """Return the `size` values of a function at each point. The last axis of `points` is its argument."""
+    rows = points.reshape(-1, points.shape[-1])
+    values = np.empty((len(rows), size))
+    for row, point in enumerate(rows):
+        values[row] = function(point)
+    return values.reshape(*points.shape[:-1], size)
+
+
 def _changes(function: Function, points: Array, here: Array) -> Array:
-    changes = np.empty((len(points), len(here)))
-    for row, point in enumerate(points):
-        changes[row] = function(point)
+    changes = at_each(function, points, len(here))
     changes -= here
     return changes

@@ -75,6 +75,12 @@ def replacing_from_root(path: PathLike) -> Iterator[str]:
         partial.write_bytes(plain.read_bytes().replace(name, title))
 
 
+def remove_partial_files(folder: Path) -> None:
+    """Remove what `replacing` has left below a folder, in a run that was killed while it wrote."""
+    for partial in folder.rglob(".*.partial"):
+        partial.unlink(missing_ok=True)
+
+
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")

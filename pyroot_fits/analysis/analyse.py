@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 from .._support.executors import check_executor, distribute
@@ -13,10 +13,10 @@ from .._support.progress import progress_bar
 from .._support.root import one_thread_at_a_time
 from ..errors import InputError
 from .analysis import Analysis
-from .estimates import fits_by_slice, slice_result
 from .folder import Folder
-from .job import Job, Outcome, Summary
-from .plan import NOMINAL, Plan, read_plan
+from .job import FIT_FILE, Job, JobOutput, picture_file
+from .plan import NOMINAL, Plan, Variation, read_plan
+from .quantities import SliceFit, fits_by_slice, slice_fits, slice_result
 from .report import write_report
 from .symbols import Symbol
 from .tasks import Planner, Task
@@ -64,18 +64,28 @@ def run_plan(
     if folder is None:
         tasks = [dataclasses.replace(task, file="", pictures=[]) for task in tasks]
 
-    summaries, done = _run_tasks(tasks, planner, folder, jobs, scheduler, progress)
-    fits = fits_by_slice(plan, tasks, summaries)
+    found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
+
+    def accept(task: Task, output: JobOutput) -> None:
+        with one_thread_at_a_time():
+            found[task.variation] |= slice_fits(task, output, plan.derived)
+        if folder and output.files:
+            _show(task, output, folder)
+
+    for task in tasks:
+        found[task.variation] |= {
+            name: SliceFit.failed(task.variation, why) for name, why in task.unread.items()
+        }
+    done, reused = _run_tasks(tasks, accept, planner, folder, jobs, scheduler, progress)
+    fits = fits_by_slice(plan, found)
     nominal = [own[NOMINAL] for own in fits.values()]
     _refuse_if_hopeless([fit.summary.warnings[0] for fit in nominal if not fit.company], plan)
     for task in sorted(tasks, key=lambda task: task.variation != NOMINAL):
-        for name, parts in summaries.get(task.digest, {}).get("symbols", {}).items():
+        for name, parts in planner.symbols(task).items():
             plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
     with one_thread_at_a_time():
         slices = [slice_result(each, own) for each, own in fits.items()]
-        analysis = Analysis(
-            slices, list(fit_trends(plan.trends, fits)), done, len(summaries) - done, plan=plan
-        )
+        analysis = Analysis(slices, list(fit_trends(plan.trends, fits)), done, reused, plan=plan)
         if folder:
             write_report(analysis, folder)
             folder.tidy()
@@ -90,41 +100,42 @@ def _refuse_if_hopeless(reasons: list[str], plan: Plan) -> None:
 
 def _run_tasks(
     tasks: list[Task],
+    accept: Callable[[Task, JobOutput], None],
     planner: Planner,
     folder: Folder | None,
     jobs: int | None,
     scheduler: str | None,
     progress: bool,
-) -> tuple[dict[str, Summary], int]:
-    """The summaries by digest, and how many of them are new. Tasks with one digest share one fit."""
+) -> tuple[int, int]:
+    """Pass each task to `accept` with its output. Return how many fits were done, and how many reused.
+
+    Tasks with one digest share one fit.
+    """
     alike: dict[str, list[Task]] = {}
     for task in tasks:
         if task.slices:
             alike.setdefault(task.digest, []).append(task)
-    summaries: dict[str, Summary] = {}
     missing = []
     with progress_bar("fits", len(alike), progress) as advance:
 
-        def accept(digest: str, summary: Summary) -> None:
-            summaries[digest] = summary
-            if folder and "valid" in summary:
-                for task in alike[digest]:
-                    _show(task, summary, folder)
+        def finish(digest: str, output: JobOutput) -> None:
+            for task in alike[digest]:
+                accept(task, output)
             advance(1)
 
         for digest, same in alike.items():
             task = max(same, key=lambda task: len(task.pictures))
             stored = folder.recall(digest) if folder else None
-            if stored and (stored["with_pictures"] or not task.pictures):
-                accept(digest, stored)
+            if stored and (stored.not_drawn or not task.pictures):
+                finish(digest, stored)
             else:
                 missing.append(task)
-        with contextlib.closing(_outcomes(_Jobs(planner, missing), jobs, scheduler)) as finished:
-            for _, (digest, (summary, parts)) in finished:
-                if folder and parts:  # an error is not remembered: it may have been the machine's
-                    folder.remember(digest, summary, parts)
-                accept(digest, summary)
-    return summaries, len(missing)
+        with contextlib.closing(_outputs(_Jobs(planner, missing), jobs, scheduler)) as finished:
+            for _, (digest, output) in finished:
+                if folder and output.files:  # an error is not remembered: it may have been the machine's
+                    folder.remember(digest, output)
+                finish(digest, output)
+    return len(missing), len(alike) - len(missing)
 
 
 class _Jobs(Sequence[tuple[str, Job]]):
@@ -140,21 +151,21 @@ class _Jobs(Sequence[tuple[str, Job]]):
         return self._tasks[index].digest, self._planner.job(self._tasks[index])
 
 
-def _do(item: tuple[str, Job]) -> tuple[str, Outcome]:
+def _do(item: tuple[str, Job]) -> tuple[str, JobOutput]:
     return item[0], item[1].run()
 
 
-def _outcomes(
+def _outputs(
     due: _Jobs, jobs: int | None, scheduler: str | None
-) -> Generator[tuple[object, tuple[str, Outcome]], None, None]:
+) -> Generator[tuple[object, tuple[str, JobOutput]], None, None]:
     """A cluster is sent each job with its data. Local workers inherit the data, and any compiled model."""
     if scheduler is not None:
         return distribute(_do, due, None, scheduler)
     return distribute(lambda index: _do(due[index]), range(len(due)), jobs, None)
 
 
-def _show(task: Task, summary: Summary, folder: Folder) -> None:
-    folder.show(task.digest, "fit", task.file)
+def _show(task: Task, output: JobOutput, folder: Folder) -> None:
+    folder.show(task.digest, FIT_FILE, task.file)
     for number, name in enumerate(task.pictures):
-        if summary["members"][number].get("has_picture"):
-            folder.show(task.digest, f"picture{number}", name)
+        if picture_file(number) in output.files:
+            folder.show(task.digest, picture_file(number), name)

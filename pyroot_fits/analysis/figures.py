@@ -1,17 +1,21 @@
-"""The figure of a quantity against the slices' x: statistical bars, systematic boxes and trend curves."""
+"""This draws a quantity against the slices' x, with statistical bars, systematic boxes and trend curves."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support.root import load_root
 from .._support.types import Array, RootObject
 from ..plots import elements as draw
-from ..plots.text import as_markup
-from .frame import Axis, Key, framed_canvas, on_canvas
+from ..plots.layout import Cell, lay_out
+from ..plots.plot_axes import PlotAxis
+from ..plots.plot_options import OPEN
+from ..plots.sheet import BELOW_FRAME, Box, Frame, Sheet
+from ..plots.text import Text, literal
+from ..plots.text_blocks import Ink, Key, TextRow
 from .presentation import Presentation
 from .report_tables import by_series
 from .results import SliceResult, TrendResult
@@ -21,10 +25,14 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#
 _MARKERS = (20, 21, 22, 23, 33, 34, 53, 54, 55, 59)
 _LINE_STYLES = (1, draw.DASHED, 3, 5)
 _MANY_POINTS = 40
+_ROOM = 0.08  # around the data, as a share of their span
 
 
 class Figure(NamedTuple):
-    """`places` gives each slice's point, in parts of the canvas from its lower left corner."""
+    """This is a canvas with its `graphs` by name.
+
+    `places` gives each slice's point, in shares of the canvas.
+    """
 
     canvas: RootObject
     graphs: dict[str, RootObject]
@@ -41,46 +49,35 @@ class _Series(NamedTuple):
     boxes: Array
 
 
+class _Curve(NamedTuple):
+    key: Key
+    x: Array
+    y: Array
+    error: Array
+
+
 @np.errstate(all="ignore")
 def quantity_figure(
     name: str, slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation
 ) -> Figure:
-    """Call it within `drawing`."""
+    """Draw the quantity of this name. Call it within `drawing`."""
     series = _series_of(name, slices, presentation.spread)
     trends = [trend for trend in trends if trend.quantity == name and trend.valid]
-    trend_names = list(dict.fromkeys(trend.name for trend in trends))
-    labels = [*filter(None, series), *(["fit"] if len(trend_names) == 1 else trend_names)]
-    key = Key(presentation.label, [as_markup(label) for label in labels])
-
-    x, y, bars, boxes = (
-        np.hstack([getattr(each, part) for each in series.values()]) for part in ("x", "y", "bars", "boxes")
-    )
-    reach = y + [[-1], [1]] * np.maximum(bars, boxes)
-    x_axis, y_axis = (
-        Axis.around(values, presentation.ranges.get(quantity), quantity in presentation.logarithmic)
-        for quantity, values in (("x", x), (name, np.vstack([y, reach])))
-    )
-    curves = np.hstack([np.empty((3, 0)), *(np.array(trend.curve) for trend in trends)])
-    along = np.clip(curves[1] + [[-1], [1]] * curves[2], *y_axis.at([0, 1]))
-    y_axis = key.make_room(x_axis.part(np.r_[x, curves[0]]), np.hstack([reach, along]), y_axis)
-
-    titles = presentation.symbol("x").axis_title, presentation.symbol(name).axis_title
-    canvas = framed_canvas(x_axis, y_axis, titles)
-    graphs = _draw_trends(trends, trend_names, series) | _draw_boxes(series, x_axis)
-    size, samples = 2.2 if len(x) <= _MANY_POINTS else 1.5, []
-    for label, each in series.items():
-        graphs[f"statistical {label}"] = draw.points(
-            each.x, each.y, each.look, size, tuple(each.bars), width=2
-        )
-        samples += [(graphs[f"statistical {label}"], "p")] if label else []
-    for index in range(len(trend_names)):  # outside the frame, for the legend alone
-        samples.append((draw.line([x_axis.at(-1)], [y_axis.at(-1)], draw.BLACK, 3, _style(index)), "l"))
-    draw.redraw_ticks(canvas)
-    key.draw(samples)
-    places = {
-        name: place for each in series.values() for name, place in _places(each, x_axis, y_axis).items()
+    styles = dict(zip(dict.fromkeys(trend.name for trend in trends), itertools.cycle(_LINE_STYLES)))
+    curves = {
+        f"trend {each.name} {each.series}": _curve_of(each, series, styles[each.name]) for each in trends
     }
-    return Figure(canvas, graphs, places)
+    panel = _QuantityPanel(name, series, curves, presentation)
+    legend = [
+        *(TextRow(Text(line)) for line in presentation.label),
+        *(TextRow(literal(label), key=Key(*each.look)) for label, each in series.items() if label),
+        *(
+            TextRow(literal(label if len(styles) > 1 else "fit"), key=Key(draw.BLACK, style=style))
+            for label, style in styles.items()
+        ),
+    ]
+    canvas = lay_out("trend", [Cell(panel, [legend])], (), compact=True)
+    return Figure(canvas, panel.graphs(), panel.places)
 
 
 def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[str, _Series]:
@@ -104,23 +101,10 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
     return series
 
 
-def _style(index: int) -> int:
-    return _LINE_STYLES[index % len(_LINE_STYLES)]
-
-
-def _draw_trends(
-    trends: Sequence[TrendResult], names: list[str], series: Mapping[str, _Series]
-) -> dict[str, RootObject]:
-    """All bands first, so that none covers a curve."""
-    curves = {}
-    for trend in trends:
-        own, found = series.get(trend.series), np.array(trend.curve)
-        x, y, error = found[:, np.isfinite(found).all(axis=0)]
-        code, x = (own.look.colour, x + own.offset) if own else (draw.BLACK, x)
-        if len(x):
-            draw.band(x, y - error, y + error, _tint(code))
-            curves[f"trend {trend.name} {trend.series}"] = x, y, code, 3, _style(names.index(trend.name))
-    return {label: draw.line(*arguments) for label, arguments in curves.items()}
+def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int) -> _Curve:
+    own, (x, y, error) = series.get(trend.series), np.array(trend.curve)
+    colour, offset = (own.look.colour, own.offset) if own else (draw.BLACK, 0.0)
+    return _Curve(Key(colour, style=style, band=_tint(colour)), x + offset, y, error)
 
 
 def _tint(code: str) -> str:
@@ -128,40 +112,76 @@ def _tint(code: str) -> str:
     return "#" + "".join(f"{round(255 - 0.15 * (255 - part)):02x}" for part in bytes.fromhex(code[1:]))
 
 
-def _draw_boxes(series: Mapping[str, _Series], x_axis: Axis) -> dict[str, RootObject]:
-    """They are open, and each series has its own width, so that none hides another."""
-    gaps = np.concatenate([np.diff(np.unique(x_axis.part(each.x))) for each in series.values()])
-    widest = np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.006, 0.021)
-    graphs = {}
-    for index, (label, each) in enumerate(series.items()):
-        if each.boxes.any():
-            half_width = widest * (1 - 0.5 * index / len(series))
-            sides = np.abs(x_axis.at(x_axis.part(each.x) + np.array([[-half_width], [half_width]])) - each.x)
-            graph = load_root().TGraphAsymmErrors(
-                len(each.x), *np.nan_to_num([each.x, each.y, *sides, *each.boxes])
+class _QuantityPanel:
+    """This is the `Panel` of the figure. Once it is drawn, it knows the `places` of its points."""
+
+    below = BELOW_FRAME
+
+    def __init__(
+        self, name: str, series: dict[str, _Series], curves: dict[str, _Curve], presentation: Presentation
+    ) -> None:
+        self._series, self._curves = series, curves
+        self.places: dict[str, tuple[float, float]] = {}
+        x, y, bars, boxes = (
+            np.hstack([getattr(each, part) for each in series.values()])
+            for part in ("x", "y", "bars", "boxes")
+        )
+        reach = y + [[-1], [1]] * np.maximum(bars, boxes)
+        self.x, self.y = _axis("x", x, presentation), _axis(name, np.vstack([y, reach]), presentation)
+        self._size = 1.6 if len(x) <= _MANY_POINTS else 1.1
+        self.inks = [Ink(side, *reach) for side in np.hstack(list(self._box_sides().values()))]
+        self.inks += [
+            Ink.of_line(each.x, each.y - each.error, each.y + each.error) for each in curves.values()
+        ]
+
+    def _box_sides(self) -> dict[str, Array]:
+        """Each series has boxes of its own width, so that none hides another."""
+        places = {label: self.x.place(each.x) for label, each in self._series.items()}
+        gaps = np.concatenate([np.diff(np.unique(each)) for each in places.values()])
+        widest = np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.006, 0.021)
+        return {
+            label: self.x.at(each + np.array([[-1], [1]]) * widest * (1 - 0.5 * index / len(places)))
+            for index, (label, each) in enumerate(places.items())
+        }
+
+    def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
+        frame = Frame(sheet, box, (*margins[:2], self.below, margins[2]), self.x, y)
+        for curve in self._curves.values():  # all bands first, so that none covers a curve
+            frame.band(curve.x, curve.y - curve.error, curve.y + curve.error, curve.key.band)
+        for curve in self._curves.values():
+            frame.line(curve.x, curve.y, curve.key.colour, 2, curve.key.style)
+        for each, sides in zip(self._series.values(), self._box_sides().values(), strict=True):
+            has_box = each.boxes.any(axis=0)
+            frame.boxes(sides[:, has_box], (each.y + [[-1], [1]] * each.boxes)[:, has_box], each.look.colour)
+        for each in self._series.values():
+            frame.points(
+                each.x, each.y, (each.y - each.bars[0], each.y + each.bars[1]), each.look, self._size
             )
-            graph.SetFillStyle(0)
-            graph.SetLineColor(draw.colour(each.look.colour))
-            graph.SetLineWidth(2)
-            graphs[f"systematic {label}"] = draw.adopt(graph, "5")
-    return graphs
+            across, up = np.nan_to_num([self.x.place(each.x), y.place(each.y)]).clip(0, 1)
+            shares = sheet.shares(box.left + across * box.width, box.bottom - up * box.height)
+            self.places.update(zip(each.names, zip(*shares, strict=True), strict=True))
+        frame.close()
+
+    def graphs(self) -> dict[str, RootObject]:
+        """Return the points, boxes and curves as graphs for the user's own figures, with nothing cut off."""
+        graphs = {
+            label: draw.line_graph(each.x, each.y, each.key.colour, 3, each.key.style)
+            for label, each in self._curves.items()
+        }
+        for (label, each), sides in zip(self._series.items(), self._box_sides().values(), strict=True):
+            if each.boxes.any():
+                widths = tuple(np.nan_to_num(np.abs(sides - each.x)))
+                graphs[f"systematic {label}"] = draw.error_graph(
+                    each.x, each.y, each.look, 0, tuple(each.boxes), widths, 2
+                )
+            graphs[f"statistical {label}"] = draw.error_graph(
+                each.x, each.y, each.look, self._size, tuple(each.bars), width=2
+            )
+        return {label: graph for label, graph in graphs.items() if graph is not None}
 
 
-def _places(series: _Series, x_axis: Axis, y_axis: Axis) -> dict[str, tuple[float, float]]:
-    """Where each point is on the canvas. One beyond the frame gets an arrow at its edge."""
-    places = {}
-    parts = np.nan_to_num([x_axis.part(series.x), y_axis.part(series.y)], nan=-1).T
-    for name, part in zip(series.names, parts, strict=True):
-        inside = np.clip(part, 0, 1)
-        if (outward := np.sign(part - inside)).any():
-            tip = np.clip(inside, 0.01, 0.99)
-            across, up = np.transpose([tip - 0.07 * outward, tip])
-            (x1, x2), (y1, y2) = x_axis.at(across), y_axis.at(up)
-            arrow = load_root().TArrow(x1, y1, x2, y2, 0.02, "|>")
-            arrow.SetAngle(40)
-            arrow.SetLineColor(draw.colour(series.look.colour))
-            arrow.SetFillColor(draw.colour(series.look.colour))
-            arrow.SetLineWidth(2)
-            draw.adopt(arrow)
-        places[name] = on_canvas(*inside)
-    return places
+def _axis(name: str, values: Array, presentation: Presentation) -> PlotAxis:
+    """An axis stays linear if a logarithmic one could show nothing, so that the report is still made."""
+    is_log = name in presentation.logarithmic and bool((values > 0).any())
+    title, given = presentation.symbol(name).axis_title, presentation.ranges.get(name, OPEN)
+    return PlotAxis.around(values, title, is_log, given, _ROOM)

@@ -8,17 +8,23 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import re
-import shutil
 import unicodedata
 import zlib
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
-from .._support.files import PathLike, check_output_file, prepare_folder, read_document, replacing, write_text
+from .._support.files import (
+    PathLike,
+    check_output_file,
+    prepare_folder,
+    read_document,
+    remove_partial_files,
+    write_text,
+)
+from .._support.store import Store
 from ..errors import InputError
+from .job import JobOutput
 
 DOCUMENT_KIND = "analysis"
 _OURS = ("analysis.json", "index.html", "hepdata.zip", "fits", "figures", "tables", "hepdata")
@@ -49,7 +55,7 @@ class Folder:
 
     def __init__(self, output: PathLike, inputs: Collection[Path]) -> None:
         self.path, self._inputs = prepare_folder(output), inputs
-        self._store, self._list = self.path / ".resume", self.path / ".resume" / "files"
+        self._list = self.path / ".resume" / "files"
         found = [name for name in _OURS if (self.path / name).exists()]
         if found and not self._list.exists():
             try:
@@ -58,7 +64,7 @@ class Folder:
                 raise InputError(
                     f"{output} holds {found[0]}, which no analysis wrote: choose another folder"
                 ) from None
-        prepare_folder(self._store)
+        self._store = Store(self._list.parent)
         self._list.touch()
         self._listed = set(self._list.read_text("utf-8", "replace").splitlines())
         self._claimed: set[str] = set()
@@ -76,37 +82,29 @@ class Folder:
                 listing.write(f"\n{name}")
         return path
 
-    def recall(self, digest: str) -> dict[str, Any] | None:
-        """A stored fit's summary; None if any part is missing or damaged, and it must be done again."""
-        try:
-            check, _, body = (self._store / digest).read_bytes().partition(b"\n")
+    def recall(self, digest: str) -> JobOutput | None:
+        """Return a stored fit, or None if any of its files is missing or damaged."""
+
+        def decode(content: bytes) -> JobOutput | None:
+            checksum, _, body = content.partition(b"\n")
             record = json.loads(body)
-            parts = {part: zlib.crc32(self._part(digest, part).read_bytes()) for part in record["parts"]}
-            return record["summary"] if int(check) == zlib.crc32(body) and parts == record["parts"] else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+            files = {name: self._store.load(f"{digest}.{name}", bytes) or b"" for name in record["files"]}
+            is_whole = int(checksum) == zlib.crc32(body) and _checksums(files) == record["files"]
+            return JobOutput(files, record["refusals"], record["not_drawn"]) if is_whole else None
 
-    def remember(self, digest: str, summary: dict[str, Any], parts: Mapping[str, bytes]) -> None:
-        for part, content in parts.items():
-            with replacing(self._part(digest, part)) as partial:
-                partial.write_bytes(content)
-        body = json.dumps({"summary": summary, "parts": {p: zlib.crc32(c) for p, c in parts.items()}})
-        write_text(self._store / digest, f"{zlib.crc32(body.encode())}\n{body}")
+        return self._store.load(digest, decode)
 
-    def show(self, digest: str, part: str, name: str) -> None:
-        """Give a part of a stored fit a readable name. A file that is right already is not touched."""
-        stored, path = self._part(digest, part), self.claim(name)
+    def remember(self, digest: str, output: JobOutput) -> None:
+        """Store a fit's files, and then the record that vouches for them."""
+        for name, content in output.files.items():
+            self._store.save(f"{digest}.{name}", content)
+        body = json.dumps(output._asdict() | {"files": _checksums(output.files)}).encode()
+        self._store.save(digest, b"%d\n%s" % (zlib.crc32(body), body))
+
+    def show(self, digest: str, file: str, name: str) -> None:
+        """Give a file of a stored fit a readable name."""
         self._digests.add(digest)
-        if path.exists() and (path.samefile(stored) or path.read_bytes() == stored.read_bytes()):
-            return
-        with replacing(path) as partial:
-            try:
-                os.link(stored, partial)
-            except OSError:  # some file systems have no hard links
-                shutil.copyfile(stored, partial)
-
-    def _part(self, digest: str, part: str) -> Path:
-        return self._store / f"{digest}.{part}"
+        self._store.link(f"{digest}.{file}", self.claim(name))
 
     def tidy(self) -> None:
         """Remove the fits and files of earlier runs that this one has not used."""
@@ -119,10 +117,11 @@ class Folder:
                 path.unlink(missing_ok=True)
                 with contextlib.suppress(OSError):
                     path.parent.rmdir()
-        for path in self._store.iterdir():
-            if path != self._list and path.name.partition(".")[0] not in self._digests:
-                path.unlink()
+        self._store.tidy(lambda name: name == self._list.name or name.partition(".")[0] in self._digests)
         for name in ("fits", "figures", "tables", "hepdata"):
-            for partial in (self.path / name).rglob(".*.partial"):  # of a run that was killed as it wrote
-                partial.unlink()
+            remove_partial_files(self.path / name)
         write_text(self._list, "\n".join(sorted(self._claimed)))
+
+
+def _checksums(files: Mapping[str, bytes]) -> dict[str, int]:
+    return {name: zlib.crc32(content) for name, content in files.items()}

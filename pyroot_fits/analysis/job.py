@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support.files import json_text
-from ..data.json_form import array_to_json
+from ..diagnostic import Diagnostic, merged
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS, Channel
 from ..fitting.fit import fit, fit_together
@@ -20,9 +20,7 @@ from ..models.catalogue import make_model
 from ..plots.dispatch import plot
 from .settings import PARAMETER_KEYS, tie_names
 
-# A fit's values, covariance and goodness, with an entry of `members` for each slice. If there was no fit, it
-# has only those entries, each with its `error`.
-Summary = dict[str, Any]
+FIT_FILE = "fit"
 
 
 class Member(NamedTuple):
@@ -37,11 +35,16 @@ class Member(NamedTuple):
         return next(iter(self.channels.values()))
 
 
-class Outcome(NamedTuple):
-    """`summary` is plain data. `parts` holds the "fit" as JSON, and a "picture<n>" for the nth slice."""
+class JobOutput(NamedTuple):
+    """This is what a job hands back. Its lists have an entry for each slice, which is "" if all went well."""
 
-    summary: Summary
-    parts: dict[str, bytes]
+    files: dict[str, bytes]  # the JSON of the `FitResult`, and the pictures; none if there was no fit
+    refusals: list[str]  # why a slice is not in the fit
+    not_drawn: list[str]  # why a slice has no picture; the list is empty if none were asked for
+
+
+def picture_file(number: int) -> str:
+    return f"picture{number}"
 
 
 def _reason(error: Exception) -> str:
@@ -62,17 +65,17 @@ class Job:
     def _is_joint(self) -> bool:
         return bool(self.shared or self.tie)
 
-    def run(self) -> Outcome:
+    def run(self) -> JobOutput:
         """Whatever goes wrong in one fit, the others go on."""
         try:
             return self._attempt()
         except Exception as error:
-            return Outcome({"members": [{"error": _reason(error)}] * len(self.members)}, {})
+            return JobOutput({}, [_reason(error)] * len(self.members), [])
 
-    def _attempt(self) -> Outcome:
+    def _attempt(self) -> JobOutput:
         if not self._is_joint:
             (member,) = self.members.values()
-            return self._outcome(self._fit_alone(member), {})
+            return self._output(self._fit_alone(member), {})
         refused: dict[str, str] = {}
         try:
             result = self._fit_together(refused)
@@ -82,7 +85,7 @@ class Job:
             if len(refused) in (0, len(self.members)):
                 raise
             result = self._fit_together(refused)
-        return self._outcome(
+        return self._output(
             result, {n: refused.get(n, "it is empty") for n in self.members if n not in result.channels}
         )
 
@@ -115,61 +118,25 @@ class Job:
             return str(error)
         return None
 
-    def _outcome(self, result: FitResult, refused: Mapping[str, str]) -> Outcome:
-        notes = [
-            f"{name}: " * self._is_joint + note for name, each in self.members.items() for note in each.notes
-        ]
-        warnings = list(dict.fromkeys([*result.warnings, *notes]))
-        indices = {name: index for index, name in enumerate(result.values)}
-        parts = {"fit": json_text(result.to_dict() | {"warnings": warnings}).encode()}
-        entries: list[dict[str, Any]] = []
-        for number, name in enumerate(self.members):
-            if name in refused:
-                entries.append({"error": refused[name]})
-                continue
-            channel = result.channels[name] if self._is_joint else next(iter(result.channels.values()))
-            own = self._concerning(name, warnings) if self._is_joint and result.valid else list(warnings)
+    def _output(self, result: FitResult, refused: Mapping[str, str]) -> JobOutput:
+        # The data were read before the job began, so the fit has not seen the notes on that.
+        notes = merged(
+            Diagnostic("input", note).about(name if self._is_joint else "")
+            for name, member in self.members.items()
+            for note in member.notes
+        )
+        result = dataclasses.replace(result, diagnostics=tuple(dict.fromkeys([*result.diagnostics, *notes])))
+        files, not_drawn = {FIT_FILE: json_text(result.to_dict()).encode()}, []
+        for number, name in enumerate(self.members if self.with_pictures else ()):
             try:
-                if self.with_pictures:
-                    parts[f"picture{number}"] = _picture(channel if self._is_joint else result)
+                if name not in refused:
+                    files[picture_file(number)] = _picture(
+                        result.channels[name] if self._is_joint else result
+                    )
+                not_drawn.append("")
             except Exception as error:
-                own.append(f"it could not be drawn: {_reason(error)}")
-            entries.append(
-                {
-                    "parameters": self._places(name, channel.values, indices),
-                    "warnings": own,
-                    "share": (channel.chi2, channel.bins_used) if self._is_joint else None,
-                    "has_picture": f"picture{number}" in parts,
-                }
-            )
-        models = [each.model for each in result.channels.values()]
-        summary = {
-            **{key: getattr(result, key) for key in ("valid", "chi2", "ndf", "p_value")},
-            "values": list(result.values.values()),
-            "minos": [result.minos.get(name) for name in result.values],
-            "covariance": array_to_json(result.covariance),
-            "symbols": dict(item for model in models for item in getattr(model, "symbols", {}).items()),
-            "members": entries,
-            "with_pictures": self.with_pictures,
-        }
-        return Outcome(summary, parts)
-
-    def _places(self, name: str, parameters: Iterable[str], indices: Mapping[str, int]) -> dict[str, int]:
-        """Where a slice's parameters are among the fit's. A split one has only those that its parts share."""
-        in_fit = {
-            own: f"{name}.{own}" if self._is_joint and own not in self.shared else own for own in parameters
-        }
-        in_fit |= {own: own for own in tie_names(self.tie) if own not in in_fit}
-        return {own: indices[full] for own, full in in_fit.items() if full in indices}
-
-    def _concerning(self, name: str, warnings: list[str]) -> list[str]:
-        """The warnings of a simultaneous fit, but for those that begin with another slice's name."""
-
-        def subject(warning: str) -> str:
-            named = (each for each in self.members if warning.startswith((f"{each}: ", f"{each}.")))
-            return max(named, key=len, default=name)
-
-        return [each.removeprefix(f"{name}: ") for each in warnings if subject(each) == name]
+                not_drawn.append(f"it could not be drawn: {_reason(error)}")
+        return JobOutput(files, [refused.get(name, "") for name in self.members], not_drawn)
 
 
 def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..data.readers.root_objects import is_root_object
 from ..errors import InputError
@@ -29,6 +29,8 @@ class Task:
     digest: str
     file: str
     pictures: list[str]  # one for each slice, or none
+    is_joint: bool
+    tie: Mapping[str, Any]
 
 
 class _Group(NamedTuple):
@@ -75,6 +77,7 @@ class Planner:
                 prints[each] = self._member(each, effective_settings(each, group.variation, self._reader))[1]
             except InputError as error:
                 unread[each.name] = str(error)
+        settings = effective_settings(group.slices[0], group.variation, self._reader)
         is_drawn = self._plan.presentation.pictures in ("all", str(group.variation))
         return Task(
             list(prints),
@@ -83,7 +86,17 @@ class Planner:
             fingerprint([software_fingerprint(), *prints.values()]),
             f"fits/{folders[group.name]}/{stem}.json",
             [f"fits/{folders[each.name]}/{stem}.png" for each in prints if is_drawn],
+            _is_joint(settings),
+            settings.get("tie", {}),
         )
+
+    def symbols(self, task: Task) -> dict[str, tuple[str, str]]:
+        """Return the symbols and units that the models of a task give to their parameters."""
+        models = (
+            self._reader.model(effective_settings(each, task.variation, self._reader))[0]
+            for each in task.slices
+        )
+        return {name: symbol for model in models for name, symbol in model.symbols.items()}
 
     def job(self, task: Task) -> Job:
         settings = {each: effective_settings(each, task.variation, self._reader) for each in task.slices}
@@ -91,7 +104,7 @@ class Planner:
         return Job(
             {each.name: self._member(each, own)[0] for each, own in settings.items()},
             first.get("shared", []),
-            first.get("tie", {}),
+            task.tie,
             any(own.get("minos") for own in settings.values()),
             bool(task.pictures),
         )

@@ -17,8 +17,8 @@ from ..fitting.fit import fit
 from ..fitting.results.fit_result import FitResult
 from ..models.catalogue import resolve_model
 from ..models.model import Coordinates, Curve, Model
-from .estimates import Estimate, Fits
 from .plan import NOMINAL, Slice, TrendSettings, Variation
+from .quantities import Fits, Quantity
 from .results import FitSummary, TrendResult
 from .settings import PARAMETER_KEYS
 from .systematics import Measurement, budget_of
@@ -70,9 +70,9 @@ def _trend_result(trend: TrendSettings, series: str, fits: Fits) -> TrendResult:
     return TrendResult(trend.name, series, parameters, summaries, trend.quantity, model.name, names, curve)
 
 
-def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Estimate]:
+def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Quantity]:
     """A slice that the variation does not concern keeps its nominal value."""
-    found = {each: own.get(variation, own[NOMINAL]).estimates for each, own in fits.items()}
+    found = {each: own.get(variation, own[NOMINAL]).quantities for each, own in fits.items()}
     return {each: own[trend.quantity] for each, own in found.items() if trend.quantity in own}
 
 
@@ -83,7 +83,7 @@ def _lacking(subject: str, count: int) -> list[str]:
 def _attempt(
     trend: TrendSettings,
     model: Model,
-    points: Mapping[Slice, Estimate],
+    points: Mapping[Slice, Quantity],
     variation: Variation,
     near: FitResult | None = None,
 ) -> tuple[FitResult | None, FitSummary]:
@@ -105,15 +105,15 @@ def _used(trend: TrendSettings, x: Array) -> Array:
 
 
 def _fit(
-    trend: TrendSettings, model: Model, points: Mapping[Slice, Estimate], near: FitResult | None
+    trend: TrendSettings, model: Model, points: Mapping[Slice, Quantity], near: FitResult | None
 ) -> FitResult:
     if not points:
         raise InputError(f"no slice has a value of {trend.quantity}")
-    x, estimates = np.array([each.x for each in points]), list(points.values())
+    x, quantities = np.array([each.x for each in points]), list(points.values())
     used = _used(trend, x)
-    x, estimates = x[used], [estimates[index] for index in used]
-    y = np.array([each.value for each in estimates])
-    covariance = np.array([[one.covariance_with(other) for other in estimates] for one in estimates])
+    x, quantities = x[used], [quantities[index] for index in used]
+    y = np.array([each.value for each in quantities])
+    covariance = np.array([[one.covariance_with(other) for other in quantities] for one in quantities])
     errors = np.sqrt(covariance.diagonal())
     if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < _LEAST_INDEPENDENCE:
         raise InputError(
@@ -150,7 +150,7 @@ class _Whitened(Model):
 
 
 def _curve(
-    trend: TrendSettings, model: Model, result: FitResult, points: Mapping[Slice, Estimate]
+    trend: TrendSettings, model: Model, result: FitResult, points: Mapping[Slice, Quantity]
 ) -> tuple[Array, Array, Array]:
     """Over the fitted points, and a little beyond."""
     x = np.array([each.x for each in points])

@@ -20,7 +20,7 @@ from .kinds.mean_weight_bins import MeanWeightBins
 from .kinds.point_bins import PointBins
 from .points import Points
 
-Box = tuple[tuple[float, float], ...]  # an interval for each axis
+Region = tuple[tuple[float, float], ...]  # an interval for each axis
 
 
 class Dataset:
@@ -34,8 +34,8 @@ class Dataset:
         self,
         data: Histogram | Points,
         reference: Histogram | None = None,
-        fit_range: Box | None = None,
-        excluded: Sequence[Box] = (),
+        fit_range: Region | None = None,
+        excluded: Sequence[Region] = (),
         *,
         total: Histogram | None = None,
         same_pairs: bool = False,
@@ -89,7 +89,7 @@ class Dataset:
         )
 
 
-def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box | None, list[Box]]:
+def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Region | None, list[Region]]:
     box = None if fit_range is None else _box(fit_range, dimensions, "the range")
     if exclude is None:
         return box, []
@@ -101,7 +101,7 @@ def parse_selection(fit_range: Any, exclude: Any, dimensions: int) -> tuple[Box 
     ]
 
 
-def select_bins(data: Histogram | Points, fit_range: Box | None, excluded: Sequence[Box]) -> Mask:
+def select_bins(data: Histogram | Points, fit_range: Region | None, excluded: Sequence[Region]) -> Mask:
     selected = np.ones(data.shape, bool) if fit_range is None else _inside(data, fit_range)
     if not selected.any():
         spans = " and ".join(f"{low:g} to {high:g}" for low, high in fit_range or ())
@@ -114,7 +114,7 @@ def select_bins(data: Histogram | Points, fit_range: Box | None, excluded: Seque
     return selected
 
 
-def _inside(data: Histogram | Points, box: Box) -> Mask:
+def _inside(data: Histogram | Points, box: Region) -> Mask:
     join: Callable[[Mask, Mask], Mask]
     if isinstance(data, Points):
         axes, join = [(x, 1e-9 * np.ptp(x) / len(x)) for x in data.coordinates], np.logical_and
@@ -147,7 +147,7 @@ def parse_interval(value: Any, what: str) -> tuple[float, float]:
     return low, high
 
 
-def _box(value: Any, dimensions: int, what: str) -> Box:
+def _box(value: Any, dimensions: int, what: str) -> Region:
     intervals = [value] if _is_interval(value) or not is_sequence(value) else value
     box = tuple(parse_interval((None, None) if each is None else each, what) for each in intervals)
     if len(box) != dimensions:

@@ -86,5 +86,5 @@ def _with_positive_signs(fcn: FCN, minimum: Minimum) -> Minimum:
         minimum,
         x=minimum.x * signs,
         covariance_factor=minimum.covariance_factor * signs[:, None],
-        near=near.mirrored(signs, fcn.limits),
+        near=near.transformed(near.x * signs, np.diag(signs), np.diag(signs)),
     )

@@ -86,9 +86,24 @@ class Estimate:
         )
         return here, stencil.differences(flat, here)[0].T @ stencil.to_basis() @ to_basis
 
-    def propagate_reported(self, function: Callable[[Values], ArrayLike]) -> tuple[Array, Array]:
-        """Do as `propagate` does, for a function of the reported `values`."""
-        return self.propagate(lambda named: function(self.problem.report(np.array([*named.values()]))))
+    def propagate_reported(
+        self, function: Callable[[Values], ArrayLike], names: Collection[str] | None = None
+    ) -> tuple[Array, Array]:
+        """Do as `propagate` does, for a function of the reported `values`, or of those with some `names`."""
+        problem, inputs = self.problem, None
+        if names is not None and not problem.is_centred:
+            inputs = {
+                *names,
+                *(
+                    each
+                    for name in names
+                    if name in problem.ties
+                    for each in problem.ties[name].inputs.values()
+                ),
+            }
+        return self.propagate(
+            lambda named: function(problem.report(np.array([*named.values()]), names)), inputs
+        )
 
     def with_errors(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._support.checks import real_array
 from .._support.root import one_thread_at_a_time
 from .._support.tables import count_of
-from .._support.types import Array
+from .._support.types import Array, Indices
 from ..data.kinds.fit_bins import FitBins
 from ..diagnostic import Diagnostic
 from ..errors import InputError
@@ -214,6 +214,39 @@ class FCN:
     def soften_edges(self, stiffness: float | None) -> None:
         for cost in self.costs:
             cost.soften_edges(stiffness)
+
+    def rooms(self, x: Array) -> Array:
+        """Each bin has an edge, where its prediction leaves its range.
+
+        They are numbered through all costs.
+        """
+        values = self.problem.parameters.with_fixed(x)
+        return np.concatenate([cost.rooms(values[cost.inputs]) for cost in self.costs])
+
+    def bin_of_edge(self, edge: int) -> tuple[ChannelCost, int]:
+        for cost in self.costs:
+            if edge < len(cost.bins):
+                return cost, edge
+            edge -= len(cost.bins)
+        raise IndexError(edge)
+
+    def expand_rooms(
+        self, x: Array, directions: Array, edges: Indices, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        values, first = self.problem.parameters.with_fixed(x), 0
+        slopes, bend = np.zeros((len(edges), len(x))), np.zeros((len(x), len(x)))
+        for cost in self.costs:
+            own = (edges >= first) & (edges < first + len(cost.bins))
+            if own.any() and len(cost.columns):
+                slopes[own], its_bend = cost.expand_rooms(
+                    values[cost.inputs],
+                    directions[cost.columns],
+                    edges[own] - first,
+                    None if weights is None else weights[own],
+                )
+                bend += its_bend
+            first += len(cost.bins)
+        return slopes, bend
 
     def thinned(self, factor: int) -> FCN | None:
         """Return a rough copy in which each bin of a large channel stands for several, if there is one."""

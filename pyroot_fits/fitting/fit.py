@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
@@ -27,7 +26,6 @@ from .results.evaluation import evaluate_minimum
 from .results.fit_result import FitResult
 from .results.intervals import minos_intervals
 from .setup.bin_integrals import with_enough_nodes
-from .setup.centred_models import with_centring
 from .setup.preparation import check_shift, parameters_meant, problem_of, problem_of_channels
 from .setup.problem import Problem
 from .setup.start_values import start_points
@@ -124,8 +122,7 @@ def _find_minimum(problem: Problem, start: Array | None, verbose: bool) -> tuple
     while True:
         fcn, monitor = FCN.of(problem), printing_monitor(problem) if verbose else None
         minimum = best_minimum(fcn, starts, monitor)
-        if minimum.failure is Failure.EDGE and (limited := _with_limited_plateaus(fcn, minimum.x)):
-            return _find_minimum(limited, None, verbose)
+
         if (
             minimum.failure
             and start is None
@@ -139,22 +136,6 @@ def _find_minimum(problem: Problem, start: Array | None, verbose: bool) -> tuple
             fcn.problem = finer  # only its diagnostics differ
             return fcn, minimum
         problem, starts = finer, start_points(finer) if minimum.failure and start is None else [best]
-
-
-def _with_limited_plateaus(fcn: FCN, x: Array) -> Problem | None:
-    """An efficiency's level that ends at 0 or 1 gets the limits that every efficiency has; else None."""
-    problem, parameters = fcn.problem, fcn.problem.parameters
-    if any(math.isinf(each.dataset.fit_bins.highest) for each in problem.channels):
-        return None
-    values = problem.report(parameters.with_fixed(x))
-    unlimited = (name for name in parameters.free_names if name not in parameters.limits)
-    limits = {
-        name: (0.0, 1.0) for name in unlimited if abs(values[name] - 1) < 1e-3 or abs(values[name]) < 1e-7
-    }
-    if not limits:
-        return None
-    parameters = dataclasses.replace(parameters, limits={**parameters.limits, **limits})
-    return Problem(with_centring(problem.channels, parameters), parameters, problem.diagnostics)
 
 
 def _wanted_intervals(problem: Problem, minos: bool | Collection[str]) -> list[str]:

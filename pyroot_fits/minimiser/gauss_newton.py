@@ -6,6 +6,7 @@ the digits which the information matrix of strongly correlated parameters would 
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from typing import NamedTuple
@@ -166,10 +167,15 @@ class GaussNewton:
         """Return the `error_steps` in terms of this expansion's basis."""
         return self.basis.inverse @ self.error_steps
 
-    def mirrored(self, signs: Array, limits: Limits) -> GaussNewton:
-        """Return the same parabola at the point with these signs, in which χ² is even."""
-        basis = Basis(self.basis.directions * signs[:, None], self.basis.inverse * signs)
-        return GaussNewton(self.x * signs, basis, self.expansion, limits)
+    def transformed(self, x: Array, jacobian: Array, inverse: Array) -> GaussNewton:
+        """Return the same parabola in other parameters, which are `x` here and have this `jacobian`."""
+        other = copy.copy(self)
+        other.x, other.step = x, jacobian @ self.step
+        other.basis, other.next_basis = (
+            Basis(jacobian @ each.directions, each.inverse @ inverse)
+            for each in (self.basis, self.next_basis)
+        )
+        return other
 
     @property
     def is_degenerate(self) -> bool:

@@ -84,7 +84,8 @@ class Migrad:
 
         start = _NEAREST_START / size**0.5 if near.edm < _NEAREST_START**2 else 0.0
         self._fitter = Fitter(variables.value, size, start, with_gradient)
-        self.converged = self._fitter.migrad(objective.effort.most_migrad_calls + 10 * size, _TOLERANCE)
+        ended_normally = self._fitter.migrad(objective.effort.most_migrad_calls + 10 * size, _TOLERANCE)
+
         state = self._fitter.state()
         self.x, self.chi2, self.edm = (
             variables.parameters(state.values),
@@ -92,6 +93,11 @@ class Migrad:
             state.edm,
         )
 
+        # TMinuit also ends normally where rounding stops it: on a wall of χ², or if it cannot resolve one σ.
+        rounding = _RELATIVE_ROUNDING * near.chi2
+        self.converged = (
+            ended_normally and rounding < 1 and self.chi2 < near.chi2 + _LARGEST_EDM + 1e3 * rounding
+        )
         # Its last gradient points to the digits that lie beyond its tolerance.
         self.next_x = variables.parameters(
             state.values - gradients.get(tuple(state.values), np.zeros(size)) / 2

@@ -5,16 +5,17 @@
 3. The covariance is that of the exact Hessian, where MIGRAD ended.
 4. HESSE checks that covariance. Where it cannot, the Hessian must agree with itself at other step sizes.
 
-If MIGRAD does not converge, the descent goes on further, and Newton's steps follow it. If the fit still
-fails, it is tried once more from where SIMPLEX leads.
+If MIGRAD does not converge, the descent goes on further, and Newton's steps follow it. A minimum on an edge
+of the objective's domain goes through the same steps, in variables that make the edge a limit. If the fit
+still fails, it is tried once more from where SIMPLEX leads.
 """
 
 from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ import numpy as np
 from .._support.limits import Limits
 from .._support.types import Array, Mask
 from .descent import descend
+from .edges import OnEdges
 from .gauss_newton import Basis, GaussNewton
 from .hessian import NEAR_THE_MINIMUM, ExactHessian, distance_from_unity, newton_steps
 from .migrad import Migrad, simplex
@@ -33,6 +35,7 @@ _NOTABLY_LOWER = 1e-3  # of χ²; less is within MIGRAD's tolerance, or in no ne
 _CLOSE = 3e-4  # of χ²: further from the minimum, HESSE and the Hessian could agree on wrong errors
 _STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
 _AT_LIMIT = 0.15  # σ: nearer to a limit, a symmetric error has no usual meaning
+_LITTLE_ROOM = 0.1  # counts; the first descent ends about this near to an edge that χ² presses against
 _MOST_HESSE_PARAMETERS = 16  # its calls grow with their square
 _MOST_SIMPLEX_PARAMETERS = 20  # beyond, it gets nowhere in a bearable number of calls
 
@@ -50,7 +53,8 @@ class Minimum:
     """This is the lowest point that was found. With a `failure`, its covariance is NaN.
 
     The covariance is `covariance_factor @ covariance_factor.T`. `near` is the last expansion of χ², at or
-    beside `x`; it is None if there are no parameters.
+    beside `x`; it is None if there are no parameters. `edges` has those of the objective's `rooms` that
+    the minimum rests on, each by the parameter that it limits most.
     """
 
     x: Array
@@ -58,6 +62,7 @@ class Minimum:
     covariance_factor: Array
     near: GaussNewton | None
     failure: Failure | None = None
+    edges: Mapping[int, int] = field(default_factory=dict)
 
     @classmethod
     def without_errors(cls, x: Array, chi2: float, near: GaussNewton | None, failure: Failure) -> Minimum:
@@ -67,10 +72,14 @@ class Minimum:
         return self.without_errors(self.x, self.chi2, self.near, failure)
 
     def at_limit(self, limits: Limits) -> Mask:
-        if limits.are_open:
-            return np.zeros(len(self.x), bool)
-        distance = np.minimum(self.x - limits.low, limits.high - self.x)
-        return (distance == 0) | (distance < _AT_LIMIT * np.linalg.norm(self.covariance_factor, axis=1))
+        at_limit = np.zeros(len(self.x), bool)
+        if not limits.are_open:
+            distance = np.minimum(self.x - limits.low, limits.high - self.x)
+            at_limit = (distance == 0) | (
+                distance < _AT_LIMIT * np.linalg.norm(self.covariance_factor, axis=1)
+            )
+        at_limit[list(self.edges)] = True
+        return at_limit
 
     def is_better_than(self, other: Minimum) -> bool:
         """A sound minimum wins against a failed one that is about as deep."""
@@ -123,11 +132,23 @@ class _Steps:
 
     def from_start(self, x: Array, basis: Basis) -> Minimum:
         near = self._descend(x, basis, self._objective.effort.hand_over)
+        # Against an edge, MIGRAD would take thousands of calls to fail.
+        is_heading_for_an_edge = _leaves_domain(self._objective, [self._limits.clip(near.x + 2 * near.step)])
+        if is_heading_for_an_edge and (minimum := self._on_an_edge(_unfinished(near))):
+            return minimum
+        minimum = self._until_converged(near)
+        return (minimum.failure is Failure.EDGE and self._on_an_edge(minimum)) or minimum
+
+    def _until_converged(self, near: GaussNewton) -> Minimum:
+        """Finish the descent.
+
+        While MIGRAD fails but χ² still falls, descend further and finish with more care.
+        """
         is_close = near.edm < self._objective.effort.hand_over and len(near.movable) > 0
-        minimum = self._finish(near) if is_close else self._finish_carefully(near)
+        minimum = self._finish(near) if is_close and not near.is_degenerate else self._finish_carefully(near)
         for _ in range(_CAREFUL_ATTEMPTS):
             if minimum.failure is not Failure.NOT_CONVERGED:
-                return minimum
+                break
             before, near = minimum, self._descend(minimum.x, near.next_basis, _CAREFUL_TOLERANCE)
             minimum = self._finish_carefully(near)
             if before.chi2 - minimum.chi2 < _NOTABLY_LOWER:
@@ -220,6 +241,36 @@ class _Steps:
                 return Minimum.without_errors(x, hessian.chi2, hessian.gauss_newton, Failure.UNDETERMINED)
         self.report(Stage("EXACT HESSIAN", status, x, hessian.chi2, hessian.edm, None, factor))
         return Minimum(x, hessian.chi2, factor, hessian.gauss_newton)
+
+    def _on_an_edge(self, failed: Minimum) -> Minimum | None:
+        """Return the minimum on the edges beside a failed one, if there is a sound one that is as deep."""
+        assert failed.near is not None
+        if not (self._objective.rooms(failed.x) < _LITTLE_ROOM).any():
+            return None
+        if not (edges := OnEdges.near(self._objective, failed.x, failed.near.next_basis, self._limits)):
+            return None
+
+        def report(stage: Stage) -> None:
+            factor = None if stage.covariance_factor is None else edges.jacobian @ stage.covariance_factor
+            self.report(
+                stage._replace(
+                    name=f"{stage.name} ON THE EDGE", x=edges.parameters(stage.x), covariance_factor=factor
+                )
+            )
+
+        found = _Steps(edges, edges.limits, report).from_start(edges.start, edges.basis())
+        if found.failure or found.near is None or not found.is_better_than(failed):
+            return None
+        x, factor = edges.parameters(found.x), edges.jacobian @ found.covariance_factor
+        # An edge that holds a level at 0 or an efficiency at 1 should not leave it at 10⁻¹⁷ from there.
+        x = np.where(np.abs(x - np.rint(x)) < 1e-10 * np.linalg.norm(factor, axis=1), np.rint(x) + 0.0, x)
+        if _leaves_domain(self._objective, [x]):
+            return None
+        reached = found.x[edges.replaced] == 0
+        if not reached.any():  # beside one that χ² presses against, its neighbours are always near
+            reached = found.at_limit(edges.limits)[edges.replaced]
+        rests_on = dict(zip(edges.replaced[reached].tolist(), edges.edges[reached].tolist(), strict=True))
+        return Minimum(x, found.chi2, factor, edges.in_parameters(found.near), edges=rests_on)
 
     def _with_cause(self, unfinished: Minimum) -> Minimum:
         """Find out why no attempt has converged."""

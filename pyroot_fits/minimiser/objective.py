@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import abc
 import enum
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from .._support.limits import Limits
-from .._support.types import Array
+from .._support.types import Array, Indices
 
 
 class Order(enum.IntEnum):
@@ -74,3 +77,42 @@ class Objective(Protocol):
 
     def soften_edges(self, stiffness: float | None) -> None:
         """Make the penalty a smooth parabola, along which a descent can slide. None undoes that."""
+
+    def rooms(self, x: Array) -> Array:
+        """Return the distance to each edge of its domain, in counts. It is negative beyond the edge."""
+
+    def expand_rooms(
+        self, x: Array, directions: Array, edges: Indices, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return a row of slopes for each of some `rooms`, and the Hessian of their weighted sum."""
+
+
+class Substitution(abc.ABC):
+    """This is an objective in other variables y, from which its parameters follow."""
+
+    def __init__(self, objective: Objective, limits: Limits) -> None:
+        self._objective, self.limits, self.effort = objective, limits, objective.effort
+
+    @abc.abstractmethod
+    def parameters(self, y: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion: ...
+
+    def value(self, x: Array) -> float:
+        return self._objective.value(self.parameters(x))
+
+    def left_its_domain(self) -> bool:
+        return self._objective.left_its_domain()
+
+    def soften_edges(self, stiffness: float | None) -> None:
+        self._objective.soften_edges(stiffness)
+
+    def rooms(self, x: Array) -> Array:
+        """Variables are not substituted a second time, so it shows no edges."""
+        return np.empty(0)
+
+    def expand_rooms(
+        self, x: Array, directions: Array, edges: Indices, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        return np.empty((0, len(x))), np.zeros((len(x), len(x)))

@@ -15,14 +15,15 @@ from .._support.arrays import lower_root
 from .._support.limits import Limits
 from .._support.types import Array
 from .descent import descend
-from .gauss_newton import Basis, GaussNewton
+from .edges import slide_along_edges
+from .gauss_newton import Basis
 from .minimum import Failure, Minimum, minimise
-from .objective import Expansion, Objective, Order
+from .objective import Expansion, Objective, Order, Substitution
 
 _NOTABLY_LOWER = 0.01
 _FURTHEST = 1e5  # σ
 _MOST_REFITS = 80
-_STIFFNESSES = (10.0, 1e3, 1e5, 1e7)  # each leaves χ² too low by about its inverse
+_OUT_OF_RANGE = 1e30  # the rise of χ² where the likelihood does not exist
 
 
 class LowerMinimumError(Exception):
@@ -39,36 +40,29 @@ class _Refit(NamedTuple):
     slopes: Array  # half of the profile's derivative by each held variable
 
 
-class _Substituted:
-    """An objective in the variables y, where x = origin + matrix · (y − origin)."""
+class _LinearSubstitution(Substitution):
+    """This is an objective in the variables y, where x = origin + matrix · (y − origin)."""
 
     def __init__(self, objective: Objective, origin: Array, matrix: Array) -> None:
-        self._objective, self._origin, self._matrix = objective, origin, matrix
-        self.limits: Limits = objective.limits
-        self.effort = objective.effort
+        super().__init__(objective, objective.limits)
+        self._origin, self._matrix = origin, matrix
 
-    def left_its_domain(self) -> bool:
-        return self._objective.left_its_domain()
-
-    def soften_edges(self, stiffness: float | None) -> None:
-        self._objective.soften_edges(stiffness)
-
-    def original(self, y: Array) -> Array:
+    def parameters(self, y: Array) -> Array:
         return self.limits.clip(self._origin + self._matrix @ (y - self._origin))
 
-    def value(self, x: Array) -> float:
-        return self._objective.value(self.original(x))
-
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
-        return self._objective.expand(self.original(x), self._matrix @ directions, order, stretch)
+        return self._objective.expand(self.parameters(x), self._matrix @ directions, order, stretch)
 
 
-class _WithKnownCurvature(_Substituted):
-    """A costly objective, whose curvature is taken from its minimum: only its gradient is computed."""
+class _WithKnownCurvature(Substitution):
+    """This objective takes its curvature from its minimum, so that only its gradient is computed."""
 
     def __init__(self, objective: Objective, basis: Basis, covariance_factor: Array) -> None:
-        super().__init__(objective, np.zeros(len(covariance_factor)), np.eye(len(covariance_factor)))
+        super().__init__(objective, objective.limits)
         self._root = np.linalg.solve(basis.inverse @ covariance_factor, basis.inverse)
+
+    def parameters(self, y: Array) -> Array:
+        return y
 
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
         root = self._root @ directions
@@ -122,8 +116,8 @@ class Profiler:
             )
             self._held[number], self._units[number], forward[index] = index, unit, rows[number] / unit
         backward = np.linalg.inv(forward * errors / errors[:, None]) * errors[:, None] / errors
-        self._objective = substituted = _Substituted(self._objective, self._minimum.x, backward)
-        self._original, self._factor = substituted.original, forward @ self._factor
+        self._objective = substituted = _LinearSubstitution(self._objective, self._minimum.x, backward)
+        self._original, self._factor = substituted.parameters, forward @ self._factor
         self._basis = Basis(forward @ self._basis.directions, self._basis.inverse @ backward)
 
     def _refit(self, start: Array, held: list[int]) -> _Refit:
@@ -134,7 +128,11 @@ class Profiler:
         near = descend(self._guide, start, self._basis, limits, self._tolerance)
         self._met_an_edge |= objective.left_its_domain()
         if self._met_an_edge:
-            near = self._along_the_edge(near.x, limits)
+            *softer, near = slide_along_edges(objective, near.x, self._basis, limits, self._tolerance / 100)
+            # If a stiffer penalty still raises χ², no values of the others bring the model back into its
+            # range.
+            if len(softer) > 2 and near.chi2 > softer[-1].chi2 + _NOTABLY_LOWER:
+                return _Refit(near.x, _OUT_OF_RANGE, np.full(len(held), math.nan))
         if near.edm < self._tolerance:
             step = near.step
             x, chi2, slopes = limits.clip(near.x + step), near.chi2 - near.edm, near.slopes_after(step)
@@ -143,19 +141,6 @@ class Profiler:
             x, chi2, slopes = found.x, found.chi2, np.full(len(start), math.nan)
             chi2 = math.nan if found.failure is Failure.NOT_CONVERGED else chi2
         return _Refit(x, chi2 - self._minimum.chi2, slopes[held])
-
-    def _along_the_edge(self, x: Array, limits: Limits) -> GaussNewton:
-        """The penalty method, for a profile on which the model touches zero, as it may in an empty bin."""
-        try:
-            for stiffness in _STIFFNESSES:
-                self._objective.soften_edges(stiffness)
-                near = descend(self._objective, x, self._basis, limits, self._tolerance / 100)
-                x = near.x
-                if not self._objective.left_its_domain():
-                    break
-        finally:
-            self._objective.soften_edges(None)
-        return near
 
     def _following(self, held: list[int]) -> Array:
         """How all variables move, to first order, for a unit move of each held one."""
@@ -242,7 +227,9 @@ class Profiler:
         """The lower and upper offset at which χ² rises by `level`, or at which a limit stands; else NaN."""
         ends = self._extremes(0, level)[:: int(np.sign(self._units[0]))]
         lower, upper = (math.nan if end is None else float(self._offsets(end)[0]) for end in ends)
-        return lower, upper
+        # An edge that allows no step at all is found only to about 10⁻⁴ σ.
+        least = 1e-3 * (upper - lower) if self._minimum.edges else 0.0
+        return 0.0 if -lower < least else lower, 0.0 if upper < least else upper
 
     def scan(self, offsets: Array) -> Array:
         """The rise of χ² at each offset; NaN where the refit failed."""
@@ -253,8 +240,8 @@ class Profiler:
             for index in side[np.argsort(np.abs(moves[side]))]:
                 start = x + (moves[index] - moved) * following
                 found = self._refit(self._calmer(start, x, self._held), self._held)
-                rises[index] = found.rise
-                if math.isfinite(found.rise):
+                rises[index] = found.rise if found.rise < _OUT_OF_RANGE else math.nan
+                if found.rise < _OUT_OF_RANGE:
                     x, moved = found.x, moves[index]
         return rises
 

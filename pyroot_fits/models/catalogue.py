@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from .._support.options import described
@@ -43,7 +43,7 @@ def make_model(model: Any, **options: Any) -> Model:
 make_model.__doc__ = (make_model.__doc__ or "").replace("{options}", described(MODEL_OPTIONS))
 
 
-def resolve_model(model: Any, dimensions: int | None, named_parameters: Iterable[str] = ()) -> Model:
+def resolve_model(model: Any, dimensions: int | None, named_parameters: Collection[str] = ()) -> Model:
     """As `make_model`, for data with a known number of axes."""
     resolved = _resolve(model, dimensions, named_parameters)
     if dimensions and resolved.dimensions != dimensions:
@@ -56,7 +56,7 @@ def resolve_model(model: Any, dimensions: int | None, named_parameters: Iterable
     return resolved
 
 
-def _resolve(model: Any, dimensions: int | None, named_parameters: Iterable[str]) -> Model:
+def _resolve(model: Any, dimensions: int | None, named_parameters: Collection[str]) -> Model:
     if isinstance(model, Model):
         return model
     if is_root_object(model):

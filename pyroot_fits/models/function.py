@@ -8,7 +8,7 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._support.types import Array
 from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from .binwise import Binwise
-from .function_styles import may_be_a_sequence, sequence_style
+from .function_styles import sequence_style
 from .model import Coordinates, Curve, Model
 
 _PROBED_BINS = 1000
@@ -35,7 +35,7 @@ class PythonFunction(Model):
     """
 
     def __init__(
-        self, function: Callable[..., Any], dimensions: int | None, extra_names: Iterable[str]
+        self, function: Callable[..., Any], dimensions: int | None, extra_names: Collection[str]
     ) -> None:
         self.function = function
         self.name = getattr(function, "__name__", type(function).__name__)
@@ -59,7 +59,11 @@ class PythonFunction(Model):
         self.parameters = (*names, *self._keywords)
         self._takes_arrays: bool | None = None  # unknown until it is called
         self._style = None
-        if len(arguments) == len(positional) == 2 and may_be_a_sequence(function, positional[1].name):
+        # A parameter with a value or limits under its own name is a number. Otherwise, trial calls tell.
+        is_named = self.parameters[:1] and (
+            self.parameters[0] in extra_names or isinstance(arguments[-1].default, numbers.Real)
+        )
+        if len(arguments) == len(positional) == 2 and not is_named:
             self._style = sequence_style(function, self.name, extra_names)
         if self._style:
             self.parameters = self._style.names

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dis
-import inspect
 import numbers
 import re
 import warnings
@@ -15,7 +13,6 @@ import numpy as np
 from ..errors import InputError
 
 _MOST_PARAMETERS = 100
-_READS_A_SEQUENCE = re.compile(r"SUBSCR|BINARY_OP \[\]|UNPACK|FUNCTION_EX|LIST_EXTEND|GET_ITER")
 # Each branch of a function may read other parameters.
 _PROBED_PLACES = (1.25, 0.0, *(sign * 10.0**power for power in range(-3, 10) for sign in (3, -3)))
 
@@ -57,21 +54,6 @@ _KINDS_OF_X: tuple[Callable[[float], Any], ...] = (
 )
 
 
-def may_be_a_sequence(function: Callable[..., Any], argument: str) -> bool:
-    """By its name, or by what follows it in the bytecode. No other function is tried with made-up values."""
-    if re.fullmatch(r"p|pars?|params?|parameters|theta", argument):
-        return True
-    try:
-        code = list(
-            dis.get_instructions(function if inspect.isroutine(function) else type(function).__call__)
-        )
-    except TypeError:
-        return False
-    loads = [place for place, each in enumerate(code) if re.search(rf"\b{argument}$", each.argrepr)]
-    following = (f"{each.opname} {each.argrepr}" for place in loads for each in code[place + 1 : place + 3])
-    return any(map(_READS_A_SEQUENCE.search, following))
-
-
 def sequence_style(
     function: Callable[[Any, Any], Any], name: str, given: Iterable[str]
 ) -> SequenceStyle | None:
@@ -104,7 +86,7 @@ def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
             function(x, parameter)
             return False
         except Exception as error:  # if it is a real fault, the fit's own first call raises it
-            if parameter.was_indexed or re.search("0-d|unsized object", str(error)):
+            if parameter.was_indexed or re.search("0-d array|is 0-dimensional|unsized object", str(error)):
                 return True
     return False
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -70,13 +69,6 @@ class Model(abc.ABC):
         """As `bind`, with exact derivatives. Without them, the fit takes differences."""
         return None
 
-    def centred(self, spans: Spans, kept: Collection[str]) -> Centred | None:
-        """The same curves in parameters that suit these spans, if its own would lose digits there.
-
-        The parameters in `kept` must keep their meaning.
-        """
-        return None
-
     def summands(self) -> dict[str, Model]:
         """The terms of a sum by their labels. Each is a model of some of these parameters."""
         return {}
@@ -127,19 +119,6 @@ class Model(abc.ABC):
 
     def __repr__(self) -> str:
         return f"<Model {self.name}({', '.join(self.parameters)})>"
-
-
-@dataclass(frozen=True)
-class Centred:
-    """A model's stand-in on a remote axis, where the terms of a polynomial in x would cancel.
-
-    `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
-    `from_reported` converts the other way, without rounding, as many values as the given ones determine.
-    """
-
-    model: Model
-    to_reported: Array
-    from_reported: Callable[[Values], dict[str, float]]
 
 
 class Constant(Model):

@@ -116,8 +116,22 @@ def points(
     x_error: ArrayLike = 0,
     width: int = 1,
 ) -> RootObject:
-    """Markers with bars that reach `errors` below and above. Points that are not finite are left out."""
-    columns = np.array(_doubles(x, y, x_error, x_error, *errors))
+    """Draw markers with bars that reach `errors` below and above. Points that are not finite are left out."""
+    graph = error_graph(x, y, look, size, errors, (x_error, x_error), width)
+    return None if graph is None else adopt(graph, "PZ0")
+
+
+def error_graph(
+    x: ArrayLike,
+    y: ArrayLike,
+    look: Look,
+    size: float,
+    errors: tuple[ArrayLike, ArrayLike],
+    x_errors: tuple[ArrayLike, ArrayLike] = (0, 0),
+    width: int = 1,
+) -> RootObject:
+    """Return a TGraphAsymmErrors that is not drawn yet, or None if no point is finite."""
+    columns = np.array(_doubles(x, y, *x_errors, *errors))
     columns = np.ascontiguousarray(columns[:, np.isfinite(columns).all(axis=0)])
     if not columns.size:
         return None
@@ -127,10 +141,17 @@ def points(
     graph.SetMarkerColor(colour(look.colour))
     graph.SetLineColor(colour(look.colour))
     graph.SetLineWidth(width)
-    return adopt(graph, "PZ0")
+    graph.SetFillStyle(0)
+    return graph
 
 
 def line(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) -> RootObject:
+    graph = line_graph(x, y, code, width, style)
+    return None if graph is None else adopt(graph, "L")
+
+
+def line_graph(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) -> RootObject:
+    """Return a TGraph that is not drawn yet, or None if no point is finite."""
     xs, ys = _doubles(x, y)
     finite = np.isfinite(xs + ys)
     if not finite.any():
@@ -139,7 +160,7 @@ def line(x: ArrayLike, y: ArrayLike, code: str, width: int = 2, style: int = 1) 
     graph.SetLineColor(colour(code))
     graph.SetLineWidth(width)
     graph.SetLineStyle(style)
-    return adopt(graph, "L")
+    return graph
 
 
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, code: str = PALE_GREY) -> RootObject:

@@ -143,6 +143,16 @@ class Frame:
         xs, ys = np.clip(x, self.x.low, self.x.high) - self.x.origin, self._drawn(y)
         draw.polygon(xs, ys, code)
 
+    def boxes(self, sides: Array, ends: Array, code: str) -> None:
+        """Draw open boxes.
+
+        `sides` has a row of left and of right ends, and `ends` one of lower and of upper.
+        """
+        for (left, right), (low, high) in zip(
+            sides.T - self.x.origin, self._drawn(ends, beyond=1).T, strict=True
+        ):
+            draw.line([left, right, right, left, left], [low, low, high, high, low], code, 2)
+
     def _pieces(self, x: ArrayLike, *heights: ArrayLike) -> list[Array]:
         """The runs of points between those that have no value."""
         rows = np.array(np.broadcast_arrays(x, *heights), float)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import io
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from .._support.files import (
     json_text,
     prepare_folder,
     read_document,
-    replacing,
     write_text,
 )
+from .._support.store import Store
 from .._support.types import Array
 from ..errors import InputError
 
@@ -25,7 +25,7 @@ RESULT_FILES = ("toys.json", "toys.md", "toys.csv", "toys.png", "toys.pdf", "toy
 
 
 class Checkpoints:
-    """A chunk's file appears whole or not at all, and its name says which toys it holds."""
+    """This is an ensemble's output folder. The name of each stored chunk says which toys it holds."""
 
     def __init__(self, output: PathLike, settings: dict[str, Any]) -> None:
         self.folder = prepare_folder(output)
@@ -36,7 +36,7 @@ class Checkpoints:
             raise InputError(f"{output} holds {foreign[0]}, but no settings.json: choose another folder")
         else:
             write_text(record, json_text(current))
-        prepare_folder(self.folder / "chunks")
+        self.chunks = Store(self.folder / "chunks")
 
     def _check_same(self, stored: dict[str, Any], current: dict[str, Any]) -> None:
         # Another ROOT may draw other numbers from the same seed.
@@ -54,22 +54,14 @@ class Checkpoints:
                     f"{self.folder} holds toys with different settings ({what}): choose another folder"
                 )
 
-    def _path(self, chunk: range) -> Path:
-        return self.folder / "chunks" / f"{chunk.start:09d}-{chunk.stop:09d}.npy"
-
     def load(self, chunk: range, shape: tuple[int, ...]) -> Array | None:
-        """None if the chunk is missing or damaged: it is then simply computed again."""
-        try:
-            rows: Array = np.load(self._path(chunk), allow_pickle=False)
-        except (OSError, ValueError, EOFError):
-            return None
-        return rows if rows.shape == shape else None
+        rows: Array | None = self.chunks.load(_name(chunk), lambda content: np.load(io.BytesIO(content)))
+        return rows if rows is not None and rows.shape == shape else None
 
     def save(self, chunk: range, rows: Array) -> None:
-        with replacing(self._path(chunk)) as partial, partial.open("wb") as file:
-            np.save(file, rows)
+        np.save(content := io.BytesIO(), rows)
+        self.chunks.save(_name(chunk), content.getvalue())
 
-    def remove_leftovers(self) -> None:
-        """Those of a run that was killed while it wrote."""
-        for partial in self.folder.glob("chunks/.*.partial"):
-            partial.unlink(missing_ok=True)
+
+def _name(chunk: range) -> str:
+    return f"{chunk.start:09d}-{chunk.stop:09d}.npy"

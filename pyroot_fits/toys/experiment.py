@@ -145,6 +145,10 @@ class Experiment:
         return np.array([name in problem.even_parameters for name in problem.parameters.free_names])
 
     def _fit_one(self, fcn: FCN, directly: bool) -> Sequence[float | None] | float:
+        if not any(
+            each.any() for cost in fcn.costs[: len(self.truth.channels)] for each in cost.bins.observed
+        ):
+            return math.nan  # `fit` refuses data without any entry
         start, minimum = self.truth.start, None
         if directly and 0 < len(start) <= MOST_VARIABLES and not fcn.is_large:
             minimum = minimise_directly(fcn, start, self._basis)

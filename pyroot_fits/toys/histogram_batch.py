@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.differences import at_each, forward_differences
 from .._support.types import Array, Mask
 from ..estimators import histogram
 from ..fitting.diagnostics.p_value import poisson_p_values
@@ -73,16 +74,13 @@ class HistogramBatch:
         self._at_start, self._scoring = at_start, slopes / np.maximum(at_start, 1e-100)
 
     def _with_slopes(self, u: Array) -> tuple[Array, Array]:
-        """For each row of variables: the predictions, and their derivatives by each."""
-        origin, low, high, *_ = self._layout
-        steps = np.vstack([np.zeros(len(origin)), _SLOPE_STEP * self._layout[3:]])
-        points = np.clip(origin + np.einsum("tv,vp->tp", u, self._layout[3:])[:, None] + steps, low, high)
-        predictions = np.empty((*points.shape[:2], len(self._arrays[1])))
-        for row, point in zip(
-            predictions.reshape(-1, predictions.shape[2]), points.reshape(-1, len(origin)), strict=True
-        ):
-            row[:] = self._predict(point)
-        return predictions[:, 0], (predictions[:, 1:] - predictions[:, :1]) / _SLOPE_STEP
+        """Return the predictions for each row of variables, and their derivatives by each variable."""
+        points = self._layout[0] + np.einsum("tv,vp->tp", u, self._layout[3:])
+        here, ahead = self._at(points), points[:, None] + _SLOPE_STEP * self._layout[3:]
+        return here, forward_differences(self._at, here, ahead, _SLOPE_STEP)
+
+    def _at(self, points: Array) -> Array:
+        return at_each(self._predict, np.clip(points, self._layout[1], self._layout[2]), len(self._arrays[1]))
 
     def __call__(self, counts: Array) -> BatchFits:
         """`counts` has a row for each toy."""

@@ -99,5 +99,5 @@ def fit_toys(
                 rows[chunk.start : chunk.stop] = fitted
                 advance(len(chunk))
     if checkpoints:
-        checkpoints.remove_leftovers()
+        checkpoints.chunks.tidy()
     return rows

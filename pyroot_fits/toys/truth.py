@@ -48,7 +48,7 @@ class ChannelTruth(NamedTuple):
 
     @classmethod
     def of(cls, channel: PreparedChannel, bins: FitBins, working: Values) -> ChannelTruth:
-        expected = channel.predict(working)
+        expected = bins.snapped(channel.predict(working))
         try:
             return cls(channel, bins, bins.true_prediction(expected))
         except InputError as error:

@@ -77,7 +77,7 @@ def test_damage_is_mended_and_a_users_own_file_is_kept(flat, analyse):
     assert found.fits_done == 1 and numbers(found) == expected
     assert all(pf.load_result(f"out/{each.fits[0].file}").valid for each in found.slices)
     for record in Path("out/.resume").glob("?" * 32):
-        record.write_text(record.read_text().replace('"values": [', '"values": [1'))
+        record.write_text(record.read_text().replace('"refusals": ["', '"refusals": ["damaged'))
     assert numbers(analyse("out")) == expected
 
     analyse("out", model="pol0", slices={"edges": {"y": [0, 4]}})

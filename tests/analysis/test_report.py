@@ -225,15 +225,13 @@ def test_only_known_markup_reaches_latex(markup, plain, latex):
 
 
 @pytest.mark.parametrize("log", [[], ["x", "constant"]])
-def test_a_point_beyond_the_frame_gets_an_arrow(flat, analyse, root, log):
+def test_a_point_beyond_the_frame_gets_a_triangle(flat, analyse, root, log):
     analyse("out", figures={"pictures": "none", "ranges": {"constant": (120, 220)}, "log": log})
     with root.TFile("out/figures/constant.root") as file:
         canvas = file.Get("canvas")
-        arrows = [each for each in canvas.GetListOfPrimitives() if each.ClassName() == "TArrow"]
-        assert [(each.GetX2(), each.GetY2() > each.GetY1()) for each in arrows] == [
-            (approx(0.5), False),
-            (approx(3.5), True),
-        ]
+        graphs = canvas.GetListOfPrimitives().At(0).GetListOfPrimitives()
+        marked = {each.GetMarkerStyle(): list(each.GetX()) for each in graphs if each.InheritsFrom("TGraph")}
+        assert (marked[root.kFullTriangleDown], marked[root.kFullTriangleUp]) == ([0.5], [3.5])
         canvas.Close()
 
 

@@ -99,7 +99,9 @@ def test_the_objective_never_improves_as_a_prediction_crosses_zero(estimator, co
 
 def test_a_line_that_would_go_negative_is_flagged():
     result = pf.fit([9, 4, 1, 0, 0, 0], "pol1")
-    assert not result.valid and "zero or below" in result.warnings[0]
+    # On the edge the line is c (5.5 − x), and the likelihood's c keeps the total of 14 counts.
+    assert result.valid and list(result.values.values()) == pytest.approx([5.5 * 14 / 15, -14 / 15])
+    assert len(result.at_limit) == 1 and "touches zero in bin 6" in result.warnings[0]
     assert any("negative" in each for each in pf.fit([9, 4, 1, 0, 0, 0], "pol1", estimator="neyman").warnings)
 
 

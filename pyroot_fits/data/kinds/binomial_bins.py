@@ -288,7 +288,7 @@ class EfficiencyBins(BinomialBins):
 
     def true_prediction(self, prediction: Array) -> Array:
         prediction = np.where(self._totals() > 0, prediction, 0.0)
-        is_right = (prediction >= 0) & (prediction <= 1 + 1e-12)
+        is_right = (prediction >= 0) & (prediction <= 1)
         self._require(is_right, prediction, "an efficiency must be from 0 to 1")
         return prediction
 

@@ -22,6 +22,7 @@ from .scatter import BinScatter
 
 Bins = TypeVar("Bins", bound="FitBins")
 
+_ROUNDING = 1e-9  # counts
 ONE_SIGMA_TAIL = 0.158655  # the probability beyond one σ, on one side
 
 
@@ -183,6 +184,13 @@ class FitBins(abc.ABC):
     def room(self, prediction: Array) -> Array:
         """Return how far each prediction is from the nearer end of its range."""
         return np.minimum(prediction - self.lowest, self.highest - prediction)
+
+    def snapped(self, prediction: Array) -> Array:
+        """Put predictions that are beyond their range by no more than rounding back on its edge."""
+        if math.isinf(self.lowest):
+            return prediction
+        within, rounding = np.clip(prediction, 0, max(self.highest, 1)), _ROUNDING / self.counts_per_unit()
+        return np.where(np.abs(prediction - within) < rounding + 1e-12 * within, within, prediction)
 
     # Start values
 

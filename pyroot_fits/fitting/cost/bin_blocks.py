@@ -25,7 +25,6 @@ FEWEST_COUNTS = 1e-6  # an empty bin that expects fewer has the information of o
 _LARGEST_PREDICTION = 1e60  # its powers in the derivatives must not overflow
 _PENALTY_SLOPE = 100.0  # for each count: steeper than any term is at the edge of its range
 _PENALTY_OF_NAN = 1e3  # as a distance beyond the range
-_ROUNDING_ABOVE = 1e-12  # by so much an efficiency may exceed 1
 _INFINITE_SLOPE = 1e14  # only an entry in a bin that expects none pulls so hard
 
 
@@ -125,8 +124,9 @@ class BinBlock:
 
     def _excess(self, prediction: Array) -> Array:
         """Return how far each prediction is beyond its range."""
+        prediction = self.bins.snapped(prediction)
         below = np.maximum(min(self.bins.lowest, 0) - prediction, 0)
-        above = np.maximum(prediction - self.bins.highest - _ROUNDING_ABOVE, 0)
+        above = np.maximum(prediction - max(self.bins.highest, 1), 0)
         return np.where(
             np.isfinite(prediction), np.minimum(below + above, _LARGEST_PREDICTION), _PENALTY_OF_NAN
         )

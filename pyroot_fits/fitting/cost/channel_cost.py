@@ -18,7 +18,7 @@ import numpy as np
 from ..._support.arrays import dot, product
 from ..._support.differences import Stencil, local_basis
 from ..._support.tables import count_of
-from ..._support.types import Array
+from ..._support.types import Array, Indices
 from ...data.kinds.fit_bins import FitBins
 from ...diagnostic import Diagnostic
 from ...errors import InputError
@@ -164,6 +164,26 @@ class ChannelCost:
     def soften_edges(self, stiffness: float | None) -> None:
         for block in self.blocks:
             block.stiffness = stiffness
+
+    def rooms(self, values: Array) -> Array:
+        """Return how many counts each prediction is from the nearer end of its range."""
+        return self.bins.room(self.predictions(values)) * self.bins.counts_per_unit()
+
+    def expand_rooms(
+        self, values: Array, directions: Array, rows: Indices, weights: Array | None
+    ) -> tuple[Array, Array | float]:
+        """Return the slopes of some `rooms`, and the second derivatives of their sum with any `weights`."""
+
+        def chosen(point: Array) -> Array:
+            return self.rooms(point)[rows]
+
+        own, to_basis = local_basis(directions)
+        stencil, here = Stencil(values, self._moving, own, self._limits, 1.0), chosen(values)
+        (first, second), to_basis = stencil.differences(chosen, here), stencil.to_basis() @ to_basis
+        if weights is None:
+            return first.T @ to_basis, 0.0
+        bend = stencil.second_derivatives(chosen, here, weights, first @ weights, second @ weights)
+        return first.T @ to_basis, to_basis.T @ bend @ to_basis
 
     def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
         """Expand χ² along the channel's own directions. The detail, a `Sensitivity`, leads to the fit's."""

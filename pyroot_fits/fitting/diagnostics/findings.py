@@ -37,7 +37,7 @@ def with_diagnostics(result: FitResult, fcn: FCN, minimum: Minimum) -> FitResult
     costs = fcn.costs[: len(fcn.problem.channels)]  # the others are constraints
     diagnostics = [
         *([] if result.valid else [why_not_valid(fcn, minimum)]),
-        *_about_parameters(result),
+        *_about_parameters(result, fcn, minimum),
         *merged(
             [*fcn.problem.diagnostics, *(found for cost in costs for found in _about_channel(cost, result))]
         ),
@@ -47,12 +47,18 @@ def with_diagnostics(result: FitResult, fcn: FCN, minimum: Minimum) -> FitResult
     return dataclasses.replace(result, diagnostics=tuple(diagnostics))
 
 
-def _about_parameters(result: FitResult) -> Iterator[Diagnostic]:
+def _about_parameters(result: FitResult, fcn: FCN, minimum: Minimum) -> Iterator[Diagnostic]:
     def about(name: str, code: str, message: str) -> Diagnostic:
         return Diagnostic(code, message, parameter=name).about(result.problem.notations[name].channel)
 
     for name in result.at_limit:
-        yield about(name, "at-limit", f"{name} is at its limit, where its error has no usual meaning")
+        message = f"{name} is at its limit, where its error has no usual meaning"
+        if (edge := minimum.edges.get(fcn.parameters.index(name))) is not None:
+            cost, row = fcn.bin_of_edge(edge)
+            level = "1" if cost.predictions(result.estimate.working[cost.inputs])[row] > 0.5 else "zero"
+            place = cost.bins.describe(row) + (f" of {cost.channel.name}" if cost.channel.name else "")
+            message += f": the model touches {level} in {place}; `minos` (--minos) gives the intervals"
+        yield about(name, "at-limit", message)
     for name, ends in result.minos.items():
         if math.isnan(sum(ends)):
             yield about(name, "open-interval", f"MINOS found no end to the interval of {name}")

@@ -34,7 +34,7 @@ from .problem_json import MissingCodeError, channel_to_json, format_version, set
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
     *("chi2", "ndf", "p_value", "p_value_note", "p_value_asymptotic"),
-    *("valid", "bins_used", "bins_left_out"),
+    *("valid", "warnings", "bins_used", "bins_left_out"),
 )
 
 _MOST_BINS_SUMMED = 200_000  # at once, for a yield
@@ -160,9 +160,9 @@ class FitResult:
         channel = self._only_channel("a TF1")
         prepared, working = channel.prepared, self.problem.named(self.estimate.working)
         own_values = prepared.linked.own_values(prepared.linked.array_of(working))
-        stand_in = (prepared.working_model, own_values) if prepared.centred else None
+        centred = (prepared.working_model, own_values) if prepared.centred else None
         function = to_tf1(
-            prepared.model, prepared.dataset.spans, name, np.array([*channel.values.values()]), stand_in
+            prepared.model, prepared.dataset.spans, name, np.array([*channel.values.values()]), centred
         )
         function.SetParErrors(np.array(list(channel.errors.values())))
         function.SetChisquare(self.chi2)
@@ -232,7 +232,6 @@ class FitResult:
             parameters=parameters,
             covariance=self.covariance.tolist(),
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
-            warnings=self.warnings,
             diagnostics=[vars(each) | {"channels": list(each.channels)} for each in self.diagnostics],
             **({"least_squares_bias": self.least_squares_bias} if self.least_squares_bias else {}),
             **(channels[""] if problem.is_plain else {"channels": channels}),

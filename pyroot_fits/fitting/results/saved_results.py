@@ -98,7 +98,7 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
         covariance=covariance,
         minos={name: (_number(e["minos"][0]), _number(e["minos"][1])) for name, e in entries if e["minos"]},
         at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
-        **{name: stored[name] for name in PLAIN_FIELDS},
+        **{name: stored[name] for name in PLAIN_FIELDS if name != "warnings"},
         diagnostics=_diagnostics(stored),
         estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
         shares={

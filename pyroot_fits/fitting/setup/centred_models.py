@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...models.formulas.formula_model import FormulaModel
 from .parameters import Parameters
 from .problem import PreparedChannel
 
@@ -27,14 +28,16 @@ def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -
 
 
 def _centred(channel: PreparedChannel, meaningful: set[str]) -> PreparedChannel:
+    if not isinstance(channel.model, FormulaModel):
+        return channel
     names = channel.model.parameters
     kept = [name for name in names if channel.name_in_fit(name) in meaningful or name in channel.ties]
-    stand_in = channel.model.centred(channel.dataset.spans, kept)
+    centred = channel.model.centred(channel.dataset.spans, kept)
     # A reported value must not follow from a tied one, since it would no longer be linear in the others.
     columns = [names.index(name) for name in channel.ties]
-    if stand_in and np.count_nonzero(stand_in.to_reported[:, columns]) > len(columns):
-        stand_in = None
-    return dataclasses.replace(channel, centred=stand_in)
+    if centred and np.count_nonzero(centred.to_reported[:, columns]) > len(columns):
+        centred = None
+    return dataclasses.replace(channel, centred=centred)
 
 
 def _agree_on(shared: set[str], channels: Sequence[PreparedChannel]) -> bool:

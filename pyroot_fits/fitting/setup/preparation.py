@@ -51,7 +51,8 @@ def _own_dimensions(channel: Channel) -> int | None:
 
 
 def _named_in(channel: Channel) -> list[str]:
-    return [name for given in (channel.start, channel.fix) if isinstance(given, Mapping) for name in given]
+    choices = (channel.start, channel.fix, channel.limits)
+    return [name for given in choices if isinstance(given, Mapping) for name in given]
 
 
 def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChannel:
@@ -237,7 +238,7 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
     start = {name: value for name, value in choices.start.items() if name not in tied}
     fixed = {name: start.get(name, value) for name, value in of_models("fixed").items() if name not in freed}
     fixed |= choices.fix
-    limits = _limits_of_empty_channels(channels, tied) | of_models("limits") | choices.limits
+    limits = of_models("limits") | choices.limits
     for name, value in (start | choices.fix).items():
         low, high = limits.get(name, (-math.inf, math.inf))
         if not low <= value <= high:
@@ -245,19 +246,6 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
     for name in sorted({*fixed} & {*choices.constraints}):
         raise InputError(f"{name} is fixed, so it cannot be constrained too")
     return Parameters(names, of_models("start") | start, fixed, limits, choices.constraints)
-
-
-def _limits_of_empty_channels(
-    channels: list[PreparedChannel], tied: set[str]
-) -> dict[str, tuple[float, float]]:
-    """In a toy, a sparse channel may be empty. Its norm then ends at zero, which must not fail the fit."""
-    return {
-        each.names[name]: (0.0, math.inf)
-        for each in channels
-        for name in ("norm", "constant")
-        if name in each.names and each.names[name] not in tied
-        if each.dataset.fit_bins.lowest > -math.inf and each.dataset.fit_bins.observed[0].sum() < 30
-    }
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:

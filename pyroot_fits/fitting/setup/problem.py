@@ -9,7 +9,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +24,8 @@ from ...data.points import Points
 from ...diagnostic import Diagnostic
 from ...errors import InputError, unknown_name
 from ...estimators.catalogue import POINTS, Estimator, bin_rule, estimator_names, find_estimator
-from ...models.model import Centred, Model, Values
+from ...models.formulas.formula_model import Centred
+from ...models.model import Model, Values
 from .parameters import Parameters
 from .prediction import Integration, Predictor
 from .ties import Identity, LinkedModel, Tie
@@ -213,13 +214,13 @@ class Problem:
         free = self.parameters.free
         return self._to_reported[np.ix_(free, free)] if self.is_centred else np.eye(len(free))
 
-    def report(self, working: Array) -> dict[str, float]:
-        """The values as the user sees them, in the order of `reported_names`."""
+    def report(self, working: Array, names: Iterable[str] | None = None) -> dict[str, float]:
+        """Return the values as the user sees them: all of `reported_names`, or only some `names`."""
         values = self.named(self._to_reported @ working if self.is_centred else working)
         values |= self.parameters.fixed
         return {
             name: self.ties[name](values) if name in self.ties else values[name]
-            for name in self.reported_names
+            for name in (self.reported_names if names is None else names)
         }
 
     def to_working(self, reported: Values) -> dict[str, float]:

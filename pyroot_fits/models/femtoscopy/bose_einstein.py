@@ -15,10 +15,10 @@ from ...data.dataset import Dataset
 from ...diagnostic import Diagnostic
 from ..model import Coordinates, Ranges, Values
 from ..rates import Rates
+from ..starts.least_squares import fit_grid
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip
-from .least_squares import solve_linear
 from .model_options import OTHER_PAIRS, BosonOptions
 from .nodes import Nodes, nodes_for
 from .particles import fermion_of_mass
@@ -158,13 +158,16 @@ class BoseEinstein(Femtoscopic):
             radii = list(np.geomspace(0.7 * HBAR_C / q.max(), HBAR_C / q[q > 0].min(), 24))
         grid = [(radius, self.alpha or known.get("alpha", 1.5)) for radius in radii]
         enhancement = spherical_enhancement(q, None, self.options)
-        columns = np.empty((len(grid), 2 + self.options.baseline, len(q)))
-        columns[:, :-1] = (q / q.max()) ** np.arange(self.options.baseline + 1)[:, None]
-        for node, rows in zip(np.array(grid), columns, strict=True):
-            enhancement(node, rows[-1:])
+        shapes, powers = (
+            np.empty((len(grid), len(q))),
+            (q / q.max()) ** np.arange(self.options.baseline + 1)[:, None],
+        )
+        for node, row in zip(np.array(grid), shapes, strict=True):
+            enhancement(node, row[None])
         # Weighting A/B by B leaves sums that are linear in both, and so unbiased at low counts.
-        solution, gain = solve_linear(columns, counts, exposure)
-        strengths = solution[:, -1] / solution[:, 0]
+        weights = np.sqrt(exposure)
+        amplitudes, solution, gain = fit_grid(shapes * weights, powers * weights, counts / weights)
+        strengths = amplitudes / solution[:, 0]
         plausible = (solution[:, 0] > 0) & (np.abs(strengths) < 2)
         best = int(np.argmax(np.where(plausible, gain, -np.inf)))
         guessed |= dict.fromkeys(self.even_parameters, grid[best][0]) | {"alpha": grid[best][1]}

@@ -6,10 +6,13 @@ import numpy as np
 
 from ..model import Values
 from ..rates import Rates
+from ..starts.coarse_data import CoarseData
+from ..starts.polish import polish
+from ..starts.variable_projection import VariableProjection
 from .correlation_function import Femtoscopic
-from .least_squares import Measured
 
 _BINS = 3000  # at the lowest q, and about as many others
+_STEPS = 40
 _SIGNIFICANT = 9.0  # in χ²
 
 
@@ -23,15 +26,14 @@ def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: 
         q = with_coulomb.momentum(rates.fit_bins.take(chosen).centres())
         spread = np.random.default_rng(0).choice(len(chosen), _BINS, replace=False)
         chosen = chosen[np.union1d(np.argpartition(q, _BINS)[:_BINS], spread)]
-    measured = Measured.of(rates, rates.counts[chosen], rates.exposure[chosen])
-    centres, start = rates.fit_bins.take(chosen).centres(), without.ordered(values)
-    free = np.ones(len(start), bool)
-    if len(chosen) <= len(start):
+    bins, start = rates.fit_bins.take(chosen), without.ordered(values)[None]
+    if (ndf := len(chosen) - start.size) <= 0:
         return False
-    _, chi2 = measured.descend(without.bind_derivatives(centres), start, free)
-    # Where neither describes the data, the scatter about the curve stands in for the errors.
-    beaten = chi2 + _SIGNIFICANT * max(chi2 / (len(chosen) - len(start)), 1)
-    derivatives = with_coulomb.bind_derivatives(centres)
-    if measured.chi2(derivatives(start)[0]) <= beaten:
-        return False
-    return measured.descend(derivatives, start, free)[1] > beaten
+    counts, exposure = rates.counts[chosen], rates.exposure[chosen]
+    coarse = CoarseData(bins.from_rates(counts, exposure), bins.centres(), counts, exposure)
+    with_dip, plain = (VariableProjection.of_all_parameters(each, coarse) for each in (with_coulomb, without))
+    every = list(range(start.size))
+    (chi2,) = polish(plain, every, start, _STEPS).chi2
+    # Where neither describes the data, the scatter about the curve takes the place of the errors.
+    beaten = chi2 + _SIGNIFICANT * max(chi2 / ndf, 1)
+    return bool(with_dip.chi2(start)[0] > beaten and polish(with_dip, every, start, _STEPS).chi2[0] > beaten)

@@ -10,11 +10,15 @@ import numpy as np
 from ..._support.types import Array
 from ..model import Values
 from ..rates import Rates
+from ..starts.coarse_data import CoarseData
+from ..starts.least_squares import fit_grid, solve_within
+from ..starts.polish import polish
+from ..starts.variable_projection import VariableProjection
 from .correlation_function import Femtoscopic
-from .least_squares import Measured, solve_linear
 
 _GROUPS = 400
 _MOST_NODES = 1500
+_STEPS = 40
 _AS_GOOD = 4.0  # in χ²: two σ
 _FAR = 3.0  # σ
 _RUNAWAY = 1e3  # for the strength, and for lengths in fm
@@ -27,9 +31,10 @@ class GridMinima:
     def __init__(
         self, model: Femtoscopic, rates: Rates, trials: Mapping[str, Sequence[float]], known: Values
     ) -> None:
-        x, counts, exposure = rates.along(rates.fit_bins.centres()[0], _GROUPS)
+        self._coarse = coarse = CoarseData.of(rates, _GROUPS)
+        (x,) = coarse.coordinates
         self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
-        self._measured, self._derivatives = Measured.of(rates, counts, exposure), model.bind_derivatives((x,))
+        self._model, self._projection = model, VariableProjection.of_all_parameters(model, coarse)
         self._shape_end = 2 + len(trials)
 
         grid = np.array(list(itertools.product(*([known[n]] if n in known else trials[n] for n in trials))))
@@ -39,19 +44,20 @@ class GridMinima:
         for node, row in zip(grid, shapes, strict=True):
             enhancement(node, row[None])
         powers = model.momentum((x,)) ** np.arange(model.options.baseline + 1)[:, None]
-        linear, gain = _linear_parameters(
-            np.nan_to_num(shapes), powers, self._measured, known.get("strength")
-        )
+        linear, gain = _linear_parameters(np.nan_to_num(shapes), powers, coarse, known.get("strength"))
         starts = np.hstack([linear[:, :2], grid, linear[:, 2:]])
         starts[:, ~self._free] = [known[name] for name in self._names if name in known]
-        self._minima = [self._descend(starts[node]) for node in _promising(grid, gain)]
+        self._minima = self._descend(starts[_promising(grid, gain)])
 
-    def _descend(self, start: Array) -> tuple[Array, float]:
-        values, chi2 = self._measured.descend(self._derivatives, start, self._free)
-        if np.abs(values - start)[1 : self._shape_end].max() > _RUNAWAY:
-            return start, self._measured.chi2(self._derivatives(start)[0])
-        values[2] = abs(values[2])  # the radius
-        return values, chi2
+    def _descend(self, starts: Array) -> list[tuple[Array, float]]:
+        """Return the minimum near each start, with its χ². One that runs away stays at its start."""
+        found = polish(self._projection, np.flatnonzero(self._free).tolist(), starts, _STEPS)
+        has_run_away = np.abs(found.values - starts)[:, 1 : self._shape_end].max(axis=1) > _RUNAWAY
+        if has_run_away.any():
+            found.values[has_run_away] = starts[has_run_away]
+            found.chi2[has_run_away] = self._projection.chi2(starts[has_run_away])
+        found.values[:, 2] = np.abs(found.values[:, 2])  # the radius
+        return list(zip(found.values, found.chi2.tolist(), strict=True))
 
     def best(self) -> Values:
         """The deepest minimum; among those of about the same depth, a physical one."""
@@ -59,15 +65,16 @@ class GridMinima:
             self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else _AS_GOOD)
         )
         values = dict(zip(self._names, best.tolist(), strict=True))
-        if (lowest := (self._derivatives(best)[0] / best[0]).min()) <= 0:
+        if (lowest := (self._projection.trials(best) / best[0]).min()) <= 0:
             values["strength"] *= 0.98 / (1 - lowest)  # a likelihood needs positive values
         return values
 
     def rivals(self, fitted: Array) -> Iterator[tuple[Values, float]]:
         """Minima that are about as deep as the fitted one but far outside its errors, with their Δχ²."""
-        # This rough χ² has its minimum a little beside the fit's.
-        fitted, own = self._descend(fitted.copy())
-        slopes = self._derivatives(fitted)[1][self._free] * np.sqrt(self._measured.weights)
+        # On merged bins, χ² has its minimum a little beside the fit's.
+        ((fitted, own),) = self._descend(fitted[None])
+        curve, slopes = self._model.bind_derivatives(self._coarse.coordinates)(fitted)
+        slopes = slopes[self._free] * self._coarse.weights(curve)
         sizes = np.linalg.norm(slopes, axis=1)
         errors = np.linalg.norm(np.linalg.pinv(np.nan_to_num(slopes.T / sizes)), axis=1) / sizes
         for values, chi2 in sorted(self._minima, key=lambda each: each[1]):
@@ -82,16 +89,18 @@ class GridMinima:
 
 
 def _linear_parameters(
-    shapes: Array, powers: Array, measured: Measured, strength: float | None
+    shapes: Array, powers: Array, coarse: CoarseData, strength: float | None
 ) -> tuple[Array, Array]:
-    """Norm, strength and baseline for each row of `shapes`, and the χ² that they gain."""
-    target, weights = measured.values * measured.weights, measured.weights
-    strengths = np.full(len(shapes), strength)
+    """Return the norm, the strength and the baseline for each row of `shapes`, and the χ² that they gain."""
+    weights = coarse.first_weights
+    target, strengths = coarse.values * weights, np.full(len(shapes), strength)
     if strength is None:
-        flat = np.broadcast_to(powers, (len(shapes), *powers.shape))
-        solution, _ = solve_linear(np.concatenate([flat, shapes[:, None]], axis=1), target, weights)
-        strengths = np.nan_to_num(solution[:, -1] / solution[:, 0]).clip(0.05, 1.2)
-    solution, gain = solve_linear((1 + strengths[:, None] * shapes)[:, None] * powers, target, weights)
+        amplitudes, coefficients, _ = fit_grid(shapes * weights, powers * weights, target)
+        strengths = np.nan_to_num(amplitudes / coefficients[:, 0]).clip(0.05, 1.2)
+    # The baseline multiplies the correlation function, so it is solved for again with the strength held.
+    columns = (1 + strengths[:, None] * shapes)[:, None] * (powers * weights)
+    solution = solve_within(columns, target[None], np.array(-np.inf), np.array(np.inf))
+    gain = np.einsum("gk,gkn,n->g", solution, columns, target)
     return np.column_stack([solution[:, 0], strengths, solution[:, 1:] / solution[:, :1]]), gain
 
 

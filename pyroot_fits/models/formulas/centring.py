@@ -19,8 +19,8 @@ import numpy as np
 
 from ..._support.types import Array
 from ..model import Coordinates, Spans, Values
-from .formula_code import joined, parameters_in, with_parts_changed
 from .polynomials import ONE, Polynomial, as_code, combine, degree, evaluate, linear_form, multiply, summands
+from .syntax import Node, Syntax, parameters_in, parse, sum_of
 
 _TOLERATED_LOSS = 1000  # the size of a Bᵢ over that of its own part
 
@@ -95,8 +95,14 @@ def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centrin
             free = [index for index in form if index not in kept and here[index] == uses[index]]
             return _centred_polynomial(centring, form, free) or part
         if len(terms := summands(part)) > 1:
-            return joined([f"({rewritten(term)})" for term in terms])
-        return with_parts_changed(part, rewritten)
+            return sum_of([f"({rewritten(term)})" for term in terms])
+        node = parse(part)
+        return node.rewritten(lambda child: within(node, child))
+
+    def within(parent: Node, child: Node) -> str:
+        text = rewritten(child.text)
+        may_be_a_sum = parent.kind in (Syntax.CALL, Syntax.BRACKETS, Syntax.COMPARISON)
+        return text if may_be_a_sum or text == child.text else f"({text})"
 
     centring.code = rewritten(code)
     return centring if centring.columns else None
@@ -141,7 +147,7 @@ def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free
     centring.to_plain |= to_plain
     first = len(centring.frame) + len(centring.columns)
     centring.columns += [CentredTerm(index, form[index], own[index]) for index in form]
-    return joined([f"p[{index}]*x[{number}]" for number, index in enumerate(form, first)])
+    return sum_of([f"p[{index}]*x[{number}]" for number, index in enumerate(form, first)])
 
 
 def _is_plainly_fine(form: Mapping[int, Polynomial], frame: Sequence[tuple[float, float]]) -> bool:

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..._support.types import RootObject
 from ...errors import InputError
-from .formula_code import as_formula, top_level
 from .formula_model import FormulaModel
 from .named_shapes import numbered
-from .tformula import NAMED_PARAMETER, check_text, compile_formula, compile_once, uses_listed_functions
+from .syntax import as_formula, parse
+from .tformula import check_text, compile_formula, compile_once, uses_listed_functions
 
 
 class Formula(FormulaModel):
@@ -54,7 +54,7 @@ def read_formula(expression: str, dimensions: int | None) -> Formula:
 @functools.lru_cache(maxsize=256)
 def _as_meant(expression: str) -> str:
     text = _checked(expression)
-    if "," in top_level(NAMED_PARAMETER.sub("", text)):  # C++ would drop whatever stands before it
+    if "," in parse(text).operators:  # C++ would drop whatever stands before it
         raise InputError(f"{expression!r} has a comma outside any function: decimals take a point, as in 0.5")
     meant = numbered(re.sub(r"(?<![^-+*(])constant(?![^-+*()])(?![^\[]*\])", "pol0", text))
     # The text is the model's name: it keeps its spaces, unless it is a plain sum or had to be changed.

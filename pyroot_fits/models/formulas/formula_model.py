@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,35 @@ from ..._support.types import Array, RootObject
 from ...data.dataset import Dataset
 from ...diagnostic import Diagnostic
 from ...errors import InputError
-from ..model import Centred, Coordinates, Curve, Derivatives, Model, Spans
+from ..model import Coordinates, Curve, Derivatives, Model, Spans, Values
 from .centring import Centring, centre_polynomials
-from .formula_code import PARAMETER, as_formula, even_parameters, parameters_in, readable
 from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
 from .shape_sums import ShapeSum, shapes_in
+from .syntax import PARAMETER, as_formula, called_functions, even_parameters, parameters_in, readable
 from .tformula import BoundFunction, check_text, compile_once
 
 _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
+@dataclass(frozen=True)
+class Centred:
+    """This is a formula rewritten around the centre of an axis, where the terms of a polynomial in x would
+    cancel.
+
+    `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
+    `from_reported` converts the other way, without rounding, as many values as the given ones determine.
+    """
+
+    model: FormulaModel
+    to_reported: Array
+    from_reported: Callable[[Values], dict[str, float]]
+
+
 class FormulaModel(Model):
     """The common part of formulas, TF1s, their summands and their centred stand-ins.
 
-    `code` is as in formula_code.py, or empty for a TF1 that is no formula.
+    `code` is as in syntax.py, or empty for a TF1 that is no formula.
     `terms` lists its named shapes, if it is a sum of nothing else.
     """
 
@@ -72,6 +87,10 @@ class FormulaModel(Model):
         return np.array([evaluate(form[index], points) for index in term.indices])
 
     def centred(self, spans: Spans, kept: Collection[str]) -> Centred | None:
+        """Return the same curves in parameters that suit these spans, if its own would lose digits there.
+
+        The parameters in `kept` keep their meaning.
+        """
         indices = frozenset(index for index, name in enumerate(self.parameters) if name in kept)
         ends = tuple((float(low), float(high)) for low, high in spans)
         if self.centring or not (centring := centre_polynomials(self.code, ends, indices)):
@@ -117,7 +136,7 @@ def _can_be_stored(code: str) -> bool:
         return False
     return bool(code) and all(
         call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
-        for call in re.findall(r"([A-Za-z_][\w:]*)\(", code)
+        for call in called_functions(code)
     )
 
 

@@ -7,8 +7,8 @@ import itertools
 import re
 from typing import NamedTuple
 
-from .formula_code import PARAMETER, arguments, as_call, outer_brackets, parameters_in, without_brackets
 from .polynomials import ONE, chebyshev, linear_form, powers, summands
+from .syntax import PARAMETER, Syntax, parameters_in, parse
 
 _GAUS = "p[0]*exp(-0.5*((x[0]-p[1])/p[2])*((x[0]-p[1])/p[2]))"
 _XY_EXPONENT = "-0.5*pow(((x[0]-p[1])/p[2]),2)-0.5*pow(((x[1]-p[3])/p[4]),2)"
@@ -117,30 +117,28 @@ def numbered(expression: str) -> str:
 
 
 def _mentions(expression: str) -> list[_Mention]:
-    names = [found.span() for found in re.finditer(r"(?<!\w)\[[^\]]*\]", expression)]
     mentions = []
-    for found in SHAPE.finditer(expression):
-        if any(start < found.start() < end for start, end in names):
+    for node in parse(expression).walk():
+        if not (found := SHAPE.fullmatch(node.name)):
             continue
-        shape, rest = found["shape"], expression[found.end() :]
-        if not rest.startswith("("):
-            mentions.append(_Mention(*found.span(), found[0], Term(shape, 0), False))
-            continue
-        inside = rest[1 : outer_brackets(rest)[0][1]]
-        place = (found.start(), found.end() + len(inside) + 2, found[0])
-        given = arguments(inside)
+        shape, place, given = found["shape"], (node.start, node.end, node.name), node.children
         axes = len(set(re.findall(r"x\[\d\]", _CODE.get(shape, "")))) or 1 + (shape == "xyexpo")
-        if given[-1].isdecimal() and len(given) <= 1 + shape.startswith("pol"):
-            mentions.append(_Mention(*place, Term(shape, int(given[-1])), True, "".join(given[:-1])))
-        elif len(given) == axes and not re.fullmatch(r"\[[^\]]*\]", given[-1]):
-            mentions.append(_Mention(*place, Term(shape, 0), False, inside))
+        if node.kind is Syntax.NAME:
+            mentions.append(_Mention(*place, Term(shape, 0), False))
+        elif given and given[-1].text.isdecimal() and len(given) <= 1 + shape.startswith("pol"):
+            variable = "".join(each.text for each in given[:-1])
+            mentions.append(_Mention(*place, Term(shape, int(given[-1].text)), True, variable))
+        elif len(given) == axes and not (
+            given[-1].kind is Syntax.PARAMETER and given[-1].text.startswith("[")
+        ):
+            mentions.append(_Mention(*place, Term(shape, 0), False, ",".join(each.text for each in given)))
     return mentions
 
 
 def exponent_of(code: str) -> str:
-    """What the code is the exponential of, if it is one."""
-    name, given = as_call(without_brackets(code))
-    return given[0] if name == "exp" else ""
+    """Return what the code is the exponential of, if it is one."""
+    call = parse(code).bare
+    return call.children[0].text if call.function == "exp" else ""
 
 
 def _outline(code: str) -> str:
@@ -154,7 +152,7 @@ _BY_OUTLINE = {_outline(code): shape for shape, code in _CODE.items()}
 @functools.lru_cache(maxsize=1024)
 def recognise(code: str) -> tuple[str, tuple[int, ...]]:
     """The shape that some code is, and the indices of its parameters in their order; or an empty name."""
-    code = without_brackets(code)
+    code = parse(code).bare.text
     if shape := _BY_OUTLINE.get(_outline(code)):
         roles = sorted(set(zip(parameters_in(_CODE[shape]), parameters_in(code), strict=True)))
         indices = tuple(index for _, index in roles)

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..._support.types import Array
-from .formula_code import addends, as_call, factors, is_operand, joined, without_brackets
+from .syntax import Node, Syntax, addends, parse, sum_of
 
 # A monomial lists its variables in order, each as often as its power: 3·x²·y is {(0, 0, 1): 3}.
 # While code is being read, parameter i is the variable -1 - i.
@@ -21,7 +21,6 @@ ONE: Polynomial = {(): Fraction(1)}
 _HIGHEST_DEGREE = 20
 _MOST_MONOMIALS = 2000
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
-_NOT_AN_INTEGER = re.compile(r"[.\[]|\d[eE]")
 
 
 class _NoPolynomialError(Exception):
@@ -71,7 +70,7 @@ def as_code(polynomial: Polynomial, variables: Sequence[str]) -> str:
         "*".join([repr(float(coefficient)), *(variables[axis] for axis in monomial)])
         for monomial, coefficient in polynomial.items()
     ]
-    return f"({joined(terms or ['0.0'])})"
+    return f"({sum_of(terms or ['0.0'])})"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -79,7 +78,7 @@ def linear_form(code: str) -> dict[int, Polynomial]:
     """If the code is Σ pᵢ Bᵢ with polynomials Bᵢ of the coordinates, those by index. Else it is empty."""
     form: dict[int, Polynomial] = {}
     try:
-        for monomial, coefficient in _read(code).items():
+        for monomial, coefficient in _read(parse(code)).items():
             if not monomial or monomial[0] >= 0:
                 return {}
             form.setdefault(-1 - monomial[0], {})[monomial[1:]] = coefficient
@@ -91,55 +90,54 @@ def linear_form(code: str) -> dict[int, Polynomial]:
 @functools.lru_cache(maxsize=1024)
 def summands(code: str) -> tuple[str, ...]:
     """The terms of a sum, also of one in brackets. Those that form a polynomial count as one."""
-    terms = _flattened(code)
+    terms = addends(parse(code))
     linear = [term for term in terms if linear_form(term)]
     if len(linear) < 2:
         return tuple(terms)
     place = terms.index(linear[0])
-    return (*terms[:place], joined(linear), *(term for term in terms[place:] if not linear_form(term)))
+    return (*terms[:place], sum_of(linear), *(term for term in terms[place:] if not linear_form(term)))
 
 
-def _flattened(code: str) -> list[str]:
-    terms = addends(code)
-    return terms if len(terms) == 1 else [part for term in terms for part in _flattened(term)]
+def _read(node: Node) -> Polynomial:
+    node = node.bare
+    if _NUMBER.fullmatch(node.text) and not re.fullmatch(r"0\d+", node.text):  # that would be octal
+        return combine([(Fraction(node.text), ONE)])
+    if node.kind in (Syntax.PARAMETER, Syntax.COORDINATE):
+        return {(node.index if node.kind is Syntax.COORDINATE else -1 - node.index,): Fraction(1)}
+    if node.kind is Syntax.SUM:
+        signs = (-1 if each == "-" else 1 for each in ("+", *node.operators))
+        return combine(zip(signs, map(_read, node.children), strict=True))
+    if node.kind is Syntax.SIGNED and {*node.operators} <= {"+", "-"}:
+        return combine([((-1) ** node.operators.count("-"), _read(node.children[0]))])
+    if node.kind is Syntax.PRODUCT:
+        return _read_product(node)
+    return _read_call(node)
 
 
-def _read(code: str) -> Polynomial:
-    code = without_brackets(code)
-    if _NUMBER.fullmatch(code) and not re.fullmatch(r"0\d+", code):  # that would be octal
-        return combine([(Fraction(code), ONE)])
-    if variable := re.fullmatch(r"([px])\[(\d+)\]", code):
-        return {(int(variable[2]) if variable[1] == "x" else -1 - int(variable[2]),): Fraction(1)}
-    if len(terms := addends(code)) > 1:
-        return combine((1, _read(term)) for term in terms)
-    if not code or not is_operand(code):
-        raise _NoPolynomialError
-    if len(parts := factors(code)) > 1:
-        return _read_product(parts)
-    if operand := code.lstrip("+-") != code and code.lstrip("+-"):
-        return combine([((-1) ** code[: -len(operand)].count("-"), _read(operand))])
-    return _read_call(*as_call(code))
-
-
-def _read_product(parts: list[str]) -> Polynomial:
-    product = _read(parts[0])
-    for count, part in enumerate(parts[1:], 2):
-        factor = _read(part[1:])
-        if part[0] == "*":
+def _read_product(node: Node) -> Polynomial:
+    first, *others = node.children
+    product, is_integer = _read(first), _is_integer(first)
+    for operator, child in zip(node.operators, others, strict=True):
+        factor, is_integer = _read(child), is_integer and _is_integer(child)
+        if operator == "*":
             product = _bounded_product(product, factor)
-        elif part[0] == "/" and list(factor) == [()] and any(map(_NOT_AN_INTEGER.search, parts[:count])):
+        elif operator == "/" and list(factor) == [()] and not is_integer:
             product = combine([(1 / factor[()], product)])
         else:
             raise _NoPolynomialError  # also for 1/2, which is 0 in C++
     return product
 
 
-def _read_call(name: str, given: list[str]) -> Polynomial:
-    if name == "sq":
-        name, given = "pow", [*given, "2"]
-    if name in ("pow", "power") and re.fullmatch(r"\d\d?(\.0*)?", exponent := without_brackets(given[-1])):
+def _is_integer(node: Node) -> bool:
+    return all(each.text.isdecimal() for each in node.walk() if not each.children)
+
+
+def _read_call(call: Node) -> Polynomial:
+    name, given = call.function, call.children
+    exponent = "2" if name == "sq" else given[-1].bare.text if name in ("pow", "power") and given else ""
+    if given and re.fullmatch(r"\d\d?(\.0*)?", exponent):
         return functools.reduce(_bounded_product, [_read(given[0])] * int(float(exponent)), ONE)
-    if re.fullmatch(r"chebyshev\d+", name):
+    if given and re.fullmatch(r"chebyshev\d+", name):
         series = chebyshev(_read(given[0]), len(given) - 1)
         return combine(
             (1, _bounded_product(_read(factor), each)) for factor, each in zip(given[1:], series, strict=True)

@@ -14,8 +14,8 @@ from ...data.kinds.fit_bins import FitBins
 from ...diagnostic import Diagnostic
 from ...errors import InputError
 from .formula import Formula
-from .formula_code import even_parameters, nesting
 from .formula_model import FormulaModel
+from .syntax import even_parameters, nesting
 from .tformula import DEEPEST_NESTING, NOT_IN_A_FORMULA, BoundFunction, code_of
 
 _LISTED_REGIONS = 5

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._support.types import Array
 from ..model import Coordinates
-from .formula_code import parameters_in
 from .named_shapes import exponent_of, recognise
 from .polynomials import Polynomial, degree, evaluate, linear_form, summands
+from .syntax import parameters_in
 
 # From a term's parameters, this writes its values to the array, and its slopes to the rows if there are any.
 Shape = Callable[[list[float], Array, Sequence[Array]], None]

@@ -13,8 +13,8 @@ from ..._support.root import captured_errors, keeping_the_gil, load_header, load
 from ..._support.types import Array, RootObject
 from ...errors import InputError
 from ..model import Coordinates
-from .formula_code import nesting, outer_brackets, top_level
 from .named_shapes import SHAPE, highest_index
+from .syntax import Node, Syntax, nesting, parse
 
 # ROOT's parser and its compiler recurse, and crash when they run out of stack.
 MOST_CHARACTERS = 50_000
@@ -22,7 +22,6 @@ MOST_OPERATORS = 4000
 DEEPEST_NESTING = 50
 MOST_PARAMETERS = 1000
 _LEVELS_OF_A_SHAPE = 10  # ROOT pastes its argument several times, so that nested shapes grow exponentially
-_ENDS_IN_A_SHAPE = re.compile(f"{SHAPE.pattern}$")
 
 # A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
 NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
@@ -59,7 +58,7 @@ def check_text(expression: str) -> None:
         raise InputError(f"a formula cannot hold {found[0]!r}: {shown}; pass code as a TF1")
     if nesting(text) < 0 or re.search(r"[\[\]]", re.sub(r"\[[^\[\]]+\]", "", text)):
         raise InputError(f"{shown} is not a valid formula: its brackets do not pair up")
-    if nesting(text) > DEEPEST_NESTING or _depth(text.replace("**", "^")) > DEEPEST_NESTING:
+    if nesting(text) > DEEPEST_NESTING or _depth(parse(text)) > DEEPEST_NESTING:
         raise InputError(f"a formula's nesting can be at most {DEEPEST_NESTING} levels deep: {shown}")
     if len(re.findall(r"[-+*/%^<>=&|?,]", text)) > MOST_OPERATORS:
         raise InputError(f"a formula can have at most {MOST_OPERATORS} operators: {shown}")
@@ -75,26 +74,26 @@ def check_text(expression: str) -> None:
         raise InputError(f"a shape's first parameter is numbered without leading zeros: {shown}")
 
 
-def _depth(text: str) -> int:
-    """The nesting of what ROOT will compile: brackets, powers, signs, and the arguments of shapes."""
-    inner = 0
-    for start, end in outer_brackets(text):
-        is_shape = _ENDS_IN_A_SHAPE.search(text, max(start - 20, 0), start - 1)
-        inner = max(inner, _depth(text[start:end]) + (_LEVELS_OF_A_SHAPE if is_shape else 1))
-    operands = re.split(r"(?<=[\w.)\]])[-+*/%<>=&|?:,]", top_level(text))
-    return inner + max(len(re.findall(r"[-+!~^]", operand)) for operand in operands)
+def _depth(node: Node) -> int:
+    """Return the nesting of what ROOT will compile: brackets, powers, signs, and the arguments of shapes."""
+    own = 0
+    if node.kind in (Syntax.CALL, Syntax.BRACKETS):
+        own = _LEVELS_OF_A_SHAPE if SHAPE.fullmatch(node.name) else 1
+    elif node.kind in (Syntax.SIGNED, Syntax.POWER):
+        own = len(node.operators) + sum(each.kind is Syntax.SIGNED for each in node.children)
+    return own + max(map(_depth, node.children), default=0)
 
 
 def uses_listed_functions(expression: str) -> bool:
     """Whether it names a TF1 of this session, which may change or be absent elsewhere."""
     listed = load_root().gROOT.GetListOfFunctions()
-    words = _other_words(expression)
-    return any(listed.FindObject(word) for word in words)
+    names = _other_names(expression)
+    return any(listed.FindObject(name) for name in names)
 
 
 @functools.lru_cache(maxsize=256)
-def _other_words(expression: str) -> set[str]:
-    return set(re.findall(r"[A-Za-z_]\w*", SHAPE.sub("", NAMED_PARAMETER.sub("", expression))))
+def _other_names(expression: str) -> set[str]:
+    return {node.name for node in parse(expression).walk() if node.name and not SHAPE.fullmatch(node.name)}
 
 
 def compile_formula(expression: str) -> Compiled:

@@ -11,11 +11,11 @@ import numpy as np
 from ..._support.root import load_root
 from ..._support.types import Array, RootObject
 from ..model import Model, Spans
-from .formula_code import as_formula, nesting
 from .formula_model import FormulaModel
 from .named_shapes import SHAPE
+from .syntax import as_formula, nesting
 
-StandIn = tuple[Model, Array]  # the model of a `Centred`, and the values of its parameters
+ModelAt = tuple[Model, Array]  # the model of a `Centred`, and the values of its parameters
 
 _DRAWN_POINTS = 500
 _COMPARED_POINTS = 64
@@ -25,19 +25,19 @@ _AS_ROUND = str.maketrans("{}", "()")
 
 
 def to_tf1(
-    model: Model, spans: Spans, name: str, values: Array, stand_in: StandIn | None = None
+    model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None
 ) -> RootObject:
     """A TF1, TF2 or TF3. A formula stays one; any other model is called back, and a file stores it as points.
 
-    The parameters are the model's own. If their rounding would spoil the curve, it comes from the `stand_in`.
+    The parameters are the model's own. If their rounding would spoil the curve, it comes from the `centred`.
     """
-    if stand_in and _agree((model, values), stand_in, spans):
-        stand_in = None
-    if expression := _expression(model, values, stand_in):
+    if centred and _agree((model, values), centred, spans):
+        centred = None
+    if expression := _expression(model, values, centred):
         # TF2 and TF3 insist on a formula that uses their last axis.
         function = _new_function(name, expression + ("", "+0*y", "+0*z")[len(spans) - 1], spans)
     else:
-        callback = _callback(model, values, stand_in)
+        callback = _callback(model, values, centred)
         function = _new_function(name, callback, spans, len(values))
         function.python_callback = callback  # ROOT holds no reference to it
     _name_parameters(function, model.parameters)
@@ -48,27 +48,27 @@ def to_tf1(
 
 
 @np.errstate(all="ignore")
-def _agree(plain: StandIn, centred: StandIn, spans: Spans) -> bool:
+def _agree(plain: ModelAt, centred: ModelAt, spans: Spans) -> bool:
     points = tuple(np.linspace(low, high, _COMPARED_POINTS) for low, high in spans)
     rounded, exact = (model.bind(points)(values) for model, values in (plain, centred))
     return bool(np.abs(rounded - exact).max() <= _TOLERATED_ROUNDING * np.abs(exact).max())
 
 
-def _expression(model: Model, values: Array, stand_in: StandIn | None) -> str:
+def _expression(model: Model, values: Array, centred: ModelAt | None) -> str:
     recipe = model.recipe() or {}
     if not (isinstance(model, FormulaModel) and recipe):
         return "[0]" if recipe.get("type") == "constant" else ""
-    if stand_in and isinstance(stand_in[0], FormulaModel) and stand_in[0].centring:
-        return as_formula(stand_in[0].centring.anchored(values, stand_in[1]))
+    if centred and isinstance(centred[0], FormulaModel) and centred[0].centring:
+        return as_formula(centred[0].centring.anchored(values, centred[1]))
     # ROOT knows a lone shape by its name, and finds start values for it in TH1::Fit.
     return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else as_formula(model.code)
 
 
-def _callback(model: Model, fitted: Array, stand_in: StandIn | None) -> Callable[[Any, Any], float]:
+def _callback(model: Model, fitted: Array, centred: ModelAt | None) -> Callable[[Any, Any], float]:
     @np.errstate(all="ignore")
     def evaluate(x: Any, parameters: Any) -> float:
         given = np.array([parameters[index] for index in range(len(fitted))])
-        source, values = stand_in if stand_in and np.array_equal(given, fitted) else (model, given)
+        source, values = centred if centred and np.array_equal(given, fitted) else (model, given)
         return float(source.bind(tuple(np.array([x[axis]]) for axis in range(model.dimensions)))(values)[0])
 
     return evaluate

@@ -116,7 +116,7 @@ class Finder:
         """A peak may be narrower than the merged bins in which it was found."""
         if not self._is_merged:
             return values
-        solved = polish(self._fine_projection, self._priors, values[None], 20, math.inf)
+        solved = polish(self._fine_projection, self._searched, values[None], 20, self._priors)
         return solved.values[0] if np.isfinite(solved.chi2[0]) else values
 
     def _plainest(self, values: Array) -> Array:

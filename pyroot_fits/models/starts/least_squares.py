@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._support.types import Array
@@ -49,3 +52,27 @@ def _solve(columns: Array, target: Array, stiffness: Array, anchors: Array) -> A
     system[:, each, places + each], system[:, -1, places:] = stiffness, stiffness * anchors
     triangle = np.asarray(np.linalg.qr(system.transpose(0, 2, 1), mode="r"))
     return np.linalg.solve(triangle[:, :unknowns, :-1], triangle[:, :unknowns, -1:])[:, :, 0]
+
+
+class GridFits(NamedTuple):
+    """Each node of a grid has its curve's amplitude, the common coefficients, and the χ² that it gains."""
+
+    amplitudes: Array
+    coefficients: Array
+    gains: Array
+
+
+def fit_grid(curves: Array, common: Array, target: Array) -> GridFits:
+    """Fit the `target` with each of the `curves` in turn, always together with the `common` rows.
+
+    This is the scan of every grid search: the curves are a model's shape at the nodes. All are weighted.
+    """
+    curves = np.nan_to_num(curves)
+    basis, triangle = np.linalg.qr(common.T)
+    overlaps = np.einsum("cn,nk->ck", curves, basis)
+    own_part = curves - np.einsum("ck,nk->cn", overlaps, basis)
+    pulls = np.einsum("cn,n->c", own_part, target)
+    # A curve that the common rows can make by themselves gets no amplitude.
+    amplitudes = pulls / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
+    rest = np.einsum("n,nk->k", target, basis) - amplitudes[:, None] * overlaps
+    return GridFits(amplitudes, np.einsum("jk,ck->cj", np.linalg.pinv(triangle), rest), amplitudes * pulls)

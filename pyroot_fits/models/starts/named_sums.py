@@ -13,6 +13,7 @@ from ..formulas.formula_model import FormulaModel
 from ..formulas.named_shapes import Term
 from .amplitudes import AMPLE, Amplitude
 from .coarse_data import CoarseData
+from .least_squares import fit_grid
 from .priors import CORRELATION, EXPONENT, NUMBER, POSITION, RATE, WIDTH, Role
 
 _AMPLITUDE, _LOGARITHM = Role("amplitude"), Role("logarithm")
@@ -84,10 +85,12 @@ class NamedSum:
         chosen: dict[Term, int] = {}
         for term in shaped * (3 if len(shaped) > 1 else 1):
             others = [grids[other][1][node] for other, node in chosen.items() if other != term]
-            columns = np.array(rows + others).reshape(-1, len(weights)).T
+            common = np.array(rows + others).reshape(-1, len(weights))
+            amplitudes, _, gains = fit_grid(grids[term][1], common, self._coarse.values * weights)
             # Dips are rarer than peaks, and an exponential is never negative.
-            below_zero = 0.0 if term.is_exponential else 0.5
-            chosen[term] = _best_addition(grids[term][1], columns, self._coarse.values * weights, below_zero)
+            chosen[term] = int(
+                np.where(amplitudes > 0, gains, gains * (0.0 if term.is_exponential else 0.5)).argmax()
+            )
         values = given.copy()
         for term, node in chosen.items():
             found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
@@ -130,15 +133,3 @@ class NamedSum:
             for block, source in zip(blocks, sorted(blocks, key=lambda each: values[each[1]]), strict=True):
                 ordered[block] = values[source]
         return ordered
-
-
-def _best_addition(curves: Array, others: Array, target: Array, below_zero: float) -> int:
-    """The curve that removes most of the squared residual, when fitted together with `others`.
-
-    One that needs a negative amplitude has its gain multiplied by `below_zero`.
-    """
-    basis = np.linalg.qr(others)[0]
-    own_part = curves - np.einsum("ck,nk->cn", np.einsum("cn,nk->ck", curves, basis), basis)
-    overlap = np.einsum("cn,n->c", own_part, target)
-    gain = overlap**2 / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
-    return int(np.argmax(np.where(overlap > 0, gain, gain * below_zero)))

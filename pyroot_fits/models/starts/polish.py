@@ -1,11 +1,17 @@
-"""Damped Gauss–Newton steps that take several trials, side by side, to the bottom of their valleys."""
+"""Damped Gauss–Newton steps take many trials, side by side, to the bottom of their valleys.
+
+This serves start values and warnings, and never a result. The minimiser's own descent follows one point at
+a time, with more care: for a hundred trials, that would be many times slower.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from ..._support.differences import forward_differences
 from ..._support.types import Array
 from .least_squares import solve_within
 from .priors import Prior
@@ -15,11 +21,20 @@ _DIFFERENCE = 1e-6  # of a parameter's reach
 
 
 def polish(
-    projection: VariableProjection, priors: Mapping[int, Prior], values: Array, steps: int, rival: float
+    projection: VariableProjection,
+    indices: list[int],
+    values: Array,
+    steps: int,
+    priors: Mapping[int, Prior] | None = None,
+    rival: float = math.inf,
 ) -> Solved:
-    """Improve the parameters that have a prior. A trial too slow ever to beat the χ² `rival` is let go."""
-    coarse, indices, solved_for = projection.coarse, list(priors), len(projection.amplitudes)
-    low, high = np.array([prior.limits for prior in priors.values()]).T
+    """Improve the parameters at `indices` in each row of `values`, for so many `steps`.
+
+    `priors` say how far a step may go; a model without exact derivatives needs them. A trial that is too
+    slow ever to beat the χ² of its `rival` is let go.
+    """
+    coarse, solved_for = projection.coarse, len(projection.amplitudes)
+    low, high = projection.trials.low[indices], projection.trials.high[indices]
     state = projection.solve_and_verify(values)
     damping, stride = np.full(len(values), 1e-3), np.ones(len(values))
     reach, slopes = np.empty((len(values), len(indices))), np.empty((len(values), len(indices), len(coarse)))
@@ -29,7 +44,11 @@ def polish(
         if not active.any():
             break
         if (new := moved & active).any():
-            reach[new] = np.column_stack([priors[i].reach(state.values[new, i]) for i in indices])
+            reach[new] = (
+                np.column_stack([priors[i].reach(state.values[new, i]) for i in indices])
+                if priors
+                else np.inf
+            )
             slopes[new] = _slopes(projection, state.values[new], state.curves[new], indices, reach[new], high)
         rows = np.flatnonzero(active)
         here, weights = state.values[rows], coarse.weights(state.curves[rows])
@@ -53,7 +72,8 @@ def polish(
         damping[rows] *= np.where(better, 0.1, 8.0)
         stride[rows] = np.where(better, np.minimum(2 * stride[rows], 1.0), stride[rows] / 3)
         behind = state.chi2[rows] - min(rival, state.chi2.min())
-        settled = (np.abs(gain) < 1e-3) | (better & was_bold & (step > 2) & (gain < 0.01 * behind))
+        is_hopeless = better & was_bold & (step > 2) & (gain < 0.01 * behind)  # it would need 100 more steps
+        settled = (np.abs(gain) < 1e-3) | is_hopeless
         active[rows] = ~settled & (stride[rows] > 1e-3)
     return state
 
@@ -66,6 +86,9 @@ def _slopes(
     reach: Array,
     high: Array,
 ) -> Array:
+    derivatives = projection.trials.derivatives
+    if derivatives is not None and not any(each.offset for each in projection.amplitudes):
+        return np.array([derivatives(row)[1][indices] for row in values])
     here = values[:, indices]
     step = np.maximum(_DIFFERENCE * reach, 1e-13 * np.abs(here))
     there = np.where(here + step > high, here - step, here + step)
@@ -74,4 +97,4 @@ def _slopes(
     for amplitude in projection.amplitudes:
         if amplitude.offset:
             rows[:, :, amplitude.index] += amplitude.shift(rows) - amplitude.shift(values[:, None])
-    return (projection.trials(rows) - curves[:, None]) / (there - here)[:, :, None]
+    return forward_differences(projection.trials, curves, rows, there - here)

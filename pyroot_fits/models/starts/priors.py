@@ -102,28 +102,36 @@ class Prior:
 
 
 def _sizes(x: Array, level: float, role: str | None) -> Iterator[_Sizes]:
+    """Yield the sizes that a parameter with this role can have, or those of any parameter.
+
+    The ranges follow from dimensions. The odds only say how the trials are spread over them: a role that is
+    common in models has about 1, a rare one 0.1 or less, and none that can occur has 0.
+    """
     distinct = np.unique(x)
-    # NumPy's numbers, whose powers overflow without an exception.
+    # These are NumPy's numbers, whose powers overflow without an exception.
     far, level = np.abs(distinct).max() or np.float64(1), np.float64(level)
     span = distinct[-1] - distinct[0] or far
     step = np.clip(np.diff(distinct).min(initial=span), 1e-6 * span, span / 10)
-    by_role = {
-        WIDTH: _Sizes(step / 2, 2 * span, 1.0, 0.0 if role else 0.1),
-        RATE: _Sizes(0.3 / span, 2 / step, 0.4, 0.4 if role else 0.25),
-        NUMBER: _Sizes(0.3, 4, 1.0, 0.5),
-        EXPONENT: _Sizes(1.5, 20, 1.0, 0.0),
-    }
+    # The data show a width or a decay length from half a bin to a few lengths of the axis.
+    width = _Sizes(step / 2, 2 * span, positive=1.0, negative=0.0 if role else 0.1)
+    rate = _Sizes(0.3 / span, 2 / step, positive=0.4, negative=0.4 if role else 0.25)
     if role:
-        yield by_role[role]
+        tail_start = _Sizes(0.3, 4, positive=1.0, negative=0.5)  # in σ, as a Crystal Ball's α on either side
+        tail_power = _Sizes(1.5, 20, positive=1.0, negative=0.0)  # its n, which must be above 1
+        yield {WIDTH: width, RATE: rate, NUMBER: tail_start, EXPONENT: tail_power}[role]
         return
-    yield from (by_role[WIDTH], by_role[RATE], _Sizes(0.1, 10, 1.0, 0.25), _Sizes(0.003, 300, 0.2, 0.05))
-    yield _Sizes(step**2, span**2, 0.1, 0.0)  # a variance
-    yield _Sizes(0.3 / span**2, 1 / step**2, 0.1, 0.05)
+    yield from (width, rate)
+    yield _Sizes(0.1, 10, positive=1.0, negative=0.25)  # a pure number, such as a power or a phase
+    yield _Sizes(0.003, 300, positive=0.2, negative=0.05)  # one in other units than the axis
+    yield _Sizes(step**2, span**2, positive=0.1, negative=0.0)  # a variance
+    yield _Sizes(0.3 / span**2, 1 / step**2, positive=0.1, negative=0.05)  # the factor of x²
+    # Scales of an axis far from zero, and factors of √x and x³.
     others = [far, 1 / far, far**-2, span**0.5, span**-0.5, span**-3]
     # Amplitudes and coefficients that are not linear, as in 1 / sqrt(a x + b).
     others += [level**power * far**order for power in (1, -1, -2) for order in (0, -1)] + [level * span]
     for size in others:
-        yield _Sizes(size / 5, size * 5, 0.04, 0.01 * (1e-4 < size * far < 1e4))
+        may_be_a_slope = 1e-4 < size * far < 1e4
+        yield _Sizes(size / 5, size * 5, positive=0.04, negative=0.01 * may_be_a_slope)
 
 
 def _magnitudes(ranges: list[_Sizes]) -> Array:

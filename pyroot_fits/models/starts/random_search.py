@@ -94,7 +94,7 @@ class RandomSearch:
         if not len(values):
             return
         rival = self._valleys[0].chi2 if self._valleys else math.inf
-        solved = polish(self._projection, self._priors, values, _POLISHING_STEPS, rival)
+        solved = polish(self._projection, list(self._priors), values, _POLISHING_STEPS, self._priors, rival)
         self._latest = []
         for row, curve, chi2 in zip(solved.values, solved.curves, solved.chi2.tolist(), strict=True):
             if not math.isfinite(chi2) or not np.isfinite(row).all():
@@ -167,7 +167,11 @@ class RandomSearch:
             return np.empty((0, len(self._given)))
         # The peak may have stood in for the background, which needs a few steps to take over.
         solved = polish(
-            self._projection, self._priors, self._random.permutation(rows)[:_MOST_PAIRS], 3, math.inf
+            self._projection,
+            list(self._priors),
+            self._random.permutation(rows)[:_MOST_PAIRS],
+            3,
+            self._priors,
         )
         return solved.values[np.argsort(solved.chi2, kind="stable")[:2]]
 

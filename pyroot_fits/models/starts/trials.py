@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
 import numpy as np
 
 from ..._support.types import Array
-from ..model import Coordinates, Model
+from ..model import Coordinates, Derivatives, Model
 
 # What `math` and Python's floats raise where NumPy would return NaN or infinity.
 _OUTSIDE_THE_DOMAIN = re.compile(
@@ -20,7 +21,8 @@ class Trials:
     """Calls a model once for each row of values, kept within `bounds` (lows, highs), and counts the calls."""
 
     def __init__(self, model: Model, coordinates: Coordinates, bounds: Array) -> None:
-        self._low, self._high = bounds
+        self.low, self.high = bounds
+        self._model, self._coordinates = model, coordinates
         self._curve = model.bind(coordinates)
         self._size = len(coordinates[0])
         self._names = model.parameters
@@ -28,7 +30,7 @@ class Trials:
 
     def __call__(self, values: Array) -> Array:
         """The curves, with the last axis of `values` replaced by one over the places."""
-        rows = np.minimum(np.maximum(values, self._low), self._high).reshape(-1, values.shape[-1])
+        rows = np.minimum(np.maximum(values, self.low), self.high).reshape(-1, values.shape[-1])
         curves, curve = np.empty((len(rows), self._size)), self._curve
         self.count += len(rows)
         for index, row in enumerate(rows):
@@ -42,6 +44,10 @@ class Trials:
                     raise
                 curves[index] = np.nan
         return curves.reshape(*values.shape[:-1], self._size)
+
+    @functools.cached_property
+    def derivatives(self) -> Derivatives | None:
+        return self._model.bind_derivatives(self._coordinates)
 
     def _explain(self, error: Exception, row: Array) -> None:
         if hasattr(error, "add_note"):  # from Python 3.11

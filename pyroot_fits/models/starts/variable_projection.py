@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Array
+from ..model import Model
 from .amplitudes import Amplitude
 from .coarse_data import CoarseData
 from .least_squares import solve_within
@@ -50,6 +52,12 @@ class VariableProjection:
         self._logarithms = {k: each for k, each in enumerate(amplitudes) if each.is_logarithm}
         self._varying = np.ones(len(self._settings), bool)
         self._steady = np.empty((0, len(coarse)))
+
+    @classmethod
+    def of_all_parameters(cls, model: Model, coarse: CoarseData) -> VariableProjection:
+        """Return the plain χ² of a model without limits, in which nothing is solved for."""
+        unbounded = np.outer([-math.inf, math.inf], np.ones(len(model.parameters)))
+        return cls(coarse, Trials(model, coarse.coordinates, unbounded), [])
 
     def _parts(self, values: Array) -> Array:
         """The model's curve at each row of the settings."""

@@ -1,0 +1,167 @@
+"""Each slice's quantities, the derived ones too, are taken from the `FitResult` that the slice was in."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.types import Array
+from ..fitting.expressions import Expression
+from ..fitting.results.fit_result import ChannelResult
+from ..fitting.results.saved_results import result_from_document
+from ..models.model import Values
+from .job import FIT_FILE, JobOutput, picture_file
+from .plan import NOMINAL, Plan, Slice, Variation
+from .results import FitSummary, SliceResult
+from .settings import describe, tie_names
+from .systematics import Measurement, Offsets, budget_of
+from .tasks import Task
+
+
+class Quantity(NamedTuple):
+    """This is a value from one fit, with its row of that fit's covariance factor."""
+
+    value: float
+    error: float
+    row: Array
+    source: Task
+    minos: Offsets | None = None
+
+    def covariance_with(self, other: Quantity) -> float:
+        return float(self.row @ other.row) if other.source is self.source else 0.0
+
+
+class SliceFit(NamedTuple):
+    """This is what one fit says of one slice. `company` names all the slices that were in it."""
+
+    summary: FitSummary
+    quantities: Mapping[str, Quantity]
+    company: frozenset[str] = frozenset()
+
+    @classmethod
+    def failed(cls, variation: Variation, why: str, file: str | None = None) -> SliceFit:
+        return cls(FitSummary(variation, False, [why], file=file), {})
+
+
+Fits = dict[Slice, dict[Variation, SliceFit]]
+
+
+def slice_fits(task: Task, output: JobOutput, derived: Mapping[str, Expression]) -> dict[str, SliceFit]:
+    """Return what a finished job says of each of its slices, by their names."""
+    refusals = dict(zip((each.name for each in task.slices), output.refusals, strict=True))
+    fits = {name: SliceFit.failed(task.variation, why) for name, why in refusals.items() if why}
+    if not (company := frozenset(refusals.keys() - fits.keys())):
+        return fits
+    result = result_from_document(json.loads(output.files[FIT_FILE]), task.file, tie=task.tie)
+    channels = result.channels
+    for number, each in enumerate(task.slices):
+        if each.name in company:
+            channel = channels[each.name] if task.is_joint else next(iter(channels.values()))
+            quantities, notes = _quantities(task, channel, derived, each.x) if result.valid else ({}, [])
+            not_drawn = filter(None, output.not_drawn[number : number + 1])
+            summary = FitSummary(
+                task.variation,
+                result.valid,
+                [
+                    *(_concerning(channel) if task.is_joint and result.valid else result.warnings),
+                    *not_drawn,
+                    *notes,
+                ],
+                values={name: quantity.value for name, quantity in quantities.items()},
+                chi2=result.chi2,
+                ndf=result.ndf,
+                p_value=result.p_value,
+                share=(channel.chi2, channel.bins_used) if task.is_joint else None,
+                file=task.file or None,
+                picture=task.pictures[number]
+                if task.pictures and picture_file(number) in output.files
+                else None,
+            )
+            fits[each.name] = SliceFit(summary, quantities, company)
+    return fits
+
+
+def _concerning(channel: ChannelResult) -> list[str]:
+    """Return the warnings of a simultaneous fit, but for those about other slices alone."""
+    return [
+        each.message
+        for each in channel.whole.diagnostics
+        if channel.name in each.channels or not each.channels
+    ]
+
+
+def _quantities(
+    task: Task, channel: ChannelResult, derived: Mapping[str, Expression], x: float
+) -> tuple[dict[str, Quantity], list[str]]:
+    """Return a slice's parameters and derived quantities, and notes on those that have no value."""
+    result, names = channel.whole, {name: channel.prepared.name_in_fit(name) for name in channel.values}
+    if not task.is_joint:  # a slice that is split has only the parameters that its parts share
+        names = {name: full for name, full in names.items() if name == full}
+    names |= {name: name for name in tie_names(task.tie) if name not in names and name in result.values}
+    rows = dict(zip(result.values, result.estimate.reported_factor, strict=True))
+    quantities = {
+        name: Quantity(result.values[full], result.errors[full], rows[full], task, result.minos.get(full))
+        for name, full in names.items()
+    }
+
+    def derive(values: Values) -> dict[str, float]:
+        known = {"x": x} | {name: values[full] for name, full in names.items()}
+        for name, expression in derived.items():
+            if set(expression.names) <= set(known):  # a varied model may lack a parameter
+                known[name] = expression(known)
+        return {name: known[name] for name in derived if name in known}
+
+    notes: list[str] = []
+    if not (found := derive(result.values)):
+        return quantities, notes
+    _, factor = result.estimate.propagate_reported(lambda values: [*derive(values).values()], names.values())
+    for (name, value), row in zip(found.items(), factor, strict=True):
+        if np.isfinite([value, *row]).all():
+            quantities[name] = Quantity(value, float(np.linalg.norm(row)), row, task)
+        else:
+            notes.append(f"{name} is not finite at the fitted values, and is left out")
+    return quantities, notes
+
+
+def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]]) -> Fits:
+    """Sort the fits of each variation by slice, and give up those that cannot be compared with the nominal
+    one.
+    """
+    fits: Fits = {each: {} for each in plan.slices}
+    nominal = found[NOMINAL]
+    for variation, own in found.items():
+        differing = {name for name, fit in own.items() if bool(fit.company) != bool(nominal[name].company)}
+        for each in (each for each in plan.slices if each.name in own):
+            company = (own[each.name].company | nominal[each.name].company) - {each.name}
+            fits[each][variation] = _comparable(own[each.name], company & differing)
+    return fits
+
+
+def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
+    """A simultaneous fit with other slices than the nominal one would measure that, and not its variation."""
+    if not (fit.summary.valid and differing):
+        return fit
+    why = f"the slice {min(differing)} is in only one of this simultaneous fit and the nominal one"
+    return SliceFit.failed(fit.summary.variation, why, fit.summary.file)
+
+
+def slice_result(each: Slice, fits: Mapping[Variation, SliceFit]) -> SliceResult:
+    parameters = {}
+    for name, nominal in fits[NOMINAL].quantities.items():
+        shifts = [
+            (variation.source, fit.quantities[name].value - nominal.value)
+            for variation, fit in fits.items()
+            if variation != NOMINAL and name in fit.quantities
+        ]
+        parameters[name] = Measurement(
+            nominal.value, nominal.error, budget_of(shifts), nominal.minos, not nominal.error
+        )
+    summaries = [
+        dataclasses.replace(fit.summary, changes=describe(each.changes.get(variation, {}))[1:-1])
+        for variation, fit in fits.items()
+    ]
+    return SliceResult(each.name, each.series, parameters, summaries, each.x, each.x_range)

@@ -1,0 +1,258 @@
+"""`parse` gives the syntax tree of a formula. Nothing else in the package takes a formula apart.
+
+It reads a formula's *text*, as a user types it, and its *code*, the C++ that TFormula compiles from that.
+In the code, `p[i]` is a parameter and `x[j]` a coordinate. Neither holds spaces here. The parser refuses
+nothing, since ROOT decides what is valid: what it has no rule for becomes a node of the kind `OTHER`.
+"""
+
+from __future__ import annotations
+
+import enum
+import functools
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+PARAMETER = re.compile(r"\bp\[(\d+)\]")
+
+_TOKEN = re.compile(
+    r"(?P<NUMBER>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)"
+    r"|(?P<PARAMETER>p\[\d+\]|\[[^\[\]]*\])"
+    r"|(?P<COORDINATE>x\[\d+\])"
+    r"|(?P<NAME>(?:::)?[A-Za-z_]\w*(?:::[A-Za-z_]\w*)*(?:\[[^\[\]]*\])?)"
+    r"|(?P<OPERATOR>\*\*|->|[<>=!]=|&&|\|\||<<|>>|.)",
+    re.DOTALL,
+)
+_COMPARISONS = {",", "?", ":", "<", ">", "<=", ">=", "==", "!=", "=", "&", "|", "&&", "||", "<<", ">>"}
+_SIGNS = {"+", "-", "!", "~"}
+_EVEN_FUNCTIONS = {"sq", "abs", "fabs", "cos", "cosh"}
+
+
+class Syntax(enum.Enum):
+    NUMBER = enum.auto()
+    PARAMETER = enum.auto()
+    COORDINATE = enum.auto()
+    NAME = enum.auto()
+    OPERATOR = enum.auto()
+    CALL = enum.auto()  # its children are the arguments
+    BRACKETS = enum.auto()
+    POWER = enum.auto()
+    SIGNED = enum.auto()  # its operators stand before its only child
+    PRODUCT = enum.auto()
+    SUM = enum.auto()
+    COMPARISON = enum.auto()  # anything that binds more weakly than a sum, also a condition or a list
+    OTHER = enum.auto()
+
+
+# From the weakest to the strongest. Signs come between the last two.
+_OPERATORS = {
+    Syntax.COMPARISON: _COMPARISONS,
+    Syntax.SUM: {"+", "-"},
+    Syntax.PRODUCT: {"*", "/", "%"},
+    Syntax.POWER: {"^", "**"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """This is the piece of a formula's `source` from `start` to `end`.
+
+    Its `operators` join its `children`.
+    """
+
+    kind: Syntax
+    source: str = field(repr=False)
+    start: int
+    end: int
+    children: tuple[Node, ...] = ()
+    operators: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return self.source[self.start : self.end]
+
+    @property
+    def name(self) -> str:
+        """This is a name, or that of a called function, as it is written."""
+        return self.text.partition("(")[0] if self.kind in (Syntax.NAME, Syntax.CALL) else ""
+
+    @property
+    def function(self) -> str:
+        """This is the name of a called function, in lower case and without the usual namespaces."""
+        return re.sub("^(TMath|std|ROOT::Math)::", "", self.name).lower() if self.kind is Syntax.CALL else ""
+
+    @property
+    def index(self) -> int:
+        """This is the number of a parameter or a coordinate in the code."""
+        return int(self.text[2:-1])
+
+    @property
+    def bare(self) -> Node:
+        """This is the node without the brackets around it."""
+        node = self
+        while node.kind is Syntax.BRACKETS:
+            (node,) = node.children
+        return node
+
+    def walk(self) -> Iterator[Node]:
+        """Yield this node and all below it, in the order in which they begin."""
+        waiting = [self]
+        while waiting:
+            yield (node := waiting.pop())
+            waiting += reversed(node.children)
+
+    def rewritten(self, change: Callable[[Node], str]) -> str:
+        """Return the text with what `change` gives for each child in that child's place."""
+        pieces, done = [], self.start
+        for child in self.children:
+            pieces += [self.source[done : child.start], change(child)]
+            done = child.end
+        return "".join(pieces) + self.source[done : self.end]
+
+
+@functools.lru_cache(maxsize=1024)
+def parse(source: str) -> Node:
+    """Return the tree of a text or a code whose round brackets pair up.
+
+    >>> tree = parse("gaus(0)+[a]*x^-2")
+    >>> tree.kind.name, [(each.kind.name, each.text) for each in tree.children]
+    ('SUM', [('CALL', 'gaus(0)'), ('PRODUCT', '[a]*x^-2')])
+    """
+    items: list[Node] = []
+    outer: list[tuple[int, list[Node]]] = []  # for each open bracket, its place and the items before it
+    for token in _TOKEN.finditer(source):
+        if token[0] == "(":
+            outer.append((token.start(), items))
+            items = []
+        elif token[0] == ")" and outer:
+            inside, (start, items) = items, outer.pop()
+            if items and items[-1].kind is Syntax.NAME:
+                arguments = [_node_of(each, source, start + 1) for each in _split(inside, {","})[0] if inside]
+                items[-1] = Node(Syntax.CALL, source, items[-1].start, token.end(), tuple(arguments))
+            else:
+                items.append(
+                    Node(Syntax.BRACKETS, source, start, token.end(), (_node_of(inside, source, start + 1),))
+                )
+        else:
+            items.append(Node(Syntax[str(token.lastgroup)], source, *token.span()))
+    return _node_of(items, source, 0)
+
+
+def _node_of(items: list[Node], source: str, place: int) -> Node:
+    """Return the node of some tokens and bracketed groups. Without any, it is an empty one at `place`."""
+    if len(items) <= 1:
+        return items[0] if items else Node(Syntax.OTHER, source, place, place)
+    start, end = items[0].start, items[-1].end
+    signs = tuple(itertools.takewhile(_SIGNS.__contains__, (each.text for each in items)))
+    for kind, operators in _OPERATORS.items():
+        if kind is Syntax.POWER and signs:
+            return Node(
+                Syntax.SIGNED, source, start, end, (_node_of(items[len(signs) :], source, end),), signs
+            )
+        runs, found = _split(items, operators)
+        if found:
+            return Node(kind, source, start, end, tuple(_node_of(each, source, end) for each in runs), found)
+    return Node(Syntax.OTHER, source, start, end, tuple(items))
+
+
+def _split(items: list[Node], operators: Collection[str]) -> tuple[list[list[Node]], tuple[str, ...]]:
+    """Cut the items at each of the `operators` that follows an operand.
+
+    Return the runs, and those operators.
+    """
+    runs: list[list[Node]] = [[]]
+    found = []
+    for item in items:
+        follows_an_operand = runs[-1] and runs[-1][-1].kind is not Syntax.OPERATOR
+        if item.kind is Syntax.OPERATOR and item.text in operators and follows_an_operand:
+            found.append(item.text)
+            runs.append([])
+        else:
+            runs[-1].append(item)
+    return runs, tuple(found)
+
+
+def nesting(source: str) -> int:
+    """Return the depth of the innermost round bracket, or -1 if the brackets do not pair up."""
+    depths = [0, *itertools.accumulate(1 if each == "(" else -1 for each in re.findall(r"[()]", source))]
+    return -1 if min(depths) < 0 or depths[-1] else max(depths)
+
+
+def called_functions(source: str) -> set[str]:
+    return {node.name for node in parse(source).walk() if node.kind is Syntax.CALL}
+
+
+def parameters_in(code: str) -> list[int]:
+    """Return the index of each parameter, as often as it occurs."""
+    return [int(index) for index in PARAMETER.findall(code)]
+
+
+def addends(node: Node) -> list[str]:
+    """Return the terms of a sum, also those of a sum in brackets, each with its minus sign if it has one."""
+    node = node.bare
+    if node.kind is not Syntax.SUM:
+        return [f"({node.text})" if node.kind is Syntax.COMPARISON else node.text.removeprefix("+")]
+    signed = zip(("+", *node.operators), node.children, strict=True)
+    return [
+        term for sign, child in signed for term in (addends(child) if sign == "+" else [f"-{child.text}"])
+    ]
+
+
+def sum_of(terms: Sequence[str]) -> str:
+    return terms[0] + "".join(term if term.startswith("-") else f"+{term}" for term in terms[1:])
+
+
+def as_formula(code: str) -> str:
+    """Return the text from which TFormula compiles this code."""
+    return PARAMETER.sub(r"[\1]", code)
+
+
+def readable(code: str, names: Sequence[str]) -> str:
+    """Return the code as a user would write it."""
+
+    def written(node: Node) -> str:
+        if node.kind is Syntax.PARAMETER:
+            return f"[{names[node.index]}]"
+        if node.kind is Syntax.COORDINATE and node.index < 3:
+            return "xyz"[node.index]
+        if node.name == "TMath::Sq" and len(node.children) == 1:
+            base = node.children[0].bare
+            is_single = base.kind in (Syntax.PARAMETER, Syntax.COORDINATE)
+            return f"{written(base)}^2" if is_single else f"({written(base)})^2"
+        return "pi" if node.text == "3.1415926535897931" else node.rewritten(written)
+
+    return written(parse(code).bare)
+
+
+@functools.lru_cache(maxsize=256)
+def even_parameters(code: str) -> tuple[int, ...]:
+    """Return the parameters whose sign provably has no effect."""
+    odd, mixed = _sign_effects(parse(code))
+    return tuple(sorted(set(parameters_in(code)) - odd - mixed))
+
+
+def _sign_effects(node: Node) -> tuple[set[int], set[int]]:
+    """Return the parameters whose sign only sets that of the value, and those whose sign may do more."""
+    node = node.bare
+    used = set(parameters_in(node.text))
+    if not used or node.kind is Syntax.PARAMETER:
+        return used, set()
+    is_plain = {*node.operators} <= {"+", "-", "*", "/"}
+    if not (is_plain and node.kind in (Syntax.SUM, Syntax.PRODUCT, Syntax.SIGNED, Syntax.CALL)):
+        return set(), used
+    odds, mixes = zip(*map(_sign_effects, node.children), strict=True)
+    if node.kind is Syntax.SUM:
+        odd = set.intersection(*odds)
+        return odd, set().union(*mixes, set().union(*odds) - odd)
+    if node.kind is Syntax.CALL:
+        felt = (odd for place, odd in enumerate(odds) if not _ignores_sign(node, place))
+        return set(), set().union(*mixes, *felt)
+    return functools.reduce(set.symmetric_difference, odds), set().union(*mixes)
+
+
+def _ignores_sign(call: Node, place: int) -> bool:
+    if call.function in ("pow", "power"):
+        return place == 0 and bool(re.fullmatch(r"-?\d*[02468](\.0*)?", call.children[-1].bare.text))
+    # With a fourth argument, TMath::Gaus may divide by its width.
+    return call.function in _EVEN_FUNCTIONS or (call.function, len(call.children), place) == ("gaus", 3, 2)
