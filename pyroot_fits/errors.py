@@ -1,4 +1,4 @@
-"""The exceptions that a user can cause and mend."""
+"""These are the exceptions that a user can cause and mend."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad data, model or option. The message names the cause."""
+    """This is raised for bad data, a bad model or a bad option. The message names the cause."""
 
 
 class RootUnavailableError(ImportError):
-    """ROOT cannot be imported. The message says how to get it."""
+    """This is raised if ROOT cannot be imported. The message says how to get it."""
 
 
 def unknown_name(what: str, name: str, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`: it lists them, or the nearest if they are many."""
+    """Return the error for a name that is not among `choices`: it lists them, or the nearest if they are
+    many.
+    """
     known = list(choices)
     if len(known) <= 12:
         return InputError(f"unknown {what} {name!r}; the choices are: {', '.join(known) or 'none'}")

@@ -1,1 +1,3 @@
-"""Tools that every layer shares: access to ROOT, atomic files, processes, tables and progress bars."""
+"""These are the tools that every layer shares: access to ROOT, atomic files,
+processes, tables and progress.
+"""

@@ -1,4 +1,6 @@
-"""Products of long arrays, in pieces too short for BLAS to start threads, which change the last bits."""
+"""Long arrays are multiplied here in pieces too short for BLAS's threads, which
+would change the last bits.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +37,9 @@ def product(left: Array, right: Array) -> Array:
 
 
 def lower_root(rows: Array) -> Array:
-    """The lower triangular L with L Lᵀ = rows rowsᵀ, without the digits that this product would lose."""
+    """Return the lower triangular L with L Lᵀ = rows rowsᵀ, without the digits
+    that this product would lose.
+    """
     return np.transpose(np.linalg.qr(rows.T, "r"))
 
 

@@ -1,4 +1,4 @@
-"""Checks of numeric options."""
+"""These functions check numeric options."""
 
 from __future__ import annotations
 

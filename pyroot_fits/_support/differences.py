@@ -38,7 +38,9 @@ def _identity(size: int) -> Array:
 
 
 class Stencil:
-    """Steps from `values`, in its entries `moving`, that span the columns of `basis`.
+    """This holds the points at which a function is evaluated for its finite differences around `values`.
+
+    The steps change the entries `moving`, and span the columns of `basis`.
 
     A step is taken to both sides. For a parameter near a limit it goes along its own axis, inwards only.
     """
@@ -57,7 +59,7 @@ class Stencil:
         self._set(length * basis if steps is None else steps)
 
     def _beside_limits(self, length: float, stretch: float) -> Array | None:
-        """None if no limit is near."""
+        """Return steps that stay within the limits, or None if no limit is near."""
         basis, errors = self._basis, self._errors
         below, above = self._x - self._limits.low, self._limits.high - self._x
         near = np.minimum(below, above) < 3 * length * stretch * errors
@@ -110,7 +112,7 @@ class Stencil:
         self._set(self._wanted * factors)
 
     def to_basis(self) -> Array:
-        """The basis in terms of the steps."""
+        """Return the basis in terms of the steps."""
         if self._lengths is not None:
             return np.diag(1 / self._lengths)
         steps, basis = self.steps / self._errors[:, None], self._basis / self._errors[:, None]
@@ -120,7 +122,7 @@ class Stencil:
             return np.linalg.pinv(steps) @ basis
 
     def differences(self, function: Function, here: Array) -> tuple[Array, Array]:
-        """The first and the second derivative along each step, in units of it: a row for each."""
+        """Return the first and the second derivative along each step, in units of it: a row for each."""
         ahead, behind = _changes(function, self._around, here).reshape(2, len(self.steps), len(here))
         first, second = ahead - behind, ahead + behind
         first *= 0.5
@@ -139,7 +141,7 @@ class Stencil:
     def second_derivatives(
         self, function: Function, here: Array, weights: Array, first: Array, second: Array
     ) -> Array:
-        """The whole matrix for `weights · function`, given its derivatives along each step."""
+        """Return the whole matrix for `weights · function`, given its derivatives along each step."""
         matrix, (rows, columns) = np.diag(second), _pairs(len(second))
         diagonals = self.steps.T[rows] + self.steps.T[columns]
         points = self._points(np.concatenate([diagonals, -diagonals]))

@@ -1,4 +1,4 @@
-"""Where many fits run: in local processes, or on a Dask cluster."""
+"""Many fits are run here, in local processes or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def distribute(
     scheduler: str | None,
     warm_up: Callable[[], object] = lambda: None,
 ) -> Generator[tuple[T, U], None, None]:
-    """Each item with the result of `work` on it, exactly once, in any order.
+    """Yield each item with the result of `work` on it, exactly once, in any order.
 
     The work, items and results must be picklable, and only the work may hold ROOT's objects. `warm_up` is
     called before local workers start: what ROOT compiles in it, the forks inherit.
@@ -103,7 +103,10 @@ def _on_cluster(
 
 
 def _next_finished(finished: queue.SimpleQueue[Any], client: Any, address: str) -> Any:
-    """Having no workers is no error: those of a batch system may still be in its queue."""
+    """Wait for the next result.
+
+    Having no workers is no error: those of a batch system may still be queued.
+    """
     has_told = False
     while True:
         try:

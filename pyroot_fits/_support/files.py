@@ -1,4 +1,4 @@
-"""Writing files so that none is ever half-written, and the envelope of every JSON document."""
+"""Files are written here so that none is ever half-written, and JSON documents get their header."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def _remove(path: Path) -> None:
 
 
 def discard_unfinished() -> None:
-    """For a process that is about to end without unwinding."""
+    """Remove the temporary files, for a process that is about to end without unwinding."""
     for path, process in list(_unfinished.items()):
         if process == os.getpid():
             _remove(path)
@@ -50,7 +50,7 @@ def discard_unfinished() -> None:
 
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` in one step, if the block succeeds."""
+    """Yield a temporary path that takes the place of `path` in one step, if the block succeeds."""
     target = Path(path).resolve()
     check_output_file(target)
     with _temporary(target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")) as partial:
@@ -60,7 +60,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def replacing_from_root(path: PathLike) -> Iterator[str]:
-    """As `replacing`, with a name that is safe to give ROOT, which reads `$`, `?`, `%` or `(` as syntax."""
+    """Do as `replacing` does, with a name that is safe for ROOT, which reads
+    `$`, `?`, `%` or `(` as syntax.
+    """
     with replacing(path) as partial, _temporary(Path(tempfile.mkdtemp())) as folder:
         plain = folder / f"output{Path(path).suffix.lower()}"
         yield str(plain)
@@ -111,7 +113,7 @@ def prepare_folder(path: PathLike) -> Path:
 
 
 def document(kind: str, settings: dict[str, Any], *, version: int = 1, **content: Any) -> dict[str, Any]:
-    """A JSON document, with what is needed to tell later how it was made."""
+    """Return a JSON document, with what is needed to tell later how it was made."""
     return {
         "format": f"pyroot-fits {kind}",
         "format_version": version,
@@ -123,7 +125,7 @@ def document(kind: str, settings: dict[str, Any], *, version: int = 1, **content
 
 
 def json_text(content: dict[str, Any]) -> str:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Return strict JSON, in which a number that is not finite becomes null."""
     return json.dumps(_strict(content), indent=1, allow_nan=False) + "\n"
 
 

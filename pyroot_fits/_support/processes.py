@@ -1,4 +1,4 @@
-"""Worker processes that never outlive the process that started them.
+"""These worker processes never outlive the process that started them.
 
 Each has a pipe of its own. `concurrent.futures` shares one, and waits for ever if a worker is stopped in the
 middle of a long answer.
@@ -37,7 +37,7 @@ def available_cores() -> int:
 def map_in_processes(
     work: Callable[[T], U], items: Iterable[T], processes: int
 ) -> Generator[tuple[T, U], None, None]:
-    """Each item with its result, as they finish. Close the iterator to end the workers at once."""
+    """Yield each item with its result, as they finish. Close the iterator to end the workers at once."""
     # A daemon, such as the worker of a `multiprocessing.Pool` or of Dask, may have no children.
     if processes <= 1 or multiprocessing.current_process().daemon:
         yield from ((item, work(item)) for item in items)
@@ -77,7 +77,7 @@ def _noticing_death() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _workers(work: Any, count: int) -> Iterator[list[Any]]:
-    """The pipes to new processes, each of which answers an item with (result, exception)."""
+    """Yield the pipes to new processes, each of which answers an item with (result, exception)."""
     if not CAN_FORK:
         import cloudpickle
 
@@ -106,7 +106,7 @@ def _workers(work: Any, count: int) -> Iterator[list[Any]]:
 
 @contextlib.contextmanager
 def _stop_signals_deferred() -> Iterator[None]:
-    """The hooks around a fork would swallow Ctrl-C, and a new worker still has its parent's handlers.
+    """Hold back signals: a fork's hooks would swallow Ctrl-C, and a new worker has its parent's handlers.
 
     The mask protects the worker. The parent needs handlers too, as any of its threads may take a signal.
     """
@@ -149,7 +149,7 @@ def _serve(work: Any, pipe: Any, parent: int) -> None:
 
 
 def _stop(*_: Any) -> None:
-    """An exception would leave a traceback wherever the worker happened to be."""
+    """End the worker at once. An exception would leave a traceback wherever it happened to be."""
     discard_unfinished()
     os._exit(1)
 

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar, shown only on a terminal, and warnings that cannot wait."""
+"""Progress goes to standard error: a bar, shown only on a terminal, and warnings that cannot wait."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Callable[[int], object]]:
-    """Gives a function that advances the bar by a number of steps."""
+    """Yield a function that advances the bar by a number of steps."""
     if not (show and sys.stderr.isatty()):
         yield lambda steps: None
         return

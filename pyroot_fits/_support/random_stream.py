@@ -1,4 +1,4 @@
-"""The random stream of each toy."""
+"""Each toy has a random stream of its own."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _PRIME = 4_294_967_291  # the largest below 2³²; TRandom3 reads 32 bits of a s
 
 
 def toy_seed(seed: int, index: int) -> int:
-    """The TRandom3 seed of one toy: never 0, and different for every index of one ensemble.
+    """Return the TRandom3 seed of one toy: never 0, and different for every index of one ensemble.
 
     The map is affine modulo a prime, hence one to one. Its coefficients are a hash of `seed`, so that
     ensembles with neighbouring seeds are not shifted copies of each other.
@@ -25,7 +25,7 @@ def toy_seed(seed: int, index: int) -> int:
 
 
 class RandomStream:
-    """Draws one toy's counts from a TRandom3 of its own."""
+    """This draws one toy's counts from a TRandom3 of its own."""
 
     def __init__(self, seed: int, index: int) -> None:
         self._seed = toy_seed(seed, index)
@@ -33,7 +33,9 @@ class RandomStream:
 
     @functools.cached_property
     def for_weights(self) -> np.random.RandomState:
-        """NumPy's frozen generator has the distributions that TRandom3 lacks. Its stream is another one."""
+        """Return a second stream, from NumPy's frozen generator, which has
+        distributions that TRandom3 lacks.
+        """
         return np.random.RandomState([self._seed, 1])
 
     def poisson(self, means: Array) -> Array:

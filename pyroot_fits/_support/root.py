@@ -1,4 +1,4 @@
-"""Access to ROOT: imported on first use, and with its global state left as the user set it."""
+"""ROOT is imported here on first use, and its global state is left as the user set it."""
 
 from __future__ import annotations
 
@@ -33,14 +33,14 @@ _lock = threading.RLock()
 
 @contextlib.contextmanager
 def one_thread_at_a_time() -> Iterator[None]:
-    """ROOT's interpreter and TMinuit crash if two threads use them at once."""
+    """Hold a lock, since ROOT's interpreter and TMinuit crash if two threads use them at once."""
     with _lock:
         yield
 
 
 @functools.cache
 def load_root() -> RootObject:
-    """The ROOT module, with its interpreter started."""
+    """Return the ROOT module, with its interpreter started."""
     try:
         with warnings.catch_warnings():
             # The README tells of the wheel's alpha status once; every command need not.
@@ -62,7 +62,7 @@ def load_root() -> RootObject:
 
 @contextlib.contextmanager
 def keeping_the_gil() -> Iterator[None]:
-    """No other Python thread runs while ROOT's interpreter does, whoever calls it.
+    """Keep other Python threads from running while ROOT's interpreter does, whoever calls it.
 
     A thread that never uses ROOT can still free one of its objects, as Dask's profiler and the garbage
     collector do. The destructor then enters the busy interpreter, which crashes or hangs.
@@ -137,7 +137,7 @@ def captured_errors() -> Iterator[list[str]]:
 
 @contextlib.contextmanager
 def outside_directories() -> Iterator[None]:
-    """Histograms made here belong to no ROOT directory; files opened here do not become `gDirectory`."""
+    """Keep new histograms out of ROOT's directories, and opened files from becoming `gDirectory`."""
     root = load_root()
     context = root.TDirectory.TContext(root.nullptr)
     try:

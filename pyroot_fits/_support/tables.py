@@ -1,4 +1,4 @@
-"""Tables of text, written for a terminal, a notebook, Markdown, CSV or LaTeX."""
+"""Tables of text are written here for a terminal, a notebook, Markdown, CSV or LaTeX."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _LATEX = {
 
 
 class Typeset(str):
-    """The text of a cell, which has a form of its own in LaTeX."""
+    """This is the text of a cell, which has a form of its own in LaTeX."""
 
     latex: str
 
@@ -41,7 +41,7 @@ class Typeset(str):
 
 
 def latex_text(text: str) -> str:
-    """LaTeX that prints this text."""
+    """Return LaTeX that prints this text."""
     if isinstance(text, Typeset):
         return text.latex
     escaped = "".join(_LATEX.get(character, character) for character in _one_line(text))
@@ -51,7 +51,7 @@ def latex_text(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are plain text: each format escapes what it would read as markup."""
+    """This is a table whose cells are plain text. Each format escapes what it would read as markup."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -59,7 +59,10 @@ class Table:
     below: Sequence[str] = ()
 
     def text(self, width: int | None = None) -> str:
-        """Within a `width`, lines are wrapped, and the columns that have no room follow in a table below."""
+        """Return the table for a terminal.
+
+        Columns that have no room within `width` follow in a table below.
+        """
         cells = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         cells.insert(1, ["-" * each for each in widths])
@@ -136,7 +139,7 @@ def _inert_in_spreadsheets(cell: str) -> str:
 
 
 def round_to_error(value: float, error: float, digits: int = 3) -> tuple[str, str]:
-    """A value and its error as text, the error having this many significant digits."""
+    """Return a value and its error as text, with this many significant digits in the error."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.6g}", f"{error:.{digits}g}" if math.isfinite(error) else "n/a"
     last_digit = math.floor(math.log10(float(f"{error:.{digits - 1}e}"))) - digits + 1

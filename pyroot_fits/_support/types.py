@@ -1,4 +1,4 @@
-"""Type aliases shared by the whole package."""
+"""These type aliases are shared by the whole package."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Many fits from one file: slices, variations, systematic uncertainties, trends and their report."""
+"""An analysis makes many fits from one file: slices, variations and trends, with their report."""

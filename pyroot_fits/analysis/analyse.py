@@ -1,4 +1,4 @@
-"""Running an analysis."""
+"""`analyse` runs an analysis, from its file to its report."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ def run_plan(
 
 
 def _refuse_if_hopeless(reasons: list[str], plan: Plan) -> None:
-    """If not one slice could even be tried, the input is bad, and an earlier run's output is worth more."""
+    """Raise if no slice could even be tried. The input is then bad, and an earlier output is worth more."""
     if len(reasons) == len(plan.slices):
         raise InputError(f"no slice can be fitted; {plan.slices[0].name}: {reasons[0]}")
 
@@ -139,7 +139,7 @@ def _run_tasks(
 
 
 class _Jobs(Sequence[tuple[str, Job]]):
-    """The digests and jobs of some tasks, each made when it is asked for."""
+    """These are the digests and jobs of some tasks, each made when it is asked for."""
 
     def __init__(self, planner: Planner, tasks: Sequence[Task]) -> None:
         self._planner, self._tasks = planner, tasks
@@ -158,7 +158,10 @@ def _do(item: tuple[str, Job]) -> tuple[str, JobOutput]:
 def _outputs(
     due: _Jobs, jobs: int | None, scheduler: str | None
 ) -> Generator[tuple[object, tuple[str, JobOutput]], None, None]:
-    """A cluster is sent each job with its data. Local workers inherit the data, and any compiled model."""
+    """Yield each job's output.
+
+    A cluster is sent the data; local workers inherit them, and any compiled model.
+    """
     if scheduler is not None:
         return distribute(_do, due, None, scheduler)
     return distribute(lambda index: _do(due[index]), range(len(due)), jobs, None)

@@ -1,4 +1,4 @@
-"""The result of an analysis."""
+"""`Analysis` is the result of an analysis."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _QUANTITIES_IN_A_TERMINAL = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """What `analyse` returns. It prints as tables.
+    """This is what `analyse` returns. It prints as tables.
 
     slices: each has `name`, `x`, `x_range`, `series`, `valid`, `failed_variations`, `fits`, and `parameters`:
         by name, the `value`, `error`, `systematic` (lower and upper offset) and `budget` (by source).
@@ -41,12 +41,12 @@ class Analysis:
 
     @property
     def valid(self) -> bool:
-        """Whether every fit is valid: those of the slices, of their variations, and of the trends."""
+        """Tell whether every fit is valid: those of the slices, of their variations, and of the trends."""
         return all(fit.valid for result in self._results for fit in result.fits)
 
     @property
     def warnings(self) -> list[str]:
-        """Every failed or poor fit, and what the nominal ones warn of. Equal warnings share a line."""
+        """Return every failed or poor fit, and what the nominal ones warn of. Equal warnings share a line."""
         places: dict[tuple[bool, str], list[str]] = {}
         for result in self._results:
             nominal, *variations = result.fits
@@ -63,7 +63,7 @@ class Analysis:
         return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self.plan.warnings]
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document, as in `analysis.json`."""
+        """Return the JSON document, as in `analysis.json`."""
         return document(
             DOCUMENT_KIND,
             json.loads(json.dumps(self.plan.given, default=describe)),

@@ -81,7 +81,10 @@ def quantity_figure(
 
 
 def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[str, _Series]:
-    """A series looks the same in every figure, also if others lack the quantity."""
+    """Return the series that have a quantity.
+
+    Each looks the same in every figure, even if others are missing.
+    """
     every, series = by_series(slices), {}
     for index, (label, members) in enumerate(every.items()):
         if measured := [each for each in members if name in each.parameters]:
@@ -108,7 +111,7 @@ def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int) -> 
 
 
 def _tint(code: str) -> str:
-    """A pale colour. Real transparency is not in every format, nor in every journal's process."""
+    """Return a pale colour. Real transparency is not in every format, nor in every journal's process."""
     return "#" + "".join(f"{round(255 - 0.15 * (255 - part)):02x}" for part in bytes.fromhex(code[1:]))
 
 
@@ -135,7 +138,7 @@ class _QuantityPanel:
         ]
 
     def _box_sides(self) -> dict[str, Array]:
-        """Each series has boxes of its own width, so that none hides another."""
+        """Return the sides of the boxes. Each series has its own width, so that none hides another."""
         places = {label: self.x.place(each.x) for label, each in self._series.items()}
         gaps = np.concatenate([np.diff(np.unique(each)) for each in places.values()])
         widest = np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.006, 0.021)
@@ -181,7 +184,7 @@ class _QuantityPanel:
 
 
 def _axis(name: str, values: Array, presentation: Presentation) -> PlotAxis:
-    """An axis stays linear if a logarithmic one could show nothing, so that the report is still made."""
+    """Return an axis. It stays linear if a logarithmic one could show nothing, so that the report is made."""
     is_log = name in presentation.logarithmic and bool((values > 0).any())
     title, given = presentation.symbol(name).axis_title, presentation.ranges.get(name, OPEN)
     return PlotAxis.around(values, title, is_log, given, _ROOM)

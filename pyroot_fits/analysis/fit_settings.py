@@ -1,4 +1,6 @@
-"""The settings that a fit really gets, and the check of every parameter's name against its model."""
+"""The settings that a fit really gets are found here, and each parameter's name
+is checked against its model.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +18,7 @@ from .settings import PARAMETER_KEYS, Settings, tie_names
 
 
 def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Settings:
-    """With mT taken from the slice. A variation leaves behind whatever only the nominal model has."""
+    """Return the settings with mT from the slice. A variation drops whatever only the nominal model has."""
     settings, changes = each.settings_under(variation), each.changes.get(variation, {})
 
     def drop(key: str, names: Collection[str]) -> None:
@@ -49,7 +51,7 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
 
 
 def _parameters(settings: Settings, reader: Reader) -> tuple[str, ...] | None:
-    """None if the model is faulty, or is code, whose arguments depend on the data."""
+    """Return the model's parameters; None if it is faulty, or is code, whose arguments depend on the data."""
     with contextlib.suppress(InputError):
         if isinstance(settings["model"], str | Model):
             return reader.model(settings)[0].parameters
@@ -82,7 +84,7 @@ def check_names(plan: Plan, reader: Reader) -> None:
 
 
 def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
-    """The parameters of the nominal fits."""
+    """Check the names in the settings, and return the parameters of the nominal fits."""
     known: dict[str, None] = {}
     for each in plan.slices:
         for variation in (NOMINAL, *each.changes):

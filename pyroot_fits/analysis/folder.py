@@ -1,4 +1,4 @@
-"""The output folder of an analysis: the fits that it remembers, and the files that it owns.
+"""The output folder of an analysis remembers its fits, and knows which files it owns.
 
 A finished fit is stored in `.resume/` under the digest of all that it depends on, and linked from `fits/`.
 So it is found again after a kill or an edit, even under another name or at another place in the file.
@@ -32,7 +32,7 @@ _LONGEST_NAME = 60
 
 
 def file_names(names: Iterable[str]) -> dict[str, str]:
-    """For each name one that is safe in a path or a link, and differs from the others in more than case.
+    """Return names that are safe in a path or a link, and differ from each other in more than case.
 
     >>> file_names(["../a b", "A_B", "0.2-0.3"])
     {'../a b': 'a_b', 'A_B': 'A_B_2', '0.2-0.3': '0.2-0.3'}
@@ -71,7 +71,7 @@ class Folder:
         self._digests: set[str] = set()
 
     def claim(self, name: str) -> Path:
-        """The path at which to write a file. It is listed first, so that a kill leaves no stray."""
+        """Return the path at which to write a file. It is listed first, so that a kill leaves no stray."""
         path = self.path / name
         path.parent.mkdir(parents=True, exist_ok=True)
         check_output_file(path, self._inputs)

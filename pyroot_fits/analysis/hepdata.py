@@ -1,4 +1,4 @@
-"""A HEPData submission: a table for each quantity and series, and one for each trend."""
+"""A HEPData submission is written here, with a table for each quantity and series, and one for each trend."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _Table = tuple[str, str, dict[str, Any]]  # name, description, data
 def submission_files(
     slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation
 ) -> dict[str, str]:
-    """The text of each file, by its name. What failed is left out, and the descriptions say so."""
+    """Return the text of each file, by its name. What failed is left out, and the descriptions say so."""
     import yaml
 
     tables = [*_quantity_tables(slices, presentation), *_trend_tables(trends, presentation)]

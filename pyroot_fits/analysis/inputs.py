@@ -1,4 +1,4 @@
-"""Reading the inputs of many fits, each once, and fingerprints of what a fit depends on."""
+"""The inputs of many fits are read here, each once, and fingerprints are taken of what a fit depends on."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _MOST_BYTES_KEPT = 2**30
 
 
 class Reader:
-    """Remembers what it has read, and why a reading failed. Beyond a gigabyte it forgets the oldest."""
+    """This remembers what it has read, and why a reading failed. Beyond a gigabyte it forgets the oldest."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -57,7 +57,7 @@ class Reader:
         return found
 
     def data(self, settings: Settings) -> tuple[Inputs, str]:
-        """A fit's data, sliced and summed, and the fingerprint of their contents."""
+        """Return a fit's data, sliced and summed, and the fingerprint of their contents."""
         arguments = {key: settings[key] for key in DATA_KEYS if key in settings}
         key = _key("data", arguments)
 
@@ -70,7 +70,7 @@ class Reader:
         return self._remembered(key, read), self._fingerprints[key]
 
     def model(self, settings: Settings) -> tuple[Model, str]:
-        """The model, and the fingerprint of its definition and of the files in its options."""
+        """Return the model, and the fingerprint of its definition and of the files in its options."""
         given, options = settings["model"], settings.get("options", {})
         key = _key("model", [given, options])
 
@@ -91,7 +91,10 @@ def _key(kind: str, given: Any) -> str:
 
 
 def fingerprint(value: Any) -> str:
-    """A digest of contents, whatever their files are called. That of code never matches an earlier one."""
+    """Return a digest of contents, whatever their files are called.
+
+    That of code never matches an earlier one.
+    """
     digest = hashlib.sha256()
 
     def add(item: Any) -> None:
@@ -117,7 +120,7 @@ def fingerprint(value: Any) -> str:
 
 @functools.cache
 def software_fingerprint() -> str:
-    """Of ROOT's version and the package's code, which can change under one version number."""
+    """Return a digest of ROOT's version and the package's code, which can change under one version number."""
     package = Path(__file__).parents[1]
     files = sorted(path for pattern in ("*.py", "cpp/*.h") for path in package.rglob(pattern))
     return fingerprint([root_version(), *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files)])

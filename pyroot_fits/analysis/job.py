@@ -1,4 +1,4 @@
-"""The work of an analysis: one fit of one or more slices, and its JSON and pictures. It reads no input."""
+"""A `Job` is one fit of one or more slices, with its JSON and pictures. It reads no input."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ FIT_FILE = "fit"
 
 
 class Member(NamedTuple):
-    """A slice's one channel; or, if it is split, its several and the parameters that they keep `separate`."""
+    """This is a slice's one channel; or, if it is split, its several and the parameters kept `separate`."""
 
     channels: dict[str, Channel]
     separate: list[str] | None
@@ -66,7 +66,7 @@ class Job:
         return bool(self.shared or self.tie)
 
     def run(self) -> JobOutput:
-        """Whatever goes wrong in one fit, the others go on."""
+        """Fit and draw. Any error becomes part of the output, so that the other fits go on."""
         try:
             return self._attempt()
         except Exception as error:
@@ -96,11 +96,11 @@ class Job:
         return fit(member.channel.data, member.channel.model, minos=self.minos, **options)
 
     def _new_names(self, channel: Channel) -> set[str]:
-        """The parameters that the ties bring in."""
+        """Return the parameters that the ties bring in."""
         return set(tie_names(self.tie)) - set(make_model(channel.model).parameters) if self.tie else set()
 
     def _own(self, channel: Channel) -> Channel:
-        """Without the choices that concern the ties' parameters."""
+        """Return the channel without the choices that concern the ties' parameters."""
         new = self._new_names(channel)
         return dataclasses.replace(channel, **_choices(channel, lambda name: name not in new))
 
@@ -140,7 +140,7 @@ class Job:
 
 
 def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
-    """The channel's start, fix, limits and constraints, for some parameters."""
+    """Return the channel's start, fix, limits and constraints, for some parameters."""
     given = {key: getattr(channel, key) or {} for key in PARAMETER_KEYS}
     return {key: {name: own[name] for name in own if is_wanted(name)} for key, own in given.items()}
 

@@ -1,4 +1,6 @@
-"""One HTML page that needs no other file: what needs attention, the trends, the tables and every fit."""
+"""The report is one HTML page that needs no other file: what needs attention,
+trends, tables and every fit.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +29,7 @@ class ShownFigure(NamedTuple):
 
 
 class _Placed(NamedTuple):
-    """A fit, and where it is on the page."""
+    """This is a fit, and where it is on the page."""
 
     title: str
     anchor: str
@@ -98,7 +100,10 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
 
 
 def _embedded(fits: Sequence[FitSummary], folder: Path) -> dict[str, str]:
-    """As many pictures as there is room for. Those of nominal fits come first, then in the given order."""
+    """Return as many pictures as there is room for.
+
+    Those of nominal fits come first, then in the given order.
+    """
     embedded, room = {}, PICTURE_BYTES
     for fit in sorted(fits, key=lambda fit: fit.variation != NOMINAL):
         if fit.picture:
@@ -110,13 +115,13 @@ def _embedded(fits: Sequence[FitSummary], folder: Path) -> dict[str, str]:
 
 
 def _pieces(cell: str) -> list[tuple[str, ...]]:
-    """A cell as pieces of text, each with an upper and a lower offset to stack after it, or none."""
+    """Return a cell as pieces of text, each with an upper and a lower offset to stack after it, or none."""
     parts = re.split(r"(\+\S+) (−\S+)", cell) if isinstance(cell, Typeset) else [cell]
     return [tuple(parts[first : first + 3]) for first in range(0, len(parts), 3)]
 
 
 def _shifts(result: Fitted, fit: FitSummary) -> list[str]:
-    """The nominal values, or a variation's with how far they moved."""
+    """Return the nominal values, or a variation's with how far they moved."""
     cells = []
     for name, nominal in result.parameters.items():
         rounded = report_tables.Rounded(nominal)

@@ -1,4 +1,4 @@
-"""An analysis file, read and checked: its slices, their variations, and what to derive, fit and draw."""
+"""A `Plan` is an analysis file, read and checked: its slices and variations, and what to fit and draw."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ _TREND_FIT_KEYS = (*PARAMETER_KEYS, "range", "exclude")
 
 
 class Variation(NamedTuple):
-    """One alternative of a source of systematic uncertainty, counted from 1."""
+    """This is one alternative of a source of systematic uncertainty, counted from 1."""
 
     source: str
     number: int
@@ -70,7 +70,7 @@ class Slice:
 
 
 class TrendSettings(NamedTuple):
-    """A `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
+    """This is a `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
 
     name: str
     quantity: str
@@ -93,7 +93,7 @@ class Plan:
 
     @property
     def variations(self) -> list[Variation]:
-        """The nominal one first."""
+        """Return all variations, the nominal one first."""
         return list(dict.fromkeys([NOMINAL, *(each for one in self.slices for each in one.changes)]))
 
     @property
@@ -107,7 +107,7 @@ class Plan:
 
 
 def read_plan(analysis: Any) -> Plan:
-    """From a TOML file, or a mapping with the same keys."""
+    """Read a plan from a TOML file, or from a mapping with the same keys."""
     if isinstance(analysis, Mapping):
         return _plan(dict(analysis), None, "")
     if not isinstance(analysis, str | os.PathLike):

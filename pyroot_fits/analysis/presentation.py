@@ -1,4 +1,4 @@
-"""The keys of an analysis file that change how its results look, and no fit."""
+"""These keys of an analysis file change how its results look, and no fit."""
 
 from __future__ import annotations
 

@@ -142,7 +142,10 @@ def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]])
 
 
 def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
-    """A simultaneous fit with other slices than the nominal one would measure that, and not its variation."""
+    """Return the variations to compare.
+
+    One that was fitted with other slices would measure that change too.
+    """
     if not (fit.summary.valid and differing):
         return fit
     why = f"the slice {min(differing)} is in only one of this simultaneous fit and the nominal one"

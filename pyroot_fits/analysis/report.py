@@ -1,4 +1,4 @@
-"""Writing an analysis: its JSON, tables, figures, HEPData submission and page."""
+"""The files of an analysis are written here: its JSON, tables, figures, HEPData submission and page."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
 
 
 def _latex(shown: list[Table], with_names: bool) -> str:
-    """Tables that each fit a page, and need no package."""
+    """Return LaTeX tables that each fit a page, and need no package."""
     pieces = []
     for table in shown:
         skipped = int(table.header[0] == "slice" and not with_names)

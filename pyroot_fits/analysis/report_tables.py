@@ -1,4 +1,4 @@
-"""The tables of an analysis: a summary, and each quantity's systematic budget by source."""
+"""An analysis has these tables: a summary, and each quantity's systematic budget by source."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ _NONE = "-"
 
 
 def quantities_of(results: Iterable[Fitted]) -> list[str]:
-    """Those that were measured anywhere, the norm last. One that is always fixed is a setting."""
+    """Return the quantities that were measured anywhere, the norm last.
+
+    One that is always fixed is left out.
+    """
     pairs = (pair for result in results for pair in result.parameters.items())
     names = dict.fromkeys(name for name, each in pairs if not each.fixed or any(each.systematic))
     return sorted(names, key=lambda name: name == "norm")
@@ -34,7 +37,7 @@ def by_series(slices: Iterable[SliceResult]) -> dict[str, list[SliceResult]]:
 
 
 def digits_of_x(slices: Iterable[SliceResult]) -> int:
-    """How many significant digits tell the slices' places apart, with two to spare."""
+    """Return how many significant digits tell the slices' places apart, with two to spare."""
     places = {each.x for each in slices}
     return 2 + next(
         digits for digits in range(2, 18) if len({f"{x:.{digits}g}" for x in places}) == len(places)
@@ -42,13 +45,13 @@ def digits_of_x(slices: Iterable[SliceResult]) -> int:
 
 
 def _places(slices: Sequence[SliceResult]) -> list[list[str]]:
-    """The first two cells of each slice's row."""
+    """Return the first two cells of each slice's row."""
     digits = digits_of_x(slices)
     return [[each.name, _typeset(f"{each.x:.{digits}g}")] for each in slices]
 
 
 class Rounded:
-    """A measurement's numbers, all to the decimal place at which its statistical error has two digits."""
+    """These are a measurement's numbers, all rounded to where its statistical error has two digits."""
 
     def __init__(self, measurement: Measurement) -> None:
         self._measurement = measurement
@@ -70,7 +73,7 @@ class Rounded:
         return "fixed" if self._measurement.fixed else self.offsets(self._measurement.statistical)
 
     def whole(self) -> Typeset:
-        """The value, its statistical and its systematic error."""
+        """Return the value, its statistical and its systematic error."""
         parts = [_typeset(self.value), "(fixed)" if self._measurement.fixed else self.statistical]
         parts += [self.offsets(self._measurement.systematic)] if self._measurement.budget else []
         return Typeset(" ".join(parts), " ".join(map(latex_text, parts)).replace("$ $", r"\,"))
@@ -91,14 +94,14 @@ def state_of(result: Fitted) -> str:
 
 
 def goodness(fit: FitSummary) -> list[str]:
-    """χ²/NDF and the p-value."""
+    """Return χ²/NDF and the p-value."""
     if fit.chi2 is None or not math.isfinite(fit.chi2):
         return [_NONE, _NONE]
     return [f"{fit.chi2:.1f}/{fit.ndf}", probability_text(fit.p_value)]
 
 
 def _table(header: list[str], rows: list[list[str]], results: Sequence[Fitted], title: str) -> Table:
-    """With a last column for bad states, if there are any."""
+    """Return the table, with a last column for bad states if there are any."""
     if not any(map(state_of, results)):
         return Table(header, rows, [title])
     notes = ["INCOMPLETE: a variation failed, and the systematic errors lack it."]
@@ -155,7 +158,7 @@ def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name
 
 
 def trend_table(trends: Sequence[TrendResult], presentation: Presentation, with_budget: bool = True) -> Table:
-    """For one trend, in each of its series."""
+    """Return the table of one trend, with each of its series."""
     sources = sources_in(trends)
     columns = len(_budget_header(sources)) if with_budget else min(len(_budget_header(sources)), 3)
     lines = [(trend, name) for trend in trends for name in trend.parameters or [_NONE]]
@@ -182,7 +185,7 @@ def by_name(trends: Iterable[TrendResult]) -> list[list[TrendResult]]:
 
 
 def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
-    """Every digit, with a row for each parameter. `leading` names the attributes in the first columns."""
+    """Return a table with every digit, and a row for each parameter. `leading` names the first columns."""
     sources = sources_in(results)
     header = [*leading, "valid", "chi2", "ndf", "p_value", "failed_variations", "parameter", "value", "error"]
     header += [f"{part}_{side}" for part in ("minos", "systematic") for side in ("low", "high")]

@@ -1,4 +1,4 @@
-"""What an analysis finds: for each slice and trend, the measured quantities and the fits behind them."""
+"""These classes hold what an analysis finds: for each slice and trend, its quantities and its fits."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .systematics import Measurement
 
 @dataclass(frozen=True)
 class FitSummary:
-    """One fit of a slice or a trend. `file` and `picture` are relative to the output folder."""
+    """This sums up one fit of a slice or a trend. `file` and `picture` are relative to the output folder."""
 
     variation: Variation
     valid: bool
@@ -38,7 +38,7 @@ class FitSummary:
 
 @dataclass(frozen=True)
 class Fitted:
-    """The `parameters` of a nominal fit, none if it failed, with `fits`: that one, then its variations."""
+    """This has a nominal fit's `parameters`, none if it failed, and `fits`: that one, then its variations."""
 
     name: str
     series: str
@@ -51,7 +51,7 @@ class Fitted:
 
     @property
     def failed_variations(self) -> list[str]:
-        """Those that the systematic errors lack."""
+        """Return the variations that the systematic errors lack."""
         return [str(fit.variation) for fit in self.fits if fit.variation != NOMINAL and not fit.valid]
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The settings of a fit, as an analysis states them: their keys, and how one set overrides another."""
+"""The settings of a fit are read here as an analysis states them, and one set is laid over another."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _FLAGS = ("minos", *(name for name, each in FIT_OPTIONS.items() if each.form is 
 
 
 def check_shapes(settings: Settings) -> None:
-    """The values themselves are left to `fit`, and a bad one fails only its own fits."""
+    """Check the settings' types.
+
+    Their values are left to `fit`, so that a bad one fails only its own fits.
+    """
     for key, value in settings.items():
         if key in _TABLES:
             validation.table(value, key, MODEL_OPTIONS if key == "options" else None)
@@ -50,13 +53,13 @@ def _check_split(split: Settings) -> None:
 
 
 def tie_names(ties: Mapping[str, Any] | None) -> list[str]:
-    """The parameters that the ties are functions of."""
+    """Return the parameters that the ties are functions of."""
     names = (name for tied, tie in (ties or {}).items() for name in parse_tie(tie, tied)[1])
     return [name for name in dict.fromkeys(names) if name not in ("x", "mt")]
 
 
 def overridden(settings: Settings, changes: Settings) -> Settings:
-    """Tables are merged key by key, and an empty table takes a setting or a key away.
+    """Return the merged settings. Tables merge key by key, and an empty table takes a setting or key away.
 
     >>> overridden({"fix": {"a": 1, "b": 2}, "rebin": 2}, {"fix": {"a": {}, "c": 3}, "rebin": {}})
     {'fix': {'b': 2, 'c': 3}}
@@ -74,7 +77,7 @@ def _is_nothing(value: Any) -> bool:
 
 
 def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
-    """The settings, with `change` applied to each text that names a file."""
+    """Return the settings, with `change` applied to each text that names a file."""
 
     def changed(source: Any) -> Any:
         if isinstance(source, list):
@@ -89,7 +92,7 @@ def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
 
 
 def located(source: str, folder: Path) -> str:
-    """Not through `Path`, which would tidy the slashes in a histogram's name."""
+    """Join a folder and a source as text, since `Path` would tidy the slashes in a histogram's name."""
     return source if source.startswith(("/", "~")) or "://" in source else f"{folder}/{source}"
 
 
@@ -100,7 +103,9 @@ def sources_of(settings: Settings) -> list[str]:
 
 
 def varied(settings: Settings, changes: Settings) -> Settings:
-    """The settings under a variation, whose `replace` exchanges pieces of text in the inputs' names."""
+    """Return the settings under a variation, whose `replace` exchanges pieces
+    of text in the inputs' names.
+    """
     settings = overridden(settings, {key: value for key, value in changes.items() if key != "replace"})
     for old, new in changes.get("replace", {}).items():
         settings = with_sources(settings, lambda source: source.replace(old, new))  # noqa: B023
@@ -114,7 +119,7 @@ def check_complete(settings: Settings) -> None:
 
 
 def describe(value: Any) -> str:
-    """A setting as it would stand in the file."""
+    """Return a setting as it would stand in the file."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key} = {describe(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):

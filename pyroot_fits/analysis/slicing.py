@@ -1,4 +1,4 @@
-"""The table `[slices]`: slices from edges along a histogram's axes, and from a pattern in its name."""
+"""The table `[slices]` makes slices from edges along a histogram's axes, and from a pattern in its name."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _NUMBER = r"\d+(?:[.p]\d+)?"
 
 
 class _Step(NamedTuple):
-    """One interval of an axis, or one value of a field in the name."""
+    """This is one interval of an axis, or one value of a field in the name."""
 
     text: str
     place: float | None
@@ -135,7 +135,7 @@ def _interval_step(low: float, high: float) -> _Step:
 def _cuts(
     settings: Settings, folder: Path, edges: dict[str, list[float]], generated: Generated
 ) -> tuple[list[list[_Step]], Settings]:
-    """The steps on each axis that is cut, and the projection onto the others unless one is given."""
+    """Return the steps on each axis that is cut, and the projection onto the others unless one is given."""
     grid = _grid(settings, folder) if edges else None
     if grid is None:
         return [[_interval_step(*span) for span in itertools.pairwise(own)] for own in edges.values()], {}
@@ -149,7 +149,7 @@ def _cuts(
 
 
 def _grid(settings: Settings, folder: Path) -> Grid | None:
-    """The data's histogram, or the first of a sum. None if there is none: its slices will say why."""
+    """Return the data's histogram, or the first of a sum. None if there is none: its slices will say why."""
     names = sources_of({"data": settings.get("data")})
     try:
         found = open_source(located(names[0], folder) if names else settings.get("data"), Wish(), select={})
@@ -160,7 +160,7 @@ def _grid(settings: Settings, folder: Path) -> Grid | None:
 
 
 def _aligned_steps(name: str, edges: list[float], own: Array, warnings: list[str]) -> list[_Step]:
-    """An edge inside a bin moves to one of that bin: no bin is then in two slices, and x is right."""
+    """Return the steps with their edges moved onto those of bins, so that no bin is in two slices."""
     nearest = own[np.searchsorted(centres(own), edges)]
     moved = np.where(np.abs(nearest - edges) > 1e-4 * np.diff(own).min(), nearest, edges).tolist()
     for old, new in zip(edges, moved, strict=True):
@@ -176,7 +176,7 @@ def filled(match: Mapping[str, str], source: str) -> str:
 
 
 def _matches(pattern: str, fields: list[str], folder: Path, values: Settings) -> list[dict[str, str]]:
-    """The values of the fields, for each histogram whose name fits the pattern."""
+    """Return the values of the fields, for each histogram whose name fits the pattern."""
     listed = {name: _listed(values[name], name) for name in values}
     if len(listed) == len(fields):  # a missing histogram is then a failed slice
         return [dict(zip(listed, each, strict=True)) for each in itertools.product(*listed.values())]
@@ -228,7 +228,7 @@ def _field_steps(
 
 
 def _natural(text: str) -> list[Any]:
-    """A key that sorts 2 before 10, and 0.25 before 0.3."""
+    """Return a key that sorts 2 before 10, and 0.25 before 0.3."""
     pieces = re.split(f"({_NUMBER})", text)
     return [_decimal(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
@@ -238,7 +238,7 @@ def _decimal(text: str) -> float:
 
 
 def _read_step(text: str) -> _Step:
-    """Names write 0.25 also as 0p25, and an interval as 10-20, 10_20 or 10to20."""
+    """Read a field of a name. Names write 0.25 also as 0p25, and an interval as 10-20, 10_20 or 10to20."""
     if re.fullmatch(f"-?{_NUMBER}", text):
         return _Step(text, _decimal(text), None)
     ends = re.fullmatch(f"({_NUMBER})(?:-|_|to)({_NUMBER})", text)

@@ -1,4 +1,4 @@
-"""How a quantity is written: in ROOT's TLatex for figures, in LaTeX, and as plain text."""
+"""A quantity is written in ROOT's TLatex for figures, in LaTeX, and as plain text."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
 
 
 class Symbol(NamedTuple):
-    """A quantity's symbol and unit in TLatex; or its `name`, which is never read as markup."""
+    """This is a quantity's symbol and unit in TLatex; or its `name`, which is never read as markup."""
 
     name: str
     markup: str = ""
@@ -44,12 +44,13 @@ class Symbol(NamedTuple):
 
     @property
     def heading(self) -> Typeset:
-        """Symbol and unit, as the cell of a table."""
+        """Return the symbol and the unit, as the cell of a table."""
         return Typeset(_with_unit(self.plain, self.plain_unit), _with_unit(self.latex, self.latex_unit))
 
 
 def from_axis_title(title: str, is_markup: bool) -> Symbol:
-    """
+    """Split an axis title into its symbol and its unit.
+
     >>> from_axis_title("k_{T} (GeV/c)", True).heading.latex
     '$k_{\\\\mathrm{T}}$ ($\\\\mathrm{GeV/c}$)'
     """

@@ -1,4 +1,4 @@
-"""A measured quantity, and the rule that turns the shifts under variations into its systematic error."""
+"""A quantity's shifts under the variations become its systematic error here."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ Offsets = tuple[float, float]  # the lower, negative, and the upper
 
 
 def budget_of(shifts: Iterable[tuple[str, float]]) -> dict[str, Offsets]:
-    """For each source, the RMS of its downward shifts and that of its upward ones. Zero is neither.
+    """Return for each source the RMS of its downward shifts, and that of its upward ones. Zero is neither.
 
     >>> budget_of([("range", 3.0), ("range", -1.0), ("range", -7.0), ("cuts", 2.0), ("cuts", 0.0)])
     {'range': (-5.0, 3.0), 'cuts': (0.0, 2.0)}
@@ -31,7 +31,7 @@ def _rms(shifts: list[float]) -> float:
 
 @dataclass(frozen=True)
 class Measurement:
-    """A value with its statistical `error`, and the `budget` of its systematic error by source."""
+    """This is a value with its statistical `error`, and the `budget` of its systematic error by source."""
 
     value: float
     error: float
@@ -41,13 +41,13 @@ class Measurement:
 
     @property
     def systematic(self) -> Offsets:
-        """The lower, negative, and the upper offset: the sources in quadrature."""
+        """Return the lower (negative) and the upper offset, with the sources added in quadrature."""
         lower, upper = (math.hypot(*(offsets[side] for offsets in self.budget.values())) for side in (0, 1))
         return 0.0 - lower, upper
 
     @property
     def statistical(self) -> Offsets:
-        """The interval to quote: that of MINOS, where it has both ends."""
+        """Return the interval to quote: that of MINOS, where it has both ends."""
         return self.minos if self.minos and math.isfinite(sum(self.minos)) else (0.0 - self.error, self.error)
 
     def to_dict(self) -> dict[str, Any]:

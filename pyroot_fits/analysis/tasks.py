@@ -1,4 +1,4 @@
-"""From a plan to its fits: which slices each holds, under which variation, and what it depends on."""
+"""A plan becomes a list of fits here: which slices each holds, under which variation, and what it needs."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Task:
-    """One fit. `unread` says, by their names, why some slices are not among its `slices`."""
+    """This is one fit. `unread` says, by their names, why some slices are not among its `slices`."""
 
     slices: list[Slice]
     variation: Variation
@@ -40,14 +40,16 @@ class _Group(NamedTuple):
 
 
 class Planner:
-    """Makes a plan's tasks, and each one's job when it is due: the data of all might not fit in memory."""
+    """This makes a plan's tasks, and each one's job when it is due: the data of
+    all might not fit in memory.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._reader = plan, Reader(plan.folder)
         check_names(plan, self._reader)
 
     def tasks(self) -> list[Task]:
-        """Those of one slice follow each other, as they mostly read the same histogram."""
+        """Return all tasks. Those of one slice follow each other, as they mostly read the same histogram."""
         plan = self._plan
         position = {each: index for index, each in enumerate(plan.slices)}
         groups = sorted(self._groups(), key=lambda group: position[group.slices[0]])
@@ -56,7 +58,7 @@ class Planner:
         return [self._task(group, folders, stems[str(group.variation)]) for group in groups]
 
     def _groups(self) -> Iterator[_Group]:
-        """The slices that are fitted together, under each variation that concerns any of them."""
+        """Yield the slices that are fitted together, under each variation that concerns any of them."""
         for variation in self._plan.variations:
             groups: dict[str, list[Slice]] = {}
             for each in self._plan.slices:
@@ -110,7 +112,7 @@ class Planner:
         )
 
     def _member(self, each: Slice, settings: Settings) -> tuple[Member, str]:
-        """A slice's part of a job, and its fingerprint."""
+        """Return a slice's part of a job, and its fingerprint."""
         model, model_print = self._reader.model(settings)
         options = {key: settings[key] for key in FIT_OPTIONS if key in settings and key not in DATA_KEYS}
         if "tie" in settings:
@@ -141,7 +143,7 @@ def _is_joint(settings: Settings) -> bool:
 
 
 def _parts(settings: Settings) -> dict[str, Settings]:
-    """The settings of each channel of a slice: one, unless it is split."""
+    """Return the settings of each channel of a slice: one, unless it is split."""
     if "split" not in settings:
         return {"": settings}
     if _is_joint(settings):

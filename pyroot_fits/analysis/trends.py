@@ -1,4 +1,6 @@
-"""Fits of a quantity against the slices' x, repeated under each variation for their systematic errors."""
+"""A quantity is fitted against the slices' x here, and again under each
+variation for the systematic errors.
+"""
 
 from __future__ import annotations
 
@@ -71,7 +73,7 @@ def _trend_result(trend: TrendSettings, series: str, fits: Fits) -> TrendResult:
 
 
 def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Quantity]:
-    """A slice that the variation does not concern keeps its nominal value."""
+    """Return the points under a variation. A slice that it does not concern keeps its nominal value."""
     found = {each: own.get(variation, own[NOMINAL]).quantities for each, own in fits.items()}
     return {each: own[trend.quantity] for each, own in found.items() if trend.quantity in own}
 
@@ -87,7 +89,7 @@ def _attempt(
     variation: Variation,
     near: FitResult | None = None,
 ) -> tuple[FitResult | None, FitSummary]:
-    """The fit, if it is valid, and its summary either way."""
+    """Return the fit, if it is valid, and its summary either way."""
     try:
         result = _fit(trend, model, points, near)
     except InputError as error:
@@ -99,7 +101,7 @@ def _attempt(
 
 
 def _used(trend: TrendSettings, x: Array) -> Array:
-    """The indices of the points in the trend's range."""
+    """Return the indices of the points in the trend's range."""
     selection = parse_selection(trend.options.get("range"), trend.options.get("exclude"), 1)
     return Dataset(Points(x, np.zeros(len(x)), 1), None, *selection).fit_bins.indices
 
@@ -136,7 +138,10 @@ def _fit(
 
 
 class _Whitened(Model):
-    """Linear combinations of a model's values at some x. Its own coordinate numbers the combinations."""
+    """This model gives linear combinations of another's values.
+
+    Its own coordinate numbers the combinations.
+    """
 
     is_smooth = False
 
@@ -152,7 +157,7 @@ class _Whitened(Model):
 def _curve(
     trend: TrendSettings, model: Model, result: FitResult, points: Mapping[Slice, Quantity]
 ) -> tuple[Array, Array, Array]:
-    """Over the fitted points, and a little beyond."""
+    """Return the curve over the fitted points, and a little beyond."""
     x = np.array([each.x for each in points])
     low, high = (end(x[_used(trend, x)]) for end in (np.min, np.max))
     beyond = 0.04 * (high - low)

@@ -1,4 +1,4 @@
-"""Checks of the shapes in an analysis file. Each error says where in the file it stands."""
+"""These functions check the types in an analysis file. Each error says where in the file it stands."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The command line. Each command parses, calls the library and prints; the library is imported late."""
+"""This is the command line.
+
+Each command parses, calls the library and prints; the library is imported late.
+"""
 
 from __future__ import annotations
 
@@ -54,5 +57,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _interrupt(*_: Any) -> None:
-    """A batch system's SIGTERM gets the same clean-up as Ctrl-C."""
+    """Give a batch system's SIGTERM the same clean-up as Ctrl-C."""
     raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""The command for a whole analysis."""
+"""This is the command for a whole analysis."""
 
 from __future__ import annotations
 

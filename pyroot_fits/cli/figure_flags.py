@@ -1,4 +1,4 @@
-"""The flags that shape a figure."""
+"""These flags shape a figure."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def add_plot_options(parser: argparse.ArgumentParser, with_axes: bool) -> None:
 
 
 def plot_keywords(options: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `plot` that were asked for, checked."""
+    """Return the keywords of `plot` that were asked for, checked."""
     from ..plots.plot_options import PlotOptions
 
     given = {name: getattr(options, _PREFIX + name, None) for name in _KEYWORDS}

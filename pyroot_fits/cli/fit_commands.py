@@ -1,4 +1,4 @@
-"""The commands for a user's own data."""
+"""These commands fit a user's own data."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def _fit_arguments(options: argparse.Namespace, declared: Mapping[str, Option]) 
 
 @contextlib.contextmanager
 def _printing_to_standard_error() -> Iterator[None]:
-    """What is printed during a fit, by Python or by C++, is no part of its result."""
+    """Send what Python or C++ prints during a fit to standard error, since it is no part of the result."""
     with redirected(STANDARD_OUTPUT, STANDARD_ERROR), contextlib.redirect_stdout(sys.stderr):
         yield
 

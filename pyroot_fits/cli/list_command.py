@@ -1,4 +1,4 @@
-"""The command that shows what a file holds."""
+"""This command shows what a file holds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The commands of the paper's study."""
+"""These commands run and check the paper's study."""
 
 from __future__ import annotations
 

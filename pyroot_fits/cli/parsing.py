@@ -1,4 +1,4 @@
-"""Options that several commands share, and their output."""
+"""These are the options that several commands share, and their output."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Profiles and contours from the command line: their flags, numbers and pictures."""
+"""Profiles and contours get their flags, numbers and pictures on the command line here."""
 
 from __future__ import annotations
 
@@ -60,13 +60,16 @@ def check_scan_options(options: argparse.Namespace, inputs: Sequence[Path]) -> N
 
 
 def _picture(plot: str, names: Sequence[str]) -> Path:
-    """Beside fit.png: fit.profile-radius.png, or fit.contour-radius-alpha.png."""
+    """Return a path beside fit.png: fit.profile-radius.png, or fit.contour-radius-alpha.png."""
     words = ["profile" if len(names) == 1 else "contour", *(re.sub(r"[^\w.=]", "_", name) for name in names)]
     return Path(plot).with_suffix(f".{'-'.join(words)}{Path(plot).suffix}")
 
 
 class Scans:
-    """The profiles and contours that the flags ask for. One that fails is None, and has a warning."""
+    """These are the profiles and contours that the flags ask for.
+
+    One that fails is None, and has a warning.
+    """
 
     def __init__(self, result: FitResult, options: argparse.Namespace) -> None:
         self.warnings: list[str] = []
@@ -120,7 +123,7 @@ class Scans:
         return {key: entries for key, entries in (("profiles", profiles), ("contours", contours)) if entries}
 
     def tables(self) -> list[Table]:
-        """The numbers for the terminal, if they go nowhere else."""
+        """Return the numbers for the terminal, if they go nowhere else."""
         if self._options.json or self._options.plot:
             return []
         profiles = [
@@ -143,7 +146,7 @@ class Scans:
         return profiles + contours
 
     def draw(self) -> None:
-        """The axes are not the data's, so only the label and the form carry over."""
+        """Draw each scan. The axes are not the data's, so only the label and the form carry over."""
         from ..plots.dispatch import plot
 
         asked = plot_keywords(self._options)

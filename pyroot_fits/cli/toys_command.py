@@ -1,4 +1,4 @@
-"""The command for toy ensembles."""
+"""This command runs toy ensembles."""
 
 from __future__ import annotations
 

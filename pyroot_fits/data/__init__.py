@@ -1,1 +1,1 @@
-"""Counts, variances and edges, and the readers that produce them."""
+"""This layer holds counts, variances and edges, and the readers that produce them."""

@@ -1,4 +1,4 @@
-"""An axis of a source histogram: its edges, its names, and what its labels mean."""
+"""An `Axis` of a source histogram has its edges, its names, and the meaning of its labels."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Axis:
         return len(self.edges) - 1
 
     def take(self, bins: Indices) -> Axis:
-        """The axis of some bins. Labelled ones that are not neighbours close ranks."""
+        """Return the axis of some bins. Labelled bins that were not neighbours become so."""
         labels = None if self.labels is None else tuple(self.labels[index] for index in bins)
         first = bins[0] if is_run(bins) else 0
         return dataclasses.replace(self, edges=self.edges[first : first + len(bins) + 1], labels=labels)
@@ -36,7 +36,7 @@ def is_run(indices: Indices) -> bool:
 
 
 def numbers_in(labels: Sequence[str] | None) -> Array | None:
-    """The labels as numbers, if all are."""
+    """Return the labels as numbers, if all are."""
     try:
         numbers = np.array([float(label) for label in labels or ()])
     except ValueError:
@@ -45,7 +45,7 @@ def numbers_in(labels: Sequence[str] | None) -> Array | None:
 
 
 def resolve_labels(axis: Axis, filled: Callable[[], Mask]) -> tuple[Axis, Indices]:
-    """The axis as it is fitted, and the bins of the source that make it up.
+    """Return the axis as it is fitted, and the bins of the source that make it up.
 
     The spare bins of a labelled axis go. Evenly spaced numbers as labels become the bin centres.
     """
@@ -70,5 +70,5 @@ def resolve_labels(axis: Axis, filled: Callable[[], Mask]) -> tuple[Axis, Indice
 
 
 def is_numbering(edges: Array) -> bool:
-    """Whether the edges only count the bins, as those of a category axis do."""
+    """Tell whether the edges only count the bins, as those of a category axis do."""
     return np.array_equal(edges, np.arange(len(edges)))

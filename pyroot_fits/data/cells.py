@@ -1,4 +1,4 @@
-"""The contents of a histogram of any dimension: as a full array, or as a list of the filled cells."""
+"""The contents of a histogram of any dimension are held as a full array, or as a list of the filled cells."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from .parts import group_size, grouped
 
 @dataclass(frozen=True)
 class DenseCells:
-    """Arrays with an axis for each of the histogram's. They may be views of the source, in its own type."""
+    """These are arrays with an axis for each of the histogram's.
+
+    They may be views of the source, in its type.
+    """
 
     contents: Array
     variances: Array | None
@@ -25,7 +28,7 @@ class DenseCells:
         return self.contents.nbytes + (0 if self.variances is None else self.variances.nbytes)
 
     def within(self, bins: Sequence[Indices]) -> DenseCells:
-        """The cells in some bins of each axis."""
+        """Return the cells in some bins of each axis."""
 
         def take(values: Array) -> Array:
             values = values[tuple(slice(b[0], b[-1] + 1) if is_run(b) else slice(None) for b in bins)]
@@ -36,7 +39,10 @@ class DenseCells:
         return DenseCells(take(self.contents), None if self.variances is None else take(self.variances))
 
     def sum_onto(self, values: Array, axes: Sequence[int], *, coarse: bool = False) -> Array:
-        """The contents or the variances, summed over all other axes. `coarse` groups the bins as parts."""
+        """Return the contents or the variances, summed over all other axes.
+
+        `coarse` groups the bins as parts.
+        """
         others = tuple(set(range(values.ndim)) - set(axes))
         summed = values.sum(axis=others, dtype=float) if others else values
         summed = summed.transpose(np.argsort(np.argsort(axes)))
@@ -47,7 +53,7 @@ class DenseCells:
 
 @dataclass(frozen=True)
 class SparseCells:
-    """The filled cells alone, each with its bin on every axis. Nothing here grows with the full grid."""
+    """These are the filled cells alone, each with its bin on every axis. Nothing grows with the full grid."""
 
     contents: Array
     variances: Array | None
@@ -59,7 +65,7 @@ class SparseCells:
         return sum(each.nbytes for each in (self.contents, self.variances, *self.bins) if each is not None)
 
     def within(self, bins: Sequence[Indices]) -> SparseCells:
-        """The cells in some bins of each axis."""
+        """Return the cells in some bins of each axis."""
         inside, renumbering = np.ones(len(self.contents), bool), {}
         for axis, (wanted, size) in enumerate(zip(bins, self.shape, strict=True)):
             if len(wanted) < size or not is_run(wanted):
@@ -78,7 +84,10 @@ class SparseCells:
         )
 
     def sum_onto(self, values: Array, axes: Sequence[int], *, coarse: bool = False) -> Array:
-        """The contents or the variances, summed over all other axes. `coarse` groups the bins as parts."""
+        """Return the contents or the variances, summed over all other axes.
+
+        `coarse` groups the bins as parts.
+        """
         flat, shape = np.zeros(len(values), np.intp), []
         for axis in axes:
             group = group_size(self.shape[axis]) if coarse else 1

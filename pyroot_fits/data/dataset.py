@@ -1,4 +1,4 @@
-"""The data of one fit, with the bins or points that are chosen for it."""
+"""A `Dataset` is the data of one fit, with the bins or points that are chosen for it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Region = tuple[tuple[float, float], ...]  # an interval for each axis
 
 
 class Dataset:
-    """The bins, or points, whose centres lie in `fit_range` and in none of the `excluded` boxes.
+    """These are the bins, or points, whose centres lie in `fit_range` and in none of the `excluded` boxes.
 
     With a `reference` the data are a ratio's A. With a `total` they are the entries that passed.
     `same_pairs` says that they are the reference's own entries, with weights.
@@ -66,7 +66,7 @@ class Dataset:
 
     @property
     def edges(self) -> Edges:
-        """Those of the histogram. Points have none."""
+        """Return the edges of the histogram. Points have none."""
         return self.data.edges if isinstance(self.data, Histogram) else ()
 
     @property
@@ -75,7 +75,7 @@ class Dataset:
 
     @functools.cached_property
     def spans(self) -> tuple[tuple[float, float], ...]:
-        """On each axis, from the lowest to the highest edge of the fitted bins."""
+        """Return on each axis the lowest and the highest edge of the fitted bins."""
         if isinstance(self.data, Points):
             axes = zip(self.fit_bins.centres(), self.fit_bins.widths(), strict=True)
             return tuple((float((x - width / 2).min()), float((x + width / 2).max())) for x, width in axes)
@@ -137,7 +137,7 @@ def _is_interval(value: Any) -> bool:
 
 
 def parse_interval(value: Any, what: str) -> tuple[float, float]:
-    """(low, high), where None stands for no bound."""
+    """Return (low, high), where None stands for no bound."""
     if not _is_interval(value):
         raise InputError(f"{what} must be (low, high), not {value!r}")
     low = -math.inf if value[0] is None else float(value[0])

@@ -1,4 +1,4 @@
-"""Recognises a histogram that is the quotient of two others, by the errors that ROOT gives it."""
+"""A histogram that is the quotient of two others is recognised here, by the errors that ROOT gives it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole numbe
 
 
 def is_divided_ratio(contents: Array, variances: Array) -> bool:
-    """Whether these filled bins are A/B of whole counts, perhaps times a constant."""
+    """Tell whether these filled bins are A/B of whole counts, perhaps times a constant."""
     if np.allclose(
         contents**2, variances, rtol=1e-5, atol=0
     ):  # single entries, whose weights may be anything
@@ -19,7 +19,9 @@ def is_divided_ratio(contents: Array, variances: Array) -> bool:
 
 
 def _is_quotient(contents: Array, variances: Array) -> bool:
-    """Whether each bin is A/B for whole A and B, with the Poisson or binomial error that ROOT gives it."""
+    """Tell whether each bin is A/B for whole A and B, with the Poisson or
+    binomial error that ROOT gives it.
+    """
     if len(contents) < 3 or (contents == np.rint(contents)).all():
         return False
     for sign in (1, -1):
@@ -31,7 +33,7 @@ def _is_quotient(contents: Array, variances: Array) -> bool:
 
 
 def _is_normalised_quotient(contents: Array, variances: Array) -> bool:
-    """Whether each bin is k A/B, for one unknown k and whole A.
+    """Tell whether each bin is k A/B, for one unknown k and whole A.
 
     The effective count n is then AB/(A + B), so A = n + n · content/k. Each whole number that A could be in
     one bin gives a k; the other bins, those with the sharpest A first, then rule out all that are chance.

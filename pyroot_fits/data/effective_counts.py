@@ -1,4 +1,4 @@
-"""Checks that a histogram holds counts: raw, scaled or weighted ones."""
+"""A histogram is checked here for holding counts: raw, scaled or weighted ones."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _FEW_EFFECTIVE_COUNTS = 20
 
 
 def effective_counts(histogram: Histogram, bins: Indices, role: str) -> EffectiveCounts:
-    """The effective counts in some bins. `role` names the histogram in messages."""
+    """Return the effective counts in some bins. `role` names the histogram in messages."""
 
     def pick(values: Array) -> Array:
         return values.ravel() if len(bins) == values.size else values.ravel()[bins]

@@ -1,4 +1,6 @@
-"""A histogram of any dimension as its source holds it, and the cutting of it down to the fitted axes."""
+"""A `Grid` is a histogram of any dimension as its source holds it, before it is
+cut down to the fitted axes.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +49,7 @@ class Grid:
         return Selection(select, project, [(axis.name, axis.title) for axis in self.axes])
 
     def cut(self, select: Any = None, project: Any = None) -> Histogram:
-        """The selected bins, summed over the axes that are not projected on."""
+        """Return the selected bins, summed over the axes that are not projected on."""
         selection = self.selection(select, project)
         axes, bins, notes = zip(*(self._chosen(n, selection) for n in range(len(self.axes))), strict=True)
         kept = [axes[number] for number in selection.kept]
@@ -81,7 +83,7 @@ class Grid:
         return histogram
 
     def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, str | None]:
-        """What remains of an axis, the source's bins that it is made of, and a note."""
+        """Return what remains of an axis, the source's bins that it is made of, and a note."""
         if not len(self.axes[number]):
             raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
         axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
@@ -103,7 +105,7 @@ class Grid:
         )
 
     def _left_beyond(self, selection: Selection) -> list[str]:
-        """Notes for the summed axes whose under- or overflow a user may expect to be in the sum."""
+        """Return notes for the summed axes whose under- or overflow a user may expect to be in the sum."""
         notes = []
         for number in selection.dropped:
             axis, wanted = self.axes[number], selection.wanted.get(number, (None, None))
@@ -118,7 +120,7 @@ class Grid:
 
 
 def beyond_each_axis(with_flow: Any, inner: tuple[slice, ...]) -> list[float]:
-    """The contents outside the `inner` bins of each axis, within those of the others."""
+    """Return the contents outside the `inner` bins of each axis, within those of the others."""
     return [
         sum(
             float(with_flow[(*inner[:number], outside, *inner[number + 1 :])].sum(dtype=float))

@@ -1,4 +1,4 @@
-"""The package's own histogram: a private copy of contents, variances and edges."""
+"""`Histogram` is the package's own histogram: a private copy of contents, variances and edges."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Edges = tuple[Array, ...]
 
 
 class Histogram:
-    """Bin contents in one to three dimensions, without under- and overflow.
+    """These are bin contents in one to three dimensions, without under- and overflow.
 
     `edges` is one array for each axis (or just the array, in one dimension); the default is unit bins
     from 0. `variances` are the sums of squared weights of a weighted or scaled histogram.
@@ -69,7 +69,7 @@ class Histogram:
         return self.files[0] if self.files else None
 
     def centres_of(self, indices: Indices) -> tuple[Array, ...]:
-        """The coordinates of some bins, given by their flat indices."""
+        """Return the coordinates of some bins, given by their flat indices."""
         return self._along_axes(self._centres, indices)
 
     def widths_of(self, indices: Indices) -> tuple[Array, ...]:
@@ -130,13 +130,16 @@ class Histogram:
         return self.counts if self.variances is None else self.variances
 
     def _with(self, counts: Array, edges: Sequence[Array], variances: Array | None) -> Histogram:
-        """Other contents under the same names, notes and files."""
+        """Return other contents under the same names, notes and files."""
         other = Histogram(counts, edges, variances=variances, name=self.name, axis_titles=self.axis_titles)
         other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
         return other
 
     def relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:
-        """With the bins of a category axis in the order of `labels`. A label that it lacks is empty."""
+        """Return a copy with a category axis in the order of `labels`.
+
+        A label that it lacks has an empty bin.
+        """
         own = {label: index for index, label in enumerate(self.labels[axis] or ())}
         bins = [own.get(label, -1) for label in labels]
 
@@ -152,7 +155,7 @@ class Histogram:
         return arranged
 
     def rebinned(self, factors: Sequence[int]) -> Histogram:
-        """Neighbouring bins merged. Those left over at the upper end of an axis are dropped, with a note."""
+        """Merge neighbouring bins. Those left over at the upper end of an axis are dropped, with a note."""
         sizes = [size // factor for size, factor in zip(self.shape, factors, strict=True)]
         kept = tuple(slice(size * factor) for size, factor in zip(sizes, factors, strict=True))
         split = [length for pair in zip(sizes, factors, strict=True) for length in pair]
@@ -171,7 +174,7 @@ class Histogram:
 
 
 def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
-    """The histograms, with the same labels in the same order on each category axis that all have."""
+    """Return the histograms, with the same labels in the same order on each category axis that all have."""
     matched = list(histograms)
     for axis, each in enumerate(zip(*(histogram.labels for histogram in histograms), strict=False)):
         if None not in each and len(set(each)) > 1:
@@ -182,7 +185,7 @@ def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
 
 
 def are_counts(contents: Array) -> bool:
-    """Whether all are whole numbers from zero up."""
+    """Tell whether all are whole numbers from zero up."""
     with np.errstate(invalid="ignore"):
         return bool((np.abs(contents - np.rint(contents)) <= 1e-12 * contents).all())
 
@@ -202,7 +205,7 @@ def check_size(shape: Sequence[int]) -> None:
 
 
 def telling_variances(variances: Array | None, counts: Array) -> Array | None:
-    """The variances, unless they say nothing: libraries without any give the contents, or zeros."""
+    """Return the variances, unless they say nothing: libraries without any give the contents, or zeros."""
     if variances is None or not np.any(variances) or np.array_equal(variances, counts):
         return None
     return None if np.allclose(variances, counts, rtol=1e-12, atol=0) else variances
@@ -217,7 +220,7 @@ def shape_of(edges: Edges) -> tuple[int, ...]:
 
 
 def locate(edges: Edges, coordinates: Sequence[Array]) -> Any:
-    """The index, along each axis, of the bins nearest to some points."""
+    """Return the index, along each axis, of the bins nearest to some points."""
     return tuple(np.searchsorted(axis[1:-1], x, "right") for axis, x in zip(edges, coordinates, strict=True))
 
 

@@ -1,4 +1,4 @@
-"""Arrays, histograms and points inside JSON documents."""
+"""Arrays, histograms and points are written into JSON documents here, and read back."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ _LONGEST_AS_LIST = 2000
 
 
 def array_to_json(array: Array) -> Any:
-    """A short array as a list; a long one as little-endian doubles, deflated, in Base64. Both are exact."""
+    """Return a short array as a list; a long one as little-endian doubles, deflated, in Base64.
+
+    Both are exact.
+    """
     if array.size <= _LONGEST_AS_LIST and np.isfinite(array).all():
         return array.tolist()
     packed = zlib.compress(np.ascontiguousarray(array, "<f8").tobytes(), 1)

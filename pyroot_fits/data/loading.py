@@ -1,4 +1,4 @@
-"""From the data arguments of a fit to histograms or points."""
+"""The data arguments of a fit become histograms or points here."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from .uncertainties import error_labels
 
 
 class Inputs(NamedTuple):
-    """What a fit's data arguments stand for. `notes` concern them together; each also has its own."""
+    """This is what a fit's data arguments stand for. `notes` concern them together; each also has its own."""
 
     data: Histogram | Points
     reference: Histogram | None
@@ -56,7 +56,7 @@ def load_inputs(
     wish = Wish(bool(points), error_labels(errors), dimensions)
 
     def opened(given: Any) -> Iterator[Source | Points]:
-        """One at a time, so that each is cut down before the next is read."""
+        """Yield the sources one at a time, so that each is cut down before the next is read."""
         return (open_source(each, wish, select, project) for each in _summands(given))
 
     def summed(found: Iterable[Source | Points]) -> Histogram:
@@ -86,7 +86,7 @@ def load_inputs(
 
 
 def _summands(given: Any) -> Sequence[Any]:
-    """The sources in a list of them. A list of numbers, or of rows of numbers, is one source."""
+    """Return the sources in a list of them. A list of numbers, or of rows of numbers, is one source."""
 
     def is_source(each: Any) -> bool:
         is_data = isinstance(each, str | os.PathLike | Histogram | Points)
@@ -120,7 +120,7 @@ def _passed_and_total(
 
 
 def _paired(read: dict[str, Histogram]) -> dict[str, Histogram]:
-    """With the bins of category axes matched by their labels, and the binnings checked."""
+    """Return both histograms, with their category bins matched by label and their binnings checked."""
     data = read["data"]
     for role, other in read.items():
         for ours, theirs in zip(data.labels, other.labels, strict=False):
@@ -151,7 +151,7 @@ def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
 
 
 def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
-    """A warning for each way in which both are sums, of parts that should not have been summed."""
+    """Return a warning for each way in which both are sums, of parts that should not have been summed."""
     if data.labels != reference.labels:  # their tables of parts would not line up
         return ()
     worst: dict[str, Distortion] = {}

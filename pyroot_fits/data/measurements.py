@@ -1,4 +1,4 @@
-"""Values with several labelled errors, as their source holds them, and the choice of points among them."""
+"""A source may hold values with several labelled errors. The points of a fit are chosen among them here."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Coordinate(NamedTuple):
 
     @classmethod
     def of_bins(cls, low: Array, high: Array, title: str, places: Array | None = None) -> Coordinate:
-        """The middles of bins, unless the source `places` its points elsewhere in them."""
+        """Return the middles of bins, unless the source `places` its points elsewhere in them."""
         with np.errstate(invalid="ignore"):  # a bin may be open at one end
             middles, widths = (low + high) / 2, abs(high - low)
             places = middles if places is None else np.where(np.isnan(places), middles, places)
@@ -37,7 +37,7 @@ class Coordinate(NamedTuple):
 
 @dataclass
 class Measurements:
-    """A value that is NaN is missing."""
+    """These are values with labelled errors, as their source holds them. A value that is NaN is missing."""
 
     coordinates: list[Coordinate]
     values: Array
@@ -60,7 +60,7 @@ class Measurements:
 
     @classmethod
     def of_histogram(cls, histogram: Histogram) -> Measurements:
-        """A point at the centre of each bin."""
+        """Return a point at the centre of each bin."""
         values, notes = histogram.counts.ravel(), histogram.notes
         if histogram.variances is not None:
             with np.errstate(invalid="ignore"):  # the fit names a bin whose error is not a number
@@ -90,7 +90,7 @@ class Measurements:
         return any(np.any(each.down) or np.any(each.up) for each in self.uncertainties)
 
     def points(self, errors: Any = None, select: Any = None, project: Any = None) -> Points:
-        """The selected points that hold a measurement, with the errors of some labels."""
+        """Return the selected points that hold a measurement, with the errors of some labels."""
         selection = Selection(select, project, [[axis.title] for axis in self.coordinates])
         what = self.name or "this"
         if not self.has_errors:
@@ -127,7 +127,7 @@ class Measurements:
         return points
 
     def errors(self) -> Array:
-        """The statistical ones, of all points."""
+        """Return the statistical errors of all points."""
         return combine(self.uncertainties, None, self.name)[0]
 
     def _selected(self, selection: Selection) -> Mask:

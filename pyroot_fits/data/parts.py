@@ -1,4 +1,4 @@
-"""The parts of which a histogram is the sum, and whether adding them up distorts a ratio.
+"""A histogram may be a sum of parts. Whether adding them up distorts a ratio is tested here.
 
 Let each part hold A_i = n_i C B_i, with one correlation function C. Their sum has A/B = C D, where
 D = Σ n_i B_i / Σ B_i. D is flat if the parts have the same n_i, or if their B_i have the same shape:
@@ -32,7 +32,7 @@ class Distortion(NamedTuple):
 
 
 def group_size(bins: int) -> int:
-    """How many neighbouring bins make one row or column of a table of parts."""
+    """Return how many neighbouring bins make one row or column of a table of parts."""
     return math.ceil(bins / _MOST_GROUPS)
 
 
@@ -42,7 +42,7 @@ def grouped(values: Array, axis: int = 0) -> Array:
 
 
 def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
-    """From the contents and the parts of each summand."""
+    """Return the parts of a sum, from the contents and the parts of each summand."""
 
     def rows(counts: Array, parts: Parts, key: tuple[str, int]) -> Array:
         if key in parts:
@@ -55,7 +55,7 @@ def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
 
 
 def distortion(data: Array, reference: Array, data_unit: float, reference_unit: float) -> Distortion | None:
-    """What the sum of two tables of parts does to A/B, if that is beyond chance and beyond the errors.
+    """Return what the sum of two tables of parts does to A/B, if that is beyond chance and beyond the errors.
 
     A unit is the variance of the contents divided by the contents: 1 for plain counts.
     """
@@ -100,7 +100,7 @@ def distortion(data: Array, reference: Array, data_unit: float, reference_unit: 
 
 
 def _norms(a: Array, b: Array) -> Array:
-    """The n_i, up to a common factor, fitted in turn with a free C in each column."""
+    """Return the n_i, up to a common factor, fitted in turn with a free C in each column."""
     norms = np.ones(len(a))
     for _ in range(_ITERATIONS):
         expected = norms @ b
@@ -111,6 +111,6 @@ def _norms(a: Array, b: Array) -> Array:
 
 
 def _beyond_chance(chi2: float, ndf: int) -> bool:
-    """By the cube root of χ², which is close to normal (Wilson and Hilferty)."""
+    """Test a χ² by its cube root, which is close to normal (Wilson and Hilferty)."""
     variance = 2 / (9 * max(ndf, 1))
     return bool((chi2 / max(ndf, 1)) ** (1 / 3) > 1 - variance + _SIGNIFICANT * math.sqrt(variance))

@@ -1,4 +1,4 @@
-"""Measured points: values with Gaussian errors, at any coordinates."""
+"""`Points` are measured values with Gaussian errors, at any coordinates."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ from .uncertainties import ASYMMETRIC
 
 
 class Points:
-    """Values with errors, such as a published correlation function. They are fitted by least squares.
+    """These are values with errors, such as a published correlation function.
+
+    They are fitted by least squares.
 
     x: the points' coordinates, in any order; for two or three dimensions, one array for each axis.
     y: their values, which may be negative.
@@ -78,7 +80,7 @@ class Points:
         return tuple(axis[indices] for axis in self.coordinates)
 
     def widths_of(self, indices: Indices) -> tuple[Array, ...]:
-        """Zero for points that stand for no bin."""
+        """Return the widths of some points' bins; zero for points that stand for no bin."""
         return tuple(axis[indices] for axis in self.widths or np.zeros((self.dimensions, *self.shape)))
 
     def describe_bin(self, index: int) -> str:

@@ -1,4 +1,4 @@
-"""The arguments `select` and `project`: which axes they name, and which bins or points they take."""
+"""The arguments `select` and `project` are resolved here, to axes and to the bins or points on them."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ class Selection:
 
 
 def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | None]:
-    """The bins that are wanted on an axis, and a note if their edges are not those asked for."""
+    """Return the bins that are wanted on an axis, and a note if their edges are not those asked for."""
     if axis.labels is not None and not is_interval(wanted):
         return _labelled_bins(axis.labels, wanted, what), None
     if isinstance(wanted, numbers.Real):

@@ -1,4 +1,4 @@
-"""Errors with labels, such as statistical and systematic, and the choice among them."""
+"""Errors may have labels, such as statistical and systematic. A fit's errors are chosen among them here."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _ALL = ("total", "all")
 
 
 class Uncertainty(NamedTuple):
-    """One source of error. Its signs do not count."""
+    """This is one source of error. Its signs do not count."""
 
     label: str
     down: Array
@@ -26,7 +26,7 @@ class Uncertainty(NamedTuple):
 
 
 def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[Array, list[str]]:
-    """One error for each point, from the `wanted` labels in quadrature, and notes on what was done."""
+    """Return one error for each point, from the `wanted` labels in quadrature, and notes on what was done."""
     chosen = _choose(available, wanted, what)
     means = [(abs(each.down) + abs(each.up)) / 2 for each in chosen]
     labels = ", ".join(repr(each.label) for each in chosen)
@@ -42,7 +42,7 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[A
 
 
 def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Uncertainty]:
-    """Those with the `wanted` labels; by default the statistical ones."""
+    """Return the errors with the `wanted` labels; by default the statistical ones."""
     labels = [each.label for each in available]
     choices = f"{', '.join(map(repr, labels))}; or 'total' for all in quadrature"
     if wanted is None:
@@ -74,7 +74,7 @@ def error_labels(wanted: Any) -> tuple[str, ...]:
 
 
 def _matching(labels: Sequence[str], wanted: str) -> list[int]:
-    """By the whole label, else by its beginning: `sys` takes `sys,detector` and `syst. (lumi)`."""
+    """Match the whole label, or else its beginning: `sys` takes `sys,detector` and `syst. (lumi)`."""
     key, keys = _plain(wanted), [_plain(label) for label in labels]
     for matches in (
         [label == wanted for label in labels],
@@ -98,7 +98,7 @@ def _plain(label: str) -> str:
 
 
 def _is_systematic(label: str) -> bool:
-    """True also for a total, which holds systematic errors."""
+    """Tell whether an error is systematic. A total is, since it holds systematic errors."""
     key = _plain(label)
     return "sys" in key or "lumi" in key or (key.startswith("tot") and "stat" not in key)
 

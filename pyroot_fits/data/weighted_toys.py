@@ -1,4 +1,4 @@
-"""Toys of weighted bins: a Poisson number of entries, each with a random weight."""
+"""A toy of weighted bins has a Poisson number of entries, each with a random weight."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _BINS_AT_ONCE = 10_000
 
 
 def spread_of(deviation: float) -> float:
-    """The spread with which weights of mean 1 are drawn with this standard deviation."""
+    """Return the spread with which weights of mean 1 are drawn with this standard deviation."""
     of_gamma = deviation**2 / (1 + deviation**2)
     return of_gamma if of_gamma <= _WIDEST_GAMMA else deviation**2
 
@@ -48,7 +48,7 @@ class WeightedSums(NamedTuple):
 
 
 def _draw_sums(random: np.random.RandomState, means: Array, spread: float) -> tuple[Array, Array]:
-    """Sums of weights and of their squares, both with the expectation `means`: the unit ⟨w²⟩/⟨w⟩ is 1.
+    """Draw sums of weights and of their squares, both with the expectation `means`: the unit ⟨w²⟩/⟨w⟩ is 1.
 
     The weights follow a gamma distribution with this `spread`, or a log-normal one if it is wide.
     """

@@ -1,4 +1,4 @@
-"""Turns sums of weights into effective counts.
+"""Sums of weights become effective counts here.
 
 A sum of weights S with variance V behaves like a Poisson count multiplied by the unit ⟨w²⟩/⟨w⟩: the scaled
 Poisson distribution of Bohm and Zech. docs/weights.md says how the unit is found, and why not as V/S.
@@ -23,7 +23,9 @@ _MEAN_OVER_MEDIAN = 20  # weights alone, even with long tails, stay below this
 
 
 class EffectiveCounts(NamedTuple):
-    """Contents divided by their unit. If the weights differ within bins, the counts are not Poisson ones.
+    """These are contents divided by their unit.
+
+    If the weights differ within bins, they are not Poisson counts.
 
     They then have `variances` of their own, and the `spread` ⟨w³⟩⟨w⟩/⟨w²⟩² − 1 describes the weights: it is
     0 for equal ones, and ½ for exponential ones.
@@ -41,7 +43,9 @@ def is_uniform(values: Array) -> bool:
 
 
 def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts | None:
-    """The original counts, if all weights in a bin are equal, and those of the empty bins can be told."""
+    """Return the original counts, if all weights in a bin are equal, and those
+    of the empty bins can be told.
+    """
     own, entries = _own(sums, squares)
     filled, whole = sums > 0, np.rint(entries)
     if (np.abs(entries - whole) > np.minimum(SINGLE_PRECISION * entries, 0.05)).any():
@@ -62,7 +66,7 @@ def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array)
 
 
 def weighted(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts:
-    """Effective counts with the unit of each bin's neighbours, or its own where that is precise."""
+    """Return effective counts with the unit of each bin's neighbours, or its own where that is precise."""
     own, entries = _own(sums, squares)
     unit, pooled_entries = pool(places.edges, bins, own, entries, sums)
     counts, variances = sums / unit, squares / unit**2
@@ -74,7 +78,10 @@ def weighted(places: Histogram, bins: Indices, sums: Array, squares: Array) -> E
 
 
 def _spread(counts: Array, variances: Array, pooled_entries: Array) -> float:
-    """V − S has the variance (spread + 2 spread²) S for gamma-distributed weights; others come close."""
+    """Estimate the weights' spread.
+
+    For gamma-distributed ones, V − S has the variance (spread + 2 spread²) S.
+    """
     squares = (variances - counts) ** 2 / (
         1 + counts / np.maximum(pooled_entries, 1)
     )  # less the unit's noise
@@ -86,7 +93,7 @@ def _spread(counts: Array, variances: Array, pooled_entries: Array) -> float:
 
 
 def is_divided_by_widths(places: Histogram, bins: Indices, unit: Array | float) -> bool:
-    """Whether the unit goes as one over the bins' widths, as it does after `Scale(1, "width")`."""
+    """Tell whether the unit goes as one over the bins' widths, as it does after `Scale(1, "width")`."""
     if not isinstance(unit, np.ndarray) or all(map(has_equal_widths, places.edges)):
         return False
     volumes = np.prod(places.widths_of(bins), axis=0)
@@ -94,7 +101,7 @@ def is_divided_by_widths(places: Histogram, bins: Indices, unit: Array | float) 
 
 
 def _own(sums: Array, squares: Array) -> tuple[Array, Array]:
-    """Each bin's V/S and S²/V; zero for an empty one."""
+    """Return each bin's V/S and S²/V; zero for an empty one."""
     filled = sums > 0
     unit = np.divide(squares, sums, out=np.zeros(len(sums)), where=filled)
     return unit, np.divide(sums, unit, out=np.zeros(len(sums)), where=filled)

@@ -1,4 +1,4 @@
-"""What a bin's neighbours say about the size of its weights.
+"""The size of a bin's weights is estimated here from its neighbours.
 
 Anything taken from the bin itself fluctuates with its content, and a fit that is weighted by it is biased.
 """
@@ -35,7 +35,7 @@ class _SmoothFit(NamedTuple):
 
 
 def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | None = None) -> Pooled:
-    """For each of the `bins`, the mean of the values `own` of those around it, without its own.
+    """Return for each of the `bins` the mean of the values `own` of those around it, without its own.
 
     A value rests on so many `entries`, which may be none. The values are variances, which those weight; or
     they are V/S, and `sums` holds S, so that their mean is ΣV/ΣS. A smooth trend is divided out first,
@@ -68,14 +68,16 @@ def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | 
 
 
 def _scatter(values: Array, entries: Array) -> float:
-    """The relative scatter of a value that rests on one entry, from the steps between successive bins."""
+    """Return the relative scatter of a value that rests on one entry, from the
+    steps between successive bins.
+    """
     if len(values) < 2:
         return _WIDEST_SCATTER
     return math.sqrt(np.mean(np.diff(np.log(values)) ** 2 / (1 / entries[1:] + 1 / entries[:-1])))
 
 
 def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indices) -> _SmoothFit:
-    """A fit to the logarithms of the values, with those terms that they clearly need."""
+    """Return a fit to the logarithms of the values, with those terms that they clearly need."""
     sample = known[:: 1 + len(known) // _TREND_BINS]
     candidates = [(term, index) for axis, index in zip(edges, cells, strict=True) for term in _terms(axis)]
     weight = np.sqrt(np.minimum(entries[sample], _TREND_ENTRIES))
@@ -100,7 +102,7 @@ def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indice
 
 
 def _terms(axis: Array) -> list[Array]:
-    """For weights that go as an exponential, a Gaussian or a power along the axis, or with the widths."""
+    """Return terms for weights that go as an exponential, a Gaussian or a power of x, or with the widths."""
     x, widths = centres(axis), np.diff(axis)
     position = (x - x.mean()) / (axis[-1] - axis[0])
     logarithms = np.log([np.hypot(x, widths / 3), widths])
@@ -108,7 +110,7 @@ def _terms(axis: Array) -> list[Array]:
 
 
 def _significant(columns: Array, target: Array, constant: Array) -> list[int]:
-    """Forward selection: the column that explains most of what is left, for as long as that is no chance."""
+    """Select columns one by one: each explains most of what is left, for as long as that is no chance."""
     chosen: list[int] = []
     latest = constant
     while (freedom := len(target) - len(chosen) - 2) >= 2:

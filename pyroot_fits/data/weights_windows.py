@@ -1,4 +1,6 @@
-"""Sums over each bin's neighbours, without the bin itself, in windows that grow until they hold enough."""
+"""Each bin's neighbours are summed here, without the bin itself, in windows
+that grow until they hold enough.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +12,8 @@ Cells = tuple[Indices, ...]  # the position of some bins along each axis
 
 
 def window_sums(cells: Cells, entries: Array, columns: list[Array], enough: float) -> Array:
-    """A row of sums for `entries`, then one for each column, over neighbours that hold `enough` entries.
+    """Return a row of sums for `entries`, then one for each column, over neighbours that hold `enough`
+    entries.
 
     A window is the 3 × 3 × 3 blocks around a bin, and the blocks double in size from single bins on, so
     that all sizes together cost little more than the first. Of the last step, only the needed share counts.
@@ -34,7 +37,7 @@ def window_sums(cells: Cells, entries: Array, columns: list[Array], enough: floa
 
 
 def _around(blocks: Array, cells: Cells) -> Array:
-    """The sums over some blocks and those that touch them."""
+    """Return the sums over some blocks and those that touch them."""
     for axis in range(1, blocks.ndim):
         single = blocks.swapaxes(0, axis)
         triple = single.copy(order="K")

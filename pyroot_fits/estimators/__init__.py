@@ -1,1 +1,1 @@
-"""The statistics that a fit minimises. NumPy only."""
+"""These are the statistics that a fit minimises. They need only NumPy."""

@@ -1,4 +1,4 @@
-"""The estimators by name, each with its term and its rule for empty bins."""
+"""The estimators are listed here by name, each with its term and its rule for empty bins."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ EMPTY_BIN_RULES = ("keep", "paper")
 
 @dataclass(frozen=True)
 class Estimator:
-    """A statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
+    """This is a statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
 
     `term(observed, expected)` for `kind="histogram"`, or `term(signal, reference, ratio)` for
     `kind="ratio"`, maps arrays to each bin's contribution. `defined(observed)` or
@@ -118,7 +118,7 @@ def estimator_names(kind: str) -> list[str]:
 
 
 def find_estimator(choice: str | Estimator | None, kind: str, shift: float | None = None) -> Estimator:
-    """The estimator that a user means for this kind of data. `shift` acts on `shifted` alone."""
+    """Return the estimator that a user means for this kind of data. `shift` acts on `shifted` alone."""
     estimator = choice if isinstance(choice, Estimator) else _by_name(choice or DEFAULTS[kind], kind)
     if estimator.kind != kind:
         advice = f"give {_ARGUMENTS[estimator.kind]}" if kind == HISTOGRAM else "give the data in that form"
@@ -141,7 +141,7 @@ def find_estimator(choice: str | Estimator | None, kind: str, shift: float | Non
 def find_estimators(
     choices: Any, kind: str, shift: float | None = None, first: str | None = None
 ) -> list[Estimator]:
-    """Several estimators, each once; None stands for all."""
+    """Return several estimators, each once; None stands for all."""
     if choices is None:
         choices = estimator_names(kind)
     elif isinstance(choices, str | Estimator):
@@ -162,14 +162,14 @@ def _by_name(name: str, kind: str) -> Estimator:
 
 
 def bin_rule(estimator: Estimator, empty_bins: str) -> Callable[..., Mask] | None:
-    """The function that picks the bins of the sum; None stands for all."""
+    """Return the function that picks the bins of the sum; None stands for all."""
     if empty_bins not in EMPTY_BIN_RULES:
         raise unknown_name("empty-bin rule", empty_bins, EMPTY_BIN_RULES)
     return _PAPER_RULES.get(estimator.term, estimator.defined) if empty_bins == "paper" else estimator.defined
 
 
 def is_exact_likelihood(estimator: Estimator) -> bool:
-    """Whether this is the true likelihood of the data, whose distribution can be calibrated."""
+    """Tell whether this is the true likelihood of the data, whose distribution can be calibrated."""
     return estimator.term in (
         histogram.likelihood,
         ratio.cf_likelihood,

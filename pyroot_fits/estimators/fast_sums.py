@@ -1,4 +1,4 @@
-"""The two recommended likelihoods summed over bins, with their data-only parts summed once.
+"""The two recommended likelihoods are summed over bins here, with their data-only parts summed once.
 
 The parts are large and cancel, so these serve only while rounding stays far below what HESSE resolves.
 Where a prediction is not positive they return a number that is not finite.
@@ -27,7 +27,10 @@ def _sum_x_log_x(counts: Array) -> float:
 
 @functools.lru_cache(maxsize=8)
 def _ones(size: int) -> Array:
-    """A product with these is quicker than `sum`. Blocks share them, so that they stay in the cache."""
+    """Return ones, since a product with them is quicker than `sum`.
+
+    Blocks share them, to stay in the cache.
+    """
     return np.ones(size)
 
 

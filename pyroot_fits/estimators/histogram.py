@@ -1,4 +1,4 @@
-"""Per-bin χ² terms for a histogram. Sections are those of Csanád et al."""
+"""These are the χ² terms of a histogram's bin. Sections are those of Csanád et al."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _JUST_ABOVE_MINUS_ONE = -1 + 2.0**-53
 
 
 def log_one_plus(excess: Array) -> Array:
-    """ln(1 + excess). It keeps its digits at 10⁹ counts, and is finite at −1, so that 0 · ln 0 = 0."""
+    """Return ln(1 + excess). It keeps its digits at 10⁹ counts, and is finite at −1, so that 0 · ln 0 = 0."""
     return np.log1p(np.maximum(excess, _JUST_ABOVE_MINUS_ONE))
 
 
@@ -19,32 +19,32 @@ def yates_corrected(difference: Array) -> Array:
 
 
 def neyman(observed: Array, expected: Array) -> Array:
-    """(O − E)² / O, Sec. 3.1."""
+    """Return (O − E)² / O, Sec. 3.1."""
     return (observed - expected) ** 2 / observed
 
 
 def pearson(observed: Array, expected: Array) -> Array:
-    """(O − E)² / E, Sec. 3.2."""
+    """Return (O − E)² / E, Sec. 3.2."""
     return (observed - expected) ** 2 / expected
 
 
 def yates(observed: Array, expected: Array) -> Array:
-    """(|O − E| − ½)² / O, Sec. 3.3."""
+    """Return (|O − E| − ½)² / O, Sec. 3.3."""
     return yates_corrected(observed - expected) ** 2 / observed
 
 
 def yates_pearson(observed: Array, expected: Array) -> Array:
-    """(|O − E| − ½)² / E, Sec. 3.4."""
+    """Return (|O − E| − ½)² / E, Sec. 3.4."""
     return yates_corrected(observed - expected) ** 2 / expected
 
 
 def shifted(observed: Array, expected: Array, shift: float = 0.5) -> Array:
-    """(O − E)² / (O + shift), Sec. 3.5."""
+    """Return (O − E)² / (O + shift), Sec. 3.5."""
     return (observed - expected) ** 2 / (observed + shift)
 
 
 def likelihood(observed: Array, expected: Array) -> Array:
-    """2 [E − O + O ln(O/E)], Sec. 3.6.
+    """Return 2 [E − O + O ln(O/E)], Sec. 3.6.
 
     >>> float(likelihood(np.array(0.0), np.array(1.5)))
     3.0
@@ -54,12 +54,12 @@ def likelihood(observed: Array, expected: Array) -> Array:
 
 
 def mighell(observed: Array, expected: Array) -> Array:
-    """(O + min(O, 1) − E)² / (O + 1), at the end of Sec. 3.5."""
+    """Return (O + min(O, 1) − E)² / (O + 1), at the end of Sec. 3.5."""
     return (observed + np.minimum(observed, 1) - expected) ** 2 / (observed + 1)
 
 
 def cnp(observed: Array, expected: Array) -> Array:
-    """(O − E)² (1/O + 2/E) / 3, and 2E for an empty bin: Ji et al., arXiv:1903.07185."""
+    """Return (O − E)² (1/O + 2/E) / 3, and 2E for an empty bin: Ji et al., arXiv:1903.07185."""
     filled = observed > 0
     inverse_variance = (1 / np.where(filled, observed, 1) + 2 / expected) / 3
     return np.where(filled, (observed - expected) ** 2 * inverse_variance, 2 * expected)

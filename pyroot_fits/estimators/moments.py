@@ -1,4 +1,6 @@
-"""Exact moments of one bin's likelihood term: for Poisson counts, and for binomial ones given A + B."""
+"""One bin's likelihood term gets its exact moments here: for Poisson counts,
+and binomial ones given A + B.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +21,9 @@ _MOST_BINS_UNPOOLED = 200
 
 
 class Moments(NamedTuple):
-    """Central moments of the term d and the standardised count z: `dz` is E[(d − mean) z], and so on."""
+    """These are central moments of the term d and the standardised count z: `dz` is E[(d − mean) z], and so
+    on.
+    """
 
     mean: Array
     dd: Array
@@ -42,7 +46,9 @@ class MomentTable(NamedTuple):
 
 
 def term_moments(expected: Array, trials: Array | None = None) -> Moments:
-    """For counts with mean `expected`: Poisson, or binomial out of a whole number of `trials`."""
+    """Return the moments for counts with mean `expected`: Poisson, or binomial out of a whole number of
+    `trials`.
+    """
     mean = np.maximum(expected, _SMALLEST_MEAN)
     if trials is None:
         return Moments(*_of_rarer_outcome(mean, None))
@@ -55,14 +61,16 @@ def term_moments(expected: Array, trials: Array | None = None) -> Moments:
 
 @functools.cache
 def _poisson_table() -> tuple[Array, Array, Array]:
-    """Means at even steps of their logarithm, their moments, and the slope of the term's mean."""
+    """Return means at even steps of their logarithm, their moments, and the slope of the term's mean."""
     means = _TABLE_FROM * np.exp(_TABLE_STEP * np.arange(_TABLE_SIZE))
     moments = term_moments(means)
     return means, np.array(moments), moments.dz / np.sqrt(means)
 
 
 def tabulated_poisson_moments(expected: Array) -> tuple[Array, Array, Array]:
-    """A table of moments; each bin's nearest column; and what the bin's mean term differs from that by."""
+    """Return a table of moments; each bin's nearest column; and what the bin's mean term differs from that
+    by.
+    """
     means, table, slopes = _poisson_table()
     position = np.log(expected / _TABLE_FROM) / _TABLE_STEP + 0.5
     column = np.minimum(np.maximum(position, 0), _TABLE_SIZE - 1).astype(np.intp)
@@ -70,7 +78,7 @@ def tabulated_poisson_moments(expected: Array) -> tuple[Array, Array, Array]:
 
 
 def pooled_binomial_moments(odds: Array, trials: Array, bins: int) -> tuple[Array, Array]:
-    """A table of moments, and each entry's column in it. The entries stand for so many `bins`.
+    """Return a table of moments, and each entry's column in it. The entries stand for so many `bins`.
 
     Single bins with nearly equal counts share a column.
     """
@@ -113,7 +121,7 @@ def _of_rarer_outcome(mean: Array, trials: Array | None) -> Array:
 
 
 def _series(variance: Array, chance: Array) -> Array:
-    """At high counts the term is a χ² with one degree of freedom, times Bartlett's factor."""
+    """Return the moments at high counts, where the term is a χ² of one degree, times Bartlett's factor."""
     spread = chance * (1 - chance)
     factor = 1 + ((1 - spread) + (1 - 3 * spread) / variance) / (6 * variance)
     zero = np.zeros(len(variance))

@@ -1,4 +1,4 @@
-"""The χ² term of a measured point."""
+"""This is the χ² term of a measured point."""
 
 from __future__ import annotations
 
@@ -6,5 +6,5 @@ from .._support.types import Array
 
 
 def least_squares(value: Array, error: Array, expected: Array) -> Array:
-    """(y − f)² / σ²."""
+    """Return (y − f)² / σ²."""
     return ((value - expected) / error) ** 2

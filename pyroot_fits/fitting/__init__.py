@@ -1,1 +1,1 @@
-"""The fit path: counts + model + estimator → FCN → TMinuit → result."""
+"""This layer is the path of a fit: data + model + estimator → FCN → TMinuit → result."""

@@ -1,4 +1,4 @@
-"""Every estimator on the same data: does the choice matter?"""
+"""`compare` fits the same data with every estimator, to show whether the choice matters."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _TERMINAL_WIDTH = 120
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns. It prints as a table, and `comparison["neyman"]` is that estimator's result.
+    """This is what `compare` returns. It prints as a table, and `comparison["neyman"]` is that fit's result.
 
     fits: a `FitResult` for each estimator, the likelihood first.
     refused: why an estimator could not be used at all.
@@ -41,12 +41,12 @@ class Comparison:
 
     @property
     def baseline(self) -> FitResult:
-        """The likelihood fit, from which the shifts are measured."""
+        """Return the likelihood fit, from which the shifts are measured."""
         return next(iter(self.fits.values()))
 
     @property
     def shifts(self) -> dict[str, dict[str, float]]:
-        """For each valid fit, each free parameter's shift from the likelihood fit, in that fit's errors."""
+        """Return each valid fit's shifts from the likelihood fit, by parameter, in that fit's errors."""
         base = self.baseline
         free = [name for name in base.values if name not in base.fixed]
         return {
@@ -92,7 +92,10 @@ class Comparison:
         write_json(path, self.to_dict(), self.baseline.problem.input_files)
 
     def _table(self) -> Table:
-        """The likelihood's values stand once, and the others' shifts below them, to fit a terminal."""
+        """Return the table.
+
+        To fit a terminal, it has the likelihood's values once, and the others' shifts.
+        """
         base, shifts = self.baseline, self.shifts
         free = [name for name in base.values if name not in base.fixed]
         numbers = [round_to_error(base.values[name], base.errors[name], 2) for name in free]

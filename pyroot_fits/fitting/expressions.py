@@ -1,4 +1,7 @@
-"""Plain arithmetic on named numbers, as text: for ties, derived quantities and files. It runs no code."""
+"""Plain arithmetic on named numbers is read from text here, for ties and derived quantities.
+
+It runs no code.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +42,7 @@ _Node = Callable[[Mapping[str, float]], Any]
 
 
 class Expression:
-    """Arithmetic such as "1/radius^2" or "[low.radius]/[y=4:8.radius]". Call it on the values by name."""
+    """This is arithmetic such as "1/radius^2" or "[low.radius]/[y=4:8.radius]". Call it on values by name."""
 
     def __init__(self, text: str) -> None:
         if not isinstance(text, str) or len(text) > _LONGEST:
@@ -102,7 +105,7 @@ def compile_expression(text: str) -> Expression:
 
 
 def function_of_values(given: Any) -> Callable[[Mapping[str, float]], Any]:
-    """What a user gave to `derive`, as a function of all values by name."""
+    """Return what a user gave to `derive`, as a function of all values by name."""
     if isinstance(given, str):
         return compile_expression(given)
     try:

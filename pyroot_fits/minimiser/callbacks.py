@@ -1,4 +1,4 @@
-"""Python functions that TMinuit calls. An exception cannot cross it, so it waits until TMinuit returns."""
+"""TMinuit calls Python functions here. An exception cannot cross it, so it waits until TMinuit returns."""
 
 from __future__ import annotations
 

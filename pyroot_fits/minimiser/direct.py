@@ -1,4 +1,4 @@
-"""MIGRAD and HESSE in one call to C++, from a basis that is known to suit: the quick way for a toy."""
+"""A toy's MIGRAD and HESSE run here in one call to C++, from a basis that is known to suit."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ _OUTSIDE = 1e30
 
 
 def direct_fits() -> RootObject:
-    """The namespace of cpp/direct_fit.h."""
+    """Return the namespace of cpp/direct_fit.h."""
     load_header("evaluate")
     return load_header("direct_fit")
 
 
 def minimise_directly(objective: Objective, start: Array, basis: Basis) -> Minimum | None:
-    """None unless central differences confirm HESSE's covariance; `minimise` then has to take over."""
+    """Return the minimum; or None unless central differences confirm HESSE, and `minimise` must take over."""
     size, directions = len(start), basis.directions
 
     def chi2(u: Array) -> float:

@@ -179,7 +179,7 @@ class GaussNewton:
 
     @property
     def is_degenerate(self) -> bool:
-        """Some combination of the movable parameters has no effect."""
+        """Tell whether some combination of the movable parameters has no effect."""
         return not self._is_usual and bool((self._modes.strengths <= _NO_EFFECT).any())
 
     @property

@@ -46,7 +46,10 @@ class ExactHessian:
 
     @property
     def is_sound(self) -> bool:
-        """On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error."""
+        """Tell whether the Hessian can be believed.
+
+        On the way to a minimum at infinity, the bend of a narrow valley looks like a tiny error.
+        """
         return self.is_convex and self._steepest < _STEEPEST and not self.gauss_newton.is_degenerate
 
     def after_step(self, share: float = 1.0) -> Array:

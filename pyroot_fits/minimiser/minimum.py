@@ -82,7 +82,7 @@ class Minimum:
         return at_limit
 
     def is_better_than(self, other: Minimum) -> bool:
-        """A sound minimum wins against a failed one that is about as deep."""
+        """Compare by χ², except that a sound minimum wins against a failed one that is about as deep."""
         margin = 0.01 if self.failure is None and other.failure else -0.01
         return self.chi2 < other.chi2 + margin
 
@@ -222,7 +222,7 @@ class _Steps:
         return (None if met_an_edge else factor), met_an_edge
 
     def _confirmed_by_other_steps(self, first: ExactHessian) -> Minimum:
-        """HESSE takes one-sided differences, which err in a curved valley. Other step sizes then decide."""
+        """Confirm the Hessian by other step sizes: HESSE's one-sided differences err in a curved valley."""
         here = first
         for stretch in _STRETCHES:
             # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
@@ -294,7 +294,10 @@ def _unfinished(near: GaussNewton, run: Migrad | None = None) -> Minimum:
 
 
 def _failed_at(near: GaussNewton, failure: Failure) -> Minimum:
-    """Parameters that nearly cancel each other are the deeper cause of any other failure."""
+    """Return a failed minimum.
+
+    Parameters that nearly cancel each other are the deeper cause of any failure.
+    """
     cause = Failure.UNDETERMINED if near.is_nearly_degenerate else failure
     return Minimum.without_errors(near.x, near.chi2, near, cause)
 

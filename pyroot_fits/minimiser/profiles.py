@@ -1,4 +1,4 @@
-"""χ² with some variables held and the others refitted: its intervals, scans and contours.
+"""A profile is χ² with some variables held and the others refitted. It gives intervals, scans and contours.
 
 The intervals are those of MINOS and the contours those of MNCONT. Knowing the gradient and the information,
 each end or point takes a pass or two over the data, where TMinuit's own take some fifty.
@@ -27,7 +27,7 @@ _OUT_OF_RANGE = 1e30  # the rise of χ² where the likelihood does not exist
 
 
 class LowerMinimumError(Exception):
-    """A profile came upon a better point than the fit's."""
+    """This is raised when a profile comes upon a better point than the fit's."""
 
     def __init__(self, x: Array) -> None:
         super().__init__("a lower minimum exists")
@@ -70,7 +70,7 @@ class _WithKnownCurvature(Substitution):
 
 
 class Profiler:
-    """The profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
+    """This is the profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
 
     All positions are offsets of the quantities from their values at the minimum.
     """
@@ -96,13 +96,13 @@ class Profiler:
             self._tolerance, self._accuracy = 0.01, 0.03
 
     def _is_nearly_a_parabola(self) -> bool:
-        """Whether χ² rises by about 1 where each quantity is one σ off, by the covariance."""
+        """Tell whether χ² rises by about 1 where each quantity is one σ off, by the covariance."""
         steps = (self._factor @ row / np.linalg.norm(row) for row in self._factor[self._held])
         rises = (self._objective.value(self._objective.limits.clip(self._minimum.x + step)) for step in steps)
         return all(abs(chi2 - self._minimum.chi2 - 1) < 0.3 for chi2 in rises)
 
     def _substitute(self, rows: Array) -> None:
-        """Each quantity takes the place of the unlimited variable that it depends on most."""
+        """Let each quantity take the place of the unlimited variable that it depends on most."""
         limits, forward = self._objective.limits, np.eye(len(self._factor))
         errors = np.sqrt((self._factor**2).sum(axis=1))
         unlimited = np.isinf(limits.low) & np.isinf(limits.high)
@@ -143,7 +143,7 @@ class Profiler:
         return _Refit(x, chi2 - self._minimum.chi2, slopes[held])
 
     def _following(self, held: list[int]) -> Array:
-        """How all variables move, to first order, for a unit move of each held one."""
+        """Return how all variables move, to first order, for a unit move of each held one."""
         lengths = np.sqrt((self._factor[held] ** 2).sum(axis=1))
         following = self._factor @ np.linalg.pinv(self._factor[held] / lengths[:, None], 1e-14) / lengths
         following[held] = np.eye(len(held))
@@ -152,8 +152,10 @@ class Profiler:
     def _crossing(
         self, origin: Array, ray: Array, held: list[int], level: float, nearest: float = 0.0
     ) -> Array | None:
-        """Where the line origin + t · ray, in the held variables, leaves the region in which χ² rises by less
-        than `level`. That is sought from t = 1, and above `nearest`.
+        """Return where the line origin + t · ray, in the held variables, leaves the region in which χ² rises
+        by less than `level`.
+
+        That is sought from t = 1, and above `nearest`.
 
         It is the point at a limit if χ² stays lower all the way there, and None if there is no such point.
         """
@@ -210,7 +212,7 @@ class Profiler:
         return None
 
     def _extremes(self, quantity: int, level: float) -> tuple[Array | None, Array | None]:
-        """The points with the lowest and the highest value of a held variable."""
+        """Return the points with the lowest and the highest value of a held variable."""
         held, best = [self._held[quantity]], self._minimum.x
         error = float(np.linalg.norm(self._factor[held]))
         ray = self._following(held)[:, 0] * (error * math.sqrt(level))
@@ -224,7 +226,9 @@ class Profiler:
         return (x - self._minimum.x)[self._held] * self._units
 
     def interval(self, level: float = 1.0) -> tuple[float, float]:
-        """The lower and upper offset at which χ² rises by `level`, or at which a limit stands; else NaN."""
+        """Return the lower and upper offset at which χ² rises by `level`, or at which a limit stands; else
+        NaN.
+        """
         ends = self._extremes(0, level)[:: int(np.sign(self._units[0]))]
         lower, upper = (math.nan if end is None else float(self._offsets(end)[0]) for end in ends)
         # An edge that allows no step at all is found only to about 10⁻⁴ σ.
@@ -232,7 +236,7 @@ class Profiler:
         return 0.0 if -lower < least else lower, 0.0 if upper < least else upper
 
     def scan(self, offsets: Array) -> Array:
-        """The rise of χ² at each offset; NaN where the refit failed."""
+        """Return the rise of χ² at each offset; NaN where the refit failed."""
         rises, moves = np.empty(len(offsets)), offsets / self._units[0]
         following = self._following(self._held)[:, 0]
         for side in (np.flatnonzero(moves < 0), np.flatnonzero(moves >= 0)):
@@ -253,7 +257,7 @@ class Profiler:
         return min((start, still), key=lambda x: self._objective.value(limits.clip(x)))
 
     def contour(self, level: float, points: int) -> Array | None:
-        """Offsets around the contour, counter-clockwise; None if it is not closed.
+        """Return offsets around the contour, counter-clockwise; None if it is not closed.
 
         As in MNCONT, the four extremes come first, and then the longest side is split again and again.
         """

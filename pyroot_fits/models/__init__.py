@@ -1,1 +1,1 @@
-"""What is fitted: constants, formulas, functions and femtoscopic correlation functions."""
+"""This layer holds what is fitted: constants, formulas, functions and femtoscopic correlation functions."""

@@ -1,4 +1,4 @@
-"""Models that give the values of a fixed set of bins, all at once."""
+"""Some models give the values of a fixed set of bins, all at once."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .model import Coordinates, Curve, Model
 
 
 class Binwise(Model):
-    """A model whose `curve` gives a value for each of `fit_bins`. In any other bin it is NaN."""
+    """This model's `curve` gives a value for each of `fit_bins`. In any other bin it is NaN."""
 
     is_smooth = False
 
@@ -52,6 +52,6 @@ class Binwise(Model):
 
 
 def _edges_between(coordinates: Array) -> Array:
-    """Bins in which each place belongs to the nearest point."""
+    """Return the edges of bins in which each place belongs to the nearest point."""
     places = np.unique(coordinates)
     return np.concatenate([[-np.inf], (places[1:] + places[:-1]) / 2, [np.inf]])

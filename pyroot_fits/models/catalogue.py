@@ -1,4 +1,4 @@
-"""Turns whatever a user passes as a model into a `Model`."""
+"""Whatever a user passes as a model becomes a `Model` here."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 
 
 def make_model(model: Any, **options: Any) -> Model:
-    """A model from a built-in name, a TFormula string, a TF1/TF2/TF3 or a Python function.
+    """Make a model from a built-in name, a TFormula string, a TF1/TF2/TF3 or a Python function.
 
     Returns a model that fits take, and that can be called on arrays, with its `parameters` by name.
 
@@ -44,7 +44,7 @@ make_model.__doc__ = (make_model.__doc__ or "").replace("{options}", described(M
 
 
 def resolve_model(model: Any, dimensions: int | None, named_parameters: Collection[str] = ()) -> Model:
-    """As `make_model`, for data with a known number of axes."""
+    """Do as `make_model` does, for data with a known number of axes."""
     resolved = _resolve(model, dimensions, named_parameters)
     if dimensions and resolved.dimensions != dimensions:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Models that are Python functions."""
+"""These models are Python functions."""
 
 from __future__ import annotations
 
@@ -114,7 +114,7 @@ class PythonFunction(Model):
         return self.function(*coordinates, *values[:positional], **named)
 
     def _retried(self, coordinates: Coordinates, values: Array, error: Exception) -> Array:
-        """After a call on arrays has failed: `math.exp(x)` and `if x > 0` need one point at a time."""
+        """Try point by point after a call on arrays has failed, as `math.exp(x)` and `if x > 0` need."""
         is_certain = _NEEDS_A_NUMBER.search(str(error))
         if not is_certain and (self._takes_arrays or not isinstance(error, TypeError)):
             raise error
@@ -155,7 +155,8 @@ class PythonFunction(Model):
         return np.broadcast_to(array, shape).astype(float)
 
     def suited_to(self, fit_bins: FitBins, values: Array) -> Model:
-        """Itself, if a point's value depends on that point alone; else a model that sees all bins at once.
+        """Return itself if a point's value depends on that point alone; else a model that sees all bins at
+        once.
 
         A template, a convolution or `y / y.sum()` would go wrong on a part of the bins. Such a function
         gets the bins of the fit range or, if it insists on their number, all bins of the data.

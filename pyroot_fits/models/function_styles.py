@@ -1,4 +1,4 @@
-"""Python functions that take their parameters as one sequence: `f(x, p)`, as for a TF1 or for SciPy."""
+"""Some Python functions take their parameters as one sequence: `f(x, p)`, as for a TF1 or for SciPy."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class SequenceStyle(NamedTuple):
 
 
 class _Number(float):
-    """A number that notices being taken for a sequence."""
+    """This number notices being taken for a sequence."""
 
     was_indexed = False
 
@@ -35,7 +35,7 @@ class _Number(float):
 
 
 class _Point:
-    """Coordinates that allow indexing and nothing else."""
+    """These coordinates allow indexing and nothing else."""
 
     def __init__(self, place: float, axes: int) -> None:
         self._coordinates, self.axes_read = [np.float64(place)] * axes, 0
@@ -57,7 +57,7 @@ _KINDS_OF_X: tuple[Callable[[float], Any], ...] = (
 def sequence_style(
     function: Callable[[Any, Any], Any], name: str, given: Iterable[str]
 ) -> SequenceStyle | None:
-    """How a function of two arguments reads them, found by trying; None if the second is one parameter.
+    """Find by trial how a function of two arguments reads them; None if the second is one parameter.
 
     It has at least as many parameters as the names `given` by the user, such as p3, show.
     """
@@ -92,7 +92,9 @@ def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
 
 
 def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[float]] | None:
-    """The axes that it reads by index, and its values at some places; None if it needs more parameters."""
+    """Return the axes that it reads by index, and its values at some places; None if it needs more
+    parameters.
+    """
     for make_x in _KINDS_OF_X:
         axes = 0
         values: list[float] = []

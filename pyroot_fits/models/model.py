@@ -1,4 +1,4 @@
-"""What every model offers to the fit."""
+"""`Model` is what every model offers to the fit."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class FittedValues(NamedTuple):
 
 
 class Model(abc.ABC):
-    """A function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
+    """This is a function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
 
     name: str
     parameters: tuple[str, ...]
@@ -58,7 +58,9 @@ class Model(abc.ABC):
     input_files: tuple[Path, ...] = ()
 
     def on_bins(self, data: Histogram | Points) -> Model:
-        """The model for these data: itself, unless it must know more of their bins than the centres."""
+        """Return the model for these data: itself, unless it must know more of
+        their bins than the centres.
+        """
         return self
 
     @abc.abstractmethod
@@ -66,11 +68,11 @@ class Model(abc.ABC):
         """Do once whatever depends on the points alone. The curve may reuse its array from call to call."""
 
     def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
-        """As `bind`, with exact derivatives. Without them, the fit takes differences."""
+        """Do as `bind` does, with exact derivatives. Without them, the fit takes differences."""
         return None
 
     def summands(self) -> dict[str, Model]:
-        """The terms of a sum by their labels. Each is a model of some of these parameters."""
+        """Return the terms of a sum by their labels. Each is a model of some of these parameters."""
         return {}
 
     def guess(self, rates: Rates, known: Values) -> Values:
@@ -86,11 +88,11 @@ class Model(abc.ABC):
         return []
 
     def recipe(self) -> dict[str, Any] | None:
-        """What `model_from_recipe` needs; None for a model that is code, and cannot be stored."""
+        """Return what `model_from_recipe` needs; None for a model that is code, and cannot be stored."""
         return None
 
     def parameter_name(self, name: str) -> str:
-        """The parameter that a user means; `p0`, `p1`, … stand for any model's by position."""
+        """Return the parameter that a user means; `p0`, `p1`, … stand for any model's by position."""
         if name in self.parameters:
             return name
         by_position = {f"p{index}": parameter for index, parameter in enumerate(self.parameters)}
@@ -99,7 +101,7 @@ class Model(abc.ABC):
         return by_position[name]
 
     def ordered(self, values: Values) -> Array:
-        """A value for every parameter, in their order."""
+        """Return a value for every parameter, in their order."""
         named = {self.parameter_name(name): value for name, value in values.items()}
         complete = {**self.start, **self.fixed, **named}
         if missing := [name for name in self.parameters if name not in complete]:

@@ -31,12 +31,14 @@ class Rates:
         return self.fit_bins.rates()[1] * (self.fit_bins.scale * volumes)
 
     def level(self) -> float:
-        """The best constant: the mean count, ΣA/ΣB, the mean efficiency or the weighted mean."""
+        """Return the best constant: the mean count, ΣA/ΣB, the mean efficiency or the weighted mean."""
         exposure = self.fit_bins.total(self.exposure)
         return self.fit_bins.total(self.counts) / exposure if exposure else 1.0
 
     def along(self, position: Array, groups: int) -> tuple[Array, Array, Array]:
-        """Position, counts and exposure, with neighbours in `position` merged into at most `groups`."""
+        """Return position, counts and exposure, with neighbours in `position`
+        merged into at most `groups`.
+        """
         counts, exposure = self.counts, self.exposure
         if len(position) > groups and np.ptp(position) > 0:
             group = ((position - position.min()) * ((groups - 0.5) / np.ptp(position))).astype(np.intp)

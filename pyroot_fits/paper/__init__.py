@@ -1,4 +1,4 @@
-"""The study of Csanád, Huang, Kincses, Nagy and Pórfy, and its extension."""
+"""This is the study of Csanád, Huang, Kincses, Nagy and Pórfy, and its extension."""
 
 from . import expectations
 

@@ -1,4 +1,4 @@
-"""The study, recomputed and compared with published rows or with logs of the macros."""
+"""The study is recomputed here, and compared with published rows or with logs of the macros."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _ROW = re.compile(
 
 
 class PrintedRow(NamedTuple):
-    """A printed result. The numbers stay text, since their digits say how closely to compare."""
+    """This is a printed result. The numbers stay text, since their digits say how closely to compare."""
 
     kind: str
     estimator: str
@@ -52,7 +52,7 @@ class PrintedRow(NamedTuple):
 
 
 def published_rows(occupancies: Sequence[float] | None = None) -> list[PrintedRow]:
-    """What the authors' macros print; by default the rows of the paper."""
+    """Return what the authors' macros print; by default the rows of the paper."""
     with _PUBLISHED.open(encoding="utf-8") as file:
         rows = [
             PrintedRow(
@@ -76,7 +76,7 @@ def published_rows(occupancies: Sequence[float] | None = None) -> list[PrintedRo
 
 
 def rows_from_log(path: Path, occupancy: float | None = None) -> list[PrintedRow]:
-    """The TABLE rows of a log. `occupancy` serves where the log does not tell it."""
+    """Return the TABLE rows of a log. `occupancy` serves where the log does not tell it."""
     rows, logged, bins, seed = [], None, PAPER_BINS, DEFAULT_SEED
     for number, line in enumerate(read_text(path).splitlines(), 1):
         if started := _PROCESSING.search(line):
@@ -110,14 +110,14 @@ def rows_from_log(path: Path, occupancy: float | None = None) -> list[PrintedRow
 
 
 def _occupancy(in_row: str | None, from_context: float | None) -> float | None:
-    """A row's own occupancy is rounded, so the context's is preferred where the two agree."""
+    """Return a row's occupancy. Its own is rounded, so the context's is preferred where the two agree."""
     if in_row is None or (from_context is not None and abs(from_context - float(in_row)) < 1):
         return from_context
     return float(in_row)
 
 
 def crosscheck(rows: Sequence[PrintedRow]) -> tuple[Table, int]:
-    """Our values beside the given ones, and the number of rows that differ."""
+    """Return our values beside the given ones, and the number of rows that differ."""
     ours = {}
     for bins, seed in {(row.bins, row.seed) for row in rows}:
         occupancies = sorted({row.occupancy for row in rows if (row.bins, row.seed) == (bins, seed)})

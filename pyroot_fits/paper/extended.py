@@ -1,4 +1,4 @@
-"""The four extensions that the paper leaves open, and weights, studied with toy ensembles."""
+"""The four extensions that the paper leaves open, and weights, are studied here with toy ensembles."""
 
 from __future__ import annotations
 
@@ -156,7 +156,7 @@ def _rejection_table(scan: Scan) -> Table:
 
 
 def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> PanelGrid:
-    """Markers are the ensembles; lines in the bias panels are the large-sample expectation."""
+    """Draw the ensembles as markers, and the large-sample expectation as lines in the bias panels."""
     grid = PanelGrid(name, 2, len(shown), legend_rows=2)
     for scan, parameter in shown:
         x = np.array(list(scan.ensembles), float)

@@ -1,4 +1,4 @@
-"""Weighted entries, which the paper does not treat: each bin's own V/S against that of its neighbours."""
+"""The paper does not treat weighted entries. Each bin's own V/S is compared with its neighbours' here."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ Comparison = dict[str, Scan]  # by method
 
 
 class _OwnUnitTruth(Truth):
-    """The same toys, fitted as the scaled Poisson distribution usually is: as S²/V counts in each bin."""
+    """These are the same toys, fitted as the scaled Poisson distribution usually is: as S²/V counts in each
+    bin.
+    """
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
         (toy,) = super().draw_bins(seed, index)
@@ -44,7 +46,10 @@ class _OwnUnitTruth(Truth):
 
 
 def compare_units(run: Callable[[list[Truth], str], list[Ensemble]]) -> list[Comparison]:
-    """For each subject. `run` fits toys of some truths, all from one seed, with an estimator."""
+    """Compare the two units for each subject.
+
+    `run` fits toys of some truths, from one seed, with an estimator.
+    """
     comparisons = []
     for subject, estimator in _SUBJECTS.items():
         scans = {method: Scan(subject, "entries per bin", "entries per bin", {}, {}) for method in _LOOKS}

@@ -23,7 +23,7 @@ _THREADS = 2  # one draws while the other counts
 
 
 class Tally(NamedTuple):
-    """The hits so far. The last index of each array is the parity of the hit."""
+    """These are the hits so far. The last index of each array is the parity of the hit."""
 
     counts: Array  # by bin
     sums: Array  # of x, and of x²
@@ -57,7 +57,7 @@ def fast_counting(size: StudySize, meanwhile: Callable[[], bool]) -> Iterator[Ca
 def _tallies_in_background(
     lengths: Iterable[int], bins: int, seed: int
 ) -> Iterator[dict[int, Future[Tally]]]:
-    """For each length of the stream, in rising order, the coming tally of that many hits."""
+    """Yield for each length of the stream, in rising order, the coming tally of that many hits."""
     stream_class = load_header("hit_stream").Stream
     stream_class.Advance.__release_gil__ = True
     stream = stream_class(seed)

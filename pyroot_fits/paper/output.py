@@ -1,4 +1,4 @@
-"""Runs the study and writes all its files, drawing while the hits are still being counted."""
+"""The study is run here and all its files are written. Drawing goes on while hits are still being counted."""
 
 from __future__ import annotations
 

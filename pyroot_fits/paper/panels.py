@@ -44,7 +44,7 @@ _envelopes: weakref.WeakKeyDictionary[StudyData, tuple[Array, Array, Array]] = w
 
 
 def error_bars(data_set: StudyData) -> tuple[Array, Array, Array]:
-    """Positions and ends of the bars that `Draw("E")` shows, merged within each pixel column."""
+    """Return the positions and ends of the bars that `Draw("E")` shows, merged within each pixel column."""
     if data_set not in _envelopes:
         filled = [np.where(each > 0, each, np.nan) for each in data_set.counts]  # ROOT skips empty bins too
         value = filled[0] if data_set.kind == HISTOGRAM else filled[0] / filled[1]

@@ -1,4 +1,4 @@
-"""Tables 1 and 2 of the paper, with the analytic expectations and the calibrated p-value beside them."""
+"""These are Tables 1 and 2 of the paper, with the analytic expectations and the calibrated p-value."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def percent_text(probability: float | None) -> str:
 
 
 def value_texts(fit: StudyFit) -> tuple[str, str]:
-    """The value and error with the paper's decimals, or more if the error would print as zero."""
+    """Return the value and error with the paper's decimals, or more if the error would print as zero."""
     needed = -math.floor(math.log10(fit.error * 2)) if fit.error > 0 and math.isfinite(fit.error) else 0
     decimals = max(DECIMALS[fit.kind], needed)
     return f"{fit.value:.{decimals}f}", f"{fit.error:.{decimals}f}"
@@ -64,7 +64,7 @@ def paper_table(fits: Sequence[StudyFit], kind: str) -> Table:
 
 
 def record(fit: StudyFit) -> dict[str, Any]:
-    """A row at full precision."""
+    """Return a row at full precision."""
     return {
         "kind": fit.kind,
         "estimator": fit.estimator,
@@ -85,7 +85,7 @@ def record(fit: StudyFit) -> dict[str, Any]:
 
 
 def numeric_table(fits: Sequence[StudyFit], kind: str) -> Table:
-    """The table for programs: one number in each cell."""
+    """Return the table for programs: one number in each cell."""
     records = [record(fit) for fit in _in_paper_order(fits, kind)]
     columns = [key for key in records[0] if key != "p_value_note"]
     return Table(columns, [["" if row[key] is None else str(row[key]) for key in columns] for row in records])

@@ -1,4 +1,4 @@
-"""The paper's summary figure: bias and χ²/NDF against the occupancy."""
+"""The paper's summary figure shows the bias and χ²/NDF against the occupancy."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def _panel(
     curves: dict[str, _Function],
     spread: tuple[float, _Function],
 ) -> tuple[RootObject, RootObject]:
-    """Returns a dashed line and the band, for the legend."""
+    """Draw one panel, and return a dashed line and the band for the legend."""
     occupancies = [fit.occupancy for fit in values]
     step = max(math.log(max(occupancies) / min(occupancies)), 1) / 45
     x = np.geomspace(min(occupancies) * math.exp(-7 * step), max(occupancies) * math.exp(7 * step), 80)

@@ -1,4 +1,4 @@
-"""Toy ensembles along one variable, as the extended study tabulates them."""
+"""The extended study tabulates toy ensembles along one variable."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ BINS = 1000
 
 @dataclass(frozen=True)
 class Scan:
-    """Ensembles along one variable."""
+    """These are ensembles along one variable."""
 
     subject: str
     variable: str
@@ -33,7 +33,7 @@ class Scan:
         return [each.estimators[estimator]["parameters"][parameter][key] for each in self.ensembles.values()]
 
     def percent(self, estimator: str, parameter: str, key: str) -> Any:
-        """A column as a percentage: of the true value, or of the toys for the coverage."""
+        """Return a column as a percentage: of the true value, or of the toys for the coverage."""
         whole = 1 if key == "coverage" else np.array(self.column(estimator, parameter, "truth"))
         return 100 * np.array(self.column(estimator, parameter, key)) / whole
 

@@ -1,1 +1,1 @@
-"""ROOT canvases, in one shared style."""
+"""This layer draws ROOT canvases, in one shared style."""

@@ -1,4 +1,4 @@
-"""Making and saving canvases, without a trace in ROOT's global state."""
+"""Canvases are made and saved here, without a trace in ROOT's global state."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def _style() -> RootObject:
 
 @contextlib.contextmanager
 def drawing(batch: bool = False) -> Iterator[None]:
-    """The package's style in place of the user's. With `batch`, no window opens and `gPad` is kept."""
+    """Put the package's style in place of the user's. With `batch`, no window opens and `gPad` is kept."""
     scope = load_header("graphics").Scope(_style(), batch)
     try:
         with outside_directories():
@@ -47,7 +47,8 @@ def drawing(batch: bool = False) -> Iterator[None]:
 
 
 def new_canvas(name: str, width: int, height: int) -> RootObject:
-    """A canvas with exactly this drawing area; in a window, with as much of it as the screen has room for.
+    """Return a canvas with exactly this drawing area; in a window, with as much of it as the screen has room
+    for.
 
     It takes a free name, since ROOT would delete a namesake.
     """
@@ -85,7 +86,7 @@ def save_canvas(canvas: RootObject, path: PathLike, centimetres: float | None = 
 
 
 def _trim_page(path: Path) -> None:
-    """ROOT crops a sheet of paper, which many programs ignore. The file's offsets must stay as they are."""
+    """Trim the page, since many programs ignore ROOT's crop. The file's offsets must stay as they are."""
 
     def trimmed(boxes: re.Match[bytes]) -> bytes:
         return (b"/MediaBox " + boxes[1]).ljust(len(boxes[0]))

@@ -1,4 +1,4 @@
-"""The words and numbers of a fit's picture, as rows of text."""
+"""The words and numbers of a fit's picture become rows of text here."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MOST_PARAMETERS = 20
 
 
 def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
-    """For the panels of one channel, the terms have their yields."""
+    """Return the legend. For the panels of one channel, the terms have their yields."""
     has_band = any(panel.curves.error.any() for panel in panels)
     rows = [TextRow(Text("data"), key=panels[0].data_key)]
     if any(panel.has_left_out for panel in panels):
@@ -32,7 +32,7 @@ def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
 
 
 def term_rows(panel: FitPanel) -> list[TextRow]:
-    """A term that never enters the frame is listed only for its yield."""
+    """Return a row for each term. One that never enters the frame is listed only for its yield."""
     yields = panel.channel.yields if panel.curves.terms and panel.channel.whole.valid else {}
     rows = []
     for (label, heights), key in zip(panel.curves.terms.items(), TERMS, strict=False):
@@ -43,7 +43,7 @@ def term_rows(panel: FitPanel) -> list[TextRow]:
 
 
 def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[TextRow]:
-    """A channel's parameters, or `only` those with these names in the fit."""
+    """Return a channel's parameters, or `only` those with these names in the fit."""
     names = {channel.prepared.name_in_fit(name): name for name in channel.values}
     chosen = {full: name for full, name in names.items() if only is None or full in only}
     return _parameter_rows(channel, channel, chosen)
@@ -81,7 +81,7 @@ def share_text(channel: ChannelResult) -> str:
 
 
 def goodness_rows(result: FitResult, in_full: bool) -> list[TextRow]:
-    """The short form has only the better of the two p-values."""
+    """Return the rows for χ² and the p-values. The short form has only the better of the two."""
     rows = [TextRow(Text("#chi^{2}/NDF"), f"= {_chi2(result.chi2)} / {result.ndf}")]
     p_values = {"p, calibrated": result.p_value, "p, asymptotic": result.p_value_asymptotic}
     if not in_full:

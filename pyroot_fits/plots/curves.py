@@ -1,4 +1,4 @@
-"""The fitted curve of a panel, with its error, and the terms that it is the sum of."""
+"""A panel shows the fitted curve, with its error and the terms that it is the sum of."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ _MOST_POINTS_FOR_A_BAND = 2_000_000
 
 
 class Curves(NamedTuple):
-    """Heights at `x`, in the units of the figure; NaN is a gap. The `error` is zero if it is not known."""
+    """These are heights at `x`, in the figure's units; NaN is a gap.
+
+    The `error` is zero if it is not known.
+    """
 
     x: Array
     total: Array
@@ -31,7 +34,7 @@ class Curves(NamedTuple):
 
 @np.errstate(all="ignore")
 def curves_of(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves:
-    """The model itself where that is what the bins are compared with; else its value for each row."""
+    """Return the model itself where that is what the bins are compared with; else its value for each row."""
     if channel.model.dimensions == 1 and channel.model.is_smooth:
         x, total, error, terms = _smooth(channel, shown, axis)
     else:

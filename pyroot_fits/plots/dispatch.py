@@ -81,7 +81,7 @@ def plot(
 
 
 def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], list[Path]]:
-    """What draws the subject, and the files that it came from."""
+    """Return what draws the subject, and the files that it came from."""
     match subject:
         case FitResult():
             return fit_canvas, subject.problem.input_files

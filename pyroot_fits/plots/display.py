@@ -1,4 +1,4 @@
-"""Handing a finished canvas to the user: who owns it, and how it comes to be seen."""
+"""A finished canvas is handed to the user here, who then owns it and sees it."""
 
 from __future__ import annotations
 

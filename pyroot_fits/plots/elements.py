@@ -1,4 +1,4 @@
-"""What figures are made of. Each element is drawn on the current pad, which then owns it."""
+"""Figures are made of these elements. Each is drawn on the current pad, which then owns it."""
 
 from __future__ import annotations
 
@@ -62,7 +62,10 @@ def adopt(element: RootObject, option: str = "") -> RootObject:
 
 
 def pad(parent: RootObject, corners: Sequence[float], margins: Sequence[float]) -> RootObject:
-    """A pad at (left, bottom, right, top), with margins (left, right, bottom, top). It becomes current."""
+    """Make a pad at (left, bottom, right, top), with margins (left, right, bottom, top).
+
+    It becomes current.
+    """
     parent.cd()
     made = load_root().TPad(f"pad_{parent.GetListOfPrimitives().GetSize()}", "", *corners)
     load_root().SetOwnership(made, False)
@@ -81,7 +84,7 @@ def frame(
     size: float,
     offsets: tuple[float, float] = (1.1, 1.3),
 ) -> RootObject:
-    """Empty axes. `size` is the height of their text, as a part of the pad's shorter side."""
+    """Draw empty axes. `size` is the height of their text, as a part of the pad's shorter side."""
     axes = load_root().TH1F("frame", "", 1, *x_span)
     axes.SetMinimum(y_span[0])
     axes.SetMaximum(y_span[1])
@@ -98,7 +101,7 @@ def frame(
 
 
 def redraw_ticks(panel: RootObject) -> RootObject:
-    """Bands and dense data cover them."""
+    """Draw the ticks again, since bands and dense data cover them."""
     panel.cd()
     return adopt(panel.GetListOfPrimitives().FindObject("frame").Clone("ticks"), "AXIS SAME")
 
@@ -177,12 +180,12 @@ def polygon(x: ArrayLike, y: ArrayLike, code: str) -> RootObject:
 
 
 def label(x: float, y: float, markup: str, size: float, align: int = LEFT) -> RootObject:
-    """The package's own text, in TLatex markup, at a position given as parts of the pad."""
+    """Draw the package's own text, in TLatex markup, at a position given as parts of the pad."""
     return _placed(load_root().TLatex(x, y, markup), size, align)
 
 
 def plain_label(x: float, y: float, text: str, size: float, align: int = LEFT) -> RootObject:
-    """A user's text, which is never read as markup."""
+    """Draw a user's text, which is never read as markup."""
     return _placed(load_root().TText(x, y, in_ascii(text)), size, align)
 
 
@@ -197,7 +200,7 @@ def _placed(text: RootObject, size: float, align: int) -> RootObject:
 def legend(
     corners: Sequence[float], entries: Sequence[tuple[RootObject, str, str]], size: float, columns: int
 ) -> None:
-    """Entries are (element, markup, how to show the element)."""
+    """Draw a legend whose entries are (element, markup, how to show the element)."""
     box = load_root().TLegend(*corners)
     box.SetNColumns(columns)
     box.SetBorderSize(0)
@@ -211,7 +214,7 @@ def legend(
 
 
 def padded(values: ArrayLike, below: float = 0.06, above: float = 0.06) -> tuple[float, float]:
-    """An axis range that holds all finite values, with some room."""
+    """Return an axis range that holds all finite values, with some room."""
     finite = np.asarray(values, float)[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
     span = high - low or abs(high) or 1.0
@@ -221,7 +224,10 @@ def padded(values: ArrayLike, below: float = 0.06, above: float = 0.06) -> tuple
 def envelope(
     x: Array, low: Array, high: Array, span: Sequence[float], columns: int
 ) -> tuple[Array, Array, Array]:
-    """For ordered x: each pixel column's middle, and the lowest and highest reach of its error bars."""
+    """Return each pixel column's middle, and the lowest and highest reach of its error bars.
+
+    `x` is ordered.
+    """
     pixel = (span[1] - span[0]) / columns
     column = np.rint((x - span[0]) / pixel)
     starts = np.flatnonzero(np.diff(column, prepend=-1))
@@ -230,5 +236,5 @@ def envelope(
 
 
 def bars(x: Array, low: Array, high: Array, code: str) -> RootObject:
-    """Vertical bars without markers, as an envelope is drawn."""
+    """Draw vertical bars without markers, as an envelope is drawn."""
     return points(x, (low + high) / 2, Look(code, 1), 0, ((high - low) / 2,) * 2)

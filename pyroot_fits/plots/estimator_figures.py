@@ -1,4 +1,4 @@
-"""Pictures of a comparison and of an ensemble."""
+"""A comparison and an ensemble are drawn here."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ _MOST_PARAMETERS = 12
 
 
 def comparison_canvas(comparison: Comparison, options: PlotOptions) -> RootObject:
-    """A panel for each parameter: every estimator's shift and error, in units of the likelihood's error."""
+    """Draw a panel for each parameter: every estimator's shift and error, in
+    units of the likelihood's error.
+    """
     base, shifts = comparison.baseline, comparison.shifts
     names = [name for name in base.values if name not in base.fixed]
     if not (shifts and names):
@@ -39,7 +41,7 @@ def comparison_canvas(comparison: Comparison, options: PlotOptions) -> RootObjec
 def _grid(
     name: str, panels: int, columns: int, entries: int, options: PlotOptions, drawn: int, free: int
 ) -> PanelGrid:
-    """For `drawn` of the `free` parameters, with so many `entries` in its legend."""
+    """Return a grid for `drawn` of the `free` parameters, with so many `entries` in its legend."""
     options.allow_only(("label", "tlatex", "compact"), "comparisons and ensembles")
     columns, label = 1 if options.compact else columns, options.label_lines
     if drawn < free:
@@ -67,7 +69,7 @@ def _by_estimator(
 
 
 def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
-    """Bias and pulls of each parameter, then the distributions of the p-values."""
+    """Draw the bias and pulls of each parameter, then the distributions of the p-values."""
     entries = ensemble.estimators
     notations = ensemble.truth.problem.notations
     free = sorted(next(iter(entries.values()))["parameters"], key=lambda name: bool(notations[name].channel))
@@ -104,7 +106,7 @@ def p_value_panel(grid: PanelGrid, heading: str, p_values: dict[str, Array]) -> 
 
 
 def distributions(grid: PanelGrid, heading: str, title: str, samples: dict[str, Array], edges: Array) -> None:
-    """Each estimator's density, as markers joined by lines."""
+    """Draw each estimator's density, as markers joined by lines."""
     finite = {name: values[np.isfinite(values)] for name, values in samples.items()}
     densities = {
         name: np.histogram(values, edges)[0] / len(values) / np.diff(edges)

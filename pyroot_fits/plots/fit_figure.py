@@ -1,4 +1,4 @@
-"""The picture of a fit: a panel for each axis of each channel, with the result beside them or within."""
+"""A fit's picture has a panel for each axis of each channel, with the result beside them or within."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def _method_rows(model: str, estimator: str, has_minos: bool) -> list[TextRow]:
 
 
 def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
-    """Each channel has its own parameters in its frame. The shared ones stand once."""
+    """Draw each channel with its own parameters in its frame. The shared ones stand once."""
     channels, notations = _chosen(result, options), result.problem.notations
     own = {name for name, notation in notations.items() if notation.channel}
     cells, panels, is_large = [], [], sum(each.model.dimensions for each in channels) > 4
@@ -95,7 +95,9 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
 
 
 def _chosen(result: FitResult, options: PlotOptions) -> list[ChannelResult]:
-    """Those that were asked for; or all; or, if they are too many, the ones with the largest excess of χ²."""
+    """Return the channels that were asked for; or all; or, of too many, those
+    with the largest excess of χ².
+    """
     if options.channels is not None:
         names = list(options.channels) if is_sequence(options.channels) else [options.channels]
         for name in names:
@@ -115,7 +117,7 @@ def _chosen(result: FitResult, options: PlotOptions) -> list[ChannelResult]:
 
 
 class _Overview:
-    """Every channel's χ² per bin. Those that have a panel are black."""
+    """This panel shows every channel's χ² per bin. Those that have a panel of their own are black."""
 
     below = BELOW_FRAME
 

@@ -1,4 +1,4 @@
-"""One panel of a fit's picture: a channel's data and curves along one axis, over their residuals."""
+"""One panel of a fit's picture shows a channel's data and curves along one axis, over their residuals."""
 
 from __future__ import annotations
 
@@ -103,11 +103,11 @@ class FitPanel:
 
     @property
     def below(self) -> float:
-        """The pixels that it takes below its main frame."""
+        """Return the pixels that it takes below its main frame."""
         return BELOW_FRAME + (RESIDUALS + _BETWEEN) * self._options.residuals
 
     def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
-        """The main frame goes around `box`. `margins` lie to its left, to its right and above it."""
+        """Draw the main frame around `box`. `margins` lie to its left, to its right and above it."""
         (left, right, top), shown, (x, total, error, terms) = margins, self.shown, self.curves
         alone = not self._options.residuals
         frame = Frame(sheet, box, (left, right, BELOW_FRAME if alone else _BETWEEN, top), self.x, y, alone)

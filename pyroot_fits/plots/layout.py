@@ -1,4 +1,4 @@
-"""Panels in rows, with the text that goes into, beside or below them."""
+"""Panels are laid out in rows here, with the text that goes into, beside or below them."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _EDGE = 16
 
 
 class Panel(Protocol):
-    """What the layout needs of a picture with axes."""
+    """This is what the layout needs of a picture with axes."""
 
     @property
     def x(self) -> PlotAxis: ...
@@ -37,7 +37,10 @@ class Panel(Protocol):
 
 @dataclass(frozen=True)
 class Cell:
-    """A panel under its `heading` and `remark`. Each of `notes` goes into its frame, or else below it."""
+    """This is a panel under its `heading` and `remark`.
+
+    Each of `notes` goes into its frame, or else below.
+    """
 
     panel: Panel
     notes: Sequence[Sequence[TextRow]] = ()
@@ -46,7 +49,10 @@ class Cell:
 
 
 def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[TextRow], compact: bool) -> RootObject:
-    """The canvas. The `summary` stands to the right of the cells; in the compact form, below their column."""
+    """Return the canvas.
+
+    The `summary` stands to the right of the cells; in the compact form, below their column.
+    """
     columns = 1 if compact else min(len(cells), 2 if len(cells) == 4 else 3)
     cell_width = _WIDE_PANEL if len(cells) == 1 and not compact else COLUMN
     panels = [cell.panel for cell in cells]
@@ -85,7 +91,10 @@ def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[TextRow], compac
 
 
 def _place(cell: Cell, width: float, height: float) -> tuple[Placement, float]:
-    """Where the notes go, and the height of those that have no room in the frame. The first go in first."""
+    """Return where the notes go, and the height of those that have no room in the frame.
+
+    The first go in first.
+    """
     panel, blocks = cell.panel, [TextBlock(rows, width, LABELS) for rows in cell.notes if rows]
     inks = panel.inks if blocks else []
     tries = (

@@ -1,4 +1,4 @@
-"""Figures of several panels under one legend."""
+"""These figures have several panels under one legend."""
 
 from __future__ import annotations
 
@@ -48,7 +48,10 @@ class PanelGrid:
         titles: tuple[str, str],
         log_ticks: Sequence[float] = (),
     ) -> RootObject:
-        """Empty axes on a new current pad; the texts are markup. `log_ticks` label a logarithmic x axis."""
+        """Draw empty axes on a new current pad; the texts are markup.
+
+        `log_ticks` label a logarithmic x axis.
+        """
         row, column = divmod(len(self._pads), self._columns)
         width, height = 1 / self._columns, self._top / self._rows
         top = self._top - row * height

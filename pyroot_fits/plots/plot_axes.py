@@ -1,4 +1,4 @@
-"""An axis: its range, its scale, its title, and the room that its labels take."""
+"""A `PlotAxis` has a range, a scale and a title, and knows the room that its labels take."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from ..errors import InputError
 from .plot_options import OPEN, Span
 from .text import number
 
-_REMOTE = 2e4  # so many spans away from zero, labels have too many digits
+_FAR_FROM_ZERO = 2e4  # so many spans away from zero, labels have too many digits
 
 
 @dataclass(frozen=True)
 class PlotAxis:
-    """From `low` to `high`. The `title` is TLatex. An end that the user has `given` is never moved."""
+    """This axis runs from `low` to `high`. The `title` is TLatex. An end that was `given` is never moved."""
 
     low: float
     high: float
@@ -32,7 +32,7 @@ class PlotAxis:
     def around(
         cls, values: ArrayLike, title: str, is_log: bool = False, given: Span = OPEN, room: float = 0.06
     ) -> PlotAxis:
-        """An axis that holds all `values` that it can show, with a share of `room` on each side."""
+        """Return an axis that holds all `values` that it can show, with a share of `room` on each side."""
         shown = np.asarray(values, float).ravel()
         shown = shown[np.isfinite(shown) & ((shown > 0) | (not is_log))]
         if is_log and not shown.size and not np.isfinite(given).all():
@@ -52,7 +52,10 @@ class PlotAxis:
 
     @np.errstate(all="ignore")
     def place(self, values: ArrayLike) -> Array:
-        """0 at the lower end and 1 at the upper. What a logarithm cannot show is infinitely far below."""
+        """Return 0 at the lower end and 1 at the upper.
+
+        What a logarithm cannot show is infinitely far below.
+        """
         values = np.asarray(values, float)
         if self.is_log:
             return np.log(np.maximum(values, 0) / self.low) / math.log(self.high / self.low)
@@ -68,15 +71,17 @@ class PlotAxis:
         return np.abs(self.place(values) - 0.5) <= 0.5 + 1e-9
 
     def widened(self, below: float, above: float) -> PlotAxis:
-        """With these shares of its length added, at the ends that are free."""
+        """Return the axis with these shares of its length added, at the ends that are free."""
         low, high = self.at([-below * math.isinf(self.given[0]), 1 + above * math.isinf(self.given[1])])
         return dataclasses.replace(self, low=float(low), high=float(high))
 
     @property
     def origin(self) -> float:
-        """A round number that is taken off the labels of a remote axis, and named in its title."""
+        """Return a round number that is taken off the labels of an axis far from zero, and named in its
+        title.
+        """
         length = self.high - self.low
-        if self.is_log or abs(self.low) < _REMOTE * length:
+        if self.is_log or abs(self.low) < _FAR_FROM_ZERO * length:
             return 0.0
         return round(self.low, -math.ceil(math.log10(length)) - 1)
 
@@ -94,7 +99,7 @@ class PlotAxis:
 
     @property
     def is_short_log(self) -> bool:
-        """Powers of ten alone would leave a short logarithmic axis with one label, or none."""
+        """Tell whether this is a logarithmic axis on which powers of ten would give one label, or none."""
         return self.is_log and self.high < 60 * self.low
 
     @property
@@ -103,13 +108,13 @@ class PlotAxis:
 
     @property
     def has_power(self) -> bool:
-        """Whether ROOT takes a power of ten out of the labels, and writes it at the end of the axis."""
+        """Tell whether ROOT takes a power of ten out of the labels, and writes it at the end of the axis."""
         low, high = self.drawn_span
         return not self.is_log and (max(-low, high) >= 1e5 or max(-low, high) < 3e-5)
 
     @property
     def label_width(self) -> float:
-        """About that of the longest label, in units of its size."""
+        """Return about the width of the longest label, in units of its size."""
         low, high = self.drawn_span
         if self.is_log:
             digits = max(math.log10(high) + 1, 2.5 - math.log10(low))

@@ -1,4 +1,4 @@
-"""What a user may choose about a figure."""
+"""`PlotOptions` holds what a user may choose about a figure."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _LONGEST_LINE = 44  # characters of a label that fit in a column
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """The keywords of `plot`, which describes them."""
+    """These are the keywords of `plot`, which describes them."""
 
     x_title: str | Sequence[str] | None = None
     y_title: str | None = None
@@ -56,7 +56,7 @@ class PlotOptions:
         return OPEN if given is None else parse_interval(given, f"{letter}_range (--{letter}-range)")
 
     def x_markup(self, default: str, axis: int = 0, axes: int = 1) -> str:
-        """The title of one of the `axes` of the data."""
+        """Return the title of one of the `axes` of the data."""
         if self.x_title is not None and len(self._x_titles) != axes:
             raise InputError(
                 f"x_title (--x-title) needs one title for each axis: the data have {axes}, "
@@ -84,7 +84,7 @@ class PlotOptions:
 
 
 def _check_tlatex(line: str) -> None:
-    """ROOT would draw nothing in place of such a line, or leave it out of a PDF."""
+    """Refuse bad TLatex. ROOT would draw nothing in place of such a line, or leave it out of a PDF."""
     rest, pairs = line, 1
     while pairs:
         rest, pairs = re.subn(r"\{[^{}]*\}", "", rest)

@@ -1,4 +1,4 @@
-"""A canvas as PNG. ROOT paints the pixels, but its encoder is slow: `Print` takes over twice as long."""
+"""A canvas is encoded as PNG here. ROOT paints the pixels, but its own `Print` takes over twice as long."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Pictures of a profile, and of the contours of two parameters."""
+"""A profile, and the contours of two parameters, are drawn here."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A channel's data and model along one axis, with intervals and residuals."""
+"""A channel's data and model are projected onto one axis here, with intervals and residuals."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are ga
 
 @dataclass(frozen=True)
 class Projection:
-    """Rows of data in the order of `x`, in the units of the figure. Only `fitted` ones have a model.
+    """These are rows of data in the order of `x`, in the figure's units. Only `fitted` ones have a model.
 
     `cuts` are the limits on |x| of the other axes, and `norm` is what a ratio was divided by, if anything.
     """
@@ -42,13 +42,13 @@ class Projection:
     _shares: Array
 
     def gather(self, per_bin: Array) -> Array:
-        """From a model's prediction for each of `bins` to its height in each row."""
+        """Turn a model's prediction for each of `bins` into its height in each row."""
         return np.where(self.fitted, np.bincount(self._rows, per_bin * self._shares, len(self.x)), np.nan)
 
 
 @np.errstate(all="ignore")
 def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
-    """Data and model are summed over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB.
+    """Sum the data and the model over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB.
 
     A row without a fitted bin shows the bins that are in range on the other axes.
     """
@@ -87,12 +87,12 @@ def _deviance_residuals(bins: FitBins, value: Array, prediction: Array) -> Array
 
 
 def _coordinates(data: Histogram | Points) -> tuple[Array, ...]:
-    """For each axis, an array that broadcasts to the shape of the data."""
+    """Return for each axis an array that broadcasts to the shape of the data."""
     return data.coordinates if isinstance(data, Points) else np.ix_(*map(centres, data.edges))
 
 
 def _rows(data: Histogram | Points, axis: int) -> tuple[Array, Array, Indices]:
-    """Each row's place and half width, and the row of each bin or point."""
+    """Return each row's place and half width, and the row of each bin or point."""
     if isinstance(data, Histogram):
         edges, numbers = data.edges[axis], np.ix_(*map(np.arange, data.shape))[axis]
         return centres(edges), np.diff(edges) / 2, np.broadcast_to(numbers, data.shape)
@@ -116,7 +116,10 @@ def _in_range_across(dataset: Dataset, axis: int) -> Mask:
 
 
 def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
-    """The peak of a 3D correlation function shows only if the other two q are within its width."""
+    """Choose the slice.
+
+    A 3D correlation function's peak shows only if the other two q are within its width.
+    """
     model, dataset = channel.model, channel.prepared.dataset
     everything = np.ones(dataset.data.shape, bool)
     if not isinstance(model, BertschPratt):

@@ -1,4 +1,4 @@
-"""A canvas that is laid out in pixels, and the frames on it, which draw in the units of their axes."""
+"""A `Sheet` is a canvas that is laid out in pixels. The frames on it draw in the units of their axes."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _BASELINE_LEFT, _BASELINE_RIGHT = 11, 31
 
 
 class Box(NamedTuple):
-    """In pixels from the upper left corner."""
+    """This is a rectangle, in pixels from the upper left corner."""
 
     left: float
     top: float
@@ -42,7 +42,7 @@ class Box(NamedTuple):
 
 
 def side_margins(x_axes: Sequence[PlotAxis], y_axes: Sequence[PlotAxis]) -> tuple[float, float]:
-    """The room that labels and titles take to the left and right of frames."""
+    """Return the room that labels and titles take to the left and right of frames."""
     left = 1.9 * TEXT + LABELS * max(1.7, *(axis.label_width for axis in y_axes))
     right = max(100 if axis.has_power else max(14, LABELS * axis.label_width / 2 + 4) for axis in x_axes)
     return left, right
@@ -55,7 +55,7 @@ class Sheet:
         self.marker_scale = self.canvas.GetWw() / self.width  # text shrinks with a window, but markers do not
 
     def shares(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
-        """From pixels to ROOT's coordinates on the canvas."""
+        """Turn pixels into ROOT's coordinates on the canvas."""
         return np.divide(x, self.width), 1 - np.divide(y, self.height)
 
     def write(
@@ -69,7 +69,7 @@ class Sheet:
 
 
 class Frame:
-    """Axes around a `box`, on a pad that reaches `margins` (left, right, bottom, top) beyond it.
+    """These are axes around a `box`, on a pad that reaches `margins` (left, right, bottom, top) beyond it.
 
     Draw in it before the next frame is opened, and `close` it.
     """
@@ -113,7 +113,7 @@ class Frame:
             self.axes.GetXaxis().SetLabelSize(0)
 
     def _drawn(self, values: ArrayLike, beyond: float = 0.0) -> Array:
-        """Heights as ROOT gets them: held within the frame, or some frames `beyond` it."""
+        """Return heights as ROOT gets them: held within the frame, or some frames `beyond` it."""
         low, high = self.y.at([-beyond, 1 + beyond])
         return np.clip(np.asarray(values, float), low, high) - self.y.origin
 
@@ -124,7 +124,9 @@ class Frame:
             draw.line(xs[kept], ys[kept], code, width, style)
 
     def _corners(self, xs: Array, ys: Array) -> Indices:
-        """As few points as keep a line's shape: in a PNG, dashes start anew at each, and would merge."""
+        """Return as few points as keep a line's shape: in a PNG, dashes start
+        anew at each, and would merge.
+        """
         steps = np.diff(
             self.x.place(xs + self.x.origin) * self.box.width
             + 1j * self.y.place(ys + self.y.origin) * self.box.height
@@ -139,7 +141,7 @@ class Frame:
             draw.band(xs, self._drawn(lows), self._drawn(highs), code)
 
     def area(self, x: Array, y: Array, code: str) -> None:
-        """The inside of a closed line."""
+        """Fill the inside of a closed line."""
         xs, ys = np.clip(x, self.x.low, self.x.high) - self.x.origin, self._drawn(y)
         draw.polygon(xs, ys, code)
 
@@ -154,7 +156,7 @@ class Frame:
             draw.line([left, right, right, left, left], [low, low, high, high, low], code, 2)
 
     def _pieces(self, x: ArrayLike, *heights: ArrayLike) -> list[Array]:
-        """The runs of points between those that have no value."""
+        """Return the runs of points between those that have no value."""
         rows = np.array(np.broadcast_arrays(x, *heights), float)
         known = np.isfinite(rows).all(axis=0) & np.isfinite(self.x.place(rows[0]))
         rows[0] -= self.x.origin
@@ -170,7 +172,10 @@ class Frame:
         size: float,
         half_widths: ArrayLike = 0.0,
     ) -> None:
-        """Markers, with bars between two heights. A triangle at the edge stands for a point beyond it."""
+        """Draw markers, with bars between two heights.
+
+        A triangle at the edge stands for a point beyond it.
+        """
         within, place = self.x.holds(x) & ~np.isnan(y), self.y.place(y)
         inside = within & self.y.holds(y)
         xs, ys, (lows, highs) = x - self.x.origin, self._drawn(y), map(self._drawn, bars)

@@ -1,4 +1,4 @@
-"""Text in figures: a user's words kept from ROOT's TLatex, symbols, and numbers rounded to their errors."""
+"""Text in figures is set here: a user's words, kept from TLatex; symbols; and rounded numbers."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
 
 
 class Text(NamedTuple):
-    """A string, and whether ROOT may read it as TLatex."""
+    """This is a string, and whether ROOT may read it as TLatex."""
 
     string: str
     is_markup: bool = True
 
     @property
     def width(self) -> float:
-        """About how wide it is set, in units of its size."""
+        """Return about how wide it is set, in units of its size."""
         if not self.is_markup:
             return _width(self.string)
         string = re.sub(r"#[a-z]+(\[[^]]*\])?(?=\{)", "", self.string)
@@ -48,7 +48,10 @@ def _width(string: str) -> float:
 
 
 def literal(words: str, longest: int | None = None) -> Text:
-    """A user's words, which are printed as they are. Beyond `longest` characters, the middle is left out."""
+    """Return a user's words, which are printed as they are.
+
+    Beyond `longest` characters, the middle is left out.
+    """
     if longest is not None and len(words) > longest:
         words = f"{words[: longest - 3 - longest // 3]}...{words[-(longest // 3) :]}"
     if words.isascii() or _ACTIVE.search(words):
@@ -57,7 +60,7 @@ def literal(words: str, longest: int | None = None) -> Text:
 
 
 def in_ascii(words: str) -> str:
-    """ROOT's fonts take ASCII: accents are dropped, and Greek letters spelled out."""
+    """Return text for ROOT's fonts, which take ASCII: accents are dropped, and Greek letters spelled out."""
     letters = []
     for letter in unicodedata.normalize("NFKD", words).translate(_DASHES):
         name = unicodedata.name(letter, "")
@@ -69,7 +72,7 @@ def in_ascii(words: str) -> str:
 
 
 def as_markup(words: str) -> str:
-    """A user's words for places that take only TLatex: without the characters that it would act on."""
+    """Return a user's words for places that take only TLatex: without the characters that it would act on."""
     if _ACTIVE.search(words):
         return re.sub(r"[#\\@]", " ", in_ascii(words)).replace("{", "(").replace("}", ")")
 
@@ -83,7 +86,10 @@ def as_markup(words: str) -> str:
 
 
 def title_from_file(title: str, is_markup: bool) -> str:
-    """A title as TLatex. ROOT's are that already, and tables such as HEPData's have simple LaTeX in $…$."""
+    """Return a title as TLatex.
+
+    ROOT's are that already, and tables such as HEPData's have simple LaTeX in $…$.
+    """
     if is_markup:
         return title
     pieces = title.split("$")
@@ -95,7 +101,7 @@ def title_from_file(title: str, is_markup: bool) -> str:
 
 
 def _simple_latex(formula: str) -> str | None:
-    """The TLatex of a formula of letters, signs and scripts; None for any other."""
+    """Return the TLatex of a formula of letters, signs and scripts; None for any other."""
     formula = re.sub(r"\\(?:mathrm|text|mathit)\{([^{}]*)\}", r"\1", formula)
     formula = re.sub(r"\\rm\b ?", "", re.sub(r"\\[,; ]", " ", formula))
     formula = re.sub(r"([_^])(\\[A-Za-z]+|[^{])", r"\1{\2}", formula)
@@ -106,7 +112,7 @@ def _simple_latex(formula: str) -> str | None:
 
 
 def symbol_of(notation: Notation, with_channel: bool = True) -> Text:
-    """A parameter's symbol, or else its name."""
+    """Return a parameter's symbol, or else its name."""
     channel = notation.channel if with_channel else ""
     if not notation.symbol:
         return literal(f"{channel}.{notation.name}" if channel else notation.name, 32)
@@ -114,20 +120,20 @@ def symbol_of(notation: Notation, with_channel: bool = True) -> Text:
 
 
 def title_of(notation: Notation) -> str:
-    """A parameter with its unit, as the title of an axis."""
+    """Return a parameter with its unit, as the title of an axis."""
     symbol = symbol_of(notation)
     markup = symbol.string if symbol.is_markup else as_markup(symbol.string)
     return f"{markup} ({notation.unit})" if notation.unit else markup
 
 
 def number(value: float, digits: int = 6, keep_zeros: bool = False) -> str:
-    """In TLatex, with a true minus sign and a power of ten."""
+    """Return a number in TLatex, with a true minus sign and a power of ten."""
     mantissa, _, power = f"{value:{'#' * keep_zeros}.{digits}g}".partition("e")
     return _signed(mantissa) + (_times_ten(int(power)) if power else "")
 
 
 def measurement(value: float, errors: Sequence[float]) -> str:
-    """A value in TLatex, with its error or its lower and upper offset. The larger has two digits.
+    """Return a value in TLatex, with its error or its lower and upper offset. The larger has two digits.
 
     >>> measurement(109243.2, [415.3]), measurement(5.2718, [-0.472, 0.655])
     ('109240 #pm 420', '5.27^{ +0.66}_{ #minus0.47}')

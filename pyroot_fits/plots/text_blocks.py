@@ -1,4 +1,4 @@
-"""Blocks of text, such as a legend or a list of results, and the search for room for them in a frame."""
+"""Blocks of text, such as a legend or a list of results, are set here and given room in a frame."""
 
 from __future__ import annotations
 
@@ -22,7 +22,9 @@ _HEADROOMS = (0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
 
 
 class Key(NamedTuple):
-    """The sample before a line of a legend: a marker or a line in some colour, perhaps over a band."""
+    """This is the sample before a line of a legend: a marker or a line in some
+    colour, perhaps over a band.
+    """
 
     colour: str
     marker: int = 0
@@ -31,7 +33,7 @@ class Key(NamedTuple):
 
 
 class TextRow(NamedTuple):
-    """A line of text. The `value`s of a block, which are TLatex, start in one column."""
+    """This is a line of text. The `value`s of a block, which are TLatex, start in one column."""
 
     text: Text
     value: str = ""
@@ -45,7 +47,7 @@ class TextRow(NamedTuple):
 
     @property
     def lead(self) -> float:
-        """The width of what comes before the value."""
+        """Return the width of what comes before the value."""
         return self.text.width + _KEY * (self.key is not None)
 
 
@@ -54,14 +56,14 @@ SPACE = TextRow(Text(""))
 
 @dataclass(frozen=True)
 class TextBlock:
-    """Rows of text. They are set smaller than `size` if they would be wider than `room` pixels."""
+    """These are rows of text. They are set smaller than `size` if they would be wider than `room` pixels."""
 
     rows: Sequence[TextRow]
     room: float = math.inf
     size: float = TEXT
 
     def _value_starts(self) -> list[float]:
-        """Values line up, unless a space or a row without one comes between them."""
+        """Return where each value starts. They line up, unless a space or a row without one comes between."""
         runs = np.cumsum([not row.value for row in self.rows])
         leads = np.array([row.lead + _GAP if row.value else 0 for row in self.rows])
         return [float(leads[runs == run].max()) for run in runs]
@@ -114,7 +116,7 @@ def _draw_key(sheet: Sheet, key: Key, box: Box) -> None:
 
 
 class Ink(NamedTuple):
-    """What text must not cover: upright strokes at `x`, from `low` to `high`."""
+    """This is what text must not cover: upright strokes at `x`, from `low` to `high`."""
 
     x: Array
     low: Array
@@ -122,14 +124,14 @@ class Ink(NamedTuple):
 
     @classmethod
     def of_line(cls, x: Array, low: Array, high: Array) -> Ink:
-        """A line or a band, which also covers the way between its points."""
+        """Return a line or a band, which also covers the way between its points."""
         steps = np.linspace(0, len(x) - 1, max(len(x), 400))
         x, low, high = (np.interp(steps, np.arange(len(x)), each) for each in (x, low, high))
         return cls(x[1:], np.fmin(low[1:], low[:-1]), np.fmax(high[1:], high[:-1]))
 
 
 class Placement(NamedTuple):
-    """The y axis that leaves room for some blocks, and where each lies from the frame's upper left corner."""
+    """This is a y axis that leaves room for some blocks, and each one's place from the frame's upper left."""
 
     y: PlotAxis
     blocks: list[tuple[TextBlock, Box]]
@@ -142,7 +144,9 @@ class Placement(NamedTuple):
 def find_room(
     blocks: Sequence[TextBlock], inks: Sequence[Ink], x: PlotAxis, y: PlotAxis, width: float, height: float
 ) -> Placement | None:
-    """Free places in a frame of this size, for which its y axis may reach higher; None if there are none."""
+    """Find free places in a frame of this size, whose y axis may reach higher for them; None if there are
+    none.
+    """
     blocks = [block for block in blocks if block.rows]
     places, lows, highs = (np.concatenate(each) for each in zip(*inks, strict=True))
     across = x.place(places) * width
@@ -162,7 +166,7 @@ def find_room(
 
 
 def _candidates(block: TextBlock, width: float, height: float) -> list[Box]:
-    """The corners first, and then lower down the sides and along the middle."""
+    """Return the places to try: the corners first, and then lower down the sides and along the middle."""
     inset, size = TICK + 8, (block.width, block.height)
     left, right, lowest = inset + 4, width - inset - size[0], height - inset - size[1]
     if right < left or lowest < inset:

@@ -1,1 +1,1 @@
-"""Toy data and ensembles: what each estimator does to a known truth."""
+"""Toy data and ensembles show what each estimator does to a known truth."""

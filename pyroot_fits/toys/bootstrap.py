@@ -1,4 +1,4 @@
-"""A p-value from toys, for any estimator."""
+"""Any estimator gets a p-value from toys here."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def toy_p_value(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> ToyPValue:
-    """The share of toys whose χ² is at least the fit's. It is never below 1 / (toys + 1).
+    """Return the share of toys whose χ² is at least the fit's. It is never below 1 / (toys + 1).
 
     The toys are drawn from the likelihood fit of the same data, since another estimator's is biased.
     With weighted data, it is the share whose calibrated p-value is at most that fit's.
@@ -93,7 +93,7 @@ def toy_p_value(
 
 
 def _carried(rows: Array, unbiased: FitResult) -> Array:
-    """Each toy's χ², carried to where it would be if the toy's fitted values were the data's.
+    """Return each toy's χ², carried to where it would be if the toy's fitted values were the data's.
 
     At low counts χ² moves with them, and the data's are the truth by construction: without this step, the
     test would hardly ever reject.

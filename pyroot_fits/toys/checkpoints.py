@@ -1,4 +1,4 @@
-"""The folder from which a killed ensemble resumes: its settings, and a file for each finished chunk."""
+"""A killed ensemble resumes from its folder, which has its settings and a file for each finished chunk."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The outcome of an ensemble, and its statistics."""
+"""An `Ensemble` holds the fits of many toys, and their statistics."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _P_VALUE_BINS = 20
 
 
 class ToyFits(NamedTuple):
-    """One estimator's fits, with an entry for each toy: NaN where the fit failed, or has no such number."""
+    """These are one estimator's fits, one entry for each toy: NaN where it failed, or has no such number."""
 
     values: dict[str, Array]
     errors: dict[str, Array]
@@ -29,7 +29,7 @@ class ToyFits(NamedTuple):
 
 
 class Ensemble:
-    """What `run_toys` returns. It prints as tables, and `plot` draws it.
+    """This is what `run_toys` returns. It prints as tables, and `plot` draws it.
 
     estimators: for each, `failed`, `rejected_at_5_percent` and `parameters` (by name: `truth`, `bias`,
         `bias_error`, `pull_mean`, `pull_width`, `coverage`), as in the JSON that `save(path)` writes.

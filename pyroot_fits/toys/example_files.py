@@ -1,4 +1,4 @@
-"""The sample data of the manual, generated from known truths."""
+"""The manual's sample data are generated here, from known truths."""
 
 from __future__ import annotations
 
@@ -78,7 +78,9 @@ def _write_pairs(path: Path) -> None:
 
 
 def resolution_matrix(unit: str = "GeV") -> Histogram:
-    """Mixed pairs by true and reconstructed k*, in bins of 2 MeV/c, after a Gaussian smearing in space."""
+    """Return mixed pairs by true and reconstructed k*, in bins of 2 MeV/c, after a Gaussian smearing in
+    space.
+    """
     edges = np.linspace(0, 500, 251)
     true, measured = np.meshgrid(centres(edges), centres(edges), indexing="ij")
     near, mirrored = (np.exp(-0.5 * ((measured + sign * true) / _SMEARING) ** 2) for sign in (-1, 1))

@@ -1,4 +1,4 @@
-"""The bias that remains with many bins, without toys.
+"""The bias that remains with many bins is computed here, without toys.
 
 A fit of many bins minimises the expectation of its terms. That expectation is itself a sum over bins, one
 for each outcome, weighted by its probability; so it goes down the usual fit path.
@@ -81,7 +81,7 @@ def expected_bias(
     shift: float | None = None,
     empty_bins: str | None = None,
 ) -> ExpectedBias:
-    """Each estimator's bias in the limit of many bins like these, without toys.
+    """Return each estimator's bias in the limit of many bins like these, without toys.
 
     truth, estimators, shift, empty_bins: as in `run_toys`.
 
@@ -107,7 +107,7 @@ def expected_bias(
 
 
 def _all_outcomes(truth: Truth) -> list[FitBins]:
-    """For each channel, its bins' possible contents, each standing for as many bins as would have them."""
+    """Return each channel's possible bin contents, each standing for as many bins as would have them."""
     repeats = _BINS_IMAGINED / sum(len(each.bins) for each in truth.channels)
     most = _MOST_OUTCOMES // len(truth.problem.channels)
     return [_of_channel(truth, index, most, repeats) for index in range(len(truth.channels))]
@@ -129,7 +129,7 @@ def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
 
 
 def _representative_bins(truth: Truth, index: int, most: int) -> tuple[Any, Array]:
-    """Some of the bins, and how many each stands for: all, unless they are alike or too many."""
+    """Return some of the bins, and how many each stands for: all, unless they are alike or too many."""
     channel, fit_bins = truth.channels[index], truth.channels[index].bins
     exposure = fit_bins.same_in_all_toys()
     if isinstance(channel.channel.model, Constant):

@@ -1,4 +1,4 @@
-"""The work of an ensemble: drawing toys, and fitting each with every estimator."""
+"""An `Experiment` draws toys, and fits each with every estimator."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _MOST_BINS_AT_ONCE = 2**14
 
 
 def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins: str | None) -> list[Problem]:
-    """One for each estimator. The shift and the empty-bin rule default to those of the truth's own fit."""
+    """Return a problem for each estimator. The shift and the empty-bin rule default to the truth's own."""
     base = truth.problem
     if not len(base.parameters.free):
         raise InputError("every parameter is fixed: there is nothing to be biased")
@@ -60,7 +60,7 @@ def settings_of(truth: Truth, problems: list[Problem]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Toys of one truth and seed, each fitted as each of the `problems`."""
+    """This fits the toys of one truth and seed, each as each of the `problems`."""
 
     truth: Truth
     problems: list[Problem]
@@ -71,7 +71,7 @@ class Experiment:
 
     @functools.cached_property
     def _basis(self) -> Basis:
-        """That of a toy without fluctuations."""
+        """Return the basis of a toy without fluctuations."""
         fcn, start = self.truth.asimov_fcn(), self.truth.start
         basis = Basis.around(start)
         for _ in range(2 if len(start) else 0):
@@ -80,7 +80,7 @@ class Experiment:
 
     @functools.cached_property
     def _batches(self) -> list[HistogramBatch | None]:
-        """For each problem, the compiled way if it has one."""
+        """Return for each problem its compiled batch, if it has one."""
         channel, *others = self.truth.channels
         start = self.truth.start
         # A constant's bins are grouped instead.
@@ -98,7 +98,7 @@ class Experiment:
 
     @np.errstate(all="ignore")
     def __call__(self, indices: range) -> Array:
-        """The rows of some toys, by toy and estimator. Each fit starts from the true values."""
+        """Return the rows of some toys, by toy and estimator. Each fit starts from the true values."""
         rows, fcn = np.full(self.shape(len(indices)), np.nan), None
         at_once = max(_MOST_BINS_AT_ONCE // sum(len(each.bins) for each in self.truth.channels), 1)
         for first in range(0, len(indices), at_once):
@@ -119,7 +119,7 @@ class Experiment:
     def _fit_batch(
         self, batch: HistogramBatch, problem: Problem, toys: list[list[FitBins]], rows: Array
     ) -> Mask:
-        """Fills the rows of the toys whose fits it could confirm, and tells which those are."""
+        """Fill the rows of the toys whose fits the batch could confirm, and return which those are."""
         confirmed, x, covariance_factor, chi2, p_values = batch(
             np.array([bins.observed[0] for (bins,) in toys])
         )

@@ -1,4 +1,4 @@
-"""Likelihood fits of a chunk of toy histograms, with a compiled FCN and all p-values at once."""
+"""A chunk of toy histograms is fitted here with a compiled likelihood FCN, and gets its p-values at once."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _SLOPE_STEP = 1e-4  # σ
 
 
 class BatchFits(NamedTuple):
-    """For the toys that are `confirmed`: the free parameters' working values, their covariance, χ², p."""
+    """These are the free parameters' working values, their covariance, χ² and p, for the `confirmed` toys."""
 
     confirmed: Mask
     x: Array
@@ -35,7 +35,7 @@ class BatchFits(NamedTuple):
 
 
 def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | None:
-    """For a problem of one unweighted channel; None unless that is the likelihood of a small histogram."""
+    """Return a batch if the problem is the unweighted likelihood of one small histogram; else None."""
     channel = problem.channels[0]
     if channel.estimator.term is not histogram.likelihood or len(channel.dataset.fit_bins) > _MOST_BINS:
         return None
@@ -44,7 +44,7 @@ def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | 
 
 
 class HistogramBatch:
-    """Fits of other counts in the bins of `fcn`, from `start`."""
+    """This fits other counts in the bins of `fcn`, from `start`."""
 
     def __init__(self, fcn: FCN, start: Array, basis: Basis) -> None:
         (cost,), free = fcn.costs, fcn.problem.parameters.free

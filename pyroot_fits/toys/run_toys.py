@@ -1,4 +1,4 @@
-"""Running an ensemble."""
+"""`run_toys` runs an ensemble."""
 
 from __future__ import annotations
 

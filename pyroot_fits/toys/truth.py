@@ -1,4 +1,4 @@
-"""What toys are drawn from."""
+"""A `Truth` is what toys are drawn from."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class ChannelTruth(NamedTuple):
 
 
 class Truth:
-    """A model with true values, on bins: what toys are drawn from. Make one with `from_model` or `from_fit`.
+    """This is a model with true values on bins, to draw toys from. Make one with `from_model` or `from_fit`.
 
     `values` holds the true values by name, and `draw` gives one toy to look at.
 
@@ -146,7 +146,7 @@ class Truth:
 
     @classmethod
     def from_fit(cls, result: FitResult | PathLike, *, model: Any = None) -> Truth:
-        """The fitted model of a result, or of its saved JSON, with its bins, range, limits and fixed values.
+        """Make a truth from a result, or its saved JSON, with its bins, range, limits and fixed values.
 
         Toys of a ratio keep each bin's A + B as observed, and with it the shape of the reference.
         Those of weighted data have random weights, of the size and spread that the data show.
@@ -179,7 +179,7 @@ class Truth:
         return [each.bins.draw(each.expected, random) for each in self.channels]
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
-        """One toy of the ensemble with this seed: its data, and its reference, its total or None.
+        """Draw one toy of the ensemble with this seed: its data, and its reference, its total or None.
 
         Weighted data come with their variances, and scaled ones as their counts. A simultaneous fit gives
         such a pair for each channel's name.
@@ -189,7 +189,7 @@ class Truth:
         return inputs[""] if self.problem.is_plain else inputs
 
     def settings(self) -> dict[str, Any]:
-        """What tells this truth from another. The digest covers what cannot be written out."""
+        """Return what tells this truth from another. The digest covers what cannot be written out."""
         problem = self.problem
         settings = settings_to_json(problem)
         for of_one_fit in ("estimator", "start", "shift", "empty_bins"):

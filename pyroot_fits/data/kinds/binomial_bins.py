@@ -166,7 +166,7 @@ class RatioBins(BinomialBins):
         return self._with_observed(counts, exposure / scale, scale=scale)
 
     def bias_of_mean(self, prediction: Array, variance: Array) -> Array:
-        """The binomial's mean, F/(1 + F), is not linear in F."""
+        """Return the bias that arises since the binomial's mean, F/(1 + F), is not linear in F."""
         return -2 * variance / (1 + prediction)
 
     def true_prediction(self, prediction: Array) -> Array:
@@ -244,7 +244,7 @@ class EfficiencyBins(BinomialBins):
     def _out_of(
         cls, places: Histogram, indices: Indices, sums: Array, squares: Array, total: EffectiveCounts
     ) -> FitBins:
-        """The passed entries have these sums of weights and of their squares, and take the total's unit."""
+        """Return the bins for these sums of the passed weights and of their squares, in the total's unit."""
         passed, weights = np.minimum(sums / total.unit, total.counts), None
         if total.variances is not None:
             variances = np.minimum(squares / total.unit**2, total.variances)
@@ -299,7 +299,7 @@ class EfficiencyBins(BinomialBins):
         return self._out_of(self.places, self.indices, sums, squares, both.as_data(self.places, self.indices))
 
     def _as_contents(self, sides: Sequence[Array]) -> Array:
-        """The second histogram is the total."""
+        """Return the passed entries and the total."""
         return super()._as_contents(sides).cumsum(axis=0)
 
     def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:

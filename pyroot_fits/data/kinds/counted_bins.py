@@ -29,11 +29,14 @@ _REACH = 7  # σ: less likely counts add nothing to an expectation
 
 
 class EmptyDataError(InputError):
-    """The fit range holds no entry."""
+    """This is raised if the fit range holds no entry."""
 
 
 class CountedBins(FitBins):
-    """Each of `observed` is an array of counts, or of effective counts if the entries have weights."""
+    """These bins hold counts.
+
+    Each of `observed` is an array of them, effective ones if entries have weights.
+    """
 
     places: Histogram
 
@@ -91,7 +94,7 @@ class CountedBins(FitBins):
         """Return the `observed` of a toy without weights."""
 
     def _from_weighted_sums(self, sides: list[WeightedSums]) -> FitBins:
-        """Like data, a weighted toy takes its units from its own bins."""
+        """Return a weighted toy's bins. Like data, it takes its units from its own bins."""
         return self.of(
             self.places, self.indices, *(each.as_data(self.places, self.indices) for each in sides)
         )

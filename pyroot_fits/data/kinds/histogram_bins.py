@@ -96,7 +96,7 @@ class HistogramBins(CountedBins):
         return self._as_groups(groups, [counts], 1 / unit), np.ones(len(groups.numbers))
 
     def error_bars(self) -> tuple[Array, Array, Array]:
-        """The intervals are Garwood's."""
+        """Return Garwood's intervals."""
         from scipy.special import gammaincinv
 
         (counts,) = self.observed

@@ -64,7 +64,7 @@ class MeanWeightBins(PointBins):
         )
 
     def draw(self, prediction: Array, random: RandomStream) -> FitBins:
-        """The weights are Gaussian in each bin, and the toy keeps the data's errors."""
+        """Draw a toy with Gaussian weights in each bin. It keeps the data's errors."""
         errors, pairs = self.observed[1], self._pairs()
         freedom = np.maximum(pairs - 1, 1e-9)
         own = errors**2 * np.where(pairs > 1, random.for_weights.chisquare(freedom) / freedom, 1.0)
@@ -72,7 +72,7 @@ class MeanWeightBins(PointBins):
         return dataclasses.replace(self, observed=observed, weights=Weights((own,), pairs=pairs))
 
     def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        """The bins are averaged by their numbers of pairs."""
+        """Average the bins by their numbers of pairs."""
         with_weights, plain = sources
         pairs = groups.pick(plain.counts)
         squares = pairs if plain.variances is None else groups.pick(plain.variances)
@@ -140,7 +140,7 @@ def _mean_weights(weighted: Histogram, plain: Histogram, indices: Indices) -> tu
 
 
 def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) -> Array:
-    """The variance of one pair's weight, from the neighbours: a bin's own one moves with its mean.
+    """Return the variance of one pair's weight, from the neighbours: a bin's own one moves with its mean.
 
     Towards q = 0 that of 1 + cos(q·Δx) falls as q⁴, too fast for neighbours to follow. So they are believed
     only as far as the bin's own pairs allow.

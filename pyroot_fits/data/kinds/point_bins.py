@@ -71,7 +71,7 @@ class PointBins(FitBins):
         return 1 / self.observed[1]
 
     def rates(self) -> tuple[Array, Array]:
-        """The exposure is 1 / error², so that a sum gives the weighted mean."""
+        """Return the rates, with 1 / error² as the exposure, so that a sum gives the weighted mean."""
         values, errors = self.observed
         return values / errors**2, errors**-2
 
@@ -104,7 +104,7 @@ class PointBins(FitBins):
         return self.observed[1]
 
     def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
-        """The expectation of least squares depends on the means alone."""
+        """Return one outcome for each point: the expectation of least squares depends on the means alone."""
         return (prediction[:, None], self.observed[1][:, None]), np.ones((len(self), 1))
 
     def as_input(self) -> tuple[Points, None]:

@@ -15,7 +15,7 @@ _WIDEST_FOR_TAILS = 0.7
 
 
 class BinScatter(NamedTuple):
-    """Each member has an entry for each bin. The `residual` is what pulls on the fit.
+    """This says how weighted bins scatter, with an entry for each. The `residual` is what pulls on the fit.
 
     The residual is a sum over the bin's entries, so its square less `own` is one over pairs of entries.
     """
@@ -33,17 +33,19 @@ class BinScatter(NamedTuple):
 
 
 def variance_ratio(own: Array, nominal: Array, counts: Array) -> Array:
-    """The true variance over the expected one: 1, unless the bin has the counts to show otherwise."""
+    """Return the true variance over the expected one: 1, unless the bin has the counts to show otherwise."""
     return 1 + (own - nominal) / np.maximum(nominal, _TINY) * counts / (counts + _OWN_SCALE_FROM)
 
 
 def weight_cubes(sums: Array, squares: Array, spread: float) -> Array:
-    """Σw³: V²/S for equal weights, hence for a single one, and 1 + spread times that for many."""
+    """Estimate Σw³. It is V²/S for equal weights, hence for a single one, and 1
+    + spread times that for many.
+    """
     unit = squares / np.maximum(sums, _TINY)
     several = 1 - np.minimum(unit, sums) / np.maximum(sums, _TINY)
     return squares * np.minimum(unit * (1 + spread * several**2), np.sqrt(squares))
 
 
 def weight_tails(sums: Array, squares: Array, spread: float) -> Array:
-    """The spread times Σw⁴, which is V³/S² for equal weights, and never above V²."""
+    """Return the spread times Σw⁴, which is V³/S² for equal weights, and never above V²."""
     return min(spread, _WIDEST_FOR_TAILS) * squares**2 * squares / np.maximum(sums**2, squares + _TINY)

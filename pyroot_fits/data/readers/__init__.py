@@ -1,1 +1,1 @@
-"""One module for each source of data."""
+"""Each source of data has its module here."""

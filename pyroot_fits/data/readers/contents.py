@@ -1,4 +1,4 @@
-"""What a file holds, and what of it can be fitted."""
+"""This module lists what a file holds, and what of it can be fitted."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _WITH_FLAG = "with --points"
 
 
 class Item(NamedTuple):
-    """One object or column. `use` says how it is fitted, or why it is not."""
+    """This is one object or column. `use` says how it is fitted, or why it is not."""
 
     name: str
     kind: str
@@ -46,7 +46,7 @@ class Item(NamedTuple):
 
 
 def names_in(path: Path, classes: Sequence[str]) -> list[tuple[str, str]]:
-    """The name and class of the objects that derive from some classes, or the columns of a table."""
+    """Return the name and class of the objects that derive from some classes, or the columns of a table."""
     check_readable(path)
     if is_root_file(path):
         with opened_root_file(path) as (file, _):
@@ -60,7 +60,7 @@ def names_in(path: Path, classes: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], tuple[str, ...]]:
-    """Everything in a file whose name matches a pattern, and notes on the file."""
+    """Return everything in a file whose name matches a pattern, and notes on the file."""
     check_readable(path)
     if is_root_file(path):
         with opened_root_file(path) as (file, notes):
@@ -78,7 +78,7 @@ def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], t
 
 
 def _matches(name: str, pattern: str | None) -> bool:
-    """Any part of the name; or with wildcards, the whole path or its last part."""
+    """Match any part of the name; or with wildcards, the whole path or its last part."""
     if pattern is None or pattern.casefold() in name.casefold():
         return True
     return any(
@@ -87,7 +87,7 @@ def _matches(name: str, pattern: str | None) -> bool:
 
 
 def _table_items(path: Path) -> list[Item]:
-    """The column of values, if the table plainly holds points; else each that may hold counts."""
+    """Return the column of values, if the table plainly holds points; else each that may hold counts."""
     table = read_table(path)
     with contextlib.suppress(InputError):
         points = points_in(table)

@@ -1,4 +1,4 @@
-"""Tables in memory: pandas' Series and DataFrame, and arrays such as `numpy.loadtxt` gives."""
+"""Tables in memory are read here: pandas' Series and DataFrame, and arrays such as `numpy.loadtxt` gives."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ def from_pandas(source: Any, wish: Wish) -> Source:
 
 
 def from_array(source: Any, wish: Wish) -> Source:
-    """Counts; or a table, if the array is narrow and the model or its first column says so."""
+    """Return counts; or a table, if the array is narrow and the model or its first column says so."""
     if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1 and len(source):
         return from_table(
             _table("the array", ((name, source[name]) for name in source.dtype.names)), None, wish
@@ -106,13 +106,13 @@ def _table(name: str, named_columns: Iterable[tuple[str, Any]]) -> TextTable:
 
 
 def _only_counts(index: Any) -> bool:
-    """Whether this is the index that pandas makes up."""
+    """Tell whether this is the index that pandas makes up."""
     is_range = type(index).__name__ == "RangeIndex"
     return is_range and index.name is None and (index.start, index.step) == (0, 1)
 
 
 def _is_grid(frame: Any, wish: Wish) -> bool:
-    """Whether the columns are the bins of a second axis, as after `crosstab`."""
+    """Tell whether the columns are the bins of a second axis, as after `crosstab`."""
     if (wish.dimensions() or 1) > 1 or _as_edges(frame.columns):
         return True
     if _only_counts(frame.columns):
@@ -121,7 +121,7 @@ def _is_grid(frame: Any, wish: Wish) -> bool:
 
 
 def _as_edges(values: Any) -> list[tuple[str, Array]]:
-    """Columns of low and high edges, if these are intervals such as `pandas.cut` gives."""
+    """Return columns of low and high edges, if these are intervals such as `pandas.cut` gives."""
     if not all(hasattr(each, "left") for each in values):
         return []
     return [
@@ -131,7 +131,7 @@ def _as_edges(values: Any) -> list[tuple[str, Array]]:
 
 
 def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
-    """A histogram with an axis for each index."""
+    """Return a histogram with an axis for each index."""
     what = f"the {type(source).__name__}"
     try:
         counts = source.to_numpy(dtype=float, na_value=np.nan)
@@ -148,7 +148,7 @@ def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
 
 
 def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[str, ...]]:
-    """The axis, the order that sorts the index along it, and notes."""
+    """Return the axis, the order that sorts the index along it, and notes."""
     title, bins = str(index.name or ""), np.arange(len(index))
     columns = _as_edges(index) or [("x", np.asarray(index))]
     places = columns[0][1]

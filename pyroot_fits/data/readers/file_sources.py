@@ -1,4 +1,6 @@
-"""Files as sources: which file a text names, what format it has, and a memory of those that get sliced."""
+"""This module finds which file a text names and what format it has, and
+remembers the files that get sliced.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +26,10 @@ _lock = threading.Lock()
 
 
 def split_source(text: str) -> tuple[Path, str | None]:
-    """The file and the name inside it. Either may hold colons, so the file is the longest that exists."""
+    """Return the file and the name inside it.
+
+    Either may hold colons, so the file is the longest that exists.
+    """
     ends = [len(text), *(index for index in range(len(text) - 1, 0, -1) if text[index] == ":")]
     end = next((end for end in ends if os.path.isfile(os.path.expanduser(text[:end]))), ends[-1])  # noqa: PTH111, PTH113
     return Path(text[:end]).expanduser(), text[end + 1 :] or None
@@ -38,7 +43,9 @@ def check_readable(path: Path) -> None:
 
 
 def hepdata_variables(path: Path) -> list[Variable] | None:
-    """None for a text file that is not HEPData's, or whose one block of rows is a plain table."""
+    """Return a file's variables; None if it is not HEPData's, or if its one
+    block of rows is a plain table.
+    """
     start = read_start(path)
     if is_yaml(path, start):
         return yaml_variables(path)
@@ -70,7 +77,10 @@ def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
 
 
 def _identity(path: Path) -> tuple[object, ...]:
-    """A file can change twice within one tick of the clock, but a ROOT file's header then changes too."""
+    """Identify a file's version.
+
+    It can change twice in one clock tick, but a ROOT header then changes too.
+    """
     status = path.stat()
     with path.open("rb") as file:
         return path.resolve(), status.st_ino, status.st_size, status.st_ctime_ns, file.read(512)

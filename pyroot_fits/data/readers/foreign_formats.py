@@ -1,4 +1,4 @@
-"""Formats that are not read, recognised so that a refusal can name them and say what to do."""
+"""Formats that are not read are recognised here, so that a refusal can name them and say what to do."""
 
 from __future__ import annotations
 

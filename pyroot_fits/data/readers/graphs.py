@@ -1,4 +1,4 @@
-"""ROOT's graphs, through PyROOT or uproot."""
+"""ROOT's graphs are read here, through PyROOT or uproot."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _TOTAL_ERRORS = (
 
 
 def from_root_graph(graph: RootObject) -> Measurements:
-    """A TGraph or a TGraph2D, of any kind."""
+    """Read a TGraph or a TGraph2D, of any kind."""
     size, is_2d = graph.GetN(), graph.InheritsFrom("TGraph2D")
 
     def copied(pointer: RootObject) -> Array:
@@ -70,7 +70,7 @@ def _check_filled(name: str, kind: str, size: int) -> None:
 
 
 def _titles(graph: RootObject) -> list[str]:
-    """Those of the axes. Asking a graph for its axes gives it a histogram, so a copy is asked."""
+    """Return the titles of the axes. Asking a graph for its axes gives it a histogram, so a copy is asked."""
     if graph.InheritsFrom("TGraph2D"):  # here that would interpolate the whole surface
         return title_of(graph).split(";")[1:]
     copy = type(graph)(graph)
@@ -98,7 +98,7 @@ def _measurements(
 
 
 def _are_bins(low: Array, high: Array) -> bool:
-    """Whether error bars in x mostly touch their neighbours, as those that show bins do."""
+    """Tell whether error bars in x mostly touch their neighbours, as those that show bins do."""
     low, high = np.unique(low), np.unique(high)
     if len(low) != len(high) or len(low) < 2 or not (high > low).all():
         return False

@@ -1,4 +1,4 @@
-"""The objects in an open ROOT file: finding them in directories, lists and canvases, and freeing them."""
+"""The objects in an open ROOT file are found here, in directories, lists and canvases, and freed again."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _HOLDERS = {
 
 
 class Entry(NamedTuple):
-    """An object that is read only if it is opened. It must not be used after its `with` block."""
+    """This is an object that is read only if it is opened. It must not be used after its `with` block."""
 
     name: str
     class_name: str
@@ -38,7 +38,10 @@ class Entry(NamedTuple):
 
 
 def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -> Iterator[Entry]:
-    """Every object but the containers that hold some, named by its path. Each is valid until the next."""
+    """Yield every object but the containers that hold some, named by its path.
+
+    Each is valid until the next.
+    """
     seen = set()
     for entry in entries(container):
         if entry.name in seen:  # an earlier cycle
@@ -56,7 +59,7 @@ def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -
 
 
 def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entry | None:
-    """The entry at a path, which lasts as long as `opened`."""
+    """Return the entry at a path, which lasts as long as `opened`."""
     # Names may hold slashes themselves, so the path is matched against them, and not split.
     for entry in entries(container):
         for name in (entry.name, f"{entry.name};{entry.cycle}"):
@@ -70,7 +73,7 @@ def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entr
 
 
 def entries(container: RootObject) -> Iterator[Entry]:
-    """What a container holds. In a collection, a name that repeats gets `;2`, `;3` and so on."""
+    """Yield what a container holds. In a collection, a name that repeats gets `;2`, `;3` and so on."""
     if container.InheritsFrom("TDirectory"):
         keys = [(name_of(key), -key.GetCycle(), key) for key in container.GetListOfKeys()]
         for name, cycle, key in sorted(keys, key=lambda each: each[:2]):
@@ -91,7 +94,7 @@ def _collection_of(item: RootObject) -> RootObject:
 
 
 def _address(item: RootObject) -> int:
-    """Zero for a null pointer. PyROOT's own truth value is false for an empty collection too."""
+    """Return an object's address, or zero. PyROOT's own truth value is false for an empty collection too."""
     return 0 if item is None else int(load_root().addressof(item))
 
 
@@ -120,7 +123,7 @@ def _read(key: RootObject) -> Iterator[RootObject]:
 
 @contextlib.contextmanager
 def _keeping_the_graphics(key: RootObject) -> Iterator[None]:
-    """Reading a canvas makes it the current pad, and its colours the current ones."""
+    """Keep the current pad and colours, which reading a canvas would replace."""
     class_name = str(key.GetClassName())
     if inherits(class_name, *DATA_CLASSES):
         yield

@@ -1,4 +1,4 @@
-"""ROOT files: opening them safely, reading one object by its path, and writing."""
+"""ROOT files are opened safely here, read one object at a time, and written."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def is_root_file(path: Path) -> bool:
 
 
 def read_root_file(path: Path, name: str | None) -> Source:
-    """The data at `name`, such as `dir/list/h` or `h;2`. A file's only histogram needs no name."""
+    """Return the data at `name`, such as `dir/list/h` or `h;2`. A file's only histogram needs no name."""
     with opened_root_file(path) as (file, notes), contextlib.ExitStack() as opened:
         name = name.strip("/") if name else _only_name(file, path)
         entry = find(file, name, opened)
@@ -49,7 +49,7 @@ def read_root_file(path: Path, name: str | None) -> Source:
 
 
 def read_entry(entry: Entry, opened: contextlib.ExitStack) -> Source:
-    """The data of an entry, which may be views that last only as long as `opened`."""
+    """Return the data of an entry, which may be views that last only as long as `opened`."""
 
     def sibling(name: str) -> RootObject:
         found = find(entry.container, name, opened)
@@ -75,14 +75,17 @@ def _only_name(file: RootObject, path: Path) -> str:
 
 
 def _unknown(what: str, name: str, names: list[str], notes: tuple[str, ...]) -> InputError:
-    """Paths that end in the name come first: a user often knows it, and not its directory."""
+    """Return the error for an unknown name.
+
+    Paths that end in it come first: a user often lacks the directory.
+    """
     endings = [each for each in names if each.endswith(f"/{name}")]
     return InputError("; ".join([str(unknown_name(what, name, endings or names)), *notes]))
 
 
 @contextlib.contextmanager
 def new_root_file(path: Path) -> Iterator[RootObject]:
-    """A TFile for writing, which appears at `path` once it is complete."""
+    """Yield a TFile for writing, which appears at `path` once it is complete."""
     with replacing_from_root(path) as name:
         with outside_directories():
             file = load_root().TFile(name, "RECREATE", "", _LZ4)
@@ -96,7 +99,7 @@ def new_root_file(path: Path) -> Iterator[RootObject]:
 
 @contextlib.contextmanager
 def opened_root_file(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
-    """A TFile for reading, and what the user must be told of it."""
+    """Yield a TFile for reading, and what the user must be told of it."""
     damaged = InputError(f"{path} is truncated or damaged: copy it again, or write it anew")
     if _written_length(path) > path.stat().st_size:
         raise damaged
@@ -122,7 +125,7 @@ def opened_root_file(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]
 
 
 def _written_length(path: Path) -> int:
-    """The length of the file when its header was last written."""
+    """Return the length of the file when its header was last written."""
     with path.open("rb") as file:
         header = file.read(20)
     if not header.startswith(_MAGIC):

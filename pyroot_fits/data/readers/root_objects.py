@@ -1,4 +1,4 @@
-"""Conversion between ROOT's histograms (TH1 to TH3, THn, THnSparse) and the package's."""
+"""ROOT's histograms (TH1 to TH3, THn, THnSparse) are converted to the package's here, and back."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def _text(item: RootObject, *, of_title: bool) -> str:
 
 
 def grid_of_th1(source: RootObject) -> Grid:
-    """The contents are views: they last only as long as `source` does."""
+    """Return a TH1's grid. The contents are views: they last only as long as `source` does."""
     storage = next((storage for storage in _STORAGE if source.InheritsFrom(storage)), None)
     if storage is None:
         raise InputError(
@@ -74,7 +74,7 @@ def grid_of_th1(source: RootObject) -> Grid:
 
 
 def grid_of_thn(source: RootObject) -> Grid:
-    """Only the filled cells are copied."""
+    """Return a THn's grid. Only the filled cells are copied."""
     shape = tuple(axis.GetNbins() for axis in axes_of(source))
     size, weighted = source.GetNbins(), source.GetCalculateErrors()
     # Memory is taken only for as much of these as gets written.
@@ -122,7 +122,7 @@ def _grid(source: RootObject, cells: DenseCells | SparseCells, beyond: Sequence[
 
 
 def detached(grid: Grid) -> Grid:
-    """The grid, with contents that outlive the ROOT object that they came from."""
+    """Return the grid, with contents that outlive the ROOT object that they came from."""
     if isinstance(cells := grid.cells, DenseCells):
         variances = None if cells.variances is None else cells.variances.copy("K")
         grid.cells = DenseCells(cells.contents.copy("K"), variances)
@@ -147,12 +147,12 @@ def to_axis(axis: RootObject, beyond: float = 0.0) -> Axis:
 
 
 def given_name(axis_name: str) -> str:
-    """Nothing for the names that ROOT makes up."""
+    """Return an object's name, unless ROOT has made it up."""
     return "" if re.fullmatch(r"[xyz]axis|axis\d+", axis_name) else axis_name
 
 
 def _with_flow(cells: Array, shape: Sequence[int]) -> Array:
-    """ROOT stores x fastest, and surrounds each axis with its under- and overflow."""
+    """Reshape ROOT's array, which runs fastest in x and surrounds each axis with its under- and overflow."""
     return cells.reshape([size + 2 for size in reversed(shape)]).T
 
 
@@ -166,7 +166,10 @@ def view(pointer: RootObject, size: int, dtype: type = np.float64) -> Array:
 
 
 def to_root(source: Histogram) -> RootObject:
-    """A TH1D, TH2D or TH3D of unweighted contents on even bins. Python owns it, and no directory knows it."""
+    """Return a TH1D, TH2D or TH3D of unweighted contents on even bins.
+
+    Python owns it, and no directory knows it.
+    """
     binning = [number for axis in source.edges for number in (len(axis) - 1, axis[0], axis[-1])]
     with outside_directories():
         histogram = getattr(load_root(), f"TH{len(source.shape)}D")(source.name, "", *binning)

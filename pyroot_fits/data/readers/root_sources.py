@@ -1,4 +1,4 @@
-"""Any ROOT object that holds data, by its class."""
+"""Any ROOT object that holds data is read here, by its class."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _STEPS = {
 
 
 def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
-    """The data of an object, perhaps as views of it. `siblings` finds others in its directory by name."""
+    """Return the data of an object, perhaps as views of it.
+
+    `siblings` finds others in its directory by name.
+    """
     if not load_root().addressof(source):
         raise InputError("the ROOT object is a null pointer: was its name wrong, or its file closed?")
     class_name = str(source.ClassName())
@@ -57,7 +60,7 @@ def inherits(class_name: str, *bases: str) -> bool:
 
 
 def step_for(class_name: str) -> str | None:
-    """What would make an object of this class useful to a fit."""
+    """Return what would make an object of this class useful to a fit."""
     return next((step for base, step in _STEPS.items() if inherits(class_name, base)), None)
 
 

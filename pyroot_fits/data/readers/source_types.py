@@ -1,4 +1,4 @@
-"""What a reader can find in a source, before anything is selected from it."""
+"""These types say what a reader can find in a source, before anything is selected from it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Efficiency(NamedTuple):
 
 @dataclass
 class BinnedValues:
-    """Points that are stored as a histogram, such as a profile. `grid` has their values and variances."""
+    """These are points stored as a histogram, such as a profile. `grid` has their values and variances."""
 
     grid: Grid
     measurements: Measurements
@@ -35,7 +35,7 @@ Source = Histogram | Grid | Efficiency | BinnedValues | Measurements
 
 
 def measurements_in(grid: Grid, uncertainties: list[Uncertainty], value_title: str = "") -> Measurements:
-    """A point for each bin of a dense grid. The errors come flattened, as the contents do."""
+    """Return a point for each bin of a dense grid. The errors come flattened, as the contents do."""
     places = np.meshgrid(*(centres(axis.edges) for axis in grid.axes), indexing="ij")
     widths = np.meshgrid(*(np.diff(axis.edges) for axis in grid.axes), indexing="ij")
     coordinates = [
@@ -49,7 +49,7 @@ def measurements_in(grid: Grid, uncertainties: list[Uncertainty], value_title: s
 
 
 def profile(means: Grid, entries: Array, value_title: str = "") -> BinnedValues:
-    """From the means, with the variances of the means, and the effective number of entries behind each."""
+    """Make a profile from the means, their variances, and the effective number of entries behind each."""
     variances = means.cells.variances
     with np.errstate(invalid="ignore"):
         errors = np.zeros(entries.size) if variances is None else np.sqrt(variances).ravel()
@@ -66,7 +66,7 @@ def profile(means: Grid, entries: Array, value_title: str = "") -> BinnedValues:
 
 
 def members(source: Source) -> list[Histogram | Grid | Measurements]:
-    """The objects in a source that carry a name, notes and files."""
+    """Return the objects in a source that carry a name, notes and files."""
     if isinstance(source, BinnedValues):
         return [source.grid, source.measurements]
     return list(source) if isinstance(source, Efficiency) else [source]

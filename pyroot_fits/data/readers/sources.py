@@ -1,4 +1,4 @@
-"""Turns whatever a user passes as data into a histogram or into points."""
+"""Whatever a user passes as data becomes a histogram or points here."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _UPROOT_GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")
 
 
 def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> Histogram:
-    """A copy of a histogram, cut down to the axes that are fitted.
+    """Return a copy of a histogram, cut down to the axes that are fitted.
 
     source: a TH1, TH2, TH3, THn or THnSparse, `"file.root:dir/name"`, `"table.csv:column"`, a UHI or pandas
         object, the tuple from `numpy.histogram` (or `histogram2d`, `histogramdd`), or bare counts.
@@ -47,7 +47,7 @@ def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> H
 
 
 def read_points(source: Any, *, errors: Any = None, select: Any = None, project: Any = None) -> Points:
-    """Values with errors, as `fit` reads them with `points=True`.
+    """Return values with errors, as `fit` reads them with `points=True`.
 
     source: a graph, a profile, a HEPData table, any other table or histogram, or a file that holds one.
     errors: the label of the errors, or several to be added in quadrature. The default is the statistical.
@@ -63,13 +63,13 @@ def read_points(source: Any, *, errors: Any = None, select: Any = None, project:
 
 
 def read_contents(source: Any, *, means: bool) -> Histogram:
-    """As `read_histogram`; `means` admits profiles."""
+    """Do as `read_histogram` does; `means` admits profiles."""
     found = open_source(source, Wish())
     return as_histogram(found.grid if means and isinstance(found, BinnedValues) else found)
 
 
 def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
-    """The name and kind of each TH1, TH2 and TH3 in a ROOT file, or of each column of counts in a table.
+    """List the name and kind of each TH1, TH2 and TH3 in a ROOT file, or of a table's columns of counts.
 
     file: its path. A name from the result follows it after a colon, to give a source of data.
 
@@ -80,12 +80,15 @@ def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
 
 
 def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
-    """As `list_histograms`, with every other class that holds data: graphs, THn and TEfficiency."""
+    """List as `list_histograms` does, with every other class that holds data: graphs, THn and TEfficiency."""
     return names_in(Path(file).expanduser(), DATA_CLASSES)
 
 
 def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None) -> Source | Points:
-    """What a source holds. Nothing is selected yet, but a source that will be sliced has several axes."""
+    """Return what a source holds.
+
+    Nothing is selected yet, but a source that will be sliced has several axes.
+    """
     is_sliced = select is not None or project is not None
     if isinstance(source, Histogram | Points):
         return source
@@ -167,7 +170,7 @@ def _are_columns(source: tuple[Any, ...]) -> bool:
 
 
 def _is_counts_and_edges(source: Any) -> bool:
-    """Whether this is what NumPy's histogram functions return, and not rows of counts."""
+    """Tell whether this is what NumPy's histogram functions return, and not rows of counts."""
     if not isinstance(source, tuple) or len(source) < 2:
         return False
     if not all(isinstance(part, np.ndarray | list | tuple) for part in source):

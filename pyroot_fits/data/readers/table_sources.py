@@ -1,4 +1,4 @@
-"""A table, from a file or from memory, as a histogram or as points."""
+"""A table, from a file or from memory, becomes a histogram or points here."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ AS_POINTS = "for values with errors, use points=True (--points)"
 
 
 class Wish(NamedTuple):
-    """What the caller knows that decides how a table is read.
+    """This is what the caller knows that decides how a table is read.
 
     `dimensions` gives the model's, or None if it adapts to the data. It may cost a compilation.
     """
@@ -52,7 +52,9 @@ def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | 
 
 
 def may_hold_points(table: TextTable, column: str | None = None) -> bool:
-    """Whether the table reads as points, or would once the user chose among columns that are not counts."""
+    """Tell whether the table reads as points, or would once the user chose
+    among columns that are not counts.
+    """
     with contextlib.suppress(InputError):
         return bool(points_in(table, column).uncertainties)
     with contextlib.suppress(InputError):
@@ -61,7 +63,7 @@ def may_hold_points(table: TextTable, column: str | None = None) -> bool:
 
 
 def _are_rounded_roots(variances: Array, counts: Array) -> bool:
-    """Whether a table's errors are just √N, printed with a few digits."""
+    """Tell whether a table's errors are just √N, printed with a few digits."""
     filled = counts > 0
     return bool(
         (counts == np.rint(counts)).all() and np.allclose(variances[filled], counts[filled], rtol=0.03)

@@ -281,7 +281,10 @@ class ChannelCost:
 
 
 class TooFewBinsError(InputError):
-    """For a user this is bad input; for a toy it is a failed fit."""
+    """This is raised if parameters outnumber bins.
+
+    For a user it is bad input; for a toy it is a failed fit.
+    """
 
 
 def _usable_bins(channel: PreparedChannel, bins: FitBins) -> FitBins:

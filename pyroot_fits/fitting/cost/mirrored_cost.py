@@ -1,4 +1,4 @@
-"""A ratio's χ² with its mirrored bins merged: eight octants in one, for a model that is even on all axes.
+"""A ratio's mirrored bins are merged here: eight octants in one, for a model that is even on all axes.
 
 Bins with the same prediction enter the CF likelihood only through their sums of A and of B, so merging them
 changes χ² by a constant. That is added back, and the p-value still sees every bin.
@@ -38,7 +38,7 @@ def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
 
 
 def _twins(edges: Array) -> Indices:
-    """For each bin of an axis, a number that it shares with its mirror image alone."""
+    """Return for each bin of an axis a number that it shares with its mirror image alone."""
     middles, widths = centres(edges), np.diff(edges)
     image = np.minimum(np.searchsorted(edges[1:], -middles), len(middles) - 1)
     is_exact = np.abs(middles + middles[image]) + np.abs(widths - widths[image]) < 1e-11 * widths
@@ -47,7 +47,7 @@ def _twins(edges: Array) -> Indices:
 
 
 class MirroredCost(ChannelCost):
-    """A `ChannelCost` that evaluates its model once for each set of mirrored bins."""
+    """This is a `ChannelCost` that evaluates its model once for each set of mirrored bins."""
 
     def __init__(self, channel: PreparedChannel, informative: FitBins, parameters: Parameters) -> None:
         super().__init__(channel, informative, parameters)
@@ -75,7 +75,7 @@ class MirroredCost(ChannelCost):
 
     @functools.cached_property
     def _scatter(self) -> float:
-        """The part of χ² that lies between mirrored bins, and that no model can change."""
+        """Return the part of χ² that lies between mirrored bins, and that no model can change."""
         signal, reference = self.evaluated_bins.observed
         own = (signal + 0.1) / (reference + 1)
         return math.fsum(

@@ -84,7 +84,7 @@ def _about_channel(cost: ChannelCost, result: FitResult) -> Iterator[Diagnostic]
 
 
 def _about_estimator(cost: ChannelCost, estimate: Estimate) -> Iterator[Diagnostic]:
-    """Two estimators of a ratio hold only for particular statistics."""
+    """Warn about two estimators of a ratio, which hold only for particular statistics."""
     estimator = cost.channel.estimator
     if estimator.term not in (ratio.likelihood, ratio.known_reference):
         return
@@ -104,7 +104,7 @@ def _about_estimator(cost: ChannelCost, estimate: Estimate) -> Iterator[Diagnost
 
 
 def _about_ignored_axes(channel: PreparedChannel, estimate: Estimate) -> Iterator[Diagnostic]:
-    """A formula in x alone also fits a histogram of more axes, which is rarely what was meant."""
+    """Warn if a formula in x alone is fitted to a histogram of more axes, which is rarely what was meant."""
     if channel.dataset.dimensions == 1 or not isinstance(channel.model, FormulaModel):
         return
     lines = [np.linspace(low, high, 9)[1:-1] for low, high in channel.dataset.spans]

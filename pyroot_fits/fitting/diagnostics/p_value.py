@@ -1,4 +1,4 @@
-"""The p-value of a likelihood fit, calibrated for any occupancy without toys.
+"""The p-value of a likelihood fit is calibrated here for any occupancy, without toys.
 
 The statistic is a sum of independent terms whose cumulants are known exactly. The fit removes the part of
 each term that moves with the fitted parameters; a shifted, scaled χ² is matched to three cumulants of the
@@ -70,7 +70,7 @@ def calibrated_p_value(
 
 
 def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
-    """As `calibrated_p_value` for many fits of one histogram's bins; NaN where there is none.
+    """Do as `calibrated_p_value` does for many fits of one histogram's bins; NaN where there is none.
 
     `predictions` are by fit and bin, and `slopes` by fit, direction and bin.
     """
@@ -90,7 +90,7 @@ def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
 
 
 def tail_probability(statistic: float, mean: float, variance: float, third: float) -> float:
-    """That of a shifted, scaled χ² with these three cumulants."""
+    """Return the upper tail of a shifted, scaled χ² distribution with these three cumulants."""
     if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
         matched = freedom + (statistic - mean) * math.sqrt(2 * freedom / variance)
         return float(root_namespace("Math").chisquared_cdf_c(max(matched, 0.0), freedom))
@@ -112,7 +112,9 @@ def _why_not(fcn: FCN, ndf: int) -> str | None:
 def _cumulants(
     costs: Sequence[ChannelCost], terms: Mapping[int, MomentTable], near: GaussNewton | None
 ) -> Array:
-    """Mean, variance and third cumulant of the χ² of the parts that have `terms`, given the fitted values."""
+    """Return the mean, variance and third cumulant of the calibrated channels'
+    χ², given the fitted values.
+    """
     sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(costs)
     channels = [(costs[index], own, sensitivities[index]) for index, own in terms.items()]
     if near:
@@ -136,7 +138,7 @@ def _cumulants(
 
 
 def _absorbed(cost: ChannelCost, terms: MomentTable, sensitivity: Sensitivity) -> Array:
-    """The covariance of the channel's χ² with its pull along each direction of the basis."""
+    """Return the covariance of the channel's χ² with its pull along each direction of the basis."""
     dz = Moments(*terms.table).dz
     by_block = (
         product(block.bins.for_each_entry(dz[terms.column[block.rows]]), rows.astype(float, copy=False).T)
@@ -150,7 +152,10 @@ def _of_block(block: BinBlock, m: Moments, slope: Array | float, leverage: Array
 
 
 def _residual_cumulants(m: Moments, slope: Array | float, leverage: Array | float) -> Array:
-    """Each term d leaves the residual d − slope · z. `leverage` is the bin's share of a parameter."""
+    """Return the cumulants of each term's residual d − slope · z.
+
+    `leverage` is the bin's share of a parameter.
+    """
     kept = 1 - leverage
     mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2
     variance = m.dd + slope * (slope - 2 * m.dz)

@@ -1,4 +1,4 @@
-"""The covariance and the goodness of a fit with weighted bins, for any distribution of the weights.
+"""A fit with weighted bins gets its covariance and its goodness here, for any distribution of the weights.
 
 The likelihood takes each bin's unit as known. What follows rests on the bins' own variances instead, so a
 unit that is off costs precision, but falsifies neither errors nor p-values. docs/weights.md has the formulas.
@@ -22,7 +22,7 @@ _LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps
 
 
 class Score(NamedTuple):
-    """The weighted channels' statistic, and its cumulants if the model is true."""
+    """This is the weighted channels' statistic, and its cumulants if the model is true."""
 
     statistic: float
     mean: float
@@ -31,7 +31,7 @@ class Score(NamedTuple):
 
 
 class Sandwich:
-    """How the weighted ones among the `parts` scatter at a minimum. `near` is None if nothing is free."""
+    """This says how the weighted channels scatter at a minimum. `near` is None if nothing is free."""
 
     def __init__(
         self, costs: Sequence[ChannelCost], predictions: Sequence[Array], near: GaussNewton | None
@@ -44,7 +44,7 @@ class Sandwich:
         self._identity = np.eye(self._whitening.shape[1])
 
     def _blocks(self) -> Iterator[tuple[BinScatter, Array]]:
-        """With each, how far its residuals move the fit, along directions of unit information."""
+        """Yield each block, and how far its residuals move the fit along directions of unit information."""
         for cost, predictions, sensitivity in self._channels:
             for index, block in enumerate(cost.blocks):
                 scatter = block.bins.scatter(predictions[block.rows])
@@ -56,7 +56,9 @@ class Sandwich:
 
     @functools.cached_property
     def _pulls(self) -> tuple[Array, Array]:
-        """The covariance of the whole fit's gradient: by the bins' own variances, and by their counts."""
+        """Return the covariance of the whole fit's gradient: by the bins' own
+        variances, and by their counts.
+        """
         own, nominal = self._identity.copy(), self._identity.copy()
         for scatter, rows in self._blocks():
             own += product(rows * (scatter.own - scatter.expected), rows.T)
@@ -64,7 +66,7 @@ class Sandwich:
         return own, nominal
 
     def corrected(self, covariance_factor: Array) -> Array:
-        """The square root of the sandwich covariance, from that of the Hessian's."""
+        """Return the square root of the sandwich covariance, from that of the Hessian's."""
         if self._near is None or not len(self._identity):
             return covariance_factor
         own, nominal = self._pulls
@@ -79,7 +81,10 @@ class Sandwich:
         )
 
     def test(self, ndf: int) -> Score:
-        """Σ norm · (residual² − own). Only the fit moves its mean from zero."""
+        """Return the goodness-of-fit statistic: the squared residuals less each bin's estimated variance.
+
+        Its mean is zero at the true parameters.
+        """
         statistic = mean = variance = third = 0.0
         for scatter, rows in self._blocks():
             reach = np.add.reduce(rows * rows)

@@ -1,1 +1,1 @@
-"""The result of a fit, with its intervals and its stored form."""
+"""The result of a fit is kept here, with its intervals and its stored form."""

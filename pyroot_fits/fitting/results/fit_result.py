@@ -130,15 +130,19 @@ class FitResult:
         return None
 
     def expected(self) -> Array:
-        """Each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not fitted."""
+        """Return each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not
+        fitted.
+        """
         return self._only_channel("the expected contents").expected()
 
     def band(self, *coordinates: ArrayLike, term: str | None = None) -> tuple[Array, Array]:
-        """The fitted curve, or one of its `terms`, and its error, at an array of points for each axis."""
+        """Return the fitted curve, or one of its `terms`, and its error, at an
+        array of points for each axis.
+        """
         return self._only_channel("a band").band(*coordinates, term=term)
 
     def derive(self, function: Callable[[Values], Any] | str) -> tuple[Any, Any]:
-        """Any function of the parameters, with its error from the full covariance.
+        """Evaluate any function of the parameters, with its error from the full covariance.
 
         function: from the values by name to a number or an array; or text, such as "1/radius^2".
         Returns the value and the error.
@@ -156,7 +160,9 @@ class FitResult:
         )
 
     def to_tf1(self, name: str = "fitted") -> RootObject:
-        """The fitted model as a TF1 (TF2, TF3) over the fit range, with its values, errors, χ² and NDF."""
+        """Return the fitted model as a TF1 (TF2, TF3) on the fit range, with
+        its values, errors, χ² and NDF.
+        """
         channel = self._only_channel("a TF1")
         prepared, working = channel.prepared, self.problem.named(self.estimate.working)
         own_values = prepared.linked.own_values(prepared.linked.array_of(working))
@@ -185,7 +191,7 @@ class FitResult:
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def contour(self, first: str, second: str, *, confidence: float = 0.6827, points: int = 40) -> Contour:
-        """The contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
+        """Return the contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
         return trace_contour(
             self.estimate, (self.free_name(first), self.free_name(second)), confidence, points
         )
@@ -200,7 +206,7 @@ class FitResult:
         return name
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document: the result, its settings and its data."""
+        """Return the JSON document: the result, its settings and its data."""
         problem = self.problem
         parameters = {
             name: {
@@ -307,7 +313,7 @@ class ChannelResult:
 
     @np.errstate(all="ignore")
     def band(self, *coordinates: ArrayLike, term: str | None = None) -> tuple[Array, Array]:
-        """The fitted curve at some points, and its error there from the full covariance.
+        """Return the fitted curve at some points, and its error there from the full covariance.
 
         coordinates: one array for each axis.
         term: one of `terms`, for that term alone.

@@ -1,4 +1,4 @@
-"""MINOS intervals, profile scans and two-parameter contours, by the parameters' names."""
+"""Profile intervals, scans and two-parameter contours are found here, by the parameters' names."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from ..setup.problem import Notation
 
 
 class ScannedFit(NamedTuple):
-    """What the figure of a scan needs of the fit: each scanned parameter's notation, value and error."""
+    """This is what a scan's figure needs of the fit: each scanned parameter's notation, value and error."""
 
     notations: tuple[Notation, ...]
     values: tuple[float, ...]
@@ -43,7 +43,7 @@ class ScannedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    """The rise of χ² with one parameter held at each of `values`; NaN where the refit failed."""
+    """This is the rise of χ² with one parameter held at each of `values`; NaN where the refit failed."""
 
     parameter: str
     values: Array
@@ -53,7 +53,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Contour:
-    """The rows of `points` run around the region that holds both parameters with `confidence`."""
+    """This is a contour. Its `points` run around the region that holds both parameters with `confidence`."""
 
     parameters: tuple[str, str]
     best: tuple[float, float]
@@ -63,7 +63,7 @@ class Contour:
 
 
 def _profiler(fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]) -> tuple[Profiler, float]:
-    """The profile in some reported parameters, and the rise of χ² that stands for one σ of them.
+    """Return the profile in some reported parameters, and the rise of χ² that stands for one σ of them.
 
     That rise is 1, unless the covariance was corrected for weights.
     """
@@ -80,7 +80,7 @@ def _profiler(fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[st
 def minos_intervals(
     fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
 ) -> dict[str, tuple[float, float]]:
-    """Each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
+    """Return each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
     intervals = {}
     for name in names:
         profiler, one_sigma = _profiler(fcn, minimum, estimate, [name])
@@ -90,7 +90,10 @@ def minos_intervals(
 
 @contextlib.contextmanager
 def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
-    """For a finished fit, which keeps no objective. The third item is where its minimum is found now."""
+    """Rebuild the FCN and the minimum of a finished fit, which keeps neither.
+
+    The third item is the estimate.
+    """
     problem, fcn = estimate.problem, FCN.of(estimate.problem)
     minimum = minimum_from(fcn, estimate.working[problem.parameters.free])
     if minimum.failure:

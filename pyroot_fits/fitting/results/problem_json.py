@@ -1,4 +1,4 @@
-"""A problem as JSON, and back: its settings, its models and its data.
+"""A problem is written as JSON here, and read back: its settings, its models and its data.
 
 A plain fit's only channel is spread over the document itself; a simultaneous fit has `channels`.
 """
@@ -37,7 +37,9 @@ _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_t
 
 
 def format_version(problem: Problem) -> int:
-    """1 for what that version can hold: a plain fit of a histogram or a ratio, with its models."""
+    """Return 1 for what that version can hold, a plain fit of a histogram or a
+    ratio; else the current one.
+    """
     channel = problem.channels[0]
     is_plain = (
         problem.is_plain and channel.dataset.fit_bins.first_format == 1 and not problem.parameters.constraints
@@ -97,7 +99,7 @@ def channel_to_json(channel: PreparedChannel, expected: Callable[[], Array]) -> 
 
 
 def stored_channels(stored: dict[str, Any]) -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
-    """The settings and the contents of each channel of a document."""
+    """Return the settings and the contents of each channel of a document."""
     if "channels" not in stored:
         return {"": (stored["settings"], stored)}
     return {name: (stored["settings"]["channels"][name], each) for name, each in stored["channels"].items()}
@@ -180,7 +182,7 @@ def _model(
 
 
 class MissingCodeError(InputError):
-    """A loaded result was asked for something that needs a model or a tie which was code."""
+    """This is raised if a loaded result is asked for something that needs a model or a tie which was code."""
 
 
 def _tie(stored: dict[str, Any], name: str, best: Values, given: Any) -> Tie:

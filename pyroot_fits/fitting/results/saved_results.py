@@ -1,4 +1,7 @@
-"""Loading a saved result. The document holds the data too, so that it can be drawn and used for toys."""
+"""A saved result is loaded here.
+
+The document holds the data too, so that it can be drawn and used for toys.
+"""
 
 from __future__ import annotations
 
@@ -74,7 +77,10 @@ def _number(value: float | None) -> float:
 
 
 def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
-    """Computed again, they would differ in their last digits, or need code that is not stored."""
+    """Take derived numbers from the document.
+
+    Computed anew, they could differ in their last digits or need code.
+    """
     for name, (_, each) in stored_channels(stored).items():
         if "yields" in each:
             result.known["yields", name] = {

@@ -1,4 +1,4 @@
-"""Which models of a fit get a centred stand-in, and which of their parameters must keep their meaning."""
+"""A fit's polynomials are rewritten around the centre of the axis here, to avoid rounding errors."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .problem import PreparedChannel
 
 
 def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -> tuple[PreparedChannel, ...]:
-    """Each channel with a stand-in for its model, if its axis is remote."""
+    """Return each channel with a centred form of its model, if its axis lies far from zero."""
     uses = collections.Counter(
         name for each in channels for name in map(each.name_in_fit, each.model.parameters)
     )
@@ -41,7 +41,9 @@ def _centred(channel: PreparedChannel, meaningful: set[str]) -> PreparedChannel:
 
 
 def _agree_on(shared: set[str], channels: Sequence[PreparedChannel]) -> bool:
-    """Whether each shared parameter follows from the same working values in all channels that have it."""
+    """Tell whether each shared parameter follows from the same working values
+    in all channels that have it.
+    """
     meanings: dict[str, dict[str, float]] = {}
     for channel in channels:
         names = [channel.name_in_fit(name) for name in channel.model.parameters]

@@ -1,4 +1,4 @@
-"""Which parameters are free, within what limits, and where they start."""
+"""`Parameters` says which parameters are free, within what limits, and where they start."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ Resolve = Callable[[str], Iterable[str]]  # from a name as a user writes it to t
 
 @dataclass(frozen=True)
 class Parameters:
-    """The parameters that a fit varies or holds fixed. `constraints` are (centre, width)."""
+    """These are the parameters that a fit varies or holds fixed. `constraints` are (centre, width)."""
 
     names: tuple[str, ...]
     start: Values = field(default_factory=dict)
@@ -58,7 +58,7 @@ class Parameters:
 
     @property
     def known(self) -> dict[str, float]:
-        """The values from which a fit starts without looking at the data."""
+        """Return the values from which a fit starts without looking at the data."""
         centres = {name: centre for name, (centre, _) in self.constraints.items()}
         return {name: self.clipped(name, value) for name, value in {**centres, **self.start}.items()} | {
             **self.fixed
@@ -93,7 +93,7 @@ class Choices:
         self.constraints |= by_parameter(constraints, "constraints", resolve, _constraint)
 
     def join(self, other: Choices) -> None:
-        """Those of another channel, which count just as much where a parameter is shared."""
+        """Add the choices of another channel, which count just as much where a parameter is shared."""
         for what, own, others in (
             ("fix", self.fix, other.fix),
             ("constrain", self.constraints, other.constraints),
@@ -117,7 +117,7 @@ class Choices:
 def by_parameter(
     given: Any, what: str, resolve: Resolve, parse: Callable[[Any, str, str], Any]
 ) -> dict[str, Any]:
-    """A name that means one parameter wins against one that means several."""
+    """Resolve names to parameters. A name that means one parameter wins against one that means several."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"`{what}` must be a dictionary by the parameters' names, not {given!r}")
     entries = [(list(resolve(name)), name, value) for name, value in (given or {}).items()]

@@ -1,4 +1,4 @@
-"""From a model to each bin's prediction: its expected effective count, ratio, efficiency or value."""
+"""A model becomes each bin's prediction here: its expected effective count, ratio, efficiency or value."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ...models.model import Coordinates, Curve, Derivatives, Model
 
 @dataclass(frozen=True)
 class Integration:
-    """The model is averaged over `nodes` Gauss–Legendre points on each axis of a bin; one is its centre.
+    """This averages a model over `nodes` Gauss–Legendre points on each axis of a bin; one node is its centre.
 
     A `density` is then multiplied by the bin's volume.
     """
@@ -26,7 +26,7 @@ class Integration:
 
 @functools.cache
 def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
-    """Offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
+    """Return offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
     offsets, weights = np.polynomial.legendre.leggauss(nodes)
     return (
         np.array(list(itertools.product(offsets / 2, repeat=dimensions))),
@@ -35,7 +35,7 @@ def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
 
 
 class Predictor:
-    """A model bound to some bins. Its results may be reused from call to call."""
+    """This is a model bound to some bins. Its results may be reused from call to call."""
 
     def __init__(self, model: Model, fit_bins: FitBins, integration: Integration) -> None:
         self._model, self._fit_bins = model, fit_bins
@@ -66,7 +66,7 @@ class Predictor:
 
     @functools.cached_property
     def differentiate(self) -> Derivatives | None:
-        """None if the model has no exact derivatives."""
+        """Return the function for the prediction's exact derivatives, or None if the model has none."""
         derivatives, in_bins = self._model.bind_derivatives(self._points()), self._in_bins
         if derivatives is None or self._is_plain:
             return derivatives

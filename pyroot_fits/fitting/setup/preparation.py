@@ -43,7 +43,9 @@ def _read_dataset(channel: Channel) -> Dataset:
 
 
 def _own_dimensions(channel: Channel) -> int | None:
-    """Those of the model, which tell a table from a 2D histogram; None if it adapts to the data."""
+    """Return the model's dimensions, which tell a table from a 2D histogram;
+    None if it adapts to the data.
+    """
     model = resolve_model(channel.model, None, _named_in(channel))
     is_wide = isinstance(channel.data, np.ndarray) and channel.data.shape[-1] > 3
     adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and is_wide)
@@ -56,7 +58,10 @@ def _named_in(channel: Channel) -> list[str]:
 
 
 def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChannel:
-    """The channel with its model and estimator checked against its data. Its parameters are still its own."""
+    """Return the channel with its model and estimator checked against its data.
+
+    Its parameters are still its own.
+    """
     estimator = find_estimator(channel.estimator, dataset.kind, channel.shift)
     bin_rule(estimator, channel.empty_bins)
     if channel.density and not dataset.fit_bins.is_extensive:
@@ -73,7 +78,7 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
 
 @np.errstate(all="ignore")
 def problem_of(channel: Channel, dataset: Dataset | None = None) -> Problem:
-    """The problem of a plain fit."""
+    """Return the problem of a plain fit."""
     return _joined([(channel, _prepare(channel, dataset or _read_dataset(channel)))])
 
 
@@ -150,7 +155,7 @@ def _shared_names(names: Collection[str], shared: Any, separate: Any) -> list[st
 
 
 def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
-    """One channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
+    """Return one channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
     every = list(dict.fromkeys(full for each in channels for full in _all_names(each)))
     meant = [each.name_in_fit(name) for each in channels if name in each.model.parameters]
     if meant or name in every:
@@ -219,7 +224,7 @@ def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any
 
 
 def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters:
-    """The user's choices, merged over the models' own."""
+    """Return the user's choices, merged over the models' own."""
     tied = {each.name_in_fit(name) for each in channels for name in each.ties}
     names = tuple(dict.fromkeys(name for each in channels for name in _all_names(each) if name not in tied))
     for name in sorted(tied & {*choices.fix, *choices.limits}):

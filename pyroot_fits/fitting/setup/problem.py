@@ -34,7 +34,9 @@ _POINTS_AT_ONCE = 2**15
 
 
 class Notation(NamedTuple):
-    """A parameter's name in its model, its TLatex symbol and unit if any, and the channel that owns it."""
+    """This is a parameter's name in its model, its TLatex symbol and unit if any, and the channel that owns
+    it.
+    """
 
     name: str
     symbol: str = ""
@@ -74,7 +76,7 @@ class PreparedChannel:
 
     @functools.cached_property
     def linked(self) -> LinkedModel:
-        """The working model as a function of the fit's parameters."""
+        """Return the working model as a function of the fit's parameters."""
         return self._link(self.working_model)
 
     def linked_term(self, label: str) -> LinkedModel:
@@ -89,7 +91,7 @@ class PreparedChannel:
 
     @np.errstate(all="ignore")
     def predict(self, values: Values, fit_bins: FitBins | None = None) -> Array:
-        """The prediction for each bin, in effective counts, from the fit's working values."""
+        """Return the prediction for each bin, in effective counts, from the fit's working values."""
         bins = self.dataset.fit_bins if fit_bins is None else fit_bins
         own = self.linked.array_of(values)
         size = max(_POINTS_AT_ONCE // self.integration.nodes**self.dataset.dimensions, 64)
@@ -128,7 +130,7 @@ class Problem:
 
     @functools.cached_property
     def measurements(self) -> tuple[PreparedChannel, ...]:
-        """The channels, and then each constraint as a channel of one point."""
+        """Return the channels, and then each constraint as a channel of one point."""
         return self.channels + tuple(
             PreparedChannel(
                 Dataset(Points([0], [centre], width)),
@@ -142,7 +144,7 @@ class Problem:
 
     @functools.cached_property
     def reported_names(self) -> tuple[str, ...]:
-        """The parameters, with the tied ones among them: first the common ones, then by channel."""
+        """Return the parameters, with the tied ones among them: first the common ones, then by channel."""
         own = [each.name_in_fit(name) for each in self.channels for name in each.model.parameters]
         uses = collections.Counter(own)
         common = [name for name in self.parameters.names if uses[name] != 1]
@@ -150,7 +152,7 @@ class Problem:
 
     @functools.cached_property
     def notations(self) -> dict[str, Notation]:
-        """How figures write each of `reported_names`."""
+        """Return how figures write each of `reported_names`."""
         found = {name: Notation(name) for name in self.reported_names}
         for channel in self.channels:
             for name in channel.model.parameters:
@@ -161,7 +163,7 @@ class Problem:
 
     @functools.cached_property
     def even_parameters(self) -> set[str]:
-        """Those whose sign has no effect in any channel, and no meaning to the user."""
+        """Return the parameters whose sign has no effect in any channel, and no meaning to the user."""
         even: set[str] = set()
         odd = {*self.parameters.limits, *self.parameters.constraints}
         odd.update(name for tie in self.ties.values() for name in tie.inputs.values())
@@ -171,7 +173,9 @@ class Problem:
         return even - odd
 
     def determined_by(self, channel: PreparedChannel) -> dict[str, tuple[float, float]]:
-        """The limits of the free parameters on which nothing but this channel depends, by its own names."""
+        """Return the limits of the free parameters on which nothing but this channel depends, by its own
+        names.
+        """
         elsewhere = {*self.parameters.constraints}
         elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
         for other in self.channels:
@@ -224,7 +228,7 @@ class Problem:
         }
 
     def to_working(self, reported: Values) -> dict[str, float]:
-        """As many working values as these determine."""
+        """Return as many working values as these determine."""
         working = {name: value for name, value in reported.items() if name not in self.ties}
         for channel in self.channels:
             if channel.centred:
@@ -241,7 +245,9 @@ class Problem:
         return np.array([working[name] for name in self.parameters.names])
 
     def with_estimators(self, choice: str | Estimator | None, **changes: Any) -> Problem:
-        """The problem with another estimator, or the exact likelihoods. `changes` hold for all channels.
+        """Return the problem with another estimator, or the exact likelihoods.
+
+        `changes` hold for all channels.
 
         Among channels of several kinds, one that does not have this estimator keeps its own.
         """

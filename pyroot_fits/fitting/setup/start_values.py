@@ -1,4 +1,4 @@
-"""Where a fit starts, and which further starts are tried."""
+"""This module finds where a fit starts, and which further starts are tried."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MOST_STARTS = 4
 
 
 def start_points(problem: Problem, checked: bool = True) -> Iterator[Array]:
-    """Working values to start from, the best first. What the user did not give comes from the data."""
+    """Yield working values to start from, the best first. What the user did not give comes from the data."""
     parameters = problem.parameters
     known = problem.to_working(parameters.known)
     candidates: Iterator[Values]
@@ -40,7 +40,7 @@ def start_points(problem: Problem, checked: bool = True) -> Iterator[Array]:
 
 
 def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> Iterator[dict[str, float]]:
-    """Candidates by the fit's names, the tied parameters among them."""
+    """Yield candidates by the fit's names, the tied parameters among them."""
     names = {name: channel.name_in_fit(name) for name in channel.model.parameters}
     limits = problem.parameters.limits
     for values in start_candidates(
@@ -58,7 +58,7 @@ def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> It
 
 
 def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
-    """Shared parameters start from the channels' weighted median, or else from the most significant channels'
+    """Yield candidates whose shared parameters are the channels' weighted median, or a significant channel's
     own.
     """
     alone = [next(_of_channel(problem, channel, known)) for channel in problem.channels]
@@ -89,7 +89,7 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
 
 
 class _TiedValues(Model):
-    """The tied parameters, one after another, as a function of those that only ties use."""
+    """This model gives the tied parameters, one after another, as a function of those that only ties use."""
 
     name = "the ties"
     is_smooth = False
@@ -111,7 +111,9 @@ class _TiedValues(Model):
 
 
 def _with_inputs_of_ties(problem: Problem, values: Values) -> Iterator[Values]:
-    """Those start where the ties come nearest to what each channel suggests on its own."""
+    """Add the ties' own parameters, at the values where the ties come nearest
+    to what each channel suggests.
+    """
     model = _TiedValues(problem, values)
     if not model.parameters:
         yield values

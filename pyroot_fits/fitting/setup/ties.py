@@ -1,4 +1,4 @@
-"""Parameters that are functions of others, and the model that constraints are fitted as."""
+"""A tied parameter is a function of others. The model that constraints are fitted as is here too."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ from ..expressions import Expression, compile_expression
 
 @dataclass(frozen=True)
 class Tie:
-    """A function of named arguments: `constants`, and `inputs` that stand for the fit's parameters."""
+    """This is a function of named arguments: `constants`, and `inputs` that
+    stand for the fit's parameters.
+    """
 
     function: Expression | Callable[..., float]
     inputs: Mapping[str, str]
@@ -41,7 +43,7 @@ class Tie:
 
 
 def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., float], tuple[str, ...]]:
-    """The function that a user's tie stands for, and the names of its arguments."""
+    """Return the function that a user's tie stands for, and the names of its arguments."""
     if isinstance(given, str):
         return compile_expression(given), compile_expression(given).names
     if not callable(given):
@@ -58,7 +60,7 @@ def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., fl
 
 
 class LinkedModel(Model):
-    """A model in terms of the fit's parameters: each of its own is one of those, by `names`, or is tied."""
+    """This is a model in the fit's parameters: each of its own is one of those, by `names`, or is tied."""
 
     def __init__(self, model: Model, names: Mapping[str, str], ties: Mapping[str, Tie]) -> None:
         self.name, self.dimensions, self.is_smooth = model.name, model.dimensions, model.is_smooth
@@ -72,7 +74,7 @@ class LinkedModel(Model):
         return np.array([values[name] for name in self.parameters], float)
 
     def own_values(self, values: Array) -> Array:
-        """Those of the inner model's parameters."""
+        """Return the values of the inner model's parameters."""
         if self._is_direct:
             return values
         named = dict(zip(self.parameters, values.tolist(), strict=True))
@@ -87,7 +89,7 @@ class LinkedModel(Model):
 
 
 class Identity(Model):
-    """The value of one parameter. A Gaussian constraint is one point that measures it."""
+    """This model is the value of one parameter. A Gaussian constraint is one point that measures it."""
 
     name = "constraint"
 

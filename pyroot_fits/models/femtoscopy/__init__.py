@@ -1,1 +1,1 @@
-"""Models of two-particle correlation functions."""
+"""These are the models of two-particle correlation functions."""

@@ -1,4 +1,4 @@
-"""Correlation functions of q_out, q_side and q_long, which are the x, y and z axes."""
+"""These correlation functions depend on q_out, q_side and q_long, which are the x, y and z axes."""
 
 from __future__ import annotations
 
@@ -24,7 +24,9 @@ CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 
 
 def general_peak(q: Array, cross_terms: Sequence[str], alpha: float | None) -> Enhancement:
-    """exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm; alpha comes last if it is None."""
+    """Return exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm; alpha comes last if it is
+    None.
+    """
     mixed = [2 * q[i] * q[j] for i, j in map(CROSS_TERMS.__getitem__, cross_terms)]
     monomials = np.array([*q**2, *mixed])
 
@@ -59,7 +61,9 @@ def general_peak(q: Array, cross_terms: Sequence[str], alpha: float | None) -> E
 
 
 def factorised_peak(q: Array) -> Enhancement | None:
-    """The Gaussian as (out, side) factors times long factors; None unless the points fill most of a grid."""
+    """Return the Gaussian as (out, side) factors times long factors; None unless the points fill most of a
+    grid.
+    """
     starts_row = np.r_[True, (q[0, 1:] != q[0, :-1]) | (q[1, 1:] != q[1, :-1])]
     transverse, along = q[:2, starts_row] ** 2, np.unique(q[2])
     if transverse.shape[1] * len(along) > 4 * q.shape[1]:
@@ -87,7 +91,10 @@ def factorised_peak(q: Array) -> Enhancement | None:
 
 
 class BertschPratt(BoseEinstein):
-    """A source with three radii. `q_inv` holds each bin's mean Q_inv, in the axes' unit and variable."""
+    """This is a source with three radii.
+
+    `q_inv` holds each bin's mean Q_inv, in the axes' unit and variable.
+    """
 
     dimensions = 3
 

@@ -1,4 +1,4 @@
-"""Correlation functions of identical bosons, with or without the Coulomb force."""
+"""These are the correlation functions of identical bosons, with or without the Coulomb force."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _GROUPS = 400
 
 
 def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
-    """exp(−|q · radius / ħc|^alpha), of the radius and, if it is None here, alpha."""
+    """Return exp(−|q · radius / ħc|^alpha), of the radius and, if it is None here, alpha."""
     scaled = q / HBAR_C
     power, logarithm = scaled ** (alpha or 1), np.log(np.maximum(scaled, 1e-100))
 
@@ -52,7 +52,8 @@ def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
 
 
 def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, float, int], Array]:
-    """K, the ratio of a spherical source's correlation function with the Coulomb force to that without.
+    """Return K, the ratio of a spherical source's correlation function with the Coulomb force to that
+    without.
 
     It takes a radius, alpha and a number of rows: K, and then its derivatives by each of the two.
     """
@@ -83,7 +84,7 @@ def _factor_table(packed_q: bytes, mass: float, kind: type[Nodes]) -> Callable[[
 def with_coulomb(
     peak: Enhancement, q_inv: Array, stretch: Sequence[float], alpha: float | None, options: BosonOptions
 ) -> Enhancement:
-    """K · (1 + peak) − 1, where K is taken at `q_inv` and the radius √(Σ stretchᵢ rᵢ²)."""
+    """Return K · (1 + peak) − 1, where K is taken at `q_inv` and the radius √(Σ stretchᵢ rᵢ²)."""
     factor, radii = _coulomb_factor(q_inv, options), len(stretch)
 
     def enhancement(shape: Array, rows: Array) -> None:
@@ -106,7 +107,7 @@ def with_coulomb(
 
 
 def spherical_enhancement(q: Array, alpha: float | None, options: BosonOptions) -> Enhancement:
-    """That of a radius and, unless it is given, alpha. With Coulomb, it makes C the Bowler–Sinyukov form."""
+    """Return a spherical source's enhancement. With Coulomb, it makes C the Bowler–Sinyukov form."""
     if options.coulomb == "full" and options.mt is None:
         integral = CoulombIntegral(q, options.mass_in_gev)
 
@@ -123,7 +124,10 @@ def spherical_enhancement(q: Array, alpha: float | None, options: BosonOptions) 
 
 
 class BoseEinstein(Femtoscopic):
-    """A Lévy source of identical bosons. Its shape has the parameters of `source`, and a free alpha."""
+    """This is a Lévy source of identical bosons.
+
+    Its shape has the parameters of `source`, and a free alpha.
+    """
 
     options: BosonOptions
 
@@ -140,10 +144,12 @@ class BoseEinstein(Femtoscopic):
 
     @abc.abstractmethod
     def _with_free_alpha(self, options: BosonOptions) -> BoseEinstein:
-        """The same source with other options."""
+        """Return the same source with other options."""
 
     def guess(self, rates: Rates, known: Values) -> Values:
-        """The best spherical source on a grid, with norm, strength and baseline solved for at each node."""
+        """Return the best spherical source on a grid, with norm, strength and baseline solved for at each
+        node.
+        """
         momentum = self.momentum(rates.fit_bins.centres())
         # Groups are even in √q, and so finer where the peak is.
         root_q, counts, exposure = rates.along(np.sqrt(momentum), _GROUPS)
@@ -228,7 +234,7 @@ class BoseEinstein(Femtoscopic):
 
 
 class Spherical(BoseEinstein):
-    """A function of Q_inv, or with `mt` of |q| in the LCMS, with one radius."""
+    """This source has one radius. It is a function of Q_inv, or with `mt` of |q| in the LCMS."""
 
     def __init__(
         self, name: str, alpha: float | None, options: BosonOptions, resolution: Resolution | None = None

@@ -1,4 +1,4 @@
-"""The femtoscopic models by name, and the options that each takes."""
+"""The femtoscopic models are listed here by name, with the options that each takes."""
 
 from __future__ import annotations
 
@@ -41,14 +41,16 @@ FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
 
 
 def takes_option(model: object, option: str) -> bool:
-    """Whether `model` is the name of a femtoscopic model that takes this option, such as "mt", by itself."""
+    """Tell whether `model` is the name of a femtoscopic model that takes this option, such as "mt", by
+    itself.
+    """
     if not isinstance(model, str) or (model in _SPHERICAL and option in ("mass", "mt")):
         return False  # those two also need `coulomb`
     return option in _OPTIONS.get(model, ())
 
 
 def make_femtoscopic(name: str, options: dict[str, Any]) -> Model:
-    """The model of this name, with the options of `make_model`."""
+    """Return the model of this name, with the options of `make_model`."""
     for option in options:
         if option not in _OPTIONS[name]:
             raise unknown_name(f"option of {name}:", option, _OPTIONS[name])

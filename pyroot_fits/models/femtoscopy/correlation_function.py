@@ -1,4 +1,4 @@
-"""What all correlation functions share: C = norm · (1 + strength · enhancement) · baseline."""
+"""All correlation functions share one form: C = norm · (1 + strength · enhancement) · baseline."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _PLAUSIBLE_RADII = (0.1, 50.0)  # fm
 
 
 def decay(exponent: Array) -> Array:
-    """exp(exponent), in place. The floor is below all rounding, and avoids slow subnormal numbers."""
+    """Return exp(exponent), in place. The floor is below all rounding, and avoids slow subnormal numbers."""
     # Looking costs a long array less than flooring does.
     if exponent.size < 2000 or exponent.min() < -300:
         np.maximum(exponent, -300.0, out=exponent)
@@ -40,7 +40,9 @@ def decay(exponent: Array) -> Array:
 
 
 class Femtoscopic(Model):
-    """A correlation function. Its parameters are norm, strength, those of the shape, and the baseline's.
+    """This is a correlation function.
+
+    Its parameters are norm, strength, those of the shape, and the baseline's.
 
     `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first.
     """
@@ -63,10 +65,10 @@ class Femtoscopic(Model):
 
     @abc.abstractmethod
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
-        """The enhancement at true momenta, which are in the unit and the variable of the axes."""
+        """Return the enhancement at true momenta, which are in the unit and the variable of the axes."""
 
     def momentum(self, coordinates: Coordinates) -> Array:
-        """|q| in GeV/c."""
+        """Return |q| in GeV/c."""
         return np.sqrt(sum(axis**2 for axis in coordinates)) * self.options.to_q
 
     def on_bins(self, data: Histogram | Points) -> Femtoscopic:
@@ -78,7 +80,7 @@ class Femtoscopic(Model):
         return model
 
     def bind_measured(self, coordinates: Coordinates) -> Enhancement:
-        """The enhancement at measured momenta: it is folded with the resolution, if there is one."""
+        """Return the enhancement at measured momenta: it is folded with the resolution, if there is one."""
         if self.resolution is None:
             return self._bind_enhancement(coordinates)
         (x,) = coordinates
@@ -200,5 +202,5 @@ class Femtoscopic(Model):
         return recipe
 
     def _own_options(self) -> dict[str, Any]:
-        """The options to store beside those in `options`."""
+        """Return the options to store beside those in `options`."""
         return {}

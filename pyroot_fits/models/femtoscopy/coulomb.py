@@ -1,4 +1,4 @@
-"""The Coulomb final-state interaction of two charged particles.
+"""This module computes the Coulomb final-state interaction of two charged particles.
 
 The wave function is integrated over the source in momentum space, along a ray of complex momenta on which
 the integrand is smooth: all q then share one grid. docs/coulomb.md has the derivation and the accuracy.
@@ -35,12 +35,12 @@ _BLOCK = 16384  # elements whose temporaries stay in the cache
 
 
 def tamed(radius: float) -> float:
-    """The radius, kept to where its logarithm and its powers are finite."""
+    """Return the radius, kept to where its logarithm and its powers are finite."""
     return math.copysign(min(max(abs(radius), _RADII[0]), _RADII[1]), radius)
 
 
 def gamow_factor(q: Array, mass: float, charges: float = 1) -> Array:
-    """2πη / (exp(2πη) − 1), with η = charges · α_em · mass / q: |ψ(0)|² for q = Q_inv in GeV/c."""
+    """Return 2πη / (exp(2πη) − 1), with η = charges · α_em · mass / q: |ψ(0)|² for q = Q_inv in GeV/c."""
     q = np.asarray(q, dtype=np.float64)
     _check_kinematics(q, mass)
     eta = FINE_STRUCTURE * charges * mass / np.maximum(q, SMALLEST_Q)
@@ -48,7 +48,7 @@ def gamow_factor(q: Array, mass: float, charges: float = 1) -> Array:
 
 
 class CoulombIntegral:
-    """I(q) = ∫ D(r) |ψ_q(r)|² d³r, for the Coulomb wave function and a spherical Lévy source.
+    """This is I(q) = ∫ D(r) |ψ_q(r)|² d³r, for the Coulomb wave function and a spherical Lévy source.
 
     D(r) has the Fourier transform f(p) = exp(−|p radius/ħc|^alpha), and C = 1 − strength + strength · I.
     `q` is Q_inv in GeV/c, in any order; `mass` is twice the reduced mass in GeV; the radius is in fm.
@@ -78,11 +78,11 @@ class CoulombIntegral:
         self._offsets, self._weights = _linear_functional(self.nodes.q.tobytes(), mass, charges, exchange)
 
     def __call__(self, radius: float, alpha: float) -> Array:
-        """I at each q."""
+        """Return I at each q."""
         return self.nodes.spread(self.at_nodes(radius, alpha, 1))[0]
 
     def at_nodes(self, radius: float, alpha: float, rows: int, offset: float = 0) -> Array:
-        """The first `rows` of I + offset, dI/d radius and dI/d alpha."""
+        """Return the first `rows` of I + offset, dI/d radius and dI/d alpha."""
         if not 0 < alpha <= _MAX_ALPHA:
             return np.full((rows, len(self._offsets)), math.nan)
         radius = tamed(radius)
@@ -111,13 +111,13 @@ def _check_kinematics(q: Array, mass: float) -> None:
 
 
 def _attractive_gamow(eta: Array) -> Array:
-    """The Gamow factor of −|η|, which neither overflows nor underflows."""
+    """Return the Gamow factor of −|η|, which neither overflows nor underflows."""
     exponent = np.maximum(2 * np.pi * np.abs(eta), 1e-300)  # no 0/0 at mass 0
     return exponent / -np.expm1(-exponent)
 
 
 def _ray() -> tuple[Array, Array]:
-    """Nodes ln|p| (p in GeV/c) and weights of the trapezoidal rule along the ray."""
+    """Return nodes ln|p| (p in GeV/c) and weights of the trapezoidal rule along the ray."""
     even = np.arange(-16.0, 8.5, _RAY_STEP)
     # Towards p = 0 the integrand falls only as p^alpha but has little structure, so the steps widen.
     stretch = np.exp(-13.0 - even)
@@ -137,7 +137,8 @@ def _linear_functional(packed_q: bytes, *pair: float) -> tuple[Array, Array]:
 
 @functools.lru_cache(maxsize=64)
 def _functional_part(packed_q: bytes, mass: float, charges: float, exchange: float) -> tuple[Array, Array]:
-    """Offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …), f taken along the ray.
+    """Return offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …), f taken along the
+    ray.
 
     I = Y(μ) + (2/π) Im ∫ [f(p) − μ²/(μ² + p²)] [Y(∞) − Y(−ip)] dp/p, Y being `_yukawa_integral`.
     Subtracting one Yukawa source makes the integrand vanish at p = 0, and Y(∞) does so at infinity.
@@ -161,7 +162,7 @@ def _functional_part(packed_q: bytes, mass: float, charges: float, exchange: flo
 
 
 def _yukawa_integral(q: Array, eta: Array, decay: _ComplexArray, exchange: float) -> _ComplexArray:
-    """I for the source D(r) = λ² exp(−λr) / (4πr), where λ = `decay` is in GeV/c and Re λ > 0.
+    """Return I for the source D(r) = λ² exp(−λr) / (4πr), where λ = `decay` is in GeV/c and Re λ > 0.
 
     Y(λ) = Gamow · exp(2ηθ) [₂F₁(iη, −iη; 1; sin²θ) + exchange · cos²θ], with tan θ = q/λ.
     """
@@ -173,7 +174,9 @@ def _yukawa_integral(q: Array, eta: Array, decay: _ComplexArray, exchange: float
 
 
 def _scaled_hypergeometric(eta: Array, angle: _ComplexArray, log_scale: _ComplexArray) -> _ComplexArray:
-    """exp(log_scale) · ₂F₁(iη, −iη; 1; sin²θ) for θ = `angle`. SciPy's ₂F₁ takes no complex parameters.
+    """Return exp(log_scale) · ₂F₁(iη, −iη; 1; sin²θ) for θ = `angle`.
+
+    SciPy's ₂F₁ takes no complex parameters.
 
     This ₂F₁ is the mean of cosh(2ηt) over t from 0 to θ with the weight (1 − tan²t / tan²θ)^(−1/2).
     """

@@ -1,4 +1,4 @@
-"""Whether data show the Coulomb dip that their model has."""
+"""This module tests whether data show the Coulomb dip that their model has."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ _SIGNIFICANT = 9.0  # in χ²
 
 
 def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: Femtoscopic) -> bool:
-    """Whether the model without the Coulomb force fits clearly better. Both start from the fitted values.
+    """Tell whether the model without the Coulomb force fits clearly better.
+
+    Both start from the fitted values.
 
     Their alpha should be free, so that a source of another shape is not mistaken for a missing dip.
     """

@@ -1,4 +1,4 @@
-"""The several minima that a shape can have: a grid, then a short descent from its best nodes."""
+"""A shape can have several minima. They are found here by a grid, and a short descent from its best nodes."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
 
 
 class GridMinima:
-    """The minima of a 1D model's χ². `trials` spans the grid of its shape; the `known` values are held."""
+    """These are the minima of a 1D model's χ².
+
+    `trials` spans its shape's grid; the `known` values are held.
+    """
 
     def __init__(
         self, model: Femtoscopic, rates: Rates, trials: Mapping[str, Sequence[float]], known: Values
@@ -60,7 +63,7 @@ class GridMinima:
         return list(zip(found.values, found.chi2.tolist(), strict=True))
 
     def best(self) -> Values:
-        """The deepest minimum; among those of about the same depth, a physical one."""
+        """Return the deepest minimum; among those of about the same depth, a physical one."""
         best, _ = min(
             self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else _AS_GOOD)
         )
@@ -70,7 +73,9 @@ class GridMinima:
         return values
 
     def rivals(self, fitted: Array) -> Iterator[tuple[Values, float]]:
-        """Minima that are about as deep as the fitted one but far outside its errors, with their Δχ²."""
+        """Yield minima that are about as deep as the fitted one but far outside
+        its errors, with their Δχ².
+        """
         # On merged bins, χ² has its minimum a little beside the fit's.
         ((fitted, own),) = self._descend(fitted[None])
         curve, slopes = self._model.bind_derivatives(self._coarse.coordinates)(fitted)
@@ -83,7 +88,7 @@ class GridMinima:
                 yield dict(zip(self._names, values.tolist(), strict=True)), chi2 - own
 
     def _is_plausible(self, values: Array) -> bool:
-        """Whether they are physical, within a generous error."""
+        """Tell whether they are physical, within a generous error."""
         named = dict(zip(self._names, values, strict=True))
         return bool(0 < named["strength"] < 1.5 and named.get("f0_imag", 0) > -0.2)
 
@@ -105,7 +110,9 @@ def _linear_parameters(
 
 
 def _promising(grid: Array, gain: Array) -> list[int]:
-    """The best nodes, leaving out the neighbours of better ones, which would lead to the same minimum."""
+    """Return the best nodes, leaving out the neighbours of better ones, which
+    would lead to the same minimum.
+    """
     places = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in grid.T])
     chosen: list[int] = []
     left = np.argsort(-gain)

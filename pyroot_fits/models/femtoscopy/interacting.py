@@ -1,4 +1,4 @@
-"""Pairs with a final-state interaction, from a Gaussian source."""
+"""These pairs have a final-state interaction, and come from a Gaussian source."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ _TRIAL_RADII = tuple(np.geomspace(0.7, 14, 14))
 
 
 class Interacting(Femtoscopic):
-    """The Coulomb force and quantum statistics in all partial waves, plus a subclass's strong interaction."""
+    """This has the Coulomb force and quantum statistics in all partial waves.
+
+    A subclass adds the strong force.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Interacting(Femtoscopic):
 
     @abc.abstractmethod
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
-        """The strong interaction's part, which it adds to the first two rows; it sets the others."""
+        """Return the strong interaction's part, which it adds to the first two rows; it sets the others."""
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         q, pair, strong = self.momentum(coordinates), self.pair, self._bind_strong(coordinates)

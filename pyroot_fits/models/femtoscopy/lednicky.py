@@ -1,4 +1,4 @@
-"""Lednický and Lyuboshitz's model: the s wave in its asymptotic form, from its scattering length."""
+"""Lednický and Lyuboshitz's model has the s wave in its asymptotic form, from its scattering length."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def _charged_means(q: Array, pair: Pair) -> _Means:
 
 @functools.lru_cache(maxsize=16)
 def _kernels(packed_q: bytes, pair: Pair) -> Array:
-    """The factors of Re f, Im f and |f|² in (|u|² − F²)/k², where u = F + kAf (G + iF)."""
+    """Return the factors of Re f, Im f and |f|² in (|u|² − F²)/k², where u = F + kAf (G + iF)."""
     blocks = []
     for equation in RadialEquation.in_blocks(np.frombuffer(packed_q), pair, plain_steps()):
         regular, irregular = equation.regular(0), equation.irregular(0)
@@ -78,7 +78,7 @@ def _kernels(packed_q: bytes, pair: Pair) -> Array:
 
 
 class Lednicky(Interacting):
-    """Any pair, with one complex scattering length, or with `spin_states` a real one for each total spin."""
+    """This is any pair with one complex scattering length, or with `spin_states` a real one for each spin."""
 
     def __init__(
         self, pair: Pair, spin_states: bool, options: Options, resolution: Resolution | None

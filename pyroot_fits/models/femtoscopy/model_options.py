@@ -82,7 +82,7 @@ def check_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options that all femtoscopic models share."""
+    """These are the options that all femtoscopic models share."""
 
     unit: str = "GeV"
     axis: str = "q"
@@ -96,13 +96,16 @@ class Options:
 
     @property
     def to_q(self) -> float:
-        """The factor from the axis to q in GeV/c."""
+        """Return the factor from the axis to q in GeV/c."""
         return UNITS[self.unit] * _AXES[self.axis]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BosonOptions(Options):
-    """The options of the models for identical bosons. With `mt`, momenta and radii are those of the LCMS."""
+    """These are the options of the models for identical bosons.
+
+    With `mt`, momenta and radii are those of the LCMS.
+    """
 
     coulomb: str | None = None
     mass: str | float = "pion"
@@ -133,7 +136,7 @@ class BosonOptions(Options):
 
     @property
     def beta_squared(self) -> float:
-        """The square of the pair's velocity along "out"."""
+        """Return the square of the pair's velocity along "out"."""
         return 0.0 if self.mt is None else 1 - (self.mass_in_gev / self.mt) ** 2
 
 

@@ -1,4 +1,4 @@
-"""The momenta at which a costly function of q is computed, and the way from them to the points of a fit."""
+"""A slow function of q is computed at a few momenta, and interpolated from those to the points of a fit."""
 
 from __future__ import annotations
 
@@ -16,26 +16,26 @@ _CHORDS = 32  # in each step of the grid
 
 
 class Nodes(abc.ABC):
-    """The values of `q` at which to compute a function that is wanted at some points."""
+    """These are the values of `q` at which to compute a function that is wanted at some points."""
 
     q: Array
 
     def spread(self, rows: Array, out: Array | None = None) -> Array:
-        """From rows of values at the nodes to rows of values at the points."""
+        """Turn rows of values at the nodes into rows of values at the points."""
         return self.look_up(self.tabulate(rows), out)
 
     @staticmethod
     @abc.abstractmethod
     def tabulate(rows: Array) -> Array:
-        """The part of `spread` that all sets of points with these nodes can share."""
+        """Do the part of `spread` that all sets of points with these nodes can share."""
 
     @abc.abstractmethod
     def look_up(self, tables: Array, out: Array | None = None) -> Array:
-        """The rest of it."""
+        """Do the rest of `spread`."""
 
 
 def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> Nodes:
-    """Each distinct q if they are few, and else a grid."""
+    """Return a node at each distinct q if they are few, and else a grid."""
     # A glance at some of the points saves sorting them all.
     if len(np.unique(q[:: 1 + len(q) // (4 * most_distinct)])) <= most_distinct:
         distinct = np.unique(q)
@@ -45,7 +45,7 @@ def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> Nodes:
 
 
 class DistinctNodes(Nodes):
-    """A node at each distinct q."""
+    """This has a node at each distinct q."""
 
     def __init__(self, q: Array, distinct: Array) -> None:
         self.q = distinct
@@ -60,7 +60,9 @@ class DistinctNodes(Nodes):
 
 
 def _chord_weights() -> Array:
-    """From the values at four nodes to the start and the rise of each chord of their cubic's middle cell."""
+    """Return the weights of four nodes in the start and the rise of each chord
+    of their cubic's middle cell.
+    """
     lagrange = np.vander(np.linspace(0, 1, _CHORDS + 1), 4) @ np.linalg.inv(np.vander([-1, 0, 1, 2]))
     return np.stack([lagrange[:-1], np.diff(lagrange, axis=0)], axis=1).reshape(-1, 4).T.copy()
 
@@ -69,7 +71,7 @@ _CHORD_WEIGHTS = _chord_weights()
 
 
 class GridNodes(Nodes):
-    """A node at q = 0, and an even grid in ln q that is interpolated by the cubic through four nodes.
+    """This has a node at q = 0, and an even grid in ln q, interpolated by the cubic through four nodes.
 
     Short chords stand for the cubic, so that a point costs one look-up, one product and one sum.
     """
@@ -90,7 +92,7 @@ class GridNodes(Nodes):
 
     @staticmethod
     def tabulate(rows: Array) -> Array:
-        """For each row, the start and the rise of each chord."""
+        """Return for each row the start and the rise of each chord."""
         stencils = np.stack([rows[:, first : rows.shape[1] - 4 + first] for first in range(1, 5)], axis=-1)
         tables = np.empty((len(rows), stencils.shape[1] * _CHORDS + 1, 2))
         tables[:, 0] = rows[:, :1] * [1.0, 0.0]

@@ -1,4 +1,4 @@
-"""A potential V(r) in its partial waves: their weights, and the steps that resolve it."""
+"""A potential V(r) is split into its partial waves here, with their weights and the steps that resolve it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOST_STEPS = 20_000
 
 @dataclass(frozen=True)
 class Wave:
-    """A potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C."""
+    """This is a potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C."""
 
     orbital: int
     weight: float
@@ -35,7 +35,10 @@ class Wave:
 
 @dataclass(frozen=True)
 class Interaction:
-    """A pair's potentials as numbers, on steps that resolve them all. Equal ones share their solutions."""
+    """These are a pair's potentials as numbers, on steps that resolve them all.
+
+    Equal ones share their solutions.
+    """
 
     pair: Pair
     waves: tuple[Wave, ...]
@@ -44,7 +47,7 @@ class Interaction:
 
 
 def sample_potential(potential: Any, pair: Pair) -> Interaction:
-    """From V(r) for the s wave, or from a mapping of waves ("s", "p", … or "1S0", "3P1", …) to functions."""
+    """Sample V(r) for the s wave, or a mapping of waves ("s", "p", … or "1S0", "3P1", …) to functions."""
     by_wave = {"s": potential} if callable(potential) else potential
     if not (isinstance(by_wave, Mapping) and by_wave and all(map(callable, by_wave.values()))):
         raise InputError(
@@ -87,7 +90,7 @@ def _orbital_and_weight(label: str, pair: Pair) -> tuple[int, float]:
 
 
 def _resolved(functions: list[Callable[..., Any]], to_u: float) -> tuple[Array, Array]:
-    """The ends of the steps, and each function at their Gauss points.
+    """Return the ends of the steps, and each function at their Gauss points.
 
     A step is halved until Gauss's and Simpson's rules agree on it, which also finds the edge of a well.
     """

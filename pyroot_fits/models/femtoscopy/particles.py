@@ -1,4 +1,4 @@
-"""Pairs of particles: masses, charges and quantum statistics from their names."""
+"""A pair of particles gets its masses, charges and quantum statistics from their names here."""
 
 from __future__ import annotations
 
@@ -36,13 +36,16 @@ _FERMIONS = {
 
 
 def fermion_of_mass(mass: float) -> str | None:
-    """The baryon that has this mass in GeV, within 1.5%."""
+    """Return the baryon that has this mass in GeV, within 1.5%."""
     return next((name for name, own in _FERMIONS.items() if abs(mass / own - 1) < 0.015), None)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """Two particles. `mass` is twice their reduced mass in GeV, and `charges` their charges' product."""
+    """These are two particles.
+
+    `mass` is twice their reduced mass in GeV, and `charges` their charges' product.
+    """
 
     names: tuple[str, str]
     mass: float
@@ -52,7 +55,9 @@ class Pair:
 
     @classmethod
     def named(cls, names: Any) -> Pair:
-        """From two names of the `particle` package, such as ("K-", "p"); "bar" makes an antiparticle."""
+        """Make a pair from two names of the `particle` package, such as ("K-", "p"); "bar" makes an
+        antiparticle.
+        """
         listed = names.replace(",", " ").split() if isinstance(names, str) else names
         if not (
             isinstance(listed, Sequence) and len(listed) == 2 and all(isinstance(n, str) for n in listed)
@@ -74,17 +79,21 @@ class Pair:
 
     @property
     def inverse_bohr_radius(self) -> float:
-        """η·k in 1/fm; negative for unlike charges."""
+        """Return η·k in 1/fm; negative for unlike charges."""
         return self.charges * FINE_STRUCTURE * self.mass / (2 * HBAR_C)
 
     @property
     def exchange(self) -> float:
-        """The exchange term's weight in unpolarised pairs: 1 for pions, −1/2 for protons, 0 if distinct."""
+        """Return the exchange term's weight in unpolarised pairs: 1 for pions, −1/2 for protons, 0 if
+        distinct.
+        """
         states = round(2 * self.spins[0]) + 1
         return (-1) ** (states - 1) / states if self.identical else 0.0
 
     def spin_shares(self, orbital: int) -> dict[int, float]:
-        """For each 2S + 1 that this orbital momentum allows, its share of the pairs; twice if identical."""
+        """Return each allowed 2S + 1 with its share of the pairs at this orbital momentum; twice that if
+        identical.
+        """
         first, second = (round(2 * spin) + 1 for spin in self.spins)
         return {
             states: states / (first * second) * (2 if self.identical else 1)
@@ -98,7 +107,7 @@ PROTONS = Pair(("p", "p"), 0.938272, 1, (0.5, 0.5), True)  # spares proton-proto
 
 @functools.cache
 def _particle(name: str) -> tuple[Any, float]:
-    """The entry of the particle table, and its spin."""
+    """Return the entry of the particle table, and its spin."""
     from particle import InvalidParticle, Particle, ParticleNotFound
 
     plain = name.removesuffix("bar")

@@ -1,4 +1,6 @@
-"""Correlation functions from the Schrödinger equation: two protons, or any pair with a given potential."""
+"""These correlation functions come from the Schrödinger equation: two protons,
+or a pair with any potential.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +32,7 @@ _REID = {
 
 
 def reid_potential(wave: str, r: Array) -> Array:
-    """V in MeV at r in fm."""
+    """Return V in MeV at r in fm."""
     x, (tensor, yukawas) = 0.7 * r, _REID[wave]
     # expm1 keeps the digits that cancel near r = 0.
     shape = (x * np.exp(-x) - 4 * x * np.exp(-4 * x) - np.exp(-x) * np.expm1(-3 * x)) / x**2
@@ -39,7 +41,7 @@ def reid_potential(wave: str, r: Array) -> Array:
 
 @functools.lru_cache(maxsize=16)  # toys, refits and the slices of an analysis ask for the same q
 def _kernel(packed_q: bytes, interaction: Interaction) -> Array:
-    """Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
+    """Return Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
     q, ends = np.frombuffer(packed_q), np.frombuffer(interaction.packed_ends)
     equations = RadialEquation.in_blocks(q, interaction.pair, ends)
     return np.concatenate([_density_change(equation, interaction) for equation in equations])
@@ -61,7 +63,7 @@ def _density_change(equation: RadialEquation, interaction: Interaction) -> Array
 
 
 class Potential(Interacting):
-    """Any pair, with a potential in some partial waves. The others feel the Coulomb force alone."""
+    """This is any pair with a potential in some partial waves. The others feel the Coulomb force alone."""
 
     _most_solved = 2000  # momenta; a grid could miss a narrow resonance
 
@@ -85,7 +87,9 @@ class Potential(Interacting):
 
 
 class ProtonProton(Potential):
-    """Two protons or antiprotons, with Reid's potential in the s wave and, with `p_waves`, the p waves."""
+    """These are two protons or antiprotons, with Reid's potential in the s wave and, with `p_waves`, the p
+    waves.
+    """
 
     _most_solved = MOST_DISTINCT
 

@@ -1,4 +1,4 @@
-"""The radial Schrödinger equation of a pair, on one grid of distances that serves every Gaussian source.
+"""A pair's radial Schrödinger equation is solved here, on one grid of distances for every Gaussian source.
 
 Lengths are in fm, and k = k*/ħc is in 1/fm. With A the Gamow factor, the Coulomb functions are scaled to stay
 finite at k = 0: F = √A · k · regular and G = irregular / √A. docs/baryon_pairs.md has the accuracy.
@@ -33,7 +33,7 @@ _BLOCK = 16384  # momenta times steps
 
 
 def gaussian_source(radius: float, rows: int) -> Array:
-    """Weights w with ⟨g/r²⟩ = w · g(DISTANCES) for a Gaussian source; in a second row, dw/d radius."""
+    """Return weights w with ⟨g/r²⟩ = w · g(DISTANCES) for a Gaussian source; in a second row, dw/d radius."""
     radius, source = tamed(radius), np.empty((rows, len(DISTANCES)))
     decay(np.multiply(_SQUARES, -0.25 / radius**2, out=source[0]))
     source[0] *= _WEIGHTS / (2 * math.sqrt(math.pi) * abs(radius) ** 3)
@@ -44,7 +44,7 @@ def gaussian_source(radius: float, rows: int) -> Array:
 
 @functools.cache
 def plain_steps() -> Array:
-    """The ends of the solver's steps where no potential asks for finer ones. They include the grid."""
+    """Return the ends of the solver's steps where no potential asks for finer ones. They include the grid."""
     ratios = DISTANCES[1:] / DISTANCES[:-1]
     parts = np.maximum(np.ceil(np.log(ratios) / _STEP), 2)
     steps = (r * ratio ** (np.arange(n) / n) for r, ratio, n in zip(DISTANCES, ratios, parts, strict=False))
@@ -56,7 +56,7 @@ def wave_numbers(q: Array) -> Array:
 
 
 def coulomb_h(k: Array, pair: Pair) -> Array:
-    """h(η) = Re ψ(1 + iη) − ln|η|, for a charged pair."""
+    """Return h(η) = Re ψ(1 + iη) − ln|η|, for a charged pair."""
     from scipy.special import digamma
 
     eta = pair.inverse_bohr_radius / k
@@ -65,7 +65,7 @@ def coulomb_h(k: Array, pair: Pair) -> Array:
 
 @dataclass(frozen=True)
 class Solution:
-    """u and du/dr on the grid, with a row for each k."""
+    """These are u and du/dr on the grid, with a row for each k."""
 
     value: Array
     slope: Array
@@ -74,14 +74,14 @@ class Solution:
         return Solution(self.value * factor, self.slope * factor)
 
     def wronskian(self, other: Solution, node: int) -> Array:
-        """u′v − uv′ at one distance, as a column."""
+        """Return u′v − uv′ at one distance, as a column."""
         return (self.slope[:, node] * other.value[:, node] - self.value[:, node] * other.slope[:, node])[
             :, None
         ]
 
 
 class RadialEquation:
-    """u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`."""
+    """This is u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`."""
 
     def __init__(self, q: Array, pair: Pair, ends: Array) -> None:
         self.k = wave_numbers(q)[:, None]
@@ -95,7 +95,9 @@ class RadialEquation:
         return (cls(some, pair, ends) for some in np.array_split(q, 1 + len(q) * len(ends) // _BLOCK))
 
     def regular(self, orbital: int, potential: Array | float = 0.0, unit_at: int = 0) -> Solution:
-        """The solution that vanishes at r = 0. `potential` is U at the Gauss points of each step, in 1/fm².
+        """Return the solution that vanishes at r = 0.
+
+        `potential` is U at the Gauss points of each step, in 1/fm².
 
         It has no part in the growth before the node `unit_at`, so that a hard core cannot make it overflow.
         """
@@ -112,7 +114,7 @@ class RadialEquation:
         return self._solve(0, 0.0, 1 + start * (slope - 2 * coulomb), slope, 0)
 
     def irregular(self, orbital: int) -> Solution:
-        """√A · G_l, by the recurrence in l."""
+        """Return √A · G_l, by the recurrence in l."""
         wave, coulomb = self._irregular_s_wave, self._pair.inverse_bohr_radius
         for step in range(1, orbital + 1):
             ladder, scale = step / DISTANCES + coulomb / step, np.hypot(self.k, coulomb / step)
@@ -122,14 +124,16 @@ class RadialEquation:
 
     @functools.cached_property
     def _faded(self) -> Array:
-        """From 0 at small kr to 1/2 at large kr."""
+        """Return a factor that rises from 0 at small kr to 1/2 at large kr."""
         from scipy.special import erfc
 
         phase = self.k * DISTANCES
         return (phase > 1) * erfc((_FADE_CENTRE - phase) / _FADE_WIDTH) / 4
 
     def product(self, first: Solution, second: Solution, orbital: int = 0) -> Array:
-        """u·v, fading at large kr into its mean over a period: a smooth source sees no more of it there."""
+        """Return u·v, fading at large kr into its mean over a period: a smooth source sees no more of it
+        there.
+        """
         local = np.maximum(self.k**2 - self._barrier(DISTANCES, orbital), self.k**2 / 4)
         return (
             1 - self._faded
@@ -141,7 +145,7 @@ class RadialEquation:
     def _solve(
         self, orbital: int, potential: Array | float, value: Array | float, slope: Array | float, unit_at: int
     ) -> Solution:
-        """Magnus's method of fourth order, which is exact wherever the bracket is constant."""
+        """Integrate by Magnus's method of fourth order, which is exact wherever the bracket is constant."""
         from scipy.linalg.blas import dtbsv
 
         early, late = self._barrier(self._points, orbital) + potential

@@ -1,4 +1,4 @@
-"""Momentum resolution: the weights with which a measured bin averages over true momenta."""
+"""The momentum resolution gives the weights with which a measured bin averages over true momenta."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _ALIGNMENT = 1e-3  # of a bin's width; edges may have passed through single prec
 
 
 class Resolution:
-    """A matrix of simulated mixed pairs, with the true momentum on x and the reconstructed one on y.
+    """This is a matrix of simulated mixed pairs, with the true momentum on x and the reconstructed one on y.
 
     The matrix's axes are in `unit`. Every momentum that goes in or out is in `data_unit`.
     """
@@ -27,7 +27,7 @@ class Resolution:
         self._below_edge = np.vstack([np.zeros(matrix.shape[0]), np.cumsum(matrix.counts.T, axis=0)])
 
     def folding(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """True momenta, and for each measured bin a row of their weights, whose sum is 1.
+        """Return true momenta, and for each measured bin a row of their weights, whose sum is 1.
 
         A point, where `low` equals `high`, interpolates between the two nearest rows of the matrix.
         """
@@ -77,7 +77,7 @@ class Resolution:
 
 
 class Extents:
-    """The bins of one-dimensional data, to be found again from coordinates inside them."""
+    """These are the bins of one-dimensional data, to be found again from coordinates inside them."""
 
     def __init__(self, data: Histogram | Points) -> None:
         every = np.arange(data.shape[0])
@@ -87,7 +87,7 @@ class Extents:
         self.has_bins = bool(widths.any())
 
     def around(self, x: Array) -> tuple[Array, Array]:
-        """The ends of the bin that holds each x, or x itself where none does."""
+        """Return the ends of the bin that holds each x, or x itself where none does."""
         after = np.minimum(np.searchsorted(self._middles, x), len(self._middles) - 1)
         low, high = x, x
         neighbours = np.stack([np.maximum(after - 1, 0), after])

@@ -1,1 +1,1 @@
-"""Models that are ROOT formulas or TF1 objects, and what can be read from their syntax."""
+"""These models are ROOT formulas or TF1 objects. What can be read from their syntax is here too."""

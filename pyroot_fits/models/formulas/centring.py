@@ -1,4 +1,4 @@
-"""New parameters for a formula's polynomials, where powers of x would cancel on an axis far from zero.
+"""A formula's polynomials get new parameters here, where powers of x would cancel on an axis far from zero.
 
 A polynomial Σ pᵢ Bᵢ(x) becomes Σ qᵢ Oᵢ(t), where t = (x − centre) / scale runs from −1 to 1. The Oᵢ come
 from the Bᵢ by Gram–Schmidt in exact fractions, so that the two forms are the same curves. A parameter that
@@ -28,7 +28,7 @@ Row = dict[int, Fraction]  # a combination of parameters, by their indices
 
 
 class CentredTerm(NamedTuple):
-    """What one parameter multiplies in one polynomial."""
+    """This is what one parameter multiplies in one polynomial."""
 
     parameter: int
     plain: Polynomial  # B, in x
@@ -37,7 +37,7 @@ class CentredTerm(NamedTuple):
 
 @dataclass
 class Centring:
-    """A formula's code in the new parameters. It reads each O as one more coordinate, after the real ones."""
+    """This is a formula's code in the new parameters. It reads each O as a coordinate after the real ones."""
 
     frame: tuple[tuple[float, float], ...]  # the centre and scale of each axis
     code: str = ""
@@ -56,7 +56,7 @@ class Centring:
         return matrix
 
     def from_reported(self, names: Sequence[str], given: Values) -> dict[str, float]:
-        """The new parameters that the given ones determine."""
+        """Return the new parameters that the given ones determine."""
         known = {index: given[name] for index, name in enumerate(names) if name in given}
         converted = {names[index]: value for index, value in known.items() if index not in self.from_plain}
         for index, row in self.from_plain.items():
@@ -66,7 +66,9 @@ class Centring:
         return converted
 
     def anchored(self, reported: Array, centred: Array) -> str:
-        """Code in the reported parameters p that loses no digits at a fit's p̂: Σ q̂ O(t) + Σ (p − p̂) B(x)."""
+        """Return code in the reported parameters p that loses no digits at a fit's p̂: Σ q̂ O(t) + Σ (p − p̂)
+        B(x).
+        """
         x = [f"x[{axis}]" for axis in range(len(self.frame))]
         t = [
             f"(({each}-({centre!r}))/{scale!r})" for each, (centre, scale) in zip(x, self.frame, strict=True)
@@ -81,7 +83,9 @@ class Centring:
 
 @functools.lru_cache(maxsize=256)
 def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centring | None:
-    """None if no polynomial in the code loses more than three digits on these spans."""
+    """Return the centring, or None if no polynomial in the code loses more than
+    three digits on these spans.
+    """
     if not all(math.isfinite(high - low) for low, high in spans):
         return None
     centring = Centring(tuple(((low + high) / 2, (high - low) / 2 or 1.0) for low, high in spans))
@@ -109,7 +113,9 @@ def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centrin
 
 
 def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free: list[int]) -> str:
-    """The code of one polynomial, whose columns and rows join `centring`; empty if it is fine as it is."""
+    """Return the code of one polynomial, whose columns and rows join `centring`; empty if it is fine as it
+    is.
+    """
     if len(form) < 2 or not free or _is_plainly_fine(form, centring.frame):
         return ""
     # In rising degree, the slope of `expo` depends on the reported slope alone, so a start for it counts.
@@ -151,7 +157,7 @@ def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free
 
 
 def _is_plainly_fine(form: Mapping[int, Polynomial], frame: Sequence[tuple[float, float]]) -> bool:
-    """A bound that spares ordinary fits the fractions: each power of x loses at most a known factor."""
+    """Tell quickly that no centring is needed, by a bound: each power of x loses at most a known factor."""
     loss_per_power = max(2 * (abs(centre / scale) + 1) for centre, scale in frame)
     highest = max(map(degree, form.values()))
     are_powers = all(len(each) == 1 for each in form.values())
@@ -159,7 +165,7 @@ def _is_plainly_fine(form: Mapping[int, Polynomial], frame: Sequence[tuple[float
 
 
 def _in_frame(polynomial: Polynomial, frame: Sequence[tuple[float, float]]) -> Polynomial:
-    """A polynomial in x, as one in t."""
+    """Rewrite a polynomial in x as one in t."""
     x = [{(): Fraction(centre), (axis,): Fraction(scale)} for axis, (centre, scale) in enumerate(frame)]
     return combine(
         (coefficient, functools.reduce(multiply, (x[axis] for axis in monomial), ONE))
@@ -168,7 +174,7 @@ def _in_frame(polynomial: Polynomial, frame: Sequence[tuple[float, float]]) -> P
 
 
 def _mean_product(left: Polynomial, right: Polynomial) -> Fraction:
-    """Over t from −1 to 1 on each axis."""
+    """Return the mean of a product, over t from −1 to 1 on each axis."""
     mean = Fraction(0)
     for monomial, coefficient in multiply(left, right).items():
         powers = [monomial.count(axis) for axis in set(monomial)]
@@ -178,7 +184,7 @@ def _mean_product(left: Polynomial, right: Polynomial) -> Fraction:
 
 
 def _inverse(rows: Mapping[int, Row]) -> dict[int, Row]:
-    """Of a triangular map: each row holds its own index, later rows' and those of kept parameters."""
+    """Invert a triangular map: each row holds its own index, later rows' and those of kept parameters."""
     inverse: dict[int, Row] = {}
     for index, row in reversed(list(rows.items())):
         solved: Row = collections.defaultdict(Fraction, {index: 1 / row[index]})

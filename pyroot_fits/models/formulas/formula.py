@@ -1,4 +1,4 @@
-"""Models that are TFormula strings."""
+"""These models are TFormula strings."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .tformula import check_text, compile_formula, compile_once, uses_listed_fun
 
 
 class Formula(FormulaModel):
-    """A string that means what it means to TFormula, as in a saved result. `names` replace ROOT's."""
+    """This string means what it means to TFormula, as in a saved result. `names` replace ROOT's."""
 
     def __init__(self, expression: str, dimensions: int | None, names: Sequence[str] | None = None) -> None:
         self._text = self._expression = _checked(expression)
@@ -47,7 +47,7 @@ class Formula(FormulaModel):
 
 
 def read_formula(expression: str, dimensions: int | None) -> Formula:
-    """A string as a user means it: in `gaus+pol1`, each term has its own parameters."""
+    """Read a string as a user means it: in `gaus+pol1`, each term has its own parameters."""
     return Formula(_as_meant(expression), dimensions)
 
 

@@ -1,4 +1,4 @@
-"""A model that is the code of a TFormula: its terms, its derivatives and its stand-in on a remote axis."""
+"""A model that is the code of a TFormula gets its terms, its derivatives and its centred form here."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Centred:
 
 
 class FormulaModel(Model):
-    """The common part of formulas, TF1s, their summands and their centred stand-ins.
+    """This is the common part of formulas, TF1s, their summands and their centred forms.
 
     `code` is as in syntax.py, or empty for a TF1 that is no formula.
     `terms` lists its named shapes, if it is a sum of nothing else.
@@ -62,7 +62,7 @@ class FormulaModel(Model):
         self._labelled_code = code
 
     def _compiled(self) -> RootObject | None:
-        """The TF1 or TFormula, if there is one already."""
+        """Return the TF1 or TFormula, if there is one already."""
         return None
 
     def _extended(self, coordinates: Coordinates) -> Coordinates:
@@ -80,7 +80,7 @@ class FormulaModel(Model):
         return ShapeSum(self.code, self._extended(coordinates)).derivatives if shapes_in(self.code) else None
 
     def basis(self, term: Term, coordinates: Coordinates) -> Array:
-        """A row for each parameter of a polynomial term, or of an exponential one's exponent."""
+        """Return a row for each parameter of a polynomial term, or of an exponential one's exponent."""
         code = summands(self.code)[self.terms.index(term)]
         form = linear_form(exponent_of(code) if term.is_exponential else code)
         points = self._extended(coordinates)
@@ -129,7 +129,7 @@ class FormulaModel(Model):
 
 @functools.lru_cache(maxsize=256)
 def _can_be_stored(code: str) -> bool:
-    """Whether another process would accept it. A call of the user's own C++ would not exist there."""
+    """Tell whether another process would accept it. A call of the user's own C++ would not exist there."""
     try:
         check_text(as_formula(code))
     except InputError:
@@ -142,14 +142,14 @@ def _can_be_stored(code: str) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _renumbered(code: str) -> tuple[str, list[int]]:
-    """The code with its parameters numbered from 0, and the indices that they had."""
+    """Return the code with its parameters numbered from 0, and the indices that they had."""
     used = sorted(set(parameters_in(code)))
     return PARAMETER.sub(lambda found: f"p[{used.index(int(found[1]))}]", code), used
 
 
 @functools.lru_cache(maxsize=256)
 def _labels(code: str, names: tuple[str, ...]) -> list[str]:
-    """For each summand a shape's name, with its first index if that is needed; or else its text."""
+    """Return for each summand a shape's name, with its first index if that is needed; or else its text."""
     parts = summands(code)
     shapes = [recognise(part.removeprefix("-")) for part in parts]
     labels: list[str] = []

@@ -1,4 +1,6 @@
-"""ROOT's named shapes, such as `gaus` and `pol2`: their parameters' numbers, and finding them in code."""
+"""ROOT's named shapes, such as `gaus` and `pol2`, get their parameters' numbers
+here, and are found in code.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +40,7 @@ _NUMBERED_PARAMETERS = re.compile(r"(?<!\w)\[p?(\d+)(?:\.\.(\d+))?\]")
 
 
 class Term(NamedTuple):
-    """A named shape in a sum."""
+    """This is a named shape in a sum."""
 
     shape: str
     first: int  # the index of its first parameter
@@ -61,7 +63,7 @@ class Term(NamedTuple):
 
 
 class _Mention(NamedTuple):
-    """A shape in a formula's text. With explicit parameters, it needs no number."""
+    """This is a shape in a formula's text. With explicit parameters, it needs no number."""
 
     start: int
     end: int
@@ -79,13 +81,13 @@ class _Mention(NamedTuple):
 
 
 def highest_index(expression: str) -> int:
-    """Of the parameters that a formula's text numbers, itself or through its shapes."""
+    """Return the highest index of a parameter in a formula's text, or in its shapes."""
     ends = [int(end) for found in _NUMBERED_PARAMETERS.findall(expression) for end in found if end]
     return max([0, *ends, *(each.term.indices[-1] for each in _mentions(expression))])
 
 
 def numbered(expression: str) -> str:
-    """The text, without spaces, with parameters of its own for each shape that has no number.
+    """Return the text, without spaces, with parameters of its own for each shape that has no number.
 
     ROOT starts them all at [0]. Here that holds for one, if nothing else claims [0]; each of the others
     takes the first numbers that are free.
@@ -142,7 +144,9 @@ def exponent_of(code: str) -> str:
 
 
 def _outline(code: str) -> str:
-    """The code with no numbers for its parameters, and with a square spelt as in any version of ROOT."""
+    """Return the code with no numbers for its parameters, and with a square
+    spelt as in any version of ROOT.
+    """
     return PARAMETER.sub("p", code).replace("TMath::Sq(", "pow(").replace(",2)", ")")
 
 
@@ -151,7 +155,9 @@ _BY_OUTLINE = {_outline(code): shape for shape, code in _CODE.items()}
 
 @functools.lru_cache(maxsize=1024)
 def recognise(code: str) -> tuple[str, tuple[int, ...]]:
-    """The shape that some code is, and the indices of its parameters in their order; or an empty name."""
+    """Return the shape that some code is, and the indices of its parameters in
+    their order; or an empty name.
+    """
     code = parse(code).bare.text
     if shape := _BY_OUTLINE.get(_outline(code)):
         roles = sorted(set(zip(parameters_in(_CODE[shape]), parameters_in(code), strict=True)))
@@ -172,7 +178,9 @@ def recognise(code: str) -> tuple[str, tuple[int, ...]]:
 
 @functools.lru_cache(maxsize=256)
 def terms_of(code: str) -> tuple[Term, ...]:
-    """The terms, if the code is a sum of named shapes that each have a run of parameters to themselves."""
+    """Return the terms, if the code is a sum of named shapes that each have a run of parameters to
+    themselves.
+    """
     terms = []
     for shape, indices in map(recognise, summands(code)):
         if not shape or indices != tuple(Term(shape, indices[0]).indices):
@@ -183,6 +191,6 @@ def terms_of(code: str) -> tuple[Term, ...]:
 
 
 def shared_by_mistake(code: str) -> list[int]:
-    """The parameters that one shape of a sum starts with, and another uses too."""
+    """Return the parameters that one shape of a sum starts with, and another uses too."""
     shapes = [indices for _, indices in map(recognise, summands(code)) if indices]
     return sorted({one[0] for one, other in itertools.permutations(shapes, 2) if one[0] in other})

@@ -1,4 +1,4 @@
-"""Exact polynomials, and the parts of a formula that are polynomials with parameters for coefficients."""
+"""This module has exact polynomials, and finds the parts of a formula whose parameters are coefficients."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class _NoPolynomialError(Exception):
 
 
 def combine(parts: Iterable[tuple[Fraction | int, Polynomial]]) -> Polynomial:
-    """The sum of some polynomials, each times a factor."""
+    """Return the sum of some polynomials, each times a factor."""
     total: Polynomial = {}
     for factor, part in parts:
         for monomial, coefficient in part.items():
@@ -75,7 +75,7 @@ def as_code(polynomial: Polynomial, variables: Sequence[str]) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def linear_form(code: str) -> dict[int, Polynomial]:
-    """If the code is Σ pᵢ Bᵢ with polynomials Bᵢ of the coordinates, those by index. Else it is empty."""
+    """Return the polynomials Bᵢ by index, if the code is Σ pᵢ Bᵢ of the coordinates; else nothing."""
     form: dict[int, Polynomial] = {}
     try:
         for monomial, coefficient in _read(parse(code)).items():
@@ -89,7 +89,7 @@ def linear_form(code: str) -> dict[int, Polynomial]:
 
 @functools.lru_cache(maxsize=1024)
 def summands(code: str) -> tuple[str, ...]:
-    """The terms of a sum, also of one in brackets. Those that form a polynomial count as one."""
+    """Return the terms of a sum, also of one in brackets. Those that form a polynomial count as one."""
     terms = addends(parse(code))
     linear = [term for term in terms if linear_form(term)]
     if len(linear) < 2:
@@ -146,7 +146,7 @@ def _read_call(call: Node) -> Polynomial:
 
 
 def _bounded_product(left: Polynomial, right: Polynomial) -> Polynomial:
-    """A product that is linear in the parameters, and small enough for exact arithmetic."""
+    """Return a product that is linear in the parameters, and small enough for exact arithmetic."""
     has_parameters = [any(monomial and monomial[0] < 0 for monomial in each) for each in (left, right)]
     too_large = degree(left) + degree(right) > _HIGHEST_DEGREE + 1 or len(left) * len(right) > _MOST_MONOMIALS
     if all(has_parameters) or too_large:

@@ -1,4 +1,4 @@
-"""Models that are TF1, TF2 or TF3 objects."""
+"""These models are TF1, TF2 or TF3 objects."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LISTED_REGIONS = 5
 
 
 class RootFunction(FormulaModel):
-    """A copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
+    """This is a copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
 
     def __init__(self, original: RootObject) -> None:
         _check_function(original)
@@ -61,7 +61,10 @@ class RootFunction(FormulaModel):
         return self._function
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """ROOT would stream a compiled function as points, on which its parameters have no effect."""
+        """Pickle only a formula.
+
+        ROOT would stream a compiled function as points, which ignore its parameters.
+        """
         if not (recipe := self.recipe()):
             raise InputError(f"the TF1 {self.name!r} is code, and cannot be sent to another process")
         settings = {name: getattr(self, name) for name in ("name", "start", "fixed", "limits")}
@@ -110,7 +113,7 @@ def _check_function(function: RootObject) -> None:
 
 
 def _plain_code(function: RootObject) -> str:
-    """The code of a TF1 that is a formula, and neither a lambda nor vectorised."""
+    """Return the code of a TF1 that is a formula, and neither a lambda nor vectorised."""
     formula = function.GetFormula()
     if not formula or function.IsVectorized():
         return ""
@@ -119,7 +122,7 @@ def _plain_code(function: RootObject) -> str:
 
 
 def _regions(fit_bins: FitBins, chosen: list[int]) -> str:
-    """The intervals that hold the centres of just these bins, as a user would type them."""
+    """Return the intervals that hold the centres of just these bins, as a user would type them."""
     (x,), (widths,) = fit_bins.centres(), fit_bins.widths()
     order = np.argsort(x, kind="stable")
     steps = np.flatnonzero(np.diff(np.isin(order, chosen), prepend=False, append=False))

@@ -1,4 +1,7 @@
-"""Sums of ROOT's common shapes in NumPy, with exact derivatives. The tests hold them against TFormula."""
+"""Sums of ROOT's common shapes are written in NumPy here, with exact derivatives.
+
+Tests hold them to TFormula.
+"""
 
 from __future__ import annotations
 
@@ -157,14 +160,16 @@ def _shape_of(code: str) -> tuple[ShapeAtPoints, tuple[int, ...]] | None:
 
 @functools.lru_cache(maxsize=256)
 def shapes_in(code: str) -> tuple[tuple[ShapeAtPoints, tuple[int, ...]], ...]:
-    """Each term with its parameters' indices; none, unless all are known here and share no parameter."""
+    """Return each term with its parameters' indices; none, unless all are known
+    here and share no parameter.
+    """
     shapes = [shape for shape in map(_shape_of, summands(code)) if shape]
     unshared = sum(len(indices) for _, indices in shapes) == len(set(parameters_in(code)))
     return tuple(shapes) if unshared and len(shapes) == len(summands(code)) else ()
 
 
 class ShapeSum:
-    """Code for which `shapes_in` finds terms, at fixed points.
+    """This evaluates code for which `shapes_in` finds terms, at fixed points.
 
     Each call takes new arrays: memory that was just freed is in the cache, which its own would not be.
     """

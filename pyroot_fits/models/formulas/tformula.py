@@ -1,4 +1,4 @@
-"""The way into ROOT's TFormula: what text may enter, compiling it once, and evaluating it at many points."""
+"""Text enters ROOT's TFormula here: it is checked, compiled once, and evaluated at many points."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def _depth(node: Node) -> int:
 
 
 def uses_listed_functions(expression: str) -> bool:
-    """Whether it names a TF1 of this session, which may change or be absent elsewhere."""
+    """Tell whether it names a TF1 of this process, which may change or be absent elsewhere."""
     listed = load_root().gROOT.GetListOfFunctions()
     names = _other_names(expression)
     return any(listed.FindObject(name) for name in names)
@@ -97,7 +97,10 @@ def _other_names(expression: str) -> set[str]:
 
 
 def compile_formula(expression: str) -> Compiled:
-    """What ROOT makes of a checked text. It sees harmless names, which it sorts as it would the real ones."""
+    """Return what ROOT makes of a checked text.
+
+    It sees harmless names, which it sorts as it would the real ones.
+    """
     names = sorted(set(NAMED_PARAMETER.findall(expression)))
     aliases = {name: f"q{rank:04d}" for rank, name in enumerate(names)}
     text = NAMED_PARAMETER.sub(lambda found: f"[{aliases[found[1]]}]", expression)
@@ -127,7 +130,7 @@ def _compiled_loop(code: str) -> int:
 
 
 class BoundFunction:
-    """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
+    """This is a curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
 
     def __init__(self, function: RootObject, coordinates: Coordinates, parameters: int) -> None:
         count, axes = len(coordinates[0]), len(coordinates)
@@ -154,5 +157,5 @@ class BoundFunction:
         self.loop.RunBy(_compiled_loop(code))
 
     def rejected(self) -> list[int]:
-        """The points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
+        """Return the points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
         return list(self.loop.fRejected)

@@ -1,4 +1,4 @@
-"""A model with values for its parameters, as a ROOT function."""
+"""A model with values for its parameters becomes a ROOT function here."""
 
 from __future__ import annotations
 
@@ -27,7 +27,9 @@ _AS_ROUND = str.maketrans("{}", "()")
 def to_tf1(
     model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None
 ) -> RootObject:
-    """A TF1, TF2 or TF3. A formula stays one; any other model is called back, and a file stores it as points.
+    """Return a TF1, TF2 or TF3.
+
+    A formula stays one; any other model is called back, and a file stores it as points.
 
     The parameters are the model's own. If their rounding would spoil the curve, it comes from the `centred`.
     """
@@ -75,7 +77,7 @@ def _callback(model: Model, fitted: Array, centred: ModelAt | None) -> Callable[
 
 
 def _new_function(name: str, source: Any, spans: Spans, *extra: int) -> RootObject:
-    """A function that stays out of ROOT's list of them, where it would displace a namesake."""
+    """Return a function that stays out of ROOT's list of them, where it would displace a namesake."""
     root = load_root()
     listed_by_default = root.TF1.DefaultAddToGlobalList(False)
     try:
@@ -87,7 +89,10 @@ def _new_function(name: str, source: Any, spans: Spans, *extra: int) -> RootObje
 
 
 def _name_parameters(function: RootObject, names: Sequence[str]) -> None:
-    """ROOT renames by replacing text in the formula, which it parses again when it clones or reads it."""
+    """Name the parameters.
+
+    ROOT does that by replacing text in the formula, which it parses again on reading.
+    """
     if function.GetFormula():
         names = _names_that_parse(names)
     # In one step, a new name could meet an old one, and the two parameters would merge.

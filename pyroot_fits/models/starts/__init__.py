@@ -23,7 +23,7 @@ _ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 def start_candidates(
     model: Model, rates: Rates, known: Values, limits: Ranges, adjustable: Collection[str] = ()
 ) -> Iterator[dict[str, float]]:
-    """Complete start values within the limits, the best first. There is at least one.
+    """Yield complete start values within the limits, the best first. There is at least one.
 
     Each holds the values in `known`, except that after the first, those of `adjustable` amplitudes are
     solved for: a rough height would mislead the search for a width. The search runs only when a candidate
@@ -41,7 +41,9 @@ def start_candidates(
 
 @contextlib.contextmanager
 def _without_roots_messages() -> Iterator[None]:
-    """Functions such as TMath::GammaDist print an error at each point of a trial that they cannot take."""
+    """Silence ROOT. Functions such as TMath::GammaDist print an error at each
+    trial point that they refuse.
+    """
     root = load_root()
     usual = root.gErrorIgnoreLevel
     root.gErrorIgnoreLevel = max(usual, _ABOVE_ERRORS)

@@ -1,4 +1,4 @@
-"""Tells a frequency from its aliases, which agree with it at every bin's centre and so have its χ²."""
+"""A frequency is told from its aliases here, which agree with it at every bin's centre and so have its χ²."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .trials import Trials
 
 
 class AliasCheck:
-    """Looks at a model of one coordinate between the places of a coarse."""
+    """This looks at a model of one coordinate between the places of the coarse data."""
 
     def __init__(self, model: Model, coarse: CoarseData, bounds: Array) -> None:
         x, *others = coarse.coordinates
@@ -22,7 +22,9 @@ class AliasCheck:
         self._trials = Trials(model, (interleaved,), bounds) if model.is_smooth and not others else None
 
     def is_resolved(self, values: Array) -> bool:
-        """False if, between many places, the curve swings further than its bend at the places explains."""
+        """Tell whether the curve, between most places, swings no further than its bend at the places
+        explains.
+        """
         if self._trials is None:
             return True
         curve = self._trials(values)

@@ -1,4 +1,4 @@
-"""Finds, by probing a model, the parameters that can be solved for in place of being searched."""
+"""A model is probed here for the parameters that can be solved for, and need no search."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ AMPLE = 1e30  # a unit next to which the rest of a model is negligible
 
 @dataclass(frozen=True)
 class Amplitude:
-    """A parameter in which the model is linear, or in whose exponential if `is_logarithm`.
+    """This is a parameter in which the model is linear, or in whose exponential if `is_logarithm`.
 
     `low`, `high` and `unit` are on that linear scale; `unit` is a size at which the effect is not lost in
     rounding. A `factor` is another amplitude that multiplies this one, as N does λ in N (1 + λ g).
-    A logarithm that must cancel the offset of a remote axis, as a does in exp(a + b x), has that `offset`:
+    A logarithm that must cancel an axis' distance from zero, as a does in exp(a + b x), has that `offset`:
     (j, power, c) for c · (parameter j)^power.
     """
 
@@ -46,22 +46,22 @@ class Amplitude:
 
     @property
     def rest(self) -> float:
-        """The allowed size nearest to zero."""
+        """Return the allowed size nearest to zero."""
         return min(max(0.0, self.low), self.high)
 
     def with_unit(self, size: float) -> Amplitude:
-        """With a unit near `size`, such that three times it still lies within the limits."""
+        """Return a copy with a unit near `size`, such that three times it still lies within the limits."""
         room = self.high - self.rest if self.high > self.rest else self.low - self.rest
         return dataclasses.replace(
             self, unit=math.copysign(min(max(size, abs(self.rest)), abs(room) / 3), room)
         )
 
     def value(self, size: Array | float) -> Array:
-        """The parameter's value for a size on the linear scale."""
+        """Return the parameter's value for a size on the linear scale."""
         return np.maximum(np.log(size), _LOG_OF_ZERO) if self.is_logarithm else np.asarray(size)
 
     def shift(self, values: Array) -> Array | float:
-        """What to add to `value`, for each row of all parameters."""
+        """Return what to add to `value`, for each row of all parameters."""
         return self.offset[2] * values[..., self.offset[0]] ** self.offset[1] if self.offset else 0.0
 
     def at_units(self, *multiples: float) -> Array:
@@ -71,7 +71,7 @@ class Amplitude:
 def find_amplitudes(
     trials: Trials, coarse: CoarseData, given: Array, priors: Mapping[int, Prior], random: np.random.Generator
 ) -> list[Amplitude]:
-    """Among the parameters with a prior, a set in which the model is linear all at once."""
+    """Return a set of the parameters with a prior, in which the model is linear all at once."""
     probes, level = _Probes(trials, given, priors, random), coarse.level
     found = {}
     for index, prior in priors.items():
@@ -91,7 +91,7 @@ def find_amplitudes(
 
 
 class _Probes:
-    """Random values at which the model is finite, drawn as they are needed."""
+    """These are random values at which the model is finite, drawn as they are needed."""
 
     def __init__(
         self, trials: Trials, given: Array, priors: Mapping[int, Prior], random: np.random.Generator
@@ -114,7 +114,7 @@ class _Probes:
 def _witnesses(
     trials: Trials, suspect: Amplitude, probes: Iterable[Array], level: float
 ) -> list[tuple[Amplitude, Array]]:
-    """Probes at which the parameter has a plain, linear effect; none if it is not linear at any."""
+    """Return probes at which the parameter has a plain, linear effect; none if it is not linear at any."""
     witnesses = []
     for tried, probe in enumerate(probes, 1):
         for magnified in (1.0, 1e10, 1e30):
@@ -136,7 +136,7 @@ def _witnesses(
 def _offset(
     trials: Trials, coarse: CoarseData, logarithm: Amplitude, probe: Array, others: list[int]
 ) -> tuple[int, int, float] | None:
-    """The slope or lifetime, if any, whose overflow on a remote axis this logarithm can undo."""
+    """Return the slope or lifetime, if any, whose overflow far from x = 0 this logarithm can undo."""
     x = coarse.coordinates[0]
     middle = float(x[0] + x[-1]) / 2
     if abs(middle) <= 10 * (x[-1] - x[0]) or logarithm.high < math.inf or logarithm.low > 0:
@@ -182,7 +182,9 @@ def _compatible(trials: Trials, found: dict[int, list[tuple[Amplitude, Array]]])
 def _response(
     trials: Trials, witnesses: list[tuple[Amplitude, Array]], other: Amplitude
 ) -> tuple[bool, bool]:
-    """Whether an amplitude's effect stays the same when `other` changes, and whether it is proportional."""
+    """Tell whether an amplitude's effect stays the same when `other` changes,
+    and whether it is proportional.
+    """
     rows = np.array([np.tile(probe, (2, 2, 1)) for _, probe in witnesses])
     for row, (amplitude, _) in zip(rows, witnesses, strict=True):
         row[:, :, amplitude.index] = amplitude.at_units(0, 1)

@@ -1,4 +1,7 @@
-"""The few points on which start values are sought, and the χ² of a curve through them."""
+"""Start values are sought on a few points.
+
+This module picks them, and gives the χ² of a curve through them.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ _LEAST_COUNT = 0.02
 
 @dataclass(frozen=True)
 class CoarseData:
-    """A rates at a bounded number of places. On one axis they are in rising order."""
+    """These are the data's rates at a bounded number of places. On one axis they are in rising order."""
 
     bins: FitBins  # these counts and exposures, as the kind of data that they are
     coordinates: Coordinates
@@ -28,7 +31,7 @@ class CoarseData:
 
     @classmethod
     def of(cls, rates: Rates, size: int, may_merge: bool = True) -> CoarseData:
-        """At most about `size` places: neighbours are merged, or else evenly spread ones are picked."""
+        """Reduce rates to at most about `size` places: merge neighbours, or else pick evenly spread ones."""
         seen = rates.exposure > 0
         if not seen.any():
             seen = ~seen
@@ -59,12 +62,12 @@ class CoarseData:
 
     @functools.cached_property
     def level(self) -> float:
-        """The size of a typical value, above zero."""
+        """Return the size of a typical value, above zero."""
         return float(np.abs(self.counts).sum() / self.exposure.sum()) or 1.0
 
     @functools.cached_property
     def first_weights(self) -> Array:
-        """1 / error of each value, as far as the data alone tell it."""
+        """Return 1 / error of each value, as far as the data alone tell it."""
         counts, exposure = self.counts, self.exposure
         if len(self.coordinates) == 1 and len(self) > 2:
             # Weights from a bin's own count would pull a sparse background down.
@@ -97,7 +100,10 @@ class CoarseData:
 
 
 def _groups(coordinates: list[Array], size: int) -> Indices:
-    """A number for each place, shared by neighbours. Cells hold equally many of an axis' coordinates."""
+    """Return a number for each place, shared by neighbours.
+
+    Cells hold equally many of an axis' coordinates.
+    """
     ranked = [np.unique(axis, return_inverse=True) for axis in coordinates]
     cell, room = np.zeros(len(coordinates[0]), np.intp), float(size)
     for done, (distinct, rank) in enumerate(sorted(ranked, key=lambda each: len(each[0]))):

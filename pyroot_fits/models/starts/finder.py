@@ -1,4 +1,4 @@
-"""Puts the steps together: what is solved for, what is searched, and which valleys become candidates."""
+"""The `Finder` decides what is solved for, what is searched, and which valleys become candidates."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 
 class Finder:
-    """Finds values for the parameters that `limits` lists by index.
+    """This finds values for the parameters that `limits` lists by index.
 
     The others stay as `given`, and so do those `not_searched` unless they can be solved for.
     """
@@ -73,7 +73,7 @@ class Finder:
         return any(amplitude.index in indices for amplitude in self._projection.amplitudes)
 
     def candidates(self) -> Iterator[Array]:
-        """Rows of values, the best first; none if the model is nowhere finite."""
+        """Yield rows of values, the best first; none if the model is nowhere finite."""
         for row in self._rows():
             if np.isfinite(row).all():
                 yield np.clip(row, *self._bounds)
@@ -113,14 +113,16 @@ class Finder:
         )
 
     def _refined(self, values: Array) -> Array:
-        """A peak may be narrower than the merged bins in which it was found."""
+        """Polish a valley on finer data, since a peak may be narrower than the merged bins in which it was
+        found.
+        """
         if not self._is_merged:
             return values
         solved = polish(self._fine_projection, self._searched, values[None], 20, self._priors)
         return solved.values[0] if np.isfinite(solved.chi2[0]) else values
 
     def _plainest(self, values: Array) -> Array:
-        """The same curve with positive widths and small phases, if it can be written so."""
+        """Return the same curve with positive widths and small phases, if it can be written so."""
         best = self._projection.solve(values[None])
         weights, chi2 = self._coarse.weights(self._projection.trials(values)), best.chi2[0]
         for _ in range(2 * len(self._searched)):

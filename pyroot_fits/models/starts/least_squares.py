@@ -1,4 +1,4 @@
-"""Many small linear least-squares problems at once, with bounds on the unknowns."""
+"""Many small linear least-squares problems are solved here at once, with bounds on the unknowns."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _PINNED = 1e6
 def solve_within(
     columns: Array, target: Array, low: Array, high: Array, damping: Array | float = 0.0
 ) -> Array:
-    """For each problem p, the x between `low` and `high` that brings x @ columns[p] closest to target[p].
+    """Return for each problem p the x from `low` to `high` that brings x @ columns[p] closest to target[p].
 
     `damping` shortens an unknown as in Marquardt's method, relative to its column's length. An unknown that
     leaves its bounds is pinned there and the others are solved for again, which is close enough for a start.
@@ -44,7 +44,7 @@ def solve_within(
 
 
 def _solve(columns: Array, target: Array, stiffness: Array, anchors: Array) -> Array:
-    """By QR, since the normal equations of a polynomial on a remote axis lose all digits."""
+    """Solve by QR, since the normal equations of a polynomial far from x = 0 lose all digits."""
     problems, unknowns, places = columns.shape
     system = np.zeros((problems, unknowns + 1, places + unknowns))
     system[:, :-1, :places], system[:, -1, :places] = columns, target

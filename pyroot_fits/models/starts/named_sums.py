@@ -1,4 +1,4 @@
-"""What is known beforehand of sums of ROOT's named shapes, and a first guess at them from a grid."""
+"""Sums of ROOT's named shapes get their priors here, and a first guess from a grid."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _USUAL_TAIL = (1.5, 3.0)  # a Crystal Ball's α and n
 
 
 class NamedSum:
-    """A model that is a sum of named shapes, seen on a coarse."""
+    """This is a model that is a sum of named shapes, with the coarse data that it is to describe."""
 
     def __init__(self, model: FormulaModel, coarse: CoarseData) -> None:
         self._terms = model.terms
@@ -52,7 +52,7 @@ class NamedSum:
 
     @property
     def shapes(self) -> list[str]:
-        """Those that are no polynomials, sorted, with `gausn` as `gaus`."""
+        """Return the shapes that are no polynomials, sorted, with `gausn` as `gaus`."""
         return sorted(term.shape.removesuffix("n") for term in self._terms if not term.is_polynomial)
 
     @property
@@ -61,7 +61,7 @@ class NamedSum:
         return not others and x[-1] > x[0] and all(term.first in self.roles for term in self._terms)
 
     def amplitudes(self, limits: Mapping[int, tuple[float, float]]) -> list[Amplitude]:
-        """Among the parameters that `limits` lists."""
+        """Return the amplitudes among the parameters that `limits` lists."""
         amplitudes = []
         for index, role in self.roles.items():
             if index in limits and role.name in (_AMPLITUDE.name, _LOGARITHM.name):
@@ -101,7 +101,7 @@ class NamedSum:
     def _grid(
         self, term: Term, given: Array, unknown: Mapping[int, tuple[float, float]]
     ) -> tuple[Array, Array]:
-        """Rows of shape parameters, and the weighted curve of each."""
+        """Return rows of shape parameters, and the weighted curve of each."""
         x, weights = self._coarse.coordinates[0], self._coarse.first_weights
         span = x[-1] - x[0]
         narrowest = max(np.diff(x).min(), span / (4 * len(x))) / 2
@@ -125,7 +125,7 @@ class NamedSum:
         return peaks, np.exp(-0.5 * np.fmin(((x - peaks[:, :1]) / peaks[:, 1:]) ** 2, 400)) * weights
 
     def in_order(self, values: Array, interchangeable: Collection[int]) -> Array:
-        """With peaks of one shape from left to right, and exponentials by rising slope."""
+        """Return the values with peaks of one shape from left to right, and exponentials by rising slope."""
         ordered = values.copy()
         for shape in {term.shape for term in self._terms if not term.is_polynomial}:
             blocks = [list(t.indices) for t in self._terms if t.shape == shape]

@@ -1,4 +1,6 @@
-"""The values that a parameter may plausibly have, on scales taken from the axes and the data."""
+"""A prior holds the values that a parameter may plausibly have, on scales taken
+from the axes and the data.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +22,7 @@ _WEIGHT_WITHOUT_EFFECT = 0.03
 
 
 class Role(NamedTuple):
-    """What a parameter is known to be, and on which axis, or `along` which stand-in for an axis."""
+    """This says what a parameter is known to be, and on which axis, or `along` which function of the axes."""
 
     name: str
     axis: int = 0
@@ -28,7 +30,7 @@ class Role(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """A range of magnitudes, with the odds of a positive and of a negative value in it."""
+    """This is a range of magnitudes, with the odds of a positive and of a negative value in it."""
 
     least: float
     most: float
@@ -37,7 +39,8 @@ class _Sizes(NamedTuple):
 
 
 class Prior:
-    """Cells of one parameter's values, in rising order, each with the odds that it holds the right one.
+    """These are cells of one parameter's values, in rising order, each with the odds of holding the right
+    one.
 
     At first these are the odds of any parameter being a position, a width, a rate, a pure number and so on.
     `learn` then favours the cells in which this one has an effect.
@@ -72,7 +75,7 @@ class Prior:
         self._least_size = sizes[order[np.searchsorted(smaller, 0.05 * smaller[-1])]]
 
     def draw(self, random: np.random.Generator, size: int, places: Array | None = None) -> Array:
-        """Random values. Half of those on an axis come from `places`, which has a row for each axis."""
+        """Draw random values. Half of those on an axis come from `places`, which has a row for each axis."""
         cell = np.searchsorted(self._cumulative, random.random(size))
         values = self._low[cell] + random.random(size) * (self._high - self._low)[cell]
         if places is None:
@@ -82,7 +85,7 @@ class Prior:
         return np.clip(np.where((axis >= 0) & (random.random(size) < 0.5), suggested, values), *self.limits)
 
     def admits(self, role: str, value: float) -> bool:
-        """Whether the parameter may have this role and this value."""
+        """Tell whether the parameter may have this role and this value."""
         return (self.role is None or self.role.name == role) and self.limits[0] <= value <= self.limits[1]
 
     def learn(self, chi2: Array, ceiling: float) -> None:
@@ -94,7 +97,7 @@ class Prior:
         self._weigh()
 
     def reach(self, values: Array) -> Array:
-        """How far a value may move in one step: by its own size, unless it looks like a position."""
+        """Return how far a value may move in one step: by its own size, unless it looks like a position."""
         low, high = self.spans.T[:, :, None]
         from_axis = (0.2 * (high - low) + np.maximum(np.maximum(low - values, values - high), 0)).min(axis=0)
         own = np.maximum(np.abs(values), 0.3 * self._least_size)  # or it could not pass through zero
@@ -135,7 +138,7 @@ def _sizes(x: Array, level: float, role: str | None) -> Iterator[_Sizes]:
 
 
 def _magnitudes(ranges: list[_Sizes]) -> Array:
-    """Rows of (low, high, odds, −1): cells of one logarithmic lattice, so that ranges may overlap."""
+    """Return rows of (low, high, odds, −1): cells of one logarithmic lattice, so that ranges may overlap."""
     odds: dict[tuple[int, int], float] = {}
     for least, most, positive, negative in ranges:
         if 1e-290 < least <= most < 1e290:
@@ -149,7 +152,7 @@ def _magnitudes(ranges: list[_Sizes]) -> Array:
 
 
 def _positions(x: Array, axis: int) -> Array:
-    """Cells along an axis, and some beyond its ends for thresholds and end points."""
+    """Return cells along an axis, and some beyond its ends for thresholds and end points."""
     distinct = np.unique(x)
     ranks = np.linspace(0, len(distinct) - 1, _CELLS_ALONG_AN_AXIS + 1)
     inside = np.interp(ranks, np.arange(len(distinct)), distinct)
@@ -168,7 +171,7 @@ def _even_cells(low: float, high: float, odds: float) -> Array:
 
 
 def _within(cells: Array, low: float, high: float) -> Array:
-    """The cells cut to the limits, and more of them at the scale that the limits suggest."""
+    """Return the cells cut to the limits, and more of them at the scale that the limits suggest."""
     if math.isfinite(high - low):
         cells = np.concatenate([cells, _even_cells(low, high, 0.5)])
     elif end := next((end for end in (low, high) if math.isfinite(end)), 0.0):

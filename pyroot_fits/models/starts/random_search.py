@@ -1,4 +1,4 @@
-"""The search for the shape parameters: random trials, scans of one parameter, and polishing, in rounds."""
+"""The shape parameters are sought here in rounds of random trials, scans of one parameter, and polishing."""
 
 from __future__ import annotations
 
@@ -25,19 +25,22 @@ _SAME_CHI2 = 0.05
 
 
 class Valley(NamedTuple):
-    """The lowest point that was reached from some trial."""
+    """This is the lowest point that was reached from some trial."""
 
     chi2: float
     values: Array
     curve: Array
 
     def oddness(self) -> tuple[int, float]:
-        """Of two ways to write one curve, that with fewer negative values is likelier to be the meant one."""
+        """Rate how odd the values look.
+
+        Of two ways to write a curve, that with fewer negative ones is likelier.
+        """
         return int((self.values < 0).sum()), self.chi2
 
 
 class RandomSearch:
-    """Collects valleys of the χ² until the lowest describes the data, and stays the lowest for a while."""
+    """This collects valleys of χ² until the lowest describes the data, and stays the lowest for a while."""
 
     def __init__(
         self,
@@ -59,16 +62,16 @@ class RandomSearch:
         self._pairs = itertools.cycle([pairs[i] for i in random.permutation(len(pairs))] or [tuple(priors)])
 
     def run(self, seeds: Array) -> list[Valley]:
-        """The valleys, the lowest first. `seeds` has rows of values that are worth a try."""
+        """Return the valleys, the lowest first. `seeds` has rows of values that are worth a try."""
         self._projection.skip_steady_parts(self._drawn(self._given, self._priors, 24))
         self._descend(seeds)
         quiet_rounds, lowest = 0, math.inf
         for number in itertools.count():
-            learns = number % 3 == 0 and not self._has_roles
-            # Every other lesson starts afresh: in a wrong valley, the right values may have no effect.
-            is_fresh = not self._valleys or (learns and number % 2 == 0)
+            scans_whole_grid = number % 3 == 0 and not self._has_roles
+            # Every second such scan starts from random values: a wrong minimum can hide a parameter's effect.
+            is_fresh = not self._valleys or (scans_whole_grid and number % 2 == 0)
             start = self._fresh(10 * _DRAWS)[0] if is_fresh else self._valleys[0].values
-            scanned = self._scanned(start, whole_grid=learns)
+            scanned = self._scanned(start, whole_grid=scans_whole_grid)
             self._descend(
                 np.vstack([scanned, self._fresh(*_FRESH_GROUPS), self._varied(), self._with_bump()])
             )
@@ -83,7 +86,9 @@ class RandomSearch:
         return self._valleys
 
     def _patience(self, best: Valley) -> int:
-        """After how many rounds without progress to stop: the worse the fit, the likelier a better one."""
+        """Return after how many rounds without progress to stop: the worse the fit, the likelier a better
+        one.
+        """
         least = (len(self._priors) + 1) // 2 if self._has_roles else min(max(len(self._priors) - 1, 1), 5)
         excess = self._coarse.excess(best.curve) if self._is_resolved(best.values) else math.inf
         if excess < 0.5:
@@ -115,7 +120,7 @@ class RandomSearch:
         return rows
 
     def _fresh(self, *sizes: int) -> Array:
-        """The best of each of some groups of trials, in which every parameter is drawn."""
+        """Return the best of each of some groups of trials, in which every parameter is drawn."""
         return self._best_of_each(
             [self._drawn(self._given, self._priors, size, self._peaks()) for size in sizes]
         )
@@ -127,7 +132,9 @@ class RandomSearch:
         return np.array([group[each.argmin()] for group, each in zip(groups, chi2, strict=True)])
 
     def _varied(self) -> Array:
-        """Trials that keep part of a low valley, and draw the other parameters afresh, such as one peak's."""
+        """Return trials that keep part of a low valley, and draw the other parameters afresh, such as one
+        peak's.
+        """
         indices, random, blocks = list(self._priors), self._random, []
         if not self._valleys:
             return np.empty((0, len(self._given)))
@@ -145,7 +152,9 @@ class RandomSearch:
         return self._best_of_each(blocks)
 
     def _mirrored(self, base: Array, negative: int) -> Array:
-        """Trials with the sign of one parameter turned, and another drawn: a row of peaks has two ends."""
+        """Return trials with the sign of one parameter turned, and another drawn: a row of peaks has two
+        ends.
+        """
         rows = np.vstack([self._drawn(base, [index], _DRAWS // 2, self._peaks()) for index in self._priors])
         rows[:, negative] = np.clip(-base[negative], *self._priors[negative].limits)
         return rows
@@ -154,7 +163,10 @@ class RandomSearch:
         return places_of_misfit(self._coarse, float(np.median(self._coarse.values)), self._random)
 
     def _with_bump(self) -> Array:
-        """The lowest valley with a missing peak put in. Any two parameters may be its place and width."""
+        """Return the lowest valley with a missing peak put in.
+
+        Any two parameters may be its place and width.
+        """
         rows = []
         if self._valleys and self._valleys[0] is not self._inspected:
             self._inspected = best = self._valleys[0]
@@ -165,7 +177,7 @@ class RandomSearch:
                         rows[-1][[i, j]] = bump
         if not rows:
             return np.empty((0, len(self._given)))
-        # The peak may have stood in for the background, which needs a few steps to take over.
+        # The peak may have played the background's part, which needs a few steps to take over.
         solved = polish(
             self._projection,
             list(self._priors),
@@ -176,7 +188,9 @@ class RandomSearch:
         return solved.values[np.argsort(solved.chi2, kind="stable")[:2]]
 
     def _oscillating(self, base: Array, wave: list[float]) -> Array:
-        """Trials that give each parameter in turn each value of `wave`: a frequency's valley is narrow."""
+        """Return trials that give each parameter in turn each value of `wave`: a frequency's valley is
+        narrow.
+        """
         choices = list(itertools.product(self._priors, wave)) * 6
         rows = self._drawn(base, self._priors, len(choices))
         rows = np.where(self._random.random(rows.shape) < 0.5, rows, base)

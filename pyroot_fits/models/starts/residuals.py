@@ -1,4 +1,4 @@
-"""What the departures of the data from a curve suggest: where a peak is missing, or which oscillation."""
+"""The data's departures from a curve suggest where a peak is missing, or which oscillation."""
 
 from __future__ import annotations
 
@@ -19,13 +19,15 @@ def _pulls(coarse: CoarseData, curve: Array | float) -> Array:
 
 
 def places_of_misfit(coarse: CoarseData, curve: Array | float, random: np.random.Generator) -> Array:
-    """Some places, with a row for each axis, drawn from where the pulls are large."""
+    """Return some places, with a row for each axis, drawn from where the pulls are large."""
     odds = np.cumsum(np.convolve(_pulls(coarse, curve), [1, 2, 1])[1:-1] ** 4 + 1e-9)
     return np.array(coarse.coordinates)[:, np.searchsorted(odds / odds[-1], random.random(16))]
 
 
 def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | None:
-    """The place and the width of the narrow peak or dip that stands out most from the pulls, if one does."""
+    """Return the place and the width of the narrow peak or dip that stands out most from the pulls, if one
+    does.
+    """
     x, *others = coarse.coordinates
     pulls, strongest, found = _pulls(coarse, curve), _SIGNIFICANT, None
     for width in () if others else (each for each in (0.7, 1.5, 3, 6, 12) if 16 * each < len(x)):
@@ -40,7 +42,9 @@ def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | No
 
 
 def strongest_wave(coarse: CoarseData, curve: Array) -> list[float]:
-    """The angular frequency, the frequency and the period that dominate the pulls; empty if none does."""
+    """Return the angular frequency, the frequency and the period that dominate
+    the pulls; empty if none does.
+    """
     x, *others = coarse.coordinates
     if others or len(x) < 4 * _FEWEST_PERIODS or x[0] == x[-1]:
         return []

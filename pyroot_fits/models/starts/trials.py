@@ -1,4 +1,4 @@
-"""A model evaluated at many trial values of its parameters."""
+"""A model is evaluated here at many trial values of its parameters."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _OUTSIDE_THE_DOMAIN = re.compile(
 
 
 class Trials:
-    """Calls a model once for each row of values, kept within `bounds` (lows, highs), and counts the calls."""
+    """This calls a model for each row of values, kept within `bounds` (lows, highs), and counts the calls."""
 
     def __init__(self, model: Model, coordinates: Coordinates, bounds: Array) -> None:
         self.low, self.high = bounds
@@ -29,7 +29,7 @@ class Trials:
         self.count = 0
 
     def __call__(self, values: Array) -> Array:
-        """The curves, with the last axis of `values` replaced by one over the places."""
+        """Return the curves, with the last axis of `values` replaced by one over the places."""
         rows = np.minimum(np.maximum(values, self.low), self.high).reshape(-1, values.shape[-1])
         curves, curve = np.empty((len(rows), self._size)), self._curve
         self.count += len(rows)

@@ -1,4 +1,4 @@
-"""The χ² as a function of a model's shape parameters alone, with its amplitudes solved for."""
+"""Variable projection makes χ² a function of the shape parameters alone, by solving for the amplitudes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,9 @@ _FAINTEST = 1e-5  # of the data's level
 
 
 class Solved(NamedTuple):
-    """A row for each trial: all its parameters, its curve, its χ², and the curve of each amplitude."""
+    """This has a row for each trial: all its parameters, its curve, its χ², and
+    the curve of each amplitude.
+    """
 
     values: Array
     curves: Array
@@ -30,7 +32,7 @@ class Solved(NamedTuple):
 
 
 class VariableProjection:
-    """Completes trial values with the amplitudes that suit them best (variable projection)."""
+    """This completes trial values with the amplitudes that suit them best."""
 
     def __init__(self, coarse: CoarseData, trials: Trials, amplitudes: Sequence[Amplitude]) -> None:
         self.coarse, self.trials, self.amplitudes = coarse, trials, amplitudes
@@ -60,7 +62,7 @@ class VariableProjection:
         return cls(coarse, Trials(model, coarse.coordinates, unbounded), [])
 
     def _parts(self, values: Array) -> Array:
-        """The model's curve at each row of the settings."""
+        """Return the model's curve at each row of the settings."""
         rows = np.repeat(values[:, None], self._varying.sum(), axis=1)
         rows[:, :, self._indices] = self._settings[self._varying]
         for amplitude in self._logarithms.values():
@@ -102,7 +104,9 @@ class VariableProjection:
         return Solved(values, curves, self.coarse.chi2(curves), columns)
 
     def solve_and_verify(self, values: Array, weights: Array | None = None) -> Solved:
-        """As `solve`, with the model's own curves: probing can mislead, and large amplitudes can cancel."""
+        """Do as `solve` does, with the model's own curves: probing can mislead, and large amplitudes can
+        cancel.
+        """
         solved = self.solve(values, weights)
         if not self.amplitudes:
             return solved

@@ -1,1 +1,1 @@
-"""Tables from HEPData: its YAML format, and its exports as CSV and ROOT."""
+"""Tables from HEPData are read here: its YAML format, and its exports as CSV and ROOT."""

@@ -1,4 +1,6 @@
-"""HEPData's CSV export: a block of rows for each dependent variable, below comments that begin with `#:`."""
+"""HEPData's CSV export has a block of rows for each dependent variable, below
+comments that begin with `#:`.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +57,7 @@ def _same_axis(line: str, header: str) -> bool:
 
 
 def _variable(key: str, block: Sequence[tuple[int, str]], qualifiers: list[str], path: Path) -> Variable:
-    """The columns are those of the independent variables, the values, and a pair for each error."""
+    """Read one block. Its columns are the independent variables, the values, and a pair for each error."""
     names, columns = _columns(block, path)
     pairs = [
         i for i in range(2, len(names) - 1) if names[i][-1:] == "+" and names[i + 1] == names[i][:-1] + "-"
@@ -74,7 +76,7 @@ def _variable(key: str, block: Sequence[tuple[int, str]], qualifiers: list[str],
 
 
 def _columns(block: Sequence[tuple[int, str]], path: Path) -> tuple[list[str], list[Cells]]:
-    """A block's names and columns. Its rows may end early, where a point has no errors."""
+    """Return a block's names and columns. Its rows may end early, where a point has no errors."""
     header, first_row = block[0][1], block[1][1]
     separator = next((each for each in ";\t|" if each in first_row), ",")
     quote = "'" if header.startswith("'") and header.endswith("'") else '"'

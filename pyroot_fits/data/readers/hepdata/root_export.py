@@ -1,4 +1,4 @@
-"""HEPData's ROOT export, in which `Hist1D_y1` holds the values, and `Hist1D_y1_e1` and so on the errors."""
+"""In HEPData's ROOT export, `Hist1D_y1` holds the values, and `Hist1D_y1_e1` and so on the errors."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ ERRORS_NAME = re.compile(r"(Hist[123]D_y\d+)_e\d+(?:plus|minus)?")
 
 
 def has_no_real_errors(grid: Grid) -> bool:
-    """Whether this is such a histogram, with the errors that filling it happened to give."""
+    """Tell whether this is such a histogram, with the errors that filling it happened to give."""
     if not (VALUES_NAME.fullmatch(grid.name) or ERRORS_NAME.fullmatch(grid.name)):
         return False
     contents, variances = grid.cells.contents.astype(float), grid.cells.variances
@@ -32,7 +32,7 @@ def has_no_real_errors(grid: Grid) -> bool:
 
 
 def from_exported_histogram(grid: Grid, histogram: RootObject, siblings: Siblings | None) -> Source:
-    """Points with the errors that lie beside them, or counts if the table has no errors."""
+    """Return points with the errors that lie beside them, or counts if the table has no errors."""
     if match := ERRORS_NAME.fullmatch(grid.name):
         raise InputError(
             f"{grid.name!r} holds errors of a HEPData table: pass {match[1]!r}, which finds them"

@@ -1,4 +1,4 @@
-"""The dependent variables of a HEPData table, and the choice among them."""
+"""A HEPData table has several dependent variables, of which a fit takes one."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Independent(NamedTuple):
 
 @dataclass
 class Variable:
-    """One column of values. `key` is what chooses it after the colon."""
+    """This is one column of values. `key` is what chooses it after the colon."""
 
     key: str
     title: str
@@ -43,7 +43,7 @@ class Variable:
         return f"{self.title} ({', '.join(self.qualifiers)})" if self.qualifiers else self.title
 
     def read(self, path: Path) -> Measurements | Histogram:
-        """Points; or a histogram, for whole numbers without errors in adjoining bins."""
+        """Return points; or a histogram, for whole numbers without errors in adjoining bins."""
         where = f"{path}, {self.title!r}"
         values = _numbers(self.values, where)
         # A variable with one value throughout, such as the beam energy, is no coordinate.
@@ -63,7 +63,7 @@ class Variable:
 
 
 def read_variable(variables: Sequence[Variable], wanted: str | None, path: Path) -> Measurements | Histogram:
-    """The variable with this number, name or qualifier; by default the first."""
+    """Return the variable with this number, name or qualifier; by default the first."""
     choices = "; ".join(f"{each.key} for {each.describe()}" for each in variables[:12])
     choices += "; ..." * (len(variables) > 12)
     if wanted is None:
@@ -107,7 +107,7 @@ def _edges(coordinates: Sequence[Coordinate]) -> Array | None:
 
 
 def _errors(cells: Cells, values: Array, where: str) -> Array:
-    """An error that is missing is zero; one that ends in % is relative."""
+    """Read a column of errors. One that is missing is zero, and one that ends in % is relative."""
     relative = [isinstance(cell, str) and cell.strip().endswith("%") for cell in cells]
     bare = [cell.strip()[:-1] if percent else cell for cell, percent in zip(cells, relative, strict=True)]
     sizes = _numbers(bare, where)

@@ -1,4 +1,4 @@
-"""HEPData's own format, YAML, loaded safely."""
+"""HEPData's own format, YAML, is loaded here without running any code."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ MAX_NODES = 3_000_000  # with aliases expanded
 
 
 def is_yaml(path: Path, start: str) -> bool:
-    """By its name, or by the `start` of its text."""
+    """Tell whether a file is YAML, by its name or by the `start` of its text."""
     return path.suffix.lower() in (".yaml", ".yml") or bool(
         re.search(r"(?m)^(in)?dependent_variables:", start)
     )
 
 
 def yaml_variables(path: Path) -> list[Variable]:
-    """Those of a data file, or of all tables in a submission that is one file."""
+    """Return the variables of a data file, or of all tables in a submission that is one file."""
     documents = [each for each in _load(path) if isinstance(each, dict)]
     tables = [each for each in documents if each.get("dependent_variables")]
     if not tables:

@@ -1,4 +1,4 @@
-"""One-dimensional histograms and points saved as text tables."""
+"""One-dimensional histograms and points are read from text tables here."""
 
 from .reader import TableColumn, count_columns, read_column
 

@@ -1,4 +1,4 @@
-"""From the axis columns to bin edges."""
+"""The columns of an axis become bin edges here."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _FLOAT32_PRECISION = 2e-7
 
 @dataclass(frozen=True)
 class TableAxis:
-    """The columns that place the bins: both edges, or one point of each bin and perhaps its width."""
+    """These columns place the bins: both edges, or one point of each bin and perhaps its width."""
 
     low: Column | None = None
     high: Column | None = None
@@ -37,7 +37,7 @@ class TableAxis:
 
 
 def bin_edges(table: TextTable, axis: TableAxis) -> tuple[Array, slice]:
-    """The edges in ascending order, and the slice that puts the rows in that order."""
+    """Return the edges in ascending order, and the slice that puts the rows in that order."""
     leading = axis.low if axis.low and axis.high else axis.columns[0]
     points = _finite(table, leading)
     order = slice(None, None, -1 if points[-1] < points[0] else 1)
@@ -76,7 +76,7 @@ def bin_edges(table: TextTable, axis: TableAxis) -> tuple[Array, slice]:
 
 
 def is_equally_spaced(points: Array) -> bool:
-    """Whether the points are equally spaced, up to the digits that they were printed with."""
+    """Tell whether the points are equally spaced, up to the digits that they were printed with."""
     if len(points) < 2 or not np.all(np.isfinite(points)) or points[0] == points[-1]:
         return False
     step = abs(points[-1] - points[0]) / (len(points) - 1)
@@ -91,7 +91,7 @@ def is_monotonic(values: Array) -> bool:
 
 
 def resembles_centres(values: Array) -> bool:
-    """Whether the values are more like an axis, even a faulty one, than like counts."""
+    """Tell whether the values are more like an axis, even a faulty one, than like counts."""
     if len(values) < 2 or not np.all(np.isfinite(values)):
         return False
     if is_monotonic(values) and np.any(values != np.round(values)):
@@ -103,7 +103,7 @@ def resembles_centres(values: Array) -> bool:
 
 
 def resemble_edges(lows: Array, highs: Array) -> bool:
-    """Whether the values are more like low and high edges, even faulty ones, than like counts."""
+    """Tell whether the values are more like low and high edges, even faulty ones, than like counts."""
     if lows[-1] < lows[0]:
         lows, highs = lows[::-1], highs[::-1]
     if len(lows) < 2 or not (is_monotonic(lows) and is_monotonic(highs) and np.all(lows < highs)):
@@ -146,7 +146,7 @@ def _deviations(points: Array) -> Array:
 
 
 def _grid(points: Array) -> tuple[float, float]:
-    """The first point and the step of the equally spaced grid behind the points."""
+    """Return the first point and the step of the equally spaced grid behind the points."""
     first, step = points[0], (points[-1] - points[0]) / (len(points) - 1)
     deviations = _deviations(points)
     if np.max(abs(deviations)) < 1e-9 * step:
@@ -157,7 +157,7 @@ def _grid(points: Array) -> tuple[float, float]:
 
 
 def _last_digit(points: Array) -> float:
-    """The value of the last printed digit of the largest point, for %f and %g alike."""
+    """Return the value of the last printed digit of the largest point, for %f and %g alike."""
     sizes = abs(points[points != 0])
     decades = 10.0 ** np.floor(np.log10(sizes))
 

@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines."""
+"""A file's bytes become lines of text here."""
 
 from __future__ import annotations
 
@@ -24,18 +24,18 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
 def read_text(path: Path) -> str:
-    """A file's content, in any common encoding."""
+    """Return a file's content, in any common encoding."""
     return _decode(_read_bytes(path))
 
 
 def read_start(path: Path) -> str:
-    """Enough of a file's text to tell its format."""
+    """Return enough of a file's text to tell its format."""
     with path.open("rb") as file:
         return _decode(file.read(2**16))
 
 
 def read_lines(path: Path) -> list[str]:
-    """The lines of a text file in any common encoding."""
+    """Return the lines of a text file in any common encoding."""
     content = _read_bytes(path)
     text = _decode(content).rstrip("\x1a")  # DOS programs end a file with Ctrl-Z.
     refuse_foreign_format(path, content, text, is_binary=_CONTROL_CHARACTER.search(text) is not None)

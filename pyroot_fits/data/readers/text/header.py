@@ -1,4 +1,4 @@
-"""Telling the header, and the titles above it, from the data."""
+"""The header, and the titles above it, are told from the data here."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _SPACED_NAME = re.compile(
 
 
 def first_data_row(lines: Sequence[str], separator: str) -> int | None:
-    """Where the data begin. Damaged rows count as data, so that they are refused and not skipped."""
+    """Return where the data begin. Damaged rows count as data, so that they are refused and not skipped."""
 
     def numeric_cells(line: str) -> frozenset[int]:
         cells = stripped_cells(line, separator)[:SAMPLE_SIZE]
@@ -64,7 +64,7 @@ def resembles_data(line: str, separator: str) -> bool:
 
 
 def names_in(line: str, separator: str, width: int) -> list[str] | None:
-    """One name for each column, or None if the line does not divide that way."""
+    """Return one name for each column, or None if the line does not divide that way."""
     cells = stripped_cells(line, separator)
     if separator != SPACES and (len(cells) > 1 or separator in line or width == 1):
         return cells if len(cells) == width else None
@@ -80,7 +80,7 @@ def names_in(line: str, separator: str, width: int) -> list[str] | None:
 
 
 def with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
-    """The names joined with the row below them, if that is a row of units."""
+    """Return the names joined with the row below them, if that is a row of units."""
     if len(below) > len(names) or not _are_units(below) or not any(map(_UNIT.fullmatch, below)):
         return None
     units = [unit.strip("()[]") if _UNIT.fullmatch(unit) else "" for unit in below]
@@ -96,7 +96,7 @@ def _are_units(cells: Sequence[str]) -> bool:
 
 
 def _has_numbers_as_names(cells: Sequence[str]) -> bool:
-    """True for `,0,1`, which pandas writes for unnamed columns, and for `mass,2017,2018`."""
+    """Tell whether numbers are a header, as in `,0,1`, which pandas writes, and in `mass,2017,2018`."""
     if len(cells) < 2:
         return False
     if list(cells) == ["", *map(str, range(len(cells) - 1))]:

@@ -1,4 +1,4 @@
-"""What a column's header says about its contents."""
+"""This module reads what a column's header says about its contents."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _WORD = re.compile(r"[^\W_]+")
 
 
 def words(name: str) -> list[str]:
-    """The words of a name in lower case, without its unit: `BinLowEdge (GeV)` gives bin, low, edge."""
+    """Return the words of a name in lower case, without its unit: `BinLowEdge (GeV)` gives bin, low, edge."""
     name = unicodedata.normalize("NFKC", name)
     percent = ["percent"] if "%" in name else []
     name = _ENERGY_UNIT.sub(" ", _UNIT_IN_BRACKETS.sub(" ", name))
@@ -80,18 +80,18 @@ def is_recognised(name: str) -> bool:
 
 
 def is_plain_count_name(name: str) -> bool:
-    """True for `counts` and `Events per bin`, false for `background counts`."""
+    """Tell whether a name means counts and no more, as `Events per bin` does and `background counts` not."""
     return role_of(name) is ColumnRole.COUNTS and set(words(name)) <= _COUNTS | _FILLER
 
 
 def subject(name: str) -> frozenset[str]:
-    """What a column is about: {signal} for `signal_counts` and `signal_err`, nothing for `error`."""
+    """Return what a column is about: {signal} for `signal_counts` and `signal_err`, nothing for `error`."""
     found = {"x" if word in ("xerr", "ex", "dx") else word for word in words(name)}
     return frozenset(found - _ERROR - _VARIANCE - _COUNTS - _FILLER - {"y", "statistical"})
 
 
 def without_side(name: str) -> str:
-    """The axis title in an edge's name: `mass (GeV)` for `mass_low (GeV)`, nothing for `low edge`."""
+    """Return the axis title in an edge's name: `mass (GeV)` for `mass_low (GeV)`, nothing for `low edge`."""
     dropped = _LOW | _HIGH | _EDGE | {"bin"}
 
     def keep(match: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""Reading values with errors from a table, at any spacing."""
+"""Values with errors are read from a table here, at any spacing."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ _AXIS_ROLES = (
 def points_in(
     table: TextTable, column: str | None = None, error_labels: Sequence[str] = (), dimensions: int = 1
 ) -> Measurements:
-    """The values in `column`. Each of `error_labels` may name a column too, whatever its header says."""
+    """Return the values in `column`.
+
+    Each of `error_labels` may name a column too, whatever its header says.
+    """
     chosen = None if column is None else find_column(table, column)
     columns = [each for each in table.columns if each is chosen or not each.holds_text()]
     columns = columns[_has_row_numbers(table, columns) :]
@@ -65,14 +68,14 @@ def points_in(
 
 
 def _with_gaps(table: TextTable, column: Column) -> Array:
-    """A column's numbers, with NaN for an empty cell, a dash or a spreadsheet's #DIV/0!."""
+    """Return a column's numbers, with NaN for an empty cell, a dash or a spreadsheet's #DIV/0!."""
     if column.parsed is None:
         column.cells = ["nan" if is_missing(cell) else cell for cell in column.cells]
     return table.numbers(column)
 
 
 def _has_row_numbers(table: TextTable, columns: Sequence[Column]) -> bool:
-    """Whether an index comes first, as pandas and R write it, with three columns after it."""
+    """Tell whether an index comes first, as pandas and R write it, with three columns after it."""
     if len(columns) < 4:
         return False
     first = columns[0]
@@ -100,7 +103,10 @@ def _subject(error: Column) -> frozenset[str]:
 def _coordinates(
     table: TextTable, plain: Sequence[Column], dimensions: int, needed: int
 ) -> tuple[list[Coordinate], list[Column]]:
-    """The coordinates and their columns: those named so, or else the first. `needed` others must remain."""
+    """Return the coordinates and their columns: those named so, or else the first.
+
+    `needed` others must remain.
+    """
 
     def named(role: ColumnRole) -> Column | None:
         return next((each for each in plain if role_of(each.name) is role), None)
@@ -130,7 +136,7 @@ def _coordinates(
 
 
 def _adjoin(lows: Array, highs: Array) -> bool:
-    """Whether most of these bins start where another ends."""
+    """Tell whether most of these bins start where another ends."""
     return len(lows) > 1 and bool((lows < highs).all() and np.isin(lows, highs).sum() >= len(lows) / 2)
 
 
@@ -149,7 +155,7 @@ def _default_values(table: TextTable, rest: Sequence[Column], named_errors: Sequ
 
 
 def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column]) -> list[Column]:
-    """Those named after the values, and those named after nothing that no other values come before."""
+    """Return the errors named after the values, and the unnamed ones that follow no other values."""
 
     def owner(error: Column) -> Column | None:
         about = _subject(error)
@@ -182,7 +188,7 @@ def _errors_by_position(table: TextTable, values: Column, others: Sequence[Colum
 def _uncertainties(
     table: TextTable, errors: Sequence[Column], picked: dict[Column, str], values: Array
 ) -> list[Uncertainty]:
-    """Two columns that differ in their side, such as `stat+` and `stat-`, make one."""
+    """Return the errors by label. Two columns that differ in their side, as `stat+` and `stat-`, make one."""
     sides: dict[str, list[Array]] = {}
     for column in errors:
         label, sizes = _without_sign(column.name), _with_gaps(table, column)

@@ -1,4 +1,4 @@
-"""Reading one histogram from a table."""
+"""One histogram is read from a table here."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .table import Column, TextTable
 
 @dataclass(frozen=True)
 class TableColumn:
-    """One column of counts with its axis. The counts are as written: the caller judges them."""
+    """This is one column of counts with its axis. The counts are as written: the caller judges them."""
 
     counts: Array
     variances: Array | None
@@ -59,7 +59,7 @@ def counts_in(table: TextTable, column: str | None = None) -> TableColumn:
 
 @np.errstate(all="ignore")
 def count_columns(path: Path) -> list[str]:
-    """The columns that may hold counts, as `read_column` takes them."""
+    """Return the columns that may hold counts, as `read_column` takes them."""
     return _count_keys(read_table(path))
 
 
@@ -86,7 +86,7 @@ def find_column(table: TextTable, wanted: str) -> Column:
 
 
 def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> None:
-    """With no axis to check the rows against, a lost or extra row can only be pointed out."""
+    """Note what may be wrong. With no axis to check the rows against, a lost or extra row cannot be found."""
     counts = table.numbers(column)
     if table.inner_blank_line:
         table.note(f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin")

@@ -1,4 +1,4 @@
-"""From a file to a table: finds the rows and the header, and checks that they form a rectangle."""
+"""A file becomes a table here: its rows and its header are found, and must form a rectangle."""
 
 from __future__ import annotations
 
@@ -52,7 +52,9 @@ def read_table(path: Path) -> TextTable:
 
 
 def _transposed(path: Path, separator: str, lines: Sequence[str], numbers: Sequence[int]) -> TextTable | None:
-    """The table, if it has a row for each quantity: each begins with its name, or the first is an axis."""
+    """Return the table, if it has a row for each quantity: each begins with its name, or the first is an
+    axis.
+    """
     rows = [stripped_cells(line, separator) for line in lines] if len(lines) <= _MOST_QUANTITIES else []
     while rows and not any(map(is_number, rows[0][2:])):
         if len(rows.pop(0)) == len(rows[-1] if rows else ()):  # a header, and no title
@@ -108,7 +110,7 @@ def _names_above(
     widths: range,
     first_column: Sequence[str],
 ) -> list[str]:
-    """The names in the last title line. There are several `widths` if the last columns are empty."""
+    """Return the names in the last title line. There are several `widths` if the last columns are empty."""
     if not titles:
         return []
     separator, cells = table.separator, stripped_cells(titles[-1], table.separator)
@@ -133,7 +135,7 @@ def _names_above(
 
 
 def _commented_names(table: TextTable, lines_above: Sequence[str], width: int) -> list[str]:
-    """The names in a comment, as numpy.savetxt writes them."""
+    """Return the names in a comment, as numpy.savetxt writes them."""
     comments = [text for text in map(splitting.comment_text, lines_above) if text and text.strip("-=# \t")]
     comments = [text for text in comments if not header.resembles_data(text, table.separator)]
     candidates = [header.names_in(text, table.separator, width) for text in reversed(comments)]
@@ -167,7 +169,7 @@ def _row_as_column(table: TextTable, cells: list[str]) -> TextTable:
 
 
 def _inner_blank_line(lines: Sequence[str], data_lines: Sequence[int]) -> int | None:
-    """The first blank line between rows, unless the whole file is double-spaced."""
+    """Return the first blank line between rows, unless the whole file is double-spaced."""
     skipped = [above + 1 for above, below in pairwise(data_lines) if below > above + 1]
     if len(skipped) == len(data_lines) - 1 > 1:
         return None

@@ -1,4 +1,4 @@
-"""Which columns hold the axis, the counts and their errors: by name first, then by value."""
+"""The columns of the axis, the counts and their errors are found here: by name first, then by value."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ _AXIS_ROLES = (ColumnRole.CENTRE, ColumnRole.LOW, ColumnRole.HIGH, ColumnRole.ED
 
 
 class Roles:
-    """The roles of a table's columns. A column that the user has `chosen` holds counts, whatever its name."""
+    """These are the roles of a table's columns.
+
+    One that the user has `chosen` holds counts, whatever its name.
+    """
 
     def __init__(self, table: TextTable, chosen: Column | None = None) -> None:
         self._table = table
@@ -29,7 +32,7 @@ class Roles:
         ]
 
     def default_counts(self) -> Column:
-        """The count column to read when the user names none."""
+        """Return the count column to read when the user names none."""
         table = self._table
         if not self.counts:
             found = ", ".join(f"{column} holds {role.value}" for column, role in self._roles.items())
@@ -51,7 +54,7 @@ class Roles:
         return only
 
     def variances(self, counts: Column) -> Array | None:
-        """The variances that belong to a count column, if the table has them."""
+        """Return the variances that belong to a count column, if the table has them."""
         table = self._table
         uncertainties = self._with(ColumnRole.VARIANCE, ColumnRole.ERROR)
         own = [column for column in uncertainties if self._owner(column) is counts]
@@ -74,7 +77,7 @@ class Roles:
         return values**2
 
     def _owner(self, uncertainty: Column) -> Column | None:
-        """The count column that an error or variance column belongs to."""
+        """Return the count column that an error or variance column belongs to."""
         if about := subject(uncertainty.name):
             return next((column for column in self.counts if subject(column.name) == about), None)
         plain = [column for column in self.counts if self._roles[column] is ColumnRole.COUNTS]

@@ -1,4 +1,4 @@
-"""How numbers are written: decimal marks, thousands separators and signs."""
+"""This module knows how numbers are written: decimal marks, thousands separators and signs."""
 
 from __future__ import annotations
 
@@ -44,22 +44,24 @@ _STARTS_WITH_NUMBER = re.compile(rf"[^\w]*\d|[-+{_MINUS_SIGNS}]?∞")
 
 
 def is_number(cell: str, marks: str = ".,") -> bool:
-    """Whether the cell is a number with one of these decimal marks."""
+    """Tell whether the cell is a number with one of these decimal marks."""
     return any(_NUMBER[mark].fullmatch(cell) for mark in marks)
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell is empty, a placeholder such as n/a, or a spreadsheet's error value."""
+    """Tell whether the cell is empty, a placeholder such as n/a, or a spreadsheet's error value."""
     return _NO_VALUE.fullmatch(cell) is not None
 
 
 def is_word(cell: str) -> bool:
-    """Whether the cell is text, as opposed to a number that is sound, damaged or missing."""
+    """Tell whether the cell is text, as opposed to a number that is sound, damaged or missing."""
     return not (_STARTS_WITH_NUMBER.match(cell) or is_number(cell) or is_missing(cell))
 
 
 def evident_decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that can be read in only one way, as 0,5 can and 1,500 cannot."""
+    """Return the decimal mark of the first cell that can be read in only one way, as 0,5 can and 1,500
+    cannot.
+    """
     for cell in cells:
         if ("." in cell or "," in cell) and not _READS_BOTH_WAYS.fullmatch(cell):
             possible = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
@@ -69,7 +71,7 @@ def evident_decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def parse_numbers(cells: Sequence[str], mark: str) -> Array:
-    """The cells' values. Raises ValueError if one is not a number with this decimal mark."""
+    """Return the cells' values. Raise ValueError if one is not a number with this decimal mark."""
     text = "\n".join(cells)
     if "_" not in text and (mark == "." or "." not in text):
         try:

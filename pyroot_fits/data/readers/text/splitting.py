@@ -1,4 +1,4 @@
-"""From lines to cells: comments, separators and quotes."""
+"""Lines are split into cells here, with their comments, separators and quotes."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ _SPACED_CELL = re.compile(rf'"[^"]*"(?!\S)|(?:\S|(?<=\d)[{NO_BREAK_SPACES}](?=\d
 
 
 def tokens(line: str) -> list[str]:
-    """The words and numbers of a line, whatever its separator."""
+    """Return the words and numbers of a line, whatever its separator."""
     return _TOKEN.findall(line)
 
 
 def comment_text(line: str) -> str | None:
-    """What follows the comment mark, or None if the line is no comment."""
+    """Return what follows the comment mark, or None if the line is no comment."""
     mark = _COMMENT_MARK.match(line)
     # A row that begins with a spreadsheet's #N/A is damaged data.
     if mark is None or ("#" in mark[0] and is_missing(tokens(line)[0])):
@@ -43,7 +43,7 @@ def is_blank(line: str) -> bool:
 
 
 def content_lines(lines: Sequence[str]) -> tuple[list[int], list[str]]:
-    """The lines that are not blank, comments or decoration, with their numbers from 1."""
+    """Return the lines that are not blank, comments or decoration, with their numbers from 1."""
     numbers, kept = [], []
     for number, line in enumerate(lines, start=1):
         if _BEGINS_WITH_DIGITS.match(line) or not (
@@ -58,13 +58,13 @@ def content_lines(lines: Sequence[str]) -> tuple[list[int], list[str]]:
 
 
 def declared_separator(first_line: str) -> str | None:
-    """The separator of Excel's `sep=` line."""
+    """Return the separator of Excel's `sep=` line."""
     declaration = _DECLARED_SEPARATOR.fullmatch(first_line)
     return declaration[1] if declaration else None
 
 
 def detect_separator(lines: Sequence[str]) -> str:
-    """The separator, judged by the rows of numbers, because titles hold any punctuation."""
+    """Return the separator, judged by the rows of numbers, because titles hold any punctuation."""
     sample = lines if len(lines) <= 2 * SAMPLE_SIZE else [*lines[:SAMPLE_SIZE], *lines[-SAMPLE_SIZE:]]
     rows = [line for line in sample if not any(map(is_word, tokens(line)[:SAMPLE_SIZE]))]
     rows = rows or [line for line in sample if any(map(is_number, tokens(line)))]
@@ -99,7 +99,7 @@ def detect_separator(lines: Sequence[str]) -> str:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of a line, without quotes. White space around a cell may remain."""
+    """Return the cells of a line, without quotes. White space around a cell may remain."""
     if separator == SPACES:
         if line.isascii() and '"' not in line:
             return line.split()
@@ -113,7 +113,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def stripped_cells(line: str, separator: str) -> list[str]:
-    """The cells of a line up to the last that is not empty."""
+    """Return the cells of a line up to the last that is not empty."""
     cells = [cell.strip() for cell in split(line, separator)]
     while cells and not cells[-1]:
         cells.pop()

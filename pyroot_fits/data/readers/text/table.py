@@ -1,4 +1,4 @@
-"""A rectangle of named cells that knows where each came from."""
+"""A text table is a rectangle of named cells that knows where each came from."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ class Column:
 
     @property
     def key(self) -> str:
-        """What the user writes after the colon to choose this column."""
+        """Return what the user writes after the colon to choose this column."""
         return self.name or str(self.number)
 
     def __str__(self) -> str:
         return f"column {self.name!r}" if self.name else f"column {self.number}"
 
     def holds_text(self) -> bool:
-        """Whether this is a column of labels or remarks, with no number in it, sound or damaged."""
+        """Tell whether this is a column of labels or remarks, with no number in it, sound or damaged."""
         return all(is_word(cell) or is_missing(cell) for cell in self.cells) and any(map(is_word, self.cells))
 
 
@@ -48,14 +48,17 @@ class TextTable:
         return InputError(f"{self.path}{place}: {message}")
 
     def choosing(self, column: Column) -> str:
-        """What the user writes to choose a column."""
+        """Return what the user writes to choose a column."""
         return f"{self.path}:{column.key}"
 
     def note(self, message: str) -> None:
         self.notes.append(f"{self.path}: {message}")
 
     def numbers(self, column: Column) -> Array:
-        """A column's values. They are read on demand, so that damage in an unused column does no harm."""
+        """Return a column's values.
+
+        They are read on demand, so that damage in an unused column does no harm.
+        """
         if column.parsed is None:
             mark = self._decimal_mark(column)
             try:
@@ -86,7 +89,7 @@ class TextTable:
         )
 
     def _points_are_decimal(self, column: Column) -> bool:
-        """For a column in which each point is followed by three digits, as in 2.905."""
+        """Decide what the points mean in a column in which each is followed by three digits, as in 2.905."""
         if len(self.columns) == 1 or any("," in cell for cell in column.cells):
             return False
         if self.separator == ",":
