@@ -19,6 +19,8 @@ class Form(enum.Enum):
     TEXT = enum.auto()
     TEXTS = enum.auto()  # one or several
     TWO_TEXTS = enum.auto()
+    LINES = enum.auto()  # one text, whose flag is repeated for each line
+    TEXT_FOR_EACH_AXIS = enum.auto()
     TEXT_OR_NUMBER = enum.auto()
     ALL_OR_SOME = enum.auto()  # true, or a list of texts
     NUMBER = enum.auto()
@@ -26,6 +28,7 @@ class Form(enum.Enum):
     WHOLE_NUMBERS = enum.auto()
     SOURCE = enum.auto()  # data, or the name of a file that holds them
     SOURCES = enum.auto()  # one of those, or a list of them to be added
+    INTERVAL = enum.auto()  # (low, high)
     REGION = enum.auto()  # (low, high) for each axis
     REGIONS = enum.auto()
     SELECTION = enum.auto()  # by axis: an interval, a value or a label
@@ -43,7 +46,7 @@ class Form(enum.Enum):
 
 
 class Option(NamedTuple):
-    """This is one option of a fit or a model. Its `help` suits both the keyword and the flag."""
+    """This is one option of a fit, a model or a figure. Its `help` suits both the keyword and the flag."""
 
     form: Form
     group: str  # the heading that it has in a command's help

@@ -13,7 +13,8 @@ from .._support.options import Form, Option
 from .._support.root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
 from ..fitting.channel import FIT_OPTIONS
 from .flags import add_flags, add_model_flags, input_sources, keywords_of, model_of, one_or_list
-from .parsing import Parser, add_command, add_output_options, check_outputs, report, warn
+from .outputs import add_output_options, check_outputs, report
+from .parsing import Parser, add_command, warn
 from .profile_flags import Scans, add_scan_options, check_scan_options
 
 _VERBOSE = {"action": "store_true", "help": "print χ² and the parameters after each step of the minimisation"}

@@ -1,4 +1,4 @@
-"""The declared options of fits and models become flags here, and parsed flags become keywords again."""
+"""The declared options become flags here, and parsed flags become keywords again."""
 
 from __future__ import annotations
 
@@ -39,6 +39,12 @@ def _spelling(option: Option) -> dict[str, Any]:
         Form.SWITCH: {"action": "store_const", "const": not option.flag.startswith("--no-")},
         Form.TEXTS: several,
         Form.TWO_TEXTS: {"nargs": 2},
+        Form.LINES: {"action": "append", "help": f"{option.help}; repeat it for more lines"},
+        Form.TEXT_FOR_EACH_AXIS: {
+            "action": "append",
+            "help": f"{option.help}; once for each axis of the data",
+        },
+        Form.INTERVAL: {"type": float, "nargs": 2},
         Form.TEXT_OR_NUMBER: {"type": _text_or_number},
         Form.ALL_OR_SOME: {"nargs": "*", "help": f"{option.help}; all if none is named"},
         Form.NUMBER: {"type": float},
@@ -70,6 +76,8 @@ def _value(name: str, option: Option, parsed: Any) -> Any:
         return dict(parsed)
     if option.form in (Form.TEXTS, Form.SOURCES):
         return one_or_list(parsed)
+    if option.form is Form.LINES:
+        return "\n".join(parsed)
     if option.form is Form.REGIONS:
         if any(len(ends) % 2 for ends in parsed):
             raise InputError(f"{flag_of(name, option)} takes pairs of numbers: LO HI for each axis")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._support.tables import Table
 from ..errors import InputError
-from .figure_flags import plot_keywords
+from .outputs import plot_keywords
 
 if TYPE_CHECKING:
     from ..fitting.results.fit_result import FitResult

@@ -11,7 +11,8 @@ from .._support.options import Form, Option
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS
 from .flags import add_flags, add_model_flags, flag_of, input_sources, keywords_of, model_of
-from .parsing import add_command, add_jobs_option, add_output_options, check_outputs, report, warn
+from .outputs import add_output_options, check_outputs, report
+from .parsing import add_command, add_jobs_option, warn
 
 _OF_THE_TRUTH = {
     "true": Option(Form.VALUES, "model", "the true values of the parameters", "NAME=VALUE"),

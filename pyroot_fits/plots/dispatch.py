@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._support.files import PathLike
+from .._support.options import described
 from .._support.root import one_thread_at_a_time
 from .._support.types import RootObject
 from ..errors import InputError
@@ -18,7 +19,7 @@ from .canvas import check_plot_file, drawing, save_canvas
 from .display import hand_over, show
 from .estimator_figures import comparison_canvas, ensemble_canvas
 from .fit_figure import channel_canvas, fit_canvas
-from .plot_options import PlotOptions
+from .plot_options import PLOT_OPTIONS, PlotOptions
 from .profile_figures import contour_canvas, profile_canvas
 
 Ends = tuple[float | None, float | None]
@@ -46,14 +47,7 @@ def plot(
 
     subject: what is drawn.
     path: a .png, .pdf, .svg or .root file to save to. No window opens then.
-    x_title, y_title: titles of the axes. Data in several dimensions take a list, with an x title for each.
-    x_range, y_range: (low, high), where None leaves an end to the figure.
-    log_x, log_y: logarithmic axes.
-    label: your own lines of text, such as the experiment and the collision system.
-    tlatex: read the label and the titles as ROOT's TLatex. Otherwise they are printed as they are.
-    compact: the form for one column of a journal, 8.6 cm wide.
-    residuals: whether a fit has its residuals below it.
-    channels: the names of those channels of a simultaneous fit that are drawn.
+    {options}
 
     Returns the TCanvas. It lives as long as you hold it.
 
@@ -78,6 +72,9 @@ def plot(
         finally:
             hand_over(canvas)  # last, since before ROOT 6.40 passing it to C++ takes it from Python
     return canvas
+
+
+plot.__doc__ = (plot.__doc__ or "").replace("{options}", described(PLOT_OPTIONS))
 
 
 def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], list[Path]]:

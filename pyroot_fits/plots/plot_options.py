@@ -10,30 +10,56 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._support.options import Form, Option, option_field
 from ..data.dataset import is_sequence, parse_interval
 from ..errors import InputError
 from .text import Text, as_markup, literal
 
 Span = tuple[float, float]  # an infinite end is left to the figure
 OPEN: Span = (-math.inf, math.inf)
+_GROUP = "figure (with --plot)"
+_SHOWS = "shows; -inf or inf leaves an end to the figure"
 _LONGEST_LINE = 44  # characters of a label that fit in a column
 
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """These are the keywords of `plot`, which describes them."""
+    """These are the keywords of `plot`. Their help and their flags follow from these declarations."""
 
-    x_title: str | Sequence[str] | None = None
-    y_title: str | None = None
-    x_range: Any = None
-    y_range: Any = None
-    log_x: bool = False
-    log_y: bool = False
-    label: str | None = None
-    tlatex: bool = False
-    compact: bool = False
-    residuals: bool = True
-    channels: Sequence[str] | None = None
+    x_title: str | Sequence[str] | None = option_field(
+        None,
+        Form.TEXT_FOR_EACH_AXIS,
+        _GROUP,
+        "the title of the x axis",
+        "TEXT",
+        in_python="data in several dimensions take a list",
+    )
+    y_title: str | None = option_field(None, Form.TEXT, _GROUP, "the title of the y axis", "TEXT")
+    x_range: Any = option_field(
+        None, Form.INTERVAL, _GROUP, f"what the x axis {_SHOWS}", ("LO", "HI"), in_python="so does None"
+    )
+    y_range: Any = option_field(
+        None, Form.INTERVAL, _GROUP, f"what the y axis {_SHOWS}", ("LO", "HI"), in_python="so does None"
+    )
+    log_x: bool = option_field(False, Form.SWITCH, _GROUP, "a logarithmic x axis")
+    log_y: bool = option_field(False, Form.SWITCH, _GROUP, "a logarithmic y axis")
+    label: str | None = option_field(
+        None, Form.LINES, _GROUP, "your own text, such as the experiment and the collision system", "TEXT"
+    )
+    tlatex: bool = option_field(False, Form.SWITCH, _GROUP, "read the label and the titles as ROOT's TLatex")
+    compact: bool = option_field(
+        False, Form.SWITCH, _GROUP, "the form for one column of a journal, 8.6 cm wide"
+    )
+    residuals: bool = option_field(
+        True,
+        Form.SWITCH,
+        _GROUP,
+        "whether a fit has its residuals below it",
+        flag="--no-residuals",
+    )
+    channels: Sequence[str] | None = option_field(
+        None, Form.TEXTS, _GROUP, "the names of those channels of a simultaneous fit that are drawn"
+    )
 
     def __post_init__(self) -> None:
         for text in (*self._x_titles, self.y_title, self.label):
@@ -81,6 +107,11 @@ class PlotOptions:
         for each in dataclasses.fields(self):
             if each.name not in names and getattr(self, each.name) is not each.default:
                 raise InputError(f"{each.name} does not apply to {subject}; it takes {', '.join(names)}")
+
+
+PLOT_OPTIONS: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in dataclasses.fields(PlotOptions)
+}
 
 
 def _check_tlatex(line: str) -> None:
