@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import Array
+from .types import Array, Mask
 
 
 class Limits:
@@ -22,6 +22,9 @@ class Limits:
 
     def contain(self, x: Array) -> bool:
         return self.are_open or bool(((x >= self.low) & (x <= self.high)).all())
+
+    def reached_by(self, x: Array) -> Mask:
+        return np.zeros(len(x), bool) if self.are_open else (x <= self.low) | (x >= self.high)
 
     def clip(self, x: Array) -> Array:
         return x if self.are_open else np.minimum(np.maximum(x, self.low), self.high)

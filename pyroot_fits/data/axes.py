@@ -32,7 +32,7 @@ class Axis:
 
 
 def is_run(indices: Indices) -> bool:
-    return bool((np.diff(indices) == 1).all())
+    return not np.count_nonzero(indices[1:] - indices[:-1] - 1)
 
 
 def numbers_in(labels: Sequence[str] | None) -> Array | None:

@@ -30,10 +30,16 @@ class DenseCells:
     def within(self, bins: Sequence[Indices]) -> DenseCells:
         """Return the cells in some bins of each axis."""
 
+        runs = [is_run(each) for each in bins]
+
         def take(values: Array) -> Array:
-            values = values[tuple(slice(b[0], b[-1] + 1) if is_run(b) else slice(None) for b in bins)]
+            values = values[
+                tuple(
+                    slice(b[0], b[-1] + 1) if run else slice(None) for b, run in zip(bins, runs, strict=True)
+                )
+            ]
             for axis, wanted in enumerate(bins):
-                values = values if is_run(wanted) else values.take(wanted, axis)
+                values = values if runs[axis] else values.take(wanted, axis)
             return values
 
         return DenseCells(take(self.contents), None if self.variances is None else take(self.variances))
@@ -45,7 +51,7 @@ class DenseCells:
         """
         others = tuple(set(range(values.ndim)) - set(axes))
         summed = values.sum(axis=others, dtype=float) if others else values
-        summed = summed.transpose(np.argsort(np.argsort(axes)))
+        summed = summed.transpose([sorted(axes).index(axis) for axis in axes])
         for axis in range(len(axes) * coarse):
             summed = grouped(summed.astype(float, copy=False), axis)
         return summed

@@ -79,6 +79,8 @@ class Dataset:
         if isinstance(self.data, Points):
             axes = zip(self.fit_bins.centres(), self.fit_bins.widths(), strict=True)
             return tuple((float((x - width / 2).min()), float((x + width / 2).max())) for x, width in axes)
+        if len(self.fit_bins) == self.data.counts.size:
+            return tuple((float(edges[0]), float(edges[-1])) for edges in self.edges)
         used = np.zeros(self.data.shape, bool)
         used.ravel()[self.fit_bins.indices] = True
         everything = set(range(self.dimensions))

@@ -87,6 +87,8 @@ class Grid:
         if not len(self.axes[number]):
             raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
         axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
+        if number not in selection.wanted and number in selection.kept:
+            return axis, bins, None
         chosen, note = np.arange(len(axis)), None
         if number in selection.wanted:
             chosen, note = bins_on_axis(axis, selection.wanted[number], selection.describe(number))

@@ -84,6 +84,10 @@ def pooled_binomial_moments(odds: Array, trials: Array, bins: int) -> tuple[Arra
     """
     if len(odds) <= _MOST_BINS_UNPOOLED or len(odds) < bins:
         return np.array(term_moments(trials * (odds / (1 + odds)), trials)), np.arange(len(odds))
+    if odds.min() == odds.max():  # as for a constant: bins with equal trials then have the very same moments
+        distinct, column = np.unique(trials, return_inverse=True)
+        if len(distinct) <= _MOST_BINS_UNPOOLED:
+            return pooled_binomial_moments(odds[: len(distinct)], distinct, bins)[0], column
     # The error per bin goes as the square of the pools' width, so this keeps the sum good to about 0.01 σ.
     # A pool's trials are rounded, and need finer steps.
     per_e_fold = max(bins**0.25, 10.0)

@@ -37,8 +37,7 @@ _LARGE_FROM = 20_000  # points at which a model is evaluated; beyond, evaluation
 
 
 class FCN:
-    """This is the χ² of some data, a model and an estimator, as an FCN for your own TVirtualFitter or
-    TMinuit.
+    """This is the χ² of some data, a model and an estimator, for your own TVirtualFitter or TMinuit.
 
     {options}
     plain: take no short cut, so that each call sums the estimator's own term over every bin.
@@ -135,9 +134,7 @@ class FCN:
 
     @functools.cached_property
     def start(self) -> tuple[float, ...]:
-        """These are the start values that were given, and for the other parameters those that the data
-        suggest.
-        """
+        """These are the start values that were given, or else those that the data suggest."""
         return tuple(_start_values(self.problem).tolist())
 
     @property
@@ -196,7 +193,10 @@ class FCN:
         return [cost.predictions(values[cost.inputs]) for cost in self.costs]
 
     def expand(self, x: Array, directions: Array, order: Order, stretch: float = 1.0) -> Expansion:
-        """The detail has a `Sensitivity` for each cost, or None for one without free parameters."""
+        """Expand χ².
+
+        The detail has a `Sensitivity` for each cost, or None for one without free parameters.
+        """
         if self._only:
             return _in_basis([self._only.expand(x, directions, order, stretch)], order)
         values = self.problem.parameters.with_fixed(x)
@@ -216,10 +216,7 @@ class FCN:
             cost.soften_edges(stiffness)
 
     def rooms(self, x: Array) -> Array:
-        """Each bin has an edge, where its prediction leaves its range.
-
-        They are numbered through all costs.
-        """
+        """Return how many counts each bin's prediction is from leaving its range, cost after cost."""
         values = self.problem.parameters.with_fixed(x)
         return np.concatenate([cost.rooms(values[cost.inputs]) for cost in self.costs])
 

@@ -147,8 +147,8 @@ def _wanted_intervals(problem: Problem, minos: bool | Collection[str]) -> list[s
         for name in ([minos] if isinstance(minos, str) else minos)
         for each in parameters_meant(problem.channels, name)
     }
-    for name in sorted(meant.difference(free)):
-        raise InputError(f"{name} is fixed or tied, and so has no MINOS interval")
+    if not_free := meant.difference(free):
+        raise InputError(f"{min(not_free)} is fixed or tied, and so has no MINOS interval")
     return [name for name in free if name in meant]
 
 

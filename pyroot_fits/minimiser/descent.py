@@ -20,14 +20,19 @@ def gauss_newton_at(objective: Objective, x: Array, basis: Basis, limits: Limits
     return GaussNewton(x, basis, objective.expand(x, basis.directions, Order.INFORMATION), limits)
 
 
-def descend(objective: Objective, x: Array, basis: Basis, limits: Limits, tolerance: float) -> GaussNewton:
-    """Step within a trust region until χ² can fall by less than `tolerance`, or stalls."""
+def descend(
+    objective: Objective, x: Array, basis: Basis, limits: Limits, tolerance: float, short_by: float = 0.0
+) -> GaussNewton:
+    """Step within a trust region until χ² can fall by less than `tolerance`, or stalls.
+
+    Each step aims at a point that is `short_by` so many σ before the minimum.
+    """
     radius, stalled = math.inf, 0
     here = gauss_newton_at(objective, x, basis, limits)
     for _ in range(objective.effort.most_steps):
         if here.edm < tolerance or stalled >= _STALLED_STEPS:
             break
-        reached, radius = _step_downhill(objective, here, limits, radius)
+        reached, radius = _step_downhill(objective, here, limits, radius, short_by)
         if reached is None:
             break
         before, here = here, gauss_newton_at(objective, reached, here.next_basis, limits)
@@ -36,11 +41,11 @@ def descend(objective: Objective, x: Array, basis: Basis, limits: Limits, tolera
 
 
 def _step_downhill(
-    objective: Objective, here: GaussNewton, limits: Limits, radius: float
+    objective: Objective, here: GaussNewton, limits: Limits, radius: float, short_by: float
 ) -> tuple[Array | None, float]:
     """Shorten the step until χ² falls. Return the point, if there is one, and the next radius to trust."""
     for _ in range(_MOST_SHORTENINGS):
-        step = here.step_within(radius)
+        step = here.step_within(radius) * (1 - short_by / math.sqrt(here.edm) if short_by else 1)
         if not math.isfinite(step.sum()):
             break
         reached, share = limits.advance(here.x, step)

@@ -18,7 +18,8 @@ from .descent import descend
 from .gauss_newton import Basis, GaussNewton
 from .objective import Expansion, Objective, Order, Substitution
 
-_STIFFNESSES = (10.0, 1e3, 1e5, 1e7)  # each leaves χ² too low by about its inverse
+_STIFFNESSES = tuple(10.0**power for power in range(1, 16, 2))  # for each squared count
+_SETTLED = 0.01  # of χ²; the next stiffness would add a hundredth of that
 _TOLERANCE = 1e-7  # of χ², for the descents
 _NEARBY = 0.05  # σ: the differences of HESSE would cross an edge that is nearer
 _LEAST_ANGLE = 0.01  # a nearby edge that is more nearly parallel to the others adds no limit of its own
@@ -28,9 +29,10 @@ _MOST_CORRECTIONS = 30
 def slide_along_edges(
     objective: Objective, x: Array, basis: Basis, limits: Limits, tolerance: float
 ) -> list[GaussNewton]:
-    """Descend under ever stiffer penalties, until the edges are no longer crossed.
+    """Descend under ever stiffer penalties, and return where each has led.
 
-    Return where each has led.
+    A penalty leaves χ² too low by the squared force against the edge, over its stiffness. So χ² rises less
+    and less from one to the next, once they are stiff enough for that force.
     """
     reached: list[GaussNewton] = []
     try:
@@ -38,11 +40,20 @@ def slide_along_edges(
             objective.soften_edges(stiffness)
             objective.left_its_domain()
             reached.append(descend(objective, reached[-1].x if reached else x, basis, limits, tolerance))
-            if not objective.left_its_domain():
+            rises = np.diff([each.chi2 for each in reached])
+            if not objective.left_its_domain() or (len(rises) > 1 and rises[-1] < min(rises[-2], _SETTLED)):
                 break
     finally:
         objective.soften_edges(None)
     return reached
+
+
+def cannot_reach_domain(slide: list[GaussNewton]) -> bool:
+    """Tell whether χ² has kept growing with the stiffness, so that no allowed point was to be found."""
+    if len(slide) < len(_STIFFNESSES):
+        return False
+    earlier, last = np.diff([each.chi2 for each in slide[-3:]])
+    return bool(last > max(earlier, _SETTLED) and slide[-1].edm < last / 2)
 
 
 class OnEdges(Substitution):
@@ -63,7 +74,8 @@ class OnEdges(Substitution):
     @classmethod
     def near(cls, objective: Objective, x: Array, basis: Basis, limits: Limits) -> OnEdges | None:
         """Return the objective on the edges of the minimum near `x`, or None if that is at no edge."""
-        softest, *_, stiffest = 2 * slide_along_edges(objective, x, basis, limits, _TOLERANCE)
+        slide = slide_along_edges(objective, x, basis, limits, _TOLERANCE)
+        softest, stiffest = slide[0], slide[-1]
         x, basis, rooms = stiffest.x, softest.next_basis, objective.rooms(stiffest.x)
         beside = (
             limits.clip(x + side * step) for step in softest.error_steps.T for side in (-_NEARBY, _NEARBY)

@@ -58,9 +58,7 @@ class GaussNewton:
 
     def __init__(self, x: Array, basis: Basis, expansion: Expansion, limits: Limits) -> None:
         self.x, self.basis, self.expansion, self.chi2 = x, basis, expansion, expansion.chi2
-        self.held: Mask = (
-            np.zeros(len(x), bool) if limits.are_open else (x <= limits.low) | (x >= limits.high)
-        )
+        self.held = limits.reached_by(x)
         self.movable: Indices = np.arange(len(x))
         self._is_usual = (limits.are_open or not self.held.any()) and self._solve_by_cholesky()
         if self._is_usual:

@@ -74,15 +74,17 @@ class Migrad:
         gradients: dict[tuple[float, ...], Array] = {}
 
         def with_gradient(u: list[float]) -> tuple[float, list[float]]:
-            here = near.expansion
-            if any(u):
-                here = objective.expand(variables.parameters(u), near.basis.directions, Order.GRADIENT)
-            penalty, its_gradient = variables.beyond_limits(u)
-            variables.known.setdefault(tuple(u), here.chi2 + penalty)
-            gradients[tuple(u)] = gradient = here.gradient.dot(from_basis) + its_gradient
-            return variables.value(u), gradient.tolist()
+            if (key := tuple(u)) not in gradients:
+                here = near.expansion
+                if any(u):
+                    here = objective.expand(variables.parameters(u), near.basis.directions, Order.GRADIENT)
+                penalty, its_gradient = variables.beyond_limits(u)
+                variables.known.setdefault(key, here.chi2 + penalty)
+                gradients[key] = here.gradient.dot(from_basis) + its_gradient
+            return variables.value(u), gradients[key].tolist()
 
         start = _NEAREST_START / size**0.5 if near.edm < _NEAREST_START**2 else 0.0
+        with_gradient([start] * size)  # MIGRAD will ask for both, and the gradient brings the value along
         self._fitter = Fitter(variables.value, size, start, with_gradient)
         ended_normally = self._fitter.migrad(objective.effort.most_migrad_calls + 10 * size, _TOLERANCE)
 

@@ -2,8 +2,9 @@
 
 1. Our descent comes close to the minimum.
 2. MIGRAD finishes, on the true χ² and its true gradient.
-3. The covariance is that of the exact Hessian, where MIGRAD ended.
-4. HESSE checks that covariance. Where it cannot, the Hessian must agree with itself at other step sizes.
+3. HESSE gives a covariance, from values of χ² alone.
+4. The exact Hessian gives the covariance that is used. It must agree with HESSE's, or else with itself at
+   other step sizes.
 
 If MIGRAD does not converge, the descent goes on further, and Newton's steps follow it. A minimum on an edge
 of the objective's domain goes through the same steps, in variables that make the edge a limit. If the fit
@@ -29,6 +30,8 @@ from .hessian import NEAR_THE_MINIMUM, ExactHessian, distance_from_unity, newton
 from .migrad import Migrad, simplex
 from .objective import THOROUGH, Objective
 
+_HAND_OVER = 1.0  # of χ²: the descent stops within one σ of the minimum
+_LEFT_TO_MIGRAD = 0.1  # σ: its steps stop this short, since MIGRAD cannot start from the very minimum
 _CAREFUL_ATTEMPTS = 2  # the second starts from where MIGRAD got to in the first
 _CAREFUL_TOLERANCE = 1e-8  # of χ²: in a flat valley, the descent gains little for many steps
 _NOTABLY_LOWER = 1e-3  # of χ²; less is within MIGRAD's tolerance, or in no need of another attempt
@@ -53,8 +56,8 @@ class Minimum:
     """This is the lowest point that was found. With a `failure`, its covariance is NaN.
 
     The covariance is `covariance_factor @ covariance_factor.T`. `near` is the last expansion of χ², at or
-    beside `x`; it is None if there are no parameters. `edges` has those of the objective's `rooms` that
-    the minimum rests on, each by the parameter that it limits most.
+    beside `x`; it is None if there are no parameters. If the minimum rests on edges of the objective's
+    domain, `edges` maps the index of the parameter that each limits most to the edge's index in `rooms`.
     """
 
     x: Array
@@ -131,7 +134,7 @@ class _Steps:
         self._objective, self._limits, self.report = objective, limits, report
 
     def from_start(self, x: Array, basis: Basis) -> Minimum:
-        near = self._descend(x, basis, self._objective.effort.hand_over)
+        near = self._descend(x, basis, _HAND_OVER, _LEFT_TO_MIGRAD)
         # Against an edge, MIGRAD would take thousands of calls to fail.
         is_heading_for_an_edge = _leaves_domain(self._objective, [self._limits.clip(near.x + 2 * near.step)])
         if is_heading_for_an_edge and (minimum := self._on_an_edge(_unfinished(near))):
@@ -144,7 +147,7 @@ class _Steps:
 
         While MIGRAD fails but χ² still falls, descend further and finish with more care.
         """
-        is_close = near.edm < self._objective.effort.hand_over and len(near.movable) > 0
+        is_close = near.edm < _HAND_OVER and len(near.movable) > 0
         minimum = self._finish(near) if is_close and not near.is_degenerate else self._finish_carefully(near)
         for _ in range(_CAREFUL_ATTEMPTS):
             if minimum.failure is not Failure.NOT_CONVERGED:
@@ -155,8 +158,8 @@ class _Steps:
                 break
         return self._with_cause(minimum) if minimum.failure is Failure.NOT_CONVERGED else minimum
 
-    def _descend(self, x: Array, basis: Basis, tolerance: float) -> GaussNewton:
-        near = descend(self._objective, x, basis, self._limits, tolerance)
+    def _descend(self, x: Array, basis: Basis, tolerance: float, short_by: float = 0.0) -> GaussNewton:
+        near = descend(self._objective, x, basis, self._limits, tolerance, short_by)
         self.report(
             Stage("DESCENT", "CLOSE" if near.edm < tolerance else "STALLED", near.x, near.chi2, near.edm)
         )
@@ -193,7 +196,8 @@ class _Steps:
         """Find the covariance where MIGRAD has converged, and have HESSE confirm it."""
         effort = self._objective.effort
         by_hesse, met_an_edge = self._hesse(run, near)
-        if by_hesse is not None and hessian is None and effort.trusts_information and not near.held.any():
+        is_inside = not (near.held.any() or self._limits.reached_by(run.x).any())
+        if by_hesse is not None and hessian is None and effort.trusts_information and is_inside:
             in_steps = near.next_basis.inverse.dot(by_hesse)
             if distance_from_unity(in_steps.dot(in_steps.T)) < effort.agreement:
                 return Minimum(run.x, run.chi2, by_hesse, near)
@@ -243,7 +247,7 @@ class _Steps:
         return Minimum(x, hessian.chi2, factor, hessian.gauss_newton)
 
     def _on_an_edge(self, failed: Minimum) -> Minimum | None:
-        """Return the minimum on the edges beside a failed one, if there is a sound one that is as deep."""
+        """Return the minimum on the edges beside a failed one, if there is a sound one."""
         assert failed.near is not None
         if not (self._objective.rooms(failed.x) < _LITTLE_ROOM).any():
             return None
@@ -259,7 +263,10 @@ class _Steps:
             )
 
         found = _Steps(edges, edges.limits, report).from_start(edges.start, edges.basis())
-        if found.failure or found.near is None or not found.is_better_than(failed):
+        if found.failure or found.near is None:
+            return None
+        # Beyond an edge, a penalised χ² may well be lower than any that is allowed.
+        if not (found.is_better_than(failed) or _leaves_domain(self._objective, [failed.x])):
             return None
         x, factor = edges.parameters(found.x), edges.jacobian @ found.covariance_factor
         # An edge that holds a level at 0 or an efficiency at 1 should not leave it at 10⁻¹⁷ from there.

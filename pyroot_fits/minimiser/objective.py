@@ -23,8 +23,10 @@ class Order(enum.IntEnum):
 class Expansion(NamedTuple):
     """This is Taylor's expansion: χ²(x + directions · u) ≈ chi2 + 2 gradient · u + u · hessian · u.
 
-    The Fisher `information` is the expectation of `hessian`. It is cheaper, and never indefinite. Matrices
-    beyond the order that was asked for are empty. The minimiser does not look at `detail`.
+    So `gradient` and `hessian` are half the derivatives of χ², which are those of the negative
+    log-likelihood. The Fisher `information` is the expectation of `hessian`. It is cheaper, and never
+    indefinite. Matrices beyond the order that was asked for are empty. The minimiser does not look at
+    `detail`.
     """
 
     chi2: float
@@ -38,19 +40,14 @@ class Effort(NamedTuple):
     """These are all the rules that depend on how long an evaluation of χ² takes."""
 
     most_steps: int  # of the descent
-    hand_over: float  # the descent leaves the rest to MIGRAD once χ² can fall by less than this
     most_migrad_calls: int
     agreement: float  # two curvatures must agree to this share; their errors then agree to half of it
     trusts_information: bool  # whether the Fisher information may take the exact Hessian's place
 
 
-THOROUGH = Effort(
-    most_steps=300, hand_over=0.03, most_migrad_calls=400, agreement=0.006, trusts_information=False
-)
+THOROUGH = Effort(most_steps=300, most_migrad_calls=400, agreement=0.006, trusts_information=False)
 # With very many bins χ² is close to a parabola, and the information is close to its Hessian.
-ECONOMICAL = Effort(
-    most_steps=60, hand_over=1.0, most_migrad_calls=100, agreement=0.02, trusts_information=True
-)
+ECONOMICAL = Effort(most_steps=60, most_migrad_calls=100, agreement=0.02, trusts_information=True)
 
 
 class Objective(Protocol):

@@ -15,12 +15,12 @@ from .._support.arrays import lower_root
 from .._support.limits import Limits
 from .._support.types import Array
 from .descent import descend
-from .edges import slide_along_edges
+from .edges import cannot_reach_domain, slide_along_edges
 from .gauss_newton import Basis
 from .minimum import Failure, Minimum, minimise
 from .objective import Expansion, Objective, Order, Substitution
 
-_NOTABLY_LOWER = 0.01
+_ANOTHER_MINIMUM = 0.01  # of χ²: a refit that is lower by less differs only by its tolerance
 _FURTHEST = 1e5  # σ
 _MOST_REFITS = 80
 _OUT_OF_RANGE = 1e30  # the rise of χ² where the likelihood does not exist
@@ -128,10 +128,9 @@ class Profiler:
         near = descend(self._guide, start, self._basis, limits, self._tolerance)
         self._met_an_edge |= objective.left_its_domain()
         if self._met_an_edge:
-            *softer, near = slide_along_edges(objective, near.x, self._basis, limits, self._tolerance / 100)
-            # If a stiffer penalty still raises χ², no values of the others bring the model back into its
-            # range.
-            if len(softer) > 2 and near.chi2 > softer[-1].chi2 + _NOTABLY_LOWER:
+            slide = slide_along_edges(objective, near.x, self._basis, limits, self._tolerance / 100)
+            near = slide[-1]
+            if cannot_reach_domain(slide):
                 return _Refit(near.x, _OUT_OF_RANGE, np.full(len(held), math.nan))
         if near.edm < self._tolerance:
             step = near.step
@@ -175,7 +174,7 @@ class Profiler:
             found = self._refit(start, held)
             if not found.rise < 1.2 * level and (calmer := self._calmer(start, latest, held)) is not start:
                 found = min(self._refit(calmer, held), found, key=lambda each: np.fmin(each.rise, math.inf))
-            if found.rise < -_NOTABLY_LOWER:
+            if found.rise < -_ANOTHER_MINIMUM:
                 raise LowerMinimumError(self._original(found.x))
             height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])
             # A line across a thin, bent region may not have reached it yet.

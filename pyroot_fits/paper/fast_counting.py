@@ -30,17 +30,17 @@ class Tally(NamedTuple):
 
 
 @contextlib.contextmanager
-def fast_counting(size: StudySize, meanwhile: Callable[[], bool]) -> Iterator[Callable[..., None]]:
+def fast_counting(size: StudySize, while_waiting: Callable[[], bool]) -> Iterator[Callable[..., None]]:
     """Count the hits of all data sets in the background, and give a function in place of `fill_histograms`.
 
-    While that function waits for its hits, it calls `meanwhile`, for as long as this finds work to do.
+    While that function waits for its hits, it calls `while_waiting`, for as long as this finds work to do.
     """
     lengths = [size.hits(occupancy) * sides for occupancy in size.occupancies for sides in (1, 2)]
     with _tallies_in_background(lengths, size.bins, size.seed) as tallies:
 
         def fill(histograms: Sequence[RootObject], hits: int) -> None:
             coming = tallies[hits * len(histograms)]
-            while not coming.done() and meanwhile():
+            while not coming.done() and while_waiting():
                 pass
             counts, sums = coming.result()
             if len(histograms) == 1:

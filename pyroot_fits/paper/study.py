@@ -77,9 +77,12 @@ def fit_every_estimator(data: StudyData, plain: bool, verbose: bool) -> list[Stu
     else:
         (signal, reference), start = data.histograms, 1.0
     fcn = FCN(signal, "constant", reference=reference, empty_bins="paper", plain=plain)
-    return [
-        StudyFit(data, run_minuit(fcn.with_estimator(name), start, verbose)) for name in ESTIMATORS[data.kind]
-    ]
+    fits = []
+    for estimator in ESTIMATORS[data.kind]:
+        if verbose:
+            print(f"\n {estimator}, on a {data.kind} at occupancy {data.occupancy:g}", flush=True)
+        fits.append(StudyFit(data, run_minuit(fcn.with_estimator(estimator), start, verbose)))
+    return fits
 
 
 # 3. The fit
@@ -157,19 +160,21 @@ class Study:
         return self
 
     def steps(
-        self, verbose: bool, meanwhile: Callable[[], bool] = lambda: False
+        self, verbose: bool, while_waiting: Callable[[], bool] = lambda: False
     ) -> Generator[list[StudyFit], None, None]:
-        """Yield the fits of one data set after another.
+        """Fill and fit one data set after another, and yield the fits of each.
 
-        `meanwhile` may use the wait for the fast counting.
+        While the fast counting is not ready, `while_waiting` is called for as long as it returns True.
         """
-        size, self.fits = self.settings, []
-        plainly = contextlib.nullcontext(functools.partial(fill_histograms, seed=size.seed))
-        with plainly if self.plain else fast_counting(size, meanwhile) as fill:
-            for kind, occupancy in size.data_sets():
-                histograms = book_histograms(kind, occupancy, size.bins)
-                fill(histograms, size.hits(occupancy))
-                data = StudyData(kind, occupancy, size.hits(occupancy), tuple(histograms))
+        settings, self.fits = self.settings, []
+        with contextlib.ExitStack() as stack:
+            fill: Callable[..., None] = functools.partial(fill_histograms, seed=settings.seed)
+            if not self.plain:
+                fill = stack.enter_context(fast_counting(settings, while_waiting))
+            for kind, occupancy in settings.data_sets():
+                histograms = book_histograms(kind, occupancy, settings.bins)
+                fill(histograms, settings.hits(occupancy))
+                data = StudyData(kind, occupancy, settings.hits(occupancy), tuple(histograms))
                 try:
                     fits = fit_every_estimator(data, self.plain, verbose)
                 except InputError as error:

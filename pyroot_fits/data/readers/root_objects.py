@@ -61,7 +61,8 @@ def grid_of_th1(source: RootObject) -> Grid:
             unbuffered = type(source)(source)  # emptying the buffer would change the user's object
         unbuffered.BufferEmpty()
         return detached(grid_of_th1(unbuffered))
-    shape, size = [axis.GetNbins() for axis in axes_of(source)], source.GetNcells()
+    axes = axes_of(source)
+    shape, size = [axis.GetNbins() for axis in axes], source.GetNcells()
     if storage == "TArrayC":  # PyROOT would turn its buffer into a string
         contents = _with_flow(np.array([source.GetBinContent(cell) for cell in range(size)]), shape)
     else:
@@ -70,12 +71,16 @@ def grid_of_th1(source: RootObject) -> Grid:
     variances = (
         _with_flow(view(source.GetSumw2().GetArray(), size), shape)[inner] if source.GetSumw2N() else None
     )
-    return _grid(source, DenseCells(contents[inner], variances), beyond_each_axis(contents, inner), storage)
+    beyond = (
+        beyond_each_axis(contents, inner) if len(axes) > 1 else [0.0]
+    )  # it matters only in a sum over an axis
+    return _grid(source, axes, DenseCells(contents[inner], variances), beyond, storage)
 
 
 def grid_of_thn(source: RootObject) -> Grid:
     """Return a THn's grid. Only the filled cells are copied."""
-    shape = tuple(axis.GetNbins() for axis in axes_of(source))
+    axes = axes_of(source)
+    shape = tuple(axis.GetNbins() for axis in axes)
     size, weighted = source.GetNbins(), source.GetCalculateErrors()
     # Memory is taken only for as much of these as gets written.
     contents, variances = np.empty(size), np.empty(size * weighted)
@@ -103,11 +108,17 @@ def grid_of_thn(source: RootObject) -> Grid:
         contents[:kept], variances[:kept] if weighted else None, tuple(axis[:kept] for axis in bins), shape
     )
     storage = str(source.ClassName()).partition("<")[2].strip("> ")
-    return _grid(source, cells, beyond.tolist(), _STORAGE_OF_THN.get(storage, storage))
+    return _grid(source, axes, cells, beyond.tolist(), _STORAGE_OF_THN.get(storage, storage))
 
 
-def _grid(source: RootObject, cells: DenseCells | SparseCells, beyond: Sequence[float], storage: str) -> Grid:
-    axes, name = axes_of(source), name_of(source)
+def _grid(
+    source: RootObject,
+    axes: list[RootObject],
+    cells: DenseCells | SparseCells,
+    beyond: Sequence[float],
+    storage: str,
+) -> Grid:
+    name = name_of(source)
     zoomed = any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes)
     return Grid(
         list(map(to_axis, axes, beyond)),

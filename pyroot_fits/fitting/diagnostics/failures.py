@@ -53,21 +53,25 @@ def _lower_minima(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
 
 def _runaway(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     """Look for parameters so large that twice as much changes nothing, though a small value would."""
-    x, here = minimum.x, fcn.value(minimum.x)
+    x = minimum.x
 
-    def change(index: int, factor: float) -> float:
-        scaled = np.where(np.arange(len(x)) == index, factor * x, x)
-        return abs(fcn.value(fcn.limits.clip(scaled)) - here)
-
-    names = []
-    for index in np.flatnonzero(np.abs(x) > _HUGE)[:_MOST_NAMES].tolist():
-        doubled, smaller = (
-            change(index, 2),
-            max(change(index, each) for each in (1e-3, 1e-7, 1 / abs(x[index]))),
+    def is_on_a_plateau(index: int, value: float) -> bool:
+        here, doubled, *smaller = (
+            fcn.value(fcn.limits.clip(np.where(np.arange(len(x)) == index, factor * value, x)))
+            for factor in (1, 2, 1e-3, 1e-7, 1 / abs(value))
         )
         # So far out, the model's own rounding may still move χ² by a few hundredths.
-        if doubled < 0.1 and smaller > max(0.01, 10 * doubled):
-            names.append(fcn.parameters[index])
+        change = abs(doubled - here)
+        return change < 0.1 and max(abs(each - here) for each in smaller) > max(0.01, 10 * change)
+
+    # A fit can run on until rounding swamps the model. The plateau then shows some way back.
+    names = [
+        fcn.parameters[index]
+        for index in np.flatnonzero(np.abs(x) > _HUGE)[:_MOST_NAMES].tolist()
+        if any(
+            is_on_a_plateau(index, value) for value in x[index] * np.array([1, 1e-6]) if abs(value) > _HUGE
+        )
+    ]
     message = f"{', '.join(names)} runs off to infinity, where it has no effect: fix it, or set limits"
     return Diagnostic("runaway", message) if names else None
 

@@ -384,7 +384,10 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         for name in names
     }
     intervals = {
-        name: "  ".join("n/a" if math.isnan(end) else f"{end:+.3g}" for end in ends)
+        name: "  ".join(
+            "n/a" if math.isnan(end) else f"{sign}{abs(end):.3g}"
+            for sign, end in zip("-+", ends, strict=True)
+        )
         for name, ends in result.minos.items()
     }
     columns = {

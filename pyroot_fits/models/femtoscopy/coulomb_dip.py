@@ -19,9 +19,8 @@ _SIGNIFICANT = 9.0  # in χ²
 def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: Femtoscopic) -> bool:
     """Tell whether the model without the Coulomb force fits clearly better.
 
-    Both start from the fitted values.
-
-    Their alpha should be free, so that a source of another shape is not mistaken for a missing dip.
+    Both start from the fitted values. Their alpha should be free, so that a source of another shape is not
+    mistaken for a missing dip.
     """
     chosen = np.flatnonzero(rates.exposure > 0)
     if len(chosen) > 2 * _BINS:
@@ -35,7 +34,8 @@ def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: 
     coarse = CoarseData(bins.from_rates(counts, exposure), bins.centres(), counts, exposure)
     with_dip, plain = (VariableProjection.of_all_parameters(each, coarse) for each in (with_coulomb, without))
     every = list(range(start.size))
-    (chi2,) = polish(plain, every, start, _STEPS).chi2
+    (as_fitted,) = with_dip.chi2(start)
+    (chi2,) = polish(plain, every, start, _STEPS, rival=as_fitted).chi2
     # Where neither describes the data, the scatter about the curve takes the place of the errors.
     beaten = chi2 + _SIGNIFICANT * max(chi2 / ndf, 1)
-    return bool(with_dip.chi2(start)[0] > beaten and polish(with_dip, every, start, _STEPS).chi2[0] > beaten)
+    return bool(as_fitted > beaten and polish(with_dip, every, start, _STEPS).chi2[0] > beaten)
