@@ -1,4 +1,4 @@
-"""Fits and toys beside the first release and beside their peers. All must give the same numbers.
+"""Fits and toys beside the last release and beside their peers. All must give the same numbers.
 
 Words on the command line select the rows whose titles hold one of them.
 """
@@ -9,7 +9,7 @@ import time
 from typing import NamedTuple
 
 import peers
-from releases import FIRST_RELEASE, check_same, workers
+from releases import LAST_RELEASE, check_same, workers
 from timing import compile_baseline, report, verdict
 
 
@@ -17,8 +17,8 @@ class Row(NamedTuple):
     title: str
     workload: tuple
     repeats: int
-    target: float | None = 1  # against the first release; None if that cannot do the work
     peers: tuple = ()  # each is a name, a function of peers.py with its arguments, and a target
+    target: float = 1 / 1.15  # against the last release
 
 
 ROWS = [
@@ -26,16 +26,14 @@ ROWS = [
         "levy-3d with q_inv, 80³ bins, MINOS",
         ("levy_3d", "q_inv"),
         5,
-        6,
         (("iminuit", [peers.iminuit_levy_3d], 10),),
     ),
-    Row("a contour of that fit", ("contour_3d",), 1, 8, (("iminuit", [peers.iminuit_contour], None),)),
-    Row("the same fit with mt", ("levy_3d", "mt"), 3, None),
+    Row("a contour of that fit", ("contour_3d",), 3, (("iminuit", [peers.iminuit_contour], None),)),
+    Row("the same fit with mt", ("levy_3d", "mt"), 5),
     Row(
         "gauss-3d, 80³ bins",
         ("gauss_3d", 80, True, 50),
         7,
-        2,
         (("iminuit", [peers.iminuit_gauss_3d], 6), ("plain C++ FCN", [peers.plain_gauss_3d], 12)),
     ),
     Row("gauss-3d, 80³ bins, no start values", ("gauss_3d", 80, False, 50), 7),
@@ -46,14 +44,12 @@ ROWS = [
         "Gaussian + line, 400,000 bins, TFormula",
         ("line_fit", 400_000, "formula"),
         7,
-        3,
         (("TH1::Fit", [peers.th1_fit, 400_000], 10),),
     ),
     Row(
         "Gaussian + line, 400,000 bins, function",
         ("line_fit", 400_000, "function"),
         7,
-        1,
         (("TH1::Fit", [peers.th1_fit, 400_000], 4),),
     ),
     *(
@@ -61,8 +57,8 @@ ROWS = [
             f"Gaussian + line, 100 bins, {title}",
             ("line_fit", 100, model),
             300,
-            1,
             (("iminuit", [peers.iminuit_line, 100], 1), ("TH1::Fit", [peers.th1_fit, 100], None)),
+            1.3,
         )
         for title, model in (("TFormula", "formula"), ("function", "function"))
     ),
@@ -72,7 +68,6 @@ ROWS = [
         "3000 toys of the TFormula, 100 bins",
         ("toys", "formula"),
         5,
-        3,
         (("C++ TH1::Fit loop", [peers.th1_fit_loop], 1.5), ("RooMCStudy", [peers.roo_mc_study], 3)),
     ),
     Row("3000 toys of the TFormula, two workers", ("toys", "formula", 3000, 2), 5),
@@ -92,10 +87,8 @@ def milliseconds(seconds):
 
 
 def measure(row, ours, released):
-    contenders = {"ours": lambda: ours.run(*row.workload)}
-    targets = {}
-    if row.target:
-        contenders[FIRST_RELEASE], targets[FIRST_RELEASE] = lambda: released.run(*row.workload), row.target
+    contenders = {"ours": lambda: ours.run(*row.workload), LAST_RELEASE: lambda: released.run(*row.workload)}
+    targets = {LAST_RELEASE: row.target}
     for name, (make, *arguments), target in row.peers:
         contenders[name], targets[name] = lambda run=make(*arguments): timed(run), target  # noqa: B008
     seconds = {name: [] for name in contenders}
@@ -112,7 +105,7 @@ def measure(row, ours, released):
         lines.append(
             [name, milliseconds(ratio * ours_took), f"{ratio:.2f}", verdict(ratio, target) if target else ""]
         )
-    first, *others = lines or [[""] * 4]
+    first, *others = lines
     return [[row.title, milliseconds(ours_took), *first], *(["", "", *line] for line in others)]
 
 

@@ -1,12 +1,13 @@
-"""Peak memory of a fit against its bins, and of toys against their number, beside the first release."""
+"""Peak memory of a fit against its bins, and of toys against their number, beside the last release."""
 
 import sys
 from pathlib import Path
 
-from releases import FIRST_RELEASE, PROJECT, first_release, importing_from
+from releases import LAST_RELEASE, PROJECT, importing_from, release
 from timing import report, run_measured
 
 WORK = {
+    "Gaussian + line, 400,000 bins": "line_fit(400_000, 'formula')",
     "gauss-3d, 43³ bins": "gauss_3d(43, False)",
     "gauss-3d, 93³ bins": "gauss_3d(93, False)",
     "gauss-3d, 200³ bins": "gauss_3d(200, False)",
@@ -21,6 +22,6 @@ def megabytes(folder, call):
 
 
 if __name__ == "__main__":
-    with first_release() as released:
+    with release() as released:
         rows = [[title, megabytes(PROJECT, call), megabytes(released, call)] for title, call in WORK.items()]
-    report("Peak MB of the whole process, with ROOT and the input", ["work", "ours", FIRST_RELEASE], rows)
+    report("Peak MB of the whole process, with ROOT and the input", ["work", "ours", LAST_RELEASE], rows)

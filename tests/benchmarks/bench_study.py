@@ -9,7 +9,7 @@ import threading
 import time
 from pathlib import Path
 
-from releases import FIRST_RELEASE, PROJECT, first_release, importing_from
+from releases import FIRST_RELEASE, LAST_RELEASE, PROJECT, importing_from, release
 from timing import BASELINES, report, run_measured, verdict
 
 from pyroot_fits.paper.crosscheck import crosscheck, rows_from_log
@@ -49,16 +49,18 @@ def run_all(*options):
     return seconds_of(PROJECT, "run-all", *options)
 
 
-def beside_the_first_release():
+def beside_the_releases():
     rows = []
-    with first_release() as released:
+    with release(FIRST_RELEASE) as first, release(LAST_RELEASE) as last:
         for command, repeats in (("run-all", 7), ("run-all --no-plots", 7), ("extended --toys 100", 1)):
             runs = [
-                [seconds_of(each, *command.split()) for each in (PROJECT, released)] for _ in range(repeats)
+                [seconds_of(each, *command.split()) for each in (PROJECT, first, last)]
+                for _ in range(repeats)
             ]
-            ours, theirs = map(statistics.median, zip(*runs, strict=True))
-            rows.append([command, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}"])
-    report("The studies beside the first release", ["", "ours (s)", f"{FIRST_RELEASE} (s)", "speed-up"], rows)
+            ours, *theirs = map(statistics.median, zip(*runs, strict=True))
+            rows.append([command, f"{ours:.2f}", *(f"{each / ours:.2f}" for each in theirs)])
+    header = ["", "ours (s)", f"speed-up on {FIRST_RELEASE}", f"speed-up on {LAST_RELEASE}"]
+    report("The studies beside the releases", header, rows)
 
 
 def main():
@@ -92,9 +94,12 @@ def main():
                 f"{max(memory):.0f}",
             ]
         )
+    with family_memory("run-all") as memory:
+        seconds = run_all("--plain")
+    table.append(["run_all --plain", f"{seconds:.1f}", f"{baseline / seconds:.1f}", "", f"{max(memory):.0f}"])
     report("The paper's study", ["", "seconds", "speed-up", "target", "peak MB"], table)
 
 
 if __name__ == "__main__":
-    beside_the_first_release()
+    beside_the_releases()
     main()

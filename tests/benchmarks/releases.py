@@ -1,4 +1,4 @@
-"""This checkout and the first release, each in a process of its own, doing the same workloads."""
+"""This checkout and an earlier release, each in a process of its own, doing the same workloads."""
 
 import contextlib
 import json
@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 PROJECT = Path(__file__).resolve().parents[2]
-FIRST_RELEASE = "a4d6f37"
+FIRST_RELEASE, LAST_RELEASE = "a4d6f37", "60de251"
 
 
 @contextlib.contextmanager
-def first_release():
-    """A folder that holds its package."""
+def release(commit=LAST_RELEASE):
+    """Yield a folder that holds its package."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pyroot_fits"], cwd=PROJECT)
+        archive = subprocess.check_output(["git", "archive", commit, "pyroot_fits"], cwd=PROJECT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield folder
 
@@ -43,8 +43,8 @@ class Worker:
 
 @contextlib.contextmanager
 def workers():
-    """Ours, and the first release's."""
-    with first_release() as folder:
+    """Yield ours, and the last release's."""
+    with release() as folder:
         ours, released = Worker(PROJECT), Worker(folder)
         with ours.process, released.process:
             yield ours, released

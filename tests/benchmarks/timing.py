@@ -55,7 +55,7 @@ def compile_baseline(name):
 
 def verdict(value, target, at_most=False):
     met = value <= target if at_most else value >= target
-    return f"{'at most' if at_most else 'at least'} {target:g}: {'met' if met else 'MISSED'}"
+    return f"{'at most' if at_most else 'at least'} {target:.3g}: {'met' if met else 'MISSED'}"
 
 
 def report(title, header, rows):

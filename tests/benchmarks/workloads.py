@@ -1,4 +1,4 @@
-"""The work that is timed, through the public interface alone, so that the first release can do it too.
+"""The work that is timed, through the public interface alone, so that an earlier release can do it too.
 
 Each function prepares its data, and returns the call to time. That returns numbers in units that make sense
 to compare: "values" and "errors", and others that are offsets of the same parameters.
