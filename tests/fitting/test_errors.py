@@ -38,7 +38,7 @@ def test_a_curved_valley_from_any_start(seed):
     for each in (model, function):
         for start in ({"norm": 0.01, "strength": 2, "radius": 2}, unaided.values):
             aided = pf.fit((a, EDGES), each, reference=(b, EDGES), start=start)
-            assert aided.errors == pytest.approx(unaided.errors, rel=4e-3)
+            assert aided.errors == pytest.approx(unaided.errors, rel=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(8))

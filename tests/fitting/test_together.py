@@ -40,7 +40,7 @@ def test_a_histogram_cut_in_two_is_the_same_fit(seed, cut):
     assert (both.chi2, both.ndf, both.p_value) == pytest.approx(
         (whole.chi2, whole.ndf, whole.p_value), abs=1e-4
     )
-    assert both.errors == pytest.approx(whole.errors, rel=3e-3)
+    assert both.errors == pytest.approx(whole.errors, rel=1e-3)
     assert both.minos["p2"] == pytest.approx(whole.minos["p2"], rel=1e-3)
     assert sum(each.chi2 for each in both.channels.values()) == pytest.approx(both.chi2)
 

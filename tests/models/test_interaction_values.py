@@ -204,7 +204,9 @@ def test_a_users_potential_in_each_of_its_forms():
         return bare(pf.make_model("potential", pair=pair, potential=potential), kstar, 1.5)
 
     reid = {wave: functools.partial(reid_potential, wave) for wave in ("1S0", "3P0", "3P1", "3P2")}
-    assert_allclose(curve(reid, "pbar pbar"), bare(pf.make_model("proton-proton"), kstar, 1.5), atol=1e-5)
+    # The built-in model rounds the proton's mass by 10⁻⁷, which the nearly bound s wave magnifies 8 times.
+    built_in = bare(pf.make_model("proton-proton"), kstar, 1.5)
+    assert_allclose(curve(reid, "pbar pbar"), built_in, rtol=1e-6, atol=1e-12)
     assert_allclose(curve(lambda r: 0), coulomb_only("p p", kstar, 1.5), atol=1e-12)
 
     def well(r):

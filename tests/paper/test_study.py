@@ -16,6 +16,7 @@ from PIL import Image
 from scipy import integrate, stats
 
 import pyroot_fits as pf
+from pyroot_fits.fitting.cost.bin_blocks import BinBlock
 from pyroot_fits.paper import expectations, panels
 from pyroot_fits.paper.crosscheck import published_rows
 from pyroot_fits.paper.paper_tables import paper_table
@@ -44,7 +45,8 @@ def test_every_published_row_to_its_last_digit():
 
 
 @pytest.mark.parametrize(("bins", "occupancies", "seed"), [(7, [3, 6.5], 4357), (30_001, [1.5, 9], 11)])
-def test_the_histograms_are_those_of_the_plain_fill_loop(root, bins, occupancies, seed):
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_the_histograms_are_those_of_the_plain_fill_loop(root, bins, occupancies, seed, is_plain):
     if not hasattr(root, "fill_plainly"):
         root.gInterpreter.Declare("""void fill_plainly(TH1D &a, TH1D *b, long hits, int seed) {
             TRandom3 random(seed);
@@ -52,7 +54,7 @@ def test_the_histograms_are_those_of_the_plain_fill_loop(root, bins, occupancies
                 a.Fill(random.Uniform(0, a.GetNbinsX()));
                 if (b) b->Fill(random.Uniform(0, a.GetNbinsX()));
             } }""")
-    for data_set in pf.Study(occupancies, bins=bins, seed=seed).run().data_sets:
+    for data_set in pf.Study(occupancies, bins=bins, seed=seed, plain=is_plain).run().data_sets:
         plain = [root.TH1D("", "", bins, 0, bins) for _ in data_set.histograms]
         root.fill_plainly(plain[0], plain[1] if len(plain) == 2 else root.nullptr, data_set.hits, seed)
         for ours, theirs in zip(data_set.histograms, plain, strict=True):
@@ -62,6 +64,23 @@ def test_the_histograms_are_those_of_the_plain_fill_loop(root, bins, occupancies
             assert_array_equal(pf.read_histogram(ours).counts, pf.read_histogram(theirs).counts)
             assert_allclose(sums[0], sums[1], rtol=1e-11)
             assert (ours.GetEntries(), ours.GetBinError(2)) == (theirs.GetEntries(), theirs.GetBinError(2))
+
+
+def test_the_plain_study_takes_no_short_cut_and_prints_the_same_rows(monkeypatch, cli):
+    size = ("--occupancy", 2.5, 30, "--bins", 5000, "--no-plots")
+    quick = cli("run-all", *size, "--output", "quick")
+    summed, sum_of_terms = [], BinBlock.sum_of_terms
+
+    def counting(block, prediction):
+        summed.append((len(prediction), block.bins.multiplicity, block._fast_sum))
+        return sum_of_terms(block, prediction)
+
+    monkeypatch.setattr(BinBlock, "sum_of_terms", counting)
+    monkeypatch.setattr("pyroot_fits.paper.study.fast_counting", None)
+    plain = cli("run-all", *size, "--output", "plain", "--plain")
+    assert (plain.status, plain.out.replace("plain", "quick")) == (0, quick.out)
+    assert plain.out.count("neyman") == 4 and {each[1:] for each in summed} == {(None, None)}
+    assert 4000 < min(summed)[0] < max(summed)[0] == 5000  # the paper's rule leaves out the empty bins
 
 
 @pytest.mark.parametrize("occupancy", [100, 400])
