@@ -15,8 +15,9 @@ class RootUnavailableError(ImportError):
 
 
 def unknown_name(what: str, name: str, choices: Iterable[str]) -> InputError:
-    """Return the error for a name that is not among `choices`: it lists them, or the nearest if they are
-    many.
+    """Return the error for a name that is not among `choices`.
+
+    It lists them, or the nearest if they are many.
     """
     known = list(choices)
     if len(known) <= 12:

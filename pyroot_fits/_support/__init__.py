@@ -1,3 +1,1 @@
-"""These are the tools that every layer shares: access to ROOT, atomic files,
-processes, tables and progress.
-"""
+"""Every layer shares these tools: access to ROOT, atomic files, processes, tables and progress."""

@@ -1,6 +1,4 @@
-"""Long arrays are multiplied here in pieces too short for BLAS's threads, which
-would change the last bits.
-"""
+"""Long arrays are multiplied in pieces here, since BLAS's threads would change the last bits."""
 
 from __future__ import annotations
 
@@ -37,9 +35,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def lower_root(rows: Array) -> Array:
-    """Return the lower triangular L with L Lᵀ = rows rowsᵀ, without the digits
-    that this product would lose.
-    """
+    """Return the lower triangular L with L Lᵀ = rows rowsᵀ. Forming that product would lose digits."""
     return np.transpose(np.linalg.qr(rows.T, "r"))
 
 

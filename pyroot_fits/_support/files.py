@@ -60,9 +60,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def replacing_from_root(path: PathLike) -> Iterator[str]:
-    """Do as `replacing` does, with a name that is safe for ROOT, which reads
-    `$`, `?`, `%` or `(` as syntax.
-    """
+    """Do as `replacing` does, with a name that is safe for ROOT. It reads `$`, `?`, `%` or `(` as syntax."""
     with replacing(path) as partial, _temporary(Path(tempfile.mkdtemp())) as folder:
         plain = folder / f"output{Path(path).suffix.lower()}"
         yield str(plain)

@@ -33,9 +33,7 @@ class RandomStream:
 
     @functools.cached_property
     def for_weights(self) -> np.random.RandomState:
-        """Return a second stream, from NumPy's frozen generator, which has
-        distributions that TRandom3 lacks.
-        """
+        """Return a second stream, from NumPy's frozen generator. It has distributions that TRandom3 lacks."""
         return np.random.RandomState([self._seed, 1])
 
     def poisson(self, means: Array) -> Array:

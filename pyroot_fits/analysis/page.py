@@ -1,6 +1,4 @@
-"""The report is one HTML page that needs no other file: what needs attention,
-trends, tables and every fit.
-"""
+"""The report is one HTML page that needs no other file. It has the warnings, trends, tables and fits."""
 
 from __future__ import annotations
 

@@ -128,8 +128,9 @@ def _quantities(
 
 
 def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]]) -> Fits:
-    """Sort the fits of each variation by slice, and give up those that cannot be compared with the nominal
-    one.
+    """Sort each variation's fits by slice.
+
+    Those that cannot be compared with the nominal one are given up.
     """
     fits: Fits = {each: {} for each in plan.slices}
     nominal = found[NOMINAL]

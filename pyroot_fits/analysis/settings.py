@@ -103,9 +103,7 @@ def sources_of(settings: Settings) -> list[str]:
 
 
 def varied(settings: Settings, changes: Settings) -> Settings:
-    """Return the settings under a variation, whose `replace` exchanges pieces
-    of text in the inputs' names.
-    """
+    """Return the settings under a variation. Its `replace` exchanges pieces of text in the inputs' names."""
     settings = overridden(settings, {key: value for key, value in changes.items() if key != "replace"})
     for old, new in changes.get("replace", {}).items():
         settings = with_sources(settings, lambda source: source.replace(old, new))  # noqa: B023

@@ -40,8 +40,9 @@ class _Group(NamedTuple):
 
 
 class Planner:
-    """This makes a plan's tasks, and each one's job when it is due: the data of
-    all might not fit in memory.
+    """This makes a plan's tasks.
+
+    Each job is made when it is due, since the data of all might not fit in memory.
     """
 
     def __init__(self, plan: Plan) -> None:

@@ -1,6 +1,4 @@
-"""A quantity is fitted against the slices' x here, and again under each
-variation for the systematic errors.
-"""
+"""A quantity is fitted against the slices' x here. Each variation repeats that, for the systematic errors."""
 
 from __future__ import annotations
 

@@ -19,9 +19,7 @@ def is_divided_ratio(contents: Array, variances: Array) -> bool:
 
 
 def _is_quotient(contents: Array, variances: Array) -> bool:
-    """Tell whether each bin is A/B for whole A and B, with the Poisson or
-    binomial error that ROOT gives it.
-    """
+    """Tell whether each bin is A/B for whole A and B, with ROOT's Poisson or binomial error."""
     if len(contents) < 3 or (contents == np.rint(contents)).all():
         return False
     for sign in (1, -1):

@@ -1,6 +1,4 @@
-"""A `Grid` is a histogram of any dimension as its source holds it, before it is
-cut down to the fitted axes.
-"""
+"""A `Grid` is a histogram of any dimension as its source holds it, before any axis is cut or summed."""
 
 from __future__ import annotations
 

@@ -43,9 +43,7 @@ def is_uniform(values: Array) -> bool:
 
 
 def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array) -> EffectiveCounts | None:
-    """Return the original counts, if all weights in a bin are equal, and those
-    of the empty bins can be told.
-    """
+    """Return the original counts, if all weights in a bin are equal and the empty bins' can be told."""
     own, entries = _own(sums, squares)
     filled, whole = sums > 0, np.rint(entries)
     if (np.abs(entries - whole) > np.minimum(SINGLE_PRECISION * entries, 0.05)).any():

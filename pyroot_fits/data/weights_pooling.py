@@ -68,9 +68,7 @@ def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | 
 
 
 def _scatter(values: Array, entries: Array) -> float:
-    """Return the relative scatter of a value that rests on one entry, from the
-    steps between successive bins.
-    """
+    """Estimate from successive bins how much a value scatters that rests on one entry, relatively."""
     if len(values) < 2:
         return _WIDEST_SCATTER
     return math.sqrt(np.mean(np.diff(np.log(values)) ** 2 / (1 / entries[1:] + 1 / entries[:-1])))

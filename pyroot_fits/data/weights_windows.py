@@ -1,6 +1,4 @@
-"""Each bin's neighbours are summed here, without the bin itself, in windows
-that grow until they hold enough.
-"""
+"""Each bin's neighbours are summed here, without the bin itself. The windows grow until they hold enough."""
 
 from __future__ import annotations
 
@@ -12,8 +10,9 @@ Cells = tuple[Indices, ...]  # the position of some bins along each axis
 
 
 def window_sums(cells: Cells, entries: Array, columns: list[Array], enough: float) -> Array:
-    """Return a row of sums for `entries`, then one for each column, over neighbours that hold `enough`
-    entries.
+    """Sum over neighbours that hold `enough` entries.
+
+    The first row is for `entries`, then one for each column.
 
     A window is the 3 × 3 × 3 blocks around a bin, and the blocks double in size from single bins on, so
     that all sizes together cost little more than the first. Of the last step, only the needed share counts.

@@ -1,6 +1,4 @@
-"""One bin's likelihood term gets its exact moments here: for Poisson counts,
-and binomial ones given A + B.
-"""
+"""One bin's likelihood term gets its exact moments here. The counts are Poisson, or binomial given A + B."""
 
 from __future__ import annotations
 
@@ -21,9 +19,7 @@ _MOST_BINS_UNPOOLED = 200
 
 
 class Moments(NamedTuple):
-    """These are central moments of the term d and the standardised count z: `dz` is E[(d − mean) z], and so
-    on.
-    """
+    """These are central moments of the term d and the standardised count z. So `dz` is E[(d − mean) z]."""
 
     mean: Array
     dd: Array
@@ -46,8 +42,9 @@ class MomentTable(NamedTuple):
 
 
 def term_moments(expected: Array, trials: Array | None = None) -> Moments:
-    """Return the moments for counts with mean `expected`: Poisson, or binomial out of a whole number of
-    `trials`.
+    """Return the moments for counts with mean `expected`.
+
+    They are Poisson, or binomial out of whole `trials`.
     """
     mean = np.maximum(expected, _SMALLEST_MEAN)
     if trials is None:
@@ -68,9 +65,7 @@ def _poisson_table() -> tuple[Array, Array, Array]:
 
 
 def tabulated_poisson_moments(expected: Array) -> tuple[Array, Array, Array]:
-    """Return a table of moments; each bin's nearest column; and what the bin's mean term differs from that
-    by.
-    """
+    """Return a table of moments, each bin's nearest column, and the remainder of the bin's mean term."""
     means, table, slopes = _poisson_table()
     position = np.log(expected / _TABLE_FROM) / _TABLE_STEP + 0.5
     column = np.minimum(np.maximum(position, 0), _TABLE_SIZE - 1).astype(np.intp)

@@ -1,5 +1,6 @@
 """These are the χ² terms of signal A over reference B, with fitted ratio F.
-Sections are those of the paper.
+
+Sections are those of Csanád et al.
 """
 
 from __future__ import annotations

@@ -28,8 +28,9 @@ _ESTIMATORS = "by default the exact likelihood; " + "; ".join(
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """This is one data set with its model, for `fit_together`. It takes the arguments of `fit`, and
-    `constants`.
+    """This is one data set with its model, for `fit_together`.
+
+    It takes the arguments of `fit`, and `constants`.
 
     {options}
     constants: numbers that describe this channel, such as its mT, by the names that ties use.
@@ -132,8 +133,7 @@ class Channel:
     constants: Mapping[str, float] | None = None
 
     def split(self, axis: str | int, edges: Sequence[float]) -> dict[str, Channel]:
-        """Return a channel for each interval between `edges` on an axis that is not fitted, such as
-        multiplicity.
+        """Return a channel for each interval between `edges`, on an axis that is not fitted.
 
         The channels have names such as "y=4:8", as `fit_together` takes them.
 

@@ -57,9 +57,7 @@ def cannot_reach_domain(slide: list[GaussNewton]) -> bool:
 
 
 class OnEdges(Substitution):
-    """This is an objective in which the rooms at some `edges` have taken the places of the `replaced`
-    parameters.
-    """
+    """This is an objective whose `replaced` parameters have given way to the rooms at some `edges`."""
 
     def __init__(
         self, objective: Objective, limits: Limits, x: Array, basis: Basis, edges: Indices, replaced: Indices

@@ -151,12 +151,10 @@ class Profiler:
     def _crossing(
         self, origin: Array, ray: Array, held: list[int], level: float, nearest: float = 0.0
     ) -> Array | None:
-        """Return where the line origin + t · ray, in the held variables, leaves the region in which χ² rises
-        by less than `level`.
+        """Return where χ² has risen by `level` along the line origin + t · ray of the held variables.
 
-        That is sought from t = 1, and above `nearest`.
-
-        It is the point at a limit if χ² stays lower all the way there, and None if there is no such point.
+        The search starts at t = 1, and stays above `nearest`. It returns the point at a limit if χ² stays
+        lower all the way there, and None if there is no such point.
         """
         limits, root, moving = self._objective.limits, math.sqrt(level), np.array(held)[ray[held] != 0]
         walls = np.sort(
@@ -225,8 +223,9 @@ class Profiler:
         return (x - self._minimum.x)[self._held] * self._units
 
     def interval(self, level: float = 1.0) -> tuple[float, float]:
-        """Return the lower and upper offset at which χ² rises by `level`, or at which a limit stands; else
-        NaN.
+        """Return the lower and upper offset at which χ² rises by `level`.
+
+        An end is that of a limit if this comes first, and NaN if none is found.
         """
         ends = self._extremes(0, level)[:: int(np.sign(self._units[0]))]
         lower, upper = (math.nan if end is None else float(self._offsets(end)[0]) for end in ends)

@@ -155,8 +155,7 @@ class PythonFunction(Model):
         return np.broadcast_to(array, shape).astype(float)
 
     def suited_to(self, fit_bins: FitBins, values: Array) -> Model:
-        """Return itself if a point's value depends on that point alone; else a model that sees all bins at
-        once.
+        """Return itself if each point's value stands alone, or else a model that sees all bins at once.
 
         A template, a convolution or `y / y.sum()` would go wrong on a part of the bins. Such a function
         gets the bins of the fit range or, if it insists on their number, all bins of the data.

@@ -92,9 +92,7 @@ def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
 
 
 def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[float]] | None:
-    """Return the axes that it reads by index, and its values at some places; None if it needs more
-    parameters.
-    """
+    """Return the axes that it indexes and its values at some places, or None if it needs more parameters."""
     for make_x in _KINDS_OF_X:
         axes = 0
         values: list[float] = []

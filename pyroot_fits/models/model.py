@@ -58,8 +58,9 @@ class Model(abc.ABC):
     input_files: tuple[Path, ...] = ()
 
     def on_bins(self, data: Histogram | Points) -> Model:
-        """Return the model for these data: itself, unless it must know more of
-        their bins than the centres.
+        """Return the model for these data.
+
+        That is itself, unless it must know more of their bins than the centres.
         """
         return self
 

@@ -36,9 +36,7 @@ class Rates:
         return self.fit_bins.total(self.counts) / exposure if exposure else 1.0
 
     def along(self, position: Array, groups: int) -> tuple[Array, Array, Array]:
-        """Return position, counts and exposure, with neighbours in `position`
-        merged into at most `groups`.
-        """
+        """Return position, counts and exposure, with neighbours merged into at most `groups`."""
         counts, exposure = self.counts, self.exposure
         if len(position) > groups and np.ptp(position) > 0:
             group = ((position - position.min()) * ((groups - 0.5) / np.ptp(position))).astype(np.intp)

@@ -28,9 +28,7 @@ Comparison = dict[str, Scan]  # by method
 
 
 class _OwnUnitTruth(Truth):
-    """These are the same toys, fitted as the scaled Poisson distribution usually is: as S²/V counts in each
-    bin.
-    """
+    """These are the same toys, fitted as S²/V counts in each bin, as the scaled Poisson usually is."""
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
         (toy,) = super().draw_bins(seed, index)

@@ -47,8 +47,7 @@ def drawing(batch: bool = False) -> Iterator[None]:
 
 
 def new_canvas(name: str, width: int, height: int) -> RootObject:
-    """Return a canvas with exactly this drawing area; in a window, with as much of it as the screen has room
-    for.
+    """Return a canvas with exactly this drawing area, or in a window as much as the screen has room for.
 
     It takes a free name, since ROOT would delete a namesake.
     """

@@ -18,9 +18,7 @@ _MOST_PARAMETERS = 12
 
 
 def comparison_canvas(comparison: Comparison, options: PlotOptions) -> RootObject:
-    """Draw a panel for each parameter: every estimator's shift and error, in
-    units of the likelihood's error.
-    """
+    """Draw for each parameter every estimator's shift and error, in units of the likelihood's error."""
     base, shifts = comparison.baseline, comparison.shifts
     names = [name for name in base.values if name not in base.fixed]
     if not (shifts and names):

@@ -95,8 +95,9 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
 
 
 def _chosen(result: FitResult, options: PlotOptions) -> list[ChannelResult]:
-    """Return the channels that were asked for; or all; or, of too many, those
-    with the largest excess of χ².
+    """Return the channels to draw.
+
+    If none are asked for and all are too many, they are those with the largest excess of χ².
     """
     if options.channels is not None:
         names = list(options.channels) if is_sequence(options.channels) else [options.channels]

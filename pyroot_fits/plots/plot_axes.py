@@ -77,9 +77,7 @@ class PlotAxis:
 
     @property
     def origin(self) -> float:
-        """Return a round number that is taken off the labels of an axis far from zero, and named in its
-        title.
-        """
+        """Return a round number to take off the labels of an axis far from zero. The title names it."""
         length = self.high - self.low
         if self.is_log or abs(self.low) < _FAR_FROM_ZERO * length:
             return 0.0

@@ -124,8 +124,9 @@ class Frame:
             draw.line(xs[kept], ys[kept], code, width, style)
 
     def _corners(self, xs: Array, ys: Array) -> Indices:
-        """Return as few points as keep a line's shape: in a PNG, dashes start
-        anew at each, and would merge.
+        """Return as few points as keep a line's shape.
+
+        In a PNG, dashes start anew at each, and would merge.
         """
         steps = np.diff(
             self.x.place(xs + self.x.origin) * self.box.width

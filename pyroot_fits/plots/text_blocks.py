@@ -22,9 +22,7 @@ _HEADROOMS = (0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
 
 
 class Key(NamedTuple):
-    """This is the sample before a line of a legend: a marker or a line in some
-    colour, perhaps over a band.
-    """
+    """This is the sample before a line of a legend: a marker or a line, perhaps over a band."""
 
     colour: str
     marker: int = 0
@@ -144,9 +142,7 @@ class Placement(NamedTuple):
 def find_room(
     blocks: Sequence[TextBlock], inks: Sequence[Ink], x: PlotAxis, y: PlotAxis, width: float, height: float
 ) -> Placement | None:
-    """Find free places in a frame of this size, whose y axis may reach higher for them; None if there are
-    none.
-    """
+    """Find free places in a frame of this size, or None. Its y axis may reach higher to make them."""
     blocks = [block for block in blocks if block.rows]
     places, lows, highs = (np.concatenate(each) for each in zip(*inks, strict=True))
     across = x.place(places) * width

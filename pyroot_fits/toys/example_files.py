@@ -78,9 +78,7 @@ def _write_pairs(path: Path) -> None:
 
 
 def resolution_matrix(unit: str = "GeV") -> Histogram:
-    """Return mixed pairs by true and reconstructed k*, in bins of 2 MeV/c, after a Gaussian smearing in
-    space.
-    """
+    """Return mixed pairs by true and reconstructed k*, in bins of 2 MeV/c, after a Gaussian smearing."""
     edges = np.linspace(0, 500, 251)
     true, measured = np.meshgrid(centres(edges), centres(edges), indexing="ij")
     near, mirrored = (np.exp(-0.5 * ((measured + sign * true) / _SMEARING) ** 2) for sign in (-1, 1))

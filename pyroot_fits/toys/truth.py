@@ -103,7 +103,9 @@ class Truth:
         density: bool = False,
         integrate: bool = False,
     ) -> Truth:
-        """`bins` and `axis` = (low, high) are given once, or for each axis. With `reference_occupancy`,
+        """Make a truth from a model and its true values.
+
+        `bins` and `axis` = (low, high) are given once, or for each axis. With `reference_occupancy`,
         the mean of B (one number, or one for each bin), the toys are ratios. With a `weight_deviation`,
         the entries of the data have random weights of mean 1 and that standard deviation; 1 gives
         exponential ones. Fits of the toys hold the parameters in `fix`, which need no true value of their

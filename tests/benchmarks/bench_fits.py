@@ -28,7 +28,7 @@ ROWS = [
         5,
         (("iminuit", [peers.iminuit_levy_3d], 10),),
     ),
-    Row("a contour of that fit", ("contour_3d",), 3, (("iminuit", [peers.iminuit_contour], None),)),
+    Row("a contour of that fit", ("contour_3d",), 1, (("iminuit", [peers.iminuit_contour], None),)),
     Row("the same fit with mt", ("levy_3d", "mt"), 5),
     Row(
         "gauss-3d, 80³ bins",

@@ -1,5 +1,6 @@
-"""Ratios and efficiencies are two kinds of data with one statistics: given their sum, two counts are
-binomial.
+"""Ratios and efficiencies are two kinds of data with the same statistics.
+
+Given their sum, two counts are binomial.
 """
 
 from __future__ import annotations

@@ -278,8 +278,9 @@ class FitBins(abc.ABC):
 
     @abc.abstractmethod
     def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        """Sum the bins of the `sources` in groups. Return the sums, and each bin's weight in its group's
-        model.
+        """Sum the bins of the `sources` in groups.
+
+        Return the sums, and each bin's weight in its group's model.
 
         The first bins of `groups` are fitted ones, and `shown` are their positions among these bins.
         """

@@ -38,8 +38,9 @@ def variance_ratio(own: Array, nominal: Array, counts: Array) -> Array:
 
 
 def weight_cubes(sums: Array, squares: Array, spread: float) -> Array:
-    """Estimate Σw³. It is V²/S for equal weights, hence for a single one, and 1
-    + spread times that for many.
+    """Estimate the sum of the cubed weights.
+
+    It is V²/S for equal weights, hence for a single one, and 1 + spread times that for many.
     """
     unit = squares / np.maximum(sums, _TINY)
     several = 1 - np.minimum(unit, sums) / np.maximum(sums, _TINY)

@@ -1,6 +1,4 @@
-"""This module finds which file a text names and what format it has, and
-remembers the files that get sliced.
-"""
+"""This module finds a source's file and its format. It remembers the files that get sliced."""
 
 from __future__ import annotations
 
@@ -43,8 +41,9 @@ def check_readable(path: Path) -> None:
 
 
 def hepdata_variables(path: Path) -> list[Variable] | None:
-    """Return a file's variables; None if it is not HEPData's, or if its one
-    block of rows is a plain table.
+    """Return the variables of a HEPData file.
+
+    It is None for any other, or if its one block of rows is a plain table.
     """
     start = read_start(path)
     if is_yaml(path, start):

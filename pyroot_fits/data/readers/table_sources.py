@@ -52,9 +52,7 @@ def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | 
 
 
 def may_hold_points(table: TextTable, column: str | None = None) -> bool:
-    """Tell whether the table reads as points, or would once the user chose
-    among columns that are not counts.
-    """
+    """Tell whether the table reads as points, or would once the user chose among its columns."""
     with contextlib.suppress(InputError):
         return bool(points_in(table, column).uncertainties)
     with contextlib.suppress(InputError):

@@ -18,9 +18,7 @@ _MOST_BINS = 20_000
 
 
 def _holds_divided_counts(channel: PreparedChannel) -> bool:
-    """Tell whether these are the points of a correlation function: by the
-    model, or by a tail that lies at 1.
-    """
+    """Tell whether these are the points of a correlation function, by the model or by a tail at 1."""
     bins = channel.dataset.fit_bins
     if not bins.may_be_divided_counts():
         return False
@@ -33,9 +31,7 @@ def _holds_divided_counts(channel: PreparedChannel) -> bool:
 
 
 def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
-    """Return what least squares on divided counts adds to each parameter; None if no channel holds such
-    points.
-    """
+    """Return what least squares on divided counts adds to each parameter, or None without such points."""
     channels = [each for each in estimate.problem.channels if _holds_divided_counts(each)]
     if not channels or not np.isfinite(estimate.covariance_factor).all():
         return None
@@ -49,8 +45,9 @@ def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
 
 
 def sparse_channel_bias(fcn: FCN, estimate: Estimate) -> dict[str, float]:
-    """Return what the channels' own parameters add to the others: Cox and Snell's bias, from their covariance
-    alone.
+    """Return what the channels' own parameters add to the others.
+
+    It is Cox and Snell's bias, from their covariance alone.
 
     Each channel adds about the same, however few its counts, so many sparse ones can add up to several σ.
     """

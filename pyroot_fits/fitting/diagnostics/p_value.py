@@ -112,9 +112,7 @@ def _why_not(fcn: FCN, ndf: int) -> str | None:
 def _cumulants(
     costs: Sequence[ChannelCost], terms: Mapping[int, MomentTable], near: GaussNewton | None
 ) -> Array:
-    """Return the mean, variance and third cumulant of the calibrated channels'
-    χ², given the fitted values.
-    """
+    """Return the first three cumulants of the calibrated channels' χ², given the fitted values."""
     sensitivities: Sequence[Sensitivity | None] = near.expansion.detail if near else [None] * len(costs)
     channels = [(costs[index], own, sensitivities[index]) for index, own in terms.items()]
     if near:

@@ -56,9 +56,7 @@ class Sandwich:
 
     @functools.cached_property
     def _pulls(self) -> tuple[Array, Array]:
-        """Return the covariance of the whole fit's gradient: by the bins' own
-        variances, and by their counts.
-        """
+        """Return the covariance of the fit's gradient, by the bins' own variances and by their counts."""
         own, nominal = self._identity.copy(), self._identity.copy()
         for scatter, rows in self._blocks():
             own += product(rows * (scatter.own - scatter.expected), rows.T)

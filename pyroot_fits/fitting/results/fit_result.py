@@ -130,14 +130,16 @@ class FitResult:
         return None
 
     def expected(self) -> Array:
-        """Return each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not
-        fitted.
+        """Return each bin's fitted content, ratio, efficiency or value.
+
+        It has the data's shape, and is NaN where they were not fitted.
         """
         return self._only_channel("the expected contents").expected()
 
     def band(self, *coordinates: ArrayLike, term: str | None = None) -> tuple[Array, Array]:
-        """Return the fitted curve, or one of its `terms`, and its error, at an
-        array of points for each axis.
+        """Return the fitted curve, or one of its `terms`, and its error.
+
+        Give an array of points for each axis.
         """
         return self._only_channel("a band").band(*coordinates, term=term)
 
@@ -160,8 +162,9 @@ class FitResult:
         )
 
     def to_tf1(self, name: str = "fitted") -> RootObject:
-        """Return the fitted model as a TF1 (TF2, TF3) on the fit range, with
-        its values, errors, χ² and NDF.
+        """Return the fitted model as a TF1, TF2 or TF3.
+
+        It has the fit's range, values, errors, χ² and NDF.
         """
         channel = self._only_channel("a TF1")
         prepared, working = channel.prepared, self.problem.named(self.estimate.working)
@@ -297,8 +300,9 @@ class ChannelResult:
         return self.whole.shares[self.name][1]
 
     def expected(self) -> Array:
-        """Return each bin's fitted content (or A/B, efficiency, value), shaped as the data; NaN if not
-        fitted.
+        """Return each bin's fitted content, ratio, efficiency or value.
+
+        It has the data's shape, and is NaN where they were not fitted.
         """
         dataset = self.prepared.dataset
         contents = np.full(dataset.data.shape, np.nan)
@@ -333,8 +337,7 @@ class ChannelResult:
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """For a sum fitted to a histogram, these are each term's counts within the fit range, with their
-        error.
+        """Return each term's counts within the fit range, with their error, for a histogram's model.
 
         Excluded regions count too, so that side bands give the background under a peak.
         """

@@ -37,8 +37,9 @@ _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_t
 
 
 def format_version(problem: Problem) -> int:
-    """Return 1 for what that version can hold, a plain fit of a histogram or a
-    ratio; else the current one.
+    """Return the lowest version that can hold a problem.
+
+    Version 1 holds a plain fit of a histogram or a ratio.
     """
     channel = problem.channels[0]
     is_plain = (

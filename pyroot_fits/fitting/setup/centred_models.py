@@ -41,9 +41,7 @@ def _centred(channel: PreparedChannel, meaningful: set[str]) -> PreparedChannel:
 
 
 def _agree_on(shared: set[str], channels: Sequence[PreparedChannel]) -> bool:
-    """Tell whether each shared parameter follows from the same working values
-    in all channels that have it.
-    """
+    """Tell whether each shared parameter follows from the same working values in all its channels."""
     meanings: dict[str, dict[str, float]] = {}
     for channel in channels:
         names = [channel.name_in_fit(name) for name in channel.model.parameters]

@@ -43,9 +43,7 @@ def _read_dataset(channel: Channel) -> Dataset:
 
 
 def _own_dimensions(channel: Channel) -> int | None:
-    """Return the model's dimensions, which tell a table from a 2D histogram;
-    None if it adapts to the data.
-    """
+    """Return the model's dimensions, or None if it adapts. They tell a table from a 2D histogram."""
     model = resolve_model(channel.model, None, _named_in(channel))
     is_wide = isinstance(channel.data, np.ndarray) and channel.data.shape[-1] > 3
     adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and is_wide)

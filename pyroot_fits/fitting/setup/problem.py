@@ -34,9 +34,7 @@ _POINTS_AT_ONCE = 2**15
 
 
 class Notation(NamedTuple):
-    """This is a parameter's name in its model, its TLatex symbol and unit if any, and the channel that owns
-    it.
-    """
+    """This is how a parameter is written: its name in its model, its symbol, its unit and its channel."""
 
     name: str
     symbol: str = ""
@@ -173,9 +171,7 @@ class Problem:
         return even - odd
 
     def determined_by(self, channel: PreparedChannel) -> dict[str, tuple[float, float]]:
-        """Return the limits of the free parameters on which nothing but this channel depends, by its own
-        names.
-        """
+        """Return the limits of the free parameters that only this channel depends on, by its own names."""
         elsewhere = {*self.parameters.constraints}
         elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
         for other in self.channels:

@@ -58,8 +58,9 @@ def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> It
 
 
 def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
-    """Yield candidates whose shared parameters are the channels' weighted median, or a significant channel's
-    own.
+    """Yield candidates for several channels.
+
+    A shared parameter starts at their weighted median, or else at a significant channel's own value.
     """
     alone = [next(_of_channel(problem, channel, known)) for channel in problem.channels]
     significances = np.array([channel.dataset.fit_bins.significance() + 1e-9 for channel in problem.channels])
@@ -111,9 +112,7 @@ class _TiedValues(Model):
 
 
 def _with_inputs_of_ties(problem: Problem, values: Values) -> Iterator[Values]:
-    """Add the ties' own parameters, at the values where the ties come nearest
-    to what each channel suggests.
-    """
+    """Add the ties' own parameters. They start where the ties come nearest to what each channel suggests."""
     model = _TiedValues(problem, values)
     if not model.parameters:
         yield values

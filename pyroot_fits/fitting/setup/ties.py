@@ -18,8 +18,9 @@ from ..expressions import Expression, compile_expression
 
 @dataclass(frozen=True)
 class Tie:
-    """This is a function of named arguments: `constants`, and `inputs` that
-    stand for the fit's parameters.
+    """This is a function of named arguments.
+
+    They are `constants`, and `inputs` that stand for the fit's parameters.
     """
 
     function: Expression | Callable[..., float]

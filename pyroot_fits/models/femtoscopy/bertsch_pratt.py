@@ -24,8 +24,9 @@ CROSS_TERMS = {"out-side": (0, 1), "out-long": (0, 2), "side-long": (1, 2)}
 
 
 def general_peak(q: Array, cross_terms: Sequence[str], alpha: float | None) -> Enhancement:
-    """Return exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm; alpha comes last if it is
-    None.
+    """Return exp(−[Σ rᵢ² qᵢ² + 2 Σ r2ᵢⱼ qᵢ qⱼ]^(alpha/2)), for rows of q in 1/fm.
+
+    If alpha is None, it is the last parameter.
     """
     mixed = [2 * q[i] * q[j] for i, j in map(CROSS_TERMS.__getitem__, cross_terms)]
     monomials = np.array([*q**2, *mixed])
@@ -61,8 +62,9 @@ def general_peak(q: Array, cross_terms: Sequence[str], alpha: float | None) -> E
 
 
 def factorised_peak(q: Array) -> Enhancement | None:
-    """Return the Gaussian as (out, side) factors times long factors; None unless the points fill most of a
-    grid.
+    """Return the Gaussian as a product of (out, side) and long factors.
+
+    It is None unless the points fill most of a grid.
     """
     starts_row = np.r_[True, (q[0, 1:] != q[0, :-1]) | (q[1, 1:] != q[1, :-1])]
     transverse, along = q[:2, starts_row] ** 2, np.unique(q[2])

@@ -52,8 +52,7 @@ def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
 
 
 def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, float, int], Array]:
-    """Return K, the ratio of a spherical source's correlation function with the Coulomb force to that
-    without.
+    """Return K, a spherical source's correlation function with the Coulomb force over that without.
 
     It takes a radius, alpha and a number of rows: K, and then its derivatives by each of the two.
     """
@@ -147,8 +146,9 @@ class BoseEinstein(Femtoscopic):
         """Return the same source with other options."""
 
     def guess(self, rates: Rates, known: Values) -> Values:
-        """Return the best spherical source on a grid, with norm, strength and baseline solved for at each
-        node.
+        """Return the best spherical source on a grid.
+
+        Norm, strength and baseline are solved for at each node.
         """
         momentum = self.momentum(rates.fit_bins.centres())
         # Groups are even in √q, and so finer where the peak is.

@@ -41,9 +41,7 @@ FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
 
 
 def takes_option(model: object, option: str) -> bool:
-    """Tell whether `model` is the name of a femtoscopic model that takes this option, such as "mt", by
-    itself.
-    """
+    """Tell whether `model` names a femtoscopic model that takes this option, such as "mt", by itself."""
     if not isinstance(model, str) or (model in _SPHERICAL and option in ("mass", "mt")):
         return False  # those two also need `coulomb`
     return option in _OPTIONS.get(model, ())

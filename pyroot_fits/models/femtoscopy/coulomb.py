@@ -137,8 +137,7 @@ def _linear_functional(packed_q: bytes, *pair: float) -> tuple[Array, Array]:
 
 @functools.lru_cache(maxsize=64)
 def _functional_part(packed_q: bytes, mass: float, charges: float, exchange: float) -> tuple[Array, Array]:
-    """Return offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …), f taken along the
-    ray.
+    """Return offsets and weights with I = offsets + weights · (Re f₁, Im f₁, Re f₂, …) along the ray.
 
     I = Y(μ) + (2/π) Im ∫ [f(p) − μ²/(μ² + p²)] [Y(∞) − Y(−ip)] dp/p, Y being `_yukawa_integral`.
     Subtracting one Yukawa source makes the integrand vanish at p = 0, and Y(∞) does so at infinity.

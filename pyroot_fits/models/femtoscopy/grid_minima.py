@@ -73,9 +73,7 @@ class GridMinima:
         return values
 
     def rivals(self, fitted: Array) -> Iterator[tuple[Values, float]]:
-        """Yield minima that are about as deep as the fitted one but far outside
-        its errors, with their Δχ².
-        """
+        """Yield minima about as deep as the fitted one but far outside its errors, with their Δχ²."""
         # On merged bins, χ² has its minimum a little beside the fit's.
         ((fitted, own),) = self._descend(fitted[None])
         curve, slopes = self._model.bind_derivatives(self._coarse.coordinates)(fitted)
@@ -110,8 +108,9 @@ def _linear_parameters(
 
 
 def _promising(grid: Array, gain: Array) -> list[int]:
-    """Return the best nodes, leaving out the neighbours of better ones, which
-    would lead to the same minimum.
+    """Return the best nodes.
+
+    The neighbours of better ones are left out, as they would lead to the same minimum.
     """
     places = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in grid.T])
     chosen: list[int] = []

@@ -60,9 +60,7 @@ class DistinctNodes(Nodes):
 
 
 def _chord_weights() -> Array:
-    """Return the weights of four nodes in the start and the rise of each chord
-    of their cubic's middle cell.
-    """
+    """Return the weights of four nodes in the start and the rise of each chord between the middle two."""
     lagrange = np.vander(np.linspace(0, 1, _CHORDS + 1), 4) @ np.linalg.inv(np.vander([-1, 0, 1, 2]))
     return np.stack([lagrange[:-1], np.diff(lagrange, axis=0)], axis=1).reshape(-1, 4).T.copy()
 

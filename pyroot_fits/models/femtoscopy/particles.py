@@ -55,8 +55,9 @@ class Pair:
 
     @classmethod
     def named(cls, names: Any) -> Pair:
-        """Make a pair from two names of the `particle` package, such as ("K-", "p"); "bar" makes an
-        antiparticle.
+        """Make a pair from two names of the `particle` package, such as ("K-", "p").
+
+        An ending "bar" makes an antiparticle.
         """
         listed = names.replace(",", " ").split() if isinstance(names, str) else names
         if not (
@@ -84,15 +85,17 @@ class Pair:
 
     @property
     def exchange(self) -> float:
-        """Return the exchange term's weight in unpolarised pairs: 1 for pions, −1/2 for protons, 0 if
-        distinct.
+        """Return the exchange term's weight in unpolarised pairs.
+
+        It is 1 for pions, −1/2 for protons, and 0 for distinct particles.
         """
         states = round(2 * self.spins[0]) + 1
         return (-1) ** (states - 1) / states if self.identical else 0.0
 
     def spin_shares(self, orbital: int) -> dict[int, float]:
-        """Return each allowed 2S + 1 with its share of the pairs at this orbital momentum; twice that if
-        identical.
+        """Return each 2S + 1 that this orbital momentum allows, with its share of the pairs.
+
+        Identical particles have twice the share.
         """
         first, second = (round(2 * spin) + 1 for spin in self.spins)
         return {

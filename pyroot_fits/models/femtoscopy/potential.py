@@ -1,6 +1,4 @@
-"""These correlation functions come from the Schrödinger equation: two protons,
-or a pair with any potential.
-"""
+"""These correlation functions come from the Schrödinger equation, with Reid's or a user's potential."""
 
 from __future__ import annotations
 
@@ -87,8 +85,9 @@ class Potential(Interacting):
 
 
 class ProtonProton(Potential):
-    """These are two protons or antiprotons, with Reid's potential in the s wave and, with `p_waves`, the p
-    waves.
+    """These are two protons or antiprotons with Reid's potential.
+
+    It acts in the s wave and, with `p_waves`, the p waves.
     """
 
     _most_solved = MOST_DISTINCT

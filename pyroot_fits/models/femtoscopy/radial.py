@@ -131,8 +131,9 @@ class RadialEquation:
         return (phase > 1) * erfc((_FADE_CENTRE - phase) / _FADE_WIDTH) / 4
 
     def product(self, first: Solution, second: Solution, orbital: int = 0) -> Array:
-        """Return u·v, fading at large kr into its mean over a period: a smooth source sees no more of it
-        there.
+        """Return u·v, fading at large kr into its mean over a period.
+
+        A smooth source sees no more of it there.
         """
         local = np.maximum(self.k**2 - self._barrier(DISTANCES, orbital), self.k**2 / 4)
         return (

@@ -66,8 +66,9 @@ class Centring:
         return converted
 
     def anchored(self, reported: Array, centred: Array) -> str:
-        """Return code in the reported parameters p that loses no digits at a fit's p̂: Σ q̂ O(t) + Σ (p − p̂)
-        B(x).
+        """Return code in the reported parameters p that loses no digits at a fit's p̂.
+
+        It is Σ q̂ O(t) + Σ (p − p̂) B(x).
         """
         x = [f"x[{axis}]" for axis in range(len(self.frame))]
         t = [
@@ -83,9 +84,7 @@ class Centring:
 
 @functools.lru_cache(maxsize=256)
 def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centring | None:
-    """Return the centring, or None if no polynomial in the code loses more than
-    three digits on these spans.
-    """
+    """Return the centring, or None if no polynomial loses more than three digits on these spans."""
     if not all(math.isfinite(high - low) for low, high in spans):
         return None
     centring = Centring(tuple(((low + high) / 2, (high - low) / 2 or 1.0) for low, high in spans))
@@ -113,8 +112,9 @@ def centre_polynomials(code: str, spans: Spans, kept: frozenset[int]) -> Centrin
 
 
 def _centred_polynomial(centring: Centring, form: Mapping[int, Polynomial], free: list[int]) -> str:
-    """Return the code of one polynomial, whose columns and rows join `centring`; empty if it is fine as it
-    is.
+    """Return the centred code of one polynomial, or nothing if it needs none.
+
+    Its columns and rows join `centring`.
     """
     if len(form) < 2 or not free or _is_plainly_fine(form, centring.frame):
         return ""

@@ -28,8 +28,7 @@ _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole
 
 @dataclass(frozen=True)
 class Centred:
-    """This is a formula rewritten around the centre of an axis, where the terms of a polynomial in x would
-    cancel.
+    """This is a formula rewritten around the centre of an axis, where powers of x would cancel.
 
     `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
     `from_reported` converts the other way, without rounding, as many values as the given ones determine.

@@ -1,6 +1,4 @@
-"""ROOT's named shapes, such as `gaus` and `pol2`, get their parameters' numbers
-here, and are found in code.
-"""
+"""ROOT's named shapes, such as `gaus` and `pol2`, are numbered here, and recognised in code."""
 
 from __future__ import annotations
 
@@ -144,9 +142,7 @@ def exponent_of(code: str) -> str:
 
 
 def _outline(code: str) -> str:
-    """Return the code with no numbers for its parameters, and with a square
-    spelt as in any version of ROOT.
-    """
+    """Return the code without its parameters' numbers, and with a square spelt as in any ROOT."""
     return PARAMETER.sub("p", code).replace("TMath::Sq(", "pow(").replace(",2)", ")")
 
 
@@ -155,9 +151,7 @@ _BY_OUTLINE = {_outline(code): shape for shape, code in _CODE.items()}
 
 @functools.lru_cache(maxsize=1024)
 def recognise(code: str) -> tuple[str, tuple[int, ...]]:
-    """Return the shape that some code is, and the indices of its parameters in
-    their order; or an empty name.
-    """
+    """Return the name of the shape that some code is, if any, and its parameters' indices in order."""
     code = parse(code).bare.text
     if shape := _BY_OUTLINE.get(_outline(code)):
         roles = sorted(set(zip(parameters_in(_CODE[shape]), parameters_in(code), strict=True)))
@@ -178,9 +172,7 @@ def recognise(code: str) -> tuple[str, tuple[int, ...]]:
 
 @functools.lru_cache(maxsize=256)
 def terms_of(code: str) -> tuple[Term, ...]:
-    """Return the terms, if the code is a sum of named shapes that each have a run of parameters to
-    themselves.
-    """
+    """Return the terms, if the code is a sum of named shapes that each have their own run of parameters."""
     terms = []
     for shape, indices in map(recognise, summands(code)):
         if not shape or indices != tuple(Term(shape, indices[0]).indices):

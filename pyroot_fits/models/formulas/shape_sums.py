@@ -160,9 +160,7 @@ def _shape_of(code: str) -> tuple[ShapeAtPoints, tuple[int, ...]] | None:
 
 @functools.lru_cache(maxsize=256)
 def shapes_in(code: str) -> tuple[tuple[ShapeAtPoints, tuple[int, ...]], ...]:
-    """Return each term with its parameters' indices; none, unless all are known
-    here and share no parameter.
-    """
+    """Return each term with its parameters' indices, if all are known here and share no parameter."""
     shapes = [shape for shape in map(_shape_of, summands(code)) if shape]
     unshared = sum(len(indices) for _, indices in shapes) == len(set(parameters_in(code)))
     return tuple(shapes) if unshared and len(shapes) == len(summands(code)) else ()

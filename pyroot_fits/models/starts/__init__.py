@@ -41,9 +41,7 @@ def start_candidates(
 
 @contextlib.contextmanager
 def _without_roots_messages() -> Iterator[None]:
-    """Silence ROOT. Functions such as TMath::GammaDist print an error at each
-    trial point that they refuse.
-    """
+    """Silence ROOT, since TMath::GammaDist and others print an error at each point that they refuse."""
     root = load_root()
     usual = root.gErrorIgnoreLevel
     root.gErrorIgnoreLevel = max(usual, _ABOVE_ERRORS)

@@ -22,9 +22,7 @@ class AliasCheck:
         self._trials = Trials(model, (interleaved,), bounds) if model.is_smooth and not others else None
 
     def is_resolved(self, values: Array) -> bool:
-        """Tell whether the curve, between most places, swings no further than its bend at the places
-        explains.
-        """
+        """Tell whether the curve swings no further between most places than its bend at them explains."""
         if self._trials is None:
             return True
         curve = self._trials(values)

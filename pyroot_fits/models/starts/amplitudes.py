@@ -182,9 +182,7 @@ def _compatible(trials: Trials, found: dict[int, list[tuple[Amplitude, Array]]])
 def _response(
     trials: Trials, witnesses: list[tuple[Amplitude, Array]], other: Amplitude
 ) -> tuple[bool, bool]:
-    """Tell whether an amplitude's effect stays the same when `other` changes,
-    and whether it is proportional.
-    """
+    """Tell whether an amplitude's effect is independent of `other`, and whether it is proportional to it."""
     rows = np.array([np.tile(probe, (2, 2, 1)) for _, probe in witnesses])
     for row, (amplitude, _) in zip(rows, witnesses, strict=True):
         row[:, :, amplitude.index] = amplitude.at_units(0, 1)

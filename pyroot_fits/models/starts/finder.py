@@ -113,8 +113,9 @@ class Finder:
         )
 
     def _refined(self, values: Array) -> Array:
-        """Polish a valley on finer data, since a peak may be narrower than the merged bins in which it was
-        found.
+        """Polish a valley on finer data.
+
+        A peak may be narrower than the merged bins in which it was found.
         """
         if not self._is_merged:
             return values

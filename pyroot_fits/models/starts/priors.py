@@ -1,6 +1,4 @@
-"""A prior holds the values that a parameter may plausibly have, on scales taken
-from the axes and the data.
-"""
+"""A prior holds a parameter's plausible values, on scales taken from the axes and the data."""
 
 from __future__ import annotations
 
@@ -39,8 +37,7 @@ class _Sizes(NamedTuple):
 
 
 class Prior:
-    """These are cells of one parameter's values, in rising order, each with the odds of holding the right
-    one.
+    """These are cells of one parameter's values, in rising order, each with its odds.
 
     At first these are the odds of any parameter being a position, a width, a rate, a pure number and so on.
     `learn` then favours the cells in which this one has an effect.

@@ -86,8 +86,9 @@ class RandomSearch:
         return self._valleys
 
     def _patience(self, best: Valley) -> int:
-        """Return after how many rounds without progress to stop: the worse the fit, the likelier a better
-        one.
+        """Return after how many rounds without progress to stop.
+
+        The worse the fit, the likelier is a better one.
         """
         least = (len(self._priors) + 1) // 2 if self._has_roles else min(max(len(self._priors) - 1, 1), 5)
         excess = self._coarse.excess(best.curve) if self._is_resolved(best.values) else math.inf
@@ -132,9 +133,7 @@ class RandomSearch:
         return np.array([group[each.argmin()] for group, each in zip(groups, chi2, strict=True)])
 
     def _varied(self) -> Array:
-        """Return trials that keep part of a low valley, and draw the other parameters afresh, such as one
-        peak's.
-        """
+        """Return trials that keep part of a low valley, and draw the rest afresh, such as one peak."""
         indices, random, blocks = list(self._priors), self._random, []
         if not self._valleys:
             return np.empty((0, len(self._given)))
@@ -152,9 +151,7 @@ class RandomSearch:
         return self._best_of_each(blocks)
 
     def _mirrored(self, base: Array, negative: int) -> Array:
-        """Return trials with the sign of one parameter turned, and another drawn: a row of peaks has two
-        ends.
-        """
+        """Return trials with one parameter's sign turned, and another drawn. A row of peaks has two ends."""
         rows = np.vstack([self._drawn(base, [index], _DRAWS // 2, self._peaks()) for index in self._priors])
         rows[:, negative] = np.clip(-base[negative], *self._priors[negative].limits)
         return rows
@@ -188,8 +185,9 @@ class RandomSearch:
         return solved.values[np.argsort(solved.chi2, kind="stable")[:2]]
 
     def _oscillating(self, base: Array, wave: list[float]) -> Array:
-        """Return trials that give each parameter in turn each value of `wave`: a frequency's valley is
-        narrow.
+        """Return trials that give each parameter in turn each value of `wave`.
+
+        A frequency's valley is too narrow to be hit by chance.
         """
         choices = list(itertools.product(self._priors, wave)) * 6
         rows = self._drawn(base, self._priors, len(choices))

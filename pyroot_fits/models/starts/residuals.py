@@ -25,9 +25,7 @@ def places_of_misfit(coarse: CoarseData, curve: Array | float, random: np.random
 
 
 def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | None:
-    """Return the place and the width of the narrow peak or dip that stands out most from the pulls, if one
-    does.
-    """
+    """Return the place and the width of the narrow peak or dip that stands out from the pulls, if any."""
     x, *others = coarse.coordinates
     pulls, strongest, found = _pulls(coarse, curve), _SIGNIFICANT, None
     for width in () if others else (each for each in (0.7, 1.5, 3, 6, 12) if 16 * each < len(x)):
@@ -42,9 +40,7 @@ def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | No
 
 
 def strongest_wave(coarse: CoarseData, curve: Array) -> list[float]:
-    """Return the angular frequency, the frequency and the period that dominate
-    the pulls; empty if none does.
-    """
+    """Return the angular frequency, the frequency and the period that dominate the pulls, if any do."""
     x, *others = coarse.coordinates
     if others or len(x) < 4 * _FEWEST_PERIODS or x[0] == x[-1]:
         return []

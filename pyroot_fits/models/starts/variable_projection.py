@@ -21,9 +21,7 @@ _FAINTEST = 1e-5  # of the data's level
 
 
 class Solved(NamedTuple):
-    """This has a row for each trial: all its parameters, its curve, its χ², and
-    the curve of each amplitude.
-    """
+    """This has a row for each trial: its parameters, its curve, its χ², and each amplitude's curve."""
 
     values: Array
     curves: Array
@@ -104,8 +102,9 @@ class VariableProjection:
         return Solved(values, curves, self.coarse.chi2(curves), columns)
 
     def solve_and_verify(self, values: Array, weights: Array | None = None) -> Solved:
-        """Do as `solve` does, with the model's own curves: probing can mislead, and large amplitudes can
-        cancel.
+        """Do as `solve` does, with the model's own curves.
+
+        Probing can mislead, and large amplitudes can cancel.
         """
         solved = self.solve(values, weights)
         if not self.amplitudes:

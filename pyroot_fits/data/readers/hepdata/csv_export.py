@@ -1,6 +1,4 @@
-"""HEPData's CSV export has a block of rows for each dependent variable, below
-comments that begin with `#:`.
-"""
+"""HEPData's CSV export has a block of rows for each dependent variable. Its comments begin with `#:`."""
 
 from __future__ import annotations
 

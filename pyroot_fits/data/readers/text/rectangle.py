@@ -52,8 +52,9 @@ def read_table(path: Path) -> TextTable:
 
 
 def _transposed(path: Path, separator: str, lines: Sequence[str], numbers: Sequence[int]) -> TextTable | None:
-    """Return the table, if it has a row for each quantity: each begins with its name, or the first is an
-    axis.
+    """Return the table, if it has a row for each quantity.
+
+    Each then begins with its name, or the first is an axis.
     """
     rows = [stripped_cells(line, separator) for line in lines] if len(lines) <= _MOST_QUANTITIES else []
     while rows and not any(map(is_number, rows[0][2:])):

@@ -59,9 +59,7 @@ def is_word(cell: str) -> bool:
 
 
 def evident_decimal_mark(cells: Iterable[str]) -> str | None:
-    """Return the decimal mark of the first cell that can be read in only one way, as 0,5 can and 1,500
-    cannot.
-    """
+    """Return the decimal mark of the first cell that leaves no doubt, as 0,5 does and 1,500 does not."""
     for cell in cells:
         if ("." in cell or "," in cell) and not _READS_BOTH_WAYS.fullmatch(cell):
             possible = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
