@@ -99,6 +99,7 @@ class ChannelCost:
         self._limits = parameters.free_limits.take(self.columns)
         if like and not (like.bins.indices is self.bins.indices and like.bins.scale is self.bins.scale):
             like = None
+        self._first_steps_suited = False
         self.blocks: list[BinBlock] = []
         size = len(self.bins)
         count = -(-size // max(_BLOCK_SIZE // self._points_in_a_bin, 64))
@@ -204,12 +205,15 @@ class ChannelCost:
 
     def _with_suitable_steps(self, values: Array, stencil: Stencil, order: Order) -> _Sums:
         """Sum the blocks, again and again until the steps of the differences suit the model."""
+        if order == Order.GRADIENT and self._first_steps_suited:  # MIGRAD stays near the last expansion
+            return self._sum_blocks(values, stencil.steps, stencil, order)
         for attempt in range(1, _MOST_RESCALINGS + 1):
             sums = self._sum_blocks(values, stencil.steps, stencil, max(order, Order.INFORMATION))
             if attempt == _MOST_RESCALINGS or not stencil.adapt(
                 sums.information.diagonal(), sums.bends, sums.size
             ):
                 break
+        self._first_steps_suited = attempt == 1 and order > Order.GRADIENT
         return sums
 
     def _sum_blocks(self, values: Array, steps: Array, stencil: Stencil | None, order: Order) -> _Sums:
@@ -221,6 +225,8 @@ class ChannelCost:
             parts = [self._by_differences(block, values, stencil, order) for block in self.blocks]
         else:
             parts = [self._by_derivatives(block, values, along, stencil, order) for block in self.blocks]
+        if order == Order.GRADIENT:  # a block that met numbers which are not finite has summed more
+            parts = [_Sums(each.chi2, each.gradient) for each in parts]
         return functools.reduce(operator.add, parts)
 
     def _by_derivatives(
@@ -251,6 +257,9 @@ class ChannelCost:
         prediction = predict(values).copy()
         first, second = stencil.differences(predict, prediction)
         response = block.respond(prediction, order == Order.HESSIAN)
+        slope = block.bins.for_each_entry(response.slope)
+        if order == Order.GRADIENT and math.isfinite((gradient := product(slope, first.T)).sum()):
+            return _Sums(block.chi2(prediction), gradient)
         sums = self._chain_rule(block, prediction, response, first)
         information = block.bins.for_each_entry(response.information)
         sums.size = dot(information, prediction * prediction)
@@ -258,7 +267,6 @@ class ChannelCost:
             second[:, ~np.isfinite(prediction)], sums.size = 0, 0.0
         sums.bends = product(information, (second * second).T)
         if order == Order.HESSIAN:
-            slope = block.bins.for_each_entry(response.slope)
             along_steps = product(slope, second.T)
             sums.hessian += stencil.second_derivatives(predict, prediction, slope, sums.gradient, along_steps)
         return sums
