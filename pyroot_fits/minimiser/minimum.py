@@ -262,7 +262,10 @@ class _Steps:
                 )
             )
 
-        found = _Steps(edges, edges.limits, report).from_start(edges.start, edges.basis())
+        try:
+            found = _Steps(edges, edges.limits, report).from_start(edges.start, edges.basis())
+        except np.linalg.LinAlgError:  # the replaced parameters have ceased to move their edges
+            return None
         if found.failure or found.near is None:
             return None
         # Beyond an edge, a penalised χ² may well be lower than any that is allowed.

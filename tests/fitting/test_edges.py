@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 import pyroot_fits as pf
+from pyroot_fits.toys.experiment import Experiment, problems_for
 
 X = np.arange(20) + 0.5
 
@@ -121,3 +122,13 @@ def test_a_negative_level_that_only_the_tail_of_a_peak_can_make_up_for():
     best = constrained_minimum(counts, curve, result.value_array[:3] * [1, 1, 1.1])
     assert best.fun - result.chi2 == pytest.approx(1, abs=0.01)
     assert pf.fit(counts, "gaus+pol0", fix={"p3": level}).chi2 == pytest.approx(best.fun, abs=1e-3)
+
+
+def test_a_toy_whose_parameters_cease_to_move_its_edge_fails_without_an_error():
+    def bump(x, level, strength, width):
+        return level * (1 + strength * np.exp(-0.5 * ((x - 0.5) / width) ** 2))
+
+    true = {"level": 0.1, "strength": 4, "width": 0.12}
+    truth = pf.Truth.from_model(bump, true, axis=(0, 1), bins=50, reference_occupancy=5.0)
+    experiment = Experiment(truth, problems_for(truth, "cf-likelihood", None, None), seed=41)
+    assert np.isnan(experiment(range(3263, 3264))).all()
