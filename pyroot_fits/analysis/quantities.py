@@ -143,9 +143,9 @@ def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]])
 
 
 def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
-    """Return the variations to compare.
+    """Return the fit, or a failed one if it holds other slices than the nominal fit.
 
-    One that was fitted with other slices would measure that change too.
+    It would then measure that difference, and not its variation.
     """
     if not (fit.summary.valid and differing):
         return fit

@@ -1,6 +1,6 @@
 """This is the command line.
 
-Each command parses, calls the library and prints; the library is imported late.
+Each command parses, calls the library and prints; ROOT is imported only once a command needs it.
 """
 
 from __future__ import annotations

@@ -92,7 +92,7 @@ def minos_intervals(
 def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
     """Rebuild the FCN and the minimum of a finished fit, which keeps neither.
 
-    The third item is the estimate.
+    Yield the profiler, the rise of χ² for one σ, and the named parameters' values at that minimum.
     """
     problem, fcn = estimate.problem, FCN.of(estimate.problem)
     minimum = minimum_from(fcn, estimate.working[problem.parameters.free])

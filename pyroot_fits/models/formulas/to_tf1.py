@@ -31,7 +31,7 @@ def to_tf1(
 
     A formula stays one; any other model is called back, and a file stores it as points.
 
-    The parameters are the model's own. If their rounding would spoil the curve, it comes from the `centred`.
+    The parameters are the model's own. If their rounding would spoil the curve, it comes from `centred`.
     """
     if centred and _agree((model, values), centred, spans):
         centred = None
