@@ -9,8 +9,10 @@ dependencies:
   - scipy >=1.10
   - tqdm >=4.60
   - cloudpickle >=2.1
+  - filelock >=3.12
   - jinja2 >=3.0
   - particle >=0.23
+  - pylatexenc >=2.10
   - pyyaml >=6.0
   - tomli >=2.0
   - pytest

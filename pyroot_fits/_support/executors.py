@@ -7,11 +7,13 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+from .._version import __version__
 from ..errors import InputError
 from .checks import whole_number
 from .processes import available_cores, map_in_processes
 from .progress import notify
 from .root import keeping_the_gil, one_thread_at_a_time
+from .software import code_digest
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -53,11 +55,36 @@ def distribute(
     yield from map_in_processes(work, items, workers)
 
 
-def _run_packed(work: bytes, item: bytes) -> Any:
+def run_packed(work: bytes, item: bytes) -> Any:
     import cloudpickle
 
     with one_thread_at_a_time(), keeping_the_gil():
         return cloudpickle.loads(work)(cloudpickle.loads(item))
+
+
+def _checked_runner() -> Callable[[bytes, bytes], Any]:
+    """Return `run_packed`, for workers that have this very code.
+
+    A local function is sent as it stands, and so it also runs where the package is another one.
+    """
+    ours = f"{__version__} (code {code_digest()})"
+
+    def run(work: bytes, item: bytes) -> Any:
+        from importlib import import_module
+
+        theirs = import_module("pyroot_fits").__version__
+        try:
+            theirs += f" (code {import_module('pyroot_fits._support.software').code_digest()})"
+        except ImportError:
+            theirs += " (earlier code)"
+        if theirs != ours:
+            raise ImportError(
+                f"a worker has pyroot-fits {theirs}, but this is {ours}: "
+                "install the same on all workers, and restart them"
+            )
+        return import_module("pyroot_fits._support.executors").run_packed(work, item)
+
+    return run
 
 
 def _on_cluster(
@@ -69,7 +96,7 @@ def _on_cluster(
         import distributed
     except ImportError as error:
         raise InputError("a scheduler needs Dask: pip install 'pyroot-fits[cluster]'") from error
-    packed = cloudpickle.dumps(work)
+    packed, run = cloudpickle.dumps(work), _checked_runner()
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -85,7 +112,7 @@ def _on_cluster(
             room = _BYTES_IN_FLIGHT - sum(size for _, size in running.values())
             for item in waiting:
                 # Dask would search an item for its own keys and tasks, and unpack it in another thread.
-                future = client.submit(_run_packed, shared, own := cloudpickle.dumps(item), pure=False)
+                future = client.submit(run, shared, own := cloudpickle.dumps(item), pure=False)
                 running[future], room = (item, len(own)), room - len(own)
                 future.add_done_callback(finished.put)
                 if room < 0 or len(running) >= _TASKS_IN_FLIGHT:
@@ -96,7 +123,9 @@ def _on_cluster(
             future = _next_finished(finished, client, address)
             try:
                 result = future.result()
-            except (distributed.KilledWorker, ImportError, CancelledError) as error:
+            except ImportError as error:
+                raise InputError(f"the cluster cannot do the fits: {error}") from error
+            except (distributed.KilledWorker, CancelledError) as error:
                 raise ChildProcessError(f"the cluster could not do the fits: {error}") from error
             yield running.pop(future)[0], result
             fill_up()

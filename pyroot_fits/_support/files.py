@@ -21,6 +21,7 @@ FORMAT_VERSION = 2  # the latest; a document takes the lowest version that can h
 PathLike = str | os.PathLike[str]
 
 
+_LOCK_FILE = ".pyroot-fits.lock"
 _unfinished: dict[Path, int] = {}  # with the process that is writing each
 
 
@@ -78,7 +79,8 @@ def replacing_from_root(path: PathLike) -> Iterator[str]:
 def remove_partial_files(folder: Path) -> None:
     """Remove what `replacing` has left below a folder, in a run that was killed while it wrote."""
     for partial in folder.rglob(".*.partial"):
-        partial.unlink(missing_ok=True)
+        if re.fullmatch(r"\..+\.\d+\.partial", partial.name):
+            partial.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -108,6 +110,24 @@ def prepare_folder(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"cannot write to the folder {path}: {error.strerror}") from error
     return folder
+
+
+@contextlib.contextmanager
+def locked_folder(path: PathLike) -> Iterator[Path]:
+    """Yield an output folder that no other run can take. The system frees the lock if the process dies."""
+    import filelock
+
+    folder = prepare_folder(path)
+    lock = filelock.FileLock(folder / _LOCK_FILE, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is writing to {path}: wait for it, or choose another folder") from None
+    try:
+        yield folder
+    finally:
+        (folder / _LOCK_FILE).unlink(missing_ok=True)
+        lock.release()
 
 
 def document(kind: str, settings: dict[str, Any], *, version: int = 1, **content: Any) -> dict[str, Any]:

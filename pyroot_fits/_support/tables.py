@@ -11,42 +11,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_GREEK_NAMES = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
-_GREEK_NAMES += " phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-GREEK_LETTERS = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστφχψωΓΔΘΛΞΠΣΦΨΩ", strict=True))
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{letter: rf"$\{name}$" for name, letter in GREEK_LETTERS.items()},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "±": r"$\pm$",
-    "−": "$-$",
-    "²": "$^2$",
-}
-
-
-class Typeset(str):
-    """This is the text of a cell, which has a form of its own in LaTeX."""
-
-    latex: str
-
-    def __new__(cls, text: str, latex: str = "") -> Typeset:
-        cell = super().__new__(cls, text)
-        cell.latex = latex
-        return cell
-
-
-def latex_text(text: str) -> str:
-    """Return LaTeX that prints this text."""
-    if isinstance(text, Typeset):
-        return text.latex
-    escaped = "".join(_LATEX.get(character, character) for character in _one_line(text))
-    # At the start of a row, these would belong to the line break before them.
-    return re.sub(r"^(?=\s*[\[*])", "{}", re.sub(r"(?<!\\)\$\$", "", escaped))
+from .latex import latex_text, one_line
 
 
 @dataclass(frozen=True)
@@ -63,7 +28,7 @@ class Table:
 
         Columns that have no room within `width` follow in a table below.
         """
-        cells = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
+        cells = [[one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         cells.insert(1, ["-" * each for each in widths])
         parts = [[0]]
@@ -79,9 +44,9 @@ class Table:
 
         def wrapped(lines: Sequence[str]) -> list[str]:
             if width is None:
-                return list(map(_one_line, lines))
+                return list(map(one_line, lines))
             return [
-                textwrap.fill(_one_line(line), width, subsequent_indent="  ", break_on_hyphens=False)
+                textwrap.fill(one_line(line), width, subsequent_indent="  ", break_on_hyphens=False)
                 for line in lines
             ]
 
@@ -89,7 +54,7 @@ class Table:
 
     def markdown(self) -> str:
         def escape(cell: str) -> str:
-            return re.sub(r"([\\|*_`\[\]<>])", r"\\\1", _one_line(cell))
+            return re.sub(r"([\\|*_`\[\]<>])", r"\\\1", one_line(cell))
 
         rows = [self.header, ["---"] * len(self.header), *self.rows]
         table = "\n".join("| " + " | ".join(map(escape, row)) + " |" for row in rows)
@@ -123,10 +88,6 @@ class Table:
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"
-
-
-def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
 
 def _inert_in_spreadsheets(cell: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 from .._support.executors import check_executor, distribute
-from .._support.files import PathLike
+from .._support.files import PathLike, locked_folder
 from .._support.progress import progress_bar
 from .._support.root import one_thread_at_a_time
 from ..errors import InputError
@@ -60,9 +60,22 @@ def run_plan(
     planner = Planner(plan)
     tasks = planner.tasks()
     _refuse_if_hopeless([why for t in tasks if t.variation == NOMINAL for why in t.unread.values()], plan)
-    folder = None if output is None else Folder(output, plan.input_files)
-    if folder is None:
+    if output is None:
         tasks = [dataclasses.replace(task, file="", pictures=[]) for task in tasks]
+        return _run(plan, planner, tasks, None, jobs, scheduler, progress)
+    with locked_folder(output):
+        return _run(plan, planner, tasks, Folder(output, plan.input_files), jobs, scheduler, progress)
+
+
+def _run(
+    plan: Plan,
+    planner: Planner,
+    tasks: list[Task],
+    folder: Folder | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> Analysis:
 
     found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
 

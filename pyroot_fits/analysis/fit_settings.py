@@ -86,9 +86,7 @@ def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
     known: dict[str, None] = {}
     for each in plan.slices:
         for variation in (NOMINAL, *each.changes):
-            with validation.within(
-                f"slice {each.name!r}" if variation == NOMINAL else f"variation '{variation}'"
-            ):
+            with validation.within(each.place_of(variation)):
                 settings = effective_settings(each, variation, reader)
                 if parameters := _parameters(settings, reader):
                     names = [*parameters, *tie_names(settings.get("tie"))]

@@ -18,7 +18,6 @@ from .._support.files import (
     PathLike,
     check_output_file,
     prepare_folder,
-    read_document,
     remove_partial_files,
     write_text,
 )
@@ -51,22 +50,21 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
 
 
 class Folder:
-    """It deletes only files that it has listed as its own, once a run has no more use for them."""
+    """It replaces and deletes only the files that it has listed as its own."""
 
     def __init__(self, output: PathLike, inputs: Collection[Path]) -> None:
         self.path, self._inputs = prepare_folder(output), inputs
         self._list = self.path / ".resume" / "files"
-        found = [name for name in _OURS if (self.path / name).exists()]
-        if found and not self._list.exists():
-            try:
-                read_document(self.path / "analysis.json", DOCUMENT_KIND)
-            except InputError:
-                raise InputError(
-                    f"{output} holds {found[0]}, which no analysis wrote: choose another folder"
-                ) from None
+        if self._list.exists():
+            self._listed = set(self._list.read_text("utf-8", "replace").splitlines())
+        else:
+            self._listed = set()
+            for name in _OURS:
+                self._refuse_foreign(name)
+            for path in self._list.parent.glob("*"):
+                self._refuse_foreign(f".resume/{path.name}")
         self._store = Store(self._list.parent)
         self._list.touch()
-        self._listed = set(self._list.read_text("utf-8", "replace").splitlines())
         self._claimed: set[str] = set()
         self._digests: set[str] = set()
 
@@ -75,12 +73,21 @@ class Folder:
         path = self.path / name
         path.parent.mkdir(parents=True, exist_ok=True)
         check_output_file(path, self._inputs)
+        self._refuse_foreign(name)
         self._claimed.add(name)
         if name not in self._listed:
             self._listed.add(name)
             with self._list.open("a", encoding="utf-8") as listing:
                 listing.write(f"\n{name}")
         return path
+
+    def _refuse_foreign(self, name: str) -> None:
+        """Refuse a file that is not listed, and a link of the user's, through which another would be lost."""
+        path = self.path / name
+        if path.is_symlink() or (path.exists() and name not in self._listed):
+            raise InputError(
+                f"{self.path} holds {name}, which no analysis wrote there: move it, or choose another folder"
+            )
 
     def recall(self, digest: str) -> JobOutput | None:
         """Return a stored fit, or None if any of its files is missing or damaged."""

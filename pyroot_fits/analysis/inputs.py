@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import functools
 import hashlib
 import inspect
 import json
@@ -16,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._support.root import root_version
+from .._support.software import code_digest
 from ..data.histogram import Histogram
 from ..data.loading import Inputs, load_inputs
 from ..data.points import Points
@@ -118,9 +118,6 @@ def fingerprint(value: Any) -> str:
     return digest.hexdigest()[:32]
 
 
-@functools.cache
-def software_fingerprint() -> str:
-    """Return a digest of ROOT's version and the package's code, which can change under one version number."""
-    package = Path(__file__).parents[1]
-    files = sorted(path for pattern in ("*.py", "cpp/*.h") for path in package.rglob(pattern))
-    return fingerprint([root_version(), *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files)])
+def software_fingerprint() -> list[str]:
+    """Return what tells this ROOT and this package's code from others."""
+    return [root_version(), code_digest()]

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from .._support.latex import Typeset
 from .._support.root import root_version
-from .._support.tables import Typeset, count_of
+from .._support.tables import count_of
 from .._version import __version__
 from . import report_tables
 from .analysis import Analysis

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data.readers.file_sources import split_source
+from ..data.readers.file_sources import check_readable, split_source
+from ..data.readers.text.decoding import read_text
 from ..errors import InputError
 from ..fitting.expressions import Expression, compile_expression
+from ..models.catalogue import check_model_from_file
 from . import validation
 from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
 from .settings import (
@@ -64,6 +66,10 @@ class Slice:
     changes: Mapping[Variation, Settings]
     fields: Mapping[str, str]  # the values of those in the pattern of names, which a variation may use too
 
+    def place_of(self, variation: Variation) -> str:
+        """Say where in the file these settings stand, for a message."""
+        return f"slice {self.name!r}" if variation == NOMINAL else f"variation '{variation}'"
+
     def settings_under(self, variation: Variation) -> Settings:
         settings = varied(self.settings, self.changes.get(variation, {}))
         return with_sources(settings, functools.partial(filled, self.fields))
@@ -113,15 +119,27 @@ def read_plan(analysis: Any) -> Plan:
     if not isinstance(analysis, str | os.PathLike):
         raise InputError(f"an analysis is a TOML file or a dict of its keys, not {type(analysis).__name__}")
     file = Path(analysis).expanduser()
+    check_readable(file)
+    text = read_text(file)
     try:
-        text = file.read_bytes().decode("utf-8-sig")
         given = tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}") from error
     with validation.within(str(file)):
-        return _plan(given, file, text)
+        plan = _plan(given, file, text)
+        _check_models(plan)
+    return plan
+
+
+def _check_models(plan: Plan) -> None:
+    """Refuse a formula that could run anything but mathematics. A file may come from anyone."""
+    for each in plan.slices:
+        for variation in (NOMINAL, *each.changes):
+            with validation.within(each.place_of(variation)):
+                check_model_from_file(each.settings_under(variation)["model"])
+    for trend in plan.trends:
+        with validation.within(f"trend {trend.name!r}"):
+            check_model_from_file(trend.model)
 
 
 def _plan(given: Settings, file: Path | None, text: str) -> Plan:

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._support.tables import Table, Typeset, latex_text, probability_text, round_to_error
+from .._support.latex import Typeset, latex_text
+from .._support.tables import Table, probability_text, round_to_error
 from .presentation import Presentation
 from .results import FitSummary, Fitted, SliceResult, TrendResult
 from .systematics import Measurement, Offsets

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from .._support.tables import GREEK_LETTERS, Typeset, latex_text
+from .._support.latex import GREEK_LETTERS, Typeset, latex_text
 from ..plots.text import as_markup
 
 # The TLatex commands that LaTeX shares. Markup with any other goes into LaTeX as text.
@@ -13,6 +13,10 @@ _SIGNS = GREEK_LETTERS | {"sqrt": "√", "times": "×", "pm": "±", "langle": "�
 _SUPERSCRIPTS = str.maketrans("0123456789-+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺")
 _COMMAND = re.compile("#(" + "|".join(sorted(_SIGNS, key=len, reverse=True)) + ")")
 _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
+
+
+# TLatex draws a root of nothing, or two scripts in one place.
+_FAULTY_IN_LATEX = re.compile(r"#sqrt(?!\{)|([_^])\{[^{}]*\}(?:[_^]\{[^{}]*\})?\1|\^\{[^{}]*\}'")
 
 
 class Symbol(NamedTuple):
@@ -80,7 +84,8 @@ def _plain(markup: str) -> str:
 def _latex(markup: str, upright: bool = False) -> str:
     markup = _unstyled(markup)
     bare = _SCRIPT.sub(r"\1", re.sub(r"#sqrt\{([^{}]*)\}", r"\1", _SCRIPT.sub(r"\1", markup)))
-    if not re.fullmatch(r"[A-Za-z0-9 ()|/*+.,'=<>-]*", _COMMAND.sub("", bare)):
+    is_plain = re.fullmatch(r"[A-Za-z0-9 ()|/*+.,'=<>-]*", _COMMAND.sub("", bare))
+    if not is_plain or _FAULTY_IN_LATEX.search(markup):
         return latex_text(_plain(markup))
     maths = re.sub(r"_\{([A-Za-z, ]+)\}", r"_{\\mathrm{\1}}", markup).replace(" ", r"\ ")
     maths = _COMMAND.sub(r"\\\1 ", maths)

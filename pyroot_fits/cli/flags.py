@@ -7,6 +7,7 @@ import contextlib
 import itertools
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from .._support.options import Form, Option
@@ -74,6 +75,8 @@ def keywords_of(flags: argparse.Namespace, options: Mapping[str, Option], prefix
 def _value(name: str, option: Option, parsed: Any) -> Any:
     if option.form.is_table:
         return dict(parsed)
+    if option.form is Form.SOURCES and len(parsed) == 1 and not Path(parsed[0]).exists():
+        return _text_or_number(parsed[0])
     if option.form in (Form.TEXTS, Form.SOURCES):
         return one_or_list(parsed)
     if option.form is Form.LINES:

@@ -14,7 +14,9 @@ import numpy as np
 
 from ..errors import InputError
 from .axes import is_numbering, numbers_in
+from .cells import DenseCells
 from .dataset import is_sequence
+from .grid import Grid
 from .histogram import Histogram, are_counts, check_same_binning, matched_by_label
 from .measurements import Measurements
 from .parts import Distortion, distortion
@@ -73,8 +75,14 @@ def load_inputs(
         read = _passed_and_total([first, *found], reference is None and total is None, summed)
     else:
         read = {"data": summed(itertools.chain([first], found))}
-        others = {"reference": reference, "total": total}
-        read |= {role: summed(opened(given)) for role, given in others.items() if given is not None}
+        if isinstance(reference, numbers.Real):
+            raise InputError("the reference is a histogram; for so many trials in each bin, use `total`")
+        if reference is not None:
+            read["reference"] = summed(opened(reference))
+        if isinstance(total, numbers.Real):
+            read["total"] = summed(_with_trials(each, total) for each in opened(data))
+        elif total is not None:
+            read["total"] = summed(opened(total))
 
     notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
     read = _paired(read)
@@ -95,6 +103,14 @@ def _summands(given: Any) -> Sequence[Any]:
         return is_data or is_numpys or is_frame or is_root_object(each) or is_uhi(each)
 
     return given if isinstance(given, list | tuple) and given and is_source(given[0]) else [given]
+
+
+def _with_trials(source: Source | Points, trials: Any) -> Grid:
+    """Return the bins of a source with the same number of trials in each, before any are summed."""
+    if isinstance(trials, bool) or not (trials >= 1 and float(trials).is_integer()):
+        raise InputError(f"as a number, the total is the trials in each bin, a whole number; not {trials!r}")
+    grid = source if isinstance(source, Grid) else Grid.of(as_histogram(source))
+    return Grid(grid.axes, DenseCells(np.broadcast_to(float(trials), [*map(len, grid.axes)]), None))
 
 
 def _check_points_stand_alone(summands: int, *, reference: Any, total: Any, rebin: Any) -> None:

@@ -53,7 +53,7 @@ class Channel:
         None,
         Form.SOURCES,
         "data",
-        "all entries, of which the data have passed: the model is then the efficiency",
+        "all entries, of which the data have passed, or their number in a bin: the model is the efficiency",
         "DATA",
     )
     same_pairs: bool = option_field(

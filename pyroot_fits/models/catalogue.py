@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from .._support.options import described
@@ -12,6 +13,7 @@ from ..errors import InputError, unknown_name
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
 from .femtoscopy.model_options import MODEL_OPTIONS
 from .formulas.formula import Formula, read_formula
+from .formulas.mathematics import beyond_mathematics, check_mathematics
 from .formulas.root_function import RootFunction
 from .function import PythonFunction
 from .model import Constant, Model
@@ -69,12 +71,33 @@ def _resolve(model: Any, dimensions: int | None, named_parameters: Collection[st
         return Constant(dimensions or 1)
     if model in FEMTOSCOPIC_NAMES:
         return make_femtoscopic(model, {})
-    try:
+    with _suggesting_names(model):
         return read_formula(model, dimensions)
+
+
+@contextlib.contextmanager
+def _suggesting_names(text: str) -> Iterator[None]:
+    """Take a faulty formula that is one word for a misspelt name."""
+    try:
+        yield
     except InputError:
-        if re.fullmatch(r"[A-Za-z][\w -]{1,60}", model):
-            raise unknown_name("model", model, ["constant", *FEMTOSCOPIC_NAMES, *_ROOT_NAMES]) from None
+        if re.fullmatch(r"[A-Za-z][\w -]{1,60}", text):
+            raise unknown_name("model", text, ["constant", *FEMTOSCOPIC_NAMES, *_ROOT_NAMES]) from None
         raise
+
+
+def check_model_from_file(model: Any) -> None:
+    """Refuse a text that could run anything but mathematics, before ROOT sees it."""
+    if isinstance(model, str) and model not in FEMTOSCOPIC_NAMES:
+        with _suggesting_names(model):
+            check_mathematics(model)
+
+
+def is_safe_recipe(recipe: dict[str, Any] | None) -> bool:
+    """Tell whether a model may be rebuilt from a file. Any other is code, which the user must pass again."""
+    return recipe is not None and not (
+        recipe["type"] == "formula" and beyond_mathematics(recipe["expression"])
+    )
 
 
 def model_from_recipe(recipe: dict[str, Any], parameters: tuple[str, ...], dimensions: int) -> Model:

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._support.tables import GREEK_LETTERS
+from .._support.latex import GREEK_LETTERS
 from ..fitting.setup.problem import Notation
 
 _SIGNS = {letter: f"#{name}" for name, letter in GREEK_LETTERS.items()} | {

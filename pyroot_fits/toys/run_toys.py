@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from .._support.executors import check_executor, distribute
-from .._support.files import PathLike, write_text
+from .._support.files import PathLike, locked_folder, write_text
 from .._support.progress import progress_bar
 from .._support.types import Array
 from ..estimators.catalogue import Estimator
@@ -57,12 +57,14 @@ def run_toys(
     truth = as_truth(truth)
     experiment = Experiment(truth, problems_for(truth, estimators, shift, empty_bins), seed)
     settings = settings_of(truth, experiment.problems) | {"toys": toys, "seed": seed}
-    checkpoints = None if output is None else Checkpoints(output, settings)
-    ensemble = Ensemble(truth, settings, fit_toys(experiment, toys, jobs, scheduler, checkpoints, progress))
-    if checkpoints:
-        ensemble.save(checkpoints.folder / "toys.json")
-        write_text(checkpoints.folder / "toys.md", "\n".join(table.markdown() for table in ensemble.tables()))
-        write_text(checkpoints.folder / "toys.csv", ensemble.numeric_table().csv())
+    if output is None:
+        return Ensemble(truth, settings, fit_toys(experiment, toys, jobs, scheduler, None, progress))
+    with locked_folder(output) as folder:
+        rows = fit_toys(experiment, toys, jobs, scheduler, Checkpoints(output, settings), progress)
+        ensemble = Ensemble(truth, settings, rows)
+        ensemble.save(folder / "toys.json")
+        write_text(folder / "toys.md", "\n".join(table.markdown() for table in ensemble.tables()))
+        write_text(folder / "toys.csv", ensemble.numeric_table().csv())
     return ensemble
 
 

@@ -28,7 +28,7 @@ EXACT = {
     "pol1(0)*atan(pol1(2))": lambda x, p: polynomial(x, p[:2]) * mpmath.atan(polynomial(x, p[2:])),
     "x>0?[0]+[1]*x:0": polynomial,
     "pol2(0)+1e9*[2]/x": lambda x, p: polynomial(x, p) + 10**9 * p[2] / x,
-    "pol1(0)+1/2*[2]*x*x": lambda x, p: polynomial(x, p[:2]),  # 1/2 is 0 in C++
+    "pol1(0)+1/2*[2]*x*x": lambda x, p: polynomial(x, p[:2]) + p[2] * x * x / 2,
 }
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-import pyroot_fits as pf
+from pyroot_fits.models.formulas.formula import Formula
 
 LEAVES = st.sampled_from(["@", "@", "@*x", "@*x^2", "x", "2", "3", "1e-1", "[0]", "(@+@*x)", "(@-x*@)"])
 JOINTS = [
@@ -32,7 +32,7 @@ FORMULAS = st.recursive(
 def test_summands_signs_derivatives_and_stand_ins_agree_with_tformula(root, left, right, seed):
     numbers = itertools.count(1)
     text = re.sub("@", lambda _: f"[{next(numbers)}]", f"[0]+{left}+{right}")
-    model, formula = pf.make_model(text), root.TFormula("oracle", text, False)
+    model, formula = Formula(text, 1), root.TFormula("oracle", text, False)
     random, x = np.random.default_rng(seed), np.linspace(1000, 1001, 6)
     values = random.normal(size=len(model.parameters)) * 1e-4
     named = dict(zip(model.parameters, values, strict=True))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyroot_fits.models.formulas.syntax import Syntax, addends, called_functions, even_parameters, parse
+from pyroot_fits.models.formulas.syntax import Syntax, addends, even_parameters, parse
 
 OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
@@ -52,5 +52,4 @@ def test_any_text_has_a_tree_that_gives_it_back(text):
 
 
 def test_what_is_read_from_it():
-    assert called_functions("TMath::Erf(x)*[a(b)]+exp(sin(x))") == {"TMath::Erf", "exp", "sin"}
     assert even_parameters("p[0]*TMath::Exp(-TMath::Sq((x[0]-p[1])/p[2]))") == (2,)

@@ -25,6 +25,10 @@ class HistogramBins(CountedBins):
     kind, noun, first_format = HISTOGRAM, "a histogram", 1
     is_extensive = True
     random_counts = 1
+    too_good_message = (
+        "χ² is far too small for independent counts: were they smoothed, or do the bins share entries? "
+        "If they are a ratio, pass its numerator as the data and its denominator as the `reference`"
+    )
 
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:

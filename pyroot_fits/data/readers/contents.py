@@ -19,7 +19,7 @@ from ..histogram import Histogram, are_counts, telling_variances
 from ..measurements import Measurements
 from .file_sources import check_readable, hepdata_variables
 from .hepdata.root_export import ERRORS_NAME
-from .root_entries import Entry, walk
+from .root_entries import Entry, Finder, walk
 from .root_files import is_root_file, opened_root_file, read_entry
 from .root_objects import axes_of, title_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
@@ -64,7 +64,8 @@ def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], t
     check_readable(path)
     if is_root_file(path):
         with opened_root_file(path) as (file, notes):
-            return [_root_item(each) for each in walk(file) if _matches(each.name, pattern)], notes
+            items = [_root_item(each) for each in walk(file) if _matches(each.name, pattern)]
+        return items, tuple(notes)
     if variables := hepdata_variables(path):
         items = []
         for each in variables:
@@ -118,7 +119,9 @@ def _root_item(entry: Entry) -> Item:
             held = opened.enter_context(entry.open())
             if held.InheritsFrom("THnBase"):  # its cells are not copied just to be listed
                 return _thn_item(name, held)
-            source = read_entry(entry._replace(open=lambda: contextlib.nullcontext(held)), opened)
+            source = read_entry(
+                entry._replace(open=lambda: contextlib.nullcontext(held)), opened, Finder(opened)
+            )
         except InputError as refusal:
             return Item(name, kind, f"{_CANNOT}: {str(refusal).partition(':')[0].partition(' is ')[2]}")
         return _item(name, kind, source, title_of(held))

@@ -11,7 +11,7 @@ from ..grid import Grid
 from .hepdata.csv_export import csv_variables, is_hepdata_csv
 from .hepdata.variables import Variable, read_variable
 from .hepdata.yaml_format import is_yaml, yaml_variables
-from .root_files import is_root_file, read_root_file
+from .root_files import identity_of, is_root_file, read_root_file
 from .source_types import Source, members
 from .table_sources import Wish, from_table
 from .text.decoding import read_start
@@ -58,7 +58,7 @@ def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
         raise InputError(f"cannot read {text}: only local files are read; copy it, or pass the TH1")
     path, name = split_source(text)
     check_readable(path)
-    key = (text, *_identity(path)) if remember else ()
+    key = (text, *identity_of(path)) if remember else ()
     with _lock:
         source: Source | None = _remembered.pop(key, None)
     if source is None:
@@ -73,16 +73,6 @@ def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
     if remember and isinstance(source, Grid):
         _remember(key, source)
     return source
-
-
-def _identity(path: Path) -> tuple[object, ...]:
-    """Identify a file's version.
-
-    It can change twice in one clock tick, but a ROOT header then changes too.
-    """
-    status = path.stat()
-    with path.open("rb") as file:
-        return path.resolve(), status.st_ino, status.st_size, status.st_ctime_ns, file.read(512)
 
 
 def _remember(key: tuple[object, ...], grid: Grid) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -31,6 +32,7 @@ class Entry(NamedTuple):
     open: Callable[[], contextlib.AbstractContextManager[RootObject]]
     container: RootObject
     cycle: int | None = None
+    stored_bytes: int = 0  # unpacked; zero within a collection, which is read as a whole
 
     @property
     def is_container(self) -> bool:
@@ -58,18 +60,41 @@ def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -
                 yield from walk(inner, f"{named.name}/", (*above, _address(inner)))
 
 
-def find(container: RootObject, path: str, opened: contextlib.ExitStack) -> Entry | None:
-    """Return the entry at a path, which lasts as long as `opened`."""
-    # Names may hold slashes themselves, so the path is matched against them, and not split.
-    for entry in entries(container):
-        for name in (entry.name, f"{entry.name};{entry.cycle}"):
-            if path == name:
-                return entry
-            if path.startswith(name + "/") and entry.is_container:
-                inner = opened.enter_context(entry.open())
-                if found := find(inner, path[len(name) + 1 :], opened):
-                    return found
-    return None
+class Finder:
+    """This finds entries by their paths. Each container is read once, and lasts as long as `opened`."""
+
+    def __init__(self, opened: contextlib.ExitStack) -> None:
+        self._opened = opened
+        self._by_name: dict[int, dict[str, Entry]] = {}  # by the container's address
+        self._inner: dict[object, RootObject] = {}
+        self.entries_indexed = self.bytes_held = 0
+
+    def find(self, container: RootObject, path: str) -> Entry | None:
+        by_name = self._index(container)
+        if path in by_name:
+            return by_name[path]
+        # Names may hold slashes themselves, so the path is cut at each in turn.
+        for slash in re.finditer("/", path):
+            outer = by_name.get(path[: slash.start()])
+            if outer and outer.is_container and (found := self.find(self.inside(outer), path[slash.end() :])):
+                return found
+        return None
+
+    def inside(self, entry: Entry) -> RootObject:
+        """Return the container that an entry stands for."""
+        if entry.open not in self._inner:
+            self._inner[entry.open] = self._opened.enter_context(entry.open())
+            self.bytes_held += entry.stored_bytes
+        return self._inner[entry.open]
+
+    def _index(self, container: RootObject) -> dict[str, Entry]:
+        if _address(container) not in self._by_name:
+            by_name = self._by_name[_address(container)] = {}
+            for entry in entries(container):
+                by_name.setdefault(entry.name, entry)  # the latest cycle comes first
+                by_name.setdefault(f"{entry.name};{entry.cycle}", entry)
+                self.entries_indexed += 1
+        return self._by_name[_address(container)]
 
 
 def entries(container: RootObject) -> Iterator[Entry]:
@@ -77,7 +102,14 @@ def entries(container: RootObject) -> Iterator[Entry]:
     if container.InheritsFrom("TDirectory"):
         keys = [(name_of(key), -key.GetCycle(), key) for key in container.GetListOfKeys()]
         for name, cycle, key in sorted(keys, key=lambda each: each[:2]):
-            yield Entry(name, str(key.GetClassName()), functools.partial(_read, key), container, -cycle)
+            yield Entry(
+                name,
+                str(key.GetClassName()),
+                functools.partial(_read, key),
+                container,
+                -cycle,
+                key.GetObjlen(),
+            )
         return
     seen: Counter[str] = Counter()
     for item in _members(_collection_of(container)):

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import os
+import re
 import struct
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ..._support.files import replacing_from_root
-from ..._support.root import captured_errors, load_root, outside_directories
+from ..._support.root import captured_errors, load_root, one_thread_at_a_time, outside_directories
 from ..._support.types import RootObject
 from ...errors import InputError, unknown_name
 from ..grid import Grid
-from .root_entries import Entry, find, walk
+from .root_entries import Entry, Finder, walk
 from .root_objects import detached
 from .root_sources import DATA_CLASSES, from_root, inherits, not_data
 from .source_types import Source, members
 
 _MAGIC = b"root\0"
 _LARGE_FILE_VERSION = 1_000_000  # from here on, a header's offsets have eight bytes
+_UNKNOWN_CLASS = re.compile(r"trying to read an emulated class \((.*?)\)")
+_MANY_ENTRIES, _MOST_FILES_KEPT, _MOST_BYTES_KEPT = 200, 4, 100 * 10**6
 _LZ4 = 401  # far quicker than the default zlib
 
 
@@ -28,19 +34,60 @@ def is_root_file(path: Path) -> bool:
         return path.suffix.lower() == ".root" or file.read(len(_MAGIC)) == _MAGIC
 
 
+def identity_of(path: Path) -> tuple[object, ...]:
+    """Identify a file's version. It can change twice in one clock tick, but then its header does too."""
+    status = path.stat()
+    with path.open("rb") as file:
+        return path.resolve(), status.st_ino, status.st_size, status.st_ctime_ns, file.read(512)
+
+
+class _OpenFile(NamedTuple):
+    file: RootObject
+    notes: tuple[str, ...]
+    finder: Finder
+    closing: contextlib.ExitStack
+
+
+_kept: dict[tuple[object, ...], _OpenFile] = {}  # the most recently used comes last
+
+
+@atexit.register
+def _close_kept(but_for: int = 0) -> None:
+    own = [key for key in _kept if key[0] == os.getpid()]
+    for key in own[: max(len(own) - but_for, 0)]:
+        _kept.pop(key).closing.close()
+
+
+@contextlib.contextmanager
+def _kept_open(path: Path) -> Iterator[_OpenFile]:
+    """Yield an open file. One with many objects stays open, or reading them all would take quadratic time."""
+    key = (os.getpid(), *identity_of(path))  # a fork shares its parent's position in the file
+    with one_thread_at_a_time(), contextlib.ExitStack() as unless_kept:
+        with _reading(path):
+            if (found := _kept.pop(key, None)) is None:
+                closing = contextlib.ExitStack()
+                found = _OpenFile(*closing.enter_context(_opened(path)), Finder(closing), closing)
+            unless_kept.push(found.closing)
+            yield found
+        if found.finder.entries_indexed >= _MANY_ENTRIES and found.finder.bytes_held <= _MOST_BYTES_KEPT:
+            unless_kept.pop_all()
+            _kept[key] = found
+            _close_kept(but_for=_MOST_FILES_KEPT)
+
+
 def read_root_file(path: Path, name: str | None) -> Source:
     """Return the data at `name`, such as `dir/list/h` or `h;2`. A file's only histogram needs no name."""
-    with opened_root_file(path) as (file, notes), contextlib.ExitStack() as opened:
+    with _kept_open(path) as (file, notes, finder, _), contextlib.ExitStack() as opened:
         name = name.strip("/") if name else _only_name(file, path)
-        entry = find(file, name, opened)
+        entry = finder.find(file, name)
         if entry is None:
             raise _unknown(f"object in {path}:", name, _data_names(file), notes)
         if entry.is_container:
-            inside = _data_names(opened.enter_context(entry.open()), f"{name}/")
+            inside = _data_names(finder.inside(entry), f"{name}/")
             if len(inside) != 1:
                 raise _unknown(f"histogram (it is a {entry.class_name}) in {path}:", name, inside, notes)
-            entry = find(file, inside[0], opened) or entry
-        source = read_entry(entry, opened)
+            entry = finder.find(file, inside[0]) or entry
+        source = read_entry(entry, opened, finder)
         for member in members(source):
             member.notes += notes
             if isinstance(member, Grid):
@@ -48,11 +95,11 @@ def read_root_file(path: Path, name: str | None) -> Source:
         return source
 
 
-def read_entry(entry: Entry, opened: contextlib.ExitStack) -> Source:
+def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: Finder) -> Source:
     """Return the data of an entry, which may be views that last only as long as `opened`."""
 
     def sibling(name: str) -> RootObject:
-        found = find(entry.container, name, opened)
+        found = finder.find(entry.container, name)
         return found and opened.enter_context(found.open())
 
     if not inherits(entry.class_name, *DATA_CLASSES):
@@ -98,19 +145,41 @@ def new_root_file(path: Path) -> Iterator[RootObject]:
 
 
 @contextlib.contextmanager
-def opened_root_file(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
-    """Yield a TFile for reading, and what the user must be told of it."""
-    damaged = InputError(f"{path} is truncated or damaged: copy it again, or write it anew")
+def opened_root_file(path: Path) -> Iterator[tuple[RootObject, list[str]]]:
+    """Yield a TFile for reading, and what the user must be told of it. That list is complete on exit."""
+    with _reading(path) as unknown_classes, _opened(path) as (file, notes):
+        told = list(notes)
+        yield file, told
+    told += [
+        f"{path} holds an object of the unknown class {each}, which ROOT skips" for each in unknown_classes
+    ]
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[list[str]]:
+    """Turn ROOT's messages into an error. On exit, the list names the classes that ROOT could not read."""
+    unknown_classes: list[str] = []
+    with outside_directories(), captured_errors() as errors:
+        yield unknown_classes
+    for error in errors:
+        if found := _UNKNOWN_CLASS.search(error):
+            unknown_classes += [found[1]] * (found[1] not in unknown_classes)
+        elif "zip" in error.lower() or "TBuffer" in error:
+            raise InputError(f"{path} is damaged: {error}")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
     if _written_length(path) > path.stat().st_size:
-        raise damaged
+        raise InputError(f"{path} is truncated or damaged: copy it again, or write it anew")
     root = load_root()
-    with tempfile.TemporaryDirectory() as folder, outside_directories(), captured_errors() as errors:
+    never_closed = InputError(f"{path} is damaged or was never closed, and ROOT recovers nothing from it")
+    with tempfile.TemporaryDirectory() as folder:
         # ROOT reads `?`, `#` and `$` in a file's name as syntax.
         link = Path(folder) / "input.root"
         link.symlink_to(path.resolve())
-        never_closed = InputError(f"{path} is damaged or was never closed, and ROOT recovers nothing from it")
         try:
-            file = root.TFile(str(link), "READ")
+            file = root.TFile(str(link), "READ_WITHOUT_GLOBALREGISTRATION")
         except OSError:
             raise never_closed from None
         try:
@@ -120,8 +189,6 @@ def opened_root_file(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]
             yield file, (note,) * bool(file.TestBit(root.TFile.kRecovered))
         finally:
             file.Close()
-    if unzip_errors := [error for error in errors if "zip" in error.lower() or "TBuffer" in error]:
-        raise InputError(f"{path} is damaged: {unzip_errors[0]}")
 
 
 def _written_length(path: Path) -> int:

@@ -61,6 +61,9 @@ def inherits(class_name: str, *bases: str) -> bool:
 
 def step_for(class_name: str) -> str | None:
     """Return what would make an object of this class useful to a fit."""
+    described = load_root().TClass.GetClass(class_name, True, True)
+    if not (described and described.HasDictionary()):
+        return "its class is unknown to ROOT here"
     return next((step for base, step in _STEPS.items() if inherits(class_name, base)), None)
 
 

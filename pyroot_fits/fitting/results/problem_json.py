@@ -20,12 +20,13 @@ from ...data.json_form import (
     data_to_json,
     histogram_from_json,
 )
+from ...data.kinds.fit_bins import FitBins
 from ...errors import InputError
 from ...estimators.catalogue import Estimator, estimator_names, find_estimator
 from ...models.binwise import Binwise
-from ...models.catalogue import model_from_recipe, resolve_model
+from ...models.catalogue import is_safe_recipe, model_from_recipe, resolve_model
 from ...models.function import PythonFunction
-from ...models.model import Model, Values
+from ...models.model import Curve, Model, Values
 from ..expressions import Expression, compile_expression
 from ..setup.centred_models import with_centring
 from ..setup.parameters import Parameters
@@ -95,7 +96,9 @@ def channel_to_json(channel: PreparedChannel, expected: Callable[[], Array]) -> 
         "data": data_to_json(dataset.data),
         "reference": None if dataset.reference is None else data_to_json(dataset.reference),
         # Code is not stored, so its predictions are.
-        "expected": None if recipe else array_to_json(expected().ravel()[dataset.fit_bins.indices]),
+        "expected": None
+        if is_safe_recipe(recipe)
+        else array_to_json(expected().ravel()[dataset.fit_bins.indices]),
     } | ({} if dataset.total is None else {"total": data_to_json(dataset.total)})
 
 
@@ -156,23 +159,12 @@ def _model(
     name: str, stored: dict[str, Any], dataset: Dataset, integration: Integration, best: Values, given: Any
 ) -> Model:
     names, values, bins = tuple(best), np.array(list(best.values()), float), dataset.fit_bins
-    if stored["model"] is not None:
+    if is_safe_recipe(stored["model"]):
         model = model_from_recipe(stored["model"], names, dataset.dimensions)
         model.name = name
         model = model.on_bins(dataset.data)
     elif given is None:
-        at_best = array_from_json(stored["expected"]) / (
-            np.prod(bins.widths(), axis=0) if integration.density else 1
-        )
-
-        def curve(asked: Array) -> Array:
-            if not np.allclose(asked, values, rtol=1e-14, atol=0):
-                raise MissingCodeError(
-                    f"the code of the model {name!r} is not stored: use load_result(path, model=...)"
-                )
-            return at_best
-
-        model = Binwise(name, names, bins, curve)
+        model = Binwise(name, names, bins, _stored_curve(name, stored, values, bins, integration))
     else:
         model = resolve_model(given, dataset.dimensions, names).on_bins(dataset.data)
         if model.parameters == names and isinstance(model, PythonFunction):
@@ -180,6 +172,26 @@ def _model(
     if model.parameters != names:
         raise InputError(f"the result has the parameters {names}, but the model has {model.parameters}")
     return model
+
+
+def _stored_curve(
+    name: str, stored: dict[str, Any], best: Array, bins: FitBins, integration: Integration
+) -> Curve:
+    """Return a curve that knows only its stored predictions. An old file has none for a formula."""
+    volumes = np.prod(bins.widths(), axis=0) if integration.density else 1
+    at_best = None if stored["expected"] is None else array_from_json(stored["expected"]) / volumes
+    cause = (
+        "is not stored" if stored["model"] is None else "is more than mathematics, and is not run from a file"
+    )
+
+    def curve(asked: Array) -> Array:
+        if at_best is None or not np.allclose(asked, best, rtol=1e-14, atol=0):
+            raise MissingCodeError(
+                f"the code of the model {name!r} {cause}: use load_result(path, model=...)"
+            )
+        return at_best
+
+    return curve
 
 
 class MissingCodeError(InputError):

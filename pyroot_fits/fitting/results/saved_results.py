@@ -17,8 +17,9 @@ from ..._support.files import PathLike, read_document
 from ..._support.root import one_thread_at_a_time
 from ..._support.types import Array
 from ...data.json_form import array_from_json
-from ...diagnostic import Diagnostic
+from ...diagnostic import Diagnostic, merged
 from ...errors import InputError
+from ...models.formulas.formula_model import FormulaModel
 from ..best_minimum import minimum_from
 from ..estimate import Estimate
 from ..fcn import FCN
@@ -97,6 +98,7 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
         {name: _number(entry["value"]) for name, entry in entries},
         np.array(stored["covariance"], float),
     )
+    problem = problem_from_json(stored, values, model, tie)
     return FitResult(
         estimator=stored["estimator"],
         values=values,
@@ -105,8 +107,8 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
         minos={name: (_number(e["minos"][0]), _number(e["minos"][1])) for name, e in entries if e["minos"]},
         at_limit=tuple(name for name, entry in entries if entry["at_limit"]),
         **{name: stored[name] for name in PLAIN_FIELDS if name != "warnings"},
-        diagnostics=_diagnostics(stored),
-        estimate=_estimate(problem_from_json(stored, values, model, tie), values, covariance),
+        diagnostics=_with_truncated_divisions(_diagnostics(stored), problem),
+        estimate=_estimate(problem, values, covariance),
         shares={
             name: (each["chi2"], each["bins_used"]) for name, (_, each) in stored_channels(stored).items()
         },
@@ -117,6 +119,19 @@ def _diagnostics(stored: dict[str, Any]) -> tuple[Diagnostic, ...]:
     if "diagnostics" not in stored:  # earlier releases stored only the texts
         return tuple(Diagnostic("stored", text) for text in stored["warnings"])
     return tuple(Diagnostic(**each | {"channels": tuple(each["channels"])}) for each in stored["diagnostics"])
+
+
+def _with_truncated_divisions(stored: tuple[Diagnostic, ...], problem: Problem) -> tuple[Diagnostic, ...]:
+    """Add the warning that earlier releases did not give. Their formulas keep the meaning that they had."""
+    if any(each.code == "integer-division" for each in stored):
+        return stored
+    found = (
+        warning.about(each.name)
+        for each in problem.channels
+        if isinstance(each.model, FormulaModel)
+        for warning in each.model.truncated_divisions()
+    )
+    return (*stored, *merged(found))
 
 
 def _estimate(problem: Problem, values: dict[str, float], covariance: Array) -> Estimate:

@@ -139,7 +139,11 @@ class Femtoscopic(Model):
         notes = []
         if dataset.fit_bins.is_extensive:
             notes.append(
-                Diagnostic("no-reference", f"{self.name} describes a ratio, but no reference was given")
+                Diagnostic(
+                    "no-reference",
+                    f"{self.name} describes a ratio, but no reference was given: pass the mixed pairs as "
+                    "`reference` (--reference), or fit a ratio that is divided already with points=True (--points)",
+                )
             )
         if "MeV" in labels and self.options.unit != "MeV":
             notes.append(

@@ -11,7 +11,7 @@ from ..._support.types import RootObject
 from ...errors import InputError
 from .formula_model import FormulaModel
 from .named_shapes import numbered
-from .syntax import as_formula, parse
+from .syntax import as_formula, parse, with_real_divisions
 from .tformula import check_text, compile_formula, compile_once, uses_listed_functions
 
 
@@ -47,7 +47,7 @@ class Formula(FormulaModel):
 
 
 def read_formula(expression: str, dimensions: int | None) -> Formula:
-    """Read a string as a user means it: in `gaus+pol1`, each term has its own parameters."""
+    """Read a string as a user means it: in `gaus+pol1`, each term has its own parameters, and 1/2 is 0.5."""
     return Formula(_as_meant(expression), dimensions)
 
 
@@ -57,6 +57,7 @@ def _as_meant(expression: str) -> str:
     if "," in parse(text).operators:  # C++ would drop whatever stands before it
         raise InputError(f"{expression!r} has a comma outside any function: decimals take a point, as in 0.5")
     meant = numbered(re.sub(r"(?<![^-+*(])constant(?![^-+*()])(?![^\[]*\])", "pol0", text))
+    meant = with_real_divisions(meant)
     # The text is the model's name: it keeps its spaces, unless it is a plain sum or had to be changed.
     return expression if meant == text and not re.fullmatch(r"(\w+\(\d+\)\+?){2,}", text) else meant
 

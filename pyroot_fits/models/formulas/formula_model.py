@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -14,14 +13,22 @@ import numpy as np
 from ..._support.types import Array, RootObject
 from ...data.dataset import Dataset
 from ...diagnostic import Diagnostic
-from ...errors import InputError
 from ..model import Coordinates, Curve, Derivatives, Model, Spans, Values
 from .centring import Centring, centre_polynomials
+from .mathematics import beyond_mathematics
 from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
 from .shape_sums import ShapeSum, shapes_in
-from .syntax import PARAMETER, as_formula, called_functions, even_parameters, parameters_in, readable
-from .tformula import BoundFunction, check_text, compile_once
+from .syntax import (
+    PARAMETER,
+    as_formula,
+    even_parameters,
+    integer_divisors,
+    parameters_in,
+    readable,
+    with_real_divisions,
+)
+from .tformula import BoundFunction, compile_once
 
 _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
@@ -110,33 +117,30 @@ class FormulaModel(Model):
         return models
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
-        if not (shared := [self.parameters[index] for index in shared_by_mistake(self.code)]):
-            return []
-        return [
-            Diagnostic(
-                "shared-by-terms",
+        found = self.truncated_divisions()
+        if shared := [self.parameters[index] for index in shared_by_mistake(self.code)]:
+            message = (
                 f"the terms of {self.name} share {', '.join(shared)}: if that is not meant, "
-                "give each its own parameters, as in gaus(0)+pol1(3)",
+                "give each its own parameters, as in gaus(0)+pol1(3)"
             )
-        ]
+            found.append(Diagnostic("shared-by-terms", message))
+        return found
+
+    def truncated_divisions(self) -> list[Diagnostic]:
+        """Warn of a division of whole numbers. Only a TF1 or a saved formula can still have one."""
+        if not integer_divisors(self.code):
+            return []
+        message = (
+            f"{self.name} divides whole numbers, which C++ rounds towards zero, so that 1/2 is 0: "
+            f"if that is not meant, write {readable(with_real_divisions(self.code), self.parameters)}"
+        )
+        return [Diagnostic("integer-division", message)]
 
     def recipe(self) -> dict[str, Any] | None:
-        if self.centring or not _can_be_stored(self.code):
+        # A call of the user's own C++ would not exist in another process.
+        if self.centring or not self.code or beyond_mathematics(as_formula(self.code)):
             return None
         return {"type": "formula", "expression": as_formula(self.code)}
-
-
-@functools.lru_cache(maxsize=256)
-def _can_be_stored(code: str) -> bool:
-    """Tell whether another process would accept it. A call of the user's own C++ would not exist there."""
-    try:
-        check_text(as_formula(code))
-    except InputError:
-        return False
-    return bool(code) and all(
-        call.startswith(("TMath::", "ROOT::Math::", "std::")) or hasattr(np, call) or hasattr(math, call)
-        for call in called_functions(code)
-    )
 
 
 @functools.lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..._support.types import Array
-from .syntax import Node, Syntax, addends, parse, sum_of
+from .syntax import Node, Syntax, addends, is_integer, parse, sum_of
 
 # A monomial lists its variables in order, each as often as its power: 3·x²·y is {(0, 0, 1): 3}.
 # While code is being read, parameter i is the variable -1 - i.
@@ -116,20 +116,16 @@ def _read(node: Node) -> Polynomial:
 
 def _read_product(node: Node) -> Polynomial:
     first, *others = node.children
-    product, is_integer = _read(first), _is_integer(first)
+    product, is_whole = _read(first), is_integer(first)
     for operator, child in zip(node.operators, others, strict=True):
-        factor, is_integer = _read(child), is_integer and _is_integer(child)
+        factor, is_whole = _read(child), is_whole and is_integer(child)
         if operator == "*":
             product = _bounded_product(product, factor)
-        elif operator == "/" and list(factor) == [()] and not is_integer:
+        elif operator == "/" and list(factor) == [()] and not is_whole:
             product = combine([(1 / factor[()], product)])
         else:
             raise _NoPolynomialError  # also for 1/2, which is 0 in C++
     return product
-
-
-def _is_integer(node: Node) -> bool:
-    return all(each.text.isdecimal() for each in node.walk() if not each.children)
 
 
 def _read_call(call: Node) -> Polynomial:

@@ -179,8 +179,48 @@ def nesting(source: str) -> int:
     return -1 if min(depths) < 0 or depths[-1] else max(depths)
 
 
-def called_functions(source: str) -> set[str]:
-    return {node.name for node in parse(source).walk() if node.kind is Syntax.CALL}
+def is_integer(node: Node) -> bool:
+    """Tell whether C++ takes this for a whole number or a truth value, unless it is cast to one."""
+    node = node.bare
+    if node.kind is Syntax.COMPARISON:
+        around = zip(("", *node.operators), node.children, (*node.operators, ":"), strict=True)
+        return all(
+            is_integer(child) for before, child, after in around if before in ("?", ":") and after == ":"
+        )
+    if node.kind is Syntax.SIGNED and node.operators[0] == "!":
+        return True
+    if node.kind in (Syntax.SUM, Syntax.PRODUCT, Syntax.SIGNED) or node.function in ("abs", "min", "max"):
+        return all(map(is_integer, node.children))
+    return node.text.isdecimal()
+
+
+@functools.lru_cache(maxsize=256)
+def integer_divisors(source: str) -> tuple[Node, ...]:
+    """Return each divisor by which C++ divides a whole number, and may drop a remainder."""
+    found = []
+    for product in parse(source).walk():
+        if product.kind is Syntax.PRODUCT:
+            whole = list(itertools.takewhile(is_integer, product.children))
+            divisors = [
+                child for sign, child in zip(product.operators, whole[1:], strict=False) if sign == "/"
+            ]
+            numbers = [int(each.text) for each in whole if each.text.isdecimal() and len(each.text) < 20]
+            is_exact = len(whole) == len(numbers) == 2 and numbers[1] and numbers[0] % numbers[1] == 0
+            found += [] if is_exact else divisors[:1]  # after the first, the quotient is real
+    return tuple(found)
+
+
+def with_real_divisions(source: str) -> str:
+    """Return the formula as people read it, with no remainder dropped.
+
+    >>> with_real_divisions("[a]*x^(-1/2)+(x>1)/(1+2)+[b]*1/2")
+    '[a]*x^(-1/2.0)+(x>1)/(1.0*(1+2))+[b]*1/2'
+    """
+    while divisors := integer_divisors(source):
+        node = divisors[-1]
+        real = f"{node.text}.0" if node.kind is Syntax.NUMBER else f"(1.0*{node.text})"
+        source = source[: node.start] + real + source[node.end :]
+    return source
 
 
 def parameters_in(code: str) -> list[int]:

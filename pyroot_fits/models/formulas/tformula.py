@@ -42,13 +42,13 @@ def code_of(formula: RootObject) -> str:
     return _OLDER_SPELLING.sub(lambda found: found[1].lower().removesuffix("er"), code)
 
 
-def _quoted(expression: str) -> str:
+def quoted(expression: str) -> str:
     return repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
 
 
 def check_text(expression: str) -> None:
     """Refuse what is no formula, and what would crash ROOT. The text holds no spaces."""
-    shown = _quoted(expression)
+    shown = quoted(expression)
     if len(expression) > MOST_CHARACTERS:
         raise InputError(f"a formula can have at most {MOST_CHARACTERS} characters: {shown}")
     if not all(name.isprintable() for name in NAMED_PARAMETER.findall(expression)):
@@ -110,7 +110,7 @@ def compile_formula(expression: str) -> Compiled:
         formula = load_root().TFormula("pyroot_fits_model", text, False) if text else None
     if formula is None or errors or not formula.IsValid():
         reason = re.sub(r"^.*?(error: |Error in <[^>]*>: )", "", errors[0]) if errors else "it is empty"
-        raise InputError(f"{_quoted(expression)} is not a valid formula: {reason}")
+        raise InputError(f"{quoted(expression)} is not a valid formula: {reason}")
     real = {alias: name for name, alias in aliases.items()}
     found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
     axes = max(int(formula.GetNdim()), 1)

@@ -25,7 +25,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 def read_text(path: Path) -> str:
     """Return a file's content, in any common encoding."""
-    return _decode(_read_bytes(path))
+    return _decode(_read_bytes(path)).removeprefix("\ufeff")
 
 
 def read_start(path: Path) -> str:
