@@ -27,6 +27,7 @@ U = TypeVar("U")
 
 # A fork inherits the running interpreter, which saves a second and keeps the user's C++ functions.
 CAN_FORK = sys.platform == "linux"
+_SECONDS_TO_STOP = 10
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -99,6 +100,8 @@ def _workers(work: Any, count: int) -> Iterator[list[Any]]:
         for process in processes:
             process.terminate()
         for process in processes:
+            process.join(_SECONDS_TO_STOP)
+            process.kill()  # it may have missed the signal
             process.join()
         for pipe in pipes:
             pipe.close()

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from ..errors import InputError
 from ..fitting.expressions import compile_expression
 from ..models.femtoscopy.catalogue import takes_option
 from ..models.model import Model
+from ..models.roles import counterparts
 from . import validation
 from .inputs import Reader
 from .plan import NOMINAL, Plan, Slice, Variation
-from .settings import PARAMETER_KEYS, Settings, tie_names
+from .settings import PARAMETER_KEYS, Settings, describe, tie_names
 
 
 def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Settings:
     """Return the settings with mT from the slice. A variation drops whatever only the nominal model has."""
     settings, changes = each.settings_under(variation), each.changes.get(variation, {})
 
-    def drop(key: str, names: Collection[str]) -> None:
-        given = settings.pop(key, ())
-        if kept := [name for name in given if name not in names or name in (changes.get(key) or ())]:
-            settings[key] = kept if key == "shared" else {name: given[name] for name in kept}
+    def drop(key: str, names: Collection[str], renamed: Mapping[str, str] = {}) -> None:
+        """What the variation states itself is in its own model's names, and wins."""
+        given, own = settings.pop(key, ()), changes.get(key) or ()
+        kept = {name: renamed.get(name, name) for name in given if name not in names and name not in own}
+        kept |= {name: name for name in given if name in own}
+        if kept:
+            settings[key] = (
+                [*kept.values()] if key == "shared" else {new: given[old] for old, new in kept.items()}
+            )
 
     drop("shared", ())  # an empty list shares nothing
     if isinstance(rule := settings.get("options", {}).get("mt"), str):
@@ -32,28 +38,66 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
         return settings
     if "minos" not in changes:
         settings.pop("minos", None)  # only a variation's values are used
-    if "model" in changes and _parameters(settings, reader) is None:
+    if "model" in changes and _model(settings, reader) is None:
         drop(
             "options",
             [name for name in settings.get("options", ()) if not takes_option(settings["model"], name)],
         )
     nominal = effective_settings(each, NOMINAL, reader)
-    if own := _parameters(settings, reader):
-        lost = set(_parameters(nominal, reader) or ()) - set(own)
+    if (model := _model(settings, reader)) is not None:
+        first = _model(nominal, reader)
+        matched = counterparts(first, model) if first else {}
+        lost = {*first.parameters} - {*matched} if first else set()
         for key in ("shared", "tie"):
-            drop(key, lost)
-        lost |= set(tie_names(nominal.get("tie"))) - {*tie_names(settings.get("tie")), *own}
+            drop(key, lost, matched)
+        lost |= set(tie_names(nominal.get("tie"))) - {*tie_names(settings.get("tie")), *model.parameters}
         for key in PARAMETER_KEYS:
-            drop(key, lost)
+            drop(key, lost, matched)
     return settings
 
 
-def _parameters(settings: Settings, reader: Reader) -> tuple[str, ...] | None:
-    """Return the model's parameters; None if it is faulty, or is code, whose arguments depend on the data."""
+def nominal_names(each: Slice, variation: Variation, reader: Reader) -> dict[str, str] | None:
+    """Return the nominal name of each parameter that a varied model has too; None if none is varied."""
+    if "model" not in each.changes.get(variation, {}):
+        return None
+    first, varied = (_model(effective_settings(each, own, reader), reader) for own in (NOMINAL, variation))
+    return counterparts(varied, first) if first and varied else None
+
+
+def _model(settings: Settings, reader: Reader) -> Model | None:
+    """Return the model; None if it is faulty, or is code, whose arguments depend on the data."""
     with contextlib.suppress(InputError):
         if isinstance(settings["model"], str | Model):
-            return reader.model(settings)[0].parameters
+            return reader.model(settings)[0]
     return None
+
+
+def doubts(plan: Plan, reader: Reader) -> list[str]:
+    """Warn where one name stands for different things, between the slices or under a variation."""
+    roles: dict[str, dict[str, str]] = {}
+    found = []
+    for each in plan.slices:
+        nominal = effective_settings(each, NOMINAL, reader)
+        model = _model(nominal, reader)
+        for name, role in model.roles.items() if model else ():
+            roles.setdefault(name, {}).setdefault(role.word, each.name)
+        is_counts = not {"reference", "total", "points"} & nominal.keys()
+        for variation in each.changes if is_counts else ():
+            before, after = (_content_of_a_bin(own) for own in (nominal, each.settings_under(variation)))
+            if before != after:
+                found.append(
+                    f"the variation {variation} changes what a height means, so the systematic errors of "
+                    "heights and areas are wrong: set density = true for all fits"
+                )
+    for name, words in roles.items():
+        if len(words) > 1:
+            meanings = " and ".join(f"the {word} in {place}" for word, place in words.items())
+            found.append(f"{name} is {meanings}: write the terms of these slices' models in one order")
+    return list(dict.fromkeys(found))
+
+
+def _content_of_a_bin(settings: Settings) -> object:
+    return "per unit x" if settings.get("density") else describe(settings.get("rebin", 1))
 
 
 def check_names(plan: Plan, reader: Reader) -> None:
@@ -88,8 +132,8 @@ def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
         for variation in (NOMINAL, *each.changes):
             with validation.within(each.place_of(variation)):
                 settings = effective_settings(each, variation, reader)
-                if parameters := _parameters(settings, reader):
-                    names = [*parameters, *tie_names(settings.get("tie"))]
+                if model := _model(settings, reader):
+                    names = [*model.parameters, *tie_names(settings.get("tie"))]
                     _check_choices(settings, names)
                     known |= dict.fromkeys(names if variation == NOMINAL else ())
     return list(known)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ from .settings import describe, tie_names
 from .systematics import Measurement, Offsets, budget_of
 from .tasks import Task
 
+_MOST_ALIKE, _MOST_ORDERS = 4, 48
+
 
 class Quantity(NamedTuple):
     """This is a value from one fit, with its row of that fit's covariance factor."""
@@ -36,11 +40,15 @@ class Quantity(NamedTuple):
 
 
 class SliceFit(NamedTuple):
-    """This is what one fit says of one slice. `company` names all the slices that were in it."""
+    """This is what one fit says of one slice. `company` names all the slices that were in it.
+
+    Where alike terms could change places, `reordered` has the quantities for each other order.
+    """
 
     summary: FitSummary
     quantities: Mapping[str, Quantity]
     company: frozenset[str] = frozenset()
+    reordered: Sequence[Mapping[str, Quantity]] = ()
 
     @classmethod
     def failed(cls, variation: Variation, why: str, file: str | None = None) -> SliceFit:
@@ -61,7 +69,10 @@ def slice_fits(task: Task, output: JobOutput, derived: Mapping[str, Expression])
     for number, each in enumerate(task.slices):
         if each.name in company:
             channel = channels[each.name] if task.is_joint else next(iter(channels.values()))
-            quantities, notes = _quantities(task, channel, derived, each.x) if result.valid else ({}, [])
+            orders = [
+                _quantities(task, channel, names, derived, each.x) for names in _namings(task, each, channel)
+            ]
+            (quantities, notes), *others = orders or [({}, [])]
             not_drawn = filter(None, output.not_drawn[number : number + 1])
             summary = FitSummary(
                 task.variation,
@@ -81,7 +92,7 @@ def slice_fits(task: Task, output: JobOutput, derived: Mapping[str, Expression])
                 if task.pictures and picture_file(number) in output.files
                 else None,
             )
-            fits[each.name] = SliceFit(summary, quantities, company)
+            fits[each.name] = SliceFit(summary, quantities, company, [own for own, _ in others])
     return fits
 
 
@@ -94,14 +105,42 @@ def _concerning(channel: ChannelResult) -> list[str]:
     ]
 
 
+def _namings(task: Task, each: Slice, channel: ChannelResult) -> Iterator[dict[str, str]]:
+    """Yield the fit's name for each of a slice's parameters: as it is, then with alike terms swapped."""
+    result, prepared = channel.whole, channel.prepared
+    # A slice that is split has only the parameters that its parts share.
+    own = [name for name in channel.values if task.is_joint or not prepared.has_own(name)]
+    if (nominal := task.nominal_names[each.name]) is None:
+        nominal = {name: name for name in own}
+    of_ties = {name: name for name in tie_names(task.tie) if name not in own and name in result.values}
+    for order in _orders(channel, task.variation == NOMINAL) if result.valid else ():
+        yield {
+            nominal[name]: prepared.name_in_fit(order.get(name, name)) for name in own if name in nominal
+        } | of_ties
+
+
+def _orders(channel: ChannelResult, is_nominal: bool) -> Iterator[dict[str, str]]:
+    """Yield each way in which terms can change places. One that the user has pinned down stays."""
+    problem, name_in_fit = channel.whole.problem, channel.prepared.name_in_fit
+    parameters = problem.parameters
+    pinned = {*parameters.fixed, *parameters.limits, *parameters.start} if is_nominal else {*parameters.fixed}
+    movable = problem.determined_by(channel.prepared).keys() - {
+        n for n in channel.values if name_in_fit(n) in pinned
+    }
+    sets = [[term for term in terms if movable >= {*term}] for terms in channel.model.alike_terms()]
+    sets = [terms for terms in sets if len(terms) <= _MOST_ALIKE]
+    for orders in itertools.islice(itertools.product(*map(itertools.permutations, sets)), _MOST_ORDERS):
+        before, after = (
+            [name for terms in each for term in terms for name in term] for each in (sets, orders)
+        )
+        yield dict(zip(before, after, strict=True))
+
+
 def _quantities(
-    task: Task, channel: ChannelResult, derived: Mapping[str, Expression], x: float
+    task: Task, channel: ChannelResult, names: Mapping[str, str], derived: Mapping[str, Expression], x: float
 ) -> tuple[dict[str, Quantity], list[str]]:
     """Return a slice's parameters and derived quantities, and notes on those that have no value."""
-    result, names = channel.whole, {name: channel.prepared.name_in_fit(name) for name in channel.values}
-    if not task.is_joint:  # a slice that is split has only the parameters that its parts share
-        names = {name: full for name, full in names.items() if name == full}
-    names |= {name: name for name in tie_names(task.tie) if name not in names and name in result.values}
+    result = channel.whole
     rows = dict(zip(result.values, result.estimate.reported_factor, strict=True))
     quantities = {
         name: Quantity(result.values[full], result.errors[full], rows[full], task, result.minos.get(full))
@@ -139,7 +178,33 @@ def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]])
         for each in (each for each in plan.slices if each.name in own):
             company = (own[each.name].company | nominal[each.name].company) - {each.name}
             fits[each][variation] = _comparable(own[each.name], company & differing)
+    previous = None
+    for slices_fits in fits.values():
+        first = slices_fits[NOMINAL] = _in_the_order_of(previous, slices_fits[NOMINAL])
+        slices_fits |= {
+            name: _in_the_order_of(first, fit) for name, fit in slices_fits.items() if name != NOMINAL
+        }
+        previous = first if first.quantities else previous
     return fits
+
+
+def _in_the_order_of(model: SliceFit | None, fit: SliceFit) -> SliceFit:
+    """Return the fit with its alike terms in the order that comes nearest to another fit's values."""
+    if model is None or not fit.reordered:
+        return fit
+
+    def distance(quantities: Mapping[str, Quantity]) -> float:
+        pairs = (
+            (each, model.quantities[name]) for name, each in quantities.items() if name in model.quantities
+        )
+        return sum(abs(a.value - b.value) / (math.hypot(a.error, b.error) or math.inf) for a, b in pairs)
+
+    if (best := min([fit.quantities, *fit.reordered], key=distance)) is fit.quantities:
+        return fit
+    note = "alike terms have changed places to match the other fits, but not in this fit's picture and JSON"
+    values = {name: each.value for name, each in best.items()}
+    summary = dataclasses.replace(fit.summary, values=values, warnings=[*fit.summary.warnings, note])
+    return fit._replace(summary=summary, quantities=best)
 
 
 def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:

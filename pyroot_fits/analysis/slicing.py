@@ -19,6 +19,7 @@ from ..data.grid import Grid
 from ..data.histogram import Histogram, centres
 from ..data.readers.sources import list_data, open_source
 from ..data.readers.table_sources import Wish
+from ..data.selection import HalfOpen
 from ..errors import InputError
 from ..fitting.expressions import compile_expression
 from . import validation
@@ -71,8 +72,21 @@ def generate_slices(given: Any, settings: Settings, folder: Path) -> Generated:
             cuts, project = _cuts(settings | own, folder, {axis: edges[axis] for axis in axes}, generated)
             for cut in itertools.product(*map(enumerate, cuts)):
                 cell = {name: steps[name][match[name]] for name in fields} | dict(zip(axes, cut, strict=True))
-                select = {"select": {axis: list(cell[axis][1].span or ()) for axis in axes}} if axes else {}
+                select = (
+                    {
+                        "select": {
+                            axis: _interval_of(cell[axis][0], cell[axis][1], edges[axis]) for axis in axes
+                        }
+                    }
+                    if axes
+                    else {}
+                )
                 cells.append((cell, project | own | select | {"fields": match}))
+        if along in fields and "x" not in given and _overlap([step for _, step in steps[along].values()]):
+            generated.warnings.append(
+                f"the names give {along} overlapping intervals ({', '.join(steps[along])}): "
+                "if they mean other numbers, list the places in `x`"
+            )
         if "x" not in given:
             generated.x_symbol = generated.axis_symbols.get(along) or (
                 Symbol(along) if along in fields else None
@@ -128,6 +142,17 @@ def _place(rule: Any, along: str, index: int, step: _Step, count: int) -> dict[s
     return {"x": places[0]} | ({"x_range": sorted(places[1:])} if has_range else {})
 
 
+def _overlap(steps: list[_Step]) -> bool:
+    spans = sorted(step.span for step in steps if step.span)
+    return any(low < high for (_, high), (low, _) in itertools.pairwise(spans))
+
+
+def _interval_of(number: int, step: _Step, edges: list[float]) -> Any:
+    """Return what a step selects. A centre on an edge belongs to the step that begins there."""
+    assert step.span is not None
+    return list(step.span) if number == len(edges) - 2 else HalfOpen(step.span)
+
+
 def _interval_step(low: float, high: float) -> _Step:
     return _Step(f"{low:.10g}-{high:.10g}", float(f"{(low + high) / 2:.15g}"), (low, high))
 
@@ -141,8 +166,11 @@ def _cuts(
         return [[_interval_step(*span) for span in itertools.pairwise(own)] for own in edges.values()], {}
     selection, cuts = grid.selection(None, list(edges)), []
     for (name, given), number in zip(edges.items(), selection.kept, strict=True):
-        axis = grid.axes[number]
-        cuts.append(_aligned_steps(name, given, axis.edges, generated.warnings))
+        axis = grid.labelled_axis(number)[0]
+        if axis.labels:  # uneven numbers, which have no edges to move to
+            cuts.append([_interval_step(*span) for span in itertools.pairwise(given)])
+        else:
+            cuts.append(_aligned_steps(name, given, axis.edges, generated.warnings))
         if axis.title:
             generated.axis_symbols[name] = from_axis_title(axis.title, grid.titles_are_markup)
     return cuts, {} if "project" in settings else {"project": selection.dropped}
@@ -215,6 +243,11 @@ def _field_steps(
     texts = _listed(values[name], name) if name in values else sorted({m[name] for m in found}, key=_natural)
     if edges is None:
         return {text: (index, _read_step(text)) for index, text in enumerate(texts)}
+    if name not in values and len(texts) > 1 and not all(re.search(r"\d", text) for text in texts):
+        raise InputError(
+            f"{name} takes words ({', '.join(texts)}), which have no order for the edges: "
+            f"list them from low to high, as in values = {{ {name} = [...] }}"
+        )
     if len(edges) != len(texts) + 1:
         raise InputError(
             f"{name} takes {len(texts)} values ({', '.join(texts)}), which need {len(texts) + 1} edges, "
@@ -228,8 +261,8 @@ def _field_steps(
 
 
 def _natural(text: str) -> list[Any]:
-    """Return a key that sorts 2 before 10, and 0.25 before 0.3."""
-    pieces = re.split(f"({_NUMBER})", text)
+    """Return a key that sorts 2 before 10, 0.25 before 0.3, and -1 before -0.5."""
+    pieces = re.split(f"((?:^-)?{_NUMBER})", text)
     return [_decimal(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 

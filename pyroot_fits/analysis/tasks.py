@@ -11,7 +11,7 @@ from ..data.readers.root_objects import is_root_object
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
 from ..fitting.channel import FIT_OPTIONS, Channel
-from .fit_settings import check_names, effective_settings
+from .fit_settings import check_names, doubts, effective_settings, nominal_names
 from .folder import file_names
 from .inputs import DATA_KEYS, Reader, fingerprint, software_fingerprint
 from .job import Job, Member
@@ -31,6 +31,7 @@ class Task:
     pictures: list[str]  # one for each slice, or none
     is_joint: bool
     tie: Mapping[str, Any]
+    nominal_names: Mapping[str, Mapping[str, str] | None]  # by slice: see the function of that name
 
 
 class _Group(NamedTuple):
@@ -48,6 +49,7 @@ class Planner:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._reader = plan, Reader(plan.folder)
         check_names(plan, self._reader)
+        plan.warnings.extend(each for each in doubts(plan, self._reader) if each not in plan.warnings)
 
     def tasks(self) -> list[Task]:
         """Return all tasks. Those of one slice follow each other, as they mostly read the same histogram."""
@@ -91,6 +93,7 @@ class Planner:
             [f"fits/{folders[each.name]}/{stem}.png" for each in prints if is_drawn],
             _is_joint(settings),
             settings.get("tie", {}),
+            {each.name: nominal_names(each, group.variation, self._reader) for each in prints},
         )
 
     def symbols(self, task: Task) -> dict[str, tuple[str, str]]:

@@ -25,6 +25,7 @@ def add_scan_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--profile", metavar="NAME", help="scan each, refitting the other parameters", **listed
     )
+    group.add_argument("--interval", metavar="NAME", help="the ends of each one's profile interval", **listed)
     group.add_argument(
         "--contour",
         nargs=2,
@@ -37,7 +38,7 @@ def add_scan_options(parser: argparse.ArgumentParser) -> None:
         "--confidence",
         type=float,
         metavar="LEVEL",
-        help=f"one contour for each (default: {_ONE_SIGMA})",
+        help=f"one interval or contour for each (default: {_ONE_SIGMA})",
         **listed,
     )
 
@@ -46,8 +47,10 @@ def check_scan_options(options: argparse.Namespace, inputs: Sequence[Path]) -> N
     """Refuse what can be refused before the fit."""
     from .._support.files import check_output_file
 
-    if options.confidence and not options.contour:
-        raise InputError("--confidence is that of a contour: add --contour NAME NAME")
+    if options.confidence and not (options.contour or options.interval):
+        raise InputError(
+            "--confidence is that of a contour or an interval: add --contour NAME NAME, or --interval NAME"
+        )
     if wrong := [level for level in options.confidence if not 0 < level < 1]:
         raise InputError(f"--confidence must lie between 0 and 1, such as 0.95, not {wrong[0]:g}")
     scans = dict.fromkeys([*((name,) for name in options.profile), *map(tuple, options.contour)])
@@ -74,11 +77,20 @@ class Scans:
     def __init__(self, result: FitResult, options: argparse.Namespace) -> None:
         self.warnings: list[str] = []
         self._options = options
-        for names in [*([name] for name in options.profile), *options.contour] if result.valid else ():
+        for names in (
+            [*([name] for name in options.profile + options.interval), *options.contour]
+            if result.valid
+            else ()
+        ):
             if len({result.free_name(name) for name in names}) < len(names):
                 raise InputError(f"--contour needs two different parameters, not {' and '.join(names)}")
         self._profiles = {
             name: self._attempt(f"profile of {name}", result.profile, name) for name in options.profile
+        }
+        self._intervals = {
+            (name, level): self._attempt(f"interval of {name}", result.interval, name, confidence=level)
+            for name in options.interval
+            for level in options.confidence or [_ONE_SIGMA]
         }
         self._contours = {
             (first, second): {
@@ -120,12 +132,23 @@ class Scans:
             for names, levels in self._contours.items()
             for level, found in levels.items()
         ]
-        return {key: entries for key, entries in (("profiles", profiles), ("contours", contours)) if entries}
+        intervals = [
+            {"parameter": name, "confidence": level, "ends": ends}
+            for (name, level), ends in self._intervals.items()
+        ]
+        scans: dict[str, Any] = {"profiles": profiles, "intervals": intervals, "contours": contours}
+        return {key: entries for key, entries in scans.items() if entries}
 
     def tables(self) -> list[Table]:
-        """Return the numbers for the terminal, if they go nowhere else."""
+        """Return the intervals for the terminal, and the other numbers if they go nowhere else."""
+        rows = [
+            [name, f"{level:.2%}", *(f"{end:.6g}" for end in ends)]
+            for (name, level), ends in self._intervals.items()
+            if ends
+        ]
+        intervals = [Table(["interval of", "confidence", "from", "to"], rows, [""])] if rows else []
         if self._options.json or self._options.plot:
-            return []
+            return intervals
         profiles = [
             Table(
                 [each.parameter, "Δχ²"],
@@ -143,7 +166,7 @@ class Scans:
             for levels in self._contours.values()
             for each in filter(None, levels.values())
         ]
-        return profiles + contours
+        return intervals + profiles + contours
 
     def draw(self) -> None:
         """Draw each scan. The axes are not the data's, so only the label and the form carry over."""

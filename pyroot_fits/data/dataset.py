@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import numbers
@@ -10,15 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .._support.types import Mask
+from .._support.random_stream import RandomStream
+from .._support.types import Array, Indices, Mask
 from ..errors import InputError
-from .histogram import Edges, Histogram, centres
+from .histogram import Edges, Histogram, centres, check_same_binning
 from .kinds.binomial_bins import EfficiencyBins, RatioBins
 from .kinds.fit_bins import FitBins
 from .kinds.histogram_bins import HistogramBins
 from .kinds.mean_weight_bins import MeanWeightBins
 from .kinds.point_bins import PointBins
+from .kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from .points import Points
+from .repeated_entries import find_repeats
+from .signed_sums import SignedSums
+from .uncertainties import ASYMMETRIC, X_ERRORS_UNUSED
 
 Region = tuple[tuple[float, float], ...]  # an interval for each axis
 
@@ -27,7 +33,9 @@ class Dataset:
     """These are the bins, or points, whose centres lie in `fit_range` and in none of the `excluded` boxes.
 
     With a `reference` the data are a ratio's A. With a `total` they are the entries that passed.
-    `same_pairs` says that they are the reference's own entries, with weights.
+    `same_pairs` says that they are the reference's own entries, with weights. Unless the entries are said to
+    be `independent`, `repeats` has those that were filled more than once. With `full_errors`, points keep
+    their errors in x and those of each side.
     """
 
     def __init__(
@@ -39,30 +47,79 @@ class Dataset:
         *,
         total: Histogram | None = None,
         same_pairs: bool = False,
+        independent: bool = False,
+        full_errors: bool = False,
+        may_be_signed: bool = True,
         notes: Sequence[str] = (),
     ) -> None:
         if reference is not None and total is not None:
             raise InputError("give a reference for a ratio or a total for an efficiency, not both")
         if same_pairs and reference is None:
             raise InputError("same_pairs needs a reference: the same pairs without their weights")
+        if full_errors and not isinstance(data, Points):
+            raise InputError("full_errors (--full-errors) is for measured points, such as those of a TGraph")
+        self.full_errors, self._may_be_signed, self._given_notes = full_errors, may_be_signed, notes
         self.data, self.reference, self.total, self.same_pairs = data, reference, total, same_pairs
         self.fit_range, self.excluded = fit_range, tuple(excluded)
         self.sources = tuple(each for each in (data, reference, total) if each is not None)
         indices = np.flatnonzero(select_bins(data, fit_range, excluded))
-        self.fit_bins, own_notes = self._kind().read(self.sources, indices)
+        for other in self.sources[1:]:
+            if isinstance(data, Points):
+                raise InputError("points are values with errors already: they take no reference or total")
+            check_same_binning(data, other, "reference" if total is None else "total")  # type: ignore[arg-type]
+        roles, nested = ("data", "reference" if total is None else "total"), same_pairs or total is not None
+        self.repeats = (
+            None if independent else find_repeats(self.sources, indices, roles[: len(self.sources)], nested)
+        )
+        sources = self.repeats.sources if self.repeats else self.sources
+        self.fit_bins, own_notes = self._kind(sources, indices).read(sources, indices)
+        if self.repeats:
+            self.fit_bins = self.fit_bins.repeated(self.repeats.factors, self.repeats.multiplicity)
         self.kind = self.fit_bins.kind
-        read = (note for source in self.sources for note in source.notes)
-        self.notes = tuple(dict.fromkeys([*read, *notes, *own_notes]))
+        used = (ASYMMETRIC, X_ERRORS_UNUSED) if full_errors else ()
+        read = (note for source in self.sources for note in source.notes if note not in used)
+        self.notes = tuple(
+            dict.fromkeys([*read, *notes, *(self.repeats.notes if self.repeats else ()), *own_notes])
+        )
 
-    def _kind(self) -> type[FitBins]:
+    def _kind(self, sources: Sequence[Any], indices: Indices) -> type[FitBins]:
         """This is the one place where the kind of the data is decided."""
         if isinstance(self.data, Points):
             return PointBins
+        if self.same_pairs:
+            return MeanWeightBins
+        weighted = [SignedSums.of(each, indices) for each in sources if each.variances is not None]
+        if self.total is not None and len(weighted) == 2:
+            weighted.append(weighted[1].less(weighted[0]))  # those that failed
+        is_signed = self._may_be_signed and any(each.has_negative_weights() for each in weighted)
         if self.total is not None:
-            return EfficiencyBins
-        if self.reference is None:
-            return HistogramBins
-        return MeanWeightBins if self.same_pairs else RatioBins
+            return SignedEfficiencyBins if is_signed else EfficiencyBins
+        if self.reference is not None:
+            return SignedRatioBins if is_signed else RatioBins
+        return SignedBins if is_signed else HistogramBins
+
+    def changed(self, *, independent: bool = False, full_errors: bool = False) -> Dataset:
+        """Return the same data, read with one of these switched on."""
+        return Dataset(
+            self.data,
+            self.reference,
+            self.fit_range,
+            self.excluded,
+            total=self.total,
+            same_pairs=self.same_pairs,
+            independent=independent or not self.repeats,
+            full_errors=full_errors or self.full_errors,
+            may_be_signed=self._may_be_signed,
+            notes=self._given_notes,
+        )
+
+    def draw(self, bins: FitBins, prediction: Array, random: RandomStream) -> FitBins:
+        """Draw a toy of the fitted `bins`, in which mirror images are equal, as they are in the data."""
+        toy = bins.draw(prediction, random)
+        if self.repeats is None or self.repeats.originals is None or len(toy) < len(bins):
+            return toy
+        copied = toy.take(self.repeats.originals)
+        return dataclasses.replace(copied, indices=bins.indices, multiplicity=bins.multiplicity)
 
     @property
     def edges(self) -> Edges:

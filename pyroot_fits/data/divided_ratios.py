@@ -11,23 +11,27 @@ _MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole numbe
 
 def is_divided_ratio(contents: Array, variances: Array) -> bool:
     """Tell whether these filled bins are A/B of whole counts, perhaps times a constant."""
-    if np.allclose(
-        contents**2, variances, rtol=1e-5, atol=0
-    ):  # single entries, whose weights may be anything
-        return False
-    return _is_quotient(contents, variances) or _is_normalised_quotient(contents, variances)
+    is_plain = _is_quotient(contents, variances, 1) or is_divided_efficiency(contents, variances)
+    return is_plain or (not _are_single(contents, variances) and _is_normalised_quotient(contents, variances))
 
 
-def _is_quotient(contents: Array, variances: Array) -> bool:
-    """Tell whether each bin is A/B for whole A and B, with ROOT's Poisson or binomial error."""
-    if len(contents) < 3 or (contents == np.rint(contents)).all():
+def _are_single(contents: Array, variances: Array) -> bool:
+    """Tell whether each bin holds one entry, whose weight may be anything."""
+    return np.allclose(contents**2, variances, rtol=1e-5, atol=0)
+
+
+def is_divided_efficiency(contents: Array, variances: Array) -> bool:
+    return _is_quotient(contents, variances, -1)
+
+
+def _is_quotient(contents: Array, variances: Array, sign: int) -> bool:
+    """Tell whether each bin is A/B for whole A and B, with ROOT's Poisson (+1) or binomial (−1) error."""
+    if len(contents) < 3 or (contents == np.rint(contents)).all() or _are_single(contents, variances):
         return False
-    for sign in (1, -1):
-        denominator = contents * (1 + sign * contents) / variances
-        both = np.array([denominator, denominator * contents])
-        if both.min() > 0.5 and (np.abs(both - np.rint(both)) < np.minimum(1e-6 * both, 0.02)).all():
-            return True
-    return False
+    denominator = contents * (1 + sign * contents) / variances
+    both = np.array([denominator, denominator * contents])
+    can_tell = both.min() > 0.5 and both.max() < 1e13  # beyond, every double is nearly whole
+    return bool(can_tell and (np.abs(both - np.rint(both)) < np.minimum(1e-6 * both, 0.02)).all())
 
 
 def _is_normalised_quotient(contents: Array, variances: Array) -> bool:

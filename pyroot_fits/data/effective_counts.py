@@ -6,8 +6,8 @@ import numpy as np
 
 from .._support.types import Array, Indices, Mask
 from ..errors import InputError
-from .divided_ratios import is_divided_ratio
-from .histogram import Histogram
+from .divided_ratios import is_divided_efficiency, is_divided_ratio
+from .histogram import Histogram, are_counts, is_per_unit_width
 from .weights import (
     SINGLE_PRECISION,
     EffectiveCounts,
@@ -18,12 +18,12 @@ from .weights import (
 )
 
 _UNDIVIDED = "pass the numerator as the data and the denominator as the reference"
-_POINTS = "or fit the values with their errors (points=True, --points)"
+_POINTS = "or, if those are lost, fit the values with their errors (points=True, --points)"
 _FEW_EFFECTIVE_COUNTS = 20
 
 
-def effective_counts(histogram: Histogram, bins: Indices, role: str) -> EffectiveCounts:
-    """Return the effective counts in some bins. `role` names the histogram in messages."""
+def check_sums(histogram: Histogram, bins: Indices, role: str) -> tuple[Array, Array | None]:
+    """Return the contents and variances of some bins, if entries can give them. `role` is for messages."""
 
     def pick(values: Array) -> Array:
         return values.ravel() if len(bins) == values.size else values.ravel()[bins]
@@ -37,25 +37,41 @@ def effective_counts(histogram: Histogram, bins: Indices, role: str) -> Effectiv
 
     contents = pick(histogram.counts)
     refuse(~np.isfinite(contents), ", which is not a count")
-    refuse(contents < 0, f": a count cannot be negative; fit a background as part of the model, {_POINTS}")
-    if histogram.variances is None:
-        whole = np.rint(contents)
-        if np.array_equal(whole, contents):
-            return EffectiveCounts(contents, 1.0)
+    if histogram.variances is not None:
+        variances = pick(histogram.variances)
+        refuse(~np.isfinite(variances) | (variances < 0), " with a variance that is negative or not finite")
+        if (lacking := (contents != 0) & (variances == 0)).any():
+            _refuse_divided(contents[variances > 0], variances[variances > 0], role)
+            refuse(lacking, " with a variance of zero: set its error")
+        return contents, variances
+    refuse(
+        contents < 0,
+        ": a count cannot be negative, and there are no variances; call Sumw2() before subtracting or "
+        "filling with weights, or pass `a - b` of the two histograms as read_histogram gives them",
+    )
+    whole = np.rint(contents)
+    if not np.array_equal(whole, contents):
         refuse(
             np.abs(whole - contents) > 1e-12 * contents,
             ", which is not a whole number, and there are no variances: pass raw counts, or weighted "
-            f"ones with their variances (Sumw2); for a divided ratio, {_UNDIVIDED}",
+            "ones with their variances (Sumw2, before filling or scaling); for a divided ratio, "
+            f"{_UNDIVIDED}",
         )
-        return EffectiveCounts(whole, 1.0)
+        return whole, None
+    return contents, None
 
-    variances = pick(histogram.variances)
+
+def effective_counts(histogram: Histogram, bins: Indices, role: str) -> EffectiveCounts:
+    """Return the effective counts in some bins. `role` names the histogram in messages."""
+    contents, variances = check_sums(histogram, bins, role)
+    if variances is None:
+        return EffectiveCounts(contents, 1.0)
+    if (cancelled := (contents <= 0) & (variances > 0)).any():
+        raise InputError(
+            f"{histogram.describe_bin(bins[cancelled.argmax()])} of the {role} has negative weights, "
+            "which this kind of fit cannot take: leave out the estimator, and same_pairs (--same-pairs)"
+        )
     filled = contents > 0
-    refuse(~np.isfinite(variances) | (variances < 0), " with a variance that is negative or not finite")
-    refuse(filled & (variances == 0), " with a variance of zero: set its error")
-    refuse(
-        ~filled & (variances > 0), f" with a variance above zero, as if weights cancelled: rebin, {_POINTS}"
-    )
     if not filled.any():
         return EffectiveCounts(contents, 1.0)
     if is_uniform(variances[filled] / contents[filled]):
@@ -67,11 +83,14 @@ def effective_counts(histogram: Histogram, bins: Indices, role: str) -> Effectiv
             else "scaled bin by bin"
         )
         return exact._replace(notes=(f"{role} {how}: the original counts are fitted",))
-    if is_divided_ratio(contents[filled], variances[filled]):
-        raise InputError(
-            f"the errors of the {role} are those of an already divided ratio: {_UNDIVIDED}, {_POINTS}"
-        )
+    _refuse_divided(contents[filled], variances[filled], role)
     found = weighted(histogram, bins, contents, variances)
+    if filled.sum() > 5 and are_counts(contents) and np.allclose(variances, contents**2, 1e-6, 0):
+        notes = [
+            f"each error of the {role} equals its content, as after Fill(x, count), so each bin is taken "
+            "for one entry: if the contents are counts, call Sumw2(False) on the histogram"
+        ]
+        return found._replace(notes=tuple(notes))
     notes = [
         f"weighted {role}: effective counts are fitted (scaled Poisson); "
         f"if this is an already divided ratio, {_UNDIVIDED}, {_POINTS}"
@@ -82,6 +101,27 @@ def effective_counts(histogram: Histogram, bins: Indices, role: str) -> Effectiv
             "of its weights: the errors are rough"
         )
     return found._replace(notes=tuple(notes))
+
+
+def check_undivided(histogram: Histogram, role: str) -> None:
+    """Refuse a divided ratio before its bins are summed, which would hide what it is."""
+    if histogram.variances is not None and not (histogram.counts < 0).any():
+        filled = (histogram.counts > 0) & (histogram.variances > 0)
+        contents, variances = histogram.counts[filled], histogram.variances[filled]
+        if filled.any() and not is_uniform(variances / contents) and not is_per_unit_width(histogram):
+            _refuse_divided(contents, variances, role)
+
+
+def _refuse_divided(contents: Array, variances: Array, role: str) -> None:
+    if is_divided_efficiency(contents, variances):
+        raise InputError(
+            f"the errors of the {role} are those of an already divided ratio: pass the numerator as the "
+            "data and, as these are an efficiency's errors, the denominator as the `total` (--total)"
+        )
+    if is_divided_ratio(contents, variances):
+        raise InputError(
+            f"the errors of the {role} are those of an already divided ratio: {_UNDIVIDED}, {_POINTS}"
+        )
 
 
 def _scaled(contents: Array, unit: float, role: str) -> EffectiveCounts:

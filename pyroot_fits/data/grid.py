@@ -14,7 +14,14 @@ from .._support.types import Indices, Mask
 from ..errors import InputError
 from .axes import Axis, resolve_labels
 from .cells import DenseCells, SparseCells
-from .histogram import Histogram, are_counts, check_size, hidden_by_summing, telling_variances
+from .histogram import (
+    Histogram,
+    are_counts,
+    check_size,
+    has_equal_widths,
+    hidden_by_summing,
+    telling_variances,
+)
 from .selection import Selection, bins_on_axis, interval, is_interval
 
 
@@ -30,6 +37,7 @@ class Grid:
     ceiling: float = math.inf
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    title: str = ""
 
     @classmethod
     def of(cls, histogram: Histogram) -> Grid:
@@ -41,7 +49,15 @@ class Grid:
         ]
         cells = DenseCells(histogram.counts, histogram.variances)
         marked = histogram.titles_are_markup
-        return cls(axes, cells, histogram.name, marked, notes=histogram.notes, files=histogram.files)
+        return cls(
+            axes,
+            cells,
+            histogram.name,
+            marked,
+            notes=histogram.notes,
+            files=histogram.files,
+            title=histogram.title,
+        )
 
     def selection(self, select: Any, project: Any) -> Selection:
         return Selection(select, project, [(axis.name, axis.title) for axis in self.axes])
@@ -67,7 +83,8 @@ class Grid:
             axis_titles=[axis.title for axis in kept],
         )
         histogram.titles_are_markup, histogram.files = self.titles_are_markup, self.files
-        histogram.labels = tuple(axis.labels for axis in kept)
+        histogram.labels, histogram.title = tuple(axis.labels for axis in kept), self.title
+        histogram.axis_names = tuple(axis.name for axis in kept)
         histogram.parts = {
             (f"the bins of {selection.describe(number)}", place): cells.sum_onto(
                 cells.contents, (number, fitted), coarse=True
@@ -77,14 +94,19 @@ class Grid:
         }
         if cells.contents.size and cells.contents.max() >= self.ceiling:
             notes += (self._saturation(histogram, summed=bool(summed)),)
+        notes += tuple(self._uneven_sum(cells, axes[number], number, selection) for number in summed)
         histogram.notes = (*self.notes, *filter(None, notes), *self._left_beyond(selection))
         return histogram
+
+    def labelled_axis(self, number: int) -> tuple[Axis, Indices]:
+        """Return an axis as its labels make it, and the source's bins that it is made of."""
+        return resolve_labels(self.axes[number], functools.partial(self._filled, number))
 
     def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, str | None]:
         """Return what remains of an axis, the source's bins that it is made of, and a note."""
         if not len(self.axes[number]):
             raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
-        axis, bins = resolve_labels(self.axes[number], functools.partial(self._filled, number))
+        axis, bins = self.labelled_axis(number)
         if number not in selection.wanted and number in selection.kept:
             return axis, bins, None
         chosen, note = np.arange(len(axis)), None
@@ -93,6 +115,23 @@ class Grid:
         if axis.labels and number in selection.dropped:  # the parts of A and B need one order
             chosen = chosen[np.argsort(np.array(axis.labels)[chosen])]
         return axis.take(chosen), bins[chosen], note
+
+    @staticmethod
+    def _uneven_sum(
+        cells: DenseCells | SparseCells, axis: Axis, number: int, selection: Selection
+    ) -> str | None:
+        """Warn if bins of unequal width were summed, whose contents are divided by those widths."""
+        if cells.variances is None or has_equal_widths(axis.edges):
+            return None
+        sums, squares = (cells.sum_onto(each, [number]) for each in (cells.contents, cells.variances))
+        units, widths = squares[sums > 0] / sums[sums > 0], np.diff(axis.edges)[sums > 0]
+        if len(units) < 2 or not units.all() or np.log(units * widths).std() >= 0.3 * np.log(units).std():
+            return None
+        return (
+            f"the contents seem to be divided by the widths of {selection.describe(number)}, so that its "
+            "narrow "
+            'bins count too much in their sum: pass the histogram as it was before Scale(1, "width")'
+        )
 
     def _filled(self, number: int) -> Mask:
         return self.cells.sum_onto(abs(self.cells.contents), [number]) != 0

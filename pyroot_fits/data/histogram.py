@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import numbers
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -24,13 +25,18 @@ class Histogram:
 
     `edges` is one array for each axis (or just the array, in one dimension); the default is unit bins
     from 0. `variances` are the sums of squared weights of a weighted or scaled histogram.
-    Histograms of one binning add, with `+` or `sum`.
+    Independent histograms of one binning add, with `+` or `sum`. They also subtract and scale.
 
     >>> (Histogram([1, 2]) + Histogram([3, 4])).counts
     array([4., 6.])
+    >>> difference = Histogram([1, 8]) - 0.5 * Histogram([4, 4])
+    >>> difference.counts, difference.variances
+    (array([-1.,  6.]), array([2., 9.]))
     """
 
     value_title = ""  # only points name what they measure
+    title = ""
+    axis_names: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -126,6 +132,42 @@ class Histogram:
         """`sum` starts from 0."""
         return self if isinstance(start, int) and start == 0 else NotImplemented
 
+    def __mul__(self, factor: float) -> Histogram:
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        if not math.isfinite(factor):
+            raise InputError(f"a histogram cannot be scaled by {factor}")
+        if self.variances is None and not are_counts(self.counts):
+            raise hidden_by_summing(self.name)
+        scaled = self._with(
+            self.counts * factor, self.edges, self._variances_or_counts() * float(factor) ** 2
+        )
+        scaled.labels = self.labels
+        scaled.parts = {key: rows * factor for key, rows in self.parts.items()}
+        return scaled
+
+    def times(self, factors: Array) -> Histogram:
+        """Return a copy in which each bin is scaled by its own factor."""
+        return self._with(self.counts * factors, self.edges, self._variances_or_counts() * factors**2)
+
+    __rmul__ = __mul__
+    __array_ufunc__ = None  # so that NumPy's numbers leave a product to `__rmul__`
+
+    def __truediv__(self, divisor: float) -> Histogram:
+        if isinstance(divisor, Histogram):
+            raise InputError("do not divide histograms: pass the denominator to `fit` as the `reference`")
+        return self * (1 / divisor)
+
+    def __neg__(self) -> Histogram:
+        return self * -1
+
+    def __sub__(self, other: Histogram) -> Histogram:
+        if not isinstance(other, Histogram):
+            return NotImplemented
+        difference = self + -other
+        difference.name, difference.parts = " - ".join(filter(None, (self.name, other.name))), {}
+        return difference
+
     def _variances_or_counts(self) -> Array:
         return self.counts if self.variances is None else self.variances
 
@@ -133,6 +175,7 @@ class Histogram:
         """Return other contents under the same names, notes and files."""
         other = Histogram(counts, edges, variances=variances, name=self.name, axis_titles=self.axis_titles)
         other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
+        other.title, other.axis_names = self.title, self.axis_names
         return other
 
     def relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:
@@ -182,6 +225,21 @@ def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
             edges = histograms[0].edges[axis] if labels == each[0] else np.arange(len(labels) + 1.0)
             matched = [histogram.relabelled(axis, labels, edges) for histogram in matched]
     return matched
+
+
+def volumes_of(histogram: Histogram) -> Array:
+    return functools.reduce(np.multiply.outer, map(np.diff, histogram.edges))
+
+
+def is_per_unit_width(histogram: Histogram) -> bool:
+    """Tell whether counts were divided by their bins' volumes. On even bins, the factor must be exact."""
+    if histogram.variances is None or not (filled := histogram.counts > 0).any():
+        return False
+    units = histogram.variances[filled] / histogram.counts[filled]
+    factors = units * volumes_of(histogram)[filled]
+    if np.ptp(units) > 1e-3 * units.max():
+        return bool(np.ptp(factors) < 1e-5 * factors.max())
+    return bool(np.allclose(factors, 1, 1e-5, 0) and not np.allclose(units, 1, 1e-5, 0))
 
 
 def are_counts(contents: Array) -> bool:
@@ -235,6 +293,12 @@ def has_equal_widths(axis: Array) -> bool:
 
 def check_same_binning(data: Histogram, other: Histogram, role: str) -> None:
     detail = ""
+    for names, others in ((data.axis_names, other.axis_names), (data.axis_titles, other.axis_titles)):
+        if all(names) and names != others and sorted(names) == sorted(others):
+            raise InputError(
+                f"the axes are in different orders: the data have {', '.join(names)}, and the {role} has "
+                f"{', '.join(others)}; put them in one order with `project` (--project), by their names"
+            )
     if data.shape == other.shape:
         for ours, theirs in zip(data.edges, other.edges, strict=True):
             # Edges that passed through single precision or text still count as equal.

@@ -72,7 +72,12 @@ def data_to_json(data: Histogram | Points) -> dict[str, Any]:
         "widths": None if data.widths is None else [array_to_json(axis) for axis in data.widths],
         "values": array_to_json(data.values),
         "errors": array_to_json(data.errors),
-    }
+    } | (_full_errors_to_json(data) if data.has_full_errors else {})
+
+
+def _full_errors_to_json(points: Points) -> dict[str, Any]:
+    x_errors = points.x_errors and [array_to_json(axis) for axis in points.x_errors]
+    return {"sides": array_to_json(points.sides), "x_errors": x_errors}
 
 
 def data_from_json(stored: dict[str, Any]) -> Histogram | Points:
@@ -83,9 +88,12 @@ def data_from_json(stored: dict[str, Any]) -> Histogram | Points:
         array_from_json(stored["values"]),
         array_from_json(stored["errors"]),
         widths=None if stored["widths"] is None else [array_from_json(axis) for axis in stored["widths"]],
+        x_errors=stored.get("x_errors") and [array_from_json(axis) for axis in stored["x_errors"]],
         name=stored["name"],
         axis_titles=stored["axis_titles"],
         value_title=stored["value_title"],
     )
     points.titles_are_markup = stored["titles_are_markup"]
+    if "sides" in stored:
+        points.sides = array_from_json(stored["sides"])
     return points

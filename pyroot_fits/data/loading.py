@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import itertools
 import numbers
-import operator
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -16,8 +15,16 @@ from ..errors import InputError
 from .axes import is_numbering, numbers_in
 from .cells import DenseCells
 from .dataset import is_sequence
+from .effective_counts import check_undivided
 from .grid import Grid
-from .histogram import Histogram, are_counts, check_same_binning, matched_by_label
+from .histogram import (
+    Histogram,
+    are_counts,
+    check_same_binning,
+    is_per_unit_width,
+    matched_by_label,
+    volumes_of,
+)
 from .measurements import Measurements
 from .parts import Distortion, distortion
 from .points import Points
@@ -62,7 +69,7 @@ def load_inputs(
         return (open_source(each, wish, select, project) for each in _summands(given))
 
     def summed(found: Iterable[Source | Points]) -> Histogram:
-        return functools.reduce(operator.add, (as_histogram(each, select, project) for each in found))
+        return functools.reduce(_added, (as_histogram(each, select, project) for each in found))
 
     found = opened(data)
     first = next(found)
@@ -93,6 +100,12 @@ def load_inputs(
     return Inputs(read["data"], read.get("reference"), read.get("total"), notes)
 
 
+def _added(first: Histogram, second: Histogram) -> Histogram:
+    for each in (first, second):
+        check_undivided(each, "data")
+    return first + second
+
+
 def _summands(given: Any) -> Sequence[Any]:
     """Return the sources in a list of them. A list of numbers, or of rows of numbers, is one source."""
 
@@ -102,6 +115,8 @@ def _summands(given: Any) -> Sequence[Any]:
         is_frame = is_pandas(each) and each.ndim == 2  # several Series may be the columns of one table
         return is_data or is_numpys or is_frame or is_root_object(each) or is_uhi(each)
 
+    if is_root_object(given) and given.InheritsFrom("TCollection") and given.GetSize():
+        return list(given)
     return given if isinstance(given, list | tuple) and given and is_source(given[0]) else [given]
 
 
@@ -211,4 +226,8 @@ def _rebinned(histogram: Histogram, factors: list[int], role: str) -> Histogram:
             f"{histogram.describe_bin(index)} of the {role} holds {value:.9g}, which is negative or not a "
             "whole number, and there are no variances: pass raw counts, or weighted ones with their variances"
         )
-    return histogram.rebinned(factors)
+    check_undivided(histogram, role)
+    if not is_per_unit_width(histogram):
+        return histogram.rebinned(factors)
+    per_bin = histogram.times(volumes_of(histogram)).rebinned(factors)
+    return per_bin.times(1 / volumes_of(per_bin))

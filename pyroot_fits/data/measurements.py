@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,18 +13,24 @@ import numpy as np
 from .._support.tables import count_of
 from .._support.types import Array, Mask
 from ..errors import InputError
+from .divided_ratios import is_divided_efficiency
 from .histogram import Histogram, are_counts
 from .points import Points
-from .selection import Selection, interval, within
+from .selection import Selection, labelled_bins, within
 from .uncertainties import Uncertainty, combine
 
-X_ERRORS_UNUSED = "the errors in x are not used: each point is taken to lie exactly at its coordinate"
+COUNTS_AS_POINTS = (
+    "these points are counts with errors √N, on which least squares is biased low: "
+    "without points=True (--points) they are fitted by their likelihood"
+)
 
 
 class Coordinate(NamedTuple):
     places: Array
     title: str = ""
     widths: Array | None = None  # of the bins that are centred on the places
+    errors: Array | None = None
+    labels: tuple[str, ...] | None = None  # if its values are texts, which the places number
 
     @classmethod
     def of_bins(cls, low: Array, high: Array, title: str, places: Array | None = None) -> Coordinate:
@@ -50,11 +57,11 @@ class Measurements:
 
     @classmethod
     def of_points(cls, points: Points) -> Measurements:
-        widths = points.widths or [None] * points.dimensions
+        widths, x_errors = (each or [None] * points.dimensions for each in (points.widths, points.x_errors))
         return cls(
-            list(map(Coordinate, points.coordinates, points.axis_titles, widths)),
+            list(map(Coordinate, points.coordinates, points.axis_titles, widths, x_errors)),
             points.values,
-            [Uncertainty("error", points.errors, points.errors)],
+            [Uncertainty("error", *points.sides)],
             *(points.name, points.value_title, points.titles_are_markup, points.notes, points.files),
         )
 
@@ -65,12 +72,15 @@ class Measurements:
         if histogram.variances is not None:
             with np.errstate(invalid="ignore"):  # the fit names a bin whose error is not a number
                 errors = np.sqrt(histogram.variances.ravel())
+            if is_divided_efficiency(values[errors > 0], errors[errors > 0] ** 2):
+                notes += (
+                    "these points are a divided efficiency, on which least squares is biased, most of all "
+                    "where bins are at 0 or 1: pass the entries that passed as the data, and all as the "
+                    "`total` (--total)",
+                )
         elif are_counts(values):
             errors = np.sqrt(values)
-            notes += (
-                "these points are counts with errors √N, on which least squares is biased low: "
-                "without points=True (--points) they are fitted by their likelihood",
-            )
+            notes += (COUNTS_AS_POINTS,)
         else:
             raise InputError(
                 f"{histogram.name or 'the histogram'} has no errors: "
@@ -91,11 +101,14 @@ class Measurements:
 
     def points(self, errors: Any = None, select: Any = None, project: Any = None) -> Points:
         """Return the selected points that hold a measurement, with the errors of some labels."""
-        selection = Selection(select, project, [[axis.title] for axis in self.coordinates])
+        names = [[axis.title, re.sub(r" \[.*\]$", "", axis.title)] for axis in self.coordinates]
+        if project is None and any(axis.labels for axis in self.coordinates):
+            project = [number for number, axis in enumerate(self.coordinates) if not axis.labels]
+        selection = Selection(select, project, names)
         what = self.name or "this"
         if not self.has_errors:
             raise InputError(f"{what} has no errors, which least squares needs: pass Points(x, y, errors)")
-        sizes, notes = combine(self.uncertainties, errors, what)
+        sizes, sides, notes = combine(self.uncertainties, errors, what)
         selected = self._selected(selection)
         placed = np.isfinite([axis.places for axis in self.coordinates]).all(axis=0)
         used = selected & placed & ~np.isnan(self.values) & ((self.values != 0) | (sizes != 0))
@@ -107,9 +120,11 @@ class Measurements:
             notes.append("each error equals its value, as after Fill(x, value): are they the real errors?")
         for number in selection.dropped:
             if np.ptp(self.coordinates[number].places[used]):
+                labels = self.coordinates[number].labels
                 raise InputError(
                     f"points cannot be summed over {selection.describe(number)}: "
                     "take one of its values with select (--select)"
+                    + (f", from {', '.join(labels[:12])}" if labels else "")
                 )
         kept = [self.coordinates[number] for number in selection.kept]
         widths = [axis.widths[used] for axis in kept if axis.widths is not None]
@@ -118,30 +133,36 @@ class Measurements:
             self.values[used],
             sizes[used],
             widths=widths if len(widths) == len(kept) else None,
+            x_errors=[np.zeros(used.sum()) if axis.errors is None else axis.errors[used] for axis in kept],
             name=self.name,
             axis_titles=[axis.title for axis in kept],
             value_title=self.value_title,
         )
         points.titles_are_markup, points.files = self.titles_are_markup, self.files
-        points.notes = (*self.notes, *notes)
+        points.sides, points.notes = (
+            sides[:, used],
+            tuple(dict.fromkeys([*self.notes, *notes, *points.notes])),
+        )
         return points
 
     def errors(self) -> Array:
         """Return the statistical errors of all points."""
-        return combine(self.uncertainties, None, self.name)[0]
+        return combine(self.uncertainties, None, self.name).errors
 
     def _selected(self, selection: Selection) -> Mask:
         selected = np.ones(len(self.values), bool)
         for number, wanted in selection.wanted.items():
-            places, _, widths = self.coordinates[number]
-            if isinstance(wanted, numbers.Real):
+            places, _, widths, _, labels = self.coordinates[number]
+            if labels:
+                selected &= np.isin(places, labelled_bins(labels, wanted, selection.describe(number)))
+            elif isinstance(wanted, numbers.Real):
                 half = 0 if widths is None else widths / 2
                 offsets = float(wanted) - places
                 selected &= np.isclose(places, float(wanted), 1e-6, 0) | (
                     (-half <= offsets) & (offsets < half)
                 )
             else:
-                selected &= within(places, abs(places), *interval(wanted, selection.describe(number)))
+                selected &= within(places, abs(places), wanted, selection.describe(number))
             if not selected.any():
                 raise InputError(
                     f"the selection {wanted} of {selection.describe(number)} holds no point: "

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._support.types import Array, Indices
 from ..errors import InputError
 from .histogram import frozen_copy
-from .uncertainties import ASYMMETRIC
+from .uncertainties import ASYMMETRIC, X_ERRORS_UNUSED
 
 
 class Points:
@@ -23,11 +23,15 @@ class Points:
     x: the points' coordinates, in any order; for two or three dimensions, one array for each axis.
     y: their values, which may be negative.
     errors: their standard deviations, or one for all; or two rows, lower and upper, whose mean is used.
+    x_errors: the errors of `x`, in its shape or one for all. These, and each side's own error, count only in
+        a fit with `full_errors`.
     widths: the widths of the bins around `x`, in its shape, if the points stand for bins.
 
     >>> Points([1, 2, 4], [0.9, 1.1, 1.0], 0.1)
     <Points '': 3 points from 1 to 4>
     """
+
+    title = ""  # only a histogram keeps its own
 
     def __init__(
         self,
@@ -35,6 +39,7 @@ class Points:
         y: ArrayLike,
         errors: ArrayLike,
         *,
+        x_errors: ArrayLike | None = None,
         widths: ArrayLike | None = None,
         name: str = "",
         axis_titles: Sequence[str] = (),
@@ -47,14 +52,20 @@ class Points:
         self.widths = None if widths is None else self._by_axis(widths, "widths")
         given = frozen_copy(errors, "errors")
         is_asymmetric = given.shape == (2, *self.shape)
-        given = abs(given).mean(axis=0) if is_asymmetric else given
+        sides, given = abs(given), abs(given).mean(axis=0) if is_asymmetric else given
         if given.shape not in ((), self.shape):
             raise InputError(f"{len(self.values)} values need as many errors, but got shape {given.shape}")
         self.errors = np.broadcast_to(given, self.shape)
+        self.sides = np.broadcast_to(sides, (2, *self.shape))  # the lower and the upper errors
+        if x_errors is not None and np.ndim(x_errors) == 0:
+            x_errors = np.full((self.dimensions, *self.shape), x_errors)
+        self.x_errors = (
+            self._by_axis(x_errors, "errors in x") if x_errors is not None and np.any(x_errors) else None
+        )
         self.name, self.value_title = name, value_title
         self.axis_titles = (*axis_titles, "", "", "")[: self.dimensions]
         self.titles_are_markup = False  # those of ROOT's own objects are TLatex
-        self.notes: tuple[str, ...] = (ASYMMETRIC,) * is_asymmetric  # what the user must be told
+        self.notes: tuple[str, ...] = (ASYMMETRIC,) * is_asymmetric + (X_ERRORS_UNUSED,) * bool(self.x_errors)
         self.files: tuple[Path, ...] = ()
 
     def _by_axis(self, given: Any, what: str) -> tuple[Array, ...]:
@@ -75,6 +86,13 @@ class Points:
     @property
     def dimensions(self) -> int:
         return len(self.coordinates)
+
+    @property
+    def has_full_errors(self) -> bool:
+        """Tell whether there are errors in x, or errors that differ between the sides."""
+        return bool(self.x_errors) or not np.allclose(
+            self.sides[0], self.sides[1], rtol=1e-6, atol=0, equal_nan=True
+        )
 
     def centres_of(self, indices: Indices) -> tuple[Array, ...]:
         return tuple(axis[indices] for axis in self.coordinates)

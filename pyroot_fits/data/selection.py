@@ -75,7 +75,7 @@ class Selection:
 def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | None]:
     """Return the bins that are wanted on an axis, and a note if their edges are not those asked for."""
     if axis.labels is not None and not is_interval(wanted):
-        return _labelled_bins(axis.labels, wanted, what), None
+        return labelled_bins(axis.labels, wanted, what), None
     if isinstance(wanted, numbers.Real):
         index = int(np.searchsorted(axis.edges, float(wanted), "right")) - 1
         if not 0 <= index < len(axis):
@@ -84,7 +84,7 @@ def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | Non
     low, high = interval(wanted, what)
     numbered = numbers_in(axis.labels) if is_numbering(axis.edges) else None
     places = centres(axis.edges) if numbered is None else numbered
-    bins = np.flatnonzero(within(places, np.diff(axis.edges), low, high))
+    bins = np.flatnonzero(within(places, np.diff(axis.edges), wanted, what))
     if not len(bins):
         raise InputError(
             f"the selection from {low:g} to {high:g} holds no bin centre of {what}, whose {len(axis)} "
@@ -100,9 +100,14 @@ def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | Non
     )
 
 
-def within(places: Array, widths: Array | float, low: float, high: float) -> Mask:
-    margin = 1e-9 * widths  # a limit typed as a centre takes it, whatever the rounding
-    return (places + margin >= low) & (places - margin <= high)
+class HalfOpen(tuple[float, float]):
+    """This is an interval without its upper end, which belongs to the next one."""
+
+
+def within(places: Array, widths: Array | float, wanted: Any, what: str) -> Mask:
+    (low, high), margin = interval(wanted, what), 1e-9 * widths  # a limit typed as a centre is that centre
+    is_below = places + margin < high if isinstance(wanted, HalfOpen) else places - margin <= high
+    return (places + margin >= low) & is_below
 
 
 def interval(wanted: Any, what: str) -> tuple[float, float]:
@@ -120,7 +125,7 @@ def is_interval(wanted: Any) -> bool:
     return is_pair and all(end is None or isinstance(end, numbers.Real) for end in wanted)
 
 
-def _labelled_bins(labels: Sequence[str], wanted: Any, what: str) -> Indices:
+def labelled_bins(labels: Sequence[str], wanted: Any, what: str) -> Indices:
     given = wanted if isinstance(wanted, list | tuple) and wanted else [wanted]
     texts = [f"{each:.15g}" if isinstance(each, float) else str(each) for each in given]
     for text in texts:

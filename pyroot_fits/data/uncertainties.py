@@ -12,7 +12,13 @@ import numpy as np
 from .._support.types import Array
 from ..errors import InputError
 
-ASYMMETRIC = "the errors are asymmetric: each point has the mean of its lower and upper one"
+_FULL_ERRORS = "full_errors=True (--full-errors)"
+ASYMMETRIC = (
+    f"the errors are asymmetric: each point has the mean of its lower and upper one, unless {_FULL_ERRORS}"
+)
+X_ERRORS_UNUSED = (
+    f"the errors in x are not used: each point lies exactly at its coordinate, unless {_FULL_ERRORS}"
+)
 _ALL = ("total", "all")
 
 
@@ -25,20 +31,65 @@ class Uncertainty(NamedTuple):
     note: str = ""  # for a user who chooses it
 
 
-def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[Array, list[str]]:
-    """Return one error for each point, from the `wanted` labels in quadrature, and notes on what was done."""
-    chosen = _choose(available, wanted, what)
-    means = [(abs(each.down) + abs(each.up)) / 2 for each in chosen]
-    labels = ", ".join(repr(each.label) for each in chosen)
+class Combined(NamedTuple):
+    """This is each point's error, its lower and upper one as `sides`, and notes on what was done."""
+
+    errors: Array
+    sides: Array
+    notes: list[str]
+
+
+def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> Combined:
+    """Add the errors with the `wanted` labels in quadrature."""
+    chosen = _without_sums(_choose(available, wanted, what))
+    labels = ", ".join(dict.fromkeys(repr(each.label) for each in chosen))
     notes = [each.note for each in chosen if each.note]
-    others = [repr(each.label) for each in available if not any(each is one for one in chosen)]
-    if others and wanted is None:
-        notes.append(f"the errors are {labels}, without {', '.join(others)}; errors= (--errors) chooses")
+    others = [each.label for each in available if not any(each is one for one in chosen)]
+    if wanted is not None:  # only those that the user may have meant too
+        others = [
+            each for each in others if _plain(each).startswith(tuple(map(_plain, error_labels(wanted))))
+        ]
+    if others:
+        notes.append(
+            f"the errors are {labels}, without {', '.join(map(repr, others))}; errors= (--errors) chooses"
+        )
     if any(_is_systematic(each.label) for each in chosen):
         notes.append(f"the errors {labels} are taken as independent, which systematic ones rarely are")
     if any(not np.allclose(abs(each.down), abs(each.up), 1e-6, 0, equal_nan=True) for each in chosen):
         notes.append(ASYMMETRIC)
-    return np.hypot.reduce(means, axis=0), notes
+    sides = np.hypot.reduce([np.abs([each.down, each.up]) for each in chosen], axis=0)
+    return Combined(_in_quadrature(chosen), sides, list(dict.fromkeys(notes)))
+
+
+def _in_quadrature(errors: Sequence[Uncertainty]) -> Array:
+    return np.hypot.reduce([(abs(each.down) + abs(each.up)) / 2 for each in errors], axis=0)
+
+
+def _without_sums(chosen: list[Uncertainty]) -> list[Uncertainty]:
+    """Count no error twice: a total stands for its parts, if its label or its numbers show it to be one."""
+    for total in chosen:
+        rest = [each for each in chosen if each is not total]
+        is_statistical = _is_statistical(total.label)
+        is_of_one_kind = is_statistical or (
+            "sys" in _plain(total.label) and "stat" not in _plain(total.label)
+        )
+        same_kind = [each for each in rest if _is_statistical(each.label) == is_statistical]
+        if re.search(r"(?i)(?<![a-z])tot|(?-i:Tot)|stat.*(?:[+⊕]|oplus).*sys", total.label):
+            parts = same_kind if is_of_one_kind else rest
+        else:
+            sums = (each for each in (rest, same_kind) if len(each) > 1)
+            size = _in_quadrature([total])
+            parts = next(
+                (
+                    each
+                    for each in sums
+                    if len(size) > 3 and np.allclose(_in_quadrature(each), size, 2e-3, 0) and np.ptp(size)
+                ),
+                [],
+            )
+        if parts:
+            return _without_sums([each for each in chosen if not any(each is part for part in parts)])
+    return chosen
 
 
 def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Uncertainty]:
@@ -74,10 +125,13 @@ def error_labels(wanted: Any) -> tuple[str, ...]:
 
 
 def _matching(labels: Sequence[str], wanted: str) -> list[int]:
-    """Match the whole label, or else its beginning: `sys` takes `sys,detector` and `syst. (lumi)`."""
+    """Match the whole label, or else its beginning: `sys` takes `sys,detector` and `syst. (lumi)`.
+
+    A label that repeats is numbered, and `sys` then takes `sys 2` too.
+    """
     key, keys = _plain(wanted), [_plain(label) for label in labels]
     for matches in (
-        [label == wanted for label in labels],
+        [re.fullmatch(rf"{re.escape(wanted)}( \d+)?", label) and wanted in labels for label in labels],
         [each == key for each in keys],
         [
             key in _ALL and each.startswith("tot") and "sys" not in each and "stat" not in each

@@ -34,6 +34,10 @@ class _SmoothFit(NamedTuple):
     changes: Array
 
 
+def cells_of(edges: Edges, bins: Indices) -> Cells:
+    return (bins,) if len(edges) == 1 else np.unravel_index(bins, shape_of(edges))
+
+
 def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | None = None) -> Pooled:
     """Return for each of the `bins` the mean of the values `own` of those around it, without its own.
 
@@ -42,11 +46,11 @@ def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | 
     since a window may span orders of magnitude. At a step the mean leans to the larger side, where it does
     less harm.
     """
-    cells = (bins,) if len(edges) == 1 else np.unravel_index(bins, shape_of(edges))
+    cells = cells_of(edges, bins)
     known = np.flatnonzero((entries > 0) & (own > 0))
     # The logarithm of a variance from n degrees of freedom is low by about 1/n + 1/3n², which is no trend.
     few = 1 / np.maximum(entries, 1) if sums is None else 0.0
-    trend = _trend(edges, cells, own * np.exp(few + few**2 / 3), entries, known)
+    trend = smooth_trend(edges, cells, own * np.exp(few + few**2 / 3), entries, known)
     relative = own / trend.values
     below = entries if sums is None else sums / trend.values
     above = below * relative
@@ -74,7 +78,7 @@ def _scatter(values: Array, entries: Array) -> float:
     return math.sqrt(np.mean(np.diff(np.log(values)) ** 2 / (1 / entries[1:] + 1 / entries[:-1])))
 
 
-def _trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indices) -> _SmoothFit:
+def smooth_trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: Indices) -> _SmoothFit:
     """Return a fit to the logarithms of the values, with those terms that they clearly need."""
     sample = known[:: 1 + len(known) // _TREND_BINS]
     candidates = [(term, index) for axis, index in zip(edges, cells, strict=True) for term in _terms(axis)]

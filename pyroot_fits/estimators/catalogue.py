@@ -12,13 +12,20 @@ from typing import Any
 
 from .._support.types import Array, Mask
 from ..errors import InputError, unknown_name
-from . import efficiency, fast_sums, histogram, points, ratio
+from . import efficiency, fast_sums, histogram, points, ratio, signed
 
 # Each kind of data has estimators of its own, registered under one of these names.
 HISTOGRAM, RATIO, EFFICIENCY, POINTS = "histogram", "ratio", "efficiency", "points"
 
+SIGNED, SIGNED_QUOTIENT = "signed", "signed-quotient"
 DEFAULTS = {HISTOGRAM: "likelihood", RATIO: "cf-likelihood", EFFICIENCY: "binomial", POINTS: "least-squares"}
+DEFAULTS |= dict.fromkeys((SIGNED, SIGNED_QUOTIENT), "least-squares")
 NOUNS = {HISTOGRAM: "a histogram", RATIO: "a ratio", EFFICIENCY: "an efficiency", POINTS: "points"}
+# Whether data turn out to be signed may be chance, so the names of all the defaults serve for those too.
+_ALIASES = {
+    EFFICIENCY: ("likelihood", "cf-likelihood"),
+    **dict.fromkeys((SIGNED, SIGNED_QUOTIENT), tuple(DEFAULTS.values())),
+}
 _ARGUMENTS = {RATIO: "a reference", EFFICIENCY: "the total", POINTS: "points=True (--points)"}
 EMPTY_BIN_RULES = ("keep", "paper")
 
@@ -82,6 +89,8 @@ _BUILT_IN = (
     Estimator("neyman", efficiency.neyman, kind=EFFICIENCY, defined=_both_filled),
     Estimator("pearson", efficiency.pearson, kind=EFFICIENCY),
     Estimator("least-squares", points.least_squares, kind=POINTS),
+    Estimator("least-squares", points.least_squares, kind=SIGNED),
+    Estimator("least-squares", signed.least_squares, kind=SIGNED_QUOTIENT),
 )
 _registry = {(estimator.kind, estimator.name): estimator for estimator in _BUILT_IN}
 
@@ -109,6 +118,10 @@ def register_estimator(estimator: Estimator) -> None:
     _registry[key] = estimator
 
 
+def suits_signed_data(choice: str | Estimator | None) -> bool:
+    return choice is None or choice in _ALIASES[SIGNED]
+
+
 def is_built_in(name: str) -> bool:
     return all(each in _BUILT_IN for (_, its_name), each in _registry.items() if its_name == name)
 
@@ -120,6 +133,10 @@ def estimator_names(kind: str) -> list[str]:
 def find_estimator(choice: str | Estimator | None, kind: str, shift: float | None = None) -> Estimator:
     """Return the estimator that a user means for this kind of data. `shift` acts on `shifted` alone."""
     estimator = choice if isinstance(choice, Estimator) else _by_name(choice or DEFAULTS[kind], kind)
+    if estimator.kind != kind and kind not in NOUNS:
+        raise InputError(
+            f"{estimator.name!r} needs counts, but these data have negative weights: leave out the estimator"
+        )
     if estimator.kind != kind:
         advice = f"give {_ARGUMENTS[estimator.kind]}" if kind == HISTOGRAM else "give the data in that form"
         advice = "leave out the reference" if (kind, estimator.kind) == (RATIO, HISTOGRAM) else advice
@@ -153,7 +170,7 @@ def find_estimators(
 
 
 def _by_name(name: str, kind: str) -> Estimator:
-    if kind == EFFICIENCY and name in ("likelihood", "cf-likelihood"):
+    if name in _ALIASES.get(kind, ()):
         name = DEFAULTS[kind]
     for candidate in (kind, *DEFAULTS):
         if (candidate, str(name)) in _registry:
@@ -175,4 +192,5 @@ def is_exact_likelihood(estimator: Estimator) -> bool:
         ratio.cf_likelihood,
         efficiency.binomial,
         points.least_squares,
+        signed.least_squares,
     )

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._support.options import Form, Option, described, option_field
+from ..data.selection import HalfOpen
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import EMPTY_BIN_RULES, NOUNS, Estimator, estimator_names
 
@@ -59,9 +60,18 @@ class Channel:
     same_pairs: bool = option_field(
         False, Form.SWITCH, "data", "the data are the reference's own pairs with weights, as in a simulation"
     )
+    independent: bool = option_field(
+        False, Form.SWITCH, "data", "take all entries as independent, even if bins are mirrored or all even"
+    )
     points: bool = option_field(False, Form.SWITCH, "data", "the table or histogram holds values with errors")
     errors: Any = option_field(
         None, Form.TEXTS, "data", "the labels of those errors of points that are to be used", "LABEL"
+    )
+    full_errors: bool = option_field(
+        False,
+        Form.SWITCH,
+        "data",
+        "use the points' errors in x, and those that face the curve, as TGraph::Fit",
     )
     select: Mapping[Any, Any] | None = option_field(
         None,
@@ -135,7 +145,8 @@ class Channel:
     def split(self, axis: str | int, edges: Sequence[float]) -> dict[str, Channel]:
         """Return a channel for each interval between `edges`, on an axis that is not fitted.
 
-        The channels have names such as "y=4:8", as `fit_together` takes them.
+        The channels have names such as "y=4:8", as `fit_together` takes them. A bin whose centre lies on an
+        edge belongs to the channel that begins there.
 
         >>> list(Channel("pairs.root:same", "gauss-cf", project="x").split("y", [4, 8, 20]))
         ['y=4:8', 'y=8:20']
@@ -146,7 +157,11 @@ class Channel:
             raise InputError(f"the edges of a split must increase, but are {edges!r}")
         return {
             f"{axis}={low:.10g}:{high:.10g}": dataclasses.replace(
-                self, select={**(self.select or {}), axis: (low, high)}
+                self,
+                select={
+                    **(self.select or {}),
+                    axis: (low, high) if high == edges[-1] else HalfOpen((low, high)),
+                },
             )
             for low, high in itertools.pairwise(map(float, edges))
         }

@@ -142,7 +142,7 @@ class FCN:
         """This is the number of bins used and of constraints, less that of the free parameters."""
         counted = (
             # The published macros count the empty bins that they leave out.
-            len(cost.channel.dataset.fit_bins)
+            cost.channel.dataset.fit_bins.number_of_bins
             if cost.channel.empty_bins == "paper"
             else cost.bins.number_of_bins
             for cost in self.costs

@@ -26,10 +26,12 @@ from .results.evaluation import evaluate_minimum
 from .results.fit_result import FitResult
 from .results.intervals import minos_intervals
 from .setup.bin_integrals import with_enough_nodes
-from .setup.preparation import check_shift, parameters_meant, problem_of, problem_of_channels
+from .setup.names import parameters_meant
+from .setup.preparation import check_shift, problem_of, problem_of_channels
 from .setup.problem import Problem
 from .setup.start_values import start_points
 
+_WITHOUT_NOISE = 0.01  # χ²/NDF
 _MOST_NEW_MINIMA = 3  # that the search for intervals may come upon, before the fit is given up
 
 
@@ -99,6 +101,10 @@ def run_fit(
     """Find a problem's minimum, its intervals and its warnings. `start` holds working values."""
     wanted = _wanted_intervals(problem, minos)
     fcn, minimum = _find_minimum(problem, start, verbose)
+    if any(each.dataset.repeats for each in problem.channels) and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf:
+        # The data are the curve itself, whose symmetry says nothing about how they were filled.
+        problem = problem.with_datasets(lambda dataset: dataset.changed(independent=True))
+        fcn, minimum = _find_minimum(problem, problem.parameters.with_fixed(minimum.x), verbose)
     result, minimum = _with_intervals(fcn, minimum, wanted)
     return with_diagnostics(result, fcn, minimum)
 

@@ -36,6 +36,7 @@ _CAREFUL_ATTEMPTS = 2  # the second starts from where MIGRAD got to in the first
 _CAREFUL_TOLERANCE = 1e-8  # of χ²: in a flat valley, the descent gains little for many steps
 _NOTABLY_LOWER = 1e-3  # of χ²; a smaller gain is not worth another attempt
 _CLOSE = 3e-4  # of χ²: further from the minimum, HESSE and the Hessian could agree on wrong errors
+_VERY_CLOSE = 1e-5  # of χ²: only so near may the two differ by what large data are allowed
 _STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
 _AT_LIMIT = 0.15  # σ: nearer to a limit, a symmetric error has no usual meaning
 _LITTLE_ROOM = 0.1  # counts; the first descent ends about this near to an edge that χ² presses against
@@ -202,8 +203,9 @@ class _Steps:
             if distance_from_unity(in_steps.dot(in_steps.T)) < effort.agreement:
                 return Minimum(run.x, run.chi2, by_hesse, near)
         hessian = hessian or self._hessian(near, run.next_x)
+        agreement = effort.agreement if hessian.edm < _VERY_CLOSE else THOROUGH.agreement
         is_settled = hessian.is_sound and hessian.edm < _CLOSE
-        if by_hesse is not None and is_settled and hessian.differs_from(by_hesse) < effort.agreement:
+        if by_hesse is not None and is_settled and hessian.differs_from(by_hesse) < agreement:
             # MIGRAD stops within 0.01 σ of the minimum, and Newton's step gives the digits beyond.
             return self._accepted(hessian, hessian.after_step(), "CONFIRMED BY HESSE")
         hessian = newton_steps(self._objective, hessian, self._limits)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
 import inspect
 import math
@@ -13,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from .._support.limits import Limits
 from .._support.root import root_namespace
-from .._support.types import Array
+from .._support.types import Array, Indices
 from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from .binwise import Binwise
@@ -26,6 +28,17 @@ _NEEDS_A_NUMBER = re.compile(
     r"truth value of an array|to (a )?(Python )?scalar|is read-only"
 )  # NumPy's words
 _OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  # those of `math`
+
+
+_FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, MemoryError, Warning)
+
+
+def _works(curve: Curve, values: Array) -> bool:
+    try:
+        curve(values)
+    except Exception:
+        return False
+    return True
 
 
 class PythonFunction(Model):
@@ -58,6 +71,7 @@ class PythonFunction(Model):
             names += [name for name in dict.fromkeys(extra_names) if name not in names + self._keywords]
         self.parameters = (*names, *self._keywords)
         self._takes_arrays: bool | None = None  # unknown until it is called
+        self.sound_values: Array | None = None  # a fit then rules out values at which it raises
         self._style = None
         # A parameter with a value or limits under its own name is a number. Otherwise, trial calls tell.
         is_named = self.parameters[:1] and (
@@ -96,7 +110,20 @@ class PythonFunction(Model):
                 return result
             return self._as_values(result, shape)
 
-        return curve
+        sound = self.sound_values
+
+        def forgiving(values: Array) -> Array:
+            try:
+                return curve(values)
+            except _FAULTS_OF_THE_CODE:
+                raise
+            except Exception:
+                # If it fails here again, but still works where it did, then the values are to blame.
+                if _works(curve, values) or sound is None or not _works(curve, sound):
+                    raise
+                return np.full(shape, math.nan)
+
+        return curve if sound is None else forgiving
 
     def _call(self, coordinates: Sequence[Any], values: Array) -> Any:
         if self._style:
@@ -154,48 +181,91 @@ class PythonFunction(Model):
             raise InputError(f"{self.name} returns {array.dtype}, too coarse for MINUIT: compute in float64")
         return np.broadcast_to(array, shape).astype(float)
 
-    def suited_to(self, fit_bins: FitBins, values: Array) -> Model:
-        """Return itself if each point's value stands alone, or else a model that sees all bins at once.
+    def suited_to(
+        self, fit_bins: FitBins, values: Array, room: Limits | None = None, may_see_all: bool = True
+    ) -> Model:
+        """Return it for a fit of these bins. It is tried at `values`, and at others within some `room`.
 
-        A template, a convolution or `y / y.sum()` would go wrong on a part of the bins. Such a function
-        gets the bins of the fit range or, if it insists on their number, all bins of the data.
+        A template, a convolution or `y / y.sum()` would go wrong on a part of the bins, so such a function
+        gets many at once: those of the fit range if it only normalises over them, or else all of the data.
         """
-        points = fit_bins.centres()
-        curve = self.bind(points)
-        tf1 = root_namespace("TF1")
-        tf1.RejectPoint(False)
+        size = math.prod(fit_bins.places.shape)
+        every_bin = dataclasses.replace(fit_bins, indices=np.arange(size)) if size > len(fit_bins) else None
+        probes = _probes(values, room, fit_bins)
         try:
-            whole = curve(values).copy()
-        except (ValueError, IndexError) as error:
-            return self._on_all_bins(fit_bins, values, error)
+            function, tried = self._tried(fit_bins, probes)
+        except (ValueError, IndexError) as error:  # it may insist on the number of bins
+            if every_bin is None:
+                raise
+            try:
+                return self._tried(every_bin, probes)[0].binwise(every_bin)
+            except (ValueError, IndexError):
+                raise error from None
+        if all(self._is_pointwise(fit_bins, *each) for each in tried):
+            return function
+        if every_bin is not None and may_see_all:
+            everywhere = self.bind(every_bin.centres())
+            if any(_shape_differs(everywhere, fit_bins.indices, *each) for each in tried):
+                return function.binwise(every_bin)
+        return function.binwise(fit_bins)
+
+    def _tried(
+        self, fit_bins: FitBins, probes: list[Array]
+    ) -> tuple[PythonFunction, list[tuple[Array, Array]]]:
+        """Return a copy that knows where it works, and up to two such values with their curves."""
+        curve, tf1 = self.bind(fit_bins.centres()), root_namespace("TF1")
+        tf1.RejectPoint(False)
+        tried: list[tuple[Array, Array]] = []
+        errors = []
+        for values in (each for each in probes if len(tried) < 2):
+            try:
+                tried.append((values, curve(values).copy()))
+            except Exception as error:
+                errors.append(error)
+        if not tried:
+            raise errors[0]
         if tf1.RejectedPoint():
             tf1.RejectPoint(False)
             raise InputError(
                 f"{self.name} calls TF1::RejectPoint in bins that are to be fitted: "
                 "leave them out with `exclude` (--exclude)"
             )
+        function = copy.copy(self)
+        function.sound_values = tried[0][0]
+        return function, tried
+
+    def _is_pointwise(self, fit_bins: FitBins, values: Array, whole: Array) -> bool:
+        """Tell whether each point's value stands alone."""
         some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
         with contextlib.suppress(ValueError, IndexError):  # it insists on the number of bins
-            part = self.bind(tuple(axis[some].copy() for axis in points))(values)
-            if (
-                (np.abs(part - whole[some]) <= 1e-10 * np.abs(whole[some])) | ~np.isfinite(whole[some])
-            ).all():
-                return self
-        return self._binwise(fit_bins, curve)
+            part, own = self.bind(fit_bins.places.centres_of(fit_bins.indices[some]))(values), whole[some]
+            return bool(((np.abs(part - own) <= 1e-10 * np.abs(own)) | ~np.isfinite(own)).all())
+        return False
 
-    def _on_all_bins(self, fit_bins: FitBins, values: Array, error: Exception) -> Model:
-        indices = np.arange(math.prod(fit_bins.places.shape))
-        if len(indices) == len(fit_bins):
-            raise error
-        every_bin = dataclasses.replace(fit_bins, indices=indices)
-        curve = self.bind(every_bin.centres())
-        try:
-            curve(values)
-        except (ValueError, IndexError):
-            raise error from None
-        return self._binwise(every_bin, curve)
-
-    def _binwise(self, fit_bins: FitBins, curve: Curve) -> Model:
-        model = Binwise(self.name, self.parameters, fit_bins, curve)
+    def binwise(self, fit_bins: FitBins) -> Model:
+        model = Binwise(self.name, self.parameters, fit_bins, self.bind(fit_bins.centres()))
         model.start = self.start
         return model
+
+
+def _probes(values: Array, room: Limits | None, fit_bins: FitBins) -> list[Array]:
+    """Return values to try. Our own also take the middle of the axis, where a peak would show, and 0.5."""
+    if room is None or (room.low == room.high).all():
+        return [values]
+    middle = fit_bins.places.centres_of(fit_bins.indices[len(fit_bins) // 2 :][:1])[0][0]
+    return [values, *(room.clip(np.full(len(values), each)) for each in (middle, 0.5, 5.0))]
+
+
+def _shape_differs(everywhere: Curve, indices: Indices, values: Array, own: Array) -> bool:
+    """Tell whether the bins outside do more to the curve than other amplitudes of its terms could."""
+    steps = np.diag(0.01 * np.abs(values) + 1e-9)
+    try:
+        curves = np.array([everywhere(each)[indices] for each in (values, *(values + steps))])
+    except Exception:  # it does not exist on the whole axis
+        return False
+    curves[1:] -= curves[0]
+    if not (np.isfinite(own).all() and np.isfinite(curves).all()):
+        return False
+    curves /= np.linalg.norm(curves, axis=1, keepdims=True) + 1e-300
+    rest = own - np.linalg.lstsq(curves.T, own, rcond=1e-11)[0] @ curves
+    return bool(np.linalg.norm(rest) > 1e-8 * np.linalg.norm(own))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -26,6 +26,16 @@ Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on 
 Values = Mapping[str, float]
 Ranges = Mapping[str, tuple[float, float]]
 _NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class Role(NamedTuple):
+    """This is what a parameter does in a named shape. `number` counts the parameters that do the same."""
+
+    word: str
+    number: int = 1
+
+    def __str__(self) -> str:
+        return self.word if self.number == 1 else f"{self.word} ({self.number})"
 
 
 class FittedValues(NamedTuple):
@@ -57,6 +67,24 @@ class Model(abc.ABC):
     norm_parameter: str | None = None  # that of a correlation function, by which its figure is divided
     input_files: tuple[Path, ...] = ()
 
+    @property
+    def roles(self) -> Mapping[str, Role]:
+        """These are the roles of the parameters whose names ROOT has made up."""
+        return _NONE
+
+    @property
+    def places_in_terms(self) -> Mapping[str, Hashable]:
+        """For each numbered parameter of a sum, this is the form of its term and its place there."""
+        return _NONE
+
+    @property
+    def by_position(self) -> dict[str, str]:
+        return {f"p{index}": parameter for index, parameter in enumerate(self.parameters)}
+
+    def alike_terms(self) -> list[list[tuple[str, ...]]]:
+        """Return each set of terms that could change places, as two Gaussians could, by their parameters."""
+        return []
+
     def on_bins(self, data: Histogram | Points) -> Model:
         """Return the model for these data.
 
@@ -80,6 +108,10 @@ class Model(abc.ABC):
         """Start values from the data, for as many parameters as the model can judge."""
         return {}
 
+    def guesses(self, rates: Rates, known: Values) -> list[Values]:
+        """Return the `guess`, and after it complete start values for any other minima."""
+        return [self.guess(rates, known)]
+
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         """Refuse data that the model does not suit, and warn of doubtful ones."""
         return []
@@ -96,10 +128,9 @@ class Model(abc.ABC):
         """Return the parameter that a user means; `p0`, `p1`, … stand for any model's by position."""
         if name in self.parameters:
             return name
-        by_position = {f"p{index}": parameter for index, parameter in enumerate(self.parameters)}
-        if name not in by_position:
+        if name not in self.by_position:
             raise unknown_name(f"parameter of {self.name}:", str(name), self.parameters)
-        return by_position[name]
+        return self.by_position[name]
 
     def ordered(self, values: Values) -> Array:
         """Return a value for every parameter, in their order."""

@@ -22,13 +22,18 @@ class Rates:
     density: bool = False
 
     @functools.cached_property
-    def counts(self) -> Array:
-        return self.fit_bins.rates()[0]
+    def _rates(self) -> tuple[Array, Array]:
+        return self.fit_bins.rates_per_volume(
+            np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
+        )
 
-    @functools.cached_property
+    @property
+    def counts(self) -> Array:
+        return self._rates[0]
+
+    @property
     def exposure(self) -> Array:
-        volumes = np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
-        return self.fit_bins.rates()[1] * (self.fit_bins.scale * volumes)
+        return self._rates[1]
 
     def level(self) -> float:
         """Return the best constant: the mean count, ΣA/ΣB, the mean efficiency or the weighted mean."""

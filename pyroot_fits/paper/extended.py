@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support.checks import checked_seed
 from .._support.executors import check_executor
-from .._support.files import PathLike, document, json_text, prepare_folder, write_text
+from .._support.files import PathLike, document, json_text, write_text
 from .._support.progress import progress_bar
 from .._support.random_stream import toy_seed
 from .._support.tables import Table
@@ -24,6 +24,7 @@ from ..toys.expected_bias import expected_bias
 from ..toys.run_toys import checked_toys, run_toys
 from ..toys.truth import Truth
 from . import extended_weights
+from .output_folder import study_folder
 from .toy_scans import BINS, Scan, signed_with_error
 
 OCCUPANCIES = (0.5, 1, 2, 5, 20, 100, 400)
@@ -51,7 +52,9 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
     """Write the tables, figures and JSON, and return the tables."""
     toys, seed = checked_toys(toys), checked_seed(seed)
     check_executor(jobs, None)
-    folder = prepare_folder(output)
+    folder = study_folder(
+        output, "extended study", "occupancy.md", ("occupancy", "reference", "peak", "p_values", "weights")
+    )
     points = (
         2 * len(OCCUPANCIES) + len(REFERENCE_FACTORS) + len(PEAK_OCCUPANCIES) + extended_weights.ENSEMBLES
     )

@@ -16,6 +16,7 @@ from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .appendix import write_appendix
 from .data_sets import ESTIMATORS, StudyFit
+from .output_folder import study_folder
 from .paper_tables import numeric_table, paper_table, record
 from .study import Study, panel_canvas
 from .summary import summary_canvas
@@ -24,7 +25,8 @@ _MOST_DRAWERS = 4
 
 
 def run_and_write(study: Study, output: str | Path, *, plots: bool, verbose: bool) -> None:
-    folder = prepare_folder(output)
+    stems = ("study", "summary", "appendix", *(f"table_{kind}" for kind in ESTIMATORS))
+    folder = study_folder(output, "study", "table_histogram.md", stems)
     if plots:
         prepare_folder(folder / "panels")
     occupancies = len(study.settings.occupancies)

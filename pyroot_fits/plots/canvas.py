@@ -13,7 +13,7 @@ from pathlib import Path
 from .._support.files import PathLike, check_output_file, replacing, replacing_from_root
 from .._support.root import load_header, load_root, outside_directories
 from .._support.types import RootObject
-from ..data.readers.root_files import new_root_file
+from ..data.readers.root_files import holds_more_than_a_canvas, new_root_file
 from ..errors import InputError
 from .png import png_bytes
 
@@ -61,6 +61,8 @@ def check_plot_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in PLOT_FORMATS:
         raise InputError(f"cannot write the plot {path}: its name must end in {', '.join(PLOT_FORMATS)}")
     check_output_file(path, inputs)
+    if Path(path).suffix.lower() == ".root" and Path(path).exists() and holds_more_than_a_canvas(Path(path)):
+        raise InputError(f"will not write the plot {path}: that file holds other things than one canvas")
 
 
 def save_canvas(canvas: RootObject, path: PathLike, centimetres: float | None = None) -> None:

@@ -36,7 +36,8 @@ def term_rows(panel: FitPanel) -> list[TextRow]:
     yields = panel.channel.yields if panel.curves.terms and panel.channel.whole.valid else {}
     rows = []
     for (label, heights), key in zip(panel.curves.terms.items(), TERMS, strict=False):
-        counts = f"{measurement(yields[label][0], yields[label][1:])} counts" if label in yields else ""
+        unit = panel.channel.yield_unit.partition(",")[0] if label in yields else ""
+        counts = f"{measurement(yields[label][0], yields[label][1:])} {unit}" if unit else ""
         if counts or panel.y.holds(heights).any():
             rows.append(TextRow(literal(label, 24), counts, key))
     return rows

@@ -13,6 +13,7 @@ from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
 from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
+from ..fitting.cost.full_errors import FullErrorsPredictor
 from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.coulomb import HBAR_C
@@ -69,6 +70,10 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
     low, high = (np.where(np.isnan(value), np.nan, end) for end in (low, high))
     residual = _deviance_residuals(summed, value, model * summed.scale)
 
+    if isinstance(points := dataset.data, Points) and points.dimensions == 1 and dataset.full_errors:
+        low, high = value + points.sides[:, np.argsort(row_of)] * [[-1], [1]]
+        half_width = points.x_errors[0][np.argsort(row_of)] if points.x_errors else half_width
+        residual[rows] = _full_pulls(channel)[shown]
     norm = channel.values.get(channel.model.norm_parameter or "") if bins.has_arbitrary_level else None
     norm = norm if norm is not None and 0 < norm < np.inf else None
     per_unit = channel.prepared.integration.density
@@ -78,6 +83,15 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
     return Projection(
         x, half_width, value, low, high, fitted, model / divisor, residual, cuts, norm, shown, rows, shares
     )
+
+
+def _full_pulls(channel: ChannelResult) -> Array:
+    prepared, bins = channel.prepared, channel.prepared.dataset.fit_bins
+    values = prepared.linked.array_of(channel.whole.estimate.working_values)
+    measured, errors = bins.observed
+    return (
+        measured - FullErrorsPredictor(prepared.linked, bins, prepared.integration).predict(values)
+    ) / errors
 
 
 def _deviance_residuals(bins: FitBins, value: Array, prediction: Array) -> Array:

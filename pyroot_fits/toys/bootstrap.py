@@ -100,7 +100,7 @@ def _carried(rows: Array, unbiased: FitResult) -> Array:
     """
     free = unbiased.problem.parameters.free_names
     shifts = rows[:, 0, FIRST_VALUE : FIRST_VALUE + len(free)] - [unbiased.values[name] for name in free]
-    shifts /= [unbiased.errors[name] for name in free]
+    shifts = np.nan_to_num(shifts / [unbiased.errors[name] for name in free])  # an empty channel has none
     chi2 = rows[:, -1, CHI2]
     return (
         chi2

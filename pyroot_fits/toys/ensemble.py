@@ -61,8 +61,9 @@ class Ensemble:
         parameters = {}
         for name in self._free:
             truth = self.truth.values[name]
-            deviation = fits.values[name][valid] - truth
-            pull = deviation / fits.errors[name][valid]
+            fitted = np.isfinite(fits.values[name])  # a toy may have left out the parameter's channel
+            deviation = fits.values[name][fitted] - truth
+            pull = deviation / fits.errors[name][fitted]
             parameters[name] = {
                 "truth": truth,
                 "bias": _mean(deviation),

@@ -124,7 +124,7 @@ def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
     return dataclasses.replace(
         bins.take(likely[0]),
         observed=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
-        multiplicity=probability[likely] * weights[likely[0]] * repeats,
+        multiplicity=probability[likely] * bins.for_each_entry(weights)[likely[0]] * repeats,
     )
 
 

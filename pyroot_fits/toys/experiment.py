@@ -21,10 +21,12 @@ from ..fitting.cost.channel_cost import TooFewBinsError
 from ..fitting.diagnostics.p_value import asymptotic_p_value
 from ..fitting.fcn import FCN
 from ..fitting.results.evaluation import evaluate_minimum
+from ..fitting.setup.empty_channels import silent_channels
 from ..fitting.setup.problem import Problem
 from ..minimiser.descent import descend, gauss_newton_at
 from ..minimiser.direct import MOST_VARIABLES, minimise_directly
 from ..minimiser.gauss_newton import Basis
+from ..minimiser.minimum import Minimum
 from ..models.model import Constant
 from .histogram_batch import HistogramBatch, batch_for
 from .truth import Truth
@@ -87,6 +89,7 @@ class Experiment:
         if (
             others
             or channel.bins.weights
+            or channel.bins.multiplicity is not None
             or not 0 < len(start) <= MOST_VARIABLES
             or isinstance(channel.channel.model, Constant)
         ):
@@ -112,8 +115,11 @@ class Experiment:
                 done = self._fit_batch(batch, problem, toys, own_rows) if batch else np.zeros(len(toys), bool)
                 for index in np.flatnonzero(~done):
                     with contextlib.suppress(TooFewBinsError):
-                        fcn = FCN.of(problem, toys[index], like=fcn)
-                        own_rows[index] = self._fit_one(fcn, directly=batch is None)
+                        if not problem.is_plain and (silent := silent_channels(problem, toys[index])):
+                            own_rows[index] = self._fit_without(silent, problem, toys[index])
+                        else:
+                            fcn = FCN.of(problem, toys[index], like=fcn)
+                            own_rows[index] = self._fit_one(fcn, directly=batch is None)
         return rows
 
     def _fit_batch(
@@ -157,8 +163,22 @@ class Experiment:
         elif fcn.is_weighted or any(is_exact_likelihood(cost.channel.estimator) for cost in fcn.costs):
             near = gauss_newton_at(fcn, minimum.x, self._basis, fcn.limits)
             minimum = dataclasses.replace(minimum, near=near)  # the p-value and the sandwich need it
-        result = evaluate_minimum(fcn, minimum)
+        return self._row(fcn, minimum)
+
+    def _fit_without(
+        self, silent: list[str], problem: Problem, toy: list[FitBins]
+    ) -> Sequence[float | None] | float:
+        """Leave out the empty channels, as a fit of such data would. Their own parameters are NaN."""
+        if len(silent) == len(problem.channels):
+            return math.nan
+        rest, names = problem.without(silent), [each.name for each in problem.measurements]
+        fcn = FCN.of(rest, [toy[names.index(each.name)] for each in rest.measurements])
+        start = dict(zip(problem.parameters.free_names, self.truth.start, strict=True))
+        return self._row(fcn, minimum_from(fcn, np.array([start[name] for name in fcn.parameters])))
+
+    def _row(self, fcn: FCN, minimum: Minimum) -> Sequence[float | None] | float:
+        result, free = evaluate_minimum(fcn, minimum), self.truth.problem.parameters.free_names
         if not result.valid:
             return math.nan
-        numbers = [column[name] for column in (result.values, result.errors) for name in fcn.parameters]
+        numbers = [column.get(name) for column in (result.values, result.errors) for name in free]
         return [result.chi2, result.p_value, result.p_value_asymptotic, *numbers]

@@ -25,6 +25,7 @@ from ..data.kinds.fit_bins import FitBins, Weights
 from ..data.weighted_toys import spread_of
 from ..errors import InputError
 from ..fitting.channel import Channel
+from ..fitting.cost.full_errors import FullErrorsPredictor
 from ..fitting.fcn import FCN, informative_bins
 from ..fitting.results.fit_result import FitResult
 from ..fitting.results.problem_json import settings_to_json
@@ -49,6 +50,10 @@ class ChannelTruth(NamedTuple):
     @classmethod
     def of(cls, channel: PreparedChannel, bins: FitBins, working: Values) -> ChannelTruth:
         expected = bins.snapped(channel.predict(working))
+        if channel.dataset.full_errors:  # the toys scatter in y by all that the errors bring
+            predictor = FullErrorsPredictor(channel.linked, bins, channel.integration)
+            variances = bins.observed[1] ** 2 + predictor.spread_from_x(channel.linked.array_of(working))
+            bins = dataclasses.replace(bins, observed=(bins.observed[0], np.sqrt(variances)))
         try:
             return cls(channel, bins, bins.true_prediction(expected))
         except InputError as error:
@@ -126,7 +131,15 @@ class Truth:
             "integrate": integrate,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
-        problem = problem_of(channel, Dataset(empty, None if means is None else Histogram(ones, edges)))
+        problem = problem_of(
+            channel,
+            Dataset(
+                empty,
+                None if means is None else Histogram(ones, edges),
+                independent=True,
+                may_be_signed=False,
+            ),
+        )
         resolved = problem.channels[0].model
         given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
         values = dict(
@@ -178,7 +191,7 @@ class Truth:
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
         random = RandomStream(seed, index)
-        return [each.bins.draw(each.expected, random) for each in self.channels]
+        return [each.channel.dataset.draw(each.bins, each.expected, random) for each in self.channels]
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
         """Draw one toy of the ensemble with this seed: its data, and its reference, its total or None.

@@ -142,7 +142,7 @@ LAUGHS = "a0: &a0 [x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}
         ("name: Table 1\ndata_file: data1.yaml", "pass a table, such as data1.yaml"),
         ("dependent_variables: [3]\nindependent_variables: []", "out of place"),
         (YAML.replace("symerror: 4", "error: 4"), "'symerror' is missing"),
-        (YAML.replace("value: 20", "value: <20"), "point 1: '<20' is not a number"),
+        (YAML.replace("value: 20", "value: ~20"), "point 1: '~20' is not a number"),
         (YAML.replace(", {low: 4, high: 10}", ""), "has 2 values, but its dependent variable has 3"),
     ],
     ids=range(15),

@@ -118,3 +118,20 @@ def test_a_scheduler_without_workers_says_so_and_takes_a_late_one(monkeypatch, c
         done = dict(distribute(lambda item: [item], items, None, cluster.scheduler_address))
     assert done == {item: [item] for item in items}
     assert capfd.readouterr().err.count("has no workers") == 1
+
+
+def test_a_worker_with_another_version_is_refused():
+    import distributed
+
+    def grow_old():
+        import pyroot_fits
+
+        pyroot_fits.__version__ = "0.0.1"
+
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
+        with distributed.Client(cluster, set_as_default=False) as client:
+            client.run(grow_old)
+        with pytest.raises(
+            pf.InputError, match=rf"a worker has pyroot-fits 0\.0\.1 .* but this is {pf.__version__}"
+        ):
+            peak_toys(scheduler=cluster.scheduler_address)

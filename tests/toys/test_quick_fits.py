@@ -71,4 +71,4 @@ def test_a_models_exception_reaches_the_caller_of_toys(estimator):
 
     with pytest.raises(ValueError, match="mine"):
         pf.run_toys(pf.Truth.from_model(model, {"level": 9}, bins=20), toys=300, estimators=estimator, jobs=1)
-    assert len(calls) == 61
+    assert len(calls) == 63  # two more show that the values were not to blame

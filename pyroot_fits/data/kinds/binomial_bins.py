@@ -20,10 +20,10 @@ from ...estimators.catalogue import EFFICIENCY, RATIO
 from ...estimators.moments import MomentTable, pooled_binomial_moments
 from ..bin_groups import BinGroups
 from ..effective_counts import effective_counts
-from ..histogram import Histogram, check_same_binning
+from ..histogram import Histogram
 from ..weighted_toys import WeightedSums
 from ..weights import EffectiveCounts
-from .counted_bins import CountedBins, filled_counts, likely_counts
+from .counted_bins import CountedBins, likely_counts
 from .fit_bins import ONE_SIGMA_TAIL, Bins, FitBins, Weights
 from .scatter import SMALLEST_PREDICTION, BinScatter, variance_ratio, weight_cubes, weight_tails
 
@@ -125,12 +125,18 @@ class RatioBins(BinomialBins):
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
         data, other = sources
-        check_same_binning(data, other, "reference")
-        signal, reference = filled_counts(data, indices, "data"), filled_counts(other, indices, "reference")
+        signal, reference = (
+            effective_counts(data, indices, "data"),
+            effective_counts(other, indices, "reference"),
+        )
         notes = [*signal.notes, *reference.notes]
-        if np.array_equal(data.counts, other.counts):
+        if np.array_equal(data.counts, other.counts) and data.counts.any():
             notes.append("the data and the reference are identical, but the errors assume independent counts")
         return cls.of(data, indices, signal, reference), notes
+
+    def empty_source(self) -> str | None:
+        signal, reference = self.observed
+        return "data" if not signal.any() else "reference" if not reference.any() else None
 
     def _shares(self, prediction: Array) -> tuple[Array, Array]:
         return prediction / (1 + prediction), 1 / (1 + prediction)
@@ -228,9 +234,8 @@ class EfficiencyBins(BinomialBins):
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
         passed, total = sources
-        check_same_binning(passed, total, "total")
         effective_counts(passed, indices, "data")  # refuses what is no count
-        trials = filled_counts(total, indices, "total")
+        trials = effective_counts(total, indices, "total")
         contents, totals = passed.counts.ravel()[indices], total.counts.ravel()[indices]
         if (excess := contents > totals * (1 + 1e-6)).any():
             first = int(excess.argmax())
@@ -239,6 +244,7 @@ class EfficiencyBins(BinomialBins):
                 f"{totals[first]:g}: the data must be a part of the total; for a ratio, use `reference`"
             )
         squares = contents if passed.variances is None else passed.variances.ravel()[indices]
+        _check_same_weights(contents, squares, trials)
         return cls._out_of(passed, indices, contents, squares, trials), trials.notes
 
     @classmethod
@@ -253,6 +259,9 @@ class EfficiencyBins(BinomialBins):
                 (variances, total.variances - variances), (total.unit,) * 2, (total.spread,) * 2
             )
         return cls(places, indices, (passed, total.counts - passed), weights=weights)
+
+    def empty_source(self) -> str | None:
+        return None if any(each.any() for each in self.observed) else "total"
 
     def _shares(self, prediction: Array) -> tuple[Array, Array]:
         return prediction, 1 - prediction
@@ -315,3 +324,16 @@ class EfficiencyBins(BinomialBins):
 
     def value_title(self) -> str:
         return "efficiency"
+
+
+def _check_same_weights(sums: Array, squares: Array, total: EffectiveCounts) -> None:
+    """Refuse entries that have other weights in the total than where they passed: they are no binomial."""
+    if total.variances is not None or not sums.any():
+        return  # where weights differ within bins, those that pass may well be larger
+    factor = np.sum(squares / total.unit**2) / np.sum(sums / total.unit)
+    if abs(factor - 1) > 0.05:
+        raise InputError(
+            f"an entry weighs about {factor:.3g} times as much in the data as in the total, so the data are "
+            "no part of it: pass both with the same weights, and put any factor, such as a prescale, into "
+            "the model"
+        )

@@ -14,7 +14,6 @@ from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
 from ...errors import InputError
 from ..bin_groups import BinGroups
-from ..effective_counts import effective_counts
 from ..histogram import Histogram
 from ..weighted_toys import WeightedSums
 from ..weights import EffectiveCounts
@@ -26,10 +25,6 @@ LARGEST_MEAN = 1e12  # of a toy's count
 MEAN_COUNT_RULE = f"a mean count must be from 0 to {LARGEST_MEAN:g}"
 
 _REACH = 7  # σ: less likely counts add nothing to an expectation
-
-
-class EmptyDataError(InputError):
-    """This is raised if the fit range holds no entry."""
 
 
 class CountedBins(FitBins):
@@ -126,14 +121,6 @@ class CountedBins(FitBins):
         return self._with_observed(
             *(np.where(has_bins & (each >= 0), each, np.nan) for each in counts), scale=scale
         )
-
-
-def filled_counts(histogram: Histogram, indices: Indices, role: str) -> EffectiveCounts:
-    """Return the effective counts in some bins, of which at least one must hold an entry."""
-    counts = effective_counts(histogram, indices, role)
-    if not counts.counts.any():
-        raise EmptyDataError(f"every bin of the {role} in the fit range is empty: there is nothing to fit")
-    return counts
 
 
 def likely_counts(mean: Array, nodes: int, trials: Array | None = None) -> tuple[Array, Array]:

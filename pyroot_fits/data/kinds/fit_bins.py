@@ -146,6 +146,25 @@ class FitBins(abc.ABC):
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
         """Take some bins from the data and their reference or total. Return them with notes for the user."""
 
+    def repeated(self: Bins, factors: Sequence[Array | float], multiplicity: Array | None) -> Bins:
+        """Return the bins for a model of contents in which each source has each entry `factors` times."""
+        first, second = (*factors, 1.0)[:2]
+        weights = self.weights
+        if weights and weights.units:
+            units = tuple(unit * factor for unit, factor in zip(weights.units, factors, strict=True))
+            weights = dataclasses.replace(weights, units=units)
+        change = second / first
+        scale = self.scale * (change if np.ptp(change) else float(np.max(change)))
+        return dataclasses.replace(self, scale=scale, multiplicity=multiplicity, weights=weights)
+
+    def empty_source(self) -> str | None:
+        """Name the source that has no entry in these bins, if one has none that needs them."""
+        return None
+
+    def is_per_unit_width(self) -> bool:
+        """Tell whether the contents seem to be divided by the widths of their bins."""
+        return False
+
     # The exact likelihood
 
     @abc.abstractmethod
@@ -201,6 +220,11 @@ class FitBins(abc.ABC):
     @abc.abstractmethod
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         """Return bins of this kind with these `rates`, where the exposure includes the scale."""
+
+    def rates_per_volume(self, volumes: Array | float) -> tuple[Array, Array]:
+        """Return the `rates` of a model that is multiplied by `volumes` and by the scale."""
+        counts, exposure = self.rates()
+        return counts, exposure * (self.scale * volumes)
 
     def significance(self) -> float:
         """Return roughly how well the data know their own level, in σ."""

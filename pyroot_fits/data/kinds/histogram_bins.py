@@ -14,7 +14,9 @@ from ...estimators import histogram
 from ...estimators.catalogue import HISTOGRAM
 from ...estimators.moments import MomentTable, tabulated_poisson_moments
 from ..bin_groups import BinGroups
-from .counted_bins import CountedBins, filled_counts, likely_counts
+from ..effective_counts import effective_counts
+from ..weights import is_divided_by_widths
+from .counted_bins import CountedBins, likely_counts
 from .fit_bins import ONE_SIGMA_TAIL, FitBins
 from .scatter import SMALLEST_PREDICTION, BinScatter, variance_ratio, weight_tails
 
@@ -32,8 +34,17 @@ class HistogramBins(CountedBins):
 
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
-        counts = filled_counts(sources[0], indices, "data")
+        counts = effective_counts(sources[0], indices, "data")
         return cls.of(sources[0], indices, counts), counts.notes
+
+    def empty_source(self) -> str | None:
+        return None if self.observed[0].any() else "data"
+
+    def is_per_unit_width(self) -> bool:
+        """On even bins, only a factor of exactly 1 / width tells that."""
+        if isinstance(self.scale, np.ndarray):
+            return is_divided_by_widths(self.places, self.indices, 1 / self.scale)
+        return self.scale != 1 and bool(np.allclose(np.prod(self.widths(), axis=0), self.scale, 1e-5, 0))
 
     def deviance(self, prediction: Array) -> Array:
         return histogram.likelihood(self.observed[0], prediction)

@@ -13,7 +13,7 @@ from ..._support.types import Array, Indices, Mask
 from ...errors import InputError
 from ..bin_groups import BinGroups
 from ..effective_counts import effective_counts
-from ..histogram import Edges, Histogram, check_same_binning
+from ..histogram import Edges, Histogram
 from ..weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION
 from ..weights_pooling import pool
 from .fit_bins import FitBins, Weights
@@ -33,7 +33,6 @@ class MeanWeightBins(PointBins):
 
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
-        check_same_binning(sources[0], sources[1], "reference")
         return _mean_weights(sources[0], sources[1], indices)
 
     def may_be_divided_counts(self) -> bool:

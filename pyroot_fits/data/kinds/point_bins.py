@@ -16,6 +16,7 @@ from ...estimators import points
 from ...estimators.catalogue import POINTS
 from ...estimators.moments import MomentTable
 from ..bin_groups import BinGroups
+from ..histogram import Histogram
 from ..points import Points
 from .fit_bins import FitBins
 from .scatter import BinScatter
@@ -37,9 +38,7 @@ class PointBins(FitBins):
 
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
-        data, *others = sources
-        if others:
-            raise InputError("points are values with errors already: they take no reference or total")
+        (data,) = sources
         values, errors = data.values[indices], data.errors[indices]
         if (wrong := ~(np.isfinite(values) & np.isfinite(errors) & (errors > 0))).any():
             first = int(wrong.argmax())
@@ -49,6 +48,10 @@ class PointBins(FitBins):
                 "needs a finite value and an error above zero; correct it, or leave it out with `exclude`"
             )
         return cls(data, indices, (values, errors)), ()
+
+    def repeated(self, factors: Sequence[Array | float], multiplicity: Array | None) -> Any:
+        """Measured values are the same however often their entries were counted."""
+        return super().repeated((1.0,) if isinstance(self.places, Points) else factors, multiplicity)
 
     def deviance(self, prediction: Array) -> Array:
         values, errors = self.observed
@@ -74,6 +77,10 @@ class PointBins(FitBins):
         """Return the rates, with 1 / error² as the exposure, so that a sum gives the weighted mean."""
         values, errors = self.observed
         return values / errors**2, errors**-2
+
+    def rates_per_volume(self, volumes: Array | float) -> tuple[Array, Array]:
+        (counts, exposure), factor = self.rates(), self.scale * volumes
+        return counts * factor, exposure * factor**2
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         return self._with_observed(counts / exposure, exposure**-0.5)
@@ -107,7 +114,7 @@ class PointBins(FitBins):
         """Return one outcome for each point: the expectation of least squares depends on the means alone."""
         return (prediction[:, None], self.observed[1][:, None]), np.ones((len(self), 1))
 
-    def as_input(self) -> tuple[Points, None]:
+    def as_input(self) -> tuple[Histogram | Points, Histogram | None]:
         values, errors = self.observed
         return Points(
             self.centres(), values, errors, widths=self.widths() if np.all(self.widths()) else None

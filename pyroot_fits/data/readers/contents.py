@@ -158,7 +158,7 @@ def _use_of_counts(grid: Grid) -> str:
         return f"{_CANNOT}: it is empty"
     if telling_variances(variances, contents) is None:
         return "counts" if are_counts(contents) else f"{_CANNOT}: not counts, and no errors"
-    return _WITH_FLAG if (contents < 0).any() else f"weighted counts, or {_WITH_FLAG}"
+    return f"{'signed' if (contents < 0).any() else 'weighted'} counts, or {_WITH_FLAG}"
 
 
 def _binning(axes: Sequence[Axis]) -> tuple[str, str]:

@@ -31,6 +31,8 @@ _BINARY = {
 }
 _TEXT = {
     r"(?m)^#? ?BEGIN YODA_": f"YODA; convert it with yoda2root, or {_AS_CSV}",
+    r"(?m)^\*data(?:set|end):": "HEPData's old text; download the table as YAML from hepdata.net, or convert "
+    "it with `hepdata-converter -i oldhepdata -o yaml`",
     r"(?m)^\$(?:SPEC_ID|DATA):": f"an ORTEC .Spe spectrum; keep only the counts below $DATA:, or {_SPECTRUM}",
     r"(?m)^<<(?:PMCA SPECTRUM|DATA)>>": f"an Amptek .mca spectrum; {_SPECTRUM}",
     r"(?i)\A\s*<(?:\?xml|!doctype|html)": f"XML or a web page; download the data file itself, or {_AS_CSV}",

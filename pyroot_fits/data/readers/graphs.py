@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._support.types import Array, RootObject
 from ...errors import InputError
-from ..measurements import X_ERRORS_UNUSED, Coordinate, Measurements
+from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
 from .root_objects import name_of, title_of, view
 
@@ -86,13 +86,14 @@ def _measurements(
 ) -> Measurements:
     titles = [*titles, "", "", ""]
     coordinates = [
-        Coordinate.of_bins(places - down, places + up, title, places)
-        if _are_bins(places - down, places + up)
-        else Coordinate(places, title)
+        (
+            Coordinate.of_bins(places - down, places + up, title, places)
+            if _are_bins(places - down, places + up)
+            else Coordinate(places, title)
+        )._replace(errors=(down + up) / 2)
         for places, (down, up), title in zip(columns, spreads, titles, strict=False)
     ]
-    notes = (X_ERRORS_UNUSED,) * bool(np.any(spreads))
-    notes += (_TOTAL_ERRORS,) * bool(re.fullmatch(r"Graph[12]D_y\d+", name))
+    notes = (_TOTAL_ERRORS,) * bool(re.fullmatch(r"Graph[12]D_y\d+", name))
     value_title = titles[len(coordinates)]
     return Measurements(coordinates, columns[-1], uncertainties, name, value_title, True, notes)
 

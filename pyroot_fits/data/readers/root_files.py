@@ -107,6 +107,14 @@ def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: Finder) -> So
     return from_root(opened.enter_context(entry.open()), sibling)
 
 
+def holds_more_than_a_canvas(path: Path) -> bool:
+    try:
+        with opened_root_file(path) as (file, _):
+            return [str(key.GetClassName()) for key in file.GetListOfKeys()] not in ([], ["TCanvas"])
+    except InputError:  # it may be the user's damaged data, or no ROOT file at all
+        return path.stat().st_size > 0
+
+
 def _data_names(container: RootObject, prefix: str = "") -> list[str]:
     return [each.name for each in walk(container, prefix) if inherits(each.class_name, *DATA_CLASSES)]
 

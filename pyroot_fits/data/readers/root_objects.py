@@ -125,6 +125,7 @@ def _grid(
         cells,
         name,
         titles_are_markup=True,
+        title=title_of(source),
         storage=str(source.ClassName()),
         ceiling=_STORAGE[storage][1] if storage in _STORAGE else math.inf,
         notes=(f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",)

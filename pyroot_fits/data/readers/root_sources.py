@@ -10,7 +10,7 @@ from ..._support.root import load_root, outside_directories
 from ..._support.types import RootObject
 from ...errors import InputError
 from .graphs import from_root_graph
-from .hepdata.root_export import Siblings, from_exported_histogram, has_no_real_errors
+from .hepdata.root_export import Siblings, check_bins_apart, from_exported_histogram, has_no_real_errors
 from .root_objects import detached, grid_of_th1, grid_of_thn, name_of, title_of
 from .source_types import Efficiency, Source, profile
 
@@ -37,6 +37,11 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
     if inherits(class_name, "TEfficiency"):
         passed, total = grid_of_th1(source.GetPassedHistogram()), grid_of_th1(source.GetTotalHistogram())
         passed.name = total.name = name_of(source)
+        if (weight := source.GetWeight()) != 1:
+            passed.notes += (
+                f"the weight {weight:g} of {passed.name!r} (SetWeight) is ignored: each entry counts once, "
+                "also when efficiencies are added; fill with weights instead",
+            )
         return Efficiency(passed, total)
     if inherits(class_name, *PROFILES):
         return _from_profile(source)
@@ -47,10 +52,11 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
     if not inherits(class_name, "TH1"):
         raise not_data(name_of(source), class_name)
     grid = grid_of_th1(source)
-    if has_no_real_errors(grid):
-        directory = source.GetDirectory()
-        return from_exported_histogram(grid, source, siblings or (directory.Get if directory else None))
-    return grid
+    if not grid.name.startswith("Hist"):
+        return grid
+    directory = source.GetDirectory()
+    check_bins_apart(grid, siblings := siblings or (directory.Get if directory else None))
+    return from_exported_histogram(grid, source, siblings) if has_no_real_errors(grid) else grid
 
 
 @functools.cache

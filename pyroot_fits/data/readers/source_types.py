@@ -9,12 +9,14 @@ import numpy as np
 
 from ..._support.tables import count_of
 from ..._support.types import Array
+from ..axes import is_numbering, numbers_in
 from ..grid import Grid
 from ..histogram import Histogram, centres
 from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
 
 _FEW_ENTRIES = 10
+_ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference of squares
 
 
 class Efficiency(NamedTuple):
@@ -36,16 +38,29 @@ Source = Histogram | Grid | Efficiency | BinnedValues | Measurements
 
 def measurements_in(grid: Grid, uncertainties: list[Uncertainty], value_title: str = "") -> Measurements:
     """Return a point for each bin of a dense grid. The errors come flattened, as the contents do."""
-    places = np.meshgrid(*(centres(axis.edges) for axis in grid.axes), indexing="ij")
-    widths = np.meshgrid(*(np.diff(axis.edges) for axis in grid.axes), indexing="ij")
+    along = [_coordinate(grid, number) for number in range(len(grid.axes))]
+    cells = np.meshgrid(*(np.arange(len(axis)) for axis in grid.axes), indexing="ij")
     coordinates = [
-        Coordinate(place.ravel(), axis.title, width.ravel())
-        for place, axis, width in zip(places, grid.axes, widths, strict=True)
+        Coordinate(
+            each.places[index.ravel()],
+            each.title,
+            None if each.widths is None else each.widths[index.ravel()],
+        )
+        for each, index in zip(along, cells, strict=True)
     ]
     values = grid.cells.contents.astype(float).ravel()
     return Measurements(
         coordinates, values, uncertainties, grid.name, value_title, grid.titles_are_markup, grid.notes
     )
+
+
+def _coordinate(grid: Grid, number: int) -> Coordinate:
+    """Return the place of each bin of an axis. Numbers as labels count, and a spare bin has none."""
+    axis, bins = grid.labelled_axis(number)
+    uneven = numbers_in(axis.labels) if is_numbering(axis.edges) else None
+    places, widths = np.full((2, len(grid.axes[number])), np.nan)
+    places[bins], widths[bins] = centres(axis.edges) if uneven is None else uneven, np.diff(axis.edges)
+    return Coordinate(places, axis.title, widths if uneven is None else None)
 
 
 def profile(means: Grid, entries: Array, value_title: str = "") -> BinnedValues:
@@ -55,7 +70,19 @@ def profile(means: Grid, entries: Array, value_title: str = "") -> BinnedValues:
         errors = np.zeros(entries.size) if variances is None else np.sqrt(variances).ravel()
     measurements = measurements_in(means, [Uncertainty("error", errors, errors)], value_title)
     entries = entries.ravel()
-    measured = (entries > 1 + 1e-9) & (errors > 0)  # one entry has no spread to take an error from
+    measured = entries > 1 + 1e-9  # one entry has no spread to take an error from
+    with np.errstate(invalid="ignore"):
+        spreads = errors * np.sqrt(np.minimum(entries, 1e30))
+    has_spread = measured & (spreads > _ROUNDING_OF_A_SPREAD * np.abs(measurements.values))
+    equal = np.flatnonzero(measured & ~has_spread & np.isfinite(entries))
+    if has_spread.any() and len(equal):
+        around = np.interp(equal, np.flatnonzero(has_spread), spreads[has_spread] ** 2)
+        errors[equal] = np.sqrt(around / entries[equal])
+        measurements.notes += (
+            f"the profile's values are all equal in {count_of(len(equal), 'bin')}: its neighbours' spread "
+            "is used",
+        )
+    measured &= errors > 0
     measurements.values[~measured] = np.nan
     if few := int((entries[measured] < _FEW_ENTRIES).sum()):
         measurements.notes += (

@@ -63,6 +63,4 @@ def may_hold_points(table: TextTable, column: str | None = None) -> bool:
 def _are_rounded_roots(variances: Array, counts: Array) -> bool:
     """Tell whether a table's errors are just √N, printed with a few digits."""
     filled = counts > 0
-    return bool(
-        (counts == np.rint(counts)).all() and np.allclose(variances[filled], counts[filled], rtol=0.03)
-    )
+    return bool(are_counts(counts) and np.allclose(variances[filled], counts[filled], rtol=0.03))

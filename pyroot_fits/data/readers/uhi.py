@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
 from ..grid import Grid, beyond_each_axis
-from ..histogram import frozen_copy
+from ..histogram import are_counts, frozen_copy
 from .hepdata.root_export import from_exported_histogram, has_no_real_errors
 from .root_objects import given_name
 from .source_types import Source, profile
@@ -41,12 +41,25 @@ def from_uhi(source: Any) -> Source:
         ceiling=2**24 if is_single else np.inf,
     )
     if source.kind != "COUNT":
-        entries = source.counts()
-        return profile(grid, np.full(contents.shape, np.inf) if entries is None else np.asarray(entries))
+        return _profile(source, grid)
     if has_no_real_errors(grid):
         return from_exported_histogram(grid, None, None)
     grid.notes = (_UNKNOWN_VARIANCES,) * (variances is None)
     return grid
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _profile(source: Any, grid: Grid) -> Source:
+    counts = source.counts()
+    entries = np.full(grid.cells.contents.shape, np.inf) if counts is None else np.asarray(counts)
+    fields = source.view().dtype.names or () if hasattr(source, "view") else ()
+    if "sum_of_weights_squared" in fields:  # its `variances` divide the spread by Σw, not by the entries
+        grid.cells = DenseCells(grid.cells.contents, source.view().variance / entries)
+    elif "count" in fields and not are_counts(entries):
+        grid.notes += (
+            "this Mean() storage was filled with weights, so its errors are wrong: use WeightedMean()",
+        )
+    return profile(grid, entries)
 
 
 def _beyond(source: Any, shape: tuple[int, ...]) -> list[float]:

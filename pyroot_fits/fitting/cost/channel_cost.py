@@ -28,6 +28,7 @@ from ..setup.parameters import Parameters
 from ..setup.prediction import Predictor
 from ..setup.problem import PreparedChannel
 from .bin_blocks import BinBlock, Response
+from .full_errors import FullErrorsPredictor
 
 NO_MATRIX = np.empty((0, 0))
 
@@ -99,6 +100,9 @@ class ChannelCost:
         self._limits = parameters.free_limits.take(self.columns)
         if like and not (like.bins.indices is self.bins.indices and like.bins.scale is self.bins.scale):
             like = None
+        bind = Predictor
+        if channel.dataset.full_errors:
+            like, bind = None, FullErrorsPredictor
         self._first_steps_suited = False
         self.blocks: list[BinBlock] = []
         size = len(self.bins)
@@ -107,7 +111,7 @@ class ChannelCost:
             rows = slice(size * index // count, size * (index + 1) // count)
             bins = self.bins.take(rows) if count > 1 else self.bins
             predictor = (
-                like.blocks[index].predictor if like else Predictor(channel.linked, bins, channel.integration)
+                like.blocks[index].predictor if like else bind(channel.linked, bins, channel.integration)
             )
             self.blocks.append(BinBlock(bins, rows, channel.estimator, predictor, plain))
 

@@ -29,7 +29,7 @@ def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
     return (
         len(fit_bins) >= _WORTHWHILE_FROM
         and channel.estimator.term is ratio.cf_likelihood
-        and fit_bins.multiplicity is None
+        and (fit_bins.multiplicity is None or fit_bins.multiplicity.max() < 1)  # they are not thinned
         and fit_bins.weights is None
         and isinstance(fit_bins.scale, float)
         and isinstance(places, Histogram)
@@ -59,13 +59,13 @@ class MirroredCost(ChannelCost):
             twins = _twins(edges) if axis in model.mirrored_axes else np.arange(len(edges) - 1)
             cells = np.add.outer(cells * (twins.max() + 1), twins)
         cells = cells.ravel()[fit_bins.indices]
-        sums = [np.bincount(cells, counts) for counts in fit_bins.observed]
+        sums = [np.bincount(cells, fit_bins.for_each_entry(counts)) for counts in fit_bins.observed]
         is_filled = sums[0] + sums[1] > 0
         self._entries = (np.cumsum(is_filled) - 1)[cells]  # each bin's place among the merged ones
         indices = np.empty(np.count_nonzero(is_filled), np.intp)
         indices[self._entries] = fit_bins.indices
         merged = dataclasses.replace(
-            fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums)
+            fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums), multiplicity=None
         )
         self._merged = ChannelCost(channel, merged, parameters)
 

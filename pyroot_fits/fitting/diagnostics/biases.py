@@ -1,10 +1,11 @@
-"""Two biases that a valid fit can still have are estimated here, to first order."""
+"""The biases that a valid fit can still have are estimated here, to first order."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._support.types import Array
+from ...data.measurements import COUNTS_AS_POINTS
 from ...estimators.catalogue import is_exact_likelihood
 from ..cost.channel_cost import ChannelCost
 from ..estimate import Estimate
@@ -14,6 +15,7 @@ from ..setup.problem import PreparedChannel
 # A divided A/B is low by (1 + A/(A + B)) (error/value)²: 1 for a large reference, 1.5 for an equal one.
 _RATIO_BIAS = 1.25
 _FEWEST_POINTS = 20
+_FEWEST_TO_TELL, _EVIDENT = 5, 2.5  # points, and standard deviations
 _MOST_BINS = 20_000
 
 
@@ -42,6 +44,56 @@ def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
         # No point can be low by more than its error, however near to zero the model comes.
         pull -= _RATIO_BIAS * (1 / np.maximum(expected, errors)) @ rows
     return dict(zip(estimate.values, (estimate.reported_factor @ pull).tolist(), strict=True))
+
+
+def own_error_bias(estimate: Estimate) -> dict[str, float]:
+    """Return what points add to each parameter whose errors evidently follow their own values.
+
+    It is the change from weights by the neighbours' errors to weights by their own.
+    """
+    pulls = []
+    for channel in estimate.problem.channels:
+        dataset, bins = channel.dataset, channel.dataset.fit_bins
+        is_told = COUNTS_AS_POINTS in dataset.notes or _holds_divided_counts(channel)
+        if bins.may_be_divided_counts() and len(bins) >= _FEWEST_TO_TELL and not is_told:
+            order = np.lexsort(bins.centres()[::-1])
+            values, errors = (each[order] for each in bins.observed)
+            usual = np.exp(_of_neighbours(np.log(errors**2)))
+            if _rise_together(values - _of_neighbours(values), errors**2, usual) or _is_root_of(
+                values, errors
+            ):
+                expected, rows = estimate.propagate(channel.predict, channel.linked.parameters)
+                pulls.append(((values - expected[order]) * (errors**-2 - 1 / usual)) @ rows[order])
+    return (
+        dict(zip(estimate.values, (estimate.reported_factor @ sum(pulls)).tolist(), strict=True))
+        if pulls
+        else {}
+    )
+
+
+def _of_neighbours(values: Array) -> Array:
+    """Return the mean of up to two neighbours on each side, as many on one as on the other."""
+    means = values.copy()
+    means[1:-1] = (values[:-2] + values[2:]) / 2
+    means[2:-2] = (means[2:-2] + (values[:-4] + values[4:]) / 2) / 2
+    return means
+
+
+def _rise_together(excess: Array, variances: Array, usual: Array) -> bool:
+    """Tell whether a point's error depends on how far it lies above its neighbours, beyond chance."""
+    pulls, growth = excess / np.sqrt(usual), np.log(variances / usual)
+    if np.abs(growth).max() < 1e-6 or not pulls.any():
+        return False
+    correlation = np.corrcoef(pulls.argsort().argsort(), growth.argsort().argsort())[0, 1]  # of the ranks
+    return bool(abs(correlation) * np.sqrt(len(pulls) / 1.4) > _EVIDENT)  # neighbours are not independent
+
+
+def _is_root_of(values: Array, errors: Array) -> bool:
+    return bool(
+        values.min() > 0
+        and np.ptp(values)
+        and np.ptp(errors**2 / values) < 0.02 * np.mean(errors**2 / values)
+    )
 
 
 def sparse_channel_bias(fcn: FCN, estimate: Estimate) -> dict[str, float]:

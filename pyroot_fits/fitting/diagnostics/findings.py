@@ -8,19 +8,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..._support.tables import probability_text
+from ..._support.tables import probability_text, with_error
+from ...data.dataset import Dataset
+from ...data.points import Points
 from ...diagnostic import Diagnostic, merged
+from ...errors import InputError
 from ...estimators import ratio
 from ...minimiser.minimum import Minimum
 from ...models.formulas.formula_model import FormulaModel
 from ...models.model import FittedValues
 from ...models.rates import Rates
+from ..best_minimum import minimum_from
 from ..cost.channel_cost import ChannelCost
 from ..estimate import Estimate
 from ..fcn import FCN
 from ..results.fit_result import FitResult
 from ..setup.problem import PreparedChannel
-from .biases import least_squares_bias, sparse_channel_bias
+from .biases import least_squares_bias, own_error_bias, sparse_channel_bias
 from .failures import why_not_valid
 from .p_value import is_poor
 
@@ -114,8 +118,8 @@ def _about_ignored_axes(channel: PreparedChannel, estimate: Estimate) -> Iterato
     used = "".join("xyz"[axis] for axis in range(len(lines)) if np.ptp(curve, axis).any())
     if 0 < len(used) < len(lines):
         message = (
-            f"the model depends on {' and '.join(used)} alone: "
-            f"`project` (--project {used}) sums over the other axes"
+            f"the model depends on {' and '.join(used)} alone"
+            + f": `project` (--project {used}) sums over the other axes" * bool(channel.dataset.edges)
         )
         yield channel.diagnostic("ignored-axes", message)
 
@@ -127,8 +131,16 @@ def _about_biases(fcn: FCN, estimate: Estimate) -> Iterator[Diagnostic]:
             f"if these points are a ratio of counts, least squares biases {shifted}: "
             "an unbiased fit needs the raw A and B (`reference`, --reference)",
         )
+    if shifted := _notable(own_error_bias(estimate), estimate):
+        yield Diagnostic(
+            "own-error-bias",
+            "the errors of these points follow their own values, as those of counts do, which biases "
+            f"{shifted}: fit counts, also weighted or subtracted ones, as a histogram with its variances, "
+            "without points=True (--points); fit an efficiency with its `total`",
+        )
+    yield from _about_unused_errors(estimate)
     if len(fcn.problem.channels) >= _MANY_CHANNELS:
-        own = {name for each in fcn.problem.channels for name in each.names.values()}
+        own = {each.names[name] for each in fcn.problem.channels for name in each.names if each.has_own(name)}
         biases = {name: bias for name, bias in sparse_channel_bias(fcn, estimate).items() if name not in own}
         if shifted := _notable(biases, estimate):
             yield Diagnostic(
@@ -136,6 +148,38 @@ def _about_biases(fcn: FCN, estimate: Estimate) -> Iterator[Diagnostic]:
                 f"the channels have too few counts for parameters of their own, which biases {shifted}: "
                 "merge neighbouring channels, or share more",
             )
+
+
+def _about_unused_errors(estimate: Estimate) -> Iterator[Diagnostic]:
+    """Say what the errors in x, and those of each side, would change."""
+
+    def has_unused(dataset: Dataset) -> bool:
+        return isinstance(dataset.data, Points) and not dataset.full_errors and dataset.data.has_full_errors
+
+    if not any(has_unused(each.dataset) for each in estimate.problem.channels):
+        return
+    problem = estimate.problem.with_datasets(
+        lambda each: each.changed(full_errors=True) if has_unused(each) else each
+    )
+    try:
+        fcn = FCN.of(problem)
+    except InputError:  # the model has no slope
+        return
+    minimum = minimum_from(fcn, estimate.working[problem.parameters.free])
+    if minimum.failure:
+        return
+    full = Estimate(problem, problem.parameters.with_fixed(minimum.x), minimum.covariance_factor)
+    changes = [
+        f"{name} = {with_error(full.values[name], full.errors[name])} "
+        f"(a shift of {(shift := full.values[name] - estimate.values[name]):+.2g}, or {shift / error:+.1f} σ)"
+        for name, error in estimate.errors.items()
+        if error
+        and max(abs(full.values[name] - estimate.values[name]), abs(full.errors[name] - error) * 3)
+        > MATTERS_FROM * error
+    ]
+    if changes:
+        message = f"with full_errors=True (--full-errors), as in TGraph::Fit, {', '.join(changes[:4])}"
+        yield Diagnostic("unused-errors", message)
 
 
 def _notable(biases: Mapping[str, float], estimate: Estimate) -> str:

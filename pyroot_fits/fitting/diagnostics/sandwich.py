@@ -43,24 +43,25 @@ class Sandwich:
         self._near, self._whitening = near, near.whitening() if near else np.empty((0, 0))
         self._identity = np.eye(self._whitening.shape[1])
 
-    def _blocks(self) -> Iterator[tuple[BinScatter, Array]]:
-        """Yield each block, and how far its residuals move the fit along directions of unit information."""
+    def _blocks(self) -> Iterator[tuple[BinScatter, Array, Array | float]]:
+        """Yield each block, how far its residuals move the fit in units of σ, and each bin's multiplicity."""
         for cost, predictions, sensitivity in self._channels:
             for index, block in enumerate(cost.blocks):
                 scatter = block.bins.scatter(predictions[block.rows])
+                share = 1.0 if block.bins.multiplicity is None else block.bins.multiplicity
                 if sensitivity is None:
-                    yield scatter, np.zeros((len(self._identity), len(block.bins)))
+                    yield scatter, np.zeros((len(self._identity), len(block.bins))), share
                 else:
                     rows = sensitivity.rows[index] / np.sqrt(scatter.expected)
-                    yield scatter, product((sensitivity.to_basis @ self._whitening).T, rows)
+                    yield scatter, product((sensitivity.to_basis @ self._whitening).T, rows), share
 
     @functools.cached_property
     def _pulls(self) -> tuple[Array, Array]:
         """Return the covariance of the fit's gradient, by the bins' own variances and by their counts."""
         own, nominal = self._identity.copy(), self._identity.copy()
-        for scatter, rows in self._blocks():
-            own += product(rows * (scatter.own - scatter.expected), rows.T)
-            nominal += product(rows * (scatter.nominal - scatter.expected), rows.T)
+        for scatter, rows, share in self._blocks():
+            own += product(rows * (share * (scatter.own - scatter.expected)), rows.T)
+            nominal += product(rows * (share * (scatter.nominal - scatter.expected)), rows.T)
         return own, nominal
 
     def corrected(self, covariance_factor: Array) -> Array:
@@ -70,8 +71,10 @@ class Sandwich:
         own, nominal = self._pulls
         # Where a few large weights carry a parameter, their sum of squares is mostly too small.
         inverse, tails = _power(own, -1), np.zeros(own.shape)
-        for scatter, rows in self._blocks():
-            tails += product(rows * (scatter.tails * np.add.reduce(rows * product(inverse, rows))), rows.T)
+        for scatter, rows, share in self._blocks():
+            tails += product(
+                rows * (share * scatter.tails * np.add.reduce(rows * product(inverse, rows))), rows.T
+            )
         change = _power(own + tails, 0.5) @ _power(nominal, -0.5) - self._identity
         basis, movable = self._near.next_basis, self._near.movable
         return covariance_factor + basis.directions[:, movable] @ (
@@ -84,14 +87,16 @@ class Sandwich:
         Its mean is zero at the true parameters.
         """
         statistic = mean = variance = third = 0.0
-        for scatter, rows in self._blocks():
+        for scatter, rows, share in self._blocks():
             reach = np.add.reduce(rows * rows)
             kept = np.maximum(1 - reach * scatter.expected, 0)
             drawn_in = np.add.reduce(rows * product(self._pulls[0], rows))
-            statistic += dot(scatter.norm, scatter.residual**2 - scatter.own)
-            mean += dot(scatter.norm, scatter.expected_pairs * drawn_in - 2 * reach * scatter.own_pairs)
-            variance += dot(scatter.norm**2 * kept, scatter.variance)
-            third += dot(scatter.norm**3 * kept, scatter.third)
+            statistic += dot(share * scatter.norm, scatter.residual**2 - scatter.own)
+            mean += dot(
+                share * scatter.norm, scatter.expected_pairs * drawn_in - 2 * reach * scatter.own_pairs
+            )
+            variance += dot(share * scatter.norm**2 * kept, scatter.variance)
+            third += dot(share * scatter.norm**3 * kept, scatter.third)
         # An estimate more skewed than a χ² with two degrees of freedom would put the tail next to the mean.
         return Score(statistic, mean, variance, min(third, (8 * variance**3 / min(ndf, 2)) ** 0.5))
 

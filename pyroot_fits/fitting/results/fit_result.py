@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,6 @@ from ..._support.files import PathLike, document, write_json
 from ..._support.root import one_thread_at_a_time
 from ..._support.tables import Table, count_of, probability_text, round_to_error, with_error
 from ..._support.types import Array, RootObject
-from ...data.dataset import select_bins
 from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ...models.formulas.to_tf1 import to_tf1
@@ -25,19 +27,17 @@ from ..diagnostics.biases import least_squares_bias
 from ..diagnostics.p_value import is_poor
 from ..estimate import Estimate
 from ..expressions import function_of_values
-from ..setup.prediction import Predictor
-from ..setup.preparation import parameters_meant
+from ..setup.names import parameters_meant
 from ..setup.problem import PreparedChannel, Problem
-from .intervals import Contour, Profile, scan_profile, trace_contour
+from .intervals import Contour, Profile, profile_interval, scan_profile, trace_contour
 from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
+from .yields import yield_of, yield_unit
 
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
     *("chi2", "ndf", "p_value", "p_value_note", "p_value_asymptotic"),
     *("valid", "warnings", "bins_used", "bins_left_out"),
 )
-
-_MOST_BINS_SUMMED = 200_000  # at once, for a yield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,11 +85,11 @@ class FitResult:
     def problem(self) -> Problem:
         return self.estimate.problem
 
-    @property
+    @functools.cached_property
     def warnings(self) -> list[str]:
         return [each.text for each in self.diagnostics]
 
-    @property
+    @functools.cached_property
     def channels(self) -> dict[str, ChannelResult]:
         return {each.name: ChannelResult(self, each) for each in self.problem.channels}
 
@@ -185,11 +185,30 @@ class FitResult:
         """Scan one parameter, refitting the others: over `values`, or 31 points within 3 σ."""
         name = self.free_name(parameter)
         if values is None:
-            (low, high), reach = self.problem.parameters.bounds(name), 3 * self.errors[name]
-            values = np.linspace(
-                max(self.values[name] - reach, low), min(self.values[name] + reach, high), 31
-            )
+            ends = self.values[name] + np.array([-3, 3]) * self.errors[name]
+            if self.at_limit:  # χ² then rises along a line, and three errors are far less than 3 σ
+                found = np.array(profile_interval(self.estimate, name, 9.0))
+                ends = np.where(np.isnan(found), ends, found)
+            low, high = np.clip(ends, *self.problem.parameters.bounds(name))
+            values = np.linspace(low, high, 31)
         return scan_profile(self.estimate, name, real_array(values, "the values of a profile"))
+
+    @one_thread_at_a_time()
+    @np.errstate(all="ignore")
+    def interval(self, parameter: str, confidence: float = 0.6827) -> tuple[float, float]:
+        """Return the ends of a parameter's profile interval. At 0.95, χ² has risen there by 3.84.
+
+        An end is that of a limit or of the model's range if this comes first, and NaN if there is none.
+        The upper end at 0.90 is a one-sided upper limit at 95%.
+
+        >>> from pyroot_fits import fit
+        >>> [round(end, 2) for end in fit([12, 15, 10, 17, 0], "constant").interval("constant", 0.95)]
+        [8.17, 13.94]
+        """
+        name = self.free_name(parameter)
+        if not (isinstance(confidence, Real) and 0 < confidence < 1):
+            raise InputError(f"the confidence must lie between 0 and 1, such as 0.95, not {confidence!r}")
+        return profile_interval(self.estimate, name, NormalDist().inv_cdf((1 + confidence) / 2) ** 2)
 
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
@@ -229,6 +248,7 @@ class FitResult:
                     label: {"value": value, "error": error} for label, (value, error) in each.yields.items()
                 }
             }
+            | ({"yield_unit": each.yield_unit} if each.yields else {})
             | {"terms": each.terms}
             | ({"chi2": each.chi2, "bins_used": each.bins_used} if name else {})
             for name, each in self.channels.items()
@@ -343,24 +363,15 @@ class ChannelResult:
         """
         if ("yields", self.name) not in self.whole.known:
             labels = self.terms if self.prepared.dataset.fit_bins.is_extensive else {}
-            self.whole.known["yields", self.name] = {label: self._yield(label) for label in labels}
+            self.whole.known["yields", self.name] = {
+                label: yield_of(self.whole.estimate, self.prepared, label) for label in labels
+            }
         return dict(self.whole.known["yields", self.name])
 
-    def _yield(self, label: str) -> tuple[float, float]:
-        dataset, model = self.prepared.dataset, self.prepared.linked_term(label)
-        indices = np.flatnonzero(select_bins(dataset.data, dataset.fit_range, ()))
-        pieces = (
-            indices[first : first + _MOST_BINS_SUMMED] for first in range(0, len(indices), _MOST_BINS_SUMMED)
-        )
-        kind = type(dataset.fit_bins)
-        curves = [
-            Predictor(model, kind(dataset.data, each, ()), self.prepared.integration).predict
-            for each in pieces
-        ]
-        value, error = self.whole.estimate.with_errors(
-            lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters
-        )
-        return float(value[0]), float(error[0])
+    @property
+    def yield_unit(self) -> str:
+        """This says what `yields` count, since a histogram may be scaled or weighted."""
+        return str(self.whole.known.get(("yield_unit", self.name)) or yield_unit(self.prepared.dataset))
 
     def __repr__(self) -> str:
         shown = ("name", "values", "errors", "minos", "chi2", "bins_used")
@@ -386,6 +397,12 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         for label, names in each.terms.items()
         for name in names
     }
+    roles = {
+        each.name_in_fit(name): str(role)
+        for each in result.problem.channels
+        for name, role in each.model.roles.items()
+        if name in each.model.by_position  # a lone shape's names say it already
+    }
     intervals = {
         name: "  ".join(
             "n/a" if math.isnan(end) else f"{sign}{abs(end):.3g}"
@@ -395,7 +412,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
     }
     columns = {
         title: cells
-        for title, cells in (("MINOS", intervals), ("term", terms), ("", _remarks(result)))
+        for title, cells in (("MINOS", intervals), ("term", terms), ("role", roles), ("", _remarks(result)))
         if cells
     }
     rows = [
@@ -408,7 +425,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
     )
     below = [
         *(
-            each.prepared.labelled(f"yield of {label}: {with_error(*counts)} counts")
+            each.prepared.labelled(f"yield of {label}: {with_error(*counts)} {each.yield_unit}")
             for each in result.channels.values()
             for label, counts in each.yields.items()
             if result.valid

@@ -109,6 +109,14 @@ def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profi
         raise InputError(f"there is a lower minimum than this fit's: fit again from {values}") from None
 
 
+def profile_interval(estimate: Estimate, name: str, rise: float) -> tuple[float, float]:
+    """Return the two values at which the profiled χ² has risen by so much."""
+    with _revisited(estimate, [name]) as (profiler, one_sigma, best):
+        ends = best[0] + np.array(profiler.interval(rise * one_sigma))
+    low, high = np.clip(ends, *estimate.problem.parameters.bounds(name)).tolist()
+    return low, high
+
+
 def scan_profile(estimate: Estimate, name: str, values: Array) -> Profile:
     low, high = estimate.problem.parameters.bounds(name)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= low) & (values <= high)).all():

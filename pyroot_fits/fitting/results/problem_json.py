@@ -22,7 +22,7 @@ from ...data.json_form import (
 )
 from ...data.kinds.fit_bins import FitBins
 from ...errors import InputError
-from ...estimators.catalogue import Estimator, estimator_names, find_estimator
+from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT, Estimator, estimator_names, find_estimator
 from ...models.binwise import Binwise
 from ...models.catalogue import is_safe_recipe, model_from_recipe, resolve_model
 from ...models.function import PythonFunction
@@ -30,7 +30,7 @@ from ...models.model import Curve, Model, Values
 from ..expressions import Expression, compile_expression
 from ..setup.centred_models import with_centring
 from ..setup.parameters import Parameters
-from ..setup.prediction import Integration
+from ..setup.prediction import Integration, Predictor
 from ..setup.problem import PreparedChannel, Problem
 from ..setup.ties import Tie, parse_tie
 
@@ -42,12 +42,22 @@ def format_version(problem: Problem) -> int:
 
     Version 1 holds a plain fit of a histogram or a ratio.
     """
+    if any(map(_needs_version_3, problem.channels)):
+        return 3
     channel = problem.channels[0]
     is_plain = (
         problem.is_plain and channel.dataset.fit_bins.first_format == 1 and not problem.parameters.constraints
     )
     options = (channel.model.recipe() or {}).get("options", {})
     return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2
+
+
+def _needs_version_3(channel: PreparedChannel) -> bool:
+    dataset, bins = channel.dataset, channel.dataset.fit_bins
+    of_model = (channel.model.recipe() or {}).get("first_format")
+    return bool(
+        dataset.repeats or dataset.full_errors or bins.empty_source() or 3 in (bins.first_format, of_model)
+    )
 
 
 def settings_to_json(problem: Problem) -> dict[str, Any]:
@@ -81,7 +91,7 @@ def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
         "range": dataset.fit_range,
         "exclude": dataset.excluded,
         "integration": dataclasses.asdict(channel.integration),
-    } | ({"same_pairs": True} if dataset.same_pairs else {})
+    } | {name: True for name in ("same_pairs", "repeats", "full_errors") if getattr(dataset, name)}
 
 
 def _tie_to_json(tie: Tie) -> dict[str, Any]:
@@ -139,7 +149,16 @@ def _channel(
         histogram_from_json(stored[role]) if stored.get(role) else None for role in ("reference", "total")
     )
     selection = parse_selection(settings["range"], settings["exclude"], data.dimensions)
-    dataset = Dataset(data, reference, *selection, total=total, same_pairs=settings.get("same_pairs", False))
+    dataset = Dataset(  # the data are read as they were for the stored numbers
+        data,
+        reference,
+        *selection,
+        total=total,
+        same_pairs=settings.get("same_pairs", False),
+        independent=not settings.get("repeats", False),
+        full_errors=settings.get("full_errors", False),
+        may_be_signed=settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
+    )
     integration = Integration(**settings["integration"])
     names = settings.get("parameters") or {each: each for each in best}
     own = {each: best[full] for each, full in names.items()}
@@ -168,10 +187,19 @@ def _model(
     else:
         model = resolve_model(given, dataset.dimensions, names).on_bins(dataset.data)
         if model.parameters == names and isinstance(model, PythonFunction):
-            model = model.suited_to(bins, values)
+            function, model = model, model.suited_to(bins, values)
+            if stored["expected"] is not None and not _gives(model, bins, integration, values, stored):
+                model = function.suited_to(bins, values, may_see_all=False)  # as in earlier releases
     if model.parameters != names:
         raise InputError(f"the result has the parameters {names}, but the model has {model.parameters}")
     return model
+
+
+def _gives(
+    model: Model, bins: FitBins, integration: Integration, best: Array, stored: dict[str, Any]
+) -> bool:
+    predictions = Predictor(model, bins, integration).predict(best) / bins.scale
+    return np.allclose(predictions, array_from_json(stored["expected"]), rtol=1e-6, atol=0, equal_nan=True)
 
 
 def _stored_curve(

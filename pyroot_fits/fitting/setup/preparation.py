@@ -5,24 +5,25 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..._support.limits import Limits
 from ...data.dataset import Dataset, parse_selection
-from ...data.histogram import Histogram, has_equal_widths
-from ...data.kinds.counted_bins import EmptyDataError
+from ...data.histogram import has_equal_widths
 from ...data.loading import load_inputs
-from ...data.weights import is_divided_by_widths
 from ...diagnostic import Diagnostic
-from ...errors import InputError, unknown_name
-from ...estimators.catalogue import bin_rule, find_estimator
+from ...errors import InputError
+from ...estimators.catalogue import bin_rule, find_estimator, suits_signed_data
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
 from ...models.model import Constant, Model
 from ..channel import Channel
 from .centred_models import with_centring
+from .empty_channels import without_empty_channels
+from .names import Sharing, parameters_meant, sharing_of
 from .parameters import Choices, Parameters, by_parameter, finite_number
 from .prediction import Integration
 from .problem import PreparedChannel, Problem
@@ -39,7 +40,17 @@ def _read_dataset(channel: Channel) -> Dataset:
         dimensions=functools.cache(lambda: _own_dimensions(channel)),
     )
     selection = parse_selection(channel.range, channel.exclude, data.dimensions)
-    return Dataset(data, reference, *selection, total=total, same_pairs=bool(channel.same_pairs), notes=notes)
+    return Dataset(
+        data,
+        reference,
+        *selection,
+        total=total,
+        same_pairs=bool(channel.same_pairs),
+        independent=bool(channel.independent),
+        full_errors=bool(channel.full_errors),
+        may_be_signed=suits_signed_data(channel.estimator),
+        notes=notes,
+    )
 
 
 def _own_dimensions(channel: Channel) -> int | None:
@@ -83,12 +94,13 @@ def problem_of(channel: Channel, dataset: Dataset | None = None) -> Problem:
 @np.errstate(all="ignore")
 def _joined(
     channels: Sequence[tuple[Channel, PreparedChannel]],
-    shared: Collection[str] = (),
+    sharing: Sharing | None = None,
     tie: Any = None,
     overall: tuple[Any, Any, Any, Any] = (None,) * 4,
 ) -> Problem:
     """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
-    prepared = _with_names([each for _, each in channels], shared)
+    prepared = [each for _, each in channels]
+    prepared = _with_names(prepared, sharing) if sharing else prepared
     prepared = _with_ties(prepared, [given.constants for given, _ in channels], tie)
     choices = Choices()
     for (given, _), each in zip(channels, prepared, strict=True):
@@ -102,7 +114,8 @@ def _joined(
     parameters = _parameters(prepared, choices)
     prepared = [_suited(each, parameters) for each in prepared]
     diagnostics = tuple(found.about(each.name) for each in prepared for found in _diagnostics(each))
-    return Problem(with_centring(prepared, parameters), parameters, diagnostics)
+    diagnostics += sharing.diagnostics if sharing else ()
+    return without_empty_channels(Problem(with_centring(prepared, parameters), parameters, diagnostics))
 
 
 def check_shift(channel: Channel, estimator: str) -> None:
@@ -116,77 +129,29 @@ def problem_of_channels(
     """Return the problem of `fit_together`, whose arguments these are."""
     if not (isinstance(channels, Mapping) and channels):
         raise InputError(f"fit_together takes a dictionary of channels by their names, not {channels!r:.80}")
-    prepared, empty = [], []
+    prepared = []
     for name, channel in channels.items():
         if not isinstance(channel, Channel) or str(name) == "":
             raise InputError(f"each channel must be a Channel with a name, but {name!r} is {channel!r:.80}")
         try:
             prepared.append((channel, _prepare(channel, _read_dataset(channel), str(name))))
             check_shift(channel, prepared[-1][1].estimator.name)
-        except EmptyDataError as error:
-            empty.append((str(name), channel, error))
         except InputError as error:
             raise InputError(f"channel {name!r}: {error}") from error
-    names = dict.fromkeys(name for _, each in prepared for name in each.model.parameters)
-    common = _shared_names(names, shared, separate)
-    for name, channel, cause in empty:
-        # With a free level of its own, an empty ratio says nothing about the rest. Any other does.
-        if not (prepared and channel.reference is not None and {"norm", "constant"} & {*names} - {*common}):
-            raise InputError(f"channel {name!r}: {cause}")
-    problem = _joined(prepared, common, tie, overall)
-    message = "this channel is empty in its data or its reference, and was left out"
-    left_out = tuple(Diagnostic("empty-channel", message, (name,)) for name, _, _ in empty)
-    return dataclasses.replace(problem, diagnostics=left_out + problem.diagnostics)
+    return _joined(prepared, sharing_of([each for _, each in prepared], shared, separate), tie, overall)
 
 
-def _shared_names(names: Collection[str], shared: Any, separate: Any) -> list[str]:
-    if shared is not None and separate is not None:
-        raise InputError("give the parameters that are `shared`, or those that are `separate`, not both")
-    given = separate if shared is None else shared
-    if not isinstance(given, Collection | None):
-        raise InputError(f"`shared` and `separate` are lists of parameters' names, not {given!r}")
-    listed = [given] if isinstance(given, str) else list(given or ())
-    for name in listed:
-        if name not in names and names:
-            raise unknown_name("parameter of these channels:", str(name), names)
-    return listed if separate is None else [name for name in names if name not in listed]
-
-
-def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
-    """Return one channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
-    every = list(dict.fromkeys(full for each in channels for full in _all_names(each)))
-    meant = [each.name_in_fit(name) for each in channels if name in each.model.parameters]
-    if meant or name in every:
-        return list(dict.fromkeys(meant or [name]))
-    for each in channels:
-        if not each.name or str(name).startswith(f"{each.name}."):
-            return [each.name_in_fit(each.model.parameter_name(str(name).removeprefix(f"{each.name}.")))]
-    for each in channels:  # p0, p1, … stand for any model's by position
-        positions = {f"p{index}": own for index, own in enumerate(each.model.parameters)}
-        meant += [each.name_in_fit(positions[name])] if name in positions else []
-    if not meant:
-        bare = [own for each in channels for own in each.model.parameters]
-        raise unknown_name("parameter", str(name), dict.fromkeys([*bare, *every]))
-    return list(dict.fromkeys(meant))
-
-
-def _all_names(channel: PreparedChannel) -> list[str]:
-    inputs = [name for tie in channel.ties.values() for name in tie.inputs.values()]
-    return [*inputs, *map(channel.name_in_fit, channel.model.parameters)]
-
-
-def _with_names(channels: list[PreparedChannel], shared: Collection[str]) -> list[PreparedChannel]:
-    named = [
-        dataclasses.replace(
-            each, names={n: f"{each.name}.{n}" for n in each.model.parameters if n not in shared}
+def _with_names(channels: list[PreparedChannel], sharing: Sharing) -> list[PreparedChannel]:
+    named = []
+    for each, shared in zip(channels, sharing.names, strict=True):
+        names = {own: shared.get(own, f"{each.name}.{own}") for own in each.model.parameters}
+        named.append(
+            dataclasses.replace(each, names={own: full for own, full in names.items() if own != full})
         )
-        for each in channels
-        if each.name
-    ]
-    own = [name for each in named for name in each.names.values()]
-    if len(set(own)) < len(own) or set(own) & set(shared):
+    own = [each.names[name] for each in named for name in each.names if each.has_own(name)]
+    if len(set(own)) < len(own) or set(own) & {name for each in sharing.names for name in each.values()}:
         raise InputError("two parameters would get the same name: rename a channel whose name holds a dot")
-    return named or channels
+    return named
 
 
 def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any) -> list[PreparedChannel]:
@@ -198,7 +163,7 @@ def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any
     numbers = [by_parameter(each, "constants", lambda name: [name], finite_number) for each in constants]
     described = {name for each in numbers for name in each}
     bare = {name for each in channels for name in each.model.parameters}
-    every = {name for each in channels for name in _all_names(each)}
+    every = {name for each in channels for name in each.names_in_fit}
     tied = []
     for channel, own in zip(channels, numbers, strict=True):
         ties = {}
@@ -214,7 +179,10 @@ def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any
                     )
                 if source in functions:
                     raise InputError(f"the tie of {full} uses {source}, which is tied itself: write it out")
-            if full == parameter and set(arguments) & (described | set(channel.names)):
+            if not channel.has_own(parameter) and set(arguments) & {
+                *described,
+                *filter(channel.has_own, channel.names),
+            }:
                 raise InputError(f"{full} is shared, so its tie cannot use what differs between channels")
             ties[parameter] = Tie(function, inputs, {name: own[name] for name in arguments if name in own})
         tied.append(dataclasses.replace(channel, ties=ties))
@@ -224,7 +192,7 @@ def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any
 def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters:
     """Return the user's choices, merged over the models' own."""
     tied = {each.name_in_fit(name) for each in channels for name in each.ties}
-    names = tuple(dict.fromkeys(name for each in channels for name in _all_names(each) if name not in tied))
+    names = tuple(dict.fromkeys(name for each in channels for name in each.names_in_fit if name not in tied))
     for name in sorted(tied & {*choices.fix, *choices.limits}):
         raise InputError(f"{name} is tied to other parameters: fix or limit those instead")
 
@@ -259,7 +227,13 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
         values = [
             parameters.fixed.get(name, parameters.clipped(name, known.get(name, 1) or 1e-3)) for name in names
         ]
-        model = model.suited_to(channel.dataset.fit_bins, np.array(values, float))
+        ends = [
+            (own, own) if name in known else parameters.bounds(name)
+            for name, own in zip(names, values, strict=True)
+        ]
+        model = model.suited_to(
+            channel.dataset.fit_bins, np.array(values, float), Limits(*np.transpose(ends))
+        )
         if channel.integration.nodes > 1 and not model.is_smooth:
             raise InputError(
                 f"{model.name} cannot be integrated: its value at a point depends on the other points"
@@ -267,23 +241,17 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
     return dataclasses.replace(channel, model=model)
 
 
-def _is_per_unit(dataset: Dataset) -> bool:
-    bins = dataset.fit_bins
-    return isinstance(dataset.data, Histogram) and is_divided_by_widths(
-        dataset.data, bins.indices, 1 / bins.scale
-    )
-
-
 def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
     """Return what the user must know about a channel before it is fitted."""
     dataset = channel.dataset
     found = [*(Diagnostic("input", note) for note in dataset.notes), *channel.model.check(dataset)]
-    if not dataset.fit_bins.is_extensive or all(map(has_equal_widths, dataset.edges)):
+    if not dataset.fit_bins.is_extensive:
         return found
-    if channel.integration.density and _is_per_unit(dataset):
+    if channel.integration.density and dataset.fit_bins.is_per_unit_width():
         message = "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
         found.append(Diagnostic("bin-widths", message))
-    if not channel.integration.density and not _is_per_unit(dataset):
+    is_even = all(map(has_equal_widths, dataset.edges))
+    if not (is_even or channel.integration.density or dataset.fit_bins.is_per_unit_width()):
         message = (
             "the bins have unequal widths, but the model gives each bin's content: "
             "if the contents are counts and the model is counts per unit x, use `density` (--density)"

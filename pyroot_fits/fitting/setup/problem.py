@@ -9,7 +9,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -63,6 +63,16 @@ class PreparedChannel:
 
     def name_in_fit(self, parameter: str) -> str:
         return self.names.get(parameter, parameter)
+
+    def has_own(self, parameter: str) -> bool:
+        """Tell whether a parameter of the model is this channel's own, and not shared."""
+        return self.name_in_fit(parameter) == f"{self.name}.{parameter}"
+
+    @property
+    def names_in_fit(self) -> list[str]:
+        """These are the fit's names of all that the model depends on, the ties' parameters first."""
+        inputs = [name for tie in self.ties.values() for name in tie.inputs.values()]
+        return [*inputs, *map(self.name_in_fit, self.model.parameters)]
 
     def by_own_names(self, by_names_in_fit: Mapping[str, Any]) -> dict[str, Any]:
         pairs = ((name, self.name_in_fit(name)) for name in self.model.parameters)
@@ -156,7 +166,11 @@ class Problem:
             for name in channel.model.parameters:
                 full, (symbol, unit) = channel.name_in_fit(name), channel.model.symbols.get(name, ("", ""))
                 if not found[full].symbol:
-                    found[full] = Notation(name, symbol, unit, "" if full == name else channel.name)
+                    found[full] = (
+                        Notation(name, symbol, unit, channel.name)
+                        if channel.has_own(name)
+                        else Notation(full, symbol, unit)
+                    )
         return found
 
     @functools.cached_property
@@ -179,6 +193,33 @@ class Problem:
                 elsewhere.update(map(other.name_in_fit, other.model.parameters))
         alone = (name for name in self.parameters.free_names if name not in elsewhere)
         return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
+
+    def without(self, names: Collection[str]) -> Problem:
+        """Return the problem without some channels, and without the parameters that only they have."""
+        channels = tuple(each for each in self.channels if each.name not in names)
+        used = {name for each in channels for name in each.names_in_fit}
+        old = self.parameters
+
+        def kept(choices: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in choices.items() if name in used}
+
+        parameters = Parameters(
+            tuple(name for name in old.names if name in used),
+            *map(kept, (old.start, old.fixed, old.limits, old.constraints)),
+        )
+        diagnostics = tuple(each for each in self.diagnostics if not {*each.channels} & {*names})
+        return Problem(channels, parameters, diagnostics)
+
+    def with_datasets(self, change: Callable[[Dataset], Dataset]) -> Problem:
+        """Return the problem with its data read in another way, and without the notes that no longer hold."""
+        channels = tuple(dataclasses.replace(each, dataset=change(each.dataset)) for each in self.channels)
+        notes = {(each.name, note) for each in channels for note in each.dataset.notes}
+        diagnostics = (
+            each
+            for each in self.diagnostics
+            if each.code != "input" or ("".join(each.channels), each.message) in notes
+        )
+        return Problem(channels, self.parameters, tuple(diagnostics))
 
     def with_diagnostics(self, *more: Diagnostic) -> Problem:
         return dataclasses.replace(self, diagnostics=tuple(dict.fromkeys([*self.diagnostics, *more])))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -148,6 +149,19 @@ class BertschPratt(BoseEinstein):
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = super().check(dataset)
+        named = zip(
+            dataset.data.axis_titles, getattr(dataset.data, "axis_names", ()) or ("",) * 3, strict=True
+        )
+        found = [re.findall("out|side|long", " ".join(each).lower())[:1] for each in named]
+        if sorted(found) == [["long"], ["out"], ["side"]] and found != (
+            wanted := [["out"], ["side"], ["long"]]
+        ):
+            order = "".join("xyz"[found.index(each)] for each in wanted)
+            message = (
+                f"the axes are named {', '.join(each for (each,) in found)}, but the model reads out, side, "
+                f"long, so its radii are mixed up: use project='{order}' (--project {order})"
+            )
+            notes.append(Diagnostic("axis-order", message))
         if self.q_inv is None:
             return notes
         fit_bins = dataset.fit_bins

@@ -138,7 +138,7 @@ class BoseEinstein(Femtoscopic):
         source: dict[str, tuple[str, str]],
         resolution: Resolution | None = None,
     ) -> None:
-        self.alpha = alpha
+        self.alpha, self.tells_q_from_kstar = alpha, bool(options.coulomb) and self.dimensions == 1
         super().__init__(name, options, source | ({} if alpha else {"alpha": ("#alpha", "")}), resolution)
 
     @abc.abstractmethod

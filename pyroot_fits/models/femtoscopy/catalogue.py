@@ -98,4 +98,9 @@ def _resolution(given: dict[str, Any], options: Options) -> Resolution | None:
 
 def femtoscopic_from_recipe(recipe: dict[str, Any]) -> Model:
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
-    return make_femtoscopic(recipe["name"], recipe["options"] | histograms)
+    model = make_femtoscopic(recipe["name"], recipe["options"] | histograms)
+    if isinstance(model, Lednicky) and model.pair.interacting < 1 and "first_format" not in recipe:
+        # An earlier release let all pairs of K⁰S interact, and the stored numbers belong to that curve.
+        pair = dataclasses.replace(model.pair, interacting=1.0)
+        return Lednicky(pair, model.spin_states, model.options, model.resolution)
+    return model

@@ -20,6 +20,7 @@ from ...data.points import Points
 from ...diagnostic import Diagnostic
 from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Values
 from ..rates import Rates
+from .conventions import gain_of_other_axis, named_variable
 from .model_options import Options
 from .resolution import Extents, Resolution
 
@@ -48,6 +49,7 @@ class Femtoscopic(Model):
     """
 
     norm_parameter = "norm"
+    tells_q_from_kstar = False  # without a force, halving the radius makes up for the wrong axis
 
     def __init__(
         self, name: str, options: Options, shape: dict[str, tuple[str, str]], resolution: Resolution | None
@@ -135,46 +137,47 @@ class Femtoscopic(Model):
         return derivatives
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
-        labels = " ".join(dataset.data.axis_titles)
         notes = []
         if dataset.fit_bins.is_extensive:
             notes.append(
                 Diagnostic(
                     "no-reference",
                     f"{self.name} describes a ratio, but no reference was given: pass the mixed pairs as "
-                    "`reference` (--reference), or fit a ratio that is divided already with points=True (--points)",
+                    "`reference` (--reference), or fit a ratio that is divided already with points=True "
+                    "(--points)",
                 )
             )
-        if "MeV" in labels and self.options.unit != "MeV":
-            notes.append(
-                Diagnostic(
-                    "momentum-unit",
-                    "the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)",
-                )
+        units = {found[0] for title in dataset.data.axis_titles if (found := re.search("[MG]eV", title))}
+        if "MeV" in units and self.options.unit != "MeV":
+            message = "the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)"
+            notes.append(Diagnostic("momentum-unit", message))
+        where, axis = named_variable(dataset.data)
+        if axis not in (None, self.options.axis):
+            says, reads = ("k*", "q = 2k*") if axis == "kstar" else ("q", "k* = q/2")
+            message = (
+                f"{where} says {says}, but the model reads {reads}: use axis='{axis}' (--momentum {axis})"
             )
-        if re.search(r"k\s*\^?\{?\*|k_?star", labels, re.IGNORECASE):
-            if self.options.axis != "kstar":
-                notes.append(
-                    Diagnostic(
-                        "momentum-variable",
-                        "the axis title says k*, but the model reads q = 2k*: "
-                        "use axis='kstar' (--momentum kstar)",
-                    )
-                )
-        elif re.search(r"(?<![a-z])q(?:inv|(?![a-z]))", labels, re.IGNORECASE) and self.options.axis != "q":
-            notes.append(
-                Diagnostic(
-                    "momentum-variable",
-                    "the axis title says q, but the model reads k* = q/2: use axis='q' (--momentum q)",
-                )
-            )
+            notes.append(Diagnostic("momentum-variable", message))
         return notes
+
+    def on_other_axis(self) -> Femtoscopic:
+        """Return the model that reads q where this one reads k*, or the other way round."""
+        other = copy.copy(self)
+        other.options = dataclasses.replace(self.options, axis="kstar" if self.options.axis == "q" else "q")
+        return other
 
     def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
         found = self._check_values(fitted.values, fitted.errors)
-        if all(map(math.isfinite, fitted.values.values())):
-            found += self._check_against_data(fitted.rates, fitted.values, fitted.free)
-        return found
+        if not all(map(math.isfinite, fitted.values.values())):
+            return found
+        if self.tells_q_from_kstar and (gain := gain_of_other_axis(self, self.on_other_axis(), fitted)):
+            says, axis = ("k* = q/2", "kstar") if self.options.axis == "q" else ("q = 2k*", "q")
+            message = (
+                f"the model fits much better (χ² lower by about {gain:.0f}) if the axis is {says}: "
+                f"use axis='{axis}' (--momentum {axis})"
+            )
+            return [Diagnostic("momentum-variable", message)]  # any other finding follows from this one
+        return found + self._check_against_data(fitted.rates, fitted.values, fitted.free)
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
         unit = "GeV" if self.options.unit == "MeV" else "MeV"

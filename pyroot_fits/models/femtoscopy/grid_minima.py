@@ -62,13 +62,19 @@ class GridMinima:
         found.values[:, 2] = np.abs(found.values[:, 2])  # the radius
         return list(zip(found.values, found.chi2.tolist(), strict=True))
 
-    def best(self) -> Values:
-        """Return the deepest minimum; among those of about the same depth, a physical one."""
-        best, _ = min(
+    def best_first(self) -> list[Values]:
+        """Return the distinct minima by their depth; among those of about the same, a physical one first."""
+        ranked = sorted(
             self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else _AS_GOOD)
         )
-        values = dict(zip(self._names, best.tolist(), strict=True))
-        if (lowest := (self._projection.trials(best) / best[0]).min()) <= 0:
+        distinct = {round(chi2, 1): values for values, chi2 in reversed(ranked)}
+        return [
+            self._as_start(distinct[depth]) for depth in dict.fromkeys(round(chi2, 1) for _, chi2 in ranked)
+        ]
+
+    def _as_start(self, minimum: Array) -> Values:
+        values = dict(zip(self._names, minimum.tolist(), strict=True))
+        if (lowest := (self._projection.trials(minimum) / minimum[0]).min()) <= 0:
             values["strength"] *= 0.98 / (1 - lowest)  # a likelihood needs positive values
         return values
 

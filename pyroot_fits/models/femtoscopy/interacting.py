@@ -21,6 +21,7 @@ from .nodes import SMALLEST_Q
 from .particles import Pair
 from .resolution import Resolution
 
+_LOW_STRENGTH, _RUNAWAY_STRENGTH = 0.25, 3.0  # no proton sample has so few primary pairs, or so many
 _TRIAL_RADII = tuple(np.geomspace(0.7, 14, 14))
 
 
@@ -38,7 +39,7 @@ class Interacting(Femtoscopic):
         interaction: dict[str, tuple[str, str]],
         resolution: Resolution | None,
     ) -> None:
-        self.pair = pair
+        self.pair, self.tells_q_from_kstar = pair, bool(pair.charges)
         self._trials = {"radius": _TRIAL_RADII}  # by shape parameter, the grid of the search for minima
         super().__init__(name, options, {"radius": ("r_{0}", "fm")} | interaction, resolution)
 
@@ -65,7 +66,10 @@ class Interacting(Femtoscopic):
         return enhancement
 
     def guess(self, rates: Rates, known: Values) -> Values:
-        return GridMinima(self, rates, self._trials, known).best()
+        return self.guesses(rates, known)[0]
+
+    def guesses(self, rates: Rates, known: Values) -> list[Values]:
+        return GridMinima(self, rates, self._trials, known).best_first()
 
     def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
         if not free.keys() & set(self.shape_parameters[1:]):
@@ -104,6 +108,16 @@ class Interacting(Femtoscopic):
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
         notes = super()._check_values(values, errors)
+        is_free, has_run_away = errors["strength"] != 0, values["strength"] > _RUNAWAY_STRENGTH
+        if self.pair.are_protons and is_free and (0 <= values["strength"] < _LOW_STRENGTH or has_run_away):
+            message = (
+                f"the free strength has ended at {values['strength']:.2g}, but strength and radius trade "
+                "off, so the radius may be far off: fix the strength to the share of primary pairs, from "
+                "the purity and the feed-down"
+            )
+            return [
+                Diagnostic("strength-trade-off", message)
+            ]  # and not the units, for a radius that ran away
         if values["strength"] < 0:
             cause = f", or {CORRECTED_ALREADY}" if self.pair.charges else "?"
             notes.append(

@@ -150,17 +150,23 @@ class Lednicky(Interacting):
                     "which holds outside the range of the force: "
                     f"radius = {radius:.3g} fm is below {max(reaches):.2g} fm, "
                     "where C can be off by several per "
-                    "cent or more; the models proton-proton and potential solve for the whole wave function",
+                    f"cent or more; the model {'proton-proton' if self.pair.are_protons else 'potential'} "
+                    "solves for the whole wave function",
                 )
             )
-        if values.get("f0_imag", 0) < -2 * errors.get("f0_imag", 0):
+        if values.get("f0_imag", 0) < 0:
             notes.append(
                 Diagnostic(
                     "negative-absorption",
-                    f"f0_imag = {values['f0_imag']:.3g} fm is negative, but absorption makes it positive",
+                    f"f0_imag = {values['f0_imag']:.3g} fm is negative, which is unphysical, since "
+                    "absorption makes it positive: limit it to 0 and above",
                 )
             )
         return notes
+
+    def recipe(self) -> dict[str, Any] | None:
+        recipe = super().recipe()
+        return recipe and recipe | ({"first_format": 3} if self.pair.interacting < 1 else {})
 
     def _own_options(self) -> dict[str, Any]:
         return {"pair": list(self.pair.names), "spin_states": self.spin_states}

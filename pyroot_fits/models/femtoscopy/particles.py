@@ -23,7 +23,14 @@ _ALIASES = {
     "Xi+": "Xi~+",
     "Omega+": "Omega~+",
 }
-_NUCLEAR_SPINS = {"D2": 1.0, "T3": 0.5, "He3": 0.5, "He4": 0.0}  # the particle package has none
+# Masses in MeV, from CODATA, and spins. The particle package has the atoms' masses, and no spins.
+_NUCLEI = {
+    "D2": (1875.612945, 1.0),
+    "T3": (2808.921137, 0.5),
+    "He3": (2808.391611, 0.5),
+    "He4": (3727.379412, 0.0),
+}
+_MIXED_KAONS = (310, 130)  # K⁰S and K⁰L, by their PDG numbers
 # Rough masses in GeV suffice here, and spare every fit of pions the loading of the particle table.
 _FERMIONS = {
     "nucleon": 0.939,
@@ -52,6 +59,7 @@ class Pair:
     charges: int
     spins: tuple[float, float]
     identical: bool
+    interacting: float = 1.0  # the share that has the strong interaction: of two K⁰S, the K⁰K̄⁰ half
 
     @classmethod
     def named(cls, names: Any) -> Pair:
@@ -66,17 +74,22 @@ class Pair:
             raise InputError(
                 f"`pair` names two particles, as in pair=('K-', 'p') (--pair K- p), not {names!r}"
             )
-        (first, first_spin), (second, second_spin) = map(_particle, listed)
+        (first, first_mass, first_spin), (second, second_mass, second_spin) = map(_particle, listed)
         return cls(
             (listed[0], listed[1]),
-            2e-3 * first.mass * second.mass / (first.mass + second.mass),
+            2e-3 * first_mass * second_mass / (first_mass + second_mass),
             round(first.charge * second.charge),
             (first_spin, second_spin),
             first.pdgid == second.pdgid,
+            0.5 if first.pdgid == second.pdgid and first.pdgid in _MIXED_KAONS else 1.0,
         )
 
     def __str__(self) -> str:
         return " ".join(self.names)
+
+    @property
+    def are_protons(self) -> bool:
+        return self.identical and self.charges == 1 and abs(self.mass - PROTONS.mass) < 1e-3
 
     @property
     def inverse_bohr_radius(self) -> float:
@@ -99,7 +112,7 @@ class Pair:
         """
         first, second = (round(2 * spin) + 1 for spin in self.spins)
         return {
-            states: states / (first * second) * (2 if self.identical else 1)
+            states: states / (first * second) * (2 if self.identical else 1) * self.interacting
             for states in range(abs(first - second) + 1, first + second, 2)
             if not self.identical or (orbital + states // 2) % 2 == 0
         }
@@ -109,8 +122,8 @@ PROTONS = Pair(("p", "p"), 0.938272, 1, (0.5, 0.5), True)  # spares proton-proto
 
 
 @functools.cache
-def _particle(name: str) -> tuple[Any, float]:
-    """Return the entry of the particle table, and its spin."""
+def _particle(name: str) -> tuple[Any, float, float]:
+    """Return the entry of the particle table, its mass in MeV, and its spin."""
     from particle import InvalidParticle, Particle, ParticleNotFound
 
     plain = name.removesuffix("bar")
@@ -119,10 +132,10 @@ def _particle(name: str) -> tuple[Any, float]:
         found = Particle.from_name(_ALIASES.get(plain, plain))
     except (ParticleNotFound, InvalidParticle):
         found = None
-    spin = found and _NUCLEAR_SPINS.get(found.name.replace("~", ""), found.J)
-    if found is None or spin is None or not found.mass or found.charge is None or found.charge % 1:
+    mass, spin = _NUCLEI.get(found.name.replace("~", ""), (found.mass, found.J)) if found else (None, None)
+    if found is None or spin is None or not mass or found.charge is None or found.charge % 1:
         raise InputError(
             f"unknown particle {name!r}; the names are pi+, pi-, K+, K-, p, pbar, n, Lambda, Lambdabar, Xi-, "
             "Omega-, d, t, He3, He4, and those of other hadrons in the `particle` package"
         )
-    return found if plain == name else found.invert(), float(spin)
+    return found if plain == name else found.invert(), mass, float(spin)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,12 @@ import numpy as np
 from ..._support.types import Array, RootObject
 from ...data.dataset import Dataset
 from ...diagnostic import Diagnostic
-from ..model import Coordinates, Curve, Derivatives, Model, Spans, Values
+from ..model import Coordinates, Curve, Derivatives, Model, Role, Spans, Values
 from .centring import Centring, centre_polynomials
 from .mathematics import beyond_mathematics
 from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
+from .shape_roles import roles_in, terms_by_form
 from .shape_sums import ShapeSum, shapes_in
 from .syntax import (
     PARAMETER,
@@ -30,6 +31,8 @@ from .syntax import (
 )
 from .tformula import BoundFunction, compile_once
 
+_NAMES_OF_LONE_SHAPES = {"Constant", "Mean", "Sigma", "Slope", "MPV", "Alpha", "N", "Gamma", "Rho"}
+_NAMES_OF_LONE_SHAPES |= {name + axis for name in ("Mean", "Sigma") for axis in "XYZ"}
 _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
@@ -115,6 +118,29 @@ class FormulaModel(Model):
             names = [self.parameters[index] for index in used]
             models[label] = FormulaModel(label, code, names, self.dimensions, self.centring)
         return models
+
+    def _has_made_up_name(self, index: int) -> bool:
+        name = self.parameters[index]
+        return name == f"p{index}" or (len(self.terms) == 1 and name in _NAMES_OF_LONE_SHAPES)
+
+    @functools.cached_property
+    def roles(self) -> dict[str, Role]:
+        found = roles_in(self._labelled_code).items() if self.code else ()
+        return {self.parameters[index]: role for index, role in found if self._has_made_up_name(index)}
+
+    @functools.cached_property
+    def places_in_terms(self) -> dict[str, Hashable]:
+        return {
+            self.parameters[index]: (form, number, place)
+            for form, terms in terms_by_form(self._labelled_code).items()
+            for number, indices in enumerate(terms)
+            for place, index in enumerate(indices)
+            if self._has_made_up_name(index)
+        }
+
+    def alike_terms(self) -> list[list[tuple[str, ...]]]:
+        sets = (terms for terms in terms_by_form(self._labelled_code).values() if len(terms) > 1)
+        return [[tuple(self.parameters[index] for index in each) for each in terms] for terms in sets]
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         found = self.truncated_divisions()

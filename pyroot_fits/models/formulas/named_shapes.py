@@ -13,7 +13,7 @@ from .syntax import PARAMETER, Syntax, parameters_in, parse
 _GAUS = "p[0]*exp(-0.5*((x[0]-p[1])/p[2])*((x[0]-p[1])/p[2]))"
 _XY_EXPONENT = "-0.5*pow(((x[0]-p[1])/p[2]),2)-0.5*pow(((x[1]-p[3])/p[4]),2)"
 # What TFormula compiles for each shape, but for polynomials and their exponentials.
-_CODE = {
+CODE_OF_SHAPES = {
     "gaus": _GAUS,
     "gausn": f"{_GAUS}/(sqrt(2*3.1415926535897931)*p[2])",
     "landau": "p[0]*TMath::Landau(x[0],p[1],p[2],0)",
@@ -27,7 +27,10 @@ _CODE = {
     "xylandau": "p[0]*TMath::Landau(x[0],p[1],p[2],0)*TMath::Landau(x[1],p[3],p[4],0)",
     "xylandaun": "TMath::Landau(x[0],p[0],p[1],1)*TMath::Landau(x[1],p[2],p[3],1)",
 }
-_SIZES = {shape: max(parameters_in(code)) + 1 for shape, code in _CODE.items()} | {"expo": 2, "xyexpo": 3}
+_SIZES = {shape: max(parameters_in(code)) + 1 for shape, code in CODE_OF_SHAPES.items()} | {
+    "expo": 2,
+    "xyexpo": 3,
+}
 
 # In a formula's text, ROOT also takes an axis before some shapes (`ygaus`) or after them (`gaus[y]`).
 SHAPE = re.compile(
@@ -122,7 +125,7 @@ def _mentions(expression: str) -> list[_Mention]:
         if not (found := SHAPE.fullmatch(node.name)):
             continue
         shape, place, given = found["shape"], (node.start, node.end, node.name), node.children
-        axes = len(set(re.findall(r"x\[\d\]", _CODE.get(shape, "")))) or 1 + (shape == "xyexpo")
+        axes = len(set(re.findall(r"x\[\d\]", CODE_OF_SHAPES.get(shape, "")))) or 1 + (shape == "xyexpo")
         if node.kind is Syntax.NAME:
             mentions.append(_Mention(*place, Term(shape, 0), False))
         elif given and given[-1].text.isdecimal() and len(given) <= 1 + shape.startswith("pol"):
@@ -141,20 +144,25 @@ def exponent_of(code: str) -> str:
     return call.children[0].text if call.function == "exp" else ""
 
 
-def _outline(code: str) -> str:
-    """Return the code without its parameters' numbers, and with a square spelt as in any ROOT."""
-    return PARAMETER.sub("p", code).replace("TMath::Sq(", "pow(").replace(",2)", ")")
+def same_spelling(code: str) -> str:
+    """Return the code with a square spelt as in any ROOT."""
+    return code.replace("TMath::Sq(", "pow(").replace(",2)", ")")
 
 
-_BY_OUTLINE = {_outline(code): shape for shape, code in _CODE.items()}
+def outline(code: str) -> str:
+    """Return the code without its parameters' numbers."""
+    return PARAMETER.sub("p", same_spelling(code))
+
+
+_BY_OUTLINE = {outline(code): shape for shape, code in CODE_OF_SHAPES.items()}
 
 
 @functools.lru_cache(maxsize=1024)
 def recognise(code: str) -> tuple[str, tuple[int, ...]]:
     """Return the name of the shape that some code is, if any, and its parameters' indices in order."""
     code = parse(code).bare.text
-    if shape := _BY_OUTLINE.get(_outline(code)):
-        roles = sorted(set(zip(parameters_in(_CODE[shape]), parameters_in(code), strict=True)))
+    if shape := _BY_OUTLINE.get(outline(code)):
+        roles = sorted(set(zip(parameters_in(CODE_OF_SHAPES[shape]), parameters_in(code), strict=True)))
         indices = tuple(index for _, index in roles)
         return (shape, indices) if len(indices) == len(set(indices)) == _SIZES[shape] else ("", ())
     if form := linear_form(code):

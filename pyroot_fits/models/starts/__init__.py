@@ -56,18 +56,26 @@ def _rows(
     model: Model, rates: Rates, known: Values, limits: Ranges, adjustable: Collection[str]
 ) -> Iterator[Array]:
     names = model.parameters
+    bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]
+    guesses: list[Values] = [{}]
     if not set(names) <= set(known):
         # A start that only serves to free a parameter would mislead the search for the others.
         known = {
             name: known[name] for name in known.keys() - {*adjustable}.intersection(model.freed_by_start)
         }
-        guessed = model.guess(rates, known)
-        known = {**{name: value for name, value in guessed.items() if math.isfinite(value)}, **known}
-    bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]
-    given = np.clip([float(known.get(name, 1.0)) for name in names], *np.transpose(bounds))
+        guesses = model.guesses(rates, known)
+    completed = [
+        {**{n: value for n, value in each.items() if math.isfinite(value)}, **known} for each in guesses
+    ]
+    rows = np.array([[float(each.get(name, 1.0)) for name in names] for each in completed])
+    within = np.clip(rows, *np.transpose(bounds))
+    known, given = completed[0], within[0]
     unknown = {index: bounds[index] for index, name in enumerate(names) if name not in known}
     if not unknown:
-        yield given
+        # Moved to a limit, a minimum is none any more: the best one within the limits may be deeper.
+        yield from (
+            within[np.argsort((within != rows).any(axis=1), kind="stable")] if len(rows) > 1 else within
+        )
         return
     found = Finder(model, rates, given, unknown).candidates()
     yield next(found, given)

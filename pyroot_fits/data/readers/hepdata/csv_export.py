@@ -15,6 +15,7 @@ from ..text.splitting import comment_text, is_blank
 from .variables import Cells, Independent, Variable
 
 _DESCRIPTION = re.compile(r'(?m)^"?#: (?:table_doi|name|description|data_file|data_license|keyword [^:]*):')
+_AFTER_A_DESCRIPTION = re.compile(r'"?#: (?:data_file|data_license|keyword [^:]*):')
 _SIDE = re.compile(r"(.*) (LOW|HIGH)")
 
 
@@ -28,6 +29,7 @@ def csv_variables(path: Path) -> list[Variable]:
         for number, line in enumerate(read_lines(path), 1)
         if _is_hepdatas_comment(line) or not (is_blank(line) or comment_text(line) is not None)
     ]
+    lines = _without_description(lines)
     variables: list[Variable] = []
     qualifiers: list[str] = []
     for is_comment, run in itertools.groupby(lines, lambda line: _is_hepdatas_comment(line[1])):
@@ -44,6 +46,20 @@ def csv_variables(path: Path) -> list[Variable]:
     if not variables:
         raise InputError(f"{path} has HEPData's comments, but no header with rows below it")
     return variables
+
+
+def _without_description(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drop the further lines of a description, which have no `#:` before them."""
+    kept: list[tuple[int, str]] = []
+    described = None
+    for line in lines:
+        if described is not None and _is_hepdatas_comment(line[1]):
+            if _AFTER_A_DESCRIPTION.match(line[1]):
+                del kept[described:]
+            described = None
+        kept.append(line)
+        described = len(kept) if line[1].lstrip('" ').startswith("#: description:") else described
+    return kept
 
 
 def _is_hepdatas_comment(line: str) -> bool:
@@ -76,7 +92,10 @@ def _variable(key: str, block: Sequence[tuple[int, str]], qualifiers: list[str],
 def _columns(block: Sequence[tuple[int, str]], path: Path) -> tuple[list[str], list[Cells]]:
     """Return a block's names and columns. Its rows may end early, where a point has no errors."""
     header, first_row = block[0][1], block[1][1]
-    separator = next((each for each in ";\t|" if each in first_row), ",")
+    # A cell may hold another separator, as in |y|<0.5, but the last of a row is a number.
+    separator = next(
+        (each for each in ";\t|" if each in first_row and _ends_in_a_value(first_row, each)), ","
+    )
     quote = "'" if header.startswith("'") and header.endswith("'") else '"'
 
     def cells(line: str) -> list[str]:
@@ -96,3 +115,8 @@ def _columns(block: Sequence[tuple[int, str]], path: Path) -> tuple[list[str], l
     return names, [
         [row[i].replace(mark, ".") if i < len(row) else None for row in rows] for i in range(len(names))
     ]
+
+
+def _ends_in_a_value(row: str, separator: str) -> bool:
+    last = row.rstrip(separator).rpartition(separator)[2].strip("\"'% ")
+    return last.count(",") <= 1 and (is_number(last) or len(last) <= 1)

@@ -14,7 +14,7 @@ from ...cells import DenseCells
 from ...grid import Grid
 from ...histogram import are_counts
 from ...uncertainties import Uncertainty
-from ..root_objects import grid_of_th1, name_of, title_of
+from ..root_objects import grid_of_th1, name_of, title_of, view
 from ..source_types import BinnedValues, Source, measurements_in
 from .variables import labelled
 
@@ -29,6 +29,22 @@ def has_no_real_errors(grid: Grid) -> bool:
         return False
     contents, variances = grid.cells.contents.astype(float), grid.cells.variances
     return variances is None or any(np.allclose(variances, each, 1e-5, 0) for each in (contents**2, contents))
+
+
+def check_bins_apart(grid: Grid, siblings: Siblings | None) -> None:
+    """Refuse the histogram of a table whose bins overlap. The graph beside it has them as they were."""
+    if not (siblings and re.fullmatch(r"Hist1D_y\d+", grid.name)):
+        return
+    graph = siblings(grid.name.replace("Hist", "Graph"))
+    if not (graph and graph.InheritsFrom("TGraphAsymmErrors") and (size := graph.GetN()) > 1):
+        return
+    x, down, up = (view(each, size) for each in (graph.GetX(), graph.GetEXlow(), graph.GetEXhigh()))
+    order = np.argsort(x - down)
+    if ((x + up)[order[:-1]] - (x - down)[order[1:]] > 1e-3 * (down + up)[order[1:]]).any():
+        raise InputError(
+            f"the bins of this HEPData table overlap, so {grid.name!r} holds sums of its values: "
+            "take the table's YAML or CSV"
+        )
 
 
 def from_exported_histogram(grid: Grid, histogram: RootObject, siblings: Siblings | None) -> Source:
@@ -63,7 +79,7 @@ def _uncertainties(grid: Grid, siblings: Siblings) -> list[Uncertainty]:
         if not (both or (down and up)):
             break
         label = re.sub(r"_plus$", "", _value_title(both or up)) or f"e{number}"
-        found.append(labelled(label, values(both or down), values(both or up)))
+        found.append(labelled(label, -values(both) if both else values(down), values(both or up)))
     return found
 
 

@@ -57,7 +57,7 @@ def _variable(key: str, variable: dict[str, Any], table: dict[str, Any]) -> Vari
         for error in row.get("errors") or ():
             label = str(error.get("label") or "error")
             seen[label] += 1
-            sides = error.get("asymerror") or dict.fromkeys(("minus", "plus"), error["symerror"])
+            sides = error.get("asymerror") or _both_ways(error["symerror"])
             errors.setdefault((label, seen[label]), {})[index] = sides["minus"], sides["plus"]
     if len(errors) * len(rows) > MAX_NODES:
         raise InputError(f"{_title(variable)!r} has {len(errors)} kinds of error: too many for its points")
@@ -73,6 +73,11 @@ def _variable(key: str, variable: dict[str, Any], table: dict[str, Any]) -> Vari
         [row["value"] for row in rows],
         [(label if n == 1 else f"{label} {n}", side(e, 0), side(e, 1)) for (label, n), e in errors.items()],
     )
+
+
+def _both_ways(size: Any) -> dict[str, str]:
+    text = "" if size is None else str(size).strip().lstrip("+-−")
+    return {"minus": f"-{text}", "plus": text}
 
 
 def _title(variable: dict[str, Any]) -> str:

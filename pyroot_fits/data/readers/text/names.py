@@ -26,12 +26,14 @@ def _vocabulary(text: str) -> frozenset[str]:
 
 
 _COUNTS = _vocabulary("count counts entries events content contents yield sumw")
-_ERROR = _vocabulary("err errs error errors unc uncertainty uncertainties sigma std stddev stat yerr ey dy")
+_ERROR = _vocabulary(
+    "err errs error errors unc uncertainty uncertainties sigma std stddev stderr sem stat yerr ey dy"
+)
 _VARIANCE = _vocabulary("var variance variances sumw2")
 _LOW = _vocabulary("low lo lower left min start from xlow xlo xmin lowedge")
 _HIGH = _vocabulary("high hi upper up right max end stop to xhigh xhi xup xmax upedge highedge")
 _CENTRE = _vocabulary("centre centres center centers mid midpoint xmid xcentre xcenter")
-_QUANTITY = _vocabulary("x q qinv inv invariant kstar mass energy momentum pt time")
+_QUANTITY = _vocabulary("x q qinv inv invariant kstar mass energy momentum pt mt kt time")
 _EDGE = _vocabulary("edge edges")
 _FILLER = _vocabulary("bin bins per of number no nr")
 _UNIT_IN_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._support.types import Array
-from ...measurements import X_ERRORS_UNUSED, Coordinate, Measurements
+from ...measurements import Coordinate, Measurements
 from ...uncertainties import Uncertainty
 from .names import ColumnRole, role_of, subject, without_side, words
 from .reader import find_column
@@ -18,6 +18,7 @@ from .table import Column, TextTable
 
 _KINDS = frozenset({"sys", "syst", "systematic", "systematics", "statistical", "total", "tot"})
 _ALSO_VALUES = frozenset({"sigma", "total", "tot"})  # as in the name of a cross-section
+_RELATIVE = frozenset({"percent", "pct", "rel", "relative", "frac", "fractional"})
 _SIDES = "lo|low|lower|down|dn|minus|hi|high|upper|up|plus"
 _SIDE = re.compile(rf"(?i)(e[xy])(?:l|h|low|high)$|(.*?)(?: ?[-+−]|[ _](?:{_SIDES}))$|[-+−] ?(.*)$")
 _AXIS_ROLES = (
@@ -58,13 +59,35 @@ def points_in(
 
     chosen = chosen or _default_values(table, rest, [each for each in errors if each.name])
     rest = [each for each in rest if each is not chosen]
+    if column is None and len(on_axes) == 1 and _errors_stand_beside(on_axes[0], chosen, errors):
+        table.note(
+            f"{on_axes[0]} is taken for x and {chosen} for the values, though the errors stand beside the "
+            f"first: if they belong to it, choose it as the values, as in {table.choosing(on_axes[0])}"
+        )
+    if any("sem" in words(each.name) or "stderr" in words(each.name) for each in errors):  # beside a spread
+        errors = [each for each in errors if each in picked or not {"std", "stddev"} & {*words(each.name)}]
     own = list(picked) if len(picked) == len(error_labels) > 0 else _errors_of(chosen, errors, rest)
     if errors and not own:
-        raise table.error(f"no errors belong to {chosen}; choose with errors= (--errors {errors[0].key})")
+        raise table.error(
+            f"no errors belong to {chosen}; add them, or name their column with errors= (--errors)"
+        )
+    for each in own:
+        units = [re.findall(r"[(\[]([kMGT]?eV)", column.name) for column in (chosen, each)]
+        if all(units) and units[0] != units[1]:
+            raise table.error(f"{chosen} and its errors in {each} have different units; convert one")
     values = _with_gaps(table, chosen)
     uncertainties = _uncertainties(table, own or [_errors_by_position(table, chosen, rest)], picked, values)
-    notes = (*table.notes, *[X_ERRORS_UNUSED] * any(_with_gaps(table, each).any() for each in x_errors))
-    return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=notes)
+    if x_errors:  # two columns are the two sides
+        sizes = np.nan_to_num(np.abs([_with_gaps(table, each) for each in x_errors])).mean(axis=0)
+        coordinates[0] = coordinates[0]._replace(errors=sizes)
+    return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=tuple(table.notes))
+
+
+def _errors_stand_beside(axis: Column, values: Column, errors: Sequence[Column]) -> bool:
+    """Tell whether the axis was taken only for coming first, while all errors precede the values."""
+    unowned = [each for each in errors if not _subject(each)]
+    is_in_doubt = role_of(axis.name) is ColumnRole.UNKNOWN and len(unowned) == len(errors) > 0
+    return is_in_doubt and all(each.number < values.number for each in unowned)
 
 
 def _with_gaps(table: TextTable, column: Column) -> Array:
@@ -97,7 +120,7 @@ def _is_error(name: str) -> bool:
 
 
 def _subject(error: Column) -> frozenset[str]:
-    return subject(_without_sign(error.name)) - _KINDS - {"percent", "rel", "relative"}
+    return subject(_without_sign(error.name)) - _KINDS - _RELATIVE
 
 
 def _coordinates(
@@ -114,7 +137,8 @@ def _coordinates(
     if len(plain) < dimensions:
         raise table.error(f"points need {dimensions + 2} columns: coordinates, values and errors")
     if dimensions > 1:
-        leading = list(plain[:dimensions])
+        by_letter = [each for x in "xyz"[:dimensions] for each in plain if words(each.name) == [x]]
+        leading = by_letter if len(by_letter) == dimensions else list(plain[:dimensions])
         return [Coordinate(table.numbers(each), each.name) for each in leading], leading
     centre, low, high = named(ColumnRole.CENTRE), named(ColumnRole.LOW), named(ColumnRole.HIGH)
     if not (centre or low or high) and len(plain) > 1 and _adjoin(*(_with_gaps(table, c) for c in plain[:2])):
@@ -178,7 +202,8 @@ def _errors_by_position(table: TextTable, values: Column, others: Sequence[Colum
     if len(after) > 1:
         raise table.error(
             f"several columns may hold the errors ({', '.join(each.key for each in after[:12])}); "
-            f"choose with errors= (--errors {after[0].key}), or write a header such as 'x,y,stat,sys'"
+            f"choose with errors= (--errors {after[0].key} for x y ey ex, or --errors {after[1].key} for "
+            "ROOT's x y ex ey), or write a header such as 'x,y,stat,sys'"
         )
     if after[0].name:
         table.note(f"{after[0]} is taken as the errors of {values}")
@@ -194,10 +219,12 @@ def _uncertainties(
         label, sizes = _without_sign(column.name), _with_gaps(table, column)
         if label == column.name and (negative := np.flatnonzero(sizes < 0)).size:
             raise table.error(f"the error in {column} is negative; correct it", negative[0])
-        if role_of(column.name) is ColumnRole.VARIANCE:
+        if role_of(column.name) is ColumnRole.VARIANCE or re.search(
+            r"(?i)(?:\^2|²|\*\*2|_sq|squared)$", column.name
+        ):
             sizes = np.sqrt(sizes)
-        if relative := {"percent", "rel", "relative"} & set(words(column.name)):
-            sizes = sizes * values / (100 if "percent" in relative else 1)
+        if relative := _RELATIVE & set(words(column.name)):
+            sizes = sizes * values / (100 if relative & {"percent", "pct"} else 1)
             table.note(f"{column} is taken as relative to the values")
         label = picked.get(column) or label or "error"
         sides.setdefault(label, []).append(sizes)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...._support.types import Array
+from ....errors import InputError
+from ...histogram import are_counts
 from .bin_edges import TableAxis, is_monotonic, resemble_edges, resembles_centres
 from .names import ColumnRole, is_plain_count_name, role_of, subject
 from .table import Column, TextTable
@@ -42,10 +44,12 @@ class Roles:
             return named[0]
         if len(self.counts) > 1:
             keys = ", ".join(column.key for column in self.counts[:12])
+            whole = [each for each in self.counts if not each.holds_text() and _are_whole(table, each)]
+            likely = (whole or self.counts)[-1]
             keys += ", ..." if len(self.counts) > 12 else ""
             raise table.error(
                 f"several columns may hold the counts ({keys}); choose one, as in "
-                f"{table.choosing(self.counts[-1])}, or write a header such as 'centre,counts,error'"
+                f"{table.choosing(likely)}, or write a header such as 'centre,counts,error'"
             )
         [only] = self.counts
         leads_others = only is table.columns[0] and len(self._roles) > 1
@@ -189,3 +193,10 @@ class Roles:
 
 def are_row_numbers(values: Array) -> bool:
     return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+
+
+def _are_whole(table: TextTable, column: Column) -> bool:
+    try:
+        return are_counts(table.numbers(column))
+    except InputError:
+        return False

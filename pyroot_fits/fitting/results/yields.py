@@ -1,0 +1,49 @@
+"""A yield is one term of a histogram's model, summed over the fit range."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ...data.dataset import Dataset, select_bins
+from ..estimate import Estimate
+from ..setup.prediction import Predictor
+from ..setup.problem import PreparedChannel
+
+_MOST_BINS_SUMMED = 200_000  # at once
+
+
+def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float]:
+    """Return a term's yield and its error. Contents that were divided by the widths are multiplied again."""
+    dataset, model = channel.dataset, channel.linked_term(label)
+    indices = np.flatnonzero(select_bins(dataset.data, dataset.fit_range, ()))
+    pieces = [
+        type(dataset.fit_bins)(dataset.data, indices[first : first + _MOST_BINS_SUMMED], ())
+        for first in range(0, len(indices), _MOST_BINS_SUMMED)
+    ]
+    if dataset.fit_bins.is_per_unit_width():
+        pieces = [dataclasses.replace(each, scale=np.prod(each.widths(), axis=0)) for each in pieces]
+    curves = [Predictor(model, each, channel.integration).predict for each in pieces]
+    value, error = estimate.with_errors(
+        lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters
+    )
+    return float(value[0]), float(error[0])
+
+
+def yield_unit(dataset: Dataset) -> str:
+    """Return the words that follow a yield. Those after a comma are left out of a figure."""
+    bins = dataset.fit_bins
+    is_per_width = bins.is_per_unit_width()
+    entry = np.prod(bins.widths(), axis=0) / bins.scale if is_per_width else np.divide(1, bins.scale)
+    if dataset.repeats:
+        unit = "fills, of which each entry has several"
+    elif bins.weights:
+        unit = "weighted counts"
+    elif np.allclose(entry, 1, 1e-4, 0):
+        unit = "counts"
+    elif np.ptp(entry) < 1e-4 * np.max(entry):
+        unit = f"scaled counts, in which an entry is {np.mean(entry):.6g}"
+    else:
+        unit = "scaled counts, with each bin's own factor"
+    return unit + ", before the division by the bin widths" * is_per_width

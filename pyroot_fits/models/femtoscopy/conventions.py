@@ -1,0 +1,50 @@
+"""An axis may be q or k* = q/2. Which it is, is read from its names here, and tried on the data."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...data.histogram import Histogram
+from ...data.points import Points
+from ..model import FittedValues, Model
+from ..starts.coarse_data import CoarseData
+from ..starts.polish import polish
+from ..starts.variable_projection import VariableProjection
+
+_KSTAR = r"(?P<kstar>k\s*\^?\{?\*|k_?star)"
+_IN_AN_AXIS_TITLE = re.compile(rf"{_KSTAR}|(?P<q>(?<![a-z])q(?:inv|(?![a-z])))", re.IGNORECASE)
+_IN_A_NAME = re.compile(rf"{_KSTAR}|(?P<q>q_?\{{?inv)", re.IGNORECASE)
+_GROUPS, _STEPS = 400, 40
+_POOR_FROM = 3.0  # standard deviations of χ²
+_MUCH_BETTER = 16.0  # in χ²
+
+
+def named_variable(data: Histogram | Points) -> tuple[str, str | None]:
+    """Return what names the axis's variable, and "q" or "kstar". The first counts, as in `q = 2k*`."""
+    for where, text, pattern in (
+        ("the axis title", " ".join(data.axis_titles), _IN_AN_AXIS_TITLE),
+        ("the histogram's title", data.title, _IN_A_NAME),
+        ("the histogram's name", re.split("[:/]", data.name)[-1], _IN_A_NAME),
+    ):
+        if found := pattern.search(text):
+            return where, found.lastgroup
+    return "", None
+
+
+@np.errstate(all="ignore")
+def gain_of_other_axis(model: Model, other: Model, fitted: FittedValues) -> float | None:
+    """Return by how much χ² falls in the `other` convention, if the fit is poor and that one far better."""
+    coarse, best = CoarseData.of(fitted.rates, _GROUPS), model.ordered(fitted.values)
+    projection = VariableProjection.of_all_parameters(model, coarse)
+    if not coarse.excess(projection.trials(best)) > _POOR_FROM:
+        return None
+    fixed = {name: value for name, value in fitted.values.items() if fitted.errors[name] == 0}
+    free = [index for index, name in enumerate(model.parameters) if name not in fixed]
+    guessed = {**other.guess(fitted.rates, fixed), **fixed}
+    start = np.array([[guessed[name] for name in model.parameters]])
+    (chi2,) = polish(VariableProjection.of_all_parameters(other, coarse), free, start, _STEPS).chi2
+    own = polish(projection, free, best[None], _STEPS).chi2[0]
+    # It must remove most of what the fit leaves unexplained.
+    return float(own - chi2) if own - chi2 > max(_MUCH_BETTER, 0.7 * (own - len(coarse))) else None
