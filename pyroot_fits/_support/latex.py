@@ -45,8 +45,8 @@ def latex_text(text: str) -> str:
     if isinstance(text, Typeset):
         return text.latex
     escaped = "".join(map(_character, unicodedata.normalize("NFC", one_line(text))))
-    # At the start of a row, these would belong to the line break before them.
-    return re.sub(r"^(?=\s*[\[*])", "{}", re.sub(r"(?<!\\)\$\$(?![_^])", "", escaped))
+    # At the start of a row, [ and * would belong to the line break before them. Two squares need a base.
+    return re.sub(r"^(?=\s*[\[*])|(?<=\^2)(?=\^)", "{}", re.sub(r"(?<!\\)\$\$", "", escaped))
 
 
 @functools.cache
@@ -56,7 +56,7 @@ def _character(character: str) -> str:
         return _LATEX.get(character, character)
     if script := _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0]):
         plain = latex_text(unicodedata.normalize("NFKC", character))
-        return rf"${script}{{\mbox{{\scriptsize {plain}}}}}$"
+        return rf"${{}}{script}{{\mbox{{\scriptsize {plain}}}}}{{}}$"
     from pylatexenc.latexencode import unicode_to_latex
 
     code_point = f"{{[U+{ord(character):04X}]}}"

@@ -18,7 +18,7 @@ from .weights import (
 )
 
 _UNDIVIDED = "pass the numerator as the data and the denominator as the reference"
-_POINTS = "or, if those are lost, fit the values with their errors (points=True, --points)"
+_POINTS = "or fit the values with their errors (points=True, --points)"
 _FEW_EFFECTIVE_COUNTS = 20
 
 

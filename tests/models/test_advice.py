@@ -114,3 +114,9 @@ def test_half_of_the_pairs_of_neutral_kaons_interact():
 )
 def test_nuclei_have_no_electrons(name, mass):
     assert 1000 * Pair.named((name, name)).mass == pytest.approx(mass, abs=1e-3)
+
+
+def test_data_without_a_coulomb_dip_are_not_blamed_on_their_axis():
+    data = pairs(pf.make_model("levy"), norm=1, strength=0.8, radius=5, alpha=1.3)
+    result = pf.fit(model="levy-coulomb", **data)
+    assert "corrected" in " ".join(result.warnings) and not said(result, "momentum-variable")

@@ -13,7 +13,7 @@ import numpy as np
 from ..._support.types import Array
 from ...data.dataset import Dataset
 from ...diagnostic import Diagnostic
-from ..model import Coordinates, Ranges, Values
+from ..model import Coordinates, Model, Ranges, Values
 from ..rates import Rates
 from ..starts.least_squares import fit_grid
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
@@ -215,12 +215,19 @@ class BoseEinstein(Femtoscopic):
             )
         return notes
 
+    def _corrected(self) -> BoseEinstein:
+        """Return the model of data that are corrected for the Coulomb force."""
+        return self._with_free_alpha(dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None))
+
+    def _rivals(self) -> list[Model]:
+        return [self._corrected()]
+
     def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
-        plain = dataclasses.replace(self.options, coulomb=None, mass="pion", mt=None)
         models = [
-            self._with_free_alpha(each).on_bins(rates.fit_bins.places) for each in (self.options, plain)
+            each.on_bins(rates.fit_bins.places)
+            for each in (self._with_free_alpha(self.options), self._corrected())
         ]
         with np.errstate(all="ignore"):
             if not lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):

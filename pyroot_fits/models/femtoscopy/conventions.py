@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...data.histogram import Histogram
 from ...data.points import Points
-from ..model import FittedValues, Model
+from ..model import FittedValues, Model, Values
 from ..starts.coarse_data import CoarseData
 from ..starts.polish import polish
 from ..starts.variable_projection import VariableProjection
@@ -34,17 +35,29 @@ def named_variable(data: Histogram | Points) -> tuple[str, str | None]:
 
 
 @np.errstate(all="ignore")
-def gain_of_other_axis(model: Model, other: Model, fitted: FittedValues) -> float | None:
-    """Return by how much χ² falls in the `other` convention, if the fit is poor and that one far better."""
+def gain_of_other_axis(
+    model: Model, other: Model, rivals: Sequence[Model], fitted: FittedValues
+) -> float | None:
+    """Return by how much χ² falls in the `other` convention, if the fit is poor and that one far better.
+
+    It must also beat the `rivals`, which are other explanations.
+    """
     coarse, best = CoarseData.of(fitted.rates, _GROUPS), model.ordered(fitted.values)
-    projection = VariableProjection.of_all_parameters(model, coarse)
-    if not coarse.excess(projection.trials(best)) > _POOR_FROM:
+    if not coarse.excess(VariableProjection.of_all_parameters(model, coarse).trials(best)) > _POOR_FROM:
         return None
     fixed = {name: value for name, value in fitted.values.items() if fitted.errors[name] == 0}
-    free = [index for index, name in enumerate(model.parameters) if name not in fixed]
-    guessed = {**other.guess(fitted.rates, fixed), **fixed}
-    start = np.array([[guessed[name] for name in model.parameters]])
-    (chi2,) = polish(VariableProjection.of_all_parameters(other, coarse), free, start, _STEPS).chi2
-    own = polish(projection, free, best[None], _STEPS).chi2[0]
+
+    def lowest_chi2(tried: Model, start: Values) -> float:
+        free = [index for index, name in enumerate(tried.parameters) if name not in fixed]
+        projection = VariableProjection.of_all_parameters(tried, coarse)
+        return float(
+            polish(projection, free, np.array([[start[n] for n in tried.parameters]]), _STEPS).chi2[0]
+        )
+
+    own = lowest_chi2(model, fitted.values)
+    chi2, *others = (
+        lowest_chi2(each, {**each.guess(fitted.rates, fixed), **fixed}) for each in (other, *rivals)
+    )
     # It must remove most of what the fit leaves unexplained.
-    return float(own - chi2) if own - chi2 > max(_MUCH_BETTER, 0.7 * (own - len(coarse))) else None
+    is_far_better = own - chi2 > max(_MUCH_BETTER, 0.7 * (own - len(coarse)))
+    return own - chi2 if is_far_better and all(chi2 < each for each in others) else None

@@ -160,17 +160,23 @@ class Femtoscopic(Model):
             notes.append(Diagnostic("momentum-variable", message))
         return notes
 
-    def on_other_axis(self) -> Femtoscopic:
+    def _on_other_axis(self) -> Femtoscopic:
         """Return the model that reads q where this one reads k*, or the other way round."""
         other = copy.copy(self)
         other.options = dataclasses.replace(self.options, axis="kstar" if self.options.axis == "q" else "q")
         return other
 
+    def _rivals(self) -> list[Model]:
+        """Return the models that a poor fit may call for, other than the same one on another axis."""
+        return []
+
     def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
         found = self._check_values(fitted.values, fitted.errors)
         if not all(map(math.isfinite, fitted.values.values())):
             return found
-        if self.tells_q_from_kstar and (gain := gain_of_other_axis(self, self.on_other_axis(), fitted)):
+        if self.tells_q_from_kstar and (
+            gain := gain_of_other_axis(self, self._on_other_axis(), self._rivals(), fitted)
+        ):
             says, axis = ("k* = q/2", "kstar") if self.options.axis == "q" else ("q = 2k*", "q")
             message = (
                 f"the model fits much better (χ² lower by about {gain:.0f}) if the axis is {says}: "
