@@ -62,6 +62,7 @@ def one_toy(case, model, index):
     """Pulls by name, or None. A fit counts only if it is at least as deep as one started at the truth."""
     random = np.random.default_rng(index)
     factor = 10 ** random.uniform(0, 3)
+    last_bin = 10 ** random.uniform(5, 7)
     spans = {"strength": (0.2, 1), "alpha": (0.8, 2)} | dict.fromkeys(model.even_parameters, (1, 10))
     drawn = {"norm": 1 / factor} | {
         name: random.uniform(*span) for name, span in (spans | case.spans).items()
@@ -69,13 +70,14 @@ def one_toy(case, model, index):
     true = {name: drawn.get(name, 0.0) for name in model.parameters}
     if model.dimensions == 1:
         axis = (0.002, 0.602) if model.options.axis == "q" else (0.002, 0.302)
-        layout = {"bins": 150, "axis": axis, "reference_occupancy": 1e6 * factor}
+        rise = (np.linspace(*axis, 301)[1::2] / axis[1]) ** 2
+        layout = {"bins": 150, "axis": axis, "reference_occupancy": last_bin * factor * rise}
     else:  # as an analyst would, each axis is chosen to suit its radius
         reaches = [0.197 / true[name] * random.uniform(2.5, 4) for name in model.even_parameters]
         layout = {
             "bins": [20] * 3,
             "axis": [(-each, each) for each in reaches],
-            "reference_occupancy": 1e4 * factor,
+            "reference_occupancy": last_bin / 1e4 * factor,
         }
     same, mixed = pf.Truth.from_model(model, true, **layout).draw(index)
     given = {"reference": mixed, "fix": {name: true[name] for name in case.fixed}}
