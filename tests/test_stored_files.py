@@ -1,4 +1,4 @@
-"""Files of formats 2 and 3, as they were first written. Those of format 1 are tested with results and toys."""
+"""Files of formats 2 and 3, as first written. Those of format 1 are tested with results and toys."""
 
 import json
 import shutil
@@ -13,7 +13,9 @@ from pyroot_fits.fitting.fcn import FCN
 STORED = Path(__file__).parent / "stored" / "version_2"
 
 
-@pytest.mark.parametrize("path", sorted(STORED.parent.glob("version_[23]/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(STORED.parent.glob("version_[23]/*.json")), ids=lambda path: path.stem
+)
 def test_a_stored_fit_opens_whole(path, tmp_path):
     stored, result = json.loads(path.read_text()), pf.load_result(path)
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}

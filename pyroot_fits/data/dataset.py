@@ -35,7 +35,8 @@ class Dataset:
     With a `reference` the data are a ratio's A. With a `total` they are the entries that passed.
     `same_pairs` says that they are the reference's own entries, with weights. Unless the entries are said to
     be `independent`, `repeats` has those that were filled more than once. With `full_errors`, points keep
-    their errors in x and those of each side.
+    their errors in x and those of each side. Unless `signed` says so, the data tell if weights can
+    be negative.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Dataset:
         same_pairs: bool = False,
         independent: bool = False,
         full_errors: bool = False,
-        may_be_signed: bool = True,
+        signed: bool | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         if reference is not None and total is not None:
@@ -58,7 +59,7 @@ class Dataset:
             raise InputError("same_pairs needs a reference: the same pairs without their weights")
         if full_errors and not isinstance(data, Points):
             raise InputError("full_errors (--full-errors) is for measured points, such as those of a TGraph")
-        self.full_errors, self._may_be_signed, self._given_notes = full_errors, may_be_signed, notes
+        self.full_errors, self._signed, self._given_notes = full_errors, signed, notes
         self.data, self.reference, self.total, self.same_pairs = data, reference, total, same_pairs
         self.fit_range, self.excluded = fit_range, tuple(excluded)
         self.sources = tuple(each for each in (data, reference, total) if each is not None)
@@ -91,7 +92,12 @@ class Dataset:
         weighted = [SignedSums.of(each, indices) for each in sources if each.variances is not None]
         if self.total is not None and len(weighted) == 2:
             weighted.append(weighted[1].less(weighted[0]))  # those that failed
-        is_signed = self._may_be_signed and any(each.has_negative_weights() for each in weighted)
+        is_signed = self._signed
+        if is_signed is None:
+            is_signed = any(each.is_signed for each in self.sources if isinstance(each, Histogram)) or any(
+                each.has_negative_weights() for each in weighted
+            )
+        is_signed = is_signed and bool(weighted)
         if self.total is not None:
             return SignedEfficiencyBins if is_signed else EfficiencyBins
         if self.reference is not None:
@@ -109,7 +115,7 @@ class Dataset:
             same_pairs=self.same_pairs,
             independent=independent or not self.repeats,
             full_errors=full_errors or self.full_errors,
-            may_be_signed=self._may_be_signed,
+            signed=self._signed,
             notes=self._given_notes,
         )
 

@@ -38,6 +38,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     title: str = ""
+    is_signed: bool = False
 
     @classmethod
     def of(cls, histogram: Histogram) -> Grid:
@@ -57,6 +58,7 @@ class Grid:
             notes=histogram.notes,
             files=histogram.files,
             title=histogram.title,
+            is_signed=histogram.is_signed,
         )
 
     def selection(self, select: Any, project: Any) -> Selection:
@@ -84,7 +86,7 @@ class Grid:
         )
         histogram.titles_are_markup, histogram.files = self.titles_are_markup, self.files
         histogram.labels, histogram.title = tuple(axis.labels for axis in kept), self.title
-        histogram.axis_names = tuple(axis.name for axis in kept)
+        histogram.axis_names, histogram.is_signed = tuple(axis.name for axis in kept), self.is_signed
         histogram.parts = {
             (f"the bins of {selection.describe(number)}", place): cells.sum_onto(
                 cells.contents, (number, fitted), coarse=True

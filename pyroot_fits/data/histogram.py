@@ -37,6 +37,7 @@ class Histogram:
     value_title = ""  # only points name what they measure
     title = ""
     axis_names: tuple[str, ...] = ()
+    is_signed = False  # known to have negative weights, even if no bin shows it
 
     def __init__(
         self,
@@ -120,7 +121,7 @@ class Histogram:
                 raise hidden_by_summing(each.name)
         total = first._with(counts, first.edges, variances)
         total.name = " + ".join(filter(None, (first.name, second.name)))
-        total.labels = first.labels
+        total.labels, total.is_signed = first.labels, first.is_signed or second.is_signed
         total.files = tuple(dict.fromkeys(first.files + second.files))
         total.notes = tuple(dict.fromkeys(first.notes + second.notes))
         if first.files and first.name == second.name and np.array_equal(first.counts, second.counts):
@@ -142,7 +143,7 @@ class Histogram:
         scaled = self._with(
             self.counts * factor, self.edges, self._variances_or_counts() * float(factor) ** 2
         )
-        scaled.labels = self.labels
+        scaled.labels, scaled.is_signed = self.labels, self.is_signed or factor < 0
         scaled.parts = {key: rows * factor for key, rows in self.parts.items()}
         return scaled
 
@@ -175,7 +176,7 @@ class Histogram:
         """Return other contents under the same names, notes and files."""
         other = Histogram(counts, edges, variances=variances, name=self.name, axis_titles=self.axis_titles)
         other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
-        other.title, other.axis_names = self.title, self.axis_names
+        other.title, other.axis_names, other.is_signed = self.title, self.axis_names, self.is_signed
         return other
 
     def relabelled(self, axis: int, labels: tuple[str, ...], edges: Array) -> Histogram:

@@ -34,6 +34,7 @@ from .readers.source_types import BinnedValues, Efficiency, Source
 from .readers.sources import as_histogram, as_points, open_source
 from .readers.table_sources import Wish
 from .readers.uhi import is_uhi
+from .repeated_entries import fills_of_an_entry
 from .uncertainties import error_labels
 
 
@@ -94,10 +95,31 @@ def load_inputs(
     notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
     read = _paired(read)
     notes += _label_notes(read["data"], wish)
+    finer = _uncut(first) if project is not None and select is None else None
     if rebin is not None:
-        factors = _rebin_factors(rebin, read["data"].shape)
+        finer, factors = finer or read["data"], _rebin_factors(rebin, read["data"].shape)
         read = {role: _rebinned(each, factors, role) for role, each in read.items()}
+    notes += _hidden_repeats(finer, read["data"]) if finer else ()
     return Inputs(read["data"], read.get("reference"), read.get("total"), notes)
+
+
+def _uncut(source: Source | Points) -> Histogram | None:
+    if isinstance(source, Grid) and isinstance(source.cells, DenseCells) and len(source.axes) <= 3:
+        return Histogram(
+            source.cells.contents, [axis.edges for axis in source.axes], variances=source.cells.variances
+        )
+    return source if isinstance(source, Histogram) else None
+
+
+def _hidden_repeats(finer: Histogram, merged: Histogram) -> tuple[str, ...]:
+    """Warn if entries were filled more than once, and the fit will not see all of that."""
+    if not ((fills := fills_of_an_entry(finer)) > 1 and (hidden := fills / fills_of_an_entry(merged)) > 1.3):
+        return ()
+    return (
+        f"each entry seems to be filled {fills:.0f} times, which `rebin` or `project` has hidden, so the "
+        f"errors are too small by up to a factor {hidden**0.5:.2g}: fit the bins as they are, or fill each "
+        "entry once",
+    )
 
 
 def _added(first: Histogram, second: Histogram) -> Histogram:

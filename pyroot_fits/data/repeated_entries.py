@@ -24,6 +24,8 @@ _BEYOND_CHANCE = math.log(1e5)
 _EQUAL_REALS = math.log(10)  # the least surprise at two equal values that are no counts
 _PROBES = 24  # bins that are looked at first, so that ordinary data take no time
 _LEAST_NOISE = 0.02  # the median squared pull of differences; it is 0.45 for noise, and less from rounding
+_TURNED = "the change of the axes"
+_FEW_BINS = 200  # in a narrower range, the other bins help to show a common factor
 _OPT_OUT = "if that is not so, use independent=True (--independent)"
 
 
@@ -68,7 +70,10 @@ def find_repeats(
         )
     if isinstance(sources[0], Histogram):
         for group in [range(len(sides))] if nested else ([number] for number in range(len(sides))):
-            if (factor := _common_factor(layout, [sides[number] for number in group], originals)) > 1:
+            factor = _common_factor(layout, [sides[number] for number in group], originals)
+            if factor == 1 and originals is None and len(bins) < min(_FEW_BINS, sources[0].counts.size):
+                factor = _factor_on_the_whole_axes([sources[number] for number in group])
+            if factor > 1:
                 for number in group:
                     sides[number], factors[number] = _divided(sides[number], factor), factors[number] * factor
                 notes.append(
@@ -156,22 +161,22 @@ class _Layout:
         return np.where(np.abs(places[found] - wanted) <= tolerance, found, -1)
 
     def images(self, rows: Indices | slice) -> Iterator[tuple[str, Callable[[], Indices]]]:
-        """Yield each reflection's name, and a function that gives the places of some bins' images."""
+        """Yield each symmetry's name, and a function that gives the places of some bins' images.
+
+        A symmetry flips some axes, and lets equal ones change places.
+        """
         cells, axes = self.cells(rows), range(len(self._shape))
         reflected = functools.cache(lambda axis: self.reflected(axis, cells[axis]))
 
-        def flipped(chosen: Sequence[int]) -> Indices:
-            return self.rows_of([reflected(axis) if axis in chosen else cells[axis] for axis in axes])
+        def image(order: Sequence[int], flipped: Sequence[int]) -> Indices:
+            return self.rows_of([reflected(axis) if axis in flipped else cells[axis] for axis in order])
 
-        def swapped(first: int, second: int) -> Indices:
-            return self.rows_of([cells[{first: second, second: first}.get(axis, axis)] for axis in axes])
-
-        for chosen in (each for size in axes for each in itertools.combinations(axes, size + 1)):
-            letters = ", ".join("xyz"[axis] for axis in chosen)
-            yield letters if len(chosen) == 1 else f"({letters})", functools.partial(flipped, chosen)
-        for first, second in itertools.combinations(axes, 2):
-            if np.array_equal(self.places[first], self.places[second]):
-                yield f"{'xyz'[first]} ↔ {'xyz'[second]}", functools.partial(swapped, first, second)
+        flips = [each for size in range(len(axes) + 1) for each in itertools.combinations(axes, size)]
+        for order in itertools.permutations(axes):
+            moved = [axis for axis in axes if order[axis] != axis]
+            if all(np.array_equal(self.places[axis], self.places[order[axis]]) for axis in moved):
+                for flipped in flips if moved else flips[1:]:
+                    yield _name_of(order, flipped), functools.partial(image, order, flipped)
 
     def noise(self, side: SignedSums) -> float:
         """Return the median squared pull of high differences along the longest axis; 0 if it is smooth."""
@@ -193,6 +198,18 @@ class _Layout:
                 is_telling = degree != 3 or np.median(sums[sums > 0] ** 2 / squares[sums > 0]) > 10
                 medians += [float(np.median(pulls))] if len(pulls) > 2 and is_telling else []
         return min(medians) if len(medians) > 1 else 0.0
+
+
+def _name_of(order: Sequence[int], flipped: Sequence[int]) -> str:
+    moved, letters = (
+        ["xyz"[each] for axis, each in enumerate(order) if axis != each],
+        ["xyz"[n] for n in flipped],
+    )
+    if not moved:
+        return letters[0] if len(letters) == 1 else f"({', '.join(letters)})"
+    if len(moved) == 2 and not flipped:
+        return " ↔ ".join(sorted(moved))
+    return f"{_TURNED} to {', '.join('−' * (axis in flipped) + 'xyz'[axis] for axis in order)}"
 
 
 class _Mirror(NamedTuple):
@@ -223,7 +240,8 @@ def _find_mirror(layout: _Layout, sides: Sequence[SignedSums], nested: bool) -> 
         for image in [*images.values()] * 2:  # twice, since two reflections may lead to a further bin
             originals = np.where(image >= 0, np.minimum(originals, originals[image]), originals)
         self_images = 1.0 + np.add.reduce([each == rows for each in images.values()], dtype=float)
-        return _Mirror(originals, self_images, holds, " and ".join(images))
+        plain = [name for name in images if not name.startswith(_TURNED)]
+        return _Mirror(originals, self_images, holds, " and ".join(plain or images))
     return None
 
 
@@ -259,6 +277,25 @@ def _folded(side: SignedSums, originals: Indices) -> tuple[SignedSums, Array | f
     """Give each bin the sum over its images, for a source that is not mirrored as the other is."""
     sums, squares, images = (np.bincount(originals, each)[originals] for each in (*side, None))
     return SignedSums(sums, squares), 1 / images if np.ptp(images) else 1 / float(images[0])
+
+
+def _factor_on_the_whole_axes(sources: Sequence[Data]) -> int:
+    every = np.arange(math.prod(sources[0].shape))
+    sides = [_sums(each, every) for each in sources]
+    is_sound = all(np.isfinite(each).all() and each.sums.min() >= 0 for each in sides)
+    return _common_factor(_Layout(sources[0], every), sides, None) if is_sound else 1
+
+
+@np.errstate(all="ignore")
+def fills_of_an_entry(histogram: Histogram) -> float:
+    """Return how often an entry was filled on average, as far as the bins show it."""
+    every = np.arange(histogram.counts.size)
+    if not (found := find_repeats([histogram], every, ["data"], False)):
+        return 1.0
+    shares = 1.0 if found.multiplicity is None else found.multiplicity
+    return float(
+        _sums(histogram, every).squares.sum() / (_sums(found.sources[0], every).squares * shares).sum()
+    )
 
 
 def _common_factor(layout: _Layout, sides: Sequence[SignedSums], originals: Indices | None) -> int:

@@ -76,6 +76,14 @@ def neighbours_variances(places: Histogram, bins: Indices, squares: Array) -> Va
     return Variances(trend * np.where(is_sure, relative, around), trend * of_an_entry)
 
 
+def pooled_variances(squares: Array, whole: Variances) -> Variances | None:
+    """Return variances in the shape of a `whole`'s, if the entries are too few to show their own."""
+    one = squares[squares > 0].min()
+    if squares.all() or squares.sum() > _WINDOW * one:
+        return None
+    return Variances(whole.expected * (squares.sum() / whole.expected.sum()), np.full(len(squares), one))
+
+
 def _entry_size(relative: Array, trend: Array) -> Array:
     """Return what one entry adds to a bin's V over its `trend`, judged by the scatter from bin to bin.
 

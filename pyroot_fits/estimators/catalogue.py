@@ -118,8 +118,11 @@ def register_estimator(estimator: Estimator) -> None:
     _registry[key] = estimator
 
 
-def suits_signed_data(choice: str | Estimator | None) -> bool:
-    return choice is None or choice in _ALIASES[SIGNED]
+def asks_for_signed_data(choice: str | Estimator | None) -> bool | None:
+    """Tell whether weighted data are to be read as signed ones; None leaves that to the data."""
+    if choice == DEFAULTS[SIGNED]:
+        return True
+    return None if choice is None or choice in _ALIASES[SIGNED] else False
 
 
 def is_built_in(name: str) -> bool:

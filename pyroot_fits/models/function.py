@@ -30,7 +30,7 @@ _NEEDS_A_NUMBER = re.compile(
 _OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  # those of `math`
 
 
-_FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, MemoryError, Warning)
+_FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, Warning)
 
 
 def _works(curve: Curve, values: Array) -> bool:
@@ -201,13 +201,13 @@ class PythonFunction(Model):
                 return self._tried(every_bin, probes)[0].binwise(every_bin)
             except (ValueError, IndexError):
                 raise error from None
-        if all(self._is_pointwise(fit_bins, *each) for each in tried):
-            return function
-        if every_bin is not None and may_see_all:
-            everywhere = self.bind(every_bin.centres())
-            if any(_shape_differs(everywhere, fit_bins.indices, *each) for each in tried):
+        is_pointwise = all(self._is_pointwise(fit_bins, *each) for each in tried)
+        # A convolution looks pointwise where it is flat. On many bins, that is too rare to pay for.
+        if every_bin is not None and may_see_all and not (is_pointwise and size > _PROBED_BINS * 10):
+            everywhere, differs = self.bind(every_bin.centres()), _differs if is_pointwise else _shape_differs
+            if any(differs(everywhere, fit_bins.indices, *each) for each in tried):
                 return function.binwise(every_bin)
-        return function.binwise(fit_bins)
+        return function if is_pointwise else function.binwise(fit_bins)
 
     def _tried(
         self, fit_bins: FitBins, probes: list[Array]
@@ -254,6 +254,14 @@ def _probes(values: Array, room: Limits | None, fit_bins: FitBins) -> list[Array
         return [values]
     middle = fit_bins.places.centres_of(fit_bins.indices[len(fit_bins) // 2 :][:1])[0][0]
     return [values, *(room.clip(np.full(len(values), each)) for each in (middle, 0.5, 5.0))]
+
+
+def _differs(everywhere: Curve, indices: Indices, values: Array, own: Array) -> bool:
+    """Tell whether the bins outside change the curve."""
+    try:
+        return bool((np.abs(everywhere(values)[indices] - own) > 1e-8 * np.abs(own).max()).any())
+    except Exception:  # it does not exist on the whole axis
+        return False
 
 
 def _shape_differs(everywhere: Curve, indices: Indices, values: Array, own: Array) -> bool:

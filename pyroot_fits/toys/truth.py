@@ -137,7 +137,7 @@ class Truth:
                 empty,
                 None if means is None else Histogram(ones, edges),
                 independent=True,
-                may_be_signed=False,
+                signed=False,
             ),
         )
         resolved = problem.channels[0].model

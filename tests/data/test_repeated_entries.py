@@ -1,5 +1,7 @@
 """Entries that were filled more than once: mirrored bins, and counts with a common factor."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -164,3 +166,42 @@ def test_toys_are_mirrored_and_a_saved_result_is_read_as_it_was(tmp_path):
     entry = pf.run_toys(loaded, toys=200, estimators="cf-likelihood", jobs=1).estimators["cf-likelihood"]
     assert all(0.85 < each["pull_width"] < 1.15 for each in entry["parameters"].values())
     assert 0.01 <= entry["rejected_at_5_percent"] <= 0.1
+
+
+@pytest.mark.parametrize("shape", [(11, 11), (10, 10), (6, 6, 6)])
+def test_entries_filled_at_all_their_images_count_once(shape):
+    counts = np.random.default_rng(1).poisson(8, shape)
+    filled = sum(counts.transpose(order) for order in itertools.permutations(range(len(shape))))
+    for axis in range(2) if len(shape) == 2 else ():
+        filled = filled + np.flip(filled, axis)
+    result, fills = pf.fit(filled, "constant"), filled.sum() / counts.sum()
+    assert result.values["constant"] == pytest.approx(filled.mean(), rel=1e-4)
+    assert result.errors["constant"] == pytest.approx(fills * counts.sum() ** 0.5 / counts.size, rel=1e-3)
+
+
+def test_a_mirror_in_the_other_diagonal_is_noticed():
+    counts = np.random.default_rng(1).poisson(8, (11, 11))
+    result = pf.fit(counts + counts[::-1, ::-1].T, "constant")
+    assert result.errors["constant"] == pytest.approx(2 * counts.sum() ** 0.5 / counts.size, rel=1e-3)
+
+
+def test_a_narrow_range_does_not_hide_a_common_factor():
+    counts = np.random.default_rng(1).poisson(50, 60)
+    result = pf.fit(2 * counts, "constant", range=(0, 10))
+    assert result.errors["constant"] == pytest.approx(2 * counts[:10].sum() ** 0.5 / 10, rel=1e-3)
+
+
+def test_repeats_that_merging_hides_are_warned_of():
+    random = np.random.default_rng(1)
+    line, square = random.poisson(50, 60), random.poisson(8, (20, 20))
+
+    def is_warned(data, **options):
+        return any(
+            "has hidden" in each for each in pf.fit(pf.Histogram(data), "constant", **options).warnings
+        )
+
+    assert is_warned(2 * line, rebin=4) and is_warned(line + line[::-1], rebin=7)
+    assert is_warned(square + square.T, project="x")
+    assert not (
+        is_warned(line, rebin=4) or is_warned(line + line[::-1], rebin=2) or is_warned(square, project="x")
+    )

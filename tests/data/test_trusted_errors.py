@@ -261,3 +261,15 @@ def test_no_plot_and_no_study_replaces_a_users_file(samples, cli, tmp_path):
     assert all(pf.plot(result, tmp_path / "canvas.root") for _ in range(2))
     (tmp_path / "results.json").write_text("{}")
     assert all(cli(command, "--output", ".").refused("no study wrote") for command in ("run-all", "extended"))
+
+
+def test_a_convolution_that_is_flat_in_the_range_still_gets_the_whole_axis():
+    edges = np.linspace(0, 10, 101)
+    x, kernel = (edges[1:] + edges[:-1]) / 2, np.hanning(15) / np.hanning(15).sum()
+
+    def smeared(x, height=900):
+        return np.convolve(np.pad(height * ((x > 3) & (x < 6)) + 5.0, 7, "edge"), kernel, "valid")
+
+    counts = np.random.default_rng(1).poisson(smeared(x, 1000))
+    result = pf.fit(pf.Histogram(counts, edges), smeared, range=(3.1, 5.9))
+    assert abs(result.values["height"] - 1000) < 3 * result.errors["height"] < 20

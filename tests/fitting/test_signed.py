@@ -127,3 +127,23 @@ def test_a_yield_and_a_channel_beside_plain_counts():
     parts = [pf.fit(each, "gaus").errors["Mean"] for each in (data, counts)]
     both = pf.fit_together({"a": pf.Channel(data, "gaus"), "b": pf.Channel(counts, "gaus")}, shared=["Mean"])
     assert both.errors["Mean"] == pytest.approx(np.sum(np.power(parts, -2.0)) ** -0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("place", [0, 8])
+def test_one_failure_gives_an_efficiency_its_error(place):
+    passed = pf.Histogram([20.0, -3, 25, 18, 22, 19] * 3, variances=[60.0] * 18)
+    result = pf.fit(passed, "constant", total=passed + pf.Histogram(1.0 * (np.arange(18) == place)))
+    assert result.values["constant"] == pytest.approx(303 / 304, abs=5e-4)
+    assert result.errors["constant"] == pytest.approx(1 / 304, rel=0.15)
+
+
+def test_a_difference_is_signed_though_no_bin_shows_it(tmp_path):
+    random, edges = np.random.default_rng(8), np.linspace(0, 10, 51)
+    x = (edges[1:] + edges[:-1]) / 2
+    a, b = random.poisson(30 * np.exp(-0.5 * ((x - 5) / 0.4) ** 2) + 0.02), random.poisson(0.02 + 0 * x)
+    assert (a >= b).all()
+    made = pf.fit(pf.Histogram(a, edges) - pf.Histogram(b, edges), "gaus")
+    asked = pf.fit(pf.Histogram(a - b, edges, variances=a + b), "gaus", estimator="least-squares")
+    assert made.values == asked.values and abs(made.values["Sigma"] - 0.4) < 2 * made.errors["Sigma"]
+    made.save(tmp_path / "fit.json")
+    assert pf.load_result(tmp_path / "fit.json").problem.channels[0].dataset.kind == "signed"

@@ -21,7 +21,14 @@ from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT
 from ..bin_groups import BinGroups
 from ..effective_counts import check_sums
 from ..histogram import Histogram
-from ..signed_sums import SignedSums, Variances, draw_sums, neighbours_quotient, neighbours_variances
+from ..signed_sums import (
+    SignedSums,
+    Variances,
+    draw_sums,
+    neighbours_quotient,
+    neighbours_variances,
+    pooled_variances,
+)
 from ..weights import is_divided_by_widths
 from .fit_bins import FitBins, Weights
 from .point_bins import PointBins
@@ -162,6 +169,7 @@ class SignedBins(PointBins):
             sums, squares = contents = np.zeros((2, *places.shape))
             contents.reshape(2, -1)[:, self.indices] = source
             histograms.append(Histogram(sums, places.edges, variances=squares))
+            histograms[-1].is_signed = True
         return histograms[0], histograms[1] if len(histograms) > 1 else None
 
     def summary(self) -> str:
@@ -209,14 +217,19 @@ class SignedRatioBins(SignedBins):
                 "is above zero"
             )
         of_total = neighbours_variances(places, indices, squares)
+        # With weights that cancel, only a part of the entries tells a quotient.
         entries = squares / of_total.of_an_entry
+        entries *= _net_share(total, squares, entries)
         net = neighbours_quotient(places, indices, total, squares, entries)
         denominator = of_total.expected * np.maximum(net, _LEAST_NET_SHARE * total.sum() / squares.sum())
-        # With weights that cancel, only a part of the entries tells the quotient.
-        rough = neighbours_quotient(
-            places, indices, numerator, total, entries * _net_share(total, squares, entries)
+        rough = neighbours_quotient(places, indices, numerator, total, entries)
+        pooled = [pooled_variances(each.squares, of_total) for each in sides]
+        if any(pooled):
+            rough = np.full(len(total), numerator.sum() / total.sum())
+        around = tuple(
+            own or neighbours_variances(places, indices, each.squares)
+            for own, each in zip(pooled, sides, strict=True)
         )
-        around = tuple(neighbours_variances(places, indices, each.squares) for each in sides)
         variance = sum(
             factor**2 * each.expected for factor, each in zip(cls._factors(rough), around, strict=True)
         )

@@ -157,7 +157,7 @@ def _channel(
         same_pairs=settings.get("same_pairs", False),
         independent=not settings.get("repeats", False),
         full_errors=settings.get("full_errors", False),
-        may_be_signed=settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
+        signed=settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
     )
     integration = Integration(**settings["integration"])
     names = settings.get("parameters") or {each: each for each in best}

@@ -16,7 +16,7 @@ from ...data.histogram import has_equal_widths
 from ...data.loading import load_inputs
 from ...diagnostic import Diagnostic
 from ...errors import InputError
-from ...estimators.catalogue import bin_rule, find_estimator, suits_signed_data
+from ...estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
 from ...models.model import Constant, Model
@@ -48,7 +48,7 @@ def _read_dataset(channel: Channel) -> Dataset:
         same_pairs=bool(channel.same_pairs),
         independent=bool(channel.independent),
         full_errors=bool(channel.full_errors),
-        may_be_signed=suits_signed_data(channel.estimator),
+        signed=asks_for_signed_data(channel.estimator),
         notes=notes,
     )
 
