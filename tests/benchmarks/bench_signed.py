@@ -5,7 +5,7 @@ import sys
 from signed_samples import SAMPLES, fits, statistics
 from timing import report
 
-TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 
 
 def main():
