@@ -72,15 +72,8 @@ def generate_slices(given: Any, settings: Settings, folder: Path) -> Generated:
             cuts, project = _cuts(settings | own, folder, {axis: edges[axis] for axis in axes}, generated)
             for cut in itertools.product(*map(enumerate, cuts)):
                 cell = {name: steps[name][match[name]] for name in fields} | dict(zip(axes, cut, strict=True))
-                select = (
-                    {
-                        "select": {
-                            axis: _interval_of(cell[axis][0], cell[axis][1], edges[axis]) for axis in axes
-                        }
-                    }
-                    if axes
-                    else {}
-                )
+                intervals = {axis: _interval_of(cell[axis][0], cell[axis][1], edges[axis]) for axis in axes}
+                select = {"select": intervals} if axes else {}
                 cells.append((cell, project | own | select | {"fields": match}))
         if along in fields and "x" not in given and _overlap([step for _, step in steps[along].values()]):
             generated.warnings.append(
