@@ -6,13 +6,22 @@ import numpy as np
 from rising_pairs import GAUSSIAN, KAONS, PIONS, PROTONS, fits
 from timing import report
 
+import pyroot_fits as pf
+
 TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
 CASES = {"Lévy pions": PIONS, "Lévy kaons": KAONS, "Gaussian pions": GAUSSIAN, "protons": PROTONS}
 
 
+def interval(result):
+    try:
+        return result.interval("strength")
+    except pf.InputError:  # it has come upon a lower minimum
+        return np.nan, np.nan
+
+
 def row(case, last_bin):
     valid, true = [each for each in fits(case, last_bin, TOYS) if each.valid], case[2]
-    intervals = np.array([each.interval("strength") for each in valid])
+    intervals = np.array([interval(each) for each in valid])
     shares = (
         len(valid) / TOYS,
         np.mean([bool(each.at_limit) for each in valid]),
