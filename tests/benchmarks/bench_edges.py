@@ -8,7 +8,7 @@ from timing import report
 
 import pyroot_fits as pf
 
-TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 150
 CASES = {"Lévy pions": PIONS, "Lévy kaons": KAONS, "Gaussian pions": GAUSSIAN, "protons": PROTONS}
 
 
