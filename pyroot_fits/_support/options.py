@@ -34,6 +34,7 @@ class Form(enum.Enum):
     SELECTION = enum.auto()  # by axis: an interval, a value or a label
     VALUES = enum.auto()  # by parameter: a number
     PAIRS = enum.auto()  # by parameter: two numbers
+    NAMED_OPTIONS = enum.auto()  # by name: a table of options, whose flag is repeated for each name
     CODE = enum.auto()  # a Python function, which has no flag
 
     @property

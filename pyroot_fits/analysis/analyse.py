@@ -16,7 +16,7 @@ from .analysis import Analysis
 from .folder import Folder
 from .job import FIT_FILE, Job, JobOutput, picture_file
 from .plan import NOMINAL, Plan, Variation, read_plan
-from .quantities import SliceFit, fits_by_slice, slice_fits, slice_result
+from .quantities import SliceFit, doubts_about_barlow, fits_by_slice, slice_fits, slice_result
 from .report import write_report
 from .symbols import Symbol
 from .tasks import Planner, Task
@@ -76,7 +76,6 @@ def _run(
     scheduler: str | None,
     progress: bool,
 ) -> Analysis:
-
     found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
 
     def accept(task: Task, output: JobOutput) -> None:
@@ -97,8 +96,9 @@ def _run(
         for name, parts in planner.symbols(task).items():
             plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
     with one_thread_at_a_time():
-        slices = [slice_result(each, own) for each, own in fits.items()]
-        analysis = Analysis(slices, list(fit_trends(plan.trends, fits)), done, reused, plan=plan)
+        slices = [slice_result(each, own, plan.barlow) for each, own in fits.items()]
+        plan.warnings.extend(doubts_about_barlow(slices))
+        analysis = Analysis(slices, list(fit_trends(plan.trends, fits, plan.barlow)), done, reused, plan=plan)
         if folder:
             write_report(analysis, folder)
             folder.tidy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -75,7 +76,7 @@ class Analysis:
 
     def tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
         presentation, names = self.plan.presentation, report_tables.quantities_of(self.slices)
-        return [
+        tables = [
             *(
                 report_tables.summary_table(
                     members, presentation, names[first : first + quantities_in_each], series
@@ -88,6 +89,9 @@ class Analysis:
                 for each in report_tables.by_name(self.trends)
             ),
         ]
+        if rule := report_tables.barlow_rule(self.plan.barlow):
+            tables[-1] = dataclasses.replace(tables[-1], below=[*tables[-1].below, rule])
+        return tables
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self.tables(_QUANTITIES_IN_A_TERMINAL))

@@ -110,9 +110,9 @@ def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int) -> 
     return _Curve(Key(colour, style=style, band=_tint(colour)), x + offset, y, error)
 
 
-def _tint(code: str) -> str:
+def _tint(code: str, strength: float = 0.15) -> str:
     """Return a pale colour. Real transparency is not in every format, nor in every journal's process."""
-    return "#" + "".join(f"{round(255 - 0.15 * (255 - part)):02x}" for part in bytes.fromhex(code[1:]))
+    return "#" + "".join(f"{round(255 - strength * (255 - part)):02x}" for part in bytes.fromhex(code[1:]))
 
 
 class _QuantityPanel:
@@ -149,8 +149,12 @@ class _QuantityPanel:
 
     def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
         frame = Frame(sheet, box, (*margins[:2], self.below, margins[2]), self.x, y)
-        for curve in self._curves.values():  # all bands first, so that none covers a curve
+        # The bands are opaque, so the narrower ones come later, and each has an outline over all of them.
+        for curve in sorted(self._curves.values(), key=lambda each: -np.nanmean(each.error)):
             frame.band(curve.x, curve.y - curve.error, curve.y + curve.error, curve.key.band)
+        for curve in self._curves.values():
+            for edge in (curve.y - curve.error, curve.y + curve.error) if len(self._curves) > 1 else ():
+                frame.line(curve.x, edge, _tint(curve.key.colour, 0.55), 1)
         for curve in self._curves.values():
             frame.line(curve.x, curve.y, curve.key.colour, 2, curve.key.style)
         for each, sides in zip(self._series.values(), self._box_sides().values(), strict=True):

@@ -24,7 +24,7 @@ _Table = tuple[str, str, dict[str, Any]]  # name, description, data
 
 
 def submission_files(
-    slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation
+    slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation, remark: str = ""
 ) -> dict[str, str]:
     """Return the text of each file, by its name. What failed is left out, and the descriptions say so."""
     import yaml
@@ -42,7 +42,12 @@ def submission_files(
     files = {}
     for name, (_, description, data) in zip(list(safe.values())[1:], tables, strict=True):
         documents.append(
-            {"name": name, "description": description, "keywords": keywords, "data_file": f"{name}.yaml"}
+            {
+                "name": name,
+                "description": f"{description} {remark}".strip(),
+                "keywords": keywords,
+                "data_file": f"{name}.yaml",
+            }
         )
         files[f"{name}.yaml"] = yaml.safe_dump(
             data, sort_keys=False, allow_unicode=True, default_flow_style=None

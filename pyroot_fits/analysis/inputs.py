@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import hashlib
 import inspect
 import json
@@ -22,8 +23,10 @@ from ..data.points import Points
 from ..data.readers.sources import read_contents
 from ..errors import InputError
 from ..models.catalogue import make_model
+from ..models.femtoscopy.background import read_shape
+from ..models.femtoscopy.model_options import with_option_sources
 from ..models.model import Model
-from .settings import SOURCE_OPTIONS, Settings, located, with_sources
+from .settings import Settings, located, with_sources
 
 T = TypeVar("T")
 
@@ -75,15 +78,16 @@ class Reader:
         key = _key("model", [given, options])
 
         def build() -> Model:
-            read = options | {name: self._means(options[name]) for name in SOURCE_OPTIONS if name in options}
+            read = with_option_sources(options, self._of_an_option)
             self._fingerprints[key] = fingerprint([given, read])
             return make_model(given, **read)
 
         return self._remembered(key, build), self._fingerprints[key]
 
-    def _means(self, given: Any) -> Histogram:
+    def _of_an_option(self, given: Any, option: str) -> Histogram | Points:
         source = with_sources({"data": given}, lambda source: located(source, self._folder))["data"]
-        return self._remembered(_key("means", source), lambda: read_contents(source, means=True))
+        read = read_shape if option == "background" else functools.partial(read_contents, means=True)
+        return self._remembered(_key(option, source), lambda: read(source))
 
 
 def _key(kind: str, given: Any) -> str:

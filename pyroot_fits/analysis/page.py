@@ -18,6 +18,7 @@ from .plan import NOMINAL
 from .results import FitSummary, Fitted, SliceResult, TrendResult
 from .settings import describe
 
+_SIGNIFICANT = 2.0
 PICTURE_BYTES = 20_000_000  # more would make the page slow to open, and too large to send
 
 
@@ -71,6 +72,8 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         overview=f"{count_of(len(slices), 'slice')}, {count_of(len(plan.variations) - 1, 'variation')}.",
         notes=plan.warnings,
         troubles=[each for each in fits if each.needs_attention],
+        barlow=report_tables.barlow_rule(plan.barlow),
+        has_variations=len(plan.variations) > 1,
         flagged={each.name for each in slices if report_tables.state_of(each)},
         figures=figures,
         trend_tables=[
@@ -119,16 +122,20 @@ def _pieces(cell: str) -> list[tuple[str, ...]]:
     return [tuple(parts[first : first + 3]) for first in range(0, len(parts), 3)]
 
 
-def _shifts(result: Fitted, fit: FitSummary) -> list[str]:
-    """Return the nominal values, or a variation's with how far they moved."""
+def _shifts(result: Fitted, fit: FitSummary) -> list[tuple[str, str, str]]:
+    """Return for each quantity its value, the size and significance of its shift, and the cell's class."""
     cells = []
     for name, nominal in result.parameters.items():
         rounded = report_tables.Rounded(nominal)
         if fit.variation == NOMINAL:
-            cells.append(f"{rounded.value} {rounded.statistical}")
+            cells.append((f"{rounded.value} {rounded.statistical}", "", ""))
         elif not fit.valid or name not in fit.values:
-            cells.append("-")
+            cells.append(("-", "", ""))
         else:
             pull = f" ({(fit.values[name] - nominal.value) / nominal.error:+.1f}σ)" if nominal.error else ""
-            cells.append(rounded.number(fit.values[name]) + pull)
+            barlow = abs(fit.significances.get(name, 0)) if nominal.error else 0
+            shown = f"Barlow {barlow:.1f}" if barlow < 100 else "Barlow > 100"
+            kind = "left-out" if name in fit.left_out else "significant" * (barlow >= _SIGNIFICANT)
+            remark = shown + ", left out" * (name in fit.left_out) if barlow else ""
+            cells.append((rounded.number(fit.values[name]) + pull, remark, kind))
     return cells

@@ -38,7 +38,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-_SECTIONS = ("slice", "slices", "variations", "derived", "trends", *PRESENTATION_KEYS)
+_SECTIONS = ("slice", "slices", "variations", "barlow", "derived", "trends", *PRESENTATION_KEYS)
 _SLICE_KEYS = ("name", "x", "x_range", "series", "variations")
 _TREND_FIT_KEYS = (*PARAMETER_KEYS, "range", "exclude")
 
@@ -96,6 +96,7 @@ class Plan:
     trends: list[TrendSettings]
     presentation: Presentation
     warnings: list[str]
+    barlow: Mapping[str, float]  # by source, the significance below which a shift is left out
 
     @property
     def variations(self) -> list[Variation]:
@@ -136,7 +137,8 @@ def _check_models(plan: Plan) -> None:
     for each in plan.slices:
         for variation in (NOMINAL, *each.changes):
             with validation.within(each.place_of(variation)):
-                check_model_from_file(each.settings_under(variation)["model"])
+                settings = each.settings_under(variation)
+                check_model_from_file(settings["model"], settings.get("options", {}).get("background"))
     for trend in plan.trends:
         with validation.within(f"trend {trend.name!r}"):
             check_model_from_file(trend.model)
@@ -171,7 +173,8 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
         generated.x_symbol = generated.x_symbol or presentation.TRANSVERSE_MASS
     if generated.x_symbol:
         presentation.symbols.setdefault("x", generated.x_symbol)
-    plan = Plan(given, file, text, folder, slices, derived, trends, presentation, generated.warnings)
+    barlow = _barlow(given.get("barlow", {}), slices)
+    plan = Plan(given, file, text, folder, slices, derived, trends, presentation, generated.warnings, barlow)
     _check_variations(plan)
     return plan
 
@@ -221,7 +224,7 @@ def _variations(given: Any, keys: tuple[str, ...] = (*FIT_KEYS, *JOINT_KEYS)) ->
     sources: dict[str, list[Settings]] = {}
     for source, listed in validation.table(given, "[variations]").items():
         validation.text(source, "the name of a variation")
-        if source in (*FIT_KEYS, *JOINT_KEYS) and isinstance(listed, str | int | float):
+        if source in (*FIT_KEYS, *JOINT_KEYS, "barlow") and isinstance(listed, str | int | float):
             raise InputError(f"{source} stands below [variations], and so belongs to it: move it up")
         sources[source] = []
         for entry in (
@@ -262,6 +265,17 @@ def _check_variations(plan: Plan) -> None:
                     f"it gives the slices {first!r} and {second!r} the same data. To change the file of "
                     'each, use replace = { "old.root" = "new.root" }, or give each its own `variations`'
                 )
+
+
+def _barlow(given: Any, slices: list[Slice]) -> dict[str, float]:
+    sources = dict.fromkeys(variation.source for each in slices for variation in each.changes)
+    by_source = validation.table(given, "barlow", sources) if isinstance(given, Mapping) else None
+    for least in [given] if by_source is None else by_source.values():
+        if validation.number(least, "barlow") < 0:
+            raise InputError(
+                f"barlow is the number of σ below which a shift is left out, such as 2, not {least}"
+            )
+    return dict.fromkeys(sources, given) if by_source is None else by_source
 
 
 def _derived(given: Any) -> dict[str, Expression]:

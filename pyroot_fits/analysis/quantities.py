@@ -20,7 +20,7 @@ from .job import FIT_FILE, JobOutput, picture_file
 from .plan import NOMINAL, Plan, Slice, Variation
 from .results import FitSummary, SliceResult
 from .settings import describe, tie_names
-from .systematics import Measurement, Offsets, budget_of
+from .systematics import Measurement, Offsets, Shifts, budget_in
 from .tasks import Task
 
 _MOST_ALIKE, _MOST_ORDERS = 4, 48
@@ -218,19 +218,42 @@ def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
     return SliceFit.failed(fit.summary.variation, why, fit.summary.file)
 
 
-def slice_result(each: Slice, fits: Mapping[Variation, SliceFit]) -> SliceResult:
-    parameters = {}
-    for name, nominal in fits[NOMINAL].quantities.items():
-        shifts = [
-            (variation.source, fit.quantities[name].value - nominal.value)
-            for variation, fit in fits.items()
-            if variation != NOMINAL and name in fit.quantities
-        ]
-        parameters[name] = Measurement(
-            nominal.value, nominal.error, budget_of(shifts), nominal.minos, not nominal.error
-        )
+def slice_result(each: Slice, fits: Mapping[Variation, SliceFit], barlow: Mapping[str, float]) -> SliceResult:
+    numbers = {
+        variation: {name: (own.value, own.error) for name, own in fit.quantities.items()}
+        for variation, fit in fits.items()
+    }
+    shifts = {
+        variation: Shifts.between(variation.source, own, numbers[NOMINAL], barlow.get(variation.source, 0))
+        for variation, own in numbers.items()
+        if variation != NOMINAL
+    }
+    parameters = {
+        name: Measurement(own.value, own.error, budget_in(shifts.values(), name), own.minos, not own.error)
+        for name, own in fits[NOMINAL].quantities.items()
+    }
     summaries = [
-        dataclasses.replace(fit.summary, changes=describe(each.changes.get(variation, {}))[1:-1])
+        dataclasses.replace(
+            fit.summary.with_shifts(shifts[variation]) if variation in shifts else fit.summary,
+            changes=describe(each.changes.get(variation, {}))[1:-1],
+            errors={name: own.error for name, own in fit.quantities.items()},
+        )
         for variation, fit in fits.items()
     ]
     return SliceResult(each.name, each.series, parameters, summaries, each.x, each.x_range)
+
+
+def doubts_about_barlow(slices: Sequence[SliceResult]) -> list[str]:
+    """Warn where shifts were left out that come from another fixed value, and so are no noise."""
+    sources = dict.fromkeys(
+        fit.variation.source
+        for each in slices
+        for fit in each.fits
+        if fit.left_out
+        and any(math.isinf(z) and not fit.errors[name] for name, z in fit.significances.items())
+    )
+    return [
+        f"barlow has left out shifts of {source}, which changes a fixed value, so they are no noise: name "
+        "the sources that it is for, as in barlow = { fit_range = 2 }"
+        for source in sources
+    ]

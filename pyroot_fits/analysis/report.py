@@ -61,7 +61,8 @@ def _latex(shown: list[Table], with_names: bool) -> str:
 
 
 def _write_hepdata(analysis: Analysis, folder: Folder) -> None:
-    files = submission_files(analysis.slices, analysis.trends, analysis.plan.presentation)
+    remark = report_tables.barlow_rule(analysis.plan.barlow)
+    files = submission_files(analysis.slices, analysis.trends, analysis.plan.presentation, remark)
     with replacing(folder.claim("hepdata.zip")) as partial, zipfile.ZipFile(partial, "w") as archive:
         for name, text in files.items():
             write_text(folder.claim(f"hepdata/{name}"), text)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._support.latex import Typeset, latex_text
@@ -28,6 +28,19 @@ def quantities_of(results: Iterable[Fitted]) -> list[str]:
 
 def sources_in(results: Iterable[Fitted]) -> list[str]:
     return list(dict.fromkeys(fit.variation.source for result in results for fit in result.fits[1:]))
+
+
+def barlow_rule(barlow: Mapping[str, float]) -> str:
+    """Say which shifts the systematic errors leave out, if any."""
+    by_level: dict[float, list[str]] = {}
+    for source, least in barlow.items():
+        by_level.setdefault(least, []).append(source)
+    rules = [f"below {least:g} σ ({', '.join(sources)})" for least, sources in by_level.items() if least]
+    return (
+        f"The systematic errors leave out shifts that Barlow's test finds {' or '.join(rules)}."
+        if rules
+        else ""
+    )
 
 
 def by_series(slices: Iterable[SliceResult]) -> dict[str, list[SliceResult]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 from .._support.types import Array
 from ..fitting.diagnostics.p_value import is_poor
 from .plan import NOMINAL, Variation
-from .systematics import Measurement
+from .systematics import Measurement, Shifts
 
 
 @dataclass(frozen=True)
 class FitSummary:
-    """This sums up one fit of a slice or a trend. `file` and `picture` are relative to the output folder."""
+    """This sums up one fit of a slice or a trend. `file` and `picture` are relative to the output folder.
+
+    A variation has the `significances` of its shifts by Barlow's test, and names those that were `left_out`.
+    """
 
     variation: Variation
     valid: bool
@@ -27,6 +31,12 @@ class FitSummary:
     share: tuple[float, int] | None = None  # in a simultaneous fit, the slice's own χ² and bins
     file: str | None = None
     picture: str | None = None
+    errors: Mapping[str, float] = field(default_factory=dict)
+    significances: Mapping[str, float] = field(default_factory=dict)
+    left_out: Sequence[str] = ()
+
+    def with_shifts(self, shifts: Shifts) -> FitSummary:
+        return dataclasses.replace(self, significances=shifts.significances, left_out=shifts.left_out)
 
     @property
     def poor(self) -> bool:

@@ -11,7 +11,7 @@ from .._support.options import Form
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS
 from ..fitting.setup.ties import parse_tie
-from ..models.femtoscopy.model_options import MODEL_OPTIONS
+from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
 from . import validation
 
 Settings = dict[str, Any]
@@ -20,7 +20,6 @@ FIT_KEYS = ("data", "model", "options", *FIT_OPTIONS, "minos", "split")
 JOINT_KEYS = ("shared", "tie", "together")  # they concern several slices at once
 PARAMETER_KEYS = tuple(name for name, each in FIT_OPTIONS.items() if each.form in (Form.VALUES, Form.PAIRS))
 SOURCE_KEYS = ("data", *(name for name, each in FIT_OPTIONS.items() if each.form.names_files))
-SOURCE_OPTIONS = tuple(name for name, each in MODEL_OPTIONS.items() if each.form.names_files)
 _TABLES = ("options", "tie", *(name for name, each in FIT_OPTIONS.items() if each.form.is_table))
 _FLAGS = ("minos", *(name for name, each in FIT_OPTIONS.items() if each.form is Form.SWITCH))
 
@@ -84,11 +83,10 @@ def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
             return [changed(each) for each in source]
         return change(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
 
-    def among(entries: Settings, keys: tuple[str, ...]) -> Settings:
-        return {key: changed(value) if key in keys else value for key, value in entries.items()}
-
-    options = {"options": among(settings["options"], SOURCE_OPTIONS)} if "options" in settings else {}
-    return among(settings, SOURCE_KEYS) | options
+    found = {key: changed(value) if key in SOURCE_KEYS else value for key, value in settings.items()}
+    if "options" in settings:
+        found["options"] = with_option_sources(settings["options"], lambda source, _: changed(source))
+    return found
 
 
 def located(source: str, folder: Path) -> str:

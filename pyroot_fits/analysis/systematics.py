@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 Offsets = tuple[float, float]  # the lower, negative, and the upper
+Numbers = Mapping[str, tuple[float, float]]  # values with their statistical errors
 
 
 def budget_of(shifts: Iterable[tuple[str, float]]) -> dict[str, Offsets]:
@@ -23,6 +24,45 @@ def budget_of(shifts: Iterable[tuple[str, float]]) -> dict[str, Offsets]:
         source: (0.0 - _rms([s for s in own if s < 0]), _rms([s for s in own if s > 0]))
         for source, own in by_source.items()
     }
+
+
+def barlow_significance(shift: float, error: float, nominal_error: float) -> float:
+    """Return a shift over the statistical scatter √|σ² − σ₀²| between two fits of nested data or models.
+
+    Between equal errors there is no scatter, so that any shift is significant.
+
+    >>> barlow_significance(-6.0, 5.0, 4.0), barlow_significance(0.1, 0.0, 0.0)
+    (-2.0, inf)
+    """
+    if scatter := math.sqrt(abs(error**2 - nominal_error**2)):
+        return shift / scatter
+    return math.copysign(math.inf, shift) if shift else 0.0
+
+
+class Shifts(NamedTuple):
+    """These are the shifts under one variation, by quantity. The insignificant ones are `left_out`."""
+
+    source: str
+    sizes: Mapping[str, float]
+    significances: Mapping[str, float]
+    left_out: Sequence[str]
+
+    @classmethod
+    def between(cls, source: str, varied: Numbers, nominal: Numbers, least: float) -> Shifts:
+        sizes = {name: varied[name][0] - nominal[name][0] for name in nominal if name in varied}
+        found = {
+            name: barlow_significance(size, varied[name][1], nominal[name][1]) for name, size in sizes.items()
+        }
+        return cls(source, sizes, found, [name for name, each in found.items() if 0 < abs(each) < least])
+
+
+def budget_in(shifts: Iterable[Shifts], name: str) -> dict[str, Offsets]:
+    """Return the budget of one quantity. A shift that is left out counts as none."""
+    return budget_of(
+        (each.source, 0.0 if name in each.left_out else each.sizes[name])
+        for each in shifts
+        if name in each.sizes
+    )
 
 
 def _rms(shifts: list[float]) -> float:

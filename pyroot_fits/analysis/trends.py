@@ -21,28 +21,30 @@ from .plan import NOMINAL, Slice, TrendSettings, Variation
 from .quantities import Fits, Quantity
 from .results import FitSummary, TrendResult
 from .settings import PARAMETER_KEYS
-from .systematics import Measurement, budget_of
+from .systematics import Measurement, Numbers, Shifts, budget_in
 
 _LEAST_INDEPENDENCE = 1e-9  # the lowest eigenvalue of the points' correlation matrix
 _CURVE_POINTS = 200
 
 
-def fit_trends(trends: Sequence[TrendSettings], fits: Fits) -> Iterator[TrendResult]:
+def fit_trends(
+    trends: Sequence[TrendSettings], fits: Fits, barlow: Mapping[str, float]
+) -> Iterator[TrendResult]:
     for trend in trends:
         groups: dict[str, Fits] = {}
         for each, own in fits.items():
             groups.setdefault(each.series if trend.by_series else "", {})[each] = own
         for series, members in groups.items():
-            yield _trend_result(trend, series, members)
+            yield _trend_result(trend, series, members, barlow)
 
 
-def _trend_result(trend: TrendSettings, series: str, fits: Fits) -> TrendResult:
+def _trend_result(trend: TrendSettings, series: str, fits: Fits, barlow: Mapping[str, float]) -> TrendResult:
     model, points = resolve_model(trend.model, 1), _points(trend, fits, NOMINAL)
     nominal, summary = _attempt(trend, model, points, NOMINAL)
     notes = _lacking("it", len(fits) - len(points))
     summaries, parameters, curve = [], {}, None
     if nominal is not None:
-        shifts: list[tuple[str, Array]] = []
+        shifts: list[Shifts] = []
         for variation in dict.fromkeys(each for own in fits.values() for each in own if each != NOMINAL):
             varied = _points(trend, {each: fits[each] for each in points}, variation)
             have_failed = any(not fits[e][variation].summary.valid for e in points if variation in fits[e])
@@ -58,16 +60,21 @@ def _trend_result(trend: TrendSettings, series: str, fits: Fits) -> TrendResult:
                 # The shift must come from the variation, and not from the points that it lacks.
                 base, other = _attempt(trend, model, {e: points[e] for e in varied}, variation, nominal)
                 own = own if base else other
-            summaries.append(own)
             if result and base:
-                shifts.append((variation.source, result.value_array - base.value_array))
-        for index, (name, value) in enumerate(nominal.values.items()):
-            budget = budget_of((source, float(shift[index])) for source, shift in shifts)
-            parameters[name] = Measurement(value, nominal.errors[name], budget, fixed=name in nominal.fixed)
+                least = barlow.get(variation.source, 0)
+                shifts.append(Shifts.between(variation.source, _numbers(result), _numbers(base), least))
+                own = own.with_shifts(shifts[-1])
+            summaries.append(own)
+        for name, (value, error) in _numbers(nominal).items():
+            parameters[name] = Measurement(value, error, budget_in(shifts, name), fixed=name in nominal.fixed)
         curve = _curve(trend, model, nominal, points)
     summaries.insert(0, dataclasses.replace(summary, warnings=[*summary.warnings, *notes]))
     names = [each.name for each in points]
     return TrendResult(trend.name, series, parameters, summaries, trend.quantity, model.name, names, curve)
+
+
+def _numbers(result: FitResult) -> Numbers:
+    return {name: (value, result.errors[name]) for name, value in result.values.items()}
 
 
 def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Quantity]:
@@ -94,7 +101,7 @@ def _attempt(
         return None, FitSummary(variation, False, [str(error)])
     numbers = dict(result.values), result.chi2, result.ndf, result.p_value
     return result if result.valid else None, FitSummary(
-        variation, result.valid, result.warnings, "", *numbers
+        variation, result.valid, result.warnings, "", *numbers, errors=dict(result.errors)
     )
 
 

@@ -13,10 +13,11 @@ from typing import Any
 from .._support.options import Form, Option
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS
-from ..models.femtoscopy.model_options import MODEL_OPTIONS
+from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
 from .parsing import Parser
 
 _OF_A_MODEL = "model_"  # keeps a model's options apart from other flags of the same name
+_SWITCHES = {"true": True, "false": False}
 
 
 def add_flags(parser: Parser, options: Mapping[str, Option], prefix: str = "") -> None:
@@ -60,6 +61,11 @@ def _spelling(option: Option) -> dict[str, Any]:
             "help": f"{option.help}; may be repeated",
         },
         Form.SELECTION: {"type": _selection, **several},
+        Form.NAMED_OPTIONS: {
+            "nargs": "+",
+            "action": "append",
+            "help": f"{option.help}; repeat it for each, as in: lambda pair=p,Lambda spin_states=true",
+        },
         Form.VALUES: {"type": _assignment, **several},
         Form.PAIRS: {"type": lambda text: _pair(text, str(option.metavar)), **several},
     }
@@ -79,6 +85,8 @@ def _value(name: str, option: Option, parsed: Any) -> Any:
         return _text_or_number(parsed[0])
     if option.form in (Form.TEXTS, Form.SOURCES):
         return one_or_list(parsed)
+    if option.form is Form.NAMED_OPTIONS:
+        return _named_options(flag_of(name, option), parsed)
     if option.form is Form.LINES:
         return "\n".join(parsed)
     if option.form is Form.REGIONS:
@@ -86,6 +94,22 @@ def _value(name: str, option: Option, parsed: Any) -> Any:
             raise InputError(f"{flag_of(name, option)} takes pairs of numbers: LO HI for each axis")
         return [list(zip(ends[::2], ends[1::2], strict=True)) for ends in parsed]
     return (parsed or True) if option.form is Form.ALL_OR_SOME else parsed
+
+
+def _named_options(flag: str, parsed: list[list[str]]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for name, *words in parsed:
+        if "=" in name or name in found or not all("=" in word for word in words):
+            raise InputError(
+                f"{flag} takes a name of its own each time, and then KEY=VALUE without spaces, as in "
+                f"{flag} lambda pair=p,Lambda; not {' '.join([name, *words])!r}"
+            )
+        entries = (word.partition("=") for word in words)
+        found[name] = {
+            key.replace("-", "_"): _SWITCHES.get(text.lower(), _text_or_number(text))
+            for key, _, text in entries
+        }
+    return found
 
 
 def one_or_list(words: list[str]) -> str | list[str]:
@@ -112,10 +136,11 @@ def model_of(flags: argparse.Namespace) -> Any:
 def input_sources(flags: argparse.Namespace) -> list[str]:
     """Return the data that the options of the fit and of the model name."""
     of_fit = (getattr(flags, name, None) for name, each in FIT_OPTIONS.items() if each.form.names_files)
-    of_model = (
-        getattr(flags, _OF_A_MODEL + name) for name, each in MODEL_OPTIONS.items() if each.form.names_files
+    sources = [*itertools.chain(*filter(None, of_fit))]
+    with_option_sources(
+        keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL), lambda each, _: sources.append(str(each))
     )
-    return [*itertools.chain(*filter(None, of_fit)), *filter(None, of_model)]
+    return sources
 
 
 def _text_or_number(text: str) -> str | float:

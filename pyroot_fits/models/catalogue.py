@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from .._support.options import described
+from ..data.json_form import data_from_json
 from ..data.readers.root_objects import is_root_object
 from ..errors import InputError, unknown_name
+from .femtoscopy.background import FixedFunction, SimulatedShape, read_shape
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
-from .femtoscopy.model_options import MODEL_OPTIONS
+from .femtoscopy.model_options import MODEL_OPTIONS, names_a_file
 from .formulas.formula import Formula, read_formula
 from .formulas.mathematics import beyond_mathematics, check_mathematics
 from .formulas.root_function import RootFunction
@@ -26,7 +29,7 @@ def make_model(model: Any, **options: Any) -> Model:
 
     Returns a model that fits take, and that can be called on arrays, with its `parameters` by name.
 
-    The femtoscopic models take options, which docs/femtoscopy.md and docs/baryon_pairs.md explain:
+    The femtoscopic models take options, which the manual explains:
 
     {options}
 
@@ -34,7 +37,7 @@ def make_model(model: Any, **options: Any) -> Model:
     array([1.5, 1. ])
     """
     if isinstance(model, str) and model in FEMTOSCOPIC_NAMES:
-        return make_femtoscopic(model, options)
+        return make_femtoscopic(model, options, _background)
     if options:
         raise InputError(
             f"only the femtoscopic models take options ({', '.join(options)}), and not {model!r}"
@@ -70,9 +73,25 @@ def _resolve(model: Any, dimensions: int | None, named_parameters: Collection[st
     if model == "constant":
         return Constant(dimensions or 1)
     if model in FEMTOSCOPIC_NAMES:
-        return make_femtoscopic(model, {})
+        return make_femtoscopic(model, {}, _background)
     with _suggesting_names(model):
         return read_formula(model, dimensions)
+
+
+def _background(given: Any, dimensions: int) -> Model:
+    """Return a formula or a function as a model; anything else holds the values of a shape."""
+    is_function = given.InheritsFrom("TF1") if is_root_object(given) else callable(given)
+    if isinstance(given, str) and not names_a_file(given):
+        if given in FEMTOSCOPIC_NAMES:
+            raise InputError(
+                f"{given} is a correlation function, which has a norm of its own: write a formula"
+            )
+        return _resolve(given, dimensions, ())
+    if not is_function:
+        return SimulatedShape(read_shape(given))
+    if inspect.isfunction(given) and len(inspect.signature(given).parameters) == dimensions:
+        return FixedFunction(given, dimensions)
+    return _resolve(given, dimensions, ())
 
 
 @contextlib.contextmanager
@@ -86,18 +105,19 @@ def _suggesting_names(text: str) -> Iterator[None]:
         raise
 
 
-def check_model_from_file(model: Any) -> None:
+def check_model_from_file(model: Any, background: Any = None) -> None:
     """Refuse a text that could run anything but mathematics, before ROOT sees it."""
-    if isinstance(model, str) and model not in FEMTOSCOPIC_NAMES:
-        with _suggesting_names(model):
-            check_mathematics(model)
+    for text in (model, None if names_a_file(background) else background):
+        if isinstance(text, str) and text not in FEMTOSCOPIC_NAMES:
+            with _suggesting_names(text):
+                check_mathematics(text)
 
 
 def is_safe_recipe(recipe: dict[str, Any] | None) -> bool:
     """Tell whether a model may be rebuilt from a file. Any other is code, which the user must pass again."""
-    return recipe is not None and not (
-        recipe["type"] == "formula" and beyond_mathematics(recipe["expression"])
-    )
+    if recipe is None or (recipe["type"] == "formula" and beyond_mathematics(recipe["expression"])):
+        return False
+    return "background" not in recipe or is_safe_recipe(recipe["background"])
 
 
 def model_from_recipe(recipe: dict[str, Any], parameters: tuple[str, ...], dimensions: int) -> Model:
@@ -105,4 +125,8 @@ def model_from_recipe(recipe: dict[str, Any], parameters: tuple[str, ...], dimen
         return Constant(dimensions)
     if recipe["type"] == "formula":
         return Formula(recipe["expression"], dimensions, parameters)
-    return femtoscopic_from_recipe(recipe)
+    if recipe["type"] == "shape":
+        return SimulatedShape(data_from_json(recipe["shape"]))
+    own = recipe.get("background")
+    background = model_from_recipe(own, tuple(own["parameters"]), dimensions) if own else None
+    return femtoscopic_from_recipe(recipe, background)

@@ -101,7 +101,7 @@ class Model(abc.ABC):
         return None
 
     def summands(self) -> dict[str, Model]:
-        """Return the terms of a sum by their labels. Each is a model of some of these parameters."""
+        """Return the terms of a sum, or a correlation function's contributions, as models by their labels."""
         return {}
 
     def guess(self, rates: Rates, known: Values) -> Values:
@@ -115,6 +115,9 @@ class Model(abc.ABC):
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         """Refuse data that the model does not suit, and warn of doubtful ones."""
         return []
+
+    def check_fixed(self, fixed: Values) -> None:  # noqa: B027
+        """Refuse fixed values that cannot be right together."""
 
     def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
         """Warn of what is doubtful about a finished fit."""

@@ -20,12 +20,15 @@ class Rates:
 
     fit_bins: FitBins
     density: bool = False
+    factors: Array | float = 1.0  # known ones, by which the model is multiplied in each bin
 
     @functools.cached_property
     def _rates(self) -> tuple[Array, Array]:
-        return self.fit_bins.rates_per_volume(
-            np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
-        )
+        volumes = np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
+        return self.fit_bins.rates_per_volume(volumes * self.factors)
+
+    def divided_by(self, factors: Array) -> Rates:
+        return Rates(self.fit_bins, self.density, self.factors * factors)
 
     @property
     def counts(self) -> Array:

@@ -7,8 +7,7 @@ import numpy as np
 from .._support.types import Array
 from ..errors import InputError
 from ..fitting.results.fit_result import ChannelResult
-from ..models.femtoscopy.bertsch_pratt import BertschPratt
-from ..models.femtoscopy.correlation_function import Femtoscopic
+from ..models.femtoscopy.correlation_function import CorrelationFunction
 from . import elements as draw
 from .curves import curves_of
 from .plot_axes import PlotAxis
@@ -155,26 +154,26 @@ def _axis_title(channel: ChannelResult, axis: int) -> str:
     return _axis_name(channel, axis) + (f" ({unit})" if (unit := _unit(channel)) else "")
 
 
-def _momentum(model: Femtoscopic) -> str:
+def _momentum(model: CorrelationFunction) -> str:
     return "q" if model.options.axis == "q" else "k*"
 
 
 def _axis_name(channel: ChannelResult, axis: int) -> str:
     model = channel.model
-    if not isinstance(model, Femtoscopic):
+    if not isinstance(model, CorrelationFunction):
         return "xyz"[axis]
     component = ("out", "side", "long")[axis]
-    return f"{_momentum(model)}_{{{component}}}" if isinstance(model, BertschPratt) else _momentum(model)
+    return f"{_momentum(model)}_{{{component}}}" if model.dimensions == 3 else _momentum(model)
 
 
 def _unit(channel: ChannelResult) -> str:
-    return f"{channel.model.options.unit}/c" if isinstance(channel.model, Femtoscopic) else ""
+    return f"{channel.model.options.unit}/c" if isinstance(channel.model, CorrelationFunction) else ""
 
 
 def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
     bins, model = channel.prepared.dataset.fit_bins, channel.model
     is_on_its_scale = is_normalised or not bins.has_arbitrary_level
-    if isinstance(model, Femtoscopic) and bins.may_be_quotient and is_on_its_scale:
+    if isinstance(model, CorrelationFunction) and bins.may_be_quotient and is_on_its_scale:
         return f"C({_momentum(model)})"
     if title := title_from_file(bins.places.value_title, bins.places.titles_are_markup):
         return title

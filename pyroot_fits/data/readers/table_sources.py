@@ -28,12 +28,13 @@ class Wish(NamedTuple):
     points: bool = False
     error_labels: tuple[str, ...] = ()
     dimensions: Callable[[], int | None] = lambda: None
+    needs_errors: bool = True
 
 
 def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | Measurements:
     if wish.points:
         dimensions = wish.dimensions() if len(table.columns) > 3 else None
-        return points_in(table, column, wish.error_labels, dimensions or 1)
+        return points_in(table, column, wish.error_labels, dimensions or 1, wish.needs_errors)
     try:
         found = counts_in(table, column)
     except InputError as refusal:

@@ -332,7 +332,7 @@ class ChannelResult:
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
-        """For a model that is a sum, these are the parameters of each term, by its label."""
+        """These are the parameters of each term of a sum, or contribution to a correlation function."""
         return {label: term.parameters for label, term in self.model.summands().items()}
 
     @np.errstate(all="ignore")
@@ -362,7 +362,8 @@ class ChannelResult:
         Excluded regions count too, so that side bands give the background under a peak.
         """
         if ("yields", self.name) not in self.whole.known:
-            labels = self.terms if self.prepared.dataset.fit_bins.is_extensive else {}
+            are_counts = self.prepared.dataset.fit_bins.is_extensive and not self.model.norm_parameter
+            labels = self.terms if are_counts else {}
             self.whole.known["yields", self.name] = {
                 label: yield_of(self.whole.estimate, self.prepared, label) for label in labels
             }
@@ -396,6 +397,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         for each in result.channels.values()
         for label, names in each.terms.items()
         for name in names
+        if not each.model.norm_parameter  # a correlation function's names say it already
     }
     roles = {
         each.name_in_fit(name): str(role)

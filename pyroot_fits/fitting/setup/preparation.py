@@ -112,6 +112,8 @@ def _joined(
         choices.join(own)
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
     parameters = _parameters(prepared, choices)
+    for each in prepared:
+        each.model.check_fixed(each.by_own_names(parameters.fixed))
     prepared = [_suited(each, parameters) for each in prepared]
     diagnostics = tuple(found.about(each.name) for each in prepared for found in _diagnostics(each))
     diagnostics += sharing.diagnostics if sharing else ()

@@ -17,7 +17,7 @@ from ..model import Coordinates, Model, Ranges, Values
 from ..rates import Rates
 from ..starts.least_squares import fit_grid
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
-from .coulomb import HBAR_C, CoulombIntegral, gamow_factor, tamed
+from .coulomb import HBAR_C, KAON_MASS, PION_MASS, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip
 from .model_options import OTHER_PAIRS, BosonOptions
 from .nodes import Nodes, nodes_for
@@ -247,6 +247,14 @@ class Spherical(BoseEinstein):
         self, name: str, alpha: float | None, options: BosonOptions, resolution: Resolution | None = None
     ) -> None:
         super().__init__(name, alpha, options, {"radius": ("R", "fm")}, resolution)
+
+    def particles(self) -> list[tuple[str, str]]:
+        kinds = [
+            kind
+            for kind, mass in (("pi", PION_MASS), ("K", KAON_MASS))
+            if abs(self.options.mass_in_gev / mass - 1) < 0.01
+        ]
+        return [(kind + sign, kind + sign) for kind in kinds for sign in "-+"]
 
     def _with_free_alpha(self, options: BosonOptions) -> Spherical:
         return Spherical(self.name, None, options, self.resolution)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import re
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +16,12 @@ from ...errors import InputError, unknown_name
 from ..model import Model
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
+from .composite import BACKGROUND, GENUINE, Composite
+from .correlation_function import Femtoscopic
+from .decays import Decays
+from .feed_down import DecayMatrix, Parent
 from .lednicky import Lednicky
-from .model_options import BosonOptions, Options
+from .model_options import BosonOptions, Options, check_choice, with_option_sources
 from .partial_waves import sample_potential
 from .particles import Pair
 from .potential import Potential, ProtonProton
@@ -28,14 +35,15 @@ _ALPHAS = _SPHERICAL | _WITH_COULOMB | _THREE_DIMENSIONAL
 
 _SHARED = tuple(field.name for field in dataclasses.fields(Options))
 _BOSONS = tuple(field.name for field in dataclasses.fields(BosonOptions))
-_FOLDING = ("resolution", "resolution_unit")
+_IN_1D = ("resolution", "resolution_unit", "feed_down", "background")
 _OPTIONS = {
-    **dict.fromkeys(_SPHERICAL | _WITH_COULOMB, (*_BOSONS, *_FOLDING)),
-    **dict.fromkeys(_THREE_DIMENSIONAL, (*_BOSONS, "cross_terms", "q_inv")),
-    "lednicky": (*_SHARED, *_FOLDING, "pair", "spin_states"),
-    "proton-proton": (*_SHARED, *_FOLDING, "p_waves"),
-    "potential": (*_SHARED, *_FOLDING, "pair", "potential"),
+    **dict.fromkeys(_SPHERICAL | _WITH_COULOMB, (*_BOSONS, *_IN_1D)),
+    **dict.fromkeys(_THREE_DIMENSIONAL, (*_BOSONS, "cross_terms", "q_inv", "background")),
+    "lednicky": (*_SHARED, *_IN_1D, "pair", "spin_states"),
+    "proton-proton": (*_SHARED, *_IN_1D, "p_waves"),
+    "potential": (*_SHARED, *_IN_1D, "pair", "potential"),
 }
+_OF_A_PARENT = ("model", "pair", "own_radius", "matrix", "matrix_unit", "unit", "axis")
 
 FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
 
@@ -47,11 +55,86 @@ def takes_option(model: object, option: str) -> bool:
     return option in _OPTIONS.get(model, ())
 
 
-def make_femtoscopic(name: str, options: dict[str, Any]) -> Model:
-    """Return the model of this name, with the options of `make_model`."""
+def make_femtoscopic(name: str, options: dict[str, Any], as_model: Callable[[Any, int], Model]) -> Model:
+    """Return the model of this name, with the options of `make_model`. `as_model` reads a background."""
     for option in options:
         if option not in _OPTIONS[name]:
             raise unknown_name(f"option of {name}:", option, _OPTIONS[name])
+    genuine, background = _genuine(name, options), options.get("background")
+    parents = _parents(genuine, options.get("feed_down"))
+    if background is not None:
+        with _about("the background"):
+            background = as_model(background, genuine.dimensions)
+            if background.dimensions != genuine.dimensions:
+                raise InputError(f"it has {background.dimensions} axes, and {name} has {genuine.dimensions}")
+    return Composite(genuine, parents, background) if parents or background else genuine
+
+
+@contextlib.contextmanager
+def _about(part: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{part}: {error}") from None
+
+
+def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
+    if given is None:
+        return {}
+    if not (isinstance(given, Mapping) and all(isinstance(each, Mapping) for each in given.values())):
+        raise InputError(
+            "feed_down has each parent's options under its name, as in "
+            f"{{'lambda': {{'pair': ('p', 'Lambda')}}}}, not {given!r:.80}"
+        )
+    if given and getattr(genuine.options, "mt", None) is not None:
+        raise InputError(
+            "feed_down needs the pairs' own k*, but with `mt` the axis is in the comoving system"
+        )
+    parents = {}
+    for name, options in given.items():
+        if not re.fullmatch(r"[A-Za-z]\w*", str(name), re.ASCII) or name in (GENUINE, BACKGROUND):
+            raise InputError(
+                f"a parent cannot be called {name!r}: its name begins those of its parameters, so take a "
+                f"word of letters, digits and _, other than {GENUINE} and {BACKGROUND}"
+            )
+        with _about(f"the parent {name}"):
+            parents[name] = _parent(
+                genuine, {key: value for key, value in options.items() if value is not None}
+            )
+    return parents
+
+
+def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
+    check_choice(
+        "model", name := given.get("model", "lednicky"), [n for n in _OPTIONS if n not in _THREE_DIMENSIONAL]
+    )
+    of_the_whole = (*_SHARED, *_IN_1D, "mt")
+    own = [option for option in _OPTIONS[name] if option not in of_the_whole]
+    for option in (each for each in given if each not in (*_OF_A_PARENT, *own)):
+        if option in of_the_whole:
+            raise InputError(f"`{option}` belongs to the whole model, and not to one parent")
+        advice = "; its share is a parameter, which `fix` (--fix) sets" * (option in ("strength", "share"))
+        raise InputError(
+            f"{unknown_name('option', str(option), dict.fromkeys([*_OF_A_PARENT, *own]))}{advice}"
+        )
+    if "pair" not in given and (name in ("lednicky", "potential") or "matrix" not in given):
+        raise InputError("it needs its two particles, as in 'pair': ('p', 'Lambda') (pair=p,Lambda)")
+    interaction = _genuine(name, {key: given[key] for key in own if key in given} | {"axis": "kstar"})
+    pair = Pair.named(given["pair"]).names if "pair" in given else None
+    if "matrix" in given:
+        unit = given.get("matrix_unit", given.get("unit", genuine.options.unit))
+        decays: Decays | DecayMatrix = DecayMatrix(
+            read_contents(given["matrix"], means=False), unit, given.get("axis")
+        )
+    elif "matrix_unit" in given:
+        raise InputError("matrix_unit is the unit of `matrix`, which was not given")
+    else:
+        assert pair is not None
+        decays = Decays.between(pair, genuine.particles())
+    return Parent(genuine, interaction, decays, pair, _switch(given, "own_radius", False))
+
+
+def _genuine(name: str, options: dict[str, Any]) -> Femtoscopic:
     # NumPy's numbers become Python's, which a recipe can store.
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items() if v is not None}
     plain = {option: given[option] for option in _BOSONS if option in given}
@@ -69,7 +152,7 @@ def make_femtoscopic(name: str, options: dict[str, Any]) -> Model:
     return BertschPratt(name, _ALPHAS[name], chosen, cross_terms, means)
 
 
-def _interacting(name: str, options: Options, given: dict[str, Any]) -> Model:
+def _interacting(name: str, options: Options, given: dict[str, Any]) -> Femtoscopic:
     resolution = _resolution(given, options)
     if name == "proton-proton":
         return ProtonProton(_switch(given, "p_waves", True), options, resolution)
@@ -96,9 +179,15 @@ def _resolution(given: dict[str, Any], options: Options) -> Resolution | None:
     return None
 
 
-def femtoscopic_from_recipe(recipe: dict[str, Any]) -> Model:
+def femtoscopic_from_recipe(recipe: dict[str, Any], background: Model | None) -> Model:
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
-    model = make_femtoscopic(recipe["name"], recipe["options"] | histograms)
+    parents = with_option_sources(
+        {"feed_down": recipe.get("feed_down")}, lambda stored, _: histogram_from_json(stored)
+    )
+    options = recipe["options"] | histograms | {"background": background}
+    model = make_femtoscopic(
+        recipe["name"], options | (parents if parents["feed_down"] else {}), lambda own, _: own
+    )
     if isinstance(model, Lednicky) and model.pair.interacting < 1 and "first_format" not in recipe:
         # An earlier release let all pairs of K⁰S interact, and the stored numbers belong to that curve.
         pair = dataclasses.replace(model.pair, interacting=1.0)

@@ -8,7 +8,7 @@ import dataclasses
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,9 +27,11 @@ from .resolution import Extents, Resolution
 # Called with the values of the shape parameters and an array of rows, which it fills: the first with C − 1
 # at strength 1 and, if there are more, the others with its derivatives by those parameters.
 Enhancement = Callable[[Array, Array], None]
+_Kind = TypeVar("_Kind", bound="Femtoscopic")
 
 CORRECTED_ALREADY = "were the data corrected for the Coulomb force already?"
 _PLAUSIBLE_RADII = (0.1, 50.0)  # fm
+_TRIALS = {"radius": tuple(np.geomspace(0.7, 14, 14)), "alpha": (1.0, 1.5, 2.0)}
 
 
 def decay(exponent: Array) -> Array:
@@ -40,15 +42,21 @@ def decay(exponent: Array) -> Array:
     return np.exp(exponent, out=exponent)
 
 
-class Femtoscopic(Model):
-    """This is a correlation function.
+class CorrelationFunction(Model):
+    """This is any model of A/B against the pairs' relative momentum, whose axes the `options` describe."""
+
+    norm_parameter = "norm"
+    options: Options
+
+
+class Femtoscopic(CorrelationFunction):
+    """This is the correlation function of one kind of pair.
 
     Its parameters are norm, strength, those of the shape, and the baseline's.
 
     `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first.
     """
 
-    norm_parameter = "norm"
     tells_q_from_kstar = False  # without a force, halving the radius makes up for the wrong axis
 
     def __init__(
@@ -64,16 +72,22 @@ class Femtoscopic(Model):
         self.mirrored_axes: tuple[int, ...] = () if resolution else (0,)
         self.input_files = resolution.matrix.files if resolution else ()
         self.extents: Extents | None = None
+        # By shape parameter, the grid of a search for minima.
+        self.trials = {name: _TRIALS[name] for name in shape if name in _TRIALS}
 
     @abc.abstractmethod
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         """Return the enhancement at true momenta, which are in the unit and the variable of the axes."""
 
+    def particles(self) -> list[tuple[str, str]]:
+        """Return the names of the pairs that the model may describe."""
+        return []
+
     def momentum(self, coordinates: Coordinates) -> Array:
         """Return |q| in GeV/c."""
         return np.sqrt(sum(axis**2 for axis in coordinates)) * self.options.to_q
 
-    def on_bins(self, data: Histogram | Points) -> Femtoscopic:
+    def on_bins(self: _Kind, data: Histogram | Points) -> _Kind:
         if self.resolution is None:
             return self
         model = copy.copy(self)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..._support.types import Array
-from ..model import Values
+from ...diagnostic import Diagnostic
+from ..model import Ranges, Values
 from ..rates import Rates
 from ..starts.coarse_data import CoarseData
 from ..starts.least_squares import fit_grid, solve_within
@@ -19,21 +20,17 @@ from .correlation_function import Femtoscopic
 _GROUPS = 400
 _MOST_NODES = 1500
 _STEPS = 40
-_AS_GOOD = 4.0  # in χ²: two σ
-_FAR = 3.0  # σ
+AS_GOOD = 4.0  # in χ²: two σ
+FAR = 3.0  # σ
 _RUNAWAY = 1e3  # for the strength, and for lengths in fm
 _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
 
 
 class GridMinima:
-    """These are the minima of a 1D model's χ².
+    """These are the minima of a 1D model's χ², from the grid of its `trials`. The `known` values are held."""
 
-    `trials` spans its shape's grid; the `known` values are held.
-    """
-
-    def __init__(
-        self, model: Femtoscopic, rates: Rates, trials: Mapping[str, Sequence[float]], known: Values
-    ) -> None:
+    def __init__(self, model: Femtoscopic, rates: Rates, known: Values) -> None:
+        trials = model.trials
         self._coarse = coarse = CoarseData.of(rates, _GROUPS)
         (x,) = coarse.coordinates
         self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
@@ -65,7 +62,7 @@ class GridMinima:
     def best_first(self) -> list[Values]:
         """Return the distinct minima by their depth; among those of about the same, a physical one first."""
         ranked = sorted(
-            self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else _AS_GOOD)
+            self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else AS_GOOD)
         )
         distinct = {round(chi2, 1): values for values, chi2 in reversed(ranked)}
         return [
@@ -87,14 +84,30 @@ class GridMinima:
         sizes = np.linalg.norm(slopes, axis=1)
         errors = np.linalg.norm(np.linalg.pinv(np.nan_to_num(slopes.T / sizes)), axis=1) / sizes
         for values, chi2 in sorted(self._minima, key=lambda each: each[1]):
-            is_far = (np.abs(values - fitted)[self._free] > _FAR * errors).any()
-            if chi2 < own + _AS_GOOD and is_far and self._is_plausible(values):
+            is_far = (np.abs(values - fitted)[self._free] > FAR * errors).any()
+            if chi2 < own + AS_GOOD and is_far and self._is_plausible(values):
                 yield dict(zip(self._names, values.tolist(), strict=True)), chi2 - own
 
     def _is_plausible(self, values: Array) -> bool:
-        """Tell whether they are physical, within a generous error."""
-        named = dict(zip(self._names, values, strict=True))
-        return bool(0 < named["strength"] < 1.5 and named.get("f0_imag", 0) > -0.2)
+        return is_plausible(dict(zip(self._names, values, strict=True)))
+
+
+def is_plausible(values: Values) -> bool:
+    """Tell whether they are physical, within a generous error."""
+    return bool(0 < values["strength"] < 1.5 and values.get("f0_imag", 0) > -0.2)
+
+
+def second_solution(rivals: Iterable[tuple[Values, float]], free: Ranges) -> list[Diagnostic]:
+    """Warn of the first other minimum, with its Δχ², that the limits of the `free` parameters allow."""
+    for rival, excess in rivals:
+        if all(low <= rival[name] <= high for name, (low, high) in free.items()):
+            shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
+            message = (
+                f"another solution, far outside the errors, has about Δχ² = {excess:+.1f}: {shown}; "
+                "start there to compare them, and choose with a limit or a constraint"
+            )
+            return [Diagnostic("second-solution", message)]
+    return []
 
 
 def _linear_parameters(

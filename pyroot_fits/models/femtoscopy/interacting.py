@@ -15,14 +15,13 @@ from ..model import Coordinates, Ranges, Values
 from ..rates import Rates
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
-from .grid_minima import GridMinima
+from .grid_minima import GridMinima, second_solution
 from .model_options import HIGHEST_MOMENTUM, Options
 from .nodes import SMALLEST_Q
 from .particles import Pair
 from .resolution import Resolution
 
 _LOW_STRENGTH, _RUNAWAY_STRENGTH = 0.25, 3.0  # no proton sample has so few primary pairs, or so many
-_TRIAL_RADII = tuple(np.geomspace(0.7, 14, 14))
 
 
 class Interacting(Femtoscopic):
@@ -40,12 +39,14 @@ class Interacting(Femtoscopic):
         resolution: Resolution | None,
     ) -> None:
         self.pair, self.tells_q_from_kstar = pair, bool(pair.charges)
-        self._trials = {"radius": _TRIAL_RADII}  # by shape parameter, the grid of the search for minima
         super().__init__(name, options, {"radius": ("r_{0}", "fm")} | interaction, resolution)
 
     @abc.abstractmethod
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
         """Return the strong interaction's part, which it adds to the first two rows; it sets the others."""
+
+    def particles(self) -> list[tuple[str, str]]:
+        return [self.pair.names]
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         q, pair, strong = self.momentum(coordinates), self.pair, self._bind_strong(coordinates)
@@ -69,25 +70,14 @@ class Interacting(Femtoscopic):
         return self.guesses(rates, known)[0]
 
     def guesses(self, rates: Rates, known: Values) -> list[Values]:
-        return GridMinima(self, rates, self._trials, known).best_first()
+        return GridMinima(self, rates, known).best_first()
 
     def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
         if not free.keys() & set(self.shape_parameters[1:]):
             return []
         with np.errstate(all="ignore"):
             held = {name: value for name, value in values.items() if name not in free}
-            for rival, excess in GridMinima(self, rates, self._trials, held).rivals(self.ordered(values)):
-                if all(low <= rival[name] <= high for name, (low, high) in free.items()):
-                    shown = ", ".join(f"{name} = {rival[name]:.3g}" for name in free if name != "norm")
-                    return [
-                        Diagnostic(
-                            "second-solution",
-                            f"another solution, far outside the errors, has about Δχ² = {excess:+.1f}: "
-                            f"{shown}; "
-                            "start there to compare them, and choose with a limit or a constraint",
-                        )
-                    ]
-        return []
+            return second_solution(GridMinima(self, rates, held).rivals(self.ordered(values)), free)
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         q = self.momentum(dataset.fit_bins.centres())

@@ -99,7 +99,7 @@ class Lednicky(Interacting):
             for state in self._shares:
                 shape |= {f"{letter}0{state}": (f"{letter}_{{0}}^{{{state[1:]}}}", "fm") for letter in "fd"}
         super().__init__("lednicky", pair, options, shape, resolution)
-        self._trials |= {name: _TRIALS.get(name) or _TRIALS[name[:2]] for name in shape}
+        self.trials |= {name: _TRIALS.get(name) or _TRIALS[name[:2]] for name in shape}
 
     def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
         q, pair = self.momentum(coordinates), self.pair

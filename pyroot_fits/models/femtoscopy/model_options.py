@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +17,11 @@ from .coulomb import KAON_MASS, PION_MASS
 UNITS = {"GeV": 1.0, "MeV": 1e-3}
 HIGHEST_MOMENTUM = 20.0  # GeV/c; a number above it is taken for one of MeV/c
 OTHER_PAIRS = "for other pairs, use the models lednicky, with `pair` (--pair), and proton-proton"
-_AXES = {"q": 1.0, "kstar": 2.0}
+AXES = {"q": 1.0, "kstar": 2.0}
 _MASSES = {"pion": PION_MASS, "kaon": KAON_MASS}
 _COULOMB = ("full", "gamow")
 _HIGHEST_BASELINE = 6
+_LIKE_A_FILE = re.compile(r"^(\.{0,2}/|~)|\.(?![eE]\d|[fFlL]$)[A-Za-z]\w*(:(?!:)|$)")
 
 
 def _option(form: Form, help_text: str, *spelling: Any, **details: Any) -> Option:
@@ -32,7 +35,7 @@ MODEL_OPTIONS = {
     "axis": _option(
         Form.TEXT,
         "the axis is q, or kstar = q/2; the default is q, but kstar for lednicky and proton-proton",
-        choices=tuple(_AXES),
+        choices=tuple(AXES),
         flag="--momentum",
     ),
     "baseline": _option(Form.WHOLE_NUMBER, "multiply by a polynomial in q of this degree", "DEGREE"),
@@ -72,7 +75,41 @@ MODEL_OPTIONS = {
         flag="--no-p-waves",
     ),
     "potential": _option(Form.CODE, "for the model of that name, a function V(r), in MeV and fm"),
+    "feed_down": _option(
+        Form.NAMED_OPTIONS,
+        "in 1D, parents whose decays give a share of the pairs; each has a name, its pair, and maybe a model "
+        "with its options, own_radius, matrix and matrix_unit",
+        ("NAME", "KEY=VALUE"),
+        in_python="as in {'lambda': {'pair': ('p', 'Lambda')}}",
+    ),
+    "background": _option(
+        Form.TEXT,
+        "multiply by a formula in the data's x, or by a histogram or points from a simulation",
+        "FORMULA|DATA",
+        in_python="it may also be a function",
+    ),
 }
+
+
+def names_a_file(background: Any) -> bool:
+    """Tell a file from a formula, by its ending or by the folder that it begins with."""
+    return isinstance(background, os.PathLike) or (
+        isinstance(background, str) and bool(_LIKE_A_FILE.search(background))
+    )
+
+
+def with_option_sources(options: Mapping[str, Any], change: Callable[[Any, str], Any]) -> dict[str, Any]:
+    """Return a model's options, with `change` applied to each that holds data. It also gets their name."""
+    changed = dict(options)
+    for name, value in options.items():
+        if name in ("resolution", "q_inv", "matrix") or (name == "background" and names_a_file(value)):
+            changed[name] = change(value, name)
+        elif name == "feed_down" and isinstance(value, Mapping):
+            changed[name] = {
+                parent: with_option_sources(own, change) if isinstance(own, Mapping) else own
+                for parent, own in value.items()
+            }
+    return changed
 
 
 def check_choice(what: str, value: object, choices: Collection[str]) -> None:
@@ -90,14 +127,14 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("unit", self.unit, UNITS)
-        check_choice("axis", self.axis, _AXES)
+        check_choice("axis", self.axis, AXES)
         if not (isinstance(self.baseline, numbers.Integral) and 0 <= self.baseline <= _HIGHEST_BASELINE):
             raise InputError(f"the baseline is a degree from 0 to {_HIGHEST_BASELINE}, not {self.baseline!r}")
 
     @property
     def to_q(self) -> float:
         """Return the factor from the axis to q in GeV/c."""
-        return UNITS[self.unit] * _AXES[self.axis]
+        return UNITS[self.unit] * AXES[self.axis]
 
 
 @dataclass(frozen=True, kw_only=True)

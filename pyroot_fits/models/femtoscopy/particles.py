@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from .coulomb import FINE_STRUCTURE, HBAR_C
@@ -119,6 +119,18 @@ class Pair:
 
 
 PROTONS = Pair(("p", "p"), 0.938272, 1, (0.5, 0.5), True)  # spares proton-proton the loading of the table
+
+
+class Particle(NamedTuple):
+    """This is a particle's PDG number, and its mass in GeV."""
+
+    number: int
+    mass: float
+
+
+def particle_named(name: str) -> Particle:
+    entry, mass, _ = _particle(name)
+    return Particle(int(entry.pdgid), 1e-3 * mass)
 
 
 @functools.cache

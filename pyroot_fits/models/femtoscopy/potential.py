@@ -96,6 +96,9 @@ class ProtonProton(Potential):
         self.p_waves = p_waves
         super().__init__("proton-proton", _reid_interaction(p_waves), options, resolution)
 
+    def particles(self) -> list[tuple[str, str]]:
+        return [("p", "p"), ("pbar", "pbar")]
+
     def _own_options(self) -> dict[str, Any]:
         return {"p_waves": self.p_waves}
 

@@ -21,7 +21,7 @@ class Resolution:
 
     def __init__(self, matrix: Histogram, unit: str, data_unit: str) -> None:
         check_choice("resolution_unit", unit, UNITS)
-        _check_matrix(matrix, unit)
+        check_matrix(matrix, unit, "resolution", "the true momentum on x and the reconstructed one on y")
         self.matrix, self.unit, self._data_unit = matrix, unit, data_unit
         self._true, self._measured = (axis * (UNITS[unit] / UNITS[data_unit]) for axis in matrix.edges)
         self._below_edge = np.vstack([np.zeros(matrix.shape[0]), np.cumsum(matrix.counts.T, axis=0)])
@@ -100,22 +100,26 @@ class Extents:
         return low, high
 
 
-def _check_matrix(matrix: Histogram, unit: str) -> None:
-    layout = "simulated pairs with the true momentum on x and the reconstructed one on y"
+def check_matrix(matrix: Histogram, unit: str, option: str, axes: str) -> None:
+    """Refuse what cannot be a matrix of simulated pairs with these `axes`, given as this `option`."""
+    layout, noun = f"simulated pairs with {axes}", "matrix" if option == "matrix" else f"{option} matrix"
     if matrix.dimensions != 2:
-        raise InputError(f"the resolution is a 2D histogram of {layout}, not {matrix.describe_extent()}")
+        raise InputError(f"the {option} is a 2D histogram of {layout}, not {matrix.describe_extent()}")
     if (bad := ~(np.isfinite(matrix.counts) & (matrix.counts >= 0))).any():
         index = int(bad.argmax())
         raise InputError(
-            f"{matrix.describe_bin(index)} of the resolution matrix holds {matrix.counts.flat[index]:g}, "
+            f"{matrix.describe_bin(index)} of the {noun} holds {matrix.counts.flat[index]:g}, "
             "which is not a number of pairs"
         )
     if any(centres(axis)[0] < 0 for axis in matrix.edges):
-        raise InputError(f"the resolution matrix has negative momenta: it must hold {layout}, not residuals")
+        raise InputError(f"the {noun} has negative momenta: it must hold {layout}, not residuals")
     highest = matrix.edges[1][-1]
     if (highest > HIGHEST_MOMENTUM) != (unit == "MeV"):
         other = "GeV" if unit == "MeV" else "MeV"
+        flag = (
+            f"--resolution-unit {other}" if option == "resolution" else f"matrix_unit={other} in --feed-down"
+        )
         raise InputError(
-            f"the resolution matrix is read in {unit}/c, but its axis ends at {highest:g}, which looks like "
-            f"{other}/c: use resolution_unit='{other}' (--resolution-unit {other})"
+            f"the {noun} is read in {unit}/c, but its axis ends at {highest:g}, which looks like "
+            f"{other}/c: use {option}_unit='{other}' ({flag})"
         )

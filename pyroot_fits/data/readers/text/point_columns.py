@@ -33,7 +33,11 @@ _AXIS_ROLES = (
 
 @np.errstate(all="ignore")
 def points_in(
-    table: TextTable, column: str | None = None, error_labels: Sequence[str] = (), dimensions: int = 1
+    table: TextTable,
+    column: str | None = None,
+    error_labels: Sequence[str] = (),
+    dimensions: int = 1,
+    needs_errors: bool = True,
 ) -> Measurements:
     """Return the values in `column`.
 
@@ -51,7 +55,9 @@ def points_in(
         chosen = errors.pop(0)
     plain = [each for each in columns if each not in errors and each is not chosen]
 
-    coordinates, on_axes = _coordinates(table, plain, dimensions, needed=(chosen is None) + (not errors))
+    coordinates, on_axes = _coordinates(
+        table, plain, dimensions, needed=(chosen is None) + (needs_errors and not errors)
+    )
     rest = [each for each in plain if each not in on_axes and role_of(each.name) not in _AXIS_ROLES]
     about_x = {frozenset("x"), *(subject(each.name) for each in on_axes)} - {frozenset()}
     x_errors = [each for each in errors if each not in picked and _subject(each) in about_x]
@@ -76,7 +82,9 @@ def points_in(
         if all(units) and units[0] != units[1]:
             raise table.error(f"{chosen} and its errors in {each} have different units; convert one")
     values = _with_gaps(table, chosen)
-    uncertainties = _uncertainties(table, own or [_errors_by_position(table, chosen, rest)], picked, values)
+    if not own and (needs_errors or any(each.number > chosen.number for each in rest)):
+        own = [_errors_by_position(table, chosen, rest)]
+    uncertainties = _uncertainties(table, own, picked, values)
     if x_errors:  # two columns are the two sides
         sizes = np.nan_to_num(np.abs([_with_gaps(table, each) for each in x_errors])).mean(axis=0)
         coordinates[0] = coordinates[0]._replace(errors=sizes)

@@ -1,0 +1,134 @@
+"""A background is a factor on a correlation function. One without parameters is a model of its own here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Array
+from ...data.dataset import Dataset
+from ...data.histogram import Histogram, centres, locate
+from ...data.json_form import data_to_json
+from ...data.measurements import Measurements
+from ...data.points import Points
+from ...data.readers.source_types import BinnedValues
+from ...data.readers.sources import as_histogram, as_points, open_source
+from ...data.readers.table_sources import Wish
+from ...diagnostic import Diagnostic
+from ...errors import InputError
+from ..model import Coordinates, Curve, Derivatives, Model
+
+_NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
+
+
+def read_shape(source: Any) -> Histogram | Points:
+    """Return the values of a histogram, a profile, a graph or a table. They need no errors."""
+    found = open_source(source, Wish(points=True, needs_errors=False))
+    if isinstance(found, BinnedValues) and len(found.grid.axes) > 1:
+        return as_histogram(found.grid)
+    found = found.measurements if isinstance(found, BinnedValues) else found
+    if isinstance(found, Measurements) and not found.has_errors:
+        placed = np.isfinite([axis.places for axis in found.coordinates]).all(axis=0)
+        points = Points([axis.places[placed] for axis in found.coordinates], found.values[placed], 0.0)
+        points.name, points.files = found.name, found.files
+        return points
+    return as_points(found) if isinstance(found, Measurements | Points) else as_histogram(found)
+
+
+class _WithoutParameters(Model):
+    parameters = ()
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
+        curve, rows = self.bind(coordinates), np.empty((0, len(coordinates[0])))
+        return lambda values: (curve(values), rows)
+
+
+class FixedFunction(_WithoutParameters):
+    """This is a Python function of the coordinates alone."""
+
+    def __init__(self, function: Callable[..., Any], dimensions: int) -> None:
+        self.name, self.dimensions = getattr(function, "__name__", "function"), dimensions
+        self._function = np.vectorize(function, otypes=[float])
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        factors = self._function(*coordinates)
+        return lambda values: factors
+
+
+class SimulatedShape(_WithoutParameters):
+    """These are a histogram's values, or points. In 1D, lines join them; in 3D, each fills its bin."""
+
+    def __init__(self, shape: Histogram | Points) -> None:
+        if isinstance(shape, Points) and shape.dimensions > 1:
+            raise InputError("in several dimensions, a simulated background must be a histogram")
+        self.name, self.dimensions, self.input_files = shape.name or "shape", shape.dimensions, shape.files
+        self._shape = shape
+        self._values = shape.values if isinstance(shape, Points) else shape.counts
+        if not (self._values > 0).any():
+            raise InputError("the background has no value above zero")
+
+    def _at(self, contents: Array, coordinates: Coordinates) -> Array:
+        shape = self._shape
+        if isinstance(shape, Histogram) and shape.dimensions > 1:
+            return contents[locate(shape.edges, coordinates)]
+        x = shape.coordinates[0] if isinstance(shape, Points) else centres(shape.edges[0])
+        filled = np.flatnonzero(self._values > 0)
+        filled = filled[np.argsort(x[filled])]
+        return np.interp(coordinates[0], x[filled], contents[filled])
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        factors = self._at(self._values, coordinates)
+        return lambda values: factors
+
+    def _spans(self) -> list[tuple[float, float]]:
+        """Return what the shape covers. An outer point stands for half the way to its neighbour."""
+        if isinstance(self._shape, Histogram):
+            return [(edges[0], edges[-1]) for edges in self._shape.edges]
+        x = np.unique(self._shape.coordinates[0][self._values > 0])
+        gaps = np.diff(x) if len(x) > 1 else np.zeros(1)
+        return [(x[0] - gaps[0] / 2, x[-1] + gaps[-1] / 2)]
+
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
+        shape, bins = self._shape, dataset.fit_bins.informative()
+        coordinates = bins.centres()
+        for x, (low, high) in zip(coordinates, self._spans(), strict=True):
+            if x.min() < low or x.max() > high:
+                raise InputError(
+                    f"it covers {low:g} to {high:g}, but the data in the fit range run from {x.min():g} to "
+                    f"{x.max():g}: it must be in their variable and unit; or narrow the fit with `range` "
+                    "(--range)"
+                )
+        if (highest := max(x.max() for x in coordinates)) < 0.01 * self._spans()[0][1]:
+            raise InputError(
+                f"it reaches {self._spans()[0][1]:g}, and the data only {highest:g}: it must be in their unit"
+            )
+        if isinstance(shape, Histogram):
+            cells = np.ravel_multi_index(locate(shape.edges, coordinates), shape.shape)
+            for cell in cells[~(shape.counts.flat[cells] > 0)][:1]:
+                raise InputError(
+                    f"its {shape.describe_bin(cell)} holds {shape.counts.flat[cell]:g}, where the data are "
+                    "fitted: leave that out with `range` (--range), or give it wider bins"
+                )
+        return self._about_its_noise(dataset)
+
+    def _about_its_noise(self, dataset: Dataset) -> list[Diagnostic]:
+        shape, bins = self._shape, dataset.fit_bins.informative()
+        errors = shape.errors if isinstance(shape, Points) else shape.variances
+        if errors is None:
+            return []
+        errors = errors if isinstance(shape, Points) else np.sqrt(errors)
+        own = self._at(errors / self._values, bins.centres())
+        value, low, high = bins.error_bars()
+        shares = (own * value / ((high - low) / 2))[np.isfinite(high)]
+        if not len(shares) or not (noise := float(np.nanmedian(shares))) > _NOTABLE_NOISE:
+            return []
+        message = (
+            f"its errors are {noise:.1f} times those of the data, but it is taken as exact, so the fit's "
+            "errors and p-value are too small: fit a formula to it, and use that"
+        )
+        return [Diagnostic("noisy-background", message)]
+
+    def recipe(self) -> dict[str, Any]:
+        return {"type": "shape", "shape": data_to_json(self._shape)}

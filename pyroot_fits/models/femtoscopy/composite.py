@@ -1,0 +1,182 @@
+"""A correlation function with feed-down or a background is put together from its parts here.
+
+A/B = norm · [1 + λ (C − 1) + Σ λᵢ (Cᵢ − 1)] · baseline · background
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...data.dataset import Dataset
+from ...data.histogram import Histogram
+from ...data.points import Points
+from ...diagnostic import Diagnostic
+from ...errors import InputError
+from ..function import PythonFunction
+from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
+from ..rates import Rates
+from .composite_starts import CompositeMinima
+from .correlation_function import CorrelationFunction, Femtoscopic
+from .feed_down import Parent
+from .grid_minima import second_solution
+from .parts import Flat, Part, PartsCurve
+
+GENUINE, BACKGROUND = "genuine", "background"
+_ROUNDING = 1e-9
+
+
+class Composite(CorrelationFunction):
+    """This is a `genuine` correlation function with some parents, by their names, and maybe a background."""
+
+    def __init__(self, genuine: Femtoscopic, parents: Mapping[str, Parent], background: Model | None) -> None:
+        self.name, self.options, self.dimensions = genuine.name, genuine.options, genuine.dimensions
+        self.genuine, self.parents, self.background = genuine, dict(parents), background
+        contributions = {GENUINE: Part.of(genuine)}
+        contributions |= {name: _named_after(name, parent) for name, parent in parents.items()}
+        self._whole = PartsCurve(
+            contributions, Part.of(Flat(genuine)), Part.of(background) if background else None
+        )
+        self.parameters, parts = self._whole.parameters, self._whole.parts
+        _check_distinct(genuine, parts[1:], background)
+        self.start, self.fixed, self.limits = (
+            {each.name_of(own): value for each in parts for own, value in getattr(each.model, field).items()}
+            for field in ("start", "fixed", "limits")
+        )
+        self.even_parameters, self.freed_by_start = (
+            tuple(dict.fromkeys(each.name_of(own) for each in parts for own in getattr(each.model, field)))
+            for field in ("even_parameters", "freed_by_start")
+        )
+        self.symbols = {
+            part.name_of(own): (f"{symbol} ({label})", unit)
+            for label, part in contributions.items()
+            for own, (symbol, unit) in part.model.symbols.items()
+        } | dict(genuine.symbols)
+        self.is_smooth = all(each.model.is_smooth for each in parts)
+        self.mirrored_axes = () if background else genuine.mirrored_axes
+        self.input_files = tuple(path for each in parts for path in each.model.input_files)
+        self._shares = ["strength", *(f"{name}_strength" for name in parents)] if parents else []
+
+    @property
+    def roles(self) -> Mapping[str, Role]:
+        return self.background.roles if self.background else {}
+
+    @property
+    def places_in_terms(self) -> Mapping[str, Hashable]:
+        return self.background.places_in_terms if self.background else {}
+
+    def on_bins(self, data: Histogram | Points) -> Composite:
+        parents = {name: parent.on_bins(data) for name, parent in self.parents.items()}
+        return Composite(self.genuine.on_bins(data), parents, self.background)
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        return self._whole.bind(coordinates)
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
+        return self._whole.bind_derivatives(coordinates)
+
+    def summands(self) -> dict[str, Model]:
+        """Return each contribution as the curve would be if the other pairs were flat, and the background."""
+        whole = self._whole
+        alone = dict(whole.contributions) if self.parents else {}
+        alone |= {BACKGROUND: whole.flat} if self.background else {}
+        return {
+            label: PartsCurve({label: part}, whole.flat, whole.background) for label, part in alone.items()
+        }
+
+    def guess(self, rates: Rates, known: Values) -> Values:
+        return self.guesses(rates, known)[0]
+
+    def guesses(self, rates: Rates, known: Values) -> list[Values]:
+        return [values for values, _ in CompositeMinima(self._whole, rates, known).best_first]
+
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
+        notes = self.genuine.check(dataset)
+        others: dict[str, Model] = {f"the parent {name}": each for name, each in self.parents.items()}
+        for subject, model in (
+            others | ({"the background": self.background} if self.background else {})
+        ).items():
+            try:
+                found = model.check(dataset)
+            except InputError as error:
+                raise InputError(f"{subject}: {error}") from None
+            notes += [dataclasses.replace(each, message=f"{subject}: {each.message}") for each in found]
+        if isinstance(function := self.background, PythonFunction):
+            values = np.array([function.start.get(name, 1.0) or 1e-3 for name in function.parameters])
+            if not function.suited_to(dataset.fit_bins, values).is_smooth:
+                raise InputError(
+                    f"the background {function.name} gives a value that depends on the other points: "
+                    "make it a function of x alone, or pass its shape as a histogram"
+                )
+        return notes
+
+    def check_fixed(self, fixed: Values) -> None:
+        shares = {name: fixed[name] for name in self._shares if name in fixed}
+        for name in (name for name, share in shares.items() if share < 0):
+            raise InputError(f"{name} = {shares[name]:g} is negative, but it is a share of the pairs")
+        if sum(shares.values()) > 1 + _ROUNDING:
+            listed = ", ".join(f"{name} = {share:g}" for name, share in shares.items())
+            raise InputError(
+                f"the shares of the pairs add up to {sum(shares.values()):g}, which is above 1 ({listed})"
+            )
+
+    def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
+        genuine, rates = self._whole.parts[0], fitted.rates
+        if is_finite := all(map(math.isfinite, fitted.values.values())):
+            rates = self._whole.seen_by(genuine, rates, fitted.values)
+        own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
+        found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
+        # The radius and the strength alone have one minimum, and alpha adds none.
+        if is_finite and fitted.free.keys() - {
+            *self._whole.flat.names,
+            *self.even_parameters[:3],
+            "strength",
+            "alpha",
+        }:
+            held = {name: value for name, value in fitted.values.items() if name not in fitted.free}
+            with np.errstate(all="ignore"):
+                rivals = CompositeMinima(self._whole, fitted.rates, held).rivals(fitted.values, fitted.errors)
+                found += second_solution(rivals, fitted.free)
+        return found
+
+    def _about_shares(self, values: Values, errors: Values) -> Iterator[Diagnostic]:
+        advice = "fix the shares to what the purity and the feed-down give"
+        for name in self._shares[1:]:
+            if values[name] < -2 * errors[name]:
+                message = f"{name} = {values[name]:.3g} is negative, but it is a share of the pairs: {advice}"
+                yield Diagnostic("unphysical-strength", message)
+        total, error = (sum(each[name] for name in self._shares) for each in (values, errors))
+        if total > 1 + _ROUNDING + error:
+            message = f"the shares of the pairs add up to {total:.3g}, which is above 1: {advice}"
+            yield Diagnostic("unphysical-strength", message)
+
+    def recipe(self) -> dict[str, Any] | None:
+        recipe = self.genuine.recipe()
+        parents = {name: parent.recipe() for name, parent in self.parents.items()}
+        background = self.background and self.background.recipe()
+        if recipe is None or None in parents.values() or (self.background and not background):
+            return None
+        if self.background and background:
+            recipe["background"] = background | {"parameters": list(self.background.parameters)}
+        return recipe | {"feed_down": parents, "first_format": 3}
+
+
+def _named_after(name: str, parent: Parent) -> Part:
+    """Return a parent as a part, whose share and interaction have its name in front."""
+    own = ("strength", *parent.shape_parameters[0 if parent.own_radius else 1 :])
+    return Part(parent, tuple(f"{name}_{each}" if each in own else each for each in parent.parameters))
+
+
+def _check_distinct(genuine: Femtoscopic, others: Sequence[Part], background: Model | None) -> None:
+    taken = set(genuine.parameters)
+    for part in others:
+        pairs = zip(part.names, part.model.parameters, strict=True)
+        new = {name for name, own in pairs if name != own or part.model is background}
+        for name in sorted(new & taken):
+            what = "that of the background" if part.model is background else "a parent"
+            raise InputError(f"two parameters would be called {name}: rename {what}")
+        taken |= new

@@ -1,0 +1,143 @@
+"""The minima of a correlation function with feed-down or a background are sought here, part by part."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support.types import Array
+from ..model import Values
+from ..rates import Rates
+from ..starts.coarse_data import CoarseData
+from ..starts.finder import Finder
+from ..starts.polish import polish
+from ..starts.priors import Prior
+from ..starts.variable_projection import VariableProjection
+from .grid_minima import AS_GOOD, FAR, is_plausible
+from .parts import Part, PartsCurve
+
+_PLACES = {1: 400, 3: 1800}  # by the number of axes
+_STEPS = 60
+_MOST_OF_A_PART = 3  # of its own minima that are followed
+_PEAK = 0.25  # the share of the bins, at the lowest momenta, that a first look at the background leaves out
+_SAME_DEPTH = 0.1
+_UNBOUNDED = (-math.inf, math.inf)
+
+
+class CompositeMinima:
+    """These are the minima of a curve of several parts, `best_first`, with their χ².
+
+    Each part makes its own guesses, on data from which the others are divided out. All then descend together,
+    while the `known` values are held.
+    """
+
+    def __init__(self, whole: PartsCurve, rates: Rates, known: Values) -> None:
+        self._whole, self._rates, self._known = whole, rates, known
+        self._coarse = CoarseData.of(rates, _PLACES[whole.dimensions])
+        self._projection = VariableProjection.of_all_parameters(whole, self._coarse)
+        self._free = [index for index, name in enumerate(whole.parameters) if name not in known]
+        self._genuine, *parents = whole.contributions.values()
+        self._parents = [each for each in parents if {*each.names} - {*self._genuine.names, *known}]
+        self._of_background = (
+            [n for n in whole.background.names if n not in known] if whole.background else []
+        )
+        minima = self._descend(list(self._first_starts()))
+        # The others may have misled the first guess of the genuine part, which has several minima of its own.
+        if len({*self._genuine.names[2:]} - {*whole.flat.names, *known}) > 1 or self._of_background:
+            best = minima[0][0]
+            minima += self._descend([{**best, **each} for each in self._guesses(self._genuine, best)])
+        self.best_first = self._ranked(minima)
+
+    def _first_starts(self) -> Iterator[Values]:
+        whole, known = self._whole, self._known
+        rates = self._rates
+        if whole.background and not self._of_background:
+            model = whole.background.model
+            factors = model.bind(rates.fit_bins.centres())(model.ordered(whole.background.own(known)))
+            rates = rates.divided_by(np.where(factors > 0, factors, 1.0))
+        # A parent whose parameters are not known yet is flat, or nearly so.
+        blank = dict.fromkeys(whole.parameters, 0.0)
+        plain = [
+            blank | self._genuine.in_whole(each) | self._radii(each) | dict(known)
+            for each in self._genuine.model.guesses(rates, self._genuine.own(known))[:_MOST_OF_A_PART]
+        ]
+        starts = plain
+        if self._of_background:
+            # The background goes first, so that it takes the broader of two peaks.
+            starts = [
+                {**values, **each}
+                for values in self._backgrounds(plain[0], beside_the_peak=True)
+                for each in self._guesses(self._genuine, values)
+            ]
+            starts += self._backgrounds(plain[0], beside_the_peak=False)
+        for values in starts or plain:
+            found = [values]
+            for parent in self._parents:
+                found = [
+                    {**found[0], **each} for each in self._guesses(parent, found[0], self._genuine.names)
+                ]
+            yield from found
+
+    def _radii(self, genuine: Values) -> dict[str, float]:
+        return {each.name_of("radius"): genuine["radius"] for each in self._parents}
+
+    def _guesses(self, part: Part, values: Values, held: tuple[str, ...] = ()) -> list[dict[str, float]]:
+        known = part.own({name: values[name] for name in held} | dict(self._known))
+        guesses = part.model.guesses(self._whole.seen_by(part, self._rates, values), known)
+        return [part.in_whole({**each, **known}) for each in guesses[:_MOST_OF_A_PART]]
+
+    def _backgrounds(self, values: Values, beside_the_peak: bool) -> list[dict[str, float]]:
+        """Search for the background and the norm: under the pairs' correlation, or beside it."""
+        model, rates, searched = self._whole, self._rates, ["norm", "strength", *self._of_background]
+        if beside_the_peak:
+            distances = sum(axis**2 for axis in rates.fit_bins.centres())
+            far = np.asarray(distances >= np.quantile(distances, _PEAK))
+            model = PartsCurve({"flat": model.flat}, model.flat, model.background)
+            rates = Rates(rates.fit_bins.take(far), rates.density)
+            values = {**values, **dict.fromkeys(model.flat.names[1:], 0.0), **self._known}
+        limits = {
+            index: _UNBOUNDED
+            for index, name in enumerate(model.parameters)
+            if name in searched and name not in self._known
+        }
+        given = np.array([1.0 if name in self._of_background else values[name] for name in model.parameters])
+        rows = itertools.islice(Finder(model, rates, given, limits).candidates(), 2)
+        return [{**values, **dict(zip(model.parameters, row.tolist(), strict=True))} for row in rows]
+
+    def _descend(self, starts: list[Values]) -> list[tuple[Values, float]]:
+        names = self._whole.parameters
+        rows: Array = np.array([[each[name] for name in names] for each in starts])
+        priors = None
+        if self._projection.trials.derivatives is None:
+            priors = dict.fromkeys(self._free, Prior(self._coarse, _UNBOUNDED))
+        found = polish(self._projection, self._free, rows, _STEPS, priors) if self._free else None
+        rows, depths = (found.values, found.chi2) if found else (rows, self._projection.chi2(rows))
+        minima = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
+        for each in self._whole.parts:
+            for values in minima:
+                values |= {name: abs(values[name]) for name in map(each.name_of, each.model.even_parameters)}
+        return self._ranked(list(zip(minima, depths.tolist(), strict=True)))
+
+    def _ranked(self, minima: list[tuple[Values, float]]) -> list[tuple[Values, float]]:
+        """Sort them by depth. Among equals, a physical one is first, and then the earliest."""
+        lowest = min(chi2 for _, chi2 in minima)
+
+        def rank(each: tuple[Values, float]) -> float:
+            return max(each[1] - lowest, _SAME_DEPTH) + (0 if is_plausible(each[0]) else AS_GOOD)
+
+        return sorted(minima, key=rank) if math.isfinite(lowest) else minima
+
+    def rivals(self, values: Values, errors: Values) -> Iterator[tuple[Values, float]]:
+        """Yield minima about as deep as the fitted one but far outside its errors, with their Δχ².
+
+        A background may have several spellings of one curve, so its own parameters do not count.
+        """
+        ((own, depth),) = self._descend([values])
+        names = [name for each in self._whole.contributions.values() for name in each.names if errors[name]]
+        for rival, chi2 in self.best_first:
+            is_far = any(abs(rival[name] - own[name]) > FAR * errors[name] for name in names)
+            if chi2 < depth + AS_GOOD and is_far and is_plausible(rival):
+                yield rival, chi2 - depth

@@ -1,0 +1,138 @@
+"""A pair of parents decays to a pair of daughters. The k* that they end at follows from kinematics here.
+
+The relative rapidity η of two particles has cosh η = (s − m₁² − m₂²) / 2m₁m₂. An isotropic decay, which gives
+the daughter the rapidity y, spreads cosh η evenly from cosh(η − y) to cosh(η + y). The pairs' density in
+cosh η, continued as an odd function of η, is therefore averaged over η ± y by each decay, on whichever side.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...errors import InputError
+from .particles import Particle, particle_named
+
+_DECAYS = {
+    "Lambda": ("p", "pi-"),
+    "Sigma+": ("p", "pi0"),
+    "Sigma0": ("Lambda", "gamma"),
+    "Xi-": ("Lambda", "pi-"),
+    "Xi0": ("Lambda", "pi0"),
+    "Omega-": ("Lambda", "K-"),
+}
+_PHOTON = Particle(22, 0.0)
+# The nodes in k* are 0.5 MeV/c apart near zero, and 2.5% apart above the knee.
+_KNEE, _STEP, _FIRST_NODE = 0.02, 0.025, 1e-5
+_NODES_AT_ONCE = 16  # so that similar ranges share their matrix
+
+Masses = tuple[float, float]
+
+
+class Smearing(NamedTuple):
+    """Row i of `weights` averages over the `parents` k* that end at `daughters`[i]. Both are in GeV/c."""
+
+    parents: Array
+    daughters: Array
+    weights: Array
+
+
+class Decays(NamedTuple):
+    """These are the masses of two parents and of their daughters, and the rapidity that each decay gives."""
+
+    parents: Masses
+    daughters: Masses
+    rapidities: tuple[float, ...]
+
+    @classmethod
+    def between(cls, parents: tuple[str, str], choices: list[tuple[str, str]]) -> Decays:
+        """Return the decays to the first of these pairs that can be reached, in the given order if it can."""
+        first, second = map(particle_named, parents)
+        for names in (order for each in choices for order in (each, each[::-1])):
+            one, other = map(particle_named, names)
+            chains = _chain(first, one), _chain(second, other)
+            if chains == ((), ()):
+                raise InputError(f"{' '.join(parents)} is the pair itself, whose share is `strength`")
+            if chains[0] is not None and chains[1] is not None:
+                return cls((first.mass, second.mass), (one.mass, other.mass), chains[0] + chains[1])
+        known = ", ".join(f"{parent} → {' '.join(daughters)}" for parent, daughters in _DECAYS.items())
+        raise InputError(
+            f"{' '.join(parents)} cannot decay to {' '.join(choices[0]) if choices else 'this pair'} by "
+            f"{known} or their conjugates: for any other origin of the pairs, give its `matrix`"
+        )
+
+    def up_to(self, kstar: float) -> Smearing:
+        """Return the smearing for daughters' k* from zero to at least this one."""
+        return _smearing(self, _NODES_AT_ONCE * math.ceil(_nodes_up_to(kstar) / _NODES_AT_ONCE))
+
+
+@functools.cache
+def _products() -> dict[Particle, list[Particle]]:
+    return {
+        particle_named(parent + bar): [
+            _PHOTON if each == "gamma" else particle_named(each + bar) for each in daughters
+        ]
+        for parent, daughters in _DECAYS.items()
+        for bar in ("", "bar")
+    }
+
+
+def _chain(parent: Particle, wanted: Particle) -> tuple[float, ...] | None:
+    """Return the rapidities of the shortest chain of decays that leads to a particle; None if none does."""
+    if parent == wanted:
+        return ()
+    chains = []
+    for daughter, other in itertools.permutations(_products().get(parent, ()), 2):
+        if daughter.mass and (rest := _chain(daughter, wanted)) is not None:
+            energy = (parent.mass**2 + daughter.mass**2 - other.mass**2) / (2 * parent.mass)
+            chains.append((math.acosh(energy / daughter.mass), *rest))
+    return min(chains, key=len, default=None)
+
+
+def _nodes_up_to(kstar: float) -> int:
+    return math.ceil(math.asinh(kstar / _KNEE) / _STEP) + 2
+
+
+def _nodes(count: int) -> Array:
+    return np.maximum(_KNEE * np.sinh(_STEP * np.arange(count)), _FIRST_NODE)
+
+
+def _rapidity(kstar: Array, masses: Masses) -> Array:
+    return np.arcsinh(kstar / masses[0]) + np.arcsinh(kstar / masses[1])
+
+
+@functools.lru_cache(maxsize=32)
+def _smearing(decays: Decays, count: int) -> Smearing:
+    daughters, (first, second) = _nodes(count), decays.parents
+    ends = _rapidity(daughters, decays.daughters)[:, None]
+    top = ends.max() + sum(decays.rapidities)
+    highest = (
+        first
+        * second
+        * math.sinh(top)
+        / math.sqrt(first**2 + second**2 + 2 * first * second * math.cosh(top))
+    )
+    kstar = _nodes(_nodes_up_to(highest) + 1)
+    starts = np.append(0.0, _rapidity(kstar, decays.parents))
+    # Between the nodes the density is a line, so a node's weight is a bend of the kernel's double integral.
+    twice = _integrated_twice(starts - ends, decays) - _integrated_twice(starts + ends, decays)
+    weights = np.diff(np.diff(twice) / np.diff(starts)).clip(0)
+    kstar, starts = kstar[:-1], starts[1:-1]
+    # The parents are distributed as k*² dk*.
+    weights *= kstar**2 / np.sinh(starts) / (1 / np.hypot(kstar, first) + 1 / np.hypot(kstar, second))
+    return Smearing(kstar, daughters, weights / weights.sum(axis=1, keepdims=True))
+
+
+def _integrated_twice(x: Array, decays: Decays) -> Array:
+    """Return the double integral of the density of a sum of numbers, each uniform within ± its rapidity."""
+    widths, below = np.array(decays.rapidities), -np.abs(x)  # by symmetry; the powers would cancel above 0
+    power, total = len(widths) + 1, np.zeros(x.shape)
+    for signs in itertools.product((1, -1), repeat=len(widths)):
+        if (shift := widths @ signs) > 0:
+            total += math.prod(signs) * np.maximum(below + shift, 0) ** power
+    return np.maximum(x, 0) + total / (math.factorial(power) * np.prod(2 * widths))

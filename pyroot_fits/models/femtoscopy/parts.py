@@ -1,0 +1,125 @@
+"""The parts of a correlation function are models of some of its parameters. They make one curve here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array, Indices
+from ..model import Coordinates, Curve, Derivatives, Model, Values
+from ..rates import Rates
+from .correlation_function import Femtoscopic
+
+
+class Part(NamedTuple):
+    """This is a model, with the `names` that its parameters have in the whole."""
+
+    model: Model
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Model) -> Part:
+        return cls(model, model.parameters)
+
+    def name_of(self, own: str) -> str:
+        return self.names[self.model.parameters.index(own)]
+
+    def own(self, values: Values) -> dict[str, float]:
+        """Return those of the whole's values that are this part's, by its own names."""
+        pairs = zip(self.model.parameters, self.names, strict=True)
+        return {own: values[name] for own, name in pairs if name in values}
+
+    def in_whole(self, values: Values) -> dict[str, float]:
+        return {name: values[own] for own, name in zip(self.model.parameters, self.names, strict=True)}
+
+
+class Flat(Model):
+    """This is what a correlation function is for uncorrelated pairs: its norm times its baseline."""
+
+    name = "flat"
+
+    def __init__(self, model: Femtoscopic) -> None:
+        self._model, self.dimensions = model, model.dimensions
+        self.parameters = ("norm", *model.parameters[2 + len(model.shape_parameters) :])
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        derivatives = self.bind_derivatives(coordinates)
+        return lambda values: derivatives(values)[0]
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
+        powers = self._model.momentum(coordinates) ** np.arange(1, len(self.parameters))[:, None]
+
+        def derivatives(values: Array) -> tuple[Array, Array]:
+            baseline = 1 + np.einsum("p,pn->n", values[1:], powers)
+            return values[0] * baseline, np.vstack([baseline, values[0] * powers])
+
+        return derivatives
+
+
+class PartsCurve(Model):
+    """This is the `flat` curve, plus what each contribution has above that, all times the `background`."""
+
+    def __init__(self, contributions: Mapping[str, Part], flat: Part, background: Part | None) -> None:
+        self.contributions, self.flat, self.background = contributions, flat, background
+        self.parts = [*contributions.values(), *filter(None, [background])]
+        self.name, self.dimensions = " + ".join(contributions), flat.model.dimensions
+        self.parameters = tuple(dict.fromkeys(name for each in self.parts for name in each.names))
+        self.is_smooth = all(each.model.is_smooth for each in self.parts)
+        self._terms = [(1, each) for each in contributions.values()]
+        self._terms += [(1 - len(contributions), flat)] if len(contributions) > 1 else []
+
+    def _places(self, part: Part) -> Indices:
+        return np.array([self.parameters.index(name) for name in part.names], np.intp)
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        terms = [(weight, each.model.bind(coordinates), self._places(each)) for weight, each in self._terms]
+        factors = [
+            (each.model.bind(coordinates), self._places(each)) for each in filter(None, [self.background])
+        ]
+
+        def curve(values: Array) -> Array:
+            total = np.zeros(len(coordinates[0]))
+            for weight, term, places in terms:
+                total += weight * term(values[places])
+            for factor, places in factors:
+                total *= factor(values[places])
+            return total
+
+        return curve
+
+    def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
+        factor = self.background and self.background.model.bind_derivatives(coordinates)
+        if self.background and not factor:
+            return None
+        last = self._places(self.background) if self.background else None
+        terms = [
+            (weight, each.model.bind_derivatives(coordinates), self._places(each))
+            for weight, each in self._terms
+        ]
+
+        def derivatives(values: Array) -> tuple[Array, Array]:
+            total, rows = np.zeros(len(coordinates[0])), np.zeros((len(values), len(coordinates[0])))
+            for weight, term, places in terms:
+                assert term is not None  # correlation functions have exact derivatives
+                value, slopes = term(values[places])
+                total += weight * value
+                rows[places] += weight * slopes
+            if factor:
+                value, slopes = factor(values[last])
+                rows *= value
+                rows[last] = slopes * total
+                total *= value
+            return total, rows
+
+        return derivatives
+
+    @np.errstate(all="ignore")
+    def seen_by(self, part: Part, rates: Rates, values: Values) -> Rates:
+        """Return the data with all but one contribution divided out, as they are at these values."""
+        centres = rates.fit_bins.centres()
+        others = self.bind(centres)(self.ordered(values)) / part.model.bind(centres)(
+            part.model.ordered(part.own(values))
+        )
+        return rates.divided_by(np.where(np.isfinite(others) & (others > 0), others, 1.0))
