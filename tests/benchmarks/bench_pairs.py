@@ -16,12 +16,16 @@ PROTONS = {"norm": 0.1, "strength": 0.7, "radius": 1.25}
 PIONS = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
 
 
-def folded_protons():
+def tailed_matrix():
     """As in ALICE's matrix, there are 500 × 500 bins, and tails that reach most of them."""
     edges = np.linspace(0, 1, 501)
     true, measured = np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * 2, indexing="ij")
     pairs = np.rint(1e6 * true * measured / (1 + ((measured - true) / 0.006) ** 2) ** 1.5)
-    return pf.make_model("proton-proton", resolution=pf.Histogram(pairs, [edges, edges]))
+    return pf.Histogram(pairs, [edges, edges])
+
+
+def folded_protons():
+    return pf.make_model("proton-proton", resolution=tailed_matrix())
 
 
 def first_use():

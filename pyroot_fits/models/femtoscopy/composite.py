@@ -80,13 +80,12 @@ class Composite(CorrelationFunction):
         return self._whole.bind_derivatives(coordinates)
 
     def summands(self) -> dict[str, Model]:
-        """Return each contribution as the curve would be if the other pairs were flat, and the background."""
-        whole = self._whole
-        alone = dict(whole.contributions) if self.parents else {}
-        alone |= {BACKGROUND: whole.flat} if self.background else {}
-        return {
-            label: PartsCurve({label: part}, whole.flat, whole.background) for label, part in alone.items()
+        """Return for each contribution, and for the background, the curve if all the rest were flat."""
+        flat, background = self._whole.flat, self._whole.background
+        alone: dict[str, Model] = {
+            label: PartsCurve({label: part}, flat, None) for label, part in self._whole.contributions.items()
         }
+        return alone | ({BACKGROUND: PartsCurve({BACKGROUND: flat}, flat, background)} if background else {})
 
     def guess(self, rates: Rates, known: Values) -> Values:
         return self.guesses(rates, known)[0]

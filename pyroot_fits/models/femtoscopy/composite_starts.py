@@ -17,13 +17,14 @@ from ..starts.polish import polish
 from ..starts.priors import Prior
 from ..starts.variable_projection import VariableProjection
 from .grid_minima import AS_GOOD, FAR, is_plausible
+from .interacting import Interacting
 from .parts import Part, PartsCurve
 
 _PLACES = {1: 400, 3: 1800}  # by the number of axes
 _STEPS = 60
 _MOST_OF_A_PART = 3  # of its own minima that are followed
 _PEAK = 0.25  # the share of the bins, at the lowest momenta, that a first look at the background leaves out
-_SAME_DEPTH = 0.1
+_NODES, _RADII = 24, (1.5, 5.0)  # fm
 _UNBOUNDED = (-math.inf, math.inf)
 
 
@@ -44,9 +45,10 @@ class CompositeMinima:
         self._of_background = (
             [n for n in whole.background.names if n not in known] if whole.background else []
         )
+        self._has_several_minima = len({*self._genuine.names[2:]} - {*whole.flat.names, *known}) > 1
         minima = self._descend(list(self._first_starts()))
-        # The others may have misled the first guess of the genuine part, which has several minima of its own.
-        if len({*self._genuine.names[2:]} - {*whole.flat.names, *known}) > 1 or self._of_background:
+        # The others may have misled the first guess of the genuine part.
+        if self._has_several_minima or self._of_background:
             best = minima[0][0]
             minima += self._descend([{**best, **each} for each in self._guesses(self._genuine, best)])
         self.best_first = self._ranked(minima)
@@ -66,11 +68,10 @@ class CompositeMinima:
         ]
         starts = plain
         if self._of_background:
-            # The background goes first, so that it takes the broader of two peaks.
             starts = [
                 {**values, **each}
                 for values in self._backgrounds(plain[0], beside_the_peak=True)
-                for each in self._guesses(self._genuine, values)
+                for each in self._beside_a_background(values)
             ]
             starts += self._backgrounds(plain[0], beside_the_peak=False)
         for values in starts or plain:
@@ -80,6 +81,18 @@ class CompositeMinima:
                     {**found[0], **each} for each in self._guesses(parent, found[0], self._genuine.names)
                 ]
             yield from found
+
+    def _beside_a_background(self, values: Values) -> Iterator[Values]:
+        """Yield guesses of the genuine part, and then nodes of its grid.
+
+        A background that is a little off draws all guesses into one valley.
+        """
+        yield from self._guesses(self._genuine, values)
+        genuine, random = self._genuine.model, np.random.default_rng(0)
+        if self._has_several_minima and isinstance(genuine, Interacting):
+            for _ in range(_NODES):
+                node = {name: random.choice(trials) * random.uniform(0.5, 2) for name, trials in genuine.trials.items()}
+                yield node | {"strength": 0.3, "radius": random.uniform(*_RADII)} | dict(self._known)
 
     def _radii(self, genuine: Values) -> dict[str, float]:
         return {each.name_of("radius"): genuine["radius"] for each in self._parents}
@@ -91,18 +104,17 @@ class CompositeMinima:
 
     def _backgrounds(self, values: Values, beside_the_peak: bool) -> list[dict[str, float]]:
         """Search for the background and the norm: under the pairs' correlation, or beside it."""
-        model, rates, searched = self._whole, self._rates, ["norm", "strength", *self._of_background]
+        whole, centres = self._whole, self._rates.fit_bins.centres()
+        model = PartsCurve({"flat": whole.flat}, whole.flat, whole.background)
         if beside_the_peak:
-            distances = sum(axis**2 for axis in rates.fit_bins.centres())
+            distances = sum(axis**2 for axis in centres)
             far = np.asarray(distances >= np.quantile(distances, _PEAK))
-            model = PartsCurve({"flat": model.flat}, model.flat, model.background)
-            rates = Rates(rates.fit_bins.take(far), rates.density)
-            values = {**values, **dict.fromkeys(model.flat.names[1:], 0.0), **self._known}
-        limits = {
-            index: _UNBOUNDED
-            for index, name in enumerate(model.parameters)
-            if name in searched and name not in self._known
-        }
+            rates = Rates(self._rates.fit_bins.take(far), self._rates.density)
+            values = {**values, **dict.fromkeys(whole.flat.names[1:], 0.0), **self._known}
+        else:
+            rates = PartsCurve(whole.contributions, whole.flat, None).seen_by(whole.flat, self._rates, values)
+        searched = {"norm", *self._of_background} - {*self._known}
+        limits = {index: _UNBOUNDED for index, name in enumerate(model.parameters) if name in searched}
         given = np.array([1.0 if name in self._of_background else values[name] for name in model.parameters])
         rows = itertools.islice(Finder(model, rates, given, limits).candidates(), 2)
         return [{**values, **dict(zip(model.parameters, row.tolist(), strict=True))} for row in rows]
@@ -122,13 +134,24 @@ class CompositeMinima:
         return self._ranked(list(zip(minima, depths.tolist(), strict=True)))
 
     def _ranked(self, minima: list[tuple[Values, float]]) -> list[tuple[Values, float]]:
-        """Sort them by depth. Among equals, a physical one is first, and then the earliest."""
-        lowest = min(chi2 for _, chi2 in minima)
+        """Sort them by depth. Among those of about the same, a physical one is first."""
+        return sorted(
+            minima,
+            key=lambda each: each[1] + (0 if is_plausible(each[0]) and self._is_broad(each[0]) else AS_GOOD),
+        )
 
-        def rank(each: tuple[Values, float]) -> float:
-            return max(each[1] - lowest, _SAME_DEPTH) + (0 if is_plausible(each[0]) else AS_GOOD)
-
-        return sorted(minima, key=rank) if math.isfinite(lowest) else minima
+    def _is_broad(self, values: Values) -> bool:
+        """Tell whether the background is broader than the pairs' correlation, whose place it could take."""
+        if not (self._of_background and self._whole.background):
+            return True
+        coordinates, flat = self._coarse.coordinates, self._whole.flat
+        q = np.sqrt(sum(axis**2 for axis in coordinates))
+        factor, genuine, level = (
+            each.model.bind(coordinates)(each.model.ordered(each.own(values)))
+            for each in (self._whole.background, self._genuine, flat)
+        )
+        own, pairs = np.abs(factor / factor[q.argmax()] - 1), np.abs(genuine / level - 1)
+        return bool((q @ own) * pairs.sum() >= (q @ pairs) * own.sum())
 
     def rivals(self, values: Values, errors: Values) -> Iterator[tuple[Values, float]]:
         """Yield minima about as deep as the fitted one but far outside its errors, with their Δχ².

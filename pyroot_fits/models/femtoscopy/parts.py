@@ -45,14 +45,17 @@ class Flat(Model):
         self.parameters = ("norm", *model.parameters[2 + len(model.shape_parameters) :])
 
     def bind(self, coordinates: Coordinates) -> Curve:
-        derivatives = self.bind_derivatives(coordinates)
-        return lambda values: derivatives(values)[0]
+        powers = self._powers(coordinates)
+        return lambda values: values[0] * (1 + values[1:] @ powers)
+
+    def _powers(self, coordinates: Coordinates) -> Array:
+        return self._model.momentum(coordinates) ** np.arange(1, len(self.parameters))[:, None]
 
     def bind_derivatives(self, coordinates: Coordinates) -> Derivatives:
-        powers = self._model.momentum(coordinates) ** np.arange(1, len(self.parameters))[:, None]
+        powers = self._powers(coordinates)
 
         def derivatives(values: Array) -> tuple[Array, Array]:
-            baseline = 1 + np.einsum("p,pn->n", values[1:], powers)
+            baseline = 1 + values[1:] @ powers
             return values[0] * baseline, np.vstack([baseline, values[0] * powers])
 
         return derivatives
@@ -117,9 +120,9 @@ class PartsCurve(Model):
 
     @np.errstate(all="ignore")
     def seen_by(self, part: Part, rates: Rates, values: Values) -> Rates:
-        """Return the data with all but one contribution divided out, as they are at these values."""
+        """Return the data with all but one part divided out, as they are at these values."""
         centres = rates.fit_bins.centres()
-        others = self.bind(centres)(self.ordered(values)) / part.model.bind(centres)(
-            part.model.ordered(part.own(values))
-        )
+        others = self.bind(centres)(np.array([values[name] for name in self.parameters])) / part.model.bind(
+            centres
+        )(part.model.ordered(part.own(values)))
         return rates.divided_by(np.where(np.isfinite(others) & (others > 0), others, 1.0))
