@@ -47,14 +47,14 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        """Return every failed or poor fit, and what the nominal ones warn of. Equal warnings share a line."""
+        """Return what the nominal fits warn of, and the variations that fail or newly fit poorly."""
         places: dict[tuple[bool, str], list[str]] = {}
         for result in self._results:
             nominal, *variations = result.fits
             found = [(result.title, nominal)] + [
                 (f"{result.title}, variation {fit.variation}", fit)
                 for fit in (variations if nominal.valid else ())
-                if fit.poor or not fit.valid
+                if (fit.poor and not nominal.poor) or not fit.valid
             ]
             for place, fit in found:
                 for warning in fit.warnings if fit.valid else ["FAILED: " + "; ".join(fit.warnings)]:

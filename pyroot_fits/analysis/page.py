@@ -97,6 +97,8 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         state_of=report_tables.state_of,
         goodness=report_tables.goodness,
         shifts=_shifts,
+        columns=_columns,
+        share_places=not presentation.spread and len({each.x for each in slices}) < len(slices),
         pieces=_pieces,
     )
 
@@ -122,10 +124,16 @@ def _pieces(cell: str) -> list[tuple[str, ...]]:
     return [tuple(parts[first : first + 3]) for first in range(0, len(parts), 3)]
 
 
+def _columns(result: Fitted) -> list[str]:
+    """Return the quantities of a table of fits: all but those that have one fixed value throughout."""
+    return [name for name, each in result.parameters.items() if not each.fixed or any(each.systematic)]
+
+
 def _shifts(result: Fitted, fit: FitSummary) -> list[tuple[str, str, str]]:
     """Return for each quantity its value, the size and significance of its shift, and the cell's class."""
     cells = []
-    for name, nominal in result.parameters.items():
+    for name in _columns(result):
+        nominal = result.parameters[name]
         rounded = report_tables.Rounded(nominal)
         if fit.variation == NOMINAL:
             cells.append((f"{rounded.value} {rounded.statistical}", "", ""))

@@ -19,10 +19,14 @@ _NONE = "-"
 def quantities_of(results: Iterable[Fitted]) -> list[str]:
     """Return the quantities that were measured anywhere, the norm last.
 
-    One that is always fixed is left out.
+    One that is fixed in every fit is an input, and is left out, even if a variation changes it.
     """
-    pairs = (pair for result in results for pair in result.parameters.items())
-    names = dict.fromkeys(name for name, each in pairs if not each.fixed or any(each.systematic))
+    names = dict.fromkeys(
+        name
+        for result in results
+        for name in result.parameters
+        if any(fit.errors.get(name) for fit in result.fits)
+    )
     return sorted(names, key=lambda name: name == "norm")
 
 

@@ -91,7 +91,10 @@ class CompositeMinima:
         genuine, random = self._genuine.model, np.random.default_rng(0)
         if self._has_several_minima and isinstance(genuine, Interacting):
             for _ in range(_NODES):
-                node = {name: random.choice(trials) * random.uniform(0.5, 2) for name, trials in genuine.trials.items()}
+                node = {
+                    name: random.choice(trials) * random.uniform(0.5, 2)
+                    for name, trials in genuine.trials.items()
+                }
                 yield node | {"strength": 0.3, "radius": random.uniform(*_RADII)} | dict(self._known)
 
     def _radii(self, genuine: Values) -> dict[str, float]:

@@ -1,0 +1,101 @@
+"""Fits of STAR's and ALICE's baryon pairs, from the command line and from an analysis file."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import pyroot_fits as pf
+
+P_LAMBDA = {"f0_singlet": 2.88, "d0_singlet": 2.92, "f0_triplet": 1.66, "d0_triplet": 3.78}
+PARENT = [f"lambda_{name}={value}" for name, value in P_LAMBDA.items()]
+
+
+def check(outcome, chi2, ndf, **expected):
+    found = outcome.json()
+    assert found["valid"] and found["ndf"] == ndf and found["chi2"] == pytest.approx(chi2, abs=0.5)
+    for name, (value, error) in expected.items():
+        assert found["parameters"][name]["value"] == pytest.approx(value, abs=0.1 * error)
+        assert found["parameters"][name]["error"] == pytest.approx(error, rel=0.02)
+
+
+def test_stars_antiprotons(cli, shared):
+    fit = [
+        "fit",
+        shared / "data/star_antiprotons.csv",
+        "--points",
+        "--model",
+        "lednicky",
+        "--pair",
+        "pbar",
+        "pbar",
+    ]
+    fit += ["--json", "-", "--fix", "strength=0.42", "d0=2.14"]
+    outcome = cli(
+        *(*fit, *PARENT, "lambda_strength=0.385", "both_strength=0.195", "both_f0=-1.1", "both_d0=8.52"),
+        *("--feed-down", "lambda", "pair=pbar,Lambdabar", "spin_states=true"),
+        *("--feed-down", "both", "pair=Lambdabar,Lambdabar"),
+    )
+    check(outcome, 47.06, 54, norm=(1.00061, 0.00055), radius=(2.825, 0.0318), f0=(6.728, 0.164))
+    assert cli(*fit).json()["parameters"]["f0"]["value"] == pytest.approx(5.76, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "start", [[], ["--start", "strength=0.2", "radius=3", "f0=-1", "d0=8", "a=-0.04", "w=2"]]
+)
+def test_stars_lambdas(cli, shared, start):
+    outcome = cli(
+        *(
+            "fit",
+            shared / "data/star_lambdas.csv",
+            "--points",
+            "--model",
+            "lednicky",
+            "--pair",
+            "Lambda",
+            "Lambda",
+        ),
+        *(
+            "--momentum",
+            "q",
+            "--background",
+            "1+[a]*exp(-(x*[w])^2)",
+            "--fix",
+            "norm=1.006",
+            "--json",
+            "-",
+            *start,
+        ),
+    )
+    pair = {"strength": (0.181, 0.0504), "radius": (2.953, 0.426), "f0": (-1.203, 0.275), "d0": (8.08, 1.63)}
+    check(outcome, 36.16, 19, **pair, a=(-0.0471, 0.00553), w=(2.319, 0.168))
+    assert any("another solution" in each for each in outcome.json()["warnings"])
+
+
+def test_alices_protons_in_an_analysis(shared, tmp_path):
+    folder = shutil.copytree(shared / "data/alice_pbpb", tmp_path / "alice", copy_function=shutil.copyfile)
+    parent = 'baseline = 1, feed_down = { lambda = { pair = ["p", "Lambda"], spin_states = true } } }\n'
+    fixed = f"fix = {{ strength = 0.45, lambda_strength = 0.25, {', '.join(PARENT)} }}"
+    text = (folder / "analysis.toml").read_text().replace("baseline = 1 }", parent + fixed)
+    text = text.replace("[variations]", "[variations]\nflat = [{ options = { feed_down = {} } }]")
+    (folder / "analysis.toml").write_text(text)
+    analysis = pf.analyse(folder / "analysis.toml", jobs=1)
+    (first,) = (each for each in analysis.slices if each.name == "pair_PP_c_0_k_0")
+    radius = first.parameters["radius"]
+    assert analysis.valid and len(analysis.slices) == 8
+    assert (radius.value, radius.error) == (pytest.approx(3.669, abs=0.01), pytest.approx(0.104, rel=0.02))
+    assert [fit.chi2 for fit in first.fits[:2]] == pytest.approx([50.02, 69.53], abs=0.5)
+
+
+def test_alices_decay_matrix(shared):
+    matrix = {"matrix": f"{shared}/data/alice_decay_matrices.root:hRes_pp_pL", "matrix_unit": "MeV"}
+    values = {"norm": 1, "strength": 0, "radius": 1.25, "a_strength": 1} | {
+        f"a_{k}": v for k, v in P_LAMBDA.items()
+    }
+    simulated, kinematic = (
+        pf.make_model("proton-proton", feed_down={"a": {"pair": "p Lambda", "spin_states": True, **own}})
+        for own in (matrix, {})
+    )
+    kstar = np.array([0.0305, 0.1005, 0.1505])
+    assert simulated(kstar, **values) == pytest.approx([1.6595, 1.1273, 1.0020], abs=1e-4)
+    assert kinematic(kstar, **values) == pytest.approx(simulated(kstar, **values), abs=0.035)
