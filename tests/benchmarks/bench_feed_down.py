@@ -9,7 +9,7 @@ from timing import report, side_by_side, verdict
 import pyroot_fits as pf
 from pyroot_fits._support.processes import map_in_processes
 
-TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 600
 PARENTS = {"lambda": {"pair": ("p", "Lambda"), "spin_states": True}, "sigma": {"pair": ("p", "Sigma+")}}
 INHERITED = {"lambda_strength": 0.2, "sigma_strength": 0.08, "sigma_f0": 3.8, "sigma_d0": 3.4}
 INHERITED |= {"lambda_f0_singlet": 2.88, "lambda_d0_singlet": 2.92}
@@ -23,12 +23,12 @@ CASES = {
         INHERITED | {"strength": 0.65},
         {"radius": (1, 5)},
     ),
-    "`lednicky` for protons, two parents": (
+    "lednicky for protons, two parents": (
         ("lednicky", {"pair": "p p", "feed_down": PARENTS}, 0.2),
         INHERITED | {"strength": 0.5, "d0": 2.8},
         {"radius": (2.2, 4), "f0": (6, 9)},
     ),
-    "`levy-coulomb` on mini-jets": (
+    "levy-coulomb on mini-jets": (
         ("levy-coulomb", {"background": JETS}, 1.5),
         {},
         {"strength": (0.4, 0.9), "radius": (1.5, 3), "alpha": (1, 1.8), "a": (0.05, 0.3), "w": (0.4, 0.8)},
@@ -79,12 +79,13 @@ def main():
     rows = []
     for label, ((name, options, highest), fixed, spans) in CASES.items():
         given = pf.make_model(name, **options), highest, fixed, spans
-        outcomes = map_in_processes(lambda index, given=given: one_toy(*given, index), range(TOYS), 2)
+        toys = TOYS // 10 if rows else TOYS  # the others take a second each
+        outcomes = map_in_processes(lambda index, given=given: one_toy(*given, index), range(toys), 2)
         pulls = np.array([each for _, each in outcomes if each])
         means, widths = pulls.mean(axis=0), pulls.std(axis=0)
         ranges = f"{means.min():+.2f} to {means.max():+.2f}", f"{widths.min():.2f} to {widths.max():.2f}"
-        rows.append([label, f"{len(pulls) / TOYS:.1%}", *ranges])
-    report(f"{TOYS} toys for each model", ["model", "converged", "pull means", "pull widths"], rows)
+        rows.append([label, toys, f"{len(pulls) / toys:.1%}", *ranges])
+    report("Fits without start values", ["model", "toys", "converged", "pull means", "pull widths"], rows)
 
 
 if __name__ == "__main__":
