@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -24,3 +25,12 @@ def unknown_name(what: str, name: str, choices: Iterable[str]) -> InputError:
         return InputError(f"unknown {what} {name!r}; the choices are: {', '.join(known) or 'none'}")
     nearest = difflib.get_close_matches(name, known, n=5, cutoff=0)
     return InputError(f"unknown {what} {name!r}; the nearest are: {', '.join(nearest)}")
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put the place where it arose in front of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Collection, Mapping
 
-from ..errors import InputError
+from ..errors import InputError, within
 from ..fitting.expressions import compile_expression
 from ..models.femtoscopy.catalogue import takes_option
 from ..models.model import Model
@@ -32,7 +32,7 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
 
     drop("shared", ())  # an empty list shares nothing
     if isinstance(rule := settings.get("options", {}).get("mt"), str):
-        with validation.within("mt"):
+        with within("mt"):
             settings["options"] = settings["options"] | {"mt": compile_expression(rule)({"x": each.x})}
     if not changes:
         return settings
@@ -116,7 +116,7 @@ def check_names(plan: Plan, reader: Reader) -> None:
         known.append(name)
     of_trends: list[str] = []
     for trend in plan.trends:
-        with validation.within(f"trend {trend.name!r}"):
+        with within(f"trend {trend.name!r}"):
             validation.check_known(trend.quantity, known, "quantity")
             model, _ = reader.model({"model": trend.model})
             _check_choices(trend.options, model.parameters)
@@ -130,7 +130,7 @@ def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
     known: dict[str, None] = {}
     for each in plan.slices:
         for variation in (NOMINAL, *each.changes):
-            with validation.within(each.place_of(variation)):
+            with within(each.place_of(variation)):
                 settings = effective_settings(each, variation, reader)
                 if model := _model(settings, reader):
                     names = [*model.parameters, *tie_names(settings.get("tie"))]

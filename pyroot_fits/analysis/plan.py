@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..data.readers.file_sources import check_readable, split_source
 from ..data.readers.text.decoding import read_text
-from ..errors import InputError
+from ..errors import InputError, within
 from ..fitting.expressions import Expression, compile_expression
 from ..models.catalogue import check_model_from_file
 from . import validation
@@ -126,7 +126,7 @@ def read_plan(analysis: Any) -> Plan:
         given = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}") from error
-    with validation.within(str(file)):
+    with within(str(file)):
         plan = _plan(given, file, text)
         _check_models(plan)
     return plan
@@ -136,11 +136,11 @@ def _check_models(plan: Plan) -> None:
     """Refuse a formula that could run anything but mathematics. A file may come from anyone."""
     for each in plan.slices:
         for variation in (NOMINAL, *each.changes):
-            with validation.within(each.place_of(variation)):
+            with within(each.place_of(variation)):
                 settings = each.settings_under(variation)
                 check_model_from_file(settings["model"], settings.get("options", {}).get("background"))
     for trend in plan.trends:
-        with validation.within(f"trend {trend.name!r}"):
+        with within(f"trend {trend.name!r}"):
             check_model_from_file(trend.model)
 
 
@@ -195,7 +195,7 @@ def _listed_slices(given: Any) -> dict[str, Settings]:
 def _slice(
     name: str, layers: list[Settings], settings: Settings, variations: Settings, default_x: int | None
 ) -> Slice:
-    with validation.within(f"slice {name!r}"):
+    with within(f"slice {name!r}"):
         own: Settings = {}
         for layer in layers:
             changes = {key: value for key, value in layer.items() if key in FIT_KEYS}
@@ -232,7 +232,7 @@ def _variations(given: Any, keys: tuple[str, ...] = (*FIT_KEYS, *JOINT_KEYS)) ->
         ):
             place = f"variation '{source} {len(sources[source]) + 1}'"
             sources[source].append(changes := validation.table(entry, place, (*keys, "replace")))
-            with validation.within(place):
+            with within(place):
                 check_shapes(changes)
                 for old, new in validation.table(changes.get("replace", {}), "replace").items():
                     if not (old and isinstance(new, str)):
@@ -248,7 +248,7 @@ def _check_variations(plan: Plan) -> None:
 
     nominal = {each: data_of(each.settings) for each in plan.slices}
     for variation in plan.variations[1:]:
-        with validation.within(f"variation '{variation}'"):
+        with within(f"variation '{variation}'"):
             landing: dict[str, dict[str, str]] = collections.defaultdict(dict)
             unused: dict[str, bool] = {}
             for each in plan.slices:
@@ -281,13 +281,13 @@ def _barlow(given: Any, slices: list[Slice]) -> dict[str, float]:
 def _derived(given: Any) -> dict[str, Expression]:
     derived = {}
     for name, formula in validation.table(given, "[derived]").items():
-        with validation.within(f"derived {name!r}"):
+        with within(f"derived {name!r}"):
             derived[name] = compile_expression(validation.text(formula, "its formula"))
     return derived
 
 
 def _trend(name: str, given: Any) -> TrendSettings:
-    with validation.within(f"trend {name!r}"):
+    with within(f"trend {name!r}"):
         entry = dict(given) if isinstance(given, Mapping) else {"model": given}
         for key in entry:
             validation.check_known(key, ("model", "of", "by_series", *_TREND_FIT_KEYS))

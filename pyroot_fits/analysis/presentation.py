@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, within
 from . import validation
 from .symbols import Symbol
 
@@ -41,7 +41,7 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
     figures = validation.table(
         given.get("figures", {}), "[figures]", ("label", "ranges", "log", "spread", "pictures")
     )
-    with validation.within("[figures]"):
+    with within("[figures]"):
         label = figures.get("label", [])
         label = validation.texts([label] if isinstance(label, str) else label, "label")
         ranges = validation.table(figures.get("ranges", {}), "ranges")
@@ -73,7 +73,7 @@ def _symbol(name: str, given: Any) -> Symbol:
 
 def _hepdata(given: Any) -> dict[str, Any]:
     entries = validation.table(given, "[hepdata]", ("comment", *HEPDATA_KEYWORDS))
-    with validation.within("[hepdata]"):
+    with within("[hepdata]"):
         for key, value in entries.items():
             if key == "comment":
                 validation.text(value, key)

@@ -20,7 +20,7 @@ from ..data.histogram import Histogram, centres
 from ..data.readers.sources import list_data, open_source
 from ..data.readers.table_sources import Wish
 from ..data.selection import HalfOpen
-from ..errors import InputError
+from ..errors import InputError, within
 from ..fitting.expressions import compile_expression
 from . import validation
 from .settings import Settings, located, sources_of, with_sources
@@ -51,7 +51,7 @@ class Generated:
 
 def generate_slices(given: Any, settings: Settings, folder: Path) -> Generated:
     given = validation.table(given, "[slices]", _KEYS)
-    with validation.within("[slices]"):
+    with within("[slices]"):
         pattern = next(iter(sources_of({"data": settings.get("data")})), "")
         fields = list(dict.fromkeys(_FIELD.findall(pattern)))
         edges = validation.table(given.get("edges", {}), "edges")

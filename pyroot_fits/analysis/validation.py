@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import difflib
 import itertools
 import math
 import numbers
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, within
 from ..models.femtoscopy.model_options import MODEL_OPTIONS
-
-
-@contextlib.contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def check_known(name: str, known: Collection[str], what: str = "key") -> None:

@@ -82,9 +82,12 @@ def megabytes(folder):
 def closure(folder, seeds=40):
     write_sample_analysis(folder)
     pulls = {"each slice's radius": [], "a and b of the trends": []}
+    significances = {}
     for seed in range(1, seeds + 1):
         write_pairs(folder / "kt_pairs.root", seed)
         found = pf.analyse(folder / "analysis.toml")
+        for fit in (fit for each in found.slices for fit in each.fits[1:]):
+            significances.setdefault(str(fit.variation), []).append(fit.significances["radius"])
         for trend, (a, b) in zip(found.trends, INVERSE_AREA.values(), strict=False):
             own = [each for each in found.slices if each.series == trend.series]
             radii = [(each.parameters["radius"], (a * each.x + b) ** -0.5) for each in own]
@@ -94,6 +97,8 @@ def closure(folder, seeds=40):
                 pulls[kind] += [(measured.value - true) / measured.error for measured, true in pairs]
     rows = [[kind, len(own), f"{np.mean(own):.2f}", f"{np.std(own):.2f}"] for kind, own in pulls.items()]
     report(f"The sample analysis on {seeds} seeds", ["pulls of", "number", "mean", "width"], rows)
+    rows = [[name, f"{np.mean(np.abs(own) >= 2):.1%}"] for name, own in significances.items()]
+    report("Shifts of the radius, all noise, that pass Barlow's test", ["variation", "2 σ or more"], rows)
 
 
 def large(folder):

@@ -126,3 +126,11 @@ def test_an_analysis_finds_a_shape_beside_its_file_and_notices_a_change(tmp_path
         np.savetxt(tmp_path / "shape.csv", np.c_[X, jets(X, height, 0.6)], delimiter=",")
         chi2.append(pf.analyse(tmp_path / "a.toml", output=tmp_path / "out", jobs=1).slices[0].fits[0].chi2)
     assert chi2[0] < 130 < 1000 < chi2[1]
+
+
+def test_the_background_alone_may_be_free():
+    fixed = {name: TRUE[name] for name in ("norm", "strength", "radius")}
+    for name, options, more in (("gauss-cf", {}, {}), ("lednicky", {"pair": "pi0 pi0"}, {"f0": 0, "d0": 0})):
+        model = pf.make_model(name, axis="q", background=JETS, **options)
+        result = pf.fit(points(), model, fix=fixed | more)
+        assert result.valid and abs(result.values["w"] - 0.6) < 3 * result.errors["w"]

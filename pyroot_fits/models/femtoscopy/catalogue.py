@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...data.json_form import histogram_from_json
 from ...data.readers.sources import read_contents
-from ...errors import InputError, unknown_name
+from ...errors import InputError, unknown_name, within
 from ..model import Model
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
@@ -63,19 +62,11 @@ def make_femtoscopic(name: str, options: dict[str, Any], as_model: Callable[[Any
     genuine, background = _genuine(name, options), options.get("background")
     parents = _parents(genuine, options.get("feed_down"))
     if background is not None:
-        with _about("the background"):
+        with within("the background"):
             background = as_model(background, genuine.dimensions)
             if background.dimensions != genuine.dimensions:
                 raise InputError(f"it has {background.dimensions} axes, and {name} has {genuine.dimensions}")
     return Composite(genuine, parents, background) if parents or background else genuine
-
-
-@contextlib.contextmanager
-def _about(part: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{part}: {error}") from None
 
 
 def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
@@ -97,7 +88,7 @@ def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
                 f"a parent cannot be called {name!r}: its name begins those of its parameters, so take a "
                 f"word of letters, digits and _, other than {GENUINE} and {BACKGROUND}"
             )
-        with _about(f"the parent {name}"):
+        with within(f"the parent {name}"):
             parents[name] = _parent(
                 genuine, {key: value for key, value in options.items() if value is not None}
             )
@@ -105,9 +96,8 @@ def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
 
 
 def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
-    check_choice(
-        "model", name := given.get("model", "lednicky"), [n for n in _OPTIONS if n not in _THREE_DIMENSIONAL]
-    )
+    name = given.get("model", "lednicky")
+    check_choice("model", name, [each for each in _OPTIONS if each not in _THREE_DIMENSIONAL])
     of_the_whole = (*_SHARED, *_IN_1D, "mt")
     own = [option for option in _OPTIONS[name] if option not in of_the_whole]
     for option in (each for each in given if each not in (*_OF_A_PARENT, *own)):
@@ -181,13 +171,10 @@ def _resolution(given: dict[str, Any], options: Options) -> Resolution | None:
 
 def femtoscopic_from_recipe(recipe: dict[str, Any], background: Model | None) -> Model:
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
-    parents = with_option_sources(
-        {"feed_down": recipe.get("feed_down")}, lambda stored, _: histogram_from_json(stored)
-    )
     options = recipe["options"] | histograms | {"background": background}
-    model = make_femtoscopic(
-        recipe["name"], options | (parents if parents["feed_down"] else {}), lambda own, _: own
-    )
+    if parents := recipe.get("feed_down"):
+        options |= with_option_sources({"feed_down": parents}, lambda stored, _: histogram_from_json(stored))
+    model = make_femtoscopic(recipe["name"], options, lambda own, _: own)
     if isinstance(model, Lednicky) and model.pair.interacting < 1 and "first_format" not in recipe:
         # An earlier release let all pairs of K⁰S interact, and the stored numbers belong to that curve.
         pair = dataclasses.replace(model.pair, interacting=1.0)

@@ -16,7 +16,7 @@ from ...data.dataset import Dataset
 from ...data.histogram import Histogram
 from ...data.points import Points
 from ...diagnostic import Diagnostic
-from ...errors import InputError
+from ...errors import InputError, within
 from ..function import PythonFunction
 from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
 from ..rates import Rates
@@ -96,13 +96,10 @@ class Composite(CorrelationFunction):
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = self.genuine.check(dataset)
         others: dict[str, Model] = {f"the parent {name}": each for name, each in self.parents.items()}
-        for subject, model in (
-            others | ({"the background": self.background} if self.background else {})
-        ).items():
-            try:
+        others |= {"the background": self.background} if self.background else {}
+        for subject, model in others.items():
+            with within(subject):
                 found = model.check(dataset)
-            except InputError as error:
-                raise InputError(f"{subject}: {error}") from None
             notes += [dataclasses.replace(each, message=f"{subject}: {each.message}") for each in found]
         if isinstance(function := self.background, PythonFunction):
             values = np.array([function.start.get(name, 1.0) or 1e-3 for name in function.parameters])
@@ -130,12 +127,8 @@ class Composite(CorrelationFunction):
         own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
         found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
         # The radius and the strength alone have one minimum, and alpha adds none.
-        if is_finite and fitted.free.keys() - {
-            *self._whole.flat.names,
-            *self.even_parameters[:3],
-            "strength",
-            "alpha",
-        }:
+        simple = {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"}
+        if is_finite and fitted.free.keys() - simple:
             held = {name: value for name, value in fitted.values.items() if name not in fitted.free}
             with np.errstate(all="ignore"):
                 rivals = CompositeMinima(self._whole, fitted.rates, held).rivals(fitted.values, fitted.errors)
