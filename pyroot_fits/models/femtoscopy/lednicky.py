@@ -77,6 +77,11 @@ def _kernels(packed_q: bytes, pair: Pair) -> Array:
     return np.concatenate(blocks, axis=1)
 
 
+@functools.lru_cache(maxsize=4)
+def _coulomb_h(packed_k: bytes, pair: Pair) -> Array:
+    return coulomb_h(np.frombuffer(packed_k), pair)
+
+
 class Lednicky(Interacting):
     """This is any pair with one complex scattering length, or with `spin_states` a real one for each spin."""
 
@@ -108,7 +113,7 @@ class Lednicky(Interacting):
         means = functools.lru_cache(1)(_charged_means(q, pair) if pair.charges else _uncharged_means(q))
         half_square, unitarity = k * k / 2, -1j * k * gamow
         if pair.charges:
-            unitarity -= 2 * pair.inverse_bohr_radius * coulomb_h(k, pair)
+            unitarity -= 2 * pair.inverse_bohr_radius * _coulomb_h(k.tobytes(), pair)
         shares, is_complex = list(self._shares.values()), not self.spin_states
 
         def strong(shape: Array, rows: Array) -> None:

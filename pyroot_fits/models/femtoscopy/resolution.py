@@ -25,12 +25,19 @@ class Resolution:
         self.matrix, self.unit, self._data_unit = matrix, unit, data_unit
         self._true, self._measured = (axis * (UNITS[unit] / UNITS[data_unit]) for axis in matrix.edges)
         self._below_edge = np.vstack([np.zeros(matrix.shape[0]), np.cumsum(matrix.counts.T, axis=0)])
+        self._latest: tuple[bytes, tuple[Array, Array]] | None = None
 
     def folding(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Return true momenta, and for each measured bin a row of their weights, whose sum is 1.
 
         A point, where `low` equals `high`, interpolates between the two nearest rows of the matrix.
         """
+        latest, key = self._latest, low.tobytes() + high.tobytes()
+        if latest is None or latest[0] != key:  # the parts of a model ask in turn
+            latest = self._latest = key, self._folding(low, high)
+        return latest[1]
+
+    def _folding(self, low: Array, high: Array) -> tuple[Array, Array]:
         self._check_coverage(low, high)
         rows = len(self._measured) - 1
         ends = np.interp([low, high], self._measured, np.arange(rows + 1))
