@@ -99,9 +99,11 @@ def _value(name: str, option: Option, parsed: Any) -> Any:
 def _named_options(flag: str, parsed: list[list[str]]) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for name, *words in parsed:
-        if "=" in name or name in found or not all("=" in word for word in words):
+        if name in found:
+            raise InputError(f"{flag} {name} is given twice: each needs a name of its own")
+        if "=" in name or not all("=" in word for word in words):
             raise InputError(
-                f"{flag} takes a name of its own each time, and then KEY=VALUE without spaces, as in "
+                f"{flag} takes a name, and then KEY=VALUE without spaces, as in "
                 f"{flag} lambda pair=p,Lambda; not {' '.join([name, *words])!r}"
             )
         entries = (word.partition("=") for word in words)

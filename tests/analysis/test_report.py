@@ -240,3 +240,20 @@ def test_each_slice_of_a_simultaneous_fit_has_its_picture(flat, analyse, tmp_pat
     pictures = {(tmp_path / "out" / each.fits[0].picture).read_bytes() for each in found.slices}
     assert len(pictures) == 4 and found.warnings == []
     assert len(pf.load_result("out/fits/together/nominal.json").channels) == 4
+
+
+def test_a_band_that_lies_under_another_keeps_its_outline(flat, analyse, root):
+    analyse(
+        "out",
+        trends={"flat": {"of": "constant", "model": "pol1"}, "bent": {"of": "constant", "model": "pol2"}},
+    )
+    with root.TFile("out/figures/constant.root") as file:
+        canvas = file.Get("canvas")
+        drawn = canvas.GetListOfPrimitives().At(0).GetListOfPrimitives()
+        link, order = drawn.FirstLink(), []
+        while link:
+            if (each := link.GetObject()).InheritsFrom("TGraph") and each.GetN() > 50:
+                order.append("band" if "F" in link.GetOption().upper() else each.GetLineWidth())
+            link = link.Next()
+        canvas.Close()
+    assert order[:6] == ["band", "band", 1, 1, 1, 1]

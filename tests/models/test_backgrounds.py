@@ -77,6 +77,8 @@ def test_it_multiplies_a_model_of_three_dimensions():
         (pf.Histogram(np.ones(10), np.linspace(0, 1, 11)), "it covers 0 to 1"),
         (pf.Histogram(np.ones(10), np.linspace(0, 1500, 11)), "must be in their unit"),
         (pf.Histogram([1, 0, 1], [0, 0.5, 1, 1.5]), "bin 2 .* holds 0"),
+        (pf.Points(X, np.where(abs(X - 0.5) < 0.05, -1, 1), 1e-4), "point 31 .* holds -1"),
+        (lambda x: np.ones(3), "one number for a point"),
         (pf.Histogram(np.ones((2, 2))), "it has 2 axes"),
         (lambda x, a: 1 + a * x / x.mean(), "depends on the other points"),
     ],
@@ -134,3 +136,20 @@ def test_the_background_alone_may_be_free():
         model = pf.make_model(name, axis="q", background=JETS, **options)
         result = pf.fit(points(), model, fix=fixed | more)
         assert result.valid and abs(result.values["w"] - 0.6) < 3 * result.errors["w"]
+
+
+@pytest.mark.parametrize("background", ["pol1", "expo", "[a]+[b]*x*x"])
+def test_a_free_level_gets_advice_that_works(background):
+    model, data = pf.make_model("gauss-cf", background=background), points(a=0)
+    assert any("fix norm to 1" in each for each in pf.fit(data, model).warnings)
+    result = pf.fit(data, model, fix={"norm": 1})
+    assert (
+        result.valid
+        and not result.warnings
+        and abs(result.values["radius"] - 2) < 3 * result.errors["radius"]
+    )
+
+
+def test_a_negative_background_is_warned_of():
+    result = pf.fit(points(a=0), pf.make_model("gauss-cf", background="-1"))
+    assert "negative-background" in [each.code for each in result.diagnostics]

@@ -129,6 +129,8 @@ def test_a_matrix_takes_the_place_of_the_kinematics(unit, axis, factor):
         ("proton-proton", {"a": {"pair": "p K+"}}, "p K\\+ cannot decay to p p"),
         ("proton-proton", {"a": {"pair": "p Lambdabar"}}, "cannot decay"),
         ("proton-proton", {"a": {"pair": "p p"}}, "the pair itself"),
+        ("proton-proton", {"a": {"pair": "p Lambda", "model": "gauss-coulomb"}}, "other particles"),
+        ("proton-proton", {"a": {"pair": "p Lambda", "model": "proton-proton"}}, "other particles"),
         ("proton-proton", {"a": {}}, "the parent a: it needs its two particles"),
         ("proton-proton", {"a b": {"pair": "p Lambda"}}, "cannot be called"),
         ("proton-proton", {"a": {"pair": "p Lambda", "baseline": 1}}, "belongs to the whole model"),
@@ -221,3 +223,14 @@ def test_a_fit_is_saved_drawn_and_repeated_in_toys(tmp_path):
         "cf-likelihood"
     ]
     assert pulls["failed"] == 0 and abs(pulls["parameters"]["radius"]["pull_mean"]) < 0.5
+
+
+@pytest.mark.parametrize(("low", "high", "is_cut"), [(0, 0.45, False), (0, 0.12, True), (0.08, 0.45, True)])
+def test_a_matrix_that_cuts_off_its_parents_is_warned_of(low, high, is_cut):
+    edges = [np.arange(low, high, 0.005), np.arange(0, 0.3, 0.005)]
+    parents, daughters = np.meshgrid(*[each[1:] for each in edges], indexing="ij")
+    matrix = pf.Histogram(1e4 * parents * np.exp(-(((parents - daughters) / 0.05) ** 2)), edges)
+    model = pf.make_model("proton-proton", feed_down={"lambda": {"pair": "p Lambda", "matrix": matrix}})
+    a, b = toy(model, FIXED | {"radius": 1.5}, highest=0.1)
+    codes = [each.code for each in pf.fit(a, model, reference=b, fix=FIXED).diagnostics]
+    assert ("cut-matrix" in codes) == is_cut

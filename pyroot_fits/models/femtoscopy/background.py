@@ -18,7 +18,7 @@ from ...data.readers.sources import as_histogram, as_points, open_source
 from ...data.readers.table_sources import Wish
 from ...diagnostic import Diagnostic
 from ...errors import InputError
-from ..model import Coordinates, Curve, Derivatives, Model
+from ..model import Coordinates, Curve, Derivatives, FittedValues, Model
 
 _NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
 
@@ -53,7 +53,12 @@ class FixedFunction(_WithoutParameters):
         self._function = np.vectorize(function, otypes=[float])
 
     def bind(self, coordinates: Coordinates) -> Curve:
-        factors = self._function(*coordinates)
+        try:
+            factors = self._function(*coordinates)
+        except ValueError as error:
+            raise InputError(
+                f"the background {self.name} must return one number for a point: {error}"
+            ) from error
         return lambda values: factors
 
 
@@ -86,7 +91,7 @@ class SimulatedShape(_WithoutParameters):
         """Return what the shape covers. An outer point stands for half the way to its neighbour."""
         if isinstance(self._shape, Histogram):
             return [(edges[0], edges[-1]) for edges in self._shape.edges]
-        x = np.unique(self._shape.coordinates[0][self._values > 0])
+        x = np.unique(self._shape.coordinates[0])
         gaps = np.diff(x) if len(x) > 1 else np.zeros(1)
         return [(x[0] - gaps[0] / 2, x[-1] + gaps[-1] / 2)]
 
@@ -105,12 +110,15 @@ class SimulatedShape(_WithoutParameters):
                 f"it reaches {self._spans()[0][1]:g}, and the data only {highest:g}: it must be in their unit"
             )
         if isinstance(shape, Histogram):
-            cells = np.ravel_multi_index(locate(shape.edges, coordinates), shape.shape)
-            for cell in cells[~(shape.counts.flat[cells] > 0)][:1]:
-                raise InputError(
-                    f"its {shape.describe_bin(cell)} holds {shape.counts.flat[cell]:g}, where the data are "
-                    "fitted: leave that out with `range` (--range), or give it wider bins"
-                )
+            used = np.ravel_multi_index(locate(shape.edges, coordinates), shape.shape)
+        else:
+            order = np.argsort(x := shape.coordinates[0])
+            used = order[np.searchsorted((x[order][1:] + x[order][:-1]) / 2, coordinates[0])]  # the nearest
+        for index in used[~(self._values.flat[used] > 0)][:1]:
+            raise InputError(
+                f"its {shape.describe_bin(index)} holds {self._values.flat[index]:g}, where the data are "
+                "fitted: leave that out with `range` (--range), or give it wider bins"
+            )
         return self._about_its_noise(dataset)
 
     def _about_its_noise(self, dataset: Dataset) -> list[Diagnostic]:
@@ -132,3 +140,26 @@ class SimulatedShape(_WithoutParameters):
 
     def recipe(self) -> dict[str, Any]:
         return {"type": "shape", "shape": data_to_json(self._shape)}
+
+
+@np.errstate(all="ignore")
+def doubts_about(background: Model, fitted: FittedValues) -> list[Diagnostic]:
+    """Warn of a fitted background that is not positive, or whose level is as free as the norm."""
+    curve, values = background.bind(fitted.rates.fit_bins.thinned(200).centres()), fitted.values
+    best = np.array([values[name] for name in background.parameters])
+    factors = curve(best).copy()
+    if (factors <= 0).any():
+        return [Diagnostic("negative-background", "the background is not above zero in all of the fit range")]
+    steps = np.diag(1e-6 * np.abs(best) + 1e-12)[[fitted.errors[name] != 0 for name in background.parameters]]
+    if fitted.free or fitted.errors["norm"] == 0 or not len(steps):
+        return []
+    changes = np.nan_to_num(
+        np.array([curve(best + step) / factors - 1 for step in steps]).T, posinf=0, neginf=0
+    )
+    if np.abs(changes @ np.linalg.lstsq(changes, np.ones(len(factors)), rcond=None)[0] - 1).max() > 1e-3:
+        return []
+    message = (
+        "the background can change its overall level, as norm does: write it so that it tends to 1, as "
+        "1+[b]*x does, or fix norm to 1 (--fix norm=1)"
+    )
+    return [Diagnostic("background-level", message)]

@@ -110,7 +110,7 @@ def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
     if "pair" not in given and (name in ("lednicky", "potential") or "matrix" not in given):
         raise InputError("it needs its two particles, as in 'pair': ('p', 'Lambda') (pair=p,Lambda)")
     interaction = _genuine(name, {key: given[key] for key in own if key in given} | {"axis": "kstar"})
-    pair = Pair.named(given["pair"]).names if "pair" in given else None
+    pair = _names_of(Pair.named(given["pair"]), interaction) if "pair" in given else None
     if "matrix" in given:
         unit = given.get("matrix_unit", given.get("unit", genuine.options.unit))
         decays: Decays | DecayMatrix = DecayMatrix(
@@ -122,6 +122,18 @@ def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
         assert pair is not None
         decays = Decays.between(pair, genuine.particles())
     return Parent(genuine, interaction, decays, pair, _switch(given, "own_radius", False))
+
+
+def _names_of(pair: Pair, interaction: Femtoscopic) -> tuple[str, str]:
+    """Return a parent's particles, unless its model has the forces of others."""
+    has_coulomb = getattr(interaction.options, "coulomb", None)
+    if (isinstance(interaction, ProtonProton) and not pair.are_protons) or (
+        has_coulomb and not (pair.charges and pair.exchange == 1)
+    ):
+        raise InputError(
+            f"{interaction.name} has the forces between other particles than {pair}: use lednicky"
+        )
+    return pair.names
 
 
 def _genuine(name: str, options: dict[str, Any]) -> Femtoscopic:

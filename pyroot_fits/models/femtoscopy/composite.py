@@ -20,6 +20,7 @@ from ...errors import InputError, within
 from ..function import PythonFunction
 from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
 from ..rates import Rates
+from .background import doubts_about
 from .composite_starts import CompositeMinima
 from .correlation_function import CorrelationFunction, Femtoscopic
 from .feed_down import Parent
@@ -126,6 +127,7 @@ class Composite(CorrelationFunction):
             rates = self._whole.seen_by(genuine, rates, fitted.values)
         own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
         found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
+        found += doubts_about(self.background, fitted) if self.background and is_finite else []
         # The radius and the strength alone have one minimum, and alpha adds none.
         simple = {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"}
         if is_finite and fitted.free.keys() - simple:

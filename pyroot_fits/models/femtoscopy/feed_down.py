@@ -21,6 +21,9 @@ from .grid_minima import GridMinima
 from .model_options import AXES, UNITS, check_choice
 from .resolution import check_matrix
 
+_EDGE_SHARE = 0.1  # of a row's highest bin: with so many pairs in its outermost parents, it is cut off
+_CORRELATED = (0.03, 0.5)  # GeV/c; few parents lie below this span of k*, and above it C is about 1
+
 
 class DecayMatrix:
     """This is an experiment's own smearing: simulated pairs, with the parents on x and the daughters on y.
@@ -41,6 +44,18 @@ class DecayMatrix:
         self.highest = float(daughters[filled[-1] + 1])
         self._parents, self._daughters = centres(parents), centres(daughters)[filled]
         self._pairs = matrix.counts.T[filled]
+
+    def cut_off_at(self, kstar: float) -> float | None:
+        """Return the parents' k* at which the matrix ends, if daughters up to this one come from beyond."""
+        rows = self._pairs[: np.searchsorted(self._daughters, kstar) + 1]
+        first, last = np.flatnonzero(self._pairs.any(axis=0))[[0, -1]]
+        for column, matters in (
+            (first, self._parents[first] > _CORRELATED[0]),
+            (last, self._parents[last] < _CORRELATED[1]),
+        ):
+            if matters and (rows[:, column] > _EDGE_SHARE * rows.max(axis=1)).any():
+                return float(self._parents[column])
+        return None
 
     def up_to(self, kstar: float) -> Smearing:
         rows = self._pairs[: np.searchsorted(self._daughters, kstar) + 1]
@@ -94,10 +109,18 @@ class Parent(Femtoscopic):
                 f"its matrix has pairs up to k* = {matrix.highest:g} GeV/c, but the data in the fit range "
                 f"reach {reach:g}: narrow the fit with `range` (--range), or leave out the matrix"
             )
+        notes = []
+        if (end := matrix.cut_off_at(reach)) is not None:
+            message = (
+                f"its matrix is cut off at parents of k* = {end:.3g} GeV/c, but pairs in the fit range come "
+                "from beyond, so the fit is biased: fill it on a wider x axis, or leave it out for the "
+                "kinematics"
+            )
+            notes.append(Diagnostic("cut-matrix", message))
         if matrix.is_assumed and self.options.axis == "q":
             message = "its matrix is taken to be in k*, though the data are in q: say which with its `axis`"
-            return [Diagnostic("momentum-variable", message)]
-        return []
+            notes.append(Diagnostic("momentum-variable", message))
+        return notes
 
     def recipe(self) -> dict[str, Any] | None:
         """Return the options that make this parent again."""
