@@ -42,9 +42,13 @@ CASES = {
 
 
 def draw(model, true, highest, index):
-    """A rises as k*² to 10⁵ in the last bin."""
+    """A rises as x² to 10⁵ in the last bin, or to 10⁷ on the long axis of the pions."""
     rise = (np.linspace(EDGES[0], highest, 201)[1::2] / highest) ** 2
-    layout = {"bins": 100, "axis": (EDGES[0], highest), "reference_occupancy": 1e6 * rise}
+    layout = {
+        "bins": 100,
+        "axis": (EDGES[0], highest),
+        "reference_occupancy": (1e8 if highest > 1 else 1e6) * rise,
+    }
     return pf.Truth.from_model(model, {"norm": 0.1} | true, **layout).draw(index)
 
 

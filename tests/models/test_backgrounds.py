@@ -153,3 +153,9 @@ def test_a_free_level_gets_advice_that_works(background):
 def test_a_negative_background_is_warned_of():
     result = pf.fit(points(a=0), pf.make_model("gauss-cf", background="-1"))
     assert "negative-background" in [each.code for each in result.diagnostics]
+
+
+def test_a_background_in_the_place_of_the_peak_is_warned_of():
+    swapped = {"strength": 0.2, "radius": 0.33, "a": 0.6, "w": 0.1}
+    result = pf.fit(points(), pf.make_model("gauss-cf", background=JETS), start=swapped)
+    assert {"narrow-background", "second-solution"} <= {each.code for each in result.diagnostics}

@@ -127,7 +127,7 @@ class Composite(CorrelationFunction):
             rates = self._whole.seen_by(genuine, rates, fitted.values)
         own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
         found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
-        found += doubts_about(self.background, fitted) if self.background and is_finite else []
+        found += self._about_background(fitted) if is_finite else []
         # The radius and the strength alone have one minimum, and alpha adds none.
         simple = {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"}
         if is_finite and fitted.free.keys() - simple:
@@ -135,6 +135,19 @@ class Composite(CorrelationFunction):
             with np.errstate(all="ignore"):
                 rivals = CompositeMinima(self._whole, fitted.rates, held).rivals(fitted.values, fitted.errors)
                 found += second_solution(rivals, fitted.free)
+        return found
+
+    def _about_background(self, fitted: FittedValues) -> list[Diagnostic]:
+        if self.background is None:
+            return []
+        found, some = doubts_about(self.background, fitted), fitted.rates.fit_bins.thinned(2000).centres()
+        is_free = fitted.free.keys() & set(self.background.parameters)
+        if is_free and not self._whole.has_broad_background(some, fitted.values):
+            message = (
+                "the background is narrower than the pairs' correlation, so the two may have changed places: "
+                "look at the figure, and limit the background's width"
+            )
+            found.append(Diagnostic("narrow-background", message))
         return found
 
     def _about_shares(self, values: Values, errors: Values) -> Iterator[Diagnostic]:

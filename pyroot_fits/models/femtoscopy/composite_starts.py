@@ -144,17 +144,7 @@ class CompositeMinima:
         )
 
     def _is_broad(self, values: Values) -> bool:
-        """Tell whether the background is broader than the pairs' correlation, whose place it could take."""
-        if not (self._of_background and self._whole.background):
-            return True
-        coordinates, flat = self._coarse.coordinates, self._whole.flat
-        q = np.sqrt(sum(axis**2 for axis in coordinates))
-        factor, genuine, level = (
-            each.model.bind(coordinates)(each.model.ordered(each.own(values)))
-            for each in (self._whole.background, self._genuine, flat)
-        )
-        own, pairs = np.abs(factor / factor[q.argmax()] - 1), np.abs(genuine / level - 1)
-        return bool((q @ own) * pairs.sum() >= (q @ pairs) * own.sum())
+        return not self._of_background or self._whole.has_broad_background(self._coarse.coordinates, values)
 
     def rivals(self, values: Values, errors: Values) -> Iterator[tuple[Values, float]]:
         """Yield minima about as deep as the fitted one but far outside its errors, with their Δχ².

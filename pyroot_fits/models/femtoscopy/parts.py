@@ -126,3 +126,16 @@ class PartsCurve(Model):
             centres
         )(part.model.ordered(part.own(values)))
         return rates.divided_by(np.where(np.isfinite(others) & (others > 0), others, 1.0))
+
+    @np.errstate(all="ignore")
+    def has_broad_background(self, coordinates: Coordinates, values: Values) -> bool:
+        """Tell whether the background is broader than the pairs' correlation, whose place it could take."""
+        if self.background is None:
+            return True
+        q = np.sqrt(sum(axis**2 for axis in coordinates))
+        factor, genuine, level = (
+            each.model.bind(coordinates)(each.model.ordered(each.own(values)))
+            for each in (self.background, self.parts[0], self.flat)
+        )
+        own, pairs = np.abs(factor / factor[q.argmax()] - 1), np.abs(genuine / level - 1)
+        return not (q @ own) * pairs.sum() < (q @ pairs) * own.sum()
