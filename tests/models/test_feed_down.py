@@ -35,9 +35,7 @@ def toy(model, true, seed=0, highest=0.3):
 
 
 def test_it_agrees_with_the_reference_table():
-    rows = list(
-        csv.DictReader((Path(__file__).parent / "interactions" / "feed_down.csv").read_text().splitlines())
-    )
+    rows = list(csv.DictReader(Path(__file__).with_name("feed_down.csv").read_text().splitlines()))
     assert len(rows) == 72
     for row in rows:
         parent, kstar, radius = row["parent"], float(row["kstar"]), float(row["radius"])
