@@ -131,8 +131,7 @@ class Grid:
             return None
         return (
             f"the contents seem to be divided by the widths of {selection.describe(number)}, so that its "
-            "narrow "
-            'bins count too much in their sum: pass the histogram as it was before Scale(1, "width")'
+            'narrow bins count too much in their sum: pass the histogram as it was before Scale(1, "width")'
         )
 
     def _filled(self, number: int) -> Mask:

@@ -19,7 +19,7 @@ from ..histogram import Histogram, are_counts, telling_variances
 from ..measurements import Measurements
 from .file_sources import check_readable, hepdata_variables
 from .hepdata.root_export import ERRORS_NAME
-from .root_entries import Entry, Finder, walk
+from .root_entries import Entry, EntryFinder, walk
 from .root_files import is_root_file, opened_root_file, read_entry
 from .root_objects import axes_of, title_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
@@ -120,7 +120,7 @@ def _root_item(entry: Entry) -> Item:
             if held.InheritsFrom("THnBase"):  # its cells are not copied just to be listed
                 return _thn_item(name, held)
             source = read_entry(
-                entry._replace(open=lambda: contextlib.nullcontext(held)), opened, Finder(opened)
+                entry._replace(open=lambda: contextlib.nullcontext(held)), opened, EntryFinder(opened)
             )
         except InputError as refusal:
             return Item(name, kind, f"{_CANNOT}: {str(refusal).partition(':')[0].partition(' is ')[2]}")

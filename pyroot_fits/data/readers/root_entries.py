@@ -60,7 +60,7 @@ def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -
                 yield from walk(inner, f"{named.name}/", (*above, _address(inner)))
 
 
-class Finder:
+class EntryFinder:
     """This finds entries by their paths. Each container is read once, and lasts as long as `opened`."""
 
     def __init__(self, opened: contextlib.ExitStack) -> None:

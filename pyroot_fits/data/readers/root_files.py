@@ -17,7 +17,7 @@ from ..._support.root import captured_errors, load_root, one_thread_at_a_time, o
 from ..._support.types import RootObject
 from ...errors import InputError, unknown_name
 from ..grid import Grid
-from .root_entries import Entry, Finder, walk
+from .root_entries import Entry, EntryFinder, walk
 from .root_objects import detached
 from .root_sources import DATA_CLASSES, from_root, inherits, not_data
 from .source_types import Source, members
@@ -44,7 +44,7 @@ def identity_of(path: Path) -> tuple[object, ...]:
 class _OpenFile(NamedTuple):
     file: RootObject
     notes: tuple[str, ...]
-    finder: Finder
+    finder: EntryFinder
     closing: contextlib.ExitStack
 
 
@@ -66,7 +66,7 @@ def _kept_open(path: Path) -> Iterator[_OpenFile]:
         with _reading(path):
             if (found := _kept.pop(key, None)) is None:
                 closing = contextlib.ExitStack()
-                found = _OpenFile(*closing.enter_context(_opened(path)), Finder(closing), closing)
+                found = _OpenFile(*closing.enter_context(_opened(path)), EntryFinder(closing), closing)
             unless_kept.push(found.closing)
             yield found
         if found.finder.entries_indexed >= _MANY_ENTRIES and found.finder.bytes_held <= _MOST_BYTES_KEPT:
@@ -95,7 +95,7 @@ def read_root_file(path: Path, name: str | None) -> Source:
         return source
 
 
-def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: Finder) -> Source:
+def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: EntryFinder) -> Source:
     """Return the data of an entry, which may be views that last only as long as `opened`."""
 
     def sibling(name: str) -> RootObject:

@@ -15,7 +15,7 @@ from ...data.dataset import Dataset, parse_selection
 from ...data.histogram import has_equal_widths
 from ...data.loading import load_inputs
 from ...diagnostic import Diagnostic
-from ...errors import InputError
+from ...errors import InputError, within
 from ...estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
@@ -135,11 +135,9 @@ def problem_of_channels(
     for name, channel in channels.items():
         if not isinstance(channel, Channel) or str(name) == "":
             raise InputError(f"each channel must be a Channel with a name, but {name!r} is {channel!r:.80}")
-        try:
+        with within(f"channel {name!r}"):
             prepared.append((channel, _prepare(channel, _read_dataset(channel), str(name))))
             check_shift(channel, prepared[-1][1].estimator.name)
-        except InputError as error:
-            raise InputError(f"channel {name!r}: {error}") from error
     return _joined(prepared, sharing_of([each for _, each in prepared], shared, separate), tie, overall)
 
 

@@ -57,7 +57,7 @@ class Composite(CorrelationFunction):
             for label, part in contributions.items()
             for own, (symbol, unit) in part.model.symbols.items()
         } | dict(genuine.symbols)
-        self.is_smooth = all(each.model.is_smooth for each in parts)
+        self.is_smooth = self._whole.is_smooth
         self.mirrored_axes = () if background else genuine.mirrored_axes
         self.input_files = tuple(path for each in parts for path in each.model.input_files)
         self._shares = ["strength", *(f"{name}_strength" for name in parents)] if parents else []

@@ -57,8 +57,7 @@ class CompositeMinima:
         whole, known = self._whole, self._known
         rates = self._rates
         if whole.background and not self._of_background:
-            model = whole.background.model
-            factors = model.bind(rates.fit_bins.centres())(model.ordered(whole.background.own(known)))
+            factors = whole.background.at(rates.fit_bins.centres(), known)
             rates = rates.divided_by(np.where(factors > 0, factors, 1.0))
         # A parent whose parameters are not known yet is flat, or nearly so.
         blank = dict.fromkeys(whole.parameters, 0.0)

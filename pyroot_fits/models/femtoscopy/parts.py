@@ -31,6 +31,10 @@ class Part(NamedTuple):
         pairs = zip(self.model.parameters, self.names, strict=True)
         return {own: values[name] for own, name in pairs if name in values}
 
+    def at(self, coordinates: Coordinates, values: Values) -> Array:
+        """Return this part's curve, for the whole's values."""
+        return self.model.bind(coordinates)(self.model.ordered(self.own(values)))
+
     def in_whole(self, values: Values) -> dict[str, float]:
         return {name: values[own] for own, name in zip(self.model.parameters, self.names, strict=True)}
 
@@ -122,9 +126,7 @@ class PartsCurve(Model):
     def seen_by(self, part: Part, rates: Rates, values: Values) -> Rates:
         """Return the data with all but one part divided out, as they are at these values."""
         centres = rates.fit_bins.centres()
-        others = self.bind(centres)(np.array([values[name] for name in self.parameters])) / part.model.bind(
-            centres
-        )(part.model.ordered(part.own(values)))
+        others = Part.of(self).at(centres, values) / part.at(centres, values)
         return rates.divided_by(np.where(np.isfinite(others) & (others > 0), others, 1.0))
 
     @np.errstate(all="ignore")
@@ -134,8 +136,7 @@ class PartsCurve(Model):
             return True
         q = np.sqrt(sum(axis**2 for axis in coordinates))
         factor, genuine, level = (
-            each.model.bind(coordinates)(each.model.ordered(each.own(values)))
-            for each in (self.background, self.parts[0], self.flat)
+            each.at(coordinates, values) for each in (self.background, self.parts[0], self.flat)
         )
         own, pairs = np.abs(factor / factor[q.argmax()] - 1), np.abs(genuine / level - 1)
         return not (q @ own) * pairs.sum() < (q @ pairs) * own.sum()
