@@ -1,0 +1,9 @@
+comment: analysis. Fitted with pyroot-fits 0.3.0.
+---
+name: constant
+description: constant against x. For each source of systematic uncertainty, the upward
+  shifts of its variations give their RMS, and the downward ones theirs. The sources
+  add in quadrature. The systematic errors leave out shifts that Barlow's test finds
+  below 2 σ (range).
+keywords: []
+data_file: constant.yaml
