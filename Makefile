@@ -1,17 +1,34 @@
 # Each target works in a fresh clone: scripts/set_up.py builds .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
+# The files that cover the most in the least time, from every layer.
+QUICK_TESTS := tests/estimators
 
-.PHONY: all test check-package extended benchmarks environment test-environment
+.PHONY: all test quick lint docs pictures check-package extended benchmarks environment test-environment
 
 all: environment
 	$(BIN)/python -m pyroot_fits.run_all
 
-test: test-environment
+test: lint
+	$(BIN)/python -m pytest -q -n 2
+
+quick: lint
+	$(BIN)/python -m pytest -q -n 2 $(QUICK_TESTS)
+
+lint: test-environment
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
-	$(BIN)/python -m pytest -q -n 2
+
+# It always starts afresh, since Sphinx does not see a change in a parser or a removed page.
+docs:
+	@$(PYTHON) scripts/set_up.py docs
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+pictures: environment
+	bash scripts/draw_pictures.sh
 
 check-package: test-environment
 	bash scripts/check_package.sh
@@ -26,4 +43,4 @@ environment:
 	@$(PYTHON) scripts/set_up.py
 
 test-environment:
-	@$(PYTHON) scripts/set_up.py test
+	@$(PYTHON) scripts/set_up.py test docs

@@ -1,6 +1,6 @@
 """Makes `.venv`, with the package and its needs: `python scripts/set_up.py [EXTRA...]`.
 
-It borrows the active environment's ROOT if there is one, and installs nothing there.
+It borrows the active environment's ROOT if there is one, and installs nothing there. The manual needs none.
 """
 
 from __future__ import annotations
@@ -42,9 +42,10 @@ def obstacle(needs_wheel: bool) -> str | None:
 
 def main(extras: list[str]) -> str | None:
     borrowed = active_root()
-    if reason := obstacle(needs_wheel=borrowed is None):
+    needs_wheel = borrowed is None and extras != ["docs"]
+    if reason := obstacle(needs_wheel):
         return f"{reason}\n{CONDA}"
-    extras = extras if borrowed else [*extras, "root"]
+    extras = [*extras, "root"] if needs_wheel else extras
     base, done = VENV / "made-for", VENV / "installed"
     purpose = f"{PROJECT} {sys.base_prefix} {borrowed}"
     wanted = hashlib.sha256((PROJECT / "pyproject.toml").read_bytes()).hexdigest()
@@ -58,10 +59,8 @@ def main(extras: list[str]) -> str | None:
                 (packages / "borrowed.pth").write_text("\n".join([str(borrowed), *site.getsitepackages()]))
             base.write_text(purpose)
         if not (done.exists() and {wanted, *extras} <= set(done.read_text().split())):
-            print(
-                f"Installing into {VENV.name}, with {'your' if borrowed else 'the wheel of'} ROOT ...",
-                flush=True,
-            )
+            with_root = ", with the wheel of ROOT" if needs_wheel else ", with your ROOT" if borrowed else ""
+            print(f"Installing into {VENV.name}{with_root} ...", flush=True)
             target = f"{PROJECT}[{','.join(extras)}]" if extras else str(PROJECT)
             subprocess.run([str(python), "-m", "pip", "install", "--quiet", "--editable", target], check=True)
             done.write_text(" ".join([wanted, *extras]))

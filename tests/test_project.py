@@ -1,16 +1,12 @@
-"""The package as a whole: its layers, its interface, its set-up and the examples of its manual."""
+"""The package as a whole: its layers, its interface and its set-up."""
 
 import ast
 import doctest
 import graphlib
 import importlib
 import inspect
-import os
 import pkgutil
-import re
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -31,7 +27,6 @@ LAYERS = [
     "paper",
     "cli",
 ]
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 
 def imports_by_module():
@@ -76,11 +71,6 @@ def test_the_whole_interface_imports_without_touching_root(python):
     assert python("-c", script) == (0, "[]\n", "")
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [name for name in pf.__all__ if name not in manual] == []
-
-
 def test_the_docstrings_examples():
     names = [
         each.name
@@ -89,44 +79,6 @@ def test_the_docstrings_examples():
     ]
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(each.failed for each in outcomes) == 0 < sum(each.attempted for each in outcomes)
-
-
-def words(text, number=float):
-    return [number(word) if re.fullmatch(r"-?[\d.]+", word) else word for word in text.split()]
-
-
-def examples(page):
-    """The blocks marked `bash` or `python`. Those marked `sh` install things or take minutes."""
-    return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_manuals_examples_run_as_written(page, samples, tmp_path):
-    (tmp_path / "samples").symlink_to(samples)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, program in (("bash", ["bash", "-euc"]), ("python", [sys.executable, "-c"])):
-        script = "\n".join(code for kind, code in examples(page) if kind == language)
-        done = subprocess.run(
-            [*program, script], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        if language == "bash":  # the output that a page shows is what its commands print
-            for shown in re.findall(r"^```text\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-                expected = words(shown, lambda word: pytest.approx(float(word), rel=0.01))
-                assert words(done.stdout)[-len(expected) :] == expected
-
-
-def test_the_readmes_rows_are_those_of_the_tracked_tables():
-    tables = "".join(path.read_text() for path in PROJECT.glob("output/table_*.md"))
-    rows = re.findall(r"^\| [a-z-]+ \| 40M .*", PAGES[0].read_text(), re.MULTILINE)
-    assert len(rows) == 13 and all(row in tables for row in rows)
-
-
-def test_the_manuals_links():
-    targets = [
-        (page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    ]
-    assert targets and [link for page, link in targets if not (page.parent / link).exists()] == []
 
 
 @pytest.mark.parametrize(
@@ -140,3 +92,13 @@ def test_a_machine_that_cannot_use_the_wheel_is_pointed_to_conda(monkeypatch, pa
     monkeypatch.setattr(patch, lambda *_: value)
     message = script["main"]([])
     assert cause in message and "environment.yml" in message
+
+
+def test_the_manual_is_set_up_without_root(monkeypatch, tmp_path):
+    script, commands = runpy.run_path(str(PROJECT / "scripts" / "set_up.py")), []
+    monkeypatch.setitem(script["main"].__globals__, "VENV", tmp_path)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("platform.machine", lambda: "arm64")
+    monkeypatch.setattr("subprocess.run", lambda command, check: commands.append(command))
+    assert script["main"](["docs"]) is None
+    assert commands[-1][-1].endswith("[docs]")

@@ -33,7 +33,7 @@ def analyse(
 ) -> Analysis:
     """Fit many slices, repeat each under variations for its systematic errors, and fit the trends.
 
-    analysis: a TOML file as in docs/analysis.md, or a dict with the same keys. A dict's data and models may
+    analysis: an analysis file, which is TOML, or a dict with the same keys. A dict's data and models may
         be anything that `fit` takes, and its paths are relative to the working folder.
     output: the folder for the fits, tables, figures, HEPData submission and page. Fits that it already
         holds, with the same settings and inputs, are not done again. Without it, nothing is written.

@@ -24,8 +24,12 @@ _QUANTITIES_IN_A_TERMINAL = 2
 class Analysis:
     """This is what `analyse` returns. It prints as tables.
 
-    slices: each has `name`, `x`, `x_range`, `series`, `valid`, `failed_variations`, `fits`, and `parameters`:
-        by name, the `value`, `error`, `systematic` (lower and upper offset) and `budget` (by source).
+    slices: each has `name`, `x`, `x_range`, `series`, `valid`, `failed_variations`, `parameters` and `fits`.
+        A parameter has its `value`, `error`, `minos`, `fixed`, `systematic` (the lower, negative, and the
+        upper offset) and `budget` (the same for each source). `fits` has the nominal fit and then each
+        variation, with `variation`, `changes`, `valid`, `poor`, `values`, `errors`, `chi2`, `ndf`, `p_value`,
+        `warnings`, `file` and `picture`. There, `significances` are Barlow's, `left_out` names the shifts
+        that were dropped as noise, and `share` is the slice's χ² and bins in a simultaneous fit.
     trends: the same for each trend and series, with its `quantity` and `model` in place of `x`.
     fits_done, fits_reused: how many fits this run did, and how many it found in the output folder.
     """
@@ -42,12 +46,12 @@ class Analysis:
 
     @property
     def valid(self) -> bool:
-        """Tell whether every fit is valid: those of the slices, of their variations, and of the trends."""
+        """This tells whether the fits of all slices, variations and trends are valid."""
         return all(fit.valid for result in self._results for fit in result.fits)
 
     @property
     def warnings(self) -> list[str]:
-        """Return what the nominal fits warn of, and the variations that fail or newly fit poorly."""
+        """These are the warnings of the nominal fits, and of variations that fail or newly fit poorly."""
         places: dict[tuple[bool, str], list[str]] = {}
         for result in self._results:
             nominal, *variations = result.fits

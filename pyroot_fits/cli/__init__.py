@@ -24,7 +24,8 @@ def build_parser() -> Parser:
     parser = Parser(
         prog="pyroot-fits",
         description="Unbiased fits of histograms and correlation functions, with ROOT's TMinuit.",
-        epilog="Exit status: 0 done; 1 the fit is not valid, or the cross-check differs; 2 bad input.",
+        epilog="The exit status is 0 when all is done, 1 if a fit is not valid or the cross-check differs, "
+        "and 2 for bad input. Warnings and progress go to standard error.",
     )
     parser.add_argument("--version", action="version", version=f"pyroot-fits {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

@@ -19,7 +19,7 @@ from .profile_flags import Scans, add_scan_options, check_scan_options
 
 _VERBOSE = {"action": "store_true", "help": "print χ² and the parameters after each step of the minimisation"}
 _OF_COMPARE = FIT_OPTIONS | {
-    "estimator": Option(Form.TEXTS, "method", "only these, beside the likelihood", "NAME")
+    "estimator": Option(Form.TEXTS, "method", "compare only these estimators with the likelihood", "NAME")
 }
 
 
@@ -32,7 +32,9 @@ def add_commands(commands: Any) -> None:
     method.add_argument(
         "--toy-p-value", type=int, metavar="TOYS", help="also take a p-value from this many toys"
     )
-    method.add_argument("--seed", type=int, default=DEFAULT_SEED, help="of those toys (default: %(default)s)")
+    method.add_argument(
+        "--seed", type=int, default=DEFAULT_SEED, help="the seed of those toys (default: %(default)s)"
+    )
 
     parser = add_command(commands, "compare", _compare, "fit with every estimator: does the choice matter?")
     _add_fit_options(parser, _OF_COMPARE)

@@ -34,7 +34,10 @@ def add_commands(commands: Any) -> None:
         help=f"number of bins, up to {study_size.MAX_BINS:,} (default: %(default)s)",
     )
     parser.add_argument(
-        "--seed", type=int, default=DEFAULT_SEED, help="TRandom3's seed (default: %(default)s)"
+        "--seed",
+        type=int,
+        default=DEFAULT_SEED,
+        help="TRandom3's seed, from 1 to 2³² − 1 (default: %(default)s)",
     )
     parser.add_argument(
         "--plain",
@@ -61,11 +64,15 @@ def add_commands(commands: Any) -> None:
     parser = add_command(
         commands, "extended", _extended, "study the paper's open ends, and weights, with toys"
     )
-    parser.add_argument("--output", default="output/extended", metavar="DIR", help="(default: %(default)s)")
     parser.add_argument(
-        "--toys", type=int, default=600, metavar="N", help="for each point (default: %(default)s)"
+        "--output", default="output/extended", metavar="DIR", help="where to write (default: %(default)s)"
     )
-    parser.add_argument("--seed", type=int, default=DEFAULT_SEED, help="(default: %(default)s)")
+    parser.add_argument(
+        "--toys", type=int, default=600, metavar="N", help="the toys for each point (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=DEFAULT_SEED, help="the seed of the toys (default: %(default)s)"
+    )
     add_jobs_option(parser)
 
     add_command(commands, "macros", _macros, "print the folder of the C++ macros for the ROOT prompt")

@@ -23,22 +23,24 @@ def add_scan_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("profiles and contours (in the JSON, and drawn beside --plot's file)")
     listed: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     group.add_argument(
-        "--profile", metavar="NAME", help="scan each, refitting the other parameters", **listed
+        "--profile", metavar="NAME", help="scan each of these parameters, refitting the others", **listed
     )
-    group.add_argument("--interval", metavar="NAME", help="the ends of each one's profile interval", **listed)
+    group.add_argument(
+        "--interval", metavar="NAME", help="give the profile interval of each of these parameters", **listed
+    )
     group.add_argument(
         "--contour",
         nargs=2,
         action="append",
         default=[],
         metavar="NAME",
-        help="of two parameters; may be repeated",
+        help="trace the contour of two parameters; may be repeated",
     )
     group.add_argument(
         "--confidence",
         type=float,
         metavar="LEVEL",
-        help=f"one interval or contour for each (default: {_ONE_SIGMA})",
+        help=f"the confidence levels of intervals and contours (default: {_ONE_SIGMA})",
         **listed,
     )
 

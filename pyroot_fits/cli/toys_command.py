@@ -19,7 +19,13 @@ _OF_THE_TRUTH = {
     **{name: FIT_OPTIONS[name] for name in ("fix", "limits", "constraints", "density", "integrate")},
 }
 _OF_THE_FITS = {
-    "estimators": Option(Form.TEXTS, "method", "only these; by default all", "NAME", flag="--estimator"),
+    "estimators": Option(
+        Form.TEXTS,
+        "method",
+        "fit with only these estimators; by default with all",
+        "NAME",
+        flag="--estimator",
+    ),
     **{name: FIT_OPTIONS[name] for name in ("shift", "empty_bins")},
 }
 
@@ -39,7 +45,7 @@ def add_commands(commands: Any) -> None:
         nargs=2,
         action="append",
         metavar=("LO", "HI"),
-        help="once for all axes, or for each (default: unit bins from 0)",
+        help="the ends of the axis, once for all axes or for each (default: unit bins from 0)",
     )
     bins.add_argument(
         "--reference-occupancy", type=float, metavar="MEAN", help="make ratios, with this mean B in each bin"
@@ -59,7 +65,9 @@ def add_commands(commands: Any) -> None:
         "--no-toys", action="store_true", help="compute only the large-sample bias, without toys"
     )
 
-    run.add_argument("--seed", type=int, default=DEFAULT_SEED, help="(default: %(default)s)")
+    run.add_argument(
+        "--seed", type=int, default=DEFAULT_SEED, help="the seed of the toys (default: %(default)s)"
+    )
     add_jobs_option(run)
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add_output_options(parser).add_argument(

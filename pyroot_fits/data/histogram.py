@@ -23,9 +23,13 @@ Edges = tuple[Array, ...]
 class Histogram:
     """These are bin contents in one to three dimensions, without under- and overflow.
 
-    `edges` is one array for each axis (or just the array, in one dimension); the default is unit bins
-    from 0. `variances` are the sums of squared weights of a weighted or scaled histogram.
-    Independent histograms of one binning add, with `+` or `sum`. They also subtract and scale.
+    counts: the contents, as an array. The histogram's `shape` and `dimensions` are that array's.
+    edges: an array for each axis, or just the array in one dimension. The default is unit bins from 0.
+    variances: the sums of squared weights of a weighted or scaled histogram; None for plain counts.
+    name, axis_titles: the texts for messages and figures.
+
+    Independent histograms of one binning add, with `+` or `sum`. They also subtract, and can be multiplied
+    or divided by a number. The variances follow.
 
     >>> (Histogram([1, 2]) + Histogram([3, 4])).counts
     array([4., 6.])

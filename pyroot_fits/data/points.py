@@ -26,6 +26,9 @@ class Points:
     x_errors: the errors of `x`, in its shape or one for all. These, and each side's own error, count only in
         a fit with `full_errors`.
     widths: the widths of the bins around `x`, in its shape, if the points stand for bins.
+    name, axis_titles, value_title: the texts for messages and figures.
+
+    The object has the `coordinates` on each axis, the `values`, the `errors`, its `shape` and `dimensions`.
 
     >>> Points([1, 2, 4], [0.9, 1.1, 1.0], 0.1)
     <Points '': 3 points from 1 to 4>

@@ -1,7 +1,7 @@
 """Sums of weights of both signs get their variances here, as after a subtraction or with sWeights.
 
 A bin's own V = Σw² fluctuates with its content S, so a fit that is weighted by it is biased. The weight of a
-bin therefore comes from the V of its neighbours. docs/signed.md has the method.
+bin therefore comes from the V of its neighbours. docs/method/weights.md has the method.
 """
 
 from __future__ import annotations

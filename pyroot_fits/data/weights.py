@@ -1,7 +1,7 @@
 """Sums of weights become effective counts here.
 
 A sum of weights S with variance V behaves like a Poisson count multiplied by the unit ⟨w²⟩/⟨w⟩: the scaled
-Poisson distribution of Bohm and Zech. docs/weights.md says how the unit is found, and why not as V/S.
+Poisson distribution of Bohm and Zech. docs/method/weights.md says how the unit is found.
 """
 
 from __future__ import annotations

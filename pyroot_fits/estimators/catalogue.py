@@ -34,10 +34,14 @@ EMPTY_BIN_RULES = ("keep", "paper")
 class Estimator:
     """This is a statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
 
-    `term(observed, expected)` for `kind="histogram"`, or `term(signal, reference, ratio)` for
-    `kind="ratio"`, maps arrays to each bin's contribution. `defined(observed)` or
-    `defined(signal, reference)` tells in which bins the term exists; the default is all.
-    The kinds "efficiency" and "points" take `(passed, failed, efficiency)` and `(value, error, expected)`.
+    name: what results call it.
+    term: a function of arrays that gives each bin's contribution. It never sees a count or a ratio that is
+        predicted to be zero or below, since the fit adds a penalty there.
+    kind: the data that it is for, which decides the term's arguments. These are (observed, expected) for
+        "histogram", (signal, reference, ratio) for "ratio", (passed, failed, efficiency) for "efficiency",
+        and (value, error, expected) for "points".
+    defined: a function of those arguments but the last, which is true in the bins where the term exists.
+        By default it exists in all.
 
     >>> Estimator("hellinger", lambda observed, expected: 4 * (observed**0.5 - expected**0.5) ** 2).kind
     'histogram'

@@ -54,24 +54,30 @@ class Channel:
         None,
         Form.SOURCES,
         "data",
-        "all entries, of which the data have passed, or their number in a bin: the model is the efficiency",
+        "for an efficiency: a histogram of all entries, or their number in each bin; the data are those that "
+        "passed",
         "DATA",
     )
     same_pairs: bool = option_field(
         False, Form.SWITCH, "data", "the data are the reference's own pairs with weights, as in a simulation"
     )
     independent: bool = option_field(
-        False, Form.SWITCH, "data", "take all entries as independent, even if bins are mirrored or all even"
+        False, Form.SWITCH, "data", "do not look for entries that were filled more than once"
     )
     points: bool = option_field(False, Form.SWITCH, "data", "the table or histogram holds values with errors")
     errors: Any = option_field(
-        None, Form.TEXTS, "data", "the labels of those errors of points that are to be used", "LABEL"
+        None,
+        Form.TEXTS,
+        "data",
+        "which of the points' errors to use; by default the statistical ones",
+        "LABEL",
     )
     full_errors: bool = option_field(
         False,
         Form.SWITCH,
         "data",
-        "use the points' errors in x, and those that face the curve, as TGraph::Fit",
+        "use the points' errors in x, and of asymmetric errors the one that faces the curve, "
+        "as TGraph::Fit does",
     )
     select: Mapping[Any, Any] | None = option_field(
         None,
@@ -85,22 +91,38 @@ class Channel:
         None, Form.TEXT, "data", "the axes to fit, such as x, xy or 0,2; the others are summed", "AXES"
     )
     rebin: Any = option_field(
-        None, Form.WHOLE_NUMBERS, "data", "how many bins to merge, on every axis or on each", "N"
+        None,
+        Form.WHOLE_NUMBERS,
+        "data",
+        "merge this many bins before the fit, on every axis or on each; bins that are left over at the upper "
+        "end are dropped",
+        "N",
     )
     range: Any = option_field(
         None,
         Form.REGION,
         "data",
-        "fit the bins whose centres lie from low to high, given for each axis",
+        "fit the bins whose centres lie from low to high; give it once for each axis, where -inf and inf "
+        "take the whole axis",
         ("LO", "HI"),
     )
     exclude: Any = option_field(
-        None, Form.REGIONS, "data", "leave out regions, each from low to high on each axis", "LO HI"
+        None,
+        Form.REGIONS,
+        "data",
+        "leave out regions, each from low to high on each axis",
+        "LO HI",
+        in_python="as [(3.0, 3.2)]",
     )
     density: bool = option_field(
         False, Form.SWITCH, "model", "the model is counts per unit x, and is integrated over each bin"
     )
-    integrate: bool = option_field(False, Form.SWITCH, "model", "take the model's mean over each bin")
+    integrate: bool = option_field(
+        False,
+        Form.SWITCH,
+        "model",
+        "take the model's mean over each bin, in place of its value at the centre",
+    )
     estimator: str | Estimator | None = option_field(None, Form.TEXT, "method", _ESTIMATORS, "NAME")
     shift: float | None = option_field(
         None, Form.NUMBER, "method", "the shift of the estimator 'shifted', by default 0.5"
@@ -109,7 +131,8 @@ class Channel:
         "keep",
         Form.TEXT,
         "method",
-        "'keep' them, which is the default, or leave them out as the macros of the 'paper' do",
+        "'keep', the default, fits empty bins wherever the estimator can; 'paper' leaves them out as the "
+        "paper's macros do",
         choices=EMPTY_BIN_RULES,
     )
     start: Mapping[str, float] | None = option_field(
@@ -135,7 +158,7 @@ class Channel:
         None,
         Form.PAIRS,
         "model",
-        "Gaussian constraints on parameters",
+        "Gaussian constraints on parameters; each adds ((value − centre)/width)² to χ², and one to the NDF",
         "NAME=CENTRE:WIDTH",
         flag="--constrain",
         in_python='as {"alpha": (centre, width)}',

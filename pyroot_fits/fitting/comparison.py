@@ -27,7 +27,6 @@ class Comparison:
 
     fits: a `FitResult` for each estimator, the likelihood first.
     refused: why an estimator could not be used at all.
-    shifts, verdict: how far each estimator moves each parameter, and whether that matters.
     """
 
     fits: Mapping[str, FitResult]
@@ -41,12 +40,12 @@ class Comparison:
 
     @property
     def baseline(self) -> FitResult:
-        """Return the likelihood fit, from which the shifts are measured."""
+        """This is the likelihood fit, from which the shifts are measured."""
         return next(iter(self.fits.values()))
 
     @property
     def shifts(self) -> dict[str, dict[str, float]]:
-        """Return each valid fit's shifts from the likelihood fit, by parameter, in that fit's errors."""
+        """These are each valid fit's shifts from the likelihood fit, by parameter, in that fit's errors."""
         base = self.baseline
         free = [name for name in base.values if name not in base.fixed]
         return {
@@ -57,6 +56,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        """This says in a sentence whether the estimator matters, which it does from a shift of 0.3 σ."""
         likelihood = self.baseline.estimator
         if not self.baseline.valid:
             return f"No verdict: the {likelihood} fit is not valid."
@@ -78,6 +78,7 @@ class Comparison:
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the JSON document, with every fit."""
         return document(
             "comparison",
             settings_to_json(self.baseline.problem),
@@ -89,6 +90,7 @@ class Comparison:
         )
 
     def save(self, path: PathLike) -> None:
+        """Write the JSON document."""
         write_json(path, self.to_dict(), self.baseline.problem.input_files)
 
     def _table(self) -> Table:

@@ -43,7 +43,8 @@ def fit(
     """Fit a histogram, a ratio of two, an efficiency or measured points, with TMinuit.
 
     {options}
-    minos: also find the intervals at which the profiled χ² rises by 1: for all parameters, or those named.
+    minos: also find the intervals at which the profiled χ² rises by 1, as MINOS does. It is True for all
+        parameters, or a list of names.
     verbose: print χ² and the parameters after each step: the descent, MIGRAD, HESSE and the exact Hessian.
 
     Returns a `FitResult`; look at its `valid` and `warnings`. Bad input raises `InputError`.

@@ -27,9 +27,10 @@ _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 def make_model(model: Any, **options: Any) -> Model:
     """Make a model from a built-in name, a TFormula string, a TF1/TF2/TF3 or a Python function.
 
-    Returns a model that fits take, and that can be called on arrays, with its `parameters` by name.
+    Returns a model that fits take. Its `parameters` are their names in order, and it can be called on arrays
+    with a value for each by name.
 
-    The femtoscopic models take options, which the manual explains:
+    The femtoscopic models take these options:
 
     {options}
 

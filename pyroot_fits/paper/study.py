@@ -134,8 +134,8 @@ class Study:
     plain: take no short cut, so that every hit goes through `TH1D.FillN`, and the FCN reads every bin.
         Otherwise the hits are counted faster, and bins with equal counts are summed as one.
 
-    After `run()` it prints as the paper's tables. `fits` holds their 39 rows, `find` gives one, and `panel`
-    and `summary` draw them. The study keeps its histograms and canvases alive.
+    After `run` it prints as the paper's tables. `fits` holds their 39 rows, and `data_sets` the histograms.
+    The study keeps its histograms and canvases alive.
 
     >>> round(Study([100], bins=1000, plain=True).run().find("histogram", "likelihood", 100).value, 3)
     100.0
@@ -189,7 +189,11 @@ class Study:
         return list(dict.fromkeys(fit.data_set for fit in self.fits))
 
     def find(self, kind: str, estimator: str, occupancy: float) -> StudyFit:
-        """Return the fit of `kind` "histogram" or "ratio"."""
+        """Return one row of the tables. `kind` is "histogram" or "ratio".
+
+        The row has `value`, `error`, `chi2`, `ndf`, the whole `result`, and its `data_set`, whose
+        `histograms` are the TH1Ds.
+        """
         self._require_run()
         if kind not in ESTIMATORS:
             raise unknown_name("kind", kind, ESTIMATORS)

@@ -31,9 +31,6 @@ class ToyFits(NamedTuple):
 class Ensemble:
     """This is what `run_toys` returns. It prints as tables, and `plot` draws it.
 
-    estimators: for each, `failed`, `rejected_at_5_percent` and `parameters` (by name: `truth`, `bias`,
-        `bias_error`, `pull_mean`, `pull_width`, `coverage`), as in the JSON that `save(path)` writes.
-    fits(estimator): every toy's `values`, `errors`, `chi2`, `p_value` and `p_value_asymptotic`.
     truth, settings, warnings: what was drawn, how, and what went wrong.
     """
 
@@ -42,6 +39,7 @@ class Ensemble:
         self._free = truth.problem.parameters.free_names
 
     def fits(self, estimator: str) -> ToyFits:
+        """Return every toy's `values`, `errors`, `chi2`, `p_value` and `p_value_asymptotic`, as arrays."""
         if estimator not in self.settings["estimators"]:
             raise unknown_name("estimator of this ensemble", estimator, self.settings["estimators"])
         columns = self._rows[:, self.settings["estimators"].index(estimator)].T
@@ -52,6 +50,17 @@ class Ensemble:
 
     @functools.cached_property
     def estimators(self) -> dict[str, dict[str, Any]]:
+        """These are the statistics of each estimator, by its name. Each has these keys:
+
+        toys, failed: the number of fits, and of those that were not valid. The rest leaves those out.
+        parameters: by name, the `truth`, the `bias` and its `bias_error`, `pull_mean`, `pull_width` and
+            `coverage`. A pull is (fit − truth)/error, and the coverage is the share of pulls within ±1.
+        rejected_at_5_percent, p_value_kind: the share of p-values below 0.05, and whether these are
+            "calibrated" or "asymptotic".
+        rejected_at_5_percent_asymptotic: the same share by TMath::Prob.
+        without_p_value: the number of valid fits that had no p-value.
+        p_value_histograms: 20 bins from 0 to 1, for each kind of p-value.
+        """
         return {name: self._statistics(self.fits(name)) for name in self.settings["estimators"]}
 
     def _statistics(self, fits: ToyFits) -> dict[str, Any]:
@@ -100,9 +109,11 @@ class Ensemble:
         return notes
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the JSON document, with the settings, `estimators` and `warnings`."""
         return document("toy ensemble", self.settings, estimators=self.estimators, warnings=self.warnings)
 
     def save(self, path: PathLike) -> None:
+        """Write the JSON document."""
         write_json(path, self.to_dict(), self.truth.problem.input_files)
 
     def tables(self) -> list[Table]:

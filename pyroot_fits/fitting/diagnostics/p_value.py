@@ -2,7 +2,7 @@
 
 The statistic is a sum of independent terms whose cumulants are known exactly. The fit removes the part of
 each term that moves with the fitted parameters; a shifted, scaled χ² is matched to three cumulants of the
-rest. docs/p-values.md has the formulas.
+rest. docs/method/p-values.md has the formulas.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """A fit with weighted bins gets its covariance and its goodness here, for any distribution of the weights.
 
 The likelihood takes each bin's unit as known. What follows rests on the bins' own variances instead, so a
-unit that is off costs precision, but falsifies neither errors nor p-values. docs/weights.md has the formulas.
+unit that is off costs precision, but falsifies neither errors nor p-values. See docs/method/weights.md.
 """
 
 from __future__ import annotations

@@ -44,14 +44,17 @@ PLAIN_FIELDS = (
 class FitResult:
     """This is what `fit` and `fit_together` return. It prints as a table.
 
-    values, errors: by the parameters' names. `covariance` and `value_array` are in their order.
-    minos: the lower (negative) and upper offset of each free parameter, if asked for.
-    fixed, tied, at_limit: the names of such parameters.
+    values, errors: the fitted values and their errors, by the parameters' names.
+    value_array, covariance: arrays in the order of `values`. A fixed parameter has a covariance of zero.
+    minos: the lower (negative) and upper offset of each free parameter, if they were asked for.
+    fixed, tied, at_limit: the names of such parameters. One within 0.15 σ of a limit is at that limit.
     chi2, ndf, bins_used, bins_left_out: NDF is the bins used and the constraints, less the free parameters.
-    p_value: calibrated, or None, and `p_value_note` then says why. `p_value_asymptotic` is TMath::Prob.
+    p_value, p_value_note: the calibrated p-value; or None, and the reason why there is none.
+    p_value_asymptotic: the p-value that TMath::Prob gives.
     valid, warnings: if the fit is not valid, its errors are NaN and the first warning says why.
-    diagnostics: the warnings as objects, each with a `code`, its `channels` and its `text`.
-    channels: each channel's own part of the result, by its name.
+    diagnostics: the warnings as `Diagnostic` objects.
+    estimator, model: the estimator's name, and the model as `make_model` returns it.
+    channels: a `ChannelResult` for each channel of a simultaneous fit, by its name.
 
     >>> from pyroot_fits import fit
     >>> result = fit([3, 4, 3], "constant")
@@ -114,12 +117,15 @@ class FitResult:
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
-        """For a model that is a sum: the parameters of each term, by its label."""
+        """These are the parameters of each term, by its label, if the model is a sum."""
         return self._only_channel("a list of terms").terms
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """For a sum fitted to a histogram: each term's counts within the fit range, with their error."""
+        """These are each term's counts within the fit range, and their error, for a histogram's model.
+
+        Excluded regions count too, so that side bands give the background under a peak.
+        """
         return self._only_channel("a yield").yields
 
     @property
@@ -146,7 +152,10 @@ class FitResult:
     def derive(self, function: Callable[[Values], Any] | str) -> tuple[Any, Any]:
         """Evaluate any function of the parameters, with its error from the full covariance.
 
-        function: from the values by name to a number or an array; or text, such as "1/radius^2".
+        function: a Python function of the values by name, which gives a number or an array; or text, such as
+            "1/radius^2". Text may hold numbers, names, + - * / ^, pi, and functions such as sqrt, exp and
+            log. A name with other characters goes in square brackets. Text is never run as code.
+
         Returns the value and the error.
 
         >>> from pyroot_fits import fit
@@ -164,7 +173,8 @@ class FitResult:
     def to_tf1(self, name: str = "fitted") -> RootObject:
         """Return the fitted model as a TF1, TF2 or TF3.
 
-        It has the fit's range, values, errors, χ² and NDF.
+        It has the fit's range, values, errors, χ² and NDF. A formula stays one, and any other model is
+        written to a file as points. A parameter's name that ROOT could not read back gets underscores.
         """
         channel = self._only_channel("a TF1")
         prepared, working = channel.prepared, self.problem.named(self.estimate.working)
@@ -182,7 +192,7 @@ class FitResult:
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def profile(self, parameter: str, values: ArrayLike | None = None) -> Profile:
-        """Scan one parameter, refitting the others: over `values`, or 31 points within 3 σ."""
+        """Return the `Profile` of one parameter over `values`, or else at 31 points within 3 σ."""
         name = self.free_name(parameter)
         if values is None:
             ends = self.values[name] + np.array([-3, 3]) * self.errors[name]
@@ -213,7 +223,10 @@ class FitResult:
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
     def contour(self, first: str, second: str, *, confidence: float = 0.6827, points: int = 40) -> Contour:
-        """Return the contour around the joint region of two parameters; Δχ² = 1 is a confidence of 0.3935."""
+        """Return the `Contour` that holds both parameters at once with this `confidence`.
+
+        MINUIT's usual contour, at which χ² has risen by 1, has a confidence of 0.3935.
+        """
         return trace_contour(
             self.estimate, (self.free_name(first), self.free_name(second)), confidence, points
         )
@@ -282,9 +295,11 @@ class FitResult:
 
 @dataclass(frozen=True, repr=False)
 class ChannelResult:
-    """This is one channel of a fit.
+    """This is one channel's part of a simultaneous fit.
 
-    `values`, `errors` and `minos` go by its model's names; `chi2` is its share.
+    name, model: the channel's name and its model.
+    values, errors, minos: as in `FitResult`, but by the model's own names.
+    chi2, bins_used: the channel's share of the fit's.
     """
 
     # These are for the package's upper layers, and not for users.
@@ -341,6 +356,7 @@ class ChannelResult:
 
         coordinates: one array for each axis.
         term: one of `terms`, for that term alone.
+
         Returns the values and the errors, each in the shape of the coordinates.
         """
         if len(coordinates) != self.model.dimensions:
@@ -357,10 +373,7 @@ class ChannelResult:
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """Return each term's counts within the fit range, with their error, for a histogram's model.
-
-        Excluded regions count too, so that side bands give the background under a peak.
-        """
+        """These are each term's counts within the fit range, and their error, for a histogram's model."""
         if ("yields", self.name) not in self.whole.known:
             are_counts = self.prepared.dataset.fit_bins.is_extensive and not self.model.norm_parameter
             labels = self.terms if are_counts else {}

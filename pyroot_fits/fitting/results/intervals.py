@@ -43,7 +43,11 @@ class ScannedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    """This is the rise of χ² with one parameter held at each of `values`; NaN where the refit failed."""
+    """This is a scan of one parameter, in which the others are fitted again at each step.
+
+    parameter, values: its name, and the values at which it was held.
+    delta_chi2: the rise of χ² at each value; NaN where that fit failed.
+    """
 
     parameter: str
     values: Array
@@ -53,7 +57,12 @@ class Profile:
 
 @dataclass(frozen=True)
 class Contour:
-    """This is a contour. Its `points` run around the region that holds both parameters with `confidence`."""
+    """This is the outline of the region that holds two parameters at once.
+
+    parameters, best: their names, and their fitted values.
+    confidence: the probability that such a region holds both true values.
+    points: a row of two values for each point of the outline.
+    """
 
     parameters: tuple[str, str]
     best: tuple[float, float]

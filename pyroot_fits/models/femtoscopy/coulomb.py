@@ -1,7 +1,7 @@
 """This module computes the Coulomb final-state interaction of two charged particles.
 
 The wave function is integrated over the source in momentum space, along a ray of complex momenta on which
-the integrand is smooth: all q then share one grid. docs/coulomb.md has the derivation and the accuracy.
+the integrand is smooth: all q then share one grid. docs/method/coulomb.md has the derivation.
 """
 
 from __future__ import annotations

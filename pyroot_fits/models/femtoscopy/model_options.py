@@ -38,15 +38,26 @@ MODEL_OPTIONS = {
         choices=tuple(AXES),
         flag="--momentum",
     ),
-    "baseline": _option(Form.WHOLE_NUMBER, "multiply by a polynomial in q of this degree", "DEGREE"),
+    "baseline": _option(
+        Form.WHOLE_NUMBER,
+        "multiply by a polynomial of this degree, 1 + baseline_1·q + …, with q in GeV/c",
+        "DEGREE",
+    ),
     "coulomb": _option(
         Form.TEXT,
-        "for bosons, the full integral over the source, or the point-like gamow factor",
+        "for bosons, the Coulomb correction: 'full' integrates over the source, "
+        "and 'gamow' takes it as a point",
         choices=_COULOMB,
     ),
-    "mass": _option(Form.TEXT_OR_NUMBER, "for Coulomb, pion (the default), kaon, or a number in GeV"),
+    "mass": _option(
+        Form.TEXT_OR_NUMBER,
+        "the particles' mass in the Coulomb correction: pion (the default), kaon, or a number in GeV",
+    ),
     "mt": _option(
-        Form.NUMBER, "for Coulomb, the axes are in the LCMS, at this transverse mass in GeV", "GEV"
+        Form.NUMBER,
+        "the pairs' transverse mass in GeV, for the Coulomb correction of data in the longitudinally "
+        "comoving system; in 3D it switches Coulomb on",
+        "GEV",
     ),
     "resolution": _option(
         Form.SOURCE, "in 1D, fold with this matrix of true (x) against measured (y) momentum", "DATA"
@@ -56,12 +67,16 @@ MODEL_OPTIONS = {
     ),
     "cross_terms": _option(
         Form.ALL_OR_SOME,
-        "in 3D, all or some of out-side, out-long and side-long",
+        "in 3D, add the parameters r2_out_side and so on, in fm², "
+        "for some of out-side, out-long and side-long",
         "TERM",
         in_python="True stands for all",
     ),
     "q_inv": _option(
-        Form.SOURCE, "in 3D, a histogram of each bin's mean Q_inv, for the Coulomb correction", "DATA"
+        Form.SOURCE,
+        "in 3D, a TH3 or TProfile3D of each bin's mean Q_inv, with the data's bins and unit; it switches "
+        "Coulomb on",
+        "DATA",
     ),
     "pair": _option(
         Form.TWO_TEXTS,

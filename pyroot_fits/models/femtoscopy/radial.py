@@ -1,7 +1,7 @@
 """A pair's radial Schrödinger equation is solved here, on one grid of distances for every Gaussian source.
 
 Lengths are in fm, and k = k*/ħc is in 1/fm. With A the Gamow factor, the Coulomb functions are scaled to stay
-finite at k = 0: F = √A · k · regular and G = irregular / √A. docs/baryon_pairs.md has the accuracy.
+finite at k = 0: F = √A · k · regular and G = irregular / √A. docs/method/interactions.md has the accuracy.
 """
 
 from __future__ import annotations

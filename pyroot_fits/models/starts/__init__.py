@@ -1,4 +1,4 @@
-"""Start values from the data, for any model. docs/start-values.md describes the method."""
+"""Start values for any model are found here. docs/method/start-values.md describes the search."""
 
 from __future__ import annotations
 

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Draws docs/pictures/ anew. Each picture is the file of that name which an example of the manual writes.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+"$project/.venv/bin/pyroot-fits" samples
+for page in $(grep -rl 'pictures/' "$project/docs" --include '*.md'); do
+    "$project/.venv/bin/python" "$project/scripts/manual/examples.py" "$page"
+    for picture in $(grep -o 'pictures/[^)"]*' "$page"); do
+        cp "$(find . -name "$(basename "$picture")" -print -quit)" "$project/docs/$picture"
+    done
+done

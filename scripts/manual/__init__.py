@@ -1,0 +1,1 @@
+"""These modules turn the pages in docs/ into a site, and run their examples."""

@@ -1,0 +1,118 @@
+"""The package's plain docstrings are laid out for Sphinx here, and the reference is checked for gaps.
+
+A docstring lists arguments as "name: what it is", with further lines indented. It uses no other markup than
+backticks and examples, so that it reads well in `help()`.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from sphinx.util import logging
+
+import pyroot_fits as pf
+from pyroot_fits.cli.flags import flag_of
+from pyroot_fits.fitting.channel import FIT_OPTIONS
+from pyroot_fits.models.femtoscopy.model_options import MODEL_OPTIONS
+from pyroot_fits.plots.plot_options import PLOT_OPTIONS
+
+# The package's own layers use these members of public classes. Users may not rely on them.
+_INTERNAL = {
+    "Analysis": "plan tables",
+    "Ensemble": "tables numeric_table",
+    "FCN": "of is_weighted value predictions expand left_its_domain soften_edges rooms bin_of_edge "
+    "expand_rooms thinned",
+    "FitResult": "estimate shares known problem free_name table",
+    "Histogram": "value_title title axis_names is_signed file centres_of widths_of describe_extent "
+    "describe_bin times relabelled rebinned",
+    "Points": "title has_full_errors centres_of widths_of describe_bin describe_extent",
+    "Study": "steps",
+    "Truth": "informative asimov_fcn draw_bins settings",
+}
+_FLAGS = {"fit": FIT_OPTIONS, "make_model": MODEL_OPTIONS, "plot": PLOT_OPTIONS}
+_WITHOUT_FLAG = ("potential", "channels")
+_ENTRY = re.compile(r"([a-z_][a-z0-9_]*(?:, [a-z0-9_]+)*): (.*)")
+
+
+def _escaped(text: str) -> str:
+    """Keep what is outside backticks from being read as reStructuredText."""
+    return re.sub(r"(`[^`]*`)|([*|\\]|_\b)", lambda found: found[1] or f"\\{found[2]}", text)
+
+
+def _items(paragraph: str) -> list[str]:
+    """Return a paragraph's entries, each on one line. Prose is one item."""
+    if not _ENTRY.match(paragraph):
+        return [" ".join(paragraph.split())]
+    return [" ".join(each.split()) for each in re.split(r"\n(?! )", paragraph)]
+
+
+_OF_FIT = {item for paragraph in str(inspect.getdoc(pf.fit)).split("\n\n") for item in _items(paragraph)}
+
+
+def laid_out(name: str, docstring: str) -> Iterator[str]:
+    """Yield the docstring's paragraphs. Keywords get their flags, and those of `fit` stand only there."""
+    for paragraph in docstring.strip().split("\n\n"):
+        if paragraph.startswith(">>>"):
+            yield paragraph
+            continue
+        shared = []
+        for item in _items(paragraph):
+            if not (entry := _ENTRY.match(item)):
+                yield _escaped(item)
+            elif name != "fit" and item in _OF_FIT:
+                shared.append(entry[1])
+            else:
+                yield f"{_term(name, entry[1])}\n    {_escaped(entry[2])}"
+        if shared:
+            yield f"{', '.join(shared)}\n    as in `fit`."
+
+
+def _term(function: str, keyword: str) -> str:
+    option = _FLAGS.get(function, {}).get(keyword)
+    return (
+        f"{keyword} (``{flag_of(keyword, option)}``)" if option and keyword not in _WITHOUT_FLAG else keyword
+    )
+
+
+def undescribed(public: type) -> list[str]:
+    """Return the members that have no docstring, are not named in the class's, and are not internal."""
+    fields = [each.name for each in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
+    known = {*re.findall(r"\w+", public.__doc__ or ""), *_INTERNAL.get(public.__name__, "").split()}
+    with_docstring = {
+        name
+        for name, member in vars(public).items()
+        if (inspect.isroutine(member) or isinstance(member, property)) and getattr(public, name).__doc__
+    }
+    members = dict.fromkeys([*fields, *vars(public)])
+    return [name for name in members if not name.startswith("_") and name not in known | with_docstring]
+
+
+def gaps(documented: Collection[str]) -> list[str]:
+    """Return the public names and members that a reference of the `documented` objects lacks."""
+    missing = [name for name in pf.__all__ if f"pyroot_fits.{name}" not in documented]
+    classes = [each for each in (getattr(pf, name) for name in pf.__all__) if inspect.isclass(each)]
+    return missing + [f"{each.__name__}.{member}" for each in classes for member in undescribed(each)]
+
+
+def _lay_out(app: Any, kind: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
+    lines[:] = [*"\n\n".join(laid_out(name.removeprefix("pyroot_fits."), "\n".join(lines))).splitlines(), ""]
+
+
+def _is_internal(app: Any, kind: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    owner = app.env.temp_data.get("autodoc:class", "")
+    return True if name in _INTERNAL.get(owner, "").split() else None
+
+
+def _check(app: Any, environment: Any) -> None:
+    for name in gaps(environment.domains["py"].objects):
+        logging.getLogger(__name__).warning(f"the reference does not describe {name}")
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", _lay_out)
+    app.connect("autodoc-skip-member", _is_internal)
+    app.connect("env-check-consistency", _check)
