@@ -28,7 +28,7 @@ smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
 default_role = "py:obj"
 add_module_names = False
-autodoc_default_options = {"member-order": "bysource"}
+autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
 

@@ -36,7 +36,9 @@ def add_commands(commands: Any) -> None:
         "--seed", type=int, default=DEFAULT_SEED, help="the seed of those toys (default: %(default)s)"
     )
 
-    parser = add_command(commands, "compare", _compare, "fit with every estimator: does the choice matter?")
+    parser = add_command(
+        commands, "compare", _compare, "fit with every estimator, to see if the choice matters"
+    )
     _add_fit_options(parser, _OF_COMPARE)
     add_output_options(parser).add_argument("--verbose", **_VERBOSE)
 

@@ -37,8 +37,10 @@ def flag_of(name: str, option: Option) -> str:
 def _spelling(option: Option) -> dict[str, Any]:
     """Return what argparse must know to read an option's words."""
     several = {"nargs": "+", "action": "extend"}
+    if option.flag.startswith("--no-"):
+        return {"action": "store_const", "const": False, "help": f"leave out {option.help}"}
     spellings: dict[Form, dict[str, Any]] = {
-        Form.SWITCH: {"action": "store_const", "const": not option.flag.startswith("--no-")},
+        Form.SWITCH: {"action": "store_const", "const": True},
         Form.TEXTS: several,
         Form.TWO_TEXTS: {"nargs": 2},
         Form.LINES: {"action": "append", "help": f"{option.help}; repeat it for more lines"},

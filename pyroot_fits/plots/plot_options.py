@@ -54,7 +54,8 @@ class PlotOptions:
         True,
         Form.SWITCH,
         _GROUP,
-        "whether a fit has its residuals below it",
+        "the pulls below a fit",
+        in_python="False leaves them out",
         flag="--no-residuals",
     )
     channels: Sequence[str] | None = option_field(

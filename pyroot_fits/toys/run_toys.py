@@ -39,8 +39,9 @@ def run_toys(
     """Draw toys from a truth, and fit each with every estimator.
 
     truth: a `Truth`, a valid `FitResult`, or the path of a saved one.
-    toys, seed: how many. The result depends on the seed, and not on where the toys run.
-    estimators: only these. `shift` and `empty_bins` are those of `fit`, by default as in the truth's own fit.
+    toys, seed: the number of toys, and their seed. The result does not depend on where the toys run.
+    estimators: fit with only these.
+    shift, empty_bins: as in `fit`; by default those of the truth's own fit.
     jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
     output: a folder for the tables and the JSON, from which a killed run resumes.
     progress: show a bar on a terminal.

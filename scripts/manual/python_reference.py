@@ -78,24 +78,24 @@ def _term(function: str, keyword: str) -> str:
     )
 
 
-def undescribed(public: type) -> list[str]:
-    """Return the members that have no docstring, are not named in the class's, and are not internal."""
+def members_needing_an_entry(public: type) -> list[str]:
+    """Return those that are neither internal nor named in the class's own docstring."""
     fields = [each.name for each in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
-    known = {*re.findall(r"\w+", public.__doc__ or ""), *_INTERNAL.get(public.__name__, "").split()}
-    with_docstring = {
-        name
-        for name, member in vars(public).items()
-        if (inspect.isroutine(member) or isinstance(member, property)) and getattr(public, name).__doc__
-    }
-    members = dict.fromkeys([*fields, *vars(public)])
-    return [name for name in members if not name.startswith("_") and name not in known | with_docstring]
+    docstring = public.__doc__ or ""
+    entries = (_ENTRY.match(line.strip()) for line in docstring.splitlines())
+    named = [
+        *re.findall(r"`(\w+)`", docstring),
+        *(n for each in entries if each for n in each[1].split(", ")),
+    ]
+    known = {*named, *_INTERNAL.get(public.__name__, "").split()}
+    return [name for name in dict.fromkeys([*fields, *vars(public)]) if name[0] != "_" and name not in known]
 
 
 def gaps(documented: Collection[str]) -> list[str]:
     """Return the public names and members that a reference of the `documented` objects lacks."""
-    missing = [name for name in pf.__all__ if f"pyroot_fits.{name}" not in documented]
-    classes = [each for each in (getattr(pf, name) for name in pf.__all__) if inspect.isclass(each)]
-    return missing + [f"{each.__name__}.{member}" for each in classes for member in undescribed(each)]
+    classes = {name: getattr(pf, name) for name in pf.__all__ if inspect.isclass(getattr(pf, name))}
+    members = [f"{name}.{each}" for name, own in classes.items() for each in members_needing_an_entry(own)]
+    return [name for name in (*pf.__all__, *members) if f"pyroot_fits.{name}" not in documented]
 
 
 def _lay_out(app: Any, kind: str, name: str, member: Any, options: Any, lines: list[str]) -> None:

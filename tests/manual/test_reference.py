@@ -7,7 +7,7 @@ import pyroot_fits as pf
 from pyroot_fits.cli import build_parser
 from scripts.manual.command_reference import command_reference
 from scripts.manual.navigation import toctrees
-from scripts.manual.python_reference import gaps, laid_out, undescribed
+from scripts.manual.python_reference import gaps, laid_out, members_needing_an_entry
 
 
 def test_every_flag_that_a_command_takes_is_under_its_heading():
@@ -19,26 +19,28 @@ def test_every_flag_that_a_command_takes_is_under_its_heading():
         assert set(re.findall(r"`(--[\w-]+)", sections[name])) == flags
 
 
-def test_a_public_name_that_no_page_lists_is_a_gap():
-    assert gaps([f"pyroot_fits.{name}" for name in pf.__all__ if name != "plot"]) == ["plot"]
+def test_a_public_name_or_member_that_no_page_lists_is_a_gap():
+    everything = gaps([])
+    assert {*pf.__all__, "FitResult.interval", "Truth.from_fit"} < set(everything)
+    assert gaps([f"pyroot_fits.{name}" for name in everything if name != "plot"]) == ["plot"]
 
 
-def test_a_new_member_must_be_described():
+def test_a_member_needs_an_entry_unless_its_class_describes_it():
     @dataclasses.dataclass
     class Result:
-        """It has a `value`."""
+        """It has a `value`, and may have an error.
+
+        low, high: its ends.
+        """
 
         value: float
         error: float
+        low: float
 
-        def told(self):
-            """This one is described."""
+        def save(self):
+            """This has a docstring, from which its entry is made."""
 
-        @property
-        def untold(self):
-            return self.value
-
-    assert undescribed(Result) == ["error", "untold"]
+    assert members_needing_an_entry(Result) == ["error", "save"]
 
 
 def test_a_docstrings_entries_become_a_list_and_its_text_stays_text():

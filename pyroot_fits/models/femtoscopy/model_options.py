@@ -86,7 +86,8 @@ MODEL_OPTIONS = {
     "spin_states": _option(Form.SWITCH, "for lednicky, an f0 and a d0 for each total spin"),
     "p_waves": _option(
         Form.SWITCH,
-        "whether proton-proton has the p waves beside the s wave, as it has by default",
+        "the p waves of proton-proton",
+        in_python="False leaves them out",
         flag="--no-p-waves",
     ),
     "potential": _option(Form.CODE, "for the model of that name, a function V(r), in MeV and fm"),
