@@ -21,7 +21,7 @@ def test_every_flag_that_a_command_takes_is_under_its_heading():
 
 def test_a_public_name_or_member_that_no_page_lists_is_a_gap():
     everything = gaps([])
-    assert {*pf.__all__, "FitResult.interval", "Truth.from_fit"} < set(everything)
+    assert {*pf.__all__, "FitResult.interval", "Ensemble.fits"} < set(everything)
     assert gaps([f"pyroot_fits.{name}" for name in everything if name != "plot"]) == ["plot"]
 
 
