@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
-    """This is raised for bad data, a bad model or a bad option. The message names the cause."""
+    """This `ValueError` is raised for bad data, a bad model or a bad option. The message names the cause."""
 
 
 class RootUnavailableError(ImportError):

@@ -49,7 +49,8 @@ def plot(
     path: a .png, .pdf, .svg or .root file to save to. No window opens then.
     {options}
 
-    Returns the TCanvas. It lives as long as you hold it.
+    Returns the TCanvas. It lives as long as you hold it; of those that you drop, the last ten windows stay
+    open. It has room for 12 channels, or 3 in the compact form, and for 36 that you name.
 
     >>> from pyroot_fits import fit
     >>> result = fit([3, 4, 3], "constant")

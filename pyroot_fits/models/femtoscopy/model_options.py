@@ -34,7 +34,8 @@ MODEL_OPTIONS = {
     ),
     "axis": _option(
         Form.TEXT,
-        "the axis is q, or kstar = q/2; the default is q, but kstar for lednicky and proton-proton",
+        "the axis is q, or kstar = q/2; the default is kstar for lednicky, proton-proton and potential, "
+        "and q for the others",
         choices=tuple(AXES),
         flag="--momentum",
     ),
