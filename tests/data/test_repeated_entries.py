@@ -138,12 +138,21 @@ def test_chance_raises_no_alarm(seed, mean, shape):
     st.sampled_from([0, 0.1, 1]),
 )
 def test_a_curve_without_noise_raises_no_alarm(height, width, bins, axes, level):
+    """Every bin holds 10 or more. In emptier ones, rounding cannot be told from noise."""
     edges = np.linspace(-1, 1, bins + 1)
     squares = sum(each**2 for each in np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * axes))
-    counts = np.rint(height * (level + np.exp(-(squares - squares.min()) / (2 * width**2))))
+    counts = np.rint(10 + height * (level + np.exp(-(squares - squares.min()) / (2 * width**2))))
     model = f"[a]+[b]*exp(-({'+'.join(f'{x}*{x}' for x in 'xyz'[:axes])}-{squares.min()})/[w]^2/2)"
-    start = {"a": height * level + 1e-9, "b": height, "w": width}
+    start = {"a": 10 + height * level, "b": height, "w": width}
     assert not is_noticed(pf.fit(pf.Histogram(counts, [edges] * axes), model, start=start))
+
+
+def test_a_sparse_rounded_curve_is_taken_as_mirrored_unless_it_is_declared_independent():
+    """It has two distinct filled bins, and a few entries that were filled at all their images look alike."""
+    steps = np.abs(np.arange(8) - 3.5) - 0.5
+    counts = np.maximum(2 - sum(np.meshgrid(*[steps] * 3)), 0)
+    assert is_noticed(pf.fit(pf.Histogram(counts), "constant"))
+    assert not is_noticed(pf.fit(pf.Histogram(counts), "constant", independent=True))
 
 
 @pytest.mark.parametrize("counts", [[100] * 50, range(10, 400, 10), [100, 120, 90, 110, 100, 110, 100, 90]])
