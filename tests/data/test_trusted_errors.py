@@ -43,6 +43,25 @@ def test_a_yield_is_what_it_was_before_the_division_by_the_widths(root, edges):
     assert "bin-widths" in codes(pf.fit(histogram, "gaus+expo", density=True))
 
 
+def test_an_empty_bin_does_not_hide_that_weights_were_divided_by_the_widths():
+    random = np.random.default_rng(3)
+    edges = np.r_[np.linspace(0, 4, 9), np.linspace(4 + 1e-12, 6, 11), np.linspace(6.5, 10, 8)]
+    x = np.r_[random.normal(5, 0.4, 1000), random.uniform(0, 10, 5000)]
+    weights = random.gamma(4, 0.5, len(x))
+    sums, squares = (np.histogram(x, edges, weights=each)[0] for each in (weights, weights**2))
+    before = pf.fit(pf.Histogram(sums, edges, variances=squares), "gaus+pol0", density=True)
+    divided = pf.Histogram(sums / np.diff(edges), edges, variances=squares / np.diff(edges) ** 2)
+    value, error = before.yields["gaus"]
+    assert pf.fit(divided, "gaus+pol0", integrate=True).yields["gaus"][0] == pytest.approx(value, abs=error)
+
+
+def test_a_subtraction_that_may_have_been_divided_by_the_widths_gets_advice_for_that():
+    edges, random = np.r_[0:4, 4:6:0.25, 6:11], np.random.default_rng(4)
+    signal, side = (pf.Histogram(random.poisson(50 * np.diff(edges)), edges) for _ in range(2))
+    assert "pass the undivided histogram" in " ".join(pf.fit(signal - side, "constant").warnings)
+    assert "undivided" not in " ".join(pf.fit(signal, "constant").warnings)
+
+
 def test_sums_that_would_hide_a_division_are_refused_or_warned_of(th1):
     ratio, mixed = (th1(np.random.default_rng(seed).poisson(50, 20)) for seed in (0, 1))
     ratio.Sumw2()

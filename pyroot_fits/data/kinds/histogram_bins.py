@@ -43,7 +43,8 @@ class HistogramBins(CountedBins):
     def is_per_unit_width(self) -> bool:
         """On even bins, only a factor of exactly 1 / width tells that."""
         if isinstance(self.scale, np.ndarray):
-            return is_divided_by_widths(self.places, self.indices, 1 / self.scale)
+            filled = self.observed[0] > 0  # the unit of an empty bin is only a guess
+            return is_divided_by_widths(self.places, self.indices[filled], 1 / self.scale[filled])
         return self.scale != 1 and bool(np.allclose(np.prod(self.widths(), axis=0), self.scale, 1e-5, 0))
 
     def deviance(self, prediction: Array) -> Array:

@@ -256,5 +256,7 @@ def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
             "the bins have unequal widths, but the model gives each bin's content: "
             "if the contents are counts and the model is counts per unit x, use `density` (--density)"
         )
+        if dataset.fit_bins.weights:  # which can hide that it was divided
+            message += "; if you have divided by the widths, pass the undivided histogram, with `density`"
         found.append(Diagnostic("bin-widths", message))
     return found
