@@ -1,8 +1,6 @@
 # Each target works in a fresh clone: scripts/set_up.py builds .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
-# The files that cover the most in the least time, from every layer.
-QUICK_TESTS := tests/estimators
 
 .PHONY: all test quick lint docs pictures check-package extended benchmarks environment test-environment
 
@@ -12,8 +10,9 @@ all: environment
 test: lint
 	$(BIN)/python -m pytest -q -n 2
 
+# tests/quick.txt lists the files of every layer that cover the most in the least time.
 quick: lint
-	$(BIN)/python -m pytest -q -n 2 $(QUICK_TESTS)
+	$(BIN)/python -m pytest -q -n 2 @tests/quick.txt
 
 lint: test-environment
 	$(BIN)/python -m ruff check .

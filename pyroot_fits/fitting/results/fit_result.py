@@ -122,9 +122,10 @@ class FitResult:
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """These are each term's counts within the fit range, and their error, for a histogram's model.
+        """These are each term's counts within the fit range, and their error, if the model is a sum.
 
-        Excluded regions count too, so that side bands give the background under a peak.
+        They exist for histograms. Excluded regions count too, so that side bands give the background under a
+        peak.
         """
         return self._only_channel("a yield").yields
 

@@ -176,7 +176,8 @@ class BosonOptions(Options):
         if self.coulomb is None and (self.mass != "pion" or self.mt is not None):
             what = "the mass" if self.mt is None else "mt"
             raise InputError(
-                f"{what} matters only to the Coulomb correction, which this model lacks; {OTHER_PAIRS}"
+                f"{what} matters only to the Coulomb correction, which this model lacks: leave it out, or "
+                f"take a model with Coulomb; {OTHER_PAIRS}"
             )
         if self.mt is not None and not _is_between(self.mt, self.mass_in_gev, HIGHEST_MOMENTUM):
             raise InputError(
