@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
+from pyroot_fits.models.femtoscopy.catalogue import FEMTOSCOPIC_NAMES
 from pyroot_fits.toys.example_files import resolution_matrix
 
 EDGES = np.linspace(-0.06, 0.06, 13)
@@ -42,6 +43,10 @@ def case(request):
     values = np.array([VALUES.get(name, 0.3 + 0.1 * index) for index, name in enumerate(model.parameters)])
     points = (np.linspace(0, 0.2, 41),) if model.dimensions == 1 else tuple(axis.ravel() for axis in GRID)
     return model, points, values
+
+
+def test_every_model_is_checked_here():
+    assert {name for name, _ in MODELS} == set(FEMTOSCOPIC_NAMES)
 
 
 def test_derivatives_equal_differences(case):
