@@ -19,7 +19,7 @@ def _complete(app: Any, page: str, source: list[str]) -> None:
     if page == app.config.root_doc:
         source[0] += f"\n{toctrees(source[0])}\n"
     elif page.startswith("output/"):  # generated tables, which have no heading and are only linked to
-        source[0] = f"---\norphan: true\nnosearch: true\n---\n# {page}\n\n{source[0]}"
+        source[0] = f"---\norphan: true\nnosearch: true\n---\n# Results\n\n{source[0]}"
 
 
 def setup(app: Any) -> None:
