@@ -21,7 +21,7 @@ def run_page(page, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: f"{page.parent.name}/{page.name}")
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: str(page.relative_to(PROJECT)))
 def test_the_examples_print_what_is_shown_and_draw_the_pictures(page, samples, tmp_path):
     (tmp_path / "samples").symlink_to(samples)
     done = run_page(page, tmp_path)
