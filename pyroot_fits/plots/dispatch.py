@@ -50,7 +50,7 @@ def plot(
     {options}
 
     Returns the TCanvas. It lives as long as you hold it; of those that you drop, the last ten windows stay
-    open. It has room for 12 channels, or 3 in the compact form, and for 36 that you name.
+    open. A figure has room for 12 channels, or 3 in the compact form, and for 36 that you name.
 
     >>> from pyroot_fits import fit
     >>> result = fit([3, 4, 3], "constant")

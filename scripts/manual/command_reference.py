@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from pyroot_fits.cli import build_parser
@@ -12,13 +12,14 @@ from pyroot_fits.cli import build_parser
 PAGE = "docs/reference/commands"
 
 
-def as_markdown(text: str) -> str:
+def _as_markdown(text: str) -> str:
     return re.sub(r"([\\*<\[])", r"\\\1", text)
 
 
-def _spelling(action: argparse.Action) -> str:
-    """Return a flag with its values, as `--help` shows it."""
-    return argparse.HelpFormatter("")._format_action_invocation(action)  # noqa: SLF001
+def _entry(action: argparse.Action) -> str:
+    """Return a flag with its values and its help, as `--help` shows them."""
+    spelling = argparse.HelpFormatter("")._format_action_invocation(action)  # noqa: SLF001
+    return f"`{spelling}`\n: {_as_markdown((action.help or '') % vars(action))}"
 
 
 def _groups(parser: argparse.ArgumentParser) -> dict[str, list[argparse.Action]]:
@@ -30,21 +31,14 @@ def _groups(parser: argparse.ArgumentParser) -> dict[str, list[argparse.Action]]
     return {title: actions for title, actions in groups.items() if actions}
 
 
-def _paragraphs(name: str, parser: argparse.ArgumentParser, of_fit: set[str]) -> Iterator[str]:
-    """Describe one command. The flags that it shares with `fit` are only named."""
-    yield from (f"## {name}", as_markdown(parser.description or ""))
+def _paragraphs(name: str, parser: argparse.ArgumentParser, of_fit: Collection[str]) -> Iterator[str]:
+    """Describe one command. Flags whose entries are among those `of_fit` are only named."""
+    yield from (f"## {name}", _as_markdown(parser.description or ""))
     shared = []
     for title, actions in _groups(parser).items():
-        entries = []
-        for action in actions:
-            entry = f"`{_spelling(action)}`\n: {as_markdown((action.help or '') % vars(action))}"
-            if name == "fit":
-                of_fit.add(entry)
-            if name != "fit" and entry in of_fit and action.option_strings:
-                shared.append(f"`{action.option_strings[0]}`")
-            else:
-                entries.append(entry)
-        if entries:
+        repeated = [each for each in actions if each.option_strings and _entry(each) in of_fit]
+        shared += [f"`{each.option_strings[0]}`" for each in repeated]
+        if entries := [_entry(each) for each in actions if each not in repeated]:
             yield from (f"**{title[0].upper()}{title[1:]}**", *entries)
     if shared:
         yield f"It also takes these flags of [fit](#fit): {', '.join(shared)}."
@@ -54,9 +48,11 @@ def command_reference() -> str:
     parser = build_parser()
     (commands,) = _groups(parser)["commands"]
     assert isinstance(commands.choices, dict)
-    of_fit: set[str] = set()
-    described = (_paragraphs(name, each, of_fit) for name, each in commands.choices.items())
-    return "\n\n".join([str(parser.epilog), *(text for each in described for text in each)])
+    of_fit = {_entry(each) for actions in _groups(commands.choices["fit"]).values() for each in actions}
+    paragraphs = [str(parser.epilog)]
+    for name, each in commands.choices.items():
+        paragraphs += _paragraphs(name, each, () if name == "fit" else of_fit)
+    return "\n\n".join(paragraphs)
 
 
 def _complete(app: Any, page: str, source: list[str]) -> None:

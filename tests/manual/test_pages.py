@@ -2,8 +2,6 @@
 
 import ast
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,19 +11,15 @@ from scripts.manual.examples import agree, blocks
 PROJECT = Path(__file__).parents[2]
 README, DOCS = PROJECT / "README.md", PROJECT / "docs"
 PAGES = [README, PROJECT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
+RUNNER = PROJECT / "scripts" / "manual" / "examples.py"
 WITH_EXAMPLES = [page for page in PAGES if {"bash", "python"} & dict(blocks(page)).keys()]
 
 
-def run_page(page, folder):
-    command = [sys.executable, PROJECT / "scripts" / "manual" / "examples.py", page]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
-
-
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: str(page.relative_to(PROJECT)))
-def test_the_examples_print_what_is_shown_and_draw_the_pictures(page, samples, tmp_path):
+def test_the_examples_print_what_is_shown_and_draw_the_pictures(page, samples, tmp_path, python):
     (tmp_path / "samples").symlink_to(samples)
-    done = run_page(page, tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = python(RUNNER, page)
+    assert done.status == 0, done.err
     drawn = {path.name for path in tmp_path.rglob("*.png")}
     assert set(re.findall(r"pictures/([\w-]+\.png)", page.read_text())) <= drawn
 
@@ -34,9 +28,9 @@ def test_the_examples_print_what_is_shown_and_draw_the_pictures(page, samples, t
     "content",
     ["```bash\nfalse\n```\n", "```python\n1 / 0\n```\n", "```python\nprint(3)\n```\n\n```text\n4\n```\n"],
 )
-def test_a_wrong_example_fails(content, tmp_path):
+def test_a_wrong_example_fails(content, tmp_path, python):
     (tmp_path / "page.md").write_text(content)
-    assert run_page("page.md", tmp_path).returncode == 1
+    assert python(RUNNER, "page.md").status == 1
 
 
 def test_outputs_agree_in_their_words_and_nearly_in_their_decimals():

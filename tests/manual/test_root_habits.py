@@ -1,4 +1,4 @@
-"""Each line of the page for those who come from ROOT gives what ROOT's own call gives."""
+"""The fits that the manual offers in place of TH1::Fit, Divide and TGraph::Fit agree with ROOT's own."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,10 @@ import pytest
 import pyroot_fits as pf
 from pyroot_fits.data.readers.root_objects import to_root
 
-START = [40, 4.5, 0.6, 12, -0.6]
 FORMULA = "gaus(0)+pol1(3)"
 
 
-def fitted_by_root(root, data, option, formula=FORMULA, start=START, span=(0, 10)):
+def fitted_by_root(root, data, option, formula, start, span=(0, 10)):
     function = root.TF1("habit", formula, *span)
     function.SetParameters(np.array(start, float))
     result = data.Fit(function, f"{option}SQN")
@@ -43,7 +42,7 @@ def sparse(peak):
 )
 def test_an_option_of_th1_fit(root, sparse, option, keywords):
     ours = pf.fit(sparse, FORMULA, **keywords)
-    values, errors = fitted_by_root(root, sparse, option, start=1.05 * ours.value_array, span=(2, 8))
+    values, errors = fitted_by_root(root, sparse, option, FORMULA, 1.05 * ours.value_array, span=(2, 8))
     assert shifts(ours, values).max() < 0.03
     rescaled = (ours.chi2 / ours.ndf) ** 0.5 if option == "P" else 1
     assert [rescaled * each for each in ours.errors.values()] == pytest.approx(errors, rel=0.05)

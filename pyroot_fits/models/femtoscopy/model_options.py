@@ -106,6 +106,8 @@ MODEL_OPTIONS = {
         in_python="it may also be a function",
     ),
 }
+# A parent has a `matrix` beside the options of a model.
+_SOURCES = ("matrix", *(name for name, each in MODEL_OPTIONS.items() if each.form.names_files))
 
 
 def names_a_file(background: Any) -> bool:
@@ -119,7 +121,7 @@ def with_option_sources(options: Mapping[str, Any], change: Callable[[Any, str],
     """Return a model's options, with `change` applied to each that holds data. It also gets their name."""
     changed = dict(options)
     for name, value in options.items():
-        if name in ("resolution", "q_inv", "matrix") or (name == "background" and names_a_file(value)):
+        if name in _SOURCES or (name == "background" and names_a_file(value)):
             changed[name] = change(value, name)
         elif name == "feed_down" and isinstance(value, Mapping):
             changed[name] = {
