@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import json
 import math
 import os
@@ -114,20 +115,39 @@ def prepare_folder(path: PathLike) -> Path:
 
 @contextlib.contextmanager
 def locked_folder(path: PathLike) -> Iterator[Path]:
-    """Yield an output folder that no other run can take. The system frees the lock if the process dies."""
+    """Yield an output folder that no other run can take.
+
+    The system frees the lock if the process dies. Where the file system has no locks, a file with the
+    host and the process stands in, which a later run on that host takes over once the process is gone.
+    """
     import filelock
 
     folder = prepare_folder(path)
-    lock = filelock.FileLock(folder / _LOCK_FILE, timeout=0)
+    file, has_locks = folder / _LOCK_FILE, _has_locks(folder)
+    lock = filelock.FileLock(file, timeout=0) if has_locks else filelock.SoftFileLock(file, timeout=0.5)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"another run is writing to {path}: wait for it, or choose another folder") from None
+        advice = "" if has_locks else f"; if it was killed, remove {file}"
+        raise InputError(
+            f"another run is writing to {path}: wait for it, or choose another folder{advice}"
+        ) from None
     try:
         yield folder
     finally:
-        (folder / _LOCK_FILE).unlink(missing_ok=True)
+        if has_locks:  # the other kind removes its own file
+            file.unlink(missing_ok=True)
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Tell whether `flock` works in a folder. Some clusters mount their file systems without it."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def document(kind: str, settings: dict[str, Any], *, version: int = 1, **content: Any) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """An analysis runs no code from a file, and loses no file of the user's."""
 
+import errno
 import json
 import shutil
 import subprocess
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -113,6 +115,17 @@ def test_a_killed_run_leaves_no_lock(flat, analyse, python):
     script = "import os; from pyroot_fits._support.files import locked_folder as lock\n"
     assert python("-c", script + "with lock('out'): os.kill(os.getpid(), 9)").status == -9
     assert analyse("out").valid
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks(flat, analyse, python, monkeypatch, tmp_path, number):
+    script = "import os, fcntl; from pyroot_fits._support.files import locked_folder as lock\n"
+    script += f"def flock(*_): raise OSError({number}, 'no locks')\nfcntl.flock = flock\n"
+    assert python("-c", script + "with lock('out'): os.kill(os.getpid(), 9)").status == -9
+    monkeypatch.setattr("fcntl.flock", mock.Mock(side_effect=OSError(number, "no locks")))
+    with locked_folder("out"):
+        assert "another run is writing to out" in python("-c", script + "with lock('out'): pass").err
+    assert analyse("out").valid and not list((tmp_path / "out").glob("*.lock"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "cp1252", "utf-8-sig"])
