@@ -2,6 +2,7 @@
 name: pyroot-fits
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python >=3.10
   - root_base >=6.32
@@ -9,9 +10,9 @@ dependencies:
   - scipy >=1.10
   - tqdm >=4.60
   - cloudpickle >=2.1
-  - filelock >=3.12
-  - jinja2 >=3.0
-  - particle >=0.23
+  - filelock >=3.25
+  - jinja2 >=3.1
+  - particle >=0.25.1
   - pylatexenc >=2.10
   - pyyaml >=6.0
   - tomli >=2.0

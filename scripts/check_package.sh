@@ -2,13 +2,14 @@
 # Installs the package as a user would, from a wheel and from a git URL, and runs it outside the checkout.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
+python=$project/$1/python
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 unset PYTHONPATH
 
-"$project/.venv/bin/python" -m build --outdir dist "$project" >build.log 2>&1 || { cat build.log; exit 1; }
-"$project/.venv/bin/python" -m venv user
+"$python" -m build --outdir dist "$project" >build.log 2>&1 || { cat build.log; exit 1; }
+"$python" -m venv user
 export PATH="$scratch/user/bin:$PATH"
 
 for source in "file://$(echo "$scratch"/dist/*.whl)" "git+file://localhost$project"; do

@@ -1,5 +1,7 @@
 import contextlib
+import functools
 import json
+import os
 import re
 import signal
 import subprocess
@@ -59,12 +61,23 @@ def th1(root):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """Other people's files, which carry no licence and so lie outside the project."""
-    folder = PROJECT.parent / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("the shared data folder is absent")
-    return folder
+def public():
+    """Gives the path of a file that public_data.md lists, also with `:name`; or skips the test."""
+    folder = Path(os.environ.get("PYROOT_FITS_DATA") or PROJECT.parent / "shared" / "data").resolve()
+
+    def path_of(name):
+        if not (folder / name.partition(":")[0]).exists():
+            pytest.skip(f"PYROOT_FITS_DATA has no {name}: see tests/public_data.md")
+        return folder / name
+
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def local_cluster():
+    """Starts a Dask cluster on ports that are free. Without an address, its dashboard would take 8787."""
+    distributed = pytest.importorskip("distributed")
+    return functools.partial(distributed.LocalCluster, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 
 
 @pytest.fixture(scope="session")

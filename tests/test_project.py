@@ -6,7 +6,10 @@ import graphlib
 import importlib
 import inspect
 import pkgutil
+import re
 import runpy
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -96,9 +99,33 @@ def test_a_machine_that_cannot_use_the_wheel_is_pointed_to_conda(monkeypatch, pa
 
 def test_the_manual_is_set_up_without_root(monkeypatch, tmp_path):
     script, commands = runpy.run_path(str(PROJECT / "scripts" / "set_up.py")), []
-    monkeypatch.setitem(script["main"].__globals__, "VENV", tmp_path)
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     monkeypatch.setattr("platform.machine", lambda: "arm64")
     monkeypatch.setattr("subprocess.run", lambda command, check: commands.append(command))
-    assert script["main"](["docs"]) is None
+    assert script["main"](["docs", "--venv", str(tmp_path)]) is None
     assert commands[-1][-1].endswith("[docs]")
+
+
+def test_a_folder_of_other_files_is_not_cleared_for_the_environment(tmp_path):
+    (tmp_path / "mine.txt").write_text("mine")
+    script = runpy.run_path(str(PROJECT / "scripts" / "set_up.py"))
+    assert "other files" in script["main"](["docs", "--venv", str(tmp_path)])
+    assert (tmp_path / "mine.txt").exists()
+
+
+def test_both_routes_state_the_same_lowest_versions():
+    script = runpy.run_path(str(PROJECT / "scripts" / "set_up.py"))
+    pyproject = (PROJECT / "pyproject.toml").read_text()
+    needed = script["lowest_versions"](pyproject.partition("[project.optional-dependencies]")[0])
+    for_conda = re.findall(r"- ([\w-]+) >=(.*)", (PROJECT / "environment.yml").read_text())
+    assert len(needed) > 5
+    assert sorted(map("==".join, for_conda)) == sorted([*needed, "python==3.10", "root_base==6.32"])
+
+
+def test_ci_says_when_it_leaves_out_conda_forge(tmp_path):
+    for tool in ("bash", "dirname"):
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    (tmp_path / "make").symlink_to(shutil.which("echo"))
+    command = ["bash", PROJECT / ".ci" / "run"]
+    done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines()[-2:] == ["test", "Left out: the tests on ROOT from conda-forge."]

@@ -107,9 +107,8 @@ def test_workers_that_are_spawned(flat, analyse, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets to the garbage collector
-def test_on_a_dask_cluster(flat, analyse):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None) as cluster:
+def test_on_a_dask_cluster(flat, analyse, local_cluster):
+    with local_cluster(n_workers=2) as cluster:
         found = analyse("out", None, cluster.scheduler_address, model="pol1", variations=ENDS, figures={})
     assert numbers(found) == numbers(analyse(model="pol1", variations=ENDS))
     assert len(list(Path("out").glob("fits/*/*.png"))) == 12

@@ -116,8 +116,8 @@ def test_list_shows_the_columns_of_a_table(cli, tmp_path):
     assert rows(cli("list", "b.txt")) == {"2": "column 3 points 1 to 5 with --points"}
 
 
-def test_the_three_histograms_of_a_real_canvas(cli, shared):
-    listed = rows(cli("list", shared / "data" / "canvas.root"))
+def test_the_three_histograms_of_a_real_canvas(cli, public):
+    listed = rows(cli("list", public("canvas.root")))
     assert [name for name in listed if "TH1D" in listed[name]] == [
         f"canfit/canfit_{pad}/CfnReYlm{lm}pitest" for pad, lm in ((1, "00"), (2, "20"), (3, "22"))
     ]

@@ -16,13 +16,13 @@ def check(fit, expected, chi2, ndf):
         assert error is None or found["error"] == pytest.approx(error, rel=tolerance)
 
 
-def test_particles_plus_antiparticles_summed_over_multiplicity(cli, shared):
+def test_particles_plus_antiparticles_summed_over_multiplicity(cli, public):
     names = [
         "PairDist/Pair/{}MultDist_Particle0_Particle2",
         "AntiPairDist/Pair/{}MultDist_Particle1_Particle3",
     ]
     same, mixed = (
-        [f"{shared}/data/alice_lambda_deuteron.root:{name.format(events)}_clone" for name in names]
+        [public(f"alice_lambda_deuteron.root:{name.format(events)}_clone") for name in names]
         for events in ("SE", "ME")
     )
     options = ["--model", "exp-cf", "--momentum", "kstar", "--project", "x", "--rebin", 5, "--range", 0, 0.6]
@@ -38,17 +38,17 @@ def test_particles_plus_antiparticles_summed_over_multiplicity(cli, shared):
         assert any("bins of y differ in A/B" in warning for warning in fit["warnings"])
 
 
-def test_protons_plus_antiprotons_give_no_alarm(shared):
+def test_protons_plus_antiprotons_give_no_alarm(public):
     names = ["PairDist/Pair/{}Dist_Particle0_Particle0", "AntiPairDist/Pair/{}Dist_Particle1_Particle1"]
     same, mixed = (
-        [f"{shared}/data/alice_pp13_pp_kstar.root:{name.format(events)}_clone" for name in names]
+        [public(f"alice_pp13_pp_kstar.root:{name.format(events)}_clone") for name in names]
         for events in ("SE", "ME")
     )
     assert not pf.fit(same, "pol1", reference=mixed, range=(0.2, 0.4)).warnings
 
 
-def test_a_table_without_a_header(cli, shared):
-    arguments = ["fit", shared / "data/levy_example.txt", "--model", "levy-coulomb", "--range", 0.0045, 1]
+def test_a_table_without_a_header(cli, public):
+    arguments = ["fit", public("levy_example.txt"), "--model", "levy-coulomb", "--range", 0.0045, 1]
     assert cli(*arguments).refused("--points")
     expected = {
         "norm": (0.99942, 0.0017),
@@ -60,27 +60,25 @@ def test_a_table_without_a_header(cli, shared):
     check(fit, {name: (*each, 0.05) for name, each in expected.items()}, 163.64, 191)
 
 
-def test_a_published_correlation_function(shared):
+def test_a_published_correlation_function(public):
     model = pf.make_model("levy-coulomb", baseline=1)
-    fit = pf.fit(shared / "data/phenix_pion_cf.yaml", model, range=(0.02, None)).to_dict()
+    fit = pf.fit(public("phenix_pion_cf.yaml"), model, range=(0.02, None)).to_dict()
     expected = {"norm": (1.00858, None), "strength": (0.7381, 0.035), "radius": (6.950, 0.21)}
     expected |= {"alpha": (1.3405, 0.036), "baseline_1": (-0.03247, None)}
     check(fit, {name: (*each, 0.05) for name, each in expected.items()}, 61.623, 89)
 
 
-def test_published_radii_with_asymmetric_errors(cli, shared):
-    outcome = cli(
-        "fit", shared / "data/phenix_radius_mt.yaml:1", "--model", "1/sqrt([a]*x+[b])", "--json", "-"
-    )
+def test_published_radii_with_asymmetric_errors(cli, public):
+    outcome = cli("fit", public("phenix_radius_mt.yaml:1"), "--model", "1/sqrt([a]*x+[b])", "--json", "-")
     check(outcome.json(), {"a": (0.035433, 0.00245, 0.01), "b": (0.0058706, 0.000899, 0.01)}, 37.380, 29)
     assert "asymmetric" in outcome.err and "'stat.', without 'syst.[rel.]'" in outcome.err
 
 
 @pytest.mark.parametrize("source", ["table.csv", "export.root:Table 3/Hist1D_y1"])
-def test_hepdatas_exports_give_the_weighted_mean(cli, shared, source):
+def test_hepdatas_exports_give_the_weighted_mean(cli, public, source):
     weights = np.array([1100, 1600, 490, 60]) ** -2.0
     mean = np.average([7000, 9800, 1600, 80], weights=weights)
-    fit = cli("fit", f"{shared}/data/hepdata_{source}", "--model", "constant", "--json", "-").json()
+    fit = cli("fit", public(f"hepdata_{source}"), "--model", "constant", "--json", "-").json()
     chi2 = weights @ (np.array([7000, 9800, 1600, 80]) - mean) ** 2
     check(fit, {"constant": (mean, weights.sum() ** -0.5, 0.01)}, chi2, 3)
 

@@ -159,7 +159,7 @@ def test_yaml_that_is_refused(tmp_path, monkeypatch, text, message):
     ("source", "error"),
     [("table.csv", 1100), ("export.root:Table 3/Hist1D_y1", 1100), ("export.root:Table 3/Graph1D_y1", 1103)],
 )
-def test_the_converters_own_files(shared, source, error):
-    points = load_inputs(f"{shared}/data/hepdata_{source}").data
+def test_the_converters_own_files(public, source, error):
+    points = load_inputs(public(f"hepdata_{source}")).data
     assert (points.coordinates[0][0], points.values[0], round(points.errors[0])) == (30, 7000, error)
     assert any("in quadrature" in note for note in points.notes) == ("Graph" in source)

@@ -70,10 +70,8 @@ def test_refusals(sums, squares, pairs, message):
         pf.fit(pf.Histogram(sums, variances=squares), "constant", reference=pairs, same_pairs=True)
 
 
-def test_a_sparse_simulation_in_three_dimensions(shared):
-    a, b = (
-        pf.read_histogram(f"{shared}/data/calm_sim_3d_weighted.root:{name}") for name in ("cnuma", "cdena")
-    )
+def test_a_sparse_simulation_in_three_dimensions(public):
+    a, b = (pf.read_histogram(public(f"calm_sim_3d_weighted.root:{name}")) for name in ("cnuma", "cdena"))
     centre = [(-0.4, 0.4)] * 3
     result = pf.fit(a, "constant", reference=b, same_pairs=True, exclude=[centre])
     outer = np.ones(a.shape, bool)

@@ -183,8 +183,8 @@ def test_a_table_with_several_columns_and_rounded_errors(tmp_path):
     assert pf.read_histogram(tmp_path / "e.csv").variances is None
 
 
-def test_only_the_named_histogram_of_a_large_file_is_used(shared):
-    file = shared / "data" / "calm_sim_3d_weighted.root"
+def test_only_the_named_histogram_of_a_large_file_is_used(public):
+    file = public("calm_sim_3d_weighted.root")
     data, reference = (pf.read_histogram(f"{file}:{name}") for name in ("cnuma", "cdena"))
     with uproot.open(file) as other:
         assert_array_equal(data.variances, other["cnuma"].variances())

@@ -248,8 +248,8 @@ def test_errors_that_stand_beside_the_supposed_axis_are_a_named_doubt(tmp_path):
         ("upper_limit.yaml", {}, [1.5, 3.5], 0.3, "<0.2"),
     ],
 )
-def test_hepdata_as_it_comes(shared, name, options, values, error, note):
-    points = pf.read_points(shared / "data" / "hepdata_cases" / name, **options)
+def test_hepdata_as_it_comes(public, name, options, values, error, note):
+    points = pf.read_points(public(f"hepdata_cases/{name}"), **options)
     assert (
         points.values.tolist() == values and points.errors == pytest.approx(error) and points.dimensions == 1
     )
@@ -257,8 +257,8 @@ def test_hepdata_as_it_comes(shared, name, options, values, error, note):
     assert name != "same_sign.yaml" or points.sides[:, 0].tolist() == [0, 0.4]
 
 
-def test_hepdata_that_is_refused(shared, tmp_path):
-    folder = shared / "data" / "hepdata_cases"
+def test_hepdata_that_is_refused(public, tmp_path):
+    folder = public("hepdata_cases")
     (tmp_path / "old.txt").write_text(
         "*dataset:\n*data: x : y\n 1 TO 2; 1.5 +- 0.3;\n 2 TO 3; 2.5 +- 0.3;\n*dataend:\n"
     )

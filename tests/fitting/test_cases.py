@@ -221,18 +221,16 @@ ALICE = "alice_pp13_pp_kstar.root:PairDist/Pair/{}EDist_Particle0_Particle0_clon
         ),
     ],
 )
-def test_real_files(shared, data, reference, model, span, values, errors, chi2, ndf):
-    result = pf.fit(
-        f"{shared}/data/{data}", model, reference=reference and f"{shared}/data/{reference}", range=span
-    )
+def test_real_files(public, data, reference, model, span, values, errors, chi2, ndf):
+    result = pf.fit(public(f"{data}"), model, reference=reference and public(f"{reference}"), range=span)
     assert (result.valid, result.chi2, result.ndf) == (True, pytest.approx(chi2, abs=0.01), ndf)
     assert np.abs((np.array(list(result.values.values())) - values) / errors).max() < 0.02
     assert_allclose(list(result.errors.values()), errors, rtol=0.01)
     assert ("POOR FIT" in str(result)) == (chi2 > 2 * ndf)
 
 
-def test_the_errors_of_the_alice_case_in_closed_form(shared):
-    a, b = (pf.read_histogram(f"{shared}/data/{ALICE.format(kind)}") for kind in "SM")
+def test_the_errors_of_the_alice_case_in_closed_form(public):
+    a, b = (pf.read_histogram(public(f"{ALICE.format(kind)}")) for kind in "SM")
     result = pf.fit(a, "pol1", reference=b, range=(0.2, 0.4))
     used = np.isfinite(result.expected())
     f, x = result.expected()[used], ((a.edges[0][1:] + a.edges[0][:-1]) / 2)[used]
@@ -243,7 +241,7 @@ def test_the_errors_of_the_alice_case_in_closed_form(shared):
     assert_allclose(result.covariance, np.linalg.inv((powers * curvature) @ powers.T), rtol=1e-3)
 
 
-def test_a_real_pair_with_coulomb_weights(shared):
-    file = shared / "data" / "cms_pbpb_qinv_ss_os_coulombw.root"
+def test_a_real_pair_with_coulomb_weights(public):
+    file = public("cms_pbpb_qinv_ss_os_coulombw.root")
     result = pf.fit(f"{file}:h4", "gauss-cf", reference=f"{file}:h3", range=(0.04, 0.4))
     assert result.valid and sum("weighted" in warning for warning in result.warnings) == 2

@@ -65,8 +65,8 @@ def test_a_curved_valley_on_many_bins(seed):
     assert_allclose([*result.errors.values()], np.sqrt(covariance.diagonal()), rtol=0.01)
 
 
-def test_the_real_lambda_deuteron_pairs(shared):
-    file = shared / "data" / "alice_lambda_deuteron.root"
+def test_the_real_lambda_deuteron_pairs(public):
+    file = public("alice_lambda_deuteron.root")
     names = (
         "PairDist/Pair/{}EMultDist_Particle0_Particle2_clone",
         "AntiPairDist/Pair/{}EMultDist_Particle1_Particle3_clone",

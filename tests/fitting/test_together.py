@@ -225,8 +225,8 @@ def test_yields(peak):
     )
 
 
-def test_the_yield_of_the_real_j_psi(shared):
-    result = pf.fit(f"{shared}/data/cms_jpsi_dimuon.root:Dimuon_mass", "gaus+pol1")
+def test_the_yield_of_the_real_j_psi(public):
+    result = pf.fit(public("cms_jpsi_dimuon.root:Dimuon_mass"), "gaus+pol1")
     assert result.yields["gaus"] == pytest.approx((109243, 415), abs=4)
 
 

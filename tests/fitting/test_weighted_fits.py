@@ -106,11 +106,9 @@ def test_a_saved_result_keeps_its_errors(tmp_path):
     assert loaded.profile("p1", [result.values["p1"] + error]).delta_chi2 == pytest.approx([1], abs=0.1)
 
 
-def test_coulomb_weighted_pairs(shared):
+def test_coulomb_weighted_pairs(public):
     """With millions of pairs in a bin, least squares with the model's own variances is a sound oracle."""
-    a, b = (
-        pf.read_histogram(f"{shared}/data/cms_pbpb_qinv_ss_os_coulombw.root:{name}") for name in ("h4", "h3")
-    )
+    a, b = (pf.read_histogram(public(f"cms_pbpb_qinv_ss_os_coulombw.root:{name}")) for name in ("h4", "h3"))
     result = pf.fit(a, "pol1", reference=b, range=(0.3, 1))
     sum_a, sum_b, square_a, square_b = (each[15:] for each in (a.counts, b.counts, a.variances, b.variances))
     x, values = np.arange(0.31, 1, 0.02), [0, 1]

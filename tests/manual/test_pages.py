@@ -12,6 +12,7 @@ PROJECT = Path(__file__).parents[2]
 README, DOCS = PROJECT / "README.md", PROJECT / "docs"
 PAGES = [README, PROJECT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 RUNNER = PROJECT / "scripts" / "manual" / "examples.py"
+DRAWN_BY_THE_STUDY = {"summary.png", "ratio_100_neyman.png"}
 WITH_EXAMPLES = [page for page in PAGES if {"bash", "python"} & dict(blocks(page)).keys()]
 
 
@@ -21,7 +22,7 @@ def test_the_examples_print_what_is_shown_and_draw_the_pictures(page, samples, t
     done = python(RUNNER, page)
     assert done.status == 0, done.err
     drawn = {path.name for path in tmp_path.rglob("*.png")}
-    assert set(re.findall(r"pictures/([\w-]+\.png)", page.read_text())) <= drawn
+    assert set(re.findall(r"pictures/([\w-]+\.png)", page.read_text())) <= drawn | DRAWN_BY_THE_STUDY
 
 
 @pytest.mark.parametrize(

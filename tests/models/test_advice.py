@@ -52,12 +52,12 @@ def test_only_the_variable_that_is_named_first_counts(titles, name, advised):
     assert bool(pf.fit(model="gauss-cf", **data).warnings) == advised
 
 
-def test_real_protons_get_a_hint_at_their_axis_and_at_their_strength(shared):
+def test_real_protons_get_a_hint_at_their_axis_and_at_their_strength(public):
     data, reference = (
-        f"{shared}/data/alice_pbpb/f1.ttc16.root:{each}cqinvPPtpcM0Psi3kT0" for each in ("Num", "Den")
+        public(f"alice_pbpb/f1.ttc16.root:{each}cqinvPPtpcM0Psi3kT0") for each in ("Num", "Den")
     )
     assert "axis='q'" in said(pf.fit(data, "proton-proton", reference=reference), "momentum-variable")
-    star = f"{shared}/data/star_antiprotons.csv"
+    star = public("star_antiprotons.csv")
     assert "purity" in said(pf.fit(star, "proton-proton", points=True), "strength-trade-off")
     assert not said(pf.fit(star, "proton-proton", points=True, fix={"strength": 0.1}), "strength-trade-off")
 
@@ -80,8 +80,8 @@ def test_proton_proton_is_recommended_only_for_protons(pair):
 
 
 @pytest.mark.parametrize("start", [{"f0_imag": 0.8}, {}])
-def test_the_deepest_minimum_within_the_limits_is_found(shared, start):
-    data = f"{shared}/data/alice_proton_antilambda.root:divgNumOutPcnonidV0PALtpcM0"
+def test_the_deepest_minimum_within_the_limits_is_found(public, start):
+    data = public("alice_proton_antilambda.root:divgNumOutPcnonidV0PALtpcM0")
     model, fix = pf.make_model("lednicky", pair=("p", "Lambdabar")), {"strength": 0.43, "d0": 0}
     result = pf.fit(
         data, model, points=True, range=(0, 0.45), fix=fix, start=start, limits={"f0_imag": (0, None)}

@@ -23,19 +23,19 @@ def assert_agrees(result, expected, chi2, ndf):
         assert error is None or result.errors[name] == pytest.approx(error, rel=0.01)
 
 
-def test_simulated_p_lambda_points(shared):
+def test_simulated_p_lambda_points(public):
     model = pf.make_model("lednicky", pair=("p", "Lambda"), spin_states=True, unit="MeV")
-    result = pf.fit(shared / "data/proton_lambda_divided.root", model, points=True, fix=P_LAMBDA)
+    result = pf.fit(public("proton_lambda_divided.root"), model, points=True, fix=P_LAMBDA)
     expected = {"norm": (1.05188, 0.00338), "strength": (0.5844, 0.0389), "radius": (1.4500, 0.0851)}
     assert_agrees(result, expected, 42.709, 77)
     assert not any("reference" in warning for warning in result.warnings)
 
 
-def test_alices_proton_pairs(shared):
+def test_alices_proton_pairs(public):
     def summed(kind):
         names = ("PairDist/Pair/{}Dist_Particle0_Particle0", "AntiPairDist/Pair/{}Dist_Particle1_Particle1")
         return sum(
-            pf.read_histogram(f"{shared}/data/alice_pp13_pp_kstar.root:{n.format(kind)}_clone") for n in names
+            pf.read_histogram(public(f"alice_pp13_pp_kstar.root:{n.format(kind)}_clone")) for n in names
         )
 
     def fit(fix=None, **options):
@@ -43,7 +43,7 @@ def test_alices_proton_pairs(shared):
         return pf.fit(summed("SE"), model, reference=summed("ME"), range=(0.004, 0.2), fix=fix)
 
     folding = {
-        "resolution": f"{shared}/data/alice_resolution.root:hSigmaMeV_Proton_Proton",
+        "resolution": public("alice_resolution.root:hSigmaMeV_Proton_Proton"),
         "resolution_unit": "MeV",
     }
     expected = {"norm": (0.0061896, 0.0000571), "strength": (0.6535, 0.0268), "radius": (1.1115, 0.0315)}
@@ -52,9 +52,9 @@ def test_alices_proton_pairs(shared):
     assert_agrees(fit({"strength": 0.75}, **folding), {"radius": (1.2087, 0.0124)}, 53.434, 46)
 
 
-def test_phenixs_pions_in_the_comoving_system(shared):
+def test_phenixs_pions_in_the_comoving_system(public):
     model = pf.make_model("levy-coulomb", baseline=1, mt=0.34)
-    result = pf.fit(shared / "data/phenix_pion_cf.yaml", model, range=(0.02, None))
+    result = pf.fit(public("phenix_pion_cf.yaml"), model, range=(0.02, None))
     expected = {"norm": 1.00819, "strength": 0.7231, "radius": 6.990, "alpha": 1.3301, "baseline_1": -0.03118}
     assert_agrees(result, {name: (value, None) for name, value in expected.items()}, 58.861, 89)
     assert not any("Coulomb" in warning for warning in result.warnings)

@@ -19,10 +19,10 @@ def check(outcome, chi2, ndf, **expected):
         assert found["parameters"][name]["error"] == pytest.approx(error, rel=0.02)
 
 
-def test_stars_antiprotons(cli, shared):
+def test_stars_antiprotons(cli, public):
     fit = [
         "fit",
-        shared / "data/star_antiprotons.csv",
+        public("star_antiprotons.csv"),
         "--points",
         "--model",
         "lednicky",
@@ -43,11 +43,11 @@ def test_stars_antiprotons(cli, shared):
 @pytest.mark.parametrize(
     "start", [[], ["--start", "strength=0.2", "radius=3", "f0=-1", "d0=8", "a=-0.04", "w=2"]]
 )
-def test_stars_lambdas(cli, shared, start):
+def test_stars_lambdas(cli, public, start):
     outcome = cli(
         *(
             "fit",
-            shared / "data/star_lambdas.csv",
+            public("star_lambdas.csv"),
             "--points",
             "--model",
             "lednicky",
@@ -72,8 +72,8 @@ def test_stars_lambdas(cli, shared, start):
     assert any("another solution" in each for each in outcome.json()["warnings"])
 
 
-def test_alices_protons_in_an_analysis(shared, tmp_path):
-    folder = shutil.copytree(shared / "data/alice_pbpb", tmp_path / "alice", copy_function=shutil.copyfile)
+def test_alices_protons_in_an_analysis(public, tmp_path):
+    folder = shutil.copytree(public("alice_pbpb"), tmp_path / "alice", copy_function=shutil.copyfile)
     parent = 'baseline = 1, feed_down = { lambda = { pair = ["p", "Lambda"], spin_states = true } } }\n'
     fixed = f"fix = {{ strength = 0.45, lambda_strength = 0.25, {', '.join(PARENT)} }}"
     text = (folder / "analysis.toml").read_text().replace("baseline = 1 }", parent + fixed)
@@ -87,8 +87,8 @@ def test_alices_protons_in_an_analysis(shared, tmp_path):
     assert [fit.chi2 for fit in first.fits[:2]] == pytest.approx([50.02, 69.53], abs=0.5)
 
 
-def test_alices_decay_matrix(shared):
-    matrix = {"matrix": f"{shared}/data/alice_decay_matrices.root:hRes_pp_pL", "matrix_unit": "MeV"}
+def test_alices_decay_matrix(public):
+    matrix = {"matrix": public("alice_decay_matrices.root:hRes_pp_pL"), "matrix_unit": "MeV"}
     values = {"norm": 1, "strength": 0, "radius": 1.25, "a_strength": 1} | {
         f"a_{k}": v for k, v in P_LAMBDA.items()
     }

@@ -21,8 +21,10 @@ def test_the_published_rows(cli):
     assert cli("crosscheck", "--occupancy", 8).refused("7, 100, 200, 400")
 
 
-def test_the_authors_logs(cli, shared):
-    outcome = cli("crosscheck", *sorted(shared.glob("reference/*.log")))
+def test_the_authors_logs(cli, public):
+    outcome = cli(
+        "crosscheck", *(public(f"../reference/published_{kind}_100.log") for kind in ("histogram", "ratio"))
+    )
     assert outcome.status == 0 and "All 13 rows agree" in outcome.out
 
 

@@ -14,7 +14,6 @@ from pyroot_fits._support.executors import distribute
 from pyroot_fits._support.processes import map_in_processes
 from pyroot_fits._support.root import keeping_the_gil
 
-LOCAL = {"host": "127.0.0.1", "dashboard_address": None}
 leaves_sockets = pytest.mark.filterwarnings("ignore")  # Dask leaves them to the garbage collector
 
 
@@ -90,9 +89,8 @@ def test_no_thread_runs_beside_the_interpreter(root):
 
 
 @leaves_sockets
-def test_fresh_dask_workers_under_a_busy_profiler():
+def test_fresh_dask_workers_under_a_busy_profiler(local_cluster):
     """`PYROOT_FITS_FRESH_CLUSTERS=50` makes this the long test that a change to the workers deserves."""
-    distributed = pytest.importorskip("distributed")
     import dask
 
     expected = peak_toys(jobs=1)
@@ -101,18 +99,17 @@ def test_fresh_dask_workers_under_a_busy_profiler():
     for _ in range(int(os.environ.get("PYROOT_FITS_FRESH_CLUSTERS", 1))):
         with (
             dask.config.set(strict),
-            distributed.LocalCluster(n_workers=3, threads_per_worker=1, **LOCAL) as cluster,
+            local_cluster(n_workers=3, threads_per_worker=1) as cluster,
         ):
             assert_array_equal(peak_toys(scheduler=cluster.scheduler_address), expected)
 
 
 @leaves_sockets
-def test_a_scheduler_without_workers_says_so_and_takes_a_late_one(monkeypatch, capfd):
-    distributed = pytest.importorskip("distributed")
+def test_a_scheduler_without_workers_says_so_and_takes_a_late_one(monkeypatch, capfd, local_cluster):
     from pyroot_fits._support import executors
 
     items = [(len, "not a task"), "text"]
-    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOCAL) as cluster:
+    with local_cluster(n_workers=0, threads_per_worker=1) as cluster:
         tell = executors.notify
         monkeypatch.setattr(executors, "notify", lambda warning: (tell(warning), cluster.scale(1)))
         done = dict(distribute(lambda item: [item], items, None, cluster.scheduler_address))
@@ -120,7 +117,7 @@ def test_a_scheduler_without_workers_says_so_and_takes_a_late_one(monkeypatch, c
     assert capfd.readouterr().err.count("has no workers") == 1
 
 
-def test_a_worker_with_another_version_is_refused():
+def test_a_worker_with_another_version_is_refused(local_cluster):
     import distributed
 
     def grow_old():
@@ -128,7 +125,7 @@ def test_a_worker_with_another_version_is_refused():
 
         pyroot_fits.__version__ = "0.0.1"
 
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
+    with local_cluster(n_workers=1, threads_per_worker=1) as cluster:
         with distributed.Client(cluster, set_as_default=False) as client:
             client.run(grow_old)
         with pytest.raises(

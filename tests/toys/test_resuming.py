@@ -71,11 +71,9 @@ def test_a_folder_of_format_1_resumes(tmp_path, root):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask leaves sockets to the garbage collector
-def test_a_dask_cluster_that_loses_a_worker(tmp_path, wait_until):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_that_loses_a_worker(tmp_path, wait_until, local_cluster):
     chunks, at_the_kill = tmp_path / "chunks", []
-    layout = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**layout) as cluster:
+    with local_cluster(n_workers=2, threads_per_worker=2) as cluster:
 
         def kill_one():
             wait_until(lambda: len(list(chunks.glob("*.npy"))) >= 10)
