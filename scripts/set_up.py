@@ -22,7 +22,7 @@ CONDA = (
     "Take ROOT from conda-forge instead: conda env create -f environment.yml && conda activate pyroot-fits"
 )
 # mypy reads this NumPy, whichever one runs.
-ANNOTATIONS = ["numpy==2.4.6", "--python-version=3.11", "--only-binary=:all:", "--no-compile", "--upgrade"]
+ANNOTATIONS = ["numpy==2.4.6", "--python-version=3.11", "--only-binary=:all:", "--ignore-requires-python"]
 
 
 def active_root(venv: Path) -> Path | None:
@@ -52,9 +52,10 @@ def lowest_versions(pyproject: str) -> list[str]:
 def install(venv: Path, extras: list[str], pins: list[str]) -> None:
     pip = [str(venv / "bin" / "python"), "-m", "pip", "install", "--quiet"]
     if "test" in extras:
-        subprocess.run([*pip, "--target", str(venv / "annotations"), *ANNOTATIONS], check=True)
+        subprocess.run([*pip, "--upgrade", "--target", str(venv / "annotations"), *ANNOTATIONS], check=True)
     target = f"{PROJECT}[{','.join(extras)}]" if extras else str(PROJECT)
-    subprocess.run([*pip, *pins, "--editable", target], check=True)
+    (constraints := venv / "constraints.txt").write_text("\n".join(pins))
+    subprocess.run([*pip, "--constraint", str(constraints), "--editable", target], check=True)
 
 
 def main(arguments: list[str]) -> str | None:

@@ -6,6 +6,7 @@ Its keyword's help, its flag and its key in an analysis file follow from that.
 from __future__ import annotations
 
 import enum
+import inspect
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import field
@@ -58,15 +59,15 @@ class Option(NamedTuple):
     in_python: str = ""  # how to write the value there, if that needs saying
 
 
-def described(options: Mapping[str, Option]) -> str:
-    """Return a paragraph for each option, indented for a docstring, where the first line has its indent."""
+def described(docstring: str | None, options: Mapping[str, Option], first: str = "") -> str:
+    """Put the text `first`, and an entry for each option, in the place of a docstring's "{options}"."""
     texts = (
         f"{name}: {each.help}{f'; {each.in_python}' * bool(each.in_python)}."
         for name, each in options.items()
     )
-    return "\n".join(
-        textwrap.fill(text, 110, initial_indent=4 * " ", subsequent_indent=8 * " ") for text in texts
-    ).lstrip()
+    entries = "\n".join(textwrap.fill(text, 106, subsequent_indent=4 * " ") for text in texts)
+    # From 3.13 on, Python takes the indentation out of docstrings, and before that it does not.
+    return inspect.cleandoc(docstring or "").replace("{options}", first + entries)
 
 
 def option_field(default: Any, *declaration: Any, **details: Any) -> Any:

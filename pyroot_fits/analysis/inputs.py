@@ -25,6 +25,7 @@ from ..errors import InputError
 from ..models.catalogue import make_model
 from ..models.femtoscopy.background import read_shape
 from ..models.femtoscopy.model_options import with_option_sources
+from ..models.formulas.root_function import RootFunction
 from ..models.model import Model
 from .settings import Settings, located, with_sources
 
@@ -59,13 +60,16 @@ class Reader:
             raise InputError(found)
         return found
 
+    def _located(self, settings: Settings) -> Settings:
+        return with_sources(settings, lambda source: located(source, self._folder))
+
     def data(self, settings: Settings) -> tuple[Inputs, str]:
         """Return a fit's data, sliced and summed, and the fingerprint of their contents."""
         arguments = {key: settings[key] for key in DATA_KEYS if key in settings}
         key = _key("data", arguments)
 
         def read() -> Inputs:
-            inputs = load_inputs(**with_sources(arguments, lambda source: located(source, self._folder)))
+            inputs = load_inputs(**self._located(arguments))
             if self._fingerprints.setdefault(key, now := fingerprint(inputs)) != now:
                 raise InputError("its input changed while the analysis ran: run it again")
             return inputs
@@ -74,18 +78,21 @@ class Reader:
 
     def model(self, settings: Settings) -> tuple[Model, str]:
         """Return the model, and the fingerprint of its definition and of the files in its options."""
-        given, options = settings["model"], settings.get("options", {})
+        given, options = self._located({"model": settings["model"]})["model"], settings.get("options", {})
         key = _key("model", [given, options])
 
         def build() -> Model:
             read = with_option_sources(options, self._of_an_option)
-            self._fingerprints[key] = fingerprint([given, read])
-            return make_model(given, **read)
+            model = make_model(given, **read)
+            is_looked_up = isinstance(given, str) and isinstance(model, RootFunction)
+            definition = [model, model.parameters, model.start, model.fixed, model.limits]
+            self._fingerprints[key] = fingerprint([definition if is_looked_up else given, read])
+            return model
 
         return self._remembered(key, build), self._fingerprints[key]
 
     def _of_an_option(self, given: Any, option: str) -> Histogram | Points:
-        source = with_sources({"data": given}, lambda source: located(source, self._folder))["data"]
+        source = self._located({"data": given})["data"]
         read = read_shape if option == "background" else functools.partial(read_contents, means=True)
         return self._remembered(_key(option, source), lambda: read(source))
 

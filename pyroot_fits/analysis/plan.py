@@ -108,7 +108,8 @@ class Plan:
         every = (
             each.settings_under(variation) for each in self.slices for variation in (NOMINAL, *each.changes)
         )
-        sources = {source for settings in every for source in sources_of(settings)}
+        of_trends = ({"model": trend.model} for trend in self.trends)
+        sources = {source for settings in (*every, *of_trends) for source in sources_of(settings)}
         files = {split_source(located(source, self.folder))[0].resolve() for source in sources}
         return files | ({self.file.resolve()} if self.file else set())
 
@@ -151,11 +152,13 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     check_shapes(own)
     settings, variations = overridden({}, own), _variations(given.get("variations", {}))
     derived = _derived(given.get("derived", {}))
-    trends = [_trend(*entry) for entry in validation.table(given.get("trends", {}), "[trends]").items()]
+    folder = (file.parent if file else Path()).absolute()
+    trends = [
+        _trend(*entry, folder) for entry in validation.table(given.get("trends", {}), "[trends]").items()
+    ]
     presentation = read_presentation(given, file.stem if file else "analysis")
     listed = _listed_slices(given.get("slice", []))
 
-    folder = (file.parent if file else Path()).absolute()
     generated = generate_slices(given["slices"], settings, folder) if "slices" in given else Generated()
     entries = {entry["name"]: [entry] for entry in generated.entries}
     for name, entry in listed.items():
@@ -286,7 +289,7 @@ def _derived(given: Any) -> dict[str, Expression]:
     return derived
 
 
-def _trend(name: str, given: Any) -> TrendSettings:
+def _trend(name: str, given: Any, folder: Path) -> TrendSettings:
     with within(f"trend {name!r}"):
         entry = dict(given) if isinstance(given, Mapping) else {"model": given}
         for key in entry:
@@ -295,6 +298,7 @@ def _trend(name: str, given: Any) -> TrendSettings:
             raise InputError("the key 'model' is missing")
         options = {key: value for key, value in entry.items() if key in _TREND_FIT_KEYS}
         check_shapes(options)
+        entry = with_sources(entry, lambda source: located(source, folder))
         quantity = validation.text(entry.get("of", name), "of")
         return TrendSettings(
             name,

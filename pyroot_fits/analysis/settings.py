@@ -11,6 +11,7 @@ from .._support.options import Form
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS
 from ..fitting.setup.ties import parse_tie
+from ..models.catalogue import names_a_function
 from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
 from . import validation
 
@@ -84,6 +85,8 @@ def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
         return change(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
 
     found = {key: changed(value) if key in SOURCE_KEYS else value for key, value in settings.items()}
+    if names_a_function(settings.get("model")):
+        found["model"] = changed(settings["model"])
     if "options" in settings:
         found["options"] = with_option_sources(settings["options"], lambda source, _: changed(source))
     return found

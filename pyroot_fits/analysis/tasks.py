@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..data.readers.root_objects import is_root_object
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
 from ..fitting.channel import FIT_OPTIONS, Channel
+from ..models.formulas.root_function import RootFunction
 from .fit_settings import check_names, doubts, effective_settings, nominal_names
 from .folder import file_names
 from .inputs import DATA_KEYS, Reader, fingerprint, software_fingerprint
@@ -123,7 +123,7 @@ class Planner:
             mt = settings.get("options", {}).get("mt")
             options["constants"] = {"x": each.x} | ({} if mt is None else {"mt": mt})
         # A formula or a function is left as it is given, to adapt to the data's number of axes.
-        is_settled = "options" in settings or is_root_object(settings["model"])
+        is_settled = "options" in settings or isinstance(model, RootFunction)
         channel = Channel(None, model if is_settled else settings["model"], **options)
 
         channels, data_prints = {}, []

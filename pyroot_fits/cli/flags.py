@@ -124,8 +124,9 @@ def add_model_flags(parser: Parser, required: bool) -> None:
     parser.group("model").add_argument(
         "--model",
         required=required,
-        help="a TFormula, such as 'gaus+pol1' or '[a]*x^[b]'; or constant, gauss-cf, exp-cf, levy, "
-        "gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, proton-proton",
+        help="a formula, such as 'gaus+pol1' or '[a]*x^[b]'; a TF1, as FILE.root:NAME; or constant, "
+        "gauss-cf, exp-cf, levy, gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, "
+        "proton-proton",
     )
     add_flags(parser, MODEL_OPTIONS, _OF_A_MODEL)
 
@@ -139,8 +140,10 @@ def model_of(flags: argparse.Namespace) -> Any:
 
 def input_sources(flags: argparse.Namespace) -> list[str]:
     """Return the data that the options of the fit and of the model name."""
+    from ..models.catalogue import names_a_function
+
     of_fit = (getattr(flags, name, None) for name, each in FIT_OPTIONS.items() if each.form.names_files)
-    sources = [*itertools.chain(*filter(None, of_fit))]
+    sources = [*itertools.chain(*filter(None, of_fit)), *filter(names_a_function, [flags.model])]
     with_option_sources(
         keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL), lambda each, _: sources.append(str(each))
     )

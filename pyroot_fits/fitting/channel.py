@@ -18,10 +18,10 @@ from ..estimators.catalogue import EMPTY_BIN_RULES, NOUNS, Estimator, estimator_
 
 _DATA_AND_MODEL = """\
 data: a histogram as `read_histogram` takes it, a list of such to be added, or points: `Points`, a TGraph,
-        a TProfile or a HEPData table.
-    model: anything that `make_model` takes or returns. It gives the expected count at a bin's centre, the
-        expected A/B, the efficiency, or the value at a point.
-    """
+    a TMultiGraph, a TProfile or a HEPData table.
+model: anything that `make_model` takes or returns. It gives the expected count at a bin's centre, the
+    expected A/B, the efficiency, or the value at a point.
+"""
 _ESTIMATORS = "by default the exact likelihood; " + "; ".join(
     f"for {NOUNS[kind]} {', '.join(estimator_names(kind))}" for kind in NOUNS
 )
@@ -200,7 +200,7 @@ Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 def with_options_described(docstring: str | None, *left_out: str) -> str:
     """Put the description of the data, the model and the options in the place of "{options}"."""
     options = {name: option for name, option in FIT_OPTIONS.items() if name not in left_out}
-    return (docstring or "").replace("{options}", _DATA_AND_MODEL + described(options))
+    return described(docstring, options, _DATA_AND_MODEL)
 
 
 Channel.__doc__ = with_options_described(Channel.__doc__)

@@ -17,6 +17,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
+from ..models.formulas.mathematics import is_known_function
+from ..models.formulas.tformula import compile_code
+from ..models.formulas.translation import translate
 
 _LONGEST = 1000
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -38,6 +41,8 @@ _CONSTANTS = {"pi": np.pi}
 # A name in brackets, or a bare one that is neither a function's nor a number's exponent.
 _NAME = re.compile(r"\[([^\[\]]+)\]|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 
+_CALLED = re.compile(r"(?<![\w.])(?:\w+::)+\w+(?=\s*\()")  # Python has no ::
+
 _Node = Callable[[Mapping[str, float]], Any]
 
 
@@ -57,7 +62,8 @@ class Expression:
             return f" _{len(names) - 1} "
 
         try:
-            tree = ast.parse(_NAME.sub(placeholder, text).replace("^", "**").strip(), mode="eval")
+            plain = _CALLED.sub(lambda name: name[0].replace("::", "__"), text)
+            tree = ast.parse(_NAME.sub(placeholder, plain).replace("^", "**").strip(), mode="eval")
             self._evaluate = self._compile(tree.body, names)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
             raise InputError(f"{text!r} is not a valid expression") from error
@@ -76,17 +82,25 @@ class Expression:
         elif isinstance(node, ast.UnaryOp) and type(node.op) in _OPERATORS:
             function, operands = _OPERATORS[type(node.op)], [node.operand]
         elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
-            if node.func.id not in _FUNCTIONS:
-                raise unknown_name(f"function in {self.text!r}:", node.func.id, _FUNCTIONS)
-            function, operands = _FUNCTIONS[node.func.id], node.args
-            if len(operands) != (needed := _FUNCTIONS[node.func.id].nin):
-                raise InputError(f"{node.func.id} takes {needed} argument(s) in {self.text!r}")
+            function, operands = self._function(node.func.id.replace("__", "::"), len(node.args)), node.args
         else:
             raise InputError(
                 f"{self.text!r} may hold only numbers, names, + - * / ^ and functions such as sqrt"
             )
         compiled = [self._compile(operand, names) for operand in operands]
         return lambda values: function(*(each(values) for each in compiled))
+
+    def _function(self, name: str, arguments: int) -> Callable[..., Any]:
+        """Return one of NumPy's functions, or else any that a formula from a file may call."""
+        if name in _FUNCTIONS:
+            if arguments != (needed := _FUNCTIONS[name].nin):
+                raise InputError(f"{name} takes {needed} argument(s) in {self.text!r}")
+            return _FUNCTIONS[name]
+        if not is_known_function(name):
+            raise unknown_name(f"function in {self.text!r}:", name, _FUNCTIONS)
+        call = f"{name}({','.join(f'[{index}]' for index in range(arguments))})"
+        formula = compile_code(translate(call).code, self.text)
+        return lambda *values: np.float64(formula.EvalPar(np.zeros(1), np.array([*values, 0.0])))
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, float]) -> float:

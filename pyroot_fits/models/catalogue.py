@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import os
 import re
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -15,17 +16,23 @@ from ..errors import InputError, unknown_name
 from .femtoscopy.background import FixedFunction, SimulatedShape, read_shape
 from .femtoscopy.catalogue import FEMTOSCOPIC_NAMES, femtoscopic_from_recipe, make_femtoscopic
 from .femtoscopy.model_options import MODEL_OPTIONS, names_a_file
-from .formulas.formula import Formula, read_formula
+from .formulas.formula import Formula, TypedFormula
 from .formulas.mathematics import beyond_mathematics, check_mathematics
-from .formulas.root_function import RootFunction
+from .formulas.named_shapes import SHAPE
+from .formulas.root_function import RootFunction, function_in_file
+from .formulas.tformula import listed_function
 from .function import PythonFunction
 from .model import Constant, Model
 
 _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
+_WORD = re.compile(r"[A-Za-z_][\w -]*")
+_ROOT_FILE = re.compile(r"\.root(:|$)", re.IGNORECASE)
 
 
 def make_model(model: Any, **options: Any) -> Model:
-    """Make a model from a built-in name, a TFormula string, a TF1/TF2/TF3 or a Python function.
+    """Make a model from a built-in name, a formula, a TF1/TF2/TF3 or a Python function.
+
+    A TF1 may also be given by its name, or as "file.root:name".
 
     Returns a model that fits take. Its `parameters` are their names in order, and it can be called on arrays
     with a value for each by name.
@@ -46,7 +53,7 @@ def make_model(model: Any, **options: Any) -> Model:
     return resolve_model(model, None)
 
 
-make_model.__doc__ = (make_model.__doc__ or "").replace("{options}", described(MODEL_OPTIONS))
+make_model.__doc__ = described(make_model.__doc__, MODEL_OPTIONS)
 
 
 def resolve_model(model: Any, dimensions: int | None, named_parameters: Collection[str] = ()) -> Model:
@@ -69,14 +76,23 @@ def _resolve(model: Any, dimensions: int | None, named_parameters: Collection[st
         return RootFunction(model)
     if callable(model):
         return PythonFunction(model, dimensions, named_parameters)
+    if names_a_function(model):
+        return function_in_file(os.fspath(model))
     if not isinstance(model, str):
         raise InputError(f"a model is a name, a formula, a TF1 or a function, not {type(model).__name__}")
     if model == "constant":
         return Constant(dimensions or 1)
     if model in FEMTOSCOPIC_NAMES:
         return make_femtoscopic(model, {}, _background)
+    if _WORD.fullmatch(model) and not SHAPE.fullmatch(model) and (listed := listed_function(model)):
+        return RootFunction(listed)
     with _suggesting_names(model):
-        return read_formula(model, dimensions)
+        return TypedFormula(model, dimensions)
+
+
+def names_a_function(model: Any) -> bool:
+    """Tell whether a model is a TF1 in a file, as "fits.root:peak"."""
+    return isinstance(model, os.PathLike) or (isinstance(model, str) and bool(_ROOT_FILE.search(model)))
 
 
 def _background(given: Any, dimensions: int) -> Model:
@@ -101,7 +117,7 @@ def _suggesting_names(text: str) -> Iterator[None]:
     try:
         yield
     except InputError:
-        if re.fullmatch(r"[A-Za-z][\w -]{1,60}", text):
+        if _WORD.fullmatch(text) and 1 < len(text) < 60:
             raise unknown_name("model", text, ["constant", *FEMTOSCOPIC_NAMES, *_ROOT_NAMES]) from None
         raise
 
@@ -109,7 +125,7 @@ def _suggesting_names(text: str) -> Iterator[None]:
 def check_model_from_file(model: Any, background: Any = None) -> None:
     """Refuse a text that could run anything but mathematics, before ROOT sees it."""
     for text in (model, None if names_a_file(background) else background):
-        if isinstance(text, str) and text not in FEMTOSCOPIC_NAMES:
+        if isinstance(text, str) and text not in FEMTOSCOPIC_NAMES and not names_a_function(text):
             with _suggesting_names(text):
                 check_mathematics(text)
 

@@ -58,6 +58,7 @@ class Model(abc.ABC):
     start: Values = _NONE
     fixed: Values = _NONE
     limits: Ranges = _NONE
+    domains: Ranges = _NONE  # where it is defined; they close the ends that all other limits leave open
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
     is_smooth = True  # false if it has values for whole bins only

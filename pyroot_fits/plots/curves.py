@@ -43,7 +43,7 @@ def curves_of(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curv
 
 
 def _labels(channel: ChannelResult) -> list[str]:
-    return list(channel.terms) if len(channel.terms) <= _MOST_TERMS else []
+    return list(channel.terms) if 1 < len(channel.terms) <= _MOST_TERMS else []
 
 
 def _smooth(channel: ChannelResult, shown: Projection, axis: PlotAxis) -> Curves:

@@ -75,7 +75,7 @@ def plot(
     return canvas
 
 
-plot.__doc__ = (plot.__doc__ or "").replace("{options}", described(PLOT_OPTIONS))
+plot.__doc__ = described(plot.__doc__, PLOT_OPTIONS)
 
 
 def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], list[Path]]:

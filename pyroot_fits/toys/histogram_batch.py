@@ -58,7 +58,7 @@ class HistogramBatch:
         given, expected = np.empty(len(cost.inputs)), np.empty(len(cost.bins))
         if isinstance(predict, BoundFunction):
             given, expected, model = predict.given, predict.result, cost.channel.working_model
-            if isinstance(model, FormulaModel) and cost.channel.model.recipe():  # else it is no plain formula
+            if isinstance(model, FormulaModel) and model.is_mathematics:
                 predict.inline(model.code)
 
         def fill() -> None:

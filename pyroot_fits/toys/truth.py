@@ -210,6 +210,10 @@ class Truth:
         for of_one_fit in ("estimator", "start", "shift", "empty_bins"):
             settings.pop(of_one_fit, None)
         settings["true"] = self.values
+        for channel in problem.channels:  # a model's own domain follows from its name
+            for name, domain in channel.model.domains.items():
+                if settings["limits"].get(channel.name_in_fit(name)) == domain:
+                    del settings["limits"][channel.name_in_fit(name)]
         if problem.is_plain:
             dataset = problem.channels[0].dataset
             settings["bins"] = list(dataset.data.shape)

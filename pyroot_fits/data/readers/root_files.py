@@ -95,6 +95,19 @@ def read_root_file(path: Path, name: str | None) -> Source:
         return source
 
 
+@contextlib.contextmanager
+def opened_object(path: Path, name: str | None, class_name: str) -> Iterator[RootObject]:
+    """Yield the object of a class at `name`. A file's only one needs no name."""
+    with _kept_open(path) as (file, notes, finder, _):
+        entry = finder.find(file, name.strip("/")) if name else None
+        if entry is None or not inherits(entry.class_name, class_name):
+            names = [found.name for found in walk(file) if inherits(found.class_name, class_name)]
+            if name or len(names) != 1 or (entry := finder.find(file, names[0])) is None:
+                raise _unknown(f"{class_name} in {path}:", name or "", names, notes)
+        with entry.open() as item:
+            yield item
+
+
 def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: EntryFinder) -> Source:
     """Return the data of an entry, which may be views that last only as long as `opened`."""
 

@@ -154,8 +154,8 @@ class FitResult:
         """Evaluate any function of the parameters, with its error from the full covariance.
 
         function: a Python function of the values by name, which gives a number or an array; or text, such as
-            "1/radius^2". Text may hold numbers, names, + - * / ^, pi, and functions such as sqrt, exp and
-            log. A name with other characters goes in square brackets. Text is never run as code.
+            "1/radius^2". Text may hold numbers, names, + - * / ^, pi, and the functions of a formula, such as
+            sqrt or TMath::Erf. A name with other characters goes in square brackets.
 
         Returns the value and the error.
 

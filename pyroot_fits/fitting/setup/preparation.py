@@ -19,7 +19,7 @@ from ...errors import InputError, within
 from ...estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
-from ...models.model import Constant, Model
+from ...models.model import Constant, Model, Ranges, Values
 from ..channel import Channel
 from .centred_models import with_centring
 from .empty_channels import without_empty_channels
@@ -216,7 +216,20 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
             raise InputError(f"{name} = {value:g} is outside its limits, {low:g} to {high:g}")
     for name in sorted({*fixed} & {*choices.constraints}):
         raise InputError(f"{name} is fixed, so it cannot be constrained too")
-    return Parameters(names, of_models("start") | start, fixed, limits, choices.constraints)
+    start = of_models("start") | start
+    domains = {name: ends for name, ends in of_models("domains").items() if name not in fixed}
+    return Parameters(names, start, fixed, _closed(limits, domains, start), choices.constraints)
+
+
+def _closed(limits: Ranges, domains: Ranges, start: Values) -> Ranges:
+    """Return the limits with their open ends at the model's, unless a start or the other end lies beyond."""
+    closed = dict(limits)
+    for name, (lowest, highest) in domains.items():
+        low, high = limits.get(name, (-math.inf, math.inf))
+        if high == math.inf and max(low, start.get(name, low)) < highest:
+            high = highest
+        closed[name] = (lowest if low == -math.inf and lowest < high else low, high)
+    return closed
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:

@@ -44,9 +44,9 @@ class Composite(CorrelationFunction):
         )
         self.parameters, parts = self._whole.parameters, self._whole.parts
         _check_distinct(genuine, parts[1:], background)
-        self.start, self.fixed, self.limits = (
+        self.start, self.fixed, self.limits, self.domains = (
             {each.name_of(own): value for each in parts for own, value in getattr(each.model, field).items()}
-            for field in ("start", "fixed", "limits")
+            for field in ("start", "fixed", "limits", "domains")
         )
         self.even_parameters, self.freed_by_start = (
             tuple(dict.fromkeys(each.name_of(own) for each in parts for own in getattr(each.model, field)))

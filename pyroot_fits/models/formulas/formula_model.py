@@ -16,9 +16,9 @@ from ...diagnostic import Diagnostic
 from ..model import Coordinates, Curve, Derivatives, Model, Role, Spans, Values
 from .centring import Centring, centre_polynomials
 from .mathematics import beyond_mathematics
-from .named_shapes import Term, exponent_of, recognise, shared_by_mistake, terms_of
+from .named_shapes import NAMES_OF_PARAMETERS, Term, exponent_of, recognise, shared_by_mistake, terms_of
 from .polynomials import evaluate, linear_form, summands
-from .shape_roles import roles_in, terms_by_form
+from .shape_roles import domains_in, roles_in, terms_by_form
 from .shape_sums import ShapeSum, shapes_in
 from .syntax import (
     PARAMETER,
@@ -29,10 +29,11 @@ from .syntax import (
     readable,
     with_real_divisions,
 )
-from .tformula import BoundFunction, compile_once
+from .tformula import BoundFunction, compile_code, text_for_root
+from .translation import PHYSICAL_CONSTANTS, doubtful_constants
 
-_NAMES_OF_LONE_SHAPES = {"Constant", "Mean", "Sigma", "Slope", "MPV", "Alpha", "N", "Gamma", "Rho"}
-_NAMES_OF_LONE_SHAPES |= {name + axis for name in ("Mean", "Sigma") for axis in "XYZ"}
+_NAMES_OF_LONE_SHAPES = {"Gamma"}.union(*NAMES_OF_PARAMETERS.values())
+_WITH_AN_AREA = ("gausn", "landaun", "crystalballn", "breitwigner", "bigaus")
 _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
@@ -68,6 +69,7 @@ class FormulaModel(Model):
         self.centring = centring
         self.terms: list[Term] = list(terms_of(code))
         self.even_parameters = tuple(self.parameters[index] for index in even_parameters(code))
+        self.domains = {self.parameters[index]: ends for index, ends in domains_in(code).items()}
         self._labelled_code = code
 
     def _compiled(self) -> RootObject | None:
@@ -82,7 +84,7 @@ class FormulaModel(Model):
         if shapes_in(self.code) and (function is None or len(points[0]) >= _NUMPY_FROM):
             return ShapeSum(self.code, points).curve
         if function is None:
-            function = compile_once(as_formula(self.code)).formula
+            function = compile_code(self.code)
         return BoundFunction(function, points, len(self.parameters))
 
     def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
@@ -110,7 +112,8 @@ class FormulaModel(Model):
         return Centred(model, centring.to_reported(len(self.parameters)), from_reported)
 
     def summands(self) -> dict[str, Model]:
-        if len(parts := summands(self.code)) < 2:
+        parts = summands(self.code)
+        if len(parts) < 2 and recognise(self.code)[0] not in _WITH_AN_AREA:
             return {}
         models: dict[str, Model] = {}
         for label, part in zip(_labels(self._labelled_code, self.parameters), parts, strict=True):
@@ -162,11 +165,29 @@ class FormulaModel(Model):
         )
         return [Diagnostic("integer-division", message)]
 
+    @property
+    def is_mathematics(self) -> bool:
+        """Tell whether it is plain code. A call of the user's own C++ would not exist in another process."""
+        return bool(self.code) and not beyond_mathematics(as_formula(self.code))
+
     def recipe(self) -> dict[str, Any] | None:
-        # A call of the user's own C++ would not exist in another process.
-        if self.centring or not self.code or beyond_mathematics(as_formula(self.code)):
+        if self.centring or not self.is_mathematics:
             return None
-        return {"type": "formula", "expression": as_formula(self.code)}
+        return {"type": "formula", "expression": text_for_root(self.code)}
+
+
+def about_constants(text: str, functions: Collection[str] = ()) -> list[Diagnostic]:
+    """Warn of each name in a text that is read as a constant, but may be meant as a parameter."""
+    return [
+        Diagnostic(
+            "bare-constant",
+            f"{name} in the formula is {meaning}, {float(digits):.6g}: for a parameter write [{name}], "
+            "and for this constant its number",
+        )
+        for name in doubtful_constants(text)
+        for digits, meaning in [PHYSICAL_CONSTANTS[name]]
+        if name not in functions
+    ]
 
 
 @functools.lru_cache(maxsize=1024)

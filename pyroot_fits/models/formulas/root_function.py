@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 from typing import Any
 
@@ -11,12 +12,16 @@ from ..._support.root import load_header, load_root
 from ..._support.types import RootObject
 from ...data.dataset import Dataset
 from ...data.kinds.fit_bins import FitBins
+from ...data.readers.file_sources import check_readable, split_source
+from ...data.readers.root_files import opened_object
+from ...data.readers.root_objects import name_of, title_of
 from ...diagnostic import Diagnostic
-from ...errors import InputError
-from .formula import Formula
-from .formula_model import FormulaModel
-from .syntax import even_parameters, nesting
-from .tformula import DEEPEST_NESTING, NOT_IN_A_FORMULA, BoundFunction, code_of
+from ...errors import InputError, within
+from .formula_model import FormulaModel, about_constants
+from .mathematics import check_mathematics
+from .syntax import as_formula, even_parameters, nesting
+from .tformula import DEEPEST_NESTING, NOT_IN_A_FORMULA, BoundFunction, code_of, compile_code, listed_function
+from .translation import PHYSICAL_CONSTANTS
 
 _LISTED_REGIONS = 5
 
@@ -27,7 +32,7 @@ class RootFunction(FormulaModel):
     def __init__(self, original: RootObject) -> None:
         _check_function(original)
         self._original = original  # it keeps a wrapped Python function alive
-        dimensions = next((n for n in (3, 2) if original.InheritsFrom(f"TF{n}")), 1)
+        dimensions = _dimensions(original)
         self._function = getattr(load_root(), f"TF{dimensions}")(original)
         name = str(original.GetName())
         names = [str(original.GetParName(index)) for index in range(original.GetNpar())]
@@ -53,7 +58,7 @@ class RootFunction(FormulaModel):
         # ROOT cannot tell "never set" from zero.
         if self.terms or not any(start.values()):
             start = {name: value for name, value in start.items() if value}
-        if not self._original.IsValid() and {*start.values()} <= {0, 1}:
+        if load_header("evaluate").Kinds.IsComposed(self._original) and {*start.values()} <= {0, 1}:
             start = {}  # what ROOT gives to a new NSUM or CONV
         self.start, self.fixed, self.limits = start, fixed, limits
 
@@ -65,16 +70,19 @@ class RootFunction(FormulaModel):
 
         ROOT would stream a compiled function as points, which ignore its parameters.
         """
-        if not (recipe := self.recipe()):
+        if not self.is_mathematics:
             raise InputError(f"the TF1 {self.name!r} is code, and cannot be sent to another process")
-        settings = {name: getattr(self, name) for name in ("name", "start", "fixed", "limits")}
-        return Formula, (recipe["expression"], self.dimensions, self.parameters), settings
+        settings = {name: getattr(self, name) for name in ("start", "fixed", "limits", "input_files")}
+        return FormulaModel, (self.name, self.code, self.parameters, self.dimensions), settings
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
-        if not self.recipe():
+        if not self.is_mathematics:
             self._refuse_rejected_points(dataset.fit_bins)
         low, high, x = self._function.GetXmin(), self._function.GetXmax(), dataset.fit_bins.centres()[0]
         warnings = super().check(dataset)
+        if self.is_mathematics:  # the formula's title is its text, in which a name may have been a TF1's
+            text = title_of(self._function.GetFormula()).replace(" ", "")
+            warnings += about_constants(text, [*filter(listed_function, PHYSICAL_CONSTANTS)])
         if dataset.fit_range is None and (low, high) != (0, 1) and not low <= x.min() <= x.max() <= high:
             warnings.append(
                 Diagnostic(
@@ -99,17 +107,48 @@ class RootFunction(FormulaModel):
         )
 
 
+def function_in_file(source: str) -> RootFunction:
+    """Return the TF1 at `file.root:name`, if it is a formula of mathematics alone."""
+    path, name = split_source(source)
+    check_readable(path)
+    with opened_object(path, name, "TF1") as stored, within(source):
+        _check_stored(stored)
+        model = RootFunction(getattr(load_root(), f"TF{_dimensions(stored)}")(stored))
+    model.input_files = (path.resolve(),)
+    return model
+
+
+def _dimensions(function: RootObject) -> int:
+    return next((axes for axes in (3, 2) if function.InheritsFrom(f"TF{axes}")), 1)
+
+
+def _check_stored(function: RootObject) -> None:
+    """Refuse a TF1 from a file before ROOT runs it, as any text from a file would be."""
+    if not (code := _plain_code(function)):
+        raise InputError(
+            f"the TF1 {name_of(function)!r} is no plain formula, and code from a file is not run: "
+            "make the function anew, and pass it from Python"
+        )
+    check_mathematics(as_formula(code))
+
+
 def _check_function(function: RootObject) -> None:
     is_function = function and function.InheritsFrom("TF1")
     kinds = load_header("evaluate").Kinds
-    # ROOT calls its own sums and convolutions not valid.
-    if not (is_function and (function.IsValid() or kinds.IsComposed(function))):
-        raise InputError(f"a model from ROOT must be a valid TF1, TF2 or TF3, not {function!r}")
-    if kinds.IsOnlyPoints(function):
+    if is_function and kinds.IsOnlyPoints(function):
         raise InputError(
             f"the TF1 {str(function.GetName())!r} was code, and its file holds only points of its curve, "
             "on which the parameters have no effect: pass the function itself"
         )
+    # ROOT calls its own sums and convolutions not valid; and a formula from a file, until it compiles it.
+    if is_function and (function.IsValid() or kinds.IsComposed(function)):
+        return
+    if is_function and (code := _plain_code(function)):
+        check_mathematics(as_formula(code))
+        with contextlib.suppress(InputError):
+            compile_code(code)
+            return
+    raise InputError(f"a model from ROOT must be a valid TF1, TF2 or TF3, not {function!r}")
 
 
 def _plain_code(function: RootObject) -> str:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import collections
 import functools
+import math
 import re
 from collections.abc import Iterator
 
 from ..model import Role
 from .named_shapes import CODE_OF_SHAPES, outline, recognise, same_spelling
 from .polynomials import summands
-from .syntax import PARAMETER, Syntax, parameters_in, parse
+from .syntax import PARAMETER, Syntax, canonical, parameters_in, parse
 
 _WORDS = {  # a shape comes before those whose code is a part of its own
     "gausn": "area,mean,σ",
@@ -27,6 +28,18 @@ _WORDS = {  # a shape comes before those whose code is a part of its own
     "bigaus": "volume,mean,σ,mean in y,σ in y,correlation",
 }
 _OF_EXPONENTS = ("exponent at 0", "slope", "slope in y")
+_POSITIVE = (0.0, math.inf)
+# A Crystal Ball's tail becomes an exponential as n grows, and at 1000 no data can tell it from one.
+_HIGHEST_POWER = 1000.0
+# Where each of ROOT's functions is defined, by the places of its arguments.
+_DOMAINS = {
+    "landau": {2: _POSITIVE},
+    "breitwigner_pdf": {1: _POSITIVE},
+    "crystalball_function": {2: (1e-3, _HIGHEST_POWER), 3: _POSITIVE},
+    "crystalball_pdf": {2: (1.001, _HIGHEST_POWER), 3: _POSITIVE},
+    "bigaussian_pdf": {2: _POSITIVE, 3: _POSITIVE, 4: (-1.0, 1.0)},
+}
+_WIDTH_OF_GAUSN = re.compile(r"/\(sqrt\(2\*3\.14159\d*\)\*p\[(\d+)\]\)")
 
 
 @functools.lru_cache(maxsize=256)
@@ -42,6 +55,20 @@ def roles_in(code: str) -> dict[int, Role]:
             seen[words[index]] += 1
             roles[index] = Role(words[index], seen[words[index]])
     return roles
+
+
+@functools.lru_cache(maxsize=256)
+def domains_in(code: str) -> dict[int, tuple[float, float]]:
+    """Return the limits beyond which a shape is not defined, by the parameters' indices."""
+    domains = dict.fromkeys(map(int, _WIDTH_OF_GAUSN.findall(canonical(code))), _POSITIVE)
+    for call in parse(code).walk():
+        for place, (low, high) in _DOMAINS.get(call.function, {}).items():
+            if (
+                place < len(call.children)
+                and (argument := call.children[place].bare).kind is Syntax.PARAMETER
+            ):
+                domains[argument.index] = max((low, high), domains.get(argument.index, (low, high)))
+    return domains
 
 
 def _in_peaks(code: str) -> Iterator[tuple[int, str]]:

@@ -1,8 +1,8 @@
 """`parse` gives the syntax tree of a formula. Nothing else in the package takes a formula apart.
 
-It reads a formula's *text*, as a user types it, and its *code*, the C++ that TFormula compiles from that.
-In the code, `p[i]` is a parameter and `x[j]` a coordinate. Neither holds spaces here. The parser refuses
-nothing, since ROOT decides what is valid: what it has no rule for becomes a node of the kind `OTHER`.
+It reads a formula's *text*, as a user types it, and its *code*, the C++ that is compiled. In the code, `p[i]`
+is a parameter and `x[j]` a coordinate. Neither holds spaces here. The parser refuses nothing, since a TF1 may
+hold any C++: what it has no rule for becomes a node of the kind `OTHER`.
 """
 
 from __future__ import annotations
@@ -24,9 +24,10 @@ _TOKEN = re.compile(
     r"|(?P<OPERATOR>\*\*|->|[<>=!]=|&&|\|\||<<|>>|.)",
     re.DOTALL,
 )
-_COMPARISONS = {",", "?", ":", "<", ">", "<=", ">=", "==", "!=", "=", "&", "|", "&&", "||", "<<", ">>"}
 _SIGNS = {"+", "-", "!", "~"}
 _EVEN_FUNCTIONS = {"sq", "abs", "fabs", "cos", "cosh"}
+# ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
+_OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")
 
 
 class Syntax(enum.Enum):
@@ -45,13 +46,16 @@ class Syntax(enum.Enum):
     OTHER = enum.auto()
 
 
-# From the weakest to the strongest. Signs come between the last two.
-_OPERATORS = {
-    Syntax.COMPARISON: _COMPARISONS,
-    Syntax.SUM: {"+", "-"},
-    Syntax.PRODUCT: {"*", "/", "%"},
-    Syntax.POWER: {"^", "**"},
-}
+# From the weakest to the strongest, as in C++. Signs come between the last two.
+_LEVELS = (
+    *(
+        (Syntax.COMPARISON, set(operators.split()))
+        for operators in (",", "=", "? :", "||", "&&", "|", "&", "== !=", "< > <= >=", "<< >>")
+    ),
+    (Syntax.SUM, {"+", "-"}),
+    (Syntax.PRODUCT, {"*", "/", "%"}),
+    (Syntax.POWER, {"^", "**"}),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +149,13 @@ def _node_of(items: list[Node], source: str, place: int) -> Node:
         return items[0] if items else Node(Syntax.OTHER, source, place, place)
     start, end = items[0].start, items[-1].end
     signs = tuple(itertools.takewhile(_SIGNS.__contains__, (each.text for each in items)))
-    for kind, operators in _OPERATORS.items():
+    present = {item.text for item in items if item.kind is Syntax.OPERATOR}
+    for kind, operators in _LEVELS:
         if kind is Syntax.POWER and signs:
             return Node(
                 Syntax.SIGNED, source, start, end, (_node_of(items[len(signs) :], source, end),), signs
             )
-        runs, found = _split(items, operators)
+        runs, found = _split(items, operators) if operators & present else ([], ())
         if found:
             return Node(kind, source, start, end, tuple(_node_of(each, source, end) for each in runs), found)
     return Node(Syntax.OTHER, source, start, end, tuple(items))
@@ -171,6 +176,10 @@ def _split(items: list[Node], operators: Collection[str]) -> tuple[list[list[Nod
         else:
             runs[-1].append(item)
     return runs, tuple(found)
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 200 else f"{text[:200]}…")
 
 
 def nesting(source: str) -> int:
@@ -228,6 +237,11 @@ def parameters_in(code: str) -> list[int]:
     return [int(index) for index in PARAMETER.findall(code)]
 
 
+def axes_in(code: str) -> int:
+    """Return the number of coordinates, up to the highest that the code uses, and at least one."""
+    return max(map(int, re.findall(r"\bx\[(\d+)\]", code)), default=0) + 1
+
+
 def addends(node: Node) -> list[str]:
     """Return the terms of a sum, also those of a sum in brackets, each with its minus sign if it has one."""
     node = node.bare
@@ -246,6 +260,59 @@ def sum_of(terms: Sequence[str]) -> str:
 def as_formula(code: str) -> str:
     """Return the text from which TFormula compiles this code."""
     return PARAMETER.sub(r"[\1]", code)
+
+
+def usual_spelling(code: str) -> str:
+    return _OLDER_SPELLING.sub(lambda found: found[1].lower().removesuffix("er"), code)
+
+
+def _written(node: Node, call: Callable[[Node, list[str]], str]) -> str:
+    """Return code with brackets around just the operands that have operators. `call` writes a call."""
+    node = node.bare
+    if node.kind is Syntax.CALL:
+        return call(node, [_written(child, call) for child in node.children])
+    if not node.operators:
+        return node.text
+    operands = [
+        f"({_written(child, call)})" if child.bare.operators else _written(child, call)
+        for child in node.children
+    ]
+    if node.kind is Syntax.SIGNED:
+        return "(".join(node.operators) + operands[0] + ")" * (len(node.operators) - 1)
+    if node.children[0].kind is Syntax.SIGNED:  # nothing stands before it that could take its sign
+        operands[0] = operands[0][1:-1]
+    return operands[0] + "".join(map(str.__add__, node.operators, operands[1:]))
+
+
+def bracketed(code: str) -> str:
+    """Return the code as ROOT is to compile it, with each operation in brackets of its own.
+
+    An argument 0 gets a sign, so that a function which needs a pointer is refused, and does not crash.
+
+    >>> bracketed("x[0]>1?p[0]*f(x[0],0):p[1]+2*x[0]")
+    '(x[0]>1)?(p[0]*f(x[0],+0)):(p[1]+(2*x[0]))'
+    """
+
+    def call(node: Node, arguments: list[str]) -> str:
+        return f"{node.name}({','.join('+0' if code == '0' else code for code in arguments)})"
+
+    return _written(parse(code), call)
+
+
+@functools.lru_cache(maxsize=1024)
+def canonical(code: str) -> str:
+    """Return one spelling for all code with the same tree, whichever version of ROOT has printed it.
+
+    >>> canonical("TMath::Sq((x[0]))*TMath::Landau(x[0],1.000000)*TMath::Abs(2*(x[0]))")
+    'pow(x[0],2)*landau(x[0],1)*abs(2*x[0])'
+    """
+
+    def call(node: Node, arguments: list[str]) -> str:
+        name = node.function if node.name.startswith(("TMath::", "std::")) else node.name
+        arguments = [re.sub(r"^\+?(\d+)(\.0*)?$", r"\1", code) for code in arguments] + ["2"] * (name == "sq")
+        return f"{'pow' if name in ('sq', 'power') else name}({','.join(arguments)})"
+
+    return _written(parse(code), call)
 
 
 def readable(code: str, names: Sequence[str]) -> str:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import re
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,8 @@ from ..._support.types import Array, RootObject
 from ...errors import InputError
 from ..model import Coordinates
 from .named_shapes import SHAPE, highest_index
-from .syntax import Node, Syntax, nesting, parse
+from .syntax import Node, Syntax, as_formula, bracketed, canonical, nesting, parse, quoted, usual_spelling
+from .translation import as_plain_sum, with_constants
 
 # ROOT's parser and its compiler recurse, and crash when they run out of stack.
 MOST_CHARACTERS = 50_000
@@ -26,24 +29,16 @@ _LEVELS_OF_A_SHAPE = 10  # ROOT pastes its argument several times, so that neste
 # A formula goes to the C++ interpreter: without these it cannot hold statements, strings or directives.
 NOT_IN_A_FORMULA = re.compile(r"""[;"'{}#\\@$`]|//|/\*|[^ -~]""")
 NAMED_PARAMETER = re.compile(r"(?<!\w)\[(?!p?\d+\]|\d+\.\.\d+\])([^\[\]]+)\]")
-# ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
-_OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")
 
 
 class Compiled(NamedTuple):
     formula: RootObject  # shared, so its own parameters are never set
     code: str
     names: tuple[str, ...]
-    axes: int
 
 
 def code_of(formula: RootObject) -> str:
-    code = "".join(str(formula.GetExpFormula("CLING")).split())
-    return _OLDER_SPELLING.sub(lambda found: found[1].lower().removesuffix("er"), code)
-
-
-def quoted(expression: str) -> str:
-    return repr(expression if len(expression) <= 200 else f"{expression[:200]}…")
+    return usual_spelling("".join(str(formula.GetExpFormula("CLING")).split()))
 
 
 def check_text(expression: str) -> None:
@@ -84,40 +79,64 @@ def _depth(node: Node) -> int:
     return own + max(map(_depth, node.children), default=0)
 
 
-def uses_listed_functions(expression: str) -> bool:
-    """Tell whether it names a TF1 of this process, which may change or be absent elsewhere."""
+def listed_function(name: str) -> RootObject | None:
+    """Return the TF1 that ROOT knows by this name in this process, if there is one."""
+    found = load_root().gROOT.GetListOfFunctions().FindObject(name)
+    return found if found and found.InheritsFrom("TF1") else None
+
+
+@contextlib.contextmanager
+def hiding_listed_functions(text: str, but_for: Collection[str] = ()) -> Iterator[None]:
+    """Keep TFormula from taking a name in a text for that of a TF1, as it would if a user has one "exp"."""
     listed = load_root().gROOT.GetListOfFunctions()
-    names = _other_names(expression)
-    return any(listed.FindObject(name) for name in names)
+    names = {*re.findall(r"[A-Za-z_]\w*", text), "exp", "pow", "sqrt"}.difference(but_for)
+    hidden = [found for name in names if not SHAPE.fullmatch(name) and (found := listed.FindObject(name))]
+    for function in hidden:
+        listed.Remove(function)
+    try:
+        yield
+    finally:
+        for function in hidden:
+            listed.Add(function)
 
 
-@functools.lru_cache(maxsize=256)
-def _other_names(expression: str) -> set[str]:
-    return {node.name for node in parse(expression).walk() if node.name and not SHAPE.fullmatch(node.name)}
+def compile_formula(expression: str, listed: Collection[str] = (), typed: str = "") -> Compiled:
+    """Return what ROOT makes of a checked text, in which the TF1s in `listed` may stand.
 
-
-def compile_formula(expression: str) -> Compiled:
-    """Return what ROOT makes of a checked text.
-
-    It sees harmless names, which it sorts as it would the real ones.
+    It sees harmless names, which it sorts as it would the real ones. An error quotes the `typed` text.
     """
     names = sorted(set(NAMED_PARAMETER.findall(expression)))
     aliases = {name: f"q{rank:04d}" for rank, name in enumerate(names)}
     text = NAMED_PARAMETER.sub(lambda found: f"[{aliases[found[1]]}]", expression)
-    if "++" in text:  # ROOT's own reading of a linear sum crashes on a part that is not valid
-        text = "+".join(f"([{index}]*({part}))" for index, part in enumerate(text.split("++")))
-    with captured_errors() as errors:
+    # ROOT's own reading of a linear sum crashes on a part that is not valid.
+    text = as_plain_sum(text if listed else with_constants(text))
+    with captured_errors() as errors, hiding_listed_functions(text, listed):
         formula = load_root().TFormula("pyroot_fits_model", text, False) if text else None
     if formula is None or errors or not formula.IsValid():
         reason = re.sub(r"^.*?(error: |Error in <[^>]*>: )", "", errors[0]) if errors else "it is empty"
-        raise InputError(f"{quoted(expression)} is not a valid formula: {reason}")
+        raise InputError(f"{quoted(typed or expression)} is not a valid formula: {reason}")
     real = {alias: name for name, alias in aliases.items()}
     found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
-    axes = max(int(formula.GetNdim()), 1)
-    return Compiled(formula, code_of(formula), tuple(real.get(name, name) for name in found), axes)
+    return Compiled(formula, code_of(formula), tuple(real.get(name, name) for name in found))
 
 
 compile_once = functools.lru_cache(maxsize=256)(compile_formula)
+
+
+@functools.lru_cache(maxsize=256)
+def compile_code(code: str, typed: str = "") -> RootObject:
+    """Return the TFormula that computes just this code."""
+    return compile_formula(as_formula(bracketed(code)), (), typed).formula
+
+
+@functools.lru_cache(maxsize=256)
+def text_for_root(code: str, preferred: str = "") -> str:
+    """Return a text that TFormula reads as this code, for a file or a TF1: the plainest that it does."""
+    for text in filter(None, (preferred, as_formula(code))):
+        with contextlib.suppress(InputError):
+            if canonical(compile_once(text).code) == canonical(code):
+                return text
+    return as_formula(bracketed(code))
 
 
 @functools.cache

@@ -13,7 +13,8 @@ from ..._support.types import Array, RootObject
 from ..model import Model, Spans
 from .formula_model import FormulaModel
 from .named_shapes import SHAPE
-from .syntax import as_formula, nesting
+from .syntax import Syntax, as_formula, bracketed, nesting, parse
+from .tformula import hiding_listed_functions, text_for_root
 
 ModelAt = tuple[Model, Array]  # the model of a `Centred`, and the values of its parameters
 
@@ -37,7 +38,11 @@ def to_tf1(
         centred = None
     if expression := _expression(model, values, centred):
         # TF2 and TF3 insist on a formula that uses their last axis.
-        function = _new_function(name, expression + ("", "+0*y", "+0*z")[len(spans) - 1], spans)
+        if len(spans) > 1:
+            expression = f"({expression})" if parse(expression).kind is Syntax.COMPARISON else expression
+            expression += ("+0*y", "+0*z")[len(spans) - 2]
+        with hiding_listed_functions(expression):
+            function = _new_function(name, expression, spans)
     else:
         callback = _callback(model, values, centred)
         function = _new_function(name, callback, spans, len(values))
@@ -61,9 +66,9 @@ def _expression(model: Model, values: Array, centred: ModelAt | None) -> str:
     if not (isinstance(model, FormulaModel) and recipe):
         return "[0]" if recipe.get("type") == "constant" else ""
     if centred and isinstance(centred[0], FormulaModel) and centred[0].centring:
-        return as_formula(centred[0].centring.anchored(values, centred[1]))
+        return as_formula(bracketed(centred[0].centring.anchored(values, centred[1])))
     # ROOT knows a lone shape by its name, and finds start values for it in TH1::Fit.
-    return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else as_formula(model.code)
+    return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else text_for_root(model.code)
 
 
 def _callback(model: Model, fitted: Array, centred: ModelAt | None) -> Callable[[Any, Any], float]:
