@@ -8,12 +8,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <string>
 #include <vector>
 
+#include "modes.h"
 #include "objective.h"
 #include "parameters.h"
-#include "undetermined.h"
 
 namespace PoissonFit {
 
@@ -21,7 +22,9 @@ namespace PoissonFit {
 // gMinuit, which every TMinuit overwrites, get their old values back when the scope ends.
 class FcnScope {
 public:
-   explicit FcnScope(const Objective &objective) { Current() = &objective; }
+   using Function = std::function<double(const double *)>;
+
+   explicit FcnScope(Function objective) : fObjective(objective) { Current() = &fObjective; }
    FcnScope(const FcnScope &) = delete;
    ~FcnScope()
    {
@@ -32,13 +35,14 @@ public:
    static void Fcn(int &, double *, double &value, double *parameters, int) { value = (*Current())(parameters); }
 
 private:
-   static const Objective *&Current()
+   static const Function *&Current()
    {
-      static const Objective *objective = nullptr;
+      static const Function *objective = nullptr;
       return objective;
    }
 
-   const Objective *fOuterObjective = Current();
+   const Function fObjective;
+   const Function *fOuterObjective = Current();
    TMinuit *fOuterMinuit = gMinuit;
 };
 
@@ -68,8 +72,9 @@ inline bool HasAccurateCovariance(TFitter &fitter)
    return quality == 3; // MINUIT's "full, accurate covariance matrix"
 }
 
-// Moves `parameters` to the minimum. Returns why it cannot be trusted, or nothing if it can.
-inline std::string Minimise(const Objective &objective, std::vector<Parameter> &parameters)
+// Runs MIGRAD and HESSE, and moves `parameters` to the minimum. Returns what went wrong, if anything.
+inline std::string RunMinuit(FcnScope::Function objective, std::vector<Parameter> &parameters,
+                             TMatrixD *covariance = nullptr)
 {
    const FcnScope scope(objective);
    const int size = static_cast<int>(parameters.size());
@@ -87,20 +92,67 @@ inline std::string Minimise(const Objective &objective, std::vector<Parameter> &
       parameters[index].value = fitter.GetParameter(index);
       parameters[index].error = fitter.GetParError(index);
    }
+   if (!converged)
+      return "MIGRAD did not converge; try other start values";
+   if (!HasAccurateCovariance(fitter))
+      return "HESSE found no accurate covariance matrix";
+   if (covariance)
+      fitter.GetMinuit()->mnemat(covariance->GetMatrixArray(), size);
+   return "";
+}
 
+// Runs MINUIT again, in the modes: HESSE's differences fail, or give wrong errors, where parameters are strongly
+// correlated. Returns false, and changes nothing, unless that gives a sound minimum within the limits.
+inline bool Refine(const Objective &objective, const Modes &modes, std::vector<Parameter> &parameters)
+{
+   const int size = static_cast<int>(modes.free.size());
+   TMatrixD steps(size, size); // a column is about one standard deviation along a mode
+   for (int row = 0; row < size; ++row) {
+      for (int mode = 0; mode < size; ++mode)
+         steps(row, mode) = modes.directions(row, mode) / (modes.lengths[row] * std::sqrt(modes.strengths[mode]));
+   }
+   const auto movedBy = [&](const double *amounts) {
+      std::vector<Parameter> moved = parameters;
+      const TVectorD shifts = steps * TVectorD(size, amounts);
+      for (int row = 0; row < size; ++row)
+         moved[modes.free[row]].value += shifts[row];
+      return moved;
+   };
+   std::vector<Parameter> amounts(size, Parameter{"mode", 0, 1});
+   TMatrixD covariance(size, size);
+   const auto alongModes = [&](const double *given) { return objective(Values(movedBy(given)).data()); };
+   if (!RunMinuit(alongModes, amounts, &covariance).empty())
+      return false;
+   std::vector<Parameter> refined = movedBy(Values(amounts).data());
+   const TMatrixD ofParameters(steps * covariance, TMatrixD::kMultTranspose, steps);
+   for (int row = 0; row < size; ++row)
+      refined[modes.free[row]].error = std::sqrt(ofParameters(row, row));
+   if (std::any_of(refined.begin(), refined.end(), std::mem_fn(&Parameter::OutsideLimits)))
+      return false;
+   parameters = refined;
+   return true;
+}
+
+// Moves `parameters` to the minimum. Returns why it cannot be trusted, or nothing if it can.
+inline std::string Minimise(const Objective &objective, std::vector<Parameter> &parameters)
+{
+   std::string problem = RunMinuit(std::cref(objective), parameters);
    for (const Parameter &parameter : parameters) {
       if (parameter.OutsideLimits())
          return parameter.name + " left its limits, which are too wide for TMinuit to enforce; narrow them";
+   }
+   const Modes modes(objective, parameters);
+   const std::string undetermined = Undetermined(modes, parameters);
+   if (undetermined.empty() && modes.free.size() > 1 && Refine(objective, modes, parameters))
+      problem.clear();
+   for (const Parameter &parameter : parameters) {
       const double room = std::min(parameter.value - parameter.lower, parameter.upper - parameter.value);
       if (parameter.Limited() && room < parameter.error)
          ::Warning("poisson_fit", "%s is at or near a limit, so its error is unreliable", parameter.name.c_str());
    }
-   const std::string undetermined = Undetermined(objective, parameters);
    if (!undetermined.empty())
       return "the fit does not determine " + undetermined + "; fix one, or try other start values";
-   if (!converged)
-      return "MIGRAD did not converge; try other start values";
-   return HasAccurateCovariance(fitter) ? "" : "HESSE found no accurate covariance matrix";
+   return problem;
 }
 
 } // namespace PoissonFit

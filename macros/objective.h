@@ -18,12 +18,12 @@ class Objective {
 public:
    // `reference` is null for a single histogram.
    Objective(const TH1 &histogram, const TH1 *reference, TF1 &model, Estimator estimator, EmptyBins rule)
-      : fModel(model), fEstimator(estimator), fIsRatio(reference != nullptr)
+      : fModel(model), fEstimator(estimator), fIsRatio(reference != nullptr), fAxes(histogram.GetDimension())
    {
       double total = 0, referenceTotal = 0;
-      for (int bin = 1; bin <= histogram.GetNbinsX(); ++bin) {
-         const double centre = histogram.GetBinCenter(bin);
-         if (centre < model.GetXmin() || centre > model.GetXmax() || IsRejected(centre))
+      for (int bin = 0; bin < histogram.GetNcells(); ++bin) {
+         const Point centre = Centre(histogram, bin);
+         if (!IsInRange(histogram, bin, model) || IsRejected(centre))
             continue;
          const double a = CheckedCount(histogram, bin);
          const double b = fIsRatio ? CheckedCount(*reference, bin) : 0;
@@ -34,8 +34,9 @@ public:
          referenceTotal += b;
       }
       if (fBins.empty())
-         throw BadInput{Form("no bin centre of \"%s\" lies in the model's range [%g, %g], or it rejects them all",
-                             histogram.GetName(), model.GetXmin(), model.GetXmax())};
+         throw BadInput{Form("no bin centre of \"%s\" lies in the model's range [%g, %g]%s, or it rejects them all",
+                             histogram.GetName(), model.GetXmin(), model.GetXmax(),
+                             fAxes > 1 ? " in x and in that of each other axis" : "")};
       if (total == 0 || (fIsRatio && referenceTotal == 0))
          throw BadInput{Form("\"%s\" is empty in the model's range",
                              total == 0 ? histogram.GetName() : reference->GetName())};
@@ -76,14 +77,16 @@ public:
             continue;
          const double prediction = Predict(bin.centre);
          if (!std::isfinite(prediction) || prediction < (bin.a > 0 ? kSmallestPrediction : 0))
-            return Form("the model is %g at x = %g, where the count is %g", prediction, bin.centre, bin.a);
+            return Form("the model is %g at %s, where the count is %g", prediction,
+                        Describe(bin.centre, fAxes).c_str(), bin.a);
       }
       return "";
    }
 
 private:
    struct Bin {
-      double centre, a, b;
+      Point centre;
+      double a, b;
       bool used;
    };
 
@@ -91,15 +94,15 @@ private:
    static constexpr double kSmallestPrediction = 1e-100;
 
    // TF1::Eval would ignore SetNormalized for a formula.
-   double Predict(double x) const
+   double Predict(const Point &x) const
    {
       TF1::RejectPoint(false);
-      fModel.InitArgs(&x, fModel.GetParameters());
-      return fModel.EvalPar(&x, fModel.GetParameters());
+      fModel.InitArgs(x.data(), fModel.GetParameters());
+      return fModel.EvalPar(x.data(), fModel.GetParameters());
    }
 
    // As in TH1::Fit, TF1::RejectPoint at the start values takes a bin out of the fit.
-   bool IsRejected(double x) const
+   bool IsRejected(const Point &x) const
    {
       Predict(x);
       const bool rejected = TF1::RejectedPoint();
@@ -128,6 +131,7 @@ private:
    TF1 &fModel;
    Estimator fEstimator;
    bool fIsRatio;
+   int fAxes;
    std::vector<Bin> fBins;
    int fBinsUsed = 0;
 };

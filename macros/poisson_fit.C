@@ -1,4 +1,4 @@
-// Fit a histogram, or the ratio of two, with any estimator of Csanád, Huang, Kincses, Nagy and Pórfy,
+// Fit a TH1, TH2 or TH3, or the ratio of two, with any estimator of Csanád, Huang, Kincses, Nagy and Pórfy,
 // "Comparison of χ² Variants for Poisson-Distributed Data and Ratios".
 //
 //   root [0] .L poisson_fit.C
@@ -19,6 +19,7 @@
 
 #include "input_checks.h"
 #include "minimiser.h"
+#include "mirrors.h"
 #include "objective.h"
 #include "parameters.h"
 
@@ -76,6 +77,8 @@ inline Result Fit(const TH1 &histogram, const TH1 *reference, TF1 &model, Estima
    result.chi2 = objective(Values(result.parameters).data());
    if (const std::string impossible = objective.ImpossiblePrediction(); !impossible.empty())
       result.problem = "at the minimum " + impossible;
+   if (result.problem.empty())
+      result.problem = Mirrored(histogram, model, result.chi2);
    result.valid = result.problem.empty();
    result.binsLeftOut = objective.BinsInRange() - objective.BinsUsed();
    result.ndf = (rule == EmptyBins::kPaper ? objective.BinsInRange() : objective.BinsUsed()) - freeParameters;
@@ -94,7 +97,7 @@ inline Result CheckAndFit(const TH1 *histogram, const TH1 *reference, bool isRat
       CheckHistogram(histogram, "histogram");
       if (isRatio)
          CheckReference(*histogram, reference);
-      CheckModel(model);
+      CheckModel(model, *histogram);
       result = Fit(*histogram, reference, *model, ParseEstimator(estimator, isRatio), ParseEmptyBins(emptyBins));
    } catch (const BadInput &refusal) {
       result.problem = refusal.message;

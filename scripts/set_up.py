@@ -52,7 +52,10 @@ def lowest_versions(pyproject: str) -> list[str]:
 def install(venv: Path, extras: list[str], pins: list[str]) -> None:
     pip = [str(venv / "bin" / "python"), "-m", "pip", "install", "--quiet"]
     if "test" in extras:
-        subprocess.run([*pip, "--upgrade", "--target", str(venv / "annotations"), *ANNOTATIONS], check=True)
+        subprocess.run(
+            [*pip, "--upgrade", "--no-warn-conflicts", "--target", str(venv / "annotations"), *ANNOTATIONS],
+            check=True,
+        )
     target = f"{PROJECT}[{','.join(extras)}]" if extras else str(PROJECT)
     (constraints := venv / "constraints.txt").write_text("\n".join(pins))
     subprocess.run([*pip, "--constraint", str(constraints), "--editable", target], check=True)

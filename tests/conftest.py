@@ -36,10 +36,10 @@ def root():
 
 @pytest.fixture(scope="session")
 def needs_shapes(root):
-    """Skips a test of a formula that this ROOT cannot compile."""
+    """Skips a test whose oracle is a shape that this ROOT lacks, or has with a rounded π."""
 
     def check(formula):
-        if root.gROOT.GetVersionInt() < 64000 and re.search("xyexpo|xylandaun", str(formula)):
+        if root.gROOT.GetVersionInt() < 64000 and re.search("xyexpo|xylandaun|gausn", str(formula)):
             pytest.skip("this shape is broken in ROOT before 6.40")
 
     return check

@@ -106,7 +106,8 @@ def test_the_manual_is_set_up_without_root(monkeypatch, tmp_path):
     assert commands[-1][-1].endswith("[docs]")
 
 
-def test_a_folder_of_other_files_is_not_cleared_for_the_environment(tmp_path):
+def test_a_folder_of_other_files_is_not_cleared_for_the_environment(monkeypatch, tmp_path):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     (tmp_path / "mine.txt").write_text("mine")
     script = runpy.run_path(str(PROJECT / "scripts" / "set_up.py"))
     assert "other files" in script["main"](["docs", "--venv", str(tmp_path)])

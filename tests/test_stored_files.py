@@ -1,4 +1,4 @@
-"""Files of formats 2 and 3, as first written. Those of format 1 are tested with results and toys."""
+"""Files of formats 2 to 4, as first written. Those of format 1 are tested with results and toys."""
 
 import json
 import shutil
@@ -14,13 +14,14 @@ from pyroot_fits.fitting.fcn import FCN
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("version_[23]/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(STORED.glob("version_[234]/*.json")), ids=lambda path: path.stem)
 def test_a_stored_fit_opens_whole(path, tmp_path):
     stored, result = json.loads(path.read_text()), pf.load_result(path)
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}
     with np.errstate(all="ignore"):
         free = result.estimate.working[result.problem.parameters.free]
-        assert FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-3)
+        unit = stored["settings"].get("scatter", 1) ** 2  # without errors, χ² is a sum of squares
+        assert unit * FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-3)
     again = json.loads(json.dumps(result.to_dict(), default=list))
     assert all(again[key] == stored[key] for key in ("parameters", "covariance", "p_value", "warnings"))
     assert pf.plot(result, tmp_path / "fit.png") and pf.run_toys(path, toys=2, jobs=1).estimators

@@ -18,7 +18,7 @@ from .._version import __version__
 from ..errors import InputError
 from .root import root_version
 
-FORMAT_VERSION = 3  # the latest; a document takes the lowest version that can hold it
+FORMAT_VERSION = 4  # the latest; a document takes the lowest version that can hold it
 PathLike = str | os.PathLike[str]
 
 

@@ -1,6 +1,7 @@
 // The commands that each fit gives to its TVirtualFitter.
 #include <TFitter.h>
 #include <TMinuit.h>
+#include <TROOT.h>
 
 #include <cstdint>
 
@@ -13,6 +14,16 @@ struct KeepGlobal {
    KeepGlobal() : fUsers(gMinuit) {}
    ~KeepGlobal() { gMinuit = fUsers; }
 };
+
+// Returns the number of parameters of the TMinuit that has given these values to its FCN, or zero.
+inline int defined_parameters(const double *values)
+{
+   for (TObject *special : *gROOT->GetListOfSpecials()) {
+      if (auto *minuit = dynamic_cast<TMinuit *>(special); minuit && minuit->fU == values)
+         return minuit->fNu;
+   }
+   return 0;
+}
 
 inline void set(TFitter &fitter, const char *command, double value)
 {

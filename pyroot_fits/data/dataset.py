@@ -24,7 +24,7 @@ from .kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from .points import Points
 from .repeated_entries import find_repeats
 from .signed_sums import SignedSums
-from .uncertainties import ASYMMETRIC, X_ERRORS_UNUSED
+from .uncertainties import ASYMMETRIC, FROM_SCATTER, SUM_UNUSED, X_ERRORS_UNUSED
 
 Region = tuple[tuple[float, float], ...]  # an interval for each axis
 
@@ -36,7 +36,7 @@ class Dataset:
     `same_pairs` says that they are the reference's own entries, with weights. Unless the entries are said to
     be `independent`, `repeats` has those that were filled more than once. With `full_errors`, points keep
     their errors in x and those of each side. Unless `signed` says so, the data tell if weights can
-    be negative.
+    be negative. Points without errors all get the error `scatter`, which is zero for any other data.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Dataset:
         independent: bool = False,
         full_errors: bool = False,
         signed: bool | None = None,
+        scatter: float = 1.0,
         notes: Sequence[str] = (),
     ) -> None:
         if reference is not None and total is not None:
@@ -62,8 +63,10 @@ class Dataset:
         self.full_errors, self._signed, self._given_notes = full_errors, signed, notes
         self.data, self.reference, self.total, self.same_pairs = data, reference, total, same_pairs
         self.fit_range, self.excluded = fit_range, tuple(excluded)
+        indices, self.scatter = np.flatnonzero(select_bins(data, fit_range, excluded)), 0.0
+        if isinstance(data, Points) and not (data.errors.any() or (full_errors and data.x_errors)):
+            data, self.scatter, notes = data.with_error(scatter), scatter, [*notes, FROM_SCATTER]
         self.sources = tuple(each for each in (data, reference, total) if each is not None)
-        indices = np.flatnonzero(select_bins(data, fit_range, excluded))
         for other in self.sources[1:]:
             if isinstance(data, Points):
                 raise InputError("points are values with errors already: they take no reference or total")
@@ -73,11 +76,12 @@ class Dataset:
             None if independent else find_repeats(self.sources, indices, roles[: len(self.sources)], nested)
         )
         sources = self.repeats.sources if self.repeats else self.sources
-        self.fit_bins, own_notes = self._kind(sources, indices).read(sources, indices)
+        read_bins = PointBins.read_in_full if full_errors else self._kind(sources, indices).read
+        self.fit_bins, own_notes = read_bins(sources, indices)
         if self.repeats:
             self.fit_bins = self.fit_bins.repeated(self.repeats.factors, self.repeats.multiplicity)
         self.kind = self.fit_bins.kind
-        used = (ASYMMETRIC, X_ERRORS_UNUSED) if full_errors else ()
+        used = (ASYMMETRIC, SUM_UNUSED, X_ERRORS_UNUSED) if full_errors else ()
         read = (note for source in self.sources for note in source.notes if note not in used)
         self.notes = tuple(
             dict.fromkeys([*read, *notes, *(self.repeats.notes if self.repeats else ()), *own_notes])
@@ -104,8 +108,10 @@ class Dataset:
             return SignedRatioBins if is_signed else RatioBins
         return SignedBins if is_signed else HistogramBins
 
-    def changed(self, *, independent: bool = False, full_errors: bool = False) -> Dataset:
-        """Return the same data, read with one of these switched on."""
+    def changed(
+        self, *, independent: bool = False, full_errors: bool = False, scatter: float = 0.0
+    ) -> Dataset:
+        """Return the same data, read with one of these switched on, or with another `scatter`."""
         return Dataset(
             self.data,
             self.reference,
@@ -116,6 +122,7 @@ class Dataset:
             independent=independent or not self.repeats,
             full_errors=full_errors or self.full_errors,
             signed=self._signed,
+            scatter=scatter or self.scatter or 1.0,
             notes=self._given_notes,
         )
 

@@ -17,6 +17,7 @@ from .weights import (
     weighted,
 )
 
+_AS_POINTS = "for a table of measured values, use points=True (--points)"
 _UNDIVIDED = "pass the numerator as the data and the denominator as the reference"
 _POINTS = "or fit the values with their errors (points=True, --points)"
 _FEW_EFFECTIVE_COUNTS = 20
@@ -47,7 +48,8 @@ def check_sums(histogram: Histogram, bins: Indices, role: str) -> tuple[Array, A
     refuse(
         contents < 0,
         ": a count cannot be negative, and there are no variances; call Sumw2() before subtracting or "
-        "filling with weights, or pass `a - b` of the two histograms as read_histogram gives them",
+        "filling with weights, or pass `a - b` of the two histograms as read_histogram gives them; "
+        f"{_AS_POINTS}",
     )
     whole = np.rint(contents)
     if not np.array_equal(whole, contents):
@@ -55,7 +57,7 @@ def check_sums(histogram: Histogram, bins: Indices, role: str) -> tuple[Array, A
             np.abs(whole - contents) > 1e-12 * contents,
             ", which is not a whole number, and there are no variances: pass raw counts, or weighted "
             "ones with their variances (Sumw2, before filling or scaling); for a divided ratio, "
-            f"{_UNDIVIDED}",
+            f"{_UNDIVIDED}; {_AS_POINTS}",
         )
         return whole, None
     return contents, None

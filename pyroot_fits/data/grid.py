@@ -64,8 +64,11 @@ class Grid:
     def selection(self, select: Any, project: Any) -> Selection:
         return Selection(select, project, [(axis.name, axis.title) for axis in self.axes])
 
-    def cut(self, select: Any = None, project: Any = None) -> Histogram:
-        """Return the selected bins, summed over the axes that are not projected on."""
+    def cut(self, select: Any = None, project: Any = None, *, as_values: bool = False) -> Histogram:
+        """Return the selected bins, summed over the axes that are not projected on.
+
+        Variances that equal the contents are dropped, unless these are `as_values` and no counts.
+        """
         selection = self.selection(select, project)
         axes, bins, notes = zip(*(self._chosen(n, selection) for n in range(len(self.axes))), strict=True)
         kept = [axes[number] for number in selection.kept]
@@ -80,7 +83,9 @@ class Grid:
         histogram = Histogram(
             counts,
             [axis.edges for axis in kept],
-            variances=telling_variances(variances, counts),
+            variances=variances
+            if as_values and not are_counts(counts)
+            else telling_variances(variances, counts),
             name=self.name,
             axis_titles=[axis.title for axis in kept],
         )
@@ -95,7 +100,8 @@ class Grid:
             for place, fitted in enumerate(selection.kept)
         }
         if cells.contents.size and cells.contents.max() >= self.ceiling:
-            notes += (self._saturation(histogram, summed=bool(summed)),)
+            place = "a selected bin" if summed else histogram.describe_bin(int(histogram.counts.argmax()))
+            notes += (self.saturation_note(place),)
         notes += tuple(self._uneven_sum(cells, axes[number], number, selection) for number in summed)
         histogram.notes = (*self.notes, *filter(None, notes), *self._left_beyond(selection))
         return histogram
@@ -137,8 +143,7 @@ class Grid:
     def _filled(self, number: int) -> Mask:
         return self.cells.sum_onto(abs(self.cells.contents), [number]) != 0
 
-    def _saturation(self, histogram: Histogram, *, summed: bool) -> str:
-        place = "a selected bin" if summed else histogram.describe_bin(int(histogram.counts.argmax()))
+    def saturation_note(self, place: str) -> str:
         return (
             f"{place} may have saturated: "
             f"a {self.storage} stops counting at {self.ceiling:.0f}; refill the data as doubles"

@@ -29,7 +29,7 @@ from .measurements import Measurements
 from .parts import Distortion, distortion
 from .points import Points
 from .readers.data_frames import is_pandas
-from .readers.root_objects import is_root_object
+from .readers.root_objects import is_root_object, unwrapped
 from .readers.source_types import BinnedValues, Efficiency, Source
 from .readers.sources import as_histogram, as_points, open_source
 from .readers.table_sources import Wish
@@ -135,7 +135,7 @@ def _summands(given: Any) -> Sequence[Any]:
         is_data = isinstance(each, str | os.PathLike | Histogram | Points)
         is_numpys = isinstance(each, tuple) and len(each) > 1 and isinstance(each[0], np.ndarray)
         is_frame = is_pandas(each) and each.ndim == 2  # several Series may be the columns of one table
-        return is_data or is_numpys or is_frame or is_root_object(each) or is_uhi(each)
+        return is_data or is_numpys or is_frame or is_root_object(unwrapped(each)) or is_uhi(each)
 
     if is_root_object(given) and given.InheritsFrom("TCollection") and given.GetSize():
         return list(given)

@@ -17,7 +17,7 @@ from .divided_ratios import is_divided_efficiency
 from .histogram import Histogram, are_counts
 from .points import Points
 from .selection import Selection, labelled_bins, within
-from .uncertainties import Uncertainty, combine
+from .uncertainties import SUM_UNUSED, Uncertainty, combine
 
 COUNTS_AS_POINTS = (
     "these points are counts with errors √N, on which least squares is biased low: "
@@ -54,6 +54,9 @@ class Measurements:
     titles_are_markup: bool = False
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    summed_errors: Array | None = (
+        None  # the lower and upper ones, of a graph that tells ROOT how to add its own
+    )
 
     @classmethod
     def of_points(cls, points: Points) -> Measurements:
@@ -106,17 +109,29 @@ class Measurements:
             project = [number for number, axis in enumerate(self.coordinates) if not axis.labels]
         selection = Selection(select, project, names)
         what = self.name or "this"
-        if not self.has_errors:
-            raise InputError(f"{what} has no errors, which least squares needs: pass Points(x, y, errors)")
-        sizes, sides, notes = combine(self.uncertainties, errors, what)
+        if self.has_errors or errors is not None:
+            sizes, sides, notes = combine(self.uncertainties if self.has_errors else [], errors, what)
+        else:
+            sizes, sides, notes = np.zeros(len(self.values)), np.zeros((2, len(self.values))), []
+        if errors is None and self.summed_errors is not None:
+            sides, notes = self.summed_errors, [SUM_UNUSED]
         selected = self._selected(selection)
         placed = np.isfinite([axis.places for axis in self.coordinates]).all(axis=0)
-        used = selected & placed & ~np.isnan(self.values) & ((self.values != 0) | (sizes != 0))
+        is_empty = (self.values == 0) & (sizes == 0) & self.has_errors
+        used = selected & placed & ~np.isnan(self.values) & ~is_empty
+        if self.has_errors and used.any() and not sizes[used].any():
+            raise InputError(
+                f"the chosen errors of {what} are all zero: choose others with errors= (--errors)"
+            )
         if not used.any():
             raise InputError(f"{what} has no point with a value: there is nothing to fit")
         if lacking := int((selected & ~used).sum()):
             notes.append(f"left out {count_of(lacking, 'point')} without a measurement (empty or missing)")
-        if used.sum() > 1 and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0):
+        if (
+            used.sum() > 1
+            and self.has_errors
+            and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0)
+        ):
             notes.append("each error equals its value, as after Fill(x, value): are they the real errors?")
         for number in selection.dropped:
             if np.ptp(self.coordinates[number].places[used]):

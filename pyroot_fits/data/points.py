@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ class Points:
     x: the points' coordinates, in any order; for two or three dimensions, one array for each axis.
     y: their values, which may be negative.
     errors: their standard deviations, or one for all; or two rows, lower and upper, whose mean is used.
+        Without any, a fit takes them from the scatter of the points.
     x_errors: the errors of `x`, in its shape or one for all. These, and each side's own error, count only in
         a fit with `full_errors`.
     widths: the widths of the bins around `x`, in its shape, if the points stand for bins.
@@ -40,7 +42,7 @@ class Points:
         self,
         x: ArrayLike,
         y: ArrayLike,
-        errors: ArrayLike,
+        errors: ArrayLike = 0.0,
         *,
         x_errors: ArrayLike | None = None,
         widths: ArrayLike | None = None,
@@ -92,10 +94,16 @@ class Points:
 
     @property
     def has_full_errors(self) -> bool:
-        """Tell whether there are errors in x, or errors that differ between the sides."""
+        """Tell whether there are errors in x, or sides whose errors are not the usual ones."""
         return bool(self.x_errors) or not np.allclose(
-            self.sides[0], self.sides[1], rtol=1e-6, atol=0, equal_nan=True
+            self.sides, self.errors, rtol=5e-7, atol=0, equal_nan=True
         )
+
+    def with_error(self, error: float) -> Points:
+        """Return the same points, each with this error."""
+        changed = copy.copy(self)
+        changed.errors, changed.sides = np.full(self.shape, error), np.full((2, *self.shape), error)
+        return changed
 
     def centres_of(self, indices: Indices) -> tuple[Array, ...]:
         return tuple(axis[indices] for axis in self.coordinates)

@@ -19,6 +19,13 @@ ASYMMETRIC = (
 X_ERRORS_UNUSED = (
     f"the errors in x are not used: each point lies exactly at its coordinate, unless {_FULL_ERRORS}"
 )
+SUM_UNUSED = (
+    f"each point has its first error alone, and not their sum (SetSumErrorsMode), unless {_FULL_ERRORS}"
+)
+FROM_SCATTER = (
+    "the points have no errors, so all get the same one from their scatter about the curve, as in "
+    "TGraph::Fit; χ² is the sum of the squared residuals"
+)
 _ALL = ("total", "all")
 
 

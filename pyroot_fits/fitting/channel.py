@@ -64,7 +64,7 @@ class Channel:
     independent: bool = option_field(
         False, Form.SWITCH, "data", "do not look for entries that were filled more than once"
     )
-    points: bool = option_field(False, Form.SWITCH, "data", "the table or histogram holds values with errors")
+    points: bool = option_field(False, Form.SWITCH, "data", "the table or histogram holds measured values")
     errors: Any = option_field(
         None,
         Form.TEXTS,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.checks import real_array
-from .._support.root import one_thread_at_a_time
+from .._support.root import load_header, one_thread_at_a_time
 from .._support.tables import count_of
 from .._support.types import Array, Indices
 from ..data.kinds.fit_bins import FitBins
@@ -42,8 +42,9 @@ class FCN:
     {options}
     plain: take no short cut, so that each call sums the estimator's own term over every bin.
 
-    Pass it to `SetFCN`, and define MINUIT's parameters in the order of `parameters`. Those are the free ones:
-    a parameter in `fix`, or one that the model fixes, is not among them. `start` has a value for each, and
+    Pass it to `SetFCN`, and define MINUIT's parameters in the order of `parameters`. Those are the free ones.
+    Or define all of the model's, in its order: MINUIT's values then count for the fixed ones too, so fix
+    those there. Any other number of them is an error. `start` has a value for each of `parameters`, and
     `limits` only guides the search for those. One σ raises χ² by 1, which is MINUIT's default.
 
     >>> fcn = FCN([12, 15, 10, 17, 6], "constant", estimator="pearson")
@@ -109,11 +110,30 @@ class FCN:
 
     def __call__(self, npar: Any, gradient: Any, result: Any, parameters: Any, flag: int) -> None:
         """MINUIT calls this. After its command SET GRADIENT, it also gets the derivatives."""
-        values = [parameters[index] for index in range(len(self.parameters))]
-        result.value = self.chi2(values)
+        fcn = self._for_minuit(_defined_parameters(parameters))
+        values = [parameters[index] for index in range(len(fcn.parameters))]
+        result.value = fcn.chi2(values)
         if flag == GRADIENT_WANTED:
-            for index, slope in enumerate(self._gradient(np.array(values))):
+            for index, slope in enumerate(_gradient(fcn, np.array(values))):
                 gradient[index] = slope
+
+    def _for_minuit(self, defined: int) -> FCN:
+        """Return the FCN whose parameters are those that MINUIT has. Zero stands for an unknown number."""
+        if defined in (0, len(self.parameters)):
+            return self
+        names = self.problem.parameters.names
+        if defined != len(names):
+            raise InputError(
+                f"MINUIT has {count_of(defined, 'parameter')}, but needs {', '.join(self.parameters)}"
+                + f", or else all of {', '.join(names)}" * (names != self.parameters)
+            )
+        return self._with_none_fixed
+
+    @functools.cached_property
+    def _with_none_fixed(self) -> FCN:
+        parameters = dataclasses.replace(self.problem.parameters, fixed={})
+        problem = dataclasses.replace(self.problem, parameters=parameters)
+        return FCN.of(problem, [cost.informative for cost in self.costs], plain=self._plain)
 
     @np.errstate(all="ignore")
     def chi2(self, values: ArrayLike) -> float:
@@ -158,6 +178,9 @@ class FCN:
                 "MINUIT's errors and χ² take the weights' unit as exact: `fit` corrects both for their spread"
             )
             found.append(Diagnostic("weights", message))
+        if any(channel.dataset.scatter for channel in self.problem.channels):
+            message = "here each point has an error of 1: multiply MINUIT's errors by √(χ²/NDF)"
+            found.append(Diagnostic("unit-errors", message))
         return [each.text for each in found]
 
     def with_estimator(self, estimator: str | Estimator) -> FCN:
@@ -169,11 +192,6 @@ class FCN:
         problem = self.problem
         names = ", ".join(self.parameters)
         return f"<FCN {problem.estimator_name} of {problem.model_name}({names}), NDF {self.ndf}>"
-
-    @np.errstate(all="ignore")
-    def _gradient(self, x: Array) -> Array:
-        basis = Basis.around(x)
-        return 2 * self.expand(x, basis.directions, Order.GRADIENT).gradient.dot(basis.inverse)
 
     # The rest is for the package's own fits: an FCN is the minimiser's `Objective`, and x holds its
     # parameters.
@@ -257,6 +275,19 @@ class FCN:
 
 
 FCN.__doc__ = with_options_described(FCN.__doc__)
+
+
+def _defined_parameters(values: Any) -> int:
+    """Return how many parameters the caller of an FCN has, or zero. MINUIT tells only of the free ones."""
+    if isinstance(values, list | tuple | np.ndarray):
+        return len(values)
+    return int(load_header("minuit").defined_parameters(values))
+
+
+@np.errstate(all="ignore")
+def _gradient(fcn: FCN, x: Array) -> Array:
+    basis = Basis.around(x)
+    return 2 * fcn.expand(x, basis.directions, Order.GRADIENT).gradient.dot(basis.inverse)
 
 
 @one_thread_at_a_time()

@@ -25,6 +25,7 @@ from .monitor import printing_monitor
 from .results.evaluation import evaluate_minimum
 from .results.fit_result import FitResult
 from .results.intervals import minos_intervals
+from .scatter_errors import as_without_errors, needs_scatter, with_fitted_scatter, with_rough_scatter
 from .setup.bin_integrals import with_enough_nodes
 from .setup.names import parameters_meant
 from .setup.preparation import check_shift, problem_of, problem_of_channels
@@ -32,6 +33,7 @@ from .setup.problem import Problem
 from .setup.start_values import start_points
 
 _WITHOUT_NOISE = 0.01  # χ²/NDF
+_MOST_RESCALINGS = 20  # one does, unless there are constraints or the points lie on the curve
 _MOST_NEW_MINIMA = 3  # that the search for intervals may come upon, before the fit is given up
 
 
@@ -101,13 +103,14 @@ def run_fit(
 ) -> FitResult:
     """Find a problem's minimum, its intervals and its warnings. `start` holds working values."""
     wanted = _wanted_intervals(problem, minos)
-    fcn, minimum = _find_minimum(problem, start, verbose)
+    find = _find_minimum_and_scatter if needs_scatter(problem) else _find_minimum
+    fcn, minimum = find(problem, start, verbose)
     if any(each.dataset.repeats for each in problem.channels) and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf:
         # The data are the curve itself, whose symmetry says nothing about how they were filled.
         problem = problem.with_datasets(lambda dataset: dataset.changed(independent=True))
         fcn, minimum = _find_minimum(problem, problem.parameters.with_fixed(minimum.x), verbose)
     result, minimum = _with_intervals(fcn, minimum, wanted)
-    return with_diagnostics(result, fcn, minimum)
+    return with_diagnostics(as_without_errors(result) if needs_scatter(problem) else result, fcn, minimum)
 
 
 @np.errstate(all="ignore")
@@ -143,6 +146,17 @@ def _find_minimum(problem: Problem, start: Array | None, verbose: bool) -> tuple
             fcn.problem = finer  # only its diagnostics differ
             return fcn, minimum
         problem, starts = finer, start_points(finer) if minimum.failure and start is None else [best]
+
+
+def _find_minimum_and_scatter(problem: Problem, start: Array | None, verbose: bool) -> tuple[FCN, Minimum]:
+    """Fit points without errors, until the error that they are given is their scatter about the curve."""
+    fcn, minimum = _find_minimum(with_rough_scatter(problem), start, verbose)
+    for _ in range(_MOST_RESCALINGS):
+        best = problem.parameters.with_fixed(minimum.x)
+        if (rescaled := with_fitted_scatter(fcn.problem, best)) is None:
+            break
+        fcn, minimum = _find_minimum(rescaled, best, verbose)
+    return fcn, minimum
 
 
 def _wanted_intervals(problem: Problem, minos: bool | Collection[str]) -> list[str]:

@@ -22,7 +22,7 @@ from .formulas.named_shapes import SHAPE
 from .formulas.root_function import RootFunction, function_in_file
 from .formulas.tformula import listed_function
 from .function import PythonFunction
-from .model import Constant, Model
+from .model import Constant, Model, ways_to_fewer_axes
 
 _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 _WORD = re.compile(r"[A-Za-z_][\w -]*")
@@ -62,7 +62,7 @@ def resolve_model(model: Any, dimensions: int | None, named_parameters: Collecti
     if dimensions and resolved.dimensions != dimensions:
         raise InputError(
             f"{resolved.name} has {resolved.dimensions} coordinate(s), but the data have {dimensions}"
-            + (": keep fewer with `project` (--project)" if dimensions > resolved.dimensions else "")
+            + f": {ways_to_fewer_axes('xyz'[: resolved.dimensions])}" * (dimensions > resolved.dimensions)
         )
     if not resolved.parameters:
         raise InputError(f"{resolved.name} has no parameters: write them in brackets, as in [a]*x")

@@ -17,11 +17,13 @@ import numpy as np
 from .._support.limits import Limits
 from .._support.root import root_namespace
 from .._support.types import Array, Indices
+from ..data.dataset import Dataset
 from ..data.kinds.fit_bins import FitBins
+from ..diagnostic import Diagnostic
 from ..errors import InputError
 from .binwise import Binwise
 from .function_styles import sequence_style
-from .model import Coordinates, Curve, Model
+from .model import Coordinates, Curve, Model, ways_to_fewer_axes
 
 _PROBED_BINS = 1000
 _NEEDS_A_NUMBER = re.compile(
@@ -30,6 +32,9 @@ _NEEDS_A_NUMBER = re.compile(
 _OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  # those of `math`
 
 
+_LIKE_A_PARAMETER = re.compile(
+    r"(?i)(a|n|c|h|p0|a0|n0|c0|amp\w*|height|area|norm\w*|const\w*|scale|yield\w*|mu|mean|sigma|width|tau|slope)"
+)
 _FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, Warning)
 
 
@@ -39,6 +44,15 @@ def _works(curve: Curve, values: Array) -> bool:
     except Exception:
         return False
     return True
+
+
+def _coordinates_among(arguments: Sequence[inspect.Parameter], axes: int, named: Collection[str]) -> int:
+    """Return how many of the first arguments are coordinates: one an axis, or up to a plain parameter."""
+    for count, argument in enumerate(arguments[1:axes], 1):
+        has_a_value = argument.name in named or isinstance(argument.default, numbers.Real)
+        if argument.name not in "yz" and (has_a_value or _LIKE_A_PARAMETER.fullmatch(argument.name)):
+            return count
+    return axes
 
 
 class PythonFunction(Model):
@@ -61,12 +75,12 @@ class PythonFunction(Model):
         ]
         names = [each.name for each in positional]
         axes = next((n for n in (3, 2) if names[:n] == ["x", "y", "z"][:n]), 1)
-        self.dimensions = max(dimensions or 1, axes)
+        self.dimensions = max(_coordinates_among(positional, dimensions or 1, extra_names), axes)
         keywords = [
             each for each in arguments if each.kind == each.KEYWORD_ONLY and each.default is each.empty
         ]
         self._keywords = [each.name for each in keywords]
-        names = names[self.dimensions :]
+        self._coordinates, names = names[: self.dimensions], names[self.dimensions :]
         if any(each.kind == each.VAR_POSITIONAL for each in arguments):
             names += [name for name in dict.fromkeys(extra_names) if name not in names + self._keywords]
         self.parameters = (*names, *self._keywords)
@@ -92,6 +106,21 @@ class PythonFunction(Model):
             for each in positional[self.dimensions :]
             if isinstance(each.default, numbers.Real)
         }
+
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
+        if self._style:
+            self._check_axes(range(self._style.axes), dataset)
+        if (
+            self._style
+            or self._coordinates[:1] != ["x"]
+            or self._coordinates == [*"xyz"[: len(self._coordinates)]]
+        ):
+            return []
+        message = (
+            f"{', '.join(self._coordinates)} are taken as the coordinates of {self.name}: "
+            f"if it is a function of x alone, {ways_to_fewer_axes('x')}"
+        )
+        return [Diagnostic("coordinates", message)]
 
     def bind(self, coordinates: Coordinates) -> Curve:
         shape = coordinates[0].shape

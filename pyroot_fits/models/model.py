@@ -17,6 +17,7 @@ from ..data.histogram import Histogram
 from ..data.points import Points
 from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name
+from ..estimators.catalogue import HISTOGRAM
 from .rates import Rates
 
 Coordinates = tuple[Array, ...]
@@ -117,6 +118,17 @@ class Model(abc.ABC):
         """Refuse data that the model does not suit, and warn of doubtful ones."""
         return []
 
+    def _check_axes(self, used: Sequence[int], dataset: Dataset) -> None:
+        """Refuse a histogram that plainly changes along an axis which is not among those that are `used`."""
+        if not (0 < len(used) < self.dimensions and dataset.kind == HISTOGRAM):
+            return
+        if not any(Rates(dataset.fit_bins, density).depend_only_on(used) for density in (False, True)):
+            letters = "".join("xyz"[axis] for axis in used)
+            raise InputError(
+                f"{self.name} depends on {' and '.join(letters)} alone, but the histogram does not: "
+                f"{ways_to_fewer_axes(letters)}"
+            )
+
     def check_fixed(self, fixed: Values) -> None:  # noqa: B027
         """Refuse fixed values that cannot be right together."""
 
@@ -157,6 +169,13 @@ class Model(abc.ABC):
 
     def __repr__(self) -> str:
         return f"<Model {self.name}({', '.join(self.parameters)})>"
+
+
+def ways_to_fewer_axes(kept: str) -> str:
+    return (
+        f"fit its counts with `project` (--project {kept}), which sums over the other axes; "
+        "or the mean of another axis, by passing its profile (ProfileX, Project3DProfile)"
+    )
 
 
 class Constant(Model):

@@ -52,7 +52,7 @@ class ChannelTruth(NamedTuple):
         expected = bins.snapped(channel.predict(working))
         if channel.dataset.full_errors:  # the toys scatter in y by all that the errors bring
             predictor = FullErrorsPredictor(channel.linked, bins, channel.integration)
-            variances = bins.observed[1] ** 2 + predictor.spread_from_x(channel.linked.array_of(working))
+            variances = predictor.variances(channel.linked.array_of(working))
             bins = dataclasses.replace(bins, observed=(bins.observed[0], np.sqrt(variances)))
         try:
             return cls(channel, bins, bins.true_prediction(expected))

@@ -29,7 +29,7 @@ _INTERNAL = {
     "FitResult": "estimate shares known problem free_name table",
     "Histogram": "value_title title axis_names is_signed file centres_of widths_of describe_extent "
     "describe_bin times relabelled rebinned",
-    "Points": "title has_full_errors centres_of widths_of describe_bin describe_extent",
+    "Points": "title has_full_errors with_error centres_of widths_of describe_bin describe_extent",
     "Study": "steps",
     "Truth": "informative asimov_fcn draw_bins settings",
 }

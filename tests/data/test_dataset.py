@@ -116,6 +116,9 @@ def test_scaling_changes_nothing_but_the_normalisation(seed, log_a, log_b, estim
         assert result.errors[name] / factor == pytest.approx(error, rel=0.02)
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "2.0.0", reason="iminuit's binned costs need NumPy 2"
+)
 def test_many_weighted_counts_agree_with_iminuit():
     random = np.random.default_rng(3)
     x, weights = random.triangular(0, 0, 2, 800_000) / 2, random.exponential(size=800_000)

@@ -100,8 +100,9 @@ def test_list_shows_everything_and_how_it_is_fitted(cli, mixed):
     assert listed["graph"].startswith("TGraphErrors 3 points 1 to 4 points")
     assert "1000 × 1000 × 1000 × 1000 bins" in listed["sparse"] and "--project" in listed["sparse"]
     assert listed["efficiency"].startswith("TEfficiency 3 bins 0 to 3 efficiency")
-    for name in ("tree", "text", "empty", "list/empty", "canvas/canvas_2/Graph"):
+    for name in ("tree", "text", "empty", "list/empty"):
         assert "cannot be fitted" in listed[name]
+    assert "points without errors" in listed["canvas/canvas_2/Graph"]
     assert list(rows(cli("list", mixed, "TWI"))) == ["list/twice", "list/inner/twice"]
     assert list(rows(cli("list", mixed, "s*n"))) == ["stack/drawn"]
     assert "nothing that matches 'zz'" in cli("list", mixed, "zz").err

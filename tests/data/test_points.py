@@ -177,7 +177,6 @@ def test_a_table_has_as_many_coordinates_as_the_model():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1 0.5\n2 0.7", "has no errors"),
         ("1 0.5 0.1 0.2\n2 0.7 0.1 0.2", r"several columns may hold the errors \(3, 4\).*--errors 3"),
         ("x,y,z,error\n1,2,3,4\n2,2,3,4", "several columns may hold the values.*t.txt:z"),
         ("x,y,error\n1,2,0.1\n2,3,-0.1", "line 3: the error in column 'error' is negative"),
@@ -211,7 +210,7 @@ def test_what_points_do_not_go_with(root):
         ([1, 2, 3], {"reference": points}, "not counts"),
         ([1, 2, 3], {"errors": "stat"}, "add points=True"),
         ([0.5, 2, 3], {"points": True}, "has no errors"),
-        (root.TGraph(3, X, Y), {}, r"has no errors.*Points\(x, y, errors\)"),
+        (root.TGraph(3, X, Y), {"errors": "stat"}, "no errors labelled 'stat'"),
     ):
         with pytest.raises(pf.InputError, match=message):
             load_inputs(data, **options)

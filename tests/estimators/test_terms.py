@@ -136,7 +136,7 @@ def test_moments_against_scipy(trials, level):
         if trials is None
         else stats.binom.logpmf(count, trials, count / trials)
     )
-    term, weight = 2 * (saturated - law.logpmf(count)), law.pmf(count)
+    term, weight = 2 * (saturated - law.logpmf(count)), np.exp(law.logpmf(count))
     d, z = term - weight @ term, (count - law.mean()) / law.std()
     found = np.ravel(
         term_moments(np.array([law.mean()]), None if trials is None else np.array([float(trials)]))

@@ -159,3 +159,27 @@ def test_it_warns_of_what_minuit_cannot_know():
     assert "weights" in pf.FCN(pf.Histogram(sums, edges, variances=squares), "constant").warnings[-1]
     assert "left out 1 bin" in pf.FCN([3, 0, 5], "constant", estimator="neyman").warnings[0]
     assert pf.FCN([3, 0, 5], "constant").warnings == []
+
+
+@pytest.mark.parametrize("kind", ["TFitter", "TMinuit"])
+def test_minuit_may_define_the_fixed_parameters_too_but_no_other_number(root, peak, kind):
+    function = root.TF1("with_a_fixed_mean", "gaus(0)+pol1(3)", 0, 10)
+    function.SetParameters(40, 4.5, 0.6, 12, -0.6)
+    function.FixParameter(1, 4.5)
+    fcn, expected = pf.FCN(peak, function), pf.fit(peak, function)
+
+    def fitted(count):
+        owner = getattr(root, kind)(10)
+        owner.SetFCN(fcn)
+        minuit = owner.GetMinuit() if kind == "TFitter" else owner
+        minuit.SetPrintLevel(-1)
+        for index in range(count):
+            minuit.DefineParameter(index, f"p{index}", function.GetParameter(index % 5), 0.1, 0, 0)
+        minuit.FixParameter(1)
+        minuit.Migrad()
+        return [minuit.fU[index] for index in range(count)]
+
+    assert fitted(5) == pytest.approx(list(expected.values.values()), rel=2e-3)
+    for count in (3, 6):
+        with pytest.raises(Exception, match=f"MINUIT has {count} parameters, but needs p0, p2, p3, p4, or"):
+            fitted(count)

@@ -25,8 +25,8 @@ def test_calibrated_p_values_are_uniform_where_asymptotic_ones_are_not(model, tr
         pf.Truth.from_model(model, true, bins=bins, axis=(0, 0.1), reference_occupancy=reference), 600
     )
     assert 0.025 < np.mean(fits.p_value < 0.05) < 0.08
-    assert stats.kstest(fits.p_value, "uniform", nan_policy="omit").pvalue > 1e-3
-    assert stats.kstest(fits.p_value_asymptotic, "uniform", nan_policy="omit").pvalue < 1e-6
+    assert stats.kstest(fits.p_value[~np.isnan(fits.p_value)], "uniform").pvalue > 1e-3
+    assert stats.kstest(fits.p_value_asymptotic[~np.isnan(fits.p_value_asymptotic)], "uniform").pvalue < 1e-6
 
 
 def test_a_wrong_model_is_rejected():

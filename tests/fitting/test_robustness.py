@@ -167,6 +167,7 @@ def test_ratio_estimators_warn_outside_their_domain(estimator, factor, warns):
     assert any("use cf-likelihood" in warning for warning in result.warnings) == warns
 
 
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "1.25.0", reason="its eigh depends on the threads")
 def test_results_do_not_depend_on_the_number_of_threads(python):
     script = """
 import pyroot_fits as pf

@@ -187,7 +187,7 @@ REFUSALS = {
     "other bin count": (Case((1, 2, 3), (1, 2)), "has 3 bins, the reference 2"),
     "other edges": (replace(PAIR, setup="b->GetXaxis()->Set(5, 0, 10)"), "[0, 2) in the reference"),
     "own reference": (replace(PAIR, setup="b = a"), "the histogram itself"),
-    "TH2": (replace(COUNTS, setup='a = new TH2D("map", "", 2, 0, 2, 2, 0, 2)'), "is a TH2D"),
+    "TH2": (replace(COUNTS, setup='a = new TH2D("map", "", 2, 0, 2, 2, 0, 2)'), "pass a TF2"),
     "TProfile": (replace(COUNTS, setup='a = new TProfile("means", "", 2, 0, 2)'), "is a TProfile"),
     "TF2": (replace(COUNTS, setup='model = new TF2("plane", "[0]*x*y")'), "function of one variable"),
     "range outside": (replace(COUNTS, fit_range=(10, 20)), "no bin centre"),

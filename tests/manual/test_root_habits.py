@@ -87,3 +87,18 @@ def test_tgraph_fit(root, option, full_errors):
     values, errors = fitted_by_root(root, graph, option, "[0]+[1]*x", [0, 3])
     assert shifts(ours, values).max() < 0.03
     assert list(ours.errors.values()) == pytest.approx(errors, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["weights", "set errors"])
+def test_the_default_fit_of_a_histogram_with_errors_of_its_own(root, sparse, kind):
+    random = np.random.default_rng(6)
+    if kind == "weights":
+        sparse.Reset()
+        sparse.FillN(1500, random.normal(5, 2.5, 1500), random.exponential(size=1500))
+    else:
+        for number in range(1, 61):
+            sparse.SetBinError(number, random.uniform(1, 3))
+    ours = pf.fit(sparse, "gaus", points=True)
+    values, errors = fitted_by_root(root, sparse, "", "gaus", 1.05 * ours.value_array)
+    assert shifts(ours, values).max() < 0.03
+    assert list(ours.errors.values()) == pytest.approx(errors, rel=0.02)

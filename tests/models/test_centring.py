@@ -96,8 +96,7 @@ def test_a_decay_on_unix_time_keeps_its_terms_summands_and_starts(root):
         assert_allclose(decay, np.exp((1.7e9 - x) / 1024), rtol=1e-14)
 
 
-def test_a_plane_is_centred_on_both_axes(needs_shapes):
-    needs_shapes("xyexpo")
+def test_a_plane_is_centred_on_both_axes():
     x, y = 1e8 + np.arange(4.0), -3e7 + np.array([2.0, 0, 3, 1])
     centred = pf.make_model("xyexpo").centred(((x.min(), x.max()), (y.min(), y.max())), ())
     values = centred.from_reported({"p0": -1e8 / 4 + 3e7 / 2, "p1": 1 / 4, "p2": 1 / 2})

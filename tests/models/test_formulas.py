@@ -30,10 +30,14 @@ def some_values(model, seed=0):
 
 @pytest.mark.parametrize("shape", SIZES)
 def test_each_named_shape_is_known_with_the_size_that_root_gives_it(root, needs_shapes, shape):
-    needs_shapes(shape)
-    assert root.TFormula("alone", shape, False).GetNpar() == Term(shape, 0).size == SIZES[shape]
     model = pf.make_model(f"( gaus + {shape})")
     assert model.terms == [Term("gaus", 0), Term(shape, 3)] and len(model.parameters) == 3 + SIZES[shape]
+    needs_shapes(shape.replace("gausn", ""))
+    formula = root.TFormula("alone", shape, False)
+    assert tuple(map(formula.GetParName, range(formula.GetNpar()))) == pf.make_model(shape).parameters
+    dimensions = pf.make_model(shape).dimensions
+    function = getattr(root, f"TF{dimensions}")("of_root", shape, *[0, 1] * dimensions)
+    assert pf.make_model(function).terms == [Term(shape, 0)] and Term(shape, 0).size == SIZES[shape]
 
 
 @pytest.mark.parametrize(

@@ -120,3 +120,80 @@ def test_a_function_too_deep_to_be_loaded_is_saved_as_its_predictions(root, tmp_
     result = pf.fit([2, 6, 10], root.TF1("deep", "[0]*" + "abs(" * 60 + "x" + ")" * 60))
     result.save(tmp_path / "deep.json")
     assert_allclose(pf.load_result(tmp_path / "deep.json").expected(), [2, 6, 10], rtol=1e-3)
+
+
+def held_peak(root, name):
+    function = root.TF1(name, "gaus(0)+pol1(3)", 0, 10)
+    function.SetParameters(30, 4.4, 0.7, 10, 0)
+    function.FixParameter(2, 0.7)
+    function.SetParLimits(1, 3, 4.4)
+    return function
+
+
+def test_a_tf1_by_its_name_is_the_tf1(root, peak):
+    function = held_peak(root, "held by name")
+    result = pf.fit(peak, "held by name")
+    assert result.fixed == ("p2",) and result.at_limit == ("p1",)
+    assert result.values == pf.fit(peak, function).values
+
+
+@pytest.mark.parametrize("text", ["held_part*x^-([a]+1)", "x^-([a]+1)*held_part"])
+def test_a_tf1_within_a_formula_says_that_it_is_freed(root, peak, text):
+    part = held_peak(root, "held_part")
+    result = pf.fit(peak, text, fix={"a": -1})
+    part.AddToGlobalList(False)
+    assert any("do not carry over" in warning for warning in result.warnings)
+    assert result.chi2 == pytest.approx(pf.fit(peak, "gaus+pol1").chi2, abs=0.01)
+
+
+@pytest.fixture
+def functions(root, peak, tmp_path):
+    root.gInterpreter.Declare('double leaves_a_mark(double) { fclose(fopen("mark", "w")); return 1; }')
+    np.savetxt(tmp_path / "peak.csv", np.column_stack([peak[1][:-1], peak[1][1:], peak[0]]), delimiter=",")
+    with root.TFile(str(tmp_path / "f.root"), "recreate"):
+        held_peak(root, "held").Write()
+        root.TF1("marking", "[0]*leaves_a_mark(x)", 0, 10).Write()
+        root.TF1("lambda", "[](double *x, double *p){ return p[0]*x[0]; }", 0, 10, 1).Write()
+        root.TF2("plane", "[0]+[1]*x*y", 0, 3, 0, 3).Write()
+    return tmp_path / "f.root"
+
+
+def test_a_tf1_from_a_file_in_a_fresh_process(root, functions, peak, python):
+    expected = pf.fit(peak, held_peak(root, "as_in_the_file"))
+    script = """
+import json, pyroot_fits as pf
+from pyroot_fits._support.root import load_root
+file = load_root().TFile("f.root")
+fits = [pf.fit("peak.csv", model) for model in (file.Get("held"), "f.root:held")]
+print(json.dumps([[fit.values, fit.fixed, fit.at_limit] for fit in fits]))
+assert pf.fit([[3, 4], [5, 9]], "f.root:plane").valid
+"""
+    outcome = python("-c", script)
+    assert outcome.status == 0, outcome.err
+    assert outcome.json() == [[pytest.approx(expected.values), ["p2"], ["p1"]]] * 2
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("marking", "'leaves_a_mark' cannot stand"), ("lambda", "is not run"), ("absent", "unknown TF1")],
+)
+def test_code_from_a_file_is_not_run(functions, cli, tmp_path, name, cause):
+    assert cli("fit", "peak.csv", "--model", f"f.root:{name}").refused(cause)
+    assert not (tmp_path / "mark").exists()
+
+
+def test_a_tf1_from_a_file_in_an_analysis(root, functions, tmp_path, cli):
+    text = 'data = "peak.csv"\nmodel = "f.root:held"\n[[slice]]\nname = "all"\n[figures]\npictures = "none"\n'
+    (tmp_path / "a.toml").write_text(text)
+
+    def width():
+        found = pf.analyse(tmp_path / "a.toml", output=tmp_path / "out", jobs=1)
+        return found.slices[0].parameters["p2"].value
+
+    assert cli("fit", "peak.csv", "--model", "f.root:held", "--json", "f.root").refused("it is an input")
+    assert width() == 0.7
+    changed = held_peak(root, "held")
+    changed.FixParameter(2, 0.6)
+    with root.TFile(str(functions), "recreate"):
+        changed.Write()
+    assert width() == 0.6

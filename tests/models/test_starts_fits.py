@@ -74,8 +74,7 @@ SPOT_AXES = [(40, 80, 30), (110, 190, 30)]
         ("xyzgaus", (50, 60, 5, 150, 12, -3e-6, 1e-6), [*SPOT_AXES, (-1e-5, 0, 30)]),
     ],
 )
-def test_shapes_start_from_the_data(needs_shapes, model, truth, axes):
-    needs_shapes(model)
+def test_shapes_start_from_the_data(model, truth, axes):
     assert_as_from_the_truth(generated(model, truth, *axes), model, truth)
 
 

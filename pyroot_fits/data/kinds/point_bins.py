@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.random_stream import RandomStream
+from ..._support.tables import count_of
 from ..._support.types import Array, Indices
 from ...errors import InputError
 from ...estimators import points
@@ -39,15 +40,40 @@ class PointBins(FitBins):
     @classmethod
     def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
         (data,) = sources
-        values, errors = data.values[indices], data.errors[indices]
+        return cls._checked(data, indices, data.errors[indices]), ()
+
+    @classmethod
+    def read_in_full(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+        """Read points as `TGraph::Fit` does: an error in x will do for one in y, and one must be there.
+
+        Such a point gets a rough error in y, from the overall slope. It guides the start values alone.
+        """
+        (data,) = sources
+        rough = np.zeros(data.shape)
+        for x, x_errors in zip(data.coordinates, data.x_errors or (), strict=False):
+            rough = np.hypot(
+                rough, x_errors * (np.ptp(data.values[indices]) or 1) / (np.ptp(x[indices]) or 1)
+            )
+        errors = np.where(data.errors == 0, rough, data.errors)
+        kept = indices[errors[indices] != 0] if errors[indices].any() else indices
+        note = (
+            f"left out {count_of(len(indices) - len(kept), 'point')} without any error, as TGraph::Fit does"
+        )
+        return cls._checked(data, kept, errors[kept]), [note] * (len(kept) < len(indices))
+
+    @classmethod
+    def _checked(cls, data: Points, indices: Indices, errors: Array) -> PointBins:
+        values = data.values[indices]
         if (wrong := ~(np.isfinite(values) & np.isfinite(errors) & (errors > 0))).any():
             first = int(wrong.argmax())
             raise InputError(
-                f"{data.describe_bin(indices[first])} is {values[first]:g} ± {errors[first]:g}: "
-                "least squares "
-                "needs a finite value and an error above zero; correct it, or leave it out with `exclude`"
+                f"{data.describe_bin(indices[first])} is {values[first]:g} ± {errors[first]:g}: least "
+                "squares needs a finite value and an error above zero; correct it, or leave it out with "
+                "`exclude`"
+                + "; full_errors (--full-errors) treats it as TGraph::Fit does"
+                * bool(errors[first] == 0)
             )
-        return cls(data, indices, (values, errors)), ()
+        return cls(data, indices, (values, errors))
 
     def repeated(self, factors: Sequence[Array | float], multiplicity: Array | None) -> Any:
         """Measured values are the same however often their entries were counted."""

@@ -147,7 +147,7 @@ def _item(name: str, kind: str, source: Source, title: str = "") -> Item:
 
 def _use_of_points(measurements: Measurements) -> str:
     if not measurements.has_errors:
-        return f"{_CANNOT}: no errors"
+        return "points without errors"
     labels = [each.label for each in measurements.uncertainties]
     return "points" if labels == ["error"] else f"points (errors: {'; '.join(labels)})"
 

@@ -45,7 +45,7 @@ def from_pandas(source: Any, wish: Wish) -> Source:
         )
     if source.ndim == 1:
         if wish.points:
-            raise InputError("a Series has no errors: pass Points(series.index, series, errors)")
+            raise InputError("a Series is read as counts: pass Points(series.index, series), with any errors")
         return _by_its_labels(source, [source.index], str(source.name or ""))
     if source.shape[1] == 1 and not (wish.points or _only_counts(source.index)):
         return from_pandas(source.iloc[:, 0], wish)

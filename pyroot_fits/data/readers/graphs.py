@@ -39,13 +39,53 @@ def from_root_graph(graph: RootObject) -> Measurements:
         ]
     else:
         uncertainties = [Uncertainty("error", *errors(letters[-1]))]
-    return _measurements(
+    measurements = _measurements(
         name_of(graph),
         [copied(getattr(graph, f"Get{letter}")()) for letter in letters],
         [errors(letter) for letter in letters[:-1]],
         uncertainties,
         _titles(graph),
     )
+    if len(uncertainties) > 1 and graph.GetSumErrorsMode():
+        measurements.summed_errors = np.array(
+            [
+                [error_of(point) for point in range(size)]
+                for error_of in (graph.GetErrorYlow, graph.GetErrorYhigh)
+            ]
+        )
+    return measurements
+
+
+def from_multigraph(multigraph: RootObject) -> Measurements:
+    """Read the points of all graphs of a TMultiGraph, each with the errors that it has on its own."""
+    graphs = [graph for graph in multigraph.GetListOfGraphs() or () if graph.GetN()]
+    _check_filled(name_of(multigraph), "TMultiGraph", len(graphs))
+    parts = [from_root_graph(graph) for graph in graphs]
+    axes, errors = [part.coordinates[0] for part in parts], [part.uncertainties[0] for part in parts]
+    widths = [axis.widths for axis in axes if axis.widths is not None]
+    titles = [*title_of(multigraph).split(";")[1:], "", ""]
+    coordinate = Coordinate(
+        np.concatenate([axis.places for axis in axes]),
+        titles[0] or axes[0].title,
+        np.concatenate(widths) if len(widths) == len(axes) else None,
+        np.concatenate([np.asarray(axis.errors) for axis in axes]),
+    )
+    sides = [np.array([error.down, error.up]) for error in errors]
+    joined = Measurements(
+        [coordinate],
+        np.concatenate([part.values for part in parts]),
+        [Uncertainty("error", *np.hstack(sides))],
+        *(name_of(multigraph), titles[1] or parts[0].value_title, True),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+    if any(part.summed_errors is not None for part in parts):
+        joined.summed_errors = np.hstack(
+            [
+                own if part.summed_errors is None else part.summed_errors
+                for part, own in zip(parts, sides, strict=True)
+            ]
+        )
+    return joined
 
 
 def from_uproot_graph(graph: Any) -> Measurements:

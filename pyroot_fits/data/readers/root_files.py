@@ -82,7 +82,7 @@ def read_root_file(path: Path, name: str | None) -> Source:
         entry = finder.find(file, name)
         if entry is None:
             raise _unknown(f"object in {path}:", name, _data_names(file), notes)
-        if entry.is_container:
+        if entry.is_container and not inherits(entry.class_name, "TMultiGraph"):
             inside = _data_names(finder.inside(entry), f"{name}/")
             if len(inside) != 1:
                 raise _unknown(f"histogram (it is a {entry.class_name}) in {path}:", name, inside, notes)
@@ -115,7 +115,7 @@ def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: EntryFinder) 
         found = finder.find(entry.container, name)
         return found and opened.enter_context(found.open())
 
-    if not inherits(entry.class_name, *DATA_CLASSES):
+    if not inherits(entry.class_name, *DATA_CLASSES, "TMultiGraph"):
         raise not_data(entry.name, entry.class_name)
     return from_root(opened.enter_context(entry.open()), sibling)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,18 @@ _STORAGE = {
 }
 _STORAGE_OF_THN = {"float": "TArrayF", "int": "TArrayI", "short": "TArrayS", "char": "TArrayC"}
 _CELLS_AT_A_TIME = 2**16
+_NOTABLE_LOSS = 0.3  # σ
+_LOSS_MARGIN = 1000  # bins that have stopped growing seem to have had fewer entries
+_MOST_STATISTICS = 13  # TH1::kNstat
 
 
 def is_root_object(candidate: object) -> bool:
     return hasattr(type(candidate), "InheritsFrom")
+
+
+def unwrapped(source: Any) -> Any:
+    """Return what one of RDataFrame's results points to, and anything else as it is."""
+    return source.GetValue() if type(source).__name__.startswith("RResultPtr<") else source
 
 
 def name_of(item: RootObject) -> str:
@@ -52,15 +61,23 @@ def grid_of_th1(source: RootObject) -> Grid:
     """Return a TH1's grid. The contents are views: they last only as long as `source` does."""
     storage = next((storage for storage in _STORAGE if source.InheritsFrom(storage)), None)
     if storage is None:
-        raise InputError(
-            f"{name_of(source)!r} is a {source.ClassName()}, which is not a histogram with rectangular "
-            "bins: pass a TH1, TH2 or TH3, or Points(x, y, errors)"
-        )
-    if source.GetBufferLength():
-        with outside_directories():
-            unbuffered = type(source)(source)  # emptying the buffer would change the user's object
-        unbuffered.BufferEmpty()
-        return detached(grid_of_th1(unbuffered))
+        raise not_rectangular(name_of(source), source.ClassName())
+    if not source.GetBufferLength():
+        return _grid_of_bins(source, storage)
+    with outside_directories():
+        copy = type(source)(source)  # moving the buffer's entries to the bins would change the user's object
+    copy.BufferEmpty()
+    return detached(_grid_of_bins(copy, storage))
+
+
+def not_rectangular(name: str, class_name: str) -> InputError:
+    return InputError(
+        f"{name!r} is a {class_name}, which is not a histogram with rectangular bins: "
+        "pass a TH1, TH2 or TH3, or Points(x, y, errors)"
+    )
+
+
+def _grid_of_bins(source: RootObject, storage: str) -> Grid:
     axes = axes_of(source)
     shape, size = [axis.GetNbins() for axis in axes], source.GetNcells()
     if storage == "TArrayC":  # PyROOT would turn its buffer into a string
@@ -74,7 +91,11 @@ def grid_of_th1(source: RootObject) -> Grid:
     beyond = (
         beyond_each_axis(contents, inner) if len(axes) > 1 else [0.0]
     )  # it matters only in a sum over an axis
-    return _grid(source, axes, DenseCells(contents[inner], variances), beyond, storage)
+    grid = _grid(source, axes, DenseCells(contents[inner], variances), beyond, storage)
+    if storage == "TArrayF" and variances is not None:
+        source.GetStats(sums := np.zeros(_MOST_STATISTICS))
+        grid.notes += rounding_notes(grid, sums[0])
+    return grid
 
 
 def grid_of_thn(source: RootObject) -> Grid:
@@ -90,9 +111,11 @@ def grid_of_thn(source: RootObject) -> Grid:
         np.empty((2, _CELLS_AT_A_TIME)),
     )
     copy, beyond, kept = load_header("filled_cells").copy, np.zeros(len(shape)), 0
+    total = 0.0  # with the under- and overflow, as the histogram's own count has it
     for first in range(0, size, _CELLS_AT_A_TIME):
         filled = copy(source, first, min(first + _CELLS_AT_A_TIME, size), some_bins.ravel(), *some_values)
         found, values = np.ascontiguousarray(some_bins[:filled].T), some_values[:, :filled]
+        total += values[0].sum()
         outside = (found == 0) | (found > np.array(shape, np.intc)[:, None])
         if outside.any():
             times = outside.sum(axis=0)
@@ -108,7 +131,41 @@ def grid_of_thn(source: RootObject) -> Grid:
         contents[:kept], variances[:kept] if weighted else None, tuple(axis[:kept] for axis in bins), shape
     )
     storage = str(source.ClassName()).partition("<")[2].strip("> ")
-    return _grid(source, axes, cells, beyond.tolist(), _STORAGE_OF_THN.get(storage, storage))
+    storage = _STORAGE_OF_THN.get(storage, storage)
+    grid = _grid(source, axes, cells, beyond.tolist(), storage)
+    lost = (source.GetSumw() if weighted else source.GetEntries()) - total
+    if storage == "TArrayF" and weighted:
+        grid.notes += rounding_notes(grid, cells.contents.sum() + lost)
+    elif storage in ("TArrayI", "TArrayS", "TArrayC") and lost > 0 and not lost % (2 * grid.ceiling + 2):
+        # A TH1 stops at its highest number, but a THn goes on from its lowest.
+        grid.notes += (grid.saturation_note("a bin"),)
+    return grid
+
+
+def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[str, ...]:
+    """Warn if weights that were added in single precision miss their sum, which ROOT keeps in double.
+
+    Each addition is off by up to half a unit in the last place, and equal weights all err the same way.
+    """
+    contents, variances = np.abs(grid.cells.contents, dtype=float), grid.cells.variances
+    if variances is None or not (filled := variances > 0).any():
+        return ()
+    total = float(grid.cells.contents.sum(dtype=float))
+    most = np.sum(contents[filled] ** 3 / variances[filled]) * 2.0**-24  # a larger gap has another cause
+    if not _NOTABLE_LOSS * math.sqrt(variances.sum()) < abs(sum_of_weights - total) < _LOSS_MARGIN * most:
+        return ()
+    return (
+        f"single precision has lost counts in {grid.name or 'the histogram'}: its bins hold {total:.7g}, but "
+        f"its weights add up to {sum_of_weights:.7g}; refill the data as doubles",
+    )
+
+
+def zoom_notes(name: str, zoomed: bool) -> tuple[str, ...]:
+    return (f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",) * zoomed
+
+
+def is_zoomed(histogram: RootObject) -> bool:
+    return any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes_of(histogram))
 
 
 def _grid(
@@ -119,7 +176,6 @@ def _grid(
     storage: str,
 ) -> Grid:
     name = name_of(source)
-    zoomed = any(axis.GetFirst() > 1 or axis.GetLast() < axis.GetNbins() for axis in axes)
     return Grid(
         list(map(to_axis, axes, beyond)),
         cells,
@@ -128,8 +184,7 @@ def _grid(
         title=title_of(source),
         storage=str(source.ClassName()),
         ceiling=_STORAGE[storage][1] if storage in _STORAGE else math.inf,
-        notes=(f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",)
-        * zoomed,
+        notes=zoom_notes(name, is_zoomed(source)),
     )
 
 

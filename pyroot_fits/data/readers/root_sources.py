@@ -9,10 +9,10 @@ import numpy as np
 from ..._support.root import load_root, outside_directories
 from ..._support.types import RootObject
 from ...errors import InputError
-from .graphs import from_root_graph
+from .graphs import from_multigraph, from_root_graph
 from .hepdata.root_export import Siblings, check_bins_apart, from_exported_histogram, has_no_real_errors
-from .root_objects import detached, grid_of_th1, grid_of_thn, name_of, title_of
-from .source_types import Efficiency, Source, profile
+from .root_objects import detached, grid_of_th1, grid_of_thn, is_zoomed, name_of, title_of, zoom_notes
+from .source_types import SPREADS_UNUSED, Efficiency, Source, profile
 
 PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
 GRAPHS = ("TGraph", "TGraph2D")
@@ -47,6 +47,8 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
         return _from_profile(source)
     if inherits(class_name, *GRAPHS):
         return from_root_graph(source)
+    if inherits(class_name, "TMultiGraph"):
+        return from_multigraph(source)
     if inherits(class_name, "THnBase"):
         return grid_of_thn(source)
     if not inherits(class_name, "TH1"):
@@ -74,7 +76,7 @@ def step_for(class_name: str) -> str | None:
 
 
 def not_data(name: str, class_name: str) -> InputError:
-    step = step_for(class_name) or "pass a histogram, a profile, a graph with errors or a TEfficiency"
+    step = step_for(class_name) or "pass a histogram, a profile, a graph or a TEfficiency"
     return InputError(f"{name!r} is a {class_name}, which cannot be fitted: {step}")
 
 
@@ -82,6 +84,7 @@ def _from_profile(source: RootObject) -> Source:
     with outside_directories():
         copy = type(source)(source)
         copy.BufferEmpty()
+        zoomed = is_zoomed(copy)
         shows_spread = str(copy.GetErrorOption()) == "s"
         if shows_spread:
             copy.SetErrorOption("")
@@ -91,11 +94,12 @@ def _from_profile(source: RootObject) -> Source:
         load_root().SetOwnership(projection, True)
     means, weights = (detached(grid_of_th1(projection)) for projection in projections)
     means.name, entries = name_of(source), weights.cells.contents
+    means.notes = zoom_notes(means.name, zoomed)
     if (squares := weights.cells.variances) is not None and copy.GetBinSumw2().GetSize():
         entries = np.divide(entries**2, squares, out=np.zeros_like(squares), where=squares > 0)
     if str(copy.GetErrorOption()) == "g":  # the errors follow from the weights, however few these are
         entries = np.where(entries > 0, np.inf, 0)
     found = profile(means, entries, title_of(source.GetYaxis()) if copy.GetDimension() == 1 else "")
     if shows_spread:
-        found.measurements.notes += ("the errors are those of the means, not the spreads of option 's'",)
+        found.measurements.notes += (SPREADS_UNUSED,)
     return found

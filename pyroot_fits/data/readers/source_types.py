@@ -15,6 +15,7 @@ from ..histogram import Histogram, centres
 from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
 
+SPREADS_UNUSED = "the errors are those of the means, not the spreads of option 's'"
 _FEW_ENTRIES = 10
 _ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference of squares
 

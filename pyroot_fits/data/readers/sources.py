@@ -21,7 +21,7 @@ from .contents import names_in
 from .data_frames import from_array, from_pandas, is_pandas
 from .file_sources import from_file
 from .graphs import from_uproot_graph
-from .root_objects import is_root_object
+from .root_objects import is_root_object, not_rectangular, unwrapped
 from .root_sources import DATA_CLASSES, from_root
 from .source_types import BinnedValues, Efficiency, Source
 from .table_sources import Wish
@@ -47,7 +47,7 @@ def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> H
 
 
 def read_points(source: Any, *, errors: Any = None, select: Any = None, project: Any = None) -> Points:
-    """Return values with errors, as `fit` reads them with `points=True`.
+    """Return values with their errors, as `fit` reads them with `points=True`.
 
     source: a graph, a profile, a HEPData table, any other table or histogram, or a file that holds one.
     errors: the label of the errors, or several to be added in quadrature. The default is the statistical.
@@ -89,13 +89,15 @@ def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None
 
     Nothing is selected yet, but a source that will be sliced has several axes.
     """
-    is_sliced = select is not None or project is not None
+    source, is_sliced = unwrapped(source), select is not None or project is not None
     if isinstance(source, Histogram | Points):
         return source
     if isinstance(source, str | os.PathLike):
         return from_file(os.fspath(source), wish, remember=is_sliced)
     if is_root_object(source):
         return from_root(source)
+    if hasattr(source, "all_members") and source.classname.endswith("Poly"):
+        raise not_rectangular(source.name, source.classname)
     if is_uhi(source):
         return from_uhi(source)
     if hasattr(source, "all_members"):
@@ -108,11 +110,17 @@ def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None
     if source is None:
         raise InputError("the data are None: pass a histogram, a file's name or an array of counts")
     if _is_counts_and_edges(source) and not (wish.points and _are_columns(source)):
+        if len(source) == 2 and _are_columns(source):
+            raise InputError(
+                f"{len(source[0])} counts need {len(source[0]) + 1} edges; for x and y, use points=True"
+            )
         return _with_edges(source[0], source[1] if len(source) == 2 else source[1:], is_sliced)
     return _with_edges(source, None, True) if is_sliced and not wish.points else from_array(source, wish)
 
 
-def as_histogram(found: Source | Points, select: Any = None, project: Any = None) -> Histogram:
+def as_histogram(
+    found: Source | Points, select: Any = None, project: Any = None, *, as_values: bool = False
+) -> Histogram:
     if isinstance(found, Efficiency):
         raise InputError(
             f"{found.total.name!r} is a TEfficiency, which holds two histograms: "
@@ -133,7 +141,7 @@ def as_histogram(found: Source | Points, select: Any = None, project: Any = None
         if select is None and project is None:
             return found
         found = Grid.of(found)
-    return found.cut(select, project)
+    return found.cut(select, project, as_values=as_values)
 
 
 def as_points(found: Source | Points, errors: Any = None, select: Any = None, project: Any = None) -> Points:
@@ -149,7 +157,7 @@ def as_points(found: Source | Points, errors: Any = None, select: Any = None, pr
         found = found.measurements
     if isinstance(found, Measurements):
         return found.points(errors, select, project)
-    histogram = as_histogram(found, select, project)
+    histogram = as_histogram(found, select, project, as_values=True)
     points = Measurements.of_histogram(histogram).points(errors)
     if histogram.parts:
         points.notes += (
@@ -166,7 +174,7 @@ def _with_edges(counts: Any, edges: Any, is_sliced: bool) -> Source:
 
 
 def _are_columns(source: tuple[Any, ...]) -> bool:
-    return len({np.shape(each) for each in source}) == 1 and np.ndim(source[0]) == 1
+    return len(set(map(len, source))) == 1 and all(np.isscalar(part[0]) for part in source if len(part))
 
 
 def _is_counts_and_edges(source: Any) -> bool:

@@ -16,7 +16,7 @@ from .text.point_columns import points_in
 from .text.reader import counts_in
 from .text.table import TextTable
 
-AS_POINTS = "for values with errors, use points=True (--points)"
+AS_POINTS = "for measured values, use points=True (--points)"
 
 
 class Wish(NamedTuple):
@@ -28,13 +28,13 @@ class Wish(NamedTuple):
     points: bool = False
     error_labels: tuple[str, ...] = ()
     dimensions: Callable[[], int | None] = lambda: None
-    needs_errors: bool = True
+    expects_errors: bool = True
 
 
 def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | Measurements:
     if wish.points:
-        dimensions = wish.dimensions() if len(table.columns) > 3 else None
-        return points_in(table, column, wish.error_labels, dimensions or 1, wish.needs_errors)
+        dimensions = wish.dimensions() if len(table.columns) > 2 else None
+        return points_in(table, column, wish.error_labels, dimensions or 1, wish.expects_errors)
     try:
         found = counts_in(table, column)
     except InputError as refusal:
@@ -55,7 +55,8 @@ def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | 
 def may_hold_points(table: TextTable, column: str | None = None) -> bool:
     """Tell whether the table reads as points, or would once the user chose among its columns."""
     with contextlib.suppress(InputError):
-        return bool(points_in(table, column).uncertainties)
+        points = points_in(table, column)
+        return bool(points.uncertainties) or not are_counts(points.values)
     with contextlib.suppress(InputError):
         return len(table.columns) > 3 and not are_counts(table.numbers(table.columns[-1]))
     return False

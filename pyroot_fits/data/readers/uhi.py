@@ -14,9 +14,10 @@ from ..cells import DenseCells
 from ..grid import Grid, beyond_each_axis
 from ..histogram import are_counts, frozen_copy
 from .hepdata.root_export import from_exported_histogram, has_no_real_errors
-from .root_objects import given_name
-from .source_types import Source, profile
+from .root_objects import given_name, rounding_notes, zoom_notes
+from .source_types import SPREADS_UNUSED, Source, profile
 
+_ERROR_OPTIONS = ("", "s", "i", "g")  # of a TProfile, by its fErrorMode
 _UNKNOWN_VARIANCES = (
     "this histogram does not know its variances, so its contents are taken as plain counts. If it was "
     "scaled or filled with weights, the errors are wrong: give it Weight() storage, or pass the raw counts"
@@ -32,20 +33,39 @@ def from_uhi(source: Any) -> Source:
         contents, variances = np.asarray(source.values()), source.variances()
     if contents.ndim != len(source.axes):
         raise InputError("this histogram has several values in each bin: pass one of them, with its edges")
-    is_single = contents.dtype.kind == "f" and contents.dtype.itemsize == 4
     grid = Grid(
         list(map(_axis, source.axes, _beyond(source, contents.shape))),
         DenseCells(contents, None if variances is None else np.asarray(variances)),
         str(getattr(source, "name", None) or ""),
-        storage="single-precision histogram",
-        ceiling=2**24 if is_single else np.inf,
+        storage=str(getattr(source, "classname", f"histogram of {contents.dtype}")),
+        ceiling=_ceiling(contents.dtype),
     )
+    if hasattr(source, "all_members"):
+        _check_as_root_would(source, grid)
     if source.kind != "COUNT":
         return _profile(source, grid)
     if has_no_real_errors(grid):
         return from_exported_histogram(grid, None, None)
-    grid.notes = (_UNKNOWN_VARIANCES,) * (variances is None)
+    grid.notes += (_UNKNOWN_VARIANCES,) * (variances is None)
     return grid
+
+
+def _ceiling(dtype: np.dtype[Any]) -> float:
+    """Return the content at which adding 1 has no effect."""
+    return np.iinfo(dtype).max if dtype.kind == "i" else 2**24 if dtype.itemsize == 4 else np.inf
+
+
+def _check_as_root_would(source: Any, grid: Grid) -> None:
+    """Give one of uproot's histograms the notes that it gets through PyROOT."""
+    members = source.all_members
+    if len(buffer := members.get("fBuffer", ())) and buffer[0] > 0:
+        raise InputError(
+            f"{grid.name!r} has entries in its buffer, which uproot leaves out: pass it as 'file.root:name'"
+        )
+    ranges = [(axis.member("fFirst"), axis.member("fLast"), axis.member("fNbins")) for axis in source.axes]
+    grid.notes += zoom_notes(grid.name, any(first > 1 or 0 < last < bins for first, last, bins in ranges))
+    if grid.ceiling == 2**24 and len(members["fSumw2"]) and members["fTsumw"]:
+        grid.notes += rounding_notes(grid, members["fTsumw"])
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -59,6 +79,12 @@ def _profile(source: Any, grid: Grid) -> Source:
         grid.notes += (
             "this Mean() storage was filled with weights, so its errors are wrong: use WeightedMean()",
         )
+    option = _ERROR_OPTIONS[source.member("fErrorMode")] if hasattr(source, "all_members") else ""
+    if option in ("i", "g"):
+        grid.cells = DenseCells(grid.cells.contents, np.asarray(source.errors(error_mode=option)) ** 2)
+    if option == "g":  # the errors follow from the weights, however few these are
+        entries = np.where(entries > 0, np.inf, 0)
+    grid.notes += (SPREADS_UNUSED,) * (option == "s")
     return profile(grid, entries)
 
 

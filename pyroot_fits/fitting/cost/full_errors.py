@@ -35,17 +35,21 @@ class FullErrorsPredictor(Predictor):
         self._curve = Predictor(model, fit_bins, integration).predict
         sides = points.sides[:, fit_bins.indices]
         self._down, self._up = np.where(sides > 0, sides, sides[::-1])  # an error of zero would be a wall
-        self._beside = []
+        self._mean_errors, self._beside = sides.mean(axis=0), []
         for axis, errors in enumerate(points.x_errors or ()):
             steps = [_STEP * errors[fit_bins.indices] * (other == axis) for other in range(len(centres))]
             self._beside.append(
                 [model.bind(tuple(map(move, centres, steps))) for move in (np.subtract, np.add)]
             )
 
-    def spread_from_x(self, values: Array) -> Array:
+    def _spread_from_x(self, values: Array) -> Array:
         """Return the variance that the errors in x bring."""
         slopes = ((ahead(values).copy() - behind(values)) / (2 * _STEP) for behind, ahead in self._beside)
         return sum((each**2 for each in slopes), np.zeros(len(self._up)))
+
+    def variances(self, values: Array) -> Array:
+        """Return each point's variance, with the mean of its two errors in y."""
+        return self._mean_errors**2 + self._spread_from_x(values)
 
     @functools.cached_property
     def predict(self) -> Curve:
@@ -54,7 +58,7 @@ class FullErrorsPredictor(Predictor):
         def rescaled(values: Array) -> Array:
             residuals = self._curve(values) - measured
             facing = np.where(residuals > 0, self._up, self._down)
-            return measured + residuals * errors / np.sqrt(facing**2 + self.spread_from_x(values))
+            return measured + residuals * errors / np.sqrt(facing**2 + self._spread_from_x(values))
 
         return rescaled
 

@@ -21,7 +21,6 @@ from ..._support.tables import Table, count_of, probability_text, round_to_error
 from ..._support.types import Array, RootObject
 from ...diagnostic import Diagnostic
 from ...errors import InputError
-from ...models.formulas.to_tf1 import to_tf1
 from ...models.model import Model, Values
 from ..diagnostics.biases import least_squares_bias
 from ..diagnostics.p_value import is_poor
@@ -29,6 +28,7 @@ from ..estimate import Estimate
 from ..expressions import function_of_values
 from ..setup.names import parameters_meant
 from ..setup.problem import PreparedChannel, Problem
+from .for_root import Fitted, attach, fit_result_of, function_of
 from .intervals import Contour, Profile, profile_interval, scan_profile, trace_contour
 from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
 from .yields import yield_of, yield_unit
@@ -124,7 +124,8 @@ class FitResult:
     def yields(self) -> dict[str, tuple[float, float]]:
         """These are each term's counts within the fit range, and their error, if the model is a sum.
 
-        They exist for histograms. Excluded regions count too, so that side bands give the background under a
+        A lone shape with an area, such as `gausn`, has one too. They exist for histograms.
+        Excluded regions count too, so that side bands give the background under a
         peak.
         """
         return self._only_channel("a yield").yields
@@ -171,24 +172,35 @@ class FitResult:
             (values.reshape(shape), errors.reshape(shape)) if shape else (float(values[0]), float(errors[0]))
         )
 
+    @one_thread_at_a_time()
     def to_tf1(self, name: str = "fitted") -> RootObject:
         """Return the fitted model as a TF1, TF2 or TF3.
 
         It has the fit's range, values, errors, χ² and NDF. A formula stays one, and any other model is
         written to a file as points. A parameter's name that ROOT could not read back gets underscores.
         """
-        channel = self._only_channel("a TF1")
-        prepared, working = channel.prepared, self.problem.named(self.estimate.working)
-        own_values = prepared.linked.own_values(prepared.linked.array_of(working))
-        centred = (prepared.working_model, own_values) if prepared.centred else None
-        function = to_tf1(
-            prepared.model, prepared.dataset.spans, name, np.array([*channel.values.values()]), centred
-        )
-        function.SetParErrors(np.array(list(channel.errors.values())))
-        function.SetChisquare(self.chi2)
-        function.SetNumberFitPoints(self.bins_used)
-        function.SetNDF(self.ndf)
-        return function
+        return function_of(Fitted.of(self), self.problem.only_channel("a TF1"), name)
+
+    def attach(self, target: Any, name: str | None = None, *, keep_others: bool = False) -> RootObject:
+        """Leave the fitted function in a histogram or a graph, as `TH1::Fit` does.
+
+        target: a TH1, TH2 or TH3, any graph, or a TEfficiency. The function is the model itself, so for a
+            ratio this is the divided histogram, and with `density` the one that is divided by the widths.
+        name: the function's. By default it is the model's, or "fitted" for a formula of several parts.
+        keep_others: keep the functions with other names, as ROOT's option "+" does.
+
+        Returns the TF1, TF2 or TF3, which the target owns.
+        """
+        return self._only_channel("`attach`").attach(target, name, keep_others=keep_others)
+
+    @one_thread_at_a_time()
+    def to_root(self) -> RootObject:
+        """Return the result as a `ROOT.TFitResult`, with the parameters in the order of `values`.
+
+        It has the values, errors, MINOS intervals, covariance, limits, χ², NDF and status. `MinFcnValue` is
+        χ² too, and `Prob` is the asymptotic p-value. That of a simultaneous fit has no curve.
+        """
+        return fit_result_of(Fitted.of(self))
 
     @one_thread_at_a_time()
     @np.errstate(all="ignore")
@@ -387,6 +399,11 @@ class ChannelResult:
     def yield_unit(self) -> str:
         """This says what `yields` count, since a histogram may be scaled or weighted."""
         return str(self.whole.known.get(("yield_unit", self.name)) or yield_unit(self.prepared.dataset))
+
+    @one_thread_at_a_time()
+    def attach(self, target: Any, name: str | None = None, *, keep_others: bool = False) -> RootObject:
+        """Do as `FitResult.attach` does. The function has the χ² and the NDF of the whole fit."""
+        return attach(Fitted.of(self.whole), self.prepared, target, name, keep_others)
 
     def __repr__(self) -> str:
         shown = ("name", "values", "errors", "minos", "chi2", "bins_used")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
-from ...data.dataset import Dataset, parse_interval, parse_selection
+from ...data.dataset import Dataset, parse_interval, parse_selection, select_bins
 from ...data.json_form import (
     array_from_json,
     array_to_json,
@@ -21,6 +21,7 @@ from ...data.json_form import (
     histogram_from_json,
 )
 from ...data.kinds.fit_bins import FitBins
+from ...data.points import Points
 from ...errors import InputError
 from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT, Estimator, estimator_names, find_estimator
 from ...models.binwise import Binwise
@@ -42,6 +43,8 @@ def format_version(problem: Problem) -> int:
 
     Version 1 holds a plain fit of a histogram or a ratio.
     """
+    if any(map(_lacks_errors, problem.channels)):
+        return 4
     if any(map(_needs_version_3, problem.channels)):
         return 3
     channel = problem.channels[0]
@@ -50,6 +53,13 @@ def format_version(problem: Problem) -> int:
     )
     options = (channel.model.recipe() or {}).get("options", {})
     return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2
+
+
+def _lacks_errors(channel: PreparedChannel) -> bool:
+    dataset = channel.dataset
+    if not isinstance(dataset.data, Points):
+        return False
+    return not dataset.data.errors[select_bins(dataset.data, dataset.fit_range, dataset.excluded)].all()
 
 
 def _needs_version_3(channel: PreparedChannel) -> bool:
@@ -82,16 +92,20 @@ def settings_to_json(problem: Problem) -> dict[str, Any]:
 
 def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
     dataset = channel.dataset
-    return {
-        "model": channel.model.name,
-        "kind": dataset.kind,
-        "estimator": channel.estimator.name,
-        "shift": channel.shift,
-        "empty_bins": channel.empty_bins,
-        "range": dataset.fit_range,
-        "exclude": dataset.excluded,
-        "integration": dataclasses.asdict(channel.integration),
-    } | {name: True for name in ("same_pairs", "repeats", "full_errors") if getattr(dataset, name)}
+    return (
+        {
+            "model": channel.model.name,
+            "kind": dataset.kind,
+            "estimator": channel.estimator.name,
+            "shift": channel.shift,
+            "empty_bins": channel.empty_bins,
+            "range": dataset.fit_range,
+            "exclude": dataset.excluded,
+            "integration": dataclasses.asdict(channel.integration),
+        }
+        | {name: True for name in ("same_pairs", "repeats", "full_errors") if getattr(dataset, name)}
+        | ({"scatter": dataset.scatter} if dataset.scatter else {})
+    )
 
 
 def _tie_to_json(tie: Tie) -> dict[str, Any]:
@@ -158,6 +172,7 @@ def _channel(
         independent=not settings.get("repeats", False),
         full_errors=settings.get("full_errors", False),
         signed=settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
+        scatter=settings.get("scatter", 1.0),
     )
     integration = Integration(**settings["integration"])
     names = settings.get("parameters") or {each: each for each in best}

@@ -218,7 +218,9 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
         raise InputError(f"{name} is fixed, so it cannot be constrained too")
     start = of_models("start") | start
     domains = {name: ends for name, ends in of_models("domains").items() if name not in fixed}
-    return Parameters(names, start, fixed, _closed(limits, domains, start), choices.constraints)
+    limits = _closed(limits, domains, start)
+    start = {name: value for name, value in start.items() if name not in domains or value >= limits[name][0]}
+    return Parameters(names, start, fixed, limits, choices.constraints)
 
 
 def _closed(limits: Ranges, domains: Ranges, start: Values) -> Ranges:

@@ -25,16 +25,12 @@ _NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
 
 def read_shape(source: Any) -> Histogram | Points:
     """Return the values of a histogram, a profile, a graph or a table. They need no errors."""
-    found = open_source(source, Wish(points=True, needs_errors=False))
+    found = open_source(source, Wish(points=True, expects_errors=False))
     if isinstance(found, BinnedValues) and len(found.grid.axes) > 1:
         return as_histogram(found.grid)
-    found = found.measurements if isinstance(found, BinnedValues) else found
-    if isinstance(found, Measurements) and not found.has_errors:
-        placed = np.isfinite([axis.places for axis in found.coordinates]).all(axis=0)
-        points = Points([axis.places[placed] for axis in found.coordinates], found.values[placed], 0.0)
-        points.name, points.files = found.name, found.files
-        return points
-    return as_points(found) if isinstance(found, Measurements | Points) else as_histogram(found)
+    return (
+        as_points(found) if isinstance(found, BinnedValues | Measurements | Points) else as_histogram(found)
+    )
 
 
 class _WithoutParameters(Model):

@@ -13,9 +13,9 @@ from ...diagnostic import Diagnostic
 from ...errors import InputError
 from .formula_model import FormulaModel, about_constants
 from .mathematics import is_known_function
-from .named_shapes import SHAPE, numbered
+from .named_shapes import SHAPE, mentions_in, numbered
 from .root_function import RootFunction
-from .syntax import Syntax, as_formula, axes_in, parse, with_real_divisions
+from .syntax import PARAMETER, Syntax, axes_in, parse, with_real_divisions
 from .tformula import check_text, compile_code, compile_formula, compile_once, listed_function, text_for_root
 from .translation import Translation, translate
 
@@ -66,9 +66,9 @@ class TypedFormula(Formula):
         self._listed = frozenset(listed)
         self._held_by_parts = [name for name, part in listed.items() if _holds_parameters(part)]
         code, names = translate(self._text, self._listed)
-        if listed:  # ROOT numbers their parameters after the others
-            compiled = compile_formula(as_formula(code), self._listed, self._text)
-            code, names = compiled.code, (*names, *compiled.names[len(names) :])
+        if listed:  # ROOT numbers their parameters, and then those with names
+            text = PARAMETER.sub(lambda found: f"[{names[int(found[1])]}]", code)
+            _, code, names = compile_formula(re.sub(r"\[p(\d+)\]", r"[\1]", text), self._listed, self._text)
         compile_code(code, self._text)
         return Translation(code, names)
 
@@ -86,8 +86,21 @@ class TypedFormula(Formula):
         return found
 
     def recipe(self) -> dict[str, Any]:
-        text = text_for_root(self.code, "" if self._listed else self._text)
+        text = text_for_root(self.code, self._text if _is_simple(self._text) and not self._listed else "")
         return {"type": "formula", "expression": self._expression if text == self._text else text}
+
+
+def _is_simple(text: str) -> bool:
+    """Tell whether TFormula may be shown a text. It can crash on the arguments of shapes and powers."""
+    nodes = list(parse(text).walk())
+    exponents = (exponent for node in nodes if node.kind is Syntax.POWER for exponent in node.children[1:])
+    return not (
+        any(node.kind is Syntax.COMPARISON for node in nodes)
+        or any(mention.variables or mention.parameters for mention in mentions_in(parse(text)))
+        or any(
+            exponent.children and not re.fullmatch(r"-[\w.\[\]]+", exponent.text) for exponent in exponents
+        )
+    )
 
 
 def _holds_parameters(part: RootObject) -> bool:

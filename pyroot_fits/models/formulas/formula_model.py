@@ -146,6 +146,7 @@ class FormulaModel(Model):
         return [[tuple(self.parameters[index] for index in each) for each in terms] for terms in sets]
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
+        self._check_axes([axis for axis in range(self.dimensions) if f"x[{axis}]" in self.code], dataset)
         found = self.truncated_divisions()
         if shared := [self.parameters[index] for index in shared_by_mistake(self.code)]:
             message = (

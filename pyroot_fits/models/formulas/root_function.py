@@ -65,6 +65,10 @@ class RootFunction(FormulaModel):
     def _compiled(self) -> RootObject:
         return self._function
 
+    def copy_style_to(self, function: RootObject) -> None:
+        for attributes in (load_root().TAttLine, load_root().TAttFill):
+            attributes.Copy(self._function, function)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle only a formula.
 

@@ -61,7 +61,7 @@ def check_text(expression: str) -> None:
     names = set(NAMED_PARAMETER.findall(expression))
     if too_long_a_number or max(highest_index(text), len(names) - 1) >= MOST_PARAMETERS:
         raise InputError(f"a formula can have at most {MOST_PARAMETERS} parameters: {shown}")
-    if re.search(r"(?<![\w.)\]])\^|\^(?![-+]?[\w.(\[])", text.replace("**", "^")):
+    if re.search(r"(?<![\w.)\]])\^|\^(?![-+!]*[\w.(\[])", text.replace("**", "^")):
         raise InputError(f"{shown} is not a valid formula: a power lacks its base or its exponent")
     if "++" in text and (SHAPE.search(text) or min(map(nesting, text.split("++"))) < 0):
         raise InputError(f"++ joins whole functions of x, and no shapes with parameters: write + in {shown}")

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._support.root import load_root
+from ..._support.root import load_header, load_root
 from ..._support.types import Array, RootObject
+from ...data.histogram import Edges
 from ..model import Model, Spans
 from .formula_model import FormulaModel
 from .named_shapes import SHAPE
@@ -19,6 +23,9 @@ from .tformula import hiding_listed_functions, text_for_root
 ModelAt = tuple[Model, Array]  # the model of a `Centred`, and the values of its parameters
 
 _DRAWN_POINTS = 500
+_SAVED_STEPS = {1: (2000, 100_000), 2: (200, 500), 3: (40, 100)}  # the fewest and the most, by the axes
+_POINTS_AT_ONCE = 2**15
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.POINTER(ctypes.c_double)] * 2)
 _COMPARED_POINTS = 64
 _TOLERATED_ROUNDING = 1e-8  # of the curve's largest value
 _MISREAD = re.compile(r"""[;"'\\`]|\+\+|\*\*|\.\.|^[\d ]+$""")  # in a parameter's name
@@ -26,29 +33,28 @@ _AS_ROUND = str.maketrans("{}", "()")
 
 
 def to_tf1(
-    model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None
+    model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None, edges: Edges = ()
 ) -> RootObject:
     """Return a TF1, TF2 or TF3.
 
-    A formula stays one; any other model is called back, and a file stores it as points.
+    A formula stays one. Any other model is called back, and a file stores it as points: where they can,
+    these include the centres of the bins with these `edges`.
 
     The parameters are the model's own. If their rounding would spoil the curve, it comes from `centred`.
     """
     if centred and _agree((model, values), centred, spans):
         centred = None
+    ends = [end for span in spans for end in span]
     if expression := _expression(model, values, centred):
-        # TF2 and TF3 insist on a formula that uses their last axis.
-        if len(spans) > 1:
+        if len(spans) > 1:  # TF2 and TF3 insist on a formula that uses their last axis
             expression = f"({expression})" if parse(expression).kind is Syntax.COMPARISON else expression
             expression += ("+0*y", "+0*z")[len(spans) - 2]
-        with hiding_listed_functions(expression):
-            function = _new_function(name, expression, spans)
+        with _unlisted(), hiding_listed_functions(expression):
+            function = getattr(load_root(), f"TF{len(spans)}")(name, expression, *ends)
+        function.SetParameters(np.array(values, dtype=float))
     else:
-        callback = _callback(model, values, centred)
-        function = _new_function(name, callback, spans, len(values))
-        function.python_callback = callback  # ROOT holds no reference to it
+        function = _CalledBack(model, values, centred).function(name, ends, _saved_steps(spans, edges))
     _name_parameters(function, model.parameters)
-    function.SetParameters(np.array(values, dtype=float))
     if len(spans) == 1:
         function.SetNpx(_DRAWN_POINTS)
     return function
@@ -71,24 +77,82 @@ def _expression(model: Model, values: Array, centred: ModelAt | None) -> str:
     return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else text_for_root(model.code)
 
 
-def _callback(model: Model, fitted: Array, centred: ModelAt | None) -> Callable[[Any, Any], float]:
+def _saved_steps(spans: Spans, edges: Edges) -> list[int]:
+    """Return the steps on each axis of the grid that a file stores: if it can, an even number a bin."""
+    least, most = _SAVED_STEPS[len(spans)]
+    bins = [
+        int(np.sum((axis > low) & (axis <= high))) for axis, (low, high) in zip(edges, spans, strict=False)
+    ]
+    return [min(2 * count * math.ceil(least / (2 * count)), most) for count in bins or [1] * len(spans)]
+
+
+class _CalledBack:
+    """A model as a C function. It lives for as long as any TF1 calls it, also one that ROOT has copied."""
+
+    def __init__(self, model: Model, fitted: Array, centred: ModelAt | None) -> None:
+        self._model, self._fitted, self._centred = model, fitted, centred or (model, fitted)
+        self._answer: Callable[[Any, Any], float] = self._evaluate
+        self._pointer = _SIGNATURE(lambda x, parameters: self._answer(x, parameters))
+        self.curve = load_header("fit_objects").Curve(ctypes.cast(self._pointer, ctypes.c_void_p).value)
+        _called_back[:] = [*(earlier for earlier in _called_back if earlier.curve.IsUsed()), self]
+
     @np.errstate(all="ignore")
-    def evaluate(x: Any, parameters: Any) -> float:
-        given = np.array([parameters[index] for index in range(len(fitted))])
-        source, values = centred if centred and np.array_equal(given, fitted) else (model, given)
-        return float(source.bind(tuple(np.array([x[axis]]) for axis in range(model.dimensions)))(values)[0])
+    def _evaluate(self, x: Any, parameters: Any) -> float:
+        given = np.array(parameters[: len(self._fitted)])
+        model, values = self._centred if np.array_equal(given, self._fitted) else (self._model, given)
+        try:
+            return float(model.bind(tuple(np.array(x[: model.dimensions])[:, None]))(values)[0])
+        except Exception:  # it cannot cross C++, where it would leave any number
+            return math.nan
 
-    return evaluate
+    def function(self, name: str, ends: list[float], steps: list[int]) -> RootObject:
+        with _unlisted():
+            function = self.curve.MakeFunction(name, len(steps), np.array(ends), len(self._fitted))
+        load_root().SetOwnership(function, True)
+        function.SetParameters(np.array(self._fitted, dtype=float))
+        usual = [getattr(function, f"GetNp{axis}")() for axis in "xyz"[: len(steps)]]
+        _set_steps(function, steps)
+        self._save(function, ends)
+        _set_steps(function, usual)
+        return function
+
+    @np.errstate(all="ignore")
+    def _save(self, function: RootObject, ends: list[float]) -> None:
+        """Have ROOT keep points of the curve. A first pass learns which, to compute them all at once."""
+        (model, values), axes, asked = self._centred, len(ends) // 2, list[float]()
+        arguments = [*ends, 0, 0, 0, 0][:6]
+        self._answer = lambda x, _: asked.extend(x[:axes]) or 0.0  # type: ignore[func-returns-value]
+        function.Save(*arguments)
+        # A model may end at the edge of its range, as that of a Coulomb force does at zero.
+        low, high = np.reshape(ends, (axes, 2)).T
+        points = np.reshape(asked, (-1, axes)).clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))
+        answers = iter(
+            [
+                answer
+                for block in np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE))
+                for answer in model.bind(tuple(block.T.copy()))(values).tolist()
+            ]
+        )
+        self._answer = lambda x, _: next(answers)
+        function.Save(*arguments)
+        self._answer = self._evaluate
 
 
-def _new_function(name: str, source: Any, spans: Spans, *extra: int) -> RootObject:
-    """Return a function that stays out of ROOT's list of them, where it would displace a namesake."""
+_called_back: list[_CalledBack] = []
+
+
+def _set_steps(function: RootObject, steps: Sequence[int]) -> None:
+    for axis, count in zip("xyz", steps, strict=False):
+        getattr(function, f"SetNp{axis}")(int(count))
+
+
+@contextlib.contextmanager
+def _unlisted() -> Iterator[None]:
+    """Keep new functions out of ROOT's list of them, where each would displace a namesake."""
     root = load_root()
     listed_by_default = root.TF1.DefaultAddToGlobalList(False)
     try:
-        return getattr(root, f"TF{len(spans)}")(
-            name, source, *(end for span in spans for end in span), *extra
-        )
+        yield
     finally:
         root.TF1.DefaultAddToGlobalList(listed_by_default)
 

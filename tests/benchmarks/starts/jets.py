@@ -7,6 +7,8 @@ import mpmath
 import numpy as np
 from scipy import special, stats
 
+from pyroot_fits._support.root import load_root
+
 
 class Jet:
     """Values at the points, with their gradients and Hessians in the parameters."""
@@ -100,6 +102,8 @@ def _in_doubles(function):
 
 
 def _landau(x):
+    if not hasattr(stats, "landau"):  # before SciPy 1.15
+        return np.vectorize(lambda place: load_root().TMath.Landau(place, 0.0, 1.0))(np.asarray(x, float))
     return stats.landau.pdf(np.asarray(x, float), np.log(np.pi / 2), np.pi / 2)
 
 

@@ -37,7 +37,7 @@ def points_in(
     column: str | None = None,
     error_labels: Sequence[str] = (),
     dimensions: int = 1,
-    needs_errors: bool = True,
+    expects_errors: bool = True,
 ) -> Measurements:
     """Return the values in `column`.
 
@@ -56,7 +56,7 @@ def points_in(
     plain = [each for each in columns if each not in errors and each is not chosen]
 
     coordinates, on_axes = _coordinates(
-        table, plain, dimensions, needed=(chosen is None) + (needs_errors and not errors)
+        table, plain, dimensions, needed=(chosen is None) + (expects_errors and not errors)
     )
     rest = [each for each in plain if each not in on_axes and role_of(each.name) not in _AXIS_ROLES]
     about_x = {frozenset("x"), *(subject(each.name) for each in on_axes)} - {frozenset()}
@@ -82,8 +82,7 @@ def points_in(
         if all(units) and units[0] != units[1]:
             raise table.error(f"{chosen} and its errors in {each} have different units; convert one")
     values = _with_gaps(table, chosen)
-    if not own and (needs_errors or any(each.number > chosen.number for each in rest)):
-        own = [_errors_by_position(table, chosen, rest)]
+    own = own or _errors_by_position(table, chosen, rest)
     uncertainties = _uncertainties(table, own, picked, values)
     if x_errors:  # two columns are the two sides
         sizes = np.nan_to_num(np.abs([_with_gaps(table, each) for each in x_errors])).mean(axis=0)
@@ -143,7 +142,7 @@ def _coordinates(
         return next((each for each in plain if role_of(each.name) is role), None)
 
     if len(plain) < dimensions:
-        raise table.error(f"points need {dimensions + 2} columns: coordinates, values and errors")
+        raise table.error(f"points need {dimensions + 1} columns or more: coordinates, values and errors")
     if dimensions > 1:
         by_letter = [each for x in "xyz"[:dimensions] for each in plain if words(each.name) == [x]]
         leading = by_letter if len(by_letter) == dimensions else list(plain[:dimensions])
@@ -202,20 +201,18 @@ def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column
     return [each for each in errors if owner(each) is values]
 
 
-def _errors_by_position(table: TextTable, values: Column, others: Sequence[Column]) -> Column:
+def _errors_by_position(table: TextTable, values: Column, others: Sequence[Column]) -> list[Column]:
     after = [each for each in others if each.number > values.number]
     after = [each for each in after if _with_gaps(table, each).any()]  # as in `x y ex ey`, with no ex
-    if not after:
-        raise table.error(f"{values} has no errors, which least squares needs; add a column named 'error'")
     if len(after) > 1:
         raise table.error(
             f"several columns may hold the errors ({', '.join(each.key for each in after[:12])}); "
             f"choose with errors= (--errors {after[0].key} for x y ey ex, or --errors {after[1].key} for "
             "ROOT's x y ex ey), or write a header such as 'x,y,stat,sys'"
         )
-    if after[0].name:
+    if after and after[0].name:
         table.note(f"{after[0]} is taken as the errors of {values}")
-    return after[0]
+    return after
 
 
 def _uncertainties(
