@@ -19,7 +19,7 @@ extensions = [
 ]
 
 root_doc = "docs/index"
-include_patterns = ["docs/**", "CONTRIBUTING.md", "output/**"]
+include_patterns = ["docs/**", "CONTRIBUTING.md", "output/**", "tests/public_data.md"]
 exclude_patterns = [".*", "build"]
 
 myst_enable_extensions = ["deflist", "html_image"]

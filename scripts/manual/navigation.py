@@ -20,6 +20,8 @@ def _complete(app: Any, page: str, source: list[str]) -> None:
         source[0] += f"\n{toctrees(source[0])}\n"
     elif page.startswith("output/"):  # generated tables, which have no heading and are only linked to
         source[0] = f"---\norphan: true\nnosearch: true\n---\n# Results\n\n{source[0]}"
+    elif page.startswith("tests/"):
+        source[0] = f"---\norphan: true\n---\n{source[0]}"
 
 
 def setup(app: Any) -> None:

@@ -223,7 +223,7 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
     return Parameters(names, start, fixed, limits, choices.constraints)
 
 
-def _closed(limits: Ranges, domains: Ranges, start: Values) -> Ranges:
+def _closed(limits: Ranges, domains: Ranges, start: Values) -> dict[str, tuple[float, float]]:
     """Return the limits with their open ends at the model's, unless a start or the other end lies beyond."""
     closed = dict(limits)
     for name, (lowest, highest) in domains.items():
