@@ -68,3 +68,10 @@ def test_a_result_and_its_figure_show_in_a_notebook(tmp_path, monkeypatch):
     assert len(pictures) == 1
     assert len(Image.open(io.BytesIO(base64.b64decode(pictures[0]["image/png"]))).getcolors(2**20)) > 20
     assert len(refusal) == 1 and "is not a valid formula" in refusal[0].text
+
+
+def test_condas_root_outside_its_environment_says_so(python):
+    if not any(Path(sys.base_prefix).glob("conda-meta/root_base-*")):
+        pytest.skip("this ROOT is not from conda-forge")
+    outcome = python("-m", "pyroot_fits", "samples", env=os.environ | {"PATH": "/usr/bin:/bin"})
+    assert outcome.status and outcome.err.count("\n") == 2 and "conda activate" in outcome.err

@@ -41,6 +41,7 @@ def one_thread_at_a_time() -> Iterator[None]:
 @functools.cache
 def load_root() -> RootObject:
     """Return the ROOT module, with its interpreter started."""
+    _check_conda_is_active()
     try:
         with warnings.catch_warnings():
             # The README tells of the wheel's alpha status once; every command need not.
@@ -58,6 +59,18 @@ def load_root() -> RootObject:
         )
     ROOT.gROOT.GetVersion()
     return ROOT
+
+
+def _check_conda_is_active() -> None:
+    """Refuse conda's ROOT outside its environment, where its interpreter finds no C++ headers."""
+    prefix = Path(sys.base_prefix)
+    if "ROOT" in sys.modules or not any(prefix.glob("conda-meta/root_base-*")):
+        return
+    compilers = [compiler.name for compiler in prefix.glob("bin/*-conda*-c++")]
+    if compilers and not any(map(shutil.which, compilers)):
+        raise RootUnavailableError(
+            f"ROOT from conda-forge needs its environment to be active.\nRun: conda activate {prefix}"
+        )
 
 
 @contextlib.contextmanager
@@ -89,7 +102,8 @@ def load_header(name: str) -> RootObject:
         )
     if not compiled:
         raise RootUnavailableError(f"ROOT's interpreter cannot compile {name}.h.\n{_HOW_TO_GET_ROOT}")
-    return getattr(root.pyroot_fits, name)
+    # It cannot have the package's own name, of which the TPython of ROOT 6.32 makes a class.
+    return getattr(root.PyRootFits, name)
 
 
 @functools.cache

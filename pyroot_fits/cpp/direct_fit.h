@@ -8,7 +8,7 @@
 #include <functional>
 #include <vector>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace direct_fit {
 
 using Chi2 = std::function<double(const double *)>;
@@ -186,4 +186,4 @@ struct Histogram {
 };
 
 } // namespace direct_fit
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace draw_counts {
 
 void poisson(TRandom3 &random, long size, const double *means, double *counts)
@@ -50,4 +50,4 @@ void binomial(TRandom3 &random, long size, const double *trials, const double *o
 }
 
 } // namespace draw_counts
-} // namespace pyroot_fits
+} // namespace PyRootFits

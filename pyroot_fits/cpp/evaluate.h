@@ -7,7 +7,7 @@
 #include <limits>
 #include <vector>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace evaluate {
 
 // TF1 tells only its subclasses what it is made of.
@@ -47,7 +47,7 @@ struct AtPoints {
 #define PYROOT_FITS_LOOP(name, ...)                                              \
    std::uintptr_t name()                                                         \
    {                                                                             \
-      return reinterpret_cast<std::uintptr_t>(+[](const pyroot_fits::evaluate::AtPoints &at) { \
+      return reinterpret_cast<std::uintptr_t>(+[](const PyRootFits::evaluate::AtPoints &at) { \
          const double *x = at.fPoints, *__restrict p = at.fParameters;           \
          double *__restrict values = at.fValues;                                 \
          for (long i = 0; i < at.fCount; ++i, x += at.fDimensions)               \
@@ -79,4 +79,4 @@ void AtPoints::Run()
 }
 
 } // namespace evaluate
-} // namespace pyroot_fits
+} // namespace PyRootFits

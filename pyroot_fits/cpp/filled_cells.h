@@ -2,7 +2,7 @@
 #pragma cling optimize(2)
 #include <THnBase.h>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace filled_cells {
 
 // Copies those of the cells from `first` up to `last` that are not empty, and returns their number.
@@ -22,4 +22,4 @@ long copy(const THnBase &histogram, long first, long last, int *bins, double *co
 }
 
 } // namespace filled_cells
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -10,7 +10,7 @@
 #include <memory>
 #include <vector>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace fit_objects {
 
 // Each TF1 made from this, and each copy of one, shares the address. So Python can tell when none is left.
@@ -91,4 +91,4 @@ private:
 };
 
 } // namespace fit_objects
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace graphics {
 
 // While it lives, nothing is painted on the display. ROOT 6.40 paints even a canvas that has no window there,
@@ -122,4 +122,4 @@ inline void Print(TCanvas *canvas, const char *path, double width, double lineSc
 }
 
 } // namespace graphics
-} // namespace pyroot_fits
+} // namespace PyRootFits

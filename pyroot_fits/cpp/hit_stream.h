@@ -5,7 +5,7 @@
 #include <mutex>
 #include <thread>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace hit_stream {
 
 // Counts `size` hits. `counts` is indexed by (bin, parity), and `sums` by (x or x squared, parity).
@@ -80,4 +80,4 @@ void Stream::Stop()
 }
 
 } // namespace hit_stream
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -7,7 +7,7 @@
 #include <array>
 #include <map>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace kept_colours {
 
 class Colours {
@@ -37,4 +37,4 @@ public:
 };
 
 } // namespace kept_colours
-} // namespace pyroot_fits
+} // namespace PyRootFits

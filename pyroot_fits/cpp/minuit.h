@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace minuit {
 
 // Every new TMinuit makes itself the global one. This puts the user's back.
@@ -77,4 +77,4 @@ inline void read_state(const TFitter &fitter, int variables, double *numbers)
 }
 
 } // namespace minuit
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -4,7 +4,7 @@
 #include <cstring>
 #include <vector>
 
-namespace pyroot_fits {
+namespace PyRootFits {
 namespace raw_text {
 
 std::vector<int> bytes(const TObject &object, bool of_title)
@@ -15,4 +15,4 @@ std::vector<int> bytes(const TObject &object, bool of_title)
 }
 
 } // namespace raw_text
-} // namespace pyroot_fits
+} // namespace PyRootFits

@@ -110,16 +110,24 @@ class FCN:
 
     def __call__(self, npar: Any, gradient: Any, result: Any, parameters: Any, flag: int) -> None:
         """MINUIT calls this. After its command SET GRADIENT, it also gets the derivatives."""
-        fcn = self._for_minuit(_defined_parameters(parameters))
+        fcn = self._for_minuit(self._defined_by_caller(npar, parameters))
         values = [parameters[index] for index in range(len(fcn.parameters))]
         result.value = fcn.chi2(values)
         if flag == GRADIENT_WANTED:
             for index, slope in enumerate(_gradient(fcn, np.array(values))):
                 gradient[index] = slope
 
+    def _defined_by_caller(self, npar: Any, values: Any) -> int:
+        """Return the caller's number of parameters. TMinuit's `npar` leaves out those that it has fixed."""
+        of_tminuit = not isinstance(values, Sequence | np.ndarray) and load_header(
+            "minuit"
+        ).defined_parameters(values)
+        stated = getattr(npar, "value", npar)
+        return of_tminuit or max(stated if isinstance(stated, int) else 0, len(self.parameters))
+
     def _for_minuit(self, defined: int) -> FCN:
-        """Return the FCN whose parameters are those that MINUIT has. Zero stands for an unknown number."""
-        if defined in (0, len(self.parameters)):
+        """Return the FCN whose parameters are those that MINUIT has."""
+        if defined == len(self.parameters):
             return self
         names = self.problem.parameters.names
         if defined != len(names):
@@ -275,13 +283,6 @@ class FCN:
 
 
 FCN.__doc__ = with_options_described(FCN.__doc__)
-
-
-def _defined_parameters(values: Any) -> int:
-    """Return how many parameters the caller of an FCN has, or zero. MINUIT tells only of the free ones."""
-    if isinstance(values, list | tuple | np.ndarray):
-        return len(values)
-    return int(load_header("minuit").defined_parameters(values))
 
 
 @np.errstate(all="ignore")

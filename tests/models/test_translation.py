@@ -154,6 +154,7 @@ def test_random_formulas_mean_what_they_do_to_tformula_where_that_is_right(root)
         ("x^-([a]+1)", X**-3),
         ("x^-x^-[a]", X ** -(X**-2.0)),
         ("-x^[a]", -(X**2)),
+        ("[a]---x", 2 - X),
         ("x>1?[a]*x^2:1", np.where(X > 1, 2 * X**2, 1)),
         ("x>1?1:x^[a]", np.where(X > 1, 1, X**2)),
         ("[a]*pi*c*c*k", 2 * math.pi * 299792458.0**2 * 1.380649e-23),
@@ -164,7 +165,9 @@ def test_random_formulas_mean_what_they_do_to_tformula_where_that_is_right(root)
     ],
 )
 def test_a_formula(text, expected):
-    assert_allclose(pf.make_model(text)(X, a=2), expected, rtol=1e-7)
+    model = pf.make_model(text)
+    for form in (model, model_from_recipe(model.recipe(), ("a",), 1)):
+        assert_allclose(form(X, a=2), expected, rtol=1e-7)
     assert beyond_mathematics(text) is None
 
 
@@ -248,7 +251,8 @@ def test_a_file_may_call_just_the_functions_of_plain_numbers(root, namespace):
         '#include "Math/DistFunc.h"\n#include "Math/SpecFunc.h"\n#include "Math/ChebyshevPol.h"'
     )
     number = re.compile(
-        r"(unsigned |U|long |Long)?(double|float|int|bool|short|long|long64)(_t)?", re.IGNORECASE
+        r"(unsigned |U|long |Long)?(double|float|int|bool|short|long|long64)(_t)?|ROOT::Double_v&",
+        re.IGNORECASE,
     )
     plain = {}
     for function in root.TClass.GetClass(namespace).GetListOfMethods(True):

@@ -56,7 +56,7 @@ def may_hold_points(table: TextTable, column: str | None = None) -> bool:
     """Tell whether the table reads as points, or would once the user chose among its columns."""
     with contextlib.suppress(InputError):
         points = points_in(table, column)
-        return bool(points.uncertainties) or not are_counts(points.values)
+        return bool(points.uncertainties) or not are_counts(points.values[np.isfinite(points.values)])
     with contextlib.suppress(InputError):
         return len(table.columns) > 3 and not are_counts(table.numbers(table.columns[-1]))
     return False

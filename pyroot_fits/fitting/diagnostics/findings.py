@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...estimators import ratio
 from ...minimiser.minimum import Minimum
 from ...models.formulas.formula_model import FormulaModel
-from ...models.model import FittedValues
+from ...models.model import FittedValues, ways_to_fewer_axes
 from ...models.rates import Rates
 from ..best_minimum import minimum_from
 from ..cost.channel_cost import ChannelCost
@@ -117,10 +117,8 @@ def _about_ignored_axes(channel: PreparedChannel, estimate: Estimate) -> Iterato
     curve = channel.linked.bind(tuple(axis.ravel() for axis in grid))(values).reshape(grid[0].shape)
     used = "".join("xyz"[axis] for axis in range(len(lines)) if np.ptp(curve, axis).any())
     if 0 < len(used) < len(lines):
-        message = (
-            f"the model depends on {' and '.join(used)} alone"
-            + f": `project` (--project {used}) sums over the other axes" * bool(channel.dataset.edges)
-        )
+        message = f"the model depends on {' and '.join(used)} alone"
+        message += f": {ways_to_fewer_axes(used)}" * bool(channel.dataset.edges)
         yield channel.diagnostic("ignored-axes", message)
 
 

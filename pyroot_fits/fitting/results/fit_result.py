@@ -428,7 +428,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         for each in result.channels.values()
         for label, names in each.terms.items()
         for name in names
-        if not each.model.norm_parameter  # a correlation function's names say it already
+        if len(each.terms) > 1 and not each.model.norm_parameter  # a correlation function's names say it
     }
     roles = {
         each.name_in_fit(name): str(role)

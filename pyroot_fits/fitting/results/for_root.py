@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._support.root import load_header, load_root
 from ..._support.types import Array, RootObject
+from ...data.histogram import Edges
 from ...data.readers.root_objects import is_root_object, unwrapped
 from ...errors import InputError
 from ...models.formulas.root_function import RootFunction
@@ -39,14 +40,16 @@ class Fitted(NamedTuple):
         return cls(*(getattr(result, name) for name in cls._fields))
 
 
-def function_of(fitted: Fitted, channel: PreparedChannel, name: str) -> RootObject:
+def function_of(
+    fitted: Fitted, channel: PreparedChannel, name: str, saved_on: Edges | None = None
+) -> RootObject:
     """Return a channel's fitted model as a TF1, TF2 or TF3, with the χ² and NDF of the whole fit."""
     own_values = channel.linked.own_values(channel.linked.array_of(fitted.estimate.working_values))
     centred = (channel.working_model, own_values) if channel.centred else None
     values, errors = (
         np.array([*channel.by_own_names(row).values()]) for row in (fitted.values, fitted.errors)
     )
-    function = to_tf1(channel.model, channel.dataset.spans, name, values, centred, channel.dataset.edges)
+    function = to_tf1(channel.model, channel.dataset.spans, name, values, centred, saved_on)
     function.SetParErrors(errors)
     function.SetChisquare(fitted.chi2)
     function.SetNumberFitPoints(fitted.bins_used)
@@ -65,7 +68,8 @@ def attach(
             "attach it to the projection that was fitted"
         )
     is_a_name = re.fullmatch(r"[\w -]+", model.name) or isinstance(model, RootFunction)
-    function = function_of(fitted, channel, str(name or (model.name if is_a_name else "fitted")))
+    name = str(name or (model.name if is_a_name else "fitted"))
+    function = function_of(fitted, channel, name, channel.dataset.edges)
     _copy_settings(fitted, channel, function)
     function.SetParent(target)
     functions = target.GetListOfFunctions()

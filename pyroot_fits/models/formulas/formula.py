@@ -95,7 +95,8 @@ def _is_simple(text: str) -> bool:
     nodes = list(parse(text).walk())
     exponents = (exponent for node in nodes if node.kind is Syntax.POWER for exponent in node.children[1:])
     return not (
-        any(node.kind is Syntax.COMPARISON for node in nodes)
+        "--" in text  # it may become a decrement
+        or any(node.kind is Syntax.COMPARISON for node in nodes)
         or any(mention.variables or mention.parameters for mention in mentions_in(parse(text)))
         or any(
             exponent.children and not re.fullmatch(r"-[\w.\[\]]+", exponent.text) for exponent in exponents

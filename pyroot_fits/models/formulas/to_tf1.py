@@ -33,12 +33,17 @@ _AS_ROUND = str.maketrans("{}", "()")
 
 
 def to_tf1(
-    model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None, edges: Edges = ()
+    model: Model,
+    spans: Spans,
+    name: str,
+    values: Array,
+    centred: ModelAt | None = None,
+    saved_on: Edges | None = None,
 ) -> RootObject:
     """Return a TF1, TF2 or TF3.
 
-    A formula stays one. Any other model is called back, and a file stores it as points: where they can,
-    these include the centres of the bins with these `edges`.
+    A formula stays one. Any other model is called back, and a file stores it as points. With `saved_on`,
+    these are taken now, and include the centres of the bins with these edges where they can.
 
     The parameters are the model's own. If their rounding would spoil the curve, it comes from `centred`.
     """
@@ -53,7 +58,10 @@ def to_tf1(
             function = getattr(load_root(), f"TF{len(spans)}")(name, expression, *ends)
         function.SetParameters(np.array(values, dtype=float))
     else:
-        function = _CalledBack(model, values, centred).function(name, ends, _saved_steps(spans, edges))
+        callback = _CalledBack(model, values, centred)
+        function = callback.function(name, ends)
+        if saved_on is not None:
+            callback.save(function, ends, _saved_steps(spans, saved_on))
     _name_parameters(function, model.parameters)
     if len(spans) == 1:
         function.SetNpx(_DRAWN_POINTS)
@@ -105,22 +113,20 @@ class _CalledBack:
         except Exception:  # it cannot cross C++, where it would leave any number
             return math.nan
 
-    def function(self, name: str, ends: list[float], steps: list[int]) -> RootObject:
+    def function(self, name: str, ends: list[float]) -> RootObject:
         with _unlisted():
-            function = self.curve.MakeFunction(name, len(steps), np.array(ends), len(self._fitted))
+            function = self.curve.MakeFunction(name, len(ends) // 2, np.array(ends), len(self._fitted))
         load_root().SetOwnership(function, True)
         function.SetParameters(np.array(self._fitted, dtype=float))
-        usual = [getattr(function, f"GetNp{axis}")() for axis in "xyz"[: len(steps)]]
-        _set_steps(function, steps)
-        self._save(function, ends)
-        _set_steps(function, usual)
         return function
 
     @np.errstate(all="ignore")
-    def _save(self, function: RootObject, ends: list[float]) -> None:
+    def save(self, function: RootObject, ends: list[float], steps: list[int]) -> None:
         """Have ROOT keep points of the curve. A first pass learns which, to compute them all at once."""
         (model, values), axes, asked = self._centred, len(ends) // 2, list[float]()
         arguments = [*ends, 0, 0, 0, 0][:6]
+        drawn_steps = [getattr(function, f"GetNp{axis}")() for axis in "xyz"[:axes]]
+        _set_steps(function, steps)
         self._answer = lambda x, _: asked.extend(x[:axes]) or 0.0  # type: ignore[func-returns-value]
         function.Save(*arguments)
         # A model may end at the edge of its range, as that of a Coulomb force does at zero.
@@ -136,6 +142,7 @@ class _CalledBack:
         self._answer = lambda x, _: next(answers)
         function.Save(*arguments)
         self._answer = self._evaluate
+        _set_steps(function, drawn_steps)
 
 
 _called_back: list[_CalledBack] = []
