@@ -40,6 +40,7 @@ struct AtPoints {
    const double *fParameters;
    double *fValues;
    std::vector<long> fRejected;
+   bool fKeepsRejected = false;
    void (*fLoop)(const AtPoints &) = nullptr;
 };
 
@@ -71,7 +72,8 @@ void AtPoints::Run()
          fFunction->InitArgs(point, fParameters);
       fValues[i] = fFunction ? fFunction->EvalPar(point, fParameters) : fFormula->EvalPar(point, fParameters);
       if (TF1::RejectedPoint()) {
-         fValues[i] = std::numeric_limits<double>::quiet_NaN();
+         if (!fKeepsRejected)
+            fValues[i] = std::numeric_limits<double>::quiet_NaN();
          fRejected.push_back(i);
          TF1::RejectPoint(false);
       }

@@ -49,7 +49,7 @@ def check_sums(histogram: Histogram, bins: Indices, role: str) -> tuple[Array, A
         contents < 0,
         ": a count cannot be negative, and there are no variances; call Sumw2() before subtracting or "
         "filling with weights, or pass `a - b` of the two histograms as read_histogram gives them; "
-        f"{_AS_POINTS}",
+        + "; but note that ".join([_AS_POINTS, *histogram.notes]),
     )
     whole = np.rint(contents)
     if not np.array_equal(whole, contents):

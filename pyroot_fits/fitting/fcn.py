@@ -145,8 +145,13 @@ class FCN:
 
     @np.errstate(all="ignore")
     def chi2(self, values: ArrayLike) -> float:
-        """Return χ² at these `values` of the `parameters`. A prediction out of its range is penalised."""
+        """Return χ² at these `values` of the `parameters`, or of all the model's.
+
+        A prediction out of its range is penalised.
+        """
         x = real_array(values, "the values of the parameters")
+        if self.problem.parameters.fixed and x.shape == (len(self.problem.parameters.names),):
+            return self._with_none_fixed.value(x)
         if x.shape != (len(self.parameters),):
             raise InputError(
                 f"χ² needs a list of {count_of(len(self.parameters), 'value')}, "

@@ -80,6 +80,7 @@ def _resolve(model: Any, dimensions: int | None, named_parameters: Collection[st
         return function_in_file(os.fspath(model))
     if not isinstance(model, str):
         raise InputError(f"a model is a name, a formula, a TF1 or a function, not {type(model).__name__}")
+    model = re.sub(r"^chebyshev(?=\d$)", "cheb", model)  # as TH1::Fit calls it
     if model == "constant":
         return Constant(dimensions or 1)
     if model in FEMTOSCOPIC_NAMES:

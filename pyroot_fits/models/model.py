@@ -124,9 +124,10 @@ class Model(abc.ABC):
             return
         if not any(Rates(dataset.fit_bins, density).depend_only_on(used) for density in (False, True)):
             letters = "".join("xyz"[axis] for axis in used)
+            zeros = "+".join(f"0*{letter}" for letter in "xyz"[: self.dimensions] if letter not in letters)
             raise InputError(
                 f"{self.name} depends on {' and '.join(letters)} alone, but the histogram does not: "
-                f"{ways_to_fewer_axes(letters)}"
+                f"{ways_to_fewer_axes(letters)}; a formula that is meant so needs +{zeros}"
             )
 
     def check_fixed(self, fixed: Values) -> None:  # noqa: B027

@@ -244,6 +244,8 @@ def test_weights_that_single_precision_has_rounded(fill, stored):
 def test_short_integers_that_are_full(fill, stored):
     for data in (fill("THnSparseS", 70_000), fill("THnS", 70_000), stored(fill("TH1S", 40_000))[1]):
         assert has_warning(pf.fit(data, "constant"), "stops counting at 32767")
+    with pytest.raises(pf.InputError, match="stops counting at 32767"):  # it has become negative
+        pf.fit(fill("THnSparseS", 40_000), "constant")
     assert not has_warning(pf.fit(fill("THnSparseS", 30_000), "constant"), "stops counting")
 
 

@@ -180,6 +180,7 @@ def test_minuit_may_define_the_fixed_parameters_too_but_no_other_number(root, pe
         return [minuit.fU[index] for index in range(count)]
 
     assert fitted(5) == pytest.approx(list(expected.values.values()), rel=2e-3)
+    assert fcn.chi2(expected.value_array) == pytest.approx(expected.chi2)
     for count in (3, 6):
         with pytest.raises(Exception, match=f"MINUIT has {count} parameters, but needs p0, p2, p3, p4, or"):
             fitted(count)

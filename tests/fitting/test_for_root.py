@@ -71,7 +71,11 @@ def test_earlier_functions_go_unless_they_are_kept(histogram):
     pf.fit(histogram, FORMULA).attach(histogram)
     pf.fit(histogram, "pol0").attach(histogram, "level", keep_others=True)
     assert [function.GetName() for function in histogram.GetListOfFunctions()] == ["fitted", "level"]
-    assert first.Eval(1) > 0
+    orphan = pf.fit(histogram, "pol1").attach(histogram.Clone("short_lived"))
+    for _ in range(5):  # these would take the place of one that was freed
+        pf.fit(histogram, "gaus").attach(histogram)
+    gc.collect()
+    assert first.GetName() == "pol1" and first.Eval(1) == orphan.Eval(1) > 0
 
 
 def test_graphs_efficiencies_and_channels(root, histogram):
@@ -151,10 +155,16 @@ def test_every_kind_of_model_survives_in_a_file_for_plain_root(root, peak, sampl
         "formula_3d": (same, "[0]+[1]*exp(-500*(x*x+y*y+z*z))", {}),
         "model_3d": (same, "gauss-3d", {"reference": mixed}),
     }
+    for decades in (4, 8):
+        edges = np.geomspace(0.1, 0.1 * 10**decades, 41)
+        spectrum = pf.Histogram(random.poisson(1000 * edges[1:] ** -0.3), edges)
+        fits[f"{decades}_decades"] = (spectrum, lambda x, level=1000, power=-0.3: level * x**power, {})
     expected = {}
     with root.TFile(str(tmp_path / "attached.root"), "recreate") as file:
         for name, (data, model, options) in fits.items():
             result, target = pf.fit(data, model, **options), to_root(data)
+            if "decades" in name:
+                target.SetBins(40, data.edges[0].copy())
             result.attach(target)
             file.WriteObject(target, name)
             curve = result.expected()[(slice(5), 2, 1)[: data.dimensions]]
@@ -165,7 +175,7 @@ def test_every_kind_of_model_survives_in_a_file_for_plain_root(root, peak, sampl
     rows = [json.loads(line[5:]) for line in done.stdout.splitlines() if line.startswith("READ")]
     assert "Error" not in done.stderr and len(rows) == len(fits), done.stderr
     for name, *numbers in rows:
-        assert_allclose(numbers, expected[name], rtol=1e-6, err_msg=name)
+        assert_allclose(numbers, expected[name], rtol=1e-3 if name == "4_decades" else 1e-6, err_msg=name)
 
 
 def test_the_tfitresult_is_that_of_th1_fit(root, histogram):
@@ -196,7 +206,7 @@ def test_the_tfitresult_is_that_of_th1_fit(root, histogram):
 @pytest.mark.parametrize("model", [FORMULA, python_peak])
 def test_roots_own_errors_of_a_curve(histogram, peak, model):
     result = pf.fit(histogram, model)
-    converted, function, curve = result.to_root(), result.to_tf1(), result.model
+    converted, function, curve = result.to_root(), result.attach(histogram), result.model
     x = (peak[1][1:] + peak[1][:-1]) / 2
     band, (_, integral_error) = (
         result.band(x)[1],

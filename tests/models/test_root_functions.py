@@ -30,7 +30,7 @@ def test_rejected_points_are_refused_with_the_exclude_that_gives_roots_fit(root,
     histogram.Fit(function, "LQN")
     assert result.valid and result.ndf == function.GetNDF() == 6
     assert_allclose(list(result.values.values()), values_of(function), rtol=2e-3)
-    assert np.isnan(result.model(5, p0=1, p1=1))
+    assert np.isnan(result.model(5, p0=1, p1=1)) and result.attach(histogram).Eval(5) == 0
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -197,3 +197,26 @@ def test_a_tf1_from_a_file_in_an_analysis(root, functions, tmp_path, cli):
     with root.TFile(str(functions), "recreate"):
         changed.Write()
     assert width() == 0.6
+
+
+def test_functions_outlive_the_histogram_that_held_them(python):
+    script = """
+import gc, pyroot_fits as pf
+from pyroot_fits._support.root import load_root
+for _ in range(20):
+    h = load_root().TH1D("h", "", 40, -4, 4)
+    h.FillRandom("gaus", 500)
+    h.Fit("gaus", "LQ0")
+    result = pf.fit(h, h.GetFunction("gaus"))
+    replaced = result.attach(h)
+    result.attach(h)
+    del h, replaced.owner
+    gc.collect()
+    assert replaced.Eval(0) > 10
+    del replaced, result
+"""
+    assert python("-c", script) == (0, "", "")
+
+
+def test_a_chebyshev_series_by_the_name_that_th1_fit_has(peak):
+    assert pf.fit(peak, "chebyshev1").values == pf.fit(peak, "cheb1").values

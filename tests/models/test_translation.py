@@ -155,6 +155,8 @@ def test_random_formulas_mean_what_they_do_to_tformula_where_that_is_right(root)
         ("x^-x^-[a]", X ** -(X**-2.0)),
         ("-x^[a]", -(X**2)),
         ("[a]---x", 2 - X),
+        ("[a]*(86400*365*100)+(2000000000+2000000000)*x", 2 * 3.1536e9 + 4e9 * X),
+        ("[a]*((2+TMath::Sign(1,x-1))/2)+TMath::Nint(x)/2", 2 + np.sign(X - 1) + np.rint(X) / 2),
         ("x>1?[a]*x^2:1", np.where(X > 1, 2 * X**2, 1)),
         ("x>1?1:x^[a]", np.where(X > 1, 1, X**2)),
         ("[a]*pi*c*c*k", 2 * math.pi * 299792458.0**2 * 1.380649e-23),
@@ -169,6 +171,11 @@ def test_a_formula(text, expected):
     for form in (model, model_from_recipe(model.recipe(), ("a",), 1)):
         assert_allclose(form(X, a=2), expected, rtol=1e-7)
     assert beyond_mathematics(text) is None
+
+
+def test_conditions_in_words():
+    for text in ("[a]*((x>0.5)and(x<2)or(x<0))", "[a]*(x>0.5 and x<2)"):
+        assert_allclose(pf.make_model(text)(X, a=2), [0, 2, 2, 0])
 
 
 def test_a_negative_exponent_in_brackets_is_fitted_and_saved(tmp_path):
@@ -273,6 +280,7 @@ def test_derive_has_the_functions_of_a_formula():
     slope = 2 / math.sqrt(math.pi) * math.exp(-((a / 4) ** 2)) / 4
     assert result.derive("erf(a/4)") == pytest.approx((math.erf(a / 4), slope * error), rel=1e-4)
     assert result.derive("TMath::Sqrt(a)*TMath::Pi()") == pytest.approx(result.derive("sqrt(a)*pi"))
+    assert result.derive("2*p0") == result.derive("2*a")
     assert result.derive("ROOT::Math::normal_cdf(a,2,1)")[0] == pytest.approx(stats.norm.cdf(a, 1, 2))
     for text in ("std::exit(a)", "ROOT::Math::ChebyshevN(3,a,0)", "TMath::Erf(a,a)"):
         with pytest.raises(pf.InputError):
@@ -290,6 +298,7 @@ def test_a_crystal_balls_power_stays_where_it_is_defined(public):
     data = public("cms_jpsi_dimuon.root:Dimuon_mass")
     result = pf.fit(data, "crystalball+expo")
     assert result.valid and result.values["p4"] == 1000 and result.at_limit == ("p4",)
+    assert pf.fit(data, "crystalball+expo", start=result.values | {"p4": 2000}).at_limit == ("p4",)
     assert pf.fit(data, "crystalball+expo", fix={"p4": 5000}).chi2 == pytest.approx(result.chi2, abs=0.2)
 
 

@@ -165,6 +165,12 @@ class FitResult:
         [10.0, 3.16]
         """
         of_values = function_of_values(function)
+        if isinstance(function, str) and self.problem.is_plain:
+            of_names, positions = of_values, self.model.by_position.items()
+
+            def of_values(values: Values) -> Any:
+                return of_names({position: values[name] for position, name in positions} | {**values})
+
         shape = real_array(of_values(dict(self.values)), "what `derive`'s function returns").shape
         values, factor = self.estimate.propagate_reported(of_values)
         errors = np.linalg.norm(factor, axis=1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import weakref
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,15 +12,16 @@ import numpy as np
 
 from ..._support.root import load_header, load_root
 from ..._support.types import Array, RootObject
-from ...data.histogram import Edges
 from ...data.readers.root_objects import is_root_object, unwrapped
 from ...errors import InputError
 from ...models.formulas.root_function import RootFunction
-from ...models.formulas.to_tf1 import to_tf1
+from ...models.formulas.to_tf1 import save_points, to_tf1
 from ..estimate import Estimate
 from ..setup.problem import PreparedChannel
 
 _AXES_OF_GRAPHS = {"TGraph": 1, "TMultiGraph": 1, "TGraph2D": 2}
+# What `attach` has returned and the user still holds, by address. PyROOT may make a second proxy for one.
+_handed_out: weakref.WeakValueDictionary[int, RootObject] = weakref.WeakValueDictionary()
 
 
 class Fitted(NamedTuple):
@@ -40,16 +42,15 @@ class Fitted(NamedTuple):
         return cls(*(getattr(result, name) for name in cls._fields))
 
 
-def function_of(
-    fitted: Fitted, channel: PreparedChannel, name: str, saved_on: Edges | None = None
-) -> RootObject:
+def function_of(fitted: Fitted, channel: PreparedChannel, name: str) -> RootObject:
     """Return a channel's fitted model as a TF1, TF2 or TF3, with the χ² and NDF of the whole fit."""
     own_values = channel.linked.own_values(channel.linked.array_of(fitted.estimate.working_values))
     centred = (channel.working_model, own_values) if channel.centred else None
     values, errors = (
         np.array([*channel.by_own_names(row).values()]) for row in (fitted.values, fitted.errors)
     )
-    function = to_tf1(channel.model, channel.dataset.spans, name, values, centred, saved_on)
+    model = channel.model.with_rejected_points() if isinstance(channel.model, RootFunction) else channel.model
+    function = to_tf1(model, channel.dataset.spans, name, values, centred)
     function.SetParErrors(errors)
     function.SetChisquare(fitted.chi2)
     function.SetNumberFitPoints(fitted.bins_used)
@@ -69,17 +70,18 @@ def attach(
         )
     is_a_name = re.fullmatch(r"[\w -]+", model.name) or isinstance(model, RootFunction)
     name = str(name or (model.name if is_a_name else "fitted"))
-    function = function_of(fitted, channel, name, channel.dataset.edges)
+    function = function_of(fitted, channel, name)
     _copy_settings(fitted, channel, function)
-    function.SetParent(target)
+    save_points(function, target, channel.dataset.spans, channel.dataset.edges)
     functions = target.GetListOfFunctions()
     for earlier in [item for item in functions if item.InheritsFrom("TF1")]:
         if not keep_others or earlier.GetName() == function.GetName():
             functions.Remove(earlier)
-            root.SetOwnership(earlier, True)  # it lasts as long as the user holds it
+            earlier.SetParent(root.nullptr)  # it would call that when it is deleted, perhaps too late
+            root.SetOwnership(_handed_out.pop(root.addressof(earlier), earlier), True)
     root.SetOwnership(function, False)
-    function.SetBit(root.kMustCleanup)  # so that PyROOT learns when the list deletes it
     functions.Add(function)
+    function.owner, _handed_out[root.addressof(function)] = target, function  # neither goes while it is held
     if root.gPad:
         root.gPad.Modified()
     return function

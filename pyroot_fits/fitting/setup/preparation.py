@@ -224,12 +224,13 @@ def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters
 
 
 def _closed(limits: Ranges, domains: Ranges, start: Values) -> dict[str, tuple[float, float]]:
-    """Return the limits with their open ends at the model's, unless a start or the other end lies beyond."""
+    """Return the limits with their open ends at the model's. A high start moves the upper end beyond it."""
     closed = dict(limits)
     for name, (lowest, highest) in domains.items():
         low, high = limits.get(name, (-math.inf, math.inf))
-        if high == math.inf and max(low, start.get(name, low)) < highest:
-            high = highest
+        if high == math.inf:
+            given = max(low, start.get(name, low))
+            high = highest if given < highest else 10 * given
         closed[name] = (lowest if low == -math.inf and lowest < high else low, high)
     return closed
 

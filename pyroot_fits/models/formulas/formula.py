@@ -126,8 +126,9 @@ def _other_names(text: str) -> list[str]:
 @functools.lru_cache(maxsize=256)
 def _as_meant(expression: str) -> str:
     text = _checked(expression)
-    meant = numbered(re.sub(r"(?<![^-+*(?:])constant(?![^-+*():])(?![^\[]*\])", "pol0", text))
-    meant = with_real_divisions(meant)
+    meant = re.sub(r"\b(and|or)\b(?![^\[]*\])", lambda word: "&&" if word[1] == "and" else "||", expression)
+    meant = re.sub(r"(?<![^-+*(?:])constant(?![^-+*():])(?![^\[]*\])", "pol0", meant.replace(" ", ""))
+    meant = with_real_divisions(numbered(meant))
     # The text is the model's name: it keeps its spaces, unless it is a plain sum or had to be changed.
     return expression if meant == text and not re.fullmatch(r"(\w+\(\d+\)\+?){2,}", text) else meant
 

@@ -17,6 +17,7 @@ from ...data.readers.root_files import opened_object
 from ...data.readers.root_objects import name_of, title_of
 from ...diagnostic import Diagnostic
 from ...errors import InputError, within
+from ..model import Coordinates, Curve
 from .formula_model import FormulaModel, about_constants
 from .mathematics import check_mathematics
 from .syntax import as_formula, even_parameters, nesting
@@ -29,11 +30,12 @@ _LISTED_REGIONS = 5
 class RootFunction(FormulaModel):
     """This is a copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
 
+    _keeps_rejected = False
+
     def __init__(self, original: RootObject) -> None:
         _check_function(original)
         self._original = original  # it keeps a wrapped Python function alive
-        dimensions = _dimensions(original)
-        self._function = getattr(load_root(), f"TF{dimensions}")(original)
+        self._function, dimensions = _copy_of(original), _dimensions(original)
         name = str(original.GetName())
         names = [str(original.GetParName(index)) for index in range(original.GetNpar())]
         if len(set(names)) < len(names):
@@ -64,6 +66,18 @@ class RootFunction(FormulaModel):
 
     def _compiled(self) -> RootObject:
         return self._function
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        curve = super().bind(coordinates)
+        if self._keeps_rejected and isinstance(curve, BoundFunction):
+            curve.loop.fKeepsRejected = True
+        return curve
+
+    def with_rejected_points(self) -> RootFunction:
+        """Return the same function, with its own value in place of NaN where it calls `TF1::RejectPoint`."""
+        same = object.__new__(RootFunction)  # `copy` would pickle it
+        vars(same).update(vars(self), _keeps_rejected=True)
+        return same
 
     def copy_style_to(self, function: RootObject) -> None:
         for attributes in (load_root().TAttLine, load_root().TAttFill):
@@ -117,13 +131,19 @@ def function_in_file(source: str) -> RootFunction:
     check_readable(path)
     with opened_object(path, name, "TF1") as stored, within(source):
         _check_stored(stored)
-        model = RootFunction(getattr(load_root(), f"TF{_dimensions(stored)}")(stored))
+        model = RootFunction(_copy_of(stored))
     model.input_files = (path.resolve(),)
     return model
 
 
 def _dimensions(function: RootObject) -> int:
     return next((axes for axes in (3, 2) if function.InheritsFrom(f"TF{axes}")), 1)
+
+
+def _copy_of(function: RootObject) -> RootObject:
+    copied = getattr(load_root(), f"TF{_dimensions(function)}")(function)
+    copied.SetParent(load_root().nullptr)  # it would call a histogram that held it, even one that is gone
+    return copied
 
 
 def _check_stored(function: RootObject) -> None:
@@ -141,7 +161,7 @@ def _check_function(function: RootObject) -> None:
     kinds = load_header("evaluate").Kinds
     if is_function and kinds.IsOnlyPoints(function):
         raise InputError(
-            f"the TF1 {str(function.GetName())!r} was code, and its file holds only points of its curve, "
+            f"the TF1 {str(function.GetName())!r} was code, of which a file or a clone holds only points, "
             "on which the parameters have no effect: pass the function itself"
         )
     # ROOT calls its own sums and convolutions not valid; and a formula from a file, until it compiles it.

@@ -25,6 +25,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _SIGNS = {"+", "-", "!", "~"}
+_ROUNDING_TO_INTEGERS = {"nint", "floornint", "ceilnint", "lround"}
 _EVEN_FUNCTIONS = {"sq", "abs", "fabs", "cos", "cosh"}
 # ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
 _OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")
@@ -200,7 +201,9 @@ def is_integer(node: Node) -> bool:
         return True
     if node.kind in (Syntax.SUM, Syntax.PRODUCT, Syntax.SIGNED) or node.function in ("abs", "min", "max"):
         return all(map(is_integer, node.children))
-    return node.text.isdecimal()
+    if node.function == "sign" and node.children:
+        return is_integer(node.children[0])
+    return node.text.isdecimal() or node.function in _ROUNDING_TO_INTEGERS
 
 
 @functools.lru_cache(maxsize=256)

@@ -33,17 +33,11 @@ _AS_ROUND = str.maketrans("{}", "()")
 
 
 def to_tf1(
-    model: Model,
-    spans: Spans,
-    name: str,
-    values: Array,
-    centred: ModelAt | None = None,
-    saved_on: Edges | None = None,
+    model: Model, spans: Spans, name: str, values: Array, centred: ModelAt | None = None
 ) -> RootObject:
     """Return a TF1, TF2 or TF3.
 
-    A formula stays one. Any other model is called back, and a file stores it as points. With `saved_on`,
-    these are taken now, and include the centres of the bins with these edges where they can.
+    A formula stays one; any other model is called back, and a file stores it as points.
 
     The parameters are the model's own. If their rounding would spoil the curve, it comes from `centred`.
     """
@@ -58,10 +52,7 @@ def to_tf1(
             function = getattr(load_root(), f"TF{len(spans)}")(name, expression, *ends)
         function.SetParameters(np.array(values, dtype=float))
     else:
-        callback = _CalledBack(model, values, centred)
-        function = callback.function(name, ends)
-        if saved_on is not None:
-            callback.save(function, ends, _saved_steps(spans, saved_on))
+        function = _CalledBack(model, values, centred).function(name, ends)
     _name_parameters(function, model.parameters)
     if len(spans) == 1:
         function.SetNpx(_DRAWN_POINTS)
@@ -85,13 +76,23 @@ def _expression(model: Model, values: Array, centred: ModelAt | None) -> str:
     return recipe["expression"] if SHAPE.fullmatch(recipe["expression"]) else text_for_root(model.code)
 
 
-def _saved_steps(spans: Spans, edges: Edges) -> list[int]:
-    """Return the steps on each axis of the grid that a file stores: if it can, an even number a bin."""
+def save_points(function: RootObject, parent: RootObject, spans: Spans, edges: Edges) -> None:
+    """Give one of `to_tf1`'s functions its parent; and if it is no formula, the points for a file.
+
+    They lie on an even grid, with an even number of steps in the narrowest bin. On even bins, it so holds
+    the centres. If that grid is too large, ROOT can instead keep the centres of a TH1 that spans decades.
+    """
     least, most = _SAVED_STEPS[len(spans)]
-    bins = [
-        int(np.sum((axis > low) & (axis <= high))) for axis, (low, high) in zip(edges, spans, strict=False)
-    ]
-    return [min(2 * count * math.ceil(least / (2 * count)), most) for count in bins or [1] * len(spans)]
+    steps = [least] * len(spans)
+    for axis, (all_edges, (low, high)) in enumerate(zip(edges, spans, strict=False)):
+        bins = round((high - low) / np.diff(all_edges[(all_edges >= low) & (all_edges <= high)]).min())
+        steps[axis] = 2 * bins * math.ceil(least / (2 * bins))
+    if len(spans) == 1 and steps[0] > most and spans[0][0] > 0 and parent.InheritsFrom("TH1"):
+        function.SetParent(parent)
+        steps = [_DRAWN_POINTS]  # ROOT does so if the ends' ratio is above the number of steps
+    if not function.GetFormula():
+        function.called_back.save(function, spans, [min(count, most) for count in steps])
+    function.SetParent(parent)
 
 
 class _CalledBack:
@@ -117,20 +118,21 @@ class _CalledBack:
         with _unlisted():
             function = self.curve.MakeFunction(name, len(ends) // 2, np.array(ends), len(self._fitted))
         load_root().SetOwnership(function, True)
+        function.called_back = self
         function.SetParameters(np.array(self._fitted, dtype=float))
         return function
 
     @np.errstate(all="ignore")
-    def save(self, function: RootObject, ends: list[float], steps: list[int]) -> None:
+    def save(self, function: RootObject, spans: Spans, steps: list[int]) -> None:
         """Have ROOT keep points of the curve. A first pass learns which, to compute them all at once."""
-        (model, values), axes, asked = self._centred, len(ends) // 2, list[float]()
-        arguments = [*ends, 0, 0, 0, 0][:6]
+        (model, values), axes, asked = self._centred, len(spans), list[float]()
+        arguments = [*np.ravel(spans).tolist(), 0, 0, 0, 0][:6]
         drawn_steps = [getattr(function, f"GetNp{axis}")() for axis in "xyz"[:axes]]
         _set_steps(function, steps)
         self._answer = lambda x, _: asked.extend(x[:axes]) or 0.0  # type: ignore[func-returns-value]
         function.Save(*arguments)
         # A model may end at the edge of its range, as that of a Coulomb force does at zero.
-        low, high = np.reshape(ends, (axes, 2)).T
+        low, high = np.transpose(spans)
         points = np.reshape(asked, (-1, axes)).clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))
         answers = iter(
             [

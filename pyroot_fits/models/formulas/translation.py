@@ -8,6 +8,8 @@ ROOT 6.40 spells it, since the labels of a sum's terms are made from the code.
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -104,7 +106,7 @@ def _parameter_names(tree: Node) -> Sequence[str]:
     numbered = [f"p{index}" for index in range(max(last, default=-1) + 1)]
 
     def order(name: str) -> tuple[float, str]:
-        return (int(name[1:]) if re.fullmatch(r"p\d+", name) else float("inf"), name)
+        return (int(name[1:]) if re.fullmatch(r"p\d+", name) else math.inf, name)
 
     return [*numbered, *sorted(given - numbers - {*numbered}, key=order)]
 
@@ -186,6 +188,7 @@ class _Writer:
     def _chain(self, node: Node) -> str:
         _check_operators(node)
         code, *others = map(self.write, node.children)
+        code = f"1.0*{code}" if _may_overflow(node) else code
         for operator, operand in zip(node.operators, others, strict=True):
             if operator == "%":  # C++ has it for whole numbers only, and crashes on a zero
                 code = f"fmod({code},{operand})"
@@ -201,6 +204,14 @@ def _signed(signs: Sequence[str], code: str) -> str:
         needs_brackets = code.startswith(sign) or (sign in "!~" and parse(code).kind is Syntax.PRODUCT)
         code = f"{sign}({code})" if needs_brackets else sign + code
     return code
+
+
+def _may_overflow(node: Node) -> bool:
+    """Tell whether a sum or a product begins with whole numbers, whose result C++'s int may not hold."""
+    whole = list(itertools.takewhile(is_integer, node.children))
+    numbers = (part.text for operand in whole for part in operand.walk() if part.text.isdecimal())
+    is_large = math.prod(float(number) + 1 for number in numbers) >= 2**31
+    return node.kind is not Syntax.COMPARISON and len(whole) > 1 and is_large
 
 
 def _check_operators(node: Node) -> None:
