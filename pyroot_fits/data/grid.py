@@ -79,13 +79,13 @@ class Grid:
         summed = [number for number in selection.dropped if len(axes[number]) > 1]
         if summed and variances is None and are_counts(counts) and not are_counts(cells.contents):
             raise hidden_by_summing(self.name)
+        if not as_values or are_counts(counts):
+            variances = telling_variances(variances, counts)
 
         histogram = Histogram(
             counts,
             [axis.edges for axis in kept],
-            variances=variances
-            if as_values and not are_counts(counts)
-            else telling_variances(variances, counts),
+            variances=variances,
             name=self.name,
             axis_titles=[axis.title for axis in kept],
         )

@@ -54,9 +54,7 @@ class Measurements:
     titles_are_markup: bool = False
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
-    summed_errors: Array | None = (
-        None  # the lower and upper ones, of a graph that tells ROOT how to add its own
-    )
+    summed_errors: Array | None = None  # lower and upper, as SetSumErrorsMode adds them
 
     @classmethod
     def of_points(cls, points: Points) -> Measurements:
@@ -127,11 +125,7 @@ class Measurements:
             raise InputError(f"{what} has no point with a value: there is nothing to fit")
         if lacking := int((selected & ~used).sum()):
             notes.append(f"left out {count_of(lacking, 'point')} without a measurement (empty or missing)")
-        if (
-            used.sum() > 1
-            and self.has_errors
-            and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0)
-        ):
+        if used.sum() > 1 and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0):
             notes.append("each error equals its value, as after Fill(x, value): are they the real errors?")
         for number in selection.dropped:
             if np.ptp(self.coordinates[number].places[used]):

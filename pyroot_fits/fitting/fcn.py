@@ -119,11 +119,11 @@ class FCN:
 
     def _defined_by_caller(self, npar: Any, values: Any) -> int:
         """Return the caller's number of parameters. TMinuit's `npar` leaves out those that it has fixed."""
-        of_tminuit = not isinstance(values, Sequence | np.ndarray) and load_header(
-            "minuit"
-        ).defined_parameters(values)
+        is_from_cpp = not isinstance(values, Sequence | np.ndarray)
+        if is_from_cpp and (defined := load_header("minuit").defined_parameters(values)):
+            return int(defined)
         stated = getattr(npar, "value", npar)
-        return of_tminuit or max(stated if isinstance(stated, int) else 0, len(self.parameters))
+        return max(stated if isinstance(stated, int) else 0, len(self.parameters))
 
     def _for_minuit(self, defined: int) -> FCN:
         """Return the FCN whose parameters are those that MINUIT has."""

@@ -270,6 +270,8 @@ def test_a_file_may_call_just_the_functions_of_plain_numbers(root, namespace):
             )
     allowed = {name for name in plain if is_known_function(f"{namespace}::{name}")}
     assert len(allowed) > 80 and all(plain[name] for name in allowed)
+    internal = re.compile("_impl|_Split|operator")
+    assert {name for name in plain if plain[name] and not internal.search(name)} <= allowed
     for text in ("ROOT::Math::ChebyshevN(3,x,0)", "TMath::Mean<double>(9,0)", "TMath::Normalize(0)"):
         assert beyond_mathematics(text)
 

@@ -95,7 +95,7 @@ def _is_simple(text: str) -> bool:
     nodes = list(parse(text).walk())
     exponents = (exponent for node in nodes if node.kind is Syntax.POWER for exponent in node.children[1:])
     return not (
-        "--" in text  # it may become a decrement
+        re.search("--|xyexpo|xylandaun", text)  # ROOT before 6.40 reads a decrement, and lacks those two
         or any(node.kind is Syntax.COMPARISON for node in nodes)
         or any(mention.variables or mention.parameters for mention in mentions_in(parse(text)))
         or any(
