@@ -2,7 +2,6 @@
 name: pyroot-fits
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.10
   - root_base >=6.32
