@@ -232,12 +232,15 @@ def fill(root):
     return make
 
 
-def test_weights_that_single_precision_has_rounded(fill, stored):
+def test_weights_that_single_precision_has_rounded(root, fill, stored):
     rounded, few, scaled = fill("TH1F", 3_000_000, 0.1), fill("TH1F", 3000, 0.1), fill("TH1F", 3_000_001)
     scaled.Scale(0.1)
-    for data in (rounded, *stored(rounded), fill("THnSparseF", 3_000_000, 0.1)):
+    for data in (rounded, *stored(rounded), fill("THnSparseF", 3_000_000, 0.1), fill("TH1F", 10**8, 0.5)):
         assert has_warning(pf.fit(data, "constant"), "single precision has lost counts")
-    for data in (few, scaled, fill("TH1D", 3_000_000, 0.1)):
+    overflowing = root.TH1F("overflowing", "", 1, 0, 1)
+    overflowing.SetStatOverflows(root.TH1.kConsider)
+    root.fill_often(overflowing, 1_000_000, 0.5)
+    for data in (few, scaled, overflowing, fill("TH1D", 3_000_000, 0.1)):
         assert not has_warning(pf.fit(data, "constant"), "single precision")
 
 

@@ -203,8 +203,8 @@ def test_functions_outlive_the_histogram_that_held_them(python):
     script = """
 import gc, pyroot_fits as pf
 from pyroot_fits._support.root import load_root
-for _ in range(20):
-    h = load_root().TH1D("h", "", 40, -4, 4)
+for number in range(20):
+    h = load_root().TH1D(f"h{number}", "", 40, -4, 4)
     h.FillRandom("gaus", 500)
     h.Fit("gaus", "LQ0")
     result = pf.fit(h, h.GetFunction("gaus"))

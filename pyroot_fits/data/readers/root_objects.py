@@ -29,7 +29,7 @@ _STORAGE = {
 _STORAGE_OF_THN = {"float": "TArrayF", "int": "TArrayI", "short": "TArrayS", "char": "TArrayC"}
 _CELLS_AT_A_TIME = 2**16
 _NOTABLE_LOSS = 0.3  # σ
-_LOSS_MARGIN = 1000  # bins that have stopped growing seem to have had fewer entries
+_LOSS_MARGIN = 10
 _MOST_STATISTICS = 13  # TH1::kNstat
 
 
@@ -94,7 +94,9 @@ def _grid_of_bins(source: RootObject, storage: str) -> Grid:
     grid = _grid(source, axes, DenseCells(contents[inner], variances), beyond, storage)
     if storage == "TArrayF" and variances is not None:
         source.GetStats(sums := np.zeros(_MOST_STATISTICS))
-        grid.notes += rounding_notes(grid, sums[0])
+        outside = contents.sum(dtype=float) - contents[inner].sum(dtype=float)
+        if rounding_notes(grid, sums[0] - outside):  # with TH1::StatOverflows, the sum has these too
+            grid.notes += rounding_notes(grid, sums[0])
     return grid
 
 
@@ -151,7 +153,8 @@ def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[str, ...]:
     if variances is None or not (filled := variances > 0).any():
         return ()
     total = float(grid.cells.contents.sum(dtype=float))
-    most = np.sum(contents[filled] ** 3 / variances[filled]) * 2.0**-24  # a larger gap has another cause
+    # A larger gap than rounding can make has another cause. Full bins understate their entries.
+    most = np.sum(contents[filled] ** 3 / variances[filled]) * 2.0**-24 * (sum_of_weights / (total or 1)) ** 2
     if not _NOTABLE_LOSS * math.sqrt(variances.sum()) < abs(sum_of_weights - total) < _LOSS_MARGIN * most:
         return ()
     return (
