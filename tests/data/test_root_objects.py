@@ -240,7 +240,9 @@ def test_weights_that_single_precision_has_rounded(root, fill, stored):
     overflowing = root.TH1F("overflowing", "", 1, 0, 1)
     overflowing.SetStatOverflows(root.TH1.kConsider)
     root.fill_often(overflowing, 1_000_000, 0.5)
-    for data in (few, scaled, overflowing, fill("TH1D", 3_000_000, 0.1)):
+    stale = fill("TH1F", 5000, 0.5)
+    stale.PutStats(np.array([1e10, 1e10, 0, 0]))
+    for data in (few, scaled, overflowing, stale, fill("TH1D", 3_000_000, 0.1)):
         assert not has_warning(pf.fit(data, "constant"), "single precision")
 
 

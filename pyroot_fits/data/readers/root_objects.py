@@ -148,13 +148,14 @@ def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[str, ...]:
     """Warn if weights that were added in single precision miss their sum, which ROOT keeps in double.
 
     Each addition is off by up to half a unit in the last place, and equal weights all err the same way.
+    A larger gap than that can make has another cause.
     """
     contents, variances = np.abs(grid.cells.contents, dtype=float), grid.cells.variances
     if variances is None or not (filled := variances > 0).any():
         return ()
     total = float(grid.cells.contents.sum(dtype=float))
-    # A larger gap than rounding can make has another cause. Full bins understate their entries.
-    most = np.sum(contents[filled] ** 3 / variances[filled]) * 2.0**-24 * (sum_of_weights / (total or 1)) ** 2
+    understated = min(abs(sum_of_weights / (total or 1)), _LOSS_MARGIN) ** 2  # the entries of full bins
+    most = np.sum(contents[filled] ** 3 / variances[filled]) * understated * 2.0**-24
     if not _NOTABLE_LOSS * math.sqrt(variances.sum()) < abs(sum_of_weights - total) < _LOSS_MARGIN * most:
         return ()
     return (
