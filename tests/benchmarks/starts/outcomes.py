@@ -50,5 +50,8 @@ def judge(case):
     else:
         is_flagged = not unaided.valid or any("poor" in warning for warning in unaided.warnings)
         verdict = FLAGGED if is_flagged else UNFLAGGED
-    deviations = [_error_deviation(case, fit) for fit in (unaided, informed) if fit.valid]
+    # At a limit, an error is the distance inwards, and not the Hessian's.
+    deviations = [
+        _error_deviation(case, fit) for fit in (unaided, informed) if fit.valid and not fit.at_limit
+    ]
     return Outcome(case, verdict, (unaided, informed), deviations, seconds)
