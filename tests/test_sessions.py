@@ -22,7 +22,8 @@ PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 def at_the_prompt(lines, folder, *arguments):
     command = [shutil.which("root", path=PATH), "-l", "-b", "-n", *arguments]
-    options = {"cwd": folder, "env": os.environ | {"PATH": PATH}, "text": True, "timeout": 200}
+    environment = os.environ | {"PATH": PATH, "PYTHONPATH": os.pathsep.join(sys.path)}  # as the manual has it
+    options = {"cwd": folder, "env": environment, "text": True, "timeout": 200}
     done = subprocess.run(command, input=f"{lines}\n.q\n", capture_output=True, **options)
     assert done.returncode == 0 and not re.search("error|Traceback", done.stderr, re.IGNORECASE), done.stderr
     return done.stdout
