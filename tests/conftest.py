@@ -74,10 +74,13 @@ def public():
 
 
 @pytest.fixture(scope="session")
-def local_cluster():
+def local_cluster(root):
     """Starts a Dask cluster on ports that are free. Without an address, its dashboard would take 8787."""
     distributed = pytest.importorskip("distributed")
-    return functools.partial(distributed.LocalCluster, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    if root.gROOT.GetVersionInt() < 63400:  # it can crash as a worker exits, for longer than Dask waits
+        options["preload"] = ["import atexit, os\natexit.register(os._exit, 0)\n"]
+    return functools.partial(distributed.LocalCluster, **options)
 
 
 @pytest.fixture(scope="session")
