@@ -137,8 +137,8 @@ def test_many_weighted_counts_agree_with_iminuit():
 def test_the_users_objects_are_not_changed(root, th1):
     counts, histogram, function = np.array([3.0, 9, 4, 5]), th1([3, 9, 4, 5]), root.TF1("mine", "pol1", 0, 4)
     function.SetParameters(2, 1)
-    before = [str(root.TBufferJSON.ToJSON(each)) for each in (histogram, function)]
+    before = [str(root.TBufferJSON.ConvertToJSON(each)) for each in (histogram, function)]
     for data in (counts, histogram):
         pf.plot(pf.fit(data, function, rebin=2, fix={"p1": 0}, minos=True))
-    assert [str(root.TBufferJSON.ToJSON(each)) for each in (histogram, function)] == before
+    assert [str(root.TBufferJSON.ConvertToJSON(each)) for each in (histogram, function)] == before
     assert counts.flags.writeable and list(counts) == [3, 9, 4, 5]

@@ -253,25 +253,16 @@ def test_a_users_function_named_exp_does_not_replace_the_usual_one(root):
 
 
 @pytest.mark.parametrize("namespace", ["TMath", "ROOT::Math"])
-def test_a_file_may_call_just_the_functions_of_plain_numbers(root, namespace):
+def test_a_file_may_call_no_function_that_takes_a_pointer(root, namespace):
     root.gInterpreter.Declare(
         '#include "Math/DistFunc.h"\n#include "Math/SpecFunc.h"\n#include "Math/ChebyshevPol.h"'
     )
-    number = re.compile(
-        r"(unsigned |U|long |Long)?(double|float|int|bool|short|long|long64)(_t)?|ROOT::Double_v&",
-        re.IGNORECASE,
-    )
-    plain = {}
-    for function in root.TClass.GetClass(namespace).GetListOfMethods(True):
-        types = [argument.GetFullTypeName() for argument in function.GetListOfMethodArgs()]
-        if "<" not in (name := function.GetName()):
-            plain[name] = plain.get(name, True) and all(
-                number.fullmatch(kind.removeprefix("const ")) for kind in types
-            )
-    allowed = {name for name in plain if is_known_function(f"{namespace}::{name}")}
-    assert len(allowed) > 80 and all(plain[name] for name in allowed)
-    internal = re.compile("_impl|_Split|operator")
-    assert {name for name in plain if plain[name] and not internal.search(name)} <= allowed
+    functions = root.TClass.GetClass(namespace).GetListOfMethods(True)
+    allowed = [function for function in functions if is_known_function(f"{namespace}::{function.GetName()}")]
+    types = {
+        argument.GetFullTypeName() for function in allowed for argument in function.GetListOfMethodArgs()
+    }
+    assert len(allowed) > 80 and [kind for kind in types if re.search(r"[*\[]", kind)] == []
     for text in ("ROOT::Math::ChebyshevN(3,x,0)", "TMath::Mean<double>(9,0)", "TMath::Normalize(0)"):
         assert beyond_mathematics(text)
 

@@ -28,7 +28,7 @@ _ROOT_MATH = r"""\w+_(pdf|cdf|quantile) \w+_(cdf|quantile)_c Chebyshev\d+ Pi air
     assoc_(laguerre|legendre) beta (comp_)?ellint_[123] conf_hypergU? cosint crystalball_(function|integral)
     cyl_bessel_[ijk] cyl_neumann erfc? expint(_n)? expm1 hyperg inc_beta inc_gamma(_c)? laguerre
     lambert_W(0|m1) landau_xm[12] legendre lgamma log1p riemann_zeta sinint sph_(bessel|legendre|neumann)
-    tgamma wigner_[369]j atan2 cosh? exp floor log pow sinh? sqrt tan"""
+    digamma tgamma wigner_[369]j atan2 cosh? exp floor log pow sinh? sqrt tan"""
 _CASTS = "double float int bool Double_t Float_t Int_t Bool_t"
 _FUNCTION = re.compile(
     "|".join(
