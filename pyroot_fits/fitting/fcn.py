@@ -191,7 +191,7 @@ class FCN:
                 "MINUIT's errors and χ² take the weights' unit as exact: `fit` corrects both for their spread"
             )
             found.append(Diagnostic("weights", message))
-        if any(channel.dataset.scatter for channel in self.problem.channels):
+        if self.problem.needs_scatter:
             message = "here each point has an error of 1: multiply MINUIT's errors by √(χ²/NDF)"
             found.append(Diagnostic("unit-errors", message))
         return [each.text for each in found]

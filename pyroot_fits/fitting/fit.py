@@ -25,7 +25,7 @@ from .monitor import printing_monitor
 from .results.evaluation import evaluate_minimum
 from .results.fit_result import FitResult
 from .results.intervals import minos_intervals
-from .scatter_errors import as_without_errors, needs_scatter, with_fitted_scatter, with_rough_scatter
+from .scatter_errors import as_without_errors, with_fitted_scatter, with_rough_scatter
 from .setup.bin_integrals import with_enough_nodes
 from .setup.names import parameters_meant
 from .setup.preparation import check_shift, problem_of, problem_of_channels
@@ -103,14 +103,14 @@ def run_fit(
 ) -> FitResult:
     """Find a problem's minimum, its intervals and its warnings. `start` holds working values."""
     wanted = _wanted_intervals(problem, minos)
-    find = _find_minimum_and_scatter if needs_scatter(problem) else _find_minimum
+    find = _find_minimum_and_scatter if problem.needs_scatter else _find_minimum
     fcn, minimum = find(problem, start, verbose)
     if any(each.dataset.repeats for each in problem.channels) and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf:
         # The data are the curve itself, whose symmetry says nothing about how they were filled.
         problem = problem.with_datasets(lambda dataset: dataset.changed(independent=True))
         fcn, minimum = _find_minimum(problem, problem.parameters.with_fixed(minimum.x), verbose)
     result, minimum = _with_intervals(fcn, minimum, wanted)
-    return with_diagnostics(as_without_errors(result) if needs_scatter(problem) else result, fcn, minimum)
+    return with_diagnostics(as_without_errors(result) if problem.needs_scatter else result, fcn, minimum)
 
 
 @np.errstate(all="ignore")

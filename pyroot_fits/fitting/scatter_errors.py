@@ -21,10 +21,6 @@ _LEAST_ERROR = 1e-7  # of the largest value; below, the rounding of a model woul
 _SAME_ERROR = 1e-3
 
 
-def needs_scatter(problem: Problem) -> bool:
-    return any(channel.dataset.scatter for channel in problem.channels)
-
-
 def with_rough_scatter(problem: Problem) -> Problem:
     """Return the problem with a σ from the differences of neighbours, which is too large where f is steep."""
     if len(problem.channels) > 1:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..estimators.catalogue import is_exact_likelihood
 from ..fitting.fit import run_fit
 from ..fitting.results.fit_result import FitResult
-from ..fitting.scatter_errors import NO_P_VALUE, needs_scatter
+from ..fitting.scatter_errors import NO_P_VALUE
 from .experiment import CHI2, FIRST_VALUE, P_VALUE, Experiment
 from .run_toys import checked_toys, fit_toys
 from .truth import Truth
@@ -65,7 +65,7 @@ def toy_p_value(
     if not result.valid or result.ndf < 1:
         raise InputError("a p-value needs a valid fit with a degree of freedom")
     own = result.problem
-    if needs_scatter(own):
+    if own.needs_scatter:
         raise InputError(f"toys give no p-value either: {NO_P_VALUE}")
     likelihood = own.with_estimators(None, empty_bins="keep")
     unbiased = run_fit(likelihood, result.estimate.working)

@@ -125,8 +125,7 @@ class FitResult:
         """These are each term's counts within the fit range, and their error, if the model is a sum.
 
         A lone shape with an area, such as `gausn`, has one too. They exist for histograms.
-        Excluded regions count too, so that side bands give the background under a
-        peak.
+        Excluded regions count too, so that side bands give the background under a peak.
         """
         return self._only_channel("a yield").yields
 

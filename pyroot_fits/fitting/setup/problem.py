@@ -127,6 +127,11 @@ class Problem:
     def is_plain(self) -> bool:
         return not self.channels[0].name
 
+    @property
+    def needs_scatter(self) -> bool:
+        """Whether some points have no errors, and so take them from their scatter."""
+        return any(channel.dataset.scatter for channel in self.channels)
+
     def only_channel(self, purpose: str) -> PreparedChannel:
         if len(self.channels) > 1:
             raise InputError(f"{purpose} needs one channel: take it from `channels[name]` of the result")

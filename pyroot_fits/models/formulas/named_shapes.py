@@ -52,6 +52,7 @@ SHAPE = re.compile(
     rf"(?<![\w:\[])(?P<before>[xyzt](?=gaus\b|expo\b|pol\d))?(?P<shape>{'|'.join(_SIZES)}|pol\d*|cheb\d+)\b"
     r"(?!::)(?:\[(?P<after>[xyzt])\])?"
 )
+RANGE = re.compile(r"\[(\d+)\.\.(\d+)\]")  # of parameters, as in `gaus(x, [0..2])`
 _SINGLE = (Syntax.NUMBER, Syntax.PARAMETER, Syntax.COORDINATE, Syntax.CALL, Syntax.BRACKETS)
 _NUMBERED_PARAMETERS = re.compile(r"(?<!\w)\[p?(\d+)(?:\.\.(\d+))?\]")
 
@@ -114,7 +115,7 @@ def mention_of(node: Node) -> Mention | None:
 
 
 def _further_in_range(argument: str) -> int:
-    ends = re.fullmatch(r"\[(\d+)\.\.(\d+)\]", argument)
+    ends = RANGE.fullmatch(argument)
     return int(ends[2]) - int(ends[1]) if ends else 0
 
 

@@ -29,7 +29,7 @@ _WORDS = {  # a shape comes before those whose code is a part of its own
 }
 _OF_EXPONENTS = ("exponent at 0", "slope", "slope in y")
 _POSITIVE = (0.0, math.inf)
-# A Crystal Ball's tail becomes an exponential as n grows, and at 1000 no data can tell it from one.
+# A Crystal Ball's tail becomes an exponential as n grows, so an unbounded n would run away.
 _HIGHEST_POWER = 1000.0
 # Where each of ROOT's functions is defined, by the places of its arguments.
 _DOMAINS = {

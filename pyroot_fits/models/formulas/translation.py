@@ -1,8 +1,8 @@
 """Translate a formula's text into code. Its syntax tree alone decides what it means.
 
 TFormula reads text by replacing pieces of it, and gets some wrong: `x^-([a]+1)`, `pol1(x-5)`, `1/gaus`, and
-in older versions `pi`. So it never sees what a user has typed. Where it is right, the code is spelt as
-ROOT 6.40 spells it, since the labels of a sum's terms are made from the code.
+in older versions `pi`. So no fit rests on its reading of a typed text. Where it is right, the code is
+spelt as ROOT 6.40 spells it, since the labels of a sum's terms are made from the code.
 """
 
 from __future__ import annotations
@@ -15,10 +15,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from .named_shapes import NAMES_OF_PARAMETERS, mention_of, mentions_in, written_out
+from .named_shapes import NAMES_OF_PARAMETERS, RANGE, mention_of, mentions_in, written_out
 from .syntax import Node, Syntax, is_integer, parse, quoted, usual_spelling
 
-# These have the digits of ROOT 6.40. A user may well take one of the first kind for a parameter.
+# These have the digits of ROOT 6.40. A user may well take one of the physical ones for a parameter.
 PHYSICAL_CONSTANTS = {
     "c": ("299792458", "the speed of light"),
     "g": ("6.6742999999999994e-11", "the constant of gravitation"),
@@ -46,7 +46,6 @@ SHORT_NAMES = {
     **{"besselj0": "TMath::BesselJ0", "besselj1": "TMath::BesselJ1"},
 }
 _COORDINATES = {letter: f"x[{axis}]" for axis, letter in enumerate("xyzt")}
-_RANGE = re.compile(r"\[(\d+)\.\.(\d+)\]")
 _ORDERINGS = {"<", ">", "<=", ">="}
 
 
@@ -144,7 +143,7 @@ class _Writer:
         raise InputError(_fault_of(node))
 
     def _parameter(self, text: str) -> str:
-        if _RANGE.fullmatch(text) or text.startswith("p"):
+        if RANGE.fullmatch(text) or text.startswith("p"):
             raise InputError(f"{text} is not one parameter, as [0] or [a] is")
         name = text[1:-1]
         return f"p[{int(name) if name.isdecimal() else self._indices[name]}]"
@@ -159,7 +158,7 @@ class _Writer:
     def _arguments(self, nodes: Sequence[Node]) -> list[str]:
         arguments = []
         for node in nodes:
-            if ends := _RANGE.fullmatch(node.text):
+            if ends := RANGE.fullmatch(node.text):
                 arguments += [f"p[{index}]" for index in range(int(ends[1]), int(ends[2]) + 1)]
             else:
                 arguments.append(self.write(node))
