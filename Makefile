@@ -6,7 +6,7 @@ SET_UP := $(PYTHON) scripts/set_up.py --venv $(VENV) $(if $(LOWEST),--lowest)
 IN_CONDA := bash scripts/in_conda.sh
 
 .PHONY: all test quick lint docs pictures check-package extended benchmarks environment test-environment
-.PHONY: test-conda test-versions check-paper
+.PHONY: test-conda test-versions check-paper headlines
 
 all: environment
 	$(BIN)/python -m pyroot_fits.run_all
@@ -53,6 +53,10 @@ extended: environment
 
 benchmarks: test-environment
 	for benchmark in tests/benchmarks/bench_*.py; do $(BIN)/python $$benchmark || exit 1; done
+
+headlines: test-environment
+	$(BIN)/python tests/benchmarks/bench_fits.py --quick
+	$(BIN)/python tests/benchmarks/bench_study.py --quick
 
 environment:
 	@$(SET_UP)

@@ -63,7 +63,7 @@ def beside_the_releases():
     report("The studies beside the releases", header, rows)
 
 
-def main():
+def main(quick):
     modes = {"all output": ((), 10), "--no-plots": (("--no-plots",), 18)}
     plain, ours = [], {mode: [] for mode in modes}
     with tempfile.TemporaryDirectory() as folder:
@@ -71,7 +71,7 @@ def main():
             for occupancy in (100, 200, 400):
                 macro = f'{BASELINES / "plain_study.C"}("{kind}",{occupancy},"{folder}")'
                 plain.append(run_measured([ROOT_COMMAND, "-b", "-q", "-l", macro]))
-                for mode, (options, _) in modes.items():
+                for mode, (options, _) in modes.items() if occupancy == 100 or not quick else ():
                     ours[mode].append(run_all(*options))
         log = Path(folder) / "plain.log"
         log.write_text("".join(output for _, _, output in plain))
@@ -94,12 +94,16 @@ def main():
                 f"{max(memory):.0f}",
             ]
         )
-    with family_memory("run-all") as memory:
-        seconds = run_all("--plain")
-    table.append(["run_all --plain", f"{seconds:.1f}", f"{baseline / seconds:.1f}", "", f"{max(memory):.0f}"])
+    if not quick:
+        with family_memory("run-all") as memory:
+            seconds = run_all("--plain")
+        table.append(
+            ["run_all --plain", f"{seconds:.1f}", f"{baseline / seconds:.1f}", "", f"{max(memory):.0f}"]
+        )
     report("The paper's study", ["", "seconds", "speed-up", "target", "peak MB"], table)
 
 
 if __name__ == "__main__":
-    beside_the_releases()
-    main()
+    if "--quick" not in sys.argv:
+        beside_the_releases()
+    main("--quick" in sys.argv)

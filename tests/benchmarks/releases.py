@@ -1,4 +1,7 @@
-"""This checkout and an earlier release, each in a process of its own, doing the same workloads."""
+"""This checkout and an earlier release, each in a process of its own, doing the same workloads.
+
+The variable AGAINST names a commit to take the place of the last release.
+"""
 
 import contextlib
 import json
@@ -11,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 PROJECT = Path(__file__).resolve().parents[2]
-FIRST_RELEASE, LAST_RELEASE = "a4d6f37", "60de251"
+FIRST_RELEASE, LAST_RELEASE = "a4d6f37", os.environ.get("AGAINST") or "eb6c1e4"
 
 
 @contextlib.contextmanager
