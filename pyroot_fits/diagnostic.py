@@ -9,6 +9,29 @@ from dataclasses import dataclass
 _MOST_CHANNELS_NAMED = 3
 
 
+class Note(str):
+    """One remark on how the data were read: a sentence, with a `code` that later steps test in its place.
+
+    >>> note = Note("scaled", "data scaled by 2")
+    >>> note.code, note
+    ('scaled', 'data scaled by 2')
+    """
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Note:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def __reduce__(self) -> tuple[type[Note], tuple[str, str]]:
+        return Note, (self.code, str(self))
+
+    def as_diagnostic(self, channel: str) -> Diagnostic:
+        """Return the warning that shows it. Users' programs know all of these by the one code "input"."""
+        return Diagnostic("input", str(self)).about(channel)
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     """This is something that the user must know about a fit. Its `text` is what `warnings` lists.

@@ -34,3 +34,15 @@ def within(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+class WrongObjectError(InputError):
+    """The `InputError` for an object that cannot be fitted. `what` says in a few words what it is."""
+
+    what = ""
+
+    @classmethod
+    def of(cls, name: str, what: str, advice: str) -> WrongObjectError:
+        error = cls(f"{name!r} is {what}: {advice}")
+        error.what = what
+        return error

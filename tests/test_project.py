@@ -130,3 +130,9 @@ def test_ci_says_when_it_leaves_out_conda_forge(tmp_path):
     command = ["bash", PROJECT / ".ci" / "run"]
     done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-2:] == ["test", "Left out: the tests on ROOT from conda-forge."]
+
+
+def test_each_note_on_the_data_has_a_code_of_its_own():
+    source = "".join(path.read_text() for path in (PROJECT / "pyroot_fits").rglob("*.py"))
+    codes = re.findall(r'(?:\bNote|\.note)\(\s*"([\w-]+)",\s+f?"(?!data scaled by 2)', source)
+    assert len(set(codes)) == len(codes) > 60

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support.files import json_text
-from ..diagnostic import Diagnostic, merged
+from ..diagnostic import Note, merged
 from ..errors import InputError
 from ..fitting.channel import FIT_OPTIONS, Channel
 from ..fitting.fit import fit, fit_together
@@ -28,7 +28,7 @@ class Member(NamedTuple):
 
     channels: dict[str, Channel]
     separate: list[str] | None
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def channel(self) -> Channel:
@@ -121,7 +121,7 @@ class Job:
     def _output(self, result: FitResult, refused: Mapping[str, str]) -> JobOutput:
         # The data were read before the job began, so the fit has not seen the notes on that.
         notes = merged(
-            Diagnostic("input", note).about(name if self._is_joint else "")
+            note.as_diagnostic(name if self._is_joint else "")
             for name, member in self.members.items()
             for note in member.notes
         )

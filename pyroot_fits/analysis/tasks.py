@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..diagnostic import Note
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
 from ..fitting.channel import FIT_OPTIONS, Channel
@@ -127,7 +128,7 @@ class Planner:
         channel = Channel(None, model if is_settled else settings["model"], **options)
 
         channels, data_prints = {}, []
-        notes: list[str] = []
+        notes: list[Note] = []
         for name, part in _parts(settings).items():
             (data, reference, total, own_notes), data_print = self._reader.data(part)
             channels[name] = dataclasses.replace(channel, data=data, reference=reference, total=total)

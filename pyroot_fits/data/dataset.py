@@ -13,6 +13,7 @@ import numpy as np
 
 from .._support.random_stream import RandomStream
 from .._support.types import Array, Indices, Mask
+from ..diagnostic import Note
 from ..errors import InputError
 from .histogram import Edges, Histogram, centres, check_same_binning
 from .kinds.binomial_bins import EfficiencyBins, RatioBins
@@ -52,7 +53,7 @@ class Dataset:
         full_errors: bool = False,
         signed: bool | None = None,
         scatter: float = 1.0,
-        notes: Sequence[str] = (),
+        notes: Sequence[Note] = (),
     ) -> None:
         if reference is not None and total is not None:
             raise InputError("give a reference for a ratio or a total for an efficiency, not both")

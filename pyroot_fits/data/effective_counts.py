@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
+from ..diagnostic import Note
 from ..errors import InputError
 from .divided_ratios import is_divided_efficiency, is_divided_ratio
 from .histogram import Histogram, are_counts, is_per_unit_width
@@ -84,23 +85,32 @@ def effective_counts(histogram: Histogram, bins: Indices, role: str) -> Effectiv
             if is_divided_by_widths(histogram, bins, exact.unit)
             else "scaled bin by bin"
         )
-        return exact._replace(notes=(f"{role} {how}: the original counts are fitted",))
+        return exact._replace(notes=(Note("scaled-by-bin", f"{role} {how}: the original counts are fitted"),))
     _refuse_divided(contents[filled], variances[filled], role)
     found = weighted(histogram, bins, contents, variances)
     if filled.sum() > 5 and are_counts(contents) and np.allclose(variances, contents**2, 1e-6, 0):
         notes = [
-            f"each error of the {role} equals its content, as after Fill(x, count), so each bin is taken "
-            "for one entry: if the contents are counts, call Sumw2(False) on the histogram"
+            Note(
+                "errors-equal-contents",
+                f"each error of the {role} equals its content, as after Fill(x, count), so each bin is taken "
+                "for one entry: if the contents are counts, call Sumw2(False) on the histogram",
+            )
         ]
         return found._replace(notes=tuple(notes))
     notes = [
-        f"weighted {role}: effective counts are fitted (scaled Poisson); "
-        f"if this is an already divided ratio, {_UNDIVIDED}, {_POINTS}"
+        Note(
+            "weighted",
+            f"weighted {role}: effective counts are fitted (scaled Poisson); "
+            f"if this is an already divided ratio, {_UNDIVIDED}, {_POINTS}",
+        )
     ]
     if (total := found.counts.sum()) < _FEW_EFFECTIVE_COUNTS:
         notes.append(
-            f"the weighted {role} has only {total:.2g} effective counts in all, too few to tell the spread "
-            "of its weights: the errors are rough"
+            Note(
+                "few-effective-counts",
+                f"the weighted {role} has only {total:.2g} effective counts in all, too few to tell the "
+                "spread of its weights: the errors are rough",
+            )
         )
     return found._replace(notes=tuple(notes))
 
@@ -133,4 +143,6 @@ def _scaled(contents: Array, unit: float, role: str) -> EffectiveCounts:
         counts = whole
     if abs(unit - 1) < 1e-12:
         return EffectiveCounts(counts, 1.0)
-    return EffectiveCounts(counts, unit, (f"{role} scaled by {unit:.6g}: effective counts are fitted",))
+    return EffectiveCounts(
+        counts, unit, (Note("scaled", f"{role} scaled by {unit:.6g}: effective counts are fitted"),)
+    )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Indices, Mask
+from ..diagnostic import Note
 from ..errors import InputError
 from .axes import Axis, resolve_labels
 from .cells import DenseCells, SparseCells
@@ -35,7 +36,7 @@ class Grid:
     titles_are_markup: bool = False
     storage: str = ""
     ceiling: float = math.inf
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
     title: str = ""
     is_signed: bool = False
@@ -110,7 +111,7 @@ class Grid:
         """Return an axis as its labels make it, and the source's bins that it is made of."""
         return resolve_labels(self.axes[number], functools.partial(self._filled, number))
 
-    def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, str | None]:
+    def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, Note | None]:
         """Return what remains of an axis, the source's bins that it is made of, and a note."""
         if not len(self.axes[number]):
             raise InputError(f"the counts need a bin on each axis, but {selection.describe(number)} has none")
@@ -127,7 +128,7 @@ class Grid:
     @staticmethod
     def _uneven_sum(
         cells: DenseCells | SparseCells, axis: Axis, number: int, selection: Selection
-    ) -> str | None:
+    ) -> Note | None:
         """Warn if bins of unequal width were summed, whose contents are divided by those widths."""
         if cells.variances is None or has_equal_widths(axis.edges):
             return None
@@ -135,21 +136,23 @@ class Grid:
         units, widths = squares[sums > 0] / sums[sums > 0], np.diff(axis.edges)[sums > 0]
         if len(units) < 2 or not units.all() or np.log(units * widths).std() >= 0.3 * np.log(units).std():
             return None
-        return (
+        return Note(
+            "summed-uneven-bins",
             f"the contents seem to be divided by the widths of {selection.describe(number)}, so that its "
-            'narrow bins count too much in their sum: pass the histogram as it was before Scale(1, "width")'
+            'narrow bins count too much in their sum: pass the histogram as it was before Scale(1, "width")',
         )
 
     def _filled(self, number: int) -> Mask:
         return self.cells.sum_onto(abs(self.cells.contents), [number]) != 0
 
-    def saturation_note(self, place: str) -> str:
-        return (
+    def saturation_note(self, place: str) -> Note:
+        return Note(
+            "saturated",
             f"{place} may have saturated: "
-            f"a {self.storage} stops counting at {self.ceiling:.0f}; refill the data as doubles"
+            f"a {self.storage} stops counting at {self.ceiling:.0f}; refill the data as doubles",
         )
 
-    def _left_beyond(self, selection: Selection) -> list[str]:
+    def _left_beyond(self, selection: Selection) -> list[Note]:
         """Return notes for the summed axes whose under- or overflow a user may expect to be in the sum."""
         notes = []
         for number in selection.dropped:
@@ -158,8 +161,11 @@ class Grid:
                 low, high = interval(wanted, selection.describe(number))
                 if math.isinf(low) or math.isinf(high):
                     notes.append(
-                        f"the under- and overflow of {selection.describe(number)} hold {axis.beyond:.6g} "
-                        f"in {self.name or 'the histogram'}, and are not in the sum"
+                        Note(
+                            "flow-not-summed",
+                            f"the under- and overflow of {selection.describe(number)} hold {axis.beyond:.6g} "
+                            f"in {self.name or 'the histogram'}, and are not in the sum",
+                        )
                     )
         return notes
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.types import Array, Indices
+from ..diagnostic import Note
 from ..errors import InputError
 from .parts import Parts, parts_of_sum
 
@@ -62,7 +63,7 @@ class Histogram:
         self.name = name
         self.axis_titles = (*axis_titles, "", "", "")[: self.counts.ndim]
         self.titles_are_markup = False  # those of ROOT's own histograms are TLatex
-        self.notes: tuple[str, ...] = ()  # what a reader found that the user must be told
+        self.notes: tuple[Note, ...] = ()  # what a reader found that the user must be told
         self.files: tuple[Path, ...] = ()
         self.labels: tuple[tuple[str, ...] | None, ...] = (None,) * self.counts.ndim  # of category axes
         self.parts: Parts = {}  # what was summed to make it
@@ -129,7 +130,12 @@ class Histogram:
         total.files = tuple(dict.fromkeys(first.files + second.files))
         total.notes = tuple(dict.fromkeys(first.notes + second.notes))
         if first.files and first.name == second.name and np.array_equal(first.counts, second.counts):
-            total.notes += (f"{first.name} is added to itself, but the errors assume independent counts",)
+            total.notes += (
+                Note(
+                    "added-to-itself",
+                    f"{first.name} is added to itself, but the errors assume independent counts",
+                ),
+            )
         total.parts = parts_of_sum([(each.counts, each.parts) for each in (first, second)])
         return total
 
@@ -217,7 +223,9 @@ class Histogram:
             None if self.variances is None else merge(self.variances),
         )
         if dropped := self.counts.size - math.prod(split):
-            merged.notes += (f"rebinning dropped {dropped} of the bins, left over at the upper end",)
+            merged.notes += (
+                Note("bins-dropped", f"rebinning dropped {dropped} of the bins, left over at the upper end"),
+            )
         return merged
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..diagnostic import Note
 from ..errors import InputError
 from .axes import is_numbering, numbers_in
 from .cells import DenseCells
@@ -44,7 +45,7 @@ class Inputs(NamedTuple):
     data: Histogram | Points
     reference: Histogram | None
     total: Histogram | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def load_inputs(
@@ -111,14 +112,17 @@ def _uncut(source: Source | Points) -> Histogram | None:
     return source if isinstance(source, Histogram) else None
 
 
-def _hidden_repeats(finer: Histogram, merged: Histogram) -> tuple[str, ...]:
+def _hidden_repeats(finer: Histogram, merged: Histogram) -> tuple[Note, ...]:
     """Warn if entries were filled more than once, and the fit will not see all of that."""
     if not ((fills := fills_of_an_entry(finer)) > 1 and (hidden := fills / fills_of_an_entry(merged)) > 1.3):
         return ()
     return (
-        f"each entry seems to be filled {fills:.0f} times, which `rebin` or `project` has hidden, so the "
-        f"errors are too small by up to a factor {hidden**0.5:.2g}: fit the bins as they are, or fill each "
-        "entry once",
+        Note(
+            "hidden-repeats",
+            f"each entry seems to be filled {fills:.0f} times, which `rebin` or `project` has hidden, so the "
+            f"errors are too small by up to a factor {hidden**0.5:.2g}: fit the bins as they are, or fill "
+            "each entry once",
+        ),
     )
 
 
@@ -188,7 +192,7 @@ def _paired(read: dict[str, Histogram]) -> dict[str, Histogram]:
     return matched
 
 
-def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
+def _label_notes(data: Histogram, wish: Wish) -> tuple[Note, ...]:
     notes = []
     for letter, labels, edges in zip("xyz", data.labels, data.edges, strict=False):
         if labels is None or not is_numbering(edges) or wish.dimensions() is None:
@@ -199,11 +203,15 @@ def _label_notes(data: Histogram, wish: Wish) -> tuple[str, ...]:
                 f"the categories of {letter} ({shown}) are not evenly spaced, as bin centres must be: "
                 "fill an axis of numbers, or pass Histogram(counts, edges)"
             )
-        notes.append(f"the bins are categories ({shown}): in a model, {letter} is 0.5, 1.5 and so on")
+        notes.append(
+            Note(
+                "categories", f"the bins are categories ({shown}): in a model, {letter} is 0.5, 1.5 and so on"
+            )
+        )
     return tuple(notes)
 
 
-def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
+def _distortions(data: Histogram, reference: Histogram) -> tuple[Note, ...]:
     """Return a warning for each way in which both are sums, of parts that should not have been summed."""
     if data.labels != reference.labels:  # their tables of parts would not line up
         return ()
@@ -214,9 +222,12 @@ def _distortions(data: Histogram, reference: Histogram) -> tuple[str, ...]:
             if found and found.size >= worst.get(key[0], found).size:
                 worst[key[0]] = found
     return tuple(
-        f"{what} differ in A/B (from {found.lowest_ratio:.3g} to {found.highest_ratio:.3g}) and in the shape "
-        f"of B, so their sum distorts the ratio's shape by {100 * found.size:.2g}% (rms over the axis): "
-        "give each its own norm with fit_together, or reweight B"
+        Note(
+            "distorted-sum",
+            f"{what} differ in A/B (from {found.lowest_ratio:.3g} to {found.highest_ratio:.3g}) and in the "
+            f"shape of B, so their sum distorts the ratio's shape by {100 * found.size:.2g}% (rms over the "
+            "axis): give each its own norm with fit_together, or reweight B",
+        )
         for what, found in worst.items()
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._support.tables import count_of
 from .._support.types import Array, Mask
+from ..diagnostic import Note
 from ..errors import InputError
 from .divided_ratios import is_divided_efficiency
 from .histogram import Histogram, are_counts
@@ -19,9 +20,10 @@ from .points import Points
 from .selection import Selection, labelled_bins, within
 from .uncertainties import SUM_UNUSED, Uncertainty, combine
 
-COUNTS_AS_POINTS = (
+COUNTS_AS_POINTS = Note(
+    "counts-as-points",
     "these points are counts with errors √N, on which least squares is biased low: "
-    "without points=True (--points) they are fitted by their likelihood"
+    "without points=True (--points) they are fitted by their likelihood",
 )
 
 
@@ -52,7 +54,7 @@ class Measurements:
     name: str = ""
     value_title: str = ""
     titles_are_markup: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
     summed_errors: Array | None = None  # lower and upper, as SetSumErrorsMode adds them
 
@@ -75,9 +77,12 @@ class Measurements:
                 errors = np.sqrt(histogram.variances.ravel())
             if is_divided_efficiency(values[errors > 0], errors[errors > 0] ** 2):
                 notes += (
-                    "these points are a divided efficiency, on which least squares is biased, most of all "
-                    "where bins are at 0 or 1: pass the entries that passed as the data, and all as the "
-                    "`total` (--total)",
+                    Note(
+                        "divided-efficiency",
+                        "these points are a divided efficiency, on which least squares is biased, most of "
+                        "all where bins are at 0 or 1: pass the entries that passed as the data, and all "
+                        "as the `total` (--total)",
+                    ),
                 )
         elif are_counts(values):
             errors = np.sqrt(values)
@@ -124,9 +129,19 @@ class Measurements:
         if not used.any():
             raise InputError(f"{what} has no point with a value: there is nothing to fit")
         if lacking := int((selected & ~used).sum()):
-            notes.append(f"left out {count_of(lacking, 'point')} without a measurement (empty or missing)")
+            notes.append(
+                Note(
+                    "missing-points",
+                    f"left out {count_of(lacking, 'point')} without a measurement (empty or missing)",
+                )
+            )
         if used.sum() > 1 and np.allclose(sizes[used], abs(self.values[used]), rtol=1e-6, atol=0):
-            notes.append("each error equals its value, as after Fill(x, value): are they the real errors?")
+            notes.append(
+                Note(
+                    "errors-equal-values",
+                    "each error equals its value, as after Fill(x, value): are they the real errors?",
+                )
+            )
         for number in selection.dropped:
             if np.ptp(self.coordinates[number].places[used]):
                 labels = self.coordinates[number].labels

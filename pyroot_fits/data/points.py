@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.types import Array, Indices
+from ..diagnostic import Note
 from ..errors import InputError
 from .histogram import frozen_copy
 from .uncertainties import ASYMMETRIC, X_ERRORS_UNUSED
@@ -70,7 +71,9 @@ class Points:
         self.name, self.value_title = name, value_title
         self.axis_titles = (*axis_titles, "", "", "")[: self.dimensions]
         self.titles_are_markup = False  # those of ROOT's own objects are TLatex
-        self.notes: tuple[str, ...] = (ASYMMETRIC,) * is_asymmetric + (X_ERRORS_UNUSED,) * bool(self.x_errors)
+        self.notes: tuple[Note, ...] = (ASYMMETRIC,) * is_asymmetric + (X_ERRORS_UNUSED,) * bool(
+            self.x_errors
+        )
         self.files: tuple[Path, ...] = ()
 
     def _by_axis(self, given: Any, what: str) -> tuple[Array, ...]:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
+from ..diagnostic import Note
 from .histogram import Histogram, centres
 from .points import Points
 from .signed_sums import SignedSums
@@ -38,7 +39,7 @@ class Repeats(NamedTuple):
     sources: Sequence[Data]
     factors: Sequence[Array | float]
     originals: Indices | None
-    notes: Sequence[str]
+    notes: Sequence[Note]
 
     @property
     def multiplicity(self) -> Array | None:
@@ -64,9 +65,12 @@ def find_repeats(
             f", and the {r} is folded likewise" for r, h in zip(roles, mirror.holds, strict=True) if not h
         )
         notes.append(
-            f"the bins of the {which} equal their mirror images in {mirror.description}, as if each entry "
-            f"was filled more than once: errors and p-value are those of the independent bins{rest}; "
-            f"{_OPT_OUT}"
+            Note(
+                "mirrored",
+                f"the bins of the {which} equal their mirror images in {mirror.description}, as if each "
+                "entry was filled more than once: errors and p-value are those of the independent "
+                f"bins{rest}; {_OPT_OUT}",
+            )
         )
     if isinstance(sources[0], Histogram):
         for group in [range(len(sides))] if nested else ([number] for number in range(len(sides))):
@@ -77,9 +81,12 @@ def find_repeats(
                 for number in group:
                     sides[number], factors[number] = _divided(sides[number], factor), factors[number] * factor
                 notes.append(
-                    f"all counts of the {' and the '.join(roles[number] for number in group)} are multiples "
-                    f"of {factor}, as if each entry was filled {factor} times: the original counts are "
-                    f"fitted; {_OPT_OUT}"
+                    Note(
+                        "common-factor",
+                        f"all counts of the {' and the '.join(roles[number] for number in group)} are "
+                        f"multiples of {factor}, as if each entry was filled {factor} times: the original "
+                        f"counts are fitted; {_OPT_OUT}",
+                    )
                 )
     if not notes:
         return None

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
+from ..diagnostic import Note
 from ..errors import InputError, unknown_name
 from .axes import Axis, is_numbering, numbers_in
 from .histogram import centres
@@ -72,7 +73,7 @@ class Selection:
         )
 
 
-def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | None]:
+def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, Note | None]:
     """Return the bins that are wanted on an axis, and a note if their edges are not those asked for."""
     if axis.labels is not None and not is_interval(wanted):
         return labelled_bins(axis.labels, wanted, what), None
@@ -95,8 +96,11 @@ def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, str | Non
     if numbered is not None or (abs(used - asked) <= _ON_AN_EDGE * np.diff(axis.edges)[bins[[0, -1]]]).all():
         return bins, None
     return bins, (
-        f"the selection of {what} from {low:.10g} to {high:.10g} cuts through a bin: "
-        f"bins count by their centre, so the edges used are {used[0]:.10g} to {used[1]:.10g}"
+        Note(
+            "cut-through-bin",
+            f"the selection of {what} from {low:.10g} to {high:.10g} cuts through a bin: "
+            f"bins count by their centre, so the edges used are {used[0]:.10g} to {used[1]:.10g}",
+        )
     )
 
 

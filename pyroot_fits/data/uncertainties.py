@@ -10,21 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from ..diagnostic import Note
 from ..errors import InputError
 
 _FULL_ERRORS = "full_errors=True (--full-errors)"
-ASYMMETRIC = (
-    f"the errors are asymmetric: each point has the mean of its lower and upper one, unless {_FULL_ERRORS}"
+ASYMMETRIC = Note(
+    "asymmetric-errors",
+    f"the errors are asymmetric: each point has the mean of its lower and upper one, unless {_FULL_ERRORS}",
 )
-X_ERRORS_UNUSED = (
-    f"the errors in x are not used: each point lies exactly at its coordinate, unless {_FULL_ERRORS}"
+X_ERRORS_UNUSED = Note(
+    "x-errors-unused",
+    f"the errors in x are not used: each point lies exactly at its coordinate, unless {_FULL_ERRORS}",
 )
-SUM_UNUSED = (
-    f"each point has its first error alone, and not their sum (SetSumErrorsMode), unless {_FULL_ERRORS}"
+SUM_UNUSED = Note(
+    "summed-errors-unused",
+    f"each point has its first error alone, and not their sum (SetSumErrorsMode), unless {_FULL_ERRORS}",
 )
-FROM_SCATTER = (
+FROM_SCATTER = Note(
+    "errors-from-scatter",
     "the points have no errors, so all get the same one from their scatter about the curve, as in "
-    "TGraph::Fit; χ² is the sum of the squared residuals"
+    "TGraph::Fit; χ² is the sum of the squared residuals",
 )
 _ALL = ("total", "all")
 
@@ -35,7 +40,7 @@ class Uncertainty(NamedTuple):
     label: str
     down: Array
     up: Array
-    note: str = ""  # for a user who chooses it
+    note: Note | None = None  # for a user who chooses it
 
 
 class Combined(NamedTuple):
@@ -43,7 +48,7 @@ class Combined(NamedTuple):
 
     errors: Array
     sides: Array
-    notes: list[str]
+    notes: list[Note]
 
 
 def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> Combined:
@@ -58,10 +63,19 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> Combine
         ]
     if others:
         notes.append(
-            f"the errors are {labels}, without {', '.join(map(repr, others))}; errors= (--errors) chooses"
+            Note(
+                "other-errors-unused",
+                f"the errors are {labels}, without {', '.join(map(repr, others))}; errors= (--errors) "
+                "chooses",
+            )
         )
     if any(_is_systematic(each.label) for each in chosen):
-        notes.append(f"the errors {labels} are taken as independent, which systematic ones rarely are")
+        notes.append(
+            Note(
+                "systematic-errors",
+                f"the errors {labels} are taken as independent, which systematic ones rarely are",
+            )
+        )
     if any(not np.allclose(abs(each.down), abs(each.up), 1e-6, 0, equal_nan=True) for each in chosen):
         notes.append(ASYMMETRIC)
     sides = np.hypot.reduce([np.abs([each.down, each.up]) for each in chosen], axis=0)

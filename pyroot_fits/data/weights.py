@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
+from ..diagnostic import Note
 from .histogram import Histogram, has_equal_widths
 from .weights_pooling import POOL, pool
 
@@ -33,7 +34,7 @@ class EffectiveCounts(NamedTuple):
 
     counts: Array
     unit: Array | float  # the content that one effective count stands for
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     variances: Array | None = None
     spread: float = 0.0
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._support.limits import Limits
 from .._support.root import root_namespace
+from .._support.trial_calls import is_outside_domain, is_raised_on_purpose, works
 from .._support.types import Array, Indices
 from ..data.dataset import Dataset
 from ..data.kinds.fit_bins import FitBins
@@ -26,24 +27,13 @@ from .function_styles import sequence_style
 from .model import Coordinates, Curve, Model, ways_to_fewer_axes
 
 _PROBED_BINS = 1000
-_NEEDS_A_NUMBER = re.compile(
-    r"truth value of an array|to (a )?(Python )?scalar|is read-only"
-)  # NumPy's words
-_OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a .*(input|number)")  # those of `math`
+_WRONG_SIZE = (ValueError, IndexError, TypeError)  # of a function that is written for other bins
 
 
 _LIKE_A_PARAMETER = re.compile(
     r"(?i)(a|n|c|h|p0|a0|n0|c0|amp\w*|height|area|norm\w*|const\w*|scale|yield\w*|mu|mean|sigma|width|tau|slope)"
 )
 _FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, Warning)
-
-
-def _works(curve: Curve, values: Array) -> bool:
-    try:
-        curve(values)
-    except Exception:
-        return False
-    return True
 
 
 def _coordinates_among(arguments: Sequence[inspect.Parameter], axes: int, named: Collection[str]) -> int:
@@ -148,7 +138,7 @@ class PythonFunction(Model):
                 raise
             except Exception:
                 # If it fails here again, but still works where it did, then the values are to blame.
-                if _works(curve, values) or sound is None or not _works(curve, sound):
+                if works(curve, values) or sound is None or not works(curve, sound):
                     raise
                 return np.full(shape, math.nan)
 
@@ -171,28 +161,22 @@ class PythonFunction(Model):
 
     def _retried(self, coordinates: Coordinates, values: Array, error: Exception) -> Array:
         """Try point by point after a call on arrays has failed, as `math.exp(x)` and `if x > 0` need."""
-        is_certain = _NEEDS_A_NUMBER.search(str(error))
-        if not is_certain and (self._takes_arrays or not isinstance(error, TypeError)):
-            raise error
-        try:
-            result = self._point_by_point(coordinates, values)
-        except Exception:
-            if is_certain:
-                raise
-            raise error from None
+        if isinstance(error, ValueError):
+            # A column of points broadcasts against any template, so then only their number was wrong.
+            column = [np.broadcast_to(axis[:1], (2, 1)) for axis in coordinates]
+            if is_raised_on_purpose(error) or works(self._call, column, values):
+                raise error
+        result = self._point_by_point(coordinates, values)
         self._takes_arrays = False
         return result
 
     def _point_by_point(self, coordinates: Coordinates, values: Array) -> Array:
-        results = []
+        results, nans = [], ([np.float64("nan")] * len(coordinates), values * math.nan)
         for point in zip(*coordinates, strict=True):
-            # Where NumPy would give NaN or infinity, `math` raises.
             try:
                 results.append(self._call(list(point), values))
-            except (OverflowError, ZeroDivisionError):
-                results.append(math.nan)
-            except ValueError as error:
-                if not _OUTSIDE_DOMAIN.match(str(error)):
+            except Exception as error:
+                if not is_outside_domain(error, lambda: self._call(*nans)):
                     raise
                 results.append(math.nan)
             if np.ndim(results[-1]):
@@ -223,12 +207,12 @@ class PythonFunction(Model):
         probes = _probes(values, room, fit_bins)
         try:
             function, tried = self._tried(fit_bins, probes)
-        except (ValueError, IndexError) as error:  # it may insist on the number of bins
+        except _WRONG_SIZE as error:  # it may insist on the number of bins
             if every_bin is None:
                 raise
             try:
                 return self._tried(every_bin, probes)[0].binwise(every_bin)
-            except (ValueError, IndexError):
+            except _WRONG_SIZE:
                 raise error from None
         is_pointwise = all(self._is_pointwise(fit_bins, *each) for each in tried)
         # A convolution looks pointwise where it is flat. On many bins, that is too rare to pay for.
@@ -266,7 +250,7 @@ class PythonFunction(Model):
     def _is_pointwise(self, fit_bins: FitBins, values: Array, whole: Array) -> bool:
         """Tell whether each point's value stands alone."""
         some = slice(len(fit_bins) // 3, None, 2 + len(fit_bins) // _PROBED_BINS)
-        with contextlib.suppress(ValueError, IndexError):  # it insists on the number of bins
+        with contextlib.suppress(*_WRONG_SIZE):  # it insists on the number of bins
             part, own = self.bind(fit_bins.places.centres_of(fit_bins.indices[some]))(values), whole[some]
             return bool(((np.abs(part - own) <= 1e-10 * np.abs(own)) | ~np.isfinite(own)).all())
         return False

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.trial_calls import works
 from ..errors import InputError
 
 _MOST_PARAMETERS = 100
@@ -80,15 +81,16 @@ def sequence_style(
 
 
 def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
-    for x in (np.array([1.25, 2.25, 3.25]), np.float64(1.25)):
+    places = (np.array([1.25, 2.25, 3.25]), np.float64(1.25))
+    for x in places:
         parameter = _Number(1.5)
-        try:
-            function(x, parameter)
+        if works(function, x, parameter):
             return False
-        except Exception as error:  # if it is a real fault, the fit's own first call raises it
-            if parameter.was_indexed or re.search("0-d array|is 0-dimensional|unsized object", str(error)):
-                return True
-    return False
+        if parameter.was_indexed:
+            return True
+    # NumPy may have made an array of it first. If no sequence works either, the fit's first call shows why.
+    sizes = range(1, _MOST_PARAMETERS + 1)
+    return any(works(function, x, 1.5 + np.arange(size) / 8) for x in places for size in sizes)
 
 
 def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[float]] | None:

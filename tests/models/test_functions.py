@@ -136,3 +136,20 @@ def test_a_template_for_points_in_any_order():
     assert_allclose(model([2.5, 4, 1, 9], n=2), [80, 20, 40, 60])
     with pytest.raises(pf.InputError, match="same coordinates"):
         suited_to_points([4, 1, 1], [10, 20, 30], [0, 1, 2])(1, n=1)
+
+
+def test_a_function_for_other_bins_is_not_taken_for_one_of_numbers():
+    def normalised(x, n, life):
+        shape = np.exp(-x / life)
+        return n * shape / (shape * np.ones(30)).sum()  # it would work on a number, and give a constant
+
+    result, best = (pf.fit(COUNTS, model, range=(0, 20)) for model in (normalised, "[n]*exp(-x/[tau])"))
+    assert result.values["life"] == pytest.approx(best.values["tau"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "function", [lambda x, a: math.exp(x) * float("a"), lambda x, a: math.exp(x) * sum(b for b, _ in [(a,)])]
+)
+def test_a_value_error_of_the_code_is_not_taken_for_a_domain(function):
+    with pytest.raises(ValueError, match=r"convert string|unpack"):
+        pf.make_model(function)([1, 2], a=1)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
+from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators import efficiency, ratio
 from ...estimators.catalogue import EFFICIENCY, RATIO
@@ -123,7 +124,7 @@ class RatioBins(BinomialBins):
     may_be_quotient = has_arbitrary_level = True
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         data, other = sources
         signal, reference = (
             effective_counts(data, indices, "data"),
@@ -131,7 +132,12 @@ class RatioBins(BinomialBins):
         )
         notes = [*signal.notes, *reference.notes]
         if np.array_equal(data.counts, other.counts) and data.counts.any():
-            notes.append("the data and the reference are identical, but the errors assume independent counts")
+            notes.append(
+                Note(
+                    "identical-reference",
+                    "the data and the reference are identical, but the errors assume independent counts",
+                )
+            )
         return cls.of(data, indices, signal, reference), notes
 
     def empty_source(self) -> str | None:
@@ -232,7 +238,7 @@ class EfficiencyBins(BinomialBins):
     )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         passed, total = sources
         effective_counts(passed, indices, "data")  # refuses what is no count
         trials = effective_counts(total, indices, "total")

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices, Mask
+from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators.moments import MomentTable
 from ..bin_groups import BinGroups
@@ -143,7 +144,7 @@ class FitBins(abc.ABC):
 
     @classmethod
     @abc.abstractmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         """Take some bins from the data and their reference or total. Return them with notes for the user."""
 
     def repeated(self: Bins, factors: Sequence[Array | float], multiplicity: Array | None) -> Bins:

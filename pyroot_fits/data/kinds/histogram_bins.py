@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
+from ...diagnostic import Note
 from ...estimators import histogram
 from ...estimators.catalogue import HISTOGRAM
 from ...estimators.moments import MomentTable, tabulated_poisson_moments
@@ -33,7 +34,7 @@ class HistogramBins(CountedBins):
     )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         counts = effective_counts(sources[0], indices, "data")
         return cls.of(sources[0], indices, counts), counts.notes
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices, Mask
+from ...diagnostic import Note
 from ...errors import InputError
 from ..bin_groups import BinGroups
 from ..effective_counts import effective_counts
@@ -32,7 +33,7 @@ class MeanWeightBins(PointBins):
     too_good_message = FitBins.too_good_message
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         return _mean_weights(sources[0], sources[1], indices)
 
     def may_be_divided_counts(self) -> bool:
@@ -85,7 +86,9 @@ class MeanWeightBins(PointBins):
         return "mean weight"
 
 
-def _mean_weights(weighted: Histogram, plain: Histogram, indices: Indices) -> tuple[FitBins, tuple[str, ...]]:
+def _mean_weights(
+    weighted: Histogram, plain: Histogram, indices: Indices
+) -> tuple[FitBins, tuple[Note, ...]]:
     """Return the mean weights in those of some bins that hold pairs, and notes for the user."""
     reference = effective_counts(plain, indices, "reference")
     if weighted.variances is None:
@@ -109,7 +112,9 @@ def _mean_weights(weighted: Histogram, plain: Histogram, indices: Indices) -> tu
     total_squares = totals if plain.variances is None else plain.variances.ravel()[indices]
     pairs, means, mean_squares = totals**2 / total_squares, sums / totals, squares / total_squares
     excess = mean_squares - means**2
-    notes = ["same pairs: the mean weight in each bin is fitted, with the error of a mean"]
+    notes = [
+        Note("same-pairs", "same pairs: the mean weight in each bin is fitted, with the error of a mean")
+    ]
     if np.array_equal(reference.counts, np.rint(reference.counts)):
         pairs = reference.counts[filled]
         rounding = SINGLE_PRECISION * np.sqrt(pairs) * mean_squares
@@ -119,7 +124,10 @@ def _mean_weights(weighted: Histogram, plain: Histogram, indices: Indices) -> tu
         )
     else:
         notes.append(
-            "the reference is weighted too: the errors take the two weights of a pair as independent"
+            Note(
+                "weighted-reference",
+                "the reference is weighted too: the errors take the two weights of a pair as independent",
+            )
         )
     freedom = np.maximum(pairs - 1, 0) * (pairs > 1 + SINGLE_PRECISION)
     own = np.divide(excess * pairs, freedom, out=np.zeros(len(pairs)), where=freedom > 0)

@@ -12,6 +12,7 @@ import numpy as np
 from ..._support.random_stream import RandomStream
 from ..._support.tables import count_of
 from ..._support.types import Array, Indices
+from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators import points
 from ...estimators.catalogue import POINTS
@@ -38,12 +39,12 @@ class PointBins(FitBins):
     )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         (data,) = sources
         return cls._checked(data, indices, data.errors[indices]), ()
 
     @classmethod
-    def read_in_full(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read_in_full(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         """Read points as `TGraph::Fit` does: an error in x will do for one in y, and one must be there.
 
         Such a point gets a rough error in y, from the overall slope. It guides the start values alone.
@@ -56,8 +57,9 @@ class PointBins(FitBins):
             )
         errors = np.where(data.errors == 0, rough, data.errors)
         kept = indices[errors[indices] != 0] if errors[indices].any() else indices
-        note = (
-            f"left out {count_of(len(indices) - len(kept), 'point')} without any error, as TGraph::Fit does"
+        note = Note(
+            "points-without-errors-left-out",
+            f"left out {count_of(len(indices) - len(kept), 'point')} without any error, as TGraph::Fit does",
         )
         return cls._checked(data, kept, errors[kept]), [note] * (len(kept) < len(indices))
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
+from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators import signed
 from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT
@@ -34,7 +35,10 @@ from .fit_bins import FitBins, Weights
 from .point_bins import PointBins
 from .scatter import BinScatter, variance_ratio
 
-_NOTE = "negative weights: least squares is used, with each bin's variance from its neighbours"
+_NOTE = Note(
+    "negative-weights",
+    "negative weights: least squares is used, with each bin's variance from its neighbours",
+)
 _FEW_ENTRIES = 20
 _LEAST_NET_SHARE = 0.1  # of the overall S/V: neighbours that suggest less have only fluctuated
 
@@ -69,13 +73,18 @@ class SignedBins(PointBins):
     )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[str]]:
+    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
         for source, role in zip(sources, ("data", cls.second_role), strict=False):
             check_sums(source, indices, role)
         bins = cls._of(sources[0], indices, cls._sides([SignedSums.of(each, indices) for each in sources]))
         notes = [_NOTE]
         if (entries := bins.telling_counts(bins.observed[0])) < _FEW_ENTRIES:
-            notes.append(f"the data have only about {entries:.0f} entries in all: the errors are rough")
+            notes.append(
+                Note(
+                    "few-entries",
+                    f"the data have only about {entries:.0f} entries in all: the errors are rough",
+                )
+            )
         return bins, notes
 
     @classmethod

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._support.tables import count_of
 from ..._support.types import Array, RootObject
-from ...errors import InputError
+from ...diagnostic import Note
+from ...errors import InputError, WrongObjectError
 from ..axes import Axis
 from ..grid import Grid
 from ..histogram import Histogram, are_counts, telling_variances
@@ -59,7 +60,7 @@ def names_in(path: Path, classes: Sequence[str]) -> list[tuple[str, str]]:
     ]
 
 
-def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], tuple[str, ...]]:
+def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], tuple[Note, ...]]:
     """Return everything in a file whose name matches a pattern, and notes on the file."""
     check_readable(path)
     if is_root_file(path):
@@ -123,7 +124,9 @@ def _root_item(entry: Entry) -> Item:
                 entry._replace(open=lambda: contextlib.nullcontext(held)), opened, EntryFinder(opened)
             )
         except InputError as refusal:
-            return Item(name, kind, f"{_CANNOT}: {str(refusal).partition(':')[0].partition(' is ')[2]}")
+            return Item(
+                name, kind, f"{_CANNOT}: {refusal.what if isinstance(refusal, WrongObjectError) else ''}"
+            )
         return _item(name, kind, source, title_of(held))
 
 

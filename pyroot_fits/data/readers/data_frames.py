@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
+from ...diagnostic import Note
 from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
@@ -20,15 +21,6 @@ from .text.bin_edges import is_equally_spaced
 from .text.table import Column, TextTable
 
 _WIDEST_TABLE = 3  # low, high, counts
-
-
-class _TableInMemory(TextTable):
-    def error(self, message: str, row: int | None = None) -> InputError:
-        message = message.replace(", or start the line with # if it is", ", or drop the row if it is")
-        return InputError(f"{self.path}{'' if row is None else f', row {row} (from 0)'}: {message}")
-
-    def choosing(self, column: Column) -> str:
-        return f"a table of only the axis and {column}"
 
 
 def is_pandas(source: object) -> bool:
@@ -85,12 +77,18 @@ def from_array(source: Any, wish: Wish) -> Source:
     what = f"the array of shape {array.shape}"
     if has_axis:
         table = _table(what, (("", each) for each in columns))
-        table.note("it is read as a table of an axis and counts; for a 2D histogram, pass Histogram(array)")
+        table.note(
+            "array-as-table",
+            "it is read as a table of an axis and counts; for a 2D histogram, pass Histogram(array)",
+        )
         return from_table(table, None, wish)
     if dimensions == 1:
         histogram.notes = (
-            f"{what} is read as a 2D histogram, but the model has one coordinate: "
-            "if the array has columns, pass Histogram(counts, edges)",
+            Note(
+                "array-as-2d",
+                f"{what} is read as a 2D histogram, but the model has one coordinate: "
+                "if the array has columns, pass Histogram(counts, edges)",
+            ),
         )
     return histogram
 
@@ -102,7 +100,7 @@ def _table(name: str, named_columns: Iterable[tuple[str, Any]]) -> TextTable:
         parsed = array.astype(float) if array.dtype.kind in "iuf" else None
         cells = array.tolist() if array.dtype.kind not in "mM" else array
         columns.append(Column(number, title, list(map(str, cells)), parsed))
-    return _TableInMemory(name, ",", columns, range(len(columns[0].cells)))
+    return TextTable(name, ",", columns, range(len(columns[0].cells)), is_in_memory=True)
 
 
 def _only_counts(index: Any) -> bool:
@@ -138,7 +136,7 @@ def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
     except (TypeError, ValueError):
         raise InputError(f"{what} must hold counts, but holds other things than numbers") from None
     axes = []
-    notes: list[str] = []
+    notes: list[Note] = []
     for number, index in enumerate(indices):
         axis, order, more_notes = _axis(index, f"the index of {what}")
         counts = counts.take(order, number)
@@ -147,7 +145,7 @@ def _by_its_labels(source: Any, indices: list[Any], name: str) -> Grid:
     return Grid(axes, DenseCells(counts, None), name, notes=tuple(notes))
 
 
-def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[str, ...]]:
+def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[Note, ...]]:
     """Return the axis, the order that sorts the index along it, and notes."""
     title, bins = str(index.name or ""), np.arange(len(index))
     columns = _as_edges(index) or [("x", np.asarray(index))]

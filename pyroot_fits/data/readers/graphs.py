@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array, RootObject
-from ...errors import InputError
+from ...diagnostic import Note
+from ...errors import WrongObjectError
 from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
 from .root_objects import name_of, title_of, view
 
-_TOTAL_ERRORS = (
+_TOTAL_ERRORS = Note(
+    "total-errors",
     "the errors of a graph from HEPData are the statistical and systematic ones in quadrature; "
-    "the table's Hist1D, CSV or YAML holds them apart"
+    "the table's Hist1D, CSV or YAML holds them apart",
 )
 
 
@@ -106,7 +108,7 @@ def from_uproot_graph(graph: Any) -> Measurements:
 
 def _check_filled(name: str, kind: str, size: int) -> None:
     if not size:
-        raise InputError(f"{name!r} is a {kind} without points: there is nothing to fit")
+        raise WrongObjectError.of(name, f"a {kind} without points", "there is nothing to fit")
 
 
 def _titles(graph: RootObject) -> list[str]:

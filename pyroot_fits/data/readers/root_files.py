@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ..._support.files import replacing_from_root
 from ..._support.root import captured_errors, load_root, one_thread_at_a_time, outside_directories
 from ..._support.types import RootObject
+from ...diagnostic import Note
 from ...errors import InputError, unknown_name
 from ..grid import Grid
 from .root_entries import Entry, EntryFinder, walk
@@ -43,7 +44,7 @@ def identity_of(path: Path) -> tuple[object, ...]:
 
 class _OpenFile(NamedTuple):
     file: RootObject
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     finder: EntryFinder
     closing: contextlib.ExitStack
 
@@ -142,7 +143,7 @@ def _only_name(file: RootObject, path: Path) -> str:
     return names[0]
 
 
-def _unknown(what: str, name: str, names: list[str], notes: tuple[str, ...]) -> InputError:
+def _unknown(what: str, name: str, names: list[str], notes: tuple[Note, ...]) -> InputError:
     """Return the error for an unknown name.
 
     Paths that end in it come first: a user often lacks the directory.
@@ -166,13 +167,14 @@ def new_root_file(path: Path) -> Iterator[RootObject]:
 
 
 @contextlib.contextmanager
-def opened_root_file(path: Path) -> Iterator[tuple[RootObject, list[str]]]:
+def opened_root_file(path: Path) -> Iterator[tuple[RootObject, list[Note]]]:
     """Yield a TFile for reading, and what the user must be told of it. That list is complete on exit."""
     with _reading(path) as unknown_classes, _opened(path) as (file, notes):
         told = list(notes)
         yield file, told
     told += [
-        f"{path} holds an object of the unknown class {each}, which ROOT skips" for each in unknown_classes
+        Note("unknown-class", f"{path} holds an object of the unknown class {each}, which ROOT skips")
+        for each in unknown_classes
     ]
 
 
@@ -190,7 +192,7 @@ def _reading(path: Path) -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
+def _opened(path: Path) -> Iterator[tuple[RootObject, tuple[Note, ...]]]:
     if _written_length(path) > path.stat().st_size:
         raise InputError(f"{path} is truncated or damaged: copy it again, or write it anew")
     root = load_root()
@@ -206,7 +208,10 @@ def _opened(path: Path) -> Iterator[tuple[RootObject, tuple[str, ...]]]:
         try:
             if file.IsZombie() or not (file.GetSeekKeys() or file.GetNkeys()):
                 raise never_closed
-            note = f"{path} was never closed, and is read as ROOT recovers it: its job may not have finished"
+            note = Note(
+                "recovered-file",
+                f"{path} was never closed, and is read as ROOT recovers it: its job may not have finished",
+            )
             yield file, (note,) * bool(file.TestBit(root.TFile.kRecovered))
         finally:
             file.Close()

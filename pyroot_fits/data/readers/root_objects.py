@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._support.root import load_header, load_root, outside_directories
 from ..._support.types import Array, RootObject
-from ...errors import InputError
+from ...diagnostic import Note
+from ...errors import InputError, WrongObjectError
 from ..axes import Axis
 from ..cells import DenseCells, SparseCells
 from ..grid import Grid, beyond_each_axis
@@ -71,10 +72,8 @@ def grid_of_th1(source: RootObject) -> Grid:
 
 
 def not_rectangular(name: str, class_name: str) -> InputError:
-    return InputError(
-        f"{name!r} is a {class_name}, which is not a histogram with rectangular bins: "
-        "pass a TH1, TH2 or TH3, or Points(x, y, errors)"
-    )
+    what = f"a {class_name}, which is not a histogram with rectangular bins"
+    return WrongObjectError.of(name, what, "pass a TH1, TH2 or TH3, or Points(x, y, errors)")
 
 
 def _grid_of_bins(source: RootObject, storage: str) -> Grid:
@@ -144,7 +143,7 @@ def grid_of_thn(source: RootObject) -> Grid:
     return grid
 
 
-def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[str, ...]:
+def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[Note, ...]:
     """Warn if weights that were added in single precision miss their sum, which ROOT keeps in double.
 
     Each addition is off by up to half a unit in the last place, and equal weights all err the same way.
@@ -159,13 +158,21 @@ def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[str, ...]:
     if not _NOTABLE_LOSS * math.sqrt(variances.sum()) < abs(sum_of_weights - total) < _LOSS_MARGIN * most:
         return ()
     return (
-        f"single precision has lost counts in {grid.name or 'the histogram'}: its bins hold {total:.7g}, but "
-        f"its weights add up to {sum_of_weights:.7g}; refill the data as doubles",
+        Note(
+            "single-precision",
+            f"single precision has lost counts in {grid.name or 'the histogram'}: its bins hold "
+            f"{total:.7g}, but its weights add up to {sum_of_weights:.7g}; refill the data as doubles",
+        ),
     )
 
 
-def zoom_notes(name: str, zoomed: bool) -> tuple[str, ...]:
-    return (f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",) * zoomed
+def zoom_notes(name: str, zoomed: bool) -> tuple[Note, ...]:
+    return (
+        Note(
+            "zoom-ignored",
+            f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",
+        ),
+    ) * zoomed
 
 
 def is_zoomed(histogram: RootObject) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._support.root import load_root, outside_directories
 from ..._support.types import RootObject
-from ...errors import InputError
+from ...diagnostic import Note
+from ...errors import InputError, WrongObjectError
 from .graphs import from_multigraph, from_root_graph
 from .hepdata.root_export import Siblings, check_bins_apart, from_exported_histogram, has_no_real_errors
 from .root_objects import detached, grid_of_th1, grid_of_thn, is_zoomed, name_of, title_of, zoom_notes
@@ -39,8 +40,11 @@ def from_root(source: RootObject, siblings: Siblings | None = None) -> Source:
         passed.name = total.name = name_of(source)
         if (weight := source.GetWeight()) != 1:
             passed.notes += (
-                f"the weight {weight:g} of {passed.name!r} (SetWeight) is ignored: each entry counts once, "
-                "also when efficiencies are added; fill with weights instead",
+                Note(
+                    "efficiency-weight-ignored",
+                    f"the weight {weight:g} of {passed.name!r} (SetWeight) is ignored: each entry counts "
+                    "once, also when efficiencies are added; fill with weights instead",
+                ),
             )
         return Efficiency(passed, total)
     if inherits(class_name, *PROFILES):
@@ -77,7 +81,7 @@ def step_for(class_name: str) -> str | None:
 
 def not_data(name: str, class_name: str) -> InputError:
     step = step_for(class_name) or "pass a histogram, a profile, a graph or a TEfficiency"
-    return InputError(f"{name!r} is a {class_name}, which cannot be fitted: {step}")
+    return WrongObjectError.of(name, f"a {class_name}, which cannot be fitted", step)
 
 
 def _from_profile(source: RootObject) -> Source:

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..._support.tables import count_of
 from ..._support.types import Array
+from ...diagnostic import Note
 from ..axes import is_numbering, numbers_in
 from ..grid import Grid
 from ..histogram import Histogram, centres
 from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
 
-SPREADS_UNUSED = "the errors are those of the means, not the spreads of option 's'"
+SPREADS_UNUSED = Note("spreads-unused", "the errors are those of the means, not the spreads of option 's'")
 _FEW_ENTRIES = 10
 _ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference of squares
 
@@ -80,15 +81,21 @@ def profile(means: Grid, entries: Array, value_title: str = "") -> BinnedValues:
         around = np.interp(equal, np.flatnonzero(has_spread), spreads[has_spread] ** 2)
         errors[equal] = np.sqrt(around / entries[equal])
         measurements.notes += (
-            f"the profile's values are all equal in {count_of(len(equal), 'bin')}: its neighbours' spread "
-            "is used",
+            Note(
+                "profile-without-spread",
+                f"the profile's values are all equal in {count_of(len(equal), 'bin')}: its neighbours' "
+                "spread is used",
+            ),
         )
     measured &= errors > 0
     measurements.values[~measured] = np.nan
     if few := int((entries[measured] < _FEW_ENTRIES).sum()):
         measurements.notes += (
-            f"the profile has under {_FEW_ENTRIES} entries in {count_of(few, 'bin')}, whose errors are "
-            "too rough for least squares: make its bins wider, or leave these out of the range",
+            Note(
+                "sparse-profile",
+                f"the profile has under {_FEW_ENTRIES} entries in {count_of(few, 'bin')}, whose errors are "
+                "too rough for least squares: make its bins wider, or leave these out of the range",
+            ),
         )
     return BinnedValues(means, measurements, is_profile=True)
 

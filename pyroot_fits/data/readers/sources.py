@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...diagnostic import Note
 from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
@@ -161,7 +162,10 @@ def as_points(found: Source | Points, errors: Any = None, select: Any = None, pr
     points = Measurements.of_histogram(histogram).points(errors)
     if histogram.parts:
         points.notes += (
-            "these points are sums of values: that is right for yields, but not for ratios or means",
+            Note(
+                "summed-points",
+                "these points are sums of values: that is right for yields, but not for ratios or means",
+            ),
         )
     return points
 

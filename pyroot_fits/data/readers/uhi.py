@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.types import Array
+from ...diagnostic import Note
 from ...errors import InputError
 from ..axes import Axis
 from ..cells import DenseCells
@@ -18,9 +19,10 @@ from .root_objects import given_name, rounding_notes, zoom_notes
 from .source_types import SPREADS_UNUSED, Source, profile
 
 _ERROR_OPTIONS = ("", "s", "i", "g")  # of a TProfile, by its fErrorMode
-_UNKNOWN_VARIANCES = (
+_UNKNOWN_VARIANCES = Note(
+    "unknown-variances",
     "this histogram does not know its variances, so its contents are taken as plain counts. If it was "
-    "scaled or filled with weights, the errors are wrong: give it Weight() storage, or pass the raw counts"
+    "scaled or filled with weights, the errors are wrong: give it Weight() storage, or pass the raw counts",
 )
 
 
@@ -77,7 +79,10 @@ def _profile(source: Any, grid: Grid) -> Source:
         grid.cells = DenseCells(grid.cells.contents, source.view().variance / entries)
     elif "count" in fields and not are_counts(entries):
         grid.notes += (
-            "this Mean() storage was filled with weights, so its errors are wrong: use WeightedMean()",
+            Note(
+                "weighted-mean-storage",
+                "this Mean() storage was filled with weights, so its errors are wrong: use WeightedMean()",
+            ),
         )
     option = _ERROR_OPTIONS[source.member("fErrorMode")] if hasattr(source, "all_members") else ""
     if option in ("i", "g"):

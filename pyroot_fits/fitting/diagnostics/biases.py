@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..._support.types import Array
-from ...data.measurements import COUNTS_AS_POINTS
 from ...estimators.catalogue import is_exact_likelihood
 from ..cost.channel_cost import ChannelCost
 from ..estimate import Estimate
@@ -54,7 +53,9 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
     pulls = []
     for channel in estimate.problem.channels:
         dataset, bins = channel.dataset, channel.dataset.fit_bins
-        is_told = COUNTS_AS_POINTS in dataset.notes or _holds_divided_counts(channel)
+        is_told = any(note.code == "counts-as-points" for note in dataset.notes) or _holds_divided_counts(
+            channel
+        )
         if bins.may_be_divided_counts() and len(bins) >= _FEWEST_TO_TELL and not is_told:
             order = np.lexsort(bins.centres()[::-1])
             values, errors = (each[order] for each in bins.observed)

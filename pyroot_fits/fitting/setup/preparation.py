@@ -260,7 +260,7 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
 def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
     """Return what the user must know about a channel before it is fitted."""
     dataset = channel.dataset
-    found = [*(Diagnostic("input", note) for note in dataset.notes), *channel.model.check(dataset)]
+    found = [*(note.as_diagnostic("") for note in dataset.notes), *channel.model.check(dataset)]
     if not dataset.fit_bins.is_extensive:
         return found
     if channel.integration.density and dataset.fit_bins.is_per_unit_width():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.trial_calls import is_outside_domain
 from ..._support.types import Array
 from ...errors import InputError
 from ...models.model import Coordinates, Curve, Model, Values
@@ -33,8 +35,9 @@ class Tie:
             return self.function(arguments)
         try:
             value = self.function(**{name: np.float64(value) for name, value in arguments.items()})
-        except (ArithmeticError, ValueError) as error:
-            if isinstance(error, ValueError) and "math domain" not in str(error):
+        except Exception as error:
+            nans = dict.fromkeys(arguments, np.float64("nan"))
+            if not is_outside_domain(error, functools.partial(self.function, **nans)):
                 raise
             return math.nan  # as NumPy would give; the fit then steps back
         try:

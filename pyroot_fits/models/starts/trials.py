@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import functools
-import re
 
 import numpy as np
 
+from ..._support.trial_calls import is_outside_domain
 from ..._support.types import Array
 from ..model import Coordinates, Derivatives, Model
-
-# What `math` and Python's floats raise where NumPy would return NaN or infinity.
-_OUTSIDE_THE_DOMAIN = re.compile(
-    r"math (domain|range) error|expected a \w+ (input|number)|float (division|modulo)|cannot convert float"
-    r"|Numerical result out of range|Result too large|negative power"
-)
 
 
 class Trials:
@@ -37,9 +31,7 @@ class Trials:
             try:
                 curves[index] = curve(row)
             except Exception as error:
-                if not (
-                    isinstance(error, ArithmeticError | ValueError) and _OUTSIDE_THE_DOMAIN.search(str(error))
-                ):
+                if not is_outside_domain(error, functools.partial(curve, row * np.nan)):
                     self._explain(error, row)
                     raise
                 curves[index] = np.nan

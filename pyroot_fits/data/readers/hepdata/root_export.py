@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._support.types import Array, RootObject
+from ....diagnostic import Note
 from ....errors import InputError
 from ...cells import DenseCells
 from ...grid import Grid
@@ -61,7 +62,12 @@ def from_exported_histogram(grid: Grid, histogram: RootObject, siblings: Sibling
     grid.cells = DenseCells(grid.cells.contents, None)
     uncertainties = _uncertainties(grid, siblings)
     if not uncertainties and are_counts(grid.cells.contents):
-        grid.notes += (f"the HEPData table gives {grid.name!r} no errors: its values are taken as counts",)
+        grid.notes += (
+            Note(
+                "exported-values-as-counts",
+                f"the HEPData table gives {grid.name!r} no errors: its values are taken as counts",
+            ),
+        )
         return grid
     return BinnedValues(grid, measurements_in(grid, uncertainties, _value_title(histogram)), is_profile=False)
 

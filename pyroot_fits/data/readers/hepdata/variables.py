@@ -13,6 +13,7 @@ import numpy as np
 
 from ...._support.tables import count_of
 from ...._support.types import Array
+from ....diagnostic import Note
 from ....errors import InputError
 from ...histogram import Histogram, are_counts
 from ...measurements import Coordinate, Measurements
@@ -66,14 +67,19 @@ class Variable:
             )
         if not self.errors and are_counts(values) and (edges := _edges(coordinates)) is not None:
             counts = Histogram(values, edges, axis_titles=[coordinates[0].title])
-            counts.notes = (f"{where} has no errors: its values are taken as counts",)
+            counts.notes = (
+                Note("values-as-counts", f"{where} has no errors: its values are taken as counts"),
+            )
             return counts
         uncertainties = [
             labelled(label, *(_errors(side, values, f"{where}, error {label!r}") for side in sides))
             for label, *sides in self.errors
         ]
         limits = [str(cell) for cell, each in zip(self.values, is_limit, strict=True) if each]
-        note = f"left out {count_of(len(limits), 'limit')}, which cannot be fitted: {', '.join(limits[:4])}"
+        note = Note(
+            "limits-left-out",
+            f"left out {count_of(len(limits), 'limit')}, which cannot be fitted: {', '.join(limits[:4])}",
+        )
         return Measurements(
             coordinates, values, uncertainties, value_title=self.title, notes=(note,) * bool(limits)
         )
@@ -86,7 +92,12 @@ def read_variable(variables: Sequence[Variable], wanted: str | None, path: Path)
     if wanted is None:
         found = variables[0].read(path)
         if len(variables) > 1:
-            found.notes += (f"the first of {len(variables)} columns is read; after {path}: write {choices}",)
+            found.notes += (
+                Note(
+                    "first-column",
+                    f"the first of {len(variables)} columns is read; after {path}: write {choices}",
+                ),
+            )
         return found
     # A part of a name must not cut through a number: 0-5 is no part of 30-50.
     as_part = r"(?<![\d.])" * wanted[0].isdigit() + re.escape(wanted) + r"(?!\.?\d)" * wanted[-1].isdigit()
@@ -106,13 +117,17 @@ def read_variable(variables: Sequence[Variable], wanted: str | None, path: Path)
 
 def labelled(label: str, minus: Array, plus: Array) -> Uncertainty:
     """Return the error that two signed shifts make. If both go one way, the other side has none."""
-    note = ""
+    note = None
     if re.search(r"(?i)\brel(?:ative)?\b", label):
-        note = (
-            f"the errors {label!r} are taken as absolute, as HEPData defines them, whatever their label says"
+        note = Note(
+            "relative-label",
+            f"the errors {label!r} are taken as absolute, as HEPData defines them, whatever their label says",
         )
     if (minus * plus > 0).any():
-        note = f"both shifts of the errors {label!r} have one sign: as in HEPData, the other side has none"
+        note = Note(
+            "one-sided-errors",
+            f"both shifts of the errors {label!r} have one sign: as in HEPData, the other side has none",
+        )
     down, up = (np.maximum(np.maximum(sign * minus, sign * plus), 0) for sign in (-1, 1))
     return Uncertainty(label, down, up, note)
 

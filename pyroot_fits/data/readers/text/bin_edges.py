@@ -68,10 +68,15 @@ def bin_edges(table: TextTable, axis: TableAxis) -> tuple[Array, slice]:
             row,
         )
     if not axis.centre:
-        table.note(f"{leading} is taken as the {'low' if axis.low else 'high'} edges of equal bins")
+        table.note(
+            "edges-of-equal-bins",
+            f"{leading} is taken as the {'low' if axis.low else 'high'} edges of equal bins",
+        )
     first, step = _grid(points)
     if np.max(abs(_deviations(points))) > _NOTABLE_ROUNDING * step:
-        table.note(f"{leading} is taken as rounded values with an equal spacing of {step:.4g}")
+        table.note(
+            "rounded-axis", f"{leading} is taken as rounded values with an equal spacing of {step:.4g}"
+        )
     return first + step * (np.arange(len(points) + 1) - position_in_bin), order
 
 

@@ -67,8 +67,9 @@ def points_in(
     rest = [each for each in rest if each is not chosen]
     if column is None and len(on_axes) == 1 and _errors_stand_beside(on_axes[0], chosen, errors):
         table.note(
+            "errors-beside-x",
             f"{on_axes[0]} is taken for x and {chosen} for the values, though the errors stand beside the "
-            f"first: if they belong to it, choose it as the values, as in {table.choosing(on_axes[0])}"
+            f"first: if they belong to it, choose it as the values, as in {table.choosing(on_axes[0])}",
         )
     if any("sem" in words(each.name) or "stderr" in words(each.name) for each in errors):  # beside a spread
         errors = [each for each in errors if each in picked or not {"std", "stddev"} & {*words(each.name)}]
@@ -152,7 +153,10 @@ def _coordinates(
         if len(plain) >= 2 + needed:
             low, high = plain[:2]
         else:
-            table.note(f"{plain[1]} is taken as the values, but looks like the high edges of bins")
+            table.note(
+                "values-like-edges",
+                f"{plain[1]} is taken as the values, but looks like the high edges of bins",
+            )
     if low and high:
         centre = next((each for each in plain if each.name == without_side(low.name) != ""), centre)
         places = None if centre is None else table.numbers(centre)
@@ -161,7 +165,9 @@ def _coordinates(
         return [bins], [each for each in (low, high, centre) if each]
     first, width = centre or low or high or plain[0], named(ColumnRole.WIDTH)
     if first in (low, high):
-        table.note(f"the points are placed at {first}, which seems to hold the edges of bins")
+        table.note(
+            "points-at-edges", f"the points are placed at {first}, which seems to hold the edges of bins"
+        )
     widths = table.numbers(width) if width and first is centre else None
     return [Coordinate(table.numbers(first), first.name, widths)], [first]
 
@@ -211,7 +217,7 @@ def _errors_by_position(table: TextTable, values: Column, others: Sequence[Colum
             "ROOT's x y ex ey), or write a header such as 'x,y,stat,sys'"
         )
     if after and after[0].name:
-        table.note(f"{after[0]} is taken as the errors of {values}")
+        table.note("errors-by-position", f"{after[0]} is taken as the errors of {values}")
     return after
 
 
@@ -230,7 +236,7 @@ def _uncertainties(
             sizes = np.sqrt(sizes)
         if relative := _RELATIVE & set(words(column.name)):
             sizes = sizes * values / (100 if relative & {"percent", "pct"} else 1)
-            table.note(f"{column} is taken as relative to the values")
+            table.note("relative-errors", f"{column} is taken as relative to the values")
         label = picked.get(column) or label or "error"
         sides.setdefault(label, []).append(sizes)
         if len(sides[label]) > 1 + (_without_sign(column.name) != column.name):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...._support.types import Array
+from ....diagnostic import Note
 from ....errors import unknown_name
 from .bin_edges import bin_edges, is_equally_spaced
 from .names import ColumnRole, role_of, words
@@ -25,7 +26,7 @@ class TableColumn:
     edges: Array
     name: str
     axis_title: str
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     labels: tuple[str, ...] | None  # of the rows, in a table without an axis
 
 
@@ -89,11 +90,19 @@ def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> 
     """Note what may be wrong. With no axis to check the rows against, a lost or extra row cannot be found."""
     counts = table.numbers(column)
     if table.inner_blank_line:
-        table.note(f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin")
+        table.note(
+            "blank-line",
+            f"line {table.inner_blank_line} is blank and skipped; write 0 there if it is an empty bin",
+        )
     if roles.labels:
-        table.note(f"{roles.labels[0]} holds text, so the bins have unit width and start at 0")
+        table.note("unit-bins", f"{roles.labels[0]} holds text, so the bins have unit width and start at 0")
     if len(counts) > 3 and role_of(column.name) is not ColumnRole.COUNTS and is_equally_spaced(counts):
-        table.note(f"{column} is read as counts, but its values are equally spaced like an axis")
+        table.note(
+            "counts-like-axis", f"{column} is read as counts, but its values are equally spaced like an axis"
+        )
     # In a short or sparse histogram this happens by chance.
     if np.all(np.isfinite(counts)) and np.count_nonzero(counts) > 3 and 10 < counts[-1] == counts[:-1].sum():
-        table.note(f"the last value, {counts[-1]:g}, is the sum of the others; delete it if it is a total")
+        table.note(
+            "last-row-like-total",
+            f"the last value, {counts[-1]:g}, is the sum of the others; delete it if it is a total",
+        )

@@ -71,7 +71,10 @@ def _transposed(path: Path, separator: str, lines: Sequence[str], numbers: Seque
     if not named:
         if len(rows[0]) <= max(4, len(rows) + 1) or not is_equally_spaced(table.numbers(columns[0])):
             return None
-        table.note("the table is taken as transposed, since its first row is equally spaced like an axis")
+        table.note(
+            "transposed",
+            "the table is taken as transposed, since its first row is equally spaced like an axis",
+        )
     return table
 
 
@@ -155,7 +158,10 @@ def _note_unused_header(table: TextTable, line: str) -> None:
         roles & {ColumnRole.LOW, ColumnRole.HIGH, ColumnRole.EDGE, ColumnRole.ERROR, ColumnRole.VARIANCE}
         and len(roles - {ColumnRole.UNKNOWN}) > 1
     ):
-        table.note(f"{shortened(line)!r} is taken as a title, as it does not give one name for each column")
+        table.note(
+            "header-as-title",
+            f"{shortened(line)!r} is taken as a title, as it does not give one name for each column",
+        )
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:

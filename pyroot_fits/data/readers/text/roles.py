@@ -69,7 +69,10 @@ class Roles:
             axis_subjects = {frozenset("x"), *(subject(column.name) for column in self._with(*_AXIS_ROLES))}
             for column in uncertainties:
                 if self._owner(column) is None and subject(column.name) not in axis_subjects:
-                    table.note(f"{column} is not used; name it 'error' if it holds the errors of the counts")
+                    table.note(
+                        "error-column-unused",
+                        f"{column} is not used; name it 'error' if it holds the errors of the counts",
+                    )
             return None
         [column] = own
         values = table.numbers(column)
@@ -162,7 +165,9 @@ class Roles:
             if not are_row_numbers(values):
                 return TableAxis(centre=column)  # A pandas index can be the axis itself.
             if values[0] == 1:
-                self._table.note(f"{column} is taken as row numbers; name it 'x' if it holds bin centres")
+                self._table.note(
+                    "row-numbers", f"{column} is taken as row numbers; name it 'x' if it holds bin centres"
+                )
         return None
 
     def _unnamed_centres(self) -> Column | None:
@@ -180,7 +185,9 @@ class Roles:
             if named_counts and self._chosen is None and first.number < named_counts[0].number:
                 return first  # As in `angle,counts`: a faulty axis, to be refused and not passed over.
             if is_monotonic(values) or not whole:
-                table.note(f"{first} is not taken as the axis, as it is not equally spaced")
+                table.note(
+                    "axis-column-unused", f"{first} is not taken as the axis, as it is not equally spaced"
+                )
             return None
         if numbered and whole and not named_counts:
             return None

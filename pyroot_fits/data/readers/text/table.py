@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...._support.types import Array
+from ....diagnostic import Note
 from ....errors import InputError
 from .spelling import evident_decimal_mark, is_missing, is_number, is_word, parse_numbers
 from .splitting import SPACES
@@ -41,18 +42,21 @@ class TextTable:
     columns: list[Column]
     line_numbers: Sequence[int]
     inner_blank_line: int | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    is_in_memory: bool = False  # a DataFrame or an array, which has rows in place of lines
 
     def error(self, message: str, row: int | None = None) -> InputError:
-        place = f", line {self.line_numbers[row]}" if row is not None else ""
-        return InputError(f"{self.path}{place}: {message}")
+        if row is None:
+            return InputError(f"{self.path}: {message}")
+        place = f"row {row} (from 0)" if self.is_in_memory else f"line {self.line_numbers[row]}"
+        return InputError(f"{self.path}, {place}: {message}")
 
     def choosing(self, column: Column) -> str:
         """Return what the user writes to choose a column."""
-        return f"{self.path}:{column.key}"
+        return f"a table of only the axis and {column}" if self.is_in_memory else f"{self.path}:{column.key}"
 
-    def note(self, message: str) -> None:
-        self.notes.append(f"{self.path}: {message}")
+    def note(self, code: str, message: str) -> None:
+        self.notes.append(Note(code, f"{self.path}: {message}"))
 
     def numbers(self, column: Column) -> Array:
         """Return a column's values.
@@ -100,7 +104,9 @@ class TextTable:
             return True  # A program's %.3f: spreadsheets do not separate by spaces.
         rises_like_an_axis = bool(np.all(np.diff(parse_numbers(column.cells, ".")) > 0))
         if rises_like_an_axis and column is not self.columns[-1]:
-            self.note(f"the point in {column.cells[0]!r} in {column} is taken as a decimal point")
+            self.note(
+                "decimal-point", f"the point in {column.cells[0]!r} in {column} is taken as a decimal point"
+            )
             return True
         return False
 
@@ -111,7 +117,8 @@ class TextTable:
             return self.error(f"{problem}; use one decimal mark", row)
         problem = f"{shortened(cell)!r} in {column} is not a number" if cell else f"{column} has no value"
         other = "a title or a row of units" if row == 0 else "not a bin"
-        return self.error(f"{problem}; write the number, or start the line with # if it is {other}", row)
+        skip = "drop the row" if self.is_in_memory else "start the line with #"
+        return self.error(f"{problem}; write the number, or {skip} if it is {other}", row)
 
 
 def shortened(text: str) -> str:
