@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from typing import Any
 
@@ -38,3 +39,23 @@ def checked_seed(seed: Any) -> int:
             "the seed cannot be 0: TRandom3 would then seed from the clock, and no run could be repeated"
         )
     return whole_number(seed, "the seed", 1, 2**32 - 1)
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def is_interval(wanted: Any) -> bool:
+    is_pair = (isinstance(wanted, list | tuple) or np.ndim(wanted) == 1) and len(wanted) == 2
+    return is_pair and all(end is None or isinstance(end, numbers.Real) for end in wanted)
+
+
+def parse_interval(value: Any, what: str) -> tuple[float, float]:
+    """Return (low, high), where None stands for no bound."""
+    if not is_interval(value):
+        raise InputError(f"{what} must be (low, high), not {value!r}")
+    low = -math.inf if value[0] is None else float(value[0])
+    high = math.inf if value[1] is None else float(value[1])
+    if not low < high:
+        raise InputError(f"{what} must run from low to high, not from {low:g} to {high:g}")
+    return low, high

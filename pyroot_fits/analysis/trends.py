@@ -10,13 +10,14 @@ import numpy as np
 
 from .._support.tables import count_of
 from .._support.types import Array
-from ..data.dataset import Dataset, parse_selection
+from ..data.dataset import select_bins
 from ..data.points import Points
 from ..errors import InputError
 from ..fitting.fit import fit
 from ..fitting.results.fit_result import FitResult
 from ..models.catalogue import resolve_model
 from ..models.model import Coordinates, Curve, Model
+from ..reading.dataset import parse_selection
 from .plan import NOMINAL, Slice, TrendSettings, Variation
 from .quantities import Fits, Quantity
 from .results import FitSummary, TrendResult
@@ -108,7 +109,7 @@ def _attempt(
 def _used(trend: TrendSettings, x: Array) -> Array:
     """Return the indices of the points in the trend's range."""
     selection = parse_selection(trend.options.get("range"), trend.options.get("exclude"), 1)
-    return Dataset(Points(x, np.zeros(len(x)), 1), None, *selection).fit_bins.indices
+    return np.flatnonzero(select_bins(Points(x, np.zeros(len(x))), *selection))
 
 
 def _fit(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.checks import is_interval
 from .._support.types import Indices, Mask
 from ..diagnostic import Note
 from ..errors import InputError
@@ -23,7 +24,7 @@ from .histogram import (
     hidden_by_summing,
     telling_variances,
 )
-from .selection import Selection, bins_on_axis, interval, is_interval
+from .selection import Selection, bins_on_axis, interval
 
 
 @dataclass

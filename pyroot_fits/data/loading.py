@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.checks import is_sequence
 from ..diagnostic import Note
 from ..errors import InputError
 from .axes import is_numbering, numbers_in
 from .cells import DenseCells
-from .dataset import is_sequence
 from .effective_counts import check_undivided
 from .grid import Grid
 from .histogram import (

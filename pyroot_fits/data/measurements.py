@@ -16,9 +16,9 @@ from ..diagnostic import Note
 from ..errors import InputError
 from .divided_ratios import is_divided_efficiency
 from .histogram import Histogram, are_counts
-from .points import Points
+from .points import SUM_UNUSED, Points
 from .selection import Selection, labelled_bins, within
-from .uncertainties import SUM_UNUSED, Uncertainty, combine
+from .uncertainties import Uncertainty, combine
 
 COUNTS_AS_POINTS = Note(
     "counts-as-points",

@@ -6,6 +6,7 @@ bins equal to their mirror images. Either way, errors for independent counts wou
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from .._support.types import Array, Indices
 from ..diagnostic import Note
 from .histogram import Histogram, centres
+from .kinds.fit_bins import FitBins
 from .points import Points
 from .signed_sums import SignedSums
 
@@ -45,6 +47,19 @@ class Repeats(NamedTuple):
     def multiplicity(self) -> Array | None:
         """Return the share that each bin has in its set of mirror images."""
         return None if self.originals is None else 1 / np.bincount(self.originals)[self.originals]
+
+    def applied_to(self, bins: FitBins) -> FitBins:
+        """Return bins of the `sources` whose model describes the given contents, with all their repeats."""
+        # Measured values are the same however often their entries were counted.
+        factors = (1.0,) if isinstance(bins.places, Points) else self.factors
+        first, second = (*factors, 1.0)[:2]
+        weights = bins.weights
+        if weights and weights.units:
+            units = tuple(unit * factor for unit, factor in zip(weights.units, factors, strict=True))
+            weights = dataclasses.replace(weights, units=units)
+        change = second / first
+        scale = bins.scale * (change if np.ptp(change) else float(np.max(change)))
+        return dataclasses.replace(bins, scale=scale, multiplicity=self.multiplicity, weights=weights)
 
 
 def find_repeats(

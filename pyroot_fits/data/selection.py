@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.checks import is_interval
 from .._support.types import Array, Indices, Mask
 from ..diagnostic import Note
 from ..errors import InputError, unknown_name
@@ -122,11 +123,6 @@ def interval(wanted: Any, what: str) -> tuple[float, float]:
     if not low <= high:
         raise InputError(f"the selection of {what} must run from low to high, not from {low:g} to {high:g}")
     return low, high
-
-
-def is_interval(wanted: Any) -> bool:
-    is_pair = (isinstance(wanted, list | tuple) or np.ndim(wanted) == 1) and len(wanted) == 2
-    return is_pair and all(end is None or isinstance(end, numbers.Real) for end in wanted)
 
 
 def labelled_bins(labels: Sequence[str], wanted: Any, what: str) -> Indices:

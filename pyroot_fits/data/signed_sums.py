@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
-from .divided_ratios import is_divided_ratio
 from .histogram import Histogram
 from .weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION
 from .weights_pooling import cells_of, smooth_trend
@@ -20,7 +19,6 @@ from .weights_windows import window_sums
 _WINDOW = 50  # entries: the noise of such a variance widens the errors by 1%
 _TELLING_ENTRIES = 25  # with fewer, a bin's own V cannot contradict its neighbours
 _CONTRADICTION = 7.0  # standard deviations
-_ROUNDED = 1.1  # the square of an error that is printed with two digits may be too large by this factor
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 
 
@@ -40,13 +38,6 @@ class SignedSums(NamedTuple):
         squares = self.squares - part.squares
         is_rounding = np.abs(squares) <= SINGLE_PRECISION * self.squares
         return SignedSums(np.where(is_rounding, 0, self.sums - part.sums), np.where(is_rounding, 0, squares))
-
-    def has_negative_weights(self) -> bool:
-        """Tell whether some weights must be negative. Positive ones alone never give V > S²."""
-        sums, squares = self
-        if not ((squares > _ROUNDED * sums**2) | ((sums < 0) & (squares > 0))).any():
-            return False
-        return bool((sums < 0).any()) or not is_divided_ratio(sums[sums > 0], squares[sums > 0])
 
 
 class Variances(NamedTuple):

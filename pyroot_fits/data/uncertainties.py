@@ -12,25 +12,8 @@ import numpy as np
 from .._support.types import Array
 from ..diagnostic import Note
 from ..errors import InputError
+from .points import ASYMMETRIC
 
-_FULL_ERRORS = "full_errors=True (--full-errors)"
-ASYMMETRIC = Note(
-    "asymmetric-errors",
-    f"the errors are asymmetric: each point has the mean of its lower and upper one, unless {_FULL_ERRORS}",
-)
-X_ERRORS_UNUSED = Note(
-    "x-errors-unused",
-    f"the errors in x are not used: each point lies exactly at its coordinate, unless {_FULL_ERRORS}",
-)
-SUM_UNUSED = Note(
-    "summed-errors-unused",
-    f"each point has its first error alone, and not their sum (SetSumErrorsMode), unless {_FULL_ERRORS}",
-)
-FROM_SCATTER = Note(
-    "errors-from-scatter",
-    "the points have no errors, so all get the same one from their scatter about the curve, as in "
-    "TGraph::Fit; χ² is the sum of the squared residuals",
-)
 _ALL = ("total", "all")
 
 

@@ -15,6 +15,7 @@ from .._support.checks import real_array
 from .._support.root import load_header, one_thread_at_a_time
 from .._support.tables import count_of
 from .._support.types import Array, Indices
+from ..data.kinds.counted_bins import CountedBins
 from ..data.kinds.fit_bins import FitBins
 from ..diagnostic import Diagnostic
 from ..errors import InputError
@@ -308,9 +309,9 @@ def _start_values(problem: Problem) -> Array:
 def informative_bins(channel: PreparedChannel, bins: FitBins, plain: bool = False) -> FitBins:
     """Return the bins that say something. For a constant, those with equal counts are grouped into one."""
     is_same_in_all = isinstance(channel.model, Constant) and not channel.integration.density
-    return (
-        bins.grouped() if is_same_in_all and len(bins) >= _GROUP_FROM and not plain else bins
-    ).informative()
+    if is_same_in_all and isinstance(bins, CountedBins) and len(bins) >= _GROUP_FROM and not plain:
+        bins = bins.grouped()
+    return bins.informative()
 
 
 def _in_basis(expansions: list[Expansion], order: Order) -> Expansion:

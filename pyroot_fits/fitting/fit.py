@@ -17,6 +17,7 @@ from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import Failure, Minimum
 from ..minimiser.profiles import LowerMinimumError
 from ..minimiser.tminuit import read_state
+from ..reading.dataset import read_dataset
 from .best_minimum import best_minimum, minimum_from, minimum_without_given_starts
 from .channel import Channel, channel_from, with_fit_options
 from .diagnostics.findings import with_diagnostics
@@ -105,9 +106,14 @@ def run_fit(
     wanted = _wanted_intervals(problem, minos)
     find = _find_minimum_and_scatter if problem.needs_scatter else _find_minimum
     fcn, minimum = find(problem, start, verbose)
-    if any(each.dataset.repeats for each in problem.channels) and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf:
+    if (
+        not all(each.dataset.independent for each in problem.channels)
+        and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf
+    ):
         # The data are the curve itself, whose symmetry says nothing about how they were filled.
-        problem = problem.with_datasets(lambda dataset: dataset.changed(independent=True))
+        problem = problem.with_datasets(
+            lambda dataset: read_dataset(dataclasses.replace(dataset, independent=True))
+        )
         fcn, minimum = _find_minimum(problem, problem.parameters.with_fixed(minimum.x), verbose)
     result, minimum = _with_intervals(fcn, minimum, wanted)
     return with_diagnostics(as_without_errors(result) if problem.needs_scatter else result, fcn, minimum)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._support.types import Array
 from ..errors import InputError
+from ..reading.dataset import read_dataset
 from .results.fit_result import FitResult
 from .setup.problem import Problem
 
@@ -73,4 +74,5 @@ def _error_of(problem: Problem) -> float:
 
 def _with_error(problem: Problem, error: float) -> Problem:
     largest = float(np.abs(problem.channels[0].dataset.fit_bins.observed[0]).max()) or 1.0
-    return problem.with_datasets(lambda dataset: dataset.changed(scatter=max(error, _LEAST_ERROR * largest)))
+    error = max(error, _LEAST_ERROR * largest)
+    return problem.with_datasets(lambda dataset: read_dataset(dataclasses.replace(dataset, scatter=error)))

@@ -26,7 +26,7 @@ class Rates:
     @functools.cached_property
     def _rates(self) -> tuple[Array, Array]:
         volumes = np.prod(self.fit_bins.widths(), axis=0) if self.density else 1.0
-        return self.fit_bins.rates_per_volume(volumes * self.factors)
+        return self.fit_bins.rates(self.fit_bins.scale * (volumes * self.factors))
 
     def divided_by(self, factors: Array) -> Rates:
         return Rates(self.fit_bins, self.density, self.factors * factors)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._support.checks import is_sequence
 from .._support.types import RootObject
-from ..data.dataset import is_sequence
 from ..errors import InputError, unknown_name
 from ..fitting.results.fit_result import ChannelResult, FitResult
 from . import captions

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array
+from ..data.kinds.binomial_bins import EfficiencyBins
+from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.correlation_function import CorrelationFunction
 from . import elements as draw
 from .curves import curves_of
+from .grouping import value_title
 from .plot_axes import PlotAxis
 from .plot_options import PlotOptions
 from .projection import project
@@ -73,7 +76,7 @@ class FitPanel:
         chosen = self._visible & shown.fitted if (self._visible & shown.fitted).any() else self._visible
         length = (shown.high - shown.low) / (shown.value if is_log else 1)
         is_precise = np.isfinite(length)
-        if bins.may_be_quotient and (chosen & is_precise).any():
+        if _may_be_quotient(bins) and (chosen & is_precise).any():
             # A nearly empty reference bin has a huge bar, which must not set the scale.
             typical, reach = np.median(length[chosen & is_precise]), np.ptp(shown.model[shown.fitted])
             is_precise &= length <= np.fmax(25 * typical, 0 if is_log else reach)
@@ -170,11 +173,16 @@ def _unit(channel: ChannelResult) -> str:
     return f"{channel.model.options.unit}/c" if isinstance(channel.model, CorrelationFunction) else ""
 
 
+def _may_be_quotient(bins: FitBins) -> bool:
+    """Tell whether the values may be A/B, as a correlation function is. A few errors can then be huge."""
+    return not (bins.is_extensive or isinstance(bins, EfficiencyBins))
+
+
 def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
     bins, model = channel.prepared.dataset.fit_bins, channel.model
-    is_on_its_scale = is_normalised or not bins.has_arbitrary_level
-    if isinstance(model, CorrelationFunction) and bins.may_be_quotient and is_on_its_scale:
+    is_on_its_scale = is_normalised or not channel.prepared.dataset.is_ratio
+    if isinstance(model, CorrelationFunction) and _may_be_quotient(bins) and is_on_its_scale:
         return f"C({_momentum(model)})"
     if title := title_from_file(bins.places.value_title, bins.places.titles_are_markup):
         return title
-    return bins.value_title() + " per unit" * channel.prepared.integration.density
+    return value_title(bins) + " per unit" * channel.prepared.integration.density

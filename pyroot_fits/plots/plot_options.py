@@ -10,8 +10,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._support.checks import is_sequence, parse_interval
 from .._support.options import Form, Option, option_field
-from ..data.dataset import is_sequence, parse_interval
 from ..errors import InputError
 from .text import Text, as_markup, literal
 

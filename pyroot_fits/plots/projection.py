@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
-from ..data.bin_groups import BinGroups
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
 from ..data.kinds.fit_bins import FitBins
@@ -17,6 +16,7 @@ from ..fitting.cost.full_errors import FullErrorsPredictor
 from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.coulomb import HBAR_C
+from .grouping import BinGroups, in_groups
 
 _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are gathered in groups
 
@@ -63,7 +63,7 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
     others = np.flatnonzero(near & _in_range_across(dataset, axis) & ~fitted[row_of])
     groups = BinGroups(np.r_[indices, others], np.r_[rows, row_of.flat[others]], len(x))
 
-    summed, shares = bins.in_groups(dataset.sources, groups, shown)
+    summed, shares = in_groups(dataset, groups, shown)
     shares = shares[: len(shown)]
     model = np.where(fitted, np.bincount(rows, expected.ravel()[indices] * shares, len(x)), np.nan)
     value, low, high = summed.error_bars()
@@ -74,7 +74,7 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
         low, high = value + points.sides[:, np.argsort(row_of)] * [[-1], [1]]
         half_width = points.x_errors[0][np.argsort(row_of)] if points.x_errors else half_width
         residual[rows] = _full_pulls(channel)[shown]
-    norm = channel.values.get(channel.model.norm_parameter or "") if bins.has_arbitrary_level else None
+    norm = channel.values.get(channel.model.norm_parameter or "") if dataset.is_ratio else None
     norm = norm if norm is not None and 0 < norm < np.inf else None
     per_unit = channel.prepared.integration.density
     divisor = 2 * half_width if per_unit else np.full(len(x), norm or 1.0)

@@ -17,6 +17,7 @@ import numpy as np
 from .._support.files import PathLike, document
 from .._support.tables import Table
 from .._support.types import Array
+from ..data.kinds.binomial_bins import PoissonRatioBins
 from ..data.kinds.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
 from ..fitting.cost.channel_cost import TooFewBinsError
@@ -115,7 +116,7 @@ def _all_outcomes(truth: Truth) -> list[FitBins]:
 
 def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
     _, every_bin, expected = truth.channels[index]
-    random_counts = max(every_bin.random_counts, 1)
+    random_counts = 2 if isinstance(every_bin, PoissonRatioBins) else 1  # in each bin
     rows, weights = _representative_bins(truth, index, max(most // _FEWEST_NODES**random_counts, 1))
     nodes = int(np.clip((most / len(rows)) ** (1 / random_counts), _FEWEST_NODES, _MOST_NODES))
     bins = every_bin.take(rows)

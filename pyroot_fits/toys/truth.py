@@ -17,13 +17,14 @@ from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from .._support.files import PathLike
 from .._support.random_stream import RandomStream
 from .._support.types import Array
-from ..data.dataset import Dataset, parse_selection
+from ..data.dataset import GivenData
 from ..data.histogram import MAX_BINS, Histogram, check_size
 from ..data.kinds.binomial_bins import PoissonRatioBins
 from ..data.kinds.counted_bins import LARGEST_MEAN
 from ..data.kinds.fit_bins import FitBins, Weights
 from ..data.weighted_toys import spread_of
 from ..errors import InputError
+from ..estimators.catalogue import POINTS
 from ..fitting.channel import Channel
 from ..fitting.cost.full_errors import FullErrorsPredictor
 from ..fitting.fcn import FCN, informative_bins
@@ -35,6 +36,7 @@ from ..fitting.setup.parameters import by_parameter, finite_number
 from ..fitting.setup.preparation import problem_of
 from ..fitting.setup.problem import PreparedChannel, Problem
 from ..models.model import Values
+from ..reading.dataset import parse_selection, read_dataset
 
 _MOST_VALUES_SHOWN = 12
 _WIDEST_WEIGHTS = 10
@@ -131,14 +133,9 @@ class Truth:
             "integrate": integrate,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
+        reference = None if means is None else Histogram(ones, edges)
         problem = problem_of(
-            channel,
-            Dataset(
-                empty,
-                None if means is None else Histogram(ones, edges),
-                independent=True,
-                signed=False,
-            ),
+            channel, read_dataset(GivenData(empty, reference, independent=True, signed=False))
         )
         resolved = problem.channels[0].model
         given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
@@ -248,7 +245,9 @@ class Truth:
         shown = [f"{name} = {value:.6g}" for name, value in self.values.items()]
         values = ", ".join(shown if len(shown) <= _MOST_VALUES_SHOWN else [*shown[:_MOST_VALUES_SHOWN], "…"])
         bins = sum(len(each.dataset.fit_bins) for each in problem.channels)
-        size = problem.channels[0].dataset.fit_bins.summary() if problem.is_plain else f"{bins:,} bins"
+        size, first = f"{bins:,} bins", problem.channels[0].dataset
+        if problem.is_plain:
+            size = f"{bins:,} points" if first.kind == POINTS else f"{first.fit_bins.noun} of {size}"
         return f"{problem.model_name} ({values}), {size}"
 
 

@@ -8,31 +8,24 @@ from __future__ import annotations
 import abc
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
-from ...diagnostic import Note
-from ...errors import InputError
 from ...estimators import efficiency, ratio
 from ...estimators.catalogue import EFFICIENCY, RATIO
 from ...estimators.moments import MomentTable, pooled_binomial_moments
-from ..bin_groups import BinGroups
-from ..effective_counts import effective_counts
 from ..histogram import Histogram
 from ..weighted_toys import WeightedSums
 from ..weights import EffectiveCounts
 from .counted_bins import CountedBins, likely_counts
-from .fit_bins import ONE_SIGMA_TAIL, Bins, FitBins, Weights
+from .fit_bins import ONE_SIGMA_TAIL, Bins, FitBins, Weights, merged_bins, require
 from .scatter import SMALLEST_PREDICTION, BinScatter, variance_ratio, weight_cubes, weight_tails
 
 
 class BinomialBins(CountedBins):
     """Each bin holds two counts. The prediction says how their sum is shared, and toys keep that sum."""
-
-    random_counts = 1
 
     @abc.abstractmethod
     def _shares(self, prediction: Array) -> tuple[Array, Array]:
@@ -120,25 +113,7 @@ class BinomialBins(CountedBins):
 class RatioBins(BinomialBins):
     """Each bin holds a signal A and a reference B. Its prediction F is the ratio of their means."""
 
-    kind, noun, first_format = RATIO, "a ratio", 1
-    may_be_quotient = has_arbitrary_level = True
-
-    @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
-        data, other = sources
-        signal, reference = (
-            effective_counts(data, indices, "data"),
-            effective_counts(other, indices, "reference"),
-        )
-        notes = [*signal.notes, *reference.notes]
-        if np.array_equal(data.counts, other.counts) and data.counts.any():
-            notes.append(
-                Note(
-                    "identical-reference",
-                    "the data and the reference are identical, but the errors assume independent counts",
-                )
-            )
-        return cls.of(data, indices, signal, reference), notes
+    kind, noun = RATIO, "a ratio"
 
     def empty_source(self) -> str | None:
         signal, reference = self.observed
@@ -170,39 +145,24 @@ class RatioBins(BinomialBins):
         a, b = self.observed
         return (a + prior_counts) / (b + 1)
 
-    def rates(self) -> tuple[Array, Array]:
+    def rates(self, factors: Array | float = 1.0) -> tuple[Array, Array]:
         a, b = self.observed
-        return a, b
+        return a, b * factors
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         scale = float(np.mean(self.scale))
-        return self._with_observed(counts, exposure / scale, scale=scale)
-
-    def bias_of_mean(self, prediction: Array, variance: Array) -> Array:
-        """Return the bias that arises since the binomial's mean, F/(1 + F), is not linear in F."""
-        return -2 * variance / (1 + prediction)
+        return merged_bins(self, counts, exposure / scale, scale=scale)
 
     def true_prediction(self, prediction: Array) -> Array:
         return super().true_prediction(np.where(self._totals() > 0, prediction, 0.0))
-
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        (a, unit_of_a), (b, unit_of_b) = map(groups.effective_counts, sources)
-        return self._as_groups(groups, [a, b], unit_of_b / unit_of_a), groups.shares(
-            groups.pick(sources[1].counts)
-        )
 
     def error_bars(self) -> tuple[Array, Array, Array]:
         low, high = self._share_interval()
         return self.observed[0] / self.observed[1], low / (1 - low), high / (1 - high)
 
-    def value_title(self) -> str:
-        return "A / B"
-
 
 class PoissonRatioBins(RatioBins):
     """This is a ratio whose toys draw A and B anew, where B has its contents here for its mean."""
-
-    random_counts = 2
 
     def _mean_signal(self, prediction: Array) -> Array:
         return prediction * self.observed[1]
@@ -232,29 +192,9 @@ class EfficiencyBins(BinomialBins):
 
     kind, noun = EFFICIENCY, "an efficiency"
     highest = 1 - 2.0**-53
-    edge_message = (
-        "the model reaches 0 or 1 near {bin}, where the errors have no meaning: "
-        "set limits, narrow the range, or use a model that stays between those"
-    )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
-        passed, total = sources
-        effective_counts(passed, indices, "data")  # refuses what is no count
-        trials = effective_counts(total, indices, "total")
-        contents, totals = passed.counts.ravel()[indices], total.counts.ravel()[indices]
-        if (excess := contents > totals * (1 + 1e-6)).any():
-            first = int(excess.argmax())
-            raise InputError(
-                f"{passed.describe_bin(indices[first])} has {contents[first]:g} passed out of a total of "
-                f"{totals[first]:g}: the data must be a part of the total; for a ratio, use `reference`"
-            )
-        squares = contents if passed.variances is None else passed.variances.ravel()[indices]
-        _check_same_weights(contents, squares, trials)
-        return cls._out_of(passed, indices, contents, squares, trials), trials.notes
-
-    @classmethod
-    def _out_of(
+    def out_of(
         cls, places: Histogram, indices: Indices, sums: Array, squares: Array, total: EffectiveCounts
     ) -> FitBins:
         """Return the bins for these sums of the passed weights and of their squares, in the total's unit."""
@@ -295,51 +235,29 @@ class EfficiencyBins(BinomialBins):
         passed, failed = self.observed
         return (passed + prior_counts) / (passed + failed + 2 * prior_counts)
 
-    def rates(self) -> tuple[Array, Array]:
+    def rates(self, factors: Array | float = 1.0) -> tuple[Array, Array]:
         passed, failed = self.observed
-        return passed, passed + failed
+        return passed, (passed + failed) * factors
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
-        return self._with_observed(counts, np.maximum(exposure - counts, 0))
+        return merged_bins(self, counts, np.maximum(exposure - counts, 0))
 
     def true_prediction(self, prediction: Array) -> Array:
         prediction = np.where(self._totals() > 0, prediction, 0.0)
         is_right = (prediction >= 0) & (prediction <= 1)
-        self._require(is_right, prediction, "an efficiency must be from 0 to 1")
+        require(self, is_right, prediction, "an efficiency must be from 0 to 1")
         return prediction
 
     def _from_weighted_sums(self, sides: list[WeightedSums]) -> FitBins:
         passed, failed = sides
         both = passed._replace(sums=passed.sums + failed.sums, squares=passed.squares + failed.squares)
         sums, squares = passed.sums * passed.unit, passed.squares * passed.unit**2
-        return self._out_of(self.places, self.indices, sums, squares, both.as_data(self.places, self.indices))
+        return self.out_of(self.places, self.indices, sums, squares, both.as_data(self.places, self.indices))
 
     def _as_contents(self, sides: Sequence[Array]) -> Array:
         """Return the passed entries and the total."""
         return super()._as_contents(sides).cumsum(axis=0)
 
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        (passed, own_unit), (total, unit) = map(groups.effective_counts, sources)
-        passed = passed * own_unit / unit
-        summed = self._as_groups(groups, [passed, total - passed], np.ones(groups.size))
-        return summed, groups.shares(groups.pick(sources[1].counts))
-
     def error_bars(self) -> tuple[Array, Array, Array]:
         passed, failed = self.observed
         return passed / (passed + failed), *self._share_interval()
-
-    def value_title(self) -> str:
-        return "efficiency"
-
-
-def _check_same_weights(sums: Array, squares: Array, total: EffectiveCounts) -> None:
-    """Refuse entries that have other weights in the total than where they passed: they are no binomial."""
-    if total.variances is not None or not sums.any():
-        return  # where weights differ within bins, those that pass may well be larger
-    factor = np.sum(squares / total.unit**2) / np.sum(sums / total.unit)
-    if abs(factor - 1) > 0.05:
-        raise InputError(
-            f"an entry weighs about {factor:.3g} times as much in the data as in the total, so the data are "
-            "no part of it: pass both with the same weights, and put any factor, such as a prescale, into "
-            "the model"
-        )

@@ -13,11 +13,10 @@ import numpy as np
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
 from ...errors import InputError
-from ..bin_groups import BinGroups
 from ..histogram import Histogram
 from ..weighted_toys import WeightedSums
 from ..weights import EffectiveCounts
-from .fit_bins import FitBins, Weights
+from .fit_bins import FitBins, Weights, require
 
 Counted = TypeVar("Counted", bound="CountedBins")
 
@@ -49,6 +48,7 @@ class CountedBins(FitBins):
         return cls(places, indices, tuple(each.counts for each in sides), scale, weights=weights)
 
     def grouped(self: Counted) -> Counted:
+        """Return one entry for all bins with equal contents. That is exact for a constant model alone."""
         if self.multiplicity is not None or self.weights or isinstance(self.scale, np.ndarray):
             return self
         sizes = [int(counts.max()) + 1 for counts in self.observed]
@@ -68,7 +68,7 @@ class CountedBins(FitBins):
 
     def true_prediction(self, prediction: Array) -> Array:
         means = self._mean_signal(prediction)
-        self._require((prediction >= 0) & (means <= LARGEST_MEAN), prediction, MEAN_COUNT_RULE)
+        require(self, (prediction >= 0) & (means <= LARGEST_MEAN), prediction, MEAN_COUNT_RULE)
         if not means.any():
             raise InputError("the true model is zero in every bin")
         return prediction
@@ -111,16 +111,6 @@ class CountedBins(FitBins):
         contents = np.zeros((len(sides), *self.places.shape))
         contents.reshape(len(sides), -1)[:, self.indices] = sides
         return contents
-
-    def _as_groups(self, groups: BinGroups, counts: Sequence[Array], scale: Array) -> FitBins:
-        """Return the sums of counts in some groups. Those without bins, or below zero, are NaN."""
-        if self.places.dimensions == 1:  # a group is a bin: show the very counts that were fitted
-            for column, in_fit in zip((*counts, scale), (*self.observed, self.scale), strict=True):
-                column[self.indices] = in_fit
-        has_bins = groups.total(np.ones(len(groups.numbers))) > 0
-        return self._with_observed(
-            *(np.where(has_bins & (each >= 0), each, np.nan) for each in counts), scale=scale
-        )
 
 
 def likely_counts(mean: Array, nodes: int, trials: Array | None = None) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
@@ -13,15 +13,14 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices, Mask
-from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators.moments import MomentTable
-from ..bin_groups import BinGroups
 from ..histogram import Histogram
 from ..points import Points
 from .scatter import BinScatter
 
 Bins = TypeVar("Bins", bound="FitBins")
+Entry = TypeVar("Entry")
 
 _ROUNDING = 1e-9  # counts
 ONE_SIGMA_TAIL = 0.158655  # the probability beyond one σ, on one side
@@ -54,9 +53,8 @@ def _part_of(values: Any, which: Any) -> Any:
 class FitBins(abc.ABC):
     """These are some bins of a histogram, or some measured points, with what was observed in each.
 
-    A subclass is a kind of data. The rest of the package calls these methods, and never asks which kind
-    it has. A bin's *prediction* is the model's value times `scale`: an expected count, a ratio, an
-    efficiency or a value.
+    A subclass is a kind of data, and holds its statistics alone. A bin's *prediction* is the model's value
+    times `scale`: an expected count, a ratio, an efficiency or a value.
     """
 
     places: Histogram | Points  # it gives the coordinates; a toy has other contents than it has
@@ -68,22 +66,9 @@ class FitBins(abc.ABC):
 
     kind: ClassVar[str]  # the name under which its estimators are registered, and its results stored
     noun: ClassVar[str]  # as in "a ratio is no density"
-    first_format: ClassVar[int] = 2  # the lowest version of the stored format that can hold it
     is_extensive: ClassVar[bool] = False  # its contents grow with a bin's width, and add up to yields
-    may_be_quotient: ClassVar[bool] = False  # as a correlation function is; a few errors can then be huge
-    has_arbitrary_level: ClassVar[bool] = False  # so figures divide a correlation function by its norm
     lowest: ClassVar[float] = 1e-100  # the range of predictions in which the likelihood is finite
     highest: ClassVar[float] = math.inf
-
-    # What the user is told when a fit ends at the edge of that range, or when its χ² is far too small.
-    edge_message: ClassVar[str] = (
-        "the model reaches zero or below (or is not finite) near {bin}, where the errors have no meaning: "
-        "set limits, narrow the range, or use a model that stays positive"
-    )
-    too_good_message: ClassVar[str] = (
-        "χ² is far too small for independent counts: do the bins or the histograms share entries? "
-        "If the data are the reference's own pairs with weights, use same_pairs=True (--same-pairs)"
-    )
 
     # Selecting bins
 
@@ -136,35 +121,9 @@ class FitBins(abc.ABC):
         """Return the bins that say something about the model."""
         return self
 
-    def grouped(self: Bins) -> Bins:
-        """Return one entry for all bins with equal contents. That is exact for a constant model alone."""
-        return self
-
-    # Reading
-
-    @classmethod
-    @abc.abstractmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
-        """Take some bins from the data and their reference or total. Return them with notes for the user."""
-
-    def repeated(self: Bins, factors: Sequence[Array | float], multiplicity: Array | None) -> Bins:
-        """Return the bins for a model of contents in which each source has each entry `factors` times."""
-        first, second = (*factors, 1.0)[:2]
-        weights = self.weights
-        if weights and weights.units:
-            units = tuple(unit * factor for unit, factor in zip(weights.units, factors, strict=True))
-            weights = dataclasses.replace(weights, units=units)
-        change = second / first
-        scale = self.scale * (change if np.ptp(change) else float(np.max(change)))
-        return dataclasses.replace(self, scale=scale, multiplicity=multiplicity, weights=weights)
-
     def empty_source(self) -> str | None:
         """Name the source that has no entry in these bins, if one has none that needs them."""
         return None
-
-    def is_per_unit_width(self) -> bool:
-        """Tell whether the contents seem to be divided by the widths of their bins."""
-        return False
 
     # The exact likelihood
 
@@ -187,6 +146,10 @@ class FitBins(abc.ABC):
     @abc.abstractmethod
     def own_estimate(self, prior_counts: float = 0.1) -> Array:
         """Return the prediction that suits each bin alone. A few prior counts keep it within its range."""
+
+    @abc.abstractmethod
+    def error_bars(self) -> tuple[Array, Array, Array]:
+        """Return each bin's measured value, and the lower and upper end of its 68% interval."""
 
     @abc.abstractmethod
     def counts_per_unit(self) -> Array | float:
@@ -215,21 +178,12 @@ class FitBins(abc.ABC):
     # Start values
 
     @abc.abstractmethod
-    def rates(self) -> tuple[Array, Array]:
-        """Return counts and an exposure, whose quotient estimates the prediction, also in sums over bins."""
+    def rates(self, factors: Array | float = 1.0) -> tuple[Array, Array]:
+        """Return counts and an exposure, whose quotient estimates prediction / factors, also in sums."""
 
     @abc.abstractmethod
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         """Return bins of this kind with these `rates`, where the exposure includes the scale."""
-
-    def rates_per_volume(self, volumes: Array | float) -> tuple[Array, Array]:
-        """Return the `rates` of a model that is multiplied by `volumes` and by the scale."""
-        counts, exposure = self.rates()
-        return counts, exposure * (self.scale * volumes)
-
-    def significance(self) -> float:
-        """Return roughly how well the data know their own level, in σ."""
-        return math.sqrt(self.observed[0].sum())
 
     # Goodness of fit, and biases
 
@@ -245,14 +199,6 @@ class FitBins(abc.ABC):
     def scatter(self, prediction: Array) -> BinScatter:
         """Return how bins with `weights` scatter around their predictions."""
 
-    def bias_of_mean(self, prediction: Array, variance: Array) -> Array | float:
-        """Return twice the shift of the expected data, if each prediction scatters with this variance."""
-        return 0.0
-
-    def may_be_divided_counts(self) -> bool:
-        """Tell whether the values could be a ratio of counts that was divided before the fit."""
-        return False
-
     # Toys
 
     def true_prediction(self, prediction: Array) -> Array:
@@ -260,13 +206,8 @@ class FitBins(abc.ABC):
 
         Raise `InputError` if there can be no such toys.
         """
-        self._require(np.isfinite(prediction), prediction, "a point's value must be finite")
+        require(self, np.isfinite(prediction), prediction, "a point's value must be finite")
         return prediction
-
-    def _require(self, is_right: Mask, prediction: Array, rule: str) -> None:
-        if not is_right.all():
-            wrong = int(is_right.argmin())
-            raise InputError(f"the true model gives {prediction[wrong]:g} in {self.describe(wrong)}: {rule}")
 
     @abc.abstractmethod
     def asimov(self, prediction: Array) -> FitBins:
@@ -280,11 +221,6 @@ class FitBins(abc.ABC):
         """Return what toys take over from these bins, beside their places: their totals, or their errors."""
         return None
 
-    @property
-    @abc.abstractmethod
-    def random_counts(self) -> int:
-        """This is the number of independent counts that a toy draws for one bin."""
-
     @abc.abstractmethod
     def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
         """Return the `observed` that toys can have, and their probabilities. The first index is the bin.
@@ -296,28 +232,19 @@ class FitBins(abc.ABC):
     def as_input(self) -> tuple[Histogram | Points, Histogram | None]:
         """Return a toy as `fit` takes it: the data, and the reference or the total."""
 
-    def summary(self) -> str:
-        return f"{self.noun} of {len(self):,} bins"
 
-    # Figures
+def require(bins: FitBins, is_right: Mask, prediction: Array, rule: str) -> None:
+    """Refuse the true predictions of toys, unless each keeps to a `rule`."""
+    if not is_right.all():
+        wrong = int(is_right.argmin())
+        raise InputError(f"the true model gives {prediction[wrong]:g} in {bins.describe(wrong)}: {rule}")
 
-    @abc.abstractmethod
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        """Sum the bins of the `sources` in groups.
 
-        Return the sums, and each bin's weight in its group's model.
+def merged_bins(like: Bins, *observed: Array, scale: Array | float = 1.0) -> Bins:
+    """Return entries of the same kind that stand for sums of bins, and so have no places of their own."""
+    return type(like)(like.places, np.arange(len(observed[0])), observed, scale)
 
-        The first bins of `groups` are fitted ones, and `shown` are their positions among these bins.
-        """
 
-    @abc.abstractmethod
-    def error_bars(self) -> tuple[Array, Array, Array]:
-        """Return each bin's measured value, and the lower and upper end of its 68% interval."""
-
-    @abc.abstractmethod
-    def value_title(self) -> str:
-        """Return the name of what is measured, for the upright axis."""
-
-    def _with_observed(self: Bins, *observed: Array, scale: Array | float = 1.0) -> Bins:
-        """Return other entries of this kind. They have no places of their own."""
-        return type(self)(self.places, np.arange(len(observed[0])), observed, scale)
+def for_kind(table: Mapping[type, Entry], bins: FitBins) -> Entry:
+    """Return a table's entry for the class of some bins, or else for its nearest base class."""
+    return next(table[kind] for kind in type(bins).__mro__ if kind in table)

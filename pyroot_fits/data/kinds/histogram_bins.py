@@ -3,50 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._support.random_stream import RandomStream
-from ..._support.types import Array, Indices
-from ...diagnostic import Note
+from ..._support.types import Array
 from ...estimators import histogram
 from ...estimators.catalogue import HISTOGRAM
 from ...estimators.moments import MomentTable, tabulated_poisson_moments
-from ..bin_groups import BinGroups
-from ..effective_counts import effective_counts
-from ..weights import is_divided_by_widths
 from .counted_bins import CountedBins, likely_counts
-from .fit_bins import ONE_SIGMA_TAIL, FitBins
+from .fit_bins import ONE_SIGMA_TAIL, FitBins, merged_bins
 from .scatter import SMALLEST_PREDICTION, BinScatter, variance_ratio, weight_tails
 
 
 class HistogramBins(CountedBins):
     """Each bin holds a Poisson count n. Its prediction is the expected count."""
 
-    kind, noun, first_format = HISTOGRAM, "a histogram", 1
+    kind, noun = HISTOGRAM, "a histogram"
     is_extensive = True
-    random_counts = 1
-    too_good_message = (
-        "χ² is far too small for independent counts: were they smoothed, or do the bins share entries? "
-        "If they are a ratio, pass its numerator as the data and its denominator as the `reference`"
-    )
-
-    @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
-        counts = effective_counts(sources[0], indices, "data")
-        return cls.of(sources[0], indices, counts), counts.notes
 
     def empty_source(self) -> str | None:
         return None if self.observed[0].any() else "data"
-
-    def is_per_unit_width(self) -> bool:
-        """On even bins, only a factor of exactly 1 / width tells that."""
-        if isinstance(self.scale, np.ndarray):
-            filled = self.observed[0] > 0  # the unit of an empty bin is only a guess
-            return is_divided_by_widths(self.places, self.indices[filled], 1 / self.scale[filled])
-        return self.scale != 1 and bool(np.allclose(np.prod(self.widths(), axis=0), self.scale, 1e-5, 0))
 
     def deviance(self, prediction: Array) -> Array:
         return histogram.likelihood(self.observed[0], prediction)
@@ -66,11 +43,11 @@ class HistogramBins(CountedBins):
     def counts_per_unit(self) -> float:
         return 1.0
 
-    def rates(self) -> tuple[Array, Array]:
-        return self.observed[0], np.ones(len(self))
+    def rates(self, factors: Array | float = 1.0) -> tuple[Array, Array]:
+        return self.observed[0], np.ones(len(self)) * factors
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
-        return self._with_observed(counts, scale=exposure)
+        return merged_bins(self, counts, scale=exposure)
 
     def deviance_moments(self, prediction: Array) -> MomentTable:
         table, column, remainders = tabulated_poisson_moments(np.maximum(prediction, self.lowest))
@@ -108,10 +85,6 @@ class HistogramBins(CountedBins):
         counts, probability = likely_counts(prediction, nodes)
         return (counts,), probability
 
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        counts, unit = groups.effective_counts(sources[0])
-        return self._as_groups(groups, [counts], 1 / unit), np.ones(len(groups.numbers))
-
     def error_bars(self) -> tuple[Array, Array, Array]:
         """Return Garwood's intervals."""
         from scipy.special import gammaincinv
@@ -119,6 +92,3 @@ class HistogramBins(CountedBins):
         (counts,) = self.observed
         low = np.where(counts == 0, 0, gammaincinv(counts, ONE_SIGMA_TAIL))
         return counts, low, gammaincinv(counts + 1, 1 - ONE_SIGMA_TAIL)
-
-    def value_title(self) -> str:
-        return "counts"

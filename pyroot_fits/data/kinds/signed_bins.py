@@ -7,7 +7,6 @@ the sandwich then takes the errors from the bins' own variances.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +14,9 @@ import numpy as np
 
 from ..._support.random_stream import RandomStream
 from ..._support.types import Array, Indices
-from ...diagnostic import Note
 from ...errors import InputError
 from ...estimators import signed
 from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT
-from ..bin_groups import BinGroups
-from ..effective_counts import check_sums
 from ..histogram import Histogram
 from ..signed_sums import (
     SignedSums,
@@ -30,16 +26,10 @@ from ..signed_sums import (
     neighbours_variances,
     pooled_variances,
 )
-from ..weights import is_divided_by_widths
 from .fit_bins import FitBins, Weights
 from .point_bins import PointBins
 from .scatter import BinScatter, variance_ratio
 
-_NOTE = Note(
-    "negative-weights",
-    "negative weights: least squares is used, with each bin's variance from its neighbours",
-)
-_FEW_ENTRIES = 20
 _LEAST_NET_SHARE = 0.1  # of the overall S/V: neighbours that suggest less have only fluctuated
 
 
@@ -65,39 +55,21 @@ class SignedWeights(Weights):
 class SignedBins(PointBins):
     """Each bin holds a sum of weights. Its prediction is the expected sum, which may be zero or negative."""
 
-    kind, noun, first_format = SIGNED, "a signed histogram", 3
-    is_extensive, may_be_quotient = True, False
+    kind, noun = SIGNED, "a signed histogram"
+    is_extensive = True
     second_role = "reference"
-    too_good_message = (
-        "χ² is far too small for these variances: are the bins correlated, or were they smoothed?"
-    )
 
     @classmethod
-    def read(cls, sources: Sequence[Any], indices: Indices) -> tuple[FitBins, Sequence[Note]]:
-        for source, role in zip(sources, ("data", cls.second_role), strict=False):
-            check_sums(source, indices, role)
-        bins = cls._of(sources[0], indices, cls._sides([SignedSums.of(each, indices) for each in sources]))
-        notes = [_NOTE]
-        if (entries := bins.telling_counts(bins.observed[0])) < _FEW_ENTRIES:
-            notes.append(
-                Note(
-                    "few-entries",
-                    f"the data have only about {entries:.0f} entries in all: the errors are rough",
-                )
-            )
-        return bins, notes
-
-    @classmethod
-    def _sides(cls, sources: list[SignedSums]) -> list[SignedSums]:
+    def sides_of(cls, sources: list[SignedSums]) -> list[SignedSums]:
         """Return the independent sums that the histograms hold."""
         return sources
 
     def _sources(self, sides: list[SignedSums]) -> list[SignedSums]:
-        """Undo `_sides`."""
+        """Undo `sides_of`."""
         return sides
 
     @classmethod
-    def _of(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
+    def of_sides(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
         ((sums, squares),) = sides
         if not squares.any():
             raise EmptyDataError("every bin of the data in the fit range is empty: there is nothing to fit")
@@ -106,26 +78,15 @@ class SignedBins(PointBins):
         return cls(places, indices, (sums, np.sqrt(around.expected)), weights=weights)
 
     @property
-    def _weights(self) -> SignedWeights:
+    def signed_weights(self) -> SignedWeights:
         assert isinstance(self.weights, SignedWeights)
         return self.weights
 
     def _entries(self) -> Array:
-        return np.add.reduce([each.entries for each in self._weights.around])
+        return np.add.reduce([each.entries for each in self.signed_weights.around])
 
     def _own_sums(self) -> list[SignedSums]:
-        return [SignedSums(self.observed[0], self._weights.variances[0])]
-
-    def may_be_divided_counts(self) -> bool:
-        return False
-
-    def is_per_unit_width(self) -> bool:
-        ((sums, squares),), places = self._own_sums(), self.places
-        clear = np.flatnonzero(sums > 2 * np.sqrt(squares))
-        assert isinstance(places, Histogram)
-        return len(clear) > 2 and is_divided_by_widths(
-            places, self.indices[clear], squares[clear] / sums[clear]
-        )
+        return [SignedSums(self.observed[0], self.signed_weights.variances[0])]
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         return PointBins(self.places, np.arange(len(counts)), (counts / exposure, exposure**-0.5))
@@ -135,7 +96,7 @@ class SignedBins(PointBins):
 
     def _own_variance(self, prediction: Array) -> Array:
         """Return the bins' own estimate of the variance of their `slope`, in units of the information."""
-        return self._weights.variances[0] / self.observed[1] ** 2
+        return self.signed_weights.variances[0] / self.observed[1] ** 2
 
     def scatter(self, prediction: Array) -> BinScatter:
         """For any weights, (S − E)² − V has the variance 2σ⁴. Their third moment is only guessed."""
@@ -162,12 +123,12 @@ class SignedBins(PointBins):
         """Draw entries of both signs. Like data, the toy takes its variances from its own bins."""
         sides = []
         for means, own, around in zip(
-            self._means(prediction), self._weights.variances, self._weights.around, strict=True
+            self._means(prediction), self.signed_weights.variances, self.signed_weights.around, strict=True
         ):
             expected = around.expected * variance_ratio(own, around.expected, around.entries)
             sides.append(draw_sums(random.for_weights, means, around._replace(expected=expected)))
         try:
-            return dataclasses.replace(self._of(self.places, self.indices, sides), scale=self.scale)
+            return dataclasses.replace(self.of_sides(self.places, self.indices, sides), scale=self.scale)
         except EmptyDataError:
             return self.take(np.zeros(len(self), bool))
 
@@ -181,45 +142,30 @@ class SignedBins(PointBins):
             histograms[-1].is_signed = True
         return histograms[0], histograms[1] if len(histograms) > 1 else None
 
-    def summary(self) -> str:
-        return FitBins.summary(self)
-
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        """The bars are the bins' own errors, and the pulls have those that the fit has used."""
-        sums, squares = SignedSums.of(sources[0], groups.indices)
-        expected = squares.copy()
-        expected[: len(shown)] = (self.observed[1] / self.scale)[shown] ** 2
-        totals = np.where(groups.total(np.ones(len(sums))) > 0, groups.total(sums), np.nan)
-        summed = self._with_observed(totals, np.sqrt(groups.total(expected)))
-        return dataclasses.replace(summed, weights=Weights((groups.total(squares),))), np.ones(len(sums))
-
     def error_bars(self) -> tuple[Array, Array, Array]:
         assert self.weights is not None
         values, errors = self.observed[0], np.sqrt(self.weights.variances[0])
         return values, values - errors, values + errors
-
-    def value_title(self) -> str:
-        return "weighted counts"
 
 
 class SignedRatioBins(SignedBins):
     """Each bin holds a quotient P/T, here A/B. `estimators/signed.py` says what is `observed`."""
 
     kind, noun = SIGNED_QUOTIENT, "a signed ratio"
-    is_extensive, may_be_quotient, has_arbitrary_level = False, True, True
+    is_extensive = False
 
     @classmethod
-    def _denominator(cls, sides: list[SignedSums]) -> SignedSums:
+    def denominator_of(cls, sides: list[SignedSums]) -> SignedSums:
         return sides[1]
 
     @classmethod
-    def _factors(cls, quotient: Array) -> tuple[Array | float, Array]:
+    def factors_at(cls, quotient: Array) -> tuple[Array | float, Array]:
         """Return the factors of the two sides in the residual P − FT, but for their signs."""
         return 1.0, quotient
 
     @classmethod
-    def _of(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
-        numerator, (total, squares) = sides[0].sums, cls._denominator(sides)
+    def of_sides(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
+        numerator, (total, squares) = sides[0].sums, cls.denominator_of(sides)
         if not (total.sum() > 0 and all(each.squares.any() for each in sides)):
             raise EmptyDataError(
                 f"{cls.noun} needs entries of both kinds in the fit range, and a {cls.second_role} whose sum "
@@ -240,7 +186,7 @@ class SignedRatioBins(SignedBins):
             for own, each in zip(pooled, sides, strict=True)
         )
         variance = sum(
-            factor**2 * each.expected for factor, each in zip(cls._factors(rough), around, strict=True)
+            factor**2 * each.expected for factor, each in zip(cls.factors_at(rough), around, strict=True)
         )
         anchor = np.divide(numerator, total, out=rough.copy(), where=total > denominator / 4)
         value = anchor + (numerator - anchor * total) / denominator
@@ -254,10 +200,10 @@ class SignedRatioBins(SignedBins):
         return value + anchor * surplus, 1 + surplus
 
     def _own_sums(self) -> list[SignedSums]:
-        sums = (each * self._weights.denominator for each in self._quotient_sums())
+        sums = (each * self.signed_weights.denominator for each in self._quotient_sums())
         return [
             SignedSums(np.where(squares > 0, each, 0), squares)
-            for each, squares in zip(sums, self._weights.variances, strict=True)
+            for each, squares in zip(sums, self.signed_weights.variances, strict=True)
         ]
 
     def informative(self) -> Any:
@@ -277,21 +223,19 @@ class SignedRatioBins(SignedBins):
     def own_estimate(self, prior_counts: float = 0.1) -> Array:
         return self.observed[2]
 
-    def rates(self) -> tuple[Array, Array]:
+    def rates(self, factors: Array | float = 1.0) -> tuple[Array, Array]:
         (numerator, total), information = self._quotient_sums(), self.observed[1] ** -2
-        return numerator * information * (total > 1e-9), total * information * (total > 1e-9)
-
-    def significance(self) -> float:
-        return float(np.linalg.norm(self.observed[2] / self.observed[1]))
+        is_known = total > 1e-9
+        return numerator * information * is_known * factors, total * information * is_known * factors**2
 
     def _own_variance(self, prediction: Array) -> Array:
-        (first, second), (of_first, of_second) = self._factors(prediction), self._weights.variances
+        (first, second), (of_first, of_second) = self.factors_at(prediction), self.signed_weights.variances
         return (first**2 * of_first + second**2 * of_second) / (
-            self.observed[1] * self._weights.denominator
+            self.observed[1] * self.signed_weights.denominator
         ) ** 2
 
     def _means(self, prediction: Array) -> list[Array]:
-        denominator = self._weights.denominator
+        denominator = self.signed_weights.denominator
         assert denominator is not None
         return [prediction * denominator, denominator]
 
@@ -302,29 +246,14 @@ class SignedRatioBins(SignedBins):
     def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
         return tuple(each[:, None] for each in self.asimov(prediction).observed), np.ones((len(self), 1))
 
-    def in_groups(self, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> tuple[FitBins, Array]:
-        sides = self._sides([SignedSums.of(each, groups.indices) for each in sources])
-        weights = self._denominator(sides).sums
-        total = groups.total(weights)
-        value = np.where(total > 0, groups.total(sides[0].sums) / total, np.nan)
-        variance = np.zeros(groups.size)
-        for factor, side, around in zip(self._factors(value), sides, self._weights.around, strict=True):
-            # A side without entries still has the error of one.
-            variance += factor**2 * np.maximum(groups.total(side.squares), around.of_an_entry.min())
-        summed = PointBins(self.places, np.arange(groups.size), (value, np.sqrt(variance) / total))
-        return summed, groups.shares(weights)
-
-    def value_title(self) -> str:
-        return "A / B"
-
 
 class SignedEfficiencyBins(SignedRatioBins):
     """Its two sides are the entries that passed and those that failed. Its prediction may leave 0 to 1."""
 
-    noun, second_role, has_arbitrary_level = "a signed efficiency", "total", False
+    noun, second_role = "a signed efficiency", "total"
 
     @classmethod
-    def _sides(cls, sources: list[SignedSums]) -> list[SignedSums]:
+    def sides_of(cls, sources: list[SignedSums]) -> list[SignedSums]:
         passed, total = sources
         if ((failed := total.less(passed)).squares < 0).any():
             raise InputError(
@@ -334,28 +263,25 @@ class SignedEfficiencyBins(SignedRatioBins):
         return [passed, failed]
 
     def _sources(self, sides: list[SignedSums]) -> list[SignedSums]:
-        return [sides[0], self._denominator(sides)]
+        return [sides[0], self.denominator_of(sides)]
 
     @classmethod
-    def _denominator(cls, sides: list[SignedSums]) -> SignedSums:
+    def denominator_of(cls, sides: list[SignedSums]) -> SignedSums:
         passed, failed = sides
         return SignedSums(passed.sums + failed.sums, passed.squares + failed.squares)
 
     @classmethod
-    def _factors(cls, quotient: Array) -> tuple[Array | float, Array]:
+    def factors_at(cls, quotient: Array) -> tuple[Array | float, Array]:
         return 1 - quotient, quotient
 
     def _own_sums(self) -> list[SignedSums]:
-        (passed, total), (of_passed, of_failed) = self._quotient_sums(), self._weights.variances
+        (passed, total), (of_passed, of_failed) = self._quotient_sums(), self.signed_weights.variances
         sides = ((passed, of_passed), (total - passed, of_failed))
-        return [SignedSums(np.where(v > 0, s * self._weights.denominator, 0), v) for s, v in sides]
+        return [SignedSums(np.where(v > 0, s * self.signed_weights.denominator, 0), v) for s, v in sides]
 
     def _means(self, prediction: Array) -> list[Array]:
         passed, total = super()._means(prediction)
         return [passed, total - passed]
-
-    def value_title(self) -> str:
-        return "efficiency"
 
 
 def _net_share(sums: Array, squares: Array, entries: Array) -> float:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._support.types import Array
+from ...data.kinds.binomial_bins import RatioBins
+from ...data.points import Points
 from ...estimators.catalogue import is_exact_likelihood
 from ..cost.channel_cost import ChannelCost
 from ..estimate import Estimate
@@ -21,7 +23,7 @@ _MOST_BINS = 20_000
 def _holds_divided_counts(channel: PreparedChannel) -> bool:
     """Tell whether these are the points of a correlation function, by the model or by a tail at 1."""
     bins = channel.dataset.fit_bins
-    if not bins.may_be_divided_counts():
+    if not isinstance(bins.places, Points):
         return False
     if channel.model.norm_parameter:
         return True
@@ -56,7 +58,7 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
         is_told = any(note.code == "counts-as-points" for note in dataset.notes) or _holds_divided_counts(
             channel
         )
-        if bins.may_be_divided_counts() and len(bins) >= _FEWEST_TO_TELL and not is_told:
+        if isinstance(bins.places, Points) and len(bins) >= _FEWEST_TO_TELL and not is_told:
             order = np.lexsort(bins.centres()[::-1])
             values, errors = (each[order] for each in bins.observed)
             usual = np.exp(_of_neighbours(np.log(errors**2)))
@@ -134,6 +136,7 @@ def _pull_of_own_parameters(cost: ChannelCost, estimate: Estimate, own: Array) -
             bend += (
                 sum(channel.predict(problem.named(each), bins) for each in sides) - 2 * expected
             ) / step**2
-    bend += bins.bias_of_mean(expected, ((rows @ directions) ** 2).sum(axis=1))
+    if isinstance(bins, RatioBins):  # the binomial's mean, F / (1 + F), is not linear in F
+        bend -= 2 * ((rows @ directions) ** 2).sum(axis=1) / (1 + expected)
     information = bins.information(np.clip(expected, bins.lowest + 1e-12, bins.highest - 1e-12))
     return -0.5 * bins.for_each_entry(information * bend) @ rows

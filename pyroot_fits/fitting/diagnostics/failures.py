@@ -8,6 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._support.types import Array
+from ...data.kinds.binomial_bins import EfficiencyBins
+from ...data.kinds.fit_bins import FitBins, for_kind
+from ...data.kinds.point_bins import PointBins
 from ...diagnostic import Diagnostic
 from ...minimiser.minimum import Failure, Minimum
 from ...models.formulas.formula_model import FormulaModel
@@ -20,6 +23,14 @@ _UNWIELDY = 1e100  # the square of a larger error would overflow in the covarian
 _TOO_LARGE_CHI2 = 1e11  # its rounding is then above what MIGRAD has to resolve
 _FAR_FROM_ZERO = 30  # lengths of an axis; nearer, powers of x lose too few digits to be the cause
 _NOTABLE_NOISE = 3e-7  # σ: it is 3% of a second difference over the stencil's step of 3·10⁻³ σ
+
+_AT_AN_EDGE: dict[type, str] = {
+    FitBins: "the model reaches zero or below (or is not finite) near {bin}, where the errors have no "
+    "meaning: set limits, narrow the range, or use a model that stays positive",
+    EfficiencyBins: "the model reaches 0 or 1 near {bin}, where the errors have no meaning: "
+    "set limits, narrow the range, or use a model that stays between those",
+    PointBins: "the model stops being finite just beside the minimum: set limits, or narrow the range",
+}
 
 
 def why_not_valid(fcn: FCN, minimum: Minimum) -> Diagnostic:
@@ -133,7 +144,7 @@ def _edge(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     rooms = [cost.bins.room(each) for cost, each in zip(fcn.costs, fcn.predictions(minimum.x), strict=True)]
     cost, room = min(zip(fcn.costs, rooms, strict=True), key=lambda each: each[1].min())
     return cost.channel.diagnostic(
-        "edge", cost.bins.edge_message.format(bin=cost.bins.describe(int(room.argmin())))
+        "edge", for_kind(_AT_AN_EDGE, cost.bins).format(bin=cost.bins.describe(int(room.argmin())))
     )
 
 

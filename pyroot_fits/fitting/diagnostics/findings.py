@@ -10,6 +10,11 @@ import numpy as np
 
 from ..._support.tables import probability_text, with_error
 from ...data.dataset import Dataset
+from ...data.kinds.fit_bins import FitBins, for_kind
+from ...data.kinds.histogram_bins import HistogramBins
+from ...data.kinds.mean_weight_bins import MeanWeightBins
+from ...data.kinds.point_bins import PointBins
+from ...data.kinds.signed_bins import SignedBins
 from ...data.points import Points
 from ...diagnostic import Diagnostic, merged
 from ...errors import InputError
@@ -18,6 +23,7 @@ from ...minimiser.minimum import Minimum
 from ...models.formulas.formula_model import FormulaModel
 from ...models.model import FittedValues, ways_to_fewer_axes
 from ...models.rates import Rates
+from ...reading.dataset import read_dataset
 from ..best_minimum import minimum_from
 from ..cost.channel_cost import ChannelCost
 from ..estimate import Estimate
@@ -34,6 +40,18 @@ _TOO_GOOD_ABOVE = 1 - 1e-6
 _MANY_DEGREES = 20  # with fewer, round numbers alone can make χ² tiny
 _MANY_CHANNELS = 4  # the biases of fewer cannot add up to much
 _BINS_FOR_THE_MODEL = 50_000  # more would tell a model's own checks nothing new
+
+_TOO_GOOD: dict[type, str] = {
+    **dict.fromkeys(
+        (FitBins, MeanWeightBins),
+        "χ² is far too small for independent counts: do the bins or the histograms share entries? "
+        "If the data are the reference's own pairs with weights, use same_pairs=True (--same-pairs)",
+    ),
+    HistogramBins: "χ² is far too small for independent counts: were they smoothed, or do the bins share "
+    "entries? If they are a ratio, pass its numerator as the data and its denominator as the `reference`",
+    PointBins: "χ² is far too small for the errors of these points: are they correlated, or systematic?",
+    SignedBins: "χ² is far too small for these variances: are the bins correlated, or were they smoothed?",
+}
 
 
 def with_diagnostics(result: FitResult, fcn: FCN, minimum: Minimum) -> FitResult:
@@ -157,7 +175,7 @@ def _about_unused_errors(estimate: Estimate) -> Iterator[Diagnostic]:
     if not any(has_unused(each.dataset) for each in estimate.problem.channels):
         return
     problem = estimate.problem.with_datasets(
-        lambda each: each.changed(full_errors=True) if has_unused(each) else each
+        lambda each: read_dataset(dataclasses.replace(each, full_errors=True)) if has_unused(each) else each
     )
     try:
         fcn = FCN.of(problem)
@@ -202,4 +220,4 @@ def _about_p_value(result: FitResult) -> Iterator[Diagnostic]:
             "the data, so the errors understate the uncertainty",
         )
     if result.p_value > _TOO_GOOD_ABOVE and result.ndf >= _MANY_DEGREES:
-        yield Diagnostic("too-good", result.problem.channels[0].dataset.fit_bins.too_good_message)
+        yield Diagnostic("too-good", for_kind(_TOO_GOOD, result.problem.channels[0].dataset.fit_bins))

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.checks import parse_interval
+from ..._support.files import FORMAT_VERSION
 from ..._support.types import Array
-from ...data.dataset import Dataset, parse_interval, parse_selection, select_bins
+from ...data.dataset import SWITCHES, Dataset, GivenData, select_bins
 from ...data.json_form import (
     array_from_json,
     array_to_json,
@@ -20,7 +22,12 @@ from ...data.json_form import (
     data_to_json,
     histogram_from_json,
 )
+from ...data.kinds.binomial_bins import EfficiencyBins, RatioBins
 from ...data.kinds.fit_bins import FitBins
+from ...data.kinds.histogram_bins import HistogramBins
+from ...data.kinds.mean_weight_bins import MeanWeightBins
+from ...data.kinds.point_bins import PointBins
+from ...data.kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ...data.points import Points
 from ...errors import InputError
 from ...estimators.catalogue import SIGNED, SIGNED_QUOTIENT, Estimator, estimator_names, find_estimator
@@ -28,6 +35,7 @@ from ...models.binwise import Binwise
 from ...models.catalogue import is_safe_recipe, model_from_recipe, resolve_model
 from ...models.function import PythonFunction
 from ...models.model import Curve, Model, Values
+from ...reading.dataset import parse_selection, read_dataset
 from ..expressions import Expression, compile_expression
 from ..setup.centred_models import with_centring
 from ..setup.parameters import Parameters
@@ -37,36 +45,33 @@ from ..setup.ties import Tie, parse_tie
 
 _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
 
+# A kind that is not listed needs the latest format.
+_FIRST_FORMATS: dict[type, int] = {
+    **dict.fromkeys((HistogramBins, RatioBins), 1),
+    **dict.fromkeys((EfficiencyBins, PointBins, MeanWeightBins), 2),
+    **dict.fromkeys((SignedBins, SignedRatioBins, SignedEfficiencyBins), 3),
+}
+_STORED_SWITCHES = tuple(name for name in SWITCHES if name != "independent")  # its opposite is "repeats"
+
 
 def format_version(problem: Problem) -> int:
-    """Return the lowest version that can hold a problem.
+    """Return the lowest version that can hold a problem. Version 1 holds only plain fits."""
+    is_plain = problem.is_plain and not problem.parameters.constraints
+    return max(1 if is_plain else 2, *map(_format_of, problem.channels))
 
-    Version 1 holds a plain fit of a histogram or a ratio.
-    """
-    if any(map(_lacks_errors, problem.channels)):
+
+def _format_of(channel: PreparedChannel) -> int:
+    dataset, recipe = channel.dataset, channel.model.recipe() or {}
+    data, bins = dataset.data, dataset.fit_bins
+    if (
+        isinstance(data, Points)
+        and not data.errors[select_bins(data, dataset.fit_range, dataset.excluded)].all()
+    ):
         return 4
-    if any(map(_needs_version_3, problem.channels)):
-        return 3
-    channel = problem.channels[0]
-    is_plain = (
-        problem.is_plain and channel.dataset.fit_bins.first_format == 1 and not problem.parameters.constraints
-    )
-    options = (channel.model.recipe() or {}).get("options", {})
-    return 1 if is_plain and options.keys() <= _OPTIONS_OF_VERSION_1 else 2
-
-
-def _lacks_errors(channel: PreparedChannel) -> bool:
-    dataset = channel.dataset
-    if not isinstance(dataset.data, Points):
-        return False
-    return not dataset.data.errors[select_bins(dataset.data, dataset.fit_range, dataset.excluded)].all()
-
-
-def _needs_version_3(channel: PreparedChannel) -> bool:
-    dataset, bins = channel.dataset, channel.dataset.fit_bins
-    of_model = (channel.model.recipe() or {}).get("first_format")
-    return bool(
-        dataset.repeats or dataset.full_errors or bins.empty_source() or 3 in (bins.first_format, of_model)
+    return max(
+        _FIRST_FORMATS.get(type(bins), FORMAT_VERSION),
+        3 if dataset.full_errors or not dataset.independent or bins.empty_source() else 1,
+        recipe.get("first_format", 1 if recipe.get("options", {}).keys() <= _OPTIONS_OF_VERSION_1 else 2),
     )
 
 
@@ -103,7 +108,8 @@ def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
             "exclude": dataset.excluded,
             "integration": dataclasses.asdict(channel.integration),
         }
-        | {name: True for name in ("same_pairs", "repeats", "full_errors") if getattr(dataset, name)}
+        | {name: True for name in _STORED_SWITCHES if getattr(dataset, name)}
+        | ({} if dataset.independent else {"repeats": True})
         | ({"scatter": dataset.scatter} if dataset.scatter else {})
     )
 
@@ -163,17 +169,12 @@ def _channel(
         histogram_from_json(stored[role]) if stored.get(role) else None for role in ("reference", "total")
     )
     selection = parse_selection(settings["range"], settings["exclude"], data.dimensions)
-    dataset = Dataset(  # the data are read as they were for the stored numbers
-        data,
-        reference,
-        *selection,
-        total=total,
-        same_pairs=settings.get("same_pairs", False),
-        independent=not settings.get("repeats", False),
-        full_errors=settings.get("full_errors", False),
-        signed=settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
-        scatter=settings.get("scatter", 1.0),
-    )
+    said: dict[str, Any] = {name: settings.get(name, False) for name in _STORED_SWITCHES} | {
+        "independent": not settings.get("repeats", False),
+        "signed": settings["kind"] in (SIGNED, SIGNED_QUOTIENT),
+        "scatter": settings.get("scatter", 0.0),
+    }
+    dataset = read_dataset(GivenData(data, reference, total, *selection, **said))  # as for the stored numbers
     integration = Integration(**settings["integration"])
     names = settings.get("parameters") or {each: each for each in best}
     own = {each: best[full] for each, full in names.items()}

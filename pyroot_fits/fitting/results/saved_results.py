@@ -83,7 +83,7 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
     Computed anew, they could differ in their last digits or need code.
     """
     for name, (_, each) in stored_channels(stored).items():
-        if each.get("yields") and result.channels[name].prepared.dataset.fit_bins.is_per_unit_width():
+        if each.get("yields") and result.channels[name].prepared.dataset.is_per_unit_width:
             # Earlier releases did not multiply by the widths.
             result.known["yield_unit", name] = each.get(
                 "yield_unit", "as a sum of contents, which are per unit x"

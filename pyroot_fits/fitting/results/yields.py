@@ -22,7 +22,7 @@ def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[
         type(dataset.fit_bins)(dataset.data, indices[first : first + _MOST_BINS_SUMMED], ())
         for first in range(0, len(indices), _MOST_BINS_SUMMED)
     ]
-    if dataset.fit_bins.is_per_unit_width():
+    if dataset.is_per_unit_width:
         pieces = [dataclasses.replace(each, scale=np.prod(each.widths(), axis=0)) for each in pieces]
     curves = [Predictor(model, each, channel.integration).predict for each in pieces]
     value, error = estimate.with_errors(
@@ -34,9 +34,9 @@ def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[
 def yield_unit(dataset: Dataset) -> str:
     """Return the words that follow a yield. Those after a comma are left out of a figure."""
     bins = dataset.fit_bins
-    is_per_width = bins.is_per_unit_width()
+    is_per_width = dataset.is_per_unit_width
     entry = np.prod(bins.widths(), axis=0) / bins.scale if is_per_width else np.divide(1, bins.scale)
-    if dataset.repeats:
+    if not dataset.independent:
         unit = "fills, of which each entry has several"
     elif bins.weights:
         unit = "weighted counts"

@@ -60,7 +60,7 @@ def _is_empty_by_mistake(channel: PreparedChannel, every_bins: Sequence[FitBins]
     """Tell whether one side of a ratio is empty, though the other channels' A/B would give it many."""
     own = channel.dataset.fit_bins
     others = [each for each in every_bins if each.kind == own.kind and not each.empty_source()]
-    if not own.has_arbitrary_level or not others:
+    if not channel.dataset.is_ratio or not others:
         return False
     sides = np.array([side.sum() for side in own.observed])
     usual = np.sum([[side.sum() for side in each.observed] for each in others], axis=0)

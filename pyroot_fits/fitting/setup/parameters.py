@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.checks import is_sequence, parse_interval
 from ..._support.limits import Limits
 from ..._support.types import Array, Indices
-from ...data.dataset import is_sequence, parse_interval
 from ...errors import InputError
 from ...models.model import Values
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.limits import Limits
-from ...data.dataset import Dataset, parse_selection
+from ...data.dataset import SWITCHES, Dataset, GivenData
 from ...data.histogram import has_equal_widths
 from ...data.loading import load_inputs
 from ...diagnostic import Diagnostic
@@ -20,6 +20,7 @@ from ...estimators.catalogue import asks_for_signed_data, bin_rule, find_estimat
 from ...models.catalogue import resolve_model
 from ...models.function import PythonFunction
 from ...models.model import Constant, Model, Ranges, Values
+from ...reading.dataset import parse_selection, read_dataset
 from ..channel import Channel
 from .centred_models import with_centring
 from .empty_channels import without_empty_channels
@@ -40,17 +41,9 @@ def _read_dataset(channel: Channel) -> Dataset:
         dimensions=functools.cache(lambda: _own_dimensions(channel)),
     )
     selection = parse_selection(channel.range, channel.exclude, data.dimensions)
-    return Dataset(
-        data,
-        reference,
-        *selection,
-        total=total,
-        same_pairs=bool(channel.same_pairs),
-        independent=bool(channel.independent),
-        full_errors=bool(channel.full_errors),
-        signed=asks_for_signed_data(channel.estimator),
-        notes=notes,
-    )
+    said: dict[str, Any] = {name: bool(getattr(channel, name)) for name in SWITCHES}
+    said.update(signed=asks_for_signed_data(channel.estimator), input_notes=notes)
+    return read_dataset(GivenData(data, reference, total, *selection, **said))
 
 
 def _own_dimensions(channel: Channel) -> int | None:
@@ -263,11 +256,11 @@ def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
     found = [*(note.as_diagnostic("") for note in dataset.notes), *channel.model.check(dataset)]
     if not dataset.fit_bins.is_extensive:
         return found
-    if channel.integration.density and dataset.fit_bins.is_per_unit_width():
+    if channel.integration.density and dataset.is_per_unit_width:
         message = "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
         found.append(Diagnostic("bin-widths", message))
     is_even = all(map(has_equal_widths, dataset.edges))
-    if not (is_even or channel.integration.density or dataset.fit_bins.is_per_unit_width()):
+    if not (is_even or channel.integration.density or dataset.is_per_unit_width):
         message = (
             "the bins have unequal widths, but the model gives each bin's content: "
             "if the contents are counts and the model is counts per unit x, use `density` (--density)"

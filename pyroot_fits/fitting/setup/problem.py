@@ -146,7 +146,7 @@ class Problem:
         """Return the channels, and then each constraint as a channel of one point."""
         return self.channels + tuple(
             PreparedChannel(
-                Dataset(Points([0], [centre], width)),
+                Dataset.of_points(Points([0], [centre], width)),
                 Identity(name),
                 find_estimator(None, POINTS),
                 name=f"the constraint on {name}",

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._support.types import Array
 from ...data.dataset import Dataset
+from ...data.kinds.fit_bins import FitBins
+from ...data.kinds.point_bins import PointBins
 from ...data.points import Points
 from ...errors import InputError
 from ...models.model import Coordinates, Curve, Model, Values
@@ -63,7 +66,7 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
     A shared parameter starts at their weighted median, or else at a significant channel's own value.
     """
     alone = [next(_of_channel(problem, channel, known)) for channel in problem.channels]
-    significances = np.array([channel.dataset.fit_bins.significance() + 1e-9 for channel in problem.channels])
+    significances = np.array([_significance(channel.dataset.fit_bins) + 1e-9 for channel in problem.channels])
     holders: dict[str, list[int]] = {}
     for index, values in enumerate(alone):
         for name in values:
@@ -87,6 +90,13 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
             agrees = all(own[name] == value for name, value in common.items() if name in own)
             values |= own if agrees else next(_of_channel(problem, channel, {**known, **common}))
         yield from _with_inputs_of_ties(problem, values)
+
+
+def _significance(bins: FitBins) -> float:
+    """Return roughly how well the data know their own level, in σ."""
+    if isinstance(bins, PointBins):
+        return float(np.linalg.norm(bins.own_estimate() / bins.observed[1]))
+    return math.sqrt(bins.observed[0].sum())
 
 
 class _TiedValues(Model):
@@ -119,7 +129,7 @@ def _with_inputs_of_ties(problem: Problem, values: Values) -> Iterator[Values]:
         return
     wanted = np.array([values[name] for name in problem.ties])
     errors = 0.1 * np.maximum(np.abs(wanted), 0.1 * np.median(np.abs(wanted))) + 1e-30
-    rates = Rates(Dataset(Points(np.arange(len(wanted)), wanted, errors)).fit_bins, False)
+    rates = Rates(Dataset.of_points(Points(np.arange(len(wanted)), wanted, errors)).fit_bins, False)
     limits = {name: ends for name, ends in problem.parameters.limits.items() if name in model.parameters}
     for inputs in itertools.islice(start_candidates(model, rates, {}, limits), 2):
         yield {**values, **inputs}
