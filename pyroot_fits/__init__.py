@@ -14,16 +14,16 @@ from .errors import InputError, RootUnavailableError
 if TYPE_CHECKING:
     from .analysis.analyse import analyse
     from .analysis.analysis import Analysis
+    from .api.channel import Channel
+    from .api.comparison import Comparison, compare
+    from .api.fcn import FCN
+    from .api.fit import fit, fit_together
+    from .api.load import load_result
+    from .api.result import FitResult
     from .data.histogram import Histogram
     from .data.points import Points
     from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
-    from .fitting.channel import Channel
-    from .fitting.comparison import Comparison, compare
-    from .fitting.fcn import FCN
-    from .fitting.fit import fit, fit_together
-    from .fitting.results.fit_result import FitResult
-    from .fitting.results.saved_results import load_result
     from .models.catalogue import make_model
     from .paper import expectations
     from .paper.study import Study
@@ -68,24 +68,24 @@ __all__ = [
 
 _HOMES = {
     "Analysis": "analysis.analysis",
-    "Channel": "fitting.channel",
-    "Comparison": "fitting.comparison",
+    "Channel": "api.channel",
+    "Comparison": "api.comparison",
     "Ensemble": "toys.ensemble",
     "Estimator": "estimators.catalogue",
-    "FCN": "fitting.fcn",
-    "FitResult": "fitting.results.fit_result",
+    "FCN": "api.fcn",
+    "FitResult": "api.result",
     "Histogram": "data.histogram",
     "Points": "data.points",
     "Study": "paper.study",
     "Truth": "toys.truth",
     "analyse": "analysis.analyse",
-    "compare": "fitting.comparison",
+    "compare": "api.comparison",
     "expectations": "paper",
     "expected_bias": "toys.expected_bias",
-    "fit": "fitting.fit",
-    "fit_together": "fitting.fit",
+    "fit": "api.fit",
+    "fit_together": "api.fit",
     "list_histograms": "data.readers.sources",
-    "load_result": "fitting.results.saved_results",
+    "load_result": "api.load",
     "make_model": "models.catalogue",
     "plot": "plots.dispatch",
     "read_histogram": "data.readers.sources",

@@ -24,6 +24,8 @@ LAYERS = [
     "models",
     "minimiser",
     "fitting",
+    "review",
+    "api",
     "toys",
     "plots",
     "analysis",

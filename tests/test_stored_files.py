@@ -9,7 +9,7 @@ import pytest
 
 import pyroot_fits as pf
 from pyroot_fits._support.root import root_version
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
 
 STORED = Path(__file__).parent / "stored"
 
@@ -21,7 +21,7 @@ def test_a_stored_fit_opens_whole(path, tmp_path):
     with np.errstate(all="ignore"):
         free = result.estimate.working[result.problem.parameters.free]
         unit = stored["settings"].get("scatter", 1) ** 2  # without errors, χ² is a sum of squares
-        assert unit * FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-3)
+        assert unit * ProblemFCN(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-3)
     again = json.loads(json.dumps(result.to_dict(), default=list))
     assert all(again[key] == stored[key] for key in ("parameters", "covariance", "p_value", "warnings"))
     assert pf.plot(result, tmp_path / "fit.png") and pf.run_toys(path, toys=2, jobs=1).estimators

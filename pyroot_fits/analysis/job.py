@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support.files import json_text
+from ..api.channel import FIT_OPTIONS, Channel
+from ..api.fit import fit, fit_together
+from ..api.prepare import problem_of
+from ..api.result import FitResult
 from ..diagnostic import Note, merged
 from ..errors import InputError
-from ..fitting.channel import FIT_OPTIONS, Channel
-from ..fitting.fit import fit, fit_together
-from ..fitting.results.fit_result import FitResult
-from ..fitting.setup.preparation import problem_of
 from ..models.catalogue import make_model
 from ..plots.dispatch import plot
 from .settings import PARAMETER_KEYS, tie_names

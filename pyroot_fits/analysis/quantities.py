@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from ..api.load import result_from_document
+from ..api.result import ChannelResult
 from ..fitting.expressions import Expression
-from ..fitting.results.fit_result import ChannelResult
-from ..fitting.results.saved_results import result_from_document
 from ..models.model import Values
 from .job import FIT_FILE, JobOutput, picture_file
 from .plan import NOMINAL, Plan, Slice, Variation

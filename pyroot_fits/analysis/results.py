@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._support.types import Array
-from ..fitting.diagnostics.p_value import is_poor
+from ..review.p_value import is_poor
 from .plan import NOMINAL, Variation
 from .systematics import Measurement, Shifts
 

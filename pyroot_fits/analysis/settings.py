@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._support.options import Form
+from ..api.channel import FIT_OPTIONS
 from ..errors import InputError
-from ..fitting.channel import FIT_OPTIONS
 from ..fitting.setup.ties import parse_tie
 from ..models.catalogue import names_a_function
 from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..api.channel import FIT_OPTIONS, Channel
 from ..diagnostic import Note
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
-from ..fitting.channel import FIT_OPTIONS, Channel
 from ..models.formulas.root_function import RootFunction
 from .fit_settings import check_names, doubts, effective_settings, nominal_names
 from .folder import file_names

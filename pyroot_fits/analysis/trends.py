@@ -10,11 +10,11 @@ import numpy as np
 
 from .._support.tables import count_of
 from .._support.types import Array
+from ..api.fit import fit
+from ..api.result import FitResult
 from ..data.dataset import select_bins
 from ..data.points import Points
 from ..errors import InputError
-from ..fitting.fit import fit
-from ..fitting.results.fit_result import FitResult
 from ..models.catalogue import resolve_model
 from ..models.model import Coordinates, Curve, Model
 from ..reading.dataset import parse_selection

@@ -11,7 +11,7 @@ from typing import Any
 from .._support.checks import DEFAULT_SEED
 from .._support.options import Form, Option
 from .._support.root import STANDARD_ERROR, STANDARD_OUTPUT, redirected
-from ..fitting.channel import FIT_OPTIONS
+from ..api.channel import FIT_OPTIONS
 from .flags import add_flags, add_model_flags, input_sources, keywords_of, model_of, one_or_list
 from .outputs import add_output_options, check_outputs, report
 from .parsing import Parser, add_command, warn
@@ -80,7 +80,7 @@ def _printing_to_standard_error() -> Iterator[None]:
 
 
 def _fit(options: argparse.Namespace) -> int:
-    from ..fitting.fit import fit
+    from ..api.fit import fit
     from ..toys.bootstrap import toy_p_value
 
     arguments = _fit_arguments(options, FIT_OPTIONS)
@@ -99,7 +99,7 @@ def _fit(options: argparse.Namespace) -> int:
 
 
 def _compare(options: argparse.Namespace) -> int:
-    from ..fitting.comparison import compare
+    from ..api.comparison import compare
 
     arguments = _fit_arguments(options, _OF_COMPARE)
     with _printing_to_standard_error():

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from .._support.options import Form, Option
+from ..api.channel import FIT_OPTIONS
 from ..errors import InputError
-from ..fitting.channel import FIT_OPTIONS
 from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
 from .parsing import Parser
 

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .outputs import plot_keywords
 
 if TYPE_CHECKING:
-    from ..fitting.results.fit_result import FitResult
+    from ..api.result import FitResult
 
 Scan = TypeVar("Scan")
 _ONE_SIGMA = 0.6827

@@ -8,8 +8,8 @@ from typing import Any
 
 from .._support.checks import DEFAULT_SEED
 from .._support.options import Form, Option
+from ..api.channel import FIT_OPTIONS
 from ..errors import InputError
-from ..fitting.channel import FIT_OPTIONS
 from .flags import add_flags, add_model_flags, flag_of, input_sources, keywords_of, model_of
 from .outputs import add_output_options, check_outputs, report
 from .parsing import add_command, add_jobs_option, warn

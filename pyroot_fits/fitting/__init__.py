@@ -1,1 +1,1 @@
-"""This layer is the path of a fit: data + model + estimator → FCN → TMinuit → result."""
+"""Solve an explicit problem: its minimum, covariance and intervals. Only `strategy` goes back to reading."""

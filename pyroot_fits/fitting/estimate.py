@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._support.arrays import lower_root
 from .._support.differences import Stencil, local_basis
 from .._support.types import Array
+from ..minimiser.minimum import Minimum
+from ..minimiser.profiles import Profiler
 from ..models.model import Values
+from .fcn import ProblemFCN
+from .sandwich import Sandwich
 from .setup.problem import Problem
 
 
@@ -110,3 +117,60 @@ class Estimate:
     ) -> tuple[Array, Array]:
         values, rows = self.propagate(function, inputs)
         return values, np.linalg.norm(rows, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The numbers of a fit, apart from its p-values.
+
+    `predictions` and `chi2s` have an entry for each of the FCN's costs, of which the constraints come last.
+    """
+
+    fcn: ProblemFCN
+    minimum: Minimum
+    estimate: Estimate
+    valid: bool
+    predictions: Sequence[Array]
+    chi2s: Sequence[float]
+    sandwich: Sandwich | None = None  # if there are weights
+    minos: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    with_full_errors: Estimate | None = None  # if points have errors that the fit did not use
+
+    @classmethod
+    def at(cls, fcn: ProblemFCN, minimum: Minimum) -> Solution:
+        """Evaluate a minimum: χ² by each estimator's own formula, and the errors, corrected for weights."""
+        predictions = fcn.predictions(minimum.x)
+        costs = list(zip(fcn.costs, predictions, strict=True))
+        chi2s = [max(cost.sum_of_terms(predicted), 0.0) for cost, predicted in costs]
+        valid = not minimum.failure and all(
+            cost.impossible_bin(predicted) is None for cost, predicted in costs
+        )
+        sandwich, factor = None, minimum.covariance_factor
+        if not valid:
+            factor = factor * math.nan  # nobody should quote these errors
+        elif fcn.is_weighted:
+            sandwich = Sandwich(fcn.costs, predictions, minimum.near)
+            factor = sandwich.corrected(factor)
+        estimate = Estimate(fcn.problem, fcn.problem.parameters.with_fixed(minimum.x), factor)
+        return cls(fcn, minimum, estimate, valid, predictions, chi2s, sandwich)
+
+    @functools.cached_property
+    def at_limit(self) -> tuple[str, ...]:
+        return tuple(itertools.compress(self.fcn.parameters, self.minimum.at_limit(self.fcn.limits)))
+
+
+def profiler_of(
+    fcn: ProblemFCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
+) -> tuple[Profiler, float]:
+    """Return the profile in some reported parameters, and the rise of χ² that stands for one σ of them.
+
+    That rise is 1, unless the covariance was corrected for weights.
+    """
+    rows = fcn.problem.jacobian[[fcn.parameters.index(name) for name in names]]
+    if not fcn.is_weighted:
+        return Profiler(fcn, minimum, rows), 1.0
+    areas = (
+        lower_root(rows @ covariance_factor).diagonal()
+        for covariance_factor in (estimate.covariance_factor, minimum.covariance_factor)
+    )
+    return Profiler(fcn, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._support.types import Array, RootObject
+from ..api.result import FitResult
 from ..data.readers.sources import read_histogram
 from ..estimators.catalogue import HISTOGRAM, RATIO
-from ..fitting.results.fit_result import FitResult
 
 _FOR_BOTH = ("neyman", "pearson", "yates", "yates-pearson", "shifted", "likelihood")
 ESTIMATORS = {HISTOGRAM: _FOR_BOTH, RATIO: (*_FOR_BOTH, "cf-likelihood")}

@@ -20,11 +20,10 @@ import numpy as np
 from .._support.checks import DEFAULT_SEED
 from .._support.root import load_root, outside_directories
 from .._support.types import RootObject
+from ..api.fcn import FCN, result_of
+from ..api.result import FitResult
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM
-from ..fitting.fcn import FCN
-from ..fitting.fit import result_of
-from ..fitting.results.fit_result import FitResult
 from ..minimiser.tminuit import keeping_gminuit
 from ..plots import elements as draw
 from ..plots.canvas import drawing, new_canvas

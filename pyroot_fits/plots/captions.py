@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from .._support.tables import count_of
-from ..fitting.diagnostics.p_value import is_poor
-from ..fitting.results.fit_result import ChannelResult, FitResult
+from ..api.result import ChannelResult, FitResult
+from ..review.p_value import is_poor
 from . import elements as draw
 from .fit_panel import FIT, TERMS, FitPanel
 from .text import Text, literal, measurement, number, symbol_of

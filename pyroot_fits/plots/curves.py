@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from ..fitting.results.fit_result import ChannelResult
-from ..fitting.results.problem_json import MissingCodeError
+from ..api.result import ChannelResult
+from ..api.storage import MissingCodeError
 from ..fitting.setup.prediction import Predictor
 from ..models.femtoscopy.correlation_function import CorrelationFunction
 from .plot_axes import PlotAxis

@@ -10,10 +10,10 @@ from .._support.files import PathLike
 from .._support.options import described
 from .._support.root import one_thread_at_a_time
 from .._support.types import RootObject
+from ..api.comparison import Comparison
+from ..api.result import ChannelResult, FitResult
+from ..api.scans import Contour, Profile
 from ..errors import InputError
-from ..fitting.comparison import Comparison
-from ..fitting.results.fit_result import ChannelResult, FitResult
-from ..fitting.results.intervals import Contour, Profile
 from ..toys.ensemble import Ensemble
 from .canvas import check_plot_file, drawing, save_canvas
 from .display import hand_over, show

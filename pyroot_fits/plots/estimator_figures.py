@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array, RootObject
+from ..api.comparison import Comparison
 from ..data.histogram import centres
 from ..errors import InputError
-from ..fitting.comparison import Comparison
 from ..toys.ensemble import Ensemble
 from . import elements as draw
 from .panel_grid import MARKER_SIZE, PanelGrid

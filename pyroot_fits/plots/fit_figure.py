@@ -10,8 +10,8 @@ import numpy as np
 
 from .._support.checks import is_sequence
 from .._support.types import RootObject
+from ..api.result import ChannelResult, FitResult
 from ..errors import InputError, unknown_name
-from ..fitting.results.fit_result import ChannelResult, FitResult
 from . import captions
 from . import elements as draw
 from .fit_panel import SQUARE_DATA, SQUARE_LEFT_OUT, FitPanel

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array
+from ..api.result import ChannelResult
 from ..data.kinds.binomial_bins import EfficiencyBins
 from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
-from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.correlation_function import CorrelationFunction
 from . import elements as draw
 from .curves import curves_of

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support.types import Array, RootObject
+from ..api.scans import Contour, Profile
 from ..errors import InputError
-from ..fitting.results.intervals import Contour, Profile
 from ..fitting.setup.problem import Notation
 from . import elements as draw
 from .layout import Cell, Panel, lay_out

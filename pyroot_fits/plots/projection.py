@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
+from ..api.result import ChannelResult
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
 from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
 from ..fitting.cost.full_errors import FullErrorsPredictor
-from ..fitting.results.fit_result import ChannelResult
 from ..models.femtoscopy.bertsch_pratt import BertschPratt
 from ..models.femtoscopy.coulomb import HBAR_C
 from .grouping import BinGroups, in_groups

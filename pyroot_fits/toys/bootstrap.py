@@ -10,11 +10,11 @@ import numpy as np
 from .._support.checks import DEFAULT_SEED, checked_seed
 from .._support.executors import check_executor
 from .._support.types import Array
+from ..api.fit import run_fit
+from ..api.result import FitResult
 from ..errors import InputError
 from ..estimators.catalogue import is_exact_likelihood
-from ..fitting.fit import run_fit
-from ..fitting.results.fit_result import FitResult
-from ..fitting.scatter_errors import NO_P_VALUE
+from ..review.p_value import NO_P_VALUE
 from .experiment import CHI2, FIRST_VALUE, P_VALUE, Experiment
 from .run_toys import checked_toys, fit_toys
 from .truth import Truth

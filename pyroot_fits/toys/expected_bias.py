@@ -17,12 +17,12 @@ import numpy as np
 from .._support.files import PathLike, document
 from .._support.tables import Table
 from .._support.types import Array
+from ..api.result import FitResult
 from ..data.kinds.binomial_bins import PoissonRatioBins
 from ..data.kinds.fit_bins import FitBins
 from ..estimators.catalogue import Estimator
 from ..fitting.cost.channel_cost import TooFewBinsError
-from ..fitting.fcn import FCN
-from ..fitting.results.fit_result import FitResult
+from ..fitting.fcn import ProblemFCN
 from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import minimise
 from ..minimiser.objective import Order
@@ -99,7 +99,7 @@ def expected_bias(
     for problem in problems:
         biases[problem.estimator_name] = dict.fromkeys(free, math.nan)
         with contextlib.suppress(TooFewBinsError):
-            fcn = FCN.of(problem, outcomes)
+            fcn = ProblemFCN(problem, outcomes)
             minimum = minimise(fcn, truth.start)
             if minimum.failure is None:
                 fitted = problem.report(problem.parameters.with_fixed(minimum.x))

@@ -16,18 +16,18 @@ from .._support.types import Array, Mask
 from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
-from ..fitting.best_minimum import minimum_from
 from ..fitting.cost.channel_cost import TooFewBinsError
-from ..fitting.diagnostics.p_value import asymptotic_p_value
-from ..fitting.fcn import FCN
-from ..fitting.results.evaluation import evaluate_minimum
+from ..fitting.estimate import Solution
+from ..fitting.fcn import ProblemFCN
 from ..fitting.setup.empty_channels import silent_channels
 from ..fitting.setup.problem import Problem
+from ..fitting.strategy import minimum_from
 from ..minimiser.descent import descend, gauss_newton_at
 from ..minimiser.direct import MOST_VARIABLES, minimise_directly
 from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import Minimum
 from ..models.model import Constant
+from ..review.p_value import asymptotic_p_value, calibrated_p_value
 from .histogram_batch import HistogramBatch, batch_for
 from .truth import Truth
 
@@ -118,7 +118,7 @@ class Experiment:
                         if not problem.is_plain and (silent := silent_channels(problem, toys[index])):
                             own_rows[index] = self._fit_without(silent, problem, toys[index])
                         else:
-                            fcn = FCN.of(problem, toys[index], like=fcn)
+                            fcn = ProblemFCN(problem, toys[index], like=fcn)
                             own_rows[index] = self._fit_one(fcn, directly=batch is None)
         return rows
 
@@ -150,7 +150,7 @@ class Experiment:
         problem = self.truth.problem
         return np.array([name in problem.even_parameters for name in problem.parameters.free_names])
 
-    def _fit_one(self, fcn: FCN, directly: bool) -> Sequence[float | None] | float:
+    def _fit_one(self, fcn: ProblemFCN, directly: bool) -> Sequence[float | None] | float:
         if not any(
             each.any() for cost in fcn.costs[: len(self.truth.channels)] for each in cost.bins.observed
         ):
@@ -172,13 +172,14 @@ class Experiment:
         if len(silent) == len(problem.channels):
             return math.nan
         rest, names = problem.without(silent), [each.name for each in problem.measurements]
-        fcn = FCN.of(rest, [toy[names.index(each.name)] for each in rest.measurements])
+        fcn = ProblemFCN(rest, [toy[names.index(each.name)] for each in rest.measurements])
         start = dict(zip(problem.parameters.free_names, self.truth.start, strict=True))
         return self._row(fcn, minimum_from(fcn, np.array([start[name] for name in fcn.parameters])))
 
-    def _row(self, fcn: FCN, minimum: Minimum) -> Sequence[float | None] | float:
-        result, free = evaluate_minimum(fcn, minimum), self.truth.problem.parameters.free_names
-        if not result.valid:
+    def _row(self, fcn: ProblemFCN, minimum: Minimum) -> Sequence[float | None] | float:
+        solution, free = Solution.at(fcn, minimum), self.truth.problem.parameters.free_names
+        if not solution.valid:
             return math.nan
-        numbers = [column.get(name) for column in (result.values, result.errors) for name in free]
-        return [result.chi2, result.p_value, result.p_value_asymptotic, *numbers]
+        estimate, chi2 = solution.estimate, math.fsum(solution.chi2s)
+        numbers = [column.get(name) for column in (estimate.values, estimate.errors) for name in free]
+        return [chi2, calibrated_p_value(solution)[0], asymptotic_p_value(chi2, fcn.ndf), *numbers]

@@ -10,14 +10,14 @@ import numpy as np
 from .._support.differences import at_each, forward_differences
 from .._support.types import Array, Mask
 from ..estimators import histogram
-from ..fitting.diagnostics.p_value import poisson_p_values
-from ..fitting.fcn import FCN
+from ..fitting.fcn import ProblemFCN
 from ..fitting.setup.problem import Problem
 from ..minimiser.callbacks import Callback
 from ..minimiser.direct import direct_fits
 from ..minimiser.gauss_newton import Basis
 from ..models.formulas.formula_model import FormulaModel
 from ..models.formulas.tformula import BoundFunction
+from ..review.p_value import poisson_p_values
 
 _PREDICT = ctypes.CFUNCTYPE(None)
 _MOST_BINS = 2000  # beyond, few passes with exact derivatives are quicker than many cheap ones
@@ -39,14 +39,14 @@ def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | 
     channel = problem.channels[0]
     if channel.estimator.term is not histogram.likelihood or len(channel.dataset.fit_bins) > _MOST_BINS:
         return None
-    fcn = FCN.of(problem)
+    fcn = ProblemFCN(problem)
     return HistogramBatch(fcn, start, basis) if len(fcn.costs[0].blocks) == 1 else None
 
 
 class HistogramBatch:
     """This fits other counts in the bins of `fcn`, from `start`."""
 
-    def __init__(self, fcn: FCN, start: Array, basis: Basis) -> None:
+    def __init__(self, fcn: ProblemFCN, start: Array, basis: Basis) -> None:
         (cost,), free = fcn.costs, fcn.problem.parameters.free
         self._start, self._directions = start, basis.directions
         # The model's own parameters: where they start, their limits, and how each variable moves them.

@@ -12,8 +12,8 @@ from .._support.executors import check_executor, distribute
 from .._support.files import PathLike, locked_folder, write_text
 from .._support.progress import progress_bar
 from .._support.types import Array
+from ..api.result import FitResult
 from ..estimators.catalogue import Estimator
-from ..fitting.results.fit_result import FitResult
 from .checkpoints import Checkpoints
 from .ensemble import Ensemble
 from .experiment import Experiment, problems_for, settings_of

@@ -17,6 +17,11 @@ from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from .._support.files import PathLike
 from .._support.random_stream import RandomStream
 from .._support.types import Array
+from ..api.channel import Channel
+from ..api.load import load_result
+from ..api.prepare import problem_of
+from ..api.result import FitResult
+from ..api.storage import settings_to_json
 from ..data.dataset import GivenData
 from ..data.histogram import MAX_BINS, Histogram, check_size
 from ..data.kinds.binomial_bins import PoissonRatioBins
@@ -25,16 +30,11 @@ from ..data.kinds.fit_bins import FitBins, Weights
 from ..data.weighted_toys import spread_of
 from ..errors import InputError
 from ..estimators.catalogue import POINTS
-from ..fitting.channel import Channel
 from ..fitting.cost.full_errors import FullErrorsPredictor
-from ..fitting.fcn import FCN, informative_bins
-from ..fitting.results.fit_result import FitResult
-from ..fitting.results.problem_json import settings_to_json
-from ..fitting.results.saved_results import load_result
-from ..fitting.setup.bin_integrals import with_enough_nodes
+from ..fitting.fcn import ProblemFCN, informative_bins
 from ..fitting.setup.parameters import by_parameter, finite_number
-from ..fitting.setup.preparation import problem_of
 from ..fitting.setup.problem import PreparedChannel, Problem
+from ..fitting.strategy import more_nodes
 from ..models.model import Values
 from ..reading.dataset import parse_selection, read_dataset
 
@@ -80,7 +80,7 @@ class Truth:
         reference_occupancy: float | None = None,
     ) -> None:
         """`first_bins` take the place of the first channel's data."""
-        self.problem, self.values = dataclasses.replace(problem, diagnostics=()), values
+        self.problem, self.values = problem, values
         self._reference_occupancy = reference_occupancy
         # Fits of the toys start at the truth, in the working values of the free parameters.
         self.start = working[problem.parameters.free]
@@ -149,7 +149,7 @@ class Truth:
                 first.places, first.indices, (first.observed[0], means), first.scale, weights=weights
             )
         return cls(
-            with_enough_nodes(problem, working),
+            more_nodes(problem, working),
             working,
             values,
             first,
@@ -180,9 +180,9 @@ class Truth:
             informative_bins(each.channel, bins) for each, bins in zip(self.channels, every_bin, strict=True)
         ]
 
-    def asimov_fcn(self) -> FCN:
+    def asimov_fcn(self) -> ProblemFCN:
         """Return the FCN of a toy without fluctuations, by the exact likelihood, on all bins."""
-        return FCN.of(
+        return ProblemFCN(
             self.problem.with_estimators(None), [each.bins.asimov(each.expected) for each in self.channels]
         )
 

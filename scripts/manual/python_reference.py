@@ -15,8 +15,8 @@ from typing import Any
 from sphinx.util import logging
 
 import pyroot_fits as pf
+from pyroot_fits.api.channel import FIT_OPTIONS
 from pyroot_fits.cli.flags import flag_of
-from pyroot_fits.fitting.channel import FIT_OPTIONS
 from pyroot_fits.models.femtoscopy.model_options import MODEL_OPTIONS
 from pyroot_fits.plots.plot_options import PLOT_OPTIONS
 

@@ -6,8 +6,8 @@ import numpy as np
 from timing import report, side_by_side, verdict
 
 import pyroot_fits as pf
-from pyroot_fits.fitting.diagnostics.biases import sparse_channel_bias
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
+from pyroot_fits.review.biases import sparse_channel_bias
 
 TOYS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
 
@@ -50,7 +50,7 @@ def sparse_channels(pairs, reference_factor, count=60):
     toys = (truth.draw(index) for index in range(count))
     channels = {f"c{index}": pf.Channel(a, "gauss-cf", reference=b) for index, (a, b) in enumerate(toys)}
     result = pf.fit_together(channels, separate=["norm"], fix={"radius": 4})
-    foreseen = sparse_channel_bias(FCN.of(result.problem), result.estimate)["strength"]
+    foreseen = sparse_channel_bias(ProblemFCN(result.problem), result.estimate)["strength"]
     ensemble = pf.run_toys(result, toys=TOYS, estimators="cf-likelihood")
     statistics, error = ensemble.estimators["cf-likelihood"], result.errors["strength"]
     # The median leaves out the skew that any ratio's estimate has.

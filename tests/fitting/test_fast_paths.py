@@ -8,12 +8,12 @@ import pyroot_fits as pf
 from pyroot_fits._support.arrays import dot, product
 from pyroot_fits.estimators import moments, ratio
 from pyroot_fits.estimators.catalogue import estimator_names
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
 from pyroot_fits.minimiser.objective import Order
 
 
 def entries(result):
-    return len(FCN.of(result.problem).costs[0].bins)
+    return len(ProblemFCN(result.problem).costs[0].bins)
 
 
 def test_blocks_stages_and_gradients_find_the_plain_minimum():
@@ -43,7 +43,7 @@ def test_blocks_stages_and_gradients_find_the_plain_minimum():
     "model", ["gaus+pol1", "[0]*exp(-0.5*((x-[1])/[2])^2)+[3]+[4]*x"], ids=["exact", "differences"]
 )
 def test_the_chain_rule_gives_the_objectives_own_derivatives(peak, model, estimator):
-    objective = FCN.of(pf.fit(peak, model, estimator=estimator).problem)
+    objective = ProblemFCN(pf.fit(peak, model, estimator=estimator).problem)
     x, sigmas = np.array([35, 4.4, 0.7, 11, -0.5]), np.diag([2, 0.03, 0.03, 1, 0.1])
     expansion, steps = objective.expand(x, sigmas, Order.HESSIAN), 1e-3 * sigmas
     assert expansion.chi2 == pytest.approx(objective.value(x))
@@ -80,7 +80,7 @@ def test_merging_mirrored_bins_changes_nothing(monkeypatch, options, bins, axis,
     a, b = pf.Truth.from_model(model, true, bins=bins, axis=axis, reference_occupancy=3).draw()
     arguments = {"reference": b, "exclude": [(0, 0.02), (0, 0.02), (0, 0.05)], "minos": True}
     merged = pf.fit(a, model, **arguments)
-    assert fewer * len(FCN.of(merged.problem).costs[0].evaluated_bins) < merged.bins_used
+    assert fewer * len(ProblemFCN(merged.problem).costs[0].evaluated_bins) < merged.bins_used
     monkeypatch.setattr("pyroot_fits.fitting.cost.mirrored_cost._WORTHWHILE_FROM", 10**9)
     plain = pf.fit(a, model, **arguments)
     assert (merged.chi2, merged.ndf, merged.p_value) == pytest.approx(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
 from pyroot_fits._support.tables import Table, round_to_error
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
 from tests.fitting.oracles import generated
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -88,7 +88,7 @@ def test_files_of_every_released_format_open(path):
     assert result.chi2 == stored["chi2"]
     if stored["data"]["variances"] is None:
         free = result.value_array[result.problem.parameters.free]
-        assert FCN.of(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-4)
+        assert ProblemFCN(result.problem).value(free) == pytest.approx(stored["chi2"], abs=1e-4)
     else:  # the χ² of weighted counts depends on how their unit is estimated, but the curve does not
         assert_allclose(result.expected(), stored["expected"])
 

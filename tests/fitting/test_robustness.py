@@ -7,7 +7,7 @@ import pytest
 
 import pyroot_fits as pf
 from pyroot_fits.estimators.catalogue import estimator_names
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
 
 
 def assert_the_plain_fit_works():
@@ -91,7 +91,7 @@ def test_ctrl_c_reaches_the_caller_wherever_it_strikes(peak):
 @pytest.mark.parametrize("counts", [[5], [0, 0, 5]])
 @pytest.mark.parametrize("estimator", estimator_names("histogram"))
 def test_the_objective_never_improves_as_a_prediction_crosses_zero(estimator, counts):
-    objective = FCN.of(pf.fit(counts, "constant", estimator=estimator).problem)
+    objective = ProblemFCN(pf.fit(counts, "constant", estimator=estimator).problem)
     with np.errstate(all="ignore"):
         values = [objective.value(np.array([prediction])) for prediction in (1e-9, 0, -1e-9, -1, -100)]
     assert np.isfinite(values).all() and values == sorted(values)
@@ -171,7 +171,6 @@ def test_ratio_estimators_warn_outside_their_domain(estimator, factor, warns):
 def test_results_do_not_depend_on_the_number_of_threads(python):
     script = """
 import pyroot_fits as pf
-from pyroot_fits.fitting.fcn import FCN
 true = dict(norm=0.1, strength=0.6, r_out=5, r_side=4, r_long=6)
 a, b = pf.Truth.from_model("gauss-3d", true, bins=[45] * 3, axis=(0, 0.1), reference_occupancy=50).draw()
 for model in ("gauss-3d", "levy-3d"):

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
 from pyroot_fits.estimators import histogram, ratio
-from pyroot_fits.fitting.diagnostics.biases import sparse_channel_bias
-from pyroot_fits.fitting.fcn import FCN
+from pyroot_fits.fitting.fcn import ProblemFCN
+from pyroot_fits.review.biases import sparse_channel_bias
 from tests.fitting.oracles import PlainMinuit, centres, generated
 
 MT = {"low": 0.3, "middle": 0.5, "high": 0.8}
@@ -247,7 +247,7 @@ def many_channels(count, pairs, reference_factor, seed=0):
 
 def test_the_bias_from_sparse_channels_is_foreseen():
     result = pf.fit_together(many_channels(40, 2, 2), shared=["step"], start={"step": 4, "norm": 1})
-    foreseen = sparse_channel_bias(FCN.of(result.problem), result.estimate)["step"]
+    foreseen = sparse_channel_bias(ProblemFCN(result.problem), result.estimate)["step"]
     assert any("biases step by +" in warning for warning in result.warnings)
     toys = pf.run_toys(result, toys=80, estimators="cf-likelihood", jobs=1).estimators["cf-likelihood"]
     step = toys["parameters"]["step"]

@@ -17,10 +17,8 @@ import numpy as np
 
 from ..._support.arrays import dot, product
 from ..._support.differences import Stencil, local_basis
-from ..._support.tables import count_of
 from ..._support.types import Array, Indices
 from ...data.kinds.fit_bins import FitBins
-from ...diagnostic import Diagnostic
 from ...errors import InputError
 from ...estimators.catalogue import bin_rule
 from ...minimiser.objective import Expansion, Order
@@ -131,14 +129,6 @@ class ChannelCost:
     @property
     def evaluated_points(self) -> int:
         return len(self.evaluated_bins) * self._points_in_a_bin
-
-    def left_out_bins(self) -> Diagnostic | None:
-        """Warn if the estimator has left out bins that say something."""
-        if not (count := self.informative.number_of_bins - self.bins.number_of_bins):
-            return None
-        name = self.channel.estimator.name
-        message = f"{name} left out {count_of(count, 'bin')} for being empty, a source of bias"
-        return self.channel.diagnostic("empty-bins", message, estimator=name)
 
     def value(self, values: Array) -> float:
         return math.fsum([block.chi2(block.predictor.predict(values)) for block in self.blocks])

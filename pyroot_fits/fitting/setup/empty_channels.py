@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...data.kinds.fit_bins import FitBins
-from ...diagnostic import Diagnostic
 from ...errors import InputError
 from .problem import PreparedChannel, Problem
 
@@ -30,10 +28,7 @@ def without_empty_channels(problem: Problem) -> Problem:
             raise InputError(
                 f"{place}every bin of the {source} in the fit range is empty: there is nothing to fit"
             )
-    message = "this channel is empty in its data or its reference, and was left out"
-    problem = problem.without(silent)
-    told = tuple(Diagnostic("empty-channel", message, (name,)) for name in silent)
-    return dataclasses.replace(problem, diagnostics=told + problem.diagnostics)
+    return problem.without(silent)
 
 
 def silent_channels(problem: Problem, every_bins: Sequence[FitBins]) -> list[str]:

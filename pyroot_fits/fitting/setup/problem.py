@@ -9,7 +9,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,6 +60,8 @@ class PreparedChannel:
     names: Mapping[str, str] = field(default_factory=dict)
     ties: Mapping[str, Tie] = field(default_factory=dict)
     centred: Centred | None = None
+    doubts: tuple[Diagnostic, ...] = ()  # those of its model about its data
+    has_rough_integrals: bool = False  # the most nodes in a bin were not enough
 
     def name_in_fit(self, parameter: str) -> str:
         return self.names.get(parameter, parameter)
@@ -117,11 +119,13 @@ class PreparedChannel:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """These are the channels and parameters of a fit, with the `diagnostics` of their set-up."""
+    """These are the channels and parameters of a fit."""
 
     channels: tuple[PreparedChannel, ...]
     parameters: Parameters
-    diagnostics: tuple[Diagnostic, ...] = ()
+    doubts: tuple[Diagnostic, ...] = ()  # about what the channels share
+    left_out: tuple[str, ...] = ()  # the channels that were empty
+    has_dropped_starts: bool = False  # the given start values led nowhere
 
     @property
     def is_plain(self) -> bool:
@@ -212,22 +216,7 @@ class Problem:
             tuple(name for name in old.names if name in used),
             *map(kept, (old.start, old.fixed, old.limits, old.constraints)),
         )
-        diagnostics = tuple(each for each in self.diagnostics if not {*each.channels} & {*names})
-        return Problem(channels, parameters, diagnostics)
-
-    def with_datasets(self, change: Callable[[Dataset], Dataset]) -> Problem:
-        """Return the problem with its data read in another way, and without the notes that no longer hold."""
-        channels = tuple(dataclasses.replace(each, dataset=change(each.dataset)) for each in self.channels)
-        notes = {(each.name, note) for each in channels for note in each.dataset.notes}
-        diagnostics = (
-            each
-            for each in self.diagnostics
-            if each.code != "input" or ("".join(each.channels), each.message) in notes
-        )
-        return Problem(channels, self.parameters, tuple(diagnostics))
-
-    def with_diagnostics(self, *more: Diagnostic) -> Problem:
-        return dataclasses.replace(self, diagnostics=tuple(dict.fromkeys([*self.diagnostics, *more])))
+        return dataclasses.replace(self, channels=channels, parameters=parameters, left_out=tuple(names))
 
     def named(self, working: Array) -> dict[str, float]:
         return dict(zip(self.parameters.names, working.tolist(), strict=True))

@@ -64,16 +64,16 @@ def coulomb_h(k: Array, pair: Pair) -> Array:
 
 
 @dataclass(frozen=True)
-class Solution:
+class RadialWave:
     """These are u and du/dr on the grid, with a row for each k."""
 
     value: Array
     slope: Array
 
-    def scaled(self, factor: Array) -> Solution:
-        return Solution(self.value * factor, self.slope * factor)
+    def scaled(self, factor: Array) -> RadialWave:
+        return RadialWave(self.value * factor, self.slope * factor)
 
-    def wronskian(self, other: Solution, node: int) -> Array:
+    def wronskian(self, other: RadialWave, node: int) -> Array:
         """Return u′v − uv′ at one distance, as a column."""
         return (self.slope[:, node] * other.value[:, node] - self.value[:, node] * other.slope[:, node])[
             :, None
@@ -94,7 +94,7 @@ class RadialEquation:
     def in_blocks(cls, q: Array, pair: Pair, ends: Array) -> Iterator[RadialEquation]:
         return (cls(some, pair, ends) for some in np.array_split(q, 1 + len(q) * len(ends) // _BLOCK))
 
-    def regular(self, orbital: int, potential: Array | float = 0.0, unit_at: int = 0) -> Solution:
+    def regular(self, orbital: int, potential: Array | float = 0.0, unit_at: int = 0) -> RadialWave:
         """Return the solution that vanishes at r = 0.
 
         `potential` is U at the Gauss points of each step, in 1/fm².
@@ -104,7 +104,7 @@ class RadialEquation:
         return self._solve(orbital, potential, DISTANCES[0], orbital + 1.0, unit_at)
 
     @functools.cached_property
-    def _irregular_s_wave(self) -> Solution:
+    def _irregular_s_wave(self) -> RadialWave:
         """It starts from its series at r = 0."""
         coulomb, start = self._pair.inverse_bohr_radius, DISTANCES[0]
         slope = np.zeros(len(self.k))
@@ -113,13 +113,13 @@ class RadialEquation:
             slope = 2 * coulomb * (logarithm + coulomb_h(self.k[:, 0], self._pair))
         return self._solve(0, 0.0, 1 + start * (slope - 2 * coulomb), slope, 0)
 
-    def irregular(self, orbital: int) -> Solution:
+    def irregular(self, orbital: int) -> RadialWave:
         """Return √A · G_l, by the recurrence in l."""
         wave, coulomb = self._irregular_s_wave, self._pair.inverse_bohr_radius
         for step in range(1, orbital + 1):
             ladder, scale = step / DISTANCES + coulomb / step, np.hypot(self.k, coulomb / step)
             value = (ladder * wave.value - wave.slope) / scale
-            wave = Solution(value, scale * wave.value - ladder * value)
+            wave = RadialWave(value, scale * wave.value - ladder * value)
         return wave
 
     @functools.cached_property
@@ -130,7 +130,7 @@ class RadialEquation:
         phase = self.k * DISTANCES
         return (phase > 1) * erfc((_FADE_CENTRE - phase) / _FADE_WIDTH) / 4
 
-    def product(self, first: Solution, second: Solution, orbital: int = 0) -> Array:
+    def product(self, first: RadialWave, second: RadialWave, orbital: int = 0) -> Array:
         """Return u·v, fading at large kr into its mean over a period.
 
         A smooth source sees no more of it there.
@@ -145,7 +145,7 @@ class RadialEquation:
 
     def _solve(
         self, orbital: int, potential: Array | float, value: Array | float, slope: Array | float, unit_at: int
-    ) -> Solution:
+    ) -> RadialWave:
         """Integrate by Magnus's method of fourth order, which is exact wherever the bracket is constant."""
         from scipy.linalg.blas import dtbsv
 
@@ -169,6 +169,6 @@ class RadialEquation:
         growth = np.zeros((len(self.k), len(DISTANCES)))
         growth[:, unit_at + 1 :] = np.cumsum(between_nodes[:, unit_at:], axis=1)
         growth[:, :unit_at] = -np.cumsum(between_nodes[:, :unit_at][:, ::-1], axis=1)[:, ::-1]
-        return Solution(state[:, self._nodes, 0], state[:, self._nodes, 1]).scaled(
+        return RadialWave(state[:, self._nodes, 0], state[:, self._nodes, 1]).scaled(
             np.exp(growth.clip(-100, 100))
         )

@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.kinds.binomial_bins import EfficiencyBins
-from ...data.kinds.fit_bins import FitBins, for_kind
-from ...data.kinds.point_bins import PointBins
-from ...diagnostic import Diagnostic
-from ...minimiser.minimum import Failure, Minimum
-from ...models.formulas.formula_model import FormulaModel
-from ..cost.channel_cost import ChannelCost
-from ..fcn import FCN
+from .._support.types import Array
+from ..data.kinds.binomial_bins import EfficiencyBins
+from ..data.kinds.fit_bins import FitBins, for_kind
+from ..data.kinds.point_bins import PointBins
+from ..diagnostic import Diagnostic
+from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.fcn import ProblemFCN
+from ..minimiser.minimum import Failure, Minimum
+from ..models.formulas.formula_model import FormulaModel
 
 _MOST_NAMES = 12  # that a message lists, and that are probed one by one
 _HUGE = 1e3  # a smaller parameter is not taken to be running away
@@ -33,12 +33,12 @@ _AT_AN_EDGE: dict[type, str] = {
 }
 
 
-def why_not_valid(fcn: FCN, minimum: Minimum) -> Diagnostic:
+def why_not_valid(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic:
     checks = (_model_out_of_range, _lower_minima, _runaway, _overflow, _rounding, _edge, _kink)
     return next(filter(None, (check(fcn, minimum) for check in checks)), None) or _unexplained(fcn, minimum)
 
 
-def _model_out_of_range(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _model_out_of_range(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     for cost, predictions in zip(fcn.costs, fcn.predictions(minimum.x), strict=True):
         if not (finite := np.isfinite(predictions)).all():
             place = cost.bins.describe(int(finite.argmin()))
@@ -56,13 +56,13 @@ def _model_out_of_range(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     return None
 
 
-def _lower_minima(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _lower_minima(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     if minimum.failure is not Failure.LOWER_MINIMA:
         return None
     return Diagnostic("lower-minima", "MINOS keeps finding lower minima: give better start values")
 
 
-def _runaway(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _runaway(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     """Look for parameters so large that twice as much changes nothing, though a small value would."""
     x = minimum.x
 
@@ -87,7 +87,7 @@ def _runaway(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     return Diagnostic("runaway", message) if names else None
 
 
-def _overflow(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _overflow(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     for name, value in zip(fcn.parameters, minimum.x.tolist(), strict=True):
         if abs(value) > _UNWIELDY:
             return Diagnostic(
@@ -102,7 +102,7 @@ def _overflow(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     return None
 
 
-def _rounding(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _rounding(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     if (cost := _jittering_cost(fcn, minimum.x)) is None:
         return None
     channel = cost.channel
@@ -116,7 +116,7 @@ def _rounding(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     return channel.diagnostic("rounding", f"{message}: {remedy}")
 
 
-def _jittering_cost(fcn: FCN, x: Array) -> ChannelCost | None:
+def _jittering_cost(fcn: ProblemFCN, x: Array) -> ChannelCost | None:
     """Return a channel whose predictions show rounding over tiny steps, from double to single precision."""
     for size in (1e-13, 1e-10, 1e-7, 1e-5, 1e-4):
         step = size * np.abs(x) * np.cos(np.arange(len(x)))  # in no special direction
@@ -138,7 +138,7 @@ def _jittering_cost(fcn: FCN, x: Array) -> ChannelCost | None:
     return None
 
 
-def _edge(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _edge(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     if minimum.failure is not Failure.EDGE and minimum.near is not None:
         return None
     rooms = [cost.bins.room(each) for cost, each in zip(fcn.costs, fcn.predictions(minimum.x), strict=True)]
@@ -148,7 +148,7 @@ def _edge(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     )
 
 
-def _kink(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
+def _kink(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     """Look for parameters in which a few predictions have other slopes on the two sides of the minimum."""
     assert minimum.near is not None
     x, names = minimum.x, []
@@ -178,7 +178,7 @@ def _kink(fcn: FCN, minimum: Minimum) -> Diagnostic | None:
     return Diagnostic("kink", message) if names else None
 
 
-def _unexplained(fcn: FCN, minimum: Minimum) -> Diagnostic:
+def _unexplained(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic:
     """Say what the minimiser itself has found."""
     weakest = _weakest(fcn, minimum)
     if minimum.failure is Failure.UNDETERMINED:
@@ -197,7 +197,7 @@ def _unexplained(fcn: FCN, minimum: Minimum) -> Diagnostic:
     )
 
 
-def _weakest(fcn: FCN, minimum: Minimum) -> str:
+def _weakest(fcn: ProblemFCN, minimum: Minimum) -> str:
     """List the parameters that the data constrain least."""
     names = [fcn.parameters[index] for index in (minimum.near.least_constrained() if minimum.near else [])]
     return ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.root import load_header, load_root
-from ..._support.types import Array, RootObject
-from ...data.readers.root_objects import is_root_object, unwrapped
-from ...errors import InputError
-from ...models.formulas.root_function import RootFunction
-from ...models.formulas.to_tf1 import save_points, to_tf1
-from ..estimate import Estimate
-from ..setup.problem import PreparedChannel
+from .._support.root import load_header, load_root
+from .._support.types import Array, RootObject
+from ..data.readers.root_objects import is_root_object, unwrapped
+from ..errors import InputError
+from ..fitting.estimate import Estimate
+from ..fitting.setup.problem import PreparedChannel
+from ..models.formulas.root_function import RootFunction
+from ..models.formulas.to_tf1 import save_points, to_tf1
 
 _AXES_OF_GRAPHS = {"TGraph": 1, "TMultiGraph": 1, "TGraph2D": 2}
 # What `attach` has returned and the user still holds, by address. PyROOT may make a second proxy for one.

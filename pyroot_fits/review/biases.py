@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.kinds.binomial_bins import RatioBins
-from ...data.points import Points
-from ...estimators.catalogue import is_exact_likelihood
-from ..cost.channel_cost import ChannelCost
-from ..estimate import Estimate
-from ..fcn import FCN
-from ..setup.problem import PreparedChannel
+from .._support.types import Array
+from ..data.kinds.binomial_bins import RatioBins
+from ..data.points import Points
+from ..estimators.catalogue import is_exact_likelihood
+from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.estimate import Estimate
+from ..fitting.fcn import ProblemFCN
+from ..fitting.setup.problem import PreparedChannel
 
 # A divided A/B is low by (1 + A/(A + B)) (error/value)²: 1 for a large reference, 1.5 for an equal one.
 _RATIO_BIAS = 1.25
@@ -99,7 +99,7 @@ def _is_root_of(values: Array, errors: Array) -> bool:
     )
 
 
-def sparse_channel_bias(fcn: FCN, estimate: Estimate) -> dict[str, float]:
+def sparse_channel_bias(fcn: ProblemFCN, estimate: Estimate) -> dict[str, float]:
     """Return what the channels' own parameters add to the others.
 
     It is Cox and Snell's bias, from their covariance alone.

@@ -11,12 +11,12 @@ from .._support.root import one_thread_at_a_time
 from .._support.tables import Table, probability_text, round_to_error
 from ..errors import InputError
 from ..estimators.catalogue import DEFAULTS, Estimator, find_estimators
+from ..review.findings import MATTERS_FROM
 from .channel import channel_from, with_fit_options
-from .diagnostics.findings import MATTERS_FROM
 from .fit import run_fit
-from .results.fit_result import FitResult
-from .results.problem_json import format_version, settings_to_json
-from .setup.preparation import problem_of
+from .prepare import problem_of
+from .result import FitResult
+from .storage import format_version, settings_to_json
 
 _TERMINAL_WIDTH = 120
 

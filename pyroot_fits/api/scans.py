@@ -11,15 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import lower_root
-from ..._support.types import Array
-from ...errors import InputError
-from ...minimiser.minimum import Minimum
-from ...minimiser.profiles import LowerMinimumError, Profiler
-from ..best_minimum import minimum_from
-from ..estimate import Estimate
-from ..fcn import FCN
-from ..setup.problem import Notation
+from .._support.types import Array
+from ..errors import InputError
+from ..fitting.estimate import Estimate, profiler_of
+from ..fitting.fcn import ProblemFCN
+from ..fitting.setup.problem import Notation
+from ..fitting.strategy import minimum_from
+from ..minimiser.profiles import LowerMinimumError, Profiler
 
 
 class ScannedFit(NamedTuple):
@@ -71,45 +69,19 @@ class Contour:
     origin: ScannedFit | None = field(default=None, repr=False, compare=False)
 
 
-def _profiler(fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]) -> tuple[Profiler, float]:
-    """Return the profile in some reported parameters, and the rise of χ² that stands for one σ of them.
-
-    That rise is 1, unless the covariance was corrected for weights.
-    """
-    rows = fcn.problem.jacobian[[fcn.parameters.index(name) for name in names]]
-    if not fcn.is_weighted:
-        return Profiler(fcn, minimum, rows), 1.0
-    areas = (
-        lower_root(rows @ covariance_factor).diagonal()
-        for covariance_factor in (estimate.covariance_factor, minimum.covariance_factor)
-    )
-    return Profiler(fcn, minimum, rows), float(np.abs(np.divide(*areas)).prod() ** (2 / len(names)))
-
-
-def minos_intervals(
-    fcn: FCN, minimum: Minimum, estimate: Estimate, names: Sequence[str]
-) -> dict[str, tuple[float, float]]:
-    """Return each parameter's lower (negative) and upper offset. It may raise `LowerMinimumError`."""
-    intervals = {}
-    for name in names:
-        profiler, one_sigma = _profiler(fcn, minimum, estimate, [name])
-        intervals[name] = profiler.interval(one_sigma)
-    return intervals
-
-
 @contextlib.contextmanager
 def _revisited(estimate: Estimate, names: Sequence[str]) -> Iterator[tuple[Profiler, float, Array]]:
     """Rebuild the FCN and the minimum of a finished fit, which keeps neither.
 
     Yield the profiler, the rise of χ² for one σ, and the named parameters' values at that minimum.
     """
-    problem, fcn = estimate.problem, FCN.of(estimate.problem)
+    problem, fcn = estimate.problem, ProblemFCN(estimate.problem)
     minimum = minimum_from(fcn, estimate.working[problem.parameters.free])
     if minimum.failure:
         raise InputError("the minimum of this result cannot be confirmed: fit the data again")
     best = problem.report(problem.parameters.with_fixed(minimum.x))
     try:
-        yield *_profiler(fcn, minimum, estimate, names), np.array([best[name] for name in names])
+        yield *profiler_of(fcn, minimum, estimate, names), np.array([best[name] for name in names])
     except LowerMinimumError as lower:
         values = ", ".join(
             f"{name}={value:.6g}"

@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..._support.tables import probability_text, with_error
-from ...data.dataset import Dataset
-from ...data.kinds.fit_bins import FitBins, for_kind
-from ...data.kinds.histogram_bins import HistogramBins
-from ...data.kinds.mean_weight_bins import MeanWeightBins
-from ...data.kinds.point_bins import PointBins
-from ...data.kinds.signed_bins import SignedBins
-from ...data.points import Points
-from ...diagnostic import Diagnostic, merged
-from ...errors import InputError
-from ...estimators import ratio
-from ...minimiser.minimum import Minimum
-from ...models.formulas.formula_model import FormulaModel
-from ...models.model import FittedValues, ways_to_fewer_axes
-from ...models.rates import Rates
-from ...reading.dataset import read_dataset
-from ..best_minimum import minimum_from
-from ..cost.channel_cost import ChannelCost
-from ..estimate import Estimate
-from ..fcn import FCN
-from ..results.fit_result import FitResult
-from ..setup.problem import PreparedChannel
+from .._support.tables import count_of, probability_text, with_error
+from ..data.histogram import has_equal_widths
+from ..data.kinds.fit_bins import FitBins, for_kind
+from ..data.kinds.histogram_bins import HistogramBins
+from ..data.kinds.mean_weight_bins import MeanWeightBins
+from ..data.kinds.point_bins import PointBins
+from ..data.kinds.signed_bins import SignedBins
+from ..diagnostic import Diagnostic, merged
+from ..estimators import ratio
+from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.estimate import Estimate, Solution
+from ..fitting.fcn import ProblemFCN
+from ..fitting.setup.problem import PreparedChannel, Problem
+from ..models.formulas.formula_model import FormulaModel
+from ..models.model import FittedValues, ways_to_fewer_axes
+from ..models.rates import Rates
 from .biases import least_squares_bias, own_error_bias, sparse_channel_bias
 from .failures import why_not_valid
 from .p_value import is_poor
@@ -54,41 +47,100 @@ _TOO_GOOD: dict[type, str] = {
 }
 
 
-def with_diagnostics(result: FitResult, fcn: FCN, minimum: Minimum) -> FitResult:
-    """Return the result with its warnings. If it is not valid, the first one says why."""
-    costs = fcn.costs[: len(fcn.problem.channels)]  # the others are constraints
-    diagnostics = [
-        *([] if result.valid else [why_not_valid(fcn, minimum)]),
-        *_about_parameters(result, fcn, minimum),
-        *merged(
-            [*fcn.problem.diagnostics, *(found for cost in costs for found in _about_channel(cost, result))]
-        ),
-        *(_about_biases(fcn, result.estimate) if result.valid else ()),
-        *_about_p_value(result),
-    ]
-    return dataclasses.replace(result, diagnostics=tuple(diagnostics))
+def diagnose(solution: Solution, p_value: float | None, p_value_note: str | None) -> tuple[Diagnostic, ...]:
+    """Return the warnings of a fit. If it is not valid, the first one says why."""
+    fcn, problem = solution.fcn, solution.estimate.problem
+    costs = fcn.costs[: len(problem.channels)]  # the others are constraints
+    of_channels = [found for cost in costs for found in _about_channel(cost, solution)]
+    return (
+        *([] if solution.valid else [why_not_valid(fcn, solution.minimum)]),
+        *_about_parameters(solution),
+        *merged([*_about_problem(problem), *of_channels]),
+        *(_about_biases(solution) if solution.valid else ()),
+        *(() if p_value is None else _about_p_value(fcn, p_value, p_value_note)),
+    )
 
 
-def _about_parameters(result: FitResult, fcn: FCN, minimum: Minimum) -> Iterator[Diagnostic]:
+def for_own_minuit(fcn: ProblemFCN) -> Iterator[Diagnostic]:
+    """Yield the warnings that need no fit, for a user who minimises the FCN."""
+    yield from _about_problem(fcn.problem)
+    yield from filter(None, map(_about_left_out_bins, fcn.costs))
+    if fcn.is_weighted:
+        message = (
+            "MINUIT's errors and χ² take the weights' unit as exact: `fit` corrects both for their spread"
+        )
+        yield Diagnostic("weights", message)
+    if fcn.problem.needs_scatter:
+        message = "here each point has an error of 1: multiply MINUIT's errors by √(χ²/NDF)"
+        yield Diagnostic("unit-errors", message)
+
+
+def _about_problem(problem: Problem) -> Iterator[Diagnostic]:
+    """Tell what reading has assumed or doubted, and where the strategy has departed from what was asked."""
+    for name in problem.left_out:
+        message = "this channel is empty in its data or its reference, and was left out"
+        yield Diagnostic("empty-channel", message, (name,))
+    for channel in problem.channels:
+        yield from (note.as_diagnostic(channel.name) for note in channel.dataset.notes)
+        yield from (doubt.about(channel.name) for doubt in channel.doubts)
+        if channel.dataset.fit_bins.is_extensive and (doubt := _doubt_about_widths(channel)):
+            yield channel.diagnostic("bin-widths", doubt)
+    yield from problem.doubts
+    if problem.has_dropped_starts:
+        message = "the given start values led to no valid minimum: this one was found from the data"
+        yield Diagnostic("start-values", message)
+    for channel in problem.channels:
+        if channel.has_rough_integrals:
+            message = "the integral over each bin did not converge: the model varies sharply within a bin"
+            yield channel.diagnostic("bin-integral", message)
+
+
+def _doubt_about_widths(channel: PreparedChannel) -> str | None:
+    dataset, density = channel.dataset, channel.integration.density
+    if density and dataset.is_per_unit_width:
+        return "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
+    if density or dataset.is_per_unit_width or all(map(has_equal_widths, dataset.edges)):
+        return None
+    message = (
+        "the bins have unequal widths, but the model gives each bin's content: "
+        "if the contents are counts and the model is counts per unit x, use `density` (--density)"
+    )
+    if dataset.fit_bins.weights:  # which can hide that it was divided
+        message += "; if you have divided by the widths, pass the undivided histogram, with `density`"
+    return message
+
+
+def _about_left_out_bins(cost: ChannelCost) -> Diagnostic | None:
+    """Warn if the estimator has left out bins that say something."""
+    if not (count := cost.informative.number_of_bins - cost.bins.number_of_bins):
+        return None
+    name = cost.channel.estimator.name
+    message = f"{name} left out {count_of(count, 'bin')} for being empty, a source of bias"
+    return cost.channel.diagnostic("empty-bins", message, estimator=name)
+
+
+def _about_parameters(solution: Solution) -> Iterator[Diagnostic]:
+    fcn, minimum = solution.fcn, solution.minimum
+
     def about(name: str, code: str, message: str) -> Diagnostic:
-        return Diagnostic(code, message, parameter=name).about(result.problem.notations[name].channel)
+        return Diagnostic(code, message, parameter=name).about(fcn.problem.notations[name].channel)
 
-    for name in result.at_limit:
+    for name in solution.at_limit:
         message = f"{name} is at its limit, where its error has no usual meaning"
         if (edge := minimum.edges.get(fcn.parameters.index(name))) is not None:
             cost, row = fcn.bin_of_edge(edge)
-            level = "1" if cost.predictions(result.estimate.working[cost.inputs])[row] > 0.5 else "zero"
+            level = "1" if cost.predictions(solution.estimate.working[cost.inputs])[row] > 0.5 else "zero"
             place = cost.bins.describe(row) + (f" of {cost.channel.name}" if cost.channel.name else "")
             message += f": the model touches {level} in {place}; `minos` (--minos) gives the intervals"
         yield about(name, "at-limit", message)
-    for name, ends in result.minos.items():
+    for name, ends in solution.minos.items():
         if math.isnan(sum(ends)):
             yield about(name, "open-interval", f"MINOS found no end to the interval of {name}")
 
 
-def _about_channel(cost: ChannelCost, result: FitResult) -> Iterator[Diagnostic]:
-    channel, estimate = cost.channel, result.estimate
-    if left_out := cost.left_out_bins():
+def _about_channel(cost: ChannelCost, solution: Solution) -> Iterator[Diagnostic]:
+    channel, estimate = cost.channel, solution.estimate
+    if left_out := _about_left_out_bins(cost):
         yield left_out
         if (channel.predict(estimate.working_values, cost.informative) < 0).any():
             yield channel.diagnostic(
@@ -97,10 +149,10 @@ def _about_channel(cost: ChannelCost, result: FitResult) -> Iterator[Diagnostic]
     yield from _about_estimator(cost, estimate)
     yield from _about_ignored_axes(channel, estimate)
     fitted = FittedValues(
-        channel.by_own_names(result.values),
-        channel.by_own_names(result.errors),
+        channel.by_own_names(estimate.values),
+        channel.by_own_names(estimate.errors),
         Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_THE_MODEL), channel.integration.density),
-        result.problem.determined_by(channel) if result.valid else {},
+        estimate.problem.determined_by(channel) if solution.valid else {},
     )
     yield from (found.about(channel.name) for found in channel.model.diagnose(fitted))
 
@@ -140,7 +192,8 @@ def _about_ignored_axes(channel: PreparedChannel, estimate: Estimate) -> Iterato
         yield channel.diagnostic("ignored-axes", message)
 
 
-def _about_biases(fcn: FCN, estimate: Estimate) -> Iterator[Diagnostic]:
+def _about_biases(solution: Solution) -> Iterator[Diagnostic]:
+    fcn, estimate = solution.fcn, solution.estimate
     if shifted := _notable(least_squares_bias(estimate) or {}, estimate):
         yield Diagnostic(
             "least-squares-bias",
@@ -154,7 +207,8 @@ def _about_biases(fcn: FCN, estimate: Estimate) -> Iterator[Diagnostic]:
             f"{shifted}: fit counts, also weighted or subtracted ones, as a histogram with its variances, "
             "without points=True (--points); fit an efficiency with its `total`",
         )
-    yield from _about_unused_errors(estimate)
+    if solution.with_full_errors:
+        yield from _about_unused_errors(estimate, solution.with_full_errors)
     if len(fcn.problem.channels) >= _MANY_CHANNELS:
         own = {each.names[name] for each in fcn.problem.channels for name in each.names if each.has_own(name)}
         biases = {name: bias for name, bias in sparse_channel_bias(fcn, estimate).items() if name not in own}
@@ -166,25 +220,8 @@ def _about_biases(fcn: FCN, estimate: Estimate) -> Iterator[Diagnostic]:
             )
 
 
-def _about_unused_errors(estimate: Estimate) -> Iterator[Diagnostic]:
+def _about_unused_errors(estimate: Estimate, full: Estimate) -> Iterator[Diagnostic]:
     """Say what the errors in x, and those of each side, would change."""
-
-    def has_unused(dataset: Dataset) -> bool:
-        return isinstance(dataset.data, Points) and not dataset.full_errors and dataset.data.has_full_errors
-
-    if not any(has_unused(each.dataset) for each in estimate.problem.channels):
-        return
-    problem = estimate.problem.with_datasets(
-        lambda each: read_dataset(dataclasses.replace(each, full_errors=True)) if has_unused(each) else each
-    )
-    try:
-        fcn = FCN.of(problem)
-    except InputError:  # the model has no slope
-        return
-    minimum = minimum_from(fcn, estimate.working[problem.parameters.free])
-    if minimum.failure:
-        return
-    full = Estimate(problem, problem.parameters.with_fixed(minimum.x), minimum.covariance_factor)
     changes = [
         f"{name} = {with_error(full.values[name], full.errors[name])} "
         f"(a shift of {(shift := full.values[name] - estimate.values[name]):+.2g}, or {shift / error:+.1f} σ)"
@@ -208,16 +245,14 @@ def _notable(biases: Mapping[str, float], estimate: Estimate) -> str:
     )
 
 
-def _about_p_value(result: FitResult) -> Iterator[Diagnostic]:
-    if result.p_value is None:
-        return
-    if result.p_value_note:
-        yield Diagnostic("rough-p-value", result.p_value_note)
-    if is_poor(result.p_value):
+def _about_p_value(fcn: ProblemFCN, p_value: float, note: str | None) -> Iterator[Diagnostic]:
+    if note:
+        yield Diagnostic("rough-p-value", note)
+    if is_poor(p_value):
         yield Diagnostic(
             "poor-fit",
-            f"poor fit (calibrated p-value {probability_text(result.p_value)}): the model does not describe "
+            f"poor fit (calibrated p-value {probability_text(p_value)}): the model does not describe "
             "the data, so the errors understate the uncertainty",
         )
-    if result.p_value > _TOO_GOOD_ABOVE and result.ndf >= _MANY_DEGREES:
-        yield Diagnostic("too-good", for_kind(_TOO_GOOD, result.problem.channels[0].dataset.fit_bins))
+    if p_value > _TOO_GOOD_ABOVE and fcn.ndf >= _MANY_DEGREES:
+        yield Diagnostic("too-good", for_kind(_TOO_GOOD, fcn.problem.channels[0].dataset.fit_bins))

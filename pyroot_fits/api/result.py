@@ -14,23 +14,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import real_array
-from ..._support.files import PathLike, document, write_json
-from ..._support.root import one_thread_at_a_time
-from ..._support.tables import Table, count_of, probability_text, round_to_error, with_error
-from ..._support.types import Array, RootObject
-from ...diagnostic import Diagnostic
-from ...errors import InputError
-from ...models.model import Model, Values
-from ..diagnostics.biases import least_squares_bias
-from ..diagnostics.p_value import is_poor
-from ..estimate import Estimate
-from ..expressions import function_of_values
-from ..setup.names import parameters_meant
-from ..setup.problem import PreparedChannel, Problem
+from .._support.checks import real_array
+from .._support.files import PathLike, document, write_json
+from .._support.root import one_thread_at_a_time
+from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
+from .._support.types import Array, RootObject
+from ..diagnostic import Diagnostic
+from ..errors import InputError
+from ..fitting.estimate import Estimate, Solution
+from ..fitting.expressions import function_of_values
+from ..fitting.setup.names import parameters_meant
+from ..fitting.setup.problem import PreparedChannel, Problem
+from ..models.model import Model, Values
+from ..review.biases import least_squares_bias
+from ..review.findings import diagnose
+from ..review.p_value import NO_P_VALUE, asymptotic_p_value, calibrated_p_value, is_poor
 from .for_root import Fitted, attach, fit_result_of, function_of
-from .intervals import Contour, Profile, profile_interval, scan_profile, trace_contour
-from .problem_json import MissingCodeError, channel_to_json, format_version, settings_to_json
+from .scans import Contour, Profile, profile_interval, scan_profile, trace_contour
+from .storage import MissingCodeError, channel_to_json, format_version, settings_to_json
 from .yields import yield_of, yield_unit
 
 DOCUMENT_KIND = "fit result"
@@ -413,6 +414,35 @@ class ChannelResult:
     def __repr__(self) -> str:
         shown = ("name", "values", "errors", "minos", "chi2", "bins_used")
         return f"ChannelResult({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def reviewed(solution: Solution) -> FitResult:
+    """Return the result of a fit: the numbers of its solution, with their p-values and warnings."""
+    fcn, estimate, chi2 = solution.fcn, solution.estimate, math.fsum(solution.chi2s)
+    problem, ndf = estimate.problem, fcn.ndf
+    p_value, note = (None, NO_P_VALUE) if problem.needs_scatter else calibrated_p_value(solution)
+    channels = zip(problem.channels, fcn.costs, solution.chi2s, strict=False)  # the constraints come last
+    shares = {channel.name: (share, cost.bins.number_of_bins) for channel, cost, share in channels}
+    used = sum(bins for _, bins in shares.values())
+    return FitResult(
+        estimator=problem.estimator_name,
+        values=estimate.values,
+        errors=estimate.errors,
+        covariance=estimate.covariance,
+        minos=solution.minos,
+        at_limit=solution.at_limit,
+        chi2=chi2,
+        ndf=ndf,
+        p_value=p_value,
+        p_value_note=note,
+        p_value_asymptotic=None if problem.needs_scatter else asymptotic_p_value(chi2, ndf),
+        valid=solution.valid,
+        diagnostics=diagnose(solution, p_value, note),
+        bins_used=used,
+        bins_left_out=sum(len(channel.dataset.fit_bins) for channel in problem.channels) - used,
+        estimate=estimate,
+        shares=shares,
+    )
 
 
 def _remarks(result: FitResult) -> dict[str, str]:

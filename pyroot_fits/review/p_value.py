@@ -12,20 +12,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._support.arrays import product
-from ..._support.root import root_namespace
-from ..._support.types import Array
-from ...estimators.catalogue import DEFAULTS, is_exact_likelihood
-from ...estimators.moments import Moments, MomentTable, tabulated_poisson_moments
-from ...minimiser.gauss_newton import GaussNewton
-from ..cost.bin_blocks import FEWEST_COUNTS, BinBlock
-from ..cost.channel_cost import ChannelCost, Sensitivity
-from ..fcn import FCN
-from .sandwich import Sandwich
+from .._support.arrays import product
+from .._support.root import root_namespace
+from .._support.types import Array
+from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
+from ..estimators.moments import Moments, MomentTable, tabulated_poisson_moments
+from ..fitting.cost.bin_blocks import FEWEST_COUNTS, BinBlock
+from ..fitting.cost.channel_cost import ChannelCost, Sensitivity
+from ..fitting.estimate import Solution
+from ..fitting.fcn import ProblemFCN
+from ..minimiser.gauss_newton import GaussNewton
 
 _FEW_COUNTS = 20
 _SMALL_VARIANCE, _NO_VARIANCE = 8.0, 1e-6
 _POOR_FIT_BELOW = 1e-3
+NO_P_VALUE = "the errors come from the scatter, so χ² cannot test the model"
 USE_TOYS = "take one from toys (`toy_p_value`, --toy-p-value)"
 
 
@@ -37,20 +38,15 @@ def asymptotic_p_value(chi2: float, ndf: int) -> float | None:
     return float(root_namespace("TMath").Prob(max(chi2, 0.0), ndf)) if ndf > 0 else None
 
 
-def calibrated_p_value(
-    fcn: FCN,
-    predictions: Sequence[Array],
-    near: GaussNewton | None,
-    chi2s: Sequence[float],
-    sandwich: Sandwich | None,
-) -> tuple[float | None, str | None]:
+def calibrated_p_value(solution: Solution) -> tuple[float | None, str | None]:
     """Return the p-value if there is one, and a note if there is none or it is only rough.
 
-    `near` is the expansion at the minimum, or None if nothing is free.
-
-    The χ² of weighted channels depends on how their weights are distributed, so `sandwich` tests those.
+    The χ² of weighted channels depends on how their weights are distributed, so the sandwich tests those.
     """
-    ndf = fcn.ndf
+    if not solution.valid:
+        return None, "the fit is not valid"
+    fcn, predictions, chi2s, sandwich = solution.fcn, solution.predictions, solution.chi2s, solution.sandwich
+    ndf, near = fcn.ndf, solution.minimum.near
     if reason := _why_not(fcn, ndf):
         return (None, reason)
     costs = fcn.costs
@@ -97,7 +93,7 @@ def tail_probability(statistic: float, mean: float, variance: float, third: floa
     return math.erfc((statistic - mean) / math.sqrt(2 * variance)) / 2
 
 
-def _why_not(fcn: FCN, ndf: int) -> str | None:
+def _why_not(fcn: ProblemFCN, ndf: int) -> str | None:
     if ndf <= 0:
         return "there are no degrees of freedom"
     for cost in fcn.costs:

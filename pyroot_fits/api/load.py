@@ -13,20 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.files import PathLike, read_document
-from ..._support.root import one_thread_at_a_time
-from ..._support.types import Array
-from ...data.json_form import array_from_json
-from ...diagnostic import Diagnostic, merged
-from ...errors import InputError
-from ...models.formulas.formula_model import FormulaModel
-from ..best_minimum import minimum_from
-from ..estimate import Estimate
-from ..fcn import FCN
-from ..setup.problem import Problem
-from .evaluation import evaluate_minimum
-from .fit_result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
-from .problem_json import problem_from_json, stored_channels
+from .._support.files import PathLike, read_document
+from .._support.root import one_thread_at_a_time
+from .._support.types import Array
+from ..data.json_form import array_from_json
+from ..diagnostic import Diagnostic, merged
+from ..errors import InputError
+from ..fitting.estimate import Estimate, Solution
+from ..fitting.fcn import ProblemFCN
+from ..fitting.setup.problem import Problem
+from ..fitting.strategy import minimum_from
+from ..models.formulas.formula_model import FormulaModel
+from .result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
+from .storage import problem_from_json, stored_channels
 
 _SMALLEST_STORED_VARIANCE = 1e-11  # of a combination, against its parameters' own: less is lost in rounding
 
@@ -161,9 +160,9 @@ def _refitted(problem: Problem, x: Array, values: dict[str, float], errors: Arra
     Return None unless that leads to the same minimum.
     """
     with contextlib.suppress(InputError):
-        fcn = FCN.of(problem)
-        refitted = evaluate_minimum(fcn, minimum_from(fcn, x))
-        shifts = np.array([refitted.values[name] - values[name] for name in fcn.parameters])
+        fcn = ProblemFCN(problem)
+        refitted = Solution.at(fcn, minimum_from(fcn, x))
+        shifts = np.array([refitted.estimate.values[name] - values[name] for name in fcn.parameters])
         if refitted.valid and (np.abs(shifts) < 0.05 * errors).all():
             return refitted.estimate
     return None

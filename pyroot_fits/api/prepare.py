@@ -10,25 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.limits import Limits
-from ...data.dataset import SWITCHES, Dataset, GivenData
-from ...data.histogram import has_equal_widths
-from ...data.loading import load_inputs
-from ...diagnostic import Diagnostic
-from ...errors import InputError, within
-from ...estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
-from ...models.catalogue import resolve_model
-from ...models.function import PythonFunction
-from ...models.model import Constant, Model, Ranges, Values
-from ...reading.dataset import parse_selection, read_dataset
-from ..channel import Channel
-from .centred_models import with_centring
-from .empty_channels import without_empty_channels
-from .names import Sharing, parameters_meant, sharing_of
-from .parameters import Choices, Parameters, by_parameter, finite_number
-from .prediction import Integration
-from .problem import PreparedChannel, Problem
-from .ties import Tie, parse_tie
+from .._support.limits import Limits
+from ..data.dataset import SWITCHES, Dataset, GivenData
+from ..data.loading import load_inputs
+from ..errors import InputError, within
+from ..estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
+from ..fitting.setup.centred_models import with_centring
+from ..fitting.setup.empty_channels import without_empty_channels
+from ..fitting.setup.names import Sharing, parameters_meant, sharing_of
+from ..fitting.setup.parameters import Choices, Parameters, by_parameter, finite_number
+from ..fitting.setup.prediction import Integration
+from ..fitting.setup.problem import PreparedChannel, Problem
+from ..fitting.setup.ties import Tie, parse_tie
+from ..models.catalogue import resolve_model
+from ..models.function import PythonFunction
+from ..models.model import Constant, Model, Ranges, Values
+from ..reading.dataset import parse_selection, read_dataset
+from .channel import Channel
 
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 
@@ -108,9 +106,9 @@ def _joined(
     for each in prepared:
         each.model.check_fixed(each.by_own_names(parameters.fixed))
     prepared = [_suited(each, parameters) for each in prepared]
-    diagnostics = tuple(found.about(each.name) for each in prepared for found in _diagnostics(each))
-    diagnostics += sharing.diagnostics if sharing else ()
-    return without_empty_channels(Problem(with_centring(prepared, parameters), parameters, diagnostics))
+    prepared = [dataclasses.replace(each, doubts=tuple(each.model.check(each.dataset))) for each in prepared]
+    doubts = sharing.diagnostics if sharing else ()
+    return without_empty_channels(Problem(with_centring(prepared, parameters), parameters, doubts))
 
 
 def check_shift(channel: Channel, estimator: str) -> None:
@@ -248,24 +246,3 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
                 f"{model.name} cannot be integrated: its value at a point depends on the other points"
             )
     return dataclasses.replace(channel, model=model)
-
-
-def _diagnostics(channel: PreparedChannel) -> list[Diagnostic]:
-    """Return what the user must know about a channel before it is fitted."""
-    dataset = channel.dataset
-    found = [*(note.as_diagnostic("") for note in dataset.notes), *channel.model.check(dataset)]
-    if not dataset.fit_bins.is_extensive:
-        return found
-    if channel.integration.density and dataset.is_per_unit_width:
-        message = "the contents seem to be divided by the bins' widths already: if so, leave out `density`"
-        found.append(Diagnostic("bin-widths", message))
-    is_even = all(map(has_equal_widths, dataset.edges))
-    if not (is_even or channel.integration.density or dataset.is_per_unit_width):
-        message = (
-            "the bins have unequal widths, but the model gives each bin's content: "
-            "if the contents are counts and the model is counts per unit x, use `density` (--density)"
-        )
-        if dataset.fit_bins.weights:  # which can hide that it was divided
-            message += "; if you have divided by the widths, pass the undivided histogram, with `density`"
-        found.append(Diagnostic("bin-widths", message))
-    return found

@@ -6,10 +6,10 @@ import dataclasses
 
 import numpy as np
 
-from ...data.dataset import Dataset, select_bins
-from ..estimate import Estimate
-from ..setup.prediction import Predictor
-from ..setup.problem import PreparedChannel
+from ..data.dataset import Dataset, select_bins
+from ..fitting.estimate import Estimate
+from ..fitting.setup.prediction import Predictor
+from ..fitting.setup.problem import PreparedChannel
 
 _MOST_BINS_SUMMED = 200_000  # at once
 

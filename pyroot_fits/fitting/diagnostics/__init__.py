@@ -1,1 +1,0 @@
-"""A minimum is judged here: its p-value, its errors with weights, and what the user must be told."""
