@@ -8,6 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import femtoscopy  # noqa: F401 (it registers its models)
 from ._version import __version__
 from .errors import InputError, RootUnavailableError
 
@@ -24,10 +25,10 @@ if TYPE_CHECKING:
     from .data.points import Points
     from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
-    from .models.catalogue import make_model
     from .paper import expectations
     from .paper.study import Study
     from .plots.dispatch import plot
+    from .reading.models import make_model
     from .toys.bootstrap import toy_p_value
     from .toys.ensemble import Ensemble
     from .toys.expected_bias import expected_bias
@@ -86,7 +87,7 @@ _HOMES = {
     "fit_together": "api.fit",
     "list_histograms": "data.readers.sources",
     "load_result": "api.load",
-    "make_model": "models.catalogue",
+    "make_model": "reading.models",
     "plot": "plots.dispatch",
     "read_histogram": "data.readers.sources",
     "read_points": "data.readers.sources",

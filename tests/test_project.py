@@ -26,6 +26,7 @@ LAYERS = [
     "fitting",
     "review",
     "api",
+    "femtoscopy",
     "toys",
     "plots",
     "analysis",

@@ -13,7 +13,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import RootUnavailableError
 
@@ -158,3 +158,27 @@ def outside_directories() -> Iterator[None]:
         yield
     finally:
         context.__destruct__()
+
+
+def is_root_object(candidate: object) -> bool:
+    return hasattr(type(candidate), "InheritsFrom")
+
+
+def unwrapped(source: Any) -> Any:
+    """Return what one of RDataFrame's results points to, and anything else as it is."""
+    return source.GetValue() if type(source).__name__.startswith("RResultPtr<") else source
+
+
+def name_of(item: RootObject) -> str:
+    return _text(item, of_title=False)
+
+
+def title_of(item: RootObject) -> str:
+    return _text(item, of_title=True)
+
+
+def _text(item: RootObject, *, of_title: bool) -> str:
+    try:
+        return str(item.GetTitle() if of_title else item.GetName())
+    except (TypeError, UnicodeDecodeError):  # old macros write ä or µ in a code page
+        return bytes(list(load_header("raw_text").bytes(item, of_title))).decode("cp1252", errors="replace")

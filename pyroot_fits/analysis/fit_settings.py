@@ -6,8 +6,8 @@ import contextlib
 from collections.abc import Collection, Mapping
 
 from ..errors import InputError, within
+from ..femtoscopy.catalogue import takes_option
 from ..fitting.expressions import compile_expression
-from ..models.femtoscopy.catalogue import takes_option
 from ..models.model import Model
 from ..models.roles import counterparts
 from . import validation

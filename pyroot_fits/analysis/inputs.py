@@ -22,11 +22,11 @@ from ..data.loading import Inputs, load_inputs
 from ..data.points import Points
 from ..data.readers.sources import read_contents
 from ..errors import InputError
-from ..models.catalogue import make_model
-from ..models.femtoscopy.background import read_shape
-from ..models.femtoscopy.model_options import with_option_sources
+from ..femtoscopy.background import read_shape
+from ..femtoscopy.model_options import with_option_sources
 from ..models.formulas.root_function import RootFunction
 from ..models.model import Model
+from ..reading.models import make_model
 from .settings import Settings, located, with_sources
 
 T = TypeVar("T")

@@ -16,8 +16,8 @@ from ..api.prepare import problem_of
 from ..api.result import FitResult
 from ..diagnostic import Note, merged
 from ..errors import InputError
-from ..models.catalogue import make_model
 from ..plots.dispatch import plot
+from ..reading.models import make_model
 from .settings import PARAMETER_KEYS, tie_names
 
 FIT_FILE = "fit"

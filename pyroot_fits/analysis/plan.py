@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 from ..data.readers.file_sources import check_readable, split_source
 from ..data.readers.text.decoding import read_text
 from ..errors import InputError, within
+from ..femtoscopy.model_options import names_a_file
 from ..fitting.expressions import Expression, compile_expression
-from ..models.catalogue import check_model_from_file
+from ..reading.models import check_model_from_file
 from . import validation
 from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
 from .settings import (
@@ -139,7 +140,9 @@ def _check_models(plan: Plan) -> None:
         for variation in (NOMINAL, *each.changes):
             with within(each.place_of(variation)):
                 settings = each.settings_under(variation)
-                check_model_from_file(settings["model"], settings.get("options", {}).get("background"))
+                check_model_from_file(settings["model"])
+                if not names_a_file(background := settings.get("options", {}).get("background")):
+                    check_model_from_file(background)
     for trend in plan.trends:
         with within(f"trend {trend.name!r}"):
             check_model_from_file(trend.model)

@@ -12,8 +12,8 @@ from .._support.random_stream import RandomStream
 from ..data.histogram import Histogram, centres
 from ..data.readers.root_files import new_root_file
 from ..data.readers.root_objects import to_root
-from ..models.catalogue import make_model
-from ..models.femtoscopy.coulomb import PION_MASS
+from ..femtoscopy.coulomb import PION_MASS
+from ..reading.models import make_model
 from ..toys.example_files import write_missing
 
 # By centrality, a and b of 1/R² = a·mT + b, in fm⁻² and GeV.

@@ -10,9 +10,9 @@ from typing import Any
 from .._support.options import Form
 from ..api.channel import FIT_OPTIONS
 from ..errors import InputError
+from ..femtoscopy.model_options import with_option_sources
 from ..fitting.setup.ties import parse_tie
-from ..models.catalogue import names_a_function
-from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
+from ..reading.models import MODEL_OPTIONS, names_a_function
 from . import validation
 
 Settings = dict[str, Any]

@@ -15,9 +15,9 @@ from ..api.result import FitResult
 from ..data.dataset import select_bins
 from ..data.points import Points
 from ..errors import InputError
-from ..models.catalogue import resolve_model
 from ..models.model import Coordinates, Curve, Model
 from ..reading.dataset import parse_selection
+from ..reading.models import resolve_model
 from .plan import NOMINAL, Slice, TrendSettings, Variation
 from .quantities import Fits, Quantity
 from .results import FitSummary, TrendResult

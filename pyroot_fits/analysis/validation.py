@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, within
-from ..models.femtoscopy.model_options import MODEL_OPTIONS
+from ..reading.models import MODEL_OPTIONS
 
 
 def check_known(name: str, known: Collection[str], what: str = "key") -> None:

@@ -62,10 +62,16 @@ class FCN(ProblemFCN):
         super().__init__(problem, plain=plain)
 
     @classmethod
-    def of(cls, problem: Problem, bins: Sequence[FitBins] | None = None, plain: bool = False) -> FCN:
+    def of(
+        cls,
+        problem: Problem,
+        bins: Sequence[FitBins] | None = None,
+        like: FCN | None = None,
+        plain: bool = False,
+    ) -> FCN:
         """Return the FCN of a problem that was read already."""
         fcn = cls.__new__(cls)
-        ProblemFCN.__init__(fcn, problem, bins, plain=plain)
+        ProblemFCN.__init__(fcn, problem, bins, like, plain)
         return fcn
 
     def __call__(self, npar: Any, gradient: Any, result: Any, parameters: Any, flag: int) -> None:
@@ -105,7 +111,7 @@ class FCN(ProblemFCN):
         return self._on_the_same_bins(dataclasses.replace(problem, parameters=parameters))
 
     def _on_the_same_bins(self, problem: Problem) -> FCN:
-        return FCN.of(problem, [cost.informative for cost in self.costs], self.plain)
+        return FCN.of(problem, [cost.informative for cost in self.costs], plain=self.plain)
 
     @np.errstate(all="ignore")
     def chi2(self, values: ArrayLike) -> float:

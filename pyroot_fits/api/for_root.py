@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.root import load_header, load_root
+from .._support.root import is_root_object, load_header, load_root, unwrapped
 from .._support.types import Array, RootObject
-from ..data.readers.root_objects import is_root_object, unwrapped
 from ..errors import InputError
 from ..fitting.estimate import Estimate
 from ..fitting.setup.problem import PreparedChannel

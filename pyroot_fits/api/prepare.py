@@ -22,10 +22,10 @@ from ..fitting.setup.parameters import Choices, Parameters, by_parameter, finite
 from ..fitting.setup.prediction import Integration
 from ..fitting.setup.problem import PreparedChannel, Problem
 from ..fitting.setup.ties import Tie, parse_tie
-from ..models.catalogue import resolve_model
-from ..models.function import PythonFunction
 from ..models.model import Constant, Model, Ranges, Values
 from ..reading.dataset import parse_selection, read_dataset
+from ..reading.functions import UsersFunction
+from ..reading.models import resolve_model
 from .channel import Channel
 
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
@@ -48,7 +48,7 @@ def _own_dimensions(channel: Channel) -> int | None:
     """Return the model's dimensions, or None if it adapts. They tell a table from a 2D histogram."""
     model = resolve_model(channel.model, None, _named_in(channel))
     is_wide = isinstance(channel.data, np.ndarray) and channel.data.shape[-1] > 3
-    adapts = isinstance(model, Constant) or (isinstance(model, PythonFunction) and is_wide)
+    adapts = isinstance(model, Constant) or (isinstance(model, UsersFunction) and is_wide)
     return None if adapts else model.dimensions
 
 
@@ -228,7 +228,7 @@ def _closed(limits: Ranges, domains: Ranges, start: Values) -> dict[str, tuple[f
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:
     model: Model = channel.model
-    if isinstance(model, PythonFunction):
+    if isinstance(model, UsersFunction):
         known, names = parameters.known, [channel.name_in_fit(name) for name in model.parameters]
         # An amplitude that starts at zero would hide its part of the function.
         values = [

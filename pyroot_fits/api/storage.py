@@ -38,10 +38,10 @@ from ..fitting.setup.prediction import Integration, Predictor
 from ..fitting.setup.problem import PreparedChannel, Problem
 from ..fitting.setup.ties import Tie, parse_tie
 from ..models.binwise import Binwise
-from ..models.catalogue import is_safe_recipe, model_from_recipe, resolve_model
-from ..models.function import PythonFunction
 from ..models.model import Curve, Model, Values
 from ..reading.dataset import parse_selection, read_dataset
+from ..reading.functions import UsersFunction
+from ..reading.models import is_safe_recipe, model_from_recipe, resolve_model
 
 _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
 
@@ -202,7 +202,7 @@ def _model(
         model = Binwise(name, names, bins, _stored_curve(name, stored, values, bins, integration))
     else:
         model = resolve_model(given, dataset.dimensions, names).on_bins(dataset.data)
-        if model.parameters == names and isinstance(model, PythonFunction):
+        if model.parameters == names and isinstance(model, UsersFunction):
             function, model = model, model.suited_to(bins, values)
             if stored["expected"] is not None and not _gives(model, bins, integration, values, stored):
                 model = function.suited_to(bins, values, may_see_all=False)  # as in earlier releases

@@ -13,7 +13,8 @@ from typing import Any
 from .._support.options import Form, Option
 from ..api.channel import FIT_OPTIONS
 from ..errors import InputError
-from ..models.femtoscopy.model_options import MODEL_OPTIONS, with_option_sources
+from ..femtoscopy.model_options import with_option_sources
+from ..reading.models import MODEL_OPTIONS, NAMED_MODELS
 from .parsing import Parser
 
 _OF_A_MODEL = "model_"  # keeps a model's options apart from other flags of the same name
@@ -121,18 +122,22 @@ def one_or_list(words: list[str]) -> str | list[str]:
 
 
 def add_model_flags(parser: Parser, required: bool) -> None:
+    names = [  # code has no flag
+        name
+        for name, model in NAMED_MODELS.items()
+        if all(MODEL_OPTIONS[option].form is not Form.CODE for option in model.options)
+    ]
     parser.group("model").add_argument(
         "--model",
         required=required,
-        help="a formula, such as 'gaus+pol1' or '[a]*x^[b]'; a TF1, as FILE.root:NAME; or constant, "
-        "gauss-cf, exp-cf, levy, gauss-coulomb, exp-coulomb, levy-coulomb, gauss-3d, levy-3d, lednicky, "
-        "proton-proton",
+        help="a formula, such as 'gaus+pol1' or '[a]*x^[b]'; a TF1, as FILE.root:NAME; or "
+        + ", ".join(["constant", *names]),
     )
     add_flags(parser, MODEL_OPTIONS, _OF_A_MODEL)
 
 
 def model_of(flags: argparse.Namespace) -> Any:
-    from ..models.catalogue import make_model
+    from ..reading.models import make_model
 
     given = keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL)
     return make_model(flags.model, **given) if given else flags.model
@@ -140,7 +145,7 @@ def model_of(flags: argparse.Namespace) -> Any:
 
 def input_sources(flags: argparse.Namespace) -> list[str]:
     """Return the data that the options of the fit and of the model name."""
-    from ..models.catalogue import names_a_function
+    from ..reading.models import names_a_function
 
     of_fit = (getattr(flags, name, None) for name, each in FIT_OPTIONS.items() if each.form.names_files)
     sources = [*itertools.chain(*filter(None, of_fit)), *filter(names_a_function, [flags.model])]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.checks import is_sequence
+from .._support.root import is_root_object, unwrapped
 from ..diagnostic import Note
 from ..errors import InputError
 from .axes import is_numbering, numbers_in
@@ -30,7 +31,6 @@ from .measurements import Measurements
 from .parts import Distortion, distortion
 from .points import Points
 from .readers.data_frames import is_pandas
-from .readers.root_objects import is_root_object, unwrapped
 from .readers.source_types import BinnedValues, Efficiency, Source
 from .readers.sources import as_histogram, as_points, open_source
 from .readers.table_sources import Wish

@@ -17,7 +17,7 @@ from ..errors import InputError
 from .divided_ratios import is_divided_efficiency
 from .histogram import Histogram, are_counts
 from .points import SUM_UNUSED, Points
-from .selection import Selection, labelled_bins, within
+from .selection import Selection, labelled_bins, lies_within
 from .uncertainties import Uncertainty, combine
 
 COUNTS_AS_POINTS = Note(
@@ -186,7 +186,7 @@ class Measurements:
                     (-half <= offsets) & (offsets < half)
                 )
             else:
-                selected &= within(places, abs(places), wanted, selection.describe(number))
+                selected &= lies_within(places, abs(places), wanted, selection.describe(number))
             if not selected.any():
                 raise InputError(
                     f"the selection {wanted} of {selection.describe(number)} holds no point: "

@@ -86,7 +86,7 @@ def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, Note | No
     low, high = interval(wanted, what)
     numbered = numbers_in(axis.labels) if is_numbering(axis.edges) else None
     places = centres(axis.edges) if numbered is None else numbered
-    bins = np.flatnonzero(within(places, np.diff(axis.edges), wanted, what))
+    bins = np.flatnonzero(lies_within(places, np.diff(axis.edges), wanted, what))
     if not len(bins):
         raise InputError(
             f"the selection from {low:g} to {high:g} holds no bin centre of {what}, whose {len(axis)} "
@@ -109,7 +109,7 @@ class HalfOpen(tuple[float, float]):
     """This is an interval without its upper end, which belongs to the next one."""
 
 
-def within(places: Array, widths: Array | float, wanted: Any, what: str) -> Mask:
+def lies_within(places: Array, widths: Array | float, wanted: Any, what: str) -> Mask:
     (low, high), margin = interval(wanted, what), 1e-9 * widths  # a limit typed as a centre is that centre
     is_below = places + margin < high if isinstance(wanted, HalfOpen) else places - margin <= high
     return (places + margin >= low) & is_below

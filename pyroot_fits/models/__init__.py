@@ -1,1 +1,1 @@
-"""This layer holds what is fitted: constants, formulas, functions and femtoscopic correlation functions."""
+"""Explicit models: constants, formulas, TF1s and Python functions."""

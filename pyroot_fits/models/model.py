@@ -69,6 +69,18 @@ class Model(abc.ABC):
     norm_parameter: str | None = None  # that of a correlation function, by which its figure is divided
     input_files: tuple[Path, ...] = ()
 
+    def axis_symbol(self, axis: int) -> tuple[str, str]:
+        """Return the TLatex symbol and the unit of a coordinate."""
+        return "xyz"[axis], ""
+
+    def value_symbol(self) -> str:
+        """Return the TLatex symbol of a correlation function, for the upright axis."""
+        return ""
+
+    def peak_widths(self, values: Values) -> Sequence[float]:
+        """Return on each axis how far a peak at zero reaches, if a projection should be cut to that."""
+        return ()
+
     @property
     def roles(self) -> Mapping[str, Role]:
         """These are the roles of the parameters whose names ROOT has made up."""

@@ -11,7 +11,6 @@ from .._support.types import Array
 from ..api.result import ChannelResult
 from ..api.storage import MissingCodeError
 from ..fitting.setup.prediction import Predictor
-from ..models.femtoscopy.correlation_function import CorrelationFunction
 from .plot_axes import PlotAxis
 from .projection import Projection
 
@@ -83,7 +82,7 @@ def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
             _, error = estimate.with_errors(
                 lambda named: shown.gather(predict(model.array_of(named))), model.parameters
             )
-    if isinstance(prepared.model, CorrelationFunction) or not shown.half_width.all():
+    if prepared.model.norm_parameter or not shown.half_width.all():
         return Curves(shown.x, shown.model, error, terms)  # a line through the centres
     steps = np.column_stack([shown.x - shown.half_width, shown.x + shown.half_width]).ravel()
     return Curves(

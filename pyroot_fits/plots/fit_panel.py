@@ -9,7 +9,6 @@ from ..api.result import ChannelResult
 from ..data.kinds.binomial_bins import EfficiencyBins
 from ..data.kinds.fit_bins import FitBins
 from ..errors import InputError
-from ..models.femtoscopy.correlation_function import CorrelationFunction
 from . import elements as draw
 from .curves import curves_of
 from .grouping import value_title
@@ -55,9 +54,9 @@ class FitPanel:
         if self._visible.sum() > _MOST_MARKERS:  # they merge into an area, and black would hide the curves
             self.data_key = self.data_key._replace(colour="#4a78c8")
         self.has_left_out = bool((self._visible & ~shown.fitted & ~np.isnan(shown.value)).any())
-        unit = _unit(channel)
-        cuts = (f"|{_axis_name(channel, other)}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
-        self.cuts = f"{', '.join(cuts)} {unit}" if shown.cuts else ""
+        symbol_of = channel.model.axis_symbol
+        cuts = (f"|{symbol_of(other)[0]}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
+        self.cuts = f"{', '.join(cuts)} {symbol_of(0)[1]}" if shown.cuts else ""
 
     def _x_axis(self, title: str) -> PlotAxis:
         shown, is_log, given = self.shown, self._options.log_x, self._options.span("x")
@@ -154,23 +153,8 @@ def _axis_title(channel: ChannelResult, axis: int) -> str:
     data = channel.prepared.dataset.data
     if title := data.axis_titles[axis]:
         return title_from_file(title, data.titles_are_markup)
-    return _axis_name(channel, axis) + (f" ({unit})" if (unit := _unit(channel)) else "")
-
-
-def _momentum(model: CorrelationFunction) -> str:
-    return "q" if model.options.axis == "q" else "k*"
-
-
-def _axis_name(channel: ChannelResult, axis: int) -> str:
-    model = channel.model
-    if not isinstance(model, CorrelationFunction):
-        return "xyz"[axis]
-    component = ("out", "side", "long")[axis]
-    return f"{_momentum(model)}_{{{component}}}" if model.dimensions == 3 else _momentum(model)
-
-
-def _unit(channel: ChannelResult) -> str:
-    return f"{channel.model.options.unit}/c" if isinstance(channel.model, CorrelationFunction) else ""
+    symbol, unit = channel.model.axis_symbol(axis)
+    return f"{symbol} ({unit})" if unit else symbol
 
 
 def _may_be_quotient(bins: FitBins) -> bool:
@@ -181,8 +165,8 @@ def _may_be_quotient(bins: FitBins) -> bool:
 def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
     bins, model = channel.prepared.dataset.fit_bins, channel.model
     is_on_its_scale = is_normalised or not channel.prepared.dataset.is_ratio
-    if isinstance(model, CorrelationFunction) and _may_be_quotient(bins) and is_on_its_scale:
-        return f"C({_momentum(model)})"
+    if model.value_symbol() and _may_be_quotient(bins) and is_on_its_scale:
+        return model.value_symbol()
     if title := title_from_file(bins.places.value_title, bins.places.titles_are_markup):
         return title
     return value_title(bins) + " per unit" * channel.prepared.integration.density

@@ -14,8 +14,6 @@ from ..data.histogram import Histogram, centres
 from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
 from ..fitting.cost.full_errors import FullErrorsPredictor
-from ..models.femtoscopy.bertsch_pratt import BertschPratt
-from ..models.femtoscopy.coulomb import HBAR_C
 from .grouping import BinGroups, in_groups
 
 _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are gathered in groups
@@ -134,15 +132,14 @@ def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
 
     A 3D correlation function's peak shows only if the other two q are within its width.
     """
-    model, dataset = channel.model, channel.prepared.dataset
+    widths, dataset = channel.model.peak_widths(channel.values), channel.prepared.dataset
     everything = np.ones(dataset.data.shape, bool)
-    if not isinstance(model, BertschPratt):
+    if not widths:
         return everything, {}
     masks, cuts = [everything], {}
     for other, q in enumerate(_coordinates(dataset.data)):
         if other != axis:
-            radius = np.fmax(abs(channel.values[model.even_parameters[other]]), 1e-9)
-            reach = max(HBAR_C / radius / model.options.to_q, np.abs(q).min() * (1 + 1e-9))
+            reach = max(widths[other], np.abs(q).min() * (1 + 1e-9))
             masks.append(np.abs(q) <= reach)
             x, half_width, _ = _rows(dataset.data, other)
             cuts[other] = float((np.abs(x) + half_width)[np.abs(x) <= reach].max(initial=0) or reach)

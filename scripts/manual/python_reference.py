@@ -17,8 +17,8 @@ from sphinx.util import logging
 import pyroot_fits as pf
 from pyroot_fits.api.channel import FIT_OPTIONS
 from pyroot_fits.cli.flags import flag_of
-from pyroot_fits.models.femtoscopy.model_options import MODEL_OPTIONS
 from pyroot_fits.plots.plot_options import PLOT_OPTIONS
+from pyroot_fits.reading.models import MODEL_OPTIONS
 
 # The package's own layers use these members of public classes. Users may not rely on them.
 _INTERNAL = {

@@ -7,7 +7,7 @@ import numpy as np
 from timing import report
 
 import pyroot_fits as pf
-from pyroot_fits.models.femtoscopy import coulomb
+from pyroot_fits.femtoscopy import coulomb
 
 Q = np.geomspace(1e-3, 10, 600)  # so many that the usual integral interpolates
 MASSES = (coulomb.PION_MASS, coulomb.KAON_MASS, 1.0)

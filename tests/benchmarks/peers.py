@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 import pyroot_fits as pf
 from pyroot_fits._support.root import load_root
-from pyroot_fits.models.femtoscopy.coulomb import HBAR_C, CoulombIntegral
+from pyroot_fits.femtoscopy.coulomb import HBAR_C, CoulombIntegral
 
 ROOT = load_root()
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import dawsn
 
 import pyroot_fits as pf
-from pyroot_fits.models.catalogue import model_from_recipe
-from pyroot_fits.models.femtoscopy.particles import Pair
+from pyroot_fits.femtoscopy.particles import Pair
+from pyroot_fits.reading.models import model_from_recipe
 
 EDGES = np.linspace(0, 0.15, 76)
 X = (EDGES[1:] + EDGES[:-1]) / 2

@@ -20,8 +20,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import erfc
 
 from pyroot_fits.errors import InputError
-from pyroot_fits.models.femtoscopy import coulomb
-from pyroot_fits.models.femtoscopy.coulomb import (
+from pyroot_fits.femtoscopy import coulomb
+from pyroot_fits.femtoscopy.coulomb import (
     FINE_STRUCTURE,
     HBAR_C,
     KAON_MASS,
@@ -215,7 +215,7 @@ def test_bad_input(q, mass, message):
 
 def test_same_bits_for_any_number_of_blas_threads():
     script = (
-        "import numpy; from pyroot_fits.models.femtoscopy.coulomb import CoulombIntegral;"
+        "import numpy; from pyroot_fits.femtoscopy.coulomb import CoulombIntegral;"
         "print(CoulombIntegral(numpy.linspace(0, 1, 399))(5, 1.2).tolist())"
     )
     one, two = (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.models.femtoscopy.bertsch_pratt import factorised_peak, general_peak
+from pyroot_fits.femtoscopy.bertsch_pratt import factorised_peak, general_peak
 
 HBAR_C = 0.197327
 Q = np.linspace(0.002, 0.3, 40)

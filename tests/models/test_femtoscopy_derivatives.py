@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
-from pyroot_fits.models.femtoscopy.catalogue import FEMTOSCOPIC_NAMES
+from pyroot_fits.femtoscopy.catalogue import FEMTOSCOPIC_NAMES
 from pyroot_fits.toys.example_files import resolution_matrix
 
 EDGES = np.linspace(-0.06, 0.06, 13)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.models.femtoscopy.particles import Pair
+from pyroot_fits.femtoscopy.particles import Pair
 
 P_LAMBDA = {"f0_singlet": 2.88, "d0_singlet": 2.92, "f0_triplet": 1.66, "d0_triplet": 3.78}
 LAYOUT = {"bins": 60, "axis": (0.004, 0.244), "reference_occupancy": 3e6}

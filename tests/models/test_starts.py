@@ -14,7 +14,6 @@ from pyroot_fits.data.kinds.binomial_bins import EfficiencyBins, RatioBins
 from pyroot_fits.data.kinds.histogram_bins import HistogramBins
 from pyroot_fits.data.kinds.point_bins import PointBins
 from pyroot_fits.data.points import Points
-from pyroot_fits.models.catalogue import resolve_model
 from pyroot_fits.models.rates import Rates
 from pyroot_fits.models.starts import start_candidates
 from pyroot_fits.models.starts.amplitudes import find_amplitudes
@@ -22,6 +21,7 @@ from pyroot_fits.models.starts.coarse_data import CoarseData
 from pyroot_fits.models.starts.least_squares import solve_within
 from pyroot_fits.models.starts.priors import Prior
 from pyroot_fits.models.starts.trials import Trials
+from pyroot_fits.reading.models import resolve_model
 
 EDGES = np.linspace(0, 10, 101)
 X = (EDGES[1:] + EDGES[:-1]) / 2

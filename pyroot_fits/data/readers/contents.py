@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.root import title_of
 from ..._support.tables import count_of
 from ..._support.types import Array, RootObject
 from ...diagnostic import Note
@@ -22,7 +23,7 @@ from .file_sources import check_readable, hepdata_variables
 from .hepdata.root_export import ERRORS_NAME
 from .root_entries import Entry, EntryFinder, walk
 from .root_files import is_root_file, opened_root_file, read_entry
-from .root_objects import axes_of, title_of, to_axis
+from .root_objects import axes_of, to_axis
 from .root_sources import DATA_CLASSES, inherits, step_for
 from .source_types import BinnedValues, Efficiency, Source
 from .table_sources import Wish, from_table, may_hold_points

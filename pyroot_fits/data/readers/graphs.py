@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.root import name_of
 from ..._support.types import Array, RootObject
 from ...diagnostic import Note
 from ...errors import WrongObjectError
 from ..measurements import Coordinate, Measurements
 from ..uncertainties import Uncertainty
-from .root_objects import name_of, title_of, view
+from .root_objects import title_of, view
 
 _TOTAL_ERRORS = Note(
     "total-errors",

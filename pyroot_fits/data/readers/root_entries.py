@@ -9,10 +9,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..._support.root import load_header, load_root
+from ..._support.root import load_header, load_root, name_of
 from ..._support.types import RootObject
 from ...errors import InputError
-from .root_objects import name_of
 from .root_sources import DATA_CLASSES, inherits
 
 # The classes that hold other objects, with the method that gives these.

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..._support.root import load_header, load_root, outside_directories
+from ..._support.root import load_header, load_root, name_of, outside_directories, title_of
 from ..._support.types import Array, RootObject
 from ...diagnostic import Note
 from ...errors import InputError, WrongObjectError
@@ -32,30 +31,6 @@ _CELLS_AT_A_TIME = 2**16
 _NOTABLE_LOSS = 0.3  # σ
 _LOSS_MARGIN = 10
 _MOST_STATISTICS = 13  # TH1::kNstat
-
-
-def is_root_object(candidate: object) -> bool:
-    return hasattr(type(candidate), "InheritsFrom")
-
-
-def unwrapped(source: Any) -> Any:
-    """Return what one of RDataFrame's results points to, and anything else as it is."""
-    return source.GetValue() if type(source).__name__.startswith("RResultPtr<") else source
-
-
-def name_of(item: RootObject) -> str:
-    return _text(item, of_title=False)
-
-
-def title_of(item: RootObject) -> str:
-    return _text(item, of_title=True)
-
-
-def _text(item: RootObject, *, of_title: bool) -> str:
-    try:
-        return str(item.GetTitle() if of_title else item.GetName())
-    except (TypeError, UnicodeDecodeError):  # old macros write ä or µ in a code page
-        return bytes(list(load_header("raw_text").bytes(item, of_title))).decode("cp1252", errors="replace")
 
 
 def grid_of_th1(source: RootObject) -> Grid:

@@ -6,13 +6,13 @@ import functools
 
 import numpy as np
 
-from ..._support.root import load_root, outside_directories
+from ..._support.root import load_root, name_of, outside_directories, title_of
 from ..._support.types import RootObject
 from ...diagnostic import Note
 from ...errors import InputError, WrongObjectError
 from .graphs import from_multigraph, from_root_graph
 from .hepdata.root_export import Siblings, check_bins_apart, from_exported_histogram, has_no_real_errors
-from .root_objects import detached, grid_of_th1, grid_of_thn, is_zoomed, name_of, title_of, zoom_notes
+from .root_objects import detached, grid_of_th1, grid_of_thn, is_zoomed, zoom_notes
 from .source_types import SPREADS_UNUSED, Efficiency, Source, profile
 
 PROFILES = ("TProfile", "TProfile2D", "TProfile3D")

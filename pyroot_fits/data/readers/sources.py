@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.root import is_root_object, unwrapped
 from ...diagnostic import Note
 from ...errors import InputError
 from ..axes import Axis
@@ -22,7 +23,7 @@ from .contents import names_in
 from .data_frames import from_array, from_pandas, is_pandas
 from .file_sources import from_file
 from .graphs import from_uproot_graph
-from .root_objects import is_root_object, not_rectangular, unwrapped
+from .root_objects import not_rectangular
 from .root_sources import DATA_CLASSES, from_root
 from .source_types import BinnedValues, Efficiency, Source
 from .table_sources import Wish

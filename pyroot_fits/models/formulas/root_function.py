@@ -8,15 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.root import load_header, load_root
+from ..._support.root import load_header, load_root, title_of
 from ..._support.types import RootObject
 from ...data.dataset import Dataset
 from ...data.kinds.fit_bins import FitBins
-from ...data.readers.file_sources import check_readable, split_source
-from ...data.readers.root_files import opened_object
-from ...data.readers.root_objects import name_of, title_of
 from ...diagnostic import Diagnostic
-from ...errors import InputError, within
+from ...errors import InputError
 from ..model import Coordinates, Curve
 from .formula_model import FormulaModel, about_constants
 from .mathematics import check_mathematics
@@ -35,12 +32,12 @@ class RootFunction(FormulaModel):
     def __init__(self, original: RootObject) -> None:
         _check_function(original)
         self._original = original  # it keeps a wrapped Python function alive
-        self._function, dimensions = _copy_of(original), _dimensions(original)
+        self._function, dimensions = copy_of(original), _dimensions(original)
         name = str(original.GetName())
         names = [str(original.GetParName(index)) for index in range(original.GetNpar())]
         if len(set(names)) < len(names):
             raise InputError(f"the parameters of {name} need distinct names: {', '.join(names)}")
-        code = _plain_code(self._function)
+        code = plain_code(self._function)
         super().__init__(name, "" if original.IsEvalNormalized() else code, names, dimensions)
         self.even_parameters = tuple(names[index] for index in even_parameters(code))
         self._read_settings()
@@ -125,35 +122,14 @@ class RootFunction(FormulaModel):
         )
 
 
-def function_in_file(source: str) -> RootFunction:
-    """Return the TF1 at `file.root:name`, if it is a formula of mathematics alone."""
-    path, name = split_source(source)
-    check_readable(path)
-    with opened_object(path, name, "TF1") as stored, within(source):
-        _check_stored(stored)
-        model = RootFunction(_copy_of(stored))
-    model.input_files = (path.resolve(),)
-    return model
-
-
 def _dimensions(function: RootObject) -> int:
     return next((axes for axes in (3, 2) if function.InheritsFrom(f"TF{axes}")), 1)
 
 
-def _copy_of(function: RootObject) -> RootObject:
+def copy_of(function: RootObject) -> RootObject:
     copied = getattr(load_root(), f"TF{_dimensions(function)}")(function)
     copied.SetParent(load_root().nullptr)  # it would call a histogram that held it, even one that is gone
     return copied
-
-
-def _check_stored(function: RootObject) -> None:
-    """Refuse a TF1 from a file before ROOT runs it, as any text from a file would be."""
-    if not (code := _plain_code(function)):
-        raise InputError(
-            f"the TF1 {name_of(function)!r} is no plain formula, and code from a file is not run: "
-            "make the function anew, and pass it from Python"
-        )
-    check_mathematics(as_formula(code))
 
 
 def _check_function(function: RootObject) -> None:
@@ -167,7 +143,7 @@ def _check_function(function: RootObject) -> None:
     # ROOT calls its own sums and convolutions not valid; and a formula from a file, until it compiles it.
     if is_function and (function.IsValid() or kinds.IsComposed(function)):
         return
-    if is_function and (code := _plain_code(function)):
+    if is_function and (code := plain_code(function)):
         check_mathematics(as_formula(code))
         with contextlib.suppress(InputError):
             compile_code(code)
@@ -175,7 +151,7 @@ def _check_function(function: RootObject) -> None:
     raise InputError(f"a model from ROOT must be a valid TF1, TF2 or TF3, not {function!r}")
 
 
-def _plain_code(function: RootObject) -> str:
+def plain_code(function: RootObject) -> str:
     """Return the code of a TF1 that is a formula, and neither a lambda nor vectorised."""
     formula = function.GetFormula()
     if not formula or function.IsVectorized():

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...._support.root import name_of, title_of
 from ...._support.types import Array, RootObject
 from ....diagnostic import Note
 from ....errors import InputError
@@ -15,7 +16,7 @@ from ...cells import DenseCells
 from ...grid import Grid
 from ...histogram import are_counts
 from ...uncertainties import Uncertainty
-from ..root_objects import grid_of_th1, name_of, title_of, view
+from ..root_objects import grid_of_th1, view
 from ..source_types import BinnedValues, Source, measurements_in
 from .variables import labelled
 

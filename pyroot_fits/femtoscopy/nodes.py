@@ -6,7 +6,7 @@ import abc
 
 import numpy as np
 
-from ..._support.types import Array
+from .._support.types import Array
 
 SMALLEST_Q = 1e-9  # GeV/c; anything below counts as 0
 MOST_DISTINCT = 400

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.histogram import Histogram, centres
-from ...data.points import Points
-from ...errors import InputError
+from .._support.types import Array
+from ..data.histogram import Histogram, centres
+from ..data.points import Points
+from ..errors import InputError
 from .model_options import HIGHEST_MOMENTUM, UNITS, check_choice
 
 _ALIGNMENT = 1e-3  # of a bin's width; edges may have passed through single precision or text

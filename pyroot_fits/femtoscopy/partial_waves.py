@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
-from ...errors import InputError
+from .._support.types import Array
+from ..errors import InputError
 from .coulomb import HBAR_C
 from .particles import Pair
 from .radial import DISTANCES, GAUSS_POINTS, plain_steps

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
-from ..model import Coordinates
+from .._support.types import Array
+from ..models.model import Coordinates
 from .correlation_function import Enhancement
 from .interacting import Interacting
 from .model_options import Options

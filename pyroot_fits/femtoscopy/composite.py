@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ...data.dataset import Dataset
-from ...data.histogram import Histogram
-from ...data.points import Points
-from ...diagnostic import Diagnostic
-from ...errors import InputError, within
-from ..function import PythonFunction
-from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
-from ..rates import Rates
+from ..data.dataset import Dataset
+from ..data.histogram import Histogram
+from ..data.points import Points
+from ..diagnostic import Diagnostic
+from ..errors import InputError, within
+from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
+from ..models.rates import Rates
+from ..reading.functions import UsersFunction
 from .background import doubts_about
 from .composite_starts import CompositeMinima
 from .correlation_function import CorrelationFunction, Femtoscopic
@@ -102,7 +102,7 @@ class Composite(CorrelationFunction):
             with within(subject):
                 found = model.check(dataset)
             notes += [dataclasses.replace(each, message=f"{subject}: {each.message}") for each in found]
-        if isinstance(function := self.background, PythonFunction):
+        if isinstance(function := self.background, UsersFunction):
             values = np.array([function.start.get(name, 1.0) or 1e-3 for name in function.parameters])
             if not function.suited_to(dataset.fit_bins, values).is_smooth:
                 raise InputError(

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ...data.json_form import histogram_from_json
-from ...data.readers.sources import read_contents
-from ...errors import InputError, unknown_name, within
-from ..model import Model
+from .._support.root import is_root_object
+from ..data.json_form import data_from_json, histogram_from_json
+from ..data.readers.sources import read_contents
+from ..errors import InputError, unknown_name, within
+from ..models.model import Model
+from ..reading.models import MODEL_OPTIONS, NAMED_MODELS, model_from_recipe, read_model, register_model
+from .background import FixedFunction, SimulatedShape, read_shape
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .composite import BACKGROUND, GENUINE, Composite
@@ -20,7 +25,7 @@ from .correlation_function import Femtoscopic
 from .decays import Decays
 from .feed_down import DecayMatrix, Parent
 from .lednicky import Lednicky
-from .model_options import BosonOptions, Options, check_choice, with_option_sources
+from .model_options import OPTIONS, BosonOptions, Options, check_choice, names_a_file, with_option_sources
 from .partial_waves import sample_potential
 from .particles import Pair
 from .potential import Potential, ProtonProton
@@ -48,25 +53,45 @@ FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
 
 
 def takes_option(model: object, option: str) -> bool:
-    """Tell whether `model` names a femtoscopic model that takes this option, such as "mt", by itself."""
+    """Tell whether `model` names a model that takes this option, such as "mt", by itself."""
     if not isinstance(model, str) or (model in _SPHERICAL and option in ("mass", "mt")):
         return False  # those two also need `coulomb`
-    return option in _OPTIONS.get(model, ())
+    return model in NAMED_MODELS and option in NAMED_MODELS[model].options
 
 
-def make_femtoscopic(name: str, options: dict[str, Any], as_model: Callable[[Any, int], Model]) -> Model:
-    """Return the model of this name, with the options of `make_model`. `as_model` reads a background."""
-    for option in options:
-        if option not in _OPTIONS[name]:
-            raise unknown_name(f"option of {name}:", option, _OPTIONS[name])
+def register_models() -> None:
+    MODEL_OPTIONS.update(OPTIONS)  # in the order in which they are declared
+    for name, options in _OPTIONS.items():
+        declared = {option: OPTIONS[option] for option in options}
+        register_model(name, functools.partial(_make, name), declared, _from_recipe)
+
+
+def _make(name: str, /, **options: Any) -> Model:
+    """Return the model of this name, with the options of `make_model`."""
     genuine, background = _genuine(name, options), options.get("background")
     parents = _parents(genuine, options.get("feed_down"))
     if background is not None:
         with within("the background"):
-            background = as_model(background, genuine.dimensions)
+            background = _background(background, genuine.dimensions)
             if background.dimensions != genuine.dimensions:
                 raise InputError(f"it has {background.dimensions} axes, and {name} has {genuine.dimensions}")
     return Composite(genuine, parents, background) if parents or background else genuine
+
+
+def _background(given: Any, dimensions: int) -> Model:
+    """Return a formula or a function as a model; anything else holds the values of a shape."""
+    is_function = given.InheritsFrom("TF1") if is_root_object(given) else callable(given)
+    if isinstance(given, str) and not names_a_file(given):
+        if given in FEMTOSCOPIC_NAMES:
+            raise InputError(
+                f"{given} is a correlation function, which has a norm of its own: write a formula"
+            )
+        return read_model(given, dimensions)
+    if not is_function:
+        return SimulatedShape(read_shape(given))
+    if inspect.isfunction(given) and len(inspect.signature(given).parameters) == dimensions:
+        return FixedFunction(given, dimensions)
+    return read_model(given, dimensions)
 
 
 def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
@@ -181,12 +206,18 @@ def _resolution(given: dict[str, Any], options: Options) -> Resolution | None:
     return None
 
 
-def femtoscopic_from_recipe(recipe: dict[str, Any], background: Model | None) -> Model:
+def _from_recipe(recipe: dict[str, Any]) -> Model:
+    background: Model | None = None
+    if (own := recipe.get("background")) and own["type"] == "shape":
+        background = SimulatedShape(data_from_json(own["shape"]))
+    elif own:
+        dimensions = 3 if recipe["name"] in _THREE_DIMENSIONAL else 1
+        background = model_from_recipe(own, tuple(own["parameters"]), dimensions)
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
     options = recipe["options"] | histograms | {"background": background}
     if parents := recipe.get("feed_down"):
         options |= with_option_sources({"feed_down": parents}, lambda stored, _: histogram_from_json(stored))
-    model = make_femtoscopic(recipe["name"], options, lambda own, _: own)
+    model = _make(recipe["name"], **options)
     if isinstance(model, Lednicky) and model.pair.interacting < 1 and "first_format" not in recipe:
         # An earlier release let all pairs of K⁰S interact, and the stored numbers belong to that curve.
         pair = dataclasses.replace(model.pair, interacting=1.0)

@@ -13,8 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.types import Array
-from ...errors import InputError
+from .._support.types import Array
+from ..errors import InputError
 from .nodes import MOST_DISTINCT, SMALLEST_Q, nodes_for
 
 HBAR_C = 0.197327  # GeV fm

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array, Indices
-from ..model import Coordinates, Curve, Derivatives, Model, Values
-from ..rates import Rates
+from .._support.types import Array, Indices
+from ..models.model import Coordinates, Curve, Derivatives, Model, Values
+from ..models.rates import Rates
 from .correlation_function import Femtoscopic
 
 

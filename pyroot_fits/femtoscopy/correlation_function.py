@@ -12,14 +12,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.dataset import Dataset
-from ...data.histogram import Histogram
-from ...data.json_form import histogram_to_json
-from ...data.points import Points
-from ...diagnostic import Diagnostic
-from ..model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Values
-from ..rates import Rates
+from .._support.types import Array
+from ..data.dataset import Dataset
+from ..data.histogram import Histogram
+from ..data.json_form import histogram_to_json
+from ..data.points import Points
+from ..diagnostic import Diagnostic
+from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Values
+from ..models.rates import Rates
 from .conventions import gain_of_other_axis, named_variable
 from .model_options import Options
 from .resolution import Extents, Resolution
@@ -47,6 +47,17 @@ class CorrelationFunction(Model):
 
     norm_parameter = "norm"
     options: Options
+
+    @property
+    def _momentum_symbol(self) -> str:
+        return "q" if self.options.axis == "q" else "k*"
+
+    def axis_symbol(self, axis: int) -> tuple[str, str]:
+        component = f"_{{{('out', 'side', 'long')[axis]}}}" if self.dimensions == 3 else ""
+        return self._momentum_symbol + component, f"{self.options.unit}/c"
+
+    def value_symbol(self) -> str:
+        return f"C({self._momentum_symbol})"
 
 
 class Femtoscopic(CorrelationFunction):

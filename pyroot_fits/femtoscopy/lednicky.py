@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
-from ...diagnostic import Diagnostic
-from ...errors import InputError
-from ..model import Coordinates, Values
+from .._support.types import Array
+from ..diagnostic import Diagnostic
+from ..errors import InputError
+from ..models.model import Coordinates, Values
 from .correlation_function import Enhancement, decay
 from .coulomb import gamow_factor, tamed
 from .interacting import Interacting

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import InputError
+from ..errors import InputError
 from .coulomb import FINE_STRUCTURE, HBAR_C
 
 _ALIASES = {

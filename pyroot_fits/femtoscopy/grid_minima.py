@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..._support.types import Array
-from ...diagnostic import Diagnostic
-from ..model import Ranges, Values
-from ..rates import Rates
-from ..starts.coarse_data import CoarseData
-from ..starts.least_squares import fit_grid, solve_within
-from ..starts.polish import polish
-from ..starts.variable_projection import VariableProjection
+from .._support.types import Array
+from ..diagnostic import Diagnostic
+from ..models.model import Ranges, Values
+from ..models.rates import Rates
+from ..models.starts.coarse_data import CoarseData
+from ..models.starts.least_squares import fit_grid, solve_within
+from ..models.starts.polish import polish
+from ..models.starts.variable_projection import VariableProjection
 from .correlation_function import Femtoscopic
 
 _GROUPS = 400

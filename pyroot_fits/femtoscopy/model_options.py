@@ -10,8 +10,9 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support.options import Form, Option
-from ...errors import InputError, unknown_name
+from .._support.options import Form, Option
+from ..errors import InputError, unknown_name
+from ..reading.models import MODEL_OPTIONS
 from .coulomb import KAON_MASS, PION_MASS
 
 UNITS = {"GeV": 1.0, "MeV": 1e-3}
@@ -28,7 +29,7 @@ def _option(form: Form, help_text: str, *spelling: Any, **details: Any) -> Optio
     return Option(form, "femtoscopic models", help_text, *spelling, **details)
 
 
-MODEL_OPTIONS = {
+OPTIONS = {
     "unit": _option(
         Form.TEXT, "the axis is in GeV/c, which is the default, or in MeV/c", choices=tuple(UNITS)
     ),
@@ -106,8 +107,6 @@ MODEL_OPTIONS = {
         in_python="it may also be a function",
     ),
 }
-# A parent has a `matrix` beside the options of a model.
-_SOURCES = ("matrix", *(name for name, each in MODEL_OPTIONS.items() if each.form.names_files))
 
 
 def names_a_file(background: Any) -> bool:
@@ -121,7 +120,9 @@ def with_option_sources(options: Mapping[str, Any], change: Callable[[Any, str],
     """Return a model's options, with `change` applied to each that holds data. It also gets their name."""
     changed = dict(options)
     for name, value in options.items():
-        if name in _SOURCES or (name == "background" and names_a_file(value)):
+        is_a_source = name in MODEL_OPTIONS and MODEL_OPTIONS[name].form.names_files
+        # A parent has a `matrix` beside the options of a model.
+        if is_a_source or name == "matrix" or (name == "background" and names_a_file(value)):
             changed[name] = change(value, name)
         elif name == "feed_down" and isinstance(value, Mapping):
             changed[name] = {

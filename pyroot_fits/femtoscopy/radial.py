@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.types import Array
+from .._support.types import Array
 from .correlation_function import decay
 from .coulomb import HBAR_C, gamow_factor, tamed
 from .nodes import SMALLEST_Q

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.dataset import Dataset
-from ...data.histogram import Histogram, check_same_binning, locate
-from ...data.json_form import histogram_to_json
-from ...diagnostic import Diagnostic
-from ...errors import InputError
-from ..model import Coordinates
+from .._support.types import Array
+from ..data.dataset import Dataset
+from ..data.histogram import Histogram, check_same_binning, locate
+from ..data.json_form import histogram_to_json
+from ..diagnostic import Diagnostic
+from ..errors import InputError
+from ..models.model import Coordinates, Values
 from .bose_einstein import BoseEinstein, with_coulomb
 from .correlation_function import Enhancement, decay
 from .coulomb import HBAR_C
@@ -146,6 +146,11 @@ class BertschPratt(BoseEinstein):
     def _stated_q_inv(self, coordinates: Coordinates) -> Array:
         assert self.q_inv is not None
         return self.q_inv.counts[locate(self.q_inv.edges, coordinates)] * self.options.to_q
+
+    def peak_widths(self, values: Values) -> Sequence[float]:
+        """Return ħc / R for each radius, in the unit and the variable of the axes."""
+        radii = (np.fmax(abs(values[name]), 1e-9) for name in self.even_parameters)
+        return [HBAR_C / radius / self.options.to_q for radius in radii]
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = super().check(dataset)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.dataset import Dataset
-from ...data.histogram import Histogram, centres
-from ...data.json_form import histogram_to_json
-from ...diagnostic import Diagnostic
-from ...errors import InputError
-from ..model import Coordinates, Values
-from ..rates import Rates
+from .._support.types import Array
+from ..data.dataset import Dataset
+from ..data.histogram import Histogram, centres
+from ..data.json_form import histogram_to_json
+from ..diagnostic import Diagnostic
+from ..errors import InputError
+from ..models.model import Coordinates, Values
+from ..models.rates import Rates
 from .conventions import named_variable
 from .correlation_function import Enhancement, Femtoscopic
 from .decays import Decays, Smearing

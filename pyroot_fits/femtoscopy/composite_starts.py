@@ -8,14 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support.types import Array
-from ..model import Values
-from ..rates import Rates
-from ..starts.coarse_data import CoarseData
-from ..starts.finder import Finder
-from ..starts.polish import polish
-from ..starts.priors import Prior
-from ..starts.variable_projection import VariableProjection
+from .._support.types import Array
+from ..models.model import Values
+from ..models.rates import Rates
+from ..models.starts.coarse_data import CoarseData
+from ..models.starts.finder import Finder
+from ..models.starts.polish import polish
+from ..models.starts.priors import Prior
+from ..models.starts.variable_projection import VariableProjection
 from .grid_minima import AS_GOOD, FAR, is_plausible
 from .interacting import Interacting
 from .parts import Part, PartsCurve

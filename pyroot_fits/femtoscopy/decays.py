@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ...errors import InputError
+from .._support.types import Array
+from ..errors import InputError
 from .particles import Particle, particle_named
 
 _DECAYS = {

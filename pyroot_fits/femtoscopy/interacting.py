@@ -7,12 +7,12 @@ import functools
 
 import numpy as np
 
-from ..._support.types import Array
-from ...data.dataset import Dataset
-from ...diagnostic import Diagnostic
-from ...errors import InputError
-from ..model import Coordinates, Ranges, Values
-from ..rates import Rates
+from .._support.types import Array
+from ..data.dataset import Dataset
+from ..diagnostic import Diagnostic
+from ..errors import InputError
+from ..models.model import Coordinates, Ranges, Values
+from ..models.rates import Rates
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
 from .grid_minima import GridMinima, second_solution

@@ -1,1 +1,0 @@
-"""These are the models of two-particle correlation functions."""
