@@ -23,12 +23,13 @@ if TYPE_CHECKING:
     from .api.result import FitResult
     from .data.histogram import Histogram
     from .data.points import Points
-    from .data.readers.sources import list_histograms, read_histogram, read_points
     from .estimators.catalogue import Estimator, register_estimator
     from .paper import expectations
     from .paper.study import Study
     from .plots.dispatch import plot
+    from .reading.listing import list_histograms
     from .reading.models import make_model
+    from .reading.sources import read_histogram, read_points
     from .toys.bootstrap import toy_p_value
     from .toys.ensemble import Ensemble
     from .toys.expected_bias import expected_bias
@@ -85,12 +86,12 @@ _HOMES = {
     "expected_bias": "toys.expected_bias",
     "fit": "api.fit",
     "fit_together": "api.fit",
-    "list_histograms": "data.readers.sources",
+    "list_histograms": "reading.listing",
     "load_result": "api.load",
     "make_model": "reading.models",
     "plot": "plots.dispatch",
-    "read_histogram": "data.readers.sources",
-    "read_points": "data.readers.sources",
+    "read_histogram": "reading.sources",
+    "read_points": "reading.sources",
     "register_estimator": "estimators.catalogue",
     "run_toys": "toys.run_toys",
     "toy_p_value": "toys.bootstrap",

@@ -22,6 +22,8 @@ LAYERS = [
     "estimators",
     "data",
     "models",
+    "starts",
+    "reading",
     "minimiser",
     "fitting",
     "review",

@@ -16,7 +16,8 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import InputError
-from .root import root_version
+from .root import load_root, outside_directories, root_version
+from .types import RootObject
 
 FORMAT_VERSION = 4  # the latest; a document takes the lowest version that can hold it
 PathLike = str | os.PathLike[str]
@@ -196,3 +197,20 @@ def read_document(path: PathLike, kind: str) -> dict[str, Any]:
             f"up to version {FORMAT_VERSION}: upgrade pyroot-fits"
         )
     return content
+
+
+_LZ4 = 401  # far quicker than the default zlib
+
+
+@contextlib.contextmanager
+def new_root_file(path: Path) -> Iterator[RootObject]:
+    """Yield a TFile for writing, which appears at `path` once it is complete."""
+    with replacing_from_root(path) as name:
+        with outside_directories():
+            file = load_root().TFile(name, "RECREATE", "", _LZ4)
+        try:
+            yield file
+        finally:
+            file.Close()
+        if file.TestBit(load_root().TFile.kWriteError):
+            raise OSError(f"ROOT could not write {path}")

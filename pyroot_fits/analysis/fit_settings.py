@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping
 from ..errors import InputError, within
 from ..femtoscopy.catalogue import takes_option
 from ..fitting.expressions import compile_expression
-from ..models.model import Model
-from ..models.roles import counterparts
+from ..models.model import Model, counterparts
 from . import validation
 from .inputs import Reader
 from .plan import NOMINAL, Plan, Slice, Variation

@@ -18,15 +18,15 @@ import numpy as np
 from .._support.root import root_version
 from .._support.software import code_digest
 from ..data.histogram import Histogram
-from ..data.loading import Inputs, load_inputs
 from ..data.points import Points
-from ..data.readers.sources import read_contents
 from ..errors import InputError
 from ..femtoscopy.background import read_shape
 from ..femtoscopy.model_options import with_option_sources
-from ..models.formulas.root_function import RootFunction
 from ..models.model import Model
+from ..models.tf1 import RootFunction
+from ..reading.inputs import Inputs, load_inputs
 from ..reading.models import make_model
+from ..reading.sources import read_contents
 from .settings import Settings, located, with_sources
 
 T = TypeVar("T")

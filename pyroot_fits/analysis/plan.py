@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..data.readers.file_sources import check_readable, split_source
-from ..data.readers.text.decoding import read_text
 from ..errors import InputError, within
 from ..femtoscopy.model_options import names_a_file
 from ..fitting.expressions import Expression, compile_expression
 from ..reading.models import check_model_from_file
+from ..reading.sources import check_readable, split_source
+from ..reading.text import read_text
 from . import validation
 from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
 from .settings import (

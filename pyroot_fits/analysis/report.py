@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import zipfile
 
-from .._support.files import replacing, write_json, write_text
+from .._support.files import new_root_file, replacing, write_json, write_text
 from .._support.tables import Table
-from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from . import report_tables
 from .analysis import Analysis

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED
-from .._support.files import PathLike, write_text
+from .._support.files import PathLike, new_root_file, write_text
 from .._support.random_stream import RandomStream
 from ..data.histogram import Histogram, centres
-from ..data.readers.root_files import new_root_file
-from ..data.readers.root_objects import to_root
 from ..femtoscopy.coulomb import PION_MASS
 from ..reading.models import make_model
+from ..reading.root_histograms import to_root
 from ..toys.example_files import write_missing
 
 # By centrality, a and b of 1/R² = a·mT + b, in fm⁻² and GeV.

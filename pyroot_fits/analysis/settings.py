@@ -9,9 +9,9 @@ from typing import Any
 
 from .._support.options import Form
 from ..api.channel import FIT_OPTIONS
+from ..api.parameters import parse_tie
 from ..errors import InputError
 from ..femtoscopy.model_options import with_option_sources
-from ..fitting.setup.ties import parse_tie
 from ..reading.models import MODEL_OPTIONS, names_a_function
 from . import validation
 

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from ..data.grid import Grid
 from ..data.histogram import Histogram, centres
-from ..data.readers.sources import list_data, open_source
-from ..data.readers.table_sources import Wish
-from ..data.selection import HalfOpen
 from ..errors import InputError, within
 from ..fitting.expressions import compile_expression
+from ..reading.columns import Wish
+from ..reading.grid import Grid, HalfOpen
+from ..reading.listing import list_data
+from ..reading.sources import open_source
 from . import validation
 from .settings import Settings, located, sources_of, with_sources
 from .symbols import Symbol, from_axis_title

@@ -11,7 +11,7 @@ from ..api.channel import FIT_OPTIONS, Channel
 from ..diagnostic import Note
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
-from ..models.formulas.root_function import RootFunction
+from ..models.tf1 import RootFunction
 from .fit_settings import check_names, doubts, effective_settings, nominal_names
 from .folder import file_names
 from .inputs import DATA_KEYS, Reader, fingerprint, software_fingerprint

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._support.options import Form, Option, described, option_field
-from ..data.selection import HalfOpen
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import EMPTY_BIN_RULES, NOUNS, Estimator, estimator_names
+from ..reading.grid import HalfOpen
 
 _DATA_AND_MODEL = """\
 data: a histogram as `read_histogram` takes it, a list of such to be added, or points: `Points`, a TGraph,

@@ -14,20 +14,18 @@ from .._support.checks import real_array
 from .._support.root import load_header, one_thread_at_a_time
 from .._support.tables import count_of
 from .._support.types import Array, RootObject
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.centred_models import with_centring
-from ..fitting.setup.problem import Problem
-from ..fitting.setup.start_values import start_points
+from ..fitting.problem import Problem, with_centring
+from ..fitting.start_values import start_points
 from ..fitting.strategy import more_nodes
-from ..minimiser.descent import gauss_newton_at
-from ..minimiser.gauss_newton import Basis
+from ..minimiser.descent import Basis, gauss_newton_at
 from ..minimiser.minimum import Failure, Minimum
+from ..minimiser.minuit import GRADIENT_WANTED, read_state
 from ..minimiser.objective import Order
-from ..minimiser.tminuit import GRADIENT_WANTED, read_state
 from ..review.findings import for_own_minuit
 from .channel import channel_from, with_fit_options, with_options_described
 from .prepare import check_shift, problem_of

@@ -10,10 +10,10 @@ import numpy as np
 from .._support.root import one_thread_at_a_time
 from .._support.types import Array
 from ..errors import InputError
-from ..fitting.setup.names import parameters_meant
-from ..fitting.setup.problem import Problem
+from ..fitting.problem import Problem
 from ..fitting.strategy import solve
 from .channel import Channel, channel_from, with_fit_options
+from .parameters import parameters_meant
 from .prepare import check_shift, problem_of, problem_of_channels
 from .result import FitResult, reviewed
 

@@ -14,9 +14,8 @@ from .._support.root import is_root_object, load_header, load_root, unwrapped
 from .._support.types import Array, RootObject
 from ..errors import InputError
 from ..fitting.estimate import Estimate
-from ..fitting.setup.problem import PreparedChannel
-from ..models.formulas.root_function import RootFunction
-from ..models.formulas.to_tf1 import save_points, to_tf1
+from ..fitting.problem import PreparedChannel
+from ..models.tf1 import RootFunction, save_points, to_tf1
 
 _AXES_OF_GRAPHS = {"TGraph": 1, "TMultiGraph": 1, "TGraph2D": 2}
 # What `attach` has returned and the user still holds, by address. PyROOT may make a second proxy for one.

@@ -21,9 +21,9 @@ from ..diagnostic import Diagnostic, merged
 from ..errors import InputError
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.problem import Problem
+from ..fitting.problem import Problem
 from ..fitting.strategy import minimum_from
-from ..models.formulas.formula_model import FormulaModel
+from ..models.formula import FormulaModel
 from .result import DOCUMENT_KIND, PLAIN_FIELDS, FitResult
 from .storage import problem_from_json, stored_channels
 

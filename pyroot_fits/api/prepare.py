@@ -1,34 +1,40 @@
-"""The user's channels become a `Problem` here: data are read, models checked, and parameters named."""
+"""Read the user's channels into a `Problem`: their data, their models and their parameters."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._support.limits import Limits
+from ..data.bins import FitBins
 from ..data.dataset import SWITCHES, Dataset, GivenData
-from ..data.loading import load_inputs
 from ..errors import InputError, within
 from ..estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
-from ..fitting.setup.centred_models import with_centring
-from ..fitting.setup.empty_channels import without_empty_channels
-from ..fitting.setup.names import Sharing, parameters_meant, sharing_of
-from ..fitting.setup.parameters import Choices, Parameters, by_parameter, finite_number
-from ..fitting.setup.prediction import Integration
-from ..fitting.setup.problem import PreparedChannel, Problem
-from ..fitting.setup.ties import Tie, parse_tie
-from ..models.model import Constant, Model, Ranges, Values
+from ..fitting.parameters import Parameters
+from ..fitting.problem import Integration, PreparedChannel, Problem, with_centring
+from ..models.model import Constant, Model
 from ..reading.dataset import parse_selection, read_dataset
 from ..reading.functions import UsersFunction
+from ..reading.inputs import load_inputs
 from ..reading.models import resolve_model
 from .channel import Channel
+from .parameters import (
+    Choices,
+    Sharing,
+    parameters_meant,
+    parameters_of,
+    sharing_of,
+    with_names,
+    with_ties,
+)
 
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
+
+_MANY_ENTRIES = 100
 
 
 def _read_dataset(channel: Channel) -> Dataset:
@@ -91,8 +97,8 @@ def _joined(
 ) -> Problem:
     """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
     prepared = [each for _, each in channels]
-    prepared = _with_names(prepared, sharing) if sharing else prepared
-    prepared = _with_ties(prepared, [given.constants for given, _ in channels], tie)
+    prepared = with_names(prepared, sharing) if sharing else prepared
+    prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
     choices = Choices()
     for (given, _), each in zip(channels, prepared, strict=True):
         own = Choices()
@@ -102,7 +108,7 @@ def _joined(
         )
         choices.join(own)
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
-    parameters = _parameters(prepared, choices)
+    parameters = parameters_of(prepared, choices)
     for each in prepared:
         each.model.check_fixed(each.by_own_names(parameters.fixed))
     prepared = [_suited(each, parameters) for each in prepared]
@@ -132,100 +138,6 @@ def problem_of_channels(
     return _joined(prepared, sharing_of([each for _, each in prepared], shared, separate), tie, overall)
 
 
-def _with_names(channels: list[PreparedChannel], sharing: Sharing) -> list[PreparedChannel]:
-    named = []
-    for each, shared in zip(channels, sharing.names, strict=True):
-        names = {own: shared.get(own, f"{each.name}.{own}") for own in each.model.parameters}
-        named.append(
-            dataclasses.replace(each, names={own: full for own, full in names.items() if own != full})
-        )
-    own = [each.names[name] for each in named for name in each.names if each.has_own(name)]
-    if len(set(own)) < len(own) or set(own) & {name for each in sharing.names for name in each.values()}:
-        raise InputError("two parameters would get the same name: rename a channel whose name holds a dot")
-    return named
-
-
-def _with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any) -> list[PreparedChannel]:
-    functions = by_parameter(
-        given, "tie", lambda name: parameters_meant(channels, name), lambda tie, name, _: parse_tie(tie, name)
-    )
-    if not functions:
-        return channels
-    numbers = [by_parameter(each, "constants", lambda name: [name], finite_number) for each in constants]
-    described = {name for each in numbers for name in each}
-    bare = {name for each in channels for name in each.model.parameters}
-    every = {name for each in channels for name in each.names_in_fit}
-    tied = []
-    for channel, own in zip(channels, numbers, strict=True):
-        ties = {}
-        for parameter in channel.model.parameters:
-            if (full := channel.name_in_fit(parameter)) not in functions:
-                continue
-            function, arguments = functions[full]
-            inputs = {name: channel.name_in_fit(name) for name in arguments if name not in own}
-            for name, source in inputs.items():
-                if name in described or (source not in every and (name in bare or "." in name)):
-                    raise InputError(
-                        f"the tie of {full} uses {name}, which the channel {channel.name!r} lacks"
-                    )
-                if source in functions:
-                    raise InputError(f"the tie of {full} uses {source}, which is tied itself: write it out")
-            if not channel.has_own(parameter) and set(arguments) & {
-                *described,
-                *filter(channel.has_own, channel.names),
-            }:
-                raise InputError(f"{full} is shared, so its tie cannot use what differs between channels")
-            ties[parameter] = Tie(function, inputs, {name: own[name] for name in arguments if name in own})
-        tied.append(dataclasses.replace(channel, ties=ties))
-    return tied
-
-
-def _parameters(channels: list[PreparedChannel], choices: Choices) -> Parameters:
-    """Return the user's choices, merged over the models' own."""
-    tied = {each.name_in_fit(name) for each in channels for name in each.ties}
-    names = tuple(dict.fromkeys(name for each in channels for name in each.names_in_fit if name not in tied))
-    for name in sorted(tied & {*choices.fix, *choices.limits}):
-        raise InputError(f"{name} is tied to other parameters: fix or limit those instead")
-
-    def of_models(field: str) -> dict[str, Any]:
-        pairs = (
-            (each.name_in_fit(name), value)
-            for each in channels
-            for name, value in getattr(each.model, field).items()
-        )
-        return {name: value for name, value in pairs if name not in tied}
-
-    freed = {each.name_in_fit(name) for each in channels for name in each.model.freed_by_start}
-    freed &= {*choices.start, *choices.limits, *choices.constraints}
-    start = {name: value for name, value in choices.start.items() if name not in tied}
-    fixed = {name: start.get(name, value) for name, value in of_models("fixed").items() if name not in freed}
-    fixed |= choices.fix
-    limits = of_models("limits") | choices.limits
-    for name, value in (start | choices.fix).items():
-        low, high = limits.get(name, (-math.inf, math.inf))
-        if not low <= value <= high:
-            raise InputError(f"{name} = {value:g} is outside its limits, {low:g} to {high:g}")
-    for name in sorted({*fixed} & {*choices.constraints}):
-        raise InputError(f"{name} is fixed, so it cannot be constrained too")
-    start = of_models("start") | start
-    domains = {name: ends for name, ends in of_models("domains").items() if name not in fixed}
-    limits = _closed(limits, domains, start)
-    start = {name: value for name, value in start.items() if name not in domains or value >= limits[name][0]}
-    return Parameters(names, start, fixed, limits, choices.constraints)
-
-
-def _closed(limits: Ranges, domains: Ranges, start: Values) -> dict[str, tuple[float, float]]:
-    """Return the limits with their open ends at the model's. A high start moves the upper end beyond it."""
-    closed = dict(limits)
-    for name, (lowest, highest) in domains.items():
-        low, high = limits.get(name, (-math.inf, math.inf))
-        if high == math.inf:
-            given = max(low, start.get(name, low))
-            high = highest if given < highest else 10 * given
-        closed[name] = (lowest if low == -math.inf and lowest < high else low, high)
-    return closed
-
-
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:
     model: Model = channel.model
     if isinstance(model, UsersFunction):
@@ -246,3 +158,52 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
                 f"{model.name} cannot be integrated: its value at a point depends on the other points"
             )
     return dataclasses.replace(channel, model=model)
+
+
+def without_empty_channels(problem: Problem) -> Problem:
+    """Leave out the channels that say nothing. Refuse an empty one whose own parameters cannot be fitted."""
+    bins = [each.dataset.fit_bins for each in problem.channels]
+    empty = [each for each in problem.channels if each.dataset.fit_bins.empty_source()]
+    if not empty:
+        return problem
+    silent = silent_channels(problem, bins)
+    for channel in empty:
+        is_hopeless = len(problem.determined_by(channel)) > 1 or _is_empty_by_mistake(channel, bins)
+        if len(empty) == len(bins) or (is_hopeless and channel.name not in silent):
+            source = channel.dataset.fit_bins.empty_source()
+            place = f"channel {channel.name!r}: " if channel.name else ""
+            raise InputError(
+                f"{place}every bin of the {source} in the fit range is empty: there is nothing to fit"
+            )
+    return problem.without(silent)
+
+
+def silent_channels(problem: Problem, every_bins: Sequence[FitBins]) -> list[str]:
+    """Return the channels whose bins say nothing: they have no entries, or a free level takes that up."""
+    return [
+        channel.name
+        for channel, bins in zip(problem.channels, every_bins, strict=False)
+        if not bins.is_extensive
+        and bins.empty_source()
+        and (not len(bins.informative()) or _has_own_level(problem, channel))
+    ]
+
+
+def _has_own_level(problem: Problem, channel: PreparedChannel) -> bool:
+    """Tell whether the model is proportional to a free parameter that no other channel has."""
+    some = channel.dataset.fit_bins.thinned(20)
+    values = dict.fromkeys(problem.parameters.names, 0.7) | dict(problem.parameters.fixed)
+    curve = channel.predict(values, some)
+    own = map(channel.name_in_fit, problem.determined_by(channel))
+    return any(np.allclose(channel.predict(values | {name: 1.4}, some), 2 * curve, 1e-9, 0) for name in own)
+
+
+def _is_empty_by_mistake(channel: PreparedChannel, every_bins: Sequence[FitBins]) -> bool:
+    """Tell whether one side of a ratio is empty, though the other channels' A/B would give it many."""
+    own = channel.dataset.fit_bins
+    others = [each for each in every_bins if each.kind == own.kind and not each.empty_source()]
+    if not channel.dataset.is_ratio or not others:
+        return False
+    sides = np.array([side.sum() for side in own.observed])
+    usual = np.sum([[side.sum() for side in each.observed] for each in others], axis=0)
+    return bool(sides.max() * usual[sides.argmin()] / usual[sides.argmax()] > _MANY_ENTRIES)

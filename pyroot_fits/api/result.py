@@ -23,13 +23,13 @@ from ..diagnostic import Diagnostic
 from ..errors import InputError
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.expressions import function_of_values
-from ..fitting.setup.names import parameters_meant
-from ..fitting.setup.problem import PreparedChannel, Problem
+from ..fitting.problem import PreparedChannel, Problem
 from ..models.model import Model, Values
 from ..review.biases import least_squares_bias
 from ..review.findings import diagnose
 from ..review.p_value import NO_P_VALUE, asymptotic_p_value, calibrated_p_value, is_poor
 from .for_root import Fitted, attach, fit_result_of, function_of
+from .parameters import parameters_meant
 from .scans import Contour, Profile, profile_interval, scan_profile, trace_contour
 from .storage import MissingCodeError, channel_to_json, format_version, settings_to_json
 from .yields import yield_of, yield_unit

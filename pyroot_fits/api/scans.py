@@ -15,7 +15,7 @@ from .._support.types import Array
 from ..errors import InputError
 from ..fitting.estimate import Estimate, profiler_of
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.problem import Notation
+from ..fitting.problem import Notation
 from ..fitting.strategy import minimum_from
 from ..minimiser.profiles import LowerMinimumError, Profiler
 

@@ -14,6 +14,8 @@ import numpy as np
 from .._support.checks import parse_interval
 from .._support.files import FORMAT_VERSION
 from .._support.types import Array
+from ..data.bins import FitBins, MeanWeightBins, PointBins
+from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import SWITCHES, Dataset, GivenData, select_bins
 from ..data.json_form import (
     array_from_json,
@@ -22,26 +24,19 @@ from ..data.json_form import (
     data_to_json,
     histogram_from_json,
 )
-from ..data.kinds.binomial_bins import EfficiencyBins, RatioBins
-from ..data.kinds.fit_bins import FitBins
-from ..data.kinds.histogram_bins import HistogramBins
-from ..data.kinds.mean_weight_bins import MeanWeightBins
-from ..data.kinds.point_bins import PointBins
-from ..data.kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..data.points import Points
+from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..errors import InputError
 from ..estimators.catalogue import SIGNED, SIGNED_QUOTIENT, Estimator, estimator_names, find_estimator
 from ..fitting.expressions import Expression, compile_expression
-from ..fitting.setup.centred_models import with_centring
-from ..fitting.setup.parameters import Parameters
-from ..fitting.setup.prediction import Integration, Predictor
-from ..fitting.setup.problem import PreparedChannel, Problem
-from ..fitting.setup.ties import Tie, parse_tie
-from ..models.binwise import Binwise
+from ..fitting.parameters import Parameters, Tie
+from ..fitting.problem import Integration, Predictor, PreparedChannel, Problem, with_centring
+from ..models.function import Binwise
 from ..models.model import Curve, Model, Values
 from ..reading.dataset import parse_selection, read_dataset
 from ..reading.functions import UsersFunction
 from ..reading.models import is_safe_recipe, model_from_recipe, resolve_model
+from .parameters import parse_tie
 
 _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
 

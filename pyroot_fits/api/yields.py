@@ -8,8 +8,7 @@ import numpy as np
 
 from ..data.dataset import Dataset, select_bins
 from ..fitting.estimate import Estimate
-from ..fitting.setup.prediction import Predictor
-from ..fitting.setup.problem import PreparedChannel
+from ..fitting.problem import Predictor, PreparedChannel
 
 _MOST_BINS_SUMMED = 200_000  # at once
 

@@ -21,8 +21,8 @@ def add_commands(commands: Any) -> None:
 
 def _list(options: argparse.Namespace) -> int:
     from .._support.tables import Table
-    from ..data.readers.contents import describe_file
-    from ..data.readers.file_sources import split_source
+    from ..reading.listing import describe_file
+    from ..reading.sources import split_source
 
     path, inside = split_source(options.file)
     pattern = options.pattern or inside

@@ -41,8 +41,8 @@ def add_output_options(parser: Parser, with_axes: bool = False) -> Any:
 def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> list[Path]:
     """Refuse an output that cannot be written, or that is an input, before any work. Return the inputs."""
     from .._support.files import check_output_file
-    from ..data.readers.file_sources import split_source
     from ..plots.canvas import check_plot_file
+    from ..reading.sources import split_source
 
     inputs = [Path(split_source(source)[0]) for source in sources if source]
     plot_keywords(options)

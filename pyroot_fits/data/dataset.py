@@ -13,9 +13,8 @@ from .._support.random_stream import RandomStream
 from .._support.types import Array, Indices, Mask
 from ..diagnostic import Note
 from ..errors import InputError
+from .bins import FitBins, PointBins
 from .histogram import Edges, Histogram, centres
-from .kinds.fit_bins import FitBins
-from .kinds.point_bins import PointBins
 from .points import Points
 
 Region = tuple[tuple[float, float], ...]  # an interval for each axis

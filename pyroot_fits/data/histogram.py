@@ -15,10 +15,15 @@ from numpy.typing import ArrayLike
 from .._support.types import Array, Indices
 from ..diagnostic import Note
 from ..errors import InputError
-from .parts import Parts, parts_of_sum
 
 MAX_BINS = 400**3
 Edges = tuple[Array, ...]
+
+
+SUMMANDS = "the added pairs"
+_MOST_GROUPS = 64
+# For a description of the parts and an axis of the histogram: a row for each part, along that axis.
+Parts = dict[tuple[str, int], Array]
 
 
 class Histogram:
@@ -354,3 +359,26 @@ def checked_edges(edges: Any, shape: tuple[int, ...]) -> Edges:
     if not all(np.isfinite(axis).all() and (axis[1:] > axis[:-1]).all() for axis in axes):
         raise InputError("the edges must be finite and increasing")
     return axes
+
+
+def group_size(bins: int) -> int:
+    """Return how many neighbouring bins make one row or column of a table of parts."""
+    return math.ceil(bins / _MOST_GROUPS)
+
+
+def grouped(values: Array, axis: int = 0) -> Array:
+    size = values.shape[axis]
+    return np.add.reduceat(values, np.arange(0, size, group_size(size)), axis)
+
+
+def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
+    """Return the parts of a sum, from the contents and the parts of each summand."""
+
+    def rows(counts: Array, parts: Parts, key: tuple[str, int]) -> Array:
+        if key in parts:
+            return parts[key]
+        return grouped(counts.sum(axis=tuple(set(range(counts.ndim)) - {key[1]})))[None]
+
+    keys = [(SUMMANDS, axis) for axis in range(summands[0][0].ndim)]
+    keys += [key for _, parts in summands for key in parts]
+    return {key: np.concatenate([rows(*each, key) for each in summands]) for key in dict.fromkeys(keys)}

@@ -11,14 +11,13 @@ from .._support.types import Array
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram, centres, locate
 from ..data.json_form import data_to_json
-from ..data.measurements import Measurements
 from ..data.points import Points
-from ..data.readers.source_types import BinnedValues
-from ..data.readers.sources import as_histogram, as_points, open_source
-from ..data.readers.table_sources import Wish
 from ..diagnostic import Diagnostic
 from ..errors import InputError
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model
+from ..reading.columns import Wish
+from ..reading.measurements import BinnedValues, Measurements
+from ..reading.sources import as_histogram, as_points, open_source
 
 _NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
 

@@ -13,9 +13,8 @@ import numpy as np
 from .._support.types import Array
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
-from ..models.model import Coordinates, Model, Ranges, Values
-from ..models.rates import Rates
-from ..models.starts.least_squares import fit_grid
+from ..models.model import Coordinates, Model, Ranges, Rates, Values
+from ..starts.projection import fit_grid
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, KAON_MASS, PION_MASS, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip

@@ -13,10 +13,10 @@ import numpy as np
 
 from .._support.root import is_root_object
 from ..data.json_form import data_from_json, histogram_from_json
-from ..data.readers.sources import read_contents
 from ..errors import InputError, unknown_name, within
 from ..models.model import Model
 from ..reading.models import MODEL_OPTIONS, NAMED_MODELS, model_from_recipe, read_model, register_model
+from ..reading.sources import read_contents
 from .background import FixedFunction, SimulatedShape, read_shape
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical

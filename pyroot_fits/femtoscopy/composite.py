@@ -17,8 +17,7 @@ from ..data.histogram import Histogram
 from ..data.points import Points
 from ..diagnostic import Diagnostic
 from ..errors import InputError, within
-from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Role, Values
-from ..models.rates import Rates
+from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Role, Values
 from ..reading.functions import UsersFunction
 from .background import doubts_about
 from .composite_starts import CompositeMinima

@@ -9,13 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._support.types import Array
-from ..models.model import Values
-from ..models.rates import Rates
-from ..models.starts.coarse_data import CoarseData
-from ..models.starts.finder import Finder
-from ..models.starts.polish import polish
-from ..models.starts.priors import Prior
-from ..models.starts.variable_projection import VariableProjection
+from ..models.model import Rates, Values
+from ..starts.priors import CoarseData, Prior
+from ..starts.projection import VariableProjection, polish
+from ..starts.search import Finder
 from .grid_minima import AS_GOOD, FAR, is_plausible
 from .interacting import Interacting
 from .parts import Part, PartsCurve

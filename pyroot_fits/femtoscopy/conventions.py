@@ -10,9 +10,8 @@ import numpy as np
 from ..data.histogram import Histogram
 from ..data.points import Points
 from ..models.model import FittedValues, Model, Values
-from ..models.starts.coarse_data import CoarseData
-from ..models.starts.polish import polish
-from ..models.starts.variable_projection import VariableProjection
+from ..starts.priors import CoarseData
+from ..starts.projection import VariableProjection, polish
 
 _KSTAR = r"(?P<kstar>k\s*\^?\{?\*|k_?star)"
 _IN_AN_AXIS_TITLE = re.compile(rf"{_KSTAR}|(?P<q>(?<![a-z])q(?:inv|(?![a-z])))", re.IGNORECASE)

@@ -18,8 +18,7 @@ from ..data.histogram import Histogram
 from ..data.json_form import histogram_to_json
 from ..data.points import Points
 from ..diagnostic import Diagnostic
-from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Values
-from ..models.rates import Rates
+from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Rates, Values
 from .conventions import gain_of_other_axis, named_variable
 from .model_options import Options
 from .resolution import Extents, Resolution

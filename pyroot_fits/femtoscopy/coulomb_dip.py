@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..models.model import Values
-from ..models.rates import Rates
-from ..models.starts.coarse_data import CoarseData
-from ..models.starts.polish import polish
-from ..models.starts.variable_projection import VariableProjection
+from ..models.model import Rates, Values
+from ..starts.priors import CoarseData
+from ..starts.projection import VariableProjection, polish
 from .correlation_function import Femtoscopic
 
 _BINS = 3000  # at the lowest q, and about as many others

@@ -12,8 +12,7 @@ from ..data.histogram import Histogram, centres
 from ..data.json_form import histogram_to_json
 from ..diagnostic import Diagnostic
 from ..errors import InputError
-from ..models.model import Coordinates, Values
-from ..models.rates import Rates
+from ..models.model import Coordinates, Rates, Values
 from .conventions import named_variable
 from .correlation_function import Enhancement, Femtoscopic
 from .decays import Decays, Smearing

@@ -9,12 +9,9 @@ import numpy as np
 
 from .._support.types import Array
 from ..diagnostic import Diagnostic
-from ..models.model import Ranges, Values
-from ..models.rates import Rates
-from ..models.starts.coarse_data import CoarseData
-from ..models.starts.least_squares import fit_grid, solve_within
-from ..models.starts.polish import polish
-from ..models.starts.variable_projection import VariableProjection
+from ..models.model import Ranges, Rates, Values
+from ..starts.priors import CoarseData
+from ..starts.projection import VariableProjection, fit_grid, polish, solve_within
 from .correlation_function import Femtoscopic
 
 _GROUPS = 400

@@ -11,8 +11,7 @@ from .._support.types import Array
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
 from ..errors import InputError
-from ..models.model import Coordinates, Ranges, Values
-from ..models.rates import Rates
+from ..models.model import Coordinates, Ranges, Rates, Values
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
 from .grid_minima import GridMinima, second_solution

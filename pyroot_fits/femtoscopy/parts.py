@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
-from ..models.model import Coordinates, Curve, Derivatives, Model, Values
-from ..models.rates import Rates
+from ..models.model import Coordinates, Curve, Derivatives, Model, Rates, Values
 from .correlation_function import Femtoscopic
 
 

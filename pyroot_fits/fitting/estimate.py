@@ -18,8 +18,8 @@ from ..minimiser.minimum import Minimum
 from ..minimiser.profiles import Profiler
 from ..models.model import Values
 from .fcn import ProblemFCN
+from .problem import Problem
 from .sandwich import Sandwich
-from .setup.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
-from ..models.formulas.mathematics import is_known_function
-from ..models.formulas.tformula import compile_code
-from ..models.formulas.translation import translate
+from ..models.translation import compile_code, is_known_function, translate
 
 _LONGEST = 1000
 _OPERATORS: dict[type, Callable[..., Any]] = {

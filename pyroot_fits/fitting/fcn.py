@@ -10,13 +10,13 @@ import numpy as np
 
 from .._support.tables import count_of
 from .._support.types import Array, Indices
-from ..data.kinds.counted_bins import CountedBins
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
+from ..data.counts import CountedBins
 from ..minimiser.objective import ECONOMICAL, THOROUGH, Expansion, Order
 from ..models.model import Constant
-from .cost.channel_cost import NO_MATRIX, ChannelCost, TooFewBinsError
-from .cost.mirrored_cost import MirroredCost, can_be_mirrored
-from .setup.problem import PreparedChannel, Problem
+from .cost import NO_MATRIX, ChannelCost, TooFewBinsError
+from .mirrored import MirroredCost, can_be_mirrored
+from .problem import PreparedChannel, Problem
 
 _GROUP_FROM = 256  # bins; fewer are summed sooner than they are grouped
 _LARGE_FROM = 20_000  # points at which a model is evaluated; beyond, evaluations take most of a fit's time

@@ -11,7 +11,7 @@ import numpy as np
 from .._support.tables import Table
 from ..minimiser.minimum import Monitor, Stage
 from .estimate import Estimate
-from .setup.problem import Problem
+from .problem import Problem
 
 
 def printing_monitor(problem: Problem) -> Monitor:

@@ -14,9 +14,9 @@ import numpy as np
 
 from .._support.arrays import dot, product
 from .._support.types import Array
-from ..data.kinds.scatter import BinScatter
-from ..minimiser.gauss_newton import GaussNewton
-from .cost.channel_cost import ChannelCost
+from ..data.weights import BinScatter
+from ..minimiser.descent import GaussNewton
+from .cost import ChannelCost
 
 _LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps its error
 

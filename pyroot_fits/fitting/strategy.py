@@ -30,8 +30,7 @@ import numpy as np
 from .._support.types import Array
 from ..data.points import Points
 from ..errors import InputError
-from ..minimiser.descent import descend
-from ..minimiser.gauss_newton import Basis
+from ..minimiser.descent import Basis, descend
 from ..minimiser.minimum import Failure, Minimum, Monitor, minimise
 from ..minimiser.profiles import LowerMinimumError
 from ..models.model import Values
@@ -39,8 +38,8 @@ from ..reading.dataset import read_dataset
 from .estimate import Estimate, Solution, profiler_of
 from .fcn import ProblemFCN
 from .monitor import printing_monitor
-from .setup.problem import PreparedChannel, Problem
-from .setup.start_values import start_points
+from .problem import PreparedChannel, Problem
+from .start_values import start_points
 
 _THINNING = 8
 _POOR_FROM = 3.0  # standard deviations of an asymptotic χ²

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._support.root import load_header
 from .._support.types import Array, RootObject
-from .callbacks import DOUBLES, Callback
-from .gauss_newton import Basis
+from .descent import Basis
 from .minimum import Minimum
+from .minuit import DOUBLES, Callback
 from .objective import Objective
 
 MOST_VARIABLES = 10

@@ -14,8 +14,7 @@ import numpy as np
 
 from .._support.limits import Limits
 from .._support.types import Array, Indices
-from .descent import descend
-from .gauss_newton import Basis, GaussNewton
+from .descent import Basis, GaussNewton, descend
 from .objective import Expansion, Objective, Order, Substitution
 
 _STIFFNESSES = tuple(10.0**power for power in range(1, 16, 2))  # for each squared count

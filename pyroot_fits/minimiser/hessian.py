@@ -8,8 +8,7 @@ import numpy as np
 
 from .._support.limits import Limits
 from .._support.types import Array
-from .descent import ROUNDING_OF_CHI2
-from .gauss_newton import GaussNewton
+from .descent import ROUNDING_OF_CHI2, GaussNewton
 from .objective import Objective, Order
 
 NEAR_THE_MINIMUM = 1e-4  # of χ², which is 0.01 σ: the errors are taken no further away

@@ -23,11 +23,10 @@ import numpy as np
 
 from .._support.limits import Limits
 from .._support.types import Array, Mask
-from .descent import descend
+from .descent import Basis, GaussNewton, descend
 from .edges import OnEdges
-from .gauss_newton import Basis, GaussNewton
 from .hessian import NEAR_THE_MINIMUM, ExactHessian, distance_from_unity, newton_steps
-from .migrad import Migrad, simplex
+from .minuit import Migrad, simplex
 from .objective import THOROUGH, Objective
 
 _HAND_OVER = 1.0  # of χ²: the descent stops within one σ of the minimum

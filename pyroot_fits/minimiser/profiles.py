@@ -14,9 +14,8 @@ import numpy as np
 from .._support.arrays import lower_root
 from .._support.limits import Limits
 from .._support.types import Array
-from .descent import descend
+from .descent import Basis, descend
 from .edges import cannot_reach_domain, slide_along_edges
-from .gauss_newton import Basis
 from .minimum import Failure, Minimum, minimise
 from .objective import Expansion, Objective, Order, Substitution
 

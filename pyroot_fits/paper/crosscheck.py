@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from .._support.checks import DEFAULT_SEED
 from .._support.tables import Table
-from ..data.readers.text.decoding import read_text
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM, RATIO
+from ..reading.text import read_text
 from .data_sets import ESTIMATORS, StudyFit, occupancy_text
 from .study import Study
 from .study_size import MAX_OCCUPANCIES, PAPER_BINS, PAPER_OCCUPANCIES

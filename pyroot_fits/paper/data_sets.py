@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from .._support.types import Array, RootObject
 from ..api.result import FitResult
-from ..data.readers.sources import read_histogram
 from ..estimators.catalogue import HISTOGRAM, RATIO
+from ..reading.sources import read_histogram
 
 _FOR_BOTH = ("neyman", "pearson", "yates", "yates-pearson", "shifted", "likelihood")
 ESTIMATORS = {HISTOGRAM: _FOR_BOTH, RATIO: (*_FOR_BOTH, "cf-likelihood")}

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._support.tables import Table
-from ..data.kinds.counted_bins import CountedBins
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
+from ..data.counts import CountedBins
 from ..data.weights import EffectiveCounts
 from ..plots import elements as draw
 from ..plots.panel_grid import MARKER_SIZE, PanelGrid

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._support.root import load_header
 from .._support.types import Array, RootObject
-from ..data.readers.root_objects import view
+from ..reading.root_histograms import view
 from .study_size import StudySize
 
 _BLOCK = 2**17

@@ -9,10 +9,9 @@ import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .._support.files import document, json_text, prepare_folder, write_text
+from .._support.files import document, json_text, new_root_file, prepare_folder, write_text
 from .._support.processes import CAN_FORK, available_cores, map_in_processes
 from .._support.progress import progress_bar
-from ..data.readers.root_files import new_root_file
 from ..plots.canvas import drawing, save_canvas
 from .appendix import write_appendix
 from .data_sets import ESTIMATORS, StudyFit

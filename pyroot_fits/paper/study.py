@@ -24,7 +24,7 @@ from ..api.fcn import FCN, result_of
 from ..api.result import FitResult
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM
-from ..minimiser.tminuit import keeping_gminuit
+from ..minimiser.minuit import keeping_gminuit
 from ..plots import elements as draw
 from ..plots.canvas import drawing, new_canvas
 from ..plots.display import show

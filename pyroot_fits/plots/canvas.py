@@ -10,11 +10,11 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._support.files import PathLike, check_output_file, replacing, replacing_from_root
+from .._support.files import PathLike, check_output_file, new_root_file, replacing, replacing_from_root
 from .._support.root import load_header, load_root, outside_directories
 from .._support.types import RootObject
-from ..data.readers.root_files import holds_more_than_a_canvas, new_root_file
 from ..errors import InputError
+from ..reading.root_files import holds_more_than_a_canvas
 from .png import png_bytes
 
 PLOT_FORMATS = (".png", ".pdf", ".svg", ".root")

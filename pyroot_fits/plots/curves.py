@@ -10,7 +10,7 @@ import numpy as np
 from .._support.types import Array
 from ..api.result import ChannelResult
 from ..api.storage import MissingCodeError
-from ..fitting.setup.prediction import Predictor
+from ..fitting.problem import Predictor
 from .plot_axes import PlotAxis
 from .projection import Projection
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._support.types import Array
 from ..api.result import ChannelResult
-from ..data.kinds.binomial_bins import EfficiencyBins
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
+from ..data.counts import EfficiencyBins
 from ..errors import InputError
 from . import elements as draw
 from .curves import curves_of

@@ -9,16 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
+from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights, for_kind, merged_bins
+from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
-from ..data.kinds.binomial_bins import EfficiencyBins, RatioBins
-from ..data.kinds.fit_bins import FitBins, Weights, for_kind, merged_bins
-from ..data.kinds.histogram_bins import HistogramBins
-from ..data.kinds.mean_weight_bins import MeanWeightBins
-from ..data.kinds.point_bins import PointBins
-from ..data.kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..data.points import Points
-from ..data.signed_sums import SignedSums
+from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins, SignedSums
 
 
 class BinGroups(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from .._support.types import Array, RootObject
 from ..api.scans import Contour, Profile
 from ..errors import InputError
-from ..fitting.setup.problem import Notation
+from ..fitting.problem import Notation
 from . import elements as draw
 from .layout import Cell, Panel, lay_out
 from .plot_axes import PlotAxis

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._support.types import Array, Indices, Mask
 from ..api.result import ChannelResult
+from ..data.bins import FitBins
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
-from ..data.kinds.fit_bins import FitBins
 from ..data.points import Points
-from ..fitting.cost.full_errors import FullErrorsPredictor
+from ..fitting.full_errors import FullErrorsPredictor
 from .grouping import BinGroups, in_groups
 
 _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are gathered in groups

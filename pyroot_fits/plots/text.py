@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._support.latex import GREEK_LETTERS
-from ..fitting.setup.problem import Notation
+from ..fitting.problem import Notation
 
 _SIGNS = {letter: f"#{name}" for name, letter in GREEK_LETTERS.items()} | {
     **{"µ": "#mu", "Υ": "#Upsilon", "±": "#pm", "×": "#times", "·": "#upoint", "√": "#surd", "°": "#circ"},

@@ -12,23 +12,23 @@ import numpy as np
 from .._support.checks import is_interval, is_sequence, parse_interval
 from .._support.tables import count_of
 from .._support.types import Array, Indices, Mask
+from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights
+from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import Dataset, GivenData, Region, select_bins
-from ..data.divided_ratios import is_divided_ratio
-from ..data.effective_counts import check_sums, effective_counts
 from ..data.histogram import Edges, Histogram, check_same_binning
-from ..data.kinds.binomial_bins import EfficiencyBins, RatioBins
-from ..data.kinds.fit_bins import FitBins, Weights
-from ..data.kinds.histogram_bins import HistogramBins
-from ..data.kinds.mean_weight_bins import MeanWeightBins
-from ..data.kinds.point_bins import PointBins
-from ..data.kinds.signed_bins import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..data.points import ASYMMETRIC, FROM_SCATTER, SUM_UNUSED, X_ERRORS_UNUSED, Points
-from ..data.repeated_entries import find_repeats
-from ..data.signed_sums import SignedSums
-from ..data.weights import OWN_FROM_COUNTS_PER_BIN, SINGLE_PRECISION, EffectiveCounts, is_divided_by_widths
-from ..data.weights_pooling import pool
+from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins, SignedSums
+from ..data.weights import (
+    OWN_FROM_COUNTS_PER_BIN,
+    SINGLE_PRECISION,
+    EffectiveCounts,
+    is_divided_by_widths,
+    pool,
+)
 from ..diagnostic import Note
 from ..errors import InputError
+from .contents import check_sums, effective_counts, is_divided_ratio
+from .repeats import find_repeats
 
 _NOT_THE_SAME = "so the two do not hold the same pairs: leave out same_pairs (--same-pairs)"
 _ROUNDING_OF_WEIGHTS = 1e-13

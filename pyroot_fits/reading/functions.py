@@ -19,10 +19,9 @@ from .._support.limits import Limits
 from .._support.root import root_namespace
 from .._support.trial_calls import works
 from .._support.types import Array, Indices
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
 from ..errors import InputError
-from ..models.binwise import Binwise
-from ..models.function import PythonFunction
+from ..models.function import Binwise, PythonFunction
 from ..models.model import Curve, Model
 
 _MOST_PARAMETERS = 100

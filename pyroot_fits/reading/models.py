@@ -13,20 +13,27 @@ from .._support.options import Option, described
 from .._support.root import is_root_object, name_of
 from .._support.types import RootObject
 from ..data.dataset import Dataset
-from ..data.readers.file_sources import check_readable, split_source
-from ..data.readers.root_files import opened_object
 from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name, within
-from ..models.formulas.formula import Formula, checked_text
-from ..models.formulas.formula_model import about_constants
-from ..models.formulas.mathematics import beyond_mathematics, check_mathematics, is_known_function
-from ..models.formulas.named_shapes import SHAPE, mentions_in, numbered
-from ..models.formulas.root_function import RootFunction, copy_of, plain_code
-from ..models.formulas.syntax import PARAMETER, Syntax, as_formula, parse, with_real_divisions
-from ..models.formulas.tformula import compile_code, compile_formula, listed_function, text_for_root
-from ..models.formulas.translation import Translation, translate
+from ..models.formula import Formula, about_constants, checked_text
 from ..models.model import Constant, Model, ways_to_fewer_axes
+from ..models.shapes import SHAPE, mentions_in, numbered
+from ..models.syntax import PARAMETER, Syntax, as_formula, parse, with_real_divisions
+from ..models.tf1 import RootFunction, copy_of, plain_code
+from ..models.translation import (
+    Translation,
+    beyond_mathematics,
+    check_mathematics,
+    compile_code,
+    compile_formula,
+    is_known_function,
+    listed_function,
+    text_for_root,
+    translate,
+)
 from .functions import read_function
+from .root_files import opened_object
+from .sources import check_readable, split_source
 
 _ROOT_NAMES = ("gaus", "expo", "pol1", "pol2", "landau")
 _WORD = re.compile(r"[A-Za-z_][\w -]*")

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array
-from ..data.kinds.binomial_bins import RatioBins
+from ..data.counts import RatioBins
 from ..data.points import Points
 from ..estimators.catalogue import is_exact_likelihood
-from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.cost import ChannelCost
 from ..fitting.estimate import Estimate
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.problem import PreparedChannel
+from ..fitting.problem import PreparedChannel
 
 # A divided A/B is low by (1 + A/(A + B)) (error/value)²: 1 for a large reference, 1.5 for an equal one.
 _RATIO_BIAS = 1.25

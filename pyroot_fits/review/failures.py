@@ -8,14 +8,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array
-from ..data.kinds.binomial_bins import EfficiencyBins
-from ..data.kinds.fit_bins import FitBins, for_kind
-from ..data.kinds.point_bins import PointBins
+from ..data.bins import FitBins, PointBins, for_kind
+from ..data.counts import EfficiencyBins
 from ..diagnostic import Diagnostic
-from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.cost import ChannelCost
 from ..fitting.fcn import ProblemFCN
 from ..minimiser.minimum import Failure, Minimum
-from ..models.formulas.formula_model import FormulaModel
+from ..models.formula import FormulaModel
 
 _MOST_NAMES = 12  # that a message lists, and that are probed one by one
 _HUGE = 1e3  # a smaller parameter is not taken to be running away

@@ -8,21 +8,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._support.tables import count_of, probability_text, with_error
+from ..data.bins import FitBins, MeanWeightBins, PointBins, for_kind
+from ..data.counts import HistogramBins
 from ..data.histogram import has_equal_widths
-from ..data.kinds.fit_bins import FitBins, for_kind
-from ..data.kinds.histogram_bins import HistogramBins
-from ..data.kinds.mean_weight_bins import MeanWeightBins
-from ..data.kinds.point_bins import PointBins
-from ..data.kinds.signed_bins import SignedBins
+from ..data.signed import SignedBins
 from ..diagnostic import Diagnostic, merged
 from ..estimators import ratio
-from ..fitting.cost.channel_cost import ChannelCost
+from ..fitting.cost import ChannelCost
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.problem import PreparedChannel, Problem
-from ..models.formulas.formula_model import FormulaModel
-from ..models.model import FittedValues, ways_to_fewer_axes
-from ..models.rates import Rates
+from ..fitting.problem import PreparedChannel, Problem
+from ..models.formula import FormulaModel
+from ..models.model import FittedValues, Rates, ways_to_fewer_axes
 from .biases import least_squares_bias, own_error_bias, sparse_channel_bias
 from .failures import why_not_valid
 from .p_value import is_poor

@@ -17,11 +17,10 @@ from .._support.root import root_namespace
 from .._support.types import Array
 from ..estimators.catalogue import DEFAULTS, is_exact_likelihood
 from ..estimators.moments import Moments, MomentTable, tabulated_poisson_moments
-from ..fitting.cost.bin_blocks import FEWEST_COUNTS, BinBlock
-from ..fitting.cost.channel_cost import ChannelCost, Sensitivity
+from ..fitting.cost import FEWEST_COUNTS, BinBlock, ChannelCost, Sensitivity
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
-from ..minimiser.gauss_newton import GaussNewton
+from ..minimiser.descent import GaussNewton
 
 _FEW_COUNTS = 20
 _SMALL_VARIANCE, _NO_VARIANCE = 8.0, 1e-6

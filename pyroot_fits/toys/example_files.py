@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED
-from .._support.files import PathLike, prepare_folder, write_text
+from .._support.files import PathLike, new_root_file, prepare_folder, write_text
 from .._support.random_stream import RandomStream
 from .._support.types import Array
 from ..data.histogram import Histogram, centres
-from ..data.readers.root_files import new_root_file
-from ..data.readers.root_objects import to_root
 from ..reading.models import make_model
+from ..reading.root_histograms import to_root
 
 PEAK = {"p0": 25.0, "p1": 3.1, "p2": 0.04, "p3": 13.0, "p4": -3.0}
 PAIRS = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}

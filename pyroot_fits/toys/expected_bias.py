@@ -18,12 +18,12 @@ from .._support.files import PathLike, document
 from .._support.tables import Table
 from .._support.types import Array
 from ..api.result import FitResult
-from ..data.kinds.binomial_bins import PoissonRatioBins
-from ..data.kinds.fit_bins import FitBins
+from ..data.bins import FitBins
+from ..data.counts import PoissonRatioBins
 from ..estimators.catalogue import Estimator
-from ..fitting.cost.channel_cost import TooFewBinsError
+from ..fitting.cost import TooFewBinsError
 from ..fitting.fcn import ProblemFCN
-from ..minimiser.gauss_newton import Basis
+from ..minimiser.descent import Basis
 from ..minimiser.minimum import minimise
 from ..minimiser.objective import Order
 from ..models.model import Constant

@@ -13,18 +13,17 @@ from typing import Any
 import numpy as np
 
 from .._support.types import Array, Mask
-from ..data.kinds.fit_bins import FitBins
+from ..api.prepare import silent_channels
+from ..data.bins import FitBins
 from ..errors import InputError
 from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
-from ..fitting.cost.channel_cost import TooFewBinsError
+from ..fitting.cost import TooFewBinsError
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.empty_channels import silent_channels
-from ..fitting.setup.problem import Problem
+from ..fitting.problem import Problem
 from ..fitting.strategy import minimum_from
-from ..minimiser.descent import descend, gauss_newton_at
+from ..minimiser.descent import Basis, descend, gauss_newton_at
 from ..minimiser.direct import MOST_VARIABLES, minimise_directly
-from ..minimiser.gauss_newton import Basis
 from ..minimiser.minimum import Minimum
 from ..models.model import Constant
 from ..review.p_value import asymptotic_p_value, calibrated_p_value

@@ -11,12 +11,12 @@ from .._support.differences import at_each, forward_differences
 from .._support.types import Array, Mask
 from ..estimators import histogram
 from ..fitting.fcn import ProblemFCN
-from ..fitting.setup.problem import Problem
-from ..minimiser.callbacks import Callback
+from ..fitting.problem import Problem
+from ..minimiser.descent import Basis
 from ..minimiser.direct import direct_fits
-from ..minimiser.gauss_newton import Basis
-from ..models.formulas.formula_model import FormulaModel
-from ..models.formulas.tformula import BoundFunction
+from ..minimiser.minuit import Callback
+from ..models.formula import FormulaModel
+from ..models.translation import BoundFunction
 from ..review.p_value import poisson_p_values
 
 _PREDICT = ctypes.CFUNCTYPE(None)

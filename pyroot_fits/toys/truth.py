@@ -19,21 +19,20 @@ from .._support.random_stream import RandomStream
 from .._support.types import Array
 from ..api.channel import Channel
 from ..api.load import load_result
+from ..api.parameters import by_parameter, finite_number
 from ..api.prepare import problem_of
 from ..api.result import FitResult
 from ..api.storage import settings_to_json
+from ..data.bins import FitBins, Weights
+from ..data.counts import LARGEST_MEAN, PoissonRatioBins
 from ..data.dataset import GivenData
 from ..data.histogram import MAX_BINS, Histogram, check_size
-from ..data.kinds.binomial_bins import PoissonRatioBins
-from ..data.kinds.counted_bins import LARGEST_MEAN
-from ..data.kinds.fit_bins import FitBins, Weights
-from ..data.weighted_toys import spread_of
+from ..data.weights import spread_of
 from ..errors import InputError
 from ..estimators.catalogue import POINTS
-from ..fitting.cost.full_errors import FullErrorsPredictor
 from ..fitting.fcn import ProblemFCN, informative_bins
-from ..fitting.setup.parameters import by_parameter, finite_number
-from ..fitting.setup.problem import PreparedChannel, Problem
+from ..fitting.full_errors import FullErrorsPredictor
+from ..fitting.problem import PreparedChannel, Problem
 from ..fitting.strategy import more_nodes
 from ..models.model import Values
 from ..reading.dataset import parse_selection, read_dataset

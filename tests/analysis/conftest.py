@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.root_files import new_root_file
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits._support.files import new_root_file
+from pyroot_fits.reading.root_histograms import to_root
 
 
 @pytest.fixture

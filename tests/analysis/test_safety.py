@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import pyroot_fits as pf
 from pyroot_fits._support.files import locked_folder
 from pyroot_fits._support.latex import latex_text
-from pyroot_fits.models.formulas.mathematics import beyond_mathematics
+from pyroot_fits.models.translation import beyond_mathematics
 
 # It would run the shell's `:>m`, which creates the file m.
 CREATES_A_FILE = "[0]+0*std::system(std::string(1,58).append(1,62).append(1,109).c_str())"

@@ -13,9 +13,9 @@ import numpy as np
 from timing import report
 
 import pyroot_fits as pf
+from pyroot_fits._support.files import new_root_file
 from pyroot_fits.analysis.sample import INVERSE_AREA, write_pairs, write_sample_analysis
-from pyroot_fits.data.readers.root_files import new_root_file
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits.reading.root_histograms import to_root
 
 KT_BINS, CENTRALITIES = int(sys.argv[1]) if sys.argv[1:] else 25, 8
 EDGES = [np.linspace(0, 0.24, 61), np.linspace(0.2, 0.95, KT_BINS + 1), np.arange(CENTRALITIES + 1) * 10.0]

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.sources import list_data, read_points
+from pyroot_fits.reading.listing import list_data
+from pyroot_fits.reading.sources import read_points
 
 X = np.array([1.0, 2, 4])
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
-from pyroot_fits.data.loading import load_inputs
+from pyroot_fits.reading.inputs import load_inputs
 
 CHANNELS = np.arange(480, 521)
 COUNTS = np.random.default_rng(0).poisson(200 * np.exp(-0.5 * ((CHANNELS - 500) / 6) ** 2))

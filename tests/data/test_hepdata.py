@@ -8,8 +8,8 @@ from hepdata_validator.data_file_validator import DataFileValidator
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.loading import load_inputs
-from pyroot_fits.data.readers.sources import read_points
+from pyroot_fits.reading.inputs import load_inputs
+from pyroot_fits.reading.sources import read_points
 
 YAML = """\
 independent_variables:

@@ -3,9 +3,9 @@
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers import root_entries
-from pyroot_fits.data.readers.root_files import new_root_file
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits._support.files import new_root_file
+from pyroot_fits.reading import root_files
+from pyroot_fits.reading.root_histograms import to_root
 
 
 def write_many(root, path, in_a_list, offset=0):
@@ -26,8 +26,8 @@ def write_many(root, path, in_a_list, offset=0):
 @pytest.mark.parametrize("in_a_list", [False, True])
 def test_a_large_file_is_indexed_once_and_read_anew_when_it_changes(root, tmp_path, monkeypatch, in_a_list):
     write_many(root, path := tmp_path / "many.root", in_a_list)
-    indexed, entries, open_files = [], root_entries.entries, root.gROOT.GetListOfFiles().GetSize()
-    monkeypatch.setattr(root_entries, "entries", lambda each: indexed.append(1) or entries(each))
+    indexed, entries, open_files = [], root_files.entries, root.gROOT.GetListOfFiles().GetSize()
+    monkeypatch.setattr(root_files, "entries", lambda each: indexed.append(1) or entries(each))
     assert [pf.read_histogram(f"{path}:d/h{number}").counts[0] for number in range(250)] == [*range(250)]
     assert len(indexed) == 2 and root.gROOT.GetListOfFiles().GetSize() == open_files
     write_many(root, path, in_a_list, offset=1000)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
 from pyroot_fits.data.json_form import data_from_json, data_to_json
-from pyroot_fits.data.loading import load_inputs
 from pyroot_fits.data.points import Points
-from pyroot_fits.data.readers.sources import read_contents, read_points
+from pyroot_fits.reading.inputs import load_inputs
+from pyroot_fits.reading.sources import read_contents, read_points
 
 X, Y, ERRORS = np.array([[0.5, 1.25, 4.0], [1.5, -0.25, 2.75], [0.1, 0.2, 0.4]])
 NONE = np.zeros(3)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers import file_sources
+import pyroot_fits.reading.sources as file_sources
 
 SHAPE = (6, 5, 4, 3, 7)
 GENERATOR = np.random.default_rng(3)

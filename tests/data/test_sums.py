@@ -7,7 +7,7 @@ import uproot
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.loading import load_inputs
+from pyroot_fits.reading.inputs import load_inputs
 
 Q = (np.arange(50) + 0.5) / 50
 PEAK = 1 + 0.8 * np.exp(-((Q / 0.25) ** 2))

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pyroot_fits.data.readers.text.reader import count_columns, read_column
 from pyroot_fits.errors import InputError
+from pyroot_fits.reading.columns import count_columns, read_column
 
 COUNTS = [1200, 15, 7]
 EDGES = [0, 0.5, 1, 1.5]

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyroot_fits as pf
-from pyroot_fits.data.effective_counts import effective_counts
-from pyroot_fits.data.weights_windows import window_sums
+from pyroot_fits.data.weights import window_sums
+from pyroot_fits.reading.contents import effective_counts
 from tests.benchmarks.weighted_samples import filled
 
 

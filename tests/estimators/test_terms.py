@@ -7,9 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyroot_fits as pf
-from pyroot_fits.data.kinds.binomial_bins import EfficiencyBins, RatioBins
-from pyroot_fits.data.kinds.histogram_bins import HistogramBins
-from pyroot_fits.data.kinds.point_bins import PointBins
+from pyroot_fits.data.bins import PointBins
+from pyroot_fits.data.counts import EfficiencyBins, HistogramBins, RatioBins
 from pyroot_fits.estimators import fast_sums, histogram, ratio
 from pyroot_fits.estimators.catalogue import bin_rule, estimator_names, find_estimator
 from pyroot_fits.estimators.moments import term_moments

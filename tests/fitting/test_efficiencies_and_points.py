@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import erf
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits.reading.root_histograms import to_root
 from tests.fitting.oracles import centres
 
 TURN_ON = "[plateau]*0.5*(1+TMath::Erf((x-[threshold])/[width]))"

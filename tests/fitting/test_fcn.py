@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 import pyroot_fits as pf
-from pyroot_fits.minimiser.tminuit import keeping_gminuit
+from pyroot_fits.minimiser.minuit import keeping_gminuit
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.root_objects import to_root
-from pyroot_fits.models.formulas import to_tf1
+from pyroot_fits.models import tf1
+from pyroot_fits.reading.root_histograms import to_root
 
 FORMULA = "gaus(0)+pol1(3)"
 
@@ -110,10 +110,10 @@ def test_a_model_that_is_code_lives_as_long_as_root_calls_it(root, histogram):
     for _ in range(3):
         pf.fit(histogram, python_peak).to_tf1()
     assert copy.Eval(4.123) == pytest.approx(expected, rel=1e-6)
-    before = len(to_tf1._called_back)
+    before = len(tf1._called_back)
     for _ in range(5):
         pf.fit(histogram, python_peak).attach(histogram)
-    assert len(to_tf1._called_back) <= before + 2
+    assert len(tf1._called_back) <= before + 2
 
 
 READER = """

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 import pyroot_fits as pf
-from pyroot_fits.minimiser import migrad, tminuit
+from pyroot_fits.minimiser import minuit
 
 
 def peak_on_line(x, height, mean, sigma, level, slope):
@@ -24,6 +24,8 @@ def test_migrad_gets_the_true_chi2_and_its_true_gradient(monkeypatch, peak, mode
         means = peak_on_line(x, *values)
         return 2 * (means - counts + xlogy(counts, counts / means)).sum()
 
+    unwatched = minuit.Fitter
+
     def watched(function, size, start, with_gradient):
         variables = function.__self__
 
@@ -32,9 +34,9 @@ def test_migrad_gets_the_true_chi2_and_its_true_gradient(monkeypatch, peak, mode
             asked.append((np.array(u), value + variables.offset, gradient, variables.parameters))
             return value, gradient
 
-        return tminuit.Fitter(function, size, start, noting)
+        return unwatched(function, size, start, noting)
 
-    monkeypatch.setattr(migrad, "Fitter", watched)
+    monkeypatch.setattr(minuit, "Fitter", watched)
     result = pf.fit(peak, model)
     assert result.valid and len(asked) >= 2
     assert asked[0][1] - result.chi2 > 5e-4 > 1e-4 > asked[-1][1] - result.chi2  # it has had work to do
@@ -48,7 +50,7 @@ def test_migrad_gets_the_true_chi2_and_its_true_gradient(monkeypatch, peak, mode
 
 
 def test_no_fit_is_valid_unless_migrad_converges(monkeypatch, peak):
-    monkeypatch.setattr(tminuit.Fitter, "migrad", lambda *_: False)
+    monkeypatch.setattr(minuit.Fitter, "migrad", lambda *_: False)
     result = pf.fit(peak, "gaus+pol1")
     assert not result.valid and np.isnan([*result.errors.values()]).all()
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyroot_fits as pf
-from pyroot_fits.models.formulas.formula import Formula
-from pyroot_fits.models.roles import counterparts
+from pyroot_fits.models.formula import Formula
+from pyroot_fits.models.model import counterparts
 
 EDGES = np.linspace(0, 10, 101)
 X = (EDGES[1:] + EDGES[:-1]) / 2

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits.reading.root_histograms import to_root
 
 MACRO = Path(__file__).resolve().parents[2] / "macros" / "poisson_fit.C"
 SOURCE = "[0]*(1+[1]*exp(-([2]*[2]*x*x+[3]*[3]*y*y+[4]*[4]*z*z)/0.0389))"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
-from pyroot_fits.data.readers.root_objects import to_root
+from pyroot_fits.reading.root_histograms import to_root
 
 FORMULA = "gaus(0)+pol1(3)"
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.models.formulas.to_tf1 import to_tf1
+from pyroot_fits.models.tf1 import to_tf1
 
 
 def polynomial(x, coefficients):

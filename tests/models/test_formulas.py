@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 import pyroot_fits as pf
-from pyroot_fits.models.formulas.named_shapes import Term
+from pyroot_fits.models.shapes import Term
 
 SAVED = sorted((Path(__file__).parent / "saved_formulas").glob("*.json"))  # written by version 0.1.0
 SIZES = {

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyroot_fits as pf
-from pyroot_fits.data.kinds.point_bins import PointBins
+from pyroot_fits.data.bins import PointBins
 from pyroot_fits.data.points import Points
 
 X = np.arange(30) + 0.5

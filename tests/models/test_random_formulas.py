@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pyroot_fits.models.formulas.formula import Formula
+from pyroot_fits.models.formula import Formula
 
 LEAVES = st.sampled_from(["@", "@", "@*x", "@*x^2", "x", "2", "3", "1e-1", "[0]", "(@+@*x)", "(@-x*@)"])
 JOINTS = [

@@ -10,18 +10,14 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import pyroot_fits as pf
-from pyroot_fits.data.kinds.binomial_bins import EfficiencyBins, RatioBins
-from pyroot_fits.data.kinds.histogram_bins import HistogramBins
-from pyroot_fits.data.kinds.point_bins import PointBins
+from pyroot_fits.data.bins import PointBins
+from pyroot_fits.data.counts import EfficiencyBins, HistogramBins, RatioBins
 from pyroot_fits.data.points import Points
-from pyroot_fits.models.rates import Rates
-from pyroot_fits.models.starts import start_candidates
-from pyroot_fits.models.starts.amplitudes import find_amplitudes
-from pyroot_fits.models.starts.coarse_data import CoarseData
-from pyroot_fits.models.starts.least_squares import solve_within
-from pyroot_fits.models.starts.priors import Prior
-from pyroot_fits.models.starts.trials import Trials
+from pyroot_fits.models.model import Rates
 from pyroot_fits.reading.models import resolve_model
+from pyroot_fits.starts.priors import CoarseData, Prior
+from pyroot_fits.starts.projection import Trials, find_amplitudes, solve_within
+from pyroot_fits.starts.search import start_candidates
 
 EDGES = np.linspace(0, 10, 101)
 X = (EDGES[1:] + EDGES[:-1]) / 2

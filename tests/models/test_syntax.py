@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyroot_fits.models.formulas.syntax import Syntax, addends, even_parameters, parse
+from pyroot_fits.models.syntax import Syntax, addends, even_parameters, parse
 
 OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pyroot_fits as pf
-from pyroot_fits.models.formulas.mathematics import beyond_mathematics, is_known_function
-from pyroot_fits.models.formulas.to_tf1 import to_tf1
+from pyroot_fits.models.tf1 import to_tf1
+from pyroot_fits.models.translation import beyond_mathematics, is_known_function
 from pyroot_fits.reading.models import model_from_recipe
 
 X = np.array([0.4, 0.9, 1.3, 2.2])

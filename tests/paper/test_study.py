@@ -16,7 +16,7 @@ from PIL import Image
 from scipy import integrate, stats
 
 import pyroot_fits as pf
-from pyroot_fits.fitting.cost.bin_blocks import BinBlock
+from pyroot_fits.fitting.cost import BinBlock
 from pyroot_fits.paper import expectations, panels
 from pyroot_fits.paper.crosscheck import published_rows
 from pyroot_fits.paper.paper_tables import paper_table

@@ -1,1 +1,0 @@
-"""Each kind of data is a subclass of `FitBins`, and knows all that depends on its statistics."""

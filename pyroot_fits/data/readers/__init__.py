@@ -1,1 +1,0 @@
-"""Each source of data has its module here."""

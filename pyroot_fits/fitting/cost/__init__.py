@@ -1,1 +1,0 @@
-"""Each channel's χ² and its derivatives are summed here, in blocks of bins."""

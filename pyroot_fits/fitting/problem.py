@@ -1,0 +1,420 @@
+"""A `Problem` is everything that defines one fit: its prepared channels, and their parameters.
+
+The minimiser sees *working* values. They are the reported ones, except in a polynomial on an axis far from
+zero, which is rewritten around the axis's centre.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import functools
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.tables import count_of
+from .._support.types import Array, Indices
+from ..data.bins import FitBins
+from ..data.dataset import Dataset
+from ..data.points import Points
+from ..diagnostic import Diagnostic
+from ..errors import InputError, unknown_name
+from ..estimators.catalogue import POINTS, Estimator, bin_rule, estimator_names, find_estimator
+from ..models.formula import Centred, FormulaModel
+from ..models.model import Coordinates, Curve, Derivatives, Model, Values
+from .parameters import Identity, LinkedModel, Parameters, Tie
+
+_POINTS_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True)
+class Integration:
+    """This averages a model over `nodes` Gauss–Legendre points on each axis of a bin; one node is its centre.
+
+    A `density` is then multiplied by the bin's volume.
+    """
+
+    nodes: int = 1
+    density: bool = False
+
+
+@functools.cache
+def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
+    """Return offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
+    offsets, weights = np.polynomial.legendre.leggauss(nodes)
+    return (
+        np.array(list(itertools.product(offsets / 2, repeat=dimensions))),
+        np.prod(list(itertools.product(weights / 2, repeat=dimensions)), axis=1),
+    )
+
+
+class Predictor:
+    """This is a model bound to some bins. Its results may be reused from call to call."""
+
+    def __init__(self, model: Model, fit_bins: FitBins, integration: Integration) -> None:
+        self._model, self._fit_bins = model, fit_bins
+        self._nodes = integration.nodes if model.is_smooth else 1
+        scale = fit_bins.scale * np.prod(fit_bins.widths(), axis=0) if integration.density else fit_bins.scale
+        self._scale = None if isinstance(scale, float) and scale == 1 else scale
+        self._is_plain = self._nodes == 1 and self._scale is None
+
+    def _points(self) -> Coordinates:
+        if self._nodes == 1:
+            return self._fit_bins.centres()
+        offsets, _ = _rule(self._nodes, self._fit_bins.places.dimensions)
+        axes = zip(self._fit_bins.centres(), self._fit_bins.widths(), offsets.T, strict=True)
+        return tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)
+
+    def _in_bins(self, at_points: Array) -> Array:
+        if self._nodes > 1:
+            _, weights = _rule(self._nodes, self._fit_bins.places.dimensions)
+            at_points = np.einsum(
+                "n,...nb->...b", weights, at_points.reshape(*at_points.shape[:-1], len(weights), -1)
+            )
+        return at_points if self._scale is None else at_points * self._scale
+
+    @functools.cached_property
+    def predict(self) -> Curve:
+        curve, in_bins = self._model.bind(self._points()), self._in_bins
+        return curve if self._is_plain else lambda values: in_bins(curve(values))
+
+    @functools.cached_property
+    def differentiate(self) -> Derivatives | None:
+        """Return the function for the prediction's exact derivatives, or None if the model has none."""
+        derivatives, in_bins = self._model.bind_derivatives(self._points()), self._in_bins
+        if derivatives is None or self._is_plain:
+            return derivatives
+
+        def integrated(values: Array) -> tuple[Array, Array]:
+            at_points, slopes = derivatives(values)
+            return in_bins(at_points), in_bins(slopes)
+
+        return integrated
+
+
+class Notation(NamedTuple):
+    """This is how a parameter is written: its name in its model, its symbol, its unit and its channel."""
+
+    name: str
+    symbol: str = ""
+    unit: str = ""
+    channel: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedChannel:
+    """This is a `Channel` whose data are read, and whose model and estimator are checked against them.
+
+    The only channel of a plain fit has the name "". `names` gives the fit's name for each of the model's
+    parameters, where it differs.
+    """
+
+    dataset: Dataset
+    model: Model
+    estimator: Estimator
+    integration: Integration = field(default_factory=Integration)
+    empty_bins: str = "keep"
+    shift: float | None = None
+    name: str = ""
+    names: Mapping[str, str] = field(default_factory=dict)
+    ties: Mapping[str, Tie] = field(default_factory=dict)
+    centred: Centred | None = None
+    doubts: tuple[Diagnostic, ...] = ()  # those of its model about its data
+    has_rough_integrals: bool = False  # the most nodes in a bin were not enough
+
+    def name_in_fit(self, parameter: str) -> str:
+        return self.names.get(parameter, parameter)
+
+    def has_own(self, parameter: str) -> bool:
+        """Tell whether a parameter of the model is this channel's own, and not shared."""
+        return self.name_in_fit(parameter) == f"{self.name}.{parameter}"
+
+    @property
+    def names_in_fit(self) -> list[str]:
+        """These are the fit's names of all that the model depends on, the ties' parameters first."""
+        inputs = [name for tie in self.ties.values() for name in tie.inputs.values()]
+        return [*inputs, *map(self.name_in_fit, self.model.parameters)]
+
+    def by_own_names(self, by_names_in_fit: Mapping[str, Any]) -> dict[str, Any]:
+        pairs = ((name, self.name_in_fit(name)) for name in self.model.parameters)
+        return {name: by_names_in_fit[full] for name, full in pairs if full in by_names_in_fit}
+
+    @property
+    def working_model(self) -> Model:
+        return self.centred.model if self.centred else self.model
+
+    @functools.cached_property
+    def linked(self) -> LinkedModel:
+        """Return the working model as a function of the fit's parameters."""
+        return self._link(self.working_model)
+
+    def linked_term(self, label: str) -> LinkedModel:
+        """Return one term of the working model, as a function of the fit's parameters."""
+        terms = self.working_model.summands()
+        if label not in terms:
+            raise unknown_name(f"term of {self.model.name}:", label, terms)
+        return self._link(terms[label])
+
+    def _link(self, model: Model) -> LinkedModel:
+        return LinkedModel(model, {name: self.name_in_fit(name) for name in model.parameters}, self.ties)
+
+    @np.errstate(all="ignore")
+    def predict(self, values: Values, fit_bins: FitBins | None = None) -> Array:
+        """Return the prediction for each bin, in effective counts, from the fit's working values."""
+        bins = self.dataset.fit_bins if fit_bins is None else fit_bins
+        own = self.linked.array_of(values)
+        size = max(_POINTS_AT_ONCE // self.integration.nodes**self.dataset.dimensions, 64)
+        result = np.empty(len(bins))
+        for rows in (slice(start, start + size) for start in range(0, len(bins), size)):
+            result[rows] = Predictor(self.linked, bins.take(rows), self.integration).predict(own)
+        return result
+
+    def diagnostic(self, code: str, message: str, **subject: str) -> Diagnostic:
+        return Diagnostic(code, message, (), **subject).about(self.name)
+
+    def labelled(self, message: str) -> str:
+        return f"{self.name}: {message}" if self.name else message
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """These are the channels and parameters of a fit."""
+
+    channels: tuple[PreparedChannel, ...]
+    parameters: Parameters
+    doubts: tuple[Diagnostic, ...] = ()  # about what the channels share
+    left_out: tuple[str, ...] = ()  # the channels that were empty
+    has_dropped_starts: bool = False  # the given start values led nowhere
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.channels[0].name
+
+    @property
+    def needs_scatter(self) -> bool:
+        """Whether some points have no errors, and so take them from their scatter."""
+        return any(channel.dataset.scatter for channel in self.channels)
+
+    def only_channel(self, purpose: str) -> PreparedChannel:
+        if len(self.channels) > 1:
+            raise InputError(f"{purpose} needs one channel: take it from `channels[name]` of the result")
+        return self.channels[0]
+
+    @functools.cached_property
+    def ties(self) -> dict[str, Tie]:
+        return {each.name_in_fit(name): tie for each in self.channels for name, tie in each.ties.items()}
+
+    @functools.cached_property
+    def measurements(self) -> tuple[PreparedChannel, ...]:
+        """Return the channels, and then each constraint as a channel of one point."""
+        return self.channels + tuple(
+            PreparedChannel(
+                Dataset.of_points(Points([0], [centre], width)),
+                Identity(name),
+                find_estimator(None, POINTS),
+                name=f"the constraint on {name}",
+                ties={name: self.ties[name]} if name in self.ties else {},
+            )
+            for name, (centre, width) in self.parameters.constraints.items()
+        )
+
+    @functools.cached_property
+    def reported_names(self) -> tuple[str, ...]:
+        """Return the parameters, with the tied ones among them: first the common ones, then by channel."""
+        own = [each.name_in_fit(name) for each in self.channels for name in each.model.parameters]
+        uses = collections.Counter(own)
+        common = [name for name in self.parameters.names if uses[name] != 1]
+        return tuple(dict.fromkeys([*common, *own]))
+
+    @functools.cached_property
+    def notations(self) -> dict[str, Notation]:
+        """Return how figures write each of `reported_names`."""
+        found = {name: Notation(name) for name in self.reported_names}
+        for channel in self.channels:
+            for name in channel.model.parameters:
+                full, (symbol, unit) = channel.name_in_fit(name), channel.model.symbols.get(name, ("", ""))
+                if not found[full].symbol:
+                    found[full] = (
+                        Notation(name, symbol, unit, channel.name)
+                        if channel.has_own(name)
+                        else Notation(full, symbol, unit)
+                    )
+        return found
+
+    @functools.cached_property
+    def even_parameters(self) -> set[str]:
+        """Return the parameters whose sign has no effect in any channel, and no meaning to the user."""
+        even: set[str] = set()
+        odd = {*self.parameters.limits, *self.parameters.constraints}
+        odd.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        for channel in self.channels:
+            for name in channel.model.parameters:
+                (even if name in channel.model.even_parameters else odd).add(channel.name_in_fit(name))
+        return even - odd
+
+    def determined_by(self, channel: PreparedChannel) -> dict[str, tuple[float, float]]:
+        """Return the limits of the free parameters that only this channel depends on, by its own names."""
+        elsewhere = {*self.parameters.constraints}
+        elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        for other in self.channels:
+            if other.name != channel.name:
+                elsewhere.update(map(other.name_in_fit, other.model.parameters))
+        alone = (name for name in self.parameters.free_names if name not in elsewhere)
+        return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
+
+    def without(self, names: Collection[str]) -> Problem:
+        """Return the problem without some channels, and without the parameters that only they have."""
+        channels = tuple(each for each in self.channels if each.name not in names)
+        used = {name for each in channels for name in each.names_in_fit}
+        old = self.parameters
+
+        def kept(choices: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in choices.items() if name in used}
+
+        parameters = Parameters(
+            tuple(name for name in old.names if name in used),
+            *map(kept, (old.start, old.fixed, old.limits, old.constraints)),
+        )
+        return dataclasses.replace(self, channels=channels, parameters=parameters, left_out=tuple(names))
+
+    def named(self, working: Array) -> dict[str, float]:
+        return dict(zip(self.parameters.names, working.tolist(), strict=True))
+
+    @property
+    def is_centred(self) -> bool:
+        return any(each.centred for each in self.channels)
+
+    def uncentred(self) -> Problem:
+        """Return the problem whose working values are the reported ones."""
+        return dataclasses.replace(
+            self, channels=tuple(dataclasses.replace(each, centred=None) for each in self.channels)
+        )
+
+    @functools.cached_property
+    def _to_reported(self) -> Array:
+        """This is the matrix from the working values of all parameters to the reported ones."""
+        matrix, positions = np.eye(len(self.parameters.names)), self.parameters.positions
+        for channel in self.channels:
+            if channel.centred:
+                places = [positions.get(channel.name_in_fit(name), -1) for name in channel.model.parameters]
+                own = np.flatnonzero(np.array(places) >= 0)
+                where: Indices = np.array(places)[own]
+                matrix[np.ix_(where, where)] = channel.centred.to_reported[np.ix_(own, own)]
+        return matrix
+
+    @functools.cached_property
+    def jacobian(self) -> Array:
+        """These are the derivatives of the free parameters' reported values by their working ones."""
+        free = self.parameters.free
+        return self._to_reported[np.ix_(free, free)] if self.is_centred else np.eye(len(free))
+
+    def report(self, working: Array, names: Iterable[str] | None = None) -> dict[str, float]:
+        """Return the values as the user sees them: all of `reported_names`, or only some `names`."""
+        values = self.named(self._to_reported @ working if self.is_centred else working)
+        values |= self.parameters.fixed
+        return {
+            name: self.ties[name](values) if name in self.ties else values[name]
+            for name in (self.reported_names if names is None else names)
+        }
+
+    def to_working(self, reported: Values) -> dict[str, float]:
+        """Return as many working values as these determine."""
+        working = {name: value for name, value in reported.items() if name not in self.ties}
+        for channel in self.channels:
+            if channel.centred:
+                own = {name: channel.name_in_fit(name) for name in channel.model.parameters}
+                given = {name: reported[full] for name, full in own.items() if full in working}
+                converted = channel.centred.from_reported(given)
+                for name in given:
+                    del working[own[name]]
+                working |= {own[name]: value for name, value in converted.items()}
+        return working
+
+    def working_array(self, reported: Values) -> Array:
+        working = self.to_working(reported)
+        return np.array([working[name] for name in self.parameters.names])
+
+    def with_estimators(self, choice: str | Estimator | None, **changes: Any) -> Problem:
+        """Return the problem with another estimator, or the exact likelihoods.
+
+        `changes` hold for all channels.
+
+        Among channels of several kinds, one that does not have this estimator keeps its own.
+        """
+        name = choice.name if isinstance(choice, Estimator) else choice
+        suits = [
+            choice.kind == kind
+            if isinstance(choice, Estimator)
+            else name is None or name in estimator_names(kind)
+            for kind in (each.dataset.kind for each in self.channels)
+        ]
+        channels = []
+        for channel, is_suited in zip(self.channels, suits, strict=True):
+            channel = dataclasses.replace(channel, **changes)
+            if is_suited or not any(suits):
+                estimator = find_estimator(choice, channel.dataset.kind, channel.shift)
+                channel = dataclasses.replace(channel, estimator=estimator)
+            bin_rule(channel.estimator, channel.empty_bins)
+            channels.append(channel)
+        return dataclasses.replace(self, channels=tuple(channels))
+
+    @property
+    def estimator_name(self) -> str:
+        return " + ".join(dict.fromkeys(each.estimator.name for each in self.channels))
+
+    @property
+    def model_name(self) -> str:
+        names = ", ".join(dict.fromkeys(each.model.name for each in self.channels))
+        return names if self.is_plain else f"{names} in {count_of(len(self.channels), 'channel')}"
+
+    @property
+    def input_files(self) -> list[Path]:
+        from_data = [
+            path for each in self.channels for source in each.dataset.sources for path in source.files
+        ]
+        return from_data + [path for each in self.channels for path in each.model.input_files]
+
+
+def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -> tuple[PreparedChannel, ...]:
+    """Return each channel with a centred form of its model, if its axis lies far from zero."""
+    uses = collections.Counter(
+        name for each in channels for name in map(each.name_in_fit, each.model.parameters)
+    )
+    tied = [name for each in channels for tie in each.ties.values() for name in tie.inputs.values()]
+    meaningful = {*parameters.fixed, *parameters.limits, *parameters.constraints, *tied}
+    shared = {name for name, count in uses.items() if count > 1}
+    centred = tuple(_centred(each, meaningful) for each in channels)
+    if shared and not _agree_on(shared, centred):
+        return tuple(_centred(each, meaningful | shared) for each in channels)
+    return centred
+
+
+def _centred(channel: PreparedChannel, meaningful: set[str]) -> PreparedChannel:
+    if not isinstance(channel.model, FormulaModel):
+        return channel
+    names = channel.model.parameters
+    kept = [name for name in names if channel.name_in_fit(name) in meaningful or name in channel.ties]
+    centred = channel.model.centred(channel.dataset.spans, kept)
+    # A reported value must not follow from a tied one, since it would no longer be linear in the others.
+    columns = [names.index(name) for name in channel.ties]
+    if centred and np.count_nonzero(centred.to_reported[:, columns]) > len(columns):
+        centred = None
+    return dataclasses.replace(channel, centred=centred)
+
+
+def _agree_on(shared: set[str], channels: Sequence[PreparedChannel]) -> bool:
+    """Tell whether each shared parameter follows from the same working values in all its channels."""
+    meanings: dict[str, dict[str, float]] = {}
+    for channel in channels:
+        names = [channel.name_in_fit(name) for name in channel.model.parameters]
+        matrix = channel.centred.to_reported if channel.centred else np.eye(len(names))
+        for name, row in zip(names, matrix.tolist(), strict=True):
+            meaning = {source: factor for source, factor in zip(names, row, strict=True) if factor}
+            if name in shared and meanings.setdefault(name, meaning) != meaning:
+                return False
+    return True

@@ -1,0 +1,1 @@
+"""Start values for any model, from the data alone."""
