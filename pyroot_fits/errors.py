@@ -46,3 +46,7 @@ class WrongObjectError(InputError):
         error = cls(f"{name!r} is {what}: {advice}")
         error.what = what
         return error
+
+
+class TooFewBinsError(InputError):
+    """The `InputError` for data that hold too little for a fit. For a toy, that is only a failed fit."""

@@ -19,7 +19,7 @@ from ..data.histogram import Histogram, centres
 from ..errors import InputError, within
 from ..fitting.expressions import compile_expression
 from ..reading.columns import Wish
-from ..reading.grid import Grid, HalfOpen
+from ..reading.grid import Grid, HalfOpen, Selection
 from ..reading.listing import list_data
 from ..reading.sources import open_source
 from . import validation
@@ -157,7 +157,7 @@ def _cuts(
     grid = _grid(settings, folder) if edges else None
     if grid is None:
         return [[_interval_step(*span) for span in itertools.pairwise(own)] for own in edges.values()], {}
-    selection, cuts = grid.selection(None, list(edges)), []
+    selection, cuts = Selection(None, list(edges), grid.axis_names), []
     for (name, given), number in zip(edges.items(), selection.kept, strict=True):
         axis = grid.labelled_axis(number)[0]
         if axis.labels:  # uneven numbers, which have no edges to move to

@@ -237,31 +237,41 @@ def parameters_of(channels: list[PreparedChannel], choices: Choices) -> Paramete
     for name in sorted(tied & {*choices.fix, *choices.limits}):
         raise InputError(f"{name} is tied to other parameters: fix or limit those instead")
 
-    def of_models(field: str) -> dict[str, Any]:
-        pairs = (
-            (each.name_in_fit(name), value)
-            for each in channels
-            for name, value in getattr(each.model, field).items()
-        )
-        return {name: value for name, value in pairs if name not in tied}
-
-    freed = {each.name_in_fit(name) for each in channels for name in each.model.freed_by_start}
-    freed &= {*choices.start, *choices.limits, *choices.constraints}
+    suggested = {
+        field: _of_models(channels, field, tied) for field in ("start", "fixed", "limits", "domains")
+    }
     start = {name: value for name, value in choices.start.items() if name not in tied}
-    fixed = {name: start.get(name, value) for name, value in of_models("fixed").items() if name not in freed}
-    fixed |= choices.fix
-    limits = of_models("limits") | choices.limits
+    fixed, limits = _fixed(channels, suggested["fixed"], choices), suggested["limits"] | choices.limits
     for name, value in (start | choices.fix).items():
         low, high = limits.get(name, (-math.inf, math.inf))
         if not low <= value <= high:
             raise InputError(f"{name} = {value:g} is outside its limits, {low:g} to {high:g}")
     for name in sorted({*fixed} & {*choices.constraints}):
         raise InputError(f"{name} is fixed, so it cannot be constrained too")
-    start = of_models("start") | start
-    domains = {name: ends for name, ends in of_models("domains").items() if name not in fixed}
+    start = suggested["start"] | start
+    domains = {name: ends for name, ends in suggested["domains"].items() if name not in fixed}
     limits = _closed(limits, domains, start)
     start = {name: value for name, value in start.items() if name not in domains or value >= limits[name][0]}
     return Parameters(names, start, fixed, limits, choices.constraints)
+
+
+def _of_models(channels: Sequence[PreparedChannel], field: str, tied: Collection[str]) -> dict[str, Any]:
+    """Return what all models suggest in one of their fields, by the fit's names of the parameters."""
+    return {
+        full: value
+        for channel in channels
+        for name, value in getattr(channel.model, field).items()
+        if (full := channel.name_in_fit(name)) not in tied
+    }
+
+
+def _fixed(channels: Sequence[PreparedChannel], by_models: Values, choices: Choices) -> dict[str, float]:
+    """Return the fixed values. A start moves one that a model has fixed, or frees it if the model says so."""
+    freed = {channel.name_in_fit(name) for channel in channels for name in channel.model.freed_by_start}
+    freed &= {*choices.start, *choices.limits, *choices.constraints}
+    return {
+        name: choices.start.get(name, value) for name, value in by_models.items() if name not in freed
+    } | choices.fix
 
 
 def _closed(limits: Ranges, domains: Ranges, start: Values) -> dict[str, tuple[float, float]]:

@@ -98,7 +98,8 @@ def _joined(
     """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
     prepared = [each for _, each in channels]
     prepared = with_names(prepared, sharing) if sharing else prepared
-    prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
+    if tie is not None:
+        prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
     choices = Choices()
     for (given, _), each in zip(channels, prepared, strict=True):
         own = Choices()

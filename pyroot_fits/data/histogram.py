@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from ..diagnostic import Note
 from ..errors import InputError
 
 MAX_BINS = 400**3
+
+SINGLE_PRECISION = 1e-5  # what a few operations on a TH1F may lose
+
 Edges = tuple[Array, ...]
 
 
@@ -382,3 +385,27 @@ def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
     keys = [(SUMMANDS, axis) for axis in range(summands[0][0].ndim)]
     keys += [key for _, parts in summands for key in parts]
     return {key: np.concatenate([rows(*each, key) for each in summands]) for key in dict.fromkeys(keys)}
+
+
+class WeightSums(NamedTuple):
+    """These are the sums S of weights in some bins, and the sums V of their squares."""
+
+    sums: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, histogram: Histogram, bins: Indices) -> WeightSums:
+        sums = histogram.counts.ravel()[bins]
+        return cls(sums, sums if histogram.variances is None else histogram.variances.ravel()[bins])
+
+    def less(self, part: WeightSums) -> WeightSums:
+        """Return the sums of the entries that are not in `part`, with zero for what is only rounding."""
+        squares = self.squares - part.squares
+        is_rounding = np.abs(squares) <= SINGLE_PRECISION * self.squares
+        return WeightSums(np.where(is_rounding, 0, self.sums - part.sums), np.where(is_rounding, 0, squares))
+
+    def as_histogram(self, like: Histogram, bins: Indices, with_variances: bool = True) -> Histogram:
+        """Return a histogram with the edges of another, which holds these sums in some bins."""
+        sums, squares = contents = np.zeros((2, *like.shape))
+        contents.reshape(2, -1)[:, bins] = self
+        return Histogram(sums, like.edges, variances=squares if with_variances else None)

@@ -15,20 +15,12 @@ import numpy as np
 
 from .._support.random_stream import RandomStream
 from .._support.types import Array, Indices
-from ..errors import InputError
+from ..errors import InputError, TooFewBinsError
 from ..estimators import signed
 from ..estimators.catalogue import SIGNED, SIGNED_QUOTIENT
 from .bins import FitBins, PointBins, Weights
-from .histogram import Histogram
-from .weights import (
-    OWN_FROM_COUNTS_PER_BIN,
-    SINGLE_PRECISION,
-    BinScatter,
-    cells_of,
-    smooth_trend,
-    variance_ratio,
-    window_sums,
-)
+from .histogram import Histogram, WeightSums
+from .weights import OWN_FROM_COUNTS_PER_BIN, BinScatter, cells_of, smooth_trend, variance_ratio, window_sums
 
 _WINDOW = 50  # entries: the noise of such a variance widens the errors by 1%
 _TELLING_ENTRIES = 25  # with fewer, a bin's own V cannot contradict its neighbours
@@ -36,24 +28,6 @@ _CONTRADICTION = 7.0  # standard deviations
 _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 
 _LEAST_NET_SHARE = 0.1  # of the overall S/V: neighbours that suggest less have only fluctuated
-
-
-class SignedSums(NamedTuple):
-    """These are the sums S of weights in some bins, and the sums V of their squares."""
-
-    sums: Array
-    squares: Array
-
-    @classmethod
-    def of(cls, histogram: Histogram, bins: Indices) -> SignedSums:
-        sums = histogram.counts.ravel()[bins]
-        return cls(sums, sums if histogram.variances is None else histogram.variances.ravel()[bins])
-
-    def less(self, part: SignedSums) -> SignedSums:
-        """Return the sums of the entries that are not in `part`, with zero for what is only rounding."""
-        squares = self.squares - part.squares
-        is_rounding = np.abs(squares) <= SINGLE_PRECISION * self.squares
-        return SignedSums(np.where(is_rounding, 0, self.sums - part.sums), np.where(is_rounding, 0, squares))
 
 
 class Variances(NamedTuple):
@@ -117,7 +91,7 @@ def neighbours_quotient(
     return np.divide(numerator, denominator, out=overall, where=denominator > 0)
 
 
-def draw_sums(random: np.random.RandomState, means: Array, variances: Variances) -> SignedSums:
+def draw_sums(random: np.random.RandomState, means: Array, variances: Variances) -> WeightSums:
     """Draw a toy with these means and variances, from entries whose weights have one size and either sign."""
     weight = np.sqrt(variances.of_an_entry)
     # No weights of that size can have a mean that is larger than variance / weight.
@@ -126,11 +100,7 @@ def draw_sums(random: np.random.RandomState, means: Array, variances: Variances)
     )
     entries, excess = np.maximum(variances.expected / weight**2, np.abs(means) / weight), means / weight
     positive, negative = (random.poisson(np.maximum(entries + sign * excess, 0) / 2) for sign in (1, -1))
-    return SignedSums(weight * (positive - negative), weight**2 * (positive + negative))
-
-
-class EmptyDataError(InputError):
-    """This is raised if the fit range holds too little to give each bin a variance."""
+    return WeightSums(weight * (positive - negative), weight**2 * (positive + negative))
 
 
 @dataclass(frozen=True)
@@ -156,19 +126,19 @@ class SignedBins(PointBins):
     second_role = "reference"
 
     @classmethod
-    def sides_of(cls, sources: list[SignedSums]) -> list[SignedSums]:
+    def sides_of(cls, sources: list[WeightSums]) -> list[WeightSums]:
         """Return the independent sums that the histograms hold."""
         return sources
 
-    def _sources(self, sides: list[SignedSums]) -> list[SignedSums]:
+    def _sources(self, sides: list[WeightSums]) -> list[WeightSums]:
         """Undo `sides_of`."""
         return sides
 
     @classmethod
-    def of_sides(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
+    def of_sides(cls, places: Any, indices: Indices, sides: list[WeightSums]) -> SignedBins:
         ((sums, squares),) = sides
         if not squares.any():
-            raise EmptyDataError("every bin of the data in the fit range is empty: there is nothing to fit")
+            raise TooFewBinsError("every bin of the data in the fit range is empty: there is nothing to fit")
         around = neighbours_variances(places, indices, squares)
         weights = SignedWeights((squares,), around=(around,))
         return cls(places, indices, (sums, np.sqrt(around.expected)), weights=weights)
@@ -181,8 +151,8 @@ class SignedBins(PointBins):
     def _entries(self) -> Array:
         return np.add.reduce([each.entries for each in self.signed_weights.around])
 
-    def _own_sums(self) -> list[SignedSums]:
-        return [SignedSums(self.observed[0], self.signed_weights.variances[0])]
+    def _own_sums(self) -> list[WeightSums]:
+        return [WeightSums(self.observed[0], self.signed_weights.variances[0])]
 
     def from_rates(self, counts: Array, exposure: Array) -> FitBins:
         return PointBins(self.places, np.arange(len(counts)), (counts / exposure, exposure**-0.5))
@@ -225,17 +195,16 @@ class SignedBins(PointBins):
             sides.append(draw_sums(random.for_weights, means, around._replace(expected=expected)))
         try:
             return dataclasses.replace(self.of_sides(self.places, self.indices, sides), scale=self.scale)
-        except EmptyDataError:
+        except TooFewBinsError:
             return self.take(np.zeros(len(self), bool))
 
     def as_input(self) -> tuple[Histogram, Histogram | None]:
-        places, histograms = self.places, []
-        assert isinstance(places, Histogram)
-        for source in self._sources(self._own_sums()):
-            sums, squares = contents = np.zeros((2, *places.shape))
-            contents.reshape(2, -1)[:, self.indices] = source
-            histograms.append(Histogram(sums, places.edges, variances=squares))
-            histograms[-1].is_signed = True
+        assert isinstance(self.places, Histogram)
+        histograms = [
+            sums.as_histogram(self.places, self.indices) for sums in self._sources(self._own_sums())
+        ]
+        for histogram in histograms:
+            histogram.is_signed = True
         return histograms[0], histograms[1] if len(histograms) > 1 else None
 
     def error_bars(self) -> tuple[Array, Array, Array]:
@@ -251,7 +220,7 @@ class SignedRatioBins(SignedBins):
     is_extensive = False
 
     @classmethod
-    def denominator_of(cls, sides: list[SignedSums]) -> SignedSums:
+    def denominator_of(cls, sides: list[WeightSums]) -> WeightSums:
         return sides[1]
 
     @classmethod
@@ -260,10 +229,10 @@ class SignedRatioBins(SignedBins):
         return 1.0, quotient
 
     @classmethod
-    def of_sides(cls, places: Any, indices: Indices, sides: list[SignedSums]) -> SignedBins:
+    def of_sides(cls, places: Any, indices: Indices, sides: list[WeightSums]) -> SignedBins:
         numerator, (total, squares) = sides[0].sums, cls.denominator_of(sides)
         if not (total.sum() > 0 and all(each.squares.any() for each in sides)):
-            raise EmptyDataError(
+            raise TooFewBinsError(
                 f"{cls.noun} needs entries of both kinds in the fit range, and a {cls.second_role} whose sum "
                 "is above zero"
             )
@@ -295,10 +264,10 @@ class SignedRatioBins(SignedBins):
         value, _, anchor, surplus = self.observed
         return value + anchor * surplus, 1 + surplus
 
-    def _own_sums(self) -> list[SignedSums]:
+    def _own_sums(self) -> list[WeightSums]:
         sums = (each * self.signed_weights.denominator for each in self._quotient_sums())
         return [
-            SignedSums(np.where(squares > 0, each, 0), squares)
+            WeightSums(np.where(squares > 0, each, 0), squares)
             for each, squares in zip(sums, self.signed_weights.variances, strict=True)
         ]
 
@@ -349,7 +318,7 @@ class SignedEfficiencyBins(SignedRatioBins):
     noun, second_role = "a signed efficiency", "total"
 
     @classmethod
-    def sides_of(cls, sources: list[SignedSums]) -> list[SignedSums]:
+    def sides_of(cls, sources: list[WeightSums]) -> list[WeightSums]:
         passed, total = sources
         if ((failed := total.less(passed)).squares < 0).any():
             raise InputError(
@@ -358,22 +327,22 @@ class SignedEfficiencyBins(SignedRatioBins):
             )
         return [passed, failed]
 
-    def _sources(self, sides: list[SignedSums]) -> list[SignedSums]:
+    def _sources(self, sides: list[WeightSums]) -> list[WeightSums]:
         return [sides[0], self.denominator_of(sides)]
 
     @classmethod
-    def denominator_of(cls, sides: list[SignedSums]) -> SignedSums:
+    def denominator_of(cls, sides: list[WeightSums]) -> WeightSums:
         passed, failed = sides
-        return SignedSums(passed.sums + failed.sums, passed.squares + failed.squares)
+        return WeightSums(passed.sums + failed.sums, passed.squares + failed.squares)
 
     @classmethod
     def factors_at(cls, quotient: Array) -> tuple[Array | float, Array]:
         return 1 - quotient, quotient
 
-    def _own_sums(self) -> list[SignedSums]:
+    def _own_sums(self) -> list[WeightSums]:
         (passed, total), (of_passed, of_failed) = self._quotient_sums(), self.signed_weights.variances
         sides = ((passed, of_passed), (total - passed, of_failed))
-        return [SignedSums(np.where(v > 0, s * self.signed_weights.denominator, 0), v) for s, v in sides]
+        return [WeightSums(np.where(v > 0, s * self.signed_weights.denominator, 0), v) for s, v in sides]
 
     def _means(self, prediction: Array) -> list[Array]:
         passed, total = super()._means(prediction)

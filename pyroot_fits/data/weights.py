@@ -15,9 +15,8 @@ import numpy as np
 
 from .._support.types import Array, Indices
 from ..diagnostic import Note
-from .histogram import Edges, Histogram, centres, has_equal_widths, shape_of
+from .histogram import SINGLE_PRECISION, Edges, Histogram, centres, has_equal_widths, shape_of
 
-SINGLE_PRECISION = 1e-5  # what a few operations on a TH1F may lose
 # A bin's own V/S shifts a fit by about √(bins / counts per bin) σ at most, hence by 0.05 σ from here on.
 OWN_FROM_COUNTS_PER_BIN = 400
 _WIDEST_SPREAD = 1.5
@@ -75,7 +74,7 @@ def scaled_by_bin(places: Histogram, bins: Indices, sums: Array, squares: Array)
         return None
     unit = sums / np.maximum(whole, 1)
     if not filled.all():
-        guess = pool(places.edges, bins, own, entries, sums).values
+        guess, _ = pool(places.edges, bins, own, entries, sums)
         miss = np.median(np.abs(np.log(guess[filled] / own[filled])))
         if miss * np.count_nonzero(~filled) > 0.05 * math.sqrt(whole.sum()):
             return None
@@ -125,11 +124,6 @@ def _own(sums: Array, squares: Array) -> tuple[Array, Array]:
     return unit, np.divide(sums, unit, out=np.zeros(len(sums)), where=filled)
 
 
-class Pooled(NamedTuple):
-    values: Array
-    entries: Array  # how many each value rests on
-
-
 class _SmoothFit(NamedTuple):
     """Its values; the terms of its logarithm; and how their coefficients move when each bin is left out."""
 
@@ -142,13 +136,15 @@ def cells_of(edges: Edges, bins: Indices) -> Cells:
     return (bins,) if len(edges) == 1 else np.unravel_index(bins, shape_of(edges))
 
 
-def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | None = None) -> Pooled:
+def pool(
+    edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | None = None
+) -> tuple[Array, Array]:
     """Return for each of the `bins` the mean of the values `own` of those around it, without its own.
 
     A value rests on so many `entries`, which may be none. The values are variances, which those weight; or
     they are V/S, and `sums` holds S, so that their mean is ΣV/ΣS. A smooth trend is divided out first,
     since a window may span orders of magnitude. At a step the mean leans to the larger side, where it does
-    less harm.
+    less harm. The number of entries that each mean rests on comes second.
     """
     cells = cells_of(edges, bins)
     known = np.flatnonzero((entries > 0) & (own > 0))
@@ -172,7 +168,7 @@ def pool(edges: Edges, bins: Indices, own: Array, entries: Array, sums: Array | 
         if sums is not None:
             centre = 2 * centre - of_below / denominator
         values *= np.exp(np.add.reduce(trend.changes * (trend.terms - centre)))
-    return Pooled(values, found)
+    return values, found
 
 
 def _scatter(values: Array, entries: Array) -> float:

@@ -98,6 +98,9 @@ _BUILT_IN = (
 )
 _registry = {(estimator.kind, estimator.name): estimator for estimator in _BUILT_IN}
 
+_EXACT_TERMS = tuple(_registry[kind, name].term for kind, name in DEFAULTS.items())
+
+
 # The published macros leave out more bins than these formulas require.
 _PAPER_RULES: dict[Callable[..., Array], Callable[..., Mask]] = {
     ratio.likelihood: _both_filled,
@@ -193,11 +196,5 @@ def bin_rule(estimator: Estimator, empty_bins: str) -> Callable[..., Mask] | Non
 
 
 def is_exact_likelihood(estimator: Estimator) -> bool:
-    """Tell whether this is the true likelihood of the data, whose distribution can be calibrated."""
-    return estimator.term in (
-        histogram.likelihood,
-        ratio.cf_likelihood,
-        efficiency.binomial,
-        points.least_squares,
-        signed.least_squares,
-    )
+    """Tell whether this is the true likelihood of some kind of data, whose distribution can be calibrated."""
+    return estimator.term in _EXACT_TERMS

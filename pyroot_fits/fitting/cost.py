@@ -10,6 +10,7 @@ always leads back to where the likelihood exists.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import operator
@@ -23,7 +24,9 @@ from .._support.arrays import dot, product
 from .._support.differences import Stencil, central_differences, local_basis
 from .._support.types import Array, Indices, Mask
 from ..data.bins import FitBins
-from ..errors import InputError
+from ..data.histogram import Histogram, centres
+from ..errors import InputError, TooFewBinsError
+from ..estimators import ratio
 from ..estimators.catalogue import FAST_SUMS, Estimator, bin_rule, is_exact_likelihood
 from ..estimators.fast_sums import FastSum
 from ..minimiser.objective import Expansion, Order
@@ -43,6 +46,8 @@ NO_MATRIX = np.empty((0, 0))
 _BLOCK_SIZE = 16384  # points, so that a block's temporary arrays stay in the cache
 _MOST_DOUBLES_KEPT = 2**23  # more derivatives are kept in single precision, which is ample for the p-value
 _MOST_RESCALINGS = 6
+
+_MIRROR_FROM = 4096  # bins
 
 
 class Response(NamedTuple):
@@ -235,12 +240,6 @@ class _Sums:
     def __add__(self, other: _Sums) -> _Sums:
         return _Sums(*(getattr(self, name) + getattr(other, name) for name in vars(self)))
 
-    def sensitivity(self, to_basis: Array) -> Sensitivity:
-        slopes = self.slopes
-        return Sensitivity(
-            lambda: [np.multiply(rows, np.sqrt(each), out=rows) for rows, each in slopes], to_basis
-        )
-
 
 class ChannelCost:
     """This is the χ² of a `channel`, or of a constraint, as a function of the parameters that it uses.
@@ -259,6 +258,9 @@ class ChannelCost:
     ) -> None:
         """`like` is the cost of another toy, whose bound model this one shares if the bins are the same."""
         self.channel, self.informative, self.bins = channel, informative, _usable_bins(channel, informative)
+        self.evaluated_bins = self.bins  # those in which the model is evaluated
+        self.points_in_a_bin = int(channel.integration.nodes**self.bins.places.dimensions)
+        self.is_weighted = self.bins.weights is not None
         names = channel.linked.parameters
         self.inputs = np.array([parameters.positions[name] for name in names], np.intp)
         self._moving = np.array(
@@ -274,7 +276,7 @@ class ChannelCost:
         self._first_steps_suited = False
         self.blocks: list[BinBlock] = []
         size = len(self.bins)
-        count = -(-size // max(_BLOCK_SIZE // self._points_in_a_bin, 64))
+        count = -(-size // max(_BLOCK_SIZE // self.points_in_a_bin, 64))
         for index in range(count):
             rows = slice(size * index // count, size * (index + 1) // count)
             bins = self.bins.take(rows) if count > 1 else self.bins
@@ -282,23 +284,6 @@ class ChannelCost:
                 like.blocks[index].predictor if like else bind(channel.linked, bins, channel.integration)
             )
             self.blocks.append(BinBlock(bins, rows, channel.estimator, predictor, plain))
-
-    @property
-    def is_weighted(self) -> bool:
-        return self.bins.weights is not None
-
-    @property
-    def evaluated_bins(self) -> FitBins:
-        """These are the bins in which the model is evaluated."""
-        return self.bins
-
-    @property
-    def _points_in_a_bin(self) -> int:
-        return int(self.channel.integration.nodes**self.bins.places.dimensions)
-
-    @property
-    def evaluated_points(self) -> int:
-        return len(self.evaluated_bins) * self._points_in_a_bin
 
     def value(self, values: Array) -> float:
         return math.fsum([block.chi2(block.predictor.predict(values)) for block in self.blocks])
@@ -365,7 +350,12 @@ class ChannelCost:
             if has_derivatives or stretch != 1:
                 sums = self._sum_blocks(values, stencil.steps, stencil, order)
             to_basis = stencil.to_basis().dot(to_basis)
-        return Expansion(sums.chi2, sums.gradient, sums.information, sums.hessian, sums.sensitivity(to_basis))
+        slopes = sums.slopes
+        sensitivity = Sensitivity(
+            lambda: [np.multiply(rows, np.sqrt(information), out=rows) for rows, information in slopes],
+            to_basis,
+        )
+        return Expansion(sums.chi2, sums.gradient, sums.information, sums.hessian, sensitivity)
 
     def _with_suitable_steps(self, values: Array, stencil: Stencil, order: Order) -> _Sums:
         """Sum the blocks, again and again until the steps of the differences suit the model."""
@@ -452,13 +442,6 @@ class ChannelCost:
         return sums
 
 
-class TooFewBinsError(InputError):
-    """This is raised if parameters outnumber bins.
-
-    For a user it is bad input; for a toy it is a failed fit.
-    """
-
-
 def _usable_bins(channel: PreparedChannel, bins: FitBins) -> FitBins:
     """Return the bins in which the channel's estimator exists."""
     rule = bin_rule(channel.estimator, channel.empty_bins)
@@ -467,3 +450,96 @@ def _usable_bins(channel: PreparedChannel, bins: FitBins) -> FitBins:
     if not len(bins):
         raise TooFewBinsError(channel.labelled(f"{channel.estimator.name} can use only 0 bins"))
     return bins
+
+
+def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
+    places, model = fit_bins.places, channel.linked
+    return (
+        len(fit_bins) >= _MIRROR_FROM
+        and channel.estimator.term is ratio.cf_likelihood
+        and (fit_bins.multiplicity is None or fit_bins.multiplicity.max() < 1)  # they are not thinned
+        and fit_bins.weights is None
+        and isinstance(fit_bins.scale, float)
+        and isinstance(places, Histogram)
+        and any(_twins(places.edges[axis]).max() < places.shape[axis] - 1 for axis in model.mirrored_axes)
+    )
+
+
+def _twins(edges: Array) -> Indices:
+    """Return for each bin of an axis a number that it shares with its mirror image alone."""
+    middles, widths = centres(edges), np.diff(edges)
+    image = np.minimum(np.searchsorted(edges[1:], -middles), len(middles) - 1)
+    is_exact = np.abs(middles + middles[image]) + np.abs(widths - widths[image]) < 1e-11 * widths
+    own = np.arange(len(middles))
+    return np.unique(np.where(is_exact, np.maximum(own, image), own), return_inverse=True)[1]
+
+
+class MirroredCost(ChannelCost):
+    """A `ChannelCost` that merges a ratio's mirrored bins: eight octants in one, if its model is even.
+
+    Bins with the same prediction enter the CF likelihood only through their sums of A and of B, so merging
+    them changes χ² by a constant. That is added back, and the p-value still sees every bin.
+    """
+
+    def __init__(self, channel: PreparedChannel, informative: FitBins, parameters: Parameters) -> None:
+        super().__init__(channel, informative, parameters)
+        fit_bins, model = self.bins, channel.linked
+        histogram = fit_bins.places
+        assert isinstance(histogram, Histogram)
+        cells = np.zeros((), np.intp)
+        for axis, edges in enumerate(histogram.edges):
+            twins = _twins(edges) if axis in model.mirrored_axes else np.arange(len(edges) - 1)
+            cells = np.add.outer(cells * (twins.max() + 1), twins)
+        cells = cells.ravel()[fit_bins.indices]
+        sums = [np.bincount(cells, fit_bins.for_each_entry(counts)) for counts in fit_bins.observed]
+        is_filled = sums[0] + sums[1] > 0
+        self._entries = (np.cumsum(is_filled) - 1)[cells]  # each bin's place among the merged ones
+        indices = np.empty(np.count_nonzero(is_filled), np.intp)
+        indices[self._entries] = fit_bins.indices
+        merged = dataclasses.replace(
+            fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums), multiplicity=None
+        )
+        self._merged = ChannelCost(channel, merged, parameters)
+        self.evaluated_bins = self._merged.bins
+
+    @functools.cached_property
+    def _scatter(self) -> float:
+        """Return the part of χ² that lies between mirrored bins, and that no model can change."""
+        signal, reference = self.evaluated_bins.observed
+        own = (signal + 0.1) / (reference + 1)
+        return math.fsum(
+            block.sum_of_terms(own[self._entries[block.rows]]) for block in self.blocks
+        ) - self._merged.sum_of_terms(own)
+
+    def value(self, values: Array) -> float:
+        return self._merged.value(values) + self._scatter
+
+    def predictions(self, values: Array) -> Array:
+        return self._merged.predictions(values)[self._entries]
+
+    def sum_of_terms(self, predictions: Array) -> float:
+        merged = np.empty(len(self.evaluated_bins))
+        merged[self._entries] = predictions
+        return self._merged.sum_of_terms(merged) + self._scatter
+
+    def left_its_domain(self) -> bool:
+        return self._merged.left_its_domain()
+
+    def soften_edges(self, stiffness: float | None) -> None:
+        self._merged.soften_edges(stiffness)
+
+    def expand(self, values: Array, directions: Array, order: Order, stretch: float) -> Expansion:
+        expansion = self._merged.expand(values, directions, order, stretch)
+
+        def rows() -> list[Array]:
+            """A bin's information is its share of the pairs."""
+            per_pair = np.concatenate(expansion.detail.rows, axis=1) / np.sqrt(
+                sum(self.evaluated_bins.observed)
+            )
+            gathered = [per_pair.take(self._entries[block.rows], axis=1) for block in self.blocks]
+            for each, block in zip(gathered, self.blocks, strict=True):
+                each *= np.sqrt(np.add(*block.bins.observed))
+            return gathered
+
+        detail = Sensitivity(rows, expansion.detail.to_basis)
+        return expansion._replace(chi2=expansion.chi2 + self._scatter, detail=detail)

@@ -12,10 +12,10 @@ from .._support.tables import count_of
 from .._support.types import Array, Indices
 from ..data.bins import FitBins
 from ..data.counts import CountedBins
+from ..errors import TooFewBinsError
 from ..minimiser.objective import ECONOMICAL, THOROUGH, Expansion, Order
 from ..models.model import Constant
-from .cost import NO_MATRIX, ChannelCost, TooFewBinsError
-from .mirrored import MirroredCost, can_be_mirrored
+from .cost import NO_MATRIX, ChannelCost, MirroredCost, can_be_mirrored
 from .problem import PreparedChannel, Problem
 
 _GROUP_FROM = 256  # bins; fewer are summed sooner than they are grouped
@@ -47,7 +47,9 @@ class ProblemFCN:
                 self.costs.append(
                     ChannelCost(channel, own, parameters, like.costs[index] if like else None, plain)
                 )
-        self.is_large = max(cost.evaluated_points for cost in self.costs) > _LARGE_FROM
+        self.is_large = (
+            max(len(cost.evaluated_bins) * cost.points_in_a_bin for cost in self.costs) > _LARGE_FROM
+        )
         self.effort = ECONOMICAL if self.is_large else THOROUGH
         first = self.costs[0]
         is_all = (

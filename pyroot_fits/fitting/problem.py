@@ -150,18 +150,15 @@ class PreparedChannel:
 
     @functools.cached_property
     def linked(self) -> LinkedModel:
-        """Return the working model as a function of the fit's parameters."""
-        return self._link(self.working_model)
+        """The working model as a function of the fit's parameters."""
+        return LinkedModel(self.working_model, self.names, self.ties)
 
     def linked_term(self, label: str) -> LinkedModel:
         """Return one term of the working model, as a function of the fit's parameters."""
         terms = self.working_model.summands()
         if label not in terms:
             raise unknown_name(f"term of {self.model.name}:", label, terms)
-        return self._link(terms[label])
-
-    def _link(self, model: Model) -> LinkedModel:
-        return LinkedModel(model, {name: self.name_in_fit(name) for name in model.parameters}, self.ties)
+        return LinkedModel(terms[label], self.names, self.ties)
 
     @np.errstate(all="ignore")
     def predict(self, values: Values, fit_bins: FitBins | None = None) -> Array:
@@ -211,7 +208,7 @@ class Problem:
 
     @functools.cached_property
     def measurements(self) -> tuple[PreparedChannel, ...]:
-        """Return the channels, and then each constraint as a channel of one point."""
+        """Return the channels, and then each constraint as one point that measures its parameter."""
         return self.channels + tuple(
             PreparedChannel(
                 Dataset.of_points(Points([0], [centre], width)),

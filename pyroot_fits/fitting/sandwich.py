@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,6 @@ from ..minimiser.descent import GaussNewton
 from .cost import ChannelCost
 
 _LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps its error
-
-
-class Score(NamedTuple):
-    """This is the weighted channels' statistic, and its cumulants if the model is true."""
-
-    statistic: float
-    mean: float
-    variance: float
-    third: float
 
 
 class Sandwich:
@@ -81,10 +71,10 @@ class Sandwich:
             change @ (basis.inverse[movable] @ covariance_factor)
         )
 
-    def test(self, ndf: int) -> Score:
+    def test(self, ndf: int) -> tuple[float, float, float, float]:
         """Return the goodness-of-fit statistic: the squared residuals less each bin's estimated variance.
 
-        Its mean is zero at the true parameters.
+        Its three cumulants under a true model follow it. The first is zero at the true parameters.
         """
         statistic = mean = variance = third = 0.0
         for scatter, rows, share in self._blocks():
@@ -98,7 +88,7 @@ class Sandwich:
             variance += dot(share * scatter.norm**2 * kept, scatter.variance)
             third += dot(share * scatter.norm**3 * kept, scatter.third)
         # An estimate more skewed than a χ² with two degrees of freedom would put the tail next to the mean.
-        return Score(statistic, mean, variance, min(third, (8 * variance**3 / min(ndf, 2)) ** 0.5))
+        return statistic, mean, variance, min(third, (8 * variance**3 / min(ndf, 2)) ** 0.5)
 
 
 def _power(matrix: Array, exponent: float) -> Array:

@@ -83,8 +83,11 @@ def _search(problem: Problem, start: Array | None, verbose: bool) -> Found:
         if minimum.failure and start is None and (unaided := _drop_the_given_starts(fcn, minimum, monitor)):
             minimum, problem = unaided, dataclasses.replace(problem, has_dropped_starts=True)
         best = problem.parameters.with_fixed(minimum.x)
-        nodes, problem = _nodes_of(problem), more_nodes(problem, best)
-        if _nodes_of(problem) == nodes:
+        before, problem = problem, more_nodes(problem, best)
+        if all(
+            old.integration == new.integration
+            for old, new in zip(before.channels, problem.channels, strict=True)
+        ):
             fcn.problem = problem  # it differs only in what review will tell
             return fcn, minimum
         starts = start_points(problem) if minimum.failure and start is None else [best]
@@ -159,10 +162,6 @@ def _drop_the_given_starts(fcn: ProblemFCN, failed: Minimum, monitor: Monitor | 
     unaided = dataclasses.replace(problem, parameters=dataclasses.replace(problem.parameters, start={}))
     found = _further_starts(fcn, start_points(unaided, checked=False), monitor)
     return found if found.failure is None and found.is_better_than(failed) else None
-
-
-def _nodes_of(problem: Problem) -> list[int]:
-    return [channel.integration.nodes for channel in problem.channels]
 
 
 @np.errstate(all="ignore")

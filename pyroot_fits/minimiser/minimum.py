@@ -6,9 +6,7 @@
 4. The exact Hessian gives the covariance that is used. It must agree with HESSE's, or else with itself at
    other step sizes.
 
-If MIGRAD does not converge, the descent goes on further, and Newton's steps follow it. A minimum on an edge
-of the objective's domain goes through the same steps, in variables that make the edge a limit. If the fit
-still fails, it is tried once more from where SIMPLEX leads.
+Where that fails, it takes steps 2 to 5 of the strategy, which fitting/strategy.py lists with their reasons.
 """
 
 from __future__ import annotations
@@ -137,26 +135,31 @@ class _Steps:
         near = self._descend(x, basis, _HAND_OVER, _LEFT_TO_MIGRAD)
         # Against an edge, MIGRAD would take thousands of calls to fail.
         is_heading_for_an_edge = _leaves_domain(self._objective, [self._limits.clip(near.x + 2 * near.step)])
-        if is_heading_for_an_edge and (minimum := self._on_an_edge(_unfinished(near))):
-            return minimum
-        minimum = self._until_converged(near)
-        return (minimum.failure is Failure.EDGE and self._on_an_edge(minimum)) or minimum
+        if is_heading_for_an_edge and (on_edge := self._follow_the_edge(_unfinished(near))):
+            return on_edge
+        if near.edm < _HAND_OVER and len(near.movable) and not near.is_degenerate:
+            run = self._migrad(
+                near, near.error_steps
+            )  # the usual way: it starts where the descent has stopped
+            minimum = self._with_covariance(run, near, None) if run.converged else _unfinished(near, run)
+        else:
+            minimum = self._finish_carefully(near)
+        if minimum.failure is Failure.NOT_CONVERGED:
+            minimum = self._descend_further(minimum, near)
+        if minimum.failure is Failure.EDGE:
+            return self._follow_the_edge(minimum) or minimum
+        return minimum
 
-    def _until_converged(self, near: GaussNewton) -> Minimum:
-        """Finish the descent.
-
-        While MIGRAD fails but χ² still falls, descend further and finish with more care.
-        """
-        is_close = near.edm < _HAND_OVER and len(near.movable) > 0
-        minimum = self._finish(near) if is_close and not near.is_degenerate else self._finish_carefully(near)
+    def _descend_further(self, minimum: Minimum, near: GaussNewton) -> Minimum:
+        """While MIGRAD fails but χ² still falls, descend further and finish with more care."""
         for _ in range(_CAREFUL_ATTEMPTS):
-            if minimum.failure is not Failure.NOT_CONVERGED:
-                break
             before, near = minimum, self._descend(minimum.x, near.next_basis, _CAREFUL_TOLERANCE)
             minimum = self._finish_carefully(near)
+            if minimum.failure is not Failure.NOT_CONVERGED:
+                return minimum
             if before.chi2 - minimum.chi2 < _NOTABLY_LOWER:
                 break
-        return self._with_cause(minimum) if minimum.failure is Failure.NOT_CONVERGED else minimum
+        return self._with_cause(minimum)
 
     def _descend(self, x: Array, basis: Basis, tolerance: float, short_by: float = 0.0) -> GaussNewton:
         near = descend(self._objective, x, basis, self._limits, tolerance, short_by)
@@ -172,17 +175,11 @@ class _Steps:
         )
         return run
 
-    def _hessian(self, near: GaussNewton, x: Array, stretch: float = 1.0) -> ExactHessian:
-        return ExactHessian(self._objective, near, x, self._limits, stretch)
-
-    def _finish(self, near: GaussNewton) -> Minimum:
-        """Take the usual way, on which MIGRAD starts where the descent has stopped."""
-        run = self._migrad(near, near.error_steps)
-        return self._with_covariance(run, near, None) if run.converged else _unfinished(near, run)
-
     def _finish_carefully(self, near: GaussNewton) -> Minimum:
         """Take Newton's steps first, and give MIGRAD variables in which the exact Hessian is round."""
-        hessian = newton_steps(self._objective, self._hessian(near, near.x), self._limits)
+        hessian = newton_steps(
+            self._objective, ExactHessian(self._objective, near, near.x, self._limits), self._limits
+        )
         near = hessian.gauss_newton
         if not len(near.movable):  # every parameter is pressed against a limit, so MIGRAD has nothing to move
             return self._accepted(hessian, near.x, "HESSIAN") if hessian.is_convex else _unfinished(near)
@@ -201,7 +198,7 @@ class _Steps:
             in_steps = near.next_basis.inverse.dot(by_hesse)
             if distance_from_unity(in_steps.dot(in_steps.T)) < effort.agreement:
                 return Minimum(run.x, run.chi2, by_hesse, near)
-        hessian = hessian or self._hessian(near, run.next_x)
+        hessian = hessian or ExactHessian(self._objective, near, run.next_x, self._limits)
         agreement = effort.agreement if hessian.edm < _VERY_CLOSE else THOROUGH.agreement
         is_settled = hessian.is_sound and hessian.edm < _CLOSE
         if by_hesse is not None and is_settled and hessian.differs_from(by_hesse) < agreement:
@@ -213,7 +210,7 @@ class _Steps:
             return _unfinished(hessian.gauss_newton)
         if met_an_edge or not hessian.is_sound:
             return _failed_at(hessian.gauss_newton, Failure.EDGE if met_an_edge else Failure.UNDETERMINED)
-        return self._confirmed_by_other_steps(hessian)
+        return self._other_step_sizes(hessian)
 
     def _hesse(self, run: Migrad, near: GaussNewton) -> tuple[Array | None, bool]:
         """Return HESSE's covariance factor, if it is of use, and whether its steps left the domain of χ²."""
@@ -226,13 +223,13 @@ class _Steps:
         self.report(Stage("HESSE", status, run.x, run.chi2, None, run.calls, factor))
         return (None if met_an_edge else factor), met_an_edge
 
-    def _confirmed_by_other_steps(self, first: ExactHessian) -> Minimum:
+    def _other_step_sizes(self, first: ExactHessian) -> Minimum:
         """Confirm the Hessian by other step sizes: HESSE's one-sided differences err in a curved valley."""
         here = first
         for stretch in _STRETCHES:
             # Each is taken one of Newton's steps further, which shows a curvature that is still changing.
             x = here.after_step() if here.is_convex and here.edm < 1 else first.x
-            before, here = here, self._hessian(here.gauss_newton, x, stretch)
+            before, here = here, ExactHessian(self._objective, here.gauss_newton, x, self._limits, stretch)
             are_convex = before.is_convex and here.is_convex and here.edm < NEAR_THE_MINIMUM
             if are_convex and here.differs_from(before.covariance_factor) < THOROUGH.agreement:
                 return self._accepted(here, x, "CONFIRMED BY OTHER STEPS")
@@ -247,41 +244,27 @@ class _Steps:
         self.report(Stage("EXACT HESSIAN", status, x, hessian.chi2, hessian.edm, None, factor))
         return Minimum(x, hessian.chi2, factor, hessian.gauss_newton)
 
-    def _on_an_edge(self, failed: Minimum) -> Minimum | None:
-        """Return the minimum on the edges beside a failed one, if there is a sound one."""
+    def _follow_the_edge(self, failed: Minimum) -> Minimum | None:
+        """Return the minimum on the edges beside a failed one, if there is a sound one.
+
+        It goes through the usual steps, in variables that make each edge a limit.
+        """
         assert failed.near is not None
         if not (self._objective.rooms(failed.x) < _LITTLE_ROOM).any():
             return None
         if not (edges := OnEdges.near(self._objective, failed.x, failed.near.next_basis, self._limits)):
             return None
 
-        def report(stage: Stage) -> None:
-            factor = None if stage.covariance_factor is None else edges.jacobian @ stage.covariance_factor
-            self.report(
-                stage._replace(
-                    name=f"{stage.name} ON THE EDGE", x=edges.parameters(stage.x), covariance_factor=factor
-                )
-            )
-
+        steps = _Steps(edges, edges.limits, lambda stage: self.report(_in_parameters(stage, edges)))
         try:
-            found = _Steps(edges, edges.limits, report).from_start(edges.start, edges.basis())
+            found = steps.from_start(edges.start, edges.basis())
         except np.linalg.LinAlgError:  # the replaced parameters have ceased to move their edges
             return None
-        if found.failure or found.near is None:
-            return None
         # Beyond an edge, a penalised χ² may well be lower than any that is allowed.
-        if not (found.is_better_than(failed) or _leaves_domain(self._objective, [failed.x])):
+        if found.failure or not (found.is_better_than(failed) or _leaves_domain(self._objective, [failed.x])):
             return None
-        x, factor = edges.parameters(found.x), edges.jacobian @ found.covariance_factor
-        # An edge that holds a level at 0 or an efficiency at 1 should not leave it at 10⁻¹⁷ from there.
-        x = np.where(np.abs(x - np.rint(x)) < 1e-10 * np.linalg.norm(factor, axis=1), np.rint(x) + 0.0, x)
-        if _leaves_domain(self._objective, [x]):
-            return None
-        reached = found.x[edges.replaced] == 0
-        if not reached.any():  # beside one that χ² presses against, its neighbours are always near
-            reached = found.at_limit(edges.limits)[edges.replaced]
-        rests_on = dict(zip(edges.replaced[reached].tolist(), edges.edges[reached].tolist(), strict=True))
-        return Minimum(x, found.chi2, factor, edges.in_parameters(found.near), edges=rests_on)
+        minimum = _resting_on(edges, found)
+        return None if _leaves_domain(self._objective, [minimum.x]) else minimum
 
     def _with_cause(self, unfinished: Minimum) -> Minimum:
         """Find out why no attempt has converged."""
@@ -296,6 +279,26 @@ class _Steps:
         if _leaves_domain(self._objective, beside):
             return unfinished.failed(Failure.EDGE)
         return unfinished.failed(Failure.UNDETERMINED) if near.edm < _NOTABLY_LOWER else unfinished
+
+
+def _in_parameters(stage: Stage, edges: OnEdges) -> Stage:
+    factor = None if stage.covariance_factor is None else edges.jacobian @ stage.covariance_factor
+    return stage._replace(
+        name=f"{stage.name} ON THE EDGE", x=edges.parameters(stage.x), covariance_factor=factor
+    )
+
+
+def _resting_on(edges: OnEdges, found: Minimum) -> Minimum:
+    """Return a minimum in the variables of some edges as one in the parameters, with those it meets."""
+    assert found.near is not None
+    x, factor = edges.parameters(found.x), edges.jacobian @ found.covariance_factor
+    # An edge that holds a level at 0 or an efficiency at 1 should not leave it at 10⁻¹⁷ from there.
+    x = np.where(np.abs(x - np.rint(x)) < 1e-10 * np.linalg.norm(factor, axis=1), np.rint(x) + 0.0, x)
+    reached = found.x[edges.replaced] == 0
+    if not reached.any():  # beside one that χ² presses against, its neighbours are always near
+        reached = found.at_limit(edges.limits)[edges.replaced]
+    rests_on = dict(zip(edges.replaced[reached].tolist(), edges.edges[reached].tolist(), strict=True))
+    return Minimum(x, found.chi2, factor, edges.in_parameters(found.near), edges=rests_on)
 
 
 def _unfinished(near: GaussNewton, run: Migrad | None = None) -> Minimum:

@@ -31,11 +31,13 @@ from .shapes import (
 )
 from .syntax import (
     PARAMETER,
+    Syntax,
     as_formula,
     axes_in,
     even_parameters,
     integer_divisors,
     parameters_in,
+    parse,
     readable,
     with_real_divisions,
 )
@@ -47,7 +49,6 @@ from .translation import (
     check_text,
     compile_code,
     compile_once,
-    doubtful_constants,
     text_for_root,
 )
 
@@ -196,18 +197,27 @@ class FormulaModel(Model):
         return {"type": "formula", "expression": text_for_root(self.code)}
 
 
-def about_constants(text: str, functions: Collection[str] = ()) -> list[Diagnostic]:
-    """Warn of each name in a text that is read as a constant, but may be meant as a parameter."""
-    return [
-        Diagnostic(
-            "bare-constant",
-            f"{name} in the formula is {meaning}, {float(digits):.6g}: for a parameter write [{name}], "
-            "and for this constant its number",
-        )
-        for name in doubtful_constants(text)
-        for digits, meaning in [PHYSICAL_CONSTANTS[name]]
-        if name not in functions
+@functools.lru_cache(maxsize=256)
+def about_constants(text: str, functions: frozenset[str]) -> tuple[Diagnostic, ...]:
+    """Warn of each name in a text that is read as a constant, but may be meant as a parameter.
+
+    `e^x` is none, and nor is the name of one of the `functions`.
+    """
+    nodes = list(parse(text).walk())
+    bases = {base for node in nodes if node.kind is Syntax.POWER for base in node.children[:-1]}
+    names = [
+        node.text for node in nodes if node.kind is Syntax.NAME and not (node.text == "e" and node in bases)
     ]
+    found = []
+    for name in dict.fromkeys(names):
+        if name in PHYSICAL_CONSTANTS and name not in functions:
+            digits, meaning = PHYSICAL_CONSTANTS[name]
+            message = (
+                f"{name} in the formula is {meaning}, {float(digits):.6g}: for a parameter write [{name}], "
+                "and for this constant its number"
+            )
+            found.append(Diagnostic("bare-constant", message))
+    return tuple(found)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -256,11 +266,10 @@ class Formula(FormulaModel):
         self._expression = expression
 
     def _read(self) -> Translation:
-        compiled = compile_once(self._text)
-        return Translation(compiled.code, compiled.names)
+        return compile_once(self._text)[1]
 
     def _compiled(self) -> RootObject:
-        return compile_once(self._text).formula
+        return compile_once(self._text)[0]
 
     def recipe(self) -> dict[str, Any]:
         return {"type": "formula", "expression": self._expression}

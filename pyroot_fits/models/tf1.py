@@ -122,7 +122,7 @@ class RootFunction(FormulaModel):
         warnings = super().check(dataset)
         if self.is_mathematics:  # the formula's title is its text, in which a name may have been a TF1's
             text = title_of(self._function.GetFormula()).replace(" ", "")
-            warnings += about_constants(text, [*filter(listed_function, PHYSICAL_CONSTANTS)])
+            warnings += about_constants(text, frozenset(filter(listed_function, PHYSICAL_CONSTANTS)))
         if dataset.fit_range is None and (low, high) != (0, 1) and not low <= x.min() <= x.max() <= high:
             warnings.append(
                 Diagnostic(

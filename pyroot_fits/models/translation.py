@@ -156,14 +156,6 @@ def with_constants(text: str) -> str:
     return text
 
 
-def doubtful_constants(text: str) -> list[str]:
-    """Return the constants in a text that may be parameters without their brackets. `e^x` is none."""
-    nodes = list(parse(text).walk())
-    bases = {base for node in nodes if node.kind is Syntax.POWER for base in node.children[:-1]}
-    names = (node for node in nodes if node.kind is Syntax.NAME and not (node.text == "e" and node in bases))
-    return list(dict.fromkeys(node.text for node in names if node.text in PHYSICAL_CONSTANTS))
-
-
 def _parameter_names(tree: Node) -> Sequence[str]:
     """Return the names in TFormula's order: p0, p1 and so on up to the highest number, then the others."""
     given = {node.text[1:-1] for node in tree.walk() if node.text.startswith("[") and not node.children}
@@ -300,12 +292,6 @@ def _fault_of(node: Node) -> str:
     return f"an operator is missing between {quoted(pieces[0].text)} and {quoted(pieces[1].text)}"
 
 
-class Compiled(NamedTuple):
-    formula: RootObject  # shared, so its own parameters are never set
-    code: str
-    names: tuple[str, ...]
-
-
 def code_of(formula: RootObject) -> str:
     return usual_spelling("".join(str(formula.GetExpFormula("CLING")).split()))
 
@@ -369,7 +355,9 @@ def hiding_listed_functions(text: str, but_for: Collection[str] = ()) -> Iterato
             listed.Add(function)
 
 
-def compile_formula(expression: str, listed: Collection[str] = (), typed: str = "") -> Compiled:
+def compile_formula(
+    expression: str, listed: Collection[str] = (), typed: str = ""
+) -> tuple[RootObject, Translation]:
     """Return what ROOT makes of a checked text, in which the TF1s in `listed` may stand.
 
     It sees harmless names, which it sorts as it would the real ones. An error quotes the `typed` text.
@@ -386,16 +374,17 @@ def compile_formula(expression: str, listed: Collection[str] = (), typed: str = 
         raise InputError(f"{quoted(typed or expression)} is not a valid formula: {reason}")
     real = {alias: name for name, alias in aliases.items()}
     found = [str(formula.GetParName(index)) for index in range(formula.GetNpar())]
-    return Compiled(formula, code_of(formula), tuple(real.get(name, name) for name in found))
+    return formula, Translation(code_of(formula), tuple(real.get(name, name) for name in found))
 
 
+# Its TFormulas are shared, so their own parameters are never set.
 compile_once = functools.lru_cache(maxsize=256)(compile_formula)
 
 
 @functools.lru_cache(maxsize=256)
 def compile_code(code: str, typed: str = "") -> RootObject:
     """Return the TFormula that computes just this code."""
-    return compile_formula(as_formula(bracketed(code)), (), typed).formula
+    return compile_formula(as_formula(bracketed(code)), (), typed)[0]
 
 
 @functools.lru_cache(maxsize=256)
@@ -403,7 +392,7 @@ def text_for_root(code: str, preferred: str = "") -> str:
     """Return a text that TFormula reads as this code, for a file or a TF1: the plainest that it does."""
     for text in filter(None, (preferred, as_formula(code))):
         with contextlib.suppress(InputError):
-            if canonical(compile_once(text).code) == canonical(code):
+            if canonical(compile_once(text)[1].code) == canonical(code):
                 return text
     return as_formula(bracketed(code))
 

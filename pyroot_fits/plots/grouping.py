@@ -12,9 +12,9 @@ from .._support.types import Array, Indices
 from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights, for_kind, merged_bins
 from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import Dataset
-from ..data.histogram import Histogram
+from ..data.histogram import Histogram, WeightSums
 from ..data.points import Points
-from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins, SignedSums
+from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins
 
 
 class BinGroups(NamedTuple):
@@ -96,7 +96,7 @@ def _points(bins: FitBins, sources: Sequence[Points], groups: BinGroups, _: Indi
 def _mean_weights(bins: FitBins, sources: Sequence[Any], groups: BinGroups, shown: Indices) -> Summed:
     """Average the bins by their numbers of pairs."""
     with_weights, plain = sources
-    pairs, squares = SignedSums.of(plain, groups.indices)
+    pairs, squares = WeightSums.of(plain, groups.indices)
     means = groups.pick(with_weights.counts) / pairs
     spread = np.maximum(groups.pick(with_weights.variances) / squares - means**2, 0)
     errors = np.sqrt(spread / np.maximum(pairs**2 / squares - 1, 1))
@@ -116,7 +116,7 @@ def _averaged(bins: FitBins, groups: BinGroups, values: Array, errors: Array, we
 
 def _signed(bins: FitBins, sources: Sequence[Histogram], groups: BinGroups, shown: Indices) -> Summed:
     """Sum signed bins. The bars are their own errors, and the pulls have those that the fit has used."""
-    sums, squares = SignedSums.of(sources[0], groups.indices)
+    sums, squares = WeightSums.of(sources[0], groups.indices)
     expected = squares.copy()
     expected[: len(shown)] = (bins.observed[1] / bins.scale)[shown] ** 2
     totals = np.where(groups.total(np.ones(len(sums))) > 0, groups.total(sums), np.nan)
@@ -125,7 +125,7 @@ def _signed(bins: FitBins, sources: Sequence[Histogram], groups: BinGroups, show
 
 
 def _quotient(bins: SignedRatioBins, sources: Sequence[Histogram], groups: BinGroups, _: Indices) -> Summed:
-    sides = bins.sides_of([SignedSums.of(source, groups.indices) for source in sources])
+    sides = bins.sides_of([WeightSums.of(source, groups.indices) for source in sources])
     weights = bins.denominator_of(sides).sums
     total = groups.total(weights)
     value = np.where(total > 0, groups.total(sides[0].sums) / total, np.nan)

@@ -35,11 +35,6 @@ class PanelGrid:
         self._pads: list[RootObject] = []
         self._entries: dict[str, tuple[RootObject, str, str]] = {}
 
-    @classmethod
-    def for_panels(cls, name: str, panels: int, legend_entries: int) -> PanelGrid:
-        columns = min(panels, 2 if panels <= 4 else 3)
-        return cls(name, columns, -(-panels // columns), -(-legend_entries // (2 * columns)))
-
     def panel(
         self,
         heading: str,

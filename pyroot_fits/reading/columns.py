@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.types import Array
 from ..data.histogram import Histogram, are_counts
-from ..diagnostic import Note
 from ..errors import InputError, unknown_name
 from .measurements import Coordinate, Measurements, Uncertainty
 from .table import (
@@ -23,7 +20,6 @@ from .table import (
     bin_edges,
     is_equally_spaced,
     is_monotonic,
-    read_table,
     resemble_edges,
     resembles_centres,
 )
@@ -65,19 +61,14 @@ def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | 
         dimensions = wish.dimensions() if len(table.columns) > 2 else None
         return points_in(table, column, wish.error_labels, dimensions or 1, wish.expects_errors)
     try:
-        found = counts_in(table, column)
+        histogram = counts_in(table, column)
     except InputError as refusal:
         if may_hold_points(table, column):
             raise InputError(f"{refusal}; {AS_POINTS}") from None
         raise
-    plain = found.variances is None or _are_rounded_roots(found.variances, found.counts)
-    histogram = Histogram(
-        found.counts,
-        found.edges,
-        variances=None if plain else found.variances,
-        axis_titles=[found.axis_title],
-    )
-    histogram.notes, histogram.labels = found.notes, (found.labels,)
+    if histogram.variances is not None and _are_rounded_roots(histogram.variances, histogram.counts):
+        histogram.variances = None
+    histogram.name = ""  # a file gives it its own
     return histogram
 
 
@@ -97,26 +88,9 @@ def _are_rounded_roots(variances: Array, counts: Array) -> bool:
     return bool(are_counts(counts) and np.allclose(variances[filled], counts[filled], rtol=0.03))
 
 
-@dataclass(frozen=True)
-class TableColumn:
-    """This is one column of counts with its axis. The counts are as written: the caller judges them."""
-
-    counts: Array
-    variances: Array | None
-    edges: Array
-    name: str
-    axis_title: str
-    notes: tuple[Note, ...]
-    labels: tuple[str, ...] | None  # of the rows, in a table without an axis
-
-
-def read_column(path: Path, column: str | None = None) -> TableColumn:
-    """Read a histogram from a text table. `column` is a name in the header, or a number from 1."""
-    return counts_in(read_table(path), column)
-
-
 @np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
-def counts_in(table: TextTable, column: str | None = None) -> TableColumn:
+def counts_in(table: TextTable, column: str | None = None) -> Histogram:
+    """Return a column as it is written, with its axis. `column` is a name, or a number from 1."""
     chosen = None if column is None else find_column(table, column)
     roles = Roles(table, chosen)
     chosen = chosen or roles.default_counts()
@@ -127,24 +101,21 @@ def counts_in(table: TextTable, column: str | None = None) -> TableColumn:
         edges, order = np.arange(len(counts) + 1.0), slice(None)
         _note_risks_of_unit_bins(table, roles, chosen)
     labels = tuple(roles.labels[0].cells) if roles.labels else ()
-    return TableColumn(
-        counts=counts[order].copy(),
-        variances=None if variances is None else variances[order].copy(),
-        edges=edges,
+    histogram = Histogram(
+        counts[order],
+        edges,
+        variances=None if variances is None else variances[order],
         name=chosen.name,
-        axis_title=roles.axis.title if roles.axis else "",
-        notes=tuple(table.notes),
-        labels=labels if len(set(labels)) == len(counts) and not roles.axis else None,
+        axis_titles=[roles.axis.title if roles.axis else ""],
     )
+    histogram.notes = tuple(table.notes)
+    histogram.labels = (labels if len(set(labels)) == len(counts) and not roles.axis else None,)
+    return histogram
 
 
 @np.errstate(all="ignore")
-def count_columns(path: Path) -> list[str]:
-    """Return the columns that may hold counts, as `read_column` takes them."""
-    return _count_keys(read_table(path))
-
-
-def _count_keys(table: TextTable) -> list[str]:
+def count_columns(table: TextTable) -> list[str]:
+    """Return the columns that may hold counts, as the user chooses them."""
     keys = [column.key for column in table.columns]
     return [
         column.key if keys.count(column.key) == 1 else str(column.number) for column in Roles(table).counts
@@ -163,7 +134,7 @@ def find_column(table: TextTable, wanted: str) -> Column:
             raise table.error(f"several columns are named {wanted!r}; choose one by its number, {numbers}")
         if matches:
             return matches[0]
-    raise table.error(str(unknown_name("column", wanted, _count_keys(table))))
+    raise table.error(str(unknown_name("column", wanted, count_columns(table))))
 
 
 def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> None:
@@ -391,63 +362,79 @@ def points_in(
     dimensions: int = 1,
     expects_errors: bool = True,
 ) -> Measurements:
-    """Return the values in `column`.
+    """Return the values in `column`, with their coordinates and errors.
 
-    Each of `error_labels` may name a column too, whatever its header says.
+    Each of `error_labels` may name a column too, whatever its header says. The columns are assigned in turn:
+    the errors by their names, then the coordinates, then the values, and last their own errors.
     """
     chosen = None if column is None else find_column(table, column)
-    columns = [each for each in table.columns if each is chosen or not each.holds_text()]
+    columns = [other for other in table.columns if other is chosen or not other.holds_text()]
     columns = columns[_has_row_numbers(table, columns) :]
     picked = {
-        each: label for each in columns for label in error_labels if label in (each.name, str(each.number))
+        other: label
+        for other in columns
+        for label in error_labels
+        if label in (other.name, str(other.number))
     }
-    errors = [each for each in columns if each in picked or (each is not chosen and _is_error(each.name))]
+    errors = [
+        other for other in columns if other in picked or (other is not chosen and _is_error(other.name))
+    ]
     is_short_of_values = chosen is None and len(columns) - len(errors) == 1 < len(errors)
     if is_short_of_values and _ALSO_VALUES & set(words(errors[0].name)):
         chosen = errors.pop(0)
-    plain = [each for each in columns if each not in errors and each is not chosen]
 
-    coordinates, on_axes = _coordinates(
-        table, plain, dimensions, needed=(chosen is None) + (expects_errors and not errors)
-    )
-    rest = [each for each in plain if each not in on_axes and role_of(each.name) not in _PLACING_ROLES]
-    about_x = {frozenset("x"), *(subject(each.name) for each in on_axes)} - {frozenset()}
-    x_errors = [each for each in errors if each not in picked and _subject(each) in about_x]
-    errors = [each for each in errors if each not in x_errors]
+    plain = [other for other in columns if other not in errors and other is not chosen]
+    needed = (chosen is None) + (expects_errors and not errors)
+    coordinates, on_axes = _coordinates(table, plain, dimensions, needed)
+    about_x = {frozenset("x"), *(subject(axis.name) for axis in on_axes)} - {frozenset()}
+    x_errors = [error for error in errors if error not in picked and _subject(error) in about_x]
+    errors = [error for error in errors if error not in x_errors]
 
-    chosen = chosen or _default_values(table, rest, [each for each in errors if each.name])
-    rest = [each for each in rest if each is not chosen]
-    if column is None and len(on_axes) == 1 and _errors_stand_beside(on_axes[0], chosen, errors):
-        table.note(
-            "errors-beside-x",
-            f"{on_axes[0]} is taken for x and {chosen} for the values, though the errors stand beside the "
-            f"first: if they belong to it, choose it as the values, as in {table.choosing(on_axes[0])}",
-        )
-    if any("sem" in words(each.name) or "stderr" in words(each.name) for each in errors):  # beside a spread
-        errors = [each for each in errors if each in picked or not {"std", "stddev"} & {*words(each.name)}]
-    own = list(picked) if len(picked) == len(error_labels) > 0 else _errors_of(chosen, errors, rest)
-    if errors and not own:
-        raise table.error(
-            f"no errors belong to {chosen}; add them, or name their column with errors= (--errors)"
-        )
-    for each in own:
-        units = [re.findall(r"[(\[]([kMGT]?eV)", column.name) for column in (chosen, each)]
-        if all(units) and units[0] != units[1]:
-            raise table.error(f"{chosen} and its errors in {each} have different units; convert one")
+    rest = [other for other in plain if other not in on_axes and role_of(other.name) not in _PLACING_ROLES]
+    chosen = chosen or _default_values(table, rest, [error for error in errors if error.name])
+    rest = [other for other in rest if other is not chosen]
+    if column is None and len(on_axes) == 1:
+        _note_errors_beside_x(table, on_axes[0], chosen, errors)
+
+    are_all_picked = len(picked) == len(error_labels) > 0
+    own = list(picked) if are_all_picked else _errors_of(chosen, _without_spreads(errors, picked), rest)
+    _check_errors(table, chosen, own, has_any=bool(errors))
     values = _with_gaps(table, chosen)
-    own = own or _errors_by_position(table, chosen, rest)
-    uncertainties = _uncertainties(table, own, picked, values)
+    uncertainties = _uncertainties(table, own or _errors_by_position(table, chosen, rest), picked, values)
     if x_errors:  # two columns are the two sides
-        sizes = np.nan_to_num(np.abs([_with_gaps(table, each) for each in x_errors])).mean(axis=0)
+        sizes = np.nan_to_num(np.abs([_with_gaps(table, side) for side in x_errors])).mean(axis=0)
         coordinates[0] = coordinates[0]._replace(errors=sizes)
     return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=tuple(table.notes))
 
 
-def _errors_stand_beside(axis: Column, values: Column, errors: Sequence[Column]) -> bool:
-    """Tell whether the axis was taken only for coming first, while all errors precede the values."""
-    unowned = [each for each in errors if not _subject(each)]
-    is_in_doubt = role_of(axis.name) is ColumnRole.UNKNOWN and len(unowned) == len(errors) > 0
-    return is_in_doubt and all(each.number < values.number for each in unowned)
+def _without_spreads(errors: Sequence[Column], picked: Collection[Column]) -> Sequence[Column]:
+    """Leave out a standard deviation that stands beside the error of a mean, unless the user picked it."""
+    if not any({"sem", "stderr"} & {*words(error.name)} for error in errors):
+        return errors
+    return [error for error in errors if error in picked or not {"std", "stddev"} & {*words(error.name)}]
+
+
+def _check_errors(table: TextTable, values: Column, own: Sequence[Column], has_any: bool) -> None:
+    """Refuse a table whose errors all belong to other columns, or are in another unit than the values."""
+    if has_any and not own:
+        raise table.error(
+            f"no errors belong to {values}; add them, or name their column with errors= (--errors)"
+        )
+    for error in own:
+        units = [re.findall(r"[(\[]([kMGT]?eV)", column.name) for column in (values, error)]
+        if all(units) and units[0] != units[1]:
+            raise table.error(f"{values} and its errors in {error} have different units; convert one")
+
+
+def _note_errors_beside_x(table: TextTable, axis: Column, values: Column, errors: Sequence[Column]) -> None:
+    """Note it if the axis was taken only for coming first, while all errors precede the values."""
+    are_beside = errors and all(not _subject(error) and error.number < values.number for error in errors)
+    if are_beside and role_of(axis.name) is ColumnRole.UNKNOWN:
+        table.note(
+            "errors-beside-x",
+            f"{axis} is taken for x and {values} for the values, though the errors stand beside the first: "
+            f"if they belong to it, choose it as the values, as in {table.choosing(axis)}",
+        )
 
 
 def _with_gaps(table: TextTable, column: Column) -> Array:

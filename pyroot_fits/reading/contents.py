@@ -5,15 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
-from ..data.histogram import Histogram, are_counts, is_per_unit_width
-from ..data.weights import (
-    SINGLE_PRECISION,
-    EffectiveCounts,
-    is_divided_by_widths,
-    is_uniform,
-    scaled_by_bin,
-    weighted,
-)
+from ..data.histogram import SINGLE_PRECISION, Histogram, are_counts, is_per_unit_width
+from ..data.weights import EffectiveCounts, is_divided_by_widths, is_uniform, scaled_by_bin, weighted
 from ..diagnostic import Note
 from ..errors import InputError
 

@@ -15,16 +15,10 @@ from .._support.types import Array, Indices, Mask
 from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights
 from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import Dataset, GivenData, Region, select_bins
-from ..data.histogram import Edges, Histogram, check_same_binning
+from ..data.histogram import SINGLE_PRECISION, Edges, Histogram, WeightSums, check_same_binning
 from ..data.points import ASYMMETRIC, FROM_SCATTER, SUM_UNUSED, X_ERRORS_UNUSED, Points
-from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins, SignedSums
-from ..data.weights import (
-    OWN_FROM_COUNTS_PER_BIN,
-    SINGLE_PRECISION,
-    EffectiveCounts,
-    is_divided_by_widths,
-    pool,
-)
+from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins
+from ..data.weights import OWN_FROM_COUNTS_PER_BIN, EffectiveCounts, is_divided_by_widths, pool
 from ..diagnostic import Note
 from ..errors import InputError
 from .contents import check_sums, effective_counts, is_divided_ratio
@@ -104,7 +98,7 @@ def _check_consistent(given: GivenData) -> None:
 
 def _is_signed(given: GivenData, sources: Sequence[Histogram], indices: Indices) -> bool:
     """Tell whether the entries have weights of both signs."""
-    weighted = [SignedSums.of(source, indices) for source in sources if source.variances is not None]
+    weighted = [WeightSums.of(source, indices) for source in sources if source.variances is not None]
     if not weighted or given.signed is not None:
         return bool(weighted and given.signed)
     if given.total is not None and len(weighted) == 2:
@@ -156,7 +150,7 @@ def _read_efficiency(sources: Sequence[Histogram], indices: Indices) -> BinsAndN
     passed, total = sources
     effective_counts(passed, indices, "data")  # refuses what is no count
     trials = effective_counts(total, indices, "total")
-    (contents, squares), totals = SignedSums.of(passed, indices), total.counts.ravel()[indices]
+    (contents, squares), totals = WeightSums.of(passed, indices), total.counts.ravel()[indices]
     if (excess := contents > totals * (1 + 1e-6)).any():
         first = int(excess.argmax())
         raise InputError(
@@ -183,7 +177,7 @@ def _check_same_weights(sums: Array, squares: Array, total: EffectiveCounts) -> 
 def _read_signed(kind: type[SignedBins], sources: Sequence[Histogram], indices: Indices) -> BinsAndNotes:
     for source, role in zip(sources, ("data", kind.second_role), strict=False):
         check_sums(source, indices, role)
-    sides = kind.sides_of([SignedSums.of(source, indices) for source in sources])
+    sides = kind.sides_of([WeightSums.of(source, indices) for source in sources])
     bins = kind.of_sides(sources[0], indices, sides)
     text = "negative weights: least squares is used, with each bin's variance from its neighbours"
     notes = [Note("negative-weights", text)]
@@ -291,7 +285,7 @@ def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) 
     Towards q = 0 that of 1 + cos(q·Δx) falls as q⁴, too fast for neighbours to follow. So they are believed
     only as far as the bin's own pairs allow.
     """
-    variances = pool(edges, indices, own, freedom).values
+    variances, _ = pool(edges, indices, own, freedom)
     telling = np.flatnonzero((freedom >= _TELLING_PAIRS) & (own > 0))
     own, freedom = own[telling], freedom[telling]
     contradicted = np.abs(np.log(variances[telling] / own)) > _MOST_MISFIT / np.sqrt(freedom)

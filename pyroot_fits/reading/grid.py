@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,31 +64,6 @@ def numbers_in(labels: Sequence[str] | None) -> Array | None:
     except ValueError:
         return None
     return numbers if len(numbers) and np.isfinite(numbers).all() else None
-
-
-def resolve_labels(axis: Axis, filled: Callable[[], Mask]) -> tuple[Axis, Indices]:
-    """Return the axis as it is fitted, and the bins of the source that make it up.
-
-    The spare bins of a labelled axis go. Evenly spaced numbers as labels become the bin centres.
-    """
-    bins = np.arange(len(axis))
-    if axis.labels is None:
-        return axis, bins
-    labelled = np.array([bool(label) for label in axis.labels])
-    repeated = len(set(filter(None, axis.labels))) < labelled.sum()
-    if repeated or not labelled.any() or (not labelled.all() and filled()[~labelled].any()):
-        return dataclasses.replace(axis, labels=None), bins  # they only decorate an axis of numbers
-    bins = bins[labelled]
-    axis = axis.take(bins)
-    numbers = numbers_in(axis.labels)
-    if numbers is None or not is_numbering(axis.edges):
-        return axis, bins
-    order = np.argsort(numbers)
-    steps = np.diff(numbers[order]) if len(numbers) > 1 else np.ones(1)
-    if steps.min() == 0 or np.ptp(steps) > 1e-6 * steps.min():
-        return axis.take(order), bins[order]
-    edges = numbers.min() + steps.mean() * (np.arange(len(axis) + 1) - 0.5)
-    return dataclasses.replace(axis, edges=edges, labels=None), bins[order]
 
 
 def is_numbering(edges: Array) -> bool:
@@ -340,15 +314,16 @@ class Grid:
             is_signed=histogram.is_signed,
         )
 
-    def selection(self, select: Any, project: Any) -> Selection:
-        return Selection(select, project, [(axis.name, axis.title) for axis in self.axes])
+    @property
+    def axis_names(self) -> list[tuple[str, str]]:
+        return [(axis.name, axis.title) for axis in self.axes]
 
     def cut(self, select: Any = None, project: Any = None, *, as_values: bool = False) -> Histogram:
         """Return the selected bins, summed over the axes that are not projected on.
 
         Variances that equal the contents are dropped, unless these are `as_values` and no counts.
         """
-        selection = self.selection(select, project)
+        selection = Selection(select, project, self.axis_names)
         axes, bins, notes = zip(*(self._chosen(n, selection) for n in range(len(self.axes))), strict=True)
         kept = [axes[number] for number in selection.kept]
         check_size([len(axis) for axis in kept])
@@ -386,8 +361,32 @@ class Grid:
         return histogram
 
     def labelled_axis(self, number: int) -> tuple[Axis, Indices]:
-        """Return an axis as its labels make it, and the source's bins that it is made of."""
-        return resolve_labels(self.axes[number], functools.partial(self._filled, number))
+        """Return an axis as it is fitted, and the bins of the source that make it up.
+
+        The spare bins of a labelled axis go. Evenly spaced numbers as labels become the bin centres.
+        """
+        axis = self.axes[number]
+        bins = np.arange(len(axis))
+        if axis.labels is None:
+            return axis, bins
+        labelled = np.array([bool(label) for label in axis.labels])
+        repeated = len(set(filter(None, axis.labels))) < labelled.sum()
+        hides_contents = (
+            not labelled.all() and self.cells.sum_onto(abs(self.cells.contents), [number])[~labelled].any()
+        )
+        if repeated or not labelled.any() or hides_contents:
+            return dataclasses.replace(axis, labels=None), bins  # they only decorate an axis of numbers
+        bins = bins[labelled]
+        axis = axis.take(bins)
+        numbers = numbers_in(axis.labels)
+        if numbers is None or not is_numbering(axis.edges):
+            return axis, bins
+        order = np.argsort(numbers)
+        steps = np.diff(numbers[order]) if len(numbers) > 1 else np.ones(1)
+        if steps.min() == 0 or np.ptp(steps) > 1e-6 * steps.min():
+            return axis.take(order), bins[order]
+        edges = numbers.min() + steps.mean() * (np.arange(len(axis) + 1) - 0.5)
+        return dataclasses.replace(axis, edges=edges, labels=None), bins[order]
 
     def _chosen(self, number: int, selection: Selection) -> tuple[Axis, Indices, Note | None]:
         """Return what remains of an axis, the source's bins that it is made of, and a note."""
@@ -419,9 +418,6 @@ class Grid:
             f"the contents seem to be divided by the widths of {selection.describe(number)}, so that its "
             'narrow bins count too much in their sum: pass the histogram as it was before Scale(1, "width")',
         )
-
-    def _filled(self, number: int) -> Mask:
-        return self.cells.sum_onto(abs(self.cells.contents), [number]) != 0
 
     def saturation_note(self, place: str) -> Note:
         return Note(

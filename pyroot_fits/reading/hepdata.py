@@ -27,7 +27,7 @@ from ..errors import InputError
 from .grid import DenseCells, Grid
 from .measurements import BinnedValues, Coordinate, Measurements, Source, Uncertainty, measurements_in
 from .root_histograms import grid_of_th1, view
-from .text import comment_text, is_blank, is_number, read_lines, read_text
+from .text import comment_text, is_blank, is_number, read_lines, read_start, read_text
 
 Cells = Sequence[Any]  # numbers or texts, as the file has them; None where it has nothing
 _MISSING = ("", "-", "–", "−")
@@ -106,8 +106,9 @@ class Variable:
         )
 
 
-def read_variable(variables: Sequence[Variable], wanted: str | None, path: Path) -> Measurements | Histogram:
+def read_hepdata(path: Path, wanted: str | None) -> Measurements | Histogram:
     """Return the variable with this number, name or qualifier; by default the first."""
+    variables = variables_in(path)
     choices = "; ".join(f"{each.key} for {each.describe()}" for each in variables[:12])
     choices += "; ..." * (len(variables) > 12)
     if wanted is None:
@@ -196,14 +197,14 @@ def _numbers(cells: Cells, where: str) -> Array:
     return numbers
 
 
-def is_yaml(path: Path, start: str) -> bool:
+def _is_yaml(path: Path, start: str) -> bool:
     """Tell whether a file is YAML, by its name or by the `start` of its text."""
     return path.suffix.lower() in (".yaml", ".yml") or bool(
         re.search(r"(?m)^(in)?dependent_variables:", start)
     )
 
 
-def yaml_variables(path: Path) -> list[Variable]:
+def _yaml_variables(path: Path) -> list[Variable]:
     """Return the variables of a data file, or of all tables in a submission that is one file."""
     documents = [each for each in _load(path) if isinstance(each, dict)]
     tables = [each for each in documents if each.get("dependent_variables")]
@@ -310,11 +311,7 @@ def _check_limits(events: Any, path: Path) -> None:
             raise InputError(f"{path} expands to over {MAX_NODES:,} items, the limit for YAML")
 
 
-def is_hepdata_csv(start: str) -> bool:
-    return _DESCRIPTION.search(start) is not None
-
-
-def csv_variables(path: Path) -> list[Variable]:
+def _csv_variables(path: Path) -> list[Variable]:
     lines = [
         (number, line.strip())
         for number, line in enumerate(read_lines(path), 1)
@@ -481,3 +478,17 @@ def _uncertainties(grid: Grid, siblings: Siblings) -> list[Uncertainty]:
 def _value_title(histogram: RootObject) -> str:
     axis = {1: histogram.GetYaxis, 2: histogram.GetZaxis}.get(histogram.GetDimension())
     return title_of(axis()) if axis else ""
+
+
+def is_hepdata(path: Path) -> bool:
+    """Tell whether a file is HEPData's. An export with one block of rows and no errors is a plain table."""
+    start = read_start(path)
+    if _is_yaml(path, start):
+        return True
+    variables = _csv_variables(path) if _DESCRIPTION.search(start) else []
+    return len(variables) > 1 or any(variable.errors for variable in variables)
+
+
+def variables_in(path: Path) -> list[Variable]:
+    """Return the dependent variables of a file for which `is_hepdata` holds."""
+    return _yaml_variables(path) if _is_yaml(path, read_start(path)) else _csv_variables(path)

@@ -60,7 +60,7 @@ def load_inputs(
 
     `dimensions` finds the model's, for the few inputs that need it.
     """
-    wish = Wish(bool(points), error_labels(errors), dimensions)
+    wish = Wish(bool(points), () if errors is None else error_labels(errors), dimensions)
 
     def opened(given: Any) -> Iterator[Source | Points]:
         """Yield the sources one at a time, so that each is cut down before the next is read."""
@@ -90,7 +90,7 @@ def load_inputs(
             read["total"] = summed(opened(total))
 
     notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
-    read = _paired(read)
+    read = _paired(read) if len(read) > 1 else read
     notes += _label_notes(read["data"], wish)
     finer = _uncut(first) if project is not None and select is None else None
     if rebin is not None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,12 +20,12 @@ from ..diagnostic import Note
 from ..errors import InputError, WrongObjectError
 from .columns import Wish, count_columns, from_table, may_hold_points, points_in
 from .grid import Axis, Grid
-from .hepdata import ERRORS_NAME
+from .hepdata import ERRORS_NAME, variables_in
 from .measurements import BinnedValues, Efficiency, Measurements, Source
-from .root_files import Entry, EntryFinder, is_root_file, opened_root_file, read_entry, walk
+from .root_files import Entry, EntryFinder, opened_root_file, read_entry, walk
 from .root_histograms import axes_of, to_axis
 from .root_objects import DATA_CLASSES, inherits, step_for
-from .sources import check_readable, hepdata_variables
+from .sources import READERS, check_readable, format_of
 from .table import TextTable, read_table
 
 _CANNOT = "cannot be fitted"
@@ -42,36 +43,34 @@ class Item(NamedTuple):
     title: str = ""
 
 
-def names_in(path: Path, classes: Sequence[str]) -> list[tuple[str, str]]:
+def _names_and_kinds(file: str | os.PathLike[str], classes: Sequence[str]) -> list[tuple[str, str]]:
     """Return the name and class of the objects that derive from some classes, or the columns of a table."""
-    check_readable(path)
-    if is_root_file(path):
-        with opened_root_file(path) as (file, _):
-            return [
-                (each.name, each.class_name) for each in walk(file) if inherits(each.class_name, *classes)
-            ]
-    variables = hepdata_variables(path)
-    return [
-        (name, "column") for name in ([each.key for each in variables] if variables else count_columns(path))
-    ]
+    check_readable(path := Path(file).expanduser())
+    if (key := format_of(path)) != "root":
+        return [(name, "column") for name in READERS[key].names(path)]
+    with opened_root_file(path) as (opened, _):
+        return [
+            (entry.name, entry.class_name) for entry in walk(opened) if inherits(entry.class_name, *classes)
+        ]
 
 
 def describe_file(path: Path, pattern: str | None = None) -> tuple[list[Item], tuple[Note, ...]]:
     """Return everything in a file whose name matches a pattern, and notes on the file."""
     check_readable(path)
-    if is_root_file(path):
+    if (key := format_of(path)) == "root":
         with opened_root_file(path) as (file, notes):
-            items = [_root_item(each) for each in walk(file) if _matches(each.name, pattern)]
+            items = [_root_item(entry) for entry in walk(file) if _matches(entry.name, pattern)]
         return items, tuple(notes)
-    if variables := hepdata_variables(path):
-        items = []
-        for each in variables:
-            try:
-                items.append(_item(each.key, "column", each.read(path), each.describe()))
-            except InputError as refusal:
-                items.append(Item(each.key, "column", f"{_CANNOT}: {refusal}", title=each.describe()))
+    if key == "hepdata":
+        items = [
+            _column_item(variable.key, functools.partial(variable.read, path), variable.describe())
+            for variable in variables_in(path)
+        ]
+    elif key == "text":
+        items = _table_items(read_table(path))
     else:
-        items = _table_items(path)
+        _, read, names = READERS[key]
+        items = [_column_item(name, functools.partial(read, path, name, Wish())) for name in names(path)]
     return [item for item in items if _matches(item.name, pattern) or _matches(item.title, pattern)], ()
 
 
@@ -84,24 +83,28 @@ def _matches(name: str, pattern: str | None) -> bool:
     )
 
 
-def _table_items(path: Path) -> list[Item]:
+def _table_items(table: TextTable) -> list[Item]:
     """Return the column of values, if the table plainly holds points; else each that may hold counts."""
-    table = read_table(path)
     with contextlib.suppress(InputError):
         points = points_in(table)
         if not are_counts(points.values):
             column = next(each for each in table.columns if each.parsed is points.values)
             return [_item(column.key, "column", points)._replace(use=_WITH_FLAG)]
-    return [_column_item(table, name) for name in count_columns(path)]
+    return [_counts_item(table, name) for name in count_columns(table)]
 
 
-def _column_item(table: TextTable, name: str) -> Item:
+def _counts_item(table: TextTable, name: str) -> Item:
+    item = _column_item(name, lambda: from_table(table, name, Wish()))
+    if not item.size and may_hold_points(table, name):  # it was refused as counts
+        return Item(name, "column", _WITH_FLAG, count_of(len(table.line_numbers), "point"))
+    return item
+
+
+def _column_item(name: str, read: Callable[[], Source], title: str = "") -> Item:
     try:
-        return _item(name, "column", from_table(table, name, Wish()))
+        return _item(name, "column", read(), title)
     except InputError as refusal:
-        if may_hold_points(table, name):
-            return Item(name, "column", _WITH_FLAG, count_of(len(table.line_numbers), "point"))
-        return Item(name, "column", f"{_CANNOT}: {refusal}")
+        return Item(name, "column", f"{_CANNOT}: {refusal}", title=title)
 
 
 def _root_item(entry: Entry) -> Item:
@@ -181,9 +184,9 @@ def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
     >>> list_histograms("pairs.root")  # doctest: +SKIP
     [('mixed', 'TH1D'), ('same', 'TH1D')]
     """
-    return names_in(Path(file).expanduser(), ("TH1",))
+    return _names_and_kinds(file, ("TH1",))
 
 
 def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
     """List as `list_histograms` does, with every other class that holds data: graphs, THn and TEfficiency."""
-    return names_in(Path(file).expanduser(), DATA_CLASSES)
+    return _names_and_kinds(file, DATA_CLASSES)

@@ -42,16 +42,11 @@ class Uncertainty(NamedTuple):
     note: Note | None = None  # for a user who chooses it
 
 
-class Combined(NamedTuple):
-    """This is each point's error, its lower and upper one as `sides`, and notes on what was done."""
+def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[Array, Array, list[Note]]:
+    """Add the errors with the `wanted` labels in quadrature.
 
-    errors: Array
-    sides: Array
-    notes: list[Note]
-
-
-def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> Combined:
-    """Add the errors with the `wanted` labels in quadrature."""
+    Return each point's error, its lower and upper one as two rows, and notes on what was done.
+    """
     chosen = _without_sums(_choose(available, wanted, what))
     labels = ", ".join(dict.fromkeys(repr(each.label) for each in chosen))
     notes = [each.note for each in chosen if each.note]
@@ -78,7 +73,7 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> Combine
     if any(not np.allclose(abs(each.down), abs(each.up), 1e-6, 0, equal_nan=True) for each in chosen):
         notes.append(ASYMMETRIC)
     sides = np.hypot.reduce([np.abs([each.down, each.up]) for each in chosen], axis=0)
-    return Combined(_in_quadrature(chosen), sides, list(dict.fromkeys(notes)))
+    return _in_quadrature(chosen), sides, list(dict.fromkeys(notes))
 
 
 def _in_quadrature(errors: Sequence[Uncertainty]) -> Array:
@@ -134,8 +129,6 @@ def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Un
 
 
 def error_labels(wanted: Any) -> tuple[str, ...]:
-    if wanted is None:
-        return ()
     given = wanted if isinstance(wanted, list | tuple) else [wanted]
     if not given or not all(isinstance(each, str | numbers.Integral) for each in given):
         raise InputError(
@@ -325,7 +318,7 @@ class Measurements:
 
     def errors(self) -> Array:
         """Return the statistical errors of all points."""
-        return combine(self.uncertainties, None, self.name).errors
+        return combine(self.uncertainties, None, self.name)[0]
 
     def _selected(self, selection: Selection) -> Mask:
         selected = np.ones(len(self.values), bool)

@@ -210,7 +210,7 @@ class TypedFormula(Formula):
         code, names = translate(self._text, self._listed)
         if listed:  # ROOT numbers their parameters, and then those with names
             text = PARAMETER.sub(lambda found: f"[{names[int(found[1])]}]", code)
-            _, code, names = compile_formula(re.sub(r"\[p(\d+)\]", r"[\1]", text), self._listed, self._text)
+            _, (code, names) = compile_formula(re.sub(r"\[p(\d+)\]", r"[\1]", text), self._listed, self._text)
         compile_code(code, self._text)
         return Translation(code, names)
 

@@ -17,9 +17,8 @@ import numpy as np
 
 from .._support.types import Array, Indices
 from ..data.bins import FitBins
-from ..data.histogram import Histogram, centres
+from ..data.histogram import Histogram, WeightSums, centres
 from ..data.points import Points
-from ..data.signed import SignedSums
 from ..diagnostic import Note
 
 Data = Histogram | Points
@@ -105,27 +104,23 @@ def find_repeats(
                 )
     if not notes:
         return None
-    return Repeats(
-        [_with_sums(*each, bins) for each in zip(sources, sides, strict=True)], factors, originals, notes
-    )
+    counted_once = [
+        source
+        if isinstance(source, Points)
+        else side.as_histogram(source, bins, source.variances is not None)
+        for source, side in zip(sources, sides, strict=True)
+    ]
+    return Repeats(counted_once, factors, originals, notes)
 
 
-def _sums(source: Data, bins: Indices) -> SignedSums:
+def _sums(source: Data, bins: Indices) -> WeightSums:
     if isinstance(source, Points):
-        return SignedSums(source.values[bins], source.errors[bins] ** 2)
-    return SignedSums.of(source, bins)
+        return WeightSums(source.values[bins], source.errors[bins] ** 2)
+    return WeightSums.of(source, bins)
 
 
-def _with_sums(source: Data, sums: SignedSums, bins: Indices) -> Data:
-    if isinstance(source, Points):
-        return source
-    counts, variances = contents = np.zeros((2, *source.shape))
-    contents.reshape(2, -1)[:, bins] = sums
-    return Histogram(counts, source.edges, variances=None if source.variances is None else variances)
-
-
-def _divided(side: SignedSums, factor: Array | float) -> SignedSums:
-    return SignedSums(side.sums / factor, side.squares / factor)
+def _divided(side: WeightSums, factor: Array | float) -> WeightSums:
+    return WeightSums(side.sums / factor, side.squares / factor)
 
 
 class _Layout:
@@ -144,10 +139,6 @@ class _Layout:
             else [*map(np.unique, data.coordinates)]
         )
 
-    @functools.cached_property
-    def _shape(self) -> list[int]:
-        return [len(each) for each in self.places]
-
     def cells(self, rows: Indices | slice) -> list[Indices]:
         data, bins = self._data, self._bins[rows]
         if isinstance(data, Histogram):
@@ -158,13 +149,13 @@ class _Layout:
     def _sorted(self) -> tuple[Indices, Indices | None]:
         if isinstance(self._data, Histogram):
             return self._bins, None
-        flat = np.ravel_multi_index(self.cells(slice(None)), self._shape)
+        flat = np.ravel_multi_index(self.cells(slice(None)), [*map(len, self.places)])
         return np.sort(flat), np.argsort(flat)
 
     def rows_of(self, cells: Sequence[Indices]) -> Indices:
         """Return the place of some cells among the fitted bins; −1 for any other, and for the cell −1."""
         ordered, order = self._sorted
-        flat = cells[0] if len(cells) == 1 else np.ravel_multi_index(cells, self._shape, "clip")
+        flat = cells[0] if len(cells) == 1 else np.ravel_multi_index(cells, [*map(len, self.places)], "clip")
         found = np.minimum(ordered.searchsorted(flat), len(ordered) - 1)
         is_fitted = (ordered[found] == flat) & (functools.reduce(np.minimum, cells) >= 0)
         return np.where(is_fitted, found if order is None else order[found], -1)
@@ -187,7 +178,7 @@ class _Layout:
 
         A symmetry flips some axes, and lets equal ones change places.
         """
-        cells, axes = self.cells(rows), range(len(self._shape))
+        cells, axes = self.cells(rows), range(len(self.places))
         reflected = functools.cache(lambda axis: self.reflected(axis, cells[axis]))
 
         def image(order: Sequence[int], flipped: Sequence[int]) -> Indices:
@@ -200,26 +191,32 @@ class _Layout:
                 for flipped in flips if moved else flips[1:]:
                     yield _name_of(order, flipped), functools.partial(image, order, flipped)
 
-    def noise(self, side: SignedSums) -> float:
-        """Return the median squared pull of high differences along the longest axis; 0 if it is smooth."""
+    @np.errstate(all="ignore")
+    def noise(self, side: WeightSums) -> float:
+        """Return the median squared pull of high differences along the longest axis; 0 if it is smooth.
+
+        High differences remove any smooth shape, so the smallest median of several orders is the noise alone.
+        """
         cells = self.cells(slice(None))
-        along = cells.pop(int(np.argmax([np.ptp(each) for each in cells])))
+        along = cells.pop(int(np.argmax([np.ptp(axis) for axis in cells])))
         order = np.lexsort([along, *cells])
         along, sums, squares = along[order], side.sums[order], side.squares[order]
-        with np.errstate(all="ignore"):
-            # The logarithm also smooths a peak or a slope that is steep from bin to bin.
-            forms = [(sums, squares, degree) for degree in (2, 4, 6)] + [(np.log(sums), squares / sums**2, 3)]
-            medians = []
-            for values, variances, degree in (each for each in forms if len(sums) > each[2] + 2):
-                factors = np.diff(np.eye(degree + 1), degree)[:, 0]
-                pulls = np.convolve(values, factors, "valid") ** 2 / np.convolve(
-                    variances, factors**2, "valid"
-                )
-                pulls = pulls[np.isfinite(pulls) & (along[degree:] - along[:-degree] == degree)]
-                # At few counts, rows without an empty bin are mostly rows of ones.
-                is_telling = degree != 3 or np.median(sums[sums > 0] ** 2 / squares[sums > 0]) > 10
-                medians += [float(np.median(pulls))] if len(pulls) > 2 and is_telling else []
+        pulls = [_squared_pulls(along, sums, squares, degree) for degree in (2, 4, 6)]
+        # The logarithm also smooths a peak or a slope that is steep from bin to bin. But at few counts, its
+        # rows without an empty bin are mostly rows of ones.
+        if (filled := sums > 0).any() and np.median(sums[filled] ** 2 / squares[filled]) > 10:
+            pulls.append(_squared_pulls(along, np.log(sums), squares / sums**2, 3))
+        medians = [float(np.median(of_degree)) for of_degree in pulls if len(of_degree) > 2]
         return min(medians) if len(medians) > 1 else 0.0
+
+
+def _squared_pulls(cells: Indices, values: Array, variances: Array, degree: int) -> Array:
+    """Return (Δⁿ values)² / variance, for each run of degree + 1 neighbouring cells."""
+    if len(values) <= degree + 2:
+        return np.empty(0)
+    factors = np.diff(np.eye(degree + 1), degree)[:, 0]
+    pulls = np.convolve(values, factors, "valid") ** 2 / np.convolve(variances, factors**2, "valid")
+    return pulls[np.isfinite(pulls) & (cells[degree:] - cells[:-degree] == degree)]
 
 
 def _name_of(order: Sequence[int], flipped: Sequence[int]) -> str:
@@ -241,7 +238,7 @@ class _Mirror(NamedTuple):
     description: str
 
 
-def _find_mirror(layout: _Layout, sides: Sequence[SignedSums], nested: bool) -> _Mirror | None:
+def _find_mirror(layout: _Layout, sides: Sequence[WeightSums], nested: bool) -> _Mirror | None:
     for side in sides:
         filled = np.flatnonzero(side.squares[:: 1 + len(side.sums) // 20_000]) * (
             1 + len(side.sums) // 20_000
@@ -267,12 +264,12 @@ def _find_mirror(layout: _Layout, sides: Sequence[SignedSums], nested: bool) -> 
     return None
 
 
-def _is_equal(side: SignedSums, rows: Indices, images: Indices) -> bool:
+def _is_equal(side: WeightSums, rows: Indices, images: Indices) -> bool:
     own, other = side.sums[rows], side.sums[images]
     return bool(((np.abs(own - other) <= 1e-6 * np.abs(own)) | (images < 0)).all())
 
 
-def _is_mirrored(side: SignedSums, rows: Indices, images: Indices) -> bool:
+def _is_mirrored(side: WeightSums, rows: Indices, images: Indices) -> bool:
     """Tell whether all bins equal their images, beyond chance: two counts near n do once in √(πn)."""
     pairs = (images > rows) & (side.squares > 0)
     counts = side.sums[pairs] ** 2 / side.squares[pairs]
@@ -286,7 +283,7 @@ def _are_whole(counts: Array) -> bool:
     return bool((np.abs(counts - np.rint(counts)) <= np.minimum(1e-5 * counts, 0.01)).all())
 
 
-def _once(side: SignedSums, mirror: _Mirror) -> tuple[SignedSums, Array | float]:
+def _once(side: WeightSums, mirror: _Mirror) -> tuple[WeightSums, Array | float]:
     """Count the entries of a bin that is its own image once, unless it was copied and not filled twice."""
     times, filled = mirror.self_images, side.squares > 0
     counts = side.sums[filled] ** 2 / side.squares[filled]
@@ -295,10 +292,10 @@ def _once(side: SignedSums, mirror: _Mirror) -> tuple[SignedSums, Array | float]
     return _divided(side, times), times
 
 
-def _folded(side: SignedSums, originals: Indices) -> tuple[SignedSums, Array | float]:
+def _folded(side: WeightSums, originals: Indices) -> tuple[WeightSums, Array | float]:
     """Give each bin the sum over its images, for a source that is not mirrored as the other is."""
     sums, squares, images = (np.bincount(originals, each)[originals] for each in (*side, None))
-    return SignedSums(sums, squares), 1 / images if np.ptp(images) else 1 / float(images[0])
+    return WeightSums(sums, squares), 1 / images if np.ptp(images) else 1 / float(images[0])
 
 
 def _factor_on_the_whole_axes(sources: Sequence[Data]) -> int:
@@ -320,7 +317,7 @@ def fills_of_an_entry(histogram: Histogram) -> float:
     )
 
 
-def _common_factor(layout: _Layout, sides: Sequence[SignedSums], originals: Indices | None) -> int:
+def _common_factor(layout: _Layout, sides: Sequence[WeightSums], originals: Indices | None) -> int:
     """Return the factor that all counts have beyond chance, or 1. Sums of unequal weights say nothing."""
     factor, counted = 0, []
     if (
@@ -344,6 +341,6 @@ def _common_factor(layout: _Layout, sides: Sequence[SignedSums], originals: Indi
     for counts in counted if factor > 1 else ():
         distinct = counts if originals is None else counts[np.unique(originals)]
         surprise = np.log(np.minimum(factor, np.sqrt(2 * math.pi * distinct[distinct > 0]))).sum()
-        if surprise > _BEYOND_CHANCE and layout.noise(SignedSums(counts, counts * factor)) > least_noise:
+        if surprise > _BEYOND_CHANCE and layout.noise(WeightSums(counts, counts * factor)) > least_noise:
             return factor
     return 1

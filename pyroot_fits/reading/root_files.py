@@ -135,6 +135,11 @@ def read_entry(entry: Entry, opened: contextlib.ExitStack, finder: EntryFinder) 
     return from_root(opened.enter_context(entry.open()), sibling)
 
 
+def names_in_root_file(path: Path) -> list[str]:
+    with opened_root_file(path) as (file, _):
+        return _data_names(file)
+
+
 def holds_more_than_a_canvas(path: Path) -> bool:
     try:
         with opened_root_file(path) as (file, _):

@@ -56,7 +56,7 @@ def _grid_of_bins(source: RootObject, storage: str) -> Grid:
         contents = _with_flow(np.array([source.GetBinContent(cell) for cell in range(size)]), shape)
     else:
         contents = _with_flow(view(source.GetArray(), size, _STORAGE[storage][0]), shape)
-    inner = _inner(shape)
+    inner = (slice(1, -1),) * len(shape)
     variances = (
         _with_flow(view(source.GetSumw2().GetArray(), size), shape)[inner] if source.GetSumw2N() else None
     )
@@ -139,13 +139,10 @@ def rounding_notes(grid: Grid, sum_of_weights: float) -> tuple[Note, ...]:
     )
 
 
-def zoom_notes(name: str, zoomed: bool) -> tuple[Note, ...]:
-    return (
-        Note(
-            "zoom-ignored",
-            f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins",
-        ),
-    ) * zoomed
+def zoom_note(name: str) -> Note:
+    return Note(
+        "zoom-ignored", f"the zoom (SetRange) of {name!r} is ignored: only `range` and `select` choose bins"
+    )
 
 
 def is_zoomed(histogram: RootObject) -> bool:
@@ -168,7 +165,7 @@ def _grid(
         title=title_of(source),
         storage=str(source.ClassName()),
         ceiling=_STORAGE[storage][1] if storage in _STORAGE else math.inf,
-        notes=zoom_notes(name, is_zoomed(source)),
+        notes=(zoom_note(name),) if is_zoomed(source) else (),
     )
 
 
@@ -207,10 +204,6 @@ def _with_flow(cells: Array, shape: Sequence[int]) -> Array:
     return cells.reshape([size + 2 for size in reversed(shape)]).T
 
 
-def _inner(shape: Sequence[int]) -> tuple[slice, ...]:
-    return tuple(slice(1, size + 1) for size in shape)
-
-
 def view(pointer: RootObject, size: int, dtype: type = np.float64) -> Array:
     pointer.reshape((size,))
     return np.frombuffer(pointer, dtype=dtype, count=size)
@@ -226,7 +219,7 @@ def to_root(source: Histogram) -> RootObject:
         histogram = getattr(load_root(), f"TH{len(source.shape)}D")(source.name, "", *binning)
     histogram.Sumw2(False)
     cells = _with_flow(view(histogram.GetArray(), histogram.GetNcells()), source.shape)
-    cells[_inner(source.shape)] = source.counts
+    cells[(slice(1, -1),) * source.dimensions] = source.counts
     histogram.SetEntries(source.counts.sum())
     for axis, title in zip(axes_of(histogram), source.axis_titles, strict=True):
         axis.SetTitle(title)

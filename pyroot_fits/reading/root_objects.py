@@ -14,7 +14,7 @@ from ..diagnostic import Note
 from ..errors import InputError, WrongObjectError
 from .hepdata import Siblings, check_bins_apart, from_exported_histogram, has_no_real_errors
 from .measurements import SPREADS_UNUSED, Coordinate, Efficiency, Measurements, Source, Uncertainty, profile
-from .root_histograms import detached, grid_of_th1, grid_of_thn, is_zoomed, view, zoom_notes
+from .root_histograms import detached, grid_of_th1, grid_of_thn, is_zoomed, view, zoom_note
 
 PROFILES = ("TProfile", "TProfile2D", "TProfile3D")
 GRAPHS = ("TGraph", "TGraph2D")
@@ -105,7 +105,7 @@ def _from_profile(source: RootObject) -> Source:
         load_root().SetOwnership(projection, True)
     means, weights = (detached(grid_of_th1(projection)) for projection in projections)
     means.name, entries = name_of(source), weights.cells.contents
-    means.notes = zoom_notes(means.name, zoomed)
+    means.notes = (zoom_note(means.name),) * zoomed
     if (squares := weights.cells.variances) is not None and copy.GetBinSumw2().GetSize():
         entries = np.divide(entries**2, squares, out=np.zeros_like(squares), where=squares > 0)
     if str(copy.GetErrorOption()) == "g":  # the errors follow from the weights, however few these are

@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 import os
 import threading
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +17,14 @@ from ..data.points import Points
 from ..diagnostic import Note
 from ..errors import InputError
 from .arrays import from_array, from_pandas, is_pandas
-from .columns import Wish, from_table
+from .columns import Wish, count_columns, from_table
 from .grid import Axis, DenseCells, Grid
-from .hepdata import Variable, csv_variables, is_hepdata_csv, is_yaml, read_variable, yaml_variables
+from .hepdata import is_hepdata, read_hepdata, variables_in
 from .measurements import BinnedValues, Efficiency, Measurements, Source, error_labels, members
-from .root_files import identity_of, is_root_file, read_root_file
+from .root_files import identity_of, is_root_file, names_in_root_file, read_root_file
 from .root_histograms import not_rectangular
 from .root_objects import from_root, from_uproot_graph
 from .table import read_table
-from .text import read_start
 from .uhi import from_uhi, is_uhi
 
 _UPROOT_GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")
@@ -33,6 +33,30 @@ _MOST_REMEMBERED_BYTES = 400 * 10**6
 _MOST_REMEMBERED_GRIDS = 32
 _remembered: dict[tuple[object, ...], Grid] = {}  # the most recently used comes last
 _lock = threading.Lock()
+
+
+class Reader(NamedTuple):
+    """How to read one format of file."""
+
+    recognises: Callable[[Path], bool]
+    read: Callable[[Path, str | None, Wish], Source]  # it gets the name after the colon, if there is one
+    names: Callable[[Path], Sequence[str]]  # those that may stand there
+
+
+# A file goes to the first that recognises it. Each format is registered here, and nowhere else.
+READERS = {
+    "root": Reader(is_root_file, lambda path, name, _: read_root_file(path, name), names_in_root_file),
+    "hepdata": Reader(
+        is_hepdata,
+        lambda path, name, _: read_hepdata(path, name),
+        lambda path: [variable.key for variable in variables_in(path)],
+    ),
+    "text": Reader(
+        lambda path: True,
+        lambda path, name, wish: from_table(read_table(path), name, wish),
+        lambda path: count_columns(read_table(path)),
+    ),
+}
 
 
 def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> Histogram:
@@ -63,7 +87,7 @@ def read_points(source: Any, *, errors: Any = None, select: Any = None, project:
     >>> read_points(([1, 2, 4], [0.9, 1.1, 1.0], [0.1, 0.1, 0.2])).errors
     array([0.1, 0.1, 0.2])
     """
-    found = open_source(source, Wish(True, error_labels(errors)), select, project)
+    found = open_source(source, Wish(True, () if errors is None else error_labels(errors)), select, project)
     return as_points(found, errors, select, project)
 
 
@@ -195,16 +219,9 @@ def check_readable(path: Path) -> None:
         raise InputError(f"cannot read {path}: permission denied")
 
 
-def hepdata_variables(path: Path) -> list[Variable] | None:
-    """Return the variables of a HEPData file.
-
-    It is None for any other, or if its one block of rows is a plain table.
-    """
-    start = read_start(path)
-    if is_yaml(path, start):
-        return yaml_variables(path)
-    variables = csv_variables(path) if is_hepdata_csv(start) else []
-    return variables if len(variables) > 1 or any(each.errors for each in variables) else None
+def format_of(path: Path) -> str:
+    """Return the key of a file's reader in `READERS`."""
+    return next(key for key, reader in READERS.items() if reader.recognises(path))
 
 
 def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
@@ -217,12 +234,7 @@ def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
     with _lock:
         source: Source | None = _remembered.pop(key, None)
     if source is None:
-        if is_root_file(path):
-            source = read_root_file(path, name)
-        elif variables := hepdata_variables(path):
-            source = read_variable(variables, name, path)
-        else:
-            source = from_table(read_table(path), name, wish)
+        source = READERS[format_of(path)].read(path, name, wish)
         for member in members(source):
             member.name, member.files = text, (path.resolve(),)
     if remember and isinstance(source, Grid):

@@ -14,7 +14,7 @@ from ..errors import InputError
 from .grid import Axis, DenseCells, Grid, beyond_each_axis
 from .hepdata import from_exported_histogram, has_no_real_errors
 from .measurements import SPREADS_UNUSED, Source, profile
-from .root_histograms import given_name, rounding_notes, zoom_notes
+from .root_histograms import given_name, rounding_notes, zoom_note
 
 _ERROR_OPTIONS = ("", "s", "i", "g")  # of a TProfile, by its fErrorMode
 _UNKNOWN_VARIANCES = Note(
@@ -63,7 +63,7 @@ def _check_as_root_would(source: Any, grid: Grid) -> None:
             f"{grid.name!r} has entries in its buffer, which uproot leaves out: pass it as 'file.root:name'"
         )
     ranges = [(axis.member("fFirst"), axis.member("fLast"), axis.member("fNbins")) for axis in source.axes]
-    grid.notes += zoom_notes(grid.name, any(first > 1 or 0 < last < bins for first, last, bins in ranges))
+    grid.notes += (zoom_note(grid.name),) * any(first > 1 or 0 < last < bins for first, last, bins in ranges)
     if grid.ceiling == 2**24 and len(members["fSumw2"]) and members["fTsumw"]:
         grid.notes += rounding_notes(grid, members["fTsumw"])
 

@@ -11,6 +11,7 @@ from .._support.tables import count_of, probability_text, with_error
 from ..data.bins import FitBins, MeanWeightBins, PointBins, for_kind
 from ..data.counts import HistogramBins
 from ..data.histogram import has_equal_widths
+from ..data.points import Points
 from ..data.signed import SignedBins
 from ..diagnostic import Diagnostic, merged
 from ..estimators import ratio
@@ -191,6 +192,22 @@ def _about_ignored_axes(channel: PreparedChannel, estimate: Estimate) -> Iterato
 
 def _about_biases(solution: Solution) -> Iterator[Diagnostic]:
     fcn, estimate = solution.fcn, solution.estimate
+    if any(isinstance(channel.dataset.data, Points) for channel in fcn.problem.channels):
+        yield from _about_points(estimate)
+    if solution.with_full_errors:
+        yield from _about_unused_errors(estimate, solution.with_full_errors)
+    if len(fcn.problem.channels) >= _MANY_CHANNELS:
+        own = {each.names[name] for each in fcn.problem.channels for name in each.names if each.has_own(name)}
+        biases = {name: bias for name, bias in sparse_channel_bias(fcn, estimate).items() if name not in own}
+        if shifted := _notable(biases, estimate):
+            yield Diagnostic(
+                "sparse-channels",
+                f"the channels have too few counts for parameters of their own, which biases {shifted}: "
+                "merge neighbouring channels, or share more",
+            )
+
+
+def _about_points(estimate: Estimate) -> Iterator[Diagnostic]:
     if shifted := _notable(least_squares_bias(estimate) or {}, estimate):
         yield Diagnostic(
             "least-squares-bias",
@@ -204,17 +221,6 @@ def _about_biases(solution: Solution) -> Iterator[Diagnostic]:
             f"{shifted}: fit counts, also weighted or subtracted ones, as a histogram with its variances, "
             "without points=True (--points); fit an efficiency with its `total`",
         )
-    if solution.with_full_errors:
-        yield from _about_unused_errors(estimate, solution.with_full_errors)
-    if len(fcn.problem.channels) >= _MANY_CHANNELS:
-        own = {each.names[name] for each in fcn.problem.channels for name in each.names if each.has_own(name)}
-        biases = {name: bias for name, bias in sparse_channel_bias(fcn, estimate).items() if name not in own}
-        if shifted := _notable(biases, estimate):
-            yield Diagnostic(
-                "sparse-channels",
-                f"the channels have too few counts for parameters of their own, which biases {shifted}: "
-                "merge neighbouring channels, or share more",
-            )
 
 
 def _about_unused_errors(estimate: Estimate, full: Estimate) -> Iterator[Diagnostic]:

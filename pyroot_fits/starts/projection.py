@@ -293,18 +293,11 @@ def _solve(columns: Array, target: Array, stiffness: Array, anchors: Array) -> A
     return np.linalg.solve(triangle[:, :unknowns, :-1], triangle[:, :unknowns, -1:])[:, :, 0]
 
 
-class GridFits(NamedTuple):
-    """Each node of a grid has its curve's amplitude, the common coefficients, and the χ² that it gains."""
-
-    amplitudes: Array
-    coefficients: Array
-    gains: Array
-
-
-def fit_grid(curves: Array, common: Array, target: Array) -> GridFits:
+def fit_grid(curves: Array, common: Array, target: Array) -> tuple[Array, Array, Array]:
     """Fit the `target` with each of the `curves` in turn, always together with the `common` rows.
 
     This is the scan of every grid search: the curves are a model's shape at the nodes. All are weighted.
+    Return for each node its curve's amplitude, the common coefficients, and the χ² that it gains.
     """
     curves = np.nan_to_num(curves)
     basis, triangle = np.linalg.qr(common.T)
@@ -314,7 +307,7 @@ def fit_grid(curves: Array, common: Array, target: Array) -> GridFits:
     # A curve that the common rows can make by themselves gets no amplitude.
     amplitudes = pulls / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
     rest = np.einsum("n,nk->k", target, basis) - amplitudes[:, None] * overlaps
-    return GridFits(amplitudes, np.einsum("jk,ck->cj", np.linalg.pinv(triangle), rest), amplitudes * pulls)
+    return amplitudes, np.einsum("jk,ck->cj", np.linalg.pinv(triangle), rest), amplitudes * pulls
 
 
 class Solved(NamedTuple):

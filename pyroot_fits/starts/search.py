@@ -144,7 +144,7 @@ class Finder:
         limits: Mapping[int, tuple[float, float]],
         not_searched: Collection[int] = (),
     ) -> None:
-        self._model, self._trend, self._given, self._limits = model, rates, given, limits
+        self._model, self._rates, self._given, self._limits = model, rates, given, limits
         size = _PLACES[rates.fit_bins.places.dimensions] if model.is_smooth else _FINE_PLACES
         self._coarse = coarse = CoarseData.of(rates, size, model.is_smooth)
         self._is_merged = len(rates.counts) > size and model.is_smooth
@@ -193,7 +193,7 @@ class Finder:
             is_unhindered = len(self._limits) == len(self._given) and not np.isfinite(self._bounds).any()
             if self._named.shapes == ["gaus"] and is_unhindered and not self._is_merged:
                 return  # the grid held every curve that the model can take
-        is_resolved = AliasCheck(self._model, self._coarse, self._bounds).is_resolved
+        is_resolved = _alias_check(self._model, self._coarse, self._bounds)
         search = RandomSearch(self._projection, self._given, self._priors, self._random, is_resolved)
         valleys = search.run(seeds)
         for valley in valleys[:_MOST_VALLEYS]:
@@ -208,7 +208,7 @@ class Finder:
 
     @functools.cached_property
     def _fine_projection(self) -> VariableProjection:
-        coarse = CoarseData.of(self._trend, _FINE_PLACES)
+        coarse = CoarseData.of(self._rates, _FINE_PLACES)
         return VariableProjection(
             coarse, Trials(self._model, coarse.coordinates, self._bounds), self._projection.amplitudes
         )
@@ -549,24 +549,25 @@ class RandomSearch:
         return values
 
 
-class AliasCheck:
-    """This looks at a model of one coordinate between the places of the coarse data."""
+def _alias_check(model: Model, coarse: CoarseData, bounds: Array) -> Callable[[Array], bool]:
+    """Return a test that tells a frequency from its aliases, which agree with it at every bin's centre.
 
-    def __init__(self, model: Model, coarse: CoarseData, bounds: Array) -> None:
-        x, *others = coarse.coordinates
-        self._steps = np.diff(x)
-        # At any one fraction of the way to the next place, some aliases would agree there too.
-        self._fractions = 0.2 + 0.6 * (0.618034 * np.arange(len(x) - 1) % 1)
-        interleaved = np.insert(x, np.arange(1, len(x)), x[:-1] + self._fractions * self._steps)
-        self._trials = Trials(model, (interleaved,), bounds) if model.is_smooth and not others else None
+    It passes values whose curve swings no further between most places than its bend at them explains.
+    """
+    x, *others = coarse.coordinates
+    if others or not model.is_smooth:
+        return lambda values: True
+    steps = np.diff(x)
+    # At any one fraction of the way to the next place, some aliases would agree there too.
+    fractions = 0.2 + 0.6 * (0.618034 * np.arange(len(x) - 1) % 1)
+    trials = Trials(model, (np.insert(x, np.arange(1, len(x)), x[:-1] + fractions * steps),), bounds)
 
-    def is_resolved(self, values: Array) -> bool:
-        """Tell whether the curve swings no further between most places than its bend at them explains."""
-        if self._trials is None:
-            return True
-        curve = self._trials(values)
+    def is_resolved(values: Array) -> bool:
+        curve = trials(values)
         rises = np.diff(curve[::2])
-        swings = np.abs(curve[1::2] - curve[:-1:2] - self._fractions * rises)[1:-1]
-        bends = np.abs(np.diff(rises / self._steps))
-        explained = 0.35 * np.maximum(bends[1:], bends[:-1]) * self._steps[1:-1] + 1e-6 * np.abs(curve).max()
+        swings = np.abs(curve[1::2] - curve[:-1:2] - fractions * rises)[1:-1]
+        bends = np.abs(np.diff(rises / steps))
+        explained = 0.35 * np.maximum(bends[1:], bends[:-1]) * steps[1:-1] + 1e-6 * np.abs(curve).max()
         return bool((swings > explained).sum() <= len(rises) / 4)
+
+    return is_resolved

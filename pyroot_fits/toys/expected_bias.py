@@ -20,8 +20,8 @@ from .._support.types import Array
 from ..api.result import FitResult
 from ..data.bins import FitBins
 from ..data.counts import PoissonRatioBins
+from ..errors import TooFewBinsError
 from ..estimators.catalogue import Estimator
-from ..fitting.cost import TooFewBinsError
 from ..fitting.fcn import ProblemFCN
 from ..minimiser.descent import Basis
 from ..minimiser.minimum import minimise

@@ -15,9 +15,8 @@ import numpy as np
 from .._support.types import Array, Mask
 from ..api.prepare import silent_channels
 from ..data.bins import FitBins
-from ..errors import InputError
+from ..errors import InputError, TooFewBinsError
 from ..estimators.catalogue import Estimator, estimator_names, is_exact_likelihood
-from ..fitting.cost import TooFewBinsError
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
 from ..fitting.problem import Problem

@@ -9,12 +9,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pyroot_fits.errors import InputError
-from pyroot_fits.reading.columns import count_columns, read_column
+from pyroot_fits.reading.columns import count_columns, counts_in
+from pyroot_fits.reading.table import read_table
 
 COUNTS = [1200, 15, 7]
 EDGES = [0, 0.5, 1, 1.5]
 ROWS = "0.25,1200\n0.75,15\n1.25,7\n"
 SPACED = ROWS.replace(",", " ")
+
+
+def read_column(path, column=None):
+    return counts_in(read_table(path), column)
 
 
 @pytest.fixture
@@ -94,7 +99,7 @@ WITHOUT_AXIS = {
 def test_form_gives_the_clean_histogram(save, text, edges):
     result = read_column(save(text))
     assert_array_equal(result.counts, COUNTS)
-    assert_allclose(result.edges, edges, atol=1e-12)
+    assert_allclose(result.edges[0], edges, atol=1e-12)
     assert result.variances is None
     assert result.notes == ()
 
@@ -104,7 +109,7 @@ def test_form_gives_the_clean_histogram(save, text, edges):
 )
 def test_encodings(save, encoding):
     result = read_column(save(("Länge (µm),Zählung\n" + ROWS).encode(encoding)))
-    assert (result.axis_title, result.name, list(result.counts)) == ("Länge (µm)", "Zählung", COUNTS)
+    assert (result.axis_titles[0], result.name, list(result.counts)) == ("Länge (µm)", "Zählung", COUNTS)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +128,7 @@ def test_encodings(save, encoding):
 )
 def test_names(save, text, axis_title, name):
     result = read_column(save(text))
-    assert (result.axis_title, result.name) == (axis_title, name)
+    assert (result.axis_titles[0], result.name) == (axis_title, name)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +145,7 @@ def test_names(save, text, axis_title, name):
     ],
 )
 def test_edges(save, text, edges, tolerance):
-    assert_allclose(read_column(save(text)).edges, edges, rtol=0, atol=tolerance)
+    assert_allclose(read_column(save(text)).edges[0], edges, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +166,7 @@ def test_choice_of_counts_and_variances(save, header, column, counts, variances)
     result = read_column(save(header + "\n0.5,2,3,4,5\n1.5,6,7,8,9"), column)
     assert list(result.counts) == counts
     assert (None if result.variances is None else list(result.variances)) == variances
-    assert list(result.edges) == [0, 1, 2]
+    assert list(result.edges[0]) == [0, 1, 2]
 
 
 def test_variances_follow_descending_rows(save):
@@ -183,7 +188,7 @@ def test_counts_are_not_judged(save):
     ],
 )
 def test_count_columns(save, text, expected):
-    assert count_columns(save(text)) == expected
+    assert count_columns(read_table(save(text))) == expected
 
 
 @pytest.mark.parametrize(
@@ -339,9 +344,9 @@ def test_round_trip(
 
     result = read_column(path)
     assert list(result.counts) == counts
-    assert_allclose(result.edges, edges, atol=1e-4)
+    assert_allclose(result.edges[0], edges, atol=1e-4)
 
 
 def test_a_comma_and_a_space_after_three_decimals(tmp_path):
     (tmp_path / "t.csv").write_text("mass, counts\n2.705, 3\n2.715, 6\n2.725, 4\n")
-    assert read_column(tmp_path / "t.csv").edges == pytest.approx([2.7, 2.71, 2.72, 2.73])
+    assert read_column(tmp_path / "t.csv").edges[0] == pytest.approx([2.7, 2.71, 2.72, 2.73])

@@ -81,7 +81,7 @@ def test_merging_mirrored_bins_changes_nothing(monkeypatch, options, bins, axis,
     arguments = {"reference": b, "exclude": [(0, 0.02), (0, 0.02), (0, 0.05)], "minos": True}
     merged = pf.fit(a, model, **arguments)
     assert fewer * len(ProblemFCN(merged.problem).costs[0].evaluated_bins) < merged.bins_used
-    monkeypatch.setattr("pyroot_fits.fitting.mirrored._WORTHWHILE_FROM", 10**9)
+    monkeypatch.setattr("pyroot_fits.fitting.cost._MIRROR_FROM", 10**9)
     plain = pf.fit(a, model, **arguments)
     assert (merged.chi2, merged.ndf, merged.p_value) == pytest.approx(
         (plain.chi2, plain.ndf, plain.p_value), abs=1e-3
