@@ -68,6 +68,8 @@ class Diagnostic:
 def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Give a finding that several channels have only once."""
     channels: dict[Diagnostic, dict[str, None]] = {}
-    for each in diagnostics:
-        channels.setdefault(dataclasses.replace(each, channels=()), {}).update(dict.fromkeys(each.channels))
-    return [dataclasses.replace(each, channels=tuple(names)) for each, names in channels.items()]
+    for diagnostic in diagnostics:
+        channels.setdefault(dataclasses.replace(diagnostic, channels=()), {}).update(
+            dict.fromkeys(diagnostic.channels)
+        )
+    return [dataclasses.replace(diagnostic, channels=tuple(names)) for diagnostic, names in channels.items()]

@@ -62,8 +62,8 @@ class Option(NamedTuple):
 def described(docstring: str | None, options: Mapping[str, Option], first: str = "") -> str:
     """Put the text `first`, and an entry for each option, in the place of a docstring's "{options}"."""
     texts = (
-        f"{name}: {each.help}{f'; {each.in_python}' * bool(each.in_python)}."
-        for name, each in options.items()
+        f"{name}: {option.help}{f'; {option.in_python}' * bool(option.in_python)}."
+        for name, option in options.items()
     )
     entries = "\n".join(textwrap.fill(text, 106, subsequent_indent=4 * " ") for text in texts)
     # From 3.13 on, Python takes the indentation out of docstrings, and before that it does not.

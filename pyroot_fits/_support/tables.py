@@ -30,15 +30,17 @@ class Table:
         """
         cells = [[one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * each for each in widths])
+        cells.insert(1, ["-" * width for width in widths])
         parts = [[0]]
         for column in range(1, len(widths)):
-            taken = sum(widths[each] + 2 for each in parts[-1])
+            taken = sum(widths[column] + 2 for column in parts[-1])
             if width and len(parts[-1]) > 1 and taken + widths[column] > width:
                 parts.append([0])
             parts[-1].append(column)
         tables = (
-            "\n".join("  ".join(row[each].ljust(widths[each]) for each in part).rstrip() for row in cells)
+            "\n".join(
+                "  ".join(row[column].ljust(widths[column]) for column in part).rstrip() for row in cells
+            )
             for part in parts
         )
 

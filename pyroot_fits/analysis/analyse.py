@@ -96,7 +96,7 @@ def _run(
         for name, parts in planner.symbols(task).items():
             plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
     with one_thread_at_a_time():
-        slices = [slice_result(each, own, plan.barlow) for each, own in fits.items()]
+        slices = [slice_result(slice_, own, plan.barlow) for slice_, own in fits.items()]
         plan.warnings.extend(doubts_about_barlow(slices))
         analysis = Analysis(slices, list(fit_trends(plan.trends, fits, plan.barlow)), done, reused, plan=plan)
         if folder:

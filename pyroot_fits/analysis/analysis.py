@@ -73,8 +73,8 @@ class Analysis:
             DOCUMENT_KIND,
             json.loads(json.dumps(self.plan.given, default=describe)),
             valid=self.valid,
-            slices=[each.to_dict() for each in self.slices],
-            trends=[each.to_dict() for each in self.trends],
+            slices=[slice_.to_dict() for slice_ in self.slices],
+            trends=[trend.to_dict() for trend in self.trends],
             warnings=self.warnings,
         )
 
@@ -89,8 +89,8 @@ class Analysis:
                 for first in range(0, len(names) or 1, quantities_in_each)
             ),
             *(
-                report_tables.trend_table(each, presentation, with_budget)
-                for each in report_tables.by_name(self.trends)
+                report_tables.trend_table(namesakes, presentation, with_budget)
+                for namesakes in report_tables.by_name(self.trends)
             ),
         ]
         if rule := report_tables.barlow_rule(self.plan.barlow):

@@ -65,12 +65,12 @@ def quantity_figure(
     trends = [trend for trend in trends if trend.quantity == name and trend.valid]
     styles = dict(zip(dict.fromkeys(trend.name for trend in trends), itertools.cycle(_LINE_STYLES)))
     curves = {
-        f"trend {each.name} {each.series}": _curve_of(each, series, styles[each.name]) for each in trends
+        f"trend {trend.name} {trend.series}": _curve_of(trend, series, styles[trend.name]) for trend in trends
     }
     panel = _QuantityPanel(name, series, curves, presentation)
     legend = [
         *(TextRow(Text(line)) for line in presentation.label),
-        *(TextRow(literal(label), key=Key(*each.look)) for label, each in series.items() if label),
+        *(TextRow(literal(label), key=Key(*points.look)) for label, points in series.items() if label),
         *(
             TextRow(literal(label if len(styles) > 1 else "fit"), key=Key(draw.BLACK, style=style))
             for label, style in styles.items()
@@ -87,19 +87,19 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
     """
     every, series = by_series(slices), {}
     for index, (label, members) in enumerate(every.items()):
-        if measured := [each for each in members if name in each.parameters]:
+        if measured := [member for member in members if name in member.parameters]:
             found, offset = (
-                [each.parameters[name] for each in measured],
+                [slice_.parameters[name] for slice_ in measured],
                 spread * (index - (len(every) - 1) / 2),
             )
             series[label] = _Series(
                 draw.Look(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]),
                 offset,
-                [each.name for each in measured],
-                np.array([each.x + offset for each in measured]),
-                np.array([each.value for each in found]),
-                np.abs([each.statistical for each in found]).T,
-                np.abs([each.systematic for each in found]).T,
+                [slice_.name for slice_ in measured],
+                np.array([slice_.x + offset for slice_ in measured]),
+                np.array([quantity.value for quantity in found]),
+                np.abs([quantity.statistical for quantity in found]).T,
+                np.abs([quantity.systematic for quantity in found]).T,
             )
     return series
 
@@ -126,7 +126,7 @@ class _QuantityPanel:
         self._series, self._curves = series, curves
         self.places: dict[str, tuple[float, float]] = {}
         x, y, bars, boxes = (
-            np.hstack([getattr(each, part) for each in series.values()])
+            np.hstack([getattr(points, part) for points in series.values()])
             for part in ("x", "y", "bars", "boxes")
         )
         reach = y + [[-1], [1]] * np.maximum(bars, boxes)
@@ -134,55 +134,61 @@ class _QuantityPanel:
         self._size = 1.6 if len(x) <= _MANY_POINTS else 1.1
         self.inks = [Ink(side, *reach) for side in np.hstack(list(self._box_sides().values()))]
         self.inks += [
-            Ink.of_line(each.x, each.y - each.error, each.y + each.error) for each in curves.values()
+            Ink.of_line(curve.x, curve.y - curve.error, curve.y + curve.error) for curve in curves.values()
         ]
 
     def _box_sides(self) -> dict[str, Array]:
         """Return the sides of the boxes. Each series has its own width, so that none hides another."""
-        places = {label: self.x.place(each.x) for label, each in self._series.items()}
-        gaps = np.concatenate([np.diff(np.unique(each)) for each in places.values()])
+        places = {label: self.x.place(points.x) for label, points in self._series.items()}
+        gaps = np.concatenate([np.diff(np.unique(place)) for place in places.values()])
         widest = np.clip(0.35 * gaps[np.isfinite(gaps)].min(initial=1), 0.006, 0.021)
         return {
-            label: self.x.at(each + np.array([[-1], [1]]) * widest * (1 - 0.5 * index / len(places)))
-            for index, (label, each) in enumerate(places.items())
+            label: self.x.at(place + np.array([[-1], [1]]) * widest * (1 - 0.5 * index / len(places)))
+            for index, (label, place) in enumerate(places.items())
         }
 
     def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
         frame = Frame(sheet, box, (*margins[:2], self.below, margins[2]), self.x, y)
         # The bands are opaque, so the narrower ones come later, and each has an outline over all of them.
-        for curve in sorted(self._curves.values(), key=lambda each: -np.nanmean(each.error)):
+        for curve in sorted(self._curves.values(), key=lambda curve: -np.nanmean(curve.error)):
             frame.band(curve.x, curve.y - curve.error, curve.y + curve.error, curve.key.band)
         for curve in self._curves.values():
             for edge in (curve.y - curve.error, curve.y + curve.error) if len(self._curves) > 1 else ():
                 frame.line(curve.x, edge, _tint(curve.key.colour, 0.55), 1)
         for curve in self._curves.values():
             frame.line(curve.x, curve.y, curve.key.colour, 2, curve.key.style)
-        for each, sides in zip(self._series.values(), self._box_sides().values(), strict=True):
-            has_box = each.boxes.any(axis=0)
-            frame.boxes(sides[:, has_box], (each.y + [[-1], [1]] * each.boxes)[:, has_box], each.look.colour)
-        for each in self._series.values():
-            frame.points(
-                each.x, each.y, (each.y - each.bars[0], each.y + each.bars[1]), each.look, self._size
+        for points, sides in zip(self._series.values(), self._box_sides().values(), strict=True):
+            has_box = points.boxes.any(axis=0)
+            frame.boxes(
+                sides[:, has_box], (points.y + [[-1], [1]] * points.boxes)[:, has_box], points.look.colour
             )
-            across, up = np.nan_to_num([self.x.place(each.x), y.place(each.y)]).clip(0, 1)
+        for points in self._series.values():
+            frame.points(
+                points.x,
+                points.y,
+                (points.y - points.bars[0], points.y + points.bars[1]),
+                points.look,
+                self._size,
+            )
+            across, up = np.nan_to_num([self.x.place(points.x), y.place(points.y)]).clip(0, 1)
             shares = sheet.shares(box.left + across * box.width, box.bottom - up * box.height)
-            self.places.update(zip(each.names, zip(*shares, strict=True), strict=True))
+            self.places.update(zip(points.names, zip(*shares, strict=True), strict=True))
         frame.close()
 
     def graphs(self) -> dict[str, RootObject]:
         """Return the points, boxes and curves as graphs for the user's own figures, with nothing cut off."""
         graphs = {
-            label: draw.line_graph(each.x, each.y, each.key.colour, 3, each.key.style)
-            for label, each in self._curves.items()
+            label: draw.line_graph(curve.x, curve.y, curve.key.colour, 3, curve.key.style)
+            for label, curve in self._curves.items()
         }
-        for (label, each), sides in zip(self._series.items(), self._box_sides().values(), strict=True):
-            if each.boxes.any():
-                widths = tuple(np.nan_to_num(np.abs(sides - each.x)))
+        for (label, points), sides in zip(self._series.items(), self._box_sides().values(), strict=True):
+            if points.boxes.any():
+                widths = tuple(np.nan_to_num(np.abs(sides - points.x)))
                 graphs[f"systematic {label}"] = draw.error_graph(
-                    each.x, each.y, each.look, 0, tuple(each.boxes), widths, 2
+                    points.x, points.y, points.look, 0, tuple(points.boxes), widths, 2
                 )
             graphs[f"statistical {label}"] = draw.error_graph(
-                each.x, each.y, each.look, self._size, tuple(each.bars), width=2
+                points.x, points.y, points.look, self._size, tuple(points.bars), width=2
             )
         return {label: graph for label, graph in graphs.items() if graph is not None}
 

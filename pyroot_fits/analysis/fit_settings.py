@@ -15,9 +15,9 @@ from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import PARAMETER_KEYS, Settings, describe, tie_names
 
 
-def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Settings:
+def effective_settings(slice_: Slice, variation: Variation, reader: Reader) -> Settings:
     """Return the settings with mT from the slice. A variation drops whatever only the nominal model has."""
-    settings, changes = each.settings_under(variation), each.changes.get(variation, {})
+    settings, changes = slice_.settings_under(variation), slice_.changes.get(variation, {})
 
     def drop(key: str, names: Collection[str], renamed: Mapping[str, str] = {}) -> None:
         """What the variation states itself is in its own model's names, and wins."""
@@ -32,7 +32,7 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
     drop("shared", ())  # an empty list shares nothing
     if isinstance(rule := settings.get("options", {}).get("mt"), str):
         with within("mt"):
-            settings["options"] = settings["options"] | {"mt": compile_expression(rule)({"x": each.x})}
+            settings["options"] = settings["options"] | {"mt": compile_expression(rule)({"x": slice_.x})}
     if not changes:
         return settings
     if "minos" not in changes:
@@ -42,7 +42,7 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
             "options",
             [name for name in settings.get("options", ()) if not takes_option(settings["model"], name)],
         )
-    nominal = effective_settings(each, NOMINAL, reader)
+    nominal = effective_settings(slice_, NOMINAL, reader)
     if (model := _model(settings, reader)) is not None:
         first = _model(nominal, reader)
         matched = counterparts(first, model) if first else {}
@@ -55,11 +55,11 @@ def effective_settings(each: Slice, variation: Variation, reader: Reader) -> Set
     return settings
 
 
-def nominal_names(each: Slice, variation: Variation, reader: Reader) -> dict[str, str] | None:
+def nominal_names(slice_: Slice, variation: Variation, reader: Reader) -> dict[str, str] | None:
     """Return the nominal name of each parameter that a varied model has too; None if none is varied."""
-    if "model" not in each.changes.get(variation, {}):
+    if "model" not in slice_.changes.get(variation, {}):
         return None
-    first, varied = (_model(effective_settings(each, own, reader), reader) for own in (NOMINAL, variation))
+    first, varied = (_model(effective_settings(slice_, own, reader), reader) for own in (NOMINAL, variation))
     return counterparts(varied, first) if first and varied else None
 
 
@@ -75,14 +75,14 @@ def doubts(plan: Plan, reader: Reader) -> list[str]:
     """Warn where one name stands for different things, between the slices or under a variation."""
     roles: dict[str, dict[str, str]] = {}
     found = []
-    for each in plan.slices:
-        nominal = effective_settings(each, NOMINAL, reader)
+    for slice_ in plan.slices:
+        nominal = effective_settings(slice_, NOMINAL, reader)
         model = _model(nominal, reader)
         for name, role in model.roles.items() if model else ():
-            roles.setdefault(name, {}).setdefault(role.word, each.name)
+            roles.setdefault(name, {}).setdefault(role.word, slice_.name)
         is_counts = not {"reference", "total", "points"} & nominal.keys()
-        for variation in each.changes if is_counts else ():
-            before, after = (_content_of_a_bin(own) for own in (nominal, each.settings_under(variation)))
+        for variation in slice_.changes if is_counts else ():
+            before, after = (_content_of_a_bin(own) for own in (nominal, slice_.settings_under(variation)))
             if before != after:
                 found.append(
                     f"the variation {variation} changes what a height means, so the systematic errors of "
@@ -102,7 +102,7 @@ def _content_of_a_bin(settings: Settings) -> object:
 def check_names(plan: Plan, reader: Reader) -> None:
     """Refuse a parameter that no model has, wherever the file names it."""
     known = _checked_choices(plan, reader)
-    if not known or not all(isinstance(each.settings["model"], str | Model) for each in plan.slices):
+    if not known or not all(isinstance(slice_.settings["model"], str | Model) for slice_ in plan.slices):
         return
     for key in ("shared", "tie"):
         for name in plan.slices[0].settings.get(key, ()):
@@ -127,10 +127,10 @@ def check_names(plan: Plan, reader: Reader) -> None:
 def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
     """Check the names in the settings, and return the parameters of the nominal fits."""
     known: dict[str, None] = {}
-    for each in plan.slices:
-        for variation in (NOMINAL, *each.changes):
-            with within(each.place_of(variation)):
-                settings = effective_settings(each, variation, reader)
+    for slice_ in plan.slices:
+        for variation in (NOMINAL, *slice_.changes):
+            with within(slice_.place_of(variation)):
+                settings = effective_settings(slice_, variation, reader)
                 if model := _model(settings, reader):
                     names = [*model.parameters, *tie_names(settings.get("tie"))]
                     _check_choices(settings, names)

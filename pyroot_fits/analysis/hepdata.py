@@ -60,14 +60,16 @@ def _quantity_tables(slices: Sequence[SliceResult], presentation: Presentation) 
     for name in quantities_of(slices):
         symbol = presentation.symbol(name)
         for series, members in by_series(slices).items():
-            measured = sorted((each for each in members if name in each.parameters), key=lambda each: each.x)
+            measured = sorted(
+                (member for member in members if name in member.parameters), key=lambda slice_: slice_.x
+            )
             if not measured:
                 continue
-            places = [_place(each, digits) for each in measured]
+            places = [_place(slice_, digits) for slice_ in measured]
             data = {
                 "independent_variables": [{"header": _header(x_symbol), "values": places}],
                 "dependent_variables": [
-                    _column(symbol, series, [each.parameters[name] for each in measured])
+                    _column(symbol, series, [slice_.parameters[name] for slice_ in measured])
                 ],
             }
             what = f"{_name(symbol)} against {_name(x_symbol)}" + (f", {series}" if series else "")
@@ -125,7 +127,7 @@ def _header(symbol: Symbol) -> dict[str, str]:
 
 def _column(symbol: Symbol, series: str, measurements: Sequence[Measurement]) -> dict[str, Any]:
     qualifiers = {"qualifiers": [{"name": "series", "value": series}]} if series else {}
-    return {"header": _header(symbol), **qualifiers, "values": [_entry(each) for each in measurements]}
+    return {"header": _header(symbol), **qualifiers, "values": [_entry(channel) for channel in measurements]}
 
 
 def _entry(measurement: Measurement) -> dict[str, Any]:
@@ -140,5 +142,5 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
     errors = [] if measurement.fixed else [error("stat", measurement.statistical)]
     errors += [error(f"sys,{source}", offsets) for source, offsets in measurement.budget.items()]
     # HEPData refuses errors that are all zero.
-    has_errors = any(each.get("symerror") != 0 for each in errors)
+    has_errors = any(error.get("symerror") != 0 for error in errors)
     return {"value": rounded(measurement.value)} | ({"errors": errors} if has_errors else {})

@@ -54,9 +54,11 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
 
     plan, slices = analysis.plan, analysis.slices
     presentation, series = plan.presentation, report_tables.by_series(slices)
-    sections: dict[str, SliceResult | TrendResult] = {f"slice{n}": each for n, each in enumerate(slices, 1)}
-    anchors = {each.name: anchor for anchor, each in sections.items()}
-    sections |= {f"trend{number}": each for number, each in enumerate(analysis.trends, 1)}
+    sections: dict[str, SliceResult | TrendResult] = {
+        f"slice{n}": slice_ for n, slice_ in enumerate(slices, 1)
+    }
+    anchors = {slice_.name: anchor for anchor, slice_ in sections.items()}
+    sections |= {f"trend{number}": trend for number, trend in enumerate(analysis.trends, 1)}
     fits = [
         _Placed(result.title, f"{anchor}-{number}", fit)
         for anchor, result in sections.items()
@@ -71,13 +73,14 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         title=presentation.title,
         overview=f"{count_of(len(slices), 'slice')}, {count_of(len(plan.variations) - 1, 'variation')}.",
         notes=plan.warnings,
-        troubles=[each for each in fits if each.needs_attention],
+        troubles=[fit for fit in fits if fit.needs_attention],
         barlow=report_tables.barlow_rule(plan.barlow),
         has_variations=len(plan.variations) > 1,
-        flagged={each.name for each in slices if report_tables.state_of(each)},
+        flagged={slice_.name for slice_ in slices if report_tables.state_of(slice_)},
         figures=figures,
         trend_tables=[
-            report_tables.trend_table(each, presentation) for each in report_tables.by_name(analysis.trends)
+            report_tables.trend_table(namesakes, presentation)
+            for namesakes in report_tables.by_name(analysis.trends)
         ],
         summary_tables=[
             report_tables.summary_table(own, presentation, names, label) for label, own in series.items()
@@ -90,7 +93,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         },
         sections=sections,
         anchors=anchors,
-        embedded=_embedded([each.fit for each in fits], folder),
+        embedded=_embedded([fit.fit for fit in fits], folder),
         settings=plan.text or "\n".join(f"{key} = {describe(value)}" for key, value in plan.given.items()),
         versions=f"pyroot-fits {__version__}, ROOT {root_version()}",
         symbol=presentation.symbol,
@@ -98,7 +101,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         goodness=report_tables.goodness,
         shifts=_shifts,
         columns=_columns,
-        share_places=not presentation.spread and len({each.x for each in slices}) < len(slices),
+        share_places=not presentation.spread and len({slice_.x for slice_ in slices}) < len(slices),
         pieces=_pieces,
     )
 
@@ -126,7 +129,9 @@ def _pieces(cell: str) -> list[tuple[str, ...]]:
 
 def _columns(result: Fitted) -> list[str]:
     """Return the quantities of a table of fits: all but those that have one fixed value throughout."""
-    return [name for name, each in result.parameters.items() if not each.fixed or any(each.systematic)]
+    return [
+        name for name, quantity in result.parameters.items() if not quantity.fixed or any(quantity.systematic)
+    ]
 
 
 def _shifts(result: Fitted, fit: FitSummary) -> list[tuple[str, str, str]]:

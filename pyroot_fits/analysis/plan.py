@@ -102,12 +102,16 @@ class Plan:
     @property
     def variations(self) -> list[Variation]:
         """Return all variations, the nominal one first."""
-        return list(dict.fromkeys([NOMINAL, *(each for one in self.slices for each in one.changes)]))
+        return list(
+            dict.fromkeys([NOMINAL, *(variation for one in self.slices for variation in one.changes)])
+        )
 
     @property
     def input_files(self) -> set[Path]:
         every = (
-            each.settings_under(variation) for each in self.slices for variation in (NOMINAL, *each.changes)
+            slice_.settings_under(variation)
+            for slice_ in self.slices
+            for variation in (NOMINAL, *slice_.changes)
         )
         of_trends = ({"model": trend.model} for trend in self.trends)
         sources = {source for settings in (*every, *of_trends) for source in sources_of(settings)}
@@ -136,10 +140,10 @@ def read_plan(analysis: Any) -> Plan:
 
 def _check_models(plan: Plan) -> None:
     """Refuse a formula that could run anything but mathematics. A file may come from anyone."""
-    for each in plan.slices:
-        for variation in (NOMINAL, *each.changes):
-            with within(each.place_of(variation)):
-                settings = each.settings_under(variation)
+    for slice_ in plan.slices:
+        for variation in (NOMINAL, *slice_.changes):
+            with within(slice_.place_of(variation)):
+                settings = slice_.settings_under(variation)
                 check_model_from_file(settings["model"])
                 if not names_a_file(background := settings.get("options", {}).get("background")):
                     check_model_from_file(background)
@@ -175,7 +179,7 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
         _slice(name, layers, settings, variations, None if has_places else number)
         for number, (name, layers) in enumerate(entries.items(), 1)
     ]
-    if all(each.settings.get("options", {}).get("mt") == "x" for each in slices):
+    if all(slice_.settings.get("options", {}).get("mt") == "x" for slice_ in slices):
         generated.x_symbol = generated.x_symbol or presentation.TRANSVERSE_MASS
     if generated.x_symbol:
         presentation.symbols.setdefault("x", generated.x_symbol)
@@ -252,16 +256,16 @@ def _check_variations(plan: Plan) -> None:
     def data_of(settings: Settings) -> str:
         return repr([sources_of({"data": settings["data"]}), settings.get("select")])
 
-    nominal = {each: data_of(each.settings) for each in plan.slices}
+    nominal = {slice_: data_of(slice_.settings) for slice_ in plan.slices}
     for variation in plan.variations[1:]:
         with within(f"variation '{variation}'"):
             landing: dict[str, dict[str, str]] = collections.defaultdict(dict)
             unused: dict[str, bool] = {}
-            for each in plan.slices:
-                check_complete(settings := each.settings_under(variation))
-                landing[data_of(settings)][nominal[each]] = each.name
-                changes = each.changes.get(variation, {})
-                names = sources_of(varied(each.settings, changes | {"replace": {}}))
+            for slice_ in plan.slices:
+                check_complete(settings := slice_.settings_under(variation))
+                landing[data_of(settings)][nominal[slice_]] = slice_.name
+                changes = slice_.changes.get(variation, {})
+                names = sources_of(varied(slice_.settings, changes | {"replace": {}}))
                 for old in changes.get("replace", {}):
                     unused[old] = unused.get(old, True) and not any(old in name for name in names)
             for old in filter(unused.__getitem__, unused):
@@ -274,7 +278,7 @@ def _check_variations(plan: Plan) -> None:
 
 
 def _barlow(given: Any, slices: list[Slice]) -> dict[str, float]:
-    sources = dict.fromkeys(variation.source for each in slices for variation in each.changes)
+    sources = dict.fromkeys(variation.source for slice_ in slices for variation in slice_.changes)
     by_source = validation.table(given, "barlow", sources) if isinstance(given, Mapping) else None
     for least in [given] if by_source is None else by_source.values():
         if validation.number(least, "barlow") < 0:

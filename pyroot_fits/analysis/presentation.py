@@ -55,8 +55,8 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
             if name in ranges and ranges[name][0] <= 0:
                 raise InputError(f"the range of {name} must be above 0, as its axis is logarithmic")
     symbols = {
-        name: _symbol(name, each)
-        for name, each in validation.table(given.get("symbols", {}), "[symbols]").items()
+        name: _symbol(name, entry)
+        for name, entry in validation.table(given.get("symbols", {}), "[symbols]").items()
     }
     title = validation.text(given.get("title", default_title), "title")
     return Presentation(
@@ -79,7 +79,7 @@ def _hepdata(given: Any) -> dict[str, Any]:
                 validation.text(value, key)
             elif key == "cmenergies":
                 entries[key] = [
-                    validation.number(each, f"each of {key}") for each in validation.sequence(value, key)
+                    validation.number(item, f"each of {key}") for item in validation.sequence(value, key)
                 ]
             elif max(map(len, validation.texts(value, key)), default=0) > _LONGEST_KEYWORD:
                 raise InputError(f"HEPData takes at most {_LONGEST_KEYWORD} characters in each of {key}")

@@ -60,17 +60,18 @@ Fits = dict[Slice, dict[Variation, SliceFit]]
 
 def slice_fits(task: Task, output: JobOutput, derived: Mapping[str, Expression]) -> dict[str, SliceFit]:
     """Return what a finished job says of each of its slices, by their names."""
-    refusals = dict(zip((each.name for each in task.slices), output.refusals, strict=True))
+    refusals = dict(zip((slice_.name for slice_ in task.slices), output.refusals, strict=True))
     fits = {name: SliceFit.failed(task.variation, why) for name, why in refusals.items() if why}
     if not (company := frozenset(refusals.keys() - fits.keys())):
         return fits
     result = result_from_document(json.loads(output.files[FIT_FILE]), task.file, tie=task.tie)
     channels = result.channels
-    for number, each in enumerate(task.slices):
-        if each.name in company:
-            channel = channels[each.name] if task.is_joint else next(iter(channels.values()))
+    for number, slice_ in enumerate(task.slices):
+        if slice_.name in company:
+            channel = channels[slice_.name] if task.is_joint else next(iter(channels.values()))
             orders = [
-                _quantities(task, channel, names, derived, each.x) for names in _namings(task, each, channel)
+                _quantities(task, channel, names, derived, slice_.x)
+                for names in _namings(task, slice_, channel)
             ]
             (quantities, notes), *others = orders or [({}, [])]
             not_drawn = filter(None, output.not_drawn[number : number + 1])
@@ -92,25 +93,25 @@ def slice_fits(task: Task, output: JobOutput, derived: Mapping[str, Expression])
                 if task.pictures and picture_file(number) in output.files
                 else None,
             )
-            fits[each.name] = SliceFit(summary, quantities, company, [own for own, _ in others])
+            fits[slice_.name] = SliceFit(summary, quantities, company, [own for own, _ in others])
     return fits
 
 
 def _concerning(channel: ChannelResult) -> list[str]:
     """Return the warnings of a simultaneous fit, but for those about other slices alone."""
     return [
-        each.message
-        for each in channel.whole.diagnostics
-        if channel.name in each.channels or not each.channels
+        diagnostic.message
+        for diagnostic in channel.whole.diagnostics
+        if channel.name in diagnostic.channels or not diagnostic.channels
     ]
 
 
-def _namings(task: Task, each: Slice, channel: ChannelResult) -> Iterator[dict[str, str]]:
+def _namings(task: Task, slice_: Slice, channel: ChannelResult) -> Iterator[dict[str, str]]:
     """Yield the fit's name for each of a slice's parameters: as it is, then with alike terms swapped."""
     result, prepared = channel.whole, channel.prepared
     # A slice that is split has only the parameters that its parts share.
     own = [name for name in channel.values if task.is_joint or not prepared.has_own(name)]
-    if (nominal := task.nominal_names[each.name]) is None:
+    if (nominal := task.nominal_names[slice_.name]) is None:
         nominal = {name: name for name in own}
     of_ties = {name: name for name in tie_names(task.tie) if name not in own and name in result.values}
     for order in _orders(channel, task.variation == NOMINAL) if result.valid else ():
@@ -131,7 +132,7 @@ def _orders(channel: ChannelResult, is_nominal: bool) -> Iterator[dict[str, str]
     sets = [terms for terms in sets if len(terms) <= _MOST_ALIKE]
     for orders in itertools.islice(itertools.product(*map(itertools.permutations, sets)), _MOST_ORDERS):
         before, after = (
-            [name for terms in each for term in terms for name in term] for each in (sets, orders)
+            [name for terms in alike for term in terms for name in term] for alike in (sets, orders)
         )
         yield dict(zip(before, after, strict=True))
 
@@ -171,13 +172,13 @@ def fits_by_slice(plan: Plan, found: Mapping[Variation, Mapping[str, SliceFit]])
 
     Those that cannot be compared with the nominal one are given up.
     """
-    fits: Fits = {each: {} for each in plan.slices}
+    fits: Fits = {slice_: {} for slice_ in plan.slices}
     nominal = found[NOMINAL]
     for variation, own in found.items():
         differing = {name for name, fit in own.items() if bool(fit.company) != bool(nominal[name].company)}
-        for each in (each for each in plan.slices if each.name in own):
-            company = (own[each.name].company | nominal[each.name].company) - {each.name}
-            fits[each][variation] = _comparable(own[each.name], company & differing)
+        for slice_ in (slice_ for slice_ in plan.slices if slice_.name in own):
+            company = (own[slice_.name].company | nominal[slice_.name].company) - {slice_.name}
+            fits[slice_][variation] = _comparable(own[slice_.name], company & differing)
     previous = None
     for slices_fits in fits.values():
         first = slices_fits[NOMINAL] = _in_the_order_of(previous, slices_fits[NOMINAL])
@@ -195,14 +196,16 @@ def _in_the_order_of(model: SliceFit | None, fit: SliceFit) -> SliceFit:
 
     def distance(quantities: Mapping[str, Quantity]) -> float:
         pairs = (
-            (each, model.quantities[name]) for name, each in quantities.items() if name in model.quantities
+            (quantity, model.quantities[name])
+            for name, quantity in quantities.items()
+            if name in model.quantities
         )
         return sum(abs(a.value - b.value) / (math.hypot(a.error, b.error) or math.inf) for a, b in pairs)
 
     if (best := min([fit.quantities, *fit.reordered], key=distance)) is fit.quantities:
         return fit
     note = "alike terms have changed places to match the other fits, but not in this fit's picture and JSON"
-    values = {name: each.value for name, each in best.items()}
+    values = {name: quantity.value for name, quantity in best.items()}
     summary = dataclasses.replace(fit.summary, values=values, warnings=[*fit.summary.warnings, note])
     return fit._replace(summary=summary, quantities=best)
 
@@ -218,7 +221,9 @@ def _comparable(fit: SliceFit, differing: frozenset[str]) -> SliceFit:
     return SliceFit.failed(fit.summary.variation, why, fit.summary.file)
 
 
-def slice_result(each: Slice, fits: Mapping[Variation, SliceFit], barlow: Mapping[str, float]) -> SliceResult:
+def slice_result(
+    slice_: Slice, fits: Mapping[Variation, SliceFit], barlow: Mapping[str, float]
+) -> SliceResult:
     numbers = {
         variation: {name: (own.value, own.error) for name, own in fit.quantities.items()}
         for variation, fit in fits.items()
@@ -235,20 +240,20 @@ def slice_result(each: Slice, fits: Mapping[Variation, SliceFit], barlow: Mappin
     summaries = [
         dataclasses.replace(
             fit.summary.with_shifts(shifts[variation]) if variation in shifts else fit.summary,
-            changes=describe(each.changes.get(variation, {}))[1:-1],
+            changes=describe(slice_.changes.get(variation, {}))[1:-1],
             errors={name: own.error for name, own in fit.quantities.items()},
         )
         for variation, fit in fits.items()
     ]
-    return SliceResult(each.name, each.series, parameters, summaries, each.x, each.x_range)
+    return SliceResult(slice_.name, slice_.series, parameters, summaries, slice_.x, slice_.x_range)
 
 
 def doubts_about_barlow(slices: Sequence[SliceResult]) -> list[str]:
     """Warn where shifts were left out that come from another fixed value, and so are no noise."""
     sources = dict.fromkeys(
         fit.variation.source
-        for each in slices
-        for fit in each.fits
+        for slice_ in slices
+        for fit in slice_.fits
         if fit.left_out
         and any(math.isinf(z) and not fit.errors[name] for name, z in fit.significances.items())
     )

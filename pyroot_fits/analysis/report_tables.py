@@ -49,14 +49,14 @@ def barlow_rule(barlow: Mapping[str, float]) -> str:
 
 def by_series(slices: Iterable[SliceResult]) -> dict[str, list[SliceResult]]:
     series: dict[str, list[SliceResult]] = {}
-    for each in slices:
-        series.setdefault(each.series, []).append(each)
+    for slice_ in slices:
+        series.setdefault(slice_.series, []).append(slice_)
     return series
 
 
 def digits_of_x(slices: Iterable[SliceResult]) -> int:
     """Return how many significant digits tell the slices' places apart, with two to spare."""
-    places = {each.x for each in slices}
+    places = {slice_.x for slice_ in slices}
     return 2 + next(
         digits for digits in range(2, 18) if len({f"{x:.{digits}g}" for x in places}) == len(places)
     )
@@ -65,7 +65,7 @@ def digits_of_x(slices: Iterable[SliceResult]) -> int:
 def _places(slices: Sequence[SliceResult]) -> list[list[str]]:
     """Return the first two cells of each slice's row."""
     digits = digits_of_x(slices)
-    return [[each.name, _typeset(f"{each.x:.{digits}g}")] for each in slices]
+    return [[slice_.name, _typeset(f"{slice_.x:.{digits}g}")] for slice_ in slices]
 
 
 class Rounded:
@@ -142,10 +142,13 @@ def summary_table(
     rows = [
         [
             *place,
-            *(Rounded(each.parameters[name]).whole() if name in each.parameters else _NONE for name in names),
-            *goodness(each.fits[0]),
+            *(
+                Rounded(slice_.parameters[name]).whole() if name in slice_.parameters else _NONE
+                for name in names
+            ),
+            *goodness(slice_.fits[0]),
         ]
-        for place, each in zip(_places(slices), slices, strict=True)
+        for place, slice_ in zip(_places(slices), slices, strict=True)
     ]
     title = ", ".join(filter(None, [presentation.title, series]))
     return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.")
@@ -167,8 +170,8 @@ def _budget_header(sources: Sequence[str]) -> list[str]:
 def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name: str, series: str) -> Table:
     sources, heading = sources_in(slices), presentation.symbol(name).heading
     rows = [
-        [*place, *_budget_cells(each.parameters.get(name), sources)]
-        for place, each in zip(_places(slices), slices, strict=True)
+        [*place, *_budget_cells(slice_.parameters.get(name), sources)]
+        for place, slice_ in zip(_places(slices), slices, strict=True)
     ]
     rest = (f", {series}" if series else "") + (": the systematic error by source." if sources else ".")
     title = Typeset(heading + rest, heading.latex + latex_text(rest))
@@ -219,10 +222,16 @@ def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
             fit.p_value,
             "; ".join(result.failed_variations),
         ]
-        for name, each in result.parameters.items():
-            pairs = [each.minos, each.systematic, *map(each.budget.get, sources)]
+        for name, quantity in result.parameters.items():
+            pairs = [quantity.minos, quantity.systematic, *map(quantity.budget.get, sources)]
             rows.append(
-                [*common, name, each.value, each.error, *(v for p in pairs for v in p or (None, None))]
+                [
+                    *common,
+                    name,
+                    quantity.value,
+                    quantity.error,
+                    *(v for p in pairs for v in p or (None, None)),
+                ]
             )
         if not result.parameters:
             rows.append(common + [None] * (len(header) - len(common)))

@@ -69,7 +69,7 @@ class Fitted:
             "name": self.name,
             "series": self.series or None,
             "valid": self.valid,
-            "parameters": {name: each.to_dict() for name, each in self.parameters.items()},
+            "parameters": {name: quantity.to_dict() for name, quantity in self.parameters.items()},
             **{key: getattr(self.fits[0], key) for key in ("chi2", "ndf", "p_value", "warnings")},
             "failed_variations": self.failed_variations,
             "fits": [fit.to_dict() for fit in self.fits],

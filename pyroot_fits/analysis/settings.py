@@ -19,10 +19,12 @@ Settings = dict[str, Any]
 
 FIT_KEYS = ("data", "model", "options", *FIT_OPTIONS, "minos", "split")
 JOINT_KEYS = ("shared", "tie", "together")  # they concern several slices at once
-PARAMETER_KEYS = tuple(name for name, each in FIT_OPTIONS.items() if each.form in (Form.VALUES, Form.PAIRS))
-SOURCE_KEYS = ("data", *(name for name, each in FIT_OPTIONS.items() if each.form.names_files))
-_TABLES = ("options", "tie", *(name for name, each in FIT_OPTIONS.items() if each.form.is_table))
-_FLAGS = ("minos", *(name for name, each in FIT_OPTIONS.items() if each.form is Form.SWITCH))
+PARAMETER_KEYS = tuple(
+    name for name, option in FIT_OPTIONS.items() if option.form in (Form.VALUES, Form.PAIRS)
+)
+SOURCE_KEYS = ("data", *(name for name, option in FIT_OPTIONS.items() if option.form.names_files))
+_TABLES = ("options", "tie", *(name for name, option in FIT_OPTIONS.items() if option.form.is_table))
+_FLAGS = ("minos", *(name for name, option in FIT_OPTIONS.items() if option.form is Form.SWITCH))
 
 
 def check_shapes(settings: Settings) -> None:
@@ -81,7 +83,7 @@ def with_sources(settings: Settings, change: Callable[[str], Any]) -> Settings:
 
     def changed(source: Any) -> Any:
         if isinstance(source, list):
-            return [changed(each) for each in source]
+            return [changed(one_source) for one_source in source]
         return change(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
 
     found = {key: changed(value) if key in SOURCE_KEYS else value for key, value in settings.items()}
@@ -120,7 +122,7 @@ def check_complete(settings: Settings) -> None:
 def describe(value: Any) -> str:
     """Return a setting as it would stand in the file."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {describe(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {describe(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(describe, value)) + "]"
     if isinstance(value, bool):

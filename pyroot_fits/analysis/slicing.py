@@ -106,7 +106,9 @@ def _entries(cells: list[tuple[_Cell, Settings]], along: str, given: Settings) -
         )
     count = 1 + max(cell[along][0] for cell, _ in cells)
     entries = []
-    for cell, own in sorted(cells, key=lambda each: (rank(each[0]), each[0][along][0])):
+    for cell, own in sorted(
+        cells, key=lambda place_and_slice: (rank(place_and_slice[0]), place_and_slice[0][along][0])
+    ):
         series = ", ".join(f"{name} {cell[name][1].text}" for name in others)
         series = series if labels is None else labels[ranks.index(rank(cell))]
         name = "_".join(f"{name}_{cell[name][1].text}" for name in (*others, along))
@@ -200,7 +202,9 @@ def _matches(pattern: str, fields: list[str], folder: Path, values: Settings) ->
     """Return the values of the fields, for each histogram whose name fits the pattern."""
     listed = {name: _listed(values[name], name) for name in values}
     if len(listed) == len(fields):  # a missing histogram is then a failed slice
-        return [dict(zip(listed, each, strict=True)) for each in itertools.product(*listed.values())]
+        return [
+            dict(zip(listed, combination, strict=True)) for combination in itertools.product(*listed.values())
+        ]
     file, colon, _ = pattern.partition(":")
     wildcards = "*".join(map(glob.escape, _FIELD.split(file)[::2]))
     names = glob.glob(wildcards, root_dir=folder)  # noqa: PTH207

@@ -53,15 +53,20 @@ class Shifts(NamedTuple):
         found = {
             name: barlow_significance(size, varied[name][1], nominal[name][1]) for name, size in sizes.items()
         }
-        return cls(source, sizes, found, [name for name, each in found.items() if 0 < abs(each) < least])
+        return cls(
+            source,
+            sizes,
+            found,
+            [name for name, significance in found.items() if 0 < abs(significance) < least],
+        )
 
 
 def budget_in(shifts: Iterable[Shifts], name: str) -> dict[str, Offsets]:
     """Return the budget of one quantity. A shift that is left out counts as none."""
     return budget_of(
-        (each.source, 0.0 if name in each.left_out else each.sizes[name])
-        for each in shifts
-        if name in each.sizes
+        (shift.source, 0.0 if name in shift.left_out else shift.sizes[name])
+        for shift in shifts
+        if name in shift.sizes
     )
 
 

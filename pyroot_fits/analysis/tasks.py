@@ -50,14 +50,14 @@ class Planner:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._reader = plan, Reader(plan.folder)
         check_names(plan, self._reader)
-        plan.warnings.extend(each for each in doubts(plan, self._reader) if each not in plan.warnings)
+        plan.warnings.extend(doubt for doubt in doubts(plan, self._reader) if doubt not in plan.warnings)
 
     def tasks(self) -> list[Task]:
         """Return all tasks. Those of one slice follow each other, as they mostly read the same histogram."""
         plan = self._plan
-        position = {each: index for index, each in enumerate(plan.slices)}
+        position = {slice_: index for index, slice_ in enumerate(plan.slices)}
         groups = sorted(self._groups(), key=lambda group: position[group.slices[0]])
-        folders = file_names([*(each.name for each in plan.slices), *(group.name for group in groups)])
+        folders = file_names([*(slice_.name for slice_ in plan.slices), *(group.name for group in groups)])
         stems = file_names(map(str, plan.variations))
         return [self._task(group, folders, stems[str(group.variation)]) for group in groups]
 
@@ -65,24 +65,26 @@ class Planner:
         """Yield the slices that are fitted together, under each variation that concerns any of them."""
         for variation in self._plan.variations:
             groups: dict[str, list[Slice]] = {}
-            for each in self._plan.slices:
-                settings = effective_settings(each, variation, self._reader)
-                series = each.series if settings.get("together") == "series" else ""
+            for slice_ in self._plan.slices:
+                settings = effective_settings(slice_, variation, self._reader)
+                series = slice_.series if settings.get("together") == "series" else ""
                 # The last character, which no file name keeps, tells a group from a slice of that name.
-                groups.setdefault(f"together {series}\0" if _is_joint(settings) else each.name, []).append(
-                    each
+                groups.setdefault(f"together {series}\0" if _is_joint(settings) else slice_.name, []).append(
+                    slice_
                 )
             for name, slices in groups.items():
-                if variation == NOMINAL or any(variation in each.changes for each in slices):
+                if variation == NOMINAL or any(variation in slice_.changes for slice_ in slices):
                     yield _Group(name, slices, variation)
 
     def _task(self, group: _Group, folders: dict[str, str], stem: str) -> Task:
         prints, unread = {}, {}
-        for each in group.slices:
+        for slice_ in group.slices:
             try:
-                prints[each] = self._member(each, effective_settings(each, group.variation, self._reader))[1]
+                prints[slice_] = self._member(
+                    slice_, effective_settings(slice_, group.variation, self._reader)
+                )[1]
             except InputError as error:
-                unread[each.name] = str(error)
+                unread[slice_.name] = str(error)
         settings = effective_settings(group.slices[0], group.variation, self._reader)
         is_drawn = self._plan.presentation.pictures in ("all", str(group.variation))
         return Task(
@@ -91,38 +93,40 @@ class Planner:
             unread,
             fingerprint([software_fingerprint(), *prints.values()]),
             f"fits/{folders[group.name]}/{stem}.json",
-            [f"fits/{folders[each.name]}/{stem}.png" for each in prints if is_drawn],
+            [f"fits/{folders[slice_.name]}/{stem}.png" for slice_ in prints if is_drawn],
             _is_joint(settings),
             settings.get("tie", {}),
-            {each.name: nominal_names(each, group.variation, self._reader) for each in prints},
+            {slice_.name: nominal_names(slice_, group.variation, self._reader) for slice_ in prints},
         )
 
     def symbols(self, task: Task) -> dict[str, tuple[str, str]]:
         """Return the symbols and units that the models of a task give to their parameters."""
         models = (
-            self._reader.model(effective_settings(each, task.variation, self._reader))[0]
-            for each in task.slices
+            self._reader.model(effective_settings(slice_, task.variation, self._reader))[0]
+            for slice_ in task.slices
         )
         return {name: symbol for model in models for name, symbol in model.symbols.items()}
 
     def job(self, task: Task) -> Job:
-        settings = {each: effective_settings(each, task.variation, self._reader) for each in task.slices}
+        settings = {
+            slice_: effective_settings(slice_, task.variation, self._reader) for slice_ in task.slices
+        }
         first = settings[task.slices[0]]
         return Job(
-            {each.name: self._member(each, own)[0] for each, own in settings.items()},
+            {slice_.name: self._member(slice_, own)[0] for slice_, own in settings.items()},
             first.get("shared", []),
             task.tie,
             any(own.get("minos") for own in settings.values()),
             bool(task.pictures),
         )
 
-    def _member(self, each: Slice, settings: Settings) -> tuple[Member, str]:
+    def _member(self, slice_: Slice, settings: Settings) -> tuple[Member, str]:
         """Return a slice's part of a job, and its fingerprint."""
         model, model_print = self._reader.model(settings)
         options = {key: settings[key] for key in FIT_OPTIONS if key in settings and key not in DATA_KEYS}
         if "tie" in settings:
             mt = settings.get("options", {}).get("mt")
-            options["constants"] = {"x": each.x} | ({} if mt is None else {"mt": mt})
+            options["constants"] = {"x": slice_.x} | ({} if mt is None else {"mt": mt})
         # A formula or a function is left as it is given, to adapt to the data's number of axes.
         is_settled = "options" in settings or isinstance(model, RootFunction)
         channel = Channel(None, model if is_settled else settings["model"], **options)
@@ -138,7 +142,7 @@ class Planner:
 
         estimator = options.get("estimator")
         is_users_code = isinstance(estimator, str) and not is_built_in(estimator)
-        joint = _is_joint(settings) and [each.name, settings.get("shared"), settings.get("tie")]
+        joint = _is_joint(settings) and [slice_.name, settings.get("shared"), settings.get("tie")]
         identity = [model_print, data_prints, options, separate, joint, settings.get("minos", False)]
         return Member(channels, separate, notes), fingerprint(object() if is_users_code else identity)
 

@@ -33,8 +33,8 @@ def fit_trends(
 ) -> Iterator[TrendResult]:
     for trend in trends:
         groups: dict[str, Fits] = {}
-        for each, own in fits.items():
-            groups.setdefault(each.series if trend.by_series else "", {})[each] = own
+        for slice_, own in fits.items():
+            groups.setdefault(slice_.series if trend.by_series else "", {})[slice_] = own
         for series, members in groups.items():
             yield _trend_result(trend, series, members, barlow)
 
@@ -46,8 +46,10 @@ def _trend_result(trend: TrendSettings, series: str, fits: Fits, barlow: Mapping
     summaries, parameters, curve = [], {}, None
     if nominal is not None:
         shifts: list[Shifts] = []
-        for variation in dict.fromkeys(each for own in fits.values() for each in own if each != NOMINAL):
-            varied = _points(trend, {each: fits[each] for each in points}, variation)
+        for variation in dict.fromkeys(
+            variation for own in fits.values() for variation in own if variation != NOMINAL
+        ):
+            varied = _points(trend, {slice_: fits[slice_] for slice_ in points}, variation)
             have_failed = any(not fits[e][variation].summary.valid for e in points if variation in fits[e])
             if not (have_failed or any(point.error for point in varied.values())):
                 notes.append(
@@ -70,7 +72,7 @@ def _trend_result(trend: TrendSettings, series: str, fits: Fits, barlow: Mapping
             parameters[name] = Measurement(value, error, budget_in(shifts, name), fixed=name in nominal.fixed)
         curve = _curve(trend, model, nominal, points)
     summaries.insert(0, dataclasses.replace(summary, warnings=[*summary.warnings, *notes]))
-    names = [each.name for each in points]
+    names = [slice_.name for slice_ in points]
     return TrendResult(trend.name, series, parameters, summaries, trend.quantity, model.name, names, curve)
 
 
@@ -80,8 +82,8 @@ def _numbers(result: FitResult) -> Numbers:
 
 def _points(trend: TrendSettings, fits: Fits, variation: Variation) -> dict[Slice, Quantity]:
     """Return the points under a variation. A slice that it does not concern keeps its nominal value."""
-    found = {each: own.get(variation, own[NOMINAL]).quantities for each, own in fits.items()}
-    return {each: own[trend.quantity] for each, own in found.items() if trend.quantity in own}
+    found = {slice_: own.get(variation, own[NOMINAL]).quantities for slice_, own in fits.items()}
+    return {slice_: own[trend.quantity] for slice_, own in found.items() if trend.quantity in own}
 
 
 def _lacking(subject: str, count: int) -> list[str]:
@@ -117,10 +119,10 @@ def _fit(
 ) -> FitResult:
     if not points:
         raise InputError(f"no slice has a value of {trend.quantity}")
-    x, quantities = np.array([each.x for each in points]), list(points.values())
+    x, quantities = np.array([slice_.x for slice_ in points]), list(points.values())
     used = _used(trend, x)
     x, quantities = x[used], [quantities[index] for index in used]
-    y = np.array([each.value for each in quantities])
+    y = np.array([quantity.value for quantity in quantities])
     covariance = np.array([[one.covariance_with(other) for other in quantities] for one in quantities])
     errors = np.sqrt(covariance.diagonal())
     if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < _LEAST_INDEPENDENCE:
@@ -164,7 +166,7 @@ def _curve(
     trend: TrendSettings, model: Model, result: FitResult, points: Mapping[Slice, Quantity]
 ) -> tuple[Array, Array, Array]:
     """Return the curve over the fitted points, and a little beyond."""
-    x = np.array([each.x for each in points])
+    x = np.array([slice_.x for slice_ in points])
     low, high = (end(x[_used(trend, x)]) for end in (np.min, np.max))
     beyond = 0.04 * (high - low)
     grid = np.linspace(max(low - beyond, low / 2) if low > 0 else low - beyond, high + beyond, _CURVE_POINTS)

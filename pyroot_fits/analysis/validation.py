@@ -55,11 +55,11 @@ def sequence(value: Any, what: str) -> list[Any]:
 
 
 def texts(value: Any, what: str) -> list[str]:
-    return [text(each, f"each of {what}") for each in sequence(value, what)]
+    return [text(item, f"each of {what}") for item in sequence(value, what)]
 
 
 def edges(value: Any, what: str) -> list[float]:
-    given = [number(each, f"each of {what}") for each in sequence(value, what)]
+    given = [number(item, f"each of {what}") for item in sequence(value, what)]
     if len(given) < 2 or any(low >= high for low, high in itertools.pairwise(given)):
         raise InputError(f"{what} must be two or more rising numbers, not {value!r}")
     return given

@@ -191,7 +191,7 @@ class Channel:
 
 
 FIT_OPTIONS: dict[str, Option] = {
-    each.name: each.metadata["option"] for each in dataclasses.fields(Channel) if each.metadata
+    field.name: field.metadata["option"] for field in dataclasses.fields(Channel) if field.metadata
 }
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
@@ -211,8 +211,14 @@ def with_fit_options(*left_out: str) -> Callable[[Decorated], Decorated]:
 
     def show(function: Any) -> Any:
         own, shared = inspect.signature(function), inspect.signature(Channel).parameters
-        positional = [each for each in own.parameters.values() if each.kind == each.POSITIONAL_OR_KEYWORD]
-        keywords = [each for each in own.parameters.values() if each.kind == each.KEYWORD_ONLY]
+        positional = [
+            parameter
+            for parameter in own.parameters.values()
+            if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
+        ]
+        keywords = [
+            parameter for parameter in own.parameters.values() if parameter.kind == parameter.KEYWORD_ONLY
+        ]
         options = [shared[name] for name in FIT_OPTIONS if name not in left_out]
         function.__signature__ = own.replace(parameters=[*positional, *options, *keywords])
         function.__doc__ = with_options_described(function.__doc__, *left_out)
@@ -225,6 +231,10 @@ def channel_from(data: Any, model: Any, options: Mapping[str, Any], *left_out: s
     for name in options:
         if name not in FIT_OPTIONS or name in left_out:
             raise TypeError(
-                str(unknown_name("keyword", name, [each for each in FIT_OPTIONS if each not in left_out]))
+                str(
+                    unknown_name(
+                        "keyword", name, [option for option in FIT_OPTIONS if option not in left_out]
+                    )
+                )
             )
     return Channel(data, model, **options)

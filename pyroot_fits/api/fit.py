@@ -110,9 +110,9 @@ def _wanted_intervals(problem: Problem, minos: bool | Collection[str]) -> list[s
     if not isinstance(minos, Collection):
         return free if minos else []
     meant = {
-        each
+        parameter
         for name in ([minos] if isinstance(minos, str) else minos)
-        for each in parameters_meant(problem.channels, name)
+        for parameter in parameters_meant(problem.channels, name)
     }
     if not_free := meant.difference(free):
         raise InputError(f"{min(not_free)} is fixed or tied, and so has no MINOS interval")

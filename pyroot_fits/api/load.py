@@ -58,7 +58,7 @@ def result_from_document(
         _restore_derived_numbers(result, stored)
         contents = stored_channels(stored).items()
         expected = {
-            name: array_from_json(each["expected"]) for name, (_, each) in contents if each["expected"]
+            name: array_from_json(entry["expected"]) for name, (_, entry) in contents if entry["expected"]
         }
     except InputError:
         raise
@@ -81,16 +81,16 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
 
     Computed anew, they could differ in their last digits or need code.
     """
-    for name, (_, each) in stored_channels(stored).items():
-        if each.get("yields") and result.channels[name].prepared.dataset.is_per_unit_width:
+    for name, (_, saved) in stored_channels(stored).items():
+        if saved.get("yields") and result.channels[name].prepared.dataset.is_per_unit_width:
             # Earlier releases did not multiply by the widths.
-            result.known["yield_unit", name] = each.get(
+            result.known["yield_unit", name] = saved.get(
                 "yield_unit", "as a sum of contents, which are per unit x"
             )
-        if "yields" in each:
+        if "yields" in saved:
             result.known["yields", name] = {
                 label: (_number(entry["value"]), _number(entry["error"]))
-                for label, entry in each["yields"].items()
+                for label, entry in saved["yields"].items()
             }
     if biases := stored.get("least_squares_bias"):
         result.known["least_squares_bias", ""] = {name: _number(bias) for name, bias in biases.items()}
@@ -114,7 +114,7 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
         diagnostics=_with_truncated_divisions(_diagnostics(stored), problem),
         estimate=_estimate(problem, values, covariance),
         shares={
-            name: (each["chi2"], each["bins_used"]) for name, (_, each) in stored_channels(stored).items()
+            name: (saved["chi2"], saved["bins_used"]) for name, (_, saved) in stored_channels(stored).items()
         },
     )
 
@@ -122,18 +122,20 @@ def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitRe
 def _diagnostics(stored: dict[str, Any]) -> tuple[Diagnostic, ...]:
     if "diagnostics" not in stored:  # earlier releases stored only the texts
         return tuple(Diagnostic("stored", text) for text in stored["warnings"])
-    return tuple(Diagnostic(**each | {"channels": tuple(each["channels"])}) for each in stored["diagnostics"])
+    return tuple(
+        Diagnostic(**entry | {"channels": tuple(entry["channels"])}) for entry in stored["diagnostics"]
+    )
 
 
 def _with_truncated_divisions(stored: tuple[Diagnostic, ...], problem: Problem) -> tuple[Diagnostic, ...]:
     """Add the warning that earlier releases did not give. Their formulas keep the meaning that they had."""
-    if any(each.code == "integer-division" for each in stored):
+    if any(diagnostic.code == "integer-division" for diagnostic in stored):
         return stored
     found = (
-        warning.about(each.name)
-        for each in problem.channels
-        if isinstance(each.model, FormulaModel)
-        for warning in each.model.truncated_divisions()
+        warning.about(channel.name)
+        for channel in problem.channels
+        if isinstance(channel.model, FormulaModel)
+        for warning in channel.model.truncated_divisions()
     )
     return (*stored, *merged(found))
 

@@ -28,24 +28,28 @@ class Sharing(NamedTuple):
 
 def _in_each(models: Sequence[Model], name: str) -> list[str | None]:
     """Return each model's parameter of this name, or else the one that has the same role, or None."""
-    source = next((each for each in models if name in each.parameters), None)
+    source = next((model for model in models if name in model.parameters), None)
     if source is None:
-        return [by_role(each, name) or each.by_position.get(name) for each in models]
-    return [name if name in each.parameters else counterparts(source, each).get(name) for each in models]
+        return [by_role(model, name) or model.by_position.get(name) for model in models]
+    return [name if name in model.parameters else counterparts(source, model).get(name) for model in models]
 
 
 def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
     """Return one channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
-    every = dict.fromkeys(full for each in channels for full in each.names_in_fit)
+    every = dict.fromkeys(full for channel in channels for full in channel.names_in_fit)
     if name in every:
         return [name]
-    if not any(name in each.model.parameters for each in channels):
-        for each in channels:
-            if not each.name or str(name).startswith(f"{each.name}."):
-                return [each.name_in_fit(each.model.parameter_name(str(name).removeprefix(f"{each.name}.")))]
-    found = zip(channels, _in_each([each.model for each in channels], name), strict=True)
-    if not (meant := [each.name_in_fit(own) for each, own in found if own]):
-        bare = [own for each in channels for own in each.model.parameters]
+    if not any(name in channel.model.parameters for channel in channels):
+        for channel in channels:
+            if not channel.name or str(name).startswith(f"{channel.name}."):
+                return [
+                    channel.name_in_fit(
+                        channel.model.parameter_name(str(name).removeprefix(f"{channel.name}."))
+                    )
+                ]
+    found = zip(channels, _in_each([channel.model for channel in channels], name), strict=True)
+    if not (meant := [channel.name_in_fit(own) for channel, own in found if own]):
+        bare = [own for channel in channels for own in channel.model.parameters]
         raise unknown_name("parameter", str(name), dict.fromkeys([*bare, *every]))
     return list(dict.fromkeys(meant))
 
@@ -57,8 +61,8 @@ def sharing_of(channels: Sequence[PreparedChannel], shared: Any, separate: Any) 
     given = separate if shared is None else shared
     if not isinstance(given, Collection | None):
         raise InputError(f"`shared` and `separate` are lists of parameters' names, not {given!r}")
-    models = [each.model for each in channels]
-    known = dict.fromkeys(name for each in models for name in each.parameters)
+    models = [channel.model for channel in channels]
+    known = dict.fromkeys(name for model in models for name in model.parameters)
     listed = {name: _in_each(models, name) for name in ([given] if isinstance(given, str) else given or ())}
     for name, found in listed.items():
         if not any(found):
@@ -85,7 +89,11 @@ def _doubts(
         if len(found) == 1 < len(channels) and name in asked_for:
             message = f"{name} is to be shared, but only the channel {found[0][0].name} has it"
             yield Diagnostic("unshared", message, parameter=name)
-        roles = {each.model.roles[own].word: each.name for each, own in found if own in each.model.roles}
+        roles = {
+            channel.model.roles[own].word: channel.name
+            for channel, own in found
+            if own in channel.model.roles
+        }
         if len(roles) > 1:
             joined = " to ".join(f"the {word} of {channel}" for word, channel in roles.items())
             advice = (
@@ -147,7 +155,7 @@ def by_parameter(
         raise InputError(f"`{what}` must be a dictionary by the parameters' names, not {given!r}")
     entries = [(list(resolve(name)), name, value) for name, value in (given or {}).items()]
     entries.sort(key=lambda entry: -len(entry[0]))
-    return {each: parse(value, name, what) for meant, name, value in entries for each in meant}
+    return {parameter: parse(value, name, what) for meant, name, value in entries for parameter in meant}
 
 
 def finite_number(value: Any, name: str, what: str) -> float:
@@ -159,7 +167,7 @@ def finite_number(value: Any, name: str, what: str) -> float:
 def _constraint(value: Any, name: str, what: str) -> tuple[float, float]:
     if not (is_sequence(value) and len(value) == 2):
         raise InputError(f"the constraint on {name} must be (centre, width), not {value!r}")
-    centre, width = (finite_number(each, name, what) for each in value)
+    centre, width = (finite_number(number, name, what) for number in value)
     if width <= 0:
         raise InputError(f"the constraint on {name} needs a width above zero; to hold it, use `fix`")
     return centre, width
@@ -172,25 +180,30 @@ def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., fl
     if not callable(given):
         raise InputError(f"the tie of {parameter} must be an expression or a function, not {given!r}")
     try:
-        needed = [each for each in inspect.signature(given).parameters.values() if each.default is each.empty]
+        needed = [
+            parameter
+            for parameter in inspect.signature(given).parameters.values()
+            if parameter.default is parameter.empty
+        ]
     except ValueError:  # a built-in function may have no signature
         needed = None
     if needed is None or any(
-        each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY) for each in needed
+        parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+        for parameter in needed
     ):
         raise InputError(f"the tie of {parameter} must name its arguments, as `lambda A, mt: A * mt` does")
-    return given, tuple(each.name for each in needed)
+    return given, tuple(parameter.name for parameter in needed)
 
 
 def with_names(channels: list[PreparedChannel], sharing: Sharing) -> list[PreparedChannel]:
     named = []
-    for each, shared in zip(channels, sharing.names, strict=True):
-        names = {own: shared.get(own, f"{each.name}.{own}") for own in each.model.parameters}
+    for channel, shared in zip(channels, sharing.names, strict=True):
+        names = {own: shared.get(own, f"{channel.name}.{own}") for own in channel.model.parameters}
         named.append(
-            dataclasses.replace(each, names={own: full for own, full in names.items() if own != full})
+            dataclasses.replace(channel, names={own: full for own, full in names.items() if own != full})
         )
-    own = [each.names[name] for each in named for name in each.names if each.has_own(name)]
-    if len(set(own)) < len(own) or set(own) & {name for each in sharing.names for name in each.values()}:
+    own = [channel.names[name] for channel in named for name in channel.names if channel.has_own(name)]
+    if len(set(own)) < len(own) or set(own) & {name for shared in sharing.names for name in shared.values()}:
         raise InputError("two parameters would get the same name: rename a channel whose name holds a dot")
     return named
 
@@ -201,10 +214,10 @@ def with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any)
     )
     if not functions:
         return channels
-    numbers = [by_parameter(each, "constants", lambda name: [name], finite_number) for each in constants]
-    described = {name for each in numbers for name in each}
-    bare = {name for each in channels for name in each.model.parameters}
-    every = {name for each in channels for name in each.names_in_fit}
+    numbers = [by_parameter(given, "constants", lambda name: [name], finite_number) for given in constants]
+    described = {name for own in numbers for name in own}
+    bare = {name for channel in channels for name in channel.model.parameters}
+    every = {name for channel in channels for name in channel.names_in_fit}
     tied = []
     for channel, own in zip(channels, numbers, strict=True):
         ties = {}
@@ -232,8 +245,10 @@ def with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any)
 
 def parameters_of(channels: list[PreparedChannel], choices: Choices) -> Parameters:
     """Return the user's choices, merged over the models' own."""
-    tied = {each.name_in_fit(name) for each in channels for name in each.ties}
-    names = tuple(dict.fromkeys(name for each in channels for name in each.names_in_fit if name not in tied))
+    tied = {channel.name_in_fit(name) for channel in channels for name in channel.ties}
+    names = tuple(
+        dict.fromkeys(name for channel in channels for name in channel.names_in_fit if name not in tied)
+    )
     for name in sorted(tied & {*choices.fix, *choices.limits}):
         raise InputError(f"{name} is tied to other parameters: fix or limit those instead")
 

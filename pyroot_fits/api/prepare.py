@@ -96,24 +96,27 @@ def _joined(
     overall: tuple[Any, Any, Any, Any] = (None,) * 4,
 ) -> Problem:
     """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
-    prepared = [each for _, each in channels]
+    prepared = [channel for _, channel in channels]
     prepared = with_names(prepared, sharing) if sharing else prepared
     if tie is not None:
         prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
     choices = Choices()
-    for (given, _), each in zip(channels, prepared, strict=True):
+    for (given, _), channel in zip(channels, prepared, strict=True):
         own = Choices()
         own.add(
-            lambda name, each=each: [each.name_in_fit(each.model.parameter_name(name))],  # type: ignore[misc]
+            lambda name, channel=channel: [channel.name_in_fit(channel.model.parameter_name(name))],  # type: ignore[misc]
             *(given.start, given.fix, given.limits, given.constraints),
         )
         choices.join(own)
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
     parameters = parameters_of(prepared, choices)
-    for each in prepared:
-        each.model.check_fixed(each.by_own_names(parameters.fixed))
-    prepared = [_suited(each, parameters) for each in prepared]
-    prepared = [dataclasses.replace(each, doubts=tuple(each.model.check(each.dataset))) for each in prepared]
+    for channel in prepared:
+        channel.model.check_fixed(channel.by_own_names(parameters.fixed))
+    prepared = [_suited(channel, parameters) for channel in prepared]
+    prepared = [
+        dataclasses.replace(channel, doubts=tuple(channel.model.check(channel.dataset)))
+        for channel in prepared
+    ]
     doubts = sharing.diagnostics if sharing else ()
     return without_empty_channels(Problem(with_centring(prepared, parameters), parameters, doubts))
 
@@ -136,7 +139,7 @@ def problem_of_channels(
         with within(f"channel {name!r}"):
             prepared.append((channel, _prepare(channel, _read_dataset(channel), str(name))))
             check_shift(channel, prepared[-1][1].estimator.name)
-    return _joined(prepared, sharing_of([each for _, each in prepared], shared, separate), tie, overall)
+    return _joined(prepared, sharing_of([channel for _, channel in prepared], shared, separate), tie, overall)
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:
@@ -163,8 +166,8 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
 
 def without_empty_channels(problem: Problem) -> Problem:
     """Leave out the channels that say nothing. Refuse an empty one whose own parameters cannot be fitted."""
-    bins = [each.dataset.fit_bins for each in problem.channels]
-    empty = [each for each in problem.channels if each.dataset.fit_bins.empty_source()]
+    bins = [channel.dataset.fit_bins for channel in problem.channels]
+    empty = [channel for channel in problem.channels if channel.dataset.fit_bins.empty_source()]
     if not empty:
         return problem
     silent = silent_channels(problem, bins)
@@ -202,9 +205,9 @@ def _has_own_level(problem: Problem, channel: PreparedChannel) -> bool:
 def _is_empty_by_mistake(channel: PreparedChannel, every_bins: Sequence[FitBins]) -> bool:
     """Tell whether one side of a ratio is empty, though the other channels' A/B would give it many."""
     own = channel.dataset.fit_bins
-    others = [each for each in every_bins if each.kind == own.kind and not each.empty_source()]
+    others = [bins for bins in every_bins if bins.kind == own.kind and not bins.empty_source()]
     if not channel.dataset.is_ratio or not others:
         return False
     sides = np.array([side.sum() for side in own.observed])
-    usual = np.sum([[side.sum() for side in each.observed] for each in others], axis=0)
+    usual = np.sum([[side.sum() for side in bins.observed] for bins in others], axis=0)
     return bool(sides.max() * usual[sides.argmin()] / usual[sides.argmax()] > _MANY_ENTRIES)

@@ -91,11 +91,11 @@ class FitResult:
 
     @functools.cached_property
     def warnings(self) -> list[str]:
-        return [each.text for each in self.diagnostics]
+        return [diagnostic.text for diagnostic in self.diagnostics]
 
     @functools.cached_property
     def channels(self) -> dict[str, ChannelResult]:
-        return {each.name: ChannelResult(self, each) for each in self.problem.channels}
+        return {channel.name: ChannelResult(self, channel) for channel in self.problem.channels}
 
     def _only_channel(self, purpose: str) -> ChannelResult:
         return ChannelResult(self, self.problem.only_channel(purpose))
@@ -161,7 +161,7 @@ class FitResult:
         Returns the value and the error.
 
         >>> from pyroot_fits import fit
-        >>> [round(each, 2) for each in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
+        >>> [round(number, 2) for number in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
         [10.0, 3.16]
         """
         of_values = function_of_values(function)
@@ -274,16 +274,17 @@ class FitResult:
             for name, value in self.values.items()
         }
         channels = {
-            name: channel_to_json(each.prepared, each.expected)
+            name: channel_to_json(channel.prepared, channel.expected)
             | {
                 "yields": {
-                    label: {"value": value, "error": error} for label, (value, error) in each.yields.items()
+                    label: {"value": value, "error": error}
+                    for label, (value, error) in channel.yields.items()
                 }
             }
-            | ({"yield_unit": each.yield_unit} if each.yields else {})
-            | {"terms": each.terms}
-            | ({"chi2": each.chi2, "bins_used": each.bins_used} if name else {})
-            for name, each in self.channels.items()
+            | ({"yield_unit": channel.yield_unit} if channel.yields else {})
+            | {"terms": channel.terms}
+            | ({"chi2": channel.chi2, "bins_used": channel.bins_used} if name else {})
+            for name, channel in self.channels.items()
         }
         return document(
             DOCUMENT_KIND,
@@ -293,7 +294,9 @@ class FitResult:
             parameters=parameters,
             covariance=self.covariance.tolist(),
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
-            diagnostics=[vars(each) | {"channels": list(each.channels)} for each in self.diagnostics],
+            diagnostics=[
+                vars(diagnostic) | {"channels": list(diagnostic.channels)} for diagnostic in self.diagnostics
+            ],
             **({"least_squares_bias": self.least_squares_bias} if self.least_squares_bias else {}),
             **(channels[""] if problem.is_plain else {"channels": channels}),
         )
@@ -459,17 +462,18 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         for name, value in result.values.items()
     }
     terms = {
-        each.prepared.name_in_fit(name): label
-        for each in result.channels.values()
-        for label, names in each.terms.items()
+        channel.prepared.name_in_fit(name): label
+        for channel in result.channels.values()
+        for label, names in channel.terms.items()
         for name in names
-        if len(each.terms) > 1 and not each.model.norm_parameter  # a correlation function's names say it
+        if len(channel.terms) > 1
+        and not channel.model.norm_parameter  # a correlation function's names say it
     }
     roles = {
-        each.name_in_fit(name): str(role)
-        for each in result.problem.channels
-        for name, role in each.model.roles.items()
-        if name in each.model.by_position  # a lone shape's names say it already
+        channel.name_in_fit(name): str(role)
+        for channel in result.problem.channels
+        for name, role in channel.model.roles.items()
+        if name in channel.model.by_position  # a lone shape's names say it already
     }
     intervals = {
         name: "  ".join(
@@ -493,14 +497,14 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
     )
     below = [
         *(
-            each.prepared.labelled(f"yield of {label}: {with_error(*counts)} {each.yield_unit}")
-            for each in result.channels.values()
-            for label, counts in each.yields.items()
+            channel.prepared.labelled(f"yield of {label}: {with_error(*counts)} {channel.yield_unit}")
+            for channel in result.channels.values()
+            for label, counts in channel.yields.items()
             if result.valid
         ),
         *(
-            f"{name}: χ² = {each.chi2:.3f} in {count_of(each.bins_used, 'bin')}"
-            for name, each in result.channels.items()
+            f"{name}: χ² = {channel.chi2:.3f} in {count_of(channel.bins_used, 'bin')}"
+            for name, channel in result.channels.items()
             if name
         ),
         f"χ²/NDF = {result.chi2:.3f}/{result.ndf} ({count_of(result.bins_used, 'bin')} used{left_out})",

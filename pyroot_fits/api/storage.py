@@ -82,10 +82,10 @@ def settings_to_json(problem: Problem) -> dict[str, Any]:
     if problem.is_plain:
         return _channel_settings(problem.channels[0]) | settings
     channels = {
-        each.name: _channel_settings(each)
-        | {"parameters": {name: each.name_in_fit(name) for name in each.model.parameters}}
-        | {"ties": {name: _tie_to_json(tie) for name, tie in each.ties.items()}}
-        for each in problem.channels
+        channel.name: _channel_settings(channel)
+        | {"parameters": {name: channel.name_in_fit(name) for name in channel.model.parameters}}
+        | {"ties": {name: _tie_to_json(tie) for name, tie in channel.ties.items()}}
+        for channel in problem.channels
     }
     return {"model": problem.model_name, "varied": list(parameters.names), **settings, "channels": channels}
 
@@ -131,15 +131,15 @@ def stored_channels(stored: dict[str, Any]) -> dict[str, tuple[dict[str, Any], d
     """Return the settings and the contents of each channel of a document."""
     if "channels" not in stored:
         return {"": (stored["settings"], stored)}
-    return {name: (stored["settings"]["channels"][name], each) for name, each in stored["channels"].items()}
+    return {name: (stored["settings"]["channels"][name], entry) for name, entry in stored["channels"].items()}
 
 
 def problem_from_json(stored: dict[str, Any], best: Values, model: Any, tie: Mapping[str, Any]) -> Problem:
     """`model` and `tie` bring back what was code. `model` may be a dictionary by the channels' names."""
     settings = stored["settings"]
     channels = [
-        _channel(name, *each, best, model.get(name) if isinstance(model, Mapping) else model, tie)
-        for name, each in stored_channels(stored).items()
+        _channel(name, *entry, best, model.get(name) if isinstance(model, Mapping) else model, tie)
+        for name, entry in stored_channels(stored).items()
     ]
     parameters = Parameters(
         tuple(settings.get("varied", best)),
@@ -171,15 +171,15 @@ def _channel(
     }
     dataset = read_dataset(GivenData(data, reference, total, *selection, **said))  # as for the stored numbers
     integration = Integration(**settings["integration"])
-    names = settings.get("parameters") or {each: each for each in best}
-    own = {each: best[full] for each, full in names.items()}
+    names = settings.get("parameters") or {parameter: parameter for parameter in best}
+    own = {parameter: best[full] for parameter, full in names.items()}
     model = _model(settings["model"], stored, dataset, integration, own, given_model)
     ties = {
-        each: _tie(entry, names[each], best, tie.get(names[each], tie.get(each)))
-        for each, entry in settings.get("ties", {}).items()
+        parameter: _tie(entry, names[parameter], best, tie.get(names[parameter], tie.get(parameter)))
+        for parameter, entry in settings.get("ties", {}).items()
     }
     estimator = _estimator(settings["estimator"], dataset.kind, settings["shift"])
-    names = {each: full for each, full in names.items() if each != full}
+    names = {parameter: full for parameter, full in names.items() if parameter != full}
     return PreparedChannel(
         dataset, model, estimator, integration, settings["empty_bins"], settings["shift"], name, names, ties
     )
@@ -241,7 +241,7 @@ def _tie(stored: dict[str, Any], name: str, best: Values, given: Any) -> Tie:
     inputs, constants = stored["inputs"], stored["constants"]
 
     def at_best(**arguments: float) -> float:
-        if any(arguments[each] != best[source] for each, source in inputs.items()):
+        if any(arguments[parameter] != best[source] for parameter, source in inputs.items()):
             raise MissingCodeError(
                 f"the code of the tie of {name} is not stored: use load_result(path, tie=...)"
             )

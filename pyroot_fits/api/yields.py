@@ -22,8 +22,8 @@ def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[
         for first in range(0, len(indices), _MOST_BINS_SUMMED)
     ]
     if dataset.is_per_unit_width:
-        pieces = [dataclasses.replace(each, scale=np.prod(each.widths(), axis=0)) for each in pieces]
-    curves = [Predictor(model, each, channel.integration).predict for each in pieces]
+        pieces = [dataclasses.replace(piece, scale=np.prod(piece.widths(), axis=0)) for piece in pieces]
+    curves = [Predictor(model, piece, channel.integration).predict for piece in pieces]
     value, error = estimate.with_errors(
         lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters
     )

@@ -107,10 +107,10 @@ def _compare(options: argparse.Namespace) -> int:
     report(options, comparison, str(comparison), comparison.to_dict)
     warn(comparison.baseline.warnings)
     warn(
-        each.text if each.estimator == name else f"{name}: {each.text}"
+        diagnostic.text if diagnostic.estimator == name else f"{name}: {diagnostic.text}"
         for name, fit in comparison.fits.items()
-        for each in fit.diagnostics
-        if each not in comparison.baseline.diagnostics
+        for diagnostic in fit.diagnostics
+        if diagnostic not in comparison.baseline.diagnostics
     )
     return int(not comparison.baseline.valid)
 

@@ -147,10 +147,10 @@ def input_sources(flags: argparse.Namespace) -> list[str]:
     """Return the data that the options of the fit and of the model name."""
     from ..reading.models import names_a_function
 
-    of_fit = (getattr(flags, name, None) for name, each in FIT_OPTIONS.items() if each.form.names_files)
+    of_fit = (getattr(flags, name, None) for name, option in FIT_OPTIONS.items() if option.form.names_files)
     sources = [*itertools.chain(*filter(None, of_fit)), *filter(names_a_function, [flags.model])]
     with_option_sources(
-        keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL), lambda each, _: sources.append(str(each))
+        keywords_of(flags, MODEL_OPTIONS, _OF_A_MODEL), lambda source, _: sources.append(str(source))
     )
     return sources
 

@@ -27,7 +27,7 @@ def _list(options: argparse.Namespace) -> int:
     path, inside = split_source(options.file)
     pattern = options.pattern or inside
     items, notes = describe_file(path, pattern)
-    rows = [(each.name, each.kind, each.size, each.axes, each.use, each.title) for each in items]
+    rows = [(item.name, item.kind, item.size, item.axes, item.use, item.title) for item in items]
     print(Table(["name", "type", "size", "axes", "fitted as", "title"], rows).text())
     warn(notes)
     if not items:

@@ -153,20 +153,23 @@ class Scans:
             return intervals
         profiles = [
             Table(
-                [each.parameter, "Δχ²"],
-                [[f"{x:.10g}", f"{rise:.3f}"] for x, rise in zip(each.values, each.delta_chi2, strict=True)],
+                [profile.parameter, "Δχ²"],
+                [
+                    [f"{x:.10g}", f"{rise:.3f}"]
+                    for x, rise in zip(profile.values, profile.delta_chi2, strict=True)
+                ],
                 ["", "profile"],
             )
-            for each in filter(None, self._profiles.values())
+            for profile in filter(None, self._profiles.values())
         ]
         contours = [
             Table(
-                each.parameters,
-                [[f"{x:.10g}" for x in point] for point in each.points],
-                ["", f"contour at {each.confidence:.2%} confidence"],
+                contour.parameters,
+                [[f"{x:.10g}" for x in point] for point in contour.points],
+                ["", f"contour at {contour.confidence:.2%} confidence"],
             )
             for levels in self._contours.values()
-            for each in filter(None, levels.values())
+            for contour in filter(None, levels.values())
         ]
         return intervals + profiles + contours
 

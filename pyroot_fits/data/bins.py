@@ -41,8 +41,8 @@ class Weights:
 
     def take(self, which: Any) -> Weights:
         return Weights(
-            tuple(each[which] for each in self.variances),
-            tuple(_part_of(each, which) for each in self.units),
+            tuple(variances[which] for variances in self.variances),
+            tuple(_part_of(unit, which) for unit in self.units),
             self.spreads,
             _part_of(self.pairs, which),
         )

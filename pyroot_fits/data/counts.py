@@ -49,13 +49,13 @@ class CountedBins(FitBins):
         """Make the bins of a histogram, or of a ratio's A and B."""
         first, *others = sides
         weights = None
-        if any(each.variances is not None for each in sides):
-            variances = tuple(each.counts if each.variances is None else each.variances for each in sides)
+        if any(side.variances is not None for side in sides):
+            variances = tuple(side.counts if side.variances is None else side.variances for side in sides)
             weights = Weights(
-                variances, tuple(each.unit for each in sides), tuple(each.spread for each in sides)
+                variances, tuple(side.unit for side in sides), tuple(side.spread for side in sides)
             )
         scale = (others[0].unit if others else 1) / first.unit
-        return cls(places, indices, tuple(each.counts for each in sides), scale, weights=weights)
+        return cls(places, indices, tuple(side.counts for side in sides), scale, weights=weights)
 
     def grouped(self: Counted) -> Counted:
         """Return one entry for all bins with equal contents. That is exact for a constant model alone."""
@@ -101,17 +101,19 @@ class CountedBins(FitBins):
     def _from_weighted_sums(self, sides: list[WeightedSums]) -> FitBins:
         """Return a weighted toy's bins. Like data, it takes its units from its own bins."""
         return self.of(
-            self.places, self.indices, *(each.as_data(self.places, self.indices) for each in sides)
+            self.places, self.indices, *(side.as_data(self.places, self.indices) for side in sides)
         )
 
     def as_input(self) -> tuple[Histogram, Histogram | None]:
         edges = self.places.edges
         if self.weights is None:
-            histograms = [Histogram(each, edges) for each in self._as_contents(self.observed)]
+            histograms = [Histogram(contents, edges) for contents in self._as_contents(self.observed)]
         else:
             units = self.weights.units
-            sums = [each * unit for each, unit in zip(self.observed, units, strict=True)]
-            squares = [each * unit**2 for each, unit in zip(self.weights.variances, units, strict=True)]
+            sums = [counts * unit for counts, unit in zip(self.observed, units, strict=True)]
+            squares = [
+                variances * unit**2 for variances, unit in zip(self.weights.variances, units, strict=True)
+            ]
             both = zip(self._as_contents(sums), self._as_contents(squares), strict=True)
             histograms = [Histogram(counts, edges, variances=variances) for counts, variances in both]
         return histograms[0], histograms[1] if len(histograms) > 1 else None
@@ -403,7 +405,7 @@ class EfficiencyBins(BinomialBins):
         return cls(places, indices, (passed, total.counts - passed), weights=weights)
 
     def empty_source(self) -> str | None:
-        return None if any(each.any() for each in self.observed) else "total"
+        return None if any(counts.any() for counts in self.observed) else "total"
 
     def _shares(self, prediction: Array) -> tuple[Array, Array]:
         return prediction, 1 - prediction

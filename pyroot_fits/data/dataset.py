@@ -100,8 +100,8 @@ class Dataset(GivenData):
         everything = set(range(self.dimensions))
         rows = (np.flatnonzero(used.any(axis=tuple(everything - {axis}))) for axis in sorted(everything))
         return tuple(
-            (float(edges[each[0]]), float(edges[each[-1] + 1]))
-            for edges, each in zip(self.edges, rows, strict=True)
+            (float(edges[used[0]]), float(edges[used[-1] + 1]))
+            for edges, used in zip(self.edges, rows, strict=True)
         )
 
 

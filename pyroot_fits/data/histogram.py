@@ -128,10 +128,10 @@ class Histogram:
         counts, variances = first.counts + second.counts, None
         if first.variances is not None or second.variances is not None:
             variances = first._variances_or_counts() + second._variances_or_counts()
-        for each in (first, second):
-            is_unfit = each.variances is None and not are_counts(each.counts)
+        for summand in (first, second):
+            is_unfit = summand.variances is None and not are_counts(summand.counts)
             if is_unfit and (variances is not None or are_counts(counts)):
-                raise hidden_by_summing(each.name)
+                raise hidden_by_summing(summand.name)
         total = first._with(counts, first.edges, variances)
         total.name = " + ".join(filter(None, (first.name, second.name)))
         total.labels, total.is_signed = first.labels, first.is_signed or second.is_signed
@@ -144,7 +144,7 @@ class Histogram:
                     f"{first.name} is added to itself, but the errors assume independent counts",
                 ),
             )
-        total.parts = parts_of_sum([(each.counts, each.parts) for each in (first, second)])
+        total.parts = parts_of_sum([(summand.counts, summand.parts) for summand in (first, second)])
         return total
 
     def __radd__(self, start: int) -> Histogram:
@@ -240,10 +240,10 @@ class Histogram:
 def matched_by_label(histograms: Sequence[Histogram]) -> list[Histogram]:
     """Return the histograms, with the same labels in the same order on each category axis that all have."""
     matched = list(histograms)
-    for axis, each in enumerate(zip(*(histogram.labels for histogram in histograms), strict=False)):
-        if None not in each and len(set(each)) > 1:
-            labels = tuple(dict.fromkeys(label for own in each for label in own))
-            edges = histograms[0].edges[axis] if labels == each[0] else np.arange(len(labels) + 1.0)
+    for axis, own_labels in enumerate(zip(*(histogram.labels for histogram in histograms), strict=False)):
+        if None not in own_labels and len(set(own_labels)) > 1:
+            labels = tuple(dict.fromkeys(label for own in own_labels for label in own))
+            edges = histograms[0].edges[axis] if labels == own_labels[0] else np.arange(len(labels) + 1.0)
             matched = [histogram.relabelled(axis, labels, edges) for histogram in matched]
     return matched
 
@@ -384,7 +384,7 @@ def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
 
     keys = [(SUMMANDS, axis) for axis in range(summands[0][0].ndim)]
     keys += [key for _, parts in summands for key in parts]
-    return {key: np.concatenate([rows(*each, key) for each in summands]) for key in dict.fromkeys(keys)}
+    return {key: np.concatenate([rows(*summand, key) for summand in summands]) for key in dict.fromkeys(keys)}
 
 
 class WeightSums(NamedTuple):

@@ -112,7 +112,7 @@ class SignedWeights(Weights):
 
     def take(self, which: Any) -> SignedWeights:
         return SignedWeights(
-            tuple(each[which] for each in self.variances),
+            tuple(variances[which] for variances in self.variances),
             around=tuple(Variances(expected[which], size[which]) for expected, size in self.around),
             denominator=None if self.denominator is None else self.denominator[which],
         )
@@ -149,7 +149,7 @@ class SignedBins(PointBins):
         return self.weights
 
     def _entries(self) -> Array:
-        return np.add.reduce([each.entries for each in self.signed_weights.around])
+        return np.add.reduce([around.entries for around in self.signed_weights.around])
 
     def _own_sums(self) -> list[WeightSums]:
         return [WeightSums(self.observed[0], self.signed_weights.variances[0])]
@@ -231,7 +231,7 @@ class SignedRatioBins(SignedBins):
     @classmethod
     def of_sides(cls, places: Any, indices: Indices, sides: list[WeightSums]) -> SignedBins:
         numerator, (total, squares) = sides[0].sums, cls.denominator_of(sides)
-        if not (total.sum() > 0 and all(each.squares.any() for each in sides)):
+        if not (total.sum() > 0 and all(side.squares.any() for side in sides)):
             raise TooFewBinsError(
                 f"{cls.noun} needs entries of both kinds in the fit range, and a {cls.second_role} whose sum "
                 "is above zero"
@@ -243,20 +243,21 @@ class SignedRatioBins(SignedBins):
         net = neighbours_quotient(places, indices, total, squares, entries)
         denominator = of_total.expected * np.maximum(net, _LEAST_NET_SHARE * total.sum() / squares.sum())
         rough = neighbours_quotient(places, indices, numerator, total, entries)
-        pooled = [pooled_variances(each.squares, of_total) for each in sides]
+        pooled = [pooled_variances(side.squares, of_total) for side in sides]
         if any(pooled):
             rough = np.full(len(total), numerator.sum() / total.sum())
         around = tuple(
-            own or neighbours_variances(places, indices, each.squares)
-            for own, each in zip(pooled, sides, strict=True)
+            own or neighbours_variances(places, indices, side.squares)
+            for own, side in zip(pooled, sides, strict=True)
         )
         variance = sum(
-            factor**2 * each.expected for factor, each in zip(cls.factors_at(rough), around, strict=True)
+            factor**2 * variances_around.expected
+            for factor, variances_around in zip(cls.factors_at(rough), around, strict=True)
         )
         anchor = np.divide(numerator, total, out=rough.copy(), where=total > denominator / 4)
         value = anchor + (numerator - anchor * total) / denominator
         observed = (value, np.sqrt(variance) / denominator, anchor, total / denominator - 1)
-        weights = SignedWeights(tuple(each.squares for each in sides), around=around, denominator=denominator)
+        weights = SignedWeights(tuple(side.squares for side in sides), around=around, denominator=denominator)
         return cls(places, indices, observed, weights=weights)
 
     def _quotient_sums(self) -> tuple[Array, Array]:
@@ -265,10 +266,10 @@ class SignedRatioBins(SignedBins):
         return value + anchor * surplus, 1 + surplus
 
     def _own_sums(self) -> list[WeightSums]:
-        sums = (each * self.signed_weights.denominator for each in self._quotient_sums())
+        sums = (sums * self.signed_weights.denominator for sums in self._quotient_sums())
         return [
-            WeightSums(np.where(squares > 0, each, 0), squares)
-            for each, squares in zip(sums, self.signed_weights.variances, strict=True)
+            WeightSums(np.where(squares > 0, side_sums, 0), squares)
+            for side_sums, squares in zip(sums, self.signed_weights.variances, strict=True)
         ]
 
     def informative(self) -> Any:
@@ -309,7 +310,7 @@ class SignedRatioBins(SignedBins):
         return dataclasses.replace(self, observed=observed, weights=None)
 
     def outcomes(self, prediction: Array, nodes: int) -> tuple[tuple[Array, ...], Array]:
-        return tuple(each[:, None] for each in self.asimov(prediction).observed), np.ones((len(self), 1))
+        return tuple(column[:, None] for column in self.asimov(prediction).observed), np.ones((len(self), 1))
 
 
 class SignedEfficiencyBins(SignedRatioBins):

@@ -192,7 +192,7 @@ def smooth_trend(edges: Edges, cells: Cells, own: Array, entries: Array, known: 
     design = np.array([weight, *columns[chosen]])
     solver = np.linalg.pinv(design.T)
     coefficients = solver @ target
-    terms = np.array([term[index] for term, index in (candidates[each] for each in chosen)])
+    terms = np.array([term[index] for term, index in (candidates[chosen_index] for chosen_index in chosen)])
     logarithm = coefficients[0] + np.add.reduce(coefficients[1:, None] * terms)
     values = np.exp(np.clip(logarithm, logarithm[known].min(), logarithm[known].max()))
     if len(sample) < len(known):  # one bin of so many moves nothing
@@ -365,8 +365,10 @@ def _draw_sums(random: np.random.RandomState, means: Array, spread: float) -> tu
     for first in range(0, len(means), _BINS_AT_ONCE):
         block = drawn[first : first + _BINS_AT_ONCE]
         owner = np.repeat(np.arange(len(block)), block)
-        each = weights(len(owner))
-        sums[:, first : first + len(block)] = [np.bincount(owner, w, len(block)) for w in (each, each**2)]
+        drawn_weights = weights(len(owner))
+        sums[:, first : first + len(block)] = [
+            np.bincount(owner, w, len(block)) for w in (drawn_weights, drawn_weights**2)
+        ]
     # A sample of a full bin's weights stands for all, with its fluctuation scaled to their number.
     stretch = np.sqrt(np.maximum(entries / _MOST_DRAWN, 1))
     sums = sums * stretch + mean_weight * (entries - drawn * stretch)

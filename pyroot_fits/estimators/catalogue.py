@@ -133,7 +133,7 @@ def asks_for_signed_data(choice: str | Estimator | None) -> bool | None:
 
 
 def is_built_in(name: str) -> bool:
-    return all(each in _BUILT_IN for (_, its_name), each in _registry.items() if its_name == name)
+    return all(estimator in _BUILT_IN for (_, its_name), estimator in _registry.items() if its_name == name)
 
 
 def estimator_names(kind: str) -> list[str]:

@@ -91,7 +91,9 @@ def pooled_binomial_moments(odds: Array, trials: Array, bins: int) -> tuple[Arra
     pool += by_trials
     members = np.bincount(pool)
     occupied = members > 0
-    pooled_odds, sizes = (np.bincount(pool, each)[occupied] / members[occupied] for each in (odds, trials))
+    pooled_odds, sizes = (
+        np.bincount(pool, per_bin)[occupied] / members[occupied] for per_bin in (odds, trials)
+    )
     whole = np.rint(sizes)
     # Rounding must not move the count of the rarer outcome, on which the term mostly depends.
     rarer = np.minimum(sizes * np.minimum(pooled_odds, 1) / (1 + pooled_odds), whole)

@@ -157,14 +157,14 @@ class BertschPratt(BoseEinstein):
         named = zip(
             dataset.data.axis_titles, getattr(dataset.data, "axis_names", ()) or ("",) * 3, strict=True
         )
-        found = [re.findall("out|side|long", " ".join(each).lower())[:1] for each in named]
+        found = [re.findall("out|side|long", " ".join(titles).lower())[:1] for titles in named]
         if sorted(found) == [["long"], ["out"], ["side"]] and found != (
             wanted := [["out"], ["side"], ["long"]]
         ):
-            order = "".join("xyz"[found.index(each)] for each in wanted)
+            order = "".join("xyz"[found.index(component)] for component in wanted)
             message = (
-                f"the axes are named {', '.join(each for (each,) in found)}, but the model reads out, side, "
-                f"long, so its radii are mixed up: use project='{order}' (--project {order})"
+                f"the axes are named {', '.join(component for (component,) in found)}, but the model reads "
+                f"out, side, long, so its radii are mixed up: use project='{order}' (--project {order})"
             )
             notes.append(Diagnostic("axis-order", message))
         if self.q_inv is None:

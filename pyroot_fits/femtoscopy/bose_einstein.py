@@ -225,8 +225,8 @@ class BoseEinstein(Femtoscopic):
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
         models = [
-            each.on_bins(rates.fit_bins.places)
-            for each in (self._with_free_alpha(self.options), self._corrected())
+            model.on_bins(rates.fit_bins.places)
+            for model in (self._with_free_alpha(self.options), self._corrected())
         ]
         with np.errstate(all="ignore"):
             if not lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):

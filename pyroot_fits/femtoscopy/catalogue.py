@@ -97,7 +97,7 @@ def _background(given: Any, dimensions: int) -> Model:
 def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
     if given is None:
         return {}
-    if not (isinstance(given, Mapping) and all(isinstance(each, Mapping) for each in given.values())):
+    if not (isinstance(given, Mapping) and all(isinstance(options, Mapping) for options in given.values())):
         raise InputError(
             "feed_down has each parent's options under its name, as in "
             f"{{'lambda': {{'pair': ('p', 'Lambda')}}}}, not {given!r:.80}"
@@ -122,10 +122,10 @@ def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
 
 def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
     name = given.get("model", "lednicky")
-    check_choice("model", name, [each for each in _OPTIONS if each not in _THREE_DIMENSIONAL])
+    check_choice("model", name, [model for model in _OPTIONS if model not in _THREE_DIMENSIONAL])
     of_the_whole = (*_SHARED, *_IN_1D, "mt")
     own = [option for option in _OPTIONS[name] if option not in of_the_whole]
-    for option in (each for each in given if each not in (*_OF_A_PARENT, *own)):
+    for option in (option for option in given if option not in (*_OF_A_PARENT, *own)):
         if option in of_the_whole:
             raise InputError(f"`{option}` belongs to the whole model, and not to one parent")
         advice = "; its share is a parameter, which `fix` (--fix) sets" * (option in ("strength", "share"))

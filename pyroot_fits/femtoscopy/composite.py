@@ -44,11 +44,11 @@ class Composite(CorrelationFunction):
         self.parameters, parts = self._whole.parameters, self._whole.parts
         _check_distinct(genuine, parts[1:], background)
         self.start, self.fixed, self.limits, self.domains = (
-            {each.name_of(own): value for each in parts for own, value in getattr(each.model, field).items()}
+            {part.name_of(own): value for part in parts for own, value in getattr(part.model, field).items()}
             for field in ("start", "fixed", "limits", "domains")
         )
         self.even_parameters, self.freed_by_start = (
-            tuple(dict.fromkeys(each.name_of(own) for each in parts for own in getattr(each.model, field)))
+            tuple(dict.fromkeys(part.name_of(own) for part in parts for own in getattr(part.model, field)))
             for field in ("even_parameters", "freed_by_start")
         )
         self.symbols = {
@@ -58,7 +58,7 @@ class Composite(CorrelationFunction):
         } | dict(genuine.symbols)
         self.is_smooth = self._whole.is_smooth
         self.mirrored_axes = () if background else genuine.mirrored_axes
-        self.input_files = tuple(path for each in parts for path in each.model.input_files)
+        self.input_files = tuple(path for part in parts for path in part.model.input_files)
         self._shares = ["strength", *(f"{name}_strength" for name in parents)] if parents else []
 
     @property
@@ -95,12 +95,12 @@ class Composite(CorrelationFunction):
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = self.genuine.check(dataset)
-        others: dict[str, Model] = {f"the parent {name}": each for name, each in self.parents.items()}
+        others: dict[str, Model] = {f"the parent {name}": parent for name, parent in self.parents.items()}
         others |= {"the background": self.background} if self.background else {}
         for subject, model in others.items():
             with within(subject):
                 found = model.check(dataset)
-            notes += [dataclasses.replace(each, message=f"{subject}: {each.message}") for each in found]
+            notes += [dataclasses.replace(doubt, message=f"{subject}: {doubt.message}") for doubt in found]
         if isinstance(function := self.background, UsersFunction):
             values = np.array([function.start.get(name, 1.0) or 1e-3 for name in function.parameters])
             if not function.suited_to(dataset.fit_bins, values).is_smooth:
@@ -155,7 +155,7 @@ class Composite(CorrelationFunction):
             if values[name] < -2 * errors[name]:
                 message = f"{name} = {values[name]:.3g} is negative, but it is a share of the pairs: {advice}"
                 yield Diagnostic("unphysical-strength", message)
-        total, error = (sum(each[name] for name in self._shares) for each in (values, errors))
+        total, error = (sum(numbers[name] for name in self._shares) for numbers in (values, errors))
         if total > 1 + _ROUNDING + error:
             message = f"the shares of the pairs add up to {total:.3g}, which is above 1: {advice}"
             yield Diagnostic("unphysical-strength", message)
@@ -174,7 +174,10 @@ class Composite(CorrelationFunction):
 def _named_after(name: str, parent: Parent) -> Part:
     """Return a parent as a part, whose share and interaction have its name in front."""
     own = ("strength", *parent.shape_parameters[0 if parent.own_radius else 1 :])
-    return Part(parent, tuple(f"{name}_{each}" if each in own else each for each in parent.parameters))
+    return Part(
+        parent,
+        tuple(f"{name}_{parameter}" if parameter in own else parameter for parameter in parent.parameters),
+    )
 
 
 def _check_distinct(genuine: Femtoscopic, others: Sequence[Part], background: Model | None) -> None:

@@ -38,7 +38,7 @@ class CompositeMinima:
         self._projection = VariableProjection.of_all_parameters(whole, self._coarse)
         self._free = [index for index, name in enumerate(whole.parameters) if name not in known]
         self._genuine, *parents = whole.contributions.values()
-        self._parents = [each for each in parents if {*each.names} - {*self._genuine.names, *known}]
+        self._parents = [parent for parent in parents if {*parent.names} - {*self._genuine.names, *known}]
         self._of_background = (
             [n for n in whole.background.names if n not in known] if whole.background else []
         )
@@ -47,7 +47,7 @@ class CompositeMinima:
         # The others may have misled the first guess of the genuine part.
         if self._has_several_minima or self._of_background:
             best = minima[0][0]
-            minima += self._descend([{**best, **each} for each in self._guesses(self._genuine, best)])
+            minima += self._descend([{**best, **guess} for guess in self._guesses(self._genuine, best)])
         self.best_first = self._ranked(minima)
 
     def _first_starts(self) -> Iterator[Values]:
@@ -59,22 +59,22 @@ class CompositeMinima:
         # A parent whose parameters are not known yet is flat, or nearly so.
         blank = dict.fromkeys(whole.parameters, 0.0)
         plain = [
-            blank | self._genuine.in_whole(each) | self._radii(each) | dict(known)
-            for each in self._genuine.model.guesses(rates, self._genuine.own(known))[:_MOST_OF_A_PART]
+            blank | self._genuine.in_whole(guess) | self._radii(guess) | dict(known)
+            for guess in self._genuine.model.guesses(rates, self._genuine.own(known))[:_MOST_OF_A_PART]
         ]
         starts = plain
         if self._of_background:
             starts = [
-                {**values, **each}
+                {**values, **beside}
                 for values in self._backgrounds(plain[0], beside_the_peak=True)
-                for each in self._beside_a_background(values)
+                for beside in self._beside_a_background(values)
             ]
             starts += self._backgrounds(plain[0], beside_the_peak=False)
         for values in starts or plain:
             found = [values]
             for parent in self._parents:
                 found = [
-                    {**found[0], **each} for each in self._guesses(parent, found[0], self._genuine.names)
+                    {**found[0], **guess} for guess in self._guesses(parent, found[0], self._genuine.names)
                 ]
             yield from found
 
@@ -94,12 +94,12 @@ class CompositeMinima:
                 yield node | {"strength": 0.3, "radius": random.uniform(*_RADII)} | dict(self._known)
 
     def _radii(self, genuine: Values) -> dict[str, float]:
-        return {each.name_of("radius"): genuine["radius"] for each in self._parents}
+        return {parent.name_of("radius"): genuine["radius"] for parent in self._parents}
 
     def _guesses(self, part: Part, values: Values, held: tuple[str, ...] = ()) -> list[dict[str, float]]:
         known = part.own({name: values[name] for name in held} | dict(self._known))
         guesses = part.model.guesses(self._whole.seen_by(part, self._rates, values), known)
-        return [part.in_whole({**each, **known}) for each in guesses[:_MOST_OF_A_PART]]
+        return [part.in_whole({**guess, **known}) for guess in guesses[:_MOST_OF_A_PART]]
 
     def _backgrounds(self, values: Values, beside_the_peak: bool) -> list[dict[str, float]]:
         """Search for the background and the norm: under the pairs' correlation, or beside it."""
@@ -120,23 +120,25 @@ class CompositeMinima:
 
     def _descend(self, starts: list[Values]) -> list[tuple[Values, float]]:
         names = self._whole.parameters
-        rows: Array = np.array([[each[name] for name in names] for each in starts])
+        rows: Array = np.array([[start[name] for name in names] for start in starts])
         priors = None
         if self._projection.trials.derivatives is None:
             priors = dict.fromkeys(self._free, Prior(self._coarse, _UNBOUNDED))
         found = polish(self._projection, self._free, rows, _STEPS, priors) if self._free else None
         rows, depths = (found.values, found.chi2) if found else (rows, self._projection.chi2(rows))
         minima = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
-        for each in self._whole.parts:
+        for part in self._whole.parts:
             for values in minima:
-                values |= {name: abs(values[name]) for name in map(each.name_of, each.model.even_parameters)}
+                values |= {name: abs(values[name]) for name in map(part.name_of, part.model.even_parameters)}
         return self._ranked(list(zip(minima, depths.tolist(), strict=True)))
 
     def _ranked(self, minima: list[tuple[Values, float]]) -> list[tuple[Values, float]]:
         """Sort them by depth. Among those of about the same, a physical one is first."""
         return sorted(
             minima,
-            key=lambda each: each[1] + (0 if is_plausible(each[0]) and self._is_broad(each[0]) else AS_GOOD),
+            key=lambda minimum: (
+                minimum[1] + (0 if is_plausible(minimum[0]) and self._is_broad(minimum[0]) else AS_GOOD)
+            ),
         )
 
     def _is_broad(self, values: Values) -> bool:
@@ -148,7 +150,7 @@ class CompositeMinima:
         A background may have several spellings of one curve, so its own parameters do not count.
         """
         ((own, depth),) = self._descend([values])
-        names = [name for each in self._whole.contributions.values() for name in each.names if errors[name]]
+        names = [name for part in self._whole.contributions.values() for name in part.names if errors[name]]
         for rival, chi2 in self.best_first:
             is_far = any(abs(rival[name] - own[name]) > FAR * errors[name] for name in names)
             if chi2 < depth + AS_GOOD and is_far and is_plausible(rival):

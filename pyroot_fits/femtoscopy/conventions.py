@@ -55,8 +55,8 @@ def gain_of_other_axis(
 
     own = lowest_chi2(model, fitted.values)
     chi2, *others = (
-        lowest_chi2(each, {**each.guess(fitted.rates, fixed), **fixed}) for each in (other, *rivals)
+        lowest_chi2(model, {**model.guess(fitted.rates, fixed), **fixed}) for model in (other, *rivals)
     )
     # It must remove most of what the fit leaves unexplained.
     is_far_better = own - chi2 > max(_MUCH_BETTER, 0.7 * (own - len(coarse)))
-    return own - chi2 if is_far_better and all(chi2 < each for each in others) else None
+    return own - chi2 if is_far_better and all(chi2 < rival_chi2 for rival_chi2 in others) else None

@@ -30,7 +30,9 @@ def lacks_dip(rates: Rates, values: Values, with_coulomb: Femtoscopic, without: 
         return False
     counts, exposure = rates.counts[chosen], rates.exposure[chosen]
     coarse = CoarseData(bins.from_rates(counts, exposure), bins.centres(), counts, exposure)
-    with_dip, plain = (VariableProjection.of_all_parameters(each, coarse) for each in (with_coulomb, without))
+    with_dip, plain = (
+        VariableProjection.of_all_parameters(model, coarse) for model in (with_coulomb, without)
+    )
     every = list(range(start.size))
     (as_fitted,) = with_dip.chi2(start)
     (chi2,) = polish(plain, every, start, _STEPS, rival=as_fitted).chi2

@@ -53,7 +53,7 @@ class Decays(NamedTuple):
     def between(cls, parents: tuple[str, str], choices: list[tuple[str, str]]) -> Decays:
         """Return the decays to the first of these pairs that can be reached, in the given order if it can."""
         first, second = map(particle_named, parents)
-        for names in (order for each in choices for order in (each, each[::-1])):
+        for names in (order for choice in choices for order in (choice, choice[::-1])):
             one, other = map(particle_named, names)
             chains = _chain(first, one), _chain(second, other)
             if chains == ((), ()):
@@ -75,7 +75,7 @@ class Decays(NamedTuple):
 def _products() -> dict[Particle, list[Particle]]:
     return {
         particle_named(parent + bar): [
-            _PHOTON if each == "gamma" else particle_named(each + bar) for each in daughters
+            _PHOTON if daughter == "gamma" else particle_named(daughter + bar) for daughter in daughters
         ]
         for parent, daughters in _DECAYS.items()
         for bar in ("", "bar")

@@ -59,7 +59,7 @@ class GridMinima:
     def best_first(self) -> list[Values]:
         """Return the distinct minima by their depth; among those of about the same, a physical one first."""
         ranked = sorted(
-            self._minima, key=lambda each: each[1] + (0 if self._is_plausible(each[0]) else AS_GOOD)
+            self._minima, key=lambda minimum: minimum[1] + (0 if self._is_plausible(minimum[0]) else AS_GOOD)
         )
         distinct = {round(chi2, 1): values for values, chi2 in reversed(ranked)}
         return [
@@ -80,7 +80,7 @@ class GridMinima:
         slopes = slopes[self._free] * self._coarse.weights(curve)
         sizes = np.linalg.norm(slopes, axis=1)
         errors = np.linalg.norm(np.linalg.pinv(np.nan_to_num(slopes.T / sizes)), axis=1) / sizes
-        for values, chi2 in sorted(self._minima, key=lambda each: each[1]):
+        for values, chi2 in sorted(self._minima, key=lambda minimum: minimum[1]):
             is_far = (np.abs(values - fitted)[self._free] > FAR * errors).any()
             if chi2 < own + AS_GOOD and is_far and self._is_plausible(values):
                 yield dict(zip(self._names, values.tolist(), strict=True)), chi2 - own

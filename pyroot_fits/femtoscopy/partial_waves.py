@@ -66,7 +66,10 @@ def sample_potential(potential: Any, pair: Pair) -> Interaction:
             f"the potential must fall below {_NEGLIGIBLE:g} MeV within {_LONGEST_RANGE:g} fm, but is "
             f"above that at {reach:.0f} fm: leave out the Coulomb force, which the model adds"
         )
-    waves = (Wave(*label, (to_u * each).tobytes()) for label, each in zip(labels, potentials, strict=True))
+    waves = (
+        Wave(*label, (to_u * potential).tobytes())
+        for label, potential in zip(labels, potentials, strict=True)
+    )
     return Interaction(pair, tuple(waves), ends.tobytes(), int(np.searchsorted(DISTANCES, 1.2 * reach)))
 
 
@@ -114,7 +117,7 @@ def _evaluated(function: Callable[..., Any], r: Array) -> Array:
         try:
             values = np.asarray(function(flat.copy()))
         except (TypeError, ValueError):  # it uses `math` or `if`, and so takes one number at a time
-            values = np.array([function(each) for each in flat])
+            values = np.array([function(number) for number in flat])
     if values.dtype.kind not in "iuf" or values.shape not in (flat.shape, ()):
         raise InputError(
             f"the potential must return a real number of MeV for each r, but returned {values.dtype} of "

@@ -71,18 +71,18 @@ class PartsCurve(Model):
         self.contributions, self.flat, self.background = contributions, flat, background
         self.parts = [*contributions.values(), *filter(None, [background])]
         self.name, self.dimensions = " + ".join(contributions), flat.model.dimensions
-        self.parameters = tuple(dict.fromkeys(name for each in self.parts for name in each.names))
-        self.is_smooth = all(each.model.is_smooth for each in self.parts)
-        self._terms = [(1, each) for each in contributions.values()]
+        self.parameters = tuple(dict.fromkeys(name for part in self.parts for name in part.names))
+        self.is_smooth = all(part.model.is_smooth for part in self.parts)
+        self._terms = [(1, part) for part in contributions.values()]
         self._terms += [(1 - len(contributions), flat)] if len(contributions) > 1 else []
 
     def _places(self, part: Part) -> Indices:
         return np.array([self.parameters.index(name) for name in part.names], np.intp)
 
     def bind(self, coordinates: Coordinates) -> Curve:
-        terms = [(weight, each.model.bind(coordinates), self._places(each)) for weight, each in self._terms]
+        terms = [(weight, part.model.bind(coordinates), self._places(part)) for weight, part in self._terms]
         factors = [
-            (each.model.bind(coordinates), self._places(each)) for each in filter(None, [self.background])
+            (part.model.bind(coordinates), self._places(part)) for part in filter(None, [self.background])
         ]
 
         def curve(values: Array) -> Array:
@@ -101,8 +101,8 @@ class PartsCurve(Model):
             return None
         last = self._places(self.background) if self.background else None
         terms = [
-            (weight, each.model.bind_derivatives(coordinates), self._places(each))
-            for weight, each in self._terms
+            (weight, part.model.bind_derivatives(coordinates), self._places(part))
+            for weight, part in self._terms
         ]
 
         def derivatives(values: Array) -> tuple[Array, Array]:
@@ -135,7 +135,7 @@ class PartsCurve(Model):
             return True
         q = np.sqrt(sum(axis**2 for axis in coordinates))
         factor, genuine, level = (
-            each.at(coordinates, values) for each in (self.background, self.parts[0], self.flat)
+            part.at(coordinates, values) for part in (self.background, self.parts[0], self.flat)
         )
         own, pairs = np.abs(factor / factor[q.argmax()] - 1), np.abs(genuine / level - 1)
         return not (q @ own) * pairs.sum() < (q @ pairs) * own.sum()

@@ -53,7 +53,7 @@ def _density_change(equation: RadialEquation, interaction: Interaction) -> Array
         irregular, free = equation.irregular(orbital), equation.regular(orbital, unit_at=outside)
         free = free.scaled(1 / free.wronskian(irregular, outside))
         free_density = equation.product(free, free, orbital)
-        for wave in (each for each in interaction.waves if each.orbital == orbital):
+        for wave in (wave for wave in interaction.waves if wave.orbital == orbital):
             u = equation.regular(orbital, np.frombuffer(wave.packed_potential).reshape(2, -1), outside)
             u = u.scaled(1 / np.hypot(u.wronskian(irregular, outside), flux * free.wronskian(u, outside)))
             change += wave.weight * (equation.product(u, u, orbital) - free_density)

@@ -380,7 +380,7 @@ class ChannelCost:
         else:
             parts = [self._by_derivatives(block, values, along, stencil, order) for block in self.blocks]
         if order == Order.GRADIENT:  # a block that met numbers which are not finite has summed more
-            parts = [_Sums(each.chi2, each.gradient) for each in parts]
+            parts = [_Sums(part.chi2, part.gradient) for part in parts]
         return functools.reduce(operator.add, parts)
 
     def _by_derivatives(
@@ -497,7 +497,7 @@ class MirroredCost(ChannelCost):
         indices = np.empty(np.count_nonzero(is_filled), np.intp)
         indices[self._entries] = fit_bins.indices
         merged = dataclasses.replace(
-            fit_bins, indices=indices, observed=tuple(each[is_filled] for each in sums), multiplicity=None
+            fit_bins, indices=indices, observed=tuple(counts[is_filled] for counts in sums), multiplicity=None
         )
         self._merged = ChannelCost(channel, merged, parameters)
         self.evaluated_bins = self._merged.bins
@@ -537,8 +537,8 @@ class MirroredCost(ChannelCost):
                 sum(self.evaluated_bins.observed)
             )
             gathered = [per_pair.take(self._entries[block.rows], axis=1) for block in self.blocks]
-            for each, block in zip(gathered, self.blocks, strict=True):
-                each *= np.sqrt(np.add(*block.bins.observed))
+            for block_rows, block in zip(gathered, self.blocks, strict=True):
+                block_rows *= np.sqrt(np.add(*block.bins.observed))
             return gathered
 
         detail = Sensitivity(rows, expansion.detail.to_basis)

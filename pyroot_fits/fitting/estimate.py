@@ -102,10 +102,10 @@ class Estimate:
             inputs = {
                 *names,
                 *(
-                    each
+                    parameter
                     for name in names
                     if name in problem.ties
-                    for each in problem.ties[name].inputs.values()
+                    for parameter in problem.ties[name].inputs.values()
                 ),
             }
         return self.propagate(

@@ -86,7 +86,7 @@ class Expression:
                 f"{self.text!r} may hold only numbers, names, + - * / ^ and functions such as sqrt"
             )
         compiled = [self._compile(operand, names) for operand in operands]
-        return lambda values: function(*(each(values) for each in compiled))
+        return lambda values: function(*(operand(values) for operand in compiled))
 
     def _function(self, name: str, arguments: int) -> Callable[..., Any]:
         """Return one of NumPy's functions, or else any that a formula from a file may call."""

@@ -169,20 +169,22 @@ def informative_bins(channel: PreparedChannel, bins: FitBins, plain: bool = Fals
 
 def _in_basis(expansions: list[Expansion], order: Order) -> Expansion:
     """Add the channels' expansions, each along its own directions, in the basis of the whole fit."""
-    moving = [each for each in expansions if each.detail]
-    to_basis = _stacked([each.detail.to_basis for each in moving])
+    moving = [expansion for expansion in expansions if expansion.detail]
+    to_basis = _stacked([expansion.detail.to_basis for expansion in moving])
 
     def added(matrices: list[Array]) -> Array:
-        halves = [matrix.dot(each.detail.to_basis) for matrix, each in zip(matrices, moving, strict=True)]
+        halves = [
+            matrix.dot(expansion.detail.to_basis) for matrix, expansion in zip(matrices, moving, strict=True)
+        ]
         matrix = to_basis.T.dot(_stacked(halves))
         return matrix if math.isfinite(matrix.sum()) else np.nan_to_num(matrix).clip(-1e200, 1e200)
 
     return Expansion(
-        math.fsum([each.chi2 for each in expansions]),
-        _stacked([each.gradient for each in moving]).dot(to_basis),
-        added([each.information for each in moving]) if order >= Order.INFORMATION else NO_MATRIX,
-        added([each.hessian for each in moving]) if order >= Order.HESSIAN else NO_MATRIX,
-        [each.detail for each in expansions],
+        math.fsum([expansion.chi2 for expansion in expansions]),
+        _stacked([expansion.gradient for expansion in moving]).dot(to_basis),
+        added([expansion.information for expansion in moving]) if order >= Order.INFORMATION else NO_MATRIX,
+        added([expansion.hessian for expansion in moving]) if order >= Order.HESSIAN else NO_MATRIX,
+        [expansion.detail for expansion in expansions],
     )
 
 

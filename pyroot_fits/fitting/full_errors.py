@@ -45,7 +45,7 @@ class FullErrorsPredictor(Predictor):
     def _spread_from_x(self, values: Array) -> Array:
         """Return the variance that the errors in x bring."""
         slopes = ((ahead(values).copy() - behind(values)) / (2 * _STEP) for behind, ahead in self._beside)
-        return sum((each**2 for each in slopes), np.zeros(len(self._up)))
+        return sum((slope**2 for slope in slopes), np.zeros(len(self._up)))
 
     def variances(self, values: Array) -> Array:
         """Return each point's variance, with the mean of its two errors in y."""

@@ -108,8 +108,8 @@ class LinkedModel(Model):
             model,
             [ties.get(name) or names.get(name, name) for name in model.parameters],
         )
-        inputs = ([each] if isinstance(each, str) else each.inputs.values() for each in self._sources)
-        self.parameters = tuple(dict.fromkeys(name for each in inputs for name in each))
+        inputs = ([source] if isinstance(source, str) else source.inputs.values() for source in self._sources)
+        self.parameters = tuple(dict.fromkeys(name for names in inputs for name in names))
         self._is_direct = list(self.parameters) == self._sources
 
     def array_of(self, values: Values) -> Array:
@@ -120,7 +120,9 @@ class LinkedModel(Model):
         if self._is_direct:
             return values
         named = dict(zip(self.parameters, values.tolist(), strict=True))
-        return np.array([named[each] if isinstance(each, str) else each(named) for each in self._sources])
+        return np.array(
+            [named[source] if isinstance(source, str) else source(named) for source in self._sources]
+        )
 
     def bind(self, coordinates: Coordinates) -> Curve:
         curve = self._model.bind(coordinates)

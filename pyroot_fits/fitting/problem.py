@@ -204,7 +204,9 @@ class Problem:
 
     @functools.cached_property
     def ties(self) -> dict[str, Tie]:
-        return {each.name_in_fit(name): tie for each in self.channels for name, tie in each.ties.items()}
+        return {
+            channel.name_in_fit(name): tie for channel in self.channels for name, tie in channel.ties.items()
+        }
 
     @functools.cached_property
     def measurements(self) -> tuple[PreparedChannel, ...]:
@@ -223,7 +225,7 @@ class Problem:
     @functools.cached_property
     def reported_names(self) -> tuple[str, ...]:
         """Return the parameters, with the tied ones among them: first the common ones, then by channel."""
-        own = [each.name_in_fit(name) for each in self.channels for name in each.model.parameters]
+        own = [channel.name_in_fit(name) for channel in self.channels for name in channel.model.parameters]
         uses = collections.Counter(own)
         common = [name for name in self.parameters.names if uses[name] != 1]
         return tuple(dict.fromkeys([*common, *own]))
@@ -266,8 +268,8 @@ class Problem:
 
     def without(self, names: Collection[str]) -> Problem:
         """Return the problem without some channels, and without the parameters that only they have."""
-        channels = tuple(each for each in self.channels if each.name not in names)
-        used = {name for each in channels for name in each.names_in_fit}
+        channels = tuple(channel for channel in self.channels if channel.name not in names)
+        used = {name for channel in channels for name in channel.names_in_fit}
         old = self.parameters
 
         def kept(choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -284,12 +286,12 @@ class Problem:
 
     @property
     def is_centred(self) -> bool:
-        return any(each.centred for each in self.channels)
+        return any(channel.centred for channel in self.channels)
 
     def uncentred(self) -> Problem:
         """Return the problem whose working values are the reported ones."""
         return dataclasses.replace(
-            self, channels=tuple(dataclasses.replace(each, centred=None) for each in self.channels)
+            self, channels=tuple(dataclasses.replace(channel, centred=None) for channel in self.channels)
         )
 
     @functools.cached_property
@@ -348,7 +350,7 @@ class Problem:
             choice.kind == kind
             if isinstance(choice, Estimator)
             else name is None or name in estimator_names(kind)
-            for kind in (each.dataset.kind for each in self.channels)
+            for kind in (channel.dataset.kind for channel in self.channels)
         ]
         channels = []
         for channel, is_suited in zip(self.channels, suits, strict=True):
@@ -362,32 +364,32 @@ class Problem:
 
     @property
     def estimator_name(self) -> str:
-        return " + ".join(dict.fromkeys(each.estimator.name for each in self.channels))
+        return " + ".join(dict.fromkeys(channel.estimator.name for channel in self.channels))
 
     @property
     def model_name(self) -> str:
-        names = ", ".join(dict.fromkeys(each.model.name for each in self.channels))
+        names = ", ".join(dict.fromkeys(channel.model.name for channel in self.channels))
         return names if self.is_plain else f"{names} in {count_of(len(self.channels), 'channel')}"
 
     @property
     def input_files(self) -> list[Path]:
         from_data = [
-            path for each in self.channels for source in each.dataset.sources for path in source.files
+            path for channel in self.channels for source in channel.dataset.sources for path in source.files
         ]
-        return from_data + [path for each in self.channels for path in each.model.input_files]
+        return from_data + [path for channel in self.channels for path in channel.model.input_files]
 
 
 def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -> tuple[PreparedChannel, ...]:
     """Return each channel with a centred form of its model, if its axis lies far from zero."""
     uses = collections.Counter(
-        name for each in channels for name in map(each.name_in_fit, each.model.parameters)
+        name for channel in channels for name in map(channel.name_in_fit, channel.model.parameters)
     )
-    tied = [name for each in channels for tie in each.ties.values() for name in tie.inputs.values()]
+    tied = [name for channel in channels for tie in channel.ties.values() for name in tie.inputs.values()]
     meaningful = {*parameters.fixed, *parameters.limits, *parameters.constraints, *tied}
     shared = {name for name, count in uses.items() if count > 1}
-    centred = tuple(_centred(each, meaningful) for each in channels)
+    centred = tuple(_centred(channel, meaningful) for channel in channels)
     if shared and not _agree_on(shared, centred):
-        return tuple(_centred(each, meaningful | shared) for each in channels)
+        return tuple(_centred(channel, meaningful | shared) for channel in channels)
     return centred
 
 

@@ -28,7 +28,7 @@ class Sandwich:
     ) -> None:
         details = near.expansion.detail if near else [None] * len(costs)
         self._channels = [
-            each for each in zip(costs, predictions, details, strict=True) if each[0].is_weighted
+            weighted for weighted in zip(costs, predictions, details, strict=True) if weighted[0].is_weighted
         ]
         self._near, self._whitening = near, near.whitening() if near else np.empty((0, 0))
         self._identity = np.eye(self._whitening.shape[1])

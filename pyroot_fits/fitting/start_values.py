@@ -69,7 +69,7 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
     for index, values in enumerate(alone):
         for name in values:
             holders.setdefault(name, []).append(index)
-    shared = {name: each for name, each in holders.items() if len(each) > 1 and name not in known}
+    shared = {name: indices for name, indices in holders.items() if len(indices) > 1 and name not in known}
 
     def median(name: str) -> float:
         ordered = sorted(shared[name], key=lambda index: alone[index][name])

@@ -148,7 +148,7 @@ def _may_be_local(minimum: Minimum, fcn: ProblemFCN) -> bool:
     """Tell whether χ² is so high that another start is worth its time."""
     # Far from the counts, empty bins add nothing to χ².
     every = (cost.bins for cost in fcn.costs)
-    bins = sum(min(each.number_of_bins, 2 * each.total(each.observed[0] != 0)) for each in every)
+    bins = sum(min(bins.number_of_bins, 2 * bins.total(bins.observed[0] != 0)) for bins in every)
     # With many bins, sparse ones alone would always look poor, and further fits are slow.
     expected = bins * (_MOST_FOR_A_SPARSE_BIN if fcn.is_large else 1.0) - len(minimum.x)
     return minimum.chi2 > expected + _POOR_FROM * math.sqrt(2 * max(expected, 1))
@@ -167,7 +167,7 @@ def _drop_the_given_starts(fcn: ProblemFCN, failed: Minimum, monitor: Monitor | 
 @np.errstate(all="ignore")
 def more_nodes(problem: Problem, working: Array) -> Problem:
     """Return the problem with as many nodes in each bin as its integrals need at these values."""
-    if all(each.integration.nodes == 1 for each in problem.channels):
+    if all(channel.integration.nodes == 1 for channel in problem.channels):
         return problem
     channels = []
     for channel in problem.channels:

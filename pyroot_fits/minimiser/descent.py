@@ -172,8 +172,8 @@ class GaussNewton:
         other = copy.copy(self)
         other.x, other.step = x, jacobian @ self.step
         other.basis, other.next_basis = (
-            Basis(jacobian @ each.directions, each.inverse @ inverse)
-            for each in (self.basis, self.next_basis)
+            Basis(jacobian @ basis.directions, basis.inverse @ inverse)
+            for basis in (self.basis, self.next_basis)
         )
         return other
 

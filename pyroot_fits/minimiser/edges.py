@@ -39,7 +39,7 @@ def slide_along_edges(
             objective.soften_edges(stiffness)
             objective.left_its_domain()
             reached.append(descend(objective, reached[-1].x if reached else x, basis, limits, tolerance))
-            rises = np.diff([each.chi2 for each in reached])
+            rises = np.diff([step.chi2 for step in reached])
             if not objective.left_its_domain() or (len(rises) > 1 and rises[-1] < min(rises[-2], _SETTLED)):
                 break
     finally:
@@ -51,7 +51,7 @@ def cannot_reach_domain(slide: list[GaussNewton]) -> bool:
     """Tell whether χ² has kept growing with the stiffness, so that no allowed point was to be found."""
     if len(slide) < len(_STIFFNESSES):
         return False
-    earlier, last = np.diff([each.chi2 for each in slide[-3:]])
+    earlier, last = np.diff([step.chi2 for step in slide[-3:]])
     return bool(last > max(earlier, _SETTLED) and slide[-1].edm < last / 2)
 
 

@@ -77,7 +77,7 @@ def distance_from_unity(matrix: Array) -> float:
     """Return how far the eigenvalues of a symmetric matrix are from 1."""
     if not math.isfinite(matrix.sum()):
         return math.inf
-    return max((abs(each - 1) for each in np.linalg.eigvalsh(matrix).tolist()), default=0.0)
+    return max((abs(eigenvalue - 1) for eigenvalue in np.linalg.eigvalsh(matrix).tolist()), default=0.0)
 
 
 def newton_steps(objective: Objective, here: ExactHessian, limits: Limits) -> ExactHessian:
@@ -89,7 +89,7 @@ def newton_steps(objective: Objective, here: ExactHessian, limits: Limits) -> Ex
             break
         trials = (here.after_step(3.0**-shortenings) for shortenings in range(8))
         reached = next(
-            (each for each in trials if objective.value(each) < here.chi2 + ROUNDING_OF_CHI2), None
+            (trial for trial in trials if objective.value(trial) < here.chi2 + ROUNDING_OF_CHI2), None
         )
         if reached is None:
             break

@@ -170,7 +170,7 @@ class Profiler:
             start[held] = origin[held] + distance * ray[held]
             found = self._refit(start, held)
             if not found.rise < 1.2 * level and (calmer := self._calmer(start, latest, held)) is not start:
-                found = min(self._refit(calmer, held), found, key=lambda each: np.fmin(each.rise, math.inf))
+                found = min(self._refit(calmer, held), found, key=lambda refit: np.fmin(refit.rise, math.inf))
             if found.rise < -_ANOTHER_MINIMUM:
                 raise LowerMinimumError(self._original(found.x))
             height, slope = math.sqrt(max(found.rise, 0.0)), float(found.slopes @ ray[held])

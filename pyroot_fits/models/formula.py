@@ -163,7 +163,7 @@ class FormulaModel(Model):
 
     def alike_terms(self) -> list[list[tuple[str, ...]]]:
         sets = (terms for terms in terms_by_form(self._labelled_code).values() if len(terms) > 1)
-        return [[tuple(self.parameters[index] for index in each) for each in terms] for terms in sets]
+        return [[tuple(self.parameters[index] for index in term) for term in terms] for terms in sets]
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         self._check_axes([axis for axis in range(self.dimensions) if f"x[{axis}]" in self.code], dataset)

@@ -87,7 +87,9 @@ class Rates:
         if len(position) > groups and np.ptp(position) > 0:
             group = ((position - position.min()) * ((groups - 0.5) / np.ptp(position))).astype(np.intp)
             members = np.maximum(np.bincount(group), 1)
-            position, counts, exposure = (np.bincount(group, each) for each in (position, counts, exposure))
+            position, counts, exposure = (
+                np.bincount(group, values) for values in (position, counts, exposure)
+            )
             position = position / members
         seen = exposure > 0
         return position[seen], counts[seen], exposure[seen]

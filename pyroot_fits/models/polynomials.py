@@ -118,7 +118,7 @@ def _read(node: Node) -> Polynomial:
     if node.kind in (Syntax.PARAMETER, Syntax.COORDINATE):
         return {(node.index if node.kind is Syntax.COORDINATE else -1 - node.index,): Fraction(1)}
     if node.kind is Syntax.SUM:
-        signs = (-1 if each == "-" else 1 for each in ("+", *node.operators))
+        signs = (-1 if operator == "-" else 1 for operator in ("+", *node.operators))
         return combine(zip(signs, map(_read, node.children), strict=True))
     if node.kind is Syntax.SIGNED and {*node.operators} <= {"+", "-"}:
         return combine([((-1) ** node.operators.count("-"), _read(node.children[0]))])
@@ -149,14 +149,15 @@ def _read_call(call: Node) -> Polynomial:
     if given and re.fullmatch(r"chebyshev\d+", name):
         series = chebyshev(_read(given[0]), len(given) - 1)
         return combine(
-            (1, _bounded_product(_read(factor), each)) for factor, each in zip(given[1:], series, strict=True)
+            (1, _bounded_product(_read(factor), polynomial))
+            for factor, polynomial in zip(given[1:], series, strict=True)
         )
     raise _NoPolynomialError
 
 
 def _bounded_product(left: Polynomial, right: Polynomial) -> Polynomial:
     """Return a product that is linear in the parameters, and small enough for exact arithmetic."""
-    has_parameters = [any(monomial and monomial[0] < 0 for monomial in each) for each in (left, right)]
+    has_parameters = [any(monomial and monomial[0] < 0 for monomial in side) for side in (left, right)]
     too_large = degree(left) + degree(right) > _HIGHEST_DEGREE + 1 or len(left) * len(right) > _MOST_MONOMIALS
     if all(has_parameters) or too_large:
         raise _NoPolynomialError
@@ -208,7 +209,8 @@ class Centring:
         """
         x = [f"x[{axis}]" for axis in range(len(self.frame))]
         t = [
-            f"(({each}-({centre!r}))/{scale!r})" for each, (centre, scale) in zip(x, self.frame, strict=True)
+            f"(({variable}-({centre!r}))/{scale!r})"
+            for variable, (centre, scale) in zip(x, self.frame, strict=True)
         ]
         code = self.code
         for number, (index, plain, own) in enumerate(self.columns, len(self.frame)):
@@ -296,7 +298,7 @@ def _is_plainly_fine(form: Mapping[int, Polynomial], frame: Sequence[tuple[float
     """Tell quickly that no centring is needed, by a bound: each power of x loses at most a known factor."""
     loss_per_power = max(2 * (abs(centre / scale) + 1) for centre, scale in frame)
     highest = max(map(degree, form.values()))
-    are_powers = all(len(each) == 1 for each in form.values())
+    are_powers = all(len(polynomial) == 1 for polynomial in form.values())
     return are_powers and highest * math.log(loss_per_power) < math.log(_TOLERATED_LOSS)
 
 

@@ -222,8 +222,8 @@ def numbered(expression: str) -> str:
     >>> numbered("gaus+pol1"), numbered("pol1(3)+gaus"), numbered("[0]/expo")
     ('gaus(0)+pol1(3)', 'pol1(3)+gaus(0)', '[0]/(expo(1))')
     """
-    mentions = {each.node: each for each in mentions_in(parse(expression)) if not each.parameters}
-    taken = {index for each in mentions.values() if each.is_numbered for index in each.term.indices}
+    mentions = {mention.node: mention for mention in mentions_in(parse(expression)) if not mention.parameters}
+    taken = {index for mention in mentions.values() if mention.is_numbered for index in mention.term.indices}
     for first, last in _NUMBERED_PARAMETERS.findall(expression):
         taken.update(range(int(first), int(last or first) + 1))
 
@@ -345,9 +345,9 @@ def _in_peaks(code: str) -> Iterator[tuple[int, str]]:
 
 def _in_polynomials(code: str) -> Iterator[tuple[int, str]]:
     root = parse(code)
-    exponentials = [each.text for each in root.walk() if each.function == "exp"]
-    sums = [each.text for each in root.walk() if each is root or each.kind is Syntax.BRACKETS]
-    for part in (*exponentials, *(term for each in sums for term in summands(each))):
+    exponentials = [node.text for node in root.walk() if node.function == "exp"]
+    sums = [node.text for node in root.walk() if node is root or node.kind is Syntax.BRACKETS]
+    for part in (*exponentials, *(term for text in sums for term in summands(text))):
         shape, indices = recognise(part)
         if shape.endswith("expo"):
             yield from zip(indices, _OF_EXPONENTS, strict=False)
@@ -376,7 +376,10 @@ def _reciprocal(value: float) -> float:
 
 def _polynomial(basis: list[Polynomial], coordinates: Coordinates) -> Shape:
     # A constant stays a number, which saves a pass over the points.
-    columns = [evaluate(each, coordinates) if degree(each) else float(each[()]) for each in basis]
+    columns = [
+        evaluate(polynomial, coordinates) if degree(polynomial) else float(polynomial[()])
+        for polynomial in basis
+    ]
 
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         np.multiply(columns[-1], values[-1], out)
@@ -496,7 +499,7 @@ def _shape_of(code: str) -> tuple[ShapeAtPoints, tuple[int, ...]] | None:
         return _PEAKS[name], indices
     for kind, form in ((_polynomial, linear_form(code)), (_exponential, linear_form(exponent_of(code)))):
         # Multiplied out, a user's (x - 5280)^4 would lose digits.
-        if form and (name or all(len(each) == 1 for each in form.values())):
+        if form and (name or all(len(polynomial) == 1 for polynomial in form.values())):
             return functools.partial(kind, list(form.values())), tuple(form)
     if code.startswith("-") and (positive := _shape_of(code[1:])):
         return functools.partial(_negated, positive[0]), positive[1]

@@ -121,7 +121,7 @@ def parse(source: str) -> Node:
     """Return the tree of a text or a code whose round brackets pair up.
 
     >>> tree = parse("gaus(0)+[a]*x^-2")
-    >>> tree.kind.name, [(each.kind.name, each.text) for each in tree.children]
+    >>> tree.kind.name, [(node.kind.name, node.text) for node in tree.children]
     ('SUM', [('CALL', 'gaus(0)'), ('PRODUCT', '[a]*x^-2')])
     """
     items: list[Node] = []
@@ -133,7 +133,7 @@ def parse(source: str) -> Node:
         elif token[0] == ")" and outer:
             inside, (start, items) = items, outer.pop()
             if items and items[-1].kind is Syntax.NAME:
-                arguments = [_node_of(each, source, start + 1) for each in _split(inside, {","})[0] if inside]
+                arguments = [_node_of(run, source, start + 1) for run in _split(inside, {","})[0] if inside]
                 items[-1] = Node(Syntax.CALL, source, items[-1].start, token.end(), tuple(arguments))
             else:
                 items.append(
@@ -149,7 +149,7 @@ def _node_of(items: list[Node], source: str, place: int) -> Node:
     if len(items) <= 1:
         return items[0] if items else Node(Syntax.OTHER, source, place, place)
     start, end = items[0].start, items[-1].end
-    signs = tuple(itertools.takewhile(_SIGNS.__contains__, (each.text for each in items)))
+    signs = tuple(itertools.takewhile(_SIGNS.__contains__, (item.text for item in items)))
     present = {item.text for item in items if item.kind is Syntax.OPERATOR}
     for kind, operators in _LEVELS:
         if kind is Syntax.POWER and signs:
@@ -158,7 +158,7 @@ def _node_of(items: list[Node], source: str, place: int) -> Node:
             )
         runs, found = _split(items, operators) if operators & present else ([], ())
         if found:
-            return Node(kind, source, start, end, tuple(_node_of(each, source, end) for each in runs), found)
+            return Node(kind, source, start, end, tuple(_node_of(run, source, end) for run in runs), found)
     return Node(Syntax.OTHER, source, start, end, tuple(items))
 
 
@@ -185,7 +185,10 @@ def quoted(text: str) -> str:
 
 def nesting(source: str) -> int:
     """Return the depth of the innermost round bracket, or -1 if the brackets do not pair up."""
-    depths = [0, *itertools.accumulate(1 if each == "(" else -1 for each in re.findall(r"[()]", source))]
+    depths = [
+        0,
+        *itertools.accumulate(1 if bracket == "(" else -1 for bracket in re.findall(r"[()]", source)),
+    ]
     return -1 if min(depths) < 0 or depths[-1] else max(depths)
 
 
@@ -216,7 +219,7 @@ def integer_divisors(source: str) -> tuple[Node, ...]:
             divisors = [
                 child for sign, child in zip(product.operators, whole[1:], strict=False) if sign == "/"
             ]
-            numbers = [int(each.text) for each in whole if each.text.isdecimal() and len(each.text) < 20]
+            numbers = [int(node.text) for node in whole if node.text.isdecimal() and len(node.text) < 20]
             is_exact = len(whole) == len(numbers) == 2 and numbers[1] and numbers[0] % numbers[1] == 0
             found += [] if is_exact else divisors[:1]  # after the first, the quotient is real
     return tuple(found)

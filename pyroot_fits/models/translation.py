@@ -330,7 +330,7 @@ def _depth(node: Node) -> int:
     if node.kind in (Syntax.CALL, Syntax.BRACKETS):
         own = _LEVELS_OF_A_SHAPE if SHAPE.fullmatch(node.name) else 1
     elif node.kind in (Syntax.SIGNED, Syntax.POWER):
-        own = len(node.operators) + sum(each.kind is Syntax.SIGNED for each in node.children)
+        own = len(node.operators) + sum(child.kind is Syntax.SIGNED for child in node.children)
     return own + max(map(_depth, node.children), default=0)
 
 

@@ -36,7 +36,7 @@ class StudyData:
 
     @property
     def counts(self) -> list[Array]:
-        return [read_histogram(each).counts for each in self.histograms]
+        return [read_histogram(histogram).counts for histogram in self.histograms]
 
     def __repr__(self) -> str:
         return f"<DataSet {self.name}: {self.hits:,} hits>"

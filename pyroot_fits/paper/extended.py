@@ -76,7 +76,7 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
         def from_one_seed(truths: list[Truth], estimator: str) -> list[Ensemble]:
             common = next(seeds)
             ensembles = [
-                run_toys(each, toys=toys, estimators=[estimator], seed=common, jobs=jobs) for each in truths
+                run_toys(truth, toys=toys, estimators=[estimator], seed=common, jobs=jobs) for truth in truths
             ]
             advance(1)
             return ensembles
@@ -96,26 +96,29 @@ def run_extended(output: PathLike, *, toys: int, seed: int, jobs: int | None) ->
         "peak": [(peak, "radius"), (peak, "strength")],
     }
     scans = [histogram, ratio, reference, peak]
-    tables = {name: [table for each in shown for table in _tables(*each)] for name, shown in topics.items()}
-    tables["p_values"] = [_rejection_table(each) for each in scans]
+    tables = {
+        name: [table for scan_and_title in shown for table in _tables(*scan_and_title)]
+        for name, shown in topics.items()
+    }
+    tables["p_values"] = [_rejection_table(scan) for scan in scans]
     tables["weights"] = extended_weights.weights_tables(weights)
     for name, group in tables.items():
         write_text(folder / f"{name}.md", "\n".join(table.markdown() for table in group))
     records = [
         {
-            "subject": each.subject,
-            each.variable: x,
+            "subject": scan.subject,
+            scan.variable: x,
             **ensemble.to_dict(),
-            "expected_bias": dict(each.expected[x]),
+            "expected_bias": dict(scan.expected[x]),
         }
-        for each in scans
-        for x, ensemble in each.ensembles.items()
+        for scan in scans
+        for x, ensemble in scan.ensembles.items()
     ]
     weighted = [
-        {"subject": each.subject, "method": method, each.variable: x, **ensemble.to_dict()}
+        {"subject": scan.subject, "method": method, scan.variable: x, **ensemble.to_dict()}
         for comparison in weights
-        for method, each in comparison.items()
-        for x, ensemble in each.ensembles.items()
+        for method, scan in comparison.items()
+        for x, ensemble in scan.ensembles.items()
     ]
     write_text(
         folder / "results.json",
@@ -138,7 +141,7 @@ def _tables(scan: Scan, parameter: str) -> list[Table]:
             scan.percent(name, parameter, key) for key in ("bias", "bias_error", "coverage")
         )
         biases[name] = list(map(signed_with_error, bias, error))
-        failed = [each.estimators[name]["failed"] for each in scan.ensembles.values()]
+        failed = [ensemble.estimators[name]["failed"] for ensemble in scan.ensembles.values()]
         coverages[name] = [
             f"{c:.1f}" + (f" ({n} failed)" if n else "") for c, n in zip(coverage, failed, strict=True)
         ]
@@ -151,7 +154,7 @@ def _tables(scan: Scan, parameter: str) -> list[Table]:
 def _rejection_table(scan: Scan) -> Table:
     rows = {}
     for name in scan.estimators:
-        entries = [each.estimators[name] for each in scan.ensembles.values()]
+        entries = [ensemble.estimators[name] for ensemble in scan.ensembles.values()]
         rows[f"{name}, asymptotic"] = [f"{100 * e['rejected_at_5_percent_asymptotic']:.1f}" for e in entries]
         if entries[0]["p_value_kind"] == "calibrated":
             rows[f"{name}, calibrated"] = [f"{100 * e['rejected_at_5_percent']:.1f}" for e in entries]
@@ -166,7 +169,7 @@ def _bias_figure(name: str, shown: list[tuple[Scan, str]]) -> PanelGrid:
         step = math.log(x[-1] / x[0]) / 110
         span = (x[0] * math.exp(-8 * step), x[-1] * math.exp(8 * step))
         for key, title in (("bias", f"bias of the {parameter} (%)"), ("coverage", "coverage (%)")):
-            values = {each: scan.percent(each, parameter, key) for each in scan.estimators}
+            values = {estimator: scan.percent(estimator, parameter, key) for estimator in scan.estimators}
             y_span = (
                 (-4, 100) if key == "coverage" else draw.padded(np.ravel(list(values.values())), 0.08, 0.08)
             )

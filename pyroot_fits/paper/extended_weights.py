@@ -68,7 +68,10 @@ def compare_units(run: Callable[[list[Truth], str], list[Ensemble]]) -> list[Com
 def _percent(scan: Scan, key: str) -> list[float]:
     (estimator,) = scan.estimators
     if key == "rejected":
-        return [100 * each.estimators[estimator]["rejected_at_5_percent"] for each in scan.ensembles.values()]
+        return [
+            100 * ensemble.estimators[estimator]["rejected_at_5_percent"]
+            for ensemble in scan.ensembles.values()
+        ]
     return list(scan.percent(estimator, "constant", key))
 
 

@@ -46,9 +46,11 @@ _envelopes: weakref.WeakKeyDictionary[StudyData, tuple[Array, Array, Array]] = w
 def error_bars(data_set: StudyData) -> tuple[Array, Array, Array]:
     """Return the positions and ends of the bars that `Draw("E")` shows, merged within each pixel column."""
     if data_set not in _envelopes:
-        filled = [np.where(each > 0, each, np.nan) for each in data_set.counts]  # ROOT skips empty bins too
+        filled = [
+            np.where(counts > 0, counts, np.nan) for counts in data_set.counts
+        ]  # ROOT skips empty bins too
         value = filled[0] if data_set.kind == HISTOGRAM else filled[0] / filled[1]
-        error = value * np.sqrt(sum(1 / each for each in filled))
+        error = value * np.sqrt(sum(1 / counts for counts in filled))
         bars = np.arange(len(value)) + 0.5, value - error, value + error
         _envelopes[data_set] = (
             draw.envelope(*bars, (0, len(value)), _COLUMNS) if len(value) > _COLUMNS else bars

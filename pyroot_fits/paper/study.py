@@ -47,7 +47,7 @@ def book_histograms(kind: str, occupancy: float, bins: int) -> list[RootObject]:
     name = data_set_name(kind, occupancy)
     names = [name] if kind == HISTOGRAM else [f"{name}_A", f"{name}_B"]
     with outside_directories():
-        histograms = [ROOT.TH1D(each, "", bins, 0, bins) for each in names]
+        histograms = [ROOT.TH1D(name, "", bins, 0, bins) for name in names]
     for histogram in histograms:
         histogram.Sumw2(False)  # whatever the user's default is
     return histograms

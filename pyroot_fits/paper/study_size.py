@@ -50,7 +50,8 @@ class StudySize:
         """Return the kind and the occupancy of each data set, by the rising number of hits that it takes."""
         sides = {HISTOGRAM: 1, RATIO: 2}
         return sorted(
-            itertools.product(sides, self.occupancies), key=lambda each: sides[each[0]] * self.hits(each[1])
+            itertools.product(sides, self.occupancies),
+            key=lambda kind_and_occupancy: sides[kind_and_occupancy[0]] * self.hits(kind_and_occupancy[1]),
         )
 
     def hits(self, occupancy: float) -> int:

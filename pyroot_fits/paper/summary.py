@@ -58,12 +58,12 @@ def _panel(
     occupancies = [fit.occupancy for fit in values]
     step = max(math.log(max(occupancies) / min(occupancies)), 1) / 45
     x = np.geomspace(min(occupancies) * math.exp(-7 * step), max(occupancies) * math.exp(7 * step), 80)
-    centre, half_width = spread[0], np.array([spread[1](each) for each in x])
+    centre, half_width = spread[0], np.array([spread[1](place) for place in x])
     y_span = draw.padded(np.r_[list(values.values()), centre - half_width, centre + half_width], 0.14, 0.14)
     grid.panel(titles[0], x[[0, -1]], y_span, ("occupancy #lambda", titles[1]), sorted(set(occupancies)))
     band = draw.band(x, centre - half_width, centre + half_width, "#c4c4c4")
     for curve in curves.values():
-        dashes = draw.line(x, [curve(each) for each in x], draw.GREY, 2, draw.DASHED)
+        dashes = draw.line(x, [curve(occupancy) for occupancy in x], draw.GREY, 2, draw.DASHED)
     names = ESTIMATORS[next(iter(values)).kind]
     for index, name in enumerate(names):
         own = {fit.occupancy: value for fit, value in values.items() if fit.estimator == name}

@@ -30,7 +30,10 @@ class Scan:
         return list(next(iter(self.ensembles.values())).estimators)
 
     def column(self, estimator: str, parameter: str, key: str) -> list[float]:
-        return [each.estimators[estimator]["parameters"][parameter][key] for each in self.ensembles.values()]
+        return [
+            ensemble.estimators[estimator]["parameters"][parameter][key]
+            for ensemble in self.ensembles.values()
+        ]
 
     def percent(self, estimator: str, parameter: str, key: str) -> Any:
         """Return a column as a percentage: of the true value, or of the toys for the coverage."""

@@ -53,7 +53,7 @@ def new_canvas(name: str, width: int, height: int) -> RootObject:
     """
     root = load_root()
     names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
-    free = next(each for each in names if not root.gROOT.GetListOfCanvases().FindObject(each))
+    free = next(name for name in names if not root.gROOT.GetListOfCanvases().FindObject(name))
     return load_header("graphics").NewCanvas(free, name, width, height, bool(os.environ.get("DISPLAY")))
 
 

@@ -89,5 +89,5 @@ def _by_row(channel: ChannelResult, shown: Projection) -> Curves:
         steps,
         shown.model.repeat(2),
         error.repeat(2),
-        {label: each.repeat(2) for label, each in terms.items()},
+        {label: heights.repeat(2) for label, heights in terms.items()},
     )

@@ -91,7 +91,7 @@ def _recognise(subject: Any) -> tuple[Callable[[Any, PlotOptions], RootObject], 
             return ensemble_canvas, subject.truth.problem.input_files
         case Profile():
             return profile_canvas, subject.origin.input_files if subject.origin else []
-        case [Contour() as first, *others] if all(isinstance(each, Contour) for each in others):
+        case [Contour() as first, *others] if all(isinstance(other, Contour) for other in others):
             return contour_canvas, first.origin.input_files if first.origin else []
     raise InputError(
         f"cannot plot a {type(subject).__name__}; only: FitResult, one of its channels, Comparison, "

@@ -84,7 +84,8 @@ def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
             ensemble.truth.values[name],
         )
         pulls = {
-            estimator: (each.values[name] - truth) / each.errors[name] for estimator, each in fits.items()
+            estimator: (result.values[name] - truth) / result.errors[name]
+            for estimator, result in fits.items()
         }
         means = [entry["parameters"][name]["pull_mean"] for entry in entries.values()]
         low, high = draw.padded([*means, -0.01, 0.01], 0, 0)

@@ -71,7 +71,7 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
     """Draw each channel with its own parameters in its frame. The shared ones stand once."""
     channels, notations = _chosen(result, options), result.problem.notations
     own = {name for name, notation in notations.items() if notation.channel}
-    cells, panels, is_large = [], [], sum(each.model.dimensions for each in channels) > 4
+    cells, panels, is_large = [], [], sum(channel.model.dimensions for channel in channels) > 4
     for channel in channels:
         for axis, panel in enumerate(_panels(channel, options, is_large)):
             notes = [captions.parameter_rows(channel, own), captions.term_rows(panel)] if axis == 0 else []
@@ -108,13 +108,14 @@ def _chosen(result: FitResult, options: PlotOptions) -> list[ChannelResult]:
             raise InputError(f"one picture takes 1 to {_MOST_CHOSEN} channels, not {len(names)}")
         return [result.channels[str(name)] for name in names]
     channels, most = list(result.channels.values()), _MOST_IN_A_COLUMN if options.compact else _MOST_PANELS
-    if sum(each.model.dimensions for each in channels) <= most:
+    if sum(channel.model.dimensions for channel in channels) <= most:
         return channels
     worst = sorted(
-        channels, key=lambda each: (each.bins_used - each.chi2) / math.sqrt(max(each.bins_used, 1))
+        channels,
+        key=lambda channel: (channel.bins_used - channel.chi2) / math.sqrt(max(channel.bins_used, 1)),
     )
-    room = max(int((np.cumsum([each.model.dimensions for each in worst]) < most).sum()), 1)
-    return [each for each in channels if each in worst[:room]]
+    room = max(int((np.cumsum([channel.model.dimensions for channel in worst]) < most).sum()), 1)
+    return [channel for channel in channels if channel in worst[:room]]
 
 
 class _Overview:
@@ -124,8 +125,8 @@ class _Overview:
 
     def __init__(self, result: FitResult, drawn: Sequence[ChannelResult]) -> None:
         channels = result.channels.values()
-        self._heights = np.array([each.chi2 / max(each.bins_used, 1) for each in channels])
-        self._is_drawn = np.array([each in drawn for each in channels])
+        self._heights = np.array([channel.chi2 / max(channel.bins_used, 1) for channel in channels])
+        self._is_drawn = np.array([channel in drawn for channel in channels])
         self.x = PlotAxis(0, len(channels) + 1, "number of the channel")
         self.y = PlotAxis.around([0, 1, *self._heights], "#chi^{2} per bin")
         self.inks: list[Ink] = []

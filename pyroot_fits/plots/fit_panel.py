@@ -132,7 +132,7 @@ class FitPanel:
     def _draw_residuals(self, sheet: Sheet, box: Box, margins: tuple[float, ...], size: float) -> None:
         residual = np.where(self._visible, self.shown.residual, np.nan)
         largest = np.abs(residual[np.isfinite(residual)]).max(initial=0)
-        reach = next((each for each in _PULL_RANGES if largest < 0.93 * each), _PULL_RANGES[-1])
+        reach = next((limit for limit in _PULL_RANGES if largest < 0.93 * limit), _PULL_RANGES[-1])
         frame = Frame(sheet, box, (*margins[:2], BELOW_FRAME, 0), self.x, PlotAxis(-reach, reach, "pull"))
         frame.axes.GetYaxis().SetNdivisions(4)
         frame.axes.GetYaxis().CenterTitle(True)

@@ -57,14 +57,14 @@ def lay_out(name: str, cells: Sequence[Cell], summary: Sequence[TextRow], compac
     cell_width = _WIDE_PANEL if len(cells) == 1 and not compact else COLUMN
     panels = [cell.panel for cell in cells]
     left, right = side_margins(
-        [each.x for each in panels], [y for each in panels for y in (each.y, each.y.widened(0, 0.8))]
+        [panel.x for panel in panels], [y for panel in panels for y in (panel.y, panel.y.widened(0, 0.8))]
     )
     width = cell_width - left - right
     height = _FRAME_SHAPE * (cell_width - 140) + 50 * (len(cells) == 1 and compact)
     placed = [_place(cell, width, height) for cell in cells]
     is_headed = any(
-        cell.heading.string or cell.remark or each.y.has_power
-        for cell, (each, _) in zip(cells, placed, strict=True)
+        cell.heading.string or cell.remark or panel.y.has_power
+        for cell, (panel, _) in zip(cells, placed, strict=True)
     )
     above = _EDGE + 1.35 * TEXT * is_headed
 

@@ -105,13 +105,13 @@ class PlotOptions:
         return [literal(part) for line in lines for part in textwrap.wrap(line, _LONGEST_LINE) or [""]]
 
     def allow_only(self, names: Collection[str], subject: str) -> None:
-        for each in dataclasses.fields(self):
-            if each.name not in names and getattr(self, each.name) is not each.default:
-                raise InputError(f"{each.name} does not apply to {subject}; it takes {', '.join(names)}")
+        for field in dataclasses.fields(self):
+            if field.name not in names and getattr(self, field.name) is not field.default:
+                raise InputError(f"{field.name} does not apply to {subject}; it takes {', '.join(names)}")
 
 
 PLOT_OPTIONS: dict[str, Option] = {
-    each.name: each.metadata["option"] for each in dataclasses.fields(PlotOptions)
+    field.name: field.metadata["option"] for field in dataclasses.fields(PlotOptions)
 }
 
 

@@ -34,11 +34,12 @@ def profile_canvas(profile: Profile, options: PlotOptions) -> RootObject:
 
 def contour_canvas(contours: Sequence[Contour], options: PlotOptions) -> RootObject:
     options.allow_only(_KEYWORDS, "a contour")
-    if len({(each.parameters, each.best) for each in contours}) > 1:
+    if len({(contour.parameters, contour.best) for contour in contours}) > 1:
         raise InputError("contours in one picture must be those of the same two parameters of one fit")
     panel = _ContourPanel(contours, options)
     legend = [
-        TextRow(Text(f"{100 * each.confidence:.4g}% confidence"), key=key) for each, key in panel.contours
+        TextRow(Text(f"{100 * contour.confidence:.4g}% confidence"), key=key)
+        for contour, key in panel.contours
     ]
     return _canvas("contour", panel, [TextRow(Text("best fit"), key=_BEST), *legend], options)
 
@@ -86,14 +87,14 @@ class _ContourPanel:
     below = BELOW_FRAME
 
     def __init__(self, contours: Sequence[Contour], options: PlotOptions) -> None:
-        ordered, first = sorted(contours, key=lambda each: each.confidence), contours[0]
+        ordered, first = sorted(contours, key=lambda contour: contour.confidence), contours[0]
         self.contours = [
-            (each, Key(draw.BLUE, style=(1, draw.DASHED, 2)[index % 3], band=_FILLS[min(index, 2)]))
-            for index, each in enumerate(ordered)
+            (contour, Key(draw.BLUE, style=(1, draw.DASHED, 2)[index % 3], band=_FILLS[min(index, 2)]))
+            for index, contour in enumerate(ordered)
         ]
         notations = first.origin.notations if first.origin else map(Notation, first.parameters)
         x, y = _closed(ordered[-1])
-        self.x, self.y = _axes(x, y, [title_of(each) for each in notations], options, 0.12)
+        self.x, self.y = _axes(x, y, [title_of(notation) for notation in notations], options, 0.12)
         rings = (
             np.array([x, y]) * share + np.array(first.best)[:, None] * (1 - share) for share in (0.3, 0.6, 1)
         )

@@ -76,7 +76,7 @@ def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
     norm = norm if norm is not None and 0 < norm < np.inf else None
     per_unit = channel.prepared.integration.density
     divisor = 2 * half_width if per_unit else np.full(len(x), norm or 1.0)
-    value, low, high = (each / summed.scale / divisor for each in (value, low, high))
+    value, low, high = (height / summed.scale / divisor for height in (value, low, high))
     shares = shares / divisor[rows] / np.broadcast_to(bins.scale, len(bins))[shown]
     return Projection(
         x, half_width, value, low, high, fitted, model / divisor, residual, cuts, norm, shown, rows, shares
@@ -123,7 +123,9 @@ def _rows(data: Histogram | Points, axis: int) -> tuple[Array, Array, Indices]:
 
 def _in_range_across(dataset: Dataset, axis: int) -> Mask:
     box = dataset.fit_range
-    whole = box and tuple((-np.inf, np.inf) if each == axis else ends for each, ends in enumerate(box))
+    whole = box and tuple(
+        (-np.inf, np.inf) if other_axis == axis else ends for other_axis, ends in enumerate(box)
+    )
     return select_bins(dataset.data, whole, ())
 
 

@@ -145,10 +145,10 @@ def measurement(value: float, errors: Sequence[float]) -> str:
     first = math.floor(math.log10(max(abs(value), *sizes)))
     power = first if first < -3 or last > 3 else 0
 
-    def rounded(each: float) -> str:
-        if not math.isfinite(each):
+    def rounded(number: float) -> str:
+        if not math.isfinite(number):
             return "?"
-        return _signed(f"{round(each, -last) / 10.0**power + 0.0:.{max(power - last, 0)}f}")
+        return _signed(f"{round(number, -last) / 10.0**power + 0.0:.{max(power - last, 0)}f}")
 
     below, above = rounded(abs(errors[0])), rounded(abs(errors[-1]))
     text = rounded(value) + (f" #pm {above}" if below == above else f"^{{ +{above}}}_{{ #minus{below}}}")

@@ -124,7 +124,7 @@ class Ink(NamedTuple):
     def of_line(cls, x: Array, low: Array, high: Array) -> Ink:
         """Return a line or a band, which also covers the way between its points."""
         steps = np.linspace(0, len(x) - 1, max(len(x), 400))
-        x, low, high = (np.interp(steps, np.arange(len(x)), each) for each in (x, low, high))
+        x, low, high = (np.interp(steps, np.arange(len(x)), coordinate) for coordinate in (x, low, high))
         return cls(x[1:], np.fmin(low[1:], low[:-1]), np.fmax(high[1:], high[:-1]))
 
 
@@ -144,7 +144,7 @@ def find_room(
 ) -> Placement | None:
     """Find free places in a frame of this size, or None. Its y axis may reach higher to make them."""
     blocks = [block for block in blocks if block.rows]
-    places, lows, highs = (np.concatenate(each) for each in zip(*inks, strict=True))
+    places, lows, highs = (np.concatenate(pieces) for pieces in zip(*inks, strict=True))
     across = x.place(places) * width
     for headroom in _HEADROOMS:
         taller = y.widened(0, headroom)

@@ -41,10 +41,10 @@ def from_pandas(source: Any, wish: Wish) -> Source:
     if not wish.points and _is_grid(source, wish):
         return _by_its_labels(source, [source.index, source.columns], "")
     names = [""] * source.shape[1] if _only_counts(source.columns) else map(str, source.columns)
-    columns = list(zip(names, (each for _, each in source.items()), strict=True))
+    columns = list(zip(names, (series for _, series in source.items()), strict=True))
     if not _only_counts(source.index):
         columns.insert(0, (str(source.index.name or "index"), source.index))
-    split = [each for name, values in columns for each in _as_edges(values) or [(name, values)]]
+    split = [column for name, values in columns for column in _as_edges(values) or [(name, values)]]
     return from_table(_table("the DataFrame", split), None, wish)
 
 
@@ -62,7 +62,7 @@ def from_array(source: Any, wish: Wish) -> Source:
     is_wide = width > rows and not (wish.points and rows < _WIDEST_TABLE)
     columns = array if is_wide or (lists_columns and rows <= _WIDEST_TABLE) else array.T
     if wish.points:
-        return from_table(_table("the array", (("", each) for each in columns)), None, wish)
+        return from_table(_table("the array", (("", column) for column in columns)), None, wish)
     if not 2 <= len(columns) <= _WIDEST_TABLE or ((dimensions := wish.dimensions()) or 1) > 1:
         return histogram
     if dimensions == 1 and rows > max(2, width):
@@ -73,7 +73,7 @@ def from_array(source: Any, wish: Wish) -> Source:
         )
     what = f"the array of shape {array.shape}"
     if has_axis:
-        table = _table(what, (("", each) for each in columns))
+        table = _table(what, (("", column) for column in columns))
         table.note(
             "array-as-table",
             "it is read as a table of an axis and counts; for a 2D histogram, pass Histogram(array)",
@@ -117,11 +117,11 @@ def _is_grid(frame: Any, wish: Wish) -> bool:
 
 def _as_edges(values: Any) -> list[tuple[str, Array]]:
     """Return columns of low and high edges, if these are intervals such as `pandas.cut` gives."""
-    if not all(hasattr(each, "left") for each in values):
+    if not all(hasattr(interval, "left") for interval in values):
         return []
     return [
-        ("low", np.array([each.left for each in values])),
-        ("high", np.array([each.right for each in values])),
+        ("low", np.array([interval.left for interval in values])),
+        ("high", np.array([interval.right for interval in values])),
     ]
 
 
@@ -154,7 +154,9 @@ def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[Note, ...]]:
     if places.dtype.kind not in "iuf":
         return Axis(np.arange(len(index) + 1.0), title, labels=tuple(map(str, index))), bins, ()
     order = np.argsort(places)
-    table = _table(what, [*((name, each[order]) for name, each in columns), ("counts", np.ones(len(index)))])
+    table = _table(
+        what, [*((name, edges[order]) for name, edges in columns), ("counts", np.ones(len(index)))]
+    )
     try:
         read = from_table(table, None, Wish())
     except InputError as refusal:

@@ -189,7 +189,9 @@ class Roles:
             return named[0]
         if len(self.counts) > 1:
             keys = ", ".join(column.key for column in self.counts[:12])
-            whole = [each for each in self.counts if not each.holds_text() and _are_whole(table, each)]
+            whole = [
+                column for column in self.counts if not column.holds_text() and _are_whole(table, column)
+            ]
             likely = (whole or self.counts)[-1]
             keys += ", ..." if len(self.counts) > 12 else ""
             raise table.error(
@@ -479,14 +481,14 @@ def _coordinates(
     """
 
     def named(role: ColumnRole) -> Column | None:
-        return next((each for each in plain if role_of(each.name) is role), None)
+        return next((column for column in plain if role_of(column.name) is role), None)
 
     if len(plain) < dimensions:
         raise table.error(f"points need {dimensions + 1} columns or more: coordinates, values and errors")
     if dimensions > 1:
-        by_letter = [each for x in "xyz"[:dimensions] for each in plain if words(each.name) == [x]]
+        by_letter = [column for x in "xyz"[:dimensions] for column in plain if words(column.name) == [x]]
         leading = by_letter if len(by_letter) == dimensions else list(plain[:dimensions])
-        return [Coordinate(table.numbers(each), each.name) for each in leading], leading
+        return [Coordinate(table.numbers(column), column.name) for column in leading], leading
     centre, low, high = named(ColumnRole.CENTRE), named(ColumnRole.LOW), named(ColumnRole.HIGH)
     if not (centre or low or high) and len(plain) > 1 and _adjoin(*(_with_gaps(table, c) for c in plain[:2])):
         if len(plain) >= 2 + needed:
@@ -497,11 +499,11 @@ def _coordinates(
                 f"{plain[1]} is taken as the values, but looks like the high edges of bins",
             )
     if low and high:
-        centre = next((each for each in plain if each.name == without_side(low.name) != ""), centre)
+        centre = next((column for column in plain if column.name == without_side(low.name) != ""), centre)
         places = None if centre is None else table.numbers(centre)
         title = centre.name if centre else without_side(low.name)
         bins = Coordinate.of_bins(table.numbers(low), table.numbers(high), title, places)
-        return [bins], [each for each in (low, high, centre) if each]
+        return [bins], [column for column in (low, high, centre) if column]
     first, width = centre or low or high or plain[0], named(ColumnRole.WIDTH)
     if first in (low, high):
         table.note(
@@ -519,12 +521,12 @@ def _adjoin(lows: Array, highs: Array) -> bool:
 def _default_values(table: TextTable, rest: Sequence[Column], named_errors: Sequence[Column]) -> Column:
     if not rest:
         raise table.error("no column holds the values; name it, as in 'x,y,error'")
-    if len(rest) == 1 or not any(each.name for each in rest) or (len(rest) == 2 and not named_errors):
+    if len(rest) == 1 or not any(column.name for column in rest) or (len(rest) == 2 and not named_errors):
         return rest[0]
-    measured = [each for each in rest if _errors_of(each, named_errors, rest)]
+    measured = [column for column in rest if _errors_of(column, named_errors, rest)]
     if measured != [rest[0]]:  # columns after the errors may be a fit, but those before them are in doubt
         raise table.error(
-            f"several columns may hold the values ({', '.join(each.key for each in rest[:12])}); "
+            f"several columns may hold the values ({', '.join(column.key for column in rest[:12])}); "
             f"choose one, as in {table.choosing((measured or rest)[0])}"
         )
     return rest[0]
@@ -536,22 +538,24 @@ def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column
     def owner(error: Column) -> Column | None:
         about = _subject(error)
         named = [
-            each for each in (values, *others) if about and subject(each.name) and subject(each.name) <= about
+            column
+            for column in (values, *others)
+            if about and subject(column.name) and subject(column.name) <= about
         ]
-        before = [each for each in (values, *others) if each.number < error.number]
+        before = [column for column in (values, *others) if column.number < error.number]
         if named:
-            return max(named, key=lambda each: len(subject(each.name)))
-        return max(before, key=lambda each: each.number, default=values)
+            return max(named, key=lambda column: len(subject(column.name)))
+        return max(before, key=lambda column: column.number, default=values)
 
-    return [each for each in errors if owner(each) is values]
+    return [error for error in errors if owner(error) is values]
 
 
 def _errors_by_position(table: TextTable, values: Column, others: Sequence[Column]) -> list[Column]:
-    after = [each for each in others if each.number > values.number]
-    after = [each for each in after if _with_gaps(table, each).any()]  # as in `x y ex ey`, with no ex
+    after = [column for column in others if column.number > values.number]
+    after = [column for column in after if _with_gaps(table, column).any()]  # as in `x y ex ey`, with no ex
     if len(after) > 1:
         raise table.error(
-            f"several columns may hold the errors ({', '.join(each.key for each in after[:12])}); "
+            f"several columns may hold the errors ({', '.join(column.key for column in after[:12])}); "
             f"choose with errors= (--errors {after[0].key} for x y ey ex, or --errors {after[1].key} for "
             "ROOT's x y ex ey), or write a header such as 'x,y,stat,sys'"
         )

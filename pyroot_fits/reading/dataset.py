@@ -309,7 +309,9 @@ def parse_selection(
 
 def _box(value: Any, dimensions: int, what: str) -> Region:
     intervals = [value] if is_interval(value) or not is_sequence(value) else value
-    box = tuple(parse_interval((None, None) if each is None else each, what) for each in intervals)
+    box = tuple(
+        parse_interval((None, None) if interval is None else interval, what) for interval in intervals
+    )
     if len(box) != dimensions:
         raise InputError(
             f"{what} needs one (low, high) for each axis: the data have {dimensions}, and it has {len(box)}; "

@@ -135,7 +135,10 @@ def _as_sequence(
 
     It has at least as many parameters as the names `given` by the user, such as p3, show.
     """
-    least = max((int(each[1:]) + 1 for each in given if re.fullmatch(r"p\d\d?", str(each))), default=0)
+    least = max(
+        (int(given_name[1:]) + 1 for given_name in given if re.fullmatch(r"p\d\d?", str(given_name))),
+        default=0,
+    )
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if not _indexes_its_parameter(function):
@@ -215,11 +218,11 @@ class UsersFunction(PythonFunction):
                 return self._tried(every_bin, probes)[0].binwise(every_bin)
             except _WRONG_SIZE:
                 raise error from None
-        is_pointwise = all(self._is_pointwise(fit_bins, *each) for each in tried)
+        is_pointwise = all(self._is_pointwise(fit_bins, *trial) for trial in tried)
         # A convolution looks pointwise where it is flat. On many bins, that is too rare to pay for.
         if every_bin is not None and may_see_all and not (is_pointwise and size > _PROBED_BINS * 10):
             everywhere, differs = self.bind(every_bin.centres()), _differs if is_pointwise else _shape_differs
-            if any(differs(everywhere, fit_bins.indices, *each) for each in tried):
+            if any(differs(everywhere, fit_bins.indices, *trial) for trial in tried):
                 return function.binwise(every_bin)
         return function if is_pointwise else function.binwise(fit_bins)
 
@@ -231,7 +234,7 @@ class UsersFunction(PythonFunction):
         tf1.RejectPoint(False)
         tried: list[tuple[Array, Array]] = []
         errors = []
-        for values in (each for each in probes if len(tried) < 2):
+        for values in (probe for probe in probes if len(tried) < 2):
             try:
                 tried.append((values, curve(values).copy()))
             except Exception as error:
@@ -267,7 +270,7 @@ def _probes(values: Array, room: Limits | None, fit_bins: FitBins) -> list[Array
     if room is None or (room.low == room.high).all():
         return [values]
     middle = fit_bins.places.centres_of(fit_bins.indices[len(fit_bins) // 2 :][:1])[0][0]
-    return [values, *(room.clip(np.full(len(values), each)) for each in (middle, 0.5, 5.0))]
+    return [values, *(room.clip(np.full(len(values), guess)) for guess in (middle, 0.5, 5.0))]
 
 
 def _differs(everywhere: Curve, indices: Indices, values: Array, own: Array) -> bool:
@@ -282,7 +285,7 @@ def _shape_differs(everywhere: Curve, indices: Indices, values: Array, own: Arra
     """Tell whether the bins outside do more to the curve than other amplitudes of its terms could."""
     steps = np.diag(0.01 * np.abs(values) + 1e-9)
     try:
-        curves = np.array([everywhere(each)[indices] for each in (values, *(values + steps))])
+        curves = np.array([everywhere(nearby)[indices] for nearby in (values, *(values + steps))])
     except Exception:  # it does not exist on the whole axis
         return False
     curves[1:] -= curves[0]

@@ -88,7 +88,7 @@ class DenseCells:
     def within(self, bins: Sequence[Indices]) -> DenseCells:
         """Return the cells in some bins of each axis."""
 
-        runs = [is_run(each) for each in bins]
+        runs = [is_run(wanted_bins) for wanted_bins in bins]
 
         def take(values: Array) -> Array:
             values = values[
@@ -126,7 +126,9 @@ class SparseCells:
 
     @property
     def nbytes(self) -> int:
-        return sum(each.nbytes for each in (self.contents, self.variances, *self.bins) if each is not None)
+        return sum(
+            values.nbytes for values in (self.contents, self.variances, *self.bins) if values is not None
+        )
 
     def within(self, bins: Sequence[Indices]) -> SparseCells:
         """Return the cells in some bins of each axis."""
@@ -139,11 +141,14 @@ class SparseCells:
         if not renumbering:
             return self
         cells = np.flatnonzero(inside)
-        kept = [each[cells] for each in self.bins]
+        kept = [numbers[cells] for numbers in self.bins]
         return SparseCells(
             self.contents[cells],
             None if self.variances is None else self.variances[cells],
-            tuple(renumbering[axis][each] if axis in renumbering else each for axis, each in enumerate(kept)),
+            tuple(
+                renumbering[axis][indices] if axis in renumbering else indices
+                for axis, indices in enumerate(kept)
+            ),
             tuple(map(len, bins)),
         )
 
@@ -168,7 +173,7 @@ class Selection:
     """
 
     def __init__(self, select: Any, project: Any, names: Sequence[Sequence[str]]) -> None:
-        self._names = [[name for name in each if name] for each in names]
+        self._names = [[name for name in of_axis if name] for of_axis in names]
         if select is not None and not isinstance(select, Mapping):
             raise InputError(f"select must map axes to intervals, as in {{'y': (0.2, 0.3)}}, not {select!r}")
         self.wanted = {self._number(key): value for key, value in (select or {}).items()}
@@ -191,7 +196,7 @@ class Selection:
 
     def _projected(self, project: Any) -> list[int]:
         given = list(project) if isinstance(project, list | tuple | range | np.ndarray) else [project]
-        kept = [self._number(key) for each in given for key in self._split(each)]
+        kept = [self._number(key) for listed in given for key in self._split(listed)]
         if len(set(kept)) < len(kept):
             raise InputError(f"project names one axis twice: {project!r}")
         return kept
@@ -267,7 +272,7 @@ def interval(wanted: Any, what: str) -> tuple[float, float]:
 
 def labelled_bins(labels: Sequence[str], wanted: Any, what: str) -> Indices:
     given = wanted if isinstance(wanted, list | tuple) and wanted else [wanted]
-    texts = [f"{each:.15g}" if isinstance(each, float) else str(each) for each in given]
+    texts = [f"{label:.15g}" if isinstance(label, float) else str(label) for label in given]
     for text in texts:
         if text not in labels:
             raise unknown_name(f"label of {what}:", text, labels)
@@ -409,7 +414,7 @@ class Grid:
         """Warn if bins of unequal width were summed, whose contents are divided by those widths."""
         if cells.variances is None or has_equal_widths(axis.edges):
             return None
-        sums, squares = (cells.sum_onto(each, [number]) for each in (cells.contents, cells.variances))
+        sums, squares = (cells.sum_onto(per_cell, [number]) for per_cell in (cells.contents, cells.variances))
         units, widths = squares[sums > 0] / sums[sums > 0], np.diff(axis.edges)[sums > 0]
         if len(units) < 2 or not units.all() or np.log(units * widths).std() >= 0.3 * np.log(units).std():
             return None

@@ -74,14 +74,20 @@ class Variable:
         where = f"{path}, {self.title!r}"
         is_limit = [bool(_LIMIT.match(str(cell))) for cell in self.values]
         values = _numbers(
-            [None if each else cell for cell, each in zip(self.values, is_limit, strict=True)], where
+            [None if flag else cell for cell, flag in zip(self.values, is_limit, strict=True)], where
         )
         # A variable with one value throughout, such as the beam energy, is no coordinate.
-        varying = [each for each in self.independents if len(set(map(str, zip(*each[1:], strict=True)))) > 1]
-        coordinates = [_coordinate(each, len(values), path) for each in varying or self.independents[:1]]
-        if all(each.labels for each in coordinates) or not len(values):
+        varying = [
+            variable
+            for variable in self.independents
+            if len(set(map(str, zip(*variable[1:], strict=True)))) > 1
+        ]
+        coordinates = [
+            _coordinate(variable, len(values), path) for variable in varying or self.independents[:1]
+        ]
+        if all(axis.labels for axis in coordinates) or not len(values):
             texts = "".join(
-                f" ({each.labels[0][:50]!r} is not a number)" for each in coordinates[:1] if each.labels
+                f" ({axis.labels[0][:50]!r} is not a number)" for axis in coordinates[:1] if axis.labels
             )
             raise InputError(
                 f"{where} has no points along an independent variable{texts}: there is nothing to fit"
@@ -96,7 +102,7 @@ class Variable:
             labelled(label, *(_errors(side, values, f"{where}, error {label!r}") for side in sides))
             for label, *sides in self.errors
         ]
-        limits = [str(cell) for cell, each in zip(self.values, is_limit, strict=True) if each]
+        limits = [str(cell) for cell, flag in zip(self.values, is_limit, strict=True) if flag]
         note = Note(
             "limits-left-out",
             f"left out {count_of(len(limits), 'limit')}, which cannot be fitted: {', '.join(limits[:4])}",
@@ -109,7 +115,7 @@ class Variable:
 def read_hepdata(path: Path, wanted: str | None) -> Measurements | Histogram:
     """Return the variable with this number, name or qualifier; by default the first."""
     variables = variables_in(path)
-    choices = "; ".join(f"{each.key} for {each.describe()}" for each in variables[:12])
+    choices = "; ".join(f"{variable.key} for {variable.describe()}" for variable in variables[:12])
     choices += "; ..." * (len(variables) > 12)
     if wanted is None:
         found = variables[0].read(path)
@@ -124,12 +130,16 @@ def read_hepdata(path: Path, wanted: str | None) -> Measurements | Histogram:
     # A part of a name must not cut through a number: 0-5 is no part of 30-50.
     as_part = r"(?<![\d.])" * wanted[0].isdigit() + re.escape(wanted) + r"(?!\.?\d)" * wanted[-1].isdigit()
     for matches in (
-        [each for each in variables if each.key in (wanted, f"{wanted}/1")],
-        [each for each in variables if wanted in (each.title, each.describe(), *each.qualifiers)],
+        [variable for variable in variables if variable.key in (wanted, f"{wanted}/1")],
         [
-            each
-            for each in variables
-            if not wanted.isdigit() and re.search(as_part, each.describe(), re.IGNORECASE)
+            variable
+            for variable in variables
+            if wanted in (variable.title, variable.describe(), *variable.qualifiers)
+        ],
+        [
+            variable
+            for variable in variables
+            if not wanted.isdigit() and re.search(as_part, variable.describe(), re.IGNORECASE)
         ],
     ):
         if len(matches) == 1:
@@ -162,7 +172,7 @@ def _coordinate(variable: Independent, size: int, path: Path) -> Coordinate:
     if None not in variable.values and not any(variable.highs) and not any(map(is_number, texts)):
         labels = tuple(dict.fromkeys(texts))
         return Coordinate(
-            np.array([labels.index(each) for each in texts], float), variable.title, labels=labels
+            np.array([labels.index(text) for text in texts], float), variable.title, labels=labels
         )
     places, low, high = (_numbers(cells, where) for cells in variable[1:])
     return Coordinate.of_bins(low, high, variable.title, places)
@@ -206,20 +216,20 @@ def _is_yaml(path: Path, start: str) -> bool:
 
 def _yaml_variables(path: Path) -> list[Variable]:
     """Return the variables of a data file, or of all tables in a submission that is one file."""
-    documents = [each for each in _load(path) if isinstance(each, dict)]
-    tables = [each for each in documents if each.get("dependent_variables")]
+    documents = [document for document in _load(path) if isinstance(document, dict)]
+    tables = [document for document in documents if document.get("dependent_variables")]
     if not tables:
-        files = [str(each["data_file"]) for each in documents if "data_file" in each]
+        files = [str(document["data_file"]) for document in documents if "data_file" in document]
         if files:
             raise InputError(f"{path} only describes a HEPData submission: pass a table, such as {files[0]}")
         raise InputError(f"{path} is not a HEPData table: it has no dependent_variables")
     try:
         return [
             _yaml_variable(
-                f"{table.get('name', index)}/{number}" if len(tables) > 1 else str(number), each, table
+                f"{table.get('name', index)}/{number}" if len(tables) > 1 else str(number), dependent, table
             )
             for index, table in enumerate(tables, 1)
-            for number, each in enumerate(table["dependent_variables"], 1)
+            for number, dependent in enumerate(table["dependent_variables"], 1)
         ]
     except (AttributeError, KeyError, TypeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else "a list or mapping is out of place"
@@ -229,9 +239,10 @@ def _yaml_variables(path: Path) -> list[Variable]:
 def _yaml_variable(key: str, variable: dict[str, Any], table: dict[str, Any]) -> Variable:
     independents = [
         Independent(
-            _title(each), *([row.get(part) for row in each["values"]] for part in ("value", "low", "high"))
+            _title(variable),
+            *([row.get(part) for row in variable["values"]] for part in ("value", "low", "high")),
         )
-        for each in table["independent_variables"]
+        for variable in table["independent_variables"]
     ]
     rows = variable["values"]
     errors: dict[tuple[str, int], dict[int, tuple[Any, Any]]] = {}
@@ -251,7 +262,7 @@ def _yaml_variable(key: str, variable: dict[str, Any], table: dict[str, Any]) ->
     return Variable(
         key,
         _title(variable),
-        [str(each["value"]) for each in variable.get("qualifiers") or ()],
+        [str(qualifier["value"]) for qualifier in variable.get("qualifiers") or ()],
         independents,
         [row["value"] for row in rows],
         [(label if n == 1 else f"{label} {n}", side(e, 0), side(e, 1)) for (label, n), e in errors.items()],
@@ -382,7 +393,7 @@ def _columns(block: Sequence[tuple[int, str]], path: Path) -> tuple[list[str], l
     header, first_row = block[0][1], block[1][1]
     # A cell may hold another separator, as in |y|<0.5, but the last of a row is a number.
     separator = next(
-        (each for each in ";\t|" if each in first_row and _ends_in_a_value(first_row, each)), ","
+        (mark for mark in ";\t|" if mark in first_row and _ends_in_a_value(first_row, mark)), ","
     )
     quote = "'" if header.startswith("'") and header.endswith("'") else '"'
 
@@ -415,7 +426,9 @@ def has_no_real_errors(grid: Grid) -> bool:
     if not (VALUES_NAME.fullmatch(grid.name) or ERRORS_NAME.fullmatch(grid.name)):
         return False
     contents, variances = grid.cells.contents.astype(float), grid.cells.variances
-    return variances is None or any(np.allclose(variances, each, 1e-5, 0) for each in (contents**2, contents))
+    return variances is None or any(
+        np.allclose(variances, curve, 1e-5, 0) for curve in (contents**2, contents)
+    )
 
 
 def check_bins_apart(grid: Grid, siblings: Siblings | None) -> None:
@@ -425,7 +438,7 @@ def check_bins_apart(grid: Grid, siblings: Siblings | None) -> None:
     graph = siblings(grid.name.replace("Hist", "Graph"))
     if not (graph and graph.InheritsFrom("TGraphAsymmErrors") and (size := graph.GetN()) > 1):
         return
-    x, down, up = (view(each, size) for each in (graph.GetX(), graph.GetEXlow(), graph.GetEXhigh()))
+    x, down, up = (view(pointer, size) for pointer in (graph.GetX(), graph.GetEXlow(), graph.GetEXhigh()))
     order = np.argsort(x - down)
     if ((x + up)[order[:-1]] - (x - down)[order[1:]] > 1e-3 * (down + up)[order[1:]]).any():
         raise InputError(

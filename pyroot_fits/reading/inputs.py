@@ -64,10 +64,10 @@ def load_inputs(
 
     def opened(given: Any) -> Iterator[Source | Points]:
         """Yield the sources one at a time, so that each is cut down before the next is read."""
-        return (open_source(each, wish, select, project) for each in _summands(given))
+        return (open_source(source, wish, select, project) for source in _summands(given))
 
     def summed(found: Iterable[Source | Points]) -> Histogram:
-        return functools.reduce(_added, (as_histogram(each, select, project) for each in found))
+        return functools.reduce(_added, (as_histogram(source, select, project) for source in found))
 
     found = opened(data)
     first = next(found)
@@ -85,7 +85,7 @@ def load_inputs(
         if reference is not None:
             read["reference"] = summed(opened(reference))
         if isinstance(total, numbers.Real):
-            read["total"] = summed(_with_trials(each, total) for each in opened(data))
+            read["total"] = summed(_with_trials(source, total) for source in opened(data))
         elif total is not None:
             read["total"] = summed(opened(total))
 
@@ -95,7 +95,7 @@ def load_inputs(
     finer = _uncut(first) if project is not None and select is None else None
     if rebin is not None:
         finer, factors = finer or read["data"], _rebin_factors(rebin, read["data"].shape)
-        read = {role: _rebinned(each, factors, role) for role, each in read.items()}
+        read = {role: _rebinned(histogram, factors, role) for role, histogram in read.items()}
     notes += _hidden_repeats(finer, read["data"]) if finer else ()
     return Inputs(read["data"], read.get("reference"), read.get("total"), notes)
 
@@ -123,19 +123,19 @@ def _hidden_repeats(finer: Histogram, merged: Histogram) -> tuple[Note, ...]:
 
 
 def _added(first: Histogram, second: Histogram) -> Histogram:
-    for each in (first, second):
-        check_undivided(each, "data")
+    for summand in (first, second):
+        check_undivided(summand, "data")
     return first + second
 
 
 def _summands(given: Any) -> Sequence[Any]:
     """Return the sources in a list of them. A list of numbers, or of rows of numbers, is one source."""
 
-    def is_source(each: Any) -> bool:
-        is_data = isinstance(each, str | os.PathLike | Histogram | Points)
-        is_numpys = isinstance(each, tuple) and len(each) > 1 and isinstance(each[0], np.ndarray)
-        is_frame = is_pandas(each) and each.ndim == 2  # several Series may be the columns of one table
-        return is_data or is_numpys or is_frame or is_root_object(unwrapped(each)) or is_uhi(each)
+    def is_source(summand: Any) -> bool:
+        is_data = isinstance(summand, str | os.PathLike | Histogram | Points)
+        is_numpys = isinstance(summand, tuple) and len(summand) > 1 and isinstance(summand[0], np.ndarray)
+        is_frame = is_pandas(summand) and summand.ndim == 2  # several Series may be the columns of one table
+        return is_data or is_numpys or is_frame or is_root_object(unwrapped(summand)) or is_uhi(summand)
 
     if is_root_object(given) and given.InheritsFrom("TCollection") and given.GetSize():
         return list(given)
@@ -165,7 +165,7 @@ def _check_points_stand_alone(summands: int, *, reference: Any, total: Any, rebi
 def _passed_and_total(
     found: Sequence[Source | Points], stands_alone: bool, summed: Callable[[Iterable[Source]], Histogram]
 ) -> dict[str, Histogram]:
-    efficiencies = [each for each in found if isinstance(each, Efficiency)]
+    efficiencies = [source for source in found if isinstance(source, Efficiency)]
     if not stands_alone or len(efficiencies) < len(found):
         raise InputError("a TEfficiency holds its own total: pass it alone, or with others to be added")
     passed, total = zip(*efficiencies, strict=True)
@@ -250,7 +250,9 @@ def _rebin_factors(rebin: Any, shape: tuple[int, ...]) -> list[int]:
 
 def _rebinned(histogram: Histogram, factors: list[int], role: str) -> Histogram:
     if histogram.variances is None and not are_counts(histogram.counts):  # merging would hide it
-        index, value = next((i, each) for i, each in enumerate(histogram.counts.flat) if not are_counts(each))
+        index, value = next(
+            (i, content) for i, content in enumerate(histogram.counts.flat) if not are_counts(content)
+        )
         raise InputError(
             f"{histogram.describe_bin(index)} of the {role} holds {value:.9g}, which is negative or not a "
             "whole number, and there are no variances: pass raw counts, or weighted ones with their variances"

@@ -79,7 +79,7 @@ def _matches(name: str, pattern: str | None) -> bool:
     if pattern is None or pattern.casefold() in name.casefold():
         return True
     return any(
-        fnmatch.fnmatchcase(each.casefold(), pattern.casefold()) for each in (name, name.split("/")[-1])
+        fnmatch.fnmatchcase(text.casefold(), pattern.casefold()) for text in (name, name.split("/")[-1])
     )
 
 
@@ -88,7 +88,7 @@ def _table_items(table: TextTable) -> list[Item]:
     with contextlib.suppress(InputError):
         points = points_in(table)
         if not are_counts(points.values):
-            column = next(each for each in table.columns if each.parsed is points.values)
+            column = next(column for column in table.columns if column.parsed is points.values)
             return [_item(column.key, "column", points)._replace(use=_WITH_FLAG)]
     return [_counts_item(table, name) for name in count_columns(table)]
 
@@ -150,7 +150,7 @@ def _item(name: str, kind: str, source: Source, title: str = "") -> Item:
 def _use_of_points(measurements: Measurements) -> str:
     if not measurements.has_errors:
         return "points without errors"
-    labels = [each.label for each in measurements.uncertainties]
+    labels = [error.label for error in measurements.uncertainties]
     return "points" if labels == ["error"] else f"points (errors: {'; '.join(labels)})"
 
 

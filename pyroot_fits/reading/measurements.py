@@ -48,12 +48,12 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[A
     Return each point's error, its lower and upper one as two rows, and notes on what was done.
     """
     chosen = _without_sums(_choose(available, wanted, what))
-    labels = ", ".join(dict.fromkeys(repr(each.label) for each in chosen))
-    notes = [each.note for each in chosen if each.note]
-    others = [each.label for each in available if not any(each is one for one in chosen)]
+    labels = ", ".join(dict.fromkeys(repr(error.label) for error in chosen))
+    notes = [error.note for error in chosen if error.note]
+    others = [other.label for other in available if not any(other is one for one in chosen)]
     if wanted is not None:  # only those that the user may have meant too
         others = [
-            each for each in others if _plain(each).startswith(tuple(map(_plain, error_labels(wanted))))
+            other for other in others if _plain(other).startswith(tuple(map(_plain, error_labels(wanted))))
         ]
     if others:
         notes.append(
@@ -63,53 +63,53 @@ def combine(available: Sequence[Uncertainty], wanted: Any, what: str) -> tuple[A
                 "chooses",
             )
         )
-    if any(_is_systematic(each.label) for each in chosen):
+    if any(_is_systematic(error.label) for error in chosen):
         notes.append(
             Note(
                 "systematic-errors",
                 f"the errors {labels} are taken as independent, which systematic ones rarely are",
             )
         )
-    if any(not np.allclose(abs(each.down), abs(each.up), 1e-6, 0, equal_nan=True) for each in chosen):
+    if any(not np.allclose(abs(error.down), abs(error.up), 1e-6, 0, equal_nan=True) for error in chosen):
         notes.append(ASYMMETRIC)
-    sides = np.hypot.reduce([np.abs([each.down, each.up]) for each in chosen], axis=0)
+    sides = np.hypot.reduce([np.abs([error.down, error.up]) for error in chosen], axis=0)
     return _in_quadrature(chosen), sides, list(dict.fromkeys(notes))
 
 
 def _in_quadrature(errors: Sequence[Uncertainty]) -> Array:
-    return np.hypot.reduce([(abs(each.down) + abs(each.up)) / 2 for each in errors], axis=0)
+    return np.hypot.reduce([(abs(error.down) + abs(error.up)) / 2 for error in errors], axis=0)
 
 
 def _without_sums(chosen: list[Uncertainty]) -> list[Uncertainty]:
     """Count no error twice: a total stands for its parts, if its label or its numbers show it to be one."""
     for total in chosen:
-        rest = [each for each in chosen if each is not total]
+        rest = [other for other in chosen if other is not total]
         is_statistical = _is_statistical(total.label)
         is_of_one_kind = is_statistical or (
             "sys" in _plain(total.label) and "stat" not in _plain(total.label)
         )
-        same_kind = [each for each in rest if _is_statistical(each.label) == is_statistical]
+        same_kind = [other for other in rest if _is_statistical(other.label) == is_statistical]
         if re.search(r"(?i)(?<![a-z])tot|(?-i:Tot)|stat.*(?:[+⊕]|oplus).*sys", total.label):
             parts = same_kind if is_of_one_kind else rest
         else:
-            sums = (each for each in (rest, same_kind) if len(each) > 1)
+            sums = (group for group in (rest, same_kind) if len(group) > 1)
             size = _in_quadrature([total])
             parts = next(
                 (
-                    each
-                    for each in sums
-                    if len(size) > 3 and np.allclose(_in_quadrature(each), size, 2e-3, 0) and np.ptp(size)
+                    group
+                    for group in sums
+                    if len(size) > 3 and np.allclose(_in_quadrature(group), size, 2e-3, 0) and np.ptp(size)
                 ),
                 [],
             )
         if parts:
-            return _without_sums([each for each in chosen if not any(each is part for part in parts)])
+            return _without_sums([other for other in chosen if not any(other is part for part in parts)])
     return chosen
 
 
 def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Uncertainty]:
     """Return the errors with the `wanted` labels; by default the statistical ones."""
-    labels = [each.label for each in available]
+    labels = [error.label for error in available]
     choices = f"{', '.join(map(repr, labels))}; or 'total' for all in quadrature"
     if wanted is None:
         plain = [index for index, label in enumerate(labels) if not _is_systematic(label)]
@@ -130,7 +130,7 @@ def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Un
 
 def error_labels(wanted: Any) -> tuple[str, ...]:
     given = wanted if isinstance(wanted, list | tuple) else [wanted]
-    if not given or not all(isinstance(each, str | numbers.Integral) for each in given):
+    if not given or not all(isinstance(label, str | numbers.Integral) for label in given):
         raise InputError(
             "errors takes labels, such as 'stat'; for errors as numbers, pass Points(x, y, errors)"
         )
@@ -145,15 +145,18 @@ def _matching(labels: Sequence[str], wanted: str) -> list[int]:
     key, keys = _plain(wanted), [_plain(label) for label in labels]
     for matches in (
         [re.fullmatch(rf"{re.escape(wanted)}( \d+)?", label) and wanted in labels for label in labels],
-        [each == key for each in keys],
+        [known == key for known in keys],
         [
-            key in _ALL and each.startswith("tot") and "sys" not in each and "stat" not in each
-            for each in keys
+            key in _ALL and known.startswith("tot") and "sys" not in known and "stat" not in known
+            for known in keys
         ],
         [key in _ALL] * len(keys),
         [key in ("stat", "statistical") and _is_statistical(label) for label in labels],
-        [key in ("sys", "syst", "systematic") and "sys" in each and "stat" not in each[:4] for each in keys],
-        [bool(key) and each.startswith(key) for each in keys],
+        [
+            key in ("sys", "syst", "systematic") and "sys" in known and "stat" not in known[:4]
+            for known in keys
+        ],
+        [bool(key) and known.startswith(key) for known in keys],
     ):
         if any(matches):
             return [index for index, match in enumerate(matches) if match]
@@ -207,7 +210,9 @@ class Measurements:
 
     @classmethod
     def of_points(cls, points: Points) -> Measurements:
-        widths, x_errors = (each or [None] * points.dimensions for each in (points.widths, points.x_errors))
+        widths, x_errors = (
+            per_axis or [None] * points.dimensions for per_axis in (points.widths, points.x_errors)
+        )
         return cls(
             list(map(Coordinate, points.coordinates, points.axis_titles, widths, x_errors)),
             points.values,
@@ -250,7 +255,7 @@ class Measurements:
 
     @property
     def has_errors(self) -> bool:
-        return any(np.any(each.down) or np.any(each.up) for each in self.uncertainties)
+        return any(np.any(error.down) or np.any(error.up) for error in self.uncertainties)
 
     def points(self, errors: Any = None, select: Any = None, project: Any = None) -> Points:
         """Return the selected points that hold a measurement, with the errors of some labels."""
@@ -365,11 +370,11 @@ def measurements_in(grid: Grid, uncertainties: list[Uncertainty], value_title: s
     cells = np.meshgrid(*(np.arange(len(axis)) for axis in grid.axes), indexing="ij")
     coordinates = [
         Coordinate(
-            each.places[index.ravel()],
-            each.title,
-            None if each.widths is None else each.widths[index.ravel()],
+            axis.places[index.ravel()],
+            axis.title,
+            None if axis.widths is None else axis.widths[index.ravel()],
         )
-        for each, index in zip(along, cells, strict=True)
+        for axis, index in zip(along, cells, strict=True)
     ]
     values = grid.cells.contents.astype(float).ravel()
     return Measurements(

@@ -67,7 +67,7 @@ def find_repeats(
     """Return how entries repeat in some bins, if they do. Sources that are `nested` share their entries."""
     if len(bins) < 3:
         return None
-    layout, sides = _Layout(sources[0], bins), [_sums(each, bins) for each in sources]
+    layout, sides = _Layout(sources[0], bins), [_sums(source, bins) for source in sources]
     factors: list[Array | float] = [1.0] * len(sides)
     notes, originals = [], None
     if mirror := _find_mirror(layout, sides, nested):
@@ -184,7 +184,11 @@ class _Layout:
         def image(order: Sequence[int], flipped: Sequence[int]) -> Indices:
             return self.rows_of([reflected(axis) if axis in flipped else cells[axis] for axis in order])
 
-        flips = [each for size in range(len(axes) + 1) for each in itertools.combinations(axes, size)]
+        flips = [
+            flipped_axes
+            for size in range(len(axes) + 1)
+            for flipped_axes in itertools.combinations(axes, size)
+        ]
         for order in itertools.permutations(axes):
             moved = [axis for axis in axes if order[axis] != axis]
             if all(np.array_equal(self.places[axis], self.places[order[axis]]) for axis in moved):
@@ -221,7 +225,7 @@ def _squared_pulls(cells: Indices, values: Array, variances: Array, degree: int)
 
 def _name_of(order: Sequence[int], flipped: Sequence[int]) -> str:
     moved, letters = (
-        ["xyz"[each] for axis, each in enumerate(order) if axis != each],
+        ["xyz"[from_axis] for axis, from_axis in enumerate(order) if axis != from_axis],
         ["xyz"[n] for n in flipped],
     )
     if not moved:
@@ -249,16 +253,16 @@ def _find_mirror(layout: _Layout, sides: Sequence[WeightSums], nested: bool) -> 
             continue
         rows = np.arange(len(side.sums))
         images = {name: image() for name, image in layout.images(rows) if name in likely}
-        images = {name: each for name, each in images.items() if _is_mirrored(side, rows, each)}
+        images = {name: image for name, image in images.items() if _is_mirrored(side, rows, image)}
         if not images or layout.noise(side) < _LEAST_NOISE:
             continue
-        holds = [all(_is_equal(other, rows, each) for each in images.values()) for other in sides]
+        holds = [all(_is_equal(other, rows, image) for image in images.values()) for other in sides]
         if nested and not all(holds):
             continue
         originals = rows
         for image in [*images.values()] * 2:  # twice, since two reflections may lead to a further bin
             originals = np.where(image >= 0, np.minimum(originals, originals[image]), originals)
-        self_images = 1.0 + np.add.reduce([each == rows for each in images.values()], dtype=float)
+        self_images = 1.0 + np.add.reduce([image == rows for image in images.values()], dtype=float)
         plain = [name for name in images if not name.startswith(_TURNED)]
         return _Mirror(originals, self_images, holds, " and ".join(plain or images))
     return None
@@ -294,14 +298,14 @@ def _once(side: WeightSums, mirror: _Mirror) -> tuple[WeightSums, Array | float]
 
 def _folded(side: WeightSums, originals: Indices) -> tuple[WeightSums, Array | float]:
     """Give each bin the sum over its images, for a source that is not mirrored as the other is."""
-    sums, squares, images = (np.bincount(originals, each)[originals] for each in (*side, None))
+    sums, squares, images = (np.bincount(originals, per_bin)[originals] for per_bin in (*side, None))
     return WeightSums(sums, squares), 1 / images if np.ptp(images) else 1 / float(images[0])
 
 
 def _factor_on_the_whole_axes(sources: Sequence[Data]) -> int:
     every = np.arange(math.prod(sources[0].shape))
-    sides = [_sums(each, every) for each in sources]
-    is_sound = all(np.isfinite(each).all() and each.sums.min() >= 0 for each in sides)
+    sides = [_sums(source, every) for source in sources]
+    is_sound = all(np.isfinite(side).all() and side.sums.min() >= 0 for side in sides)
     return _common_factor(_Layout(sources[0], every), sides, None) if is_sound else 1
 
 
@@ -322,7 +326,7 @@ def _common_factor(layout: _Layout, sides: Sequence[WeightSums], originals: Indi
     factor, counted = 0, []
     if (
         sides[0].squares is sides[0].sums
-        and math.gcd(*(int(each) for each in sides[0].sums[:8].tolist() if abs(each) < 2**53)) == 1
+        and math.gcd(*(int(number) for number in sides[0].sums[:8].tolist() if abs(number) < 2**53)) == 1
     ):
         return 1  # the usual case, at once
     for side in sides:

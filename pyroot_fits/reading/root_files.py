@@ -149,11 +149,11 @@ def holds_more_than_a_canvas(path: Path) -> bool:
 
 
 def _data_names(container: RootObject, prefix: str = "") -> list[str]:
-    return [each.name for each in walk(container, prefix) if inherits(each.class_name, *DATA_CLASSES)]
+    return [entry.name for entry in walk(container, prefix) if inherits(entry.class_name, *DATA_CLASSES)]
 
 
 def _only_name(file: RootObject, path: Path) -> str:
-    names = [each.name for each in walk(file) if inherits(each.class_name, "TH1")] or _data_names(file)
+    names = [entry.name for entry in walk(file) if inherits(entry.class_name, "TH1")] or _data_names(file)
     if len(names) != 1:
         example = f"name one, as in {path}:{names[0]}; " if names else ""
         raise InputError(
@@ -167,7 +167,7 @@ def _unknown(what: str, name: str, names: list[str], notes: tuple[Note, ...]) ->
 
     Paths that end in it come first: a user often lacks the directory.
     """
-    endings = [each for each in names if each.endswith(f"/{name}")]
+    endings = [candidate for candidate in names if candidate.endswith(f"/{name}")]
     return InputError("; ".join([str(unknown_name(what, name, endings or names)), *notes]))
 
 
@@ -178,8 +178,8 @@ def opened_root_file(path: Path) -> Iterator[tuple[RootObject, list[Note]]]:
         told = list(notes)
         yield file, told
     told += [
-        Note("unknown-class", f"{path} holds an object of the unknown class {each}, which ROOT skips")
-        for each in unknown_classes
+        Note("unknown-class", f"{path} holds an object of the unknown class {class_name}, which ROOT skips")
+        for class_name in unknown_classes
     ]
 
 
@@ -309,7 +309,7 @@ def entries(container: RootObject) -> Iterator[Entry]:
     """Yield what a container holds. In a collection, a name that repeats gets `;2`, `;3` and so on."""
     if container.InheritsFrom("TDirectory"):
         keys = [(name_of(key), -key.GetCycle(), key) for key in container.GetListOfKeys()]
-        for name, cycle, key in sorted(keys, key=lambda each: each[:2]):
+        for name, cycle, key in sorted(keys, key=lambda named_key: named_key[:2]):
             yield Entry(
                 name,
                 str(key.GetClassName()),
@@ -395,7 +395,9 @@ def _free(top: RootObject) -> None:
             continue
         members = _members(collection)
         if item.InheritsFrom("TPad"):  # its frame, boxes and functions have other owners too
-            members = [each for each in members if inherits(str(each.ClassName()), *DATA_CLASSES, *_HOLDERS)]
+            members = [
+                member for member in members if inherits(str(member.ClassName()), *DATA_CLASSES, *_HOLDERS)
+            ]
         waiting += members
         collection.SetOwner(False)
         collection.Clear("nodelete")

@@ -246,6 +246,6 @@ def _remember(key: tuple[object, ...], grid: Grid) -> None:
     with _lock:
         _remembered[key] = grid
         while len(_remembered) > _MOST_REMEMBERED_GRIDS or (
-            sum(each.cells.nbytes for each in _remembered.values()) > _MOST_REMEMBERED_BYTES
+            sum(grid.cells.nbytes for grid in _remembered.values()) > _MOST_REMEMBERED_BYTES
         ):
             del _remembered[next(iter(_remembered))]

@@ -35,7 +35,7 @@ def _holds_divided_counts(channel: PreparedChannel) -> bool:
 
 def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
     """Return what least squares on divided counts adds to each parameter, or None without such points."""
-    channels = [each for each in estimate.problem.channels if _holds_divided_counts(each)]
+    channels = [channel for channel in estimate.problem.channels if _holds_divided_counts(channel)]
     if not channels or not np.isfinite(estimate.covariance_factor).all():
         return None
     pull = np.zeros(estimate.covariance_factor.shape[1])
@@ -60,7 +60,7 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
         )
         if isinstance(bins.places, Points) and len(bins) >= _FEWEST_TO_TELL and not is_told:
             order = np.lexsort(bins.centres()[::-1])
-            values, errors = (each[order] for each in bins.observed)
+            values, errors = (column[order] for column in bins.observed)
             usual = np.exp(_of_neighbours(np.log(errors**2)))
             if _rise_together(values - _of_neighbours(values), errors**2, usual) or _is_root_of(
                 values, errors
@@ -134,7 +134,7 @@ def _pull_of_own_parameters(cost: ChannelCost, estimate: Estimate, own: Array) -
         sides[:, free[own]] += np.outer([-step, step], sigma)
         if limits.contain(sides[:, free]):
             bend += (
-                sum(channel.predict(problem.named(each), bins) for each in sides) - 2 * expected
+                sum(channel.predict(problem.named(side), bins) for side in sides) - 2 * expected
             ) / step**2
     if isinstance(bins, RatioBins):  # the binomial's mean, F / (1 + F), is not linear in F
         bend -= 2 * ((rows @ directions) ** 2).sum(axis=1) / (1 + expected)

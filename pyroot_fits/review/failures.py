@@ -72,7 +72,7 @@ def _runaway(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
         )
         # So far out, the model's own rounding may still move χ² by a few hundredths.
         change = abs(doubled - here)
-        return change < 0.1 and max(abs(each - here) for each in smaller) > max(0.01, 10 * change)
+        return change < 0.1 and max(abs(chi2_there - here) for chi2_there in smaller) > max(0.01, 10 * change)
 
     # A fit can run on until rounding swamps the model. The plateau then shows some way back.
     names = [
@@ -140,8 +140,11 @@ def _jittering_cost(fcn: ProblemFCN, x: Array) -> ChannelCost | None:
 def _edge(fcn: ProblemFCN, minimum: Minimum) -> Diagnostic | None:
     if minimum.failure is not Failure.EDGE and minimum.near is not None:
         return None
-    rooms = [cost.bins.room(each) for cost, each in zip(fcn.costs, fcn.predictions(minimum.x), strict=True)]
-    cost, room = min(zip(fcn.costs, rooms, strict=True), key=lambda each: each[1].min())
+    rooms = [
+        cost.bins.room(predicted)
+        for cost, predicted in zip(fcn.costs, fcn.predictions(minimum.x), strict=True)
+    ]
+    cost, room = min(zip(fcn.costs, rooms, strict=True), key=lambda cost_and_room: cost_and_room[1].min())
     return cost.channel.diagnostic(
         "edge", for_kind(_AT_AN_EDGE, cost.bins).format(bin=cost.bins.describe(int(room.argmin())))
     )

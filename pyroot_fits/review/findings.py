@@ -197,7 +197,12 @@ def _about_biases(solution: Solution) -> Iterator[Diagnostic]:
     if solution.with_full_errors:
         yield from _about_unused_errors(estimate, solution.with_full_errors)
     if len(fcn.problem.channels) >= _MANY_CHANNELS:
-        own = {each.names[name] for each in fcn.problem.channels for name in each.names if each.has_own(name)}
+        own = {
+            channel.names[name]
+            for channel in fcn.problem.channels
+            for name in channel.names
+            if channel.has_own(name)
+        }
         biases = {name: bias for name, bias in sparse_channel_bias(fcn, estimate).items() if name not in own}
         if shifted := _notable(biases, estimate):
             yield Diagnostic(

@@ -58,7 +58,7 @@ def calibrated_p_value(solution: Solution) -> tuple[float | None, str | None]:
         return (None, "with so few counts in each bin, χ² says nothing about the model: rebin")
     p_value = tail_probability(statistic, mean, variance, third)
     channels = zip(costs[: len(fcn.problem.channels)], predictions, strict=False)
-    counts = sum(cost.bins.telling_counts(each) for cost, each in channels)
+    counts = sum(cost.bins.telling_counts(predicted) for cost, predicted in channels)
     if counts < _FEW_COUNTS or variance < min(_SMALL_VARIANCE, ndf):
         return (p_value, f"with so few counts χ² is coarse, and its p-value only rough: {USE_TOYS}")
     return p_value, None
@@ -80,7 +80,7 @@ def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
     fits = zip((chi2 - np.add.reduce(remainders, axis=1)).tolist(), *cumulants.tolist(), strict=True)
     has_freedom = slopes.shape[2] > slopes.shape[1]
     return np.array(
-        [tail_probability(*each) if has_freedom and each[2] > _NO_VARIANCE else math.nan for each in fits]
+        [tail_probability(*fit) if has_freedom and fit[2] > _NO_VARIANCE else math.nan for fit in fits]
     )
 
 
@@ -112,7 +112,7 @@ def _cumulants(
     channels = [(costs[index], own, sensitivities[index]) for index, own in terms.items()]
     if near:
         whitening = near.whitening()  # a parameter that is held at its limit absorbs nothing
-        pulls = (_absorbed(cost, own, each) for cost, own, each in channels if each)
+        pulls = (_absorbed(cost, own, sensitivity) for cost, own, sensitivity in channels if sensitivity)
         absorbed = sum(pulls, np.zeros(len(whitening))) @ whitening
     total = np.zeros(3)
     for cost, own, sensitivity in channels:

@@ -80,7 +80,7 @@ class CoarseData:
         counts, exposure = self.counts, self.exposure
         if len(self.coordinates) == 1 and len(self) > 2:
             # Weights from a bin's own count would pull a sparse background down.
-            counts, exposure = (np.convolve(each, [1, 1, 1], "same") for each in (counts, exposure))
+            counts, exposure = (np.convolve(values, [1, 1, 1], "same") for values in (counts, exposure))
         smoothed = self.bins.from_rates(counts, exposure)
         return self.weights(smoothed.own_estimate(0.5) / smoothed.scale)
 
@@ -115,7 +115,9 @@ def _groups(coordinates: list[Array], size: int) -> Indices:
     """
     ranked = [np.unique(axis, return_inverse=True) for axis in coordinates]
     cell, room = np.zeros(len(coordinates[0]), np.intp), float(size)
-    for done, (distinct, rank) in enumerate(sorted(ranked, key=lambda each: len(each[0]))):
+    for done, (distinct, rank) in enumerate(
+        sorted(ranked, key=lambda distinct_and_rank: len(distinct_and_rank[0]))
+    ):
         merged = math.ceil(len(distinct) / max(room ** (1 / (len(ranked) - done)), 1))
         number = np.arange(len(distinct)) // merged
         if len(ranked) == 1:  # a group across an excluded region would have its centre inside it
@@ -160,7 +162,7 @@ class Prior:
         if name == CORRELATION:
             blocks.append(_even_cells(-0.9, 0.9, 1.0))
         elif name != POSITION:
-            blocks.append(_magnitudes([each for x in axes for each in _sizes(x, coarse.level, name)]))
+            blocks.append(_magnitudes([sizes for x in axes for sizes in _sizes(x, coarse.level, name)]))
         cells = _within(np.concatenate(blocks), *limits)
         cells = cells[np.argsort(cells[:, 0] + cells[:, 1], kind="stable")]
         self._low, self._high, self._odds, axis = cells.T
@@ -266,8 +268,8 @@ def _positions(x: Array, axis: int) -> Array:
 
 
 def _cells(edges: Array, odds: float, axis: int) -> Array:
-    each = np.ones(len(edges) - 1)
-    return np.column_stack([edges[:-1], edges[1:], each * odds / len(each), each * axis])
+    ones = np.ones(len(edges) - 1)
+    return np.column_stack([edges[:-1], edges[1:], ones * odds / len(ones), ones * axis])
 
 
 def _even_cells(low: float, high: float, odds: float) -> Array:
@@ -302,7 +304,7 @@ def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | No
     """Return the place and the width of the narrow peak or dip that stands out from the pulls, if any."""
     x, *others = coarse.coordinates
     pulls, strongest, found = _pulls(coarse, curve), _SIGNIFICANT, None
-    for width in () if others else (each for each in (0.7, 1.5, 3, 6, 12) if 16 * each < len(x)):
+    for width in () if others else (width for width in (0.7, 1.5, 3, 6, 12) if 16 * width < len(x)):
         z = np.arange(-math.ceil(4 * width), math.ceil(4 * width) + 1) / width
         wavelet = (1 - z * z) * np.exp(-z * z / 2)  # it ignores a smooth misfit of the background
         response = np.convolve(np.pad(pulls, len(z) // 2, "edge"), wavelet / np.linalg.norm(wavelet), "valid")

@@ -210,7 +210,7 @@ def _offset(
 def _compatible(trials: Trials, found: dict[int, list[tuple[Amplitude, Array]]]) -> list[Amplitude]:
     """Drop amplitudes that interfere with others, except where one simply multiplies another."""
     amplitudes = {
-        index: max((amplitude for amplitude, _ in witnesses), key=lambda each: abs(each.unit))
+        index: max((amplitude for amplitude, _ in witnesses), key=lambda amplitude: abs(amplitude.unit))
         for index, witnesses in found.items()
     }
     factors: dict[int, set[int]] = {index: set() for index in found}
@@ -223,7 +223,7 @@ def _compatible(trials: Trials, found: dict[int, list[tuple[Amplitude, Array]]])
                 entangled[other].add(index)
                 factors[index] |= {other} if proportional else set()
     chosen: dict[int, Amplitude] = {}
-    for index in sorted(found, key=lambda each: (-sum(each in them for them in factors.values()), each)):
+    for index in sorted(found, key=lambda index: (-sum(index in them for them in factors.values()), index)):
         amplitude, partners = amplitudes[index], entangled[index] & chosen.keys()
         if not partners:
             chosen[index] = amplitude
@@ -287,8 +287,8 @@ def _solve(columns: Array, target: Array, stiffness: Array, anchors: Array) -> A
     problems, unknowns, places = columns.shape
     system = np.zeros((problems, unknowns + 1, places + unknowns))
     system[:, :-1, :places], system[:, -1, :places] = columns, target
-    each = np.arange(unknowns)
-    system[:, each, places + each], system[:, -1, places:] = stiffness, stiffness * anchors
+    diagonal = np.arange(unknowns)
+    system[:, diagonal, places + diagonal], system[:, -1, places:] = stiffness, stiffness * anchors
     triangle = np.asarray(np.linalg.qr(system.transpose(0, 2, 1), mode="r"))
     return np.linalg.solve(triangle[:, :unknowns, :-1], triangle[:, :unknowns, -1:])[:, :, 0]
 
@@ -324,12 +324,15 @@ class VariableProjection:
 
     def __init__(self, coarse: CoarseData, trials: Trials, amplitudes: Sequence[Amplitude]) -> None:
         self.coarse, self.trials, self.amplitudes = coarse, trials, amplitudes
-        self._indices = [each.index for each in amplitudes]
+        self._indices = [amplitude.index for amplitude in amplitudes]
         self._low, self._high, self._rest, self._units = (
-            np.array([getattr(each, name) for each in amplitudes]) for name in ("low", "high", "rest", "unit")
+            np.array([getattr(amplitude, name) for amplitude in amplitudes])
+            for name in ("low", "high", "rest", "unit")
         )
         # Row 0 has every amplitude at rest, and row 1 + k raises the k-th, with its factor if it has one.
-        self._settings = np.tile([each.at_units(0)[0] for each in amplitudes], (len(amplitudes) + 1, 1))
+        self._settings = np.tile(
+            [amplitude.at_units(0)[0] for amplitude in amplitudes], (len(amplitudes) + 1, 1)
+        )
         self._compared_with = np.zeros(len(amplitudes), np.intp)
         self._factors: dict[int, int] = {}
         for k, amplitude in enumerate(amplitudes):
@@ -339,7 +342,7 @@ class VariableProjection:
                 self._settings[1 + k, factor] = amplitudes[factor].at_units(1)[0]
                 self._compared_with[k] = 1 + factor
                 self._units[k] *= amplitudes[factor].rest + amplitudes[factor].unit
-        self._logarithms = {k: each for k, each in enumerate(amplitudes) if each.is_logarithm}
+        self._logarithms = {k: amplitude for k, amplitude in enumerate(amplitudes) if amplitude.is_logarithm}
         self._varying = np.ones(len(self._settings), bool)
         self._steady = np.empty((0, len(coarse)))
 
@@ -476,7 +479,7 @@ def _slopes(
     high: Array,
 ) -> Array:
     derivatives = projection.trials.derivatives
-    if derivatives is not None and not any(each.offset for each in projection.amplitudes):
+    if derivatives is not None and not any(amplitude.offset for amplitude in projection.amplitudes):
         return np.array([derivatives(row)[1][indices] for row in values])
     here = values[:, indices]
     step = np.maximum(_DIFFERENCE * reach, 1e-13 * np.abs(here))

@@ -107,9 +107,9 @@ def _rows(
         }
         guesses = model.guesses(rates, known)
     completed = [
-        {**{n: value for n, value in each.items() if math.isfinite(value)}, **known} for each in guesses
+        {**{n: value for n, value in guess.items() if math.isfinite(value)}, **known} for guess in guesses
     ]
-    rows = np.array([[float(each.get(name, 1.0)) for name in names] for each in completed])
+    rows = np.array([[float(guess.get(name, 1.0)) for name in names] for guess in completed])
     within = np.clip(rows, *np.transpose(bounds))
     known, given = completed[0], within[0]
     unknown = {index: bounds[index] for index, name in enumerate(names) if name not in known}
@@ -159,7 +159,9 @@ class Finder:
             priors = {index: Prior(coarse, bounds) for index, bounds in limits.items()}
             amplitudes = find_amplitudes(trials, coarse, given, priors, self._random)
         self._projection = VariableProjection(coarse, trials, amplitudes)
-        self._searched = sorted(limits.keys() - {*not_searched, *(each.index for each in amplitudes)})
+        self._searched = sorted(
+            limits.keys() - {*not_searched, *(amplitude.index for amplitude in amplitudes)}
+        )
 
     @functools.cached_property
     def _random(self) -> np.random.Generator:
@@ -350,7 +352,9 @@ class NamedSum:
             return slopes, np.exp(np.maximum(exponents - exponents.max(axis=1)[:, None], -200)) * weights
         widths = nodes(term.first + 2, np.geomspace(narrowest, span, 14))
         means = [nodes(term.first + 1, x[:: int(min(abs(w) / span, 1) * len(x) / 2) or 1]) for w in widths]
-        peaks = np.column_stack([np.concatenate(means), np.repeat(widths, [len(each) for each in means])])
+        peaks = np.column_stack(
+            [np.concatenate(means), np.repeat(widths, [len(at_width) for at_width in means])]
+        )
         return peaks, np.exp(-0.5 * np.fmin(((x - peaks[:, :1]) / peaks[:, 1:]) ** 2, 400)) * weights
 
     def in_order(self, values: Array, interchangeable: Collection[int]) -> Array:
@@ -359,7 +363,7 @@ class NamedSum:
         for shape in {term.shape for term in self._terms if not term.is_polynomial}:
             blocks = [list(t.indices) for t in self._terms if t.shape == shape]
             blocks = [block for block in blocks if all(index in interchangeable for index in block)]
-            for block, source in zip(blocks, sorted(blocks, key=lambda each: values[each[1]]), strict=True):
+            for block, source in zip(blocks, sorted(blocks, key=lambda block: values[block[1]]), strict=True):
                 ordered[block] = values[source]
         return ordered
 
@@ -446,7 +450,7 @@ class RandomSearch:
             if not math.isfinite(chi2) or not np.isfinite(row).all():
                 continue
             found = Valley(chi2 + (0 if self._is_resolved(row) else self._ceiling), row, curve)
-            same = [i for i, each in enumerate(self._valleys) if abs(each.chi2 - found.chi2) < _SAME_CHI2]
+            same = [i for i, valley in enumerate(self._valleys) if abs(valley.chi2 - found.chi2) < _SAME_CHI2]
             if same:
                 self._valleys[same[0]] = min(self._valleys[same[0]], found, key=Valley.oddness)
             else:
@@ -468,9 +472,9 @@ class RandomSearch:
 
     def _best_of_each(self, groups: list[Array]) -> Array:
         chi2 = np.split(
-            self._projection.chi2(np.vstack(groups)), np.cumsum([len(each) for each in groups])[:-1]
+            self._projection.chi2(np.vstack(groups)), np.cumsum([len(group) for group in groups])[:-1]
         )
-        return np.array([group[each.argmin()] for group, each in zip(groups, chi2, strict=True)])
+        return np.array([group[own_chi2.argmin()] for group, own_chi2 in zip(groups, chi2, strict=True)])
 
     def _varied(self) -> Array:
         """Return trials that keep part of a low valley, and draw the rest afresh, such as one peak."""

@@ -73,8 +73,10 @@ def toy_p_value(
         raise InputError(
             f"toys need the likelihood fit of these data, which is not valid: {unbiased.warnings[0]}"
         )
-    is_same = all(is_exact_likelihood(each.estimator) and each.empty_bins == "keep" for each in own.channels)
-    is_weighted = any(each.dataset.fit_bins.weights for each in own.channels)
+    is_same = all(
+        is_exact_likelihood(channel.estimator) and channel.empty_bins == "keep" for channel in own.channels
+    )
+    is_weighted = any(channel.dataset.fit_bins.weights for channel in own.channels)
     if is_weighted and unbiased.p_value is None:
         raise InputError(f"toys cannot test these weighted data either: {unbiased.p_value_note}")
     problems = [likelihood] if is_same or is_weighted else [likelihood, own]

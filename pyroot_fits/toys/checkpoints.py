@@ -41,7 +41,7 @@ class Checkpoints:
     def _check_same(self, stored: dict[str, Any], current: dict[str, Any]) -> None:
         # Another ROOT may draw other numbers from the same seed.
         before, now = (
-            {**each.get("settings", {}), "ROOT": each.get("root_version")} for each in (stored, current)
+            {**saved.get("settings", {}), "ROOT": saved.get("root_version")} for saved in (stored, current)
         )
         for key in sorted(now, key="digest".__eq__):
             if before.get(key) != now[key]:

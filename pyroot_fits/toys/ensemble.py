@@ -89,8 +89,8 @@ class Ensemble:
             "rejected_at_5_percent": _mean(p_values[kind] < 0.05),
             "rejected_at_5_percent_asymptotic": _mean(p_values["asymptotic"] < 0.05),
             "p_value_histograms": {
-                label: np.histogram(each, _P_VALUE_BINS, (0, 1))[0].tolist() if len(each) else None
-                for label, each in p_values.items()
+                label: np.histogram(found, _P_VALUE_BINS, (0, 1))[0].tolist() if len(found) else None
+                for label, found in p_values.items()
             },
             "parameters": parameters,
         }

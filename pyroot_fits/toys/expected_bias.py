@@ -109,7 +109,7 @@ def expected_bias(
 
 def _all_outcomes(truth: Truth) -> list[FitBins]:
     """Return each channel's possible bin contents, each standing for as many bins as would have them."""
-    repeats = _BINS_IMAGINED / sum(len(each.bins) for each in truth.channels)
+    repeats = _BINS_IMAGINED / sum(len(channel.bins) for channel in truth.channels)
     most = _MOST_OUTCOMES // len(truth.problem.channels)
     return [_of_channel(truth, index, most, repeats) for index in range(len(truth.channels))]
 
@@ -124,7 +124,7 @@ def _of_channel(truth: Truth, index: int, most: int, repeats: float) -> FitBins:
     likely = np.nonzero(probability > _NEGLIGIBLE)
     return dataclasses.replace(
         bins.take(likely[0]),
-        observed=tuple(np.broadcast_to(each, probability.shape)[likely] for each in counts),
+        observed=tuple(np.broadcast_to(outcome, probability.shape)[likely] for outcome in counts),
         multiplicity=probability[likely] * bins.for_each_entry(weights)[likely[0]] * repeats,
     )
 

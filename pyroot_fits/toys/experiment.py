@@ -40,7 +40,7 @@ def problems_for(truth: Truth, estimators: Any, shift: float | None, empty_bins:
     if not len(base.parameters.free):
         raise InputError("every parameter is fixed: there is nothing to be biased")
     if estimators is None:
-        kinds = {each.dataset.kind for each in base.channels}
+        kinds = {channel.dataset.kind for channel in base.channels}
         estimators = estimator_names(*kinds) if len(kinds) == 1 else [None]
     choices = [estimators] if isinstance(estimators, str | Estimator) else list(estimators)
     if not choices:
@@ -101,7 +101,7 @@ class Experiment:
     def __call__(self, indices: range) -> Array:
         """Return the rows of some toys, by toy and estimator. Each fit starts from the true values."""
         rows, fcn = np.full(self.shape(len(indices)), np.nan), None
-        at_once = max(_MOST_BINS_AT_ONCE // sum(len(each.bins) for each in self.truth.channels), 1)
+        at_once = max(_MOST_BINS_AT_ONCE // sum(len(channel.bins) for channel in self.truth.channels), 1)
         for first in range(0, len(indices), at_once):
             toys = [
                 self.truth.informative(self.truth.draw_bins(self.seed, index))
@@ -131,7 +131,7 @@ class Experiment:
         true = [self.truth.values[name] for name in problem.parameters.free_names]
         x = true + np.einsum("pw,tw->tp", problem.jacobian, x - start)
         covariance_factor = problem.jacobian @ covariance_factor
-        asymptotic = np.array([asymptotic_p_value(each, ndf) for each in chi2.tolist()], float)
+        asymptotic = np.array([asymptotic_p_value(toy_chi2, ndf) for toy_chi2 in chi2.tolist()], float)
         rows[confirmed] = np.column_stack(
             [
                 chi2,
@@ -150,7 +150,7 @@ class Experiment:
 
     def _fit_one(self, fcn: ProblemFCN, directly: bool) -> Sequence[float | None] | float:
         if not any(
-            each.any() for cost in fcn.costs[: len(self.truth.channels)] for each in cost.bins.observed
+            counts.any() for cost in fcn.costs[: len(self.truth.channels)] for counts in cost.bins.observed
         ):
             return math.nan  # `fit` refuses data without any entry
         start, minimum = self.truth.start, None
@@ -169,8 +169,8 @@ class Experiment:
         """Leave out the empty channels, as a fit of such data would. Their own parameters are NaN."""
         if len(silent) == len(problem.channels):
             return math.nan
-        rest, names = problem.without(silent), [each.name for each in problem.measurements]
-        fcn = ProblemFCN(rest, [toy[names.index(each.name)] for each in rest.measurements])
+        rest, names = problem.without(silent), [channel.name for channel in problem.measurements]
+        fcn = ProblemFCN(rest, [toy[names.index(channel.name)] for channel in rest.measurements])
         start = dict(zip(problem.parameters.free_names, self.truth.start, strict=True))
         return self._row(fcn, minimum_from(fcn, np.array([start[name] for name in fcn.parameters])))
 

@@ -70,7 +70,7 @@ class HistogramBatch:
             len(start), len(given), len(expected), self._layout.ravel(), given, expected
         )
         self._fits.PredictBy(predict.loop if isinstance(predict, BoundFunction) else self._callback.address)
-        at_start, slopes = (each[0] for each in self._with_slopes(np.zeros((1, len(start)))))
+        at_start, slopes = (of_all_toys[0] for of_all_toys in self._with_slopes(np.zeros((1, len(start)))))
         self._at_start, self._scoring = at_start, slopes / np.maximum(at_start, 1e-100)
 
     def _with_slopes(self, u: Array) -> tuple[Array, Array]:
@@ -88,7 +88,9 @@ class HistogramBatch:
         u = np.einsum("tb,vb->tv", counts - self._at_start, self._scoring)  # a first step, the same for all
         covariances, fit = np.empty((len(counts), size * size)), self._fits.Fit
         confirmed = np.array(
-            self._callback.during(lambda: [fit(*each) for each in zip(counts, u, covariances, strict=True)]),
+            self._callback.during(
+                lambda: [fit(*arguments) for arguments in zip(counts, u, covariances, strict=True)]
+            ),
             bool,
         )
         counts, u = counts[confirmed], u[confirmed]

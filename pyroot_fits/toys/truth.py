@@ -84,11 +84,11 @@ class Truth:
         # Fits of the toys start at the truth, in the working values of the free parameters.
         self.start = working[problem.parameters.free]
         # A constraint stands for a measurement, so each toy has its own.
-        every = [each.dataset.fit_bins for each in self.problem.measurements]
+        every = [channel.dataset.fit_bins for channel in self.problem.measurements]
         every[0] = every[0] if first_bins is None else first_bins
         named = problem.named(working)
         self.channels = [
-            ChannelTruth.of(*each, named) for each in zip(self.problem.measurements, every, strict=True)
+            ChannelTruth.of(*pair, named) for pair in zip(self.problem.measurements, every, strict=True)
         ]
         if len(self.start) > (bins := sum(map(len, every))):
             raise InputError(f"{problem.model_name} has more free parameters than the {bins} bins")
@@ -176,18 +176,22 @@ class Truth:
     def informative(self, every_bin: Sequence[FitBins]) -> list[FitBins]:
         """Return those bins of each channel's toy that a fit uses."""
         return [
-            informative_bins(each.channel, bins) for each, bins in zip(self.channels, every_bin, strict=True)
+            informative_bins(channel.channel, bins)
+            for channel, bins in zip(self.channels, every_bin, strict=True)
         ]
 
     def asimov_fcn(self) -> ProblemFCN:
         """Return the FCN of a toy without fluctuations, by the exact likelihood, on all bins."""
         return ProblemFCN(
-            self.problem.with_estimators(None), [each.bins.asimov(each.expected) for each in self.channels]
+            self.problem.with_estimators(None),
+            [channel.bins.asimov(channel.expected) for channel in self.channels],
         )
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
         random = RandomStream(seed, index)
-        return [each.channel.dataset.draw(each.bins, each.expected, random) for each in self.channels]
+        return [
+            channel.channel.dataset.draw(channel.bins, channel.expected, random) for channel in self.channels
+        ]
 
     def draw(self, index: int = 0, *, seed: int = DEFAULT_SEED) -> Any:
         """Draw one toy of the ensemble with this seed: its data, and its reference, its total or None.
@@ -196,7 +200,9 @@ class Truth:
         such a pair for each channel's name.
         """
         toys = self.draw_bins(checked_seed(seed), whole_number(index, "the index of a toy", 0, 2**31))
-        inputs = {each.name: toy.as_input() for each, toy in zip(self.problem.channels, toys, strict=False)}
+        inputs = {
+            channel.name: toy.as_input() for channel, toy in zip(self.problem.channels, toys, strict=False)
+        }
         return inputs[""] if self.problem.is_plain else inputs
 
     def settings(self) -> dict[str, Any]:
@@ -243,7 +249,7 @@ class Truth:
         problem = self.problem
         shown = [f"{name} = {value:.6g}" for name, value in self.values.items()]
         values = ", ".join(shown if len(shown) <= _MOST_VALUES_SHOWN else [*shown[:_MOST_VALUES_SHOWN], "…"])
-        bins = sum(len(each.dataset.fit_bins) for each in problem.channels)
+        bins = sum(len(channel.dataset.fit_bins) for channel in problem.channels)
         size, first = f"{bins:,} bins", problem.channels[0].dataset
         if problem.is_plain:
             size = f"{bins:,} points" if first.kind == POINTS else f"{first.fit_bins.noun} of {size}"
