@@ -1,4 +1,4 @@
-"""This package makes unbiased fits of histograms and correlation functions, with ROOT's TMinuit.
+"""Unbiased fits of histograms and correlation functions, with ROOT's TMinuit.
 
 `__all__` is the public interface. Names are imported on first use, and ROOT only when it is needed.
 """

@@ -1,4 +1,4 @@
-"""`python -m pyroot_fits` is the same as `pyroot-fits`."""
+"""Run the command line: `python -m pyroot_fits` is the same as `pyroot-fits`."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""`Diagnostic` is one warning about a fit, in a form that programs can use."""
+"""Warnings about a fit and notes on its data, in a form that programs can use."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Note(str):
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """This is something that the user must know about a fit. Its `text` is what `warnings` lists.
+    """One warning about a fit. Its `text` is what `warnings` lists.
 
     code: a short name for the kind of finding, such as "poor-fit". It does not change with the wording.
     message: the finding in words, without the names of channels.

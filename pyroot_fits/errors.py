@@ -1,4 +1,4 @@
-"""These are the exceptions that a user can cause and mend."""
+"""The exceptions that a user can cause and mend."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
-    """This `ValueError` is raised for bad data, a bad model or a bad option. The message names the cause."""
+    """The `ValueError` for bad data, a bad model or a bad option. The message names the cause."""
 
 
 class RootUnavailableError(ImportError):
-    """This is raised if ROOT cannot be imported. The message says how to get it."""
+    """The error for a ROOT that cannot be imported. The message says how to get it."""
 
 
 def unknown_name(what: str, name: str, choices: Iterable[str]) -> InputError:

@@ -1,4 +1,4 @@
-"""`python -m pyroot_fits.run_all`: reproduce the paper. The same as `pyroot-fits run-all`."""
+"""Reproduce the paper: `python -m pyroot_fits.run_all` is the same as `pyroot-fits run-all`."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""Long arrays are multiplied in pieces here, since BLAS's threads would change the last bits."""
+"""Products of long arrays, taken in pieces, since BLAS's threads would change the last bits."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def dot(left: Array, right: Array) -> float:
 
 
 def product(left: Array, right: Array) -> Array:
-    """`left @ right`, where `right` is a matrix with one long side."""
+    """Return `left @ right`, where `right` is a matrix with one long side."""
     largest = _LARGEST_MATRIX if left.ndim == 1 else _MOST_MULTIPLICATIONS // max(len(left), 1)
     if right.size <= largest:
         return left.dot(right)

@@ -1,4 +1,4 @@
-"""These functions check numeric options."""
+"""Checks of the numbers and intervals that users give."""
 
 from __future__ import annotations
 

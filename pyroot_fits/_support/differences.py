@@ -1,4 +1,4 @@
-"""All finite differences of the package are taken here."""
+"""All finite differences of the package."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _identity(size: int) -> Array:
 
 
 class Stencil:
-    """This holds the points at which a function is evaluated for its finite differences around `values`.
+    """The points at which a function is evaluated for its finite differences around `values`.
 
     The steps change the entries `moving`, and span the columns of `basis`.
 

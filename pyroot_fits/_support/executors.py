@@ -1,4 +1,4 @@
-"""Many fits are run here, in local processes or on a Dask cluster."""
+"""Run many fits, in local processes or on a Dask cluster."""
 
 from __future__ import annotations
 

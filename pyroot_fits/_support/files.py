@@ -1,4 +1,4 @@
-"""Files are written here so that none is ever half-written, and JSON documents get their header."""
+"""Write files so that none is ever half-written, and give JSON documents their header."""
 
 from __future__ import annotations
 

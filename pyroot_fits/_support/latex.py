@@ -1,4 +1,4 @@
-"""Any text becomes LaTeX here that pdflatex compiles without a package."""
+"""Turn any text into LaTeX that pdflatex compiles without a package."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _IN_T1_FONTS = re.compile(r"\\(?:k|dh|dj|ng|th|guil\w+|quote\w+base|textogonek\w
 
 
 class Typeset(str):
-    """This is the text of a cell, which has a form of its own in LaTeX."""
+    """The text of a cell, which has a form of its own in LaTeX."""
 
     latex: str
 

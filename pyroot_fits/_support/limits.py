@@ -1,4 +1,4 @@
-"""`Limits` holds the range of each parameter, as arrays."""
+"""The range of each parameter, as arrays."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .types import Array, Mask
 
 
 class Limits:
-    """These are the lowest and highest values of some parameters. Equal ends hold a parameter in place."""
+    """The lowest and highest values of some parameters. Equal ends hold a parameter in place."""
 
     def __init__(self, low: Array, high: Array) -> None:
         self.low, self.high = low, high

@@ -1,6 +1,6 @@
-"""An `Option` is declared once.
+"""Options that are declared once.
 
-Its keyword's help, its flag and its key in an analysis file follow from that.
+A keyword's help, its flag and its key in an analysis file follow from that declaration.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 
 class Form(enum.Enum):
-    """This is the shape of an option's value, which says how a flag or a file spells it."""
+    """The shape of an option's value, which says how a flag or a file spells it."""
 
     SWITCH = enum.auto()  # true or false
     TEXT = enum.auto()
@@ -48,7 +48,7 @@ class Form(enum.Enum):
 
 
 class Option(NamedTuple):
-    """This is one option of a fit, a model or a figure. Its `help` suits both the keyword and the flag."""
+    """One option of a fit, a model or a figure. Its `help` suits both the keyword and the flag."""
 
     form: Form
     group: str  # the heading that it has in a command's help

@@ -1,4 +1,4 @@
-"""These worker processes never outlive the process that started them.
+"""Worker processes that never outlive the process that started them.
 
 Each has a pipe of its own. `concurrent.futures` shares one, and waits for ever if a worker is stopped in the
 middle of a long answer.

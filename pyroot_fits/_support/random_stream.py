@@ -1,4 +1,4 @@
-"""Each toy has a random stream of its own."""
+"""A random stream of its own for each toy."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def toy_seed(seed: int, index: int) -> int:
 
 
 class RandomStream:
-    """This draws one toy's counts from a TRandom3 of its own."""
+    """One toy's own TRandom3, which draws its counts."""
 
     def __init__(self, seed: int, index: int) -> None:
         self._seed = toy_seed(seed, index)

@@ -1,4 +1,4 @@
-"""ROOT is imported here on first use, and its global state is left as the user set it."""
+"""Import ROOT on first use, and leave its global state as the user set it."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ def load_header(name: str) -> RootObject:
 
 @functools.cache
 def root_namespace(name: str) -> RootObject:
-    """`ROOT.<name>`. For one that lives in C++'s `ROOT::`, PyROOT's own look-up is slow every time."""
+    """Return `ROOT.<name>`. For one in C++'s `ROOT::`, PyROOT's own look-up is slow every time."""
     return getattr(load_root(), name)
 
 

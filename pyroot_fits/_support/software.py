@@ -1,4 +1,4 @@
-"""The package's code can change under one version number, so it is told apart by a digest."""
+"""A digest of the package's code, which can change under one version number."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ Decoded = TypeVar("Decoded")
 
 
 class Store:
-    """This is a folder of entries, each of which appears whole or not at all."""
+    """A folder of entries, each of which appears whole or not at all."""
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = prepare_folder(folder)

@@ -1,4 +1,4 @@
-"""Tables of text are written here for a terminal, a notebook, Markdown, CSV or LaTeX."""
+"""Tables of text for a terminal, a notebook, Markdown, CSV or LaTeX."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .latex import latex_text, one_line
 
 @dataclass(frozen=True)
 class Table:
-    """This is a table whose cells are plain text. Each format escapes what it would read as markup."""
+    """A table whose cells are plain text. Each format escapes what it would read as markup."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]

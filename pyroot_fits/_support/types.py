@@ -1,4 +1,4 @@
-"""These type aliases are shared by the whole package."""
+"""Type aliases that the whole package shares."""
 
 from __future__ import annotations
 

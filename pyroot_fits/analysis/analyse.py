@@ -1,4 +1,4 @@
-"""`analyse` runs an analysis, from its file to its report."""
+"""Run an analysis, from its file to its report."""
 
 from __future__ import annotations
 
@@ -152,7 +152,7 @@ def _run_tasks(
 
 
 class _Jobs(Sequence[tuple[str, Job]]):
-    """These are the digests and jobs of some tasks, each made when it is asked for."""
+    """The digests and jobs of some tasks, each made when it is asked for."""
 
     def __init__(self, planner: Planner, tasks: Sequence[Task]) -> None:
         self._planner, self._tasks = planner, tasks

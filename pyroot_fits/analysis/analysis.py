@@ -1,4 +1,4 @@
-"""`Analysis` is the result of an analysis."""
+"""The result of an analysis."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _QUANTITIES_IN_A_TERMINAL = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """This is what `analyse` returns. It prints as tables.
+    """What `analyse` returns. It prints as tables.
 
     slices: each has `name`, `x`, `x_range`, `series`, `valid`, `failed_variations`, `parameters` and `fits`.
         A parameter has its `value`, `error`, `minos`, `fixed`, `systematic` (the lower, negative, and the
@@ -46,12 +46,12 @@ class Analysis:
 
     @property
     def valid(self) -> bool:
-        """This tells whether the fits of all slices, variations and trends are valid."""
+        """Whether the fits of all slices, variations and trends are valid."""
         return all(fit.valid for result in self._results for fit in result.fits)
 
     @property
     def warnings(self) -> list[str]:
-        """These are the warnings of the nominal fits, and of variations that fail or newly fit poorly."""
+        """The warnings of the nominal fits, and of variations that fail or newly fit poorly."""
         places: dict[tuple[bool, str], list[str]] = {}
         for result in self._results:
             nominal, *variations = result.fits

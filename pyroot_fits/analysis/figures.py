@@ -1,4 +1,4 @@
-"""This draws a quantity against the slices' x, with statistical bars, systematic boxes and trend curves."""
+"""Draw a quantity against the slices' x, with statistical bars, systematic boxes and trend curves."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _ROOM = 0.08  # around the data, as a share of their span
 
 
 class Figure(NamedTuple):
-    """This is a canvas with its `graphs` by name.
+    """A canvas with its `graphs` by name.
 
     `places` gives each slice's point, in shares of the canvas.
     """
@@ -116,7 +116,7 @@ def _tint(code: str, strength: float = 0.15) -> str:
 
 
 class _QuantityPanel:
-    """This is the `Panel` of the figure. Once it is drawn, it knows the `places` of its points."""
+    """The `Panel` of the figure. Once it is drawn, it knows the `places` of its points."""
 
     below = BELOW_FRAME
 

@@ -1,4 +1,4 @@
-"""The settings that a fit really gets are found here. Each parameter's name is checked against its model."""
+"""The settings that a fit really gets, with each parameter's name checked against its model."""
 
 from __future__ import annotations
 

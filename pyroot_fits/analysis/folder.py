@@ -50,7 +50,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
 
 
 class Folder:
-    """It replaces and deletes only the files that it has listed as its own."""
+    """An output folder, in which only the files that it has listed as its own are replaced or deleted."""
 
     def __init__(self, output: PathLike, inputs: Collection[Path]) -> None:
         self.path, self._inputs = prepare_folder(output), inputs

@@ -1,4 +1,4 @@
-"""A HEPData submission is written here, with a table for each quantity and series, and one for each trend."""
+"""Write a HEPData submission, with a table for each quantity and series, and one for each trend."""
 
 from __future__ import annotations
 

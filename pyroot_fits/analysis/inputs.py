@@ -1,4 +1,4 @@
-"""The inputs of many fits are read here, each once, and fingerprints are taken of what a fit depends on."""
+"""Read the inputs of many fits, each once, and take fingerprints of what a fit depends on."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _MOST_BYTES_KEPT = 2**30
 
 
 class Reader:
-    """This remembers what it has read, and why a reading failed. Beyond a gigabyte it forgets the oldest."""
+    """A memory of what was read, and of why a reading failed. Beyond a gigabyte it forgets the oldest."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -1,4 +1,4 @@
-"""A `Job` is one fit of one or more slices, with its JSON and pictures. It reads no input."""
+"""One fit of one or more slices, with its JSON and pictures. It reads no input."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ FIT_FILE = "fit"
 
 
 class Member(NamedTuple):
-    """This is a slice's one channel; or, if it is split, its several and the parameters kept `separate`."""
+    """A slice's one channel; or, if it is split, its several and the parameters kept `separate`."""
 
     channels: dict[str, Channel]
     separate: list[str] | None
@@ -36,7 +36,7 @@ class Member(NamedTuple):
 
 
 class JobOutput(NamedTuple):
-    """This is what a job hands back. Its lists have an entry for each slice, which is "" if all went well."""
+    """What a job hands back. Its lists have an entry for each slice, which is "" if all went well."""
 
     files: dict[str, bytes]  # the JSON of the `FitResult`, and the pictures; none if there was no fit
     refusals: list[str]  # why a slice is not in the fit
@@ -53,7 +53,7 @@ def _reason(error: Exception) -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """Its `members` are by their slices' names."""
+    """One fit for a worker. Its `members` are by their slices' names."""
 
     members: dict[str, Member]
     shared: list[str]

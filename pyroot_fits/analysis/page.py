@@ -1,4 +1,4 @@
-"""The report is one HTML page that needs no other file. It has the warnings, trends, tables and fits."""
+"""The report: one HTML page with the warnings, trends, tables and fits, which needs no other file."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class ShownFigure(NamedTuple):
 
 
 class _Placed(NamedTuple):
-    """This is a fit, and where it is on the page."""
+    """A fit, and where it is on the page."""
 
     title: str
     anchor: str

@@ -1,4 +1,4 @@
-"""A `Plan` is an analysis file, read and checked: its slices and variations, and what to fit and draw."""
+"""An analysis file, read and checked: its slices and variations, and what to fit and draw."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ _TREND_FIT_KEYS = (*PARAMETER_KEYS, "range", "exclude")
 
 
 class Variation(NamedTuple):
-    """This is one alternative of a source of systematic uncertainty, counted from 1."""
+    """One alternative of a source of systematic uncertainty, counted from 1."""
 
     source: str
     number: int
@@ -77,7 +77,7 @@ class Slice:
 
 
 class TrendSettings(NamedTuple):
-    """This is a `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
+    """A `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
 
     name: str
     quantity: str

@@ -1,4 +1,4 @@
-"""These keys of an analysis file change how its results look, and no fit."""
+"""The keys of an analysis file that change how its results look, and no fit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _LONGEST_KEYWORD = 128
 
 @dataclass(frozen=True)
 class Presentation:
-    """`symbols`, `ranges` and `logarithmic` go by the quantities' names, and "x"."""
+    """The look of the results. `symbols`, `ranges` and `logarithmic` go by quantity, and "x"."""
 
     title: str
     symbols: dict[str, Symbol]

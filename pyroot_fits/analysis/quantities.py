@@ -1,4 +1,4 @@
-"""Each slice's quantities, the derived ones too, are taken from the `FitResult` that the slice was in."""
+"""Take each slice's quantities, the derived ones too, from the `FitResult` that the slice was in."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _MOST_ALIKE, _MOST_ORDERS = 4, 48
 
 
 class Quantity(NamedTuple):
-    """This is a value from one fit, with its row of that fit's covariance factor."""
+    """A value from one fit, with its row of that fit's covariance factor."""
 
     value: float
     error: float
@@ -40,7 +40,7 @@ class Quantity(NamedTuple):
 
 
 class SliceFit(NamedTuple):
-    """This is what one fit says of one slice. `company` names all the slices that were in it.
+    """What one fit says of one slice. `company` names all the slices that were in it.
 
     Where alike terms could change places, `reordered` has the quantities for each other order.
     """

@@ -1,4 +1,4 @@
-"""The files of an analysis are written here: its JSON, tables, figures, HEPData submission and page."""
+"""Write the files of an analysis: its JSON, tables, figures, HEPData submission and page."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""An analysis has these tables: a summary, and each quantity's systematic budget by source."""
+"""The tables of an analysis: a summary, and each quantity's systematic budget by source."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def _places(slices: Sequence[SliceResult]) -> list[list[str]]:
 
 
 class Rounded:
-    """These are a measurement's numbers, all rounded to where its statistical error has two digits."""
+    """A measurement's numbers, all rounded to where its statistical error has two digits."""
 
     def __init__(self, measurement: Measurement) -> None:
         self._measurement = measurement

@@ -1,4 +1,4 @@
-"""These classes hold what an analysis finds: for each slice and trend, its quantities and its fits."""
+"""What an analysis finds: for each slice and trend, its quantities and its fits."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .systematics import Measurement, Shifts
 
 @dataclass(frozen=True)
 class FitSummary:
-    """This sums up one fit of a slice or a trend. `file` and `picture` are relative to the output folder.
+    """The summary of one fit of a slice or a trend. `file` and `picture` are relative to the output folder.
 
     A variation has the `significances` of its shifts by Barlow's test, and names those that were `left_out`.
     """
@@ -48,7 +48,7 @@ class FitSummary:
 
 @dataclass(frozen=True)
 class Fitted:
-    """This has a nominal fit's `parameters`, none if it failed, and `fits`: that one, then its variations."""
+    """A nominal fit's `parameters`, none if it failed, and its `fits`: that one, then its variations."""
 
     name: str
     series: str
@@ -95,7 +95,7 @@ class SliceResult(Fitted):
 
 @dataclass(frozen=True)
 class TrendResult(Fitted):
-    """`curve` holds x, the fitted values and their statistical errors, if the fit is valid."""
+    """A fitted trend. If it is valid, `curve` holds x, the values and their statistical errors."""
 
     quantity: str
     model: str

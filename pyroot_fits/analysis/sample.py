@@ -1,4 +1,4 @@
-"""The manual's sample analysis has pion pairs in kT and centrality, generated from a known R(mT)."""
+"""The manual's sample analysis: pion pairs in kT and centrality, generated from a known R(mT)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The settings of a fit are read here as an analysis states them, and one set is laid over another."""
+"""Read the settings of a fit as an analysis states them, and lay one set over another."""
 
 from __future__ import annotations
 

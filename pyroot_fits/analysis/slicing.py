@@ -32,7 +32,7 @@ _NUMBER = r"\d+(?:[.p]\d+)?"
 
 
 class _Step(NamedTuple):
-    """This is one interval of an axis, or one value of a field in the name."""
+    """One interval of an axis, or one value of a field in the name."""
 
     text: str
     place: float | None
@@ -41,7 +41,7 @@ class _Step(NamedTuple):
 
 @dataclass
 class Generated:
-    """`entries` are as `[[slice]]` would list them."""
+    """Generated slices, whose `entries` are as `[[slice]]` would list them."""
 
     entries: list[dict[str, Any]] = field(default_factory=list)
     x_symbol: Symbol | None = None
@@ -118,7 +118,7 @@ def _entries(cells: list[tuple[_Cell, Settings]], along: str, given: Settings) -
 
 
 def _place(rule: Any, along: str, index: int, step: _Step, count: int) -> dict[str, Any]:
-    """`x` and `x_range`: the step's own, or from a list, or through an expression."""
+    """Return `x` and `x_range`: the step's own, or from a list, or through an expression."""
     if rule is not None and not isinstance(rule, str):
         places = validation.sequence(rule, "x")
         if len(places) != count:

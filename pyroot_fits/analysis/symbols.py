@@ -1,4 +1,4 @@
-"""A quantity is written in ROOT's TLatex for figures, in LaTeX, and as plain text."""
+"""Write a quantity in ROOT's TLatex for figures, in LaTeX, and as plain text."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _FAULTY_IN_LATEX = re.compile(r"#sqrt(?!\{)|([_^])\{[^{}]*\}(?:[_^]\{[^{}]*\})?\
 
 
 class Symbol(NamedTuple):
-    """This is a quantity's symbol and unit in TLatex; or its `name`, which is never read as markup."""
+    """A quantity's symbol and unit in TLatex; or its `name`, which is never read as markup."""
 
     name: str
     markup: str = ""

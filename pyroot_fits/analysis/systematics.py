@@ -1,4 +1,4 @@
-"""A quantity's shifts under the variations become its systematic error here."""
+"""From a quantity's shifts under the variations to its systematic error."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def barlow_significance(shift: float, error: float, nominal_error: float) -> flo
 
 
 class Shifts(NamedTuple):
-    """These are the shifts under one variation, by quantity. The insignificant ones are `left_out`."""
+    """The shifts under one variation, by quantity. The insignificant ones are `left_out`."""
 
     source: str
     sizes: Mapping[str, float]
@@ -76,7 +76,7 @@ def _rms(shifts: list[float]) -> float:
 
 @dataclass(frozen=True)
 class Measurement:
-    """This is a value with its statistical `error`, and the `budget` of its systematic error by source."""
+    """A value with its statistical `error`, and the `budget` of its systematic error by source."""
 
     value: float
     error: float

@@ -1,4 +1,4 @@
-"""A plan becomes a list of fits here: which slices each holds, under which variation, and what it needs."""
+"""From a plan to a list of fits: which slices each holds, under which variation, and what it needs."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Task:
-    """This is one fit. `unread` says, by their names, why some slices are not among its `slices`."""
+    """One fit. `unread` says, by their names, why some slices are not among its `slices`."""
 
     slices: list[Slice]
     variation: Variation
@@ -42,7 +42,7 @@ class _Group(NamedTuple):
 
 
 class Planner:
-    """This makes a plan's tasks.
+    """The maker of a plan's tasks.
 
     Each job is made when it is due, since the data of all might not fit in memory.
     """

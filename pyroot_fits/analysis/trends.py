@@ -1,4 +1,4 @@
-"""A quantity is fitted against the slices' x here. Each variation repeats that, for the systematic errors."""
+"""Fit a quantity against the slices' x, and again under each variation for the systematic errors."""
 
 from __future__ import annotations
 
@@ -146,7 +146,7 @@ def _fit(
 
 
 class _Whitened(Model):
-    """This model gives linear combinations of another's values.
+    """A model of linear combinations of another's values.
 
     Its own coordinate numbers the combinations.
     """

@@ -1,4 +1,4 @@
-"""These functions check the types in an analysis file. Each error says where in the file it stands."""
+"""Check the types in an analysis file. Each error says where in the file it stands."""
 
 from __future__ import annotations
 

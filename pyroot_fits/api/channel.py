@@ -1,4 +1,4 @@
-"""`Channel` is one data set with its model. Its fields are where the options of a fit are declared."""
+"""`Channel`, one data set with its model. Its fields declare the options of a fit."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _ESTIMATORS = "by default the exact likelihood; " + "; ".join(
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """This is one data set with its model, for `fit_together`.
+    """One data set with its model, for `fit_together`.
 
     It takes the arguments of `fit`, and `constants`.
 

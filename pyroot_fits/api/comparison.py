@@ -1,4 +1,4 @@
-"""`compare` fits the same data with every estimator, to show whether the choice matters."""
+"""Fit the same data with every estimator, to show whether the choice matters."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _TERMINAL_WIDTH = 120
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """This is what `compare` returns. It prints as a table, and `comparison["neyman"]` is that fit's result.
+    """What `compare` returns. It prints as a table, and `comparison["neyman"]` is that fit's result.
 
     fits: a `FitResult` for each estimator, the likelihood first.
     refused: why an estimator could not be used at all.
@@ -40,12 +40,12 @@ class Comparison:
 
     @property
     def baseline(self) -> FitResult:
-        """This is the likelihood fit, from which the shifts are measured."""
+        """The likelihood fit, from which the shifts are measured."""
         return next(iter(self.fits.values()))
 
     @property
     def shifts(self) -> dict[str, dict[str, float]]:
-        """These are each valid fit's shifts from the likelihood fit, by parameter, in that fit's errors."""
+        """Each valid fit's shifts from the likelihood fit, by parameter, in that fit's errors."""
         base = self.baseline
         free = [name for name in base.values if name not in base.fixed]
         return {
@@ -56,7 +56,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        """This says in a sentence whether the estimator matters, which it does from a shift of 0.3 σ."""
+        """A sentence on whether the estimator matters, which it does from a shift of 0.3 σ."""
         likelihood = self.baseline.estimator
         if not self.baseline.valid:
             return f"No verdict: the {likelihood} fit is not valid."

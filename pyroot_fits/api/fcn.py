@@ -1,4 +1,4 @@
-"""`FCN` is the χ² of a fit, for the user's own TVirtualFitter or TMinuit."""
+"""The χ² of a fit, for the user's own TVirtualFitter or TMinuit."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ from .result import FitResult, reviewed
 
 
 class FCN(ProblemFCN):
-    """This is the χ² of some data, a model and an estimator, for your own TVirtualFitter or TMinuit.
+    """The χ² of some data, a model and an estimator, for your own TVirtualFitter or TMinuit.
 
     {options}
     plain: take no short cut, so that each call sums the estimator's own term over every bin.

@@ -1,4 +1,4 @@
-"""A saved result is loaded here.
+"""Load a saved result.
 
 The document holds the data too, so that it can be drawn and used for toys.
 """

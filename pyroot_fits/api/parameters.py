@@ -20,7 +20,7 @@ from ..models.model import Model, Ranges, Values, by_role, counterparts
 
 
 class Sharing(NamedTuple):
-    """For each channel, `names` leads from its shared parameters to the names that they have in the fit."""
+    """What channels share: for each, `names` leads from its shared parameters to those of the fit."""
 
     names: list[dict[str, str]]
     diagnostics: tuple[Diagnostic, ...]
@@ -107,7 +107,7 @@ Resolve = Callable[[str], Iterable[str]]  # from a name as a user writes it to t
 
 @dataclass
 class Choices:
-    """This is what a user asked for, by the fit's names of the parameters.
+    """What a user asked for, by the fit's names of the parameters.
 
     Later choices replace earlier ones.
     """

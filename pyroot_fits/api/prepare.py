@@ -95,7 +95,7 @@ def _joined(
     tie: Any = None,
     overall: tuple[Any, Any, Any, Any] = (None,) * 4,
 ) -> Problem:
-    """`overall` holds the start, fix, limits and constraints that are not a channel's own."""
+    """Join channels into a problem. `overall` holds the choices that are not a channel's own."""
     prepared = [channel for _, channel in channels]
     prepared = with_names(prepared, sharing) if sharing else prepared
     if tie is not None:

@@ -1,4 +1,4 @@
-"""`FitResult` is what a fit returns, and `ChannelResult` is one channel's part of it."""
+"""`FitResult`, what a fit returns, and `ChannelResult`, one channel's part of it."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ PLAIN_FIELDS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """This is what `fit` and `fit_together` return. It prints as a table.
+    """What `fit` and `fit_together` return. It prints as a table.
 
     values, errors: the fitted values and their errors, by the parameters' names.
     value_array, covariance: arrays in the order of `values`. A fixed parameter has a covariance of zero.
@@ -118,12 +118,12 @@ class FitResult:
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
-        """These are the parameters of each term, by its label, if the model is a sum."""
+        """The parameters of each term, by its label, if the model is a sum."""
         return self._only_channel("a list of terms").terms
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """These are each term's counts within the fit range, and their error, if the model is a sum.
+        """Each term's counts within the fit range, and their error, if the model is a sum.
 
         A lone shape with an area, such as `gausn`, has one too. They exist for histograms.
         Excluded regions count too, so that side bands give the background under a peak.
@@ -132,7 +132,7 @@ class FitResult:
 
     @property
     def least_squares_bias(self) -> dict[str, float] | None:
-        """For the points of a correlation function, this is about what least squares adds to each value."""
+        """About what least squares adds to each value, for the points of a correlation function."""
         with contextlib.suppress(MissingCodeError):
             return self.known.get(("least_squares_bias", "")) or least_squares_bias(self.estimate)
         return None
@@ -317,7 +317,7 @@ class FitResult:
 
 @dataclass(frozen=True, repr=False)
 class ChannelResult:
-    """This is one channel's part of a simultaneous fit.
+    """One channel's part of a simultaneous fit.
 
     name, model: the channel's name and its model.
     values, errors, minos: as in `FitResult`, but by the model's own names.
@@ -369,7 +369,7 @@ class ChannelResult:
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
-        """These are the parameters of each term of a sum, or contribution to a correlation function."""
+        """The parameters of each term of a sum, or contribution to a correlation function."""
         return {label: term.parameters for label, term in self.model.summands().items()}
 
     @np.errstate(all="ignore")
@@ -395,7 +395,7 @@ class ChannelResult:
 
     @property
     def yields(self) -> dict[str, tuple[float, float]]:
-        """These are each term's counts within the fit range, and their error, for a histogram's model."""
+        """Each term's counts within the fit range, and their error, for a histogram's model."""
         if ("yields", self.name) not in self.whole.known:
             are_counts = self.prepared.dataset.fit_bins.is_extensive and not self.model.norm_parameter
             labels = self.terms if are_counts else {}
@@ -406,7 +406,7 @@ class ChannelResult:
 
     @property
     def yield_unit(self) -> str:
-        """This says what `yields` count, since a histogram may be scaled or weighted."""
+        """What `yields` count, since a histogram may be scaled or weighted."""
         return str(self.whole.known.get(("yield_unit", self.name)) or yield_unit(self.prepared.dataset))
 
     @one_thread_at_a_time()

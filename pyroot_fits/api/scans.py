@@ -1,4 +1,4 @@
-"""Profile intervals, scans and two-parameter contours are found here, by the parameters' names."""
+"""Profile intervals, scans and two-parameter contours of a finished fit, by the parameters' names."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from ..minimiser.profiles import LowerMinimumError, Profiler
 
 
 class ScannedFit(NamedTuple):
-    """This is what a scan's figure needs of the fit: each scanned parameter's notation, value and error."""
+    """What a scan's figure needs of the fit: each scanned parameter's notation, value and error."""
 
     notations: tuple[Notation, ...]
     values: tuple[float, ...]
@@ -41,7 +41,7 @@ class ScannedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    """This is a scan of one parameter, in which the others are fitted again at each step.
+    """A scan of one parameter, in which the others are fitted again at each step.
 
     parameter, values: its name, and the values at which it was held.
     delta_chi2: the rise of χ² at each value; NaN where that fit failed.
@@ -55,7 +55,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Contour:
-    """This is the outline of the region that holds two parameters at once.
+    """The outline of the region that holds two parameters at once.
 
     parameters, best: their names, and their fitted values.
     confidence: the probability that such a region holds both true values.

@@ -1,4 +1,4 @@
-"""A problem is written as JSON here, and read back: its settings, its models and its data.
+"""Write a problem as JSON, and read it back: its settings, its models and its data.
 
 A plain fit's only channel is spread over the document itself; a simultaneous fit has `channels`.
 """
@@ -135,7 +135,7 @@ def stored_channels(stored: dict[str, Any]) -> dict[str, tuple[dict[str, Any], d
 
 
 def problem_from_json(stored: dict[str, Any], best: Values, model: Any, tie: Mapping[str, Any]) -> Problem:
-    """`model` and `tie` bring back what was code. `model` may be a dictionary by the channels' names."""
+    """Return a stored problem. `model`, maybe by the channels' names, and `tie` bring back its code."""
     settings = stored["settings"]
     channels = [
         _channel(name, *entry, best, model.get(name) if isinstance(model, Mapping) else model, tie)
@@ -234,7 +234,7 @@ def _stored_curve(
 
 
 class MissingCodeError(InputError):
-    """This is raised if a loaded result is asked for something that needs a model or a tie which was code."""
+    """The error for what a loaded result cannot give without a model or a tie that was code."""
 
 
 def _tie(stored: dict[str, Any], name: str, best: Values, given: Any) -> Tie:

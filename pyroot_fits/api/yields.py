@@ -1,4 +1,4 @@
-"""A yield is one term of a histogram's model, summed over the fit range."""
+"""Yields: the terms of a histogram's model, each summed over the fit range."""
 
 from __future__ import annotations
 

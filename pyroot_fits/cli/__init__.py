@@ -1,4 +1,4 @@
-"""This is the command line.
+"""The command line.
 
 Each command parses, calls the library and prints; ROOT is imported only once a command needs it.
 """

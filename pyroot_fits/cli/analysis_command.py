@@ -1,4 +1,4 @@
-"""This is the command for a whole analysis."""
+"""The command for a whole analysis."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""These commands fit a user's own data."""
+"""The commands that fit a user's own data."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The declared options become flags here, and parsed flags become keywords again."""
+"""From the declared options to flags, and from parsed flags back to keywords."""
 
 from __future__ import annotations
 

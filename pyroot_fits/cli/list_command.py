@@ -1,4 +1,4 @@
-"""This command shows what a file holds."""
+"""The command that shows what a file holds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A command's result goes to the terminal, to JSON and to a figure. Their flags are here."""
+"""Send a command's result to the terminal, to JSON and to a figure, as its flags ask."""
 
 from __future__ import annotations
 

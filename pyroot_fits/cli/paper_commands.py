@@ -1,4 +1,4 @@
-"""These commands run and check the paper's study."""
+"""The commands that run and check the paper's study."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""This is the parser of the command line, with the little that all commands share."""
+"""The parser of the command line, with the little that all commands share."""
 
 from __future__ import annotations
 

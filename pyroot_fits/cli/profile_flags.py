@@ -1,4 +1,4 @@
-"""Profiles and contours get their flags, numbers and pictures on the command line here."""
+"""The flags, numbers and pictures of profiles and contours on the command line."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def _picture(plot: str, names: Sequence[str]) -> Path:
 
 
 class Scans:
-    """These are the profiles and contours that the flags ask for.
+    """The profiles and contours that the flags ask for.
 
     One that fails is None, and has a warning.
     """

@@ -1,4 +1,4 @@
-"""This command runs toy ensembles."""
+"""The command that runs toy ensembles."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""This layer holds counts, variances and edges, and the readers that produce them."""
+"""Explicit data, free of guesses: histograms, points, and the statistics of each kind of bins."""

@@ -32,7 +32,7 @@ _MOMENTS_OF_A_SQUARED_NORMAL = np.array([[1.0], [2], [0], [8], [0], [2], [0]])
 
 @dataclass(frozen=True)
 class Weights:
-    """This is what is known of the weights behind each array of effective counts, beside their sums."""
+    """What is known of the weights behind each array of effective counts, beside their sums."""
 
     variances: tuple[Array, ...]
     units: tuple[Array | float, ...] = ()  # the content that one effective count stands for
@@ -55,7 +55,7 @@ def _part_of(values: Any, which: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class FitBins(abc.ABC):
-    """These are some bins of a histogram, or some measured points, with what was observed in each.
+    """Some bins of a histogram, or some measured points, with what was observed in each.
 
     A subclass is a kind of data, and holds its statistics alone. A bin's *prediction* is the model's value
     times `scale`: an expected count, a ratio, an efficiency or a value.
@@ -255,7 +255,10 @@ def for_kind(table: Mapping[type, Entry], bins: FitBins) -> Entry:
 
 
 class PointBins(FitBins):
-    """Each entry is a value with a Gaussian error. Its prediction is the true value."""
+    """Values y with Gaussian errors σ. The prediction f is the true value.
+
+    The deviance is (y − f)² / σ², and the information 1/σ².
+    """
 
     kind, noun = POINTS, "a point"
     lowest = -math.inf
@@ -323,14 +326,14 @@ class PointBins(FitBins):
 
 
 class MeanWeightBins(PointBins):
-    """Each bin is the mean weight of its pairs, with the error of a mean."""
+    """The mean weight of each bin's pairs, with the error of a mean."""
 
     def _pairs(self) -> Array:
         assert self.weights is not None and self.weights.pairs is not None
         return self.weights.pairs
 
     def scatter(self, prediction: Array) -> BinScatter:
-        """A single pair has no variance of its own, and tests nothing."""
+        """Return the scatter of the means. A single pair has no variance of its own, and tests nothing."""
         assert self.weights is not None
         (means, errors), pairs, ones = self.observed, self._pairs(), np.ones(len(self))
         own, norm = self.weights.variances[0] / errors**2, 1 - 1 / pairs

@@ -37,7 +37,7 @@ _REACH = 7  # σ: less likely counts add nothing to an expectation
 
 
 class CountedBins(FitBins):
-    """These bins hold counts.
+    """Bins that hold counts.
 
     Each of `observed` is an array of them, effective ones if entries have weights.
     """
@@ -145,7 +145,11 @@ def likely_counts(mean: Array, nodes: int, trials: Array | None = None) -> tuple
 
 
 class HistogramBins(CountedBins):
-    """Each bin holds a Poisson count n. Its prediction is the expected count."""
+    """Poisson counts n. The prediction E is the expected count.
+
+    The deviance is 2 [E − n + n ln(n/E)] (Csanád et al., Sec. 3.6). Its slope is 1 − n/E, its curvature n/E²,
+    and the information 1/E.
+    """
 
     kind, noun = HISTOGRAM, "a histogram"
     is_extensive = True
@@ -185,7 +189,7 @@ class HistogramBins(CountedBins):
         return self.total(prediction)
 
     def scatter(self, prediction: Array) -> BinScatter:
-        """For any weights, (S − E)² − V has the variance 2σ⁴, and the third cumulant 8σ⁶ + 4 κ₃²."""
+        """Return the scatter: for any weights, (S − E)² − V has the cumulants 2σ⁴ and 8σ⁶ + 4 κ₃²."""
         assert self.weights is not None
         (counts,), (own,), (spread,) = self.observed, self.weights.variances, self.weights.spreads
         expected = np.maximum(prediction, SMALLEST_PREDICTION)
@@ -223,7 +227,7 @@ class HistogramBins(CountedBins):
 
 
 class BinomialBins(CountedBins):
-    """Each bin holds two counts. The prediction says how their sum is shared, and toys keep that sum."""
+    """Two counts in each bin. The prediction says how their sum is shared, and toys keep that sum."""
 
     @abc.abstractmethod
     def _shares(self, prediction: Array) -> tuple[Array, Array]:
@@ -309,7 +313,11 @@ class BinomialBins(CountedBins):
 
 
 class RatioBins(BinomialBins):
-    """Each bin holds a signal A and a reference B. Its prediction F is the ratio of their means."""
+    """A signal A and a reference B in each bin. The prediction F is the ratio of their means.
+
+    Given A + B, A is binomial with the probability F / (1 + F), which gives the CF likelihood of Csanád et
+    al., Sec. 3.7. Its slope is (B − A/F) / (1 + F), and the information (A + B) / [F (1 + F)²].
+    """
 
     kind, noun = RATIO, "a ratio"
 
@@ -360,7 +368,7 @@ class RatioBins(BinomialBins):
 
 
 class PoissonRatioBins(RatioBins):
-    """This is a ratio whose toys draw A and B anew, where B has its contents here for its mean."""
+    """A ratio whose toys draw A and B anew, where B has its contents here for its mean."""
 
     def _mean_signal(self, prediction: Array) -> Array:
         return prediction * self.observed[1]
@@ -386,7 +394,10 @@ class PoissonRatioBins(RatioBins):
 
 
 class EfficiencyBins(BinomialBins):
-    """Each bin holds the entries that passed and those that failed. Its prediction is the efficiency."""
+    """The entries k that passed and f that failed. The prediction ε is the efficiency.
+
+    Given k + f, k is binomial. The slope is f / (1 − ε) − k/ε, and the information (k + f) / [ε (1 − ε)].
+    """
 
     kind, noun = EFFICIENCY, "an efficiency"
     highest = 1 - 2.0**-53

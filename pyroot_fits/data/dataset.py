@@ -1,4 +1,4 @@
-"""A `Dataset` is the data of one fit, with the bins or points that are chosen for it."""
+"""The data of one fit, with the bins or points that are chosen for it."""
 
 from __future__ import annotations
 

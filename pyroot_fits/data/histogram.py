@@ -1,4 +1,4 @@
-"""`Histogram` is the package's own histogram: a private copy of contents, variances and edges."""
+"""The package's own histogram: a private copy of contents, variances and edges."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ Parts = dict[tuple[str, int], Array]
 
 
 class Histogram:
-    """These are bin contents in one to three dimensions, without under- and overflow.
+    """Bin contents in one to three dimensions, without under- and overflow.
 
     counts: the contents, as an array. The histogram's `shape` and `dimensions` are that array's.
     edges: an array for each axis, or just the array in one dimension. The default is unit bins from 0.
@@ -148,7 +148,7 @@ class Histogram:
         return total
 
     def __radd__(self, start: int) -> Histogram:
-        """`sum` starts from 0."""
+        """Let `sum` start from 0."""
         return self if isinstance(start, int) and start == 0 else NotImplemented
 
     def __mul__(self, factor: float) -> Histogram:
@@ -388,7 +388,7 @@ def parts_of_sum(summands: list[tuple[Array, Parts]]) -> Parts:
 
 
 class WeightSums(NamedTuple):
-    """These are the sums S of weights in some bins, and the sums V of their squares."""
+    """The sums S of weights in some bins, and the sums V of their squares."""
 
     sums: Array
     squares: Array

@@ -1,4 +1,4 @@
-"""Arrays, histograms and points are written into JSON documents here, and read back."""
+"""Write arrays, histograms and points into JSON documents, and read them back."""
 
 from __future__ import annotations
 

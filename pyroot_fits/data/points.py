@@ -1,4 +1,4 @@
-"""`Points` are measured values with Gaussian errors, at any coordinates."""
+"""Measured values with Gaussian errors, at any coordinates."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ FROM_SCATTER = Note(
 
 
 class Points:
-    """These are values with errors, such as a published correlation function.
+    """Values with errors, such as a published correlation function.
 
     They are fitted by least squares.
 

@@ -31,7 +31,7 @@ _LEAST_NET_SHARE = 0.1  # of the overall S/V: neighbours that suggest less have 
 
 
 class Variances(NamedTuple):
-    """This is the expectation of each bin's V, and the typical square of one entry's weight."""
+    """The expectation of each bin's V, and the typical square of one entry's weight."""
 
     expected: Array
     of_an_entry: Array
@@ -105,7 +105,7 @@ def draw_sums(random: np.random.RandomState, means: Array, variances: Variances)
 
 @dataclass(frozen=True)
 class SignedWeights(Weights):
-    """Each side has its own `variances`, and those that its neighbours suggest. A quotient has two sides."""
+    """Each side's own `variances`, and those that its neighbours suggest. A quotient has two sides."""
 
     around: tuple[Variances, ...] = ()
     denominator: Array | None = None  # that which the neighbours suggest
@@ -119,7 +119,10 @@ class SignedWeights(Weights):
 
 
 class SignedBins(PointBins):
-    """Each bin holds a sum of weights. Its prediction is the expected sum, which may be zero or negative."""
+    """Sums S of weights. The prediction E is the expected sum, which may be zero or negative.
+
+    The deviance is (S − E)² / Ṽ, where Ṽ is the Σw² that the bin's neighbours suggest.
+    """
 
     kind, noun = SIGNED, "a signed histogram"
     is_extensive = True
@@ -165,7 +168,7 @@ class SignedBins(PointBins):
         return self.signed_weights.variances[0] / self.observed[1] ** 2
 
     def scatter(self, prediction: Array) -> BinScatter:
-        """For any weights, (S − E)² − V has the variance 2σ⁴. Their third moment is only guessed."""
+        """Return the scatter: for any weights, (S − E)² − V has the variance 2σ⁴. Its skew is a guess."""
         errors, entries, ones = self.observed[1], self._entries(), np.ones(len(self))
         own = self._own_variance(prediction)
         misfit = variance_ratio(own, ones, entries)
@@ -214,7 +217,7 @@ class SignedBins(PointBins):
 
 
 class SignedRatioBins(SignedBins):
-    """Each bin holds a quotient P/T, here A/B. `estimators/signed.py` says what is `observed`."""
+    """Quotients P/T of signed sums, here A/B. `estimators/signed.py` says what is `observed`."""
 
     kind, noun = SIGNED_QUOTIENT, "a signed ratio"
     is_extensive = False
@@ -314,7 +317,7 @@ class SignedRatioBins(SignedBins):
 
 
 class SignedEfficiencyBins(SignedRatioBins):
-    """Its two sides are the entries that passed and those that failed. Its prediction may leave 0 to 1."""
+    """Signed sums of the entries that passed and those that failed. The prediction may leave 0 to 1."""
 
     noun, second_role = "a signed efficiency", "total"
 

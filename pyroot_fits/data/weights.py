@@ -42,7 +42,7 @@ _BINS_AT_ONCE = 10_000
 
 
 class EffectiveCounts(NamedTuple):
-    """These are contents divided by their unit.
+    """Contents divided by their unit, ⟨w²⟩/⟨w⟩.
 
     If the weights differ within bins, they are not Poisson counts.
 
@@ -125,7 +125,7 @@ def _own(sums: Array, squares: Array) -> tuple[Array, Array]:
 
 
 class _SmoothFit(NamedTuple):
-    """Its values; the terms of its logarithm; and how their coefficients move when each bin is left out."""
+    """A trend: its values, the terms of its logarithm, and how these move when each bin is left out."""
 
     values: Array
     terms: Array
@@ -276,7 +276,7 @@ def _merged(blocks: Array) -> Array:
 
 
 class BinScatter(NamedTuple):
-    """This says how weighted bins scatter, with an entry for each. The `residual` is what pulls on the fit.
+    """How weighted bins scatter, with an entry for each. The `residual` is what pulls on the fit.
 
     The residual is a sum over the bin's entries, so its square less `own` is one over pairs of entries.
     """
@@ -320,7 +320,7 @@ def spread_of(deviation: float) -> float:
 
 
 class WeightedSums(NamedTuple):
-    """These are a toy's sums of weights and of their squares, in units of `unit` and of its square."""
+    """A toy's sums of weights and of their squares, in units of `unit` and of its square."""
 
     sums: Array
     squares: Array

@@ -1,1 +1,1 @@
-"""These are the statistics that a fit minimises. They need only NumPy."""
+"""The statistics that a fit minimises. They need only NumPy."""

@@ -1,4 +1,4 @@
-"""The estimators are listed here by name, each with its term and its rule for empty bins."""
+"""The estimators by name, each with its term and its rule for empty bins."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ EMPTY_BIN_RULES = ("keep", "paper")
 
 @dataclass(frozen=True)
 class Estimator:
-    """This is a statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
+    """A statistic to minimise: a sum over bins, on the χ² scale (one σ raises it by 1).
 
     name: what results call it.
     term: a function of arrays that gives each bin's contribution. It never sees a count or a ratio that is

@@ -1,4 +1,4 @@
-"""These are the χ² terms of a bin with k passed and f failed entries, and the fitted efficiency ε."""
+"""The χ² terms of a bin with k passed and f failed entries, and the fitted efficiency ε."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The two recommended likelihoods are summed over bins here, with their data-only parts summed once.
+"""The sums over bins of the two recommended likelihoods, with their data-only parts summed once.
 
 The parts are large and cancel, so these serve only while rounding stays far below what HESSE resolves.
 Where a prediction is not positive they return a number that is not finite.
@@ -35,6 +35,7 @@ def _ones(size: int) -> Array:
 
 
 def likelihood(observed: Array) -> FastSum | None:
+    """Return the sum of 2 [E − O + O ln(O/E)] as a function of E, or None at too many counts."""
     total = observed.sum()
     if total > _MOST_COUNTS:
         return None
@@ -44,6 +45,7 @@ def likelihood(observed: Array) -> FastSum | None:
 
 
 def cf_likelihood(signal: Array, reference: Array) -> FastSum | None:
+    """Return 2 Σ [(A + B) ln(1 + F) − A ln F] plus the data's own part, or None at too many counts."""
     both = signal + reference
     if both.sum() > _MOST_COUNTS:
         return None

@@ -1,4 +1,4 @@
-"""These are the χ² terms of a histogram's bin. Sections are those of Csanád et al."""
+"""The χ² terms of a histogram's bin, with the count O and its expectation E. Sections are Csanád et al.'s."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One bin's likelihood term gets its exact moments here. The counts are Poisson, or binomial given A + B."""
+"""The exact moments of one bin's likelihood term. The counts are Poisson, or binomial given A + B."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _MOST_BINS_UNPOOLED = 200
 
 
 class Moments(NamedTuple):
-    """These are central moments of the term d and the standardised count z. So `dz` is E[(d − mean) z]."""
+    """Central moments of the term d and the standardised count z. So `dz` is E[(d − mean) z]."""
 
     mean: Array
     dd: Array

@@ -1,4 +1,4 @@
-"""This is the χ² term of a measured point."""
+"""The χ² term of a measured point."""
 
 from __future__ import annotations
 

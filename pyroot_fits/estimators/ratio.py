@@ -1,4 +1,4 @@
-"""These are the χ² terms of signal A over reference B, with fitted ratio F.
+"""The χ² terms of a signal A over a reference B, with the fitted ratio F.
 
 Sections are those of Csanád et al.
 """

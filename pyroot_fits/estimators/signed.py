@@ -1,4 +1,4 @@
-"""This is the χ² term of a quotient P/T whose sums have weights of both signs."""
+"""The χ² term of a quotient P/T whose sums have weights of both signs."""
 
 from __future__ import annotations
 

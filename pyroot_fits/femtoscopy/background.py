@@ -1,4 +1,4 @@
-"""A background is a factor on a correlation function. One without parameters is a model of its own here."""
+"""Backgrounds, which are factors on a correlation function, and the models of those without parameters."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class _WithoutParameters(Model):
 
 
 class FixedFunction(_WithoutParameters):
-    """This is a Python function of the coordinates alone."""
+    """A Python function of the coordinates alone."""
 
     def __init__(self, function: Callable[..., Any], dimensions: int) -> None:
         self.name, self.dimensions = getattr(function, "__name__", "function"), dimensions
@@ -58,7 +58,7 @@ class FixedFunction(_WithoutParameters):
 
 
 class SimulatedShape(_WithoutParameters):
-    """These are a histogram's values, or points. In 1D, lines join them; in 3D, each fills its bin."""
+    """A histogram's values, or points. In 1D, lines join them; in 3D, each fills its bin."""
 
     def __init__(self, shape: Histogram | Points) -> None:
         if isinstance(shape, Points) and shape.dimensions > 1:

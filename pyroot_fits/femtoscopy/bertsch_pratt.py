@@ -1,4 +1,4 @@
-"""These correlation functions depend on q_out, q_side and q_long, which are the x, y and z axes."""
+"""Correlation functions of q_out, q_side and q_long, which are the x, y and z axes."""
 
 from __future__ import annotations
 
@@ -94,7 +94,7 @@ def factorised_peak(q: Array) -> Enhancement | None:
 
 
 class BertschPratt(BoseEinstein):
-    """This is a source with three radii.
+    """A source with three radii.
 
     `q_inv` holds each bin's mean Q_inv, in the axes' unit and variable.
     """

@@ -1,4 +1,4 @@
-"""These are the correlation functions of identical bosons, with or without the Coulomb force."""
+"""The correlation functions of identical bosons, with or without the Coulomb force."""
 
 from __future__ import annotations
 
@@ -122,7 +122,7 @@ def spherical_enhancement(q: Array, alpha: float | None, options: BosonOptions) 
 
 
 class BoseEinstein(Femtoscopic):
-    """This is a Lévy source of identical bosons.
+    """A Lévy source of identical bosons.
 
     Its shape has the parameters of `source`, and a free alpha.
     """
@@ -240,7 +240,7 @@ class BoseEinstein(Femtoscopic):
 
 
 class Spherical(BoseEinstein):
-    """This source has one radius. It is a function of Q_inv, or with `mt` of |q| in the LCMS."""
+    """A source with one radius, in fm, as a function of Q_inv, or with `mt` of |q| in the LCMS."""
 
     def __init__(
         self, name: str, alpha: float | None, options: BosonOptions, resolution: Resolution | None = None

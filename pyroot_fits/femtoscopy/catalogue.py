@@ -1,4 +1,4 @@
-"""The femtoscopic models are listed here by name, with the options that each takes."""
+"""The femtoscopic models by name, with the options that each takes."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A correlation function with feed-down or a background is put together from its parts here.
+"""A correlation function with feed-down or a background, put together from its parts.
 
 A/B = norm · [1 + λ (C − 1) + Σ λᵢ (Cᵢ − 1)] · baseline · background
 """
@@ -31,7 +31,7 @@ _ROUNDING = 1e-9
 
 
 class Composite(CorrelationFunction):
-    """This is a `genuine` correlation function with some parents, by their names, and maybe a background."""
+    """A `genuine` correlation function with some parents, by their names, and maybe a background."""
 
     def __init__(self, genuine: Femtoscopic, parents: Mapping[str, Parent], background: Model | None) -> None:
         self.name, self.options, self.dimensions = genuine.name, genuine.options, genuine.dimensions

@@ -1,4 +1,4 @@
-"""The minima of a correlation function with feed-down or a background are sought here, part by part."""
+"""The search for the minima of a correlation function with feed-down or a background, part by part."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 
 class CompositeMinima:
-    """These are the minima of a curve of several parts, `best_first`, with their χ².
+    """The minima of a curve of several parts, `best_first`, with their χ².
 
     Each part makes its own guesses, on data from which the others are divided out. All then descend together,
     while the `known` values are held.

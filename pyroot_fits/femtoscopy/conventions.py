@@ -1,4 +1,4 @@
-"""An axis may be q or k* = q/2. Which it is, is read from its names here, and tried on the data."""
+"""Tell whether an axis is q or k* = q/2: from its names, and by trying both on the data."""
 
 from __future__ import annotations
 

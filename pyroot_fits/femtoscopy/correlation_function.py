@@ -42,7 +42,7 @@ def decay(exponent: Array) -> Array:
 
 
 class CorrelationFunction(Model):
-    """This is any model of A/B against the pairs' relative momentum, whose axes the `options` describe."""
+    """Any model of A/B against the pairs' relative momentum, whose axes the `options` describe."""
 
     norm_parameter = "norm"
     options: Options
@@ -60,7 +60,7 @@ class CorrelationFunction(Model):
 
 
 class Femtoscopic(CorrelationFunction):
-    """This is the correlation function of one kind of pair.
+    """The correlation function of one kind of pair.
 
     Its parameters are norm, strength, those of the shape, and the baseline's.
 

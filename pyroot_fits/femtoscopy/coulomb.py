@@ -1,4 +1,4 @@
-"""This module computes the Coulomb final-state interaction of two charged particles.
+"""The Coulomb final-state interaction of two charged particles.
 
 The wave function is integrated over the source in momentum space, along a ray of complex momenta on which
 the integrand is smooth: all q then share one grid. docs/method/coulomb.md has the derivation.
@@ -48,7 +48,7 @@ def gamow_factor(q: Array, mass: float, charges: float = 1) -> Array:
 
 
 class CoulombIntegral:
-    """This is I(q) = ∫ D(r) |ψ_q(r)|² d³r, for the Coulomb wave function and a spherical Lévy source.
+    """The integral I(q) = ∫ D(r) |ψ_q(r)|² d³r, of the Coulomb wave function over a spherical Lévy source.
 
     D(r) has the Fourier transform f(p) = exp(−|p radius/ħc|^alpha), and C = 1 − strength + strength · I.
     `q` is Q_inv in GeV/c, in any order; `mass` is twice the reduced mass in GeV; the radius is in fm.
@@ -126,7 +126,7 @@ def _ray() -> tuple[Array, Array]:
 
 @functools.lru_cache(maxsize=32)  # toys and refits ask for the same q
 def _linear_functional(packed_q: bytes, *pair: float) -> tuple[Array, Array]:
-    """`_functional_part` for sorted q, in parts that other ranges and the blocks of a large fit share."""
+    """Return `_functional_part` for sorted q, in parts that other ranges and blocks share."""
     q = np.frombuffer(packed_q)
     breaks = np.flatnonzero(np.diff(np.floor(np.log(np.maximum(q, SMALLEST_Q))))) + 1
     offsets, weights = zip(

@@ -1,4 +1,4 @@
-"""This module tests whether data show the Coulomb dip that their model has."""
+"""Test whether data show the Coulomb dip that their model has."""
 
 from __future__ import annotations
 

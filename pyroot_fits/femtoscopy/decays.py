@@ -1,4 +1,4 @@
-"""A pair of parents decays to a pair of daughters. The k* that they end at follows from kinematics here.
+"""The k* of a pair of daughters, from that of their parents and the kinematics of the decays.
 
 The relative rapidity η of two particles has cosh η = (s − m₁² − m₂²) / 2m₁m₂. An isotropic decay, which gives
 the daughter the rapidity y, spreads cosh η evenly from cosh(η − y) to cosh(η + y). The pairs' density in
@@ -43,7 +43,7 @@ class Smearing(NamedTuple):
 
 
 class Decays(NamedTuple):
-    """These are the masses of two parents and of their daughters, and the rapidity that each decay gives."""
+    """The masses of two parents and of their daughters, and the rapidity that each decay gives."""
 
     parents: Masses
     daughters: Masses

@@ -25,7 +25,7 @@ _CORRELATED = (0.03, 0.5)  # GeV/c; few parents lie below this span of k*, and a
 
 
 class DecayMatrix:
-    """This is an experiment's own smearing: simulated pairs, with the parents on x and the daughters on y.
+    """An experiment's own smearing: simulated pairs, with the parents on x and the daughters on y.
 
     Its axes are in `unit`, and in the variable `axis`. If that is None, its titles tell, or else it is k*.
     """
@@ -64,7 +64,7 @@ class DecayMatrix:
 
 
 class Parent(Femtoscopic):
-    """This is the `pair`'s correlation function, if a share came from these parents and the rest were flat.
+    """The `pair`'s correlation function, if a share came from these parents and the rest were flat.
 
     It has the pair's axis, baseline and resolution. `interaction` is the parents' own model, in k* and GeV/c.
     """

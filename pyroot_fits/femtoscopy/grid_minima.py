@@ -1,4 +1,4 @@
-"""A shape can have several minima. They are found here by a grid, and a short descent from its best nodes."""
+"""Find the minima of a shape by a grid, and a short descent from its best nodes."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _DESCENTS = (1, 2, 6, 12)  # by the number of the grid's dimensions
 
 
 class GridMinima:
-    """These are the minima of a 1D model's χ², from the grid of its `trials`. The `known` values are held."""
+    """The minima of a 1D model's χ², from the grid of its `trials`. The `known` values are held."""
 
     def __init__(self, model: Femtoscopic, rates: Rates, known: Values) -> None:
         trials = model.trials

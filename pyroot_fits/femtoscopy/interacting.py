@@ -1,4 +1,4 @@
-"""These pairs have a final-state interaction, and come from a Gaussian source."""
+"""Pairs from a Gaussian source, with a final-state interaction."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _LOW_STRENGTH, _RUNAWAY_STRENGTH = 0.25, 3.0  # no proton sample has so few prim
 
 
 class Interacting(Femtoscopic):
-    """This has the Coulomb force and quantum statistics in all partial waves.
+    """A pair with the Coulomb force and quantum statistics in all partial waves.
 
     A subclass adds the strong force.
     """

@@ -1,4 +1,4 @@
-"""Lednický and Lyuboshitz's model has the s wave in its asymptotic form, from its scattering length."""
+"""Lednický and Lyuboshitz's model: the s wave in its asymptotic form, from its scattering length."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def _coulomb_h(packed_k: bytes, pair: Pair) -> Array:
 
 
 class Lednicky(Interacting):
-    """This is any pair with one complex scattering length, or with `spin_states` a real one for each spin."""
+    """Any pair with one complex scattering length, or with `spin_states` a real one for each spin."""
 
     def __init__(
         self, pair: Pair, spin_states: bool, options: Options, resolution: Resolution | None

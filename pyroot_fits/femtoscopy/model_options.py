@@ -1,4 +1,4 @@
-"""The options of `make_model` are declared here, and those that are plain values are checked."""
+"""The options of the femtoscopic models, and the checks of those that are plain values."""
 
 from __future__ import annotations
 
@@ -139,7 +139,7 @@ def check_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """These are the options that all femtoscopic models share."""
+    """The options that all femtoscopic models share."""
 
     unit: str = "GeV"
     axis: str = "q"
@@ -159,7 +159,7 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class BosonOptions(Options):
-    """These are the options of the models for identical bosons.
+    """The options of the models for identical bosons.
 
     With `mt`, momenta and radii are those of the LCMS.
     """

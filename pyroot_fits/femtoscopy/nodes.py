@@ -1,4 +1,4 @@
-"""A slow function of q is computed at a few momenta, and interpolated from those to the points of a fit."""
+"""Compute a slow function of q at a few momenta, and interpolate it to the points of a fit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _CHORDS = 32  # in each step of the grid
 
 
 class Nodes(abc.ABC):
-    """These are the values of `q` at which to compute a function that is wanted at some points."""
+    """The values of `q` at which to compute a function that is wanted at some points."""
 
     q: Array
 
@@ -45,7 +45,7 @@ def nodes_for(q: Array, most_distinct: int = MOST_DISTINCT) -> Nodes:
 
 
 class DistinctNodes(Nodes):
-    """This has a node at each distinct q."""
+    """A node at each distinct q."""
 
     def __init__(self, q: Array, distinct: Array) -> None:
         self.q = distinct
@@ -69,7 +69,7 @@ _CHORD_WEIGHTS = _chord_weights()
 
 
 class GridNodes(Nodes):
-    """This has a node at q = 0, and an even grid in ln q, interpolated by the cubic through four nodes.
+    """A node at q = 0, and an even grid in ln q, interpolated by the cubic through four nodes.
 
     Short chords stand for the cubic, so that a point costs one look-up, one product and one sum.
     """

@@ -1,4 +1,4 @@
-"""A potential V(r) is split into its partial waves here, with their weights and the steps that resolve it."""
+"""Split a potential V(r) into its partial waves, with their weights and the steps that resolve it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOST_STEPS = 20_000
 
 @dataclass(frozen=True)
 class Wave:
-    """This is a potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C."""
+    """A potential in one partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C."""
 
     orbital: int
     weight: float
@@ -35,7 +35,7 @@ class Wave:
 
 @dataclass(frozen=True)
 class Interaction:
-    """These are a pair's potentials as numbers, on steps that resolve them all.
+    """A pair's potentials as numbers, on steps that resolve them all.
 
     Equal ones share their solutions.
     """

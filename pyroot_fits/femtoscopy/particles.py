@@ -1,4 +1,4 @@
-"""A pair of particles gets its masses, charges and quantum statistics from their names here."""
+"""The masses, charges and quantum statistics of a pair of particles, from their names."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def fermion_of_mass(mass: float) -> str | None:
 
 @dataclass(frozen=True)
 class Pair:
-    """These are two particles.
+    """Two particles.
 
     `mass` is twice their reduced mass in GeV, and `charges` their charges' product.
     """
@@ -122,7 +122,7 @@ PROTONS = Pair(("p", "p"), 0.938272, 1, (0.5, 0.5), True)  # spares proton-proto
 
 
 class Particle(NamedTuple):
-    """This is a particle's PDG number, and its mass in GeV."""
+    """A particle's PDG number, and its mass in GeV."""
 
     number: int
     mass: float

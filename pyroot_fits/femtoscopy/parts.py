@@ -1,4 +1,4 @@
-"""The parts of a correlation function are models of some of its parameters. They make one curve here."""
+"""The parts of a correlation function, as models of some of its parameters, and the curve that they make."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .correlation_function import Femtoscopic
 
 
 class Part(NamedTuple):
-    """This is a model, with the `names` that its parameters have in the whole."""
+    """A model, with the `names` that its parameters have in the whole."""
 
     model: Model
     names: tuple[str, ...]
@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
 
 class Flat(Model):
-    """This is what a correlation function is for uncorrelated pairs: its norm times its baseline."""
+    """What a correlation function is for uncorrelated pairs: its norm times its baseline."""
 
     name = "flat"
 
@@ -65,7 +65,7 @@ class Flat(Model):
 
 
 class PartsCurve(Model):
-    """This is the `flat` curve, plus what each contribution has above that, all times the `background`."""
+    """The `flat` curve, plus what each contribution has above that, all times the `background`."""
 
     def __init__(self, contributions: Mapping[str, Part], flat: Part, background: Part | None) -> None:
         self.contributions, self.flat, self.background = contributions, flat, background

@@ -1,4 +1,4 @@
-"""These correlation functions come from the Schrödinger equation, with Reid's or a user's potential."""
+"""Correlation functions from the Schrödinger equation, with Reid's or a user's potential."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def _kernel(packed_q: bytes, interaction: Interaction) -> Array:
 
 
 def _density_change(equation: RadialEquation, interaction: Interaction) -> Array:
-    """`_kernel` for one block. Outside the potential, u = F cos δ + G sin δ."""
+    """Return `_kernel` for one block. Outside the potential, u = F cos δ + G sin δ."""
     outside, flux = interaction.outside, equation.gamow * equation.k
     change = np.zeros((len(flux), len(DISTANCES)))
     for orbital in sorted({wave.orbital for wave in interaction.waves}):
@@ -61,7 +61,7 @@ def _density_change(equation: RadialEquation, interaction: Interaction) -> Array
 
 
 class Potential(Interacting):
-    """This is any pair with a potential in some partial waves. The others feel the Coulomb force alone."""
+    """Any pair with a potential in some partial waves. The others feel the Coulomb force alone."""
 
     _most_solved = 2000  # momenta; a grid could miss a narrow resonance
 
@@ -85,7 +85,7 @@ class Potential(Interacting):
 
 
 class ProtonProton(Potential):
-    """These are two protons or antiprotons with Reid's potential.
+    """Two protons or antiprotons with Reid's potential.
 
     It acts in the s wave and, with `p_waves`, the p waves.
     """

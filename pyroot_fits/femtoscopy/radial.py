@@ -1,4 +1,4 @@
-"""A pair's radial Schrödinger equation is solved here, on one grid of distances for every Gaussian source.
+"""Solve a pair's radial Schrödinger equation, on one grid of distances for every Gaussian source.
 
 Lengths are in fm, and k = k*/ħc is in 1/fm. With A the Gamow factor, the Coulomb functions are scaled to stay
 finite at k = 0: F = √A · k · regular and G = irregular / √A. docs/method/interactions.md has the accuracy.
@@ -65,7 +65,7 @@ def coulomb_h(k: Array, pair: Pair) -> Array:
 
 @dataclass(frozen=True)
 class RadialWave:
-    """These are u and du/dr on the grid, with a row for each k."""
+    """The values of u and du/dr on the grid, with a row for each k."""
 
     value: Array
     slope: Array
@@ -81,7 +81,7 @@ class RadialWave:
 
 
 class RadialEquation:
-    """This is u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`."""
+    """The equation u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`."""
 
     def __init__(self, q: Array, pair: Pair, ends: Array) -> None:
         self.k = wave_numbers(q)[:, None]

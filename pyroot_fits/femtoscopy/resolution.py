@@ -14,7 +14,7 @@ _ALIGNMENT = 1e-3  # of a bin's width; edges may have passed through single prec
 
 
 class Resolution:
-    """This is a matrix of simulated mixed pairs, with the true momentum on x and the reconstructed one on y.
+    """A matrix of simulated mixed pairs, with the true momentum on x and the reconstructed one on y.
 
     The matrix's axes are in `unit`. Every momentum that goes in or out is in `data_unit`.
     """
@@ -84,7 +84,7 @@ class Resolution:
 
 
 class Extents:
-    """These are the bins of one-dimensional data, to be found again from coordinates inside them."""
+    """The bins of one-dimensional data, to be found again from coordinates inside them."""
 
     def __init__(self, data: Histogram | Points) -> None:
         every = np.arange(data.shape[0])

@@ -51,7 +51,7 @@ _MIRROR_FROM = 4096  # bins
 
 
 class Response(NamedTuple):
-    """These are half the first and second derivative of each term by its prediction, and its information."""
+    """Half the first and second derivative of each term by its prediction, and its information."""
 
     slope: Array
     information: Array
@@ -59,7 +59,7 @@ class Response(NamedTuple):
 
 
 class BinBlock:
-    """These are some `bins` with a model bound to them. `rows` are their places among the channel's bins.
+    """Some `bins` with a model bound to them. `rows` are their places among the channel's bins.
 
     With `plain`, every sum is taken over the estimator's own terms.
     """
@@ -211,7 +211,7 @@ class BinBlock:
 
 
 class Sensitivity:
-    """This says how each bin's prediction moves with the parameters, in units of its standard deviation.
+    """How each bin's prediction moves with the parameters, in units of its standard deviation.
 
     `rows` has an array for each block, with a row for each of the channel's own directions.
     `to_basis.T @ rows` are the derivatives along the directions of the fit's basis.
@@ -227,7 +227,7 @@ class Sensitivity:
 
 @dataclass
 class _Sums:
-    """These are the sums over bins that make up an expansion, along the steps of the differences."""
+    """The sums over bins that make up an expansion, along the steps of the differences."""
 
     chi2: float
     gradient: Array
@@ -242,7 +242,7 @@ class _Sums:
 
 
 class ChannelCost:
-    """This is the χ² of a `channel`, or of a constraint, as a function of the parameters that it uses.
+    """The χ² of a `channel`, or of a constraint, as a function of the parameters that it uses.
 
     `inputs` are the places of those among all parameters, and `columns` the places of its free ones among
     the free. The estimator may have to leave out some of the `informative` bins; `bins` are the rest.
@@ -256,7 +256,7 @@ class ChannelCost:
         like: ChannelCost | None = None,
         plain: bool = False,
     ) -> None:
-        """`like` is the cost of another toy, whose bound model this one shares if the bins are the same."""
+        """Bind the model to the bins, or share that of `like`, another toy's cost on the same bins."""
         self.channel, self.informative, self.bins = channel, informative, _usable_bins(channel, informative)
         self.evaluated_bins = self.bins  # those in which the model is evaluated
         self.points_in_a_bin = int(channel.integration.nodes**self.bins.places.dimensions)

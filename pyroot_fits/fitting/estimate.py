@@ -1,4 +1,4 @@
-"""An `Estimate` holds fitted values with their covariance, and gives the errors of any function of them."""
+"""Fitted values with their covariance, the errors of any function of them, and a fit's `Solution`."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from .sandwich import Sandwich
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """These are the working values of all parameters, and a square root of the free ones' covariance.
+    """The working values of all parameters, and a square root of the free ones' covariance.
 
     That covariance is `covariance_factor @ covariance_factor.T`. The factor keeps the digits which the
     covariance of strongly correlated parameters loses. Its columns are independent sources of error.
@@ -36,7 +36,7 @@ class Estimate:
 
     @functools.cached_property
     def values(self) -> dict[str, float]:
-        """These are the reported values, with those of the tied parameters."""
+        """The reported values, with those of the tied parameters."""
         return self.problem.report(self.working)
 
     @property
@@ -45,7 +45,7 @@ class Estimate:
 
     @functools.cached_property
     def reported_factor(self) -> Array:
-        """This is the covariance factor with a row for each of `values`."""
+        """The covariance factor with a row for each of `values`."""
         problem, parameters = self.problem, self.problem.parameters
         rows = np.zeros((len(self.working), self.covariance_factor.shape[1]))
         rows[parameters.free] = problem.jacobian.dot(self.covariance_factor)
@@ -76,7 +76,8 @@ class Estimate:
     ) -> tuple[Array, Array]:
         """Return the values of a function of the working values by name, and their covariance factor.
 
-        If the function reads only some `inputs`, naming them saves time.
+        That factor is J L, for the function's derivatives J and the parameters' own factor L. If the function
+        reads only some `inputs`, naming them saves time.
         """
         parameters = self.problem.parameters
 

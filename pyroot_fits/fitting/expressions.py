@@ -1,4 +1,4 @@
-"""Plain arithmetic on named numbers is read from text here, for ties and derived quantities.
+"""Plain arithmetic on named numbers, read from text, for ties and derived quantities.
 
 It runs no code.
 """
@@ -45,7 +45,7 @@ _Node = Callable[[Mapping[str, float]], Any]
 
 
 class Expression:
-    """This is arithmetic such as "1/radius^2" or "[low.radius]/[y=4:8.radius]". Call it on values by name."""
+    """Arithmetic such as "1/radius^2" or "[low.radius]/[y=4:8.radius]". Call it on values by name."""
 
     def __init__(self, text: str) -> None:
         if not isinstance(text, str) or len(text) > _LONGEST:

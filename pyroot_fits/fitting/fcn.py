@@ -1,4 +1,4 @@
-"""`FCN` is the function that MINUIT minimises: the sum of the channels' χ², by the free parameters."""
+"""The function that MINUIT minimises: the sum of the channels' χ², by the free parameters."""
 
 from __future__ import annotations
 
@@ -66,12 +66,12 @@ class ProblemFCN:
 
     @functools.cached_property
     def parameters(self) -> tuple[str, ...]:
-        """These are the names of the free parameters."""
+        """The names of the free parameters."""
         return tuple(self.problem.parameters.free_names)
 
     @property
     def ndf(self) -> int:
-        """This is the number of bins used and of constraints, less that of the free parameters."""
+        """The number of bins used and of constraints, less that of the free parameters."""
         counted = (
             # The published macros count the empty bins that they leave out.
             cost.channel.dataset.fit_bins.number_of_bins

@@ -1,4 +1,4 @@
-"""Points may have errors in x, and a lower and an upper error. They enter χ² here, as in `TGraph::Fit`.
+"""The χ² of points with errors in x, or with a lower and an upper error, as in `TGraph::Fit`.
 
 A point's variance is then σ² + (f′ σₓ)², where σ is the error that faces the curve. The fit path takes each
 point's error for fixed, so the residual is rescaled instead, which gives the same χ².
@@ -21,7 +21,7 @@ _STEP = 1e-2  # of a point's error in x
 
 
 class FullErrorsPredictor(Predictor):
-    """This predicts values that lie as many fixed errors from the points as the curve lies full ones."""
+    """A predictor of values that lie as many fixed errors from the points as the curve lies full ones."""
 
     def __init__(self, model: Model, fit_bins: FitBins, integration: Integration) -> None:
         super().__init__(model, fit_bins, integration)

@@ -1,4 +1,4 @@
-"""With `verbose`, each step of the minimisation is printed as MINUIT prints its own.
+"""Print each step of the minimisation as MINUIT prints its own, for `verbose`.
 
 TMinuit itself stays silent. It works on linear combinations of the parameters, and on χ² less a constant,
 so its own numbers would mean nothing to the user.

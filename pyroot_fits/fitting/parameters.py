@@ -20,7 +20,7 @@ from .expressions import Expression
 
 @dataclass(frozen=True)
 class Parameters:
-    """These are the parameters that a fit varies or holds fixed. `constraints` are (centre, width)."""
+    """The parameters that a fit varies or holds fixed. `constraints` are (centre, width)."""
 
     names: tuple[str, ...]
     start: Values = field(default_factory=dict)
@@ -72,7 +72,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Tie:
-    """This is a function of named arguments.
+    """A function of named arguments.
 
     They are `constants`, and `inputs` that stand for the fit's parameters.
     """
@@ -99,7 +99,7 @@ class Tie:
 
 
 class LinkedModel(Model):
-    """This is a model in the fit's parameters: each of its own is one of those, by `names`, or is tied."""
+    """A model in the fit's parameters: each of its own is one of those, by `names`, or is tied."""
 
     def __init__(self, model: Model, names: Mapping[str, str], ties: Mapping[str, Tie]) -> None:
         self.name, self.dimensions, self.is_smooth = model.name, model.dimensions, model.is_smooth
@@ -133,7 +133,7 @@ class LinkedModel(Model):
 
 
 class Identity(Model):
-    """This model is the value of one parameter. A Gaussian constraint is one point that measures it."""
+    """The value of one parameter, as a model. A Gaussian constraint is one point that measures it."""
 
     name = "constraint"
 

@@ -1,4 +1,4 @@
-"""A `Problem` is everything that defines one fit: its prepared channels, and their parameters.
+"""`Problem`, everything that defines one fit: its prepared channels, and their parameters.
 
 The minimiser sees *working* values. They are the reported ones, except in a polynomial on an axis far from
 zero, which is rewritten around the axis's centre.
@@ -34,7 +34,7 @@ _POINTS_AT_ONCE = 2**15
 
 @dataclass(frozen=True)
 class Integration:
-    """This averages a model over `nodes` Gauss–Legendre points on each axis of a bin; one node is its centre.
+    """The mean of a model over `nodes` Gauss–Legendre points on each axis of a bin; one node is its centre.
 
     A `density` is then multiplied by the bin's volume.
     """
@@ -54,7 +54,7 @@ def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
 
 
 class Predictor:
-    """This is a model bound to some bins. Its results may be reused from call to call."""
+    """A model bound to some bins. Its results may be reused from call to call."""
 
     def __init__(self, model: Model, fit_bins: FitBins, integration: Integration) -> None:
         self._model, self._fit_bins = model, fit_bins
@@ -98,7 +98,7 @@ class Predictor:
 
 
 class Notation(NamedTuple):
-    """This is how a parameter is written: its name in its model, its symbol, its unit and its channel."""
+    """How a parameter is written: its name in its model, its symbol, its unit and its channel."""
 
     name: str
     symbol: str = ""
@@ -108,7 +108,7 @@ class Notation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PreparedChannel:
-    """This is a `Channel` whose data are read, and whose model and estimator are checked against them.
+    """A `Channel` whose data are read, and whose model and estimator are checked against them.
 
     The only channel of a plain fit has the name "". `names` gives the fit's name for each of the model's
     parameters, where it differs.
@@ -136,7 +136,7 @@ class PreparedChannel:
 
     @property
     def names_in_fit(self) -> list[str]:
-        """These are the fit's names of all that the model depends on, the ties' parameters first."""
+        """The fit's names of all that the model depends on, the ties' parameters first."""
         inputs = [name for tie in self.ties.values() for name in tie.inputs.values()]
         return [*inputs, *map(self.name_in_fit, self.model.parameters)]
 
@@ -180,7 +180,7 @@ class PreparedChannel:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """These are the channels and parameters of a fit."""
+    """The channels and parameters of a fit."""
 
     channels: tuple[PreparedChannel, ...]
     parameters: Parameters
@@ -296,7 +296,7 @@ class Problem:
 
     @functools.cached_property
     def _to_reported(self) -> Array:
-        """This is the matrix from the working values of all parameters to the reported ones."""
+        """The matrix from the working values of all parameters to the reported ones."""
         matrix, positions = np.eye(len(self.parameters.names)), self.parameters.positions
         for channel in self.channels:
             if channel.centred:
@@ -308,7 +308,7 @@ class Problem:
 
     @functools.cached_property
     def jacobian(self) -> Array:
-        """These are the derivatives of the free parameters' reported values by their working ones."""
+        """The derivatives of the free parameters' reported values by their working ones."""
         free = self.parameters.free
         return self._to_reported[np.ix_(free, free)] if self.is_centred else np.eye(len(free))
 

@@ -1,4 +1,4 @@
-"""A fit with weighted bins gets its covariance and its goodness here, for any distribution of the weights.
+"""The covariance and the goodness of a fit with weighted bins, for any distribution of the weights.
 
 The likelihood takes each bin's unit as known. What follows rests on the bins' own variances instead, so a
 unit that is off costs precision, but falsifies neither errors nor p-values. See docs/method/weights.md.
@@ -21,7 +21,7 @@ _LEAST_INFORMATION = 0.01  # a direction on which no filled bin has a hold keeps
 
 
 class Sandwich:
-    """This says how the weighted channels scatter at a minimum. `near` is None if nothing is free."""
+    """The scatter of the weighted channels at a minimum. `near` is None if nothing is free."""
 
     def __init__(
         self, costs: Sequence[ChannelCost], predictions: Sequence[Array], near: GaussNewton | None
@@ -55,7 +55,10 @@ class Sandwich:
         return own, nominal
 
     def corrected(self, covariance_factor: Array) -> Array:
-        """Return the square root of the sandwich covariance, from that of the Hessian's."""
+        """Return the square root of the sandwich covariance, from that of the Hessian's.
+
+        It is H⁻¹ V H⁻¹, where V is the variance of the gradient by the bins' own Σw².
+        """
         if self._near is None or not len(self._identity):
             return covariance_factor
         own, nominal = self._pulls

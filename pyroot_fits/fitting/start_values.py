@@ -1,4 +1,4 @@
-"""This module finds where a fit starts, and which further starts are tried."""
+"""Where a fit starts, and which further starts are tried."""
 
 from __future__ import annotations
 
@@ -98,7 +98,7 @@ def _significance(bins: FitBins) -> float:
 
 
 class _TiedValues(Model):
-    """This model gives the tied parameters, one after another, as a function of those that only ties use."""
+    """The tied parameters, one after another, as a model of the parameters that only ties use."""
 
     name = "the ties"
     is_smooth = False

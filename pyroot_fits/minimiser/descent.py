@@ -43,7 +43,7 @@ class Basis(NamedTuple):
 
 
 class _Modes(NamedTuple):
-    """These are the combinations of movable parameters that have independent effects, in units of `scale`."""
+    """The combinations of movable parameters that have independent effects, in units of `scale`."""
 
     scale: Array  # each parameter's own effect
     modes: Array
@@ -52,7 +52,7 @@ class _Modes(NamedTuple):
 
 
 class GaussNewton:
-    """This is the parabola at `x`, with the `step` to its minimum and the `next_basis` in which it is round.
+    """The parabola at `x`, with the `step` to its minimum and the `next_basis` in which it is round.
 
     A parameter is `held` if it stands at a limit that χ² pushes it against; the others are `movable`.
     `edm` is MINUIT's "estimated distance to the minimum": by how much χ² can still fall.
@@ -103,12 +103,12 @@ class GaussNewton:
 
     @functools.cached_property
     def slopes(self) -> Array:
-        """This is half the derivative of χ² by each parameter."""
+        """Half the derivative of χ² by each parameter."""
         return self.expansion.gradient.dot(self.basis.inverse)
 
     @functools.cached_property
     def _root(self) -> Array:
-        """This is R, where RᵀR is the information about the parameters."""
+        """The matrix R, where RᵀR is the information about the parameters."""
         own = np.sqrt(np.abs(self.expansion.information.diagonal()))
         divisor = own + 1e-150
         eigenvalues, eigenvectors = np.linalg.eigh(self.expansion.information / divisor / divisor[:, None])
@@ -160,7 +160,7 @@ class GaussNewton:
 
     @property
     def error_steps(self) -> Array:
-        """Its columns are uncorrelated steps of one σ in the movable parameters."""
+        """Uncorrelated steps of one σ in the movable parameters, as columns."""
         return self.next_basis.directions[:, self.movable]
 
     def whitening(self) -> Array:

@@ -1,4 +1,4 @@
-"""A toy's MIGRAD and HESSE run here in one call to C++, from a basis that is known to suit."""
+"""A toy's MIGRAD and HESSE in one call to C++, from a basis that is known to suit."""
 
 from __future__ import annotations
 

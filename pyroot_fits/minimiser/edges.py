@@ -1,4 +1,4 @@
-"""A minimum may lie on an edge of the objective's domain, as where a model touches zero in an empty bin.
+"""Minima on an edge of the objective's domain, as where a model touches zero in an empty bin.
 
 A descent with softened edges finds such a minimum, and the edges that it rests on. The distance to each of
 those then takes the place of one parameter. In these variables an edge is an ordinary limit, so MIGRAD and
@@ -56,7 +56,7 @@ def cannot_reach_domain(slide: list[GaussNewton]) -> bool:
 
 
 class OnEdges(Substitution):
-    """This is an objective whose `replaced` parameters have given way to the rooms at some `edges`."""
+    """An objective whose `replaced` parameters have given way to the rooms at some `edges`."""
 
     def __init__(
         self, objective: Objective, limits: Limits, x: Array, basis: Basis, edges: Indices, replaced: Indices

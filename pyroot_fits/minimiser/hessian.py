@@ -19,7 +19,7 @@ _FLATTEST, _STEEPEST = 1e-12, 1e3  # curvatures, against that of the Fisher info
 
 
 class ExactHessian:
-    """This is the parabola that the exact Hessian gives at `x`, in the parameters that can move at `near`.
+    """The parabola that the exact Hessian gives at `x`, in the parameters that can move at `near`.
 
     `covariance_factor` is a square root of the covariance, and `step` and `edm` are Newton's. None of them
     means anything unless it `is_convex`.

@@ -1,4 +1,4 @@
-"""`minimise` finds a minimum that MIGRAD confirms, with a covariance on which two methods agree.
+"""Find a minimum that MIGRAD confirms, with a covariance on which two methods agree.
 
 1. Our descent comes close to the minimum.
 2. MIGRAD finishes, on the true χ² and its true gradient.
@@ -51,7 +51,7 @@ class Failure(enum.Enum):
 
 @dataclass(frozen=True)
 class Minimum:
-    """This is the lowest point that was found. With a `failure`, its covariance is NaN.
+    """The lowest point that was found. With a `failure`, its covariance is NaN.
 
     The covariance is `covariance_factor @ covariance_factor.T`. `near` is the last expansion of χ², at or
     beside `x`; it is None if there are no parameters. If the minimum rests on edges of the objective's
@@ -89,7 +89,7 @@ class Minimum:
 
 
 class Stage(NamedTuple):
-    """This is where one step of the minimisation has ended, for `verbose`."""
+    """Where one step of the minimisation has ended, for `verbose`."""
 
     name: str
     status: str
@@ -126,7 +126,7 @@ def minimise(
 
 
 class _Steps:
-    """These are the steps from a start to a minimum. One that must be continued is `NOT_CONVERGED`."""
+    """The steps from a start to a minimum. One that must be continued is `NOT_CONVERGED`."""
 
     def __init__(self, objective: Objective, limits: Limits, report: Monitor) -> None:
         self._objective, self._limits, self.report = objective, limits, report

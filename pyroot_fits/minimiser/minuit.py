@@ -39,7 +39,7 @@ _RELATIVE_ROUNDING = 1e-15
 
 
 class Callback:
-    """`function` as a C function at `address`. After a failure `fallback` answers, and MINUIT gives up."""
+    """A `function` in C, at `address`. After a failure `fallback` answers, and MINUIT gives up."""
 
     def __init__(self, signature: Any, function: Callable[..., Any], fallback: Callable[..., Any]) -> None:
         failures: list[BaseException] = []
@@ -105,7 +105,7 @@ def keeping_gminuit() -> Iterator[None]:
 
 
 class Fitter:
-    """This is a silent TFitter of its own, for `size` variables that start at `start`, with steps of 1.
+    """A silent TFitter of its own, for `size` variables that start at `start`, with steps of 1.
 
     `with_gradient` returns the value and the derivatives of `function`. An exception in either ends the
     command, and reaches its caller. The FCN goes to ROOT as a C function: for a Python object, PyROOT would
@@ -150,7 +150,7 @@ class Fitter:
 
 
 class _Variables:
-    """This gives χ² less `offset` as a function of u.
+    """χ² less `offset`, as a function of u.
 
     Beyond a limit it is that at the limit plus a parabola.
     """
@@ -180,7 +180,7 @@ class _Variables:
 
 
 class Migrad:
-    """This is one run of MIGRAD from `near`, on the true χ² and its true gradient.
+    """One run of MIGRAD from `near`, on the true χ² and its true gradient.
 
     The columns of `steps` are about one σ long. The run ends at `x`, with `chi2`, and has `converged` or not.
     """
@@ -230,7 +230,7 @@ class Migrad:
 
     @property
     def calls(self) -> int:
-        """This is the number of points at which χ² was evaluated so far."""
+        """The number of points at which χ² was evaluated so far."""
         return len(self._variables.known)
 
     def hesse(self) -> Array | None:

@@ -1,4 +1,4 @@
-"""`Objective` is what the minimiser needs to know of the function that it minimises."""
+"""`Objective`, what the minimiser needs to know of the function that it minimises."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._support.types import Array, Indices
 
 
 class Order(enum.IntEnum):
-    """This says how far an `Expansion` goes."""
+    """How far an `Expansion` goes."""
 
     GRADIENT = 1
     INFORMATION = 2
@@ -21,7 +21,7 @@ class Order(enum.IntEnum):
 
 
 class Expansion(NamedTuple):
-    """This is Taylor's expansion: χ²(x + directions · u) ≈ chi2 + 2 gradient · u + u · hessian · u.
+    """Taylor's expansion: χ²(x + directions · u) ≈ chi2 + 2 gradient · u + u · hessian · u.
 
     So `gradient` and `hessian` are half the derivatives of χ², which are those of the negative
     log-likelihood. The Fisher `information` is the expectation of `hessian`. It is cheaper, and never
@@ -37,7 +37,7 @@ class Expansion(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """These are all the rules that depend on how long an evaluation of χ² takes."""
+    """All the rules that depend on how long an evaluation of χ² takes."""
 
     most_steps: int  # of the descent
     most_migrad_calls: int
@@ -51,11 +51,11 @@ ECONOMICAL = Effort(most_steps=60, most_migrad_calls=100, agreement=0.02, trusts
 
 
 class Objective(Protocol):
-    """This is a function of some parameters x on the χ² scale: one σ raises it by 1."""
+    """A function of some parameters x on the χ² scale: one σ raises it by 1."""
 
     @property
     def limits(self) -> Limits:
-        """It is never evaluated outside these."""
+        """The limits outside which it is never evaluated."""
 
     @property
     def effort(self) -> Effort: ...
@@ -85,7 +85,7 @@ class Objective(Protocol):
 
 
 class Substitution(abc.ABC):
-    """This is an objective in other variables y, from which its parameters follow."""
+    """An objective in other variables y, from which its parameters follow."""
 
     def __init__(self, objective: Objective, limits: Limits) -> None:
         self._objective, self.limits, self.effort = objective, limits, objective.effort

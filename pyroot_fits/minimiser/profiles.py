@@ -1,4 +1,4 @@
-"""A profile is χ² with some variables held and the others refitted. It gives intervals, scans and contours.
+"""Profiles, which are χ² with some variables held and the others refitted: intervals, scans and contours.
 
 The intervals are those of MINOS and the contours those of MNCONT. Knowing the gradient and the information,
 each end or point takes a pass or two over the data, where TMinuit's own take some fifty.
@@ -26,7 +26,7 @@ _OUT_OF_RANGE = 1e30  # the rise of χ² where the likelihood does not exist
 
 
 class LowerMinimumError(Exception):
-    """This is raised when a profile comes upon a better point than the fit's."""
+    """The signal that a profile has come upon a better point than the fit's."""
 
     def __init__(self, x: Array) -> None:
         super().__init__("a lower minimum exists")
@@ -40,7 +40,7 @@ class _Refit(NamedTuple):
 
 
 class _LinearSubstitution(Substitution):
-    """This is an objective in the variables y, where x = origin + matrix · (y − origin)."""
+    """An objective in the variables y, where x = origin + matrix · (y − origin)."""
 
     def __init__(self, objective: Objective, origin: Array, matrix: Array) -> None:
         super().__init__(objective, objective.limits)
@@ -54,7 +54,7 @@ class _LinearSubstitution(Substitution):
 
 
 class _WithKnownCurvature(Substitution):
-    """This objective takes its curvature from its minimum, so that only its gradient is computed."""
+    """An objective that takes its curvature from its minimum, so that only its gradient is computed."""
 
     def __init__(self, objective: Objective, basis: Basis, covariance_factor: Array) -> None:
         super().__init__(objective, objective.limits)
@@ -69,7 +69,7 @@ class _WithKnownCurvature(Substitution):
 
 
 class Profiler:
-    """This is the profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
+    """The profile of χ² in one or two quantities: the linear combinations `rows` of the variables.
 
     All positions are offsets of the quantities from their values at the minimum.
     """
@@ -247,7 +247,7 @@ class Profiler:
         return rises
 
     def _calmer(self, start: Array, previous: Array, held: list[int]) -> Array:
-        """`start`, unless a long step has thrown the other variables further off than they were."""
+        """Return `start`, unless a long step has thrown the other variables further off than before."""
         still = previous.copy()
         still[held] = start[held]
         limits: Limits = self._objective.limits

@@ -59,7 +59,7 @@ _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole
 
 @dataclass(frozen=True)
 class Centred:
-    """This is a formula rewritten around the centre of an axis, where powers of x would cancel.
+    """A formula rewritten around the centre of an axis, where powers of x would cancel.
 
     `model` has the same names for its parameters, and `to_reported @ values` gives the original's values.
     `from_reported` converts the other way, without rounding, as many values as the given ones determine.
@@ -71,7 +71,7 @@ class Centred:
 
 
 class FormulaModel(Model):
-    """This is the common part of formulas, TF1s, their summands and their centred forms.
+    """The common part of formulas, TF1s, their summands and their centred forms.
 
     `code` is as in syntax.py, or empty for a TF1 that is no formula.
     `terms` lists its named shapes, if it is a sum of nothing else.

@@ -140,7 +140,7 @@ class PythonFunction(Model):
 
 
 class Binwise(Model):
-    """This model's `curve` gives a value for each of `fit_bins`. In any other bin it is NaN."""
+    """A model whose `curve` gives a value for each of `fit_bins`. In any other bin it is NaN."""
 
     is_smooth = False
 

@@ -35,9 +35,10 @@ _OTHER_WORDS = {"sigma": "σ", "mpv": "location", "constant": "height"}  # ROOT'
 
 @dataclass(frozen=True)
 class Rates:
-    """In each bin, the model's value is about `counts / exposure`, and stays so when bins are summed.
+    """Data of any kind as counts against an exposure, which is how start values see them.
 
-    With `density`, the model is counts per unit of a bin's volume.
+    In each bin, the model's value is about `counts / exposure`, and stays so when bins are summed. With
+    `density`, the model is counts per unit of a bin's volume.
     """
 
     fit_bins: FitBins
@@ -103,7 +104,7 @@ def _are_close(counts: Array, expected: Array) -> bool:
 
 
 class Role(NamedTuple):
-    """This is what a parameter does in a named shape. `number` counts the parameters that do the same."""
+    """What a parameter does in a named shape. `number` counts the parameters that do the same."""
 
     word: str
     number: int = 1
@@ -113,7 +114,7 @@ class Role(NamedTuple):
 
 
 class FittedValues(NamedTuple):
-    """This is what a model is shown of a finished fit, by its own names of the parameters."""
+    """What a model is shown of a finished fit, by its own names of the parameters."""
 
     values: Values
     errors: Values
@@ -122,7 +123,7 @@ class FittedValues(NamedTuple):
 
 
 class Model(abc.ABC):
-    """This is a function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
+    """A function of one to three coordinates. Call it as `model(x, a=1, b=2)`."""
 
     name: str
     parameters: tuple[str, ...]
@@ -156,12 +157,12 @@ class Model(abc.ABC):
 
     @property
     def roles(self) -> Mapping[str, Role]:
-        """These are the roles of the parameters whose names ROOT has made up."""
+        """The roles of the parameters whose names ROOT has made up."""
         return _NONE
 
     @property
     def places_in_terms(self) -> Mapping[str, Hashable]:
-        """For each numbered parameter of a sum, this is the form of its term and its place there."""
+        """For each numbered parameter of a sum, the form of its term and its place there."""
         return _NONE
 
     @property

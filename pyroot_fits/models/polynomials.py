@@ -165,7 +165,7 @@ def _bounded_product(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 class CentredTerm(NamedTuple):
-    """This is what one parameter multiplies in one polynomial."""
+    """What one parameter multiplies in one polynomial."""
 
     parameter: int
     plain: Polynomial  # B, in x
@@ -174,7 +174,7 @@ class CentredTerm(NamedTuple):
 
 @dataclass
 class Centring:
-    """This is a formula's code in the new parameters. It reads each O as a coordinate after the real ones."""
+    """A formula's code in the new parameters. It reads each O as a coordinate after the real ones."""
 
     frame: tuple[tuple[float, float], ...]  # the centre and scale of each axis
     code: str = ""

@@ -104,7 +104,7 @@ _LOWEST_EXPONENT = -600.0
 
 
 class Term(NamedTuple):
-    """This is a named shape in a sum."""
+    """A named shape in a sum."""
 
     shape: str
     first: int  # the index of its first parameter
@@ -404,7 +404,7 @@ def _exponential(basis: list[Polynomial], coordinates: Coordinates) -> Shape:
 
 
 def _gaussian(axes: int, normalised: bool, coordinates: Coordinates) -> Shape:
-    """Its parameters are the height, or the area, and then a mean and a width for each axis."""
+    """Return h exp(−½ Σ ((x − μ)/σ)²), with a μ and a σ for each axis. If `normalised`, h is the area."""
 
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         per_widths = [_reciprocal(width) for width in values[2::2]]
@@ -433,6 +433,8 @@ def _gaussian(axes: int, normalised: bool, coordinates: Coordinates) -> Shape:
 
 
 def _breit_wigner(coordinates: Coordinates) -> Shape:
+    """Return A (Γ/2π) / ((x − μ)² + Γ²/4), with the area A and the full width Γ."""
+
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         area, mean, width = values
         offset = coordinates[0] - mean
@@ -448,6 +450,11 @@ def _breit_wigner(coordinates: Coordinates) -> Shape:
 
 
 def _crystal_ball(coordinates: Coordinates) -> Shape:
+    """Return h exp(−t²/2) for t = (x − μ)/σ above −α, and below that a tail that falls as the power n.
+
+    The tail is h exp(−α²/2) [1 − (α/n)(t + α)]⁻ⁿ. A negative α puts it on the right, as in ROOT.
+    """
+
     def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
         height, mean, width, alpha, power = values
         side, joint = -1.0 if alpha < 0 else 1.0, abs(alpha)
@@ -515,7 +522,7 @@ def shapes_in(code: str) -> tuple[tuple[ShapeAtPoints, tuple[int, ...]], ...]:
 
 
 class ShapeSum:
-    """This evaluates code for which `shapes_in` finds terms, at fixed points.
+    """A code for which `shapes_in` finds terms, evaluated at fixed points.
 
     Each call takes new arrays: memory that was just freed is in the cache, which its own would not be.
     """

@@ -1,4 +1,4 @@
-"""`parse` gives the syntax tree of a formula. Nothing else in the package takes a formula apart.
+"""The syntax tree of a formula. Nothing else in the package takes a formula apart.
 
 It reads a formula's *text*, as a user types it, and its *code*, the C++ that is compiled. In the code, `p[i]`
 is a parameter and `x[j]` a coordinate. Neither holds spaces here. The parser refuses nothing, since a TF1 may
@@ -61,7 +61,7 @@ _LEVELS = (
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """This is the piece of a formula's `source` from `start` to `end`.
+    """The piece of a formula's `source` from `start` to `end`.
 
     Its `operators` join its `children`.
     """
@@ -79,22 +79,22 @@ class Node:
 
     @property
     def name(self) -> str:
-        """This is a name, or that of a called function, as it is written."""
+        """A name, or that of a called function, as it is written."""
         return self.text.partition("(")[0] if self.kind in (Syntax.NAME, Syntax.CALL) else ""
 
     @property
     def function(self) -> str:
-        """This is the name of a called function, in lower case and without the usual namespaces."""
+        """The name of a called function, in lower case and without the usual namespaces."""
         return re.sub("^(TMath|std|ROOT::Math)::", "", self.name).lower() if self.kind is Syntax.CALL else ""
 
     @property
     def index(self) -> int:
-        """This is the number of a parameter or a coordinate in the code."""
+        """The number of a parameter or a coordinate in the code."""
         return int(self.text[2:-1])
 
     @property
     def bare(self) -> Node:
-        """This is the node without the brackets around it."""
+        """The node without the brackets around it."""
         node = self
         while node.kind is Syntax.BRACKETS:
             (node,) = node.children

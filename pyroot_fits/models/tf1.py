@@ -50,7 +50,7 @@ _AS_ROUND = str.maketrans("{}", "()")
 
 
 class RootFunction(FormulaModel):
-    """This is a copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
+    """A copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
 
     _keeps_rejected = False
 

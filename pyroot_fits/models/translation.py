@@ -399,7 +399,7 @@ def text_for_root(code: str, preferred: str = "") -> str:
 
 @functools.cache
 def _compiled_loop(code: str) -> int:
-    """Its address, or 0 if ROOT cannot compile it."""
+    """Return the address of a loop over the code, or 0 if ROOT cannot compile it."""
     root, name = load_root(), f"pyroot_fits_loop_{hashlib.sha256(code.encode()).hexdigest()[:16]}"
     with captured_errors(), keeping_the_gil():
         compiled = root.gInterpreter.Declare(f"#pragma cling optimize(2)\nPYROOT_FITS_LOOP({name}, {code})")
@@ -407,7 +407,7 @@ def _compiled_loop(code: str) -> int:
 
 
 class BoundFunction:
-    """This is a curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
+    """A curve that a TF1 or a TFormula evaluates. It owns the arrays that the C++ side points to."""
 
     def __init__(self, function: RootObject, coordinates: Coordinates, parameters: int) -> None:
         count, axes = len(coordinates[0]), len(coordinates)

@@ -1,4 +1,4 @@
-"""This is the study of Csanád, Huang, Kincses, Nagy and Pórfy, and its extension."""
+"""The study of Csanád, Huang, Kincses, Nagy and Pórfy, and its extension."""
 
 from . import expectations
 

@@ -1,4 +1,4 @@
-"""The pages of the paper's appendix are written here."""
+"""The pages of the paper's appendix."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The study is recomputed here, and compared with published rows or with logs of the macros."""
+"""Recompute the study, and compare it with published rows or with logs of the macros."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _ROW = re.compile(
 
 
 class PrintedRow(NamedTuple):
-    """This is a printed result. The numbers stay text, since their digits say how closely to compare."""
+    """A printed result. The numbers stay text, since their digits say how closely to compare."""
 
     kind: str
     estimator: str

@@ -1,4 +1,4 @@
-"""These are the records of the study: each data set, and each row of the paper's tables."""
+"""The records of the study: each data set, and each row of the paper's tables."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def data_set_name(kind: str, occupancy: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyData:
-    """This is one TH1D, or the two of a ratio. Each of the `histograms` holds `hits` uniform entries."""
+    """One TH1D, or the two of a ratio. Each of the `histograms` holds `hits` uniform entries."""
 
     kind: str
     occupancy: float
@@ -44,7 +44,7 @@ class StudyData:
 
 @dataclass(frozen=True, eq=False)
 class StudyFit:
-    """This is one row of the paper's tables."""
+    """One row of the paper's tables."""
 
     data_set: StudyData
     result: FitResult

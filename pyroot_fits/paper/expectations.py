@@ -1,4 +1,4 @@
-"""These are the paper's analytic expectations for the fit of a constant, as expansions in 1/λ."""
+"""The paper's analytic expectations for the fit of a constant, as expansions in 1/λ."""
 
 from __future__ import annotations
 

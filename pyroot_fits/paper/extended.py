@@ -1,4 +1,4 @@
-"""The four extensions that the paper leaves open, and weights, are studied here with toy ensembles."""
+"""Toy ensembles for the four extensions that the paper leaves open, and for weights."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The paper does not treat weighted entries. Each bin's own V/S is compared with its neighbours' here."""
+"""Compare each bin's own V/S with its neighbours', for weighted entries, which the paper does not treat."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ Comparison = dict[str, Scan]  # by method
 
 
 class _OwnUnitTruth(Truth):
-    """These are the same toys, fitted as S²/V counts in each bin, as the scaled Poisson usually is."""
+    """The same toys, fitted as S²/V counts in each bin, as the scaled Poisson usually is."""
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
         (toy,) = super().draw_bins(seed, index)

@@ -1,4 +1,4 @@
-"""The study's hits are counted here without `Fill`, which gives the same histograms much sooner.
+"""Count the study's hits without `Fill`, which gives the same histograms much sooner.
 
 Every data set starts from the same seed, so all are prefixes of one TRandom3 stream: a ratio's A takes the
 even-numbered hits and its B the odd ones, and a histogram takes both. The stream is drawn once.
@@ -23,7 +23,7 @@ _THREADS = 2  # one draws while the other counts
 
 
 class Tally(NamedTuple):
-    """These are the hits so far. The last index of each array is the parity of the hit."""
+    """The hits so far. The last index of each array is the parity of the hit."""
 
     counts: Array  # by bin
     sums: Array  # of x, and of x²

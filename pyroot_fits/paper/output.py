@@ -1,4 +1,4 @@
-"""The study is run here and all its files are written. Drawing goes on while hits are still being counted."""
+"""Run the study and write all its files. Drawing goes on while hits are still being counted."""
 
 from __future__ import annotations
 

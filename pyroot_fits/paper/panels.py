@@ -1,4 +1,4 @@
-"""These are the contents of a panel of the paper's appendix: the error bars, and the caption."""
+"""The contents of a panel of the paper's appendix: the error bars, and the caption."""
 
 from __future__ import annotations
 

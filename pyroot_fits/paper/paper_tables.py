@@ -1,4 +1,4 @@
-"""These are Tables 1 and 2 of the paper, with the analytic expectations and the calibrated p-value."""
+"""Tables 1 and 2 of the paper, with the analytic expectations and the calibrated p-value."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""This is the study of Csanád et al. in PyROOT, in the order of the paper.
+"""The study of Csanád et al. in PyROOT, in the order of the paper.
 
 1. A TRandom3 fills a TH1D with uniform hits, or two of them for a ratio.
 2. Each estimator becomes an FCN. Their formulas are in estimators/histogram.py and estimators/ratio.py.
@@ -126,7 +126,7 @@ def panel_canvas(fit: StudyFit) -> RootObject:
 
 
 class Study:
-    """This is the study of Csanád et al.: every estimator on a flat histogram and a flat ratio.
+    """The study of Csanád et al.: every estimator on a flat histogram and a flat ratio.
 
     occupancies, bins, seed: the mean counts in a bin, the number of bins, and TRandom3's seed. The defaults
         are the paper's.

@@ -1,4 +1,4 @@
-"""The size of a study is checked here, before any work."""
+"""Check the size of a study, before any work."""
 
 from __future__ import annotations
 

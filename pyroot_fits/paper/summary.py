@@ -1,4 +1,4 @@
-"""The paper's summary figure shows the bias and χ²/NDF against the occupancy."""
+"""The paper's summary figure: the bias and χ²/NDF against the occupancy."""
 
 from __future__ import annotations
 

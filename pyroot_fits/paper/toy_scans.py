@@ -17,7 +17,7 @@ BINS = 1000
 
 @dataclass(frozen=True)
 class Scan:
-    """These are ensembles along one variable."""
+    """Ensembles along one variable."""
 
     subject: str
     variable: str

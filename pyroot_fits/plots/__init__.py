@@ -1,1 +1,1 @@
-"""This layer draws ROOT canvases, in one shared style."""
+"""ROOT canvases, in one shared style."""

@@ -1,4 +1,4 @@
-"""Canvases are made and saved here, without a trace in ROOT's global state."""
+"""Make and save canvases, without a trace in ROOT's global state."""
 
 from __future__ import annotations
 

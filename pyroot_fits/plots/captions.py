@@ -1,4 +1,4 @@
-"""The words and numbers of a fit's picture become rows of text here."""
+"""The words and numbers of a fit's picture, as rows of text."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def shared_rows(result: FitResult, names: Sequence[str]) -> list[TextRow]:
 def _parameter_rows(
     numbers: FitResult | ChannelResult, any_channel: ChannelResult, names: Mapping[str, str]
 ) -> list[TextRow]:
-    """`names` leads from the names in the fit to those in `numbers`."""
+    """Return the rows of parameters. `names` leads from the names in the fit to those in `numbers`."""
     problem, at_limit, rows = any_channel.whole.problem, any_channel.whole.at_limit, []
     for full, name in list(names.items())[:_MOST_PARAMETERS]:
         notation, value = problem.notations[full], numbers.values[name]

@@ -1,4 +1,4 @@
-"""A panel shows the fitted curve, with its error and the terms that it is the sum of."""
+"""The curves of a panel: the fitted one, with its error and the terms that it is the sum of."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MOST_POINTS_FOR_A_BAND = 2_000_000
 
 
 class Curves(NamedTuple):
-    """These are heights at `x`, in the figure's units; NaN is a gap.
+    """Heights at `x`, in the figure's units; NaN is a gap.
 
     The `error` is zero if it is not known.
     """

@@ -1,4 +1,4 @@
-"""`plot`: the canvas of any result."""
+"""Draw the canvas of any result."""
 
 from __future__ import annotations
 

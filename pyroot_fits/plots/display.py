@@ -1,4 +1,4 @@
-"""A finished canvas is handed to the user here, who then owns it and sees it."""
+"""Hand a finished canvas to the user, who then owns it and sees it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A comparison and an ensemble are drawn here."""
+"""Draw a comparison or an ensemble."""
 
 from __future__ import annotations
 

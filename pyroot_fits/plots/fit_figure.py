@@ -1,4 +1,4 @@
-"""A fit's picture has a panel for each axis of each channel, with the result beside them or within."""
+"""A fit's picture: a panel for each axis of each channel, with the result beside them or within."""
 
 from __future__ import annotations
 
@@ -119,7 +119,7 @@ def _chosen(result: FitResult, options: PlotOptions) -> list[ChannelResult]:
 
 
 class _Overview:
-    """This panel shows every channel's χ² per bin. Those that have a panel of their own are black."""
+    """A panel of every channel's χ² per bin. Those that have a panel of their own are black."""
 
     below = BELOW_FRAME
 

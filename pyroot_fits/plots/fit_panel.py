@@ -34,7 +34,7 @@ _BESIDE_THE_FIT = 0.2  # of the fit range: so much of the other data is shown on
 
 
 class FitPanel:
-    """`x` and `y` are the axes that the data ask for."""
+    """One channel along one axis. `x` and `y` are the axes that the data ask for."""
 
     def __init__(
         self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions, in_large_grid: bool

@@ -1,4 +1,4 @@
-"""Panels are laid out in rows here, with the text that goes into, beside or below them."""
+"""Lay out panels in rows, with the text that goes into, beside or below them."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _EDGE = 16
 
 
 class Panel(Protocol):
-    """This is what the layout needs of a picture with axes."""
+    """What the layout needs of a picture with axes."""
 
     @property
     def x(self) -> PlotAxis: ...
@@ -37,7 +37,7 @@ class Panel(Protocol):
 
 @dataclass(frozen=True)
 class Cell:
-    """This is a panel under its `heading` and `remark`.
+    """A panel under its `heading` and `remark`.
 
     Each of `notes` goes into its frame, or else below.
     """

@@ -1,4 +1,4 @@
-"""These figures have several panels under one legend."""
+"""Figures of several panels under one legend."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ MARKER_SIZE = 1.9
 
 
 class PanelGrid:
-    """`panel` opens the next panel; `finish` adds the legend of what was passed to `explain`."""
+    """A grid of panels. `panel` opens the next, and `finish` adds the legend of what `explain` got."""
 
     def __init__(
         self, name: str, columns: int, rows: int, legend_rows: int, label: Sequence[Text] = ()

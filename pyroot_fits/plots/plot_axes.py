@@ -1,4 +1,4 @@
-"""A `PlotAxis` has a range, a scale and a title, and knows the room that its labels take."""
+"""The axes of a figure, each with its range, its scale, its title and the room that its labels take."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _FAR_FROM_ZERO = 2e4  # so many spans away from zero, labels have too many digit
 
 @dataclass(frozen=True)
 class PlotAxis:
-    """This axis runs from `low` to `high`. The `title` is TLatex. An end that was `given` is never moved."""
+    """An axis from `low` to `high`. The `title` is TLatex. An end that was `given` is never moved."""
 
     low: float
     high: float

@@ -1,4 +1,4 @@
-"""`PlotOptions` holds what a user may choose about a figure."""
+"""What a user may choose about a figure."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _LONGEST_LINE = 44  # characters of a label that fit in a column
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """These are the keywords of `plot`. Their help and their flags follow from these declarations."""
+    """The keywords of `plot`. Their help and their flags follow from these declarations."""
 
     x_title: str | Sequence[str] | None = option_field(
         None,

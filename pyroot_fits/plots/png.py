@@ -1,4 +1,4 @@
-"""A canvas is encoded as PNG here. ROOT paints the pixels, but its own `Print` takes over twice as long."""
+"""Encode a canvas as PNG. ROOT paints the pixels, but its own `Print` takes over twice as long."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A profile, and the contours of two parameters, are drawn here."""
+"""Draw a profile, or the contours of two parameters."""
 
 from __future__ import annotations
 

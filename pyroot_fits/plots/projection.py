@@ -1,4 +1,4 @@
-"""A channel's data and model are projected onto one axis here, with intervals and residuals."""
+"""Project a channel's data and model onto one axis, with intervals and residuals."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _MOST_PLACES, _GROUPS = 200, 40  # scattered points in several dimensions are ga
 
 @dataclass(frozen=True)
 class Projection:
-    """These are rows of data in the order of `x`, in the figure's units. Only `fitted` ones have a model.
+    """Rows of data in the order of `x`, in the figure's units. Only `fitted` ones have a model.
 
     `cuts` are the limits on |x| of the other axes, and `norm` is what a ratio was divided by, if anything.
     """

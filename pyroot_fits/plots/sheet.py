@@ -1,4 +1,4 @@
-"""A `Sheet` is a canvas that is laid out in pixels. The frames on it draw in the units of their axes."""
+"""A canvas that is laid out in pixels. The frames on it draw in the units of their axes."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _BASELINE_LEFT, _BASELINE_RIGHT = 11, 31
 
 
 class Box(NamedTuple):
-    """This is a rectangle, in pixels from the upper left corner."""
+    """A rectangle, in pixels from the upper left corner."""
 
     left: float
     top: float
@@ -69,7 +69,7 @@ class Sheet:
 
 
 class Frame:
-    """These are axes around a `box`, on a pad that reaches `margins` (left, right, bottom, top) beyond it.
+    """Axes around a `box`, on a pad that reaches `margins` (left, right, bottom, top) beyond it.
 
     Draw in it before the next frame is opened, and `close` it.
     """

@@ -1,4 +1,4 @@
-"""Text in figures is set here: a user's words, kept from TLatex; symbols; and rounded numbers."""
+"""Text in figures: a user's words, kept from TLatex; symbols; and rounded numbers."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
 
 
 class Text(NamedTuple):
-    """This is a string, and whether ROOT may read it as TLatex."""
+    """A string, and whether ROOT may read it as TLatex."""
 
     string: str
     is_markup: bool = True

@@ -1,4 +1,4 @@
-"""Blocks of text, such as a legend or a list of results, are set here and given room in a frame."""
+"""Set blocks of text, such as a legend or a list of results, and find room for them in a frame."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _HEADROOMS = (0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
 
 
 class Key(NamedTuple):
-    """This is the sample before a line of a legend: a marker or a line, perhaps over a band."""
+    """The sample before a line of a legend: a marker or a line, perhaps over a band."""
 
     colour: str
     marker: int = 0
@@ -31,7 +31,7 @@ class Key(NamedTuple):
 
 
 class TextRow(NamedTuple):
-    """This is a line of text. The `value`s of a block, which are TLatex, start in one column."""
+    """A line of text. The `value`s of a block, which are TLatex, start in one column."""
 
     text: Text
     value: str = ""
@@ -54,7 +54,7 @@ SPACE = TextRow(Text(""))
 
 @dataclass(frozen=True)
 class TextBlock:
-    """These are rows of text. They are set smaller than `size` if they would be wider than `room` pixels."""
+    """Rows of text. They are set smaller than `size` if they would be wider than `room` pixels."""
 
     rows: Sequence[TextRow]
     room: float = math.inf
@@ -114,7 +114,7 @@ def _draw_key(sheet: Sheet, key: Key, box: Box) -> None:
 
 
 class Ink(NamedTuple):
-    """This is what text must not cover: upright strokes at `x`, from `low` to `high`."""
+    """What text must not cover: upright strokes at `x`, from `low` to `high`."""
 
     x: Array
     low: Array
@@ -129,7 +129,7 @@ class Ink(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """This is a y axis that leaves room for some blocks, and each one's place from the frame's upper left."""
+    """A y axis that leaves room for some blocks, and each one's place from the frame's upper left."""
 
     y: PlotAxis
     blocks: list[tuple[TextBlock, Box]]

@@ -1,4 +1,4 @@
-"""Tables in memory are read here: pandas' Series and DataFrame, and arrays such as `numpy.loadtxt` gives."""
+"""Read tables in memory: pandas' Series and DataFrame, and arrays such as `numpy.loadtxt` gives."""
 
 from __future__ import annotations
 

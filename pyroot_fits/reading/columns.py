@@ -45,7 +45,7 @@ _PLACING_ROLES = (
 
 
 class Wish(NamedTuple):
-    """This is what the caller knows that decides how a table is read.
+    """What the caller knows that decides how a table is read.
 
     `dimensions` gives the model's, or None if it adapts to the data. It may cost a compilation.
     """
@@ -160,7 +160,7 @@ def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> 
 
 
 class Roles:
-    """These are the roles of a table's columns.
+    """The roles of a table's columns.
 
     One that the user has `chosen` holds counts, whatever its name.
     """
@@ -457,7 +457,7 @@ def _has_row_numbers(table: TextTable, columns: Sequence[Column]) -> bool:
 
 
 def _without_sign(name: str) -> str:
-    """`stat` for `stat +`, `stat_low` and `-stat`."""
+    """Return `stat` for `stat +`, `stat_low` and `-stat`."""
     match = _SIDE.match(name.strip())
     return next(filter(None, match.groups()), "error") if match else name
 

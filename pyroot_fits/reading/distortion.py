@@ -1,4 +1,4 @@
-"""A histogram may be a sum of parts. Whether adding them up distorts a ratio is tested here.
+"""Test whether adding up the parts of a histogram distorts a ratio.
 
 Let each part hold A_i = n_i C B_i, with one correlation function C. Their sum has A/B = C D, where
 D = Σ n_i B_i / Σ B_i. D is flat if the parts have the same n_i, or if their B_i have the same shape:

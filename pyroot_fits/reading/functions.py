@@ -97,7 +97,7 @@ def _coordinates_among(arguments: Sequence[inspect.Parameter], axes: int, named:
 
 
 class _Number(float):
-    """This number notices being taken for a sequence."""
+    """A number that notices being taken for a sequence."""
 
     was_indexed = False
 
@@ -109,7 +109,7 @@ class _Number(float):
 
 
 class _Point:
-    """These coordinates allow indexing and nothing else."""
+    """Coordinates that allow indexing and nothing else."""
 
     def __init__(self, place: float, axes: int) -> None:
         self._coordinates, self.axes_read = [np.float64(place)] * axes, 0

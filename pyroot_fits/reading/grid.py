@@ -35,7 +35,7 @@ _ON_AN_EDGE = 1e-3  # in bin widths
 
 @dataclass(frozen=True)
 class Axis:
-    """`labels` has one text for each bin, which is empty for a bin without a label."""
+    """One axis of a source. `labels` has a text for each bin, which is empty for a bin without one."""
 
     edges: Array
     title: str = ""
@@ -73,7 +73,7 @@ def is_numbering(edges: Array) -> bool:
 
 @dataclass(frozen=True)
 class DenseCells:
-    """These are arrays with an axis for each of the histogram's.
+    """Contents and variances as arrays, with an axis for each of the histogram's.
 
     They may be views of the source, in its type.
     """
@@ -117,7 +117,7 @@ class DenseCells:
 
 @dataclass(frozen=True)
 class SparseCells:
-    """These are the filled cells alone, each with its bin on every axis. Nothing grows with the full grid."""
+    """The filled cells alone, each with its bin on every axis. Nothing grows with the full grid."""
 
     contents: Array
     variances: Array | None
@@ -251,7 +251,7 @@ def bins_on_axis(axis: Axis, wanted: Any, what: str) -> tuple[Indices, Note | No
 
 
 class HalfOpen(tuple[float, float]):
-    """This is an interval without its upper end, which belongs to the next one."""
+    """An interval without its upper end, which belongs to the next one."""
 
 
 def lies_within(places: Array, widths: Array | float, wanted: Any, what: str) -> Mask:
@@ -285,7 +285,7 @@ def _span(values: Array) -> str:
 
 @dataclass
 class Grid:
-    """`ceiling` is the content at which the `storage` stops counting."""
+    """A source's axes and cells. `ceiling` is the content at which the `storage` stops counting."""
 
     axes: list[Axis]
     cells: DenseCells | SparseCells

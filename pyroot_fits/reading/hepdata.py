@@ -57,7 +57,7 @@ class Independent(NamedTuple):
 
 @dataclass
 class Variable:
-    """This is one column of values. `key` is what chooses it after the colon."""
+    """One column of values. `key` is what chooses it after the colon."""
 
     key: str
     title: str

@@ -1,4 +1,4 @@
-"""The data arguments of a fit become histograms or points here."""
+"""Read, slice, add and rebin the data arguments of a fit."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ from .uhi import is_uhi
 
 
 class Inputs(NamedTuple):
-    """This is what a fit's data arguments stand for. `notes` concern them together; each also has its own."""
+    """What a fit's data arguments stand for. `notes` concern them together; each also has its own."""
 
     data: Histogram | Points
     reference: Histogram | None

@@ -1,4 +1,4 @@
-"""This module lists what a file holds, and what of it can be fitted."""
+"""List what a file holds, and what of it can be fitted."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _WITH_FLAG = "with --points"
 
 
 class Item(NamedTuple):
-    """This is one object or column. `use` says how it is fitted, or why it is not."""
+    """One object or column. `use` says how it is fitted, or why it is not."""
 
     name: str
     kind: str

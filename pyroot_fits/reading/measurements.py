@@ -34,7 +34,7 @@ _ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference
 
 
 class Uncertainty(NamedTuple):
-    """This is one source of error. Its signs do not count."""
+    """One source of error. Its signs do not count."""
 
     label: str
     down: Array
@@ -196,7 +196,7 @@ class Coordinate(NamedTuple):
 
 @dataclass
 class Measurements:
-    """These are values with labelled errors, as their source holds them. A value that is NaN is missing."""
+    """Values with labelled errors, as their source holds them. A value that is NaN is missing."""
 
     coordinates: list[Coordinate]
     values: Array
@@ -354,7 +354,7 @@ class Efficiency(NamedTuple):
 
 @dataclass
 class BinnedValues:
-    """These are points stored as a histogram, such as a profile. `grid` has their values and variances."""
+    """Points stored as a histogram, such as a profile. `grid` has their values and variances."""
 
     grid: Grid
     measurements: Measurements

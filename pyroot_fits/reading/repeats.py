@@ -1,4 +1,4 @@
-"""Entries that were filled more than once are recognised here, by what chance could not bring about.
+"""Recognise entries that were filled more than once, by what chance could not bring about.
 
 A pair that is filled as (i, j) and as (j, i) makes all counts even. One that is filled at q and at −q makes
 bins equal to their mirror images. Either way, errors for independent counts would be too small by √2.
@@ -32,7 +32,7 @@ _OPT_OUT = "if that is not so, use independent=True (--independent)"
 
 
 class Repeats(NamedTuple):
-    """These are the sources with each entry once, and the `factors` that lead back to the given contents.
+    """The sources with each entry once, and the `factors` that lead back to the given contents.
 
     `originals` has for each fitted bin the place of the first one that holds the same entries.
     """
@@ -124,14 +124,14 @@ def _divided(side: WeightSums, factor: Array | float) -> WeightSums:
 
 
 class _Layout:
-    """These are the fitted bins or points, as cells of a grid."""
+    """The fitted bins or points, as cells of a grid."""
 
     def __init__(self, data: Data, bins: Indices) -> None:
         self._data, self._bins = data, bins
 
     @functools.cached_property
     def places(self) -> list[Array]:
-        """These are the distinct coordinates on each axis."""
+        """The distinct coordinates on each axis."""
         data = self._data
         return (
             [*map(centres, data.edges)]

@@ -233,7 +233,7 @@ def _written_length(path: Path) -> int:
 
 
 class Entry(NamedTuple):
-    """This is an object that is read only if it is opened. It must not be used after its `with` block."""
+    """An object that is read only if it is opened. It must not be used after its `with` block."""
 
     name: str
     class_name: str
@@ -269,7 +269,7 @@ def walk(container: RootObject, prefix: str = "", above: tuple[int, ...] = ()) -
 
 
 class EntryFinder:
-    """This finds entries by their paths. Each container is read once, and lasts as long as `opened`."""
+    """An index of entries by their paths. Each container is read once, and lasts as long as `opened`."""
 
     def __init__(self, opened: contextlib.ExitStack) -> None:
         self._opened = opened

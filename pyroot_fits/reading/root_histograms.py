@@ -1,4 +1,4 @@
-"""ROOT's histograms (TH1 to TH3, THn, THnSparse) are converted to the package's here, and back."""
+"""Convert ROOT's histograms (TH1 to TH3, THn, THnSparse) to the package's, and back."""
 
 from __future__ import annotations
 

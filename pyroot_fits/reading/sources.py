@@ -225,7 +225,7 @@ def format_of(path: Path) -> str:
 
 
 def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:
-    """`remember` keeps a ROOT histogram in memory for further slices, while its file is unchanged."""
+    """Read a file. `remember` keeps a histogram for further slices, while its file is unchanged."""
     if "://" in text:
         raise InputError(f"cannot read {text}: only local files are read; copy it, or pass the TH1")
     path, name = split_source(text)

@@ -427,7 +427,7 @@ def _is_text_below_header(upper_line: str, lower_line: str, separator: str) -> b
 
 @dataclass(frozen=True)
 class TableAxis:
-    """These columns place the bins: both edges, or one point of each bin and perhaps its width."""
+    """The columns that place the bins: both edges, or one point of each bin and perhaps its width."""
 
     low: Column | None = None
     high: Column | None = None

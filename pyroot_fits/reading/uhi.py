@@ -1,4 +1,4 @@
-"""The histograms of hist, boost-histogram and uproot are read here, by the UHI protocol."""
+"""Read the histograms of hist, boost-histogram and uproot, by the UHI protocol."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The biases that a valid fit can still have are estimated here, to first order."""
+"""Estimate the biases that a valid fit can still have, to first order."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The cause of a failed fit is found here, and named in words.
+"""Find the cause of a failed fit, and name it in words.
 
 Each check looks for one cause. They run in turn, the more specific ones first, until one finds its own.
 """

@@ -1,4 +1,4 @@
-"""What a user must be told about a finished fit is found here."""
+"""The warnings of a fit: all that its user must be told."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The p-value of a likelihood fit is calibrated here for any occupancy, without toys.
+"""The p-value of a likelihood fit, calibrated for any occupancy without toys.
 
 The statistic is a sum of independent terms whose cumulants are known exactly. The fit removes the part of
 each term that moves with the fitted parameters; a shifted, scaled χ² is matched to three cumulants of the
@@ -85,7 +85,10 @@ def poisson_p_values(chi2: Array, predictions: Array, slopes: Array) -> Array:
 
 
 def tail_probability(statistic: float, mean: float, variance: float, third: float) -> float:
-    """Return the upper tail of a shifted, scaled χ² distribution with these three cumulants."""
+    """Return the upper tail of a shifted, scaled χ² distribution with these three cumulants.
+
+    It has ν = 8 κ₂³ / κ₃² degrees of freedom, and becomes a Gaussian where the skew vanishes.
+    """
     if third > 0 and (freedom := 8 * variance**3 / third**2) < 1e9:
         matched = freedom + (statistic - mean) * math.sqrt(2 * freedom / variance)
         return float(root_namespace("Math").chisquared_cdf_c(max(matched, 0.0), freedom))
@@ -145,9 +148,10 @@ def _of_block(block: BinBlock, m: Moments, slope: Array | float, leverage: Array
 
 
 def _residual_cumulants(m: Moments, slope: Array | float, leverage: Array | float) -> Array:
-    """Return the cumulants of each term's residual d − slope · z.
+    """Return the cumulants of each term's residual r = d − ⟨d⟩ − slope · z.
 
-    `leverage` is the bin's share of a parameter.
+    They are ⟨d⟩ − ½ h ⟨r z²⟩, (1 − h) ⟨r²⟩ and (1 − h) ⟨r³⟩. The `leverage` h is the bin's share of a
+    parameter.
     """
     kept = 1 - leverage
     mean = m.mean - leverage * (m.dzz - slope * m.zzz) / 2

@@ -31,7 +31,7 @@ _FEWEST_PERIODS = 2  # slower waves are the search's ordinary business
 
 @dataclass(frozen=True)
 class CoarseData:
-    """These are the data's rates at a bounded number of places. On one axis they are in rising order."""
+    """The data's rates at a bounded number of places. On one axis they are in rising order."""
 
     bins: FitBins  # these counts and exposures, as the kind of data that they are
     coordinates: Coordinates
@@ -129,7 +129,7 @@ def _groups(coordinates: list[Array], size: int) -> Indices:
 
 
 class Meaning(NamedTuple):
-    """This says what a parameter is known to be, and on which axis, or `along` which function of the axes."""
+    """What a parameter is known to be, and on which axis, or `along` which function of the axes."""
 
     name: str
     axis: int = 0
@@ -137,7 +137,7 @@ class Meaning(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """This is a range of magnitudes, with the odds of a positive and of a negative value in it."""
+    """A range of magnitudes, with the odds of a positive and of a negative value in it."""
 
     least: float
     most: float
@@ -146,7 +146,7 @@ class _Sizes(NamedTuple):
 
 
 class Prior:
-    """These are cells of one parameter's values, in rising order, each with its odds.
+    """Cells of one parameter's values, in rising order, each with its odds.
 
     At first these are the odds of any parameter being a position, a width, a rate, a pure number and so on.
     `learn` then favours the cells in which this one has an effect.

@@ -39,7 +39,7 @@ _DIFFERENCE = 1e-6  # of a parameter's reach
 
 
 class Trials:
-    """This calls a model for each row of values, kept within `bounds` (lows, highs), and counts the calls."""
+    """A model's curves for many rows of values, kept within `bounds` (lows, highs). It counts its calls."""
 
     def __init__(self, model: Model, coordinates: Coordinates, bounds: Array) -> None:
         self.low, self.high = bounds
@@ -79,7 +79,7 @@ class Trials:
 
 @dataclass(frozen=True)
 class Amplitude:
-    """This is a parameter in which the model is linear, or in whose exponential if `is_logarithm`.
+    """A parameter in which the model is linear, or in whose exponential if `is_logarithm`.
 
     `low`, `high` and `unit` are on that linear scale; `unit` is a size at which the effect is not lost in
     rounding. A `factor` is another amplitude that multiplies this one, as N does λ in N (1 + λ g).
@@ -147,7 +147,7 @@ def find_amplitudes(
 
 
 class _Probes:
-    """These are random values at which the model is finite, drawn as they are needed."""
+    """Random values at which the model is finite, drawn as they are needed."""
 
     def __init__(
         self, trials: Trials, given: Array, priors: Mapping[int, Prior], random: np.random.Generator
@@ -311,7 +311,7 @@ def fit_grid(curves: Array, common: Array, target: Array) -> tuple[Array, Array,
 
 
 class Solved(NamedTuple):
-    """This has a row for each trial: its parameters, its curve, its χ², and each amplitude's curve."""
+    """A row for each trial: its parameters, its curve, its χ², and each amplitude's curve."""
 
     values: Array
     curves: Array
@@ -320,7 +320,7 @@ class Solved(NamedTuple):
 
 
 class VariableProjection:
-    """This completes trial values with the amplitudes that suit them best."""
+    """The amplitudes that best suit trial values of the other parameters, by linear least squares."""
 
     def __init__(self, coarse: CoarseData, trials: Trials, amplitudes: Sequence[Amplitude]) -> None:
         self.coarse, self.trials, self.amplitudes = coarse, trials, amplitudes
@@ -374,7 +374,7 @@ class VariableProjection:
                 self._varying, self._steady = ~steady, parts[0, steady]
 
     def solve(self, values: Array, weights: Array | None = None) -> Solved:
-        """`values` has a row for each trial, in which those of the amplitudes are ignored."""
+        """Solve for the amplitudes. `values` has a row for each trial, in which theirs are ignored."""
         parts, values = self._parts(values), values.copy()
         columns = (parts[:, 1:] - parts[:, self._compared_with]) / self._units[:, None]
         curves = parts[:, 0] - np.einsum("k,pkn->pn", self._rest, columns)

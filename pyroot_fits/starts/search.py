@@ -131,7 +131,7 @@ def _rows(
 
 
 class Finder:
-    """This finds values for the parameters that `limits` lists by index.
+    """A search for the parameters that `limits` lists by index.
 
     The others stay as `given`, and so do those `not_searched` unless they can be solved for.
     """
@@ -262,7 +262,7 @@ class Finder:
 
 
 class NamedSum:
-    """This is a model that is a sum of named shapes, with the coarse data that it is to describe."""
+    """A model that is a sum of named shapes, with the coarse data that it is to describe."""
 
     def __init__(self, model: FormulaModel, coarse: CoarseData) -> None:
         self._terms = model.terms
@@ -304,7 +304,7 @@ class NamedSum:
         return amplitudes
 
     def on_grid(self, given: Array, unknown: Mapping[int, tuple[float, float]]) -> Array:
-        """`given`, with each peak and slope at its best on a grid. Every peak is taken for a Gaussian.
+        """Return `given` with each peak and slope at its best on a grid. Peaks are taken for Gaussians.
 
         `unknown` holds the limits of the parameters that may change.
         """
@@ -369,7 +369,7 @@ class NamedSum:
 
 
 class Valley(NamedTuple):
-    """This is the lowest point that was reached from some trial."""
+    """The lowest point that was reached from some trial."""
 
     chi2: float
     values: Array
@@ -384,7 +384,7 @@ class Valley(NamedTuple):
 
 
 class RandomSearch:
-    """This collects valleys of χ² until the lowest describes the data, and stays the lowest for a while."""
+    """A search that collects valleys of χ², until the lowest describes the data and stays the lowest."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Any estimator gets a p-value from toys here."""
+"""A p-value from toys, for any estimator."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _TOYS_PER_COEFFICIENT = 10
 
 
 class ToyPValue(NamedTuple):
-    """`failed` of the `toys` could not be fitted, and do not count."""
+    """A p-value from `toys`, of which `failed` could not be fitted and do not count."""
 
     p_value: float
     error: float

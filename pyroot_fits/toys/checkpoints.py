@@ -25,7 +25,7 @@ RESULT_FILES = ("toys.json", "toys.md", "toys.csv", "toys.png", "toys.pdf", "toy
 
 
 class Checkpoints:
-    """This is an ensemble's output folder. The name of each stored chunk says which toys it holds."""
+    """An ensemble's output folder. The name of each stored chunk says which toys it holds."""
 
     def __init__(self, output: PathLike, settings: dict[str, Any]) -> None:
         self.folder = prepare_folder(output)

@@ -1,4 +1,4 @@
-"""An `Ensemble` holds the fits of many toys, and their statistics."""
+"""The fits of many toys, and their statistics."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _P_VALUE_BINS = 20
 
 
 class ToyFits(NamedTuple):
-    """These are one estimator's fits, one entry for each toy: NaN where it failed, or has no such number."""
+    """One estimator's fits, one entry for each toy: NaN where it failed, or has no such number."""
 
     values: dict[str, Array]
     errors: dict[str, Array]
@@ -29,7 +29,7 @@ class ToyFits(NamedTuple):
 
 
 class Ensemble:
-    """This is what `run_toys` returns. It prints as tables, and `plot` draws it.
+    """What `run_toys` returns. It prints as tables, and `plot` draws it.
 
     truth, settings, warnings: what was drawn, how, and what went wrong.
     """
@@ -50,7 +50,7 @@ class Ensemble:
 
     @functools.cached_property
     def estimators(self) -> dict[str, dict[str, Any]]:
-        """These are the statistics of each estimator, by its name. Each has these keys:
+        """The statistics of each estimator, by its name. Each has these keys:
 
         toys, failed: the number of fits, and of those that were not valid. The rest leaves those out.
         parameters: by name, the `truth`, the `bias` and its `bias_error`, `pull_mean`, `pull_width` and

@@ -1,4 +1,4 @@
-"""The manual's sample data are generated here, from known truths."""
+"""Generate the manual's sample data, from known truths."""
 
 from __future__ import annotations
 

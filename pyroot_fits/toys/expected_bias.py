@@ -1,4 +1,4 @@
-"""The bias that remains with many bins is computed here, without toys.
+"""The bias that remains with many bins, computed without toys.
 
 A fit of many bins minimises the expectation of its terms. That expectation is itself a sum over bins, one
 for each outcome, weighted by its probability; so it goes down the usual fit path.
@@ -37,7 +37,7 @@ _BINS_IMAGINED = 1e6  # MINUIT stops at a small part of the error, which this ma
 
 
 class ExpectedBias(Mapping[str, dict[str, float]]):
-    """`biases[estimator][parameter]`; NaN where the estimator has no proper minimum."""
+    """The `biases[estimator][parameter]`; NaN where the estimator has no proper minimum."""
 
     def __init__(self, truth: Truth, settings: dict[str, Any], biases: dict[str, dict[str, float]]) -> None:
         self.truth, self.settings, self._biases = truth, settings, biases

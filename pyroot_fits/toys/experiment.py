@@ -60,7 +60,7 @@ def settings_of(truth: Truth, problems: list[Problem]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Experiment:
-    """This fits the toys of one truth and seed, each as each of the `problems`."""
+    """The toys of one truth and seed, each fitted as each of the `problems`."""
 
     truth: Truth
     problems: list[Problem]

@@ -1,4 +1,4 @@
-"""A chunk of toy histograms is fitted here with a compiled likelihood FCN, and gets its p-values at once."""
+"""Fit a chunk of toy histograms with a compiled likelihood FCN, and take all their p-values at once."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _SLOPE_STEP = 1e-4  # σ
 
 
 class BatchFits(NamedTuple):
-    """These are the free parameters' working values, their covariance, χ² and p, for the `confirmed` toys."""
+    """The free parameters' working values, their covariance, χ² and p, for the `confirmed` toys."""
 
     confirmed: Mask
     x: Array
@@ -44,7 +44,7 @@ def batch_for(problem: Problem, start: Array, basis: Basis) -> HistogramBatch | 
 
 
 class HistogramBatch:
-    """This fits other counts in the bins of `fcn`, from `start`."""
+    """Fits of other counts in the bins of `fcn`, from `start`."""
 
     def __init__(self, fcn: ProblemFCN, start: Array, basis: Basis) -> None:
         (cost,), free = fcn.costs, fcn.problem.parameters.free
@@ -83,7 +83,7 @@ class HistogramBatch:
         return at_each(self._predict, np.clip(points, self._layout[1], self._layout[2]), len(self._arrays[1]))
 
     def __call__(self, counts: Array) -> BatchFits:
-        """`counts` has a row for each toy."""
+        """Fit the toys, of which `counts` has a row for each."""
         size = len(self._start)
         u = np.einsum("tb,vb->tv", counts - self._at_start, self._scoring)  # a first step, the same for all
         covariances, fit = np.empty((len(counts), size * size)), self._fits.Fit

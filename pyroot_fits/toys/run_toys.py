@@ -1,4 +1,4 @@
-"""`run_toys` runs an ensemble."""
+"""Run an ensemble of toys."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A `Truth` is what toys are drawn from."""
+"""`Truth`, what toys are drawn from."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ _WIDEST_WEIGHTS = 10
 
 
 class ChannelTruth(NamedTuple):
-    """These are the true predictions of one channel, with the `bins` whose kind draws its toys."""
+    """The true predictions of one channel, with the `bins` whose kind draws its toys."""
 
     channel: PreparedChannel
     bins: FitBins
@@ -62,7 +62,7 @@ class ChannelTruth(NamedTuple):
 
 
 class Truth:
-    """This is a model with true values on bins, to draw toys from. Make one with `from_model` or `from_fit`.
+    """A model with true values on bins, to draw toys from. Make one with `from_model` or `from_fit`.
 
     `values` holds the true values by name, and `draw` gives one toy to look at.
 
@@ -78,7 +78,7 @@ class Truth:
         first_bins: FitBins | None = None,
         reference_occupancy: float | None = None,
     ) -> None:
-        """`first_bins` take the place of the first channel's data."""
+        """Take the truth of a problem. `first_bins` take the place of the first channel's data."""
         self.problem, self.values = problem, values
         self._reference_occupancy = reference_occupancy
         # Fits of the toys start at the truth, in the working values of the free parameters.

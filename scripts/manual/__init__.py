@@ -1,1 +1,1 @@
-"""These modules turn the pages in docs/ into a site, and run their examples."""
+"""Turn the pages in docs/ into a site, and run their examples."""

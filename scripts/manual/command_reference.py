@@ -1,4 +1,4 @@
-"""The reference of the commands is made here, from the parser that runs them."""
+"""Make the reference of the commands from the parser that runs them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""This runs the examples of one page in the working folder: `python examples.py PAGE`.
+"""Run the examples of one page in the working folder: `python examples.py PAGE`.
 
 The blocks marked `bash` and `python` run in order, and the Python ones share their variables. A `toml` block
 whose first line is a comment with a file's name is written to that file. A `text` block must be what the

@@ -1,4 +1,4 @@
-"""The package's plain docstrings are laid out for Sphinx here, and the reference is checked for gaps.
+"""Lay out the package's plain docstrings for Sphinx, and check the reference for gaps.
 
 A docstring lists arguments as "name: what it is", with further lines indented. It uses no other markup than
 backticks and examples, so that it reads well in `help()`.
