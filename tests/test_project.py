@@ -10,11 +10,15 @@ import re
 import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import pyroot_fits as pf
+from pyroot_fits.data.bins import FitBins
+from pyroot_fits.femtoscopy.catalogue import FEMTOSCOPIC_NAMES
+from pyroot_fits.fitting import strategy
 
 PROJECT = Path(__file__).parents[1]
 LAYERS = [
@@ -43,7 +47,8 @@ def imports_by_module():
     paths = {path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")}
     graph = {}
     for module, path in paths.items():
-        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if getattr(node, "level", 0)]
+        text = re.sub(r"(?m)^from pyroot_fits\.", f"from {'.' * len(module)}", path.read_text())
+        nodes = [node for node in ast.walk(ast.parse(text)) if getattr(node, "level", 0)]
         bases = [((*module[: -node.level], *(node.module or "").split(".")), node.names) for node in nodes]
         wanted = [tuple(filter(None, base)) for base, _ in bases]
         wanted += [tuple(filter(None, (*base, alias.name))) for base, names in bases for alias in names]
@@ -60,6 +65,73 @@ def test_imports_point_only_to_earlier_layers_and_form_no_circle():
         if module[0] in LAYERS:
             assert not {each[0] for each in imported} & set(LAYERS[LAYERS.index(module[0]) + 1 :]), module
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+    assert {module[0] for module in graph if len(module) > 1} == set(LAYERS)
+
+
+def test_only_the_strategy_goes_back_to_reading_and_review_cannot_fit():
+    fitters = {("fitting", "strategy"), ("fitting", "start_values")}
+    for module, imported in imports_by_module().items():
+        if module[0] in ("minimiser", "fitting", "review") and module != ("fitting", "strategy"):
+            assert "reading" not in {layer for layer, *_ in imported}, module
+        if module[0] == "review":
+            assert not imported & fitters, module
+
+
+def test_the_core_names_no_femtoscopic_model():
+    core = [*LAYERS[: LAYERS.index("femtoscopy")], "plots"]
+    names = "|".join(f'"{name}"' for name in FEMTOSCOPIC_NAMES)
+    for path in (path for layer in core for path in (PROJECT / "pyroot_fits" / layer).glob("*.py")):
+        assert not re.search(f"{names}|femtoscopy", path.read_text()), path
+
+
+def test_the_manual_has_the_steps_of_the_strategy():
+    in_code = re.findall(r"(?m)^\d+\. ([^.]+)\.", strategy.__doc__)
+    page = (PROJECT / "docs" / "method" / "minimisation.md").read_text()
+    assert re.findall(r"(?m)^\d+\. \*\*([^.*]+)\.\*\*", page) == in_code
+    assert len(in_code) > 10
+
+
+def test_a_small_fit_crosses_few_files_and_a_kind_of_data_has_few_members(peak):
+    pf.fit(peak, "gaus+pol1")
+    crossed = set()
+    sys.setprofile(lambda frame, *_: crossed.add(frame.f_code.co_filename))
+    try:
+        pf.fit(peak, "gaus+pol1")
+    finally:
+        sys.setprofile(None)
+    assert 10 < sum(name.startswith(pf.__path__[0]) for name in crossed) <= 50
+    assert len({name for name in (*vars(FitBins), *FitBins.__annotations__) if name[:2] != "__"}) <= 45
+
+
+def test_the_model_and_the_reader_of_the_guide_work_everywhere(python, tmp_path):
+    guide = (PROJECT / "CONTRIBUTING.md").read_text()
+    model, reader = re.findall(r"(?s)```python\n(.*?)```", guide)
+    registration, entry = re.findall(r'`(register_model.*?|"ints": .*?)`', guide)
+    (tmp_path / "counts.ints").write_text("13 16 20 22 27")
+    script = f"""
+from pyroot_fits.reading.models import register_model
+from pyroot_fits.reading.sources import READERS, Reader
+{model}
+{reader}
+{registration}
+READERS.update({{{entry}, "text": READERS.pop("text")}})
+import numpy as np, pyroot_fits as pf, pyroot_fits.cli as cli
+assert cli.main(["fit", "counts.ints", "--model", "ramp", "--json", "fit.json"]) == 0
+assert cli.main(["list", "counts.ints"]) == 0
+line = pf.fit([13, 16, 20, 22, 27], "pol1").band([9])
+np.testing.assert_allclose(pf.load_result("fit.json").band([9]), line, rtol=1e-3)
+"""
+    status, printed, errors = python("-c", script)
+    assert (status, errors) == (0, "")
+    assert "ramp fitted with likelihood: valid" in printed and "5 bins" in printed.rpartition("p-value")[2]
+
+
+def test_no_docstring_opens_with_this_is_and_no_variable_is_called_each():
+    for path in (PROJECT / "pyroot_fits").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            assert getattr(node, "id", None) != "each", path
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+                assert not (ast.get_docstring(node) or "").startswith(("This ", "These ")), path
 
 
 @pytest.mark.parametrize("name", [name for name in pf.__all__ if inspect.isfunction(getattr(pf, name))])

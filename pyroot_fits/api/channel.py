@@ -171,7 +171,7 @@ class Channel:
         The channels have names such as "y=4:8", as `fit_together` takes them. A bin whose centre lies on an
         edge belongs to the channel that begins there.
 
-        >>> list(Channel("pairs.root:same", "gauss-cf", project="x").split("y", [4, 8, 20]))
+        >>> list(Channel("pairs.root:same", "gaus", project="x").split("y", [4, 8, 20]))
         ['y=4:8', 'y=8:20']
         """
         if np.ndim(edges) != 1 or len(edges) < 2 or np.asarray(edges).dtype.kind not in "iuf":

@@ -64,7 +64,8 @@ class Femtoscopic(CorrelationFunction):
 
     Its parameters are norm, strength, those of the shape, and the baseline's.
 
-    `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first.
+    `shape` gives the TLatex symbol and the unit of each shape parameter; the radii come first. A subclass
+    writes `_bind_enhancement`, with q from `momentum`, and a `guess` of every parameter.
     """
 
     tells_q_from_kstar = False  # without a force, halving the radius makes up for the wrong axis

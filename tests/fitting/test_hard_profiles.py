@@ -65,7 +65,7 @@ def test_a_parameter_without_effect_is_not_determined_at_its_limit_either():
     counts = digits("01100000101100000010000000010000000011000002000000")
     limits = dict.fromkeys(("height", "life", "level"), (0, None))
     result = pf.fit((counts, EDGES), decay, estimator="neyman", limits=limits)
-    assert not result.valid or np.isfinite(list(result.errors.values())).all()
+    assert (result.valid, result.diagnostics[0].code) == (False, "undetermined")
 
 
 def test_every_pair_of_a_remote_polynomials_coefficients_has_a_contour():

@@ -1,4 +1,4 @@
-"""These cases read and write files, draw toys and pictures, and run the study and the commands."""
+"""Cases that read and write files, draw toys and pictures, and run the study and the commands."""
 
 import json
 import os

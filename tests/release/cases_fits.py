@@ -1,4 +1,4 @@
-"""These cases fit data, and look at the results."""
+"""Cases that fit data, and look at the results."""
 
 import math
 from pathlib import Path

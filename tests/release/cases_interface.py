@@ -1,4 +1,4 @@
-"""These cases note the public names, the signatures and the commands' flags. Additions are allowed."""
+"""Cases that note the public names, the signatures and the commands' flags. Additions are allowed."""
 
 import argparse
 import contextlib

@@ -1,4 +1,4 @@
-"""This module finds the differences between two outcomes of a case.
+"""Find the differences between two outcomes of a case.
 
 An outcome is JSON. Keys, their order, whole numbers and truth values must be the same, and other numbers must
 agree to `USUAL`. Text must have the same words, and about the same numbers. These nodes have their own rule:

@@ -1,4 +1,4 @@
-"""These functions generate the data of the cases, each from a seed of its own."""
+"""Generate the data of the cases, each from a seed of its own."""
 
 import functools
 

@@ -1,4 +1,4 @@
-"""This module runs a case, and turns what it gives into the JSON that `differences.py` compares."""
+"""Run a case, and turn what it gives into the JSON that `differences.py` compares."""
 
 import base64
 import contextlib
