@@ -10,12 +10,12 @@ from ..femtoscopy.catalogue import takes_option
 from ..fitting.expressions import compile_expression
 from ..models.model import Model, counterparts
 from . import validation
-from .inputs import Reader
+from .inputs import InputCache
 from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import PARAMETER_KEYS, Settings, describe, tie_names
 
 
-def effective_settings(slice_: Slice, variation: Variation, reader: Reader) -> Settings:
+def effective_settings(slice_: Slice, variation: Variation, reader: InputCache) -> Settings:
     """Return the settings with mT from the slice. A variation drops whatever only the nominal model has."""
     settings, changes = slice_.settings_under(variation), slice_.changes.get(variation, {})
 
@@ -55,7 +55,7 @@ def effective_settings(slice_: Slice, variation: Variation, reader: Reader) -> S
     return settings
 
 
-def nominal_names(slice_: Slice, variation: Variation, reader: Reader) -> dict[str, str] | None:
+def nominal_names(slice_: Slice, variation: Variation, reader: InputCache) -> dict[str, str] | None:
     """Return the nominal name of each parameter that a varied model has too; None if none is varied."""
     if "model" not in slice_.changes.get(variation, {}):
         return None
@@ -63,7 +63,7 @@ def nominal_names(slice_: Slice, variation: Variation, reader: Reader) -> dict[s
     return counterparts(varied, first) if first and varied else None
 
 
-def _model(settings: Settings, reader: Reader) -> Model | None:
+def _model(settings: Settings, reader: InputCache) -> Model | None:
     """Return the model; None if it is faulty, or is code, whose arguments depend on the data."""
     with contextlib.suppress(InputError):
         if isinstance(settings["model"], str | Model):
@@ -71,7 +71,7 @@ def _model(settings: Settings, reader: Reader) -> Model | None:
     return None
 
 
-def doubts(plan: Plan, reader: Reader) -> list[str]:
+def doubts(plan: Plan, reader: InputCache) -> list[str]:
     """Warn where one name stands for different things, between the slices or under a variation."""
     roles: dict[str, dict[str, str]] = {}
     found = []
@@ -99,7 +99,7 @@ def _content_of_a_bin(settings: Settings) -> object:
     return "per unit x" if settings.get("density") else describe(settings.get("rebin", 1))
 
 
-def check_names(plan: Plan, reader: Reader) -> None:
+def check_names(plan: Plan, reader: InputCache) -> None:
     """Refuse a parameter that no model has, wherever the file names it."""
     known = _checked_choices(plan, reader)
     if not known or not all(isinstance(slice_.settings["model"], str | Model) for slice_ in plan.slices):
@@ -124,7 +124,7 @@ def check_names(plan: Plan, reader: Reader) -> None:
         validation.check_known(name, [*known, *of_trends, "x"], "quantity in [symbols] or [figures]:")
 
 
-def _checked_choices(plan: Plan, reader: Reader) -> list[str]:
+def _checked_choices(plan: Plan, reader: InputCache) -> list[str]:
     """Check the names in the settings, and return the parameters of the nominal fits."""
     known: dict[str, None] = {}
     for slice_ in plan.slices:

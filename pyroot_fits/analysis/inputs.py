@@ -35,7 +35,7 @@ DATA_KEYS = tuple(name for name in inspect.signature(load_inputs).parameters if 
 _MOST_BYTES_KEPT = 2**30
 
 
-class Reader:
+class InputCache:
     """A memory of what was read, and of why a reading failed. Beyond a gigabyte it forgets the oldest."""
 
     def __init__(self, folder: Path) -> None:

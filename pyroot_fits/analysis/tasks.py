@@ -14,7 +14,7 @@ from ..estimators.catalogue import is_built_in
 from ..models.tf1 import RootFunction
 from .fit_settings import check_names, doubts, effective_settings, nominal_names
 from .folder import file_names
-from .inputs import DATA_KEYS, Reader, fingerprint, software_fingerprint
+from .inputs import DATA_KEYS, InputCache, fingerprint, software_fingerprint
 from .job import Job, Member
 from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import Settings
@@ -48,7 +48,7 @@ class Planner:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._reader = plan, Reader(plan.folder)
+        self._plan, self._reader = plan, InputCache(plan.folder)
         check_names(plan, self._reader)
         plan.warnings.extend(doubt for doubt in doubts(plan, self._reader) if doubt not in plan.warnings)
 

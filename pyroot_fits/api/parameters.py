@@ -18,6 +18,8 @@ from ..fitting.parameters import Parameters, Tie
 from ..fitting.problem import PreparedChannel
 from ..models.model import Model, Ranges, Values, by_role, counterparts
 
+# Which parameters a name means, however the models number them
+
 
 class Sharing(NamedTuple):
     """What channels share: for each, `names` leads from its shared parameters to those of the fit."""
@@ -103,6 +105,9 @@ def _doubts(
 
 
 Resolve = Callable[[str], Iterable[str]]  # from a name as a user writes it to the parameters that it means
+
+
+# The user's choices
 
 
 @dataclass

@@ -164,6 +164,9 @@ def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel
     return dataclasses.replace(channel, model=model)
 
 
+# Channels without entries, which say something or nothing as their own parameters allow
+
+
 def without_empty_channels(problem: Problem) -> Problem:
     """Leave out the channels that say nothing. Refuse an empty one whose own parameters cannot be fitted."""
     bins = [channel.dataset.fit_bins for channel in problem.channels]

@@ -22,7 +22,7 @@ from .points import Points
 from .weights import BinScatter, variance_ratio
 
 Bins = TypeVar("Bins", bound="FitBins")
-Entry = TypeVar("Entry")
+Listed = TypeVar("Listed")
 
 _ROUNDING = 1e-9  # counts
 ONE_SIGMA_TAIL = 0.158655  # the probability beyond one σ, on one side
@@ -249,7 +249,7 @@ def merged_bins(like: Bins, *observed: Array, scale: Array | float = 1.0) -> Bin
     return type(like)(like.places, np.arange(len(observed[0])), observed, scale)
 
 
-def for_kind(table: Mapping[type, Entry], bins: FitBins) -> Entry:
+def for_kind(table: Mapping[type, Listed], bins: FitBins) -> Listed:
     """Return a table's entry for the class of some bins, or else for its nearest base class."""
     return next(table[kind] for kind in type(bins).__mro__ if kind in table)
 

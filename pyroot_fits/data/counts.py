@@ -22,7 +22,7 @@ from .weights import (
     SMALLEST_PREDICTION,
     BinScatter,
     EffectiveCounts,
-    WeightedSums,
+    ToySums,
     variance_ratio,
     weight_cubes,
     weight_tails,
@@ -91,14 +91,14 @@ class CountedBins(FitBins):
             return dataclasses.replace(self, observed=self._draw_counts(prediction, random))
         sides = zip(self.asimov(prediction).observed, self.weights.units, self.weights.spreads, strict=True)
         return self._from_weighted_sums(
-            [WeightedSums.draw(random.for_weights, means, unit, spread) for means, unit, spread in sides]
+            [ToySums.draw(random.for_weights, means, unit, spread) for means, unit, spread in sides]
         )
 
     @abc.abstractmethod
     def _draw_counts(self, prediction: Array, random: RandomStream) -> tuple[Array, ...]:
         """Return the `observed` of a toy without weights."""
 
-    def _from_weighted_sums(self, sides: list[WeightedSums]) -> FitBins:
+    def _from_weighted_sums(self, sides: list[ToySums]) -> FitBins:
         """Return a weighted toy's bins. Like data, it takes its units from its own bins."""
         return self.of(
             self.places, self.indices, *(side.as_data(self.places, self.indices) for side in sides)
@@ -457,7 +457,7 @@ class EfficiencyBins(BinomialBins):
         require(self, is_right, prediction, "an efficiency must be from 0 to 1")
         return prediction
 
-    def _from_weighted_sums(self, sides: list[WeightedSums]) -> FitBins:
+    def _from_weighted_sums(self, sides: list[ToySums]) -> FitBins:
         passed, failed = sides
         both = passed._replace(sums=passed.sums + failed.sums, squares=passed.squares + failed.squares)
         sums, squares = passed.sums * passed.unit, passed.squares * passed.unit**2

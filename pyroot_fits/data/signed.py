@@ -30,6 +30,9 @@ _MEDIAN_OF_A_SQUARED_NORMAL = 0.455
 _LEAST_NET_SHARE = 0.1  # of the overall S/V: neighbours that suggest less have only fluctuated
 
 
+# Each bin's variance, from its neighbours
+
+
 class Variances(NamedTuple):
     """The expectation of each bin's V, and the typical square of one entry's weight."""
 
@@ -101,6 +104,9 @@ def draw_sums(random: np.random.RandomState, means: Array, variances: Variances)
     entries, excess = np.maximum(variances.expected / weight**2, np.abs(means) / weight), means / weight
     positive, negative = (random.poisson(np.maximum(entries + sign * excess, 0) / 2) for sign in (1, -1))
     return WeightSums(weight * (positive - negative), weight**2 * (positive + negative))
+
+
+# The kinds of data
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,9 @@ _MOST_DRAWN = 400  # weights in one bin
 _BINS_AT_ONCE = 10_000
 
 
+# Effective counts
+
+
 class EffectiveCounts(NamedTuple):
     """Contents divided by their unit, ⟨w²⟩/⟨w⟩.
 
@@ -122,6 +125,9 @@ def _own(sums: Array, squares: Array) -> tuple[Array, Array]:
     filled = sums > 0
     unit = np.divide(squares, sums, out=np.zeros(len(sums)), where=filled)
     return unit, np.divide(sums, unit, out=np.zeros(len(sums)), where=filled)
+
+
+# The unit of a bin, from its neighbours
 
 
 class _SmoothFit(NamedTuple):
@@ -275,6 +281,9 @@ def _merged(blocks: Array) -> Array:
     return blocks
 
 
+# How weighted bins scatter, for the sandwich
+
+
 class BinScatter(NamedTuple):
     """How weighted bins scatter, with an entry for each. The `residual` is what pulls on the fit.
 
@@ -313,13 +322,16 @@ def weight_tails(sums: Array, squares: Array, spread: float) -> Array:
     return min(spread, _WIDEST_FOR_TAILS) * squares**2 * squares / np.maximum(sums**2, squares + _TINY)
 
 
+# Toys: a Poisson number of entries, each with a random weight
+
+
 def spread_of(deviation: float) -> float:
     """Return the spread with which weights of mean 1 are drawn with this standard deviation."""
     of_gamma = deviation**2 / (1 + deviation**2)
     return of_gamma if of_gamma <= _WIDEST_GAMMA else deviation**2
 
 
-class WeightedSums(NamedTuple):
+class ToySums(NamedTuple):
     """A toy's sums of weights and of their squares, in units of `unit` and of its square."""
 
     sums: Array
@@ -328,9 +340,7 @@ class WeightedSums(NamedTuple):
     spread: float
 
     @classmethod
-    def draw(
-        cls, random: np.random.RandomState, means: Array, unit: Array | float, spread: float
-    ) -> WeightedSums:
+    def draw(cls, random: np.random.RandomState, means: Array, unit: Array | float, spread: float) -> ToySums:
         return cls(*_draw_sums(random, means, spread), unit, spread)
 
     def as_data(self, places: Histogram, indices: Indices) -> EffectiveCounts:

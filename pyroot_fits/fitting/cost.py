@@ -452,6 +452,9 @@ def _usable_bins(channel: PreparedChannel, bins: FitBins) -> FitBins:
     return bins
 
 
+# Mirrored bins
+
+
 def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
     places, model = fit_bins.places, channel.linked
     return (

@@ -379,6 +379,9 @@ class Problem:
         return from_data + [path for channel in self.channels for path in channel.model.input_files]
 
 
+# Which polynomials of a fit are centred
+
+
 def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -> tuple[PreparedChannel, ...]:
     """Return each channel with a centred form of its model, if its axis lies far from zero."""
     uses = collections.Counter(

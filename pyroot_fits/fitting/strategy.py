@@ -148,9 +148,9 @@ def _may_be_local(minimum: Minimum, fcn: ProblemFCN) -> bool:
     """Tell whether χ² is so high that another start is worth its time."""
     # Far from the counts, empty bins add nothing to χ².
     every = (cost.bins for cost in fcn.costs)
-    bins = sum(min(bins.number_of_bins, 2 * bins.total(bins.observed[0] != 0)) for bins in every)
+    filled = sum(min(bins.number_of_bins, 2 * bins.total(bins.observed[0] != 0)) for bins in every)
     # With many bins, sparse ones alone would always look poor, and further fits are slow.
-    expected = bins * (_MOST_FOR_A_SPARSE_BIN if fcn.is_large else 1.0) - len(minimum.x)
+    expected = filled * (_MOST_FOR_A_SPARSE_BIN if fcn.is_large else 1.0) - len(minimum.x)
     return minimum.chi2 > expected + _POOR_FROM * math.sqrt(2 * max(expected, 1))
 
 

@@ -287,6 +287,9 @@ class Constant(Model):
         return {"type": "constant"}
 
 
+# Matching the parameters of two models by what they do: p3 may be a mean, or a height
+
+
 def counterparts(model: Model, other: Model) -> dict[str, str]:
     """Return for each parameter of `model` the one of `other` that means the same, if there is one.
 

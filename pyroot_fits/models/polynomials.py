@@ -164,6 +164,9 @@ def _bounded_product(left: Polynomial, right: Polynomial) -> Polynomial:
     return multiply(left, right)
 
 
+# Centring
+
+
 class CentredTerm(NamedTuple):
     """What one parameter multiplies in one polynomial."""
 

@@ -103,6 +103,9 @@ ShapeAtPoints = Callable[[Coordinates], Shape]
 _LOWEST_EXPONENT = -600.0
 
 
+# Shapes in a text
+
+
 class Term(NamedTuple):
     """A named shape in a sum."""
 
@@ -246,6 +249,9 @@ def numbered(expression: str) -> str:
     return with_numbers(parse(expression))
 
 
+# Shapes in a code
+
+
 def exponent_of(code: str) -> str:
     """Return what the code is the exponential of, if it is one."""
     call = parse(code).bare
@@ -302,6 +308,9 @@ def shared_by_mistake(code: str) -> list[int]:
     """Return the parameters that one shape of a sum starts with, and another uses too."""
     shapes = [indices for _, indices in map(recognise, summands(code)) if indices]
     return sorted({one[0] for one, other in itertools.permutations(shapes, 2) if one[0] in other})
+
+
+# What each parameter does
 
 
 @functools.lru_cache(maxsize=256)
@@ -368,6 +377,9 @@ def terms_by_form(code: str) -> dict[str, list[tuple[int, ...]]]:
         if own and all(uses[index] == 1 for index in own):
             forms.setdefault(f"{outline(parse(part).bare.text)}{[*map(own.index, indices)]}", []).append(own)
     return forms
+
+
+# Sums of shapes in NumPy
 
 
 def _reciprocal(value: float) -> float:

@@ -49,6 +49,9 @@ _MISREAD = re.compile(r"""[;"'\\`]|\+\+|\*\*|\.\.|^[\d ]+$""")  # in a parameter
 _AS_ROUND = str.maketrans("{}", "()")
 
 
+# A TF1 as a model
+
+
 class RootFunction(FormulaModel):
     """A copy of a TF1, TF2 or TF3, with its start values, limits and fixed parameters."""
 
@@ -194,6 +197,9 @@ def _regions(fit_bins: FitBins, chosen: list[int]) -> str:
     for first, last in zip(order[steps[::2]], order[steps[1::2] - 1], strict=True):
         regions.append(f"({x[first] - widths[first] / 2:.12g}, {x[last] + widths[last] / 2:.12g})")
     return f"[{', '.join(regions[:_LISTED_REGIONS])}{', …' * (len(regions) > _LISTED_REGIONS)}]"
+
+
+# A model as a TF1
 
 
 def to_tf1(

@@ -117,6 +117,9 @@ _LEAVES = {
 _CAST = re.compile(rf"\((?:{'|'.join(_CASTS.split())})\)")
 
 
+# From a text to its code
+
+
 class Translation(NamedTuple):
     """A formula's code, as syntax.py describes it, and the names of its parameters."""
 
@@ -292,6 +295,9 @@ def _fault_of(node: Node) -> str:
     return f"an operator is missing between {quoted(pieces[0].text)} and {quoted(pieces[1].text)}"
 
 
+# Checking and compiling
+
+
 def code_of(formula: RootObject) -> str:
     return usual_spelling("".join(str(formula.GetExpFormula("CLING")).split()))
 
@@ -436,6 +442,9 @@ class BoundFunction:
     def rejected(self) -> list[int]:
         """Return the points at which the latest call met `TF1::RejectPoint`; their values are NaN."""
         return list(self.loop.fRejected)
+
+
+# What a formula from a file may hold
 
 
 def is_known_function(name: str) -> bool:

@@ -88,6 +88,9 @@ def _are_rounded_roots(variances: Array, counts: Array) -> bool:
     return bool(are_counts(counts) and np.allclose(variances[filled], counts[filled], rtol=0.03))
 
 
+# Counts, whose columns are found by name first and then by value
+
+
 @np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
 def counts_in(table: TextTable, column: str | None = None) -> Histogram:
     """Return a column as it is written, with its axis. `column` is a name, or a number from 1."""
@@ -354,6 +357,9 @@ def _are_whole(table: TextTable, column: Column) -> bool:
         return are_counts(table.numbers(column))
     except InputError:
         return False
+
+
+# Values with errors, at any spacing
 
 
 @np.errstate(all="ignore")

@@ -131,6 +131,9 @@ def _is_per_unit_width(bins: FitBins) -> bool:
     return bins.scale != 1 and bool(np.allclose(np.prod(bins.widths(), axis=0), bins.scale, 1e-5, 0))
 
 
+# Reading each kind
+
+
 def _read_histogram(sources: Sequence[Histogram], indices: Indices) -> BinsAndNotes:
     counts = effective_counts(sources[0], indices, "data")
     return HistogramBins.of(sources[0], indices, counts), counts.notes
@@ -292,6 +295,9 @@ def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) 
     precise = freedom > OWN_FROM_COUNTS_PER_BIN * len(indices)
     variances[telling] = np.where(contradicted | precise, own, variances[telling])
     return variances
+
+
+# The range, and the excluded regions
 
 
 def parse_selection(

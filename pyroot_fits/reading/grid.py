@@ -33,6 +33,9 @@ _LETTERS = ("x", "y", "z")
 _ON_AN_EDGE = 1e-3  # in bin widths
 
 
+# Axes and cells
+
+
 @dataclass(frozen=True)
 class Axis:
     """One axis of a source. `labels` has a text for each bin, which is empty for a bin without one."""
@@ -166,6 +169,9 @@ class SparseCells:
         return np.bincount(flat, values, math.prod(shape)).reshape(shape)
 
 
+# From `select` and `project` to axes, and to the bins or points on them
+
+
 class Selection:
     """`select` and `project`, resolved for data whose axes go by these `names` (several each, or none).
 
@@ -281,6 +287,9 @@ def labelled_bins(labels: Sequence[str], wanted: Any, what: str) -> Indices:
 
 def _span(values: Array) -> str:
     return f"from {values[0]:g} to {values[-1]:g}"
+
+
+# The cut
 
 
 @dataclass

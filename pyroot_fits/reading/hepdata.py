@@ -112,6 +112,20 @@ class Variable:
         )
 
 
+def is_hepdata(path: Path) -> bool:
+    """Tell whether a file is HEPData's. An export with one block of rows and no errors is a plain table."""
+    start = read_start(path)
+    if _is_yaml(path, start):
+        return True
+    variables = _csv_variables(path) if _DESCRIPTION.search(start) else []
+    return len(variables) > 1 or any(variable.errors for variable in variables)
+
+
+def variables_in(path: Path) -> list[Variable]:
+    """Return the dependent variables of a file for which `is_hepdata` holds."""
+    return _yaml_variables(path) if _is_yaml(path, read_start(path)) else _csv_variables(path)
+
+
 def read_hepdata(path: Path, wanted: str | None) -> Measurements | Histogram:
     """Return the variable with this number, name or qualifier; by default the first."""
     variables = variables_in(path)
@@ -205,6 +219,9 @@ def _numbers(cells: Cells, where: str) -> Array:
                 f"{where}, point {row + 1}: {text[:50]!r} is not a number; write one, or '-' if there is none"
             ) from None
     return numbers
+
+
+# YAML
 
 
 def _is_yaml(path: Path, start: str) -> bool:
@@ -322,6 +339,9 @@ def _check_limits(events: Any, path: Path) -> None:
             raise InputError(f"{path} expands to over {MAX_NODES:,} items, the limit for YAML")
 
 
+# CSV
+
+
 def _csv_variables(path: Path) -> list[Variable]:
     lines = [
         (number, line.strip())
@@ -421,6 +441,9 @@ def _ends_in_a_value(row: str, separator: str) -> bool:
     return last.count(",") <= 1 and (is_number(last) or len(last) <= 1)
 
 
+# ROOT
+
+
 def has_no_real_errors(grid: Grid) -> bool:
     """Tell whether this is such a histogram, with the errors that filling it happened to give."""
     if not (VALUES_NAME.fullmatch(grid.name) or ERRORS_NAME.fullmatch(grid.name)):
@@ -491,17 +514,3 @@ def _uncertainties(grid: Grid, siblings: Siblings) -> list[Uncertainty]:
 def _value_title(histogram: RootObject) -> str:
     axis = {1: histogram.GetYaxis, 2: histogram.GetZaxis}.get(histogram.GetDimension())
     return title_of(axis()) if axis else ""
-
-
-def is_hepdata(path: Path) -> bool:
-    """Tell whether a file is HEPData's. An export with one block of rows and no errors is a plain table."""
-    start = read_start(path)
-    if _is_yaml(path, start):
-        return True
-    variables = _csv_variables(path) if _DESCRIPTION.search(start) else []
-    return len(variables) > 1 or any(variable.errors for variable in variables)
-
-
-def variables_in(path: Path) -> list[Variable]:
-    """Return the dependent variables of a file for which `is_hepdata` holds."""
-    return _yaml_variables(path) if _is_yaml(path, read_start(path)) else _csv_variables(path)

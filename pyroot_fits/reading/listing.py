@@ -43,6 +43,22 @@ class Item(NamedTuple):
     title: str = ""
 
 
+def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
+    """List the name and kind of each TH1, TH2 and TH3 in a ROOT file, or of a table's columns of counts.
+
+    file: its path. A name from the result follows it after a colon, to give a source of data.
+
+    >>> list_histograms("pairs.root")  # doctest: +SKIP
+    [('mixed', 'TH1D'), ('same', 'TH1D')]
+    """
+    return _names_and_kinds(file, ("TH1",))
+
+
+def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
+    """List as `list_histograms` does, with every other class that holds data: graphs, THn and TEfficiency."""
+    return _names_and_kinds(file, DATA_CLASSES)
+
+
 def _names_and_kinds(file: str | os.PathLike[str], classes: Sequence[str]) -> list[tuple[str, str]]:
     """Return the name and class of the objects that derive from some classes, or the columns of a table."""
     check_readable(path := Path(file).expanduser())
@@ -174,19 +190,3 @@ def _span(places: Array, title: str) -> str:
     finite = places[np.isfinite(places)]
     span = f"{finite.min():g} to {finite.max():g}" if len(finite) else "nowhere"
     return f"{title}: {span}" if title else span
-
-
-def list_histograms(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
-    """List the name and kind of each TH1, TH2 and TH3 in a ROOT file, or of a table's columns of counts.
-
-    file: its path. A name from the result follows it after a colon, to give a source of data.
-
-    >>> list_histograms("pairs.root")  # doctest: +SKIP
-    [('mixed', 'TH1D'), ('same', 'TH1D')]
-    """
-    return _names_and_kinds(file, ("TH1",))
-
-
-def list_data(file: str | os.PathLike[str]) -> list[tuple[str, str]]:
-    """List as `list_histograms` does, with every other class that holds data: graphs, THn and TEfficiency."""
-    return _names_and_kinds(file, DATA_CLASSES)

@@ -33,6 +33,9 @@ _FEW_ENTRIES = 10
 _ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference of squares
 
 
+# Choosing among labelled errors
+
+
 class Uncertainty(NamedTuple):
     """One source of error. Its signs do not count."""
 
@@ -175,6 +178,9 @@ def _is_systematic(label: str) -> bool:
 
 def _is_statistical(label: str) -> bool:
     return re.search(r"stat(?!e|io)", label, re.IGNORECASE) is not None and not _is_systematic(label)
+
+
+# Measurements
 
 
 class Coordinate(NamedTuple):
@@ -345,6 +351,9 @@ class Measurements:
                     f"they lie from {np.nanmin(places):g} to {np.nanmax(places):g}"
                 )
         return selected
+
+
+# What else a reader can find in a source
 
 
 class Efficiency(NamedTuple):

@@ -194,6 +194,9 @@ def _check_stored(function: RootObject) -> None:
     check_mathematics(as_formula(code))
 
 
+# Formulas as a user means them
+
+
 class TypedFormula(Formula):
     """A string as a user means it: in `gaus+pol1`, each term has its own parameters, and 1/2 is 0.5.
 

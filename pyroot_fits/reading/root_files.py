@@ -232,6 +232,9 @@ def _written_length(path: Path) -> int:
     return short_end if version < _LARGE_FILE_VERSION else int.from_bytes(header[12:], "big")
 
 
+# The objects in an open file: in directories, lists and canvases
+
+
 class Entry(NamedTuple):
     """An object that is read only if it is opened. It must not be used after its `with` block."""
 

@@ -116,6 +116,9 @@ def _from_profile(source: RootObject) -> Source:
     return found
 
 
+# Graphs, through PyROOT or uproot
+
+
 def from_root_graph(graph: RootObject) -> Measurements:
     """Read a TGraph or a TGraph2D, of any kind."""
     size, is_2d = graph.GetN(), graph.InheritsFrom("TGraph2D")

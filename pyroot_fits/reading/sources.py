@@ -202,6 +202,9 @@ def _is_counts_and_edges(source: Any) -> bool:
     return isinstance(source[0], np.ndarray) or len(source[0]) != len(source[1]) or np.ndim(source[0]) > 1
 
 
+# Files
+
+
 def split_source(text: str) -> tuple[Path, str | None]:
     """Return the file and the name inside it.
 

@@ -173,6 +173,9 @@ def shortened(text: str) -> str:
     return text if len(text) <= 50 else text[:47] + "..."
 
 
+# Finding the rectangle
+
+
 def read_table(path: Path) -> TextTable:
     lines = read_lines(path)
     numbers, content = content_lines(lines)
@@ -333,6 +336,9 @@ def _inner_blank_line(lines: Sequence[str], data_lines: Sequence[int]) -> int | 
     return next((number for number in skipped if is_blank(lines[number - 1])), None)
 
 
+# Telling the header, and the titles above it, from the data
+
+
 def first_data_row(lines: Sequence[str], separator: str) -> int | None:
     """Return where the data begin. Damaged rows count as data, so that they are refused and not skipped."""
 
@@ -423,6 +429,9 @@ def _is_text_below_header(upper_line: str, lower_line: str, separator: str) -> b
         and not any(map(is_recognised, lower))
         and with_units(upper, lower) is None
     )
+
+
+# From the columns of an axis to bin edges
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,9 @@ _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_CELL = re.compile(rf'"[^"]*"(?!\S)|(?:\S|(?<=\d)[{NO_BREAK_SPACES}](?=\d{{3}}(?!\d)))+')
 
 
+# From bytes to lines
+
+
 def read_text(path: Path) -> str:
     """Return a file's content, in any common encoding."""
     return _decode(_read_bytes(path)).removeprefix("\ufeff")
@@ -154,6 +157,9 @@ def refuse_foreign_format(path: Path, content: bytes, text: str, *, is_binary: b
         raise InputError(f"{path} is in a format that is not read: it is {found[0]}")
 
 
+# How numbers are written
+
+
 def _number_pattern(mark: str) -> re.Pattern[str]:
     grouped = rf"(?!0)\d{{1,3}}(?:[{_OTHER_MARK[mark]}{_GROUPING}]\d{{3}})+"
     sign = f"[-+{_MINUS_SIGNS}]?"
@@ -217,6 +223,9 @@ def parse_numbers(cells: Sequence[str], mark: str) -> Array:
     if not all(map(_NUMBER[mark].fullmatch, cells)):
         raise ValueError("not all cells are numbers")
     return np.array(text.translate(_TO_PYTHON[mark]).split("\n"), dtype=float)
+
+
+# What a column's header says about its contents
 
 
 class ColumnRole(enum.Enum):
@@ -312,6 +321,9 @@ def without_side(name: str) -> str:
         return "" if match[1] and set(words(match[1])) & dropped else match[0]
 
     return re.sub(rf"{_UNIT_IN_BRACKETS.pattern}|[ _-]*([^\W_]+)", keep, name).strip(" _-")
+
+
+# From lines to cells
 
 
 def tokens(line: str) -> list[str]:

@@ -128,6 +128,9 @@ def _groups(coordinates: list[Array], size: int) -> Indices:
     return np.unique(cell, return_inverse=True)[1]
 
 
+# Plausible values, on scales taken from the axes and the data
+
+
 class Meaning(NamedTuple):
     """What a parameter is known to be, and on which axis, or `along` which function of the axes."""
 
@@ -288,6 +291,9 @@ def _within(cells: Array, low: float, high: float) -> Array:
         kept = np.concatenate([_even_cells(-1, 0, 1.0), _even_cells(0, 1, 1.0)])
     kept[:, :2] = np.clip(kept[:, :2], low, high)
     return kept
+
+
+# Misfits, which suggest where a peak is missing, or which oscillation
 
 
 def _pulls(coarse: CoarseData, curve: Array | float) -> Array:

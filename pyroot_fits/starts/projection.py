@@ -77,6 +77,9 @@ class Trials:
             )
 
 
+# Probing a model for the parameters that can be solved for
+
+
 @dataclass(frozen=True)
 class Amplitude:
     """A parameter in which the model is linear, or in whose exponential if `is_logarithm`.
@@ -252,6 +255,9 @@ def _response(
     return bool(unchanged), bool(proportional)
 
 
+# Many small linear least-squares problems at once
+
+
 def solve_within(
     columns: Array, target: Array, low: Array, high: Array, damping: Array | float = 0.0
 ) -> Array:
@@ -308,6 +314,9 @@ def fit_grid(curves: Array, common: Array, target: Array) -> tuple[Array, Array,
     amplitudes = pulls / ((own_part**2).sum(axis=1) + 1e-8 * (curves**2).sum(axis=1) + math.ulp(0))
     rest = np.einsum("n,nk->k", target, basis) - amplitudes[:, None] * overlaps
     return amplitudes, np.einsum("jk,ck->cj", np.linalg.pinv(triangle), rest), amplitudes * pulls
+
+
+# The projection, and the descent on it
 
 
 class Solved(NamedTuple):

@@ -130,6 +130,9 @@ def _rows(
     yield from found
 
 
+# What is solved for, what is searched, and which valleys become candidates
+
+
 class Finder:
     """A search for the parameters that `limits` lists by index.
 
@@ -261,6 +264,9 @@ class Finder:
                 yield row
 
 
+# Sums of ROOT's named shapes, which get a first guess from a grid
+
+
 class NamedSum:
     """A model that is a sum of named shapes, with the coarse data that it is to describe."""
 
@@ -366,6 +372,9 @@ class NamedSum:
             for block, source in zip(blocks, sorted(blocks, key=lambda block: values[block[1]]), strict=True):
                 ordered[block] = values[source]
         return ordered
+
+
+# Any other model: rounds of random trials, scans of one parameter, and polishing
 
 
 class Valley(NamedTuple):
