@@ -109,6 +109,7 @@ def test_the_model_and_the_reader_of_the_guide_work_everywhere(python, tmp_path)
     registration, entry = re.findall(r'`(register_model.*?|"ints": .*?)`', guide)
     (tmp_path / "counts.ints").write_text("13 16 20 22 27")
     script = f"""
+from pyroot_fits._support.options import Form, Option
 from pyroot_fits.reading.models import register_model
 from pyroot_fits.reading.sources import READERS, Reader
 {model}
@@ -116,7 +117,7 @@ from pyroot_fits.reading.sources import READERS, Reader
 {registration}
 READERS.update({{{entry}, "text": READERS.pop("text")}})
 import numpy as np, pyroot_fits as pf, pyroot_fits.cli as cli
-assert cli.main(["fit", "counts.ints", "--model", "ramp", "--json", "fit.json"]) == 0
+assert cli.main(["fit", "counts.ints", "--model", "ramp", "--origin", "2", "--json", "fit.json"]) == 0
 assert cli.main(["list", "counts.ints"]) == 0
 line = pf.fit([13, 16, 20, 22, 27], "pol1").band([9])
 np.testing.assert_allclose(pf.load_result("fit.json").band([9]), line, rtol=1e-3)

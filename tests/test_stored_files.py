@@ -14,7 +14,7 @@ from pyroot_fits.fitting.fcn import ProblemFCN
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("version_[234]/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(STORED.glob("version_[2-9]/*.json")), ids=lambda path: path.stem)
 def test_a_stored_fit_opens_whole(path, tmp_path):
     stored, result = json.loads(path.read_text()), pf.load_result(path)
     assert dict(result.values) == {name: entry["value"] for name, entry in stored["parameters"].items()}

@@ -37,7 +37,7 @@ _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 _MANY_ENTRIES = 100
 
 
-def _read_dataset(channel: Channel) -> Dataset:
+def _dataset_of(channel: Channel) -> Dataset:
     data, reference, total, notes = load_inputs(
         channel.data,
         **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors")},
@@ -85,7 +85,7 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
 @np.errstate(all="ignore")
 def problem_of(channel: Channel, dataset: Dataset | None = None) -> Problem:
     """Return the problem of a plain fit."""
-    return _joined([(channel, _prepare(channel, dataset or _read_dataset(channel)))])
+    return _joined([(channel, _prepare(channel, dataset or _dataset_of(channel)))])
 
 
 @np.errstate(all="ignore")
@@ -137,12 +137,13 @@ def problem_of_channels(
         if not isinstance(channel, Channel) or str(name) == "":
             raise InputError(f"each channel must be a Channel with a name, but {name!r} is {channel!r:.80}")
         with within(f"channel {name!r}"):
-            prepared.append((channel, _prepare(channel, _read_dataset(channel), str(name))))
+            prepared.append((channel, _prepare(channel, _dataset_of(channel), str(name))))
             check_shift(channel, prepared[-1][1].estimator.name)
     return _joined(prepared, sharing_of([channel for _, channel in prepared], shared, separate), tie, overall)
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:
+    """Return the channel with a Python function tried on its bins, at values that the fit may take."""
     model: Model = channel.model
     if isinstance(model, UsersFunction):
         known, names = parameters.known, [channel.name_in_fit(name) for name in model.parameters]

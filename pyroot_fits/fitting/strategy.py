@@ -1,11 +1,12 @@
 """The strategy of a fit: every way in which it tries again or goes back, in order.
 
 "How a fit runs" in the manual has the same steps. Each has a function here, apart from 2 to 5: those need no
-bins, and are the minimiser's (minimiser/minimum.py).
+bins, and are the minimiser's (minimiser/minimum.py). Steps 1 to 5 lead from one start to its minimum, each
+where it is needed. Every later one goes around those before it.
 
 1. Fewer bins first. On large data most steps of the descent are as good on every eighth bin. If that leads
    nowhere, the fit goes back to its start. Without this, a function on 400,000 bins takes a fifth longer.
-2. Descend further. MIGRAD can fail far from the minimum, or in a narrow valley.
+2. Descend further. The descent can stall, and MIGRAD can fail, far from the minimum, or in a narrow valley.
 3. Follow the edge. Where the model touches zero in an empty bin, χ² has a wall and no bottom.
 4. Other step sizes. HESSE errs in a curved valley, so a Hessian that it rejects may still be right.
 5. SIMPLEX. It needs no derivatives, and so can leave a place where they mislead.
@@ -96,7 +97,7 @@ def _search(problem: Problem, start: Array | None, verbose: bool) -> Found:
 def minimum_from(
     fcn: ProblemFCN, x: Array, basis: Basis | None = None, monitor: Monitor | None = None
 ) -> Minimum:
-    """Take steps 1 to 5: return the minimum that one start leads to. Toys and profiles need no more."""
+    """Take steps 1 to 5: return the minimum that one start leads to. A toy needs no more."""
     if basis is None and len(x):
         x, basis = _fewer_bins_first(fcn, x)
     return _with_positive_signs(fcn, minimise(fcn, x, basis, monitor=monitor))

@@ -1,10 +1,10 @@
 """Find a minimum that MIGRAD confirms, with a covariance on which two methods agree.
 
-1. Our descent comes close to the minimum.
-2. MIGRAD finishes, on the true χ² and its true gradient.
-3. HESSE gives a covariance, from values of χ² alone.
-4. The exact Hessian gives the covariance that is used. It must agree with HESSE's, or else with itself at
-   other step sizes.
+- Our descent comes close to the minimum.
+- MIGRAD finishes, on the true χ² and its true gradient.
+- HESSE gives a covariance, from values of χ² alone.
+- The exact Hessian gives the covariance that is used. It must agree with HESSE's, or else with itself at
+  other step sizes.
 
 Where that fails, it takes steps 2 to 5 of the strategy, which fitting/strategy.py lists with their reasons.
 """

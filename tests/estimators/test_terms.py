@@ -1,3 +1,5 @@
+import inspect
+
 import mpmath
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyroot_fits as pf
-from pyroot_fits.data.bins import PointBins
+from pyroot_fits.data.bins import FitBins, PointBins
 from pyroot_fits.data.counts import EfficiencyBins, HistogramBins, RatioBins
 from pyroot_fits.estimators import fast_sums, histogram, ratio
 from pyroot_fits.estimators.catalogue import bin_rule, estimator_names, find_estimator
@@ -186,3 +188,21 @@ def test_a_users_estimator(monkeypatch):
     assert pf.compare([4, 9, 16], "constant")["roots"].values["constant"] == pytest.approx(9, abs=1e-3)
     with pytest.raises(pf.InputError, match="built-in"):
         pf.register_estimator(pf.Estimator("neyman", histogram.pearson))
+
+
+def kinds_below(base):
+    return [kind for child in base.__subclasses__() for kind in (child, *kinds_below(child))]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in kinds_below(FitBins) if hasattr(kind, "kind")])
+def test_the_statistics_of_every_kind_are_those_of_its_default_estimator(kind):
+    term, prediction, step = find_estimator(None, kind.kind).term, np.array([0.3, 0.6]), 1e-4
+    columns = np.array([[3.0, 5.0], [4.0, 2.0], [0.5, 0.4], [0.1, -0.2]])
+    observed = tuple(columns[: len(inspect.signature(term).parameters) - 1])
+    bins = kind(None, np.arange(2), observed)
+    below, here, above = (term(*observed, prediction + shift) for shift in (-step, 0, step))
+    np.testing.assert_allclose(bins.deviance(prediction), here)
+    np.testing.assert_allclose(bins.slope(prediction), (above - below) / (4 * step), rtol=1e-5)
+    np.testing.assert_allclose(
+        bins.curvature(prediction), (above - 2 * here + below) / (2 * step**2), rtol=1e-4
+    )
