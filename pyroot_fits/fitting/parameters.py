@@ -85,11 +85,13 @@ class Tie:
         arguments = {**self.constants, **{name: values[source] for name, source in self.inputs.items()}}
         if isinstance(self.function, Expression):
             return self.function(arguments)
+        call = functools.partial(
+            self.function, **{name: np.float64(value) for name, value in arguments.items()}
+        )
         try:
-            value = self.function(**{name: np.float64(value) for name, value in arguments.items()})
+            value = call()
         except Exception as error:
-            nans = dict.fromkeys(arguments, np.float64("nan"))
-            if not is_outside_domain(error, functools.partial(self.function, **nans)):
+            if not is_outside_domain(error, call):
                 raise
             return math.nan  # as NumPy would give; the fit then steps back
         try:

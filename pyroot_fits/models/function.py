@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,6 +21,8 @@ from ..errors import InputError
 from .model import Coordinates, Curve, Model, ways_to_fewer_axes
 
 _FAULTS_OF_THE_CODE = (InputError, NameError, AttributeError, ImportError, Warning)
+
+_RETRIED_POINTS = 8  # of a function that has worked on arrays, and so has most likely left its domain
 
 
 class PythonFunction(Model):
@@ -105,22 +109,34 @@ class PythonFunction(Model):
 
     def _retried(self, coordinates: Coordinates, values: Array, error: Exception) -> Array:
         """Try point by point after a call on arrays has failed, as `math.exp(x)` and `if x > 0` need."""
-        if isinstance(error, ValueError):
-            # A column of points broadcasts against any template, so then only their number was wrong.
-            column = [np.broadcast_to(axis[:1], (2, 1)) for axis in coordinates]
-            if is_raised_on_purpose(error) or works(self._call, column, values):
-                raise error
+        if isinstance(error, ValueError) and (
+            is_raised_on_purpose(error) or not self._needs_numbers(coordinates, values)
+        ):
+            raise error
         result = self._point_by_point(coordinates, values)
         self._takes_arrays = False
         return result
 
+    def _needs_numbers(self, coordinates: Coordinates, values: Array) -> bool:
+        """Tell whether it fails on an array of a point at which it works as a number.
+
+        Otherwise the values or the number of points are to blame, and single points could give another curve,
+        as they would for `y / y.sum()`. The array is a column, which broadcasts against any template.
+        """
+        step = 1 + len(coordinates[0]) // _RETRIED_POINTS if self._takes_arrays else 1
+        for point in zip(*(axis[::-step] for axis in coordinates), strict=True):
+            with contextlib.suppress(ArithmeticError, AttributeError, IndexError, TypeError, ValueError):
+                column = [np.broadcast_to(x, (2, 1)) for x in point]
+                return np.ndim(self._call(list(point), values)) == 0 and not works(self._call, column, values)
+        return False
+
     def _point_by_point(self, coordinates: Coordinates, values: Array) -> Array:
-        results, nans = [], ([np.float64("nan")] * len(coordinates), values * math.nan)
+        results = []
         for point in zip(*coordinates, strict=True):
             try:
                 results.append(self._call(list(point), values))
             except Exception as error:
-                if not is_outside_domain(error, lambda: self._call(*nans)):
+                if not is_outside_domain(error, functools.partial(self._call, list(point), values)):
                     raise
                 results.append(math.nan)
             if np.ndim(results[-1]):

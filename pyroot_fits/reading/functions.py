@@ -17,7 +17,7 @@ import numpy as np
 
 from .._support.limits import Limits
 from .._support.root import root_namespace
-from .._support.trial_calls import works
+from .._support.trial_calls import error_of, works
 from .._support.types import Array, Indices
 from ..data.bins import FitBins
 from ..errors import InputError
@@ -164,9 +164,16 @@ def _indexes_its_parameter(function: Callable[[Any, Any], Any]) -> bool:
             return False
         if parameter.was_indexed:
             return True
-    # NumPy may have made an array of it first. If no sequence works either, the fit's first call shows why.
-    sizes = range(1, _MOST_PARAMETERS + 1)
-    return any(works(function, x, 1.5 + np.arange(size) / 8) for x in places for size in sizes)
+    # NumPy may have made an array of it first. A real fault remains, and the fit's first call shows it.
+    if any(works(function, x, np.float64(1.5)) for x in places):
+        return False
+    sequences = [1.5 + np.arange(size) / 8 for size in range(1, _MOST_PARAMETERS + 1)]
+    of_number, of_longest = (
+        error_of(function, places[0], given) for given in (np.float64(1.5), sequences[-1])
+    )
+    if isinstance(of_number, IndexError) and not isinstance(of_longest, IndexError):
+        return True
+    return any(works(function, x, sequence) for x in places for sequence in sequences)
 
 
 def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[float]] | None:

@@ -58,7 +58,7 @@ class Trials:
             try:
                 curves[index] = curve(row)
             except Exception as error:
-                if not is_outside_domain(error, functools.partial(curve, row * np.nan)):
+                if not is_outside_domain(error, functools.partial(curve, row)):
                     self._explain(error, row)
                     raise
                 curves[index] = np.nan

@@ -148,8 +148,30 @@ def test_a_function_for_other_bins_is_not_taken_for_one_of_numbers():
 
 
 @pytest.mark.parametrize(
-    "function", [lambda x, a: math.exp(x) * float("a"), lambda x, a: math.exp(x) * sum(b for b, _ in [(a,)])]
+    "level", [lambda x: 1 / np.size(x), lambda x: np.exp(-x / 40) / np.exp(-x / 40).sum()]
 )
-def test_a_value_error_of_the_code_is_not_taken_for_a_domain(function):
-    with pytest.raises(ValueError, match=r"convert string|unpack"):
+def test_leaving_the_domain_does_not_make_an_array_function_one_of_numbers(level):
+    def with_root(sqrt):
+        return lambda x, n, square, b: n * np.exp(-x / sqrt(square)) + b * level(x)
+
+    by_math, by_numpy = (pf.fit(COUNTS, with_root(sqrt)) for sqrt in (math.sqrt, np.sqrt))
+    assert by_math.values == pytest.approx(by_numpy.values, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda x, a: math.exp(x) * float("a"), "convert string"),
+        (lambda x, a: float("a") if x > 1.5 else a, "convert string"),
+        (lambda x, a: math.exp(x) * sum(b for b, _ in [(a,)]), "unpack"),
+        (lambda x, a: np.eye(3) @ (a * x), "size 2"),
+    ],
+)
+def test_a_value_error_of_the_code_is_not_taken_for_a_domain(function, cause):
+    with pytest.raises(ValueError, match=cause):
         pf.make_model(function)([1, 2], a=1)
+
+
+def test_a_domain_is_told_beside_code_that_takes_no_nan():
+    model = pf.make_model(lambda x, a: a * math.log(x - 1) + X[int(x)])
+    assert_allclose(model([0, 2], a=1), [np.nan, 2.5])
