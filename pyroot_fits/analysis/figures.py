@@ -88,10 +88,8 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
     every, series = by_series(slices), {}
     for index, (label, members) in enumerate(every.items()):
         if measured := [member for member in members if name in member.parameters]:
-            found, offset = (
-                [slice_.parameters[name] for slice_ in measured],
-                spread * (index - (len(every) - 1) / 2),
-            )
+            found = [slice_.parameters[name] for slice_ in measured]
+            offset = spread * (index - (len(every) - 1) / 2)
             series[label] = _Series(
                 draw.Look(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]),
                 offset,

@@ -211,14 +211,10 @@ def with_fit_options(*left_out: str) -> Callable[[Decorated], Decorated]:
 
     def show(function: Any) -> Any:
         own, shared = inspect.signature(function), inspect.signature(Channel).parameters
-        positional = [
-            parameter
-            for parameter in own.parameters.values()
-            if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
-        ]
-        keywords = [
-            parameter for parameter in own.parameters.values() if parameter.kind == parameter.KEYWORD_ONLY
-        ]
+        positional, keywords = (
+            [parameter for parameter in own.parameters.values() if parameter.kind == kind]
+            for kind in (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        )
         options = [shared[name] for name in FIT_OPTIONS if name not in left_out]
         function.__signature__ = own.replace(parameters=[*positional, *options, *keywords])
         function.__doc__ = with_options_described(function.__doc__, *left_out)
@@ -228,13 +224,8 @@ def with_fit_options(*left_out: str) -> Callable[[Decorated], Decorated]:
 
 
 def channel_from(data: Any, model: Any, options: Mapping[str, Any], *left_out: str) -> Channel:
+    known = [option for option in FIT_OPTIONS if option not in left_out]
     for name in options:
-        if name not in FIT_OPTIONS or name in left_out:
-            raise TypeError(
-                str(
-                    unknown_name(
-                        "keyword", name, [option for option in FIT_OPTIONS if option not in left_out]
-                    )
-                )
-            )
+        if name not in known:
+            raise TypeError(str(unknown_name("keyword", name, known)))
     return Channel(data, model, **options)

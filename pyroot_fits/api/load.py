@@ -98,10 +98,8 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
 
 def _result(stored: dict[str, Any], model: Any, tie: Mapping[str, Any]) -> FitResult:
     entries = stored["parameters"].items()
-    values, covariance = (
-        {name: _number(entry["value"]) for name, entry in entries},
-        np.array(stored["covariance"], float),
-    )
+    values = {name: _number(entry["value"]) for name, entry in entries}
+    covariance = np.array(stored["covariance"], float)
     problem = problem_from_json(stored, values, model, tie)
     return FitResult(
         estimator=stored["estimator"],

@@ -70,6 +70,9 @@ class Dataset(GivenData):
         """Whether the data are A/B of independent samples, whose level is then arbitrary."""
         return self.reference is not None and not self.same_pairs
 
+    def has_note(self, code: str) -> bool:
+        return any(note.code == code for note in self.notes)
+
     def draw(self, bins: FitBins, prediction: Array, random: RandomStream) -> FitBins:
         """Draw a toy of the fitted `bins`, in which mirror images are equal, as they are in the data."""
         toy = bins.draw(prediction, random)

@@ -158,14 +158,12 @@ class Histogram:
             raise InputError(f"a histogram cannot be scaled by {factor}")
         if self.variances is None and not are_counts(self.counts):
             raise hidden_by_summing(self.name)
-        scaled = self._with(
-            self.counts * factor, self.edges, self._variances_or_counts() * float(factor) ** 2
-        )
+        scaled = self.times(float(factor))
         scaled.labels, scaled.is_signed = self.labels, self.is_signed or factor < 0
         scaled.parts = {key: rows * factor for key, rows in self.parts.items()}
         return scaled
 
-    def times(self, factors: Array) -> Histogram:
+    def times(self, factors: Array | float) -> Histogram:
         """Return a copy in which each bin is scaled by its own factor."""
         return self._with(self.counts * factors, self.edges, self._variances_or_counts() * factors**2)
 

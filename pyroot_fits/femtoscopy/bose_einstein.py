@@ -163,10 +163,8 @@ class BoseEinstein(Femtoscopic):
             radii = list(np.geomspace(0.7 * HBAR_C / q.max(), HBAR_C / q[q > 0].min(), 24))
         grid = [(radius, self.alpha or known.get("alpha", 1.5)) for radius in radii]
         enhancement = spherical_enhancement(q, None, self.options)
-        shapes, powers = (
-            np.empty((len(grid), len(q))),
-            (q / q.max()) ** np.arange(self.options.baseline + 1)[:, None],
-        )
+        shapes = np.empty((len(grid), len(q)))
+        powers = (q / q.max()) ** np.arange(self.options.baseline + 1)[:, None]
         for node, row in zip(np.array(grid), shapes, strict=True):
             enhancement(node, row[None])
         # Weighting A/B by B leaves sums that are linear in both, and so unbiased at low counts.

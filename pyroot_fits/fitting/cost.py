@@ -72,10 +72,8 @@ class BinBlock:
         self.stiffness: float | None = None  # see `Objective.soften_edges`
         self._estimator, self._is_likelihood = estimator, is_exact_likelihood(estimator)
         self._may_sum_fast = not plain and bins.multiplicity is None
-        self._lowest, self._highest = (
-            max(bins.lowest, -_LARGEST_PREDICTION),
-            min(bins.highest, _LARGEST_PREDICTION),
-        )
+        self._lowest = max(bins.lowest, -_LARGEST_PREDICTION)
+        self._highest = min(bins.highest, _LARGEST_PREDICTION)
 
     @functools.cached_property
     def _fast_sum(self) -> FastSum | None:

@@ -62,6 +62,10 @@ class Estimate:
             zip(self.values, np.sqrt(np.add.reduce(self.reported_factor**2, axis=1)).tolist(), strict=True)
         )
 
+    def shifts(self, step: Array) -> dict[str, float]:
+        """Return how `values` move with a step along the columns of the covariance factor."""
+        return dict(zip(self.values, (self.reported_factor @ step).tolist(), strict=True))
+
     @property
     def covariance(self) -> Array:
         covariance = self.reported_factor.dot(self.reported_factor.T)
@@ -100,15 +104,8 @@ class Estimate:
         """Do as `propagate` does, for a function of the reported `values`, or of those with some `names`."""
         problem, inputs = self.problem, None
         if names is not None and not problem.is_centred:
-            inputs = {
-                *names,
-                *(
-                    parameter
-                    for name in names
-                    if name in problem.ties
-                    for parameter in problem.ties[name].inputs.values()
-                ),
-            }
+            ties = [problem.ties[name] for name in names if name in problem.ties]
+            inputs = {*names, *(parameter for tie in ties for parameter in tie.inputs.values())}
         return self.propagate(
             lambda named: function(problem.report(np.array([*named.values()]), names)), inputs
         )

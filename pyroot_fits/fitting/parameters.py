@@ -106,10 +106,8 @@ class LinkedModel(Model):
     def __init__(self, model: Model, names: Mapping[str, str], ties: Mapping[str, Tie]) -> None:
         self.name, self.dimensions, self.is_smooth = model.name, model.dimensions, model.is_smooth
         self.mirrored_axes = model.mirrored_axes
-        self._model, self._sources = (
-            model,
-            [ties.get(name) or names.get(name, name) for name in model.parameters],
-        )
+        self._model = model
+        self._sources = [ties.get(name) or names.get(name, name) for name in model.parameters]
         inputs = ([source] if isinstance(source, str) else source.inputs.values() for source in self._sources)
         self.parameters = tuple(dict.fromkeys(name for names in inputs for name in names))
         self._is_direct = list(self.parameters) == self._sources

@@ -212,11 +212,9 @@ class Migrad:
         ended_normally = self._fitter.migrad(objective.effort.most_migrad_calls + 10 * size, _TOLERANCE)
 
         state = self._fitter.state()
-        self.x, self.chi2, self.edm = (
-            variables.parameters(state.values),
-            state.fcn + variables.offset,
-            state.edm,
-        )
+        self.x = variables.parameters(state.values)
+        self.chi2 = state.fcn + variables.offset
+        self.edm = state.edm
 
         # TMinuit also ends normally where rounding stops it: on a wall of χ², or if it cannot resolve one σ.
         rounding = _RELATIVE_ROUNDING * near.chi2

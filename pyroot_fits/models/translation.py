@@ -421,12 +421,10 @@ class BoundFunction:
         points, given, result = (np.empty(size + 1) for size in (count * axes, parameters, count))
         for axis, x in enumerate(coordinates):
             points[axis:-1:axes] = x
-        self._function, self._points, self.given, self.result = (
-            function,
-            points,
-            given[:-1],
-            result[:-1],
-        )
+        self._function = function
+        self._points = points
+        self.given = given[:-1]
+        self.result = result[:-1]
         self.loop = load_header("evaluate").AtPoints(function, points, axes, count, given, result)
         self._run = self.loop.Run
 

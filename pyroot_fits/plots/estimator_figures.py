@@ -79,10 +79,8 @@ def ensemble_canvas(ensemble: Ensemble, options: PlotOptions) -> RootObject:
             {e: entries[e]["parameters"][name][key] for e in entries} for key in ("bias", "bias_error")
         )
         _by_estimator(grid, heading, "bias", biases, errors)
-        fits, truth = (
-            {estimator: ensemble.fits(estimator) for estimator in entries},
-            ensemble.truth.values[name],
-        )
+        fits = {estimator: ensemble.fits(estimator) for estimator in entries}
+        truth = ensemble.truth.values[name]
         pulls = {
             estimator: (result.values[name] - truth) / result.errors[name]
             for estimator, result in fits.items()

@@ -321,10 +321,8 @@ class Measurements:
             value_title=self.value_title,
         )
         points.titles_are_markup, points.files = self.titles_are_markup, self.files
-        points.sides, points.notes = (
-            sides[:, used],
-            tuple(dict.fromkeys([*self.notes, *notes, *points.notes])),
-        )
+        points.sides = sides[:, used]
+        points.notes = tuple(dict.fromkeys([*self.notes, *notes, *points.notes]))
         return points
 
     def errors(self) -> Array:

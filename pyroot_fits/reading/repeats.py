@@ -224,10 +224,8 @@ def _squared_pulls(cells: Indices, values: Array, variances: Array, degree: int)
 
 
 def _name_of(order: Sequence[int], flipped: Sequence[int]) -> str:
-    moved, letters = (
-        ["xyz"[from_axis] for axis, from_axis in enumerate(order) if axis != from_axis],
-        ["xyz"[n] for n in flipped],
-    )
+    moved = ["xyz"[from_axis] for axis, from_axis in enumerate(order) if axis != from_axis]
+    letters = ["xyz"[n] for n in flipped]
     if not moved:
         return letters[0] if len(letters) == 1 else f"({', '.join(letters)})"
     if len(moved) == 2 and not flipped:

@@ -80,10 +80,8 @@ def grid_of_thn(source: RootObject) -> Grid:
     # Memory is taken only for as much of these as gets written.
     contents, variances = np.empty(size), np.empty(size * weighted)
     bins = [np.empty(size, np.min_scalar_type(length)) for length in shape]
-    some_bins, some_values = (
-        np.empty((_CELLS_AT_A_TIME, len(shape)), np.intc),
-        np.empty((2, _CELLS_AT_A_TIME)),
-    )
+    some_bins = np.empty((_CELLS_AT_A_TIME, len(shape)), np.intc)
+    some_values = np.empty((2, _CELLS_AT_A_TIME))
     copy, beyond, kept = load_header("filled_cells").copy, np.zeros(len(shape)), 0
     total = 0.0  # with the under- and overflow, as the histogram's own count has it
     for first in range(0, size, _CELLS_AT_A_TIME):

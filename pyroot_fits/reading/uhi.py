@@ -114,10 +114,8 @@ def _axis(axis: Any, beyond: float) -> Axis:
             labels = tuple(by_bin.get(index + 1, "") for index in range(len(axis)))
         labels = tuple(map(str, axis.labels())) if axis.traits.discrete else labels
     elif axis.traits.discrete:
-        edges, labels = (
-            np.arange(len(axis) + 1.0),
-            tuple(str(axis[index]) or "''" for index in range(len(axis))),
-        )
+        edges = np.arange(len(axis) + 1.0)
+        labels = tuple(str(axis[index]) or "''" for index in range(len(axis)))
     else:
         edges = _edges(axis)
     return Axis(edges, title, name, labels, beyond)

@@ -44,7 +44,7 @@ def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
         errors = channel.dataset.fit_bins.observed[1]
         # No point can be low by more than its error, however near to zero the model comes.
         pull -= _RATIO_BIAS * (1 / np.maximum(expected, errors)) @ rows
-    return dict(zip(estimate.values, (estimate.reported_factor @ pull).tolist(), strict=True))
+    return estimate.shifts(pull)
 
 
 def own_error_bias(estimate: Estimate) -> dict[str, float]:
@@ -55,9 +55,7 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
     pulls = []
     for channel in estimate.problem.channels:
         dataset, bins = channel.dataset, channel.dataset.fit_bins
-        is_told = any(note.code == "counts-as-points" for note in dataset.notes) or _holds_divided_counts(
-            channel
-        )
+        is_told = dataset.has_note("counts-as-points") or _holds_divided_counts(channel)
         if isinstance(bins.places, Points) and len(bins) >= _FEWEST_TO_TELL and not is_told:
             order = np.lexsort(bins.centres()[::-1])
             values, errors = (column[order] for column in bins.observed)
@@ -67,11 +65,7 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
             ):
                 expected, rows = estimate.propagate(channel.predict, channel.linked.parameters)
                 pulls.append(((values - expected[order]) * (errors**-2 - 1 / usual)) @ rows[order])
-    return (
-        dict(zip(estimate.values, (estimate.reported_factor @ sum(pulls)).tolist(), strict=True))
-        if pulls
-        else {}
-    )
+    return estimate.shifts(np.sum(pulls, axis=0)) if pulls else {}
 
 
 def _of_neighbours(values: Array) -> Array:
@@ -112,7 +106,7 @@ def sparse_channel_bias(fcn: ProblemFCN, estimate: Estimate) -> dict[str, float]
         own = cost.columns[users[cost.columns] == 1]
         if len(own) and is_exact_likelihood(cost.channel.estimator) and len(cost.bins) <= _MOST_BINS:
             pull += _pull_of_own_parameters(cost, estimate, own)
-    return dict(zip(estimate.values, (estimate.reported_factor @ pull).tolist(), strict=True))
+    return estimate.shifts(pull)
 
 
 def _pull_of_own_parameters(cost: ChannelCost, estimate: Estimate, own: Array) -> Array:
@@ -123,12 +117,8 @@ def _pull_of_own_parameters(cost: ChannelCost, estimate: Estimate, own: Array) -
     # The directions in which the channel's own parameters move, given all the others.
     others = np.setdiff1d(cost.columns, own)
     directions = np.linalg.qr(estimate.covariance_factor[[*others, *own]].T)[0][:, len(others) :]
-    bend, free, limits, step = (
-        np.zeros(len(bins)),
-        problem.parameters.free,
-        problem.parameters.free_limits,
-        0.05,
-    )
+    free, limits = problem.parameters.free, problem.parameters.free_limits
+    bend, step = np.zeros(len(bins)), 0.05
     for sigma in (estimate.covariance_factor[own] @ directions).T:
         sides = np.array([estimate.working] * 2)
         sides[:, free[own]] += np.outer([-step, step], sigma)
