@@ -121,7 +121,8 @@ class Channel:
         False,
         Form.SWITCH,
         "model",
-        "take the model's mean over each bin, in place of its value at the centre",
+        "take the model's mean over each bin, in place of its value at the centre; for a ratio or an "
+        "efficiency, that mean is weighted by the entries",
     )
     estimator: str | Estimator | None = option_field(None, Form.TEXT, "method", _ESTIMATORS, "NAME")
     shift: float | None = option_field(

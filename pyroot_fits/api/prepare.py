@@ -78,7 +78,7 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
         raise InputError("`integrate` needs the widths of the bins, and these points have none")
     model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
     nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
-    integration = Integration(nodes, bool(channel.density))
+    integration = Integration(nodes, bool(channel.density), dataset.entries if nodes > 1 else None)
     return PreparedChannel(dataset, model, estimator, integration, channel.empty_bins, channel.shift, name)
 
 

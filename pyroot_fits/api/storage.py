@@ -5,7 +5,6 @@ A plain fit's only channel is spread over the document itself; a simultaneous fi
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -58,7 +57,7 @@ def format_version(problem: Problem) -> int:
 def _format_of(channel: PreparedChannel) -> int:
     dataset, recipe = channel.dataset, channel.model.recipe() or {}
     data, bins = dataset.data, dataset.fit_bins
-    if (
+    if channel.integration.entries or (
         isinstance(data, Points)
         and not data.errors[select_bins(data, dataset.fit_range, dataset.excluded)].all()
     ):
@@ -91,7 +90,7 @@ def settings_to_json(problem: Problem) -> dict[str, Any]:
 
 
 def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
-    dataset = channel.dataset
+    dataset, integration = channel.dataset, channel.integration
     return (
         {
             "model": channel.model.name,
@@ -101,7 +100,8 @@ def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
             "empty_bins": channel.empty_bins,
             "range": dataset.fit_range,
             "exclude": dataset.excluded,
-            "integration": dataclasses.asdict(channel.integration),
+            "integration": {"nodes": integration.nodes, "density": integration.density}
+            | ({"weighted": True} if integration.entries else {}),
         }
         | {name: True for name in _STORED_SWITCHES if getattr(dataset, name)}
         | ({} if dataset.independent else {"repeats": True})
@@ -116,6 +116,11 @@ def _tie_to_json(tie: Tie) -> dict[str, Any]:
 
 def channel_to_json(channel: PreparedChannel, expected: Callable[[], Array]) -> dict[str, Any]:
     dataset, recipe = channel.dataset, channel.model.recipe()
+    second = dataset.reference or dataset.total
+    optional = {
+        "total": dataset.total,
+        "finer": second.finer if second and channel.integration.entries else None,
+    }
     return {
         "model": recipe,
         "data": data_to_json(dataset.data),
@@ -124,7 +129,7 @@ def channel_to_json(channel: PreparedChannel, expected: Callable[[], Array]) -> 
         "expected": None
         if is_safe_recipe(recipe)
         else array_to_json(expected().ravel()[dataset.fit_bins.indices]),
-    } | ({} if dataset.total is None else {"total": data_to_json(dataset.total)})
+    } | {role: data_to_json(histogram) for role, histogram in optional.items() if histogram}
 
 
 def stored_channels(stored: dict[str, Any]) -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
@@ -160,9 +165,12 @@ def _channel(
     tie: Mapping[str, Any],
 ) -> PreparedChannel:
     data = data_from_json(stored["data"])
-    reference, total = (
-        histogram_from_json(stored[role]) if stored.get(role) else None for role in ("reference", "total")
+    reference, total, finer = (
+        histogram_from_json(stored[role]) if stored.get(role) else None
+        for role in ("reference", "total", "finer")
     )
+    if second := reference or total:
+        second.finer = finer
     selection = parse_selection(settings["range"], settings["exclude"], data.dimensions)
     said: dict[str, Any] = {name: settings.get(name, False) for name in _STORED_SWITCHES} | {
         "independent": not settings.get("repeats", False),
@@ -170,7 +178,10 @@ def _channel(
         "scatter": settings.get("scatter", 0.0),
     }
     dataset = read_dataset(GivenData(data, reference, total, *selection, **said))  # as for the stored numbers
-    integration = Integration(**settings["integration"])
+    rule = settings["integration"]  # before format 4, no mean over a bin was weighted
+    integration = Integration(
+        rule["nodes"], rule["density"], dataset.entries if rule.get("weighted") else None
+    )
     names = settings.get("parameters") or {parameter: parameter for parameter in best}
     own = {parameter: best[full] for parameter, full in names.items()}
     model = _model(settings["model"], stored, dataset, integration, own, given_model)

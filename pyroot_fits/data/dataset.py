@@ -14,6 +14,7 @@ from .._support.types import Array, Indices, Mask
 from ..diagnostic import Note
 from ..errors import InputError
 from .bins import FitBins, PointBins
+from .entries import Entries
 from .histogram import Edges, Histogram, centres
 from .points import Points
 
@@ -69,6 +70,16 @@ class Dataset(GivenData):
     def is_ratio(self) -> bool:
         """Whether the data are A/B of independent samples, whose level is then arbitrary."""
         return self.reference is not None and not self.same_pairs
+
+    @functools.cached_property
+    def entries(self) -> Entries | None:
+        """Where within the bins the entries of the reference or the total lie, if there is one."""
+        coarse = self.reference or self.total
+        if coarse is None:
+            return None
+        finer = coarse.finer or coarse
+        ends = zip(finer.edges, coarse.edges, strict=True)
+        return Entries(finer, [int(np.searchsorted(centres(fine), edges[1])) for fine, edges in ends])
 
     def has_note(self, code: str) -> bool:
         return any(note.code == code for note in self.notes)

@@ -50,6 +50,7 @@ class Histogram:
     value_title = ""  # only points name what they measure
     title = ""
     axis_names: tuple[str, ...] = ()
+    finer: Histogram | None = None  # of a reference or a total: itself, before `rebin` merged its bins
     is_signed = False  # known to have negative weights, even if no bin shows it
 
     def __init__(

@@ -6,18 +6,19 @@ import abc
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._support.types import Array
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
-from ..models.model import Coordinates, Model, Ranges, Rates, Values
+from ..models.model import Coordinates, Model, Rates, Values
 from ..starts.projection import fit_grid
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, KAON_MASS, PION_MASS, CoulombIntegral, gamow_factor, tamed
 from .coulomb_dip import lacks_dip
+from .grid_minima import GridMinima
 from .model_options import OTHER_PAIRS, BosonOptions
 from .nodes import Nodes, nodes_for
 from .particles import fermion_of_mass
@@ -145,7 +146,16 @@ class BoseEinstein(Femtoscopic):
         """Return the same source with other options."""
 
     def guess(self, rates: Rates, known: Values) -> Values:
-        """Return the best spherical source on a grid.
+        return next(self._on_grid(rates, known))
+
+    def guesses(self, rates: Rates, known: Values) -> Iterator[Values]:
+        """Yield the quick `guess`. The others take a search, which few fits need."""
+        on_grid = self._on_grid(rates, known)
+        yield next(on_grid)
+        yield from GridMinima(self, rates, known).best_first() if self.dimensions == 1 else on_grid
+
+    def _on_grid(self, rates: Rates, known: Values) -> Iterator[Values]:
+        """Yield spherical sources on a grid of radii: the best one first, and then other good ones.
 
         Norm, strength and baseline are solved for at each node.
         """
@@ -155,7 +165,8 @@ class BoseEinstein(Femtoscopic):
         q = root_q**2
         guessed = dict.fromkeys(self.parameters, 0.0) | {"norm": rates.level(), "strength": 0.5}
         if not q.any():
-            return guessed
+            yield guessed
+            return
         radii = [known[name] for name in self.even_parameters if name in known]
         if len(radii) == len(self.even_parameters):
             radii = [float(np.mean(radii))]
@@ -172,15 +183,19 @@ class BoseEinstein(Femtoscopic):
         amplitudes, solution, gain = fit_grid(shapes * weights, powers * weights, counts / weights)
         strengths = amplitudes / solution[:, 0]
         plausible = (solution[:, 0] > 0) & (np.abs(strengths) < 2)
-        best = int(np.argmax(np.where(plausible, gain, -np.inf)))
-        guessed |= dict.fromkeys(self.even_parameters, grid[best][0]) | {"alpha": grid[best][1]}
-        if plausible[best]:
-            norm = solution[best, 0]
-            # With Coulomb, C is negative at q = 0 for a strength above 1.
-            guessed |= {"norm": norm, "strength": float(np.clip(strengths[best], -0.9, 0.95))}
-            for power in range(1, self.options.baseline + 1):
-                guessed[f"baseline_{power}"] = solution[best, power] / norm / q.max() ** power
-        return guessed
+        # A broad dip can pose as the baseline, and is far rarer than a peak.
+        merit = np.where(plausible, gain * np.where(strengths > 0, 1.0, 0.3), -np.inf)
+        left = np.argsort(-merit, kind="stable")
+        while len(left):
+            best, left = left[0], left[np.abs(left - left[0]) > 3]
+            found = dict.fromkeys(self.even_parameters, grid[best][0]) | {"alpha": grid[best][1]}
+            if plausible[best]:
+                norm = solution[best, 0]
+                # With Coulomb, C is negative at q = 0 for a strength above 1.
+                found |= {"norm": norm, "strength": float(np.clip(strengths[best], -0.9, 0.95))}
+                for power in range(1, self.options.baseline + 1):
+                    found[f"baseline_{power}"] = solution[best, power] / norm / q.max() ** power
+            yield guessed | found
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = super().check(dataset)
@@ -219,7 +234,7 @@ class BoseEinstein(Femtoscopic):
     def _rivals(self) -> list[Model]:
         return [self._corrected()]
 
-    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
+    def _check_against_data(self, rates: Rates, values: Values) -> list[Diagnostic]:
         if not self.options.coulomb or values["strength"] < 0:  # the latter has its warning
             return []
         models = [

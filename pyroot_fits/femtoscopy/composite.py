@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,6 @@ from .background import doubts_about
 from .composite_starts import CompositeMinima
 from .correlation_function import CorrelationFunction, Femtoscopic
 from .feed_down import Parent
-from .grid_minima import second_solution
 from .parts import Flat, Part, PartsCurve
 
 GENUINE, BACKGROUND = "genuine", "background"
@@ -93,6 +92,13 @@ class Composite(CorrelationFunction):
     def guesses(self, rates: Rates, known: Values) -> list[Values]:
         return [values for values, _ in CompositeMinima(self._whole, rates, known).best_first]
 
+    def has_several_minima(self, free: Collection[str]) -> bool:
+        """The radius and the strength alone have one, and alpha adds none."""
+        return bool({*free} - {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"})
+
+    def is_plausible(self, values: Values) -> bool:
+        return self._whole.is_plausible(values)
+
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = self.genuine.check(dataset)
         others: dict[str, Model] = {f"the parent {name}": parent for name, parent in self.parents.items()}
@@ -127,13 +133,6 @@ class Composite(CorrelationFunction):
         own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
         found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
         found += self._about_background(fitted) if is_finite else []
-        # The radius and the strength alone have one minimum, and alpha adds none.
-        simple = {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"}
-        if is_finite and fitted.free.keys() - simple:
-            held = {name: value for name, value in fitted.values.items() if name not in fitted.free}
-            with np.errstate(all="ignore"):
-                rivals = CompositeMinima(self._whole, fitted.rates, held).rivals(fitted.values, fitted.errors)
-                found += second_solution(rivals, fitted.free)
         return found
 
     def _about_background(self, fitted: FittedValues) -> list[Diagnostic]:

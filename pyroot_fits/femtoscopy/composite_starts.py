@@ -13,7 +13,7 @@ from ..models.model import Rates, Values
 from ..starts.priors import CoarseData, Prior
 from ..starts.projection import VariableProjection, polish
 from ..starts.search import Finder
-from .grid_minima import AS_GOOD, FAR, is_plausible
+from .grid_minima import AS_GOOD
 from .interacting import Interacting
 from .parts import Part, PartsCurve
 
@@ -60,7 +60,9 @@ class CompositeMinima:
         blank = dict.fromkeys(whole.parameters, 0.0)
         plain = [
             blank | self._genuine.in_whole(guess) | self._radii(guess) | dict(known)
-            for guess in self._genuine.model.guesses(rates, self._genuine.own(known))[:_MOST_OF_A_PART]
+            for guess in itertools.islice(
+                self._genuine.model.guesses(rates, self._genuine.own(known)), _MOST_OF_A_PART
+            )
         ]
         starts = plain
         if self._of_background:
@@ -99,7 +101,7 @@ class CompositeMinima:
     def _guesses(self, part: Part, values: Values, held: tuple[str, ...] = ()) -> list[dict[str, float]]:
         known = part.own({name: values[name] for name in held} | dict(self._known))
         guesses = part.model.guesses(self._whole.seen_by(part, self._rates, values), known)
-        return [part.in_whole({**guess, **known}) for guess in guesses[:_MOST_OF_A_PART]]
+        return [part.in_whole({**guess, **known}) for guess in itertools.islice(guesses, _MOST_OF_A_PART)]
 
     def _backgrounds(self, values: Values, beside_the_peak: bool) -> list[dict[str, float]]:
         """Search for the background and the norm: under the pairs' correlation, or beside it."""
@@ -124,7 +126,10 @@ class CompositeMinima:
         priors = None
         if self._projection.trials.derivatives is None:
             priors = dict.fromkeys(self._free, Prior(self._coarse, _UNBOUNDED))
-        found = polish(self._projection, self._free, rows, _STEPS, priors) if self._free else None
+        radii = [index for index, name in enumerate(names) if name.endswith("radius")]
+        found = (
+            polish(self._projection, self._free, rows, _STEPS, priors, radii=radii) if self._free else None
+        )
         rows, depths = (found.values, found.chi2) if found else (rows, self._projection.chi2(rows))
         minima = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
         for part in self._whole.parts:
@@ -137,21 +142,10 @@ class CompositeMinima:
         return sorted(
             minima,
             key=lambda minimum: (
-                minimum[1] + (0 if is_plausible(minimum[0]) and self._is_broad(minimum[0]) else AS_GOOD)
+                minimum[1]
+                + (0 if self._whole.is_plausible(minimum[0]) and self._is_broad(minimum[0]) else AS_GOOD)
             ),
         )
 
     def _is_broad(self, values: Values) -> bool:
         return not self._of_background or self._whole.has_broad_background(self._coarse.coordinates, values)
-
-    def rivals(self, values: Values, errors: Values) -> Iterator[tuple[Values, float]]:
-        """Yield minima about as deep as the fitted one but far outside its errors, with their Δχ².
-
-        A background may have several spellings of one curve, so its own parameters do not count.
-        """
-        ((own, depth),) = self._descend([values])
-        names = [name for part in self._whole.contributions.values() for name in part.names if errors[name]]
-        for rival, chi2 in self.best_first:
-            is_far = any(abs(rival[name] - own[name]) > FAR * errors[name] for name in names)
-            if chi2 < depth + AS_GOOD and is_far and is_plausible(rival):
-                yield rival, chi2 - depth

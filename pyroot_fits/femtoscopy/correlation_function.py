@@ -18,7 +18,7 @@ from ..data.histogram import Histogram
 from ..data.json_form import histogram_to_json
 from ..data.points import Points
 from ..diagnostic import Diagnostic
-from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Ranges, Rates, Values
+from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Values
 from .conventions import gain_of_other_axis, named_variable
 from .model_options import Options
 from .resolution import Extents, Resolution
@@ -30,6 +30,7 @@ _Kind = TypeVar("_Kind", bound="Femtoscopic")
 
 CORRECTED_ALREADY = "were the data corrected for the Coulomb force already?"
 _PLAUSIBLE_RADII = (0.1, 50.0)  # fm
+_LARGEST_STRENGTH, _LARGEST_ALPHA = 1.5, 4.0  # that count as plausible
 _TRIALS = {"radius": tuple(np.geomspace(0.7, 14, 14)), "alpha": (1.0, 1.5, 2.0)}
 
 
@@ -161,6 +162,15 @@ class Femtoscopic(CorrelationFunction):
 
         return derivatives
 
+    def is_plausible(self, values: Values) -> bool:
+        low, high = _PLAUSIBLE_RADII
+        has_radii = all(low <= abs(values[name]) <= high for name in self.even_parameters)
+        return (
+            has_radii
+            and 0 < values["strength"] < _LARGEST_STRENGTH
+            and 0 < values.get("alpha", 1) < _LARGEST_ALPHA
+        )
+
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = []
         if dataset.fit_bins.is_extensive:
@@ -208,7 +218,7 @@ class Femtoscopic(CorrelationFunction):
                 f"use axis='{axis}' (--momentum {axis})"
             )
             return [Diagnostic("momentum-variable", message)]  # any other finding follows from this one
-        return found + self._check_against_data(fitted.rates, fitted.values, fitted.free)
+        return found + self._check_against_data(fitted.rates, fitted.values)
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
         unit = "GeV" if self.options.unit == "MeV" else "MeV"
@@ -225,8 +235,8 @@ class Femtoscopic(CorrelationFunction):
                 ]
         return []
 
-    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
-        """Warn of what only the data can show, such as another model or another minimum that fits as well."""
+    def _check_against_data(self, rates: Rates, values: Values) -> list[Diagnostic]:
+        """Warn of what only the data can show, such as another model that fits better."""
         return []
 
     def recipe(self) -> dict[str, Any] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -11,15 +12,16 @@ from .._support.types import Array
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
 from ..errors import InputError
-from ..models.model import Coordinates, Ranges, Rates, Values
+from ..models.model import Coordinates, Rates, Values
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
-from .grid_minima import GridMinima, second_solution
+from .grid_minima import GridMinima
 from .model_options import HIGHEST_MOMENTUM, Options
 from .nodes import SMALLEST_Q
 from .particles import Pair
 from .resolution import Resolution
 
+_WITHOUT_SIGNAL, _USUAL_RADII = 6.0, (1.4, 3.0)  # fm
 _LOW_STRENGTH, _RUNAWAY_STRENGTH = 0.25, 3.0  # no proton sample has so few primary pairs, or so many
 
 
@@ -66,17 +68,20 @@ class Interacting(Femtoscopic):
         return enhancement
 
     def guess(self, rates: Rates, known: Values) -> Values:
-        return self.guesses(rates, known)[0]
+        return next(self.guesses(rates, known))
 
-    def guesses(self, rates: Rates, known: Values) -> list[Values]:
-        return GridMinima(self, rates, known).best_first()
+    def guesses(self, rates: Rates, known: Values) -> Iterator[Values]:
+        minima = GridMinima(self, rates, known).best_first()
+        yield from minima
+        if "radius" not in known and minima[0]["radius"] > _WITHOUT_SIGNAL:
+            # With hardly any signal, a valley can be so shallow that it lies between the nodes.
+            yield from ({**minima[0], "radius": radius} for radius in _USUAL_RADII)
 
-    def _check_against_data(self, rates: Rates, values: Values, free: Ranges) -> list[Diagnostic]:
-        if not free.keys() & set(self.shape_parameters[1:]):
-            return []
-        with np.errstate(all="ignore"):
-            held = {name: value for name, value in values.items() if name not in free}
-            return second_solution(GridMinima(self, rates, held).rivals(self.ordered(values)), free)
+    def has_several_minima(self, free: Collection[str]) -> bool:
+        return any(name in free for name in self.shape_parameters[1:])
+
+    def is_plausible(self, values: Values) -> bool:
+        return super().is_plausible(values) and values.get("f0_imag", 0) > -0.2
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         q = self.momentum(dataset.fit_bins.centres())

@@ -121,6 +121,10 @@ class PartsCurve(Model):
 
         return derivatives
 
+    def is_plausible(self, values: Values) -> bool:
+        """Tell whether the genuine part is. A parent's share may well come out below zero."""
+        return self.parts[0].model.is_plausible(self.parts[0].own(values))
+
     @np.errstate(all="ignore")
     def seen_by(self, part: Part, rates: Rates, values: Values) -> Rates:
         """Return the data with all but one part divided out, as they are at these values."""

@@ -460,6 +460,7 @@ def can_be_mirrored(channel: PreparedChannel, fit_bins: FitBins) -> bool:
         and channel.estimator.term is ratio.cf_likelihood
         and (fit_bins.multiplicity is None or fit_bins.multiplicity.max() < 1)  # they are not thinned
         and fit_bins.weights is None
+        and channel.integration.entries is None
         and isinstance(fit_bins.scale, float)
         and isinstance(places, Histogram)
         and any(_twins(places.edges[axis]).max() < places.shape[axis] - 1 for axis in model.mirrored_axes)

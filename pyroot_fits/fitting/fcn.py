@@ -38,6 +38,7 @@ class ProblemFCN:
     ) -> None:
         self.problem, self.plain, parameters = problem, plain, problem.parameters
         self.limits = parameters.free_limits
+        self.memo: object = None  # see `linearise`
         self.costs: list[ChannelCost] = []
         for index, channel in enumerate(problem.measurements):
             own = bins[index] if bins else informative_bins(channel, channel.dataset.fit_bins, plain)

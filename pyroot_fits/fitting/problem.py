@@ -21,6 +21,7 @@ from .._support.tables import count_of
 from .._support.types import Array, Indices
 from ..data.bins import FitBins
 from ..data.dataset import Dataset
+from ..data.entries import Entries, gauss_legendre
 from ..data.points import Points
 from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name
@@ -36,20 +37,21 @@ _POINTS_AT_ONCE = 2**15
 class Integration:
     """The mean of a model over `nodes` Gauss–Legendre points on each axis of a bin; one node is its centre.
 
-    A `density` is then multiplied by the bin's volume.
+    The mean is weighted by the `entries`, if there are any. A `density` is multiplied by the bin's volume.
     """
 
     nodes: int = 1
     density: bool = False
+    entries: Entries | None = None
 
 
 @functools.cache
 def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
     """Return offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
-    offsets, weights = np.polynomial.legendre.leggauss(nodes)
+    offsets, weights = gauss_legendre(nodes)
     return (
-        np.array(list(itertools.product(offsets / 2, repeat=dimensions))),
-        np.prod(list(itertools.product(weights / 2, repeat=dimensions)), axis=1),
+        np.array(list(itertools.product(offsets, repeat=dimensions))),
+        np.prod(list(itertools.product(weights, repeat=dimensions)), axis=1),
     )
 
 
@@ -57,7 +59,7 @@ class Predictor:
     """A model bound to some bins. Its results may be reused from call to call."""
 
     def __init__(self, model: Model, fit_bins: FitBins, integration: Integration) -> None:
-        self._model, self._fit_bins = model, fit_bins
+        self._model, self._fit_bins, self._entries = model, fit_bins, integration.entries
         self._nodes = integration.nodes if model.is_smooth else 1
         scale = fit_bins.scale * np.prod(fit_bins.widths(), axis=0) if integration.density else fit_bins.scale
         self._scale = None if isinstance(scale, float) and scale == 1 else scale
@@ -70,12 +72,17 @@ class Predictor:
         axes = zip(self._fit_bins.centres(), self._fit_bins.widths(), offsets.T, strict=True)
         return tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)
 
+    @functools.cached_property
+    def _weights(self) -> Array:
+        """The weight of each node in each bin."""
+        if self._entries:
+            return self._entries.weights(self._fit_bins.indices, self._nodes)
+        return _rule(self._nodes, self._fit_bins.places.dimensions)[1][:, None]
+
     def _in_bins(self, at_points: Array) -> Array:
         if self._nodes > 1:
-            _, weights = _rule(self._nodes, self._fit_bins.places.dimensions)
-            at_points = np.einsum(
-                "n,...nb->...b", weights, at_points.reshape(*at_points.shape[:-1], len(weights), -1)
-            )
+            by_node = at_points.reshape(*at_points.shape[:-1], len(self._weights), -1)
+            at_points = np.einsum("nb,...nb->...b", self._weights, by_node)
         return at_points if self._scale is None else at_points * self._scale
 
     @functools.cached_property
@@ -265,6 +272,14 @@ class Problem:
                 elsewhere.update(map(other.name_in_fit, other.model.parameters))
         alone = (name for name in self.parameters.free_names if name not in elsewhere)
         return channel.by_own_names({name: self.parameters.bounds(name) for name in alone})
+
+    def has_several_minima(self, channel: PreparedChannel) -> bool:
+        fixed = channel.by_own_names(self.parameters.fixed)
+        return channel.model.has_several_minima({*channel.model.parameters} - {*fixed})
+
+    def is_plausible(self, working: Array) -> bool:
+        values = self.report(working)
+        return all(channel.model.is_plausible(channel.by_own_names(values)) for channel in self.channels)
 
     def without(self, names: Collection[str]) -> Problem:
         """Return the problem without some channels, and without the parameters that only they have."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -88,6 +88,35 @@ def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:
             agrees = all(own[name] == value for name, value in common.items() if name in own)
             values |= own if agrees else next(_of_channel(problem, channel, {**known, **common}))
         yield from _with_inputs_of_ties(problem, values)
+
+
+def starts_by_channel(problem: Problem, best: Callable[[], Array]) -> Iterator[tuple[Array, bool]]:
+    """Yield the `best` working values of several channels, with one of them at another minimum of its own.
+
+    Each comes with whether it changes that channel alone. Radii that others have too are held.
+    """
+    for channel in filter(problem.has_several_minima, problem.channels):
+        named = problem.named(best())
+        every = (
+            name for other in problem.channels for name in map(other.name_in_fit, other.model.parameters)
+        )
+        values = {name: problem.ties[name](named) if name in problem.ties else named[name] for name in every}
+        own = {*map(channel.name_in_fit, problem.determined_by(channel))}
+        radii = {*map(channel.name_in_fit, channel.model.even_parameters)} - own
+        held = {name: values[name] for name in radii} | dict(problem.parameters.fixed)
+        for guess in itertools.islice(_of_channel(problem, channel, held), _MOST_STARTS):
+            # The same tie in another channel must move too, or its parameters could not follow.
+            twins = {
+                other: guess[name]
+                for name in guess.keys() & problem.ties.keys()
+                for other, tie in problem.ties.items()
+                if tie.inputs == problem.ties[name].inputs and values[other] == values[name]
+            }
+            complete = next(_with_inputs_of_ties(problem, {**values, **guess, **twins, **held}))
+            yield (
+                np.array([complete[name] for name in problem.parameters.names]),
+                guess.keys() <= {*own, *held},
+            )
 
 
 def _significance(bins: FitBins) -> float:

@@ -10,18 +10,23 @@ where it is needed. Every later one goes around those before it.
 3. Follow the edge. Where the model touches zero in an empty bin, χ² has a wall and no bottom.
 4. Other step sizes. HESSE errs in a curved valley, so a Hessian that it rejects may still be right.
 5. SIMPLEX. It needs no derivatives, and so can leave a place where they mislead.
-6. Further starts. A failed or poor fit may lie in a local minimum.
+6. Further starts. A fit may lie in a local minimum if it has failed, is poor or unphysical, or if its model
+   is far from linear within the errors. Some models have several minima even for precise data.
 7. Drop the given starts. They may be worse than those that the data suggest.
-8. More nodes. How many the integral over a bin needs shows only at the fitted values.
-9. Errors from the scatter. Points without errors get them from the curve, which in turn depends on them.
-10. Drop the repeats. Data without noise are as symmetric as their curve, however they were filled.
-11. A lower minimum from MINOS. A profile may come upon one.
-12. Try the full errors. Only a second fit shows what errors in x would change. It serves a warning alone.
+8. Each channel again. In a simultaneous fit, one channel can hold what it shares in its own wrong minimum.
+9. Positive signs. Where turning some signs gives the same curve, the user expects positive values.
+10. More nodes. How many the integral over a bin needs shows only at the fitted values.
+11. Errors from the scatter. Points without errors get them from the curve, which in turn depends on them.
+12. Drop the repeats. Data without noise are as symmetric as their curve, however they were filled.
+13. A lower minimum from MINOS. A profile may come upon one.
+14. Try the full errors. Only a second fit shows what errors in x would change. It serves a warning alone.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -38,14 +43,13 @@ from ..models.model import Values
 from ..reading.dataset import read_dataset
 from .estimate import Estimate, Solution, profiler_of
 from .fcn import ProblemFCN
+from .minima import AS_GOOD, Minima, is_rival
 from .monitor import printing_monitor
 from .problem import PreparedChannel, Problem
-from .start_values import start_points
+from .start_values import start_points, starts_by_channel
 
 _THINNING = 8
-_POOR_FROM = 3.0  # standard deviations of an asymptotic χ²
-_SAME_DEPTH = 0.01  # of χ²
-_MOST_FOR_A_SPARSE_BIN = 1.4  # of χ², on average, in a good fit
+_MOST_SIGNS = 8  # with more negative values, the model is a series, whose signs mean something
 
 _MOST_NODES_IN_A_BIN = 512
 _NEGLIGIBLE_CHI2 = 1e-4  # a change of the predictions by this moves no parameter by more than 0.01 σ
@@ -63,10 +67,11 @@ Found = tuple[ProblemFCN, Minimum]
 
 def solve(problem: Problem, start: Array | None, intervals: Sequence[str], verbose: bool) -> Solution:
     """Find a problem's minimum, and the MINOS intervals of some parameters. `start` holds working values."""
+    starts = None if start is None else [start]
     if problem.needs_scatter:
-        fcn, minimum = _errors_from_the_scatter(problem, start, verbose)
+        fcn, minimum = _errors_from_the_scatter(problem, starts, verbose)
     else:
-        fcn, minimum = _search(problem, start, verbose)
+        fcn, minimum = _search(problem, starts, verbose)
     fcn, minimum = _drop_the_repeats(fcn, minimum, verbose)
     solution = _lower_minimum_from_minos(fcn, minimum, intervals)
     if problem.needs_scatter:  # ROOT then reports Σ (y − f)² as χ²
@@ -75,23 +80,34 @@ def solve(problem: Problem, start: Array | None, intervals: Sequence[str], verbo
     return _try_the_full_errors(solution)
 
 
-def _search(problem: Problem, start: Array | None, verbose: bool) -> Found:
-    """Take steps 1 to 8, from `start` or else from the problem's own starts."""
-    starts: Iterable[Array] = start_points(problem) if start is None else [start]
+def _search(problem: Problem, starts: list[Array] | None, verbose: bool) -> Found:
+    """Take steps 1 to 10: from each of the `starts`, or else from the problem's own."""
+    is_unaided = starts is None
     while True:
-        fcn, monitor = ProblemFCN(problem), printing_monitor(problem) if verbose else None
-        minimum = _further_starts(fcn, starts, monitor)
-        if minimum.failure and start is None and (unaided := _drop_the_given_starts(fcn, minimum, monitor)):
-            minimum, problem = unaided, dataclasses.replace(problem, has_dropped_starts=True)
-        best = problem.parameters.with_fixed(minimum.x)
-        before, problem = problem, more_nodes(problem, best)
+        fcn = ProblemFCN(problem)
+        minima = Minima(
+            fcn, functools.partial(minimum_from, fcn, monitor=printing_monitor(problem) if verbose else None)
+        )
+        if starts is None:
+            _further_starts(minima, start_points(problem))
+            problem = _drop_the_given_starts(minima)
+            _each_channel_again(minima)
+        for start in starts or ():
+            minima.add(start)
+        minimum = _positive_signs(fcn, minima.result()) if is_unaided else minima.result()
+        before, problem = problem, more_nodes(problem, problem.parameters.with_fixed(minimum.x))
         if all(
             old.integration == new.integration
             for old, new in zip(before.channels, problem.channels, strict=True)
         ):
             fcn.problem = problem  # it differs only in what review will tell
             return fcn, minimum
-        starts = start_points(problem) if minimum.failure and start is None else [best]
+        starts = None if minimum.failure and is_unaided else _starts_at(problem, minimum)
+
+
+def _starts_at(problem: Problem, minimum: Minimum) -> list[Array]:
+    """Return the starts of a fit that is repeated with a small change."""
+    return [problem.parameters.with_fixed(found.x) for found in (minimum, minimum.rival) if found]
 
 
 def minimum_from(
@@ -100,23 +116,13 @@ def minimum_from(
     """Take steps 1 to 5: return the minimum that one start leads to. A toy needs no more."""
     if basis is None and len(x):
         x, basis = _fewer_bins_first(fcn, x)
-    return _with_positive_signs(fcn, minimise(fcn, x, basis, monitor=monitor))
+    return _with_even_parameters_positive(fcn, minimise(fcn, x, basis, monitor=monitor))
 
 
-def _with_positive_signs(fcn: ProblemFCN, minimum: Minimum) -> Minimum:
-    """Report a parameter whose sign has no effect, such as a width, as positive."""
-    even, near = fcn.problem.even_parameters, minimum.near
-    values = zip(fcn.parameters, minimum.x.tolist(), strict=True)
-    flipped = [name in even and value < 0 for name, value in values]
-    if near is None or not any(flipped):
-        return minimum
-    signs = np.where(flipped, -1.0, 1.0)
-    return dataclasses.replace(
-        minimum,
-        x=minimum.x * signs,
-        covariance_factor=minimum.covariance_factor * signs[:, None],
-        near=near.transformed(near.x * signs, np.diag(signs), np.diag(signs)),
-    )
+def _with_even_parameters_positive(fcn: ProblemFCN, minimum: Minimum) -> Minimum:
+    """Report a parameter whose sign is known to have no effect, such as a width, as positive."""
+    even, values = fcn.problem.even_parameters, zip(fcn.parameters, minimum.x.tolist(), strict=True)
+    return minimum.turned([index for index, (name, value) in enumerate(values) if name in even and value < 0])
 
 
 def _fewer_bins_first(fcn: ProblemFCN, x: Array) -> tuple[Array, Basis]:
@@ -130,39 +136,70 @@ def _fewer_bins_first(fcn: ProblemFCN, x: Array) -> tuple[Array, Basis]:
     return x, Basis.around(x)
 
 
-def _further_starts(fcn: ProblemFCN, starts: Iterable[Array], monitor: Monitor | None) -> Minimum:
-    """Try the `starts`, which are working values, for as long as the fit has failed or is poor."""
-    best: Minimum | None = None
+def _further_starts(minima: Minima, starts: Iterable[Array]) -> None:
+    """Try the `starts`, which are working values, for as long as the best minimum may be a local one."""
     for start in starts:
-        found = minimum_from(fcn, start[fcn.problem.parameters.free], monitor=monitor)
-        is_found_again = (
-            best is not None and best.failure is None and abs(found.chi2 - best.chi2) < _SAME_DEPTH
-        )
-        best = found if best is None or found.is_better_than(best) else best
-        if best.failure is None and (is_found_again or not _may_be_local(best, fcn)):
+        is_found_again = minima.add(start)
+        # A poor fit alone is most often the model's fault.
+        if not (minima.may_have_rivals() or (minima.is_poor() and not is_found_again)):
             break
-    assert best is not None
-    return best
 
 
-def _may_be_local(minimum: Minimum, fcn: ProblemFCN) -> bool:
-    """Tell whether χ² is so high that another start is worth its time."""
-    # Far from the counts, empty bins add nothing to χ².
-    every = (cost.bins for cost in fcn.costs)
-    filled = sum(min(bins.number_of_bins, 2 * bins.total(bins.observed[0] != 0)) for bins in every)
-    # With many bins, sparse ones alone would always look poor, and further fits are slow.
-    expected = filled * (_MOST_FOR_A_SPARSE_BIN if fcn.is_large else 1.0) - len(minimum.x)
-    return minimum.chi2 > expected + _POOR_FROM * math.sqrt(2 * max(expected, 1))
-
-
-def _drop_the_given_starts(fcn: ProblemFCN, failed: Minimum, monitor: Monitor | None) -> Minimum | None:
-    """Return a sound minimum as deep as the one that failed from the user's starts, if the data give one."""
-    problem = fcn.problem
-    if not problem.parameters.start.keys() & {*problem.parameters.free_names}:
-        return None
+def _drop_the_given_starts(minima: Minima) -> Problem:
+    """Try the starts that the data suggest. Return the problem, which tells if they have won."""
+    problem, given = minima.fcn.problem, minima.best
+    has_starts = problem.parameters.start.keys() & {*problem.parameters.free_names}
+    if not (has_starts and (minima.may_have_rivals() or minima.is_poor())):
+        return problem
+    if not (minima.is_poor() or given.failure):
+        minima.preferred = given
     unaided = dataclasses.replace(problem, parameters=dataclasses.replace(problem.parameters, start={}))
-    found = _further_starts(fcn, start_points(unaided, checked=False), monitor)
-    return found if found.failure is None and found.is_better_than(failed) else None
+    _further_starts(minima, start_points(unaided, checked=False))
+    return dataclasses.replace(
+        problem, has_dropped_starts=minima.best is not given and not minima.best.failure
+    )
+
+
+def _each_channel_again(minima: Minima) -> None:
+    """Try the other minima of each channel, until a round of all channels finds no lower one."""
+    problem = minima.fcn.problem
+    for _ in range(0 if problem.is_plain else _MOST_NEW_MINIMA):
+        before = minima.best
+        for start, is_alone in starts_by_channel(
+            problem, lambda: problem.parameters.with_fixed(minima.best.x)
+        ):
+            # No other channel has to adapt then, and so χ² cannot fall much further.
+            if (
+                not is_alone
+                or minima.fcn.value(start[problem.parameters.free]) < minima.best.chi2 + 3 * AS_GOOD
+            ):
+                minima.add(start)
+        if minima.best is before:
+            break
+
+
+def _positive_signs(fcn: ProblemFCN, minimum: Minimum) -> Minimum:
+    """Turn one or two negative values, as long as that leaves χ² the same function.
+
+    That finds an area and a width that only occur as their product. The user's own signs are kept.
+    """
+    parameters, problem = fcn.problem.parameters, fcn.problem
+    meaningful = {name for name, value in parameters.start.items() if value < 0} | {*parameters.limits}
+    for channel in problem.channels:
+        meaningful.update(map(channel.name_in_fit, (*channel.model.roles, *channel.model.symbols)))
+    negative = [i for i, name in enumerate(fcn.parameters) if minimum.x[i] < 0 and name not in meaningful]
+    if minimum.failure or not 0 < len(negative) <= _MOST_SIGNS:
+        return minimum
+    beside = fcn.limits.clip(minimum.x + minimum.covariance_factor.sum(axis=1))
+    chi2, turned = fcn.value(beside), list[int]()
+    for indices in (*itertools.combinations(negative, 1), *itertools.combinations(negative, 2)):
+        other = beside.copy()
+        other[[*turned, *indices]] *= -1
+        if {*turned}.isdisjoint(indices) and math.isclose(
+            fcn.value(other), chi2, rel_tol=1e-11, abs_tol=1e-9
+        ):
+            turned += indices
+    return minimum.turned(turned)
 
 
 @np.errstate(all="ignore")
@@ -195,7 +232,7 @@ def _with_twice_the_nodes(channel: PreparedChannel, values: Values) -> PreparedC
     return finer if shift > _NEGLIGIBLE_CHI2 else None
 
 
-def _errors_from_the_scatter(problem: Problem, start: Array | None, verbose: bool) -> Found:
+def _errors_from_the_scatter(problem: Problem, starts: list[Array] | None, verbose: bool) -> Found:
     """Fit points without errors, until all have σ² = Σ (y − f)² / (points − free parameters).
 
     That is the rule of `TGraph::Fit`. Intervals, bands and toys then all rest on this σ.
@@ -205,14 +242,14 @@ def _errors_from_the_scatter(problem: Problem, start: Array | None, verbose: boo
     # The differences of neighbours give a first σ, which is too large where the curve is steep.
     values = bins.observed[0][np.lexsort(bins.centres())]
     error = max(math.sqrt(np.sum(np.diff(values) ** 2) / (2 * len(values))), least)
-    fcn, minimum = _search(_read_again(problem, scatter=error), start, verbose)
+    fcn, minimum = _search(_read_again(problem, scatter=error), starts, verbose)
     for _ in range(_MOST_RESCALINGS):
         best = problem.parameters.with_fixed(minimum.x)
         residuals = bins.observed[0] - fcn.problem.channels[0].predict(problem.named(best))
         before, error = error, max(math.sqrt(np.sum(residuals**2) / (len(bins) - free)), least)
         if not math.isfinite(error) or math.isclose(error, before, rel_tol=_SAME_ERROR):
             break
-        fcn, minimum = _search(_read_again(fcn.problem, scatter=error), best, verbose)
+        fcn, minimum = _search(_read_again(fcn.problem, scatter=error), _starts_at(problem, minimum), verbose)
     return fcn, minimum
 
 
@@ -222,7 +259,7 @@ def _drop_the_repeats(fcn: ProblemFCN, minimum: Minimum, verbose: bool) -> Found
     has_repeats = not all(channel.dataset.independent for channel in problem.channels)
     if not (has_repeats and minimum.chi2 < _WITHOUT_NOISE * fcn.ndf):
         return fcn, minimum
-    return _search(_read_again(problem, independent=True), problem.parameters.with_fixed(minimum.x), verbose)
+    return _search(_read_again(problem, independent=True), _starts_at(problem, minimum), verbose)
 
 
 def _lower_minimum_from_minos(fcn: ProblemFCN, minimum: Minimum, names: Sequence[str]) -> Solution:
@@ -234,7 +271,8 @@ def _lower_minimum_from_minos(fcn: ProblemFCN, minimum: Minimum, names: Sequence
                 profiler, one_sigma = profiler_of(fcn, minimum, solution.estimate, [name])
                 offsets[name] = profiler.interval(one_sigma)
         except LowerMinimumError as lower:
-            minimum = minimum_from(fcn, lower.x)
+            found = minimum_from(fcn, lower.x)
+            minimum = dataclasses.replace(found, rival=minimum if is_rival(fcn, found, minimum) else None)
         else:
             return dataclasses.replace(solution, minos=offsets)
     return Solution.at(fcn, minimum.failed(Failure.LOWER_MINIMA))

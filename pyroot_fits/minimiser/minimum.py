@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,7 @@ class Minimum:
     near: GaussNewton | None
     failure: Failure | None = None
     edges: Mapping[int, int] = field(default_factory=dict)
+    rival: Minimum | None = None  # another one that is about as deep, if a search has met one
 
     @classmethod
     def without_errors(cls, x: Array, chi2: float, near: GaussNewton | None, failure: Failure) -> Minimum:
@@ -71,6 +72,17 @@ class Minimum:
 
     def failed(self, failure: Failure) -> Minimum:
         return self.without_errors(self.x, self.chi2, self.near, failure)
+
+    def turned(self, indices: Sequence[int]) -> Minimum:
+        """Return the same minimum with the signs of some parameters turned, which must not change χ²."""
+        if self.near is None or not indices:
+            return self
+        signs = np.ones(len(self.x))
+        signs[list(indices)] = -1
+        near = self.near.transformed(self.near.x * signs, np.diag(signs), np.diag(signs))
+        return replace(
+            self, x=self.x * signs, covariance_factor=self.covariance_factor * signs[:, None], near=near
+        )
 
     def at_limit(self, limits: Limits) -> Mask:
         at_limit = np.zeros(len(self.x), bool)

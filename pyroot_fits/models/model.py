@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
@@ -196,9 +196,17 @@ class Model(abc.ABC):
         """Start values from the data, for as many parameters as the model can judge."""
         return {}
 
-    def guesses(self, rates: Rates, known: Values) -> list[Values]:
-        """Return the `guess`, and after it complete start values for any other minima."""
-        return [self.guess(rates, known)]
+    def guesses(self, rates: Rates, known: Values) -> Iterable[Values]:
+        """Yield the `guess`, and after it complete start values for any other minima."""
+        yield self.guess(rates, known)
+
+    def has_several_minima(self, free: Collection[str]) -> bool:
+        """Tell whether even precise data may have several, if these parameters are free."""
+        return False
+
+    def is_plausible(self, values: Values) -> bool:
+        """Tell whether they are physical, within a generous error. If not, a fit searches on."""
+        return True
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         """Refuse data that the model does not suit, and warn of doubtful ones."""

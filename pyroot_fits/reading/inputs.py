@@ -95,7 +95,9 @@ def load_inputs(
     finer = _uncut(first) if project is not None and select is None else None
     if rebin is not None:
         finer, factors = finer or read["data"], _rebin_factors(rebin, read["data"].shape)
-        read = {role: _rebinned(histogram, factors, role) for role, histogram in read.items()}
+        for role, histogram in read.items():
+            read[role] = _rebinned(histogram, factors, role)
+            read[role].finer = None if role == "data" else histogram
     notes += _hidden_repeats(finer, read["data"]) if finer else ()
     return Inputs(read["data"], read.get("reference"), read.get("total"), notes)
 

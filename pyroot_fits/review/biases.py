@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from .._support.types import Array
+from ..data.bins import FitBins
 from ..data.counts import RatioBins
 from ..data.points import Points
 from ..estimators.catalogue import is_exact_likelihood
 from ..fitting.cost import ChannelCost
-from ..fitting.estimate import Estimate
+from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.problem import PreparedChannel
+from ..fitting.linearised import FIRST_SAMPLE, LinearisedChannel, linearise
+from ..fitting.problem import Integration, Predictor, PreparedChannel
+from ..models.model import Constant
 
 # A divided A/B is low by (1 + A/(A + B)) (error/value)²: 1 for a large reference, 1.5 for an equal one.
 _RATIO_BIAS = 1.25
 _FEWEST_POINTS = 20
 _FEWEST_TO_TELL, _EVIDENT = 5, 2.5  # points, and standard deviations
 _MOST_BINS = 20_000
+_NEGLIGIBLE_STEP = 0.15  # σ
 
 
 def _holds_divided_counts(channel: PreparedChannel) -> bool:
@@ -130,3 +136,53 @@ def _pull_of_own_parameters(cost: ChannelCost, estimate: Estimate, own: Array) -
         bend -= 2 * ((rows @ directions) ** 2).sum(axis=1) / (1 + expected)
     information = bins.information(np.clip(expected, bins.lowest + 1e-12, bins.highest - 1e-12))
     return -0.5 * bins.for_each_entry(information * bend) @ rows
+
+
+def wide_bin_bias(solution: Solution) -> dict[str, float]:
+    """Return what the model's values at the bins' centres add to each parameter, against its means."""
+    estimate, problem = solution.estimate, solution.estimate.problem
+    if not (solution.minimum.near and any(map(is_taken_at_centres, problem.channels))):
+        return {}
+
+    def means(sample: LinearisedChannel) -> Array | None:
+        channel = sample.cost.channel
+        if not is_taken_at_centres(channel):
+            return None
+        return Predictor(channel.linked, sample.bins, _over_bins(channel)).predict(sample.values)
+
+    linearised = linearise(solution.fcn, solution.minimum)
+    step = linearised.shift(means, FIRST_SAMPLE)
+    if not step.dot(step) > _NEGLIGIBLE_STEP**2:
+        return {}
+    if max(len(cost.bins) for cost in solution.fcn.costs) > 3 * FIRST_SAMPLE:
+        step = linearised.shift(means, _MOST_BINS)
+    # A short step keeps ties linear, and within their domains.
+    length = 1e-3 / np.linalg.norm(step)
+    moved = problem.report(
+        problem.parameters.with_fixed(solution.minimum.x + length * linearised.steps.dot(step))
+    )
+    return {name: (value - moved[name]) / length for name, value in estimate.values.items()}
+
+
+def is_taken_at_centres(channel: PreparedChannel) -> bool:
+    """Tell whether the model is taken at the centres of bins, over which it could be integrated."""
+    data, model = channel.dataset.data, channel.model
+    has_bins = not isinstance(data, Points) or (bool(data.widths) and np.all(data.widths))
+    is_integrable = model.is_smooth and not (isinstance(model, Constant) or channel.dataset.full_errors)
+    return bool(channel.integration.nodes == 1 and has_bins and is_integrable)
+
+
+def _over_bins(channel: PreparedChannel) -> Integration:
+    if channel.integration.nodes > 1:
+        return channel.integration
+    return Integration(3 if channel.dataset.dimensions == 1 else 2, entries=channel.dataset.entries)
+
+
+def means_over_centres(channel: PreparedChannel, estimate: Estimate, bins: FitBins) -> Array:
+    """Return the fitted model's mean over each bin, divided by its value at the centre."""
+    values, rule = channel.linked.array_of(estimate.working_values), _over_bins(channel)
+    means, centres = (
+        Predictor(channel.linked, bins, dataclasses.replace(rule, nodes=nodes)).predict(values)
+        for nodes in (rule.nodes, 1)
+    )
+    return np.where(np.isfinite(means / centres) & (means / centres > 0), means / centres, 1.0)

@@ -21,7 +21,7 @@ from ..fitting.fcn import ProblemFCN
 from ..fitting.problem import PreparedChannel, Problem
 from ..models.formula import FormulaModel
 from ..models.model import FittedValues, Rates, ways_to_fewer_axes
-from .biases import least_squares_bias, own_error_bias, sparse_channel_bias
+from .biases import least_squares_bias, means_over_centres, own_error_bias, sparse_channel_bias, wide_bin_bias
 from .failures import why_not_valid
 from .p_value import is_poor
 
@@ -29,9 +29,14 @@ MATTERS_FROM = 0.3  # σ: a shift that adds 4% to the total error
 
 _TOO_GOOD_ABOVE = 1 - 1e-6
 _MANY_DEGREES = 20  # with fewer, round numbers alone can make χ² tiny
+_MOST_NAMED = 8  # parameters of another solution
 _MANY_CHANNELS = 4  # the biases of fewer cannot add up to much
 _BINS_FOR_THE_MODEL = 50_000  # more would tell a model's own checks nothing new
 
+_WIDE_BINS = (
+    "the bins are wide, and taking the model at their centres biases {}: "
+    "take its mean over each bin with integrate=True (--integrate)"
+)
 _TOO_GOOD: dict[type, str] = {
     **dict.fromkeys(
         (FitBins, MeanWeightBins),
@@ -49,11 +54,14 @@ def diagnose(solution: Solution, p_value: float | None, p_value_note: str | None
     """Return the warnings of a fit. If it is not valid, the first one says why."""
     fcn, problem = solution.fcn, solution.estimate.problem
     costs = fcn.costs[: len(problem.channels)]  # the others are constraints
-    of_channels = [found for cost in costs for found in _about_channel(cost, solution)]
+    wide = _notable(wide_bin_bias(solution), solution.estimate) if solution.valid else ""
+    of_channels = [found for cost in costs for found in _about_channel(cost, solution, bool(wide))]
     return (
         *([] if solution.valid else [why_not_valid(fcn, solution.minimum)]),
         *_about_parameters(solution),
+        *_about_rival(solution),
         *merged([*_about_problem(problem), *of_channels]),
+        *([Diagnostic("wide-bins", _WIDE_BINS.format(wide))] if wide else []),
         *(_about_biases(solution) if solution.valid else ()),
         *(() if p_value is None else _about_p_value(fcn, p_value, p_value_note)),
     )
@@ -85,7 +93,10 @@ def _about_problem(problem: Problem) -> Iterator[Diagnostic]:
             yield channel.diagnostic("bin-widths", doubt)
     yield from problem.doubts
     if problem.has_dropped_starts:
-        message = "the given start values led to no valid minimum: this one was found from the data"
+        message = (
+            "the given start values led to no valid minimum, or to a worse one: this one was found from the "
+            "data; to keep to another, use `limits` (--limit) or a narrower range"
+        )
         yield Diagnostic("start-values", message)
     for channel in problem.channels:
         if channel.has_rough_integrals:
@@ -136,7 +147,38 @@ def _about_parameters(solution: Solution) -> Iterator[Diagnostic]:
             yield about(name, "open-interval", f"MINOS found no end to the interval of {name}")
 
 
-def _about_channel(cost: ChannelCost, solution: Solution) -> Iterator[Diagnostic]:
+def _about_rival(solution: Solution) -> Iterator[Diagnostic]:
+    """Name another minimum that is about as deep, by the parameters in which it differs most."""
+    rival, estimate, problem = solution.minimum.rival, solution.estimate, solution.estimate.problem
+    if rival is None or not solution.valid:
+        return
+    values, errors = problem.report(problem.parameters.with_fixed(rival.x)), estimate.errors
+    free = problem.parameters.free_names
+    most = sorted(
+        free, key=lambda name: -abs(values[name] - estimate.values[name]) / (errors[name] or math.inf)
+    )
+    own_errors = Estimate(problem, problem.parameters.with_fixed(rival.x), rival.covariance_factor).errors
+    shown = ", ".join(
+        f"{name} = {f'{values[name]:.3g}' if rival.failure else with_error(values[name], own_errors[name])}"
+        for name in free
+        if name in most[:_MOST_NAMED]
+    )
+    advice = (
+        "that one has no valid errors, so trust only intervals from `minos` (--minos)"
+        if rival.failure
+        else "start there to compare them, and choose with a limit or a constraint"
+    )
+    excess = rival.chi2 - solution.minimum.chi2
+    message = f"another solution, outside the errors, has Δχ² = {excess:+.2f}: {shown}; {advice}"
+    channels = {
+        problem.notations[name].channel
+        for name in free
+        if abs(values[name] - estimate.values[name]) > errors[name]
+    }
+    yield Diagnostic("second-solution", message).about(channels.pop() if len(channels) == 1 else "")
+
+
+def _about_channel(cost: ChannelCost, solution: Solution, has_wide_bins: bool) -> Iterator[Diagnostic]:
     channel, estimate = cost.channel, solution.estimate
     if left_out := _about_left_out_bins(cost):
         yield left_out
@@ -146,10 +188,14 @@ def _about_channel(cost: ChannelCost, solution: Solution) -> Iterator[Diagnostic
             )
     yield from _about_estimator(cost, estimate)
     yield from _about_ignored_axes(channel, estimate)
+    rates = Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_THE_MODEL), channel.integration.density)
+    if channel.model.norm_parameter and (channel.integration.nodes > 1 or has_wide_bins):
+        # The model's own checks take it at the centres, and would blame the misfit on something else.
+        rates = rates.divided_by(means_over_centres(channel, estimate, rates.fit_bins))
     fitted = FittedValues(
         channel.by_own_names(estimate.values),
         channel.by_own_names(estimate.errors),
-        Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_THE_MODEL), channel.integration.density),
+        rates,
         estimate.problem.determined_by(channel) if solution.valid else {},
     )
     yield from (found.about(channel.name) for found in channel.model.diagnose(fitted))

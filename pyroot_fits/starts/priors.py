@@ -16,6 +16,7 @@ from ..models.model import Coordinates, Rates
 
 # Below this expected count the likelihood goes on as a parabola, so that curves through zero can be ranked.
 _LEAST_COUNT = 0.02
+_NO_EXPOSURE = 1e-300
 
 POSITION, WIDTH, RATE, NUMBER, EXPONENT, CORRELATION = "position", "width", "rate", "number", "power", "rho"
 
@@ -41,11 +42,11 @@ class CoarseData:
     @classmethod
     def of(cls, rates: Rates, size: int, may_merge: bool = True) -> CoarseData:
         """Reduce rates to at most about `size` places: merge neighbours, or else pick evenly spread ones."""
-        seen = rates.exposure > 0
+        seen = (rates.exposure > 0) | (rates.counts > 0)  # a ratio's bin tells something even if B is 0
         if not seen.any():
             seen = ~seen
         coordinates = [axis[seen] for axis in rates.fit_bins.centres()]
-        counts, exposure = rates.counts[seen], np.maximum(rates.exposure[seen], 1e-300)
+        counts, exposure = rates.counts[seen], np.maximum(rates.exposure[seen], _NO_EXPOSURE)
         if len(counts) > size and may_merge:
             group = _groups(coordinates, size)
             total = np.bincount(group, exposure)
@@ -67,7 +68,17 @@ class CoarseData:
 
     @functools.cached_property
     def values(self) -> Array:
-        return self.counts / self.exposure
+        return np.where(self.exposure > 1e10 * _NO_EXPOSURE, self.counts / self.exposure, self.level)
+
+    def targets(self, curves: Array) -> Array:
+        """Return values on which least squares with `weights` takes one step of Fisher's scoring.
+
+        For counts and points those are the `values`, but a ratio's are not: its B fluctuates too.
+        """
+        if self.bins.is_extensive or math.isinf(self.bins.lowest):
+            return self.values
+        inner = self.bins.away_from_edges(curves * self.bins.scale, _LEAST_COUNT)
+        return (inner - self.bins.slope(inner) / self.bins.information(inner)) / self.bins.scale
 
     @functools.cached_property
     def level(self) -> float:
@@ -321,15 +332,18 @@ def strongest_bump(coarse: CoarseData, curve: Array) -> tuple[float, float] | No
     return found
 
 
-def strongest_wave(coarse: CoarseData, curve: Array) -> list[float]:
-    """Return the angular frequency, the frequency and the period that dominate the pulls, if any do."""
+def strongest_wave(coarse: CoarseData, curve: Array, is_certain: bool = False) -> list[float]:
+    """Return the angular frequency, the frequency and the period that dominate the pulls, if any do.
+
+    The highest power of noise is about ln(places) times the mean. One that `is_certain` is well above that.
+    """
     x, *others = coarse.coordinates
     if others or len(x) < 4 * _FEWEST_PERIODS or x[0] == x[-1]:
         return []
     even = np.linspace(x[0], x[-1], len(x))
     size, skipped = _OVERSAMPLING * len(x), _OVERSAMPLING * _FEWEST_PERIODS
     power = np.abs(np.fft.rfft(np.interp(even, x, _pulls(coarse, curve)), size))[skipped:] ** 2
-    if not power.max() > 6 * power.mean():
+    if not power.max() > (6 + is_certain * math.log(len(x))) * power.mean():
         return []
     frequency = float(skipped + power.argmax()) * (len(x) - 1) / (size * (x[-1] - x[0]))
     return [2 * math.pi * frequency, frequency, 1 / frequency]

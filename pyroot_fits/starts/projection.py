@@ -35,6 +35,7 @@ _ROWS_AT_ONCE = 128
 _LARGEST = 1e150  # beyond this, an amplitude's variance would overflow
 _FAINTEST = 1e-5  # of the data's level
 
+_STRIDE_OF_A_RADIUS = 0.2
 _DIFFERENCE = 1e-6  # of a parameter's reach
 
 
@@ -382,14 +383,18 @@ class VariableProjection:
             if steady.sum() < len(steady):
                 self._varying, self._steady = ~steady, parts[0, steady]
 
-    def solve(self, values: Array, weights: Array | None = None) -> Solved:
-        """Solve for the amplitudes. `values` has a row for each trial, in which theirs are ignored."""
+    def solve(self, values: Array, near: Array | None = None) -> Solved:
+        """Solve for the amplitudes. `values` has a row for each trial, in which theirs are ignored.
+
+        Curves that are `near` the solutions give better weights than the data alone do.
+        """
         parts, values = self._parts(values), values.copy()
         columns = (parts[:, 1:] - parts[:, self._compared_with]) / self._units[:, None]
         curves = parts[:, 0] - np.einsum("k,pkn->pn", self._rest, columns)
         if self.amplitudes:
-            weights = np.atleast_2d(self.coarse.first_weights if weights is None else weights)
-            target = (self.coarse.values - curves) * weights
+            coarse = self.coarse
+            weights = np.atleast_2d(coarse.first_weights if near is None else coarse.weights(near))
+            target = ((coarse.values if near is None else coarse.targets(near)) - curves) * weights
             low = np.tile(self._low, (len(values), 1))
             for k in self._logarithms:  # one that reached −∞ could never come back
                 faintest = _FAINTEST * self.coarse.level / np.abs(columns[:, k]).max(axis=1)
@@ -403,12 +408,12 @@ class VariableProjection:
             curves[(np.abs(values[:, self._indices]) > _LARGEST).any(axis=1)] = np.nan
         return Solved(values, curves, self.coarse.chi2(curves), columns)
 
-    def solve_and_verify(self, values: Array, weights: Array | None = None) -> Solved:
+    def solve_and_verify(self, values: Array, near: Array | None = None) -> Solved:
         """Do as `solve` does, with the model's own curves.
 
         Probing can mislead, and large amplitudes can cancel.
         """
-        solved = self.solve(values, weights)
+        solved = self.solve(values, near)
         if not self.amplitudes:
             return solved
         curves = self.trials(solved.values)
@@ -416,9 +421,9 @@ class VariableProjection:
             curves=curves, chi2=np.where(solved.chi2 < np.inf, self.coarse.chi2(curves), np.inf)
         )
 
-    def chi2(self, values: Array, weights: Array | None = None) -> Array:
+    def chi2(self, values: Array) -> Array:
         blocks = range(0, len(values), _ROWS_AT_ONCE)
-        return np.concatenate([self.solve(values[i : i + _ROWS_AT_ONCE], weights).chi2 for i in blocks])
+        return np.concatenate([self.solve(values[i : i + _ROWS_AT_ONCE]).chi2 for i in blocks])
 
 
 def polish(
@@ -428,11 +433,13 @@ def polish(
     steps: int,
     priors: Mapping[int, Prior] | None = None,
     rival: float = math.inf,
+    radii: Sequence[int] = (),
 ) -> Solved:
     """Improve the parameters at `indices` in each row of `values`, for so many `steps`.
 
     `priors` say how far a step may go; a model without exact derivatives needs them. A trial that is too
-    slow ever to beat the χ² of its `rival` is let go.
+    slow ever to beat the χ² of its `rival` is let go. The `radii` move by a part of their size at most, so
+    that a trial does not leap out of a shallow valley.
     """
     coarse, solved_for = projection.coarse, len(projection.amplitudes)
     low, high = projection.trials.low[indices], projection.trials.high[indices]
@@ -450,6 +457,8 @@ def polish(
                 if priors
                 else np.inf
             )
+            for index in {*radii}.intersection(indices):
+                reach[new, indices.index(index)] = _STRIDE_OF_A_RADIUS * np.abs(state.values[new, index])
             slopes[new] = _slopes(projection, state.values[new], state.curves[new], indices, reach[new], high)
         rows = np.flatnonzero(active)
         here, weights = state.values[rows], coarse.weights(state.curves[rows])
@@ -457,13 +466,13 @@ def polish(
         free, furthest = np.full((len(rows), solved_for), np.inf), 1.5 * stride[rows, None] * reach[rows]
         change = solve_within(
             np.concatenate([state.columns[rows], slopes[rows]], axis=1) * weights[:, None],
-            (coarse.values - state.curves[rows]) * weights,
+            (coarse.targets(state.curves[rows]) - state.curves[rows]) * weights,
             np.hstack([-free, np.maximum(-furthest, low - here[:, indices])]),
             np.hstack([free, np.minimum(furthest, high - here[:, indices])]),
             damping[rows, None] * (np.arange(solved_for + len(indices)) >= solved_for),
         )
         here[:, indices] = np.clip(here[:, indices] + change[:, solved_for:], low, high)
-        trial = projection.solve_and_verify(here, weights)
+        trial = projection.solve_and_verify(here, state.curves[rows])
         gain = state.chi2[rows] - trial.chi2
         better = gain > 0
         for old, fresh in zip(state, trial, strict=True):

@@ -33,6 +33,8 @@ from .priors import (
 )
 from .projection import AMPLE, Amplitude, Trials, VariableProjection, find_amplitudes, fit_grid, polish
 
+ByIndex = Mapping[int, tuple[float, float]]  # the limits of some parameters
+
 _ABOVE_ERRORS = 3001  # ROOT's kError is 3000
 
 _PLACES = {1: 400, 2: 1000, 3: 1800}  # by the number of axes
@@ -99,32 +101,44 @@ def _rows(
 ) -> Iterator[Array]:
     names = model.parameters
     bounds = [limits.get(name, (-math.inf, math.inf)) for name in names]
-    guesses: list[Values] = [{}]
+    guesses: Iterable[Values] = [{}]
     if not set(names) <= set(known):
         # A start that only serves to free a parameter would mislead the search for the others.
         known = {
             name: known[name] for name in known.keys() - {*adjustable}.intersection(model.freed_by_start)
         }
         guesses = model.guesses(rates, known)
-    completed = [
-        {**{n: value for n, value in guess.items() if math.isfinite(value)}, **known} for guess in guesses
-    ]
-    rows = np.array([[float(guess.get(name, 1.0)) for name in names] for guess in completed])
-    within = np.clip(rows, *np.transpose(bounds))
-    known, given = completed[0], within[0]
-    unknown = {index: bounds[index] for index, name in enumerate(names) if name not in known}
-    if not unknown:
-        # Moved to a limit, a minimum is none any more: the best one within the limits may be deeper.
-        yield from (
-            within[np.argsort((within != rows).any(axis=1), kind="stable")] if len(rows) > 1 else within
-        )
-        return
+    beyond_limits = []
+    for guess in guesses:
+        completed = {**{name: value for name, value in guess.items() if math.isfinite(value)}, **known}
+        row = np.array([float(completed.get(name, 1.0)) for name in names])
+        given = np.clip(row, *np.transpose(bounds))
+        if unknown := {index: bounds[index] for index, name in enumerate(names) if name not in completed}:
+            yield from _searched(
+                model,
+                rates,
+                given,
+                unknown,
+                {
+                    index: bounds[index]
+                    for index, name in enumerate(names)
+                    if name in adjustable and name in completed
+                },
+            )
+            return
+        if (given == row).all():
+            yield given
+        else:  # moved to a limit, a minimum is none any more: the best one within the limits may be deeper
+            beyond_limits.append(given)
+    yield from beyond_limits
+
+
+def _searched(model: Model, rates: Rates, given: Array, unknown: ByIndex, rough: ByIndex) -> Iterator[Array]:
+    """Yield rows in which the `unknown` parameters are searched for, and then the `rough` solved for."""
     found = Finder(model, rates, given, unknown).candidates()
     yield next(found, given)
-    if rough := {
-        index: bounds[index] for index, name in enumerate(names) if name in adjustable and name in known
-    }:
-        finder = Finder(model, rates, given, unknown | rough, not_searched=rough)
+    if rough:
+        finder = Finder(model, rates, given, {**unknown, **rough}, not_searched=rough)
         if finder.solves_for_any(rough):
             found = finder.candidates()
     yield from found
@@ -144,7 +158,7 @@ class Finder:
         model: Model,
         rates: Rates,
         given: Array,
-        limits: Mapping[int, tuple[float, float]],
+        limits: ByIndex,
         not_searched: Collection[int] = (),
     ) -> None:
         self._model, self._rates, self._given, self._limits = model, rates, given, limits
@@ -190,33 +204,59 @@ class Finder:
             return
         seeds = np.empty((0, len(self._given)))
         if self._named and self._named.has_grid:
-            seeds = self._named.on_grid(
-                self._given, {index: self._limits[index] for index in self._searched}
-            )[None]
+            seeds = self._named.on_grid(self._given, {index: self._limits[index] for index in self._searched})
             if self._named.shapes in (["gaus"], ["expo"], ["expo", "gaus"]):
                 yield from self._with_amplitudes(seeds[0])
-            is_unhindered = len(self._limits) == len(self._given) and not np.isfinite(self._bounds).any()
-            if self._named.shapes == ["gaus"] and is_unhindered and not self._is_merged:
-                return  # the grid held every curve that the model can take
-        is_resolved = _alias_check(self._model, self._coarse, self._bounds)
-        search = RandomSearch(self._projection, self._given, self._priors, self._random, is_resolved)
-        valleys = search.run(seeds)
+        search = self._search(self._projection)
+        is_unhindered = len(self._limits) == len(self._given) and not np.isfinite(self._bounds).any()
+        if (
+            len(seeds)
+            and self._named
+            and self._named.shapes == ["gaus"]
+            and is_unhindered
+            and not self._is_merged
+        ):
+            valleys = search.descend(seeds)  # the grid held every curve that the model can take
+        else:
+            valleys = search.run(seeds)
+        if valleys and (fast := self._with_fast_wave(valleys[0].values)) is not None:
+            yield fast
         for valley in valleys[:_MOST_VALLEYS]:
             if valley.chi2 < 1.5 * valleys[0].chi2 + 10:
-                yield self._plainest(self._refined(valley.values))
+                yield self._plainest(self._refined(valley.values), self._projection)
+
+    def _search(self, projection: VariableProjection) -> RandomSearch:
+        is_resolved = _alias_check(self._model, projection.coarse, self._bounds)
+        return RandomSearch(projection, self._given, self._priors, self._random, is_resolved)
+
+    def _with_fast_wave(self, values: Array) -> Array | None:
+        """Return better values, if the data's own bins show an oscillation that merging them has hidden."""
+        if self._has_roles or not self._is_merged or len(self._coarse.coordinates) > 1:
+            return None
+        own = self._projection_on(len(self._rates.counts))
+        if not (wave := strongest_wave(own.coarse, own.trials(values), is_certain=True)):
+            return None
+        # Every place costs time, and eight in a period are enough.
+        places = max(int(8 * wave[1] * np.ptp(own.coarse.coordinates[0])), len(self._coarse))
+        projection = self._projection_on(places) if places < len(own.coarse) / 2 else own
+        valleys = self._search(projection).follow(values, wave)
+        is_better = valleys and own.chi2(valleys[0].values[None])[0] < own.chi2(values[None])[0] - 10
+        return self._plainest(valleys[0].values, projection) if is_better else None
 
     def _with_amplitudes(self, values: Array) -> Iterator[Array]:
         first = self._projection.solve(values[None])
         if np.isfinite(first.chi2[0]):
-            second = self._projection.solve(first.values, self._coarse.weights(first.curves))
+            second = self._projection.solve(first.values, first.curves)
             yield (second if second.chi2[0] < first.chi2[0] else first).values[0]
+
+    def _projection_on(self, places: int) -> VariableProjection:
+        coarse = CoarseData.of(self._rates, places)
+        trials = Trials(self._model, coarse.coordinates, self._bounds)
+        return VariableProjection(coarse, trials, self._projection.amplitudes)
 
     @functools.cached_property
     def _fine_projection(self) -> VariableProjection:
-        coarse = CoarseData.of(self._rates, _FINE_PLACES)
-        return VariableProjection(
-            coarse, Trials(self._model, coarse.coordinates, self._bounds), self._projection.amplitudes
-        )
+        return self._projection_on(_FINE_PLACES)
 
     def _refined(self, values: Array) -> Array:
         """Polish a valley on finer data.
@@ -228,16 +268,16 @@ class Finder:
         solved = polish(self._fine_projection, self._searched, values[None], 20, self._priors)
         return solved.values[0] if np.isfinite(solved.chi2[0]) else values
 
-    def _plainest(self, values: Array) -> Array:
+    def _plainest(self, values: Array, projection: VariableProjection) -> Array:
         """Return the same curve with positive widths and small phases, if it can be written so."""
-        best = self._projection.solve(values[None])
-        weights, chi2 = self._coarse.weights(self._projection.trials(values)), best.chi2[0]
+        best = projection.solve(values[None])
+        curve, chi2 = projection.trials(values), best.chi2[0]
         for _ in range(2 * len(self._searched)):
             rows = np.array([values, *self._other_spellings(values)])
-            same = rows[np.abs(self._projection.chi2(rows) - chi2) <= 1e-7 * (1 + chi2)]
+            same = rows[np.abs(projection.chi2(rows) - chi2) <= 1e-7 * (1 + chi2)]
             if len(same) < 2:
                 break
-            same = self._projection.solve(same, weights).values
+            same = projection.solve(same, curve).values
             shapes = same[:, self._searched]
             keys = [np.abs(shapes), same < 0, shapes < 0]  # the last counts most
             plainest = np.lexsort([key.sum(axis=1) for key in keys])[0]
@@ -245,7 +285,7 @@ class Finder:
                 break
             values = same[plainest]
         if self._named:
-            free = [*self._searched, *(amplitude.index for amplitude in self._projection.amplitudes)]
+            free = [*self._searched, *(amplitude.index for amplitude in projection.amplitudes)]
             free = [index for index in free if self._limits[index] == _UNBOUNDED]
             return self._named.in_order(values, free)
         return values
@@ -297,7 +337,7 @@ class NamedSum:
         x, *others = self._coarse.coordinates
         return not others and x[-1] > x[0] and all(term.first in self.roles for term in self._terms)
 
-    def amplitudes(self, limits: Mapping[int, tuple[float, float]]) -> list[Amplitude]:
+    def amplitudes(self, limits: ByIndex) -> list[Amplitude]:
         """Return the amplitudes among the parameters that `limits` lists."""
         amplitudes = []
         for index, role in self.roles.items():
@@ -309,9 +349,10 @@ class NamedSum:
                 amplitudes.append(amplitude)
         return amplitudes
 
-    def on_grid(self, given: Array, unknown: Mapping[int, tuple[float, float]]) -> Array:
-        """Return `given` with each peak and slope at its best on a grid. Peaks are taken for Gaussians.
+    def on_grid(self, given: Array, unknown: ByIndex) -> Array:
+        """Return rows like `given`, of which the first has each peak and slope at its best on a grid.
 
+        The others have the last peak at its best for other widths. Peaks are taken for Gaussians.
         `unknown` holds the limits of the parameters that may change.
         """
         weights = self._coarse.first_weights
@@ -325,19 +366,23 @@ class NamedSum:
             common = np.array(rows + others).reshape(-1, len(weights))
             amplitudes, _, gains = fit_grid(grids[term][1], common, self._coarse.values * weights)
             # Dips are rarer than peaks, and an exponential is never negative.
-            chosen[term] = int(
-                np.where(amplitudes > 0, gains, gains * (0.0 if term.is_exponential else 0.5)).argmax()
-            )
-        values = given.copy()
-        for term, node in chosen.items():
-            found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
-            for index, value in enumerate(found, term.first + 1):
-                values[index] = np.clip(value, *unknown[index]) if index in unknown else given[index]
-        return values
+            merits = np.where(amplitudes > 0, gains, gains * (0.0 if term.is_exponential else 0.5))
+            chosen[term] = int(merits.argmax())
+        choices = [chosen]
+        if shaped and not shaped[-1].is_exponential:
+            order = np.argsort(-merits)
+            widths = grids[shaped[-1]][0][order, 1]
+            best_of_widths = order[np.unique(widths, return_index=True)[1]]
+            choices += [chosen | {shaped[-1]: node} for node in best_of_widths[::2]]
+        seeds = np.tile(given, (len(choices), 1))
+        for values, choice in zip(seeds, choices, strict=True):
+            for term, node in choice.items():
+                found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
+                for index, value in enumerate(found, term.first + 1):
+                    values[index] = np.clip(value, *unknown[index]) if index in unknown else given[index]
+        return seeds
 
-    def _grid(
-        self, term: Term, given: Array, unknown: Mapping[int, tuple[float, float]]
-    ) -> tuple[Array, Array]:
+    def _grid(self, term: Term, given: Array, unknown: ByIndex) -> tuple[Array, Array]:
         """Return rows of shape parameters, and the weighted curve of each."""
         x, weights = self._coarse.coordinates[0], self._coarse.first_weights
         span = x[-1] - x[0]
@@ -417,7 +462,7 @@ class RandomSearch:
     def run(self, seeds: Array) -> list[Valley]:
         """Return the valleys, the lowest first. `seeds` has rows of values that are worth a try."""
         self._projection.skip_steady_parts(self._drawn(self._given, self._priors, 24))
-        self._descend(seeds)
+        self.descend(seeds[:1])
         quiet_rounds, lowest = 0, math.inf
         for number in itertools.count():
             scans_whole_grid = number % 3 == 0 and not self._has_roles
@@ -425,9 +470,7 @@ class RandomSearch:
             is_fresh = not self._valleys or (scans_whole_grid and number % 2 == 0)
             start = self._fresh(10 * _DRAWS)[0] if is_fresh else self._valleys[0].values
             scanned = self._scanned(start, whole_grid=scans_whole_grid)
-            self._descend(
-                np.vstack([scanned, self._fresh(*_FRESH_GROUPS), self._varied(), self._with_bump()])
-            )
+            self.descend(np.vstack([scanned, self._fresh(*_FRESH_GROUPS), self._varied(), self._with_bump()]))
             if self._valleys:
                 best = self._valleys[0]
                 quiet_rounds = 0 if best.chi2 < lowest - _SAME_CHI2 - 1e-4 * best.chi2 else quiet_rounds + 1
@@ -449,9 +492,17 @@ class RandomSearch:
             return least
         return 2 * least + (0 if self._has_roles or excess < 3 else 10)
 
-    def _descend(self, values: Array) -> None:
+    def follow(self, values: Array, wave: list[float]) -> list[Valley]:
+        """Return the valleys of trials like `values` that have the frequency of a `wave`."""
+        for _ in range(_VARIATIONS):
+            self.descend(self._best_of_each([self._oscillating(values, wave) for _ in range(2)]))
+            values = self._valleys[0].values if self._valleys else values
+        return self._valleys
+
+    def descend(self, values: Array) -> list[Valley]:
+        """Add the valleys that some rows of values lead to, and return all."""
         if not len(values):
-            return
+            return self._valleys
         rival = self._valleys[0].chi2 if self._valleys else math.inf
         solved = polish(self._projection, list(self._priors), values, _POLISHING_STEPS, self._priors, rival)
         self._latest = []
@@ -466,6 +517,7 @@ class RandomSearch:
                 self._valleys.append(found)
                 self._latest.append(found)
         self._valleys.sort(key=lambda valley: valley.chi2)
+        return self._valleys
 
     def _drawn(self, base: Array, indices: Iterable[int], size: int, places: Array | None = None) -> Array:
         rows = np.tile(base, (size, 1))

@@ -34,8 +34,9 @@ def test_a_large_file_is_indexed_once_and_read_anew_when_it_changes(root, tmp_pa
     assert pf.read_histogram(f"{path}:d/h7").counts[0] == 1007
 
 
-def test_objects_of_unknown_classes_are_marked(public, cli):
-    listed = cli("list", public("unknown_class.root"))
+def test_objects_of_unknown_classes_are_marked(public, python):
+    # ROOT names such a class only the first time that a process meets it.
+    listed = python("-m", "pyroot_fits", "list", public("unknown_class.root"))
     assert listed.status == 0 and "class is unknown" in listed.out and "FairEventHeader" in listed.err
 
 

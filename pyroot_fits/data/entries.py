@@ -1,0 +1,147 @@
+"""Where within its bins the entries of a reference or a total lie.
+
+A bin of a ratio or an efficiency holds ∫ f ρ dx / ∫ ρ dx, where ρ is the density of those entries.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._support.types import Array, Indices, Mask
+from .histogram import Histogram, is_per_unit_width, volumes_of
+
+_PRIOR = 0.5  # entries added to each bin, so that an empty one has a logarithm
+_NEAR_ZERO = 10  # widths; further out, ln x and x² describe the same shapes
+_NEWTON_STEPS, _SETTLED = 8, 0.03  # the last step, in the logarithm of the density
+_NODES_OF_A_SHAPE = 4
+_AROUND = np.arange(-3, 4)
+
+
+@functools.cache
+def gauss_legendre(nodes: int) -> tuple[Array, Array]:
+    """Return the offsets of the nodes from a bin's centre, in widths, and weights that sum to 1."""
+    offsets, weights = np.polynomial.legendre.leggauss(nodes)
+    return offsets / 2, weights / 2
+
+
+class Entries:
+    """The entries of a `histogram`, of whose bins so many `factors` make one of the fit's, on each axis.
+
+    Within a bin of that histogram, the density along an axis is xᵃ exp(b x), through the contents of three
+    neighbouring bins. That is exact for pairs that rise as q², for a power law and for an exponential.
+    Where a fourth bin prefers it, far from zero, and on an axis with negative values, it is exp(a x² + b x).
+    """
+
+    def __init__(self, histogram: Histogram, factors: Sequence[int]) -> None:
+        self._edges, self._factors = histogram.edges, factors
+        self._shape = tuple(size // factor for size, factor in zip(histogram.shape, factors, strict=True))
+        counts, variances = histogram.counts, histogram.variances
+        if variances is not None:  # in units of one entry
+            volumes = volumes_of(histogram) if is_per_unit_width(histogram) else 1.0
+            counts, variances = np.nan_to_num(counts * volumes), np.nan_to_num(variances * volumes**2)
+            counts = counts * (np.abs(counts).sum() / (variances.sum() or 1.0))
+        self._along = [self._merged_across(counts, axis) for axis in range(histogram.dimensions)]
+
+    def _merged_across(self, counts: Array, kept: int) -> Array:
+        """Return the contents in the fit's bins, but along one axis in the histogram's own."""
+        for axis, (size, factor) in enumerate(zip(self._shape, self._factors, strict=True)):
+            if axis != kept and factor > 1:
+                counts = np.add.reduceat(
+                    counts.take(range(size * factor), axis), factor * np.arange(size), axis
+                )
+        return counts
+
+    @np.errstate(all="ignore")
+    def weights(self, indices: Indices, nodes: int) -> Array:
+        """Return the weight of each Gauss–Legendre node in some of the fit's bins, by node and bin."""
+        places, weights = np.unravel_index(indices, self._shape), np.ones((1, len(indices)))
+        for axis in range(len(places)):
+            weights = (weights[:, None] * self._on_axis(places, axis, nodes)).reshape(-1, len(indices))
+        return weights
+
+    def _on_axis(self, places: Sequence[Indices], axis: int, nodes: int) -> Array:
+        edges, counts, factor = self._edges[axis], self._along[axis], self._factors[axis]
+        others = [np.repeat(index, factor) for index in places]
+        own = (factor * places[axis][:, None] + np.arange(factor)).ravel()
+        around = np.clip(own + _AROUND[:, None], 0, len(edges) - 2)
+        contents = np.fmax(counts[(*others[:axis], around, *others[axis + 1 :])], 0)
+        offsets, weights = gauss_legendre(nodes if factor == 1 else _NODES_OF_A_SHAPE)
+        shares = weights[:, None] * _densities(edges, own, contents + _PRIOR, offsets)
+        shares /= shares.sum(axis=0)
+        if factor == 1:
+            return shares
+        # The model is the polynomial through the nodes, and each finer bin weighs it with its own entries.
+        shares *= contents[3] + _PRIOR / factor
+        first = own - own % factor
+        x = edges[own] + (edges[own + 1] - edges[own]) * (offsets[:, None] + 0.5)
+        x = 2 * (x - edges[first]) / (edges[first + factor] - edges[first]) - 1
+        legendre = functools.partial(np.polynomial.legendre.legvander, deg=nodes - 1)
+        moments = np.einsum("mb,mbk->bk", shares, legendre(x)).reshape(-1, factor, nodes).sum(axis=1)
+        return np.linalg.solve(legendre(2 * gauss_legendre(nodes)[0]).T, moments.T / moments[:, 0])
+
+
+def _densities(edges: Array, bins: Indices, contents: Array, offsets: Array) -> Array:
+    """Return the relative density at `offsets` in some bins. `contents` reach three bins to each side."""
+    if len(edges) < 4:
+        return np.ones((len(offsets), len(bins)))
+    three, logarithms, is_power = _neighbours(edges, bins, contents)
+    widths = edges[bins + 1] - edges[bins]
+    centres = edges[bins] + widths / 2
+
+    def terms(x: Array) -> Array:
+        """Return the two terms of the density's logarithm. At the centre, they are u and u²."""
+        linear = (x - centres) / widths
+        if not is_power.any():
+            return np.array([linear, linear * linear])
+        relative = np.where(is_power, x / centres - 1, 0.0)
+        power = 2 * (relative - np.log1p(relative)) * (centres / widths) ** 2
+        return np.array([linear, np.where(is_power, power, linear * linear)])
+
+    within, weights = gauss_legendre(_NODES_OF_A_SHAPE)
+    low, high = edges[three], edges[three + 1]
+    at_nodes = terms(low + (high - low) * (within[:, None, None] + 0.5))  # by term, node, neighbour and bin
+    coefficients = np.zeros((2, len(bins)))
+    for _ in range(_NEWTON_STEPS):
+        exponents = np.einsum("tnkb,tb->nkb", at_nodes, coefficients)
+        densities = weights[:, None, None] * np.exp(exponents - (largest := exponents.max(axis=0)))
+        totals = densities.sum(axis=0)
+        means, missing = (at_nodes * densities).sum(axis=1) / totals, logarithms - largest - np.log(totals)
+        ((a, c), (b, d)), (e, f) = means[:, 1:] - means[:, :1], missing[1:] - missing[0]
+        step = np.array([e * d - b * f, a * f - e * c]) / (a * d - b * c)
+        coefficients += np.where(np.isfinite(step), step, 0.0)
+        if not np.abs(step).max() > _SETTLED:
+            break
+    exponents = np.einsum("tnb,tb->nb", terms(centres + widths * offsets[:, None]), coefficients)
+    return np.exp(exponents - exponents.max(axis=0))
+
+
+def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, Array, Mask]:
+    """Return three adjacent bins that include each bin, the logarithms of their densities, and their shape.
+
+    The bin is their middle one, unless the entries are far smoother to one side, as beside a cut. The shape
+    is a power if that tells the density of a fourth bin better than a parabola does.
+    """
+    around, each_bin = bins + _AROUND[:, None], np.arange(len(bins))
+    exists = (around >= 0) & (around < len(edges) - 1)
+    exists, around = exists[:-2] & exists[2:], around % (len(edges) - 1)
+    widths = edges[around + 1] - edges[around]
+    x, logarithms = edges[around] + widths / 2, np.log(contents / widths)
+
+    def bends(y: Array) -> Array:
+        slopes = (y[1:] - y[:-1]) / (x[1:] - x[:-1])
+        return (slopes[1:] - slopes[:-1]) / (x[2:] - x[:-2])
+
+    found = bends(logarithms)
+    first = np.where(exists, np.abs(found) * [[1], [3], [1], [3], [1]], math.inf)[1:-1].argmin(axis=0) + 1
+    is_power = (edges[0] >= 0) & (x[3] < _NEAR_ZERO * widths[3])
+    if is_power.any():
+        other = np.where(exists[first + 1, each_bin], first + 1, first - 1)
+        own, beside, of_logarithm = found[first, each_bin], found[other, each_bin], bends(np.log(x))
+        as_power = own * of_logarithm[other, each_bin] / of_logarithm[first, each_bin]
+        is_power &= ~exists[other, each_bin] | (np.abs(beside - as_power) < np.abs(beside - own))
+    chosen = first + np.arange(3)[:, None], each_bin
+    return around[chosen], logarithms[chosen], is_power
