@@ -1,4 +1,4 @@
-"""Warnings about a fit and notes on its data, in a form that programs can use."""
+"""Warnings about a fit, notes on its data and assumptions about them, in a form that programs can use."""
 
 from __future__ import annotations
 
@@ -30,6 +30,22 @@ class Note(str):
     def as_diagnostic(self, channel: str) -> Diagnostic:
         """Return the warning that shows it. Users' programs know all of these by the one code "input"."""
         return Diagnostic("input", str(self)).about(channel)
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """One guess at what the user meant.
+
+    code: a short name for the kind of guess, such as "columns". It does not change with the wording.
+    text: what was assumed.
+    override: how to say otherwise.
+    channel: the channel of a simultaneous fit that it concerns.
+    """
+
+    code: str
+    text: str
+    override: str
+    channel: str = ""
 
 
 @dataclass(frozen=True)

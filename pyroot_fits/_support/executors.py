@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import queue
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -18,6 +19,8 @@ from .software import code_digest
 T = TypeVar("T")
 U = TypeVar("U")
 
+Scheduler = Any  # the address of a Dask scheduler, or a `distributed.Client`
+
 _MOST_JOBS = 1024
 _CONNECT_SECONDS = 15
 _TASKS_IN_FLIGHT = 2000
@@ -25,7 +28,7 @@ _BYTES_IN_FLIGHT = 2**28
 _QUIET_SECONDS = 1.0  # without a result, before the scheduler is asked whether it has workers
 
 
-def check_executor(jobs: int | None, scheduler: str | None) -> None:
+def check_executor(jobs: int | None, scheduler: Scheduler) -> None:
     if jobs is not None:
         whole_number(jobs, "the number of jobs", 1, _MOST_JOBS)
         if scheduler is not None:
@@ -36,7 +39,7 @@ def distribute(
     work: Callable[[T], U],
     items: Sequence[T],
     jobs: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler,
     warm_up: Callable[[], object] = lambda: None,
 ) -> Generator[tuple[T, U], None, None]:
     """Yield each item with the result of `work` on it, exactly once, in any order.
@@ -88,7 +91,7 @@ def _checked_runner() -> Callable[[bytes, bytes], Any]:
 
 
 def _on_cluster(
-    work: Callable[[T], U], items: Sequence[T], address: str
+    work: Callable[[T], U], items: Sequence[T], scheduler: Scheduler
 ) -> Generator[tuple[T, U], None, None]:
     import cloudpickle
 
@@ -97,11 +100,20 @@ def _on_cluster(
     except ImportError as error:
         raise InputError("a scheduler needs Dask: pip install 'pyroot-fits[cluster]'") from error
     packed, run = cloudpickle.dumps(work), _checked_runner()
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
+    if isinstance(scheduler, distributed.Client):  # the user's own stays open
+        connection, address = (
+            contextlib.nullcontext(scheduler),
+            str(getattr(scheduler.scheduler, "address", "")),
+        )
+        if scheduler.status != "running":
+            raise InputError(f"the Dask client is {scheduler.status}: pass one that is running")
+    else:
+        address = getattr(scheduler, "scheduler_address", scheduler)  # of a cluster
+        try:
+            connection = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, TypeError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with connection as client:
         # As the result of a task, and not as scattered data, it can be made anew when a worker dies.
         shared = client.submit(bytes, packed)
         waiting = iter(items)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import fcntl
 import json
 import math
@@ -23,6 +24,7 @@ FORMAT_VERSION = 4  # the latest; a document takes the lowest version that can h
 PathLike = str | os.PathLike[str]
 
 
+_ENDINGS = {".pdf": b"%%EOF", ".svg": b"</svg>"}
 _LOCK_FILE = ".pyroot-fits.lock"
 _unfinished: dict[Path, int] = {}  # with the process that is writing each
 
@@ -57,7 +59,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = Path(path).resolve()
     check_output_file(target)
     with _temporary(target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")) as partial:
-        yield partial
+        try:
+            yield partial
+        except OSError as error:
+            if error.errno not in (errno.EFBIG, errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
         partial.replace(target)
 
 
@@ -67,8 +74,10 @@ def replacing_from_root(path: PathLike) -> Iterator[str]:
     with replacing(path) as partial, _temporary(Path(tempfile.mkdtemp())) as folder:
         plain = folder / f"output{Path(path).suffix.lower()}"
         yield str(plain)
-        if not plain.exists():
-            raise OSError(f"ROOT could not write {path}")
+        # ROOT does not tell when a picture is cut short.
+        ending = _ENDINGS.get(plain.suffix)
+        if not plain.exists() or (ending and not plain.read_bytes().rstrip().endswith(ending)):
+            raise OSError(f"ROOT could not write {path}: is {folder.parent} full, or a file's size limited?")
         if plain.suffix == ".root":
             shutil.move(plain, partial)
             return
@@ -101,6 +110,16 @@ def check_output_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"cannot write {path}: the folder {target.parent} is not writable")
     if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
         raise InputError(f"will not write {path}: it is an input")
+
+
+def check_json_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Do as `check_output_file` does. An existing file must be empty, or one of our documents."""
+    check_output_file(path, inputs)
+    if Path(path).exists():
+        with Path(path).open("rb") as file:
+            start = file.read(2**20)
+        if start.strip() and not re.search(rb'"format":\s*"pyroot-fits ', start):
+            raise InputError(f"will not write {path}: it holds something else than a result of pyroot-fits")
 
 
 def prepare_folder(path: PathLike) -> Path:
@@ -169,8 +188,8 @@ def json_text(content: dict[str, Any]) -> str:
 
 
 def write_json(path: PathLike, content: dict[str, Any], inputs: Iterable[PathLike] = ()) -> None:
-    """Write a document, unless `path` is one of `inputs`."""
-    check_output_file(path, inputs)
+    """Write a document, unless `path` is one of `inputs`, or some other file of the user's."""
+    check_json_file(path, inputs)
     write_text(path, json_text(content))
 
 

@@ -33,6 +33,7 @@ class Form(enum.Enum):
     REGION = enum.auto()  # (low, high) for each axis
     REGIONS = enum.auto()
     SELECTION = enum.auto()  # by axis: an interval, a value or a label
+    NAMES = enum.auto()  # by role: a name or a number
     VALUES = enum.auto()  # by parameter: a number
     PAIRS = enum.auto()  # by parameter: two numbers
     NAMED_OPTIONS = enum.auto()  # by name: a table of options, whose flag is repeated for each name
@@ -40,7 +41,7 @@ class Form(enum.Enum):
 
     @property
     def is_table(self) -> bool:
-        return self in (Form.SELECTION, Form.VALUES, Form.PAIRS)
+        return self in (Form.SELECTION, Form.NAMES, Form.VALUES, Form.PAIRS)
 
     @property
     def names_files(self) -> bool:

@@ -29,6 +29,8 @@ _HOW_TO_GET_ROOT = (
 _RELEASING_THE_GIL = ("Declare", "ProcessLine", "ProcessLineSynch", "LoadFile", "LoadMacro", "ExecuteMacro")
 
 _lock = threading.RLock()
+# A fork waits for another thread's fit, or its child would have ROOT in mid-call and a lock held for ever.
+os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
-from .._support.executors import check_executor, distribute
+from .._support.executors import Scheduler, check_executor, distribute
 from .._support.files import PathLike, locked_folder
 from .._support.progress import progress_bar
 from .._support.root import one_thread_at_a_time
@@ -28,7 +28,7 @@ def analyse(
     *,
     output: PathLike | None = None,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: bool = False,
 ) -> Analysis:
     """Fit many slices, repeat each under variations for its systematic errors, and fit the trends.
@@ -37,7 +37,8 @@ def analyse(
         be anything that `fit` takes, and its paths are relative to the working folder.
     output: the folder for the fits, tables, figures, HEPData submission and page. Fits that it already
         holds, with the same settings and inputs, are not done again. Without it, nothing is written.
-    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
+    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster:
+        its address, or a `Client`.
     progress: show a bar on a terminal.
 
     Returns an `Analysis`. A fit that fails raises nothing: see its `valid` and `warnings`.
@@ -54,7 +55,7 @@ def analyse(
 
 
 def run_plan(
-    plan: Plan, output: PathLike | None, jobs: int | None, scheduler: str | None, progress: bool
+    plan: Plan, output: PathLike | None, jobs: int | None, scheduler: Scheduler, progress: bool
 ) -> Analysis:
     check_executor(jobs, scheduler)
     planner = Planner(plan)
@@ -73,7 +74,7 @@ def _run(
     tasks: list[Task],
     folder: Folder | None,
     jobs: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler,
     progress: bool,
 ) -> Analysis:
     found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
@@ -117,7 +118,7 @@ def _run_tasks(
     planner: Planner,
     folder: Folder | None,
     jobs: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler,
     progress: bool,
 ) -> tuple[int, int]:
     """Pass each task to `accept` with its output. Return how many fits were done, and how many reused.
@@ -139,7 +140,8 @@ def _run_tasks(
         for digest, same in alike.items():
             task = max(same, key=lambda task: len(task.pictures))
             stored = folder.recall(digest) if folder else None
-            if stored and (stored.not_drawn or not task.pictures):
+            # A picture that failed is tried again: that may have been the machine's fault.
+            if stored and (not task.pictures or (stored.not_drawn and not any(stored.not_drawn))):
                 finish(digest, stored)
             else:
                 missing.append(task)
@@ -169,7 +171,7 @@ def _do(item: tuple[str, Job]) -> tuple[str, JobOutput]:
 
 
 def _outputs(
-    due: _Jobs, jobs: int | None, scheduler: str | None
+    due: _Jobs, jobs: int | None, scheduler: Scheduler
 ) -> Generator[tuple[object, tuple[str, JobOutput]], None, None]:
     """Yield each job's output.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zipfile
 
-from .._support.files import new_root_file, replacing, write_json, write_text
+from .._support.files import json_text, new_root_file, replacing, write_text
 from .._support.tables import Table
 from ..plots.canvas import drawing, save_canvas
 from . import report_tables
@@ -20,7 +20,7 @@ _FLOATS_AT_ONCE = 16  # that LaTeX can keep waiting for a place
 
 
 def write_report(analysis: Analysis, folder: Folder) -> None:
-    write_json(folder.claim("analysis.json"), analysis.to_dict())
+    write_text(folder.claim("analysis.json"), json_text(analysis.to_dict()))
     _write_tables(analysis, folder)
     _write_hepdata(analysis, folder)
     write_text(folder.claim("index.html"), page(analysis, _write_figures(analysis, folder), folder.path))

@@ -15,6 +15,7 @@ from .._support.options import Form, Option, described, option_field
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import EMPTY_BIN_RULES, NOUNS, Estimator, estimator_names
 from ..reading.grid import HalfOpen
+from ..reading.layout import ROLES
 
 _DATA_AND_MODEL = """\
 data: a histogram as `read_histogram` takes it, a list of such to be added, or points: `Points`, a TGraph,
@@ -71,6 +72,15 @@ class Channel:
         "data",
         "which of the points' errors to use; by default the statistical ones",
         "LABEL",
+    )
+    columns: Mapping[str, str | int] | None = option_field(
+        None,
+        Form.NAMES,
+        "data",
+        "which column of a table is which, by its name or its number from 1; the roles are "
+        f"{', '.join(ROLES)}",
+        "ROLE=COLUMN",
+        in_python='as {"x": "adc", "y": "energy", "error": "sigma"}',
     )
     full_errors: bool = option_field(
         False,

@@ -17,7 +17,7 @@ from .._support.files import PathLike, read_document
 from .._support.root import one_thread_at_a_time
 from .._support.types import Array
 from ..data.json_form import array_from_json
-from ..diagnostic import Diagnostic, merged
+from ..diagnostic import Assumption, Diagnostic, merged
 from ..errors import InputError
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
@@ -92,6 +92,7 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
                 label: (_number(entry["value"]), _number(entry["error"]))
                 for label, entry in saved["yields"].items()
             }
+    result.known["assumptions", ""] = [Assumption(**entry) for entry in stored.get("assumptions", ())]
     if biases := stored.get("least_squares_bias"):
         result.known["least_squares_bias", ""] = {name: _number(bias) for name, bias in biases.items()}
 

@@ -26,6 +26,7 @@ class Sharing(NamedTuple):
 
     names: list[dict[str, str]]
     diagnostics: tuple[Diagnostic, ...]
+    asked_for: Collection[str] = ()  # those named in `shared`
 
 
 def _in_each(models: Sequence[Model], name: str) -> list[str | None]:
@@ -76,7 +77,8 @@ def sharing_of(channels: Sequence[PreparedChannel], shared: Any, separate: Any) 
         for name, found in wanted.items():
             if (own := found[index]) and own not in kept_apart:
                 own_names.setdefault(own, name)
-    return Sharing(names, tuple(_doubts(channels, names, listed if separate is None else ())))
+    asked_for = tuple(listed) if separate is None else ()
+    return Sharing(names, tuple(_doubts(channels, names, asked_for)), asked_for)
 
 
 def _doubts(
@@ -121,6 +123,7 @@ class Choices:
     fix: dict[str, float] = field(default_factory=dict)
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)
     constraints: dict[str, tuple[float, float]] = field(default_factory=dict)
+    shared: Collection[str] = ()
 
     def add(self, resolve: Resolve, start: Any, fix: Any, limits: Any, constraints: Any) -> None:
         self.start |= by_parameter(start, "start", resolve, finite_number)
@@ -288,7 +291,7 @@ def _of_models(channels: Sequence[PreparedChannel], field: str, tied: Collection
 def _fixed(channels: Sequence[PreparedChannel], by_models: Values, choices: Choices) -> dict[str, float]:
     """Return the fixed values. A start moves one that a model has fixed, or frees it if the model says so."""
     freed = {channel.name_in_fit(name) for channel in channels for name in channel.model.freed_by_start}
-    freed &= {*choices.start, *choices.limits, *choices.constraints}
+    freed &= {*choices.start, *choices.limits, *choices.constraints, *choices.shared}
     return {
         name: choices.start.get(name, value) for name, value in by_models.items() if name not in freed
     } | choices.fix

@@ -11,12 +11,14 @@ import numpy as np
 
 from .._support.limits import Limits
 from ..data.bins import FitBins
-from ..data.dataset import SWITCHES, Dataset, GivenData
+from ..data.dataset import SWITCHES, Dataset, GivenData, select_bins
+from ..data.histogram import Histogram
 from ..errors import InputError, within
 from ..estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
 from ..fitting.parameters import Parameters
 from ..fitting.problem import Integration, PreparedChannel, Problem, with_centring
 from ..models.model import Constant, Model
+from ..reading.contents import check_not_values
 from ..reading.dataset import parse_selection, read_dataset
 from ..reading.functions import UsersFunction
 from ..reading.inputs import load_inputs
@@ -40,13 +42,15 @@ _MANY_ENTRIES = 100
 def _dataset_of(channel: Channel) -> Dataset:
     data, reference, total, notes = load_inputs(
         channel.data,
-        **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors")},
+        **{name: getattr(channel, name) for name in ("reference", "total", "points", "errors", "columns")},
         **{name: getattr(channel, name) for name in ("select", "project", "rebin")},
         dimensions=functools.cache(lambda: _own_dimensions(channel)),
     )
     selection = parse_selection(channel.range, channel.exclude, data.dimensions)
     said: dict[str, Any] = {name: bool(getattr(channel, name)) for name in SWITCHES}
     said.update(signed=asks_for_signed_data(channel.estimator), input_notes=notes)
+    if isinstance(data, Histogram) and data.variances is not None and not said["signed"]:
+        check_not_values(data, np.flatnonzero(select_bins(data, *selection)))
     return read_dataset(GivenData(data, reference, total, *selection, **said))
 
 
@@ -74,8 +78,9 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
         raise InputError(
             f"{dataset.fit_bins.noun} is no density: to average its model over each bin, use `integrate`"
         )
-    if channel.integrate and not np.all(dataset.fit_bins.widths()):
-        raise InputError("`integrate` needs the widths of the bins, and these points have none")
+    if (channel.integrate or channel.density) and not dataset.has_bins:
+        option = "integrate" if channel.integrate else "density"
+        raise InputError(f"`{option}` needs the widths of the bins, and these points have none")
     model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
     nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
     integration = Integration(nodes, bool(channel.density), dataset.entries if nodes > 1 else None)
@@ -100,7 +105,7 @@ def _joined(
     prepared = with_names(prepared, sharing) if sharing else prepared
     if tie is not None:
         prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
-    choices = Choices()
+    choices = Choices(shared=sharing.asked_for if sharing else ())
     for (given, _), channel in zip(channels, prepared, strict=True):
         own = Choices()
         own.add(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from statistics import NormalDist
@@ -19,20 +20,21 @@ from .._support.files import PathLike, document, write_json
 from .._support.root import one_thread_at_a_time
 from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
 from .._support.types import Array, RootObject
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.expressions import function_of_values
 from ..fitting.problem import PreparedChannel, Problem
 from ..models.model import Model, Values
-from ..review.biases import least_squares_bias
-from ..review.findings import diagnose
+from ..reading.assumptions import assumptions_about
+from ..review.biases import is_taken_at_centres, least_squares_bias
+from ..review.findings import MATTERS_FROM, diagnose
 from ..review.p_value import NO_P_VALUE, asymptotic_p_value, calibrated_p_value, is_poor
 from .for_root import Fitted, attach, fit_result_of, function_of
 from .parameters import parameters_meant
 from .scans import Contour, Profile, profile_interval, scan_profile, trace_contour
 from .storage import MissingCodeError, channel_to_json, format_version, settings_to_json
-from .yields import yield_of, yield_unit
+from .yields import whole_yield_of, yield_of, yield_unit
 
 DOCUMENT_KIND = "fit result"
 PLAIN_FIELDS = (
@@ -54,6 +56,7 @@ class FitResult:
     p_value_asymptotic: the p-value that TMath::Prob gives.
     valid, warnings: if the fit is not valid, its errors are NaN and the first warning says why.
     diagnostics: the warnings as `Diagnostic` objects.
+    assumptions: each guess at what the data are, with its `code`, its `text` and the `override` for it.
     estimator, model: the estimator's name, and the model as `make_model` returns it.
     channels: a `ChannelResult` for each channel of a simultaneous fit, by its name.
 
@@ -92,6 +95,13 @@ class FitResult:
     @functools.cached_property
     def warnings(self) -> list[str]:
         return [diagnostic.text for diagnostic in self.diagnostics]
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        if ("assumptions", "") not in self.known:
+            found = (one for channel in self.problem.channels for one in _assumptions_of(channel))
+            self.known["assumptions", ""] = tuple(found)
+        return tuple(self.known["assumptions", ""])
 
     @functools.cached_property
     def channels(self) -> dict[str, ChannelResult]:
@@ -297,6 +307,7 @@ class FitResult:
             diagnostics=[
                 vars(diagnostic) | {"channels": list(diagnostic.channels)} for diagnostic in self.diagnostics
             ],
+            assumptions=[dict(vars(assumption)) for assumption in self.assumptions],
             **({"least_squares_bias": self.least_squares_bias} if self.least_squares_bias else {}),
             **(channels[""] if problem.is_plain else {"channels": channels}),
         )
@@ -397,8 +408,7 @@ class ChannelResult:
     def yields(self) -> dict[str, tuple[float, float]]:
         """Each term's counts within the fit range, and their error, for a histogram's model."""
         if ("yields", self.name) not in self.whole.known:
-            are_counts = self.prepared.dataset.fit_bins.is_extensive and not self.model.norm_parameter
-            labels = self.terms if are_counts else {}
+            labels = self.terms if self.prepared.has_yields else {}
             self.whole.known["yields", self.name] = {
                 label: yield_of(self.whole.estimate, self.prepared, label) for label in labels
             }
@@ -446,6 +456,40 @@ def reviewed(solution: Solution) -> FitResult:
         estimate=estimate,
         shares=shares,
     )
+
+
+def _assumptions_of(channel: PreparedChannel) -> Iterator[Assumption]:
+    yield from assumptions_about(channel.dataset, channel.name)
+    yield from (dataclasses.replace(found, channel=channel.name) for found in channel.model.assumptions)
+    if is_taken_at_centres(channel):
+        text = "the model is taken at the centre of each bin"
+        yield Assumption("bin-centres", text, "integrate=True (--integrate)", channel.name)
+
+
+def _readings(result: FitResult) -> list[str]:
+    """Say for each channel in one line how its tables were read."""
+    texts: dict[str, list[str]] = {}
+    for assumption in result.assumptions:
+        if assumption.code == "columns":
+            texts.setdefault(assumption.channel, []).append(assumption.text)
+    return [
+        f"{name}: " * bool(name)
+        + "read "
+        + "; ".join(own[:3])
+        + f"; and {len(own) - 3} more" * (len(own) > 3)
+        for name, own in texts.items()
+    ]
+
+
+@np.errstate(all="ignore")
+def _describe_yield(channel: ChannelResult, label: str) -> str:
+    value, error = channel.yields[label]
+    text, whole = f"{with_error(value, error)} {channel.yield_unit}", None
+    with contextlib.suppress(InputError):  # a loaded result may lack the code
+        whole = whole_yield_of(channel.whole.estimate, channel.prepared, label)
+    if whole and abs(whole[0] - value) > MATTERS_FROM * error:
+        return f"{text} within the range, of {with_error(*whole)} in all"
+    return text + " within the range" * (whole is None and channel.prepared.dataset.fit_range is not None)
 
 
 def _remarks(result: FitResult) -> dict[str, str]:
@@ -497,9 +541,9 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
     )
     below = [
         *(
-            channel.prepared.labelled(f"yield of {label}: {with_error(*counts)} {channel.yield_unit}")
+            channel.prepared.labelled(f"yield of {label}: {_describe_yield(channel, label)}")
             for channel in result.channels.values()
-            for label, counts in channel.yields.items()
+            for label in channel.yields
             if result.valid
         ),
         *(
@@ -510,6 +554,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
         f"χ²/NDF = {result.chi2:.3f}/{result.ndf} ({count_of(result.bins_used, 'bin')} used{left_out})",
         f"p-value, calibrated: {calibrated}{poor}",
         f"p-value, asymptotic: {probability_text(result.p_value_asymptotic)}",
+        *_readings(result),
         *(f"warning: {warning}" for warning in result.warnings if with_warnings),
     ]
     state = "valid" if result.valid else "NOT VALID"

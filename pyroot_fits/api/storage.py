@@ -57,9 +57,14 @@ def format_version(problem: Problem) -> int:
 def _format_of(channel: PreparedChannel) -> int:
     dataset, recipe = channel.dataset, channel.model.recipe() or {}
     data, bins = dataset.data, dataset.fit_bins
-    if channel.integration.entries or (
-        isinstance(data, Points)
-        and not data.errors[select_bins(data, dataset.fit_range, dataset.excluded)].all()
+    if (
+        channel.integration.entries
+        or getattr(data, "settings", None) is not None
+        or getattr(data, "offsets", None)
+        or (
+            isinstance(data, Points)
+            and not data.errors[select_bins(data, dataset.fit_range, dataset.excluded)].all()
+        )
     ):
         return 4
     return max(

@@ -6,19 +6,53 @@ import dataclasses
 
 import numpy as np
 
+from .._support.types import Indices
 from ..data.dataset import Dataset, select_bins
+from ..data.histogram import Histogram
+from ..data.points import Points
 from ..fitting.estimate import Estimate
 from ..fitting.problem import Predictor, PreparedChannel
 
 _MOST_BINS_SUMMED = 200_000  # at once
+_SPANS_ADDED = 4  # at each end of an axis, for a whole peak
 
 
 def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float]:
-    """Return a term's yield and its error. Contents that were divided by the widths are multiplied again."""
+    """Return a term's yield within the fit range, and its error."""
+    data = channel.dataset.data
+    return _sum(
+        estimate, channel, label, data, np.flatnonzero(select_bins(data, channel.dataset.fit_range, ()))
+    )
+
+
+def whole_yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float] | None:
+    """Return a term's yield on an axis without ends, or None if it has none, as a background has not."""
+    dataset = channel.dataset
+    if (
+        dataset.dimensions > 1
+        or not channel.model.is_smooth
+        or dataset.data.shape[0] > _MOST_BINS_SUMMED / 10
+    ):
+        return None
+    (edges,) = dataset.edges
+    steps = np.arange(1, _SPANS_ADDED * len(edges) + 1)
+    longer = np.r_[
+        edges[0] - (edges[1] - edges[0]) * steps[::-1], edges, edges[-1] + (edges[-1] - edges[-2]) * steps
+    ]
+    places, every = Histogram(np.zeros(len(longer) - 1), longer), np.arange(len(longer) - 1)
+    whole, inner = (
+        _sum(estimate, channel, label, places, bins) for bins in (every, every[len(edges) : -len(edges)])
+    )
+    return whole if abs(whole[0] - inner[0]) < 0.01 * abs(whole[0]) else None
+
+
+def _sum(
+    estimate: Estimate, channel: PreparedChannel, label: str, places: Histogram | Points, indices: Indices
+) -> tuple[float, float]:
+    """Sum a term over some bins. Contents that were divided by the widths are multiplied again."""
     dataset, model = channel.dataset, channel.linked_term(label)
-    indices = np.flatnonzero(select_bins(dataset.data, dataset.fit_range, ()))
     pieces = [
-        type(dataset.fit_bins)(dataset.data, indices[first : first + _MOST_BINS_SUMMED], ())
+        type(dataset.fit_bins)(places, indices[first : first + _MOST_BINS_SUMMED], ())
         for first in range(0, len(indices), _MOST_BINS_SUMMED)
     ]
     if dataset.is_per_unit_width:

@@ -31,7 +31,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _analyse(options: argparse.Namespace) -> int:
-    from .._support.files import check_output_file, json_text, write_text
+    from .._support.files import check_json_file, json_text, write_text
     from .._support.tables import count_of
     from ..analysis.analyse import run_plan
     from ..analysis.plan import read_plan
@@ -42,7 +42,7 @@ def _analyse(options: argparse.Namespace) -> int:
     if options.json not in (None, "-") and (
         output.exists() or Path(options.json).resolve().parent != output.resolve()
     ):
-        check_output_file(options.json, plan.input_files)
+        check_json_file(options.json, plan.input_files)
     analysis = run_plan(plan, output, options.jobs, options.scheduler, progress=True)
     if options.json not in (None, "-"):
         write_text(options.json, json_text(analysis.to_dict()))

@@ -69,6 +69,7 @@ def _spelling(option: Option) -> dict[str, Any]:
             "action": "append",
             "help": f"{option.help}; repeat it for each, as in: lambda pair=p,Lambda spin_states=true",
         },
+        Form.NAMES: {"type": _named, **several},
         Form.VALUES: {"type": _assignment, **several},
         Form.PAIRS: {"type": lambda text: _pair(text, str(option.metavar)), **several},
     }
@@ -160,6 +161,13 @@ def _text_or_number(text: str) -> str | float:
         return float(text)
     except ValueError:
         return text
+
+
+def _named(text: str) -> tuple[str, str]:
+    role, _, name = text.partition("=")
+    if not (role and name):
+        raise argparse.ArgumentTypeError(f"expected ROLE=COLUMN, as in x=voltage, not {text!r}")
+    return role, name
 
 
 def _assignment(text: str) -> tuple[str, float]:

@@ -40,7 +40,7 @@ def add_output_options(parser: Parser, with_axes: bool = False) -> Any:
 
 def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) -> list[Path]:
     """Refuse an output that cannot be written, or that is an input, before any work. Return the inputs."""
-    from .._support.files import check_output_file
+    from .._support.files import check_json_file
     from ..plots.canvas import check_plot_file
     from ..reading.sources import split_source
 
@@ -49,7 +49,7 @@ def check_outputs(options: argparse.Namespace, sources: Iterable[str | None]) ->
     if options.plot is not None:
         check_plot_file(options.plot, inputs)
     if options.json not in (None, "-"):
-        check_output_file(options.json, inputs)
+        check_json_file(options.json, inputs)
         if options.plot and Path(options.plot).resolve() == Path(options.json).resolve():
             raise InputError(f"--plot and --json name the same file, {options.json}")
     return inputs

@@ -315,10 +315,11 @@ class PointBins(FitBins):
         return (prediction[:, None], self.observed[1][:, None]), np.ones((len(self), 1))
 
     def as_input(self) -> tuple[Histogram | Points, Histogram | None]:
-        values, errors = self.observed
-        return Points(
-            self.centres(), values, errors, widths=self.widths() if np.all(self.widths()) else None
-        ), None
+        toy = Points(self.centres(), *self.observed, widths=self.widths() if np.any(self.widths()) else None)
+        toy.offsets = (
+            tuple(axis[self.indices] for axis in getattr(self.places, "offsets", None) or ()) or None
+        )
+        return toy, None
 
     def error_bars(self) -> tuple[Array, Array, Array]:
         values, errors = self.observed

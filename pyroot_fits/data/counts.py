@@ -105,9 +105,9 @@ class CountedBins(FitBins):
         )
 
     def as_input(self) -> tuple[Histogram, Histogram | None]:
-        edges = self.places.edges
+        like = self.places
         if self.weights is None:
-            histograms = [Histogram(contents, edges) for contents in self._as_contents(self.observed)]
+            histograms = [like.with_contents(contents) for contents in self._as_contents(self.observed)]
         else:
             units = self.weights.units
             sums = [counts * unit for counts, unit in zip(self.observed, units, strict=True)]
@@ -115,7 +115,7 @@ class CountedBins(FitBins):
                 variances * unit**2 for variances, unit in zip(self.weights.variances, units, strict=True)
             ]
             both = zip(self._as_contents(sums), self._as_contents(squares), strict=True)
-            histograms = [Histogram(counts, edges, variances=variances) for counts, variances in both]
+            histograms = [like.with_contents(counts, variances) for counts, variances in both]
         return histograms[0], histograms[1] if len(histograms) > 1 else None
 
     def _as_contents(self, sides: Sequence[Array]) -> Array:

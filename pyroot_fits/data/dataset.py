@@ -81,6 +81,13 @@ class Dataset(GivenData):
         ends = zip(finer.edges, coarse.edges, strict=True)
         return Entries(finer, [int(np.searchsorted(centres(fine), edges[1])) for fine, edges in ends])
 
+    @property
+    def has_bins(self) -> bool:
+        """Whether each entry stands for a bin. Points need not, and the settings of a scan do not."""
+        if isinstance(self.data, Histogram):
+            return self.data.settings is None
+        return bool(self.data.widths and np.any(self.fit_bins.widths()))
+
     def has_note(self, code: str) -> bool:
         return any(note.code == code for note in self.notes)
 
@@ -137,7 +144,10 @@ def _inside(data: Histogram | Points, box: Region) -> Mask:
     if isinstance(data, Points):
         axes, join = [(x, 1e-9 * np.ptp(x) / len(x)) for x in data.coordinates], np.logical_and
     else:
-        axes, join = [(centres(axis), 1e-9 * np.diff(axis)) for axis in data.edges], np.logical_and.outer
+        axes, join = (
+            [(x, 1e-9 * np.diff(axis)) for x, axis in zip(data.middles, data.edges, strict=True)],
+            np.logical_and.outer,
+        )
     # A limit typed as a bin's centre takes that bin, whatever the rounding.
     margins = [margin + 2 * np.spacing(np.abs(x)) for x, margin in axes]
     within = zip(axes, margins, box, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.types import Array, Indices
-from ..diagnostic import Note
+from ..diagnostic import Assumption, Note
 from ..errors import InputError
 
 MAX_BINS = 400**3
@@ -51,6 +51,8 @@ class Histogram:
     title = ""
     axis_names: tuple[str, ...] = ()
     finer: Histogram | None = None  # of a reference or a total: itself, before `rebin` merged its bins
+    assumptions: tuple[Assumption, ...] = ()  # how a table was read
+    settings: Array | None = None  # of a scan: where each entry was measured; the edges then only lie between
     is_signed = False  # known to have negative weights, even if no bin shows it
 
     def __init__(
@@ -91,18 +93,20 @@ class Histogram:
 
     def centres_of(self, indices: Indices) -> tuple[Array, ...]:
         """Return the coordinates of some bins, given by their flat indices."""
-        return self._along_axes(self._centres, indices)
+        return self._along_axes(self.middles, indices)
 
     def widths_of(self, indices: Indices) -> tuple[Array, ...]:
-        return self._along_axes(self._widths, indices)
+        return self._along_axes(self.sizes, indices)
 
     @functools.cached_property
-    def _centres(self) -> list[Array]:
-        return [centres(axis) for axis in self.edges]
+    def middles(self) -> list[Array]:
+        """The centres of the bins on each axis."""
+        return [centres(axis) for axis in self.edges] if self.settings is None else [self.settings]
 
     @functools.cached_property
-    def _widths(self) -> list[Array]:
-        return [np.diff(axis) for axis in self.edges]
+    def sizes(self) -> list[Array]:
+        """The widths of the bins on each axis. A scan has none."""
+        return [np.diff(axis) for axis in self.edges] if self.settings is None else [np.zeros(self.shape)]
 
     def _along_axes(self, per_axis: list[Array], indices: Indices) -> tuple[Array, ...]:
         per_bin = (indices,) if self.dimensions == 1 else np.unravel_index(indices, self.shape)
@@ -115,6 +119,8 @@ class Histogram:
         return f"<Histogram {self.name!r}: {self.describe_extent()}>"
 
     def describe_bin(self, flat_index: int) -> str:
+        if self.settings is not None:
+            return f"the setting {self.settings[flat_index]:.11g}"
         indices = np.unravel_index(flat_index, self.shape)
         spans = [f"{axis[i]:.11g} to {axis[i + 1]:.11g}" for axis, i in zip(self.edges, indices, strict=True)]
         numbers = ", ".join(str(index + 1) for index in indices)
@@ -136,6 +142,7 @@ class Histogram:
         total = first._with(counts, first.edges, variances)
         total.name = " + ".join(filter(None, (first.name, second.name)))
         total.labels, total.is_signed = first.labels, first.is_signed or second.is_signed
+        total.assumptions = tuple(dict.fromkeys(first.assumptions + second.assumptions))
         total.files = tuple(dict.fromkeys(first.files + second.files))
         total.notes = tuple(dict.fromkeys(first.notes + second.notes))
         if first.files and first.name == second.name and np.array_equal(first.counts, second.counts):
@@ -193,6 +200,7 @@ class Histogram:
         """Return other contents under the same names, notes and files."""
         other = Histogram(counts, edges, variances=variances, name=self.name, axis_titles=self.axis_titles)
         other.notes, other.files, other.titles_are_markup = self.notes, self.files, self.titles_are_markup
+        other.assumptions, other.settings = self.assumptions, self.settings
         other.title, other.axis_names, other.is_signed = self.title, self.axis_names, self.is_signed
         return other
 
@@ -215,8 +223,22 @@ class Histogram:
         arranged.labels = (*self.labels[:axis], labels, *self.labels[axis + 1 :])
         return arranged
 
+    def check_has_bins(self, action: str) -> None:
+        if self.settings is not None:
+            raise InputError(
+                f"{self.name or 'the table'} holds counts at listed settings, which cannot be {action}: "
+                "if they are bins, give columns of their low and high edges"
+            )
+
+    def with_contents(self, counts: Array, variances: Array | None = None) -> Histogram:
+        """Return other contents in the same bins."""
+        other = Histogram(counts, self.edges, variances=variances)
+        other.settings = self.settings
+        return other
+
     def rebinned(self, factors: Sequence[int]) -> Histogram:
         """Merge neighbouring bins. Those left over at the upper end of an axis are dropped, with a note."""
+        self.check_has_bins("rebinned")
         sizes = [size // factor for size, factor in zip(self.shape, factors, strict=True)]
         kept = tuple(slice(size * factor) for size, factor in zip(sizes, factors, strict=True))
         split = [length for pair in zip(sizes, factors, strict=True) for length in pair]
@@ -407,4 +429,4 @@ class WeightSums(NamedTuple):
         """Return a histogram with the edges of another, which holds these sums in some bins."""
         sums, squares = contents = np.zeros((2, *like.shape))
         contents.reshape(2, -1)[:, bins] = self
-        return Histogram(sums, like.edges, variances=squares if with_variances else None)
+        return like.with_contents(sums, squares if with_variances else None)

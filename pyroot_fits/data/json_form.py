@@ -45,7 +45,7 @@ def histogram_to_json(histogram: Histogram) -> dict[str, Any]:
         "edges": [array_to_json(axis) for axis in histogram.edges],
         "counts": array_to_json(histogram.counts),
         "variances": None if histogram.variances is None else array_to_json(histogram.variances),
-    }
+    } | ({} if histogram.settings is None else {"settings": array_to_json(histogram.settings)})
 
 
 def histogram_from_json(stored: dict[str, Any]) -> Histogram:
@@ -57,22 +57,28 @@ def histogram_from_json(stored: dict[str, Any]) -> Histogram:
         axis_titles=stored["axis_titles"],
     )
     histogram.titles_are_markup = stored["titles_are_markup"]
+    if "settings" in stored:
+        histogram.settings = array_from_json(stored["settings"]).reshape(histogram.shape)
     return histogram
 
 
 def data_to_json(data: Histogram | Points) -> dict[str, Any]:
     if isinstance(data, Histogram):
         return histogram_to_json(data)
-    return {
-        "name": data.name,
-        "axis_titles": list(data.axis_titles),
-        "value_title": data.value_title,
-        "titles_are_markup": data.titles_are_markup,
-        "coordinates": [array_to_json(axis) for axis in data.coordinates],
-        "widths": None if data.widths is None else [array_to_json(axis) for axis in data.widths],
-        "values": array_to_json(data.values),
-        "errors": array_to_json(data.errors),
-    } | (_full_errors_to_json(data) if data.has_full_errors else {})
+    return (
+        {
+            "name": data.name,
+            "axis_titles": list(data.axis_titles),
+            "value_title": data.value_title,
+            "titles_are_markup": data.titles_are_markup,
+            "coordinates": [array_to_json(axis) for axis in data.coordinates],
+            "widths": None if data.widths is None else [array_to_json(axis) for axis in data.widths],
+            "values": array_to_json(data.values),
+            "errors": array_to_json(data.errors),
+        }
+        | (_full_errors_to_json(data) if data.has_full_errors else {})
+        | ({"offsets": [*map(array_to_json, data.offsets)]} if data.offsets else {})
+    )
 
 
 def _full_errors_to_json(points: Points) -> dict[str, Any]:
@@ -94,6 +100,8 @@ def data_from_json(stored: dict[str, Any]) -> Histogram | Points:
         value_title=stored["value_title"],
     )
     points.titles_are_markup = stored["titles_are_markup"]
+    if "offsets" in stored:
+        points.offsets = tuple(map(array_from_json, stored["offsets"]))
     if "sides" in stored:
         points.sides = array_from_json(stored["sides"])
     return points

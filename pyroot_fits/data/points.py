@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.types import Array, Indices
-from ..diagnostic import Note
+from ..diagnostic import Assumption, Note
 from ..errors import InputError
 from .histogram import frozen_copy
 
@@ -56,6 +56,8 @@ class Points:
     """
 
     title = ""  # only a histogram keeps its own
+    offsets: tuple[Array, ...] | None = None  # to the middles of their bins, if they are not there
+    assumptions: tuple[Assumption, ...] = ()  # how a table was read
 
     def __init__(
         self,

@@ -90,7 +90,10 @@ class Composite(CorrelationFunction):
         return self.guesses(rates, known)[0]
 
     def guesses(self, rates: Rates, known: Values) -> list[Values]:
-        return [values for values, _ in CompositeMinima(self._whole, rates, known).best_first]
+        distinct: dict[tuple[float, ...], Values] = {}
+        for values, chi2 in CompositeMinima(self._whole, rates, known).best_first:
+            distinct.setdefault((round(chi2, 1), round(values["strength"], 1)), values)
+        return list(distinct.values())
 
     def has_several_minima(self, free: Collection[str]) -> bool:
         """The radius and the strength alone have one, and alpha adds none."""

@@ -17,7 +17,7 @@ from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.json_form import histogram_to_json
 from ..data.points import Points
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Values
 from .conventions import gain_of_other_axis, named_variable
 from .model_options import Options
@@ -51,6 +51,11 @@ class CorrelationFunction(Model):
     @property
     def _momentum_symbol(self) -> str:
         return "q" if self.options.axis == "q" else "k*"
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        text = f"the axis is {self._momentum_symbol} in {self.options.unit}/c"
+        return [Assumption("momentum-axis", text, "the model's axis= and unit= (--momentum, --unit)")]
 
     def axis_symbol(self, axis: int) -> tuple[str, str]:
         component = f"_{{{('out', 'side', 'long')[axis]}}}" if self.dimensions == 3 else ""

@@ -89,6 +89,7 @@ class Extents:
     def __init__(self, data: Histogram | Points) -> None:
         every = np.arange(data.shape[0])
         (middles,), (widths,) = data.centres_of(every), data.widths_of(every)
+        widths = widths * (not getattr(data, "offsets", None))  # a point beside the middle is taken as it is
         order = np.argsort(middles)
         self._middles, self._halves = middles[order], widths[order] / 2
         self.has_bins = bool(widths.any())

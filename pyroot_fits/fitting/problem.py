@@ -22,10 +22,11 @@ from .._support.types import Array, Indices
 from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..data.entries import Entries, gauss_legendre
+from ..data.histogram import has_equal_widths
 from ..data.points import Points
 from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name
-from ..estimators.catalogue import POINTS, Estimator, bin_rule, estimator_names, find_estimator
+from ..estimators.catalogue import POINTS, SIGNED, Estimator, bin_rule, estimator_names, find_estimator
 from ..models.formula import Centred, FormulaModel
 from ..models.model import Coordinates, Curve, Derivatives, Model, Values
 from .parameters import Identity, LinkedModel, Parameters, Tie
@@ -69,7 +70,12 @@ class Predictor:
         if self._nodes == 1:
             return self._fit_bins.centres()
         offsets, _ = _rule(self._nodes, self._fit_bins.places.dimensions)
-        axes = zip(self._fit_bins.centres(), self._fit_bins.widths(), offsets.T, strict=True)
+        middles, places = self._fit_bins.centres(), self._fit_bins.places
+        if isinstance(places, Points) and places.offsets:
+            middles = tuple(
+                x + own[self._fit_bins.indices] for x, own in zip(middles, places.offsets, strict=True)
+            )
+        axes = zip(middles, self._fit_bins.widths(), offsets.T, strict=True)
         return tuple((centre + np.outer(offset, width)).ravel() for centre, width, offset in axes)
 
     @functools.cached_property
@@ -150,6 +156,20 @@ class PreparedChannel:
     def by_own_names(self, by_names_in_fit: Mapping[str, Any]) -> dict[str, Any]:
         pairs = ((name, self.name_in_fit(name)) for name in self.model.parameters)
         return {name: by_names_in_fit[full] for name, full in pairs if full in by_names_in_fit}
+
+    @property
+    def has_yields(self) -> bool:
+        """Whether the sum of the model over the bins is a number of entries."""
+        dataset = self.dataset
+        are_counts = dataset.fit_bins.is_extensive and dataset.has_bins and not self.model.norm_parameter
+        return are_counts and not self.may_hide_division
+
+    @property
+    def may_hide_division(self) -> bool:
+        """Whether these are signed contents in unequal bins, which do not show if they are per unit x."""
+        dataset = self.dataset
+        is_known = self.integration.density or dataset.is_per_unit_width
+        return dataset.kind == SIGNED and not (is_known or all(map(has_equal_widths, dataset.edges)))
 
     @property
     def working_model(self) -> Model:

@@ -28,7 +28,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,12 +43,18 @@ from ..models.model import Values
 from ..reading.dataset import read_dataset
 from .estimate import Estimate, Solution, profiler_of
 from .fcn import ProblemFCN
-from .minima import AS_GOOD, Minima, is_rival
+from .linearised import linearise
 from .monitor import printing_monitor
 from .problem import PreparedChannel, Problem
 from .start_values import start_points, starts_by_channel
 
 _THINNING = 8
+_AS_GOOD = 4.0  # in χ²: two σ
+_FAR = 2.0  # σ; a nearer minimum says nothing that the errors do not
+_SAME_DEPTH = 0.01  # of χ²
+_POOR_FROM = 2.5  # standard deviations of an asymptotic χ²
+_MOST_FOR_A_SPARSE_BIN = 1.4  # of χ², on average, in a good fit
+_BENT_FROM = 0.25  # see `Linearised.bend`; a Gaussian peak has as much at a significance of 5 or 6
 _MOST_SIGNS = 8  # with more negative values, the model is a series, whose signs mean something
 
 _MOST_NODES_IN_A_BIN = 512
@@ -85,7 +91,7 @@ def _search(problem: Problem, starts: list[Array] | None, verbose: bool) -> Foun
     is_unaided = starts is None
     while True:
         fcn = ProblemFCN(problem)
-        minima = Minima(
+        minima = _Minima(
             fcn, functools.partial(minimum_from, fcn, monitor=printing_monitor(problem) if verbose else None)
         )
         if starts is None:
@@ -136,7 +142,7 @@ def _fewer_bins_first(fcn: ProblemFCN, x: Array) -> tuple[Array, Basis]:
     return x, Basis.around(x)
 
 
-def _further_starts(minima: Minima, starts: Iterable[Array]) -> None:
+def _further_starts(minima: _Minima, starts: Iterable[Array]) -> None:
     """Try the `starts`, which are working values, for as long as the best minimum may be a local one."""
     for start in starts:
         is_found_again = minima.add(start)
@@ -145,7 +151,7 @@ def _further_starts(minima: Minima, starts: Iterable[Array]) -> None:
             break
 
 
-def _drop_the_given_starts(minima: Minima) -> Problem:
+def _drop_the_given_starts(minima: _Minima) -> Problem:
     """Try the starts that the data suggest. Return the problem, which tells if they have won."""
     problem, given = minima.fcn.problem, minima.best
     has_starts = problem.parameters.start.keys() & {*problem.parameters.free_names}
@@ -160,7 +166,7 @@ def _drop_the_given_starts(minima: Minima) -> Problem:
     )
 
 
-def _each_channel_again(minima: Minima) -> None:
+def _each_channel_again(minima: _Minima) -> None:
     """Try the other minima of each channel, until a round of all channels finds no lower one."""
     problem = minima.fcn.problem
     for _ in range(0 if problem.is_plain else _MOST_NEW_MINIMA):
@@ -171,7 +177,7 @@ def _each_channel_again(minima: Minima) -> None:
             # No other channel has to adapt then, and so χ² cannot fall much further.
             if (
                 not is_alone
-                or minima.fcn.value(start[problem.parameters.free]) < minima.best.chi2 + 3 * AS_GOOD
+                or minima.fcn.value(start[problem.parameters.free]) < minima.best.chi2 + 3 * _AS_GOOD
             ):
                 minima.add(start)
         if minima.best is before:
@@ -272,7 +278,7 @@ def _lower_minimum_from_minos(fcn: ProblemFCN, minimum: Minimum, names: Sequence
                 offsets[name] = profiler.interval(one_sigma)
         except LowerMinimumError as lower:
             found = minimum_from(fcn, lower.x)
-            minimum = dataclasses.replace(found, rival=minimum if is_rival(fcn, found, minimum) else None)
+            minimum = dataclasses.replace(found, rival=minimum if _is_rival(fcn, found, minimum) else None)
         else:
             return dataclasses.replace(solution, minos=offsets)
     return Solution.at(fcn, minimum.failed(Failure.LOWER_MINIMA))
@@ -309,3 +315,114 @@ def _read_again(problem: Problem, only: Sequence[PreparedChannel] = (), **change
         for channel in problem.channels
     )
     return dataclasses.replace(problem, channels=tuple(channels))
+
+
+# The minima that the starts of one fit lead to
+
+
+class _Minima:
+    """The minima of an `fcn`. `minimise` leads from the values of its free parameters to one.
+
+    One that is `preferred`, since the user began there, yields only to another that is lower by `_AS_GOOD`.
+    """
+
+    best: Minimum  # once one is added
+
+    def __init__(self, fcn: ProblemFCN, minimise: Callable[[Array], Minimum]) -> None:
+        self.fcn, self._minimise = fcn, minimise
+        self.preferred: Minimum | None = None
+        self._found: list[Minimum] = []
+        self._is_settled: tuple[Minimum, bool] | None = None
+
+    def add(self, start: Array) -> bool:
+        """Go down from working values. Tell whether they lead to the best minimum so far."""
+        fcn, x = self.fcn, start[self.fcn.problem.parameters.free]
+        if self._found and not self.best.failure:
+            # The descent alone shows a minimum that is known or hopeless, in a fraction of the time.
+            near = descend(fcn, x, Basis.around(x), fcn.limits, 0.1)
+            if (
+                near.edm < 1
+                and abs(near.chi2 - near.edm - self.best.chi2) < 0.1
+                and not _is_far(self.best, near.x)
+            ):
+                return True
+            if near.edm < 1 and near.chi2 > self._depth(self.best) + _AS_GOOD + 2:
+                return False
+            x = near.x
+        found = self._minimise(x)
+        is_found_again = bool(self._found) and abs(found.chi2 - self.best.chi2) < _SAME_DEPTH
+        self._found.append(found)
+        if len(self._found) == 1 or self._is_better(found):
+            self.best = found
+        return is_found_again
+
+    def _is_better(self, found: Minimum) -> bool:
+        if self.best is self.preferred:
+            return self._depth(found) < self.best.chi2 - _AS_GOOD
+        return self._depth(found) < self._depth(self.best) - _SAME_DEPTH
+
+    def _depth(self, minimum: Minimum) -> float:
+        """Return χ², raised so that among minima of about the same, a sound and physical one is lowest."""
+        return minimum.chi2 + _AS_GOOD * (2 if minimum.failure else not self._is_plausible(minimum))
+
+    def _is_plausible(self, minimum: Minimum) -> bool:
+        return self.fcn.problem.is_plausible(self.fcn.problem.parameters.with_fixed(minimum.x))
+
+    def may_have_rivals(self) -> bool:
+        """Tell whether another start is worth its time, however well the best minimum fits."""
+        best, problem = self.best, self.fcn.problem
+        if self._is_settled is None or self._is_settled[0] is not best:
+            is_doubtful = (
+                (
+                    best.failure
+                    or not self._is_plausible(best)
+                    or (problem.is_plain and problem.has_several_minima(problem.channels[0]))
+                    or linearise(self.fcn, best).bend() > _BENT_FROM * len(problem.channels)
+                )
+                if len(best.x)
+                else False
+            )
+            self._is_settled = best, not is_doubtful
+        return not self._is_settled[1]
+
+    def is_poor(self) -> bool:
+        """Tell whether χ² is so high that another start is worth its time."""
+        # Far from the counts, empty bins add nothing to χ².
+        every = (cost.bins for cost in self.fcn.costs)
+        filled = sum(min(bins.number_of_bins, 2 * bins.total(bins.observed[0] != 0)) for bins in every)
+        # With many bins, sparse ones alone would always look poor, and further fits are slow.
+        expected = filled * (_MOST_FOR_A_SPARSE_BIN if self.fcn.is_large else 1.0) - len(self.best.x)
+        return self.best.chi2 > expected + _POOR_FROM * math.sqrt(2 * max(expected, 1))
+
+    def result(self) -> Minimum:
+        """Return the best minimum, with the deepest of its rivals."""
+        best = self.best
+        rivals = [
+            other
+            for other in self._found
+            if other is not best
+            and (other.chi2 < best.chi2 - _SAME_DEPTH or (not other.failure and self._is_plausible(other)))
+            and _is_rival(self.fcn, best, other)
+        ]
+        return dataclasses.replace(best, rival=min(rivals, key=lambda other: other.chi2)) if rivals else best
+
+
+def _is_rival(fcn: ProblemFCN, best: Minimum, other: Minimum) -> bool:
+    """Tell whether another minimum is about as deep, outside the errors, and not just another spelling."""
+    if best.failure or other.chi2 > best.chi2 + _AS_GOOD or not _is_far(best, other.x):
+        return False
+    if not other.failure and other.chi2 > best.chi2 and other.at_limit(fcn.limits).any():
+        return False  # it lies beyond a limit, which rules it out
+    # A parameter with a symbol means something of its own, so that even the same curve is another solution.
+    meant = [bool(fcn.problem.notations[name].symbol) for name in fcn.parameters]
+    if _is_far(best, np.where(meant, other.x, best.x)):
+        return True
+    curves = zip(fcn.costs, fcn.predictions(best.x), fcn.predictions(other.x), strict=True)
+    return (
+        sum(cost.bins.total(cost.bins.own_information() * (a - b) ** 2) for cost, a, b in curves)
+        > _SAME_DEPTH
+    )
+
+
+def _is_far(minimum: Minimum, x: Array) -> bool:
+    return bool((np.abs(x - minimum.x) > _FAR * np.linalg.norm(minimum.covariance_factor, axis=1)).any())

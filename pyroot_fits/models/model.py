@@ -18,7 +18,7 @@ from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.points import Points
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError, unknown_name
 from ..estimators.catalogue import HISTOGRAM
 
@@ -153,6 +153,16 @@ class Model(abc.ABC):
 
     def peak_widths(self, values: Values) -> Sequence[float]:
         """Return on each axis how far a peak at zero reaches, if a projection should be cut to that."""
+        return ()
+
+    @property
+    def assumptions(self) -> Sequence[Assumption]:
+        """What it takes the data's axes for."""
+        return ()
+
+    @property
+    def linear_parameters(self) -> Sequence[int]:
+        """The indices of all parameters, if it is known to be linear in them."""
         return ()
 
     @property

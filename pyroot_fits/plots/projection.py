@@ -100,15 +100,16 @@ def _deviance_residuals(bins: FitBins, value: Array, prediction: Array) -> Array
 
 def _coordinates(data: Histogram | Points) -> tuple[Array, ...]:
     """Return for each axis an array that broadcasts to the shape of the data."""
-    return data.coordinates if isinstance(data, Points) else np.ix_(*map(centres, data.edges))
+    return data.coordinates if isinstance(data, Points) else np.ix_(*data.middles)
 
 
 def _rows(data: Histogram | Points, axis: int) -> tuple[Array, Array, Indices]:
     """Return each row's place and half width, and the row of each bin or point."""
     if isinstance(data, Histogram):
-        edges, numbers = data.edges[axis], np.ix_(*map(np.arange, data.shape))[axis]
-        return centres(edges), np.diff(edges) / 2, np.broadcast_to(numbers, data.shape)
+        numbers = np.ix_(*map(np.arange, data.shape))[axis]
+        return data.middles[axis], data.sizes[axis] / 2, np.broadcast_to(numbers, data.shape)
     x, widths = data.coordinates[axis], data.widths_of(np.arange(len(data.values)))[axis]
+    widths = widths * (not data.offsets)  # a bar around the point would not be its bin
     if data.dimensions == 1:
         order = np.argsort(x, kind="stable")
         return x[order], widths[order] / 2, np.argsort(order)

@@ -40,20 +40,33 @@ def from_pandas(source: Any, wish: Wish) -> Source:
         return from_pandas(source.iloc[:, 0], wish)
     if not wish.points and _is_grid(source, wish):
         return _by_its_labels(source, [source.index, source.columns], "")
-    names = [""] * source.shape[1] if _only_counts(source.columns) else map(str, source.columns)
-    columns = list(zip(names, (series for _, series in source.items()), strict=True))
-    if not _only_counts(source.index):
-        columns.insert(0, (str(source.index.name or "index"), source.index))
+    return from_table(_table_of_frame(source), None, wish)
+
+
+def _table_of_frame(frame: Any) -> TextTable:
+    names = [""] * frame.shape[1] if _only_counts(frame.columns) else map(str, frame.columns)
+    columns = list(zip(names, (series for _, series in frame.items()), strict=True))
+    if not _only_counts(frame.index):
+        columns.insert(0, (str(frame.index.name or "index"), frame.index))
     split = [column for name, values in columns for column in _as_edges(values) or [(name, values)]]
-    return from_table(_table("the DataFrame", split), None, wish)
+    return _table("the DataFrame", split)
+
+
+def table_in_memory(source: Any) -> TextTable | None:
+    """Return a DataFrame, or an array with a row for each bin, as a table."""
+    if is_pandas(source) and source.ndim == 2 and not source.empty:
+        return _table_of_frame(source)
+    if not (isinstance(source, np.ndarray) and source.size):
+        return None
+    if source.dtype.names and source.ndim == 1:
+        return _table("the array", ((name, source[name]) for name in source.dtype.names))
+    return _table("the array", (("", column) for column in source.T)) if source.ndim == 2 else None
 
 
 def from_array(source: Any, wish: Wish) -> Source:
     """Return counts; or a table, if the array is narrow and the model or its first column says so."""
-    if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1 and len(source):
-        return from_table(
-            _table("the array", ((name, source[name]) for name in source.dtype.names)), None, wish
-        )
+    if isinstance(source, np.ndarray) and source.dtype.names and (named := table_in_memory(source)):
+        return from_table(named, None, wish)
     histogram = Histogram(source)
     if (array := histogram.counts).ndim != 2:
         return histogram
@@ -162,4 +175,5 @@ def _axis(index: Any, what: str) -> tuple[Axis, Array, tuple[Note, ...]]:
     except InputError as refusal:
         raise InputError(f"{refusal}; reindex(..., fill_value=0) adds the empty bins") from None
     assert isinstance(read, Histogram)
+    read.check_has_bins("the axis of a Series or a crosstab")
     return Axis(read.edges[0], title), order, read.notes

@@ -1,29 +1,22 @@
-"""Tell which of a table's columns hold the axis, the counts or values, and the errors."""
+"""Guess which of a table's columns hold the axis, the counts or values, and the errors."""
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.types import Array
 from ..data.histogram import Histogram, are_counts
-from ..errors import InputError, unknown_name
-from .measurements import Coordinate, Measurements, Uncertainty
-from .table import (
-    Column,
-    TableAxis,
-    TextTable,
-    bin_edges,
-    is_equally_spaced,
-    is_monotonic,
-    resemble_edges,
-    resembles_centres,
-)
-from .text import ColumnRole, is_missing, is_plain_count_name, role_of, subject, without_side, words
+from ..errors import InputError
+from .layout import Layout, as_option, find_column, with_gaps
+from .measurements import Measurements
+from .table import Column, TextTable, is_equally_spaced, is_monotonic, resemble_edges, resembles_centres
+from .text import ColumnRole, is_plain_count_name, role_of, subject, without_side, words
 
 AS_POINTS = "for measured values, use points=True (--points)"
 
@@ -32,6 +25,13 @@ _AXIS_ROLES = (ColumnRole.CENTRE, ColumnRole.LOW, ColumnRole.HIGH, ColumnRole.ED
 _KINDS = frozenset({"sys", "syst", "systematic", "systematics", "statistical", "total", "tot"})
 _ALSO_VALUES = frozenset({"sigma", "total", "tot"})  # as in the name of a cross-section
 _RELATIVE = frozenset({"percent", "pct", "rel", "relative", "frac", "fractional"})
+_ONLY_AXES = frozenset(
+    {"x", "centre", "centres", "center", "centers", "mid", "midpoint", "xmid", "xcentre", "xcenter"}
+)
+_ONLY_VALUES = (["y"], ["value"], ["values"])
+_PREFIXES = ("d", "e", "s", "u", "δ", "delta", "sig")
+_SQUARED = re.compile(r"(?i)(?:\^2|²|\*\*2|_sq|squared)$")
+_EDGE_ROLES = (ColumnRole.LOW, ColumnRole.HIGH)
 _SIDES = "lo|low|lower|down|dn|minus|hi|high|upper|up|plus"
 _SIDE = re.compile(rf"(?i)(e[xy])(?:l|h|low|high)$|(.*?)(?: ?[-+−]|[ _](?:{_SIDES}))$|[-+−] ?(.*)$")
 _PLACING_ROLES = (
@@ -44,6 +44,9 @@ _PLACING_ROLES = (
 )
 
 
+_Axis = dict[str, Column | None]  # by role
+
+
 class Wish(NamedTuple):
     """What the caller knows that decides how a table is read.
 
@@ -54,22 +57,41 @@ class Wish(NamedTuple):
     error_labels: tuple[str, ...] = ()
     dimensions: Callable[[], int | None] = lambda: None
     expects_errors: bool = True
+    columns: Mapping[str, str] = MappingProxyType({})  # as `parse_columns` returns them
+    role: str = "counts"  # which of those to read; none, in a reference or a total from another source
+    is_paired: bool = False  # the counts belong to a ratio or an efficiency
 
 
 def from_table(table: TextTable, column: str | None, wish: Wish) -> Histogram | Measurements:
-    if wish.points:
+    if not wish.columns and wish.points:
         dimensions = wish.dimensions() if len(table.columns) > 2 else None
         return points_in(table, column, wish.error_labels, dimensions or 1, wish.expects_errors)
-    try:
-        histogram = counts_in(table, column)
-    except InputError as refusal:
-        if may_hold_points(table, column):
-            raise InputError(f"{refusal}; {AS_POINTS}") from None
-        raise
+    if wish.columns:
+        names = dict(wish.columns)
+        if column is not None:
+            values = (role for role in ("counts", "value", "z", "y") if role in names)
+            names[next(values, "y" if wish.points else "counts")] = column
+        layout = Layout.named(table, names)
+        if layout.holds_points or wish.points:
+            return layout.measurements()
+        histogram = layout.histogram(wish.role or "counts", wish.is_paired)
+    else:
+        try:
+            histogram = counts_in(table, column, wish.is_paired)
+        except InputError as refusal:
+            if may_hold_points(table, column):
+                raise InputError(f"{refusal}; {AS_POINTS}") from None
+            raise
     if histogram.variances is not None and _are_rounded_roots(histogram.variances, histogram.counts):
         histogram.variances = None
     histogram.name = ""  # a file gives it its own
     return histogram
+
+
+def _are_rounded_roots(variances: Array, counts: Array) -> bool:
+    """Tell whether a table's errors are just √N, printed with a few digits."""
+    filled = counts > 0
+    return bool(are_counts(counts) and np.allclose(variances[filled], counts[filled], rtol=0.03))
 
 
 def may_hold_points(table: TextTable, column: str | None = None) -> bool:
@@ -82,37 +104,21 @@ def may_hold_points(table: TextTable, column: str | None = None) -> bool:
     return False
 
 
-def _are_rounded_roots(variances: Array, counts: Array) -> bool:
-    """Tell whether a table's errors are just √N, printed with a few digits."""
-    filled = counts > 0
-    return bool(are_counts(counts) and np.allclose(variances[filled], counts[filled], rtol=0.03))
-
-
 # Counts, whose columns are found by name first and then by value
 
 
 @np.errstate(all="ignore")  # Columns are probed before they are checked, and may hold any value.
-def counts_in(table: TextTable, column: str | None = None) -> Histogram:
+def counts_in(table: TextTable, column: str | None = None, is_paired: bool = False) -> Histogram:
     """Return a column as it is written, with its axis. `column` is a name, or a number from 1."""
     chosen = None if column is None else find_column(table, column)
     roles = Roles(table, chosen)
     chosen = chosen or roles.default_counts()
-    counts, variances = table.numbers(chosen), roles.variances(chosen)
-    if roles.axis:
-        edges, order = bin_edges(table, roles.axis)
-    else:
-        edges, order = np.arange(len(counts) + 1.0), slice(None)
+    if not roles.axis:
         _note_risks_of_unit_bins(table, roles, chosen)
+    layout = Layout(table, roles.axis | {"counts": chosen}, roles.errors_of(chosen), advice=roles.advice)
+    histogram = layout.histogram(is_paired=is_paired)
     labels = tuple(roles.labels[0].cells) if roles.labels else ()
-    histogram = Histogram(
-        counts[order],
-        edges,
-        variances=None if variances is None else variances[order],
-        name=chosen.name,
-        axis_titles=[roles.axis.title if roles.axis else ""],
-    )
-    histogram.notes = tuple(table.notes)
-    histogram.labels = (labels if len(set(labels)) == len(counts) and not roles.axis else None,)
+    histogram.labels = (labels if len(set(labels)) == len(chosen.cells) and not roles.axis else None,)
     return histogram
 
 
@@ -123,21 +129,6 @@ def count_columns(table: TextTable) -> list[str]:
     return [
         column.key if keys.count(column.key) == 1 else str(column.number) for column in Roles(table).counts
     ]
-
-
-def find_column(table: TextTable, wanted: str) -> Column:
-    wanted = wanted.strip()
-    for matches in (
-        [column for column in table.columns if column.name == wanted],
-        [column for column in table.columns if words(column.name) == words(wanted) != []],
-        [column for column in table.columns if str(column.number) == wanted],
-    ):
-        if len(matches) > 1:
-            numbers = " or ".join(str(column.number) for column in matches)
-            raise table.error(f"several columns are named {wanted!r}; choose one by its number, {numbers}")
-        if matches:
-            return matches[0]
-    raise table.error(str(unknown_name("column", wanted, count_columns(table))))
 
 
 def _note_risks_of_unit_bins(table: TextTable, roles: Roles, column: Column) -> None:
@@ -175,11 +166,12 @@ class Roles:
         self.labels = [column for column in self._with(ColumnRole.UNKNOWN) if column.holds_text()]
         for column in self.labels:
             del self._roles[column]
-        self.axis = self._named_edges() or self._unnamed_edges() or self._centres()
-        on_axis = self.axis.columns if self.axis else []
-        self.counts = [
-            column for column in self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN) if column not in on_axis
-        ]
+        self.advice = ""
+        found = self._named_edges() or self._unnamed_edges() or self._centres()
+        self.axis = {role: column for role, column in found.items() if column}
+        for column in self.axis.values():
+            self._roles[column] = ColumnRole.CENTRE
+        self.counts = self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN)
 
     def default_counts(self) -> Column:
         """Return the count column to read when the user names none."""
@@ -199,16 +191,19 @@ class Roles:
             keys += ", ..." if len(self.counts) > 12 else ""
             raise table.error(
                 f"several columns may hold the counts ({keys}); choose one, as in "
-                f"{table.choosing(likely)}, or write a header such as 'centre,counts,error'"
+                f"{table.choosing(likely)}, or say which is which with columns= (--columns)"
             )
         [only] = self.counts
         leads_others = only is table.columns[0] and len(self._roles) > 1
-        if leads_others and not (named or self.axis) and resembles_centres(table.numbers(only)):
-            raise table.error(f"{only} looks like an axis, and no other holds counts; name one 'counts'")
+        if leads_others and not named and resembles_centres(table.numbers(only)):
+            raise table.error(
+                f"{only} looks like an axis, and no other holds counts; name one 'counts', or say which is "
+                "which with columns= (--columns)"
+            )
         return only
 
-    def variances(self, counts: Column) -> Array | None:
-        """Return the variances that belong to a count column, if the table has them."""
+    def errors_of(self, counts: Column) -> list[tuple[str, Column]]:
+        """Return the errors or variances that belong to a count column, if the table has them."""
         table = self._table
         uncertainties = self._with(ColumnRole.VARIANCE, ColumnRole.ERROR)
         own = [column for column in uncertainties if self._owner(column) is counts]
@@ -223,15 +218,9 @@ class Roles:
                         "error-column-unused",
                         f"{column} is not used; name it 'error' if it holds the errors of the counts",
                     )
-            return None
-        [column] = own
-        values = table.numbers(column)
-        if self._roles[column] is ColumnRole.VARIANCE:
-            return values
-        if (negative := np.flatnonzero(values < 0)).size:
-            row = negative[0]
-            raise table.error(f"the error {column.cells[row]!r} in {column} is negative; correct it", row)
-        return values**2
+        return [
+            ("variance" if self._roles[column] is ColumnRole.VARIANCE else "error", column) for column in own
+        ]
 
     def _owner(self, uncertainty: Column) -> Column | None:
         """Return the count column that an error or variance column belongs to."""
@@ -253,7 +242,7 @@ class Roles:
 
     def _role_by_name(self, column: Column) -> ColumnRole:
         columns = self._table.columns
-        role = role_of(column.name)
+        role = _role_among(column, columns)
         if len(columns) == 1 and role not in _AXIS_ROLES:
             return ColumnRole.COUNTS  # Its "name" may be any title.
         if column is self._chosen:
@@ -274,51 +263,62 @@ class Roles:
             )
         return columns[0] if columns else None
 
-    def _named_edges(self) -> TableAxis | None:
+    def _named_edges(self) -> _Axis:
         low, high = self._only(ColumnRole.LOW), self._only(ColumnRole.HIGH)
         centres = self._with(ColumnRole.CENTRE)
         if low and high:
-            return TableAxis(low, high, centre=centres[0] if centres else None)
+            return {"x": centres[0] if centres else None, "low": low, "high": high}
         if (low or high) and not centres:
-            return TableAxis(low, high, width=self._only(ColumnRole.WIDTH))
-        return None
+            return {"low": low, "high": high, "width": self._only(ColumnRole.WIDTH)}
+        return {}
 
-    def _unnamed_edges(self) -> TableAxis | None:
+    def _unnamed_edges(self) -> _Axis:
         pair = self._with(ColumnRole.UNKNOWN, ColumnRole.CENTRE, ColumnRole.EDGE)[:2]
-        if len(pair) < 2 or self._chosen in pair:
-            return None
+        if (
+            len(pair) < 2
+            or self._chosen in pair
+            or {*self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN)} <= {*pair}
+        ):
+            return {}
         low, high = pair
-        leaves_counts = any(
-            column not in pair for column in self._with(ColumnRole.COUNTS, ColumnRole.UNKNOWN)
-        )
-        if not leaves_counts or self._roles[low] not in (ColumnRole.UNKNOWN, self._roles[high]):
-            return None
+        are_alike = self._roles[low] in (ColumnRole.UNKNOWN, self._roles[high])
         return (
-            TableAxis(low, high)
-            if resemble_edges(self._table.numbers(low), self._table.numbers(high))
-            else None
+            {"low": low, "high": high}
+            if are_alike and resemble_edges(*map(self._table.numbers, pair))
+            else {}
         )
 
-    def _centres(self) -> TableAxis | None:
+    def _centres(self) -> _Axis:
+        table, first = self._table, next(iter(self._roles), None)
         if centre := self._only(ColumnRole.CENTRE):
-            return TableAxis(centre=centre, width=self._only(ColumnRole.WIDTH))
+            is_rival = first and self._roles[first] is ColumnRole.UNKNOWN and first is not self._chosen
+            if (
+                first
+                and is_rival
+                and len(self._roles) > 2
+                and not _is_axis_by_name(centre)
+                and _regularity(table, first) >= max(_regularity(table, centre), 1)
+                and not are_row_numbers(table.numbers(first))
+            ):
+                _note_doubt_about_axis(table, centre, first)
+            return {"x": centre, "width": self._only(ColumnRole.WIDTH)}
         if edges := self._with(ColumnRole.EDGE):
-            raise self._table.error(f"{edges[0]} does not say which edge it holds; name it 'low' or 'high'")
+            raise table.error(f"{edges[0]} does not say which edge it holds; name it 'low' or 'high'")
         if centre := self._unnamed_centres():
-            advice = f"; if {centre} holds counts, put the word 'counts' in its name"
-            return TableAxis(centre=centre, width=self._only(ColumnRole.WIDTH), advice=advice)
+            self.advice = f"; if {centre} holds counts, put the word 'counts' in its name"
+            return {"x": centre, "width": self._only(ColumnRole.WIDTH)}
         if bin_numbers := self._with(ColumnRole.BIN_NUMBER):
-            return TableAxis(centre=bin_numbers[0])
-        if row_numbers := self._with(ColumnRole.ROW_NUMBER):
-            column = row_numbers[0]
-            values = self._table.numbers(column)
-            if not are_row_numbers(values):
-                return TableAxis(centre=column)  # A pandas index can be the axis itself.
-            if values[0] == 1:
-                self._table.note(
+            return {"x": bin_numbers[0]}
+        for column in self._with(ColumnRole.ROW_NUMBER)[:1]:
+            if not are_row_numbers(table.numbers(column)):
+                return {"x": column}  # A pandas index can be the axis itself.
+            if table.numbers(column)[0] == 1:
+                table.note(
                     "row-numbers", f"{column} is taken as row numbers; name it 'x' if it holds bin centres"
                 )
-        return None
+        # A residual or a width can be the axis too, if nothing else is.
+        others = self._with(ColumnRole.ERROR, ColumnRole.VARIANCE, ColumnRole.WIDTH)
+        return {"x": first} if first in others and _regularity(table, others[0]) else {}
 
     def _unnamed_centres(self) -> Column | None:
         table = self._table
@@ -330,15 +330,10 @@ class Roles:
         numbered = bool(self._with(ColumnRole.BIN_NUMBER))
         whole = np.all(values == np.round(values))
         if not resembles_centres(values):
-            if numbered:
-                return None
-            if named_counts and self._chosen is None and first.number < named_counts[0].number:
-                return first  # As in `angle,counts`: a faulty axis, to be refused and not passed over.
-            if is_monotonic(values) or not whole:
-                table.note(
-                    "axis-column-unused", f"{first} is not taken as the axis, as it is not equally spaced"
-                )
-            return None
+            # As in `angle,counts`, these are settings, or a faulty axis: neither must be passed over.
+            leads_counts = named_counts and self._chosen is None and first.number < named_counts[0].number
+            is_axis = leads_counts or not whole or is_monotonic(values)
+            return first if is_axis and not numbered else None
         if numbered and whole and not named_counts:
             return None
         others = [column for column in unknown[1:] if column is not self._chosen]
@@ -359,6 +354,38 @@ def _are_whole(table: TextTable, column: Column) -> bool:
         return False
 
 
+def _regularity(table: TextTable, column: Column) -> int:
+    """Rate how much a column's values look like an axis: 2 if equally spaced, and 1 if in order."""
+    values = with_gaps(table, column)
+    return 0 if len(values) < 3 else 2 if is_equally_spaced(values) else int(is_monotonic(values))
+
+
+def _role_among(column: Column, columns: Sequence[Column]) -> ColumnRole:
+    """Return the role that a name suggests. `dpt` is an error if another column is `pt`."""
+    return ColumnRole.ERROR if _named_by_prefix(column, columns) else role_of(column.name)
+
+
+def _named_by_prefix(error: Column, columns: Sequence[Column]) -> Column | None:
+    name = "".join(words(error.name))
+    owners = (
+        other
+        for other in columns
+        if (own := "".join(words(other.name))) and name in (prefix + own for prefix in _PREFIXES)
+    )
+    return next(owners, None)
+
+
+def _is_axis_by_name(column: Column) -> bool:
+    """Tell whether a name means the axis and nothing else, unlike `energy`, which may well be measured."""
+    return role_of(column.name) is ColumnRole.CENTRE and bool(_ONLY_AXES & {*words(column.name)})
+
+
+def _note_doubt_about_axis(table: TextTable, axis: Column, other: Column) -> None:
+    table.note(
+        "axis-in-doubt", f"{axis} is taken for x, and not {other}: say which with columns= (--columns)"
+    )
+
+
 # Values with errors, at any spacing
 
 
@@ -377,7 +404,6 @@ def points_in(
     """
     chosen = None if column is None else find_column(table, column)
     columns = [other for other in table.columns if other is chosen or not other.holds_text()]
-    columns = columns[_has_row_numbers(table, columns) :]
     picked = {
         other: label
         for other in columns
@@ -385,34 +411,144 @@ def points_in(
         if label in (other.name, str(other.number))
     }
     errors = [
-        other for other in columns if other in picked or (other is not chosen and _is_error(other.name))
+        other for other in columns if other in picked or (other is not chosen and _is_error(other, columns))
     ]
-    is_short_of_values = chosen is None and len(columns) - len(errors) == 1 < len(errors)
-    if is_short_of_values and _ALSO_VALUES & set(words(errors[0].name)):
-        chosen = errors.pop(0)
-
+    # `dx` may be the axis and `sigma` the values, if nothing else is.
+    for error in [error for error in errors if error not in picked]:
+        is_needed = len(columns) - len(errors) < 2
+        if is_needed and (error is columns[0] or (len(errors) > 1 and _ALSO_VALUES & {*words(error.name)})):
+            errors.remove(error)
     plain = [other for other in columns if other not in errors and other is not chosen]
-    needed = (chosen is None) + (expects_errors and not errors)
-    coordinates, on_axes = _coordinates(table, plain, dimensions, needed)
-    about_x = {frozenset("x"), *(subject(axis.name) for axis in on_axes)} - {frozenset()}
-    x_errors = [error for error in errors if error not in picked and _subject(error) in about_x]
-    errors = [error for error in errors if error not in x_errors]
+    plain = plain[_has_row_numbers(table, plain, chosen) :]
+    if len(plain) < dimensions:
+        raise table.error(f"points need {dimensions + 1} columns or more: coordinates, values and errors")
+    if dimensions > 1:
+        by_letter = [other for x in "xyz"[:dimensions] for other in plain if words(other.name) == [x]]
+        axis = dict(
+            zip("xyz", by_letter if len(by_letter) == dimensions else plain[:dimensions], strict=False)
+        )
+    else:
+        axis = _bins(table, plain, (chosen is None) + (expects_errors and not errors), chosen)
+        axis = axis or _axis_of_points(table, plain, chosen, errors)
 
-    rest = [other for other in plain if other not in on_axes and role_of(other.name) not in _PLACING_ROLES]
+    on_axes = [*axis.values()]
+    x_errors = [error for error in errors if error not in picked and _is_about(error, on_axes, columns)]
+    errors = [error for error in errors if error not in x_errors]
+    rest = [other for other in plain if other not in on_axes]
+    measurable = [other for other in rest if role_of(other.name) not in _PLACING_ROLES]
     chosen = chosen or _default_values(table, rest, [error for error in errors if error.name])
-    rest = [other for other in rest if other is not chosen]
-    if column is None and len(on_axes) == 1:
-        _note_errors_beside_x(table, on_axes[0], chosen, errors)
+    rest = [other for other in measurable if other is not chosen]
 
     are_all_picked = len(picked) == len(error_labels) > 0
-    own = list(picked) if are_all_picked else _errors_of(chosen, _without_spreads(errors, picked), rest)
+    own = (
+        list(picked)
+        if are_all_picked
+        else _errors_of(
+            chosen,
+            _without_spreads(errors, picked),
+            [
+                other
+                for other in plain
+                if other not in (*on_axes, chosen) and role_of(other.name) not in _EDGE_ROLES
+            ],
+        )
+    )
     _check_errors(table, chosen, own, has_any=bool(errors))
-    values = _with_gaps(table, chosen)
-    uncertainties = _uncertainties(table, own or _errors_by_position(table, chosen, rest), picked, values)
-    if x_errors:  # two columns are the two sides
-        sizes = np.nan_to_num(np.abs([_with_gaps(table, side) for side in x_errors])).mean(axis=0)
-        coordinates[0] = coordinates[0]._replace(errors=sizes)
-    return Measurements(coordinates, values, uncertainties, value_title=chosen.name, notes=tuple(table.notes))
+    own = own or _errors_by_position(table, chosen, rest)
+    labels = {error: picked.get(error) or _without_sign(error.name) or "error" for error in own}
+    roles = axis | {"y" if dimensions == 1 else "value": chosen}
+    return Layout(table, roles, _with_roles(table, labels), x_errors, labels).measurements()
+
+
+def _bins(table: TextTable, plain: Sequence[Column], needed: int, chosen: Column | None) -> dict[str, Column]:
+    """Return the columns of the points' bins, if they have any. `needed` others must remain."""
+    low, high = (
+        next((column for column in plain if role_of(column.name) is side), None) for side in _EDGE_ROLES
+    )
+    if not (low or high) and len(plain) > 1 and not _is_axis_by_name(plain[0]) and _adjoin(table, *plain[:2]):
+        if len(plain) >= 2 + needed:
+            return {"low": plain[0], "high": plain[1]}
+        table.note(
+            "values-like-edges", f"{plain[1]} is taken as the values, but looks like the high edges of bins"
+        )
+    if not (low and high):
+        return {}
+    others = [column for column in plain if column not in (low, high)]
+    within = [
+        column
+        for column in others[: len(others) - (chosen is None)]
+        if (role_of(column.name) is ColumnRole.CENTRE or column.name == without_side(low.name) != "")
+        and not (with_gaps(table, column) < with_gaps(table, low)).any()
+        and not (with_gaps(table, column) > with_gaps(table, high)).any()
+    ]
+    # After the values, they are more often the least and the largest of several readings.
+    values = chosen or next((column for column in others if column not in within), low)
+    is_second = len(others) + (chosen is not None) > 1
+    if is_second and values.number < low.number and not (within or _adjoin(table, low, high)):
+        return {}
+    return ({"x": within[0]} if within else {}) | {"low": low, "high": high}
+
+
+def _axis_of_points(
+    table: TextTable, plain: Sequence[Column], chosen: Column | None, errors: Sequence[Column]
+) -> dict[str, Column]:
+    """Return the axis: a column named so, or else the first, with any column of widths."""
+    named = [column for column in plain if _is_axis_by_name(column)]
+    candidates = named or [column for column in plain if words(column.name) not in _ONLY_VALUES] or plain
+    x = candidates[0]
+    others = [
+        other for other in candidates[1:] if role_of(other.name) not in (*_EDGE_ROLES, ColumnRole.WIDTH)
+    ]
+    if others and not named:
+        x = (
+            _first_or_second(table, x, others[0], errors)
+            if chosen is None
+            else _one_of(table, x, others, chosen)
+        )
+    if role_of(x.name) in _EDGE_ROLES:
+        table.note("points-at-edges", f"the points are placed at {x}, which seems to hold the edges of bins")
+    widths = [column for column in plain if role_of(column.name) is ColumnRole.WIDTH and column is not x]
+    has_widths = widths and role_of(x.name) is ColumnRole.CENTRE and len(plain) + (chosen is not None) > 2
+    return {"x": x} | (
+        {"width": widths[0]} if has_widths and not _errors_of(widths[0], errors, plain) else {}
+    )
+
+
+def _first_or_second(table: TextTable, first: Column, second: Column, errors: Sequence[Column]) -> Column:
+    """Return the axis among two columns. It comes first, and errors follow their values.
+
+    The second is taken only if its name, and also the errors or the name of the first, say so. If its
+    numbers alone do, or the errors alone, there are two readings.
+    """
+    is_named = role_of(second.name) is ColumnRole.CENTRE and role_of(first.name) is not ColumnRole.CENTRE
+    is_measured = bool(errors) and (
+        errors[0].number < first.number or not _errors_of(second, errors, [first])
+    )
+    own, other = _regularity(table, first), _regularity(table, second)
+    if is_named and own <= other and (is_measured or (role_of(first.name) is ColumnRole.COUNTS and own < 2)):
+        return second
+    is_plainly_first = role_of(first.name) is ColumnRole.CENTRE and own > other
+    if (is_measured and not is_plainly_first) or (
+        first.name and own < other and (is_named or other == 2 > own + 1)
+    ):
+        error = {"error": errors[0]} if errors else {}
+        ways = (as_option({"x": x, "y": y} | error) for x, y in ((first, second), (second, first)))
+        raise table.error(f"either {first} or {second} may be x: say which, with {' or '.join(ways)}")
+    return first
+
+
+def _one_of(table: TextTable, first: Column, others: Sequence[Column], values: Column) -> Column:
+    """Return the axis of the chosen `values`: the first column, unless only another is named like one."""
+    named = [other for other in (first, *others) if role_of(other.name) is ColumnRole.CENTRE]
+    if not named or named[0] is first:
+        return first
+    if named[0].number > values.number > first.number and _regularity(table, first) >= _regularity(
+        table, named[0]
+    ):
+        return first
+    if _regularity(table, first) >= _regularity(table, named[0]):
+        _note_doubt_about_axis(table, named[0], first)
+    return named[0]
 
 
 def _without_spreads(errors: Sequence[Column], picked: Collection[Column]) -> Sequence[Column]:
@@ -434,32 +570,14 @@ def _check_errors(table: TextTable, values: Column, own: Sequence[Column], has_a
             raise table.error(f"{values} and its errors in {error} have different units; convert one")
 
 
-def _note_errors_beside_x(table: TextTable, axis: Column, values: Column, errors: Sequence[Column]) -> None:
-    """Note it if the axis was taken only for coming first, while all errors precede the values."""
-    are_beside = errors and all(not _subject(error) and error.number < values.number for error in errors)
-    if are_beside and role_of(axis.name) is ColumnRole.UNKNOWN:
-        table.note(
-            "errors-beside-x",
-            f"{axis} is taken for x and {values} for the values, though the errors stand beside the first: "
-            f"if they belong to it, choose it as the values, as in {table.choosing(axis)}",
-        )
-
-
-def _with_gaps(table: TextTable, column: Column) -> Array:
-    """Return a column's numbers, with NaN for an empty cell, a dash or a spreadsheet's #DIV/0!."""
-    if column.parsed is None:
-        column.cells = ["nan" if is_missing(cell) else cell for cell in column.cells]
-    return table.numbers(column)
-
-
-def _has_row_numbers(table: TextTable, columns: Sequence[Column]) -> bool:
-    """Tell whether an index comes first, as pandas and R write it, with three columns after it."""
-    if len(columns) < 4:
+def _has_row_numbers(table: TextTable, plain: Sequence[Column], chosen: Column | None) -> bool:
+    """Tell whether an index comes first, as pandas and R write it, with an axis and values after it."""
+    if len(plain) + (chosen is not None) < 3:
         return False
-    first = columns[0]
-    if role_of(first.name) in (ColumnRole.ROW_NUMBER, ColumnRole.BIN_NUMBER):
-        return are_row_numbers(table.numbers(first))
-    return first.name in ("", "#") and bool(columns[-1].name) and are_row_numbers(table.numbers(first))
+    first = plain[0]
+    is_index = role_of(first.name) in (ColumnRole.ROW_NUMBER, ColumnRole.BIN_NUMBER)
+    is_unnamed = first.name in ("", "#") and bool(table.columns[-1].name)
+    return (is_index or is_unnamed) and are_row_numbers(table.numbers(first))
 
 
 def _without_sign(name: str) -> str:
@@ -468,63 +586,30 @@ def _without_sign(name: str) -> str:
     return next(filter(None, match.groups()), "error") if match else name
 
 
-def _is_error(name: str) -> bool:
-    return role_of(_without_sign(name)) in (ColumnRole.ERROR, ColumnRole.VARIANCE) or bool(
-        _KINDS & set(words(name))
-    )
+def _is_error(column: Column, columns: Sequence[Column]) -> bool:
+    is_named = role_of(_without_sign(column.name)) in (ColumnRole.ERROR, ColumnRole.VARIANCE)
+    return is_named or bool(_KINDS & set(words(column.name)) or _named_by_prefix(column, columns))
+
+
+def _is_about(error: Column, axes: Sequence[Column], columns: Sequence[Column]) -> bool:
+    about_x = {frozenset("x"), *(subject(axis.name) for axis in axes)} - {frozenset()}
+    return _subject(error) in about_x or _named_by_prefix(error, columns) in axes
 
 
 def _subject(error: Column) -> frozenset[str]:
     return subject(_without_sign(error.name)) - _KINDS - _RELATIVE
 
 
-def _coordinates(
-    table: TextTable, plain: Sequence[Column], dimensions: int, needed: int
-) -> tuple[list[Coordinate], list[Column]]:
-    """Return the coordinates and their columns: those named so, or else the first.
-
-    `needed` others must remain.
-    """
-
-    def named(role: ColumnRole) -> Column | None:
-        return next((column for column in plain if role_of(column.name) is role), None)
-
-    if len(plain) < dimensions:
-        raise table.error(f"points need {dimensions + 1} columns or more: coordinates, values and errors")
-    if dimensions > 1:
-        by_letter = [column for x in "xyz"[:dimensions] for column in plain if words(column.name) == [x]]
-        leading = by_letter if len(by_letter) == dimensions else list(plain[:dimensions])
-        return [Coordinate(table.numbers(column), column.name) for column in leading], leading
-    centre, low, high = named(ColumnRole.CENTRE), named(ColumnRole.LOW), named(ColumnRole.HIGH)
-    if not (centre or low or high) and len(plain) > 1 and _adjoin(*(_with_gaps(table, c) for c in plain[:2])):
-        if len(plain) >= 2 + needed:
-            low, high = plain[:2]
-        else:
-            table.note(
-                "values-like-edges",
-                f"{plain[1]} is taken as the values, but looks like the high edges of bins",
-            )
-    if low and high:
-        centre = next((column for column in plain if column.name == without_side(low.name) != ""), centre)
-        places = None if centre is None else table.numbers(centre)
-        title = centre.name if centre else without_side(low.name)
-        bins = Coordinate.of_bins(table.numbers(low), table.numbers(high), title, places)
-        return [bins], [column for column in (low, high, centre) if column]
-    first, width = centre or low or high or plain[0], named(ColumnRole.WIDTH)
-    if first in (low, high):
-        table.note(
-            "points-at-edges", f"the points are placed at {first}, which seems to hold the edges of bins"
-        )
-    widths = table.numbers(width) if width and first is centre else None
-    return [Coordinate(table.numbers(first), first.name, widths)], [first]
-
-
-def _adjoin(lows: Array, highs: Array) -> bool:
+def _adjoin(table: TextTable, low: Column, high: Column) -> bool:
     """Tell whether most of these bins start where another ends."""
+    lows, highs = with_gaps(table, low), with_gaps(table, high)
     return len(lows) > 1 and bool((lows < highs).all() and np.isin(lows, highs).sum() >= len(lows) / 2)
 
 
 def _default_values(table: TextTable, rest: Sequence[Column], named_errors: Sequence[Column]) -> Column:
+    rest = [other for other in rest if role_of(other.name) not in _EDGE_ROLES] or rest
+    if named := [other for other in rest if words(other.name) in _ONLY_VALUES]:
+        rest = named if len(named) == 1 and _errors_of(named[0], named_errors, rest) else rest
     if not rest:
         raise table.error("no column holds the values; name it, as in 'x,y,error'")
     if len(rest) == 1 or not any(column.name for column in rest) or (len(rest) == 2 and not named_errors):
@@ -542,6 +627,8 @@ def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column
     """Return the errors named after the values, and the unnamed ones that follow no other values."""
 
     def owner(error: Column) -> Column | None:
+        if prefixed := _named_by_prefix(error, (values, *others)):
+            return prefixed
         about = _subject(error)
         named = [
             column
@@ -558,7 +645,7 @@ def _errors_of(values: Column, errors: Sequence[Column], others: Sequence[Column
 
 def _errors_by_position(table: TextTable, values: Column, others: Sequence[Column]) -> list[Column]:
     after = [column for column in others if column.number > values.number]
-    after = [column for column in after if _with_gaps(table, column).any()]  # as in `x y ex ey`, with no ex
+    after = [column for column in after if with_gaps(table, column).any()]  # as in `x y ex ey`, with no ex
     if len(after) > 1:
         raise table.error(
             f"several columns may hold the errors ({', '.join(column.key for column in after[:12])}); "
@@ -570,24 +657,19 @@ def _errors_by_position(table: TextTable, values: Column, others: Sequence[Colum
     return after
 
 
-def _uncertainties(
-    table: TextTable, errors: Sequence[Column], picked: dict[Column, str], values: Array
-) -> list[Uncertainty]:
-    """Return the errors by label. Two columns that differ in their side, as `stat+` and `stat-`, make one."""
-    sides: dict[str, list[Array]] = {}
-    for column in errors:
-        label, sizes = _without_sign(column.name), _with_gaps(table, column)
-        if label == column.name and (negative := np.flatnonzero(sizes < 0)).size:
-            raise table.error(f"the error in {column} is negative; correct it", negative[0])
-        if role_of(column.name) is ColumnRole.VARIANCE or re.search(
-            r"(?i)(?:\^2|²|\*\*2|_sq|squared)$", column.name
-        ):
-            sizes = np.sqrt(sizes)
-        if relative := _RELATIVE & set(words(column.name)):
-            sizes = sizes * values / (100 if relative & {"percent", "pct"} else 1)
-            table.note("relative-errors", f"{column} is taken as relative to the values")
-        label = picked.get(column) or label or "error"
-        sides.setdefault(label, []).append(sizes)
-        if len(sides[label]) > 1 + (_without_sign(column.name) != column.name):
+def _with_roles(table: TextTable, labels: Mapping[Column, str]) -> list[tuple[str, Column]]:
+    """Return what each column of errors holds, by its name. Two that differ in their side make one error."""
+    found: list[tuple[str, Column]] = []
+    for column, label in labels.items():
+        earlier = sum(labels[other] == label for _, other in found)
+        is_side = _without_sign(column.name) != column.name
+        if earlier > is_side:
             raise table.error(f"several columns give the errors {label!r}; rename or delete one")
-    return [Uncertainty(label, pair[0], pair[-1]) for label, pair in sides.items()]
+        role = ("error_high" if earlier else "error_low") if is_side else "error"
+        if role_of(column.name) is ColumnRole.VARIANCE or _SQUARED.search(column.name):
+            role = "variance"
+        elif relative := _RELATIVE & set(words(column.name)):
+            role = "percent_error" if relative & {"percent", "pct"} else "relative_error"
+            table.note("relative-errors", f"{column} is taken as relative to the values")
+        found.append((role, column))
+    return found

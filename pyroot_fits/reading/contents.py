@@ -5,15 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.types import Array, Indices, Mask
-from ..data.histogram import SINGLE_PRECISION, Histogram, are_counts, is_per_unit_width
+from ..data.histogram import (
+    SINGLE_PRECISION,
+    Histogram,
+    WeightSums,
+    are_counts,
+    is_per_unit_width,
+    volumes_of,
+)
 from ..data.weights import EffectiveCounts, is_divided_by_widths, is_uniform, scaled_by_bin, weighted
 from ..diagnostic import Note
 from ..errors import InputError
+from .grid import is_numbering
 
 _AS_POINTS = "for a table of measured values, use points=True (--points)"
 _UNDIVIDED = "pass the numerator as the data and the denominator as the reference"
 _POINTS = "or fit the values with their errors (points=True, --points)"
 _FEW_EFFECTIVE_COUNTS = 20
+_WELL_FILLED = 12  # entries
+_MANY_VALUES = 30
 
 _MOST_TELLING_COUNTS = 1e5  # beyond, single precision cannot tell a whole number
 
@@ -40,14 +50,17 @@ def check_sums(histogram: Histogram, bins: Indices, role: str) -> tuple[Array, A
             _refuse_divided(contents[variances > 0], variances[variances > 0], role)
             refuse(lacking, " with a variance of zero: set its error")
         return contents, variances
+    whole = np.rint(contents)
+    is_whole = np.array_equal(whole, contents)
+    if not is_whole and (cause := _cause_of_fractions(histogram)):
+        refuse(np.abs(whole - contents) > 1e-12 * np.abs(contents), f", which is not a whole number{cause}")
     refuse(
         contents < 0,
         ": a count cannot be negative, and there are no variances; call Sumw2() before subtracting or "
         "filling with weights, or pass `a - b` of the two histograms as read_histogram gives them; "
         + "; but note that ".join([_AS_POINTS, *histogram.notes]),
     )
-    whole = np.rint(contents)
-    if not np.array_equal(whole, contents):
+    if not is_whole:
         refuse(
             np.abs(whole - contents) > 1e-12 * contents,
             ", which is not a whole number, and there are no variances: pass raw counts, or weighted "
@@ -189,3 +202,53 @@ def _is_normalised_quotient(contents: Array, variances: Array) -> bool:
         tolerance = np.minimum(1e-6 * (signal + count[anchor]), 0.05)
         inverse_k = inverse_k[np.abs(signal - np.rint(signal)) < tolerance]
     return len(inverse_k) > 0
+
+
+def check_not_values(histogram: Histogram, bins: Indices) -> None:
+    """Refuse measured values that would pass for weighted or subtracted counts."""
+    if histogram.variances is None:
+        return
+    contents, variances = WeightSums.of(histogram, bins)
+    filled = variances > 0
+    if histogram.title.startswith("Fitted value of par["):
+        cause = "its title is that of FitSlicesX or FitSlicesY"
+    elif not (contents < 0).any():
+        return
+    elif np.abs(contents).max() <= 1 and is_divided_efficiency(
+        (1 + contents[filled]) / 2, variances[filled] / 4
+    ):
+        cause = "its errors are those of an asymmetry (A − B)/(A + B), whose A out of A + B can be fitted with `total` too"
+    elif histogram.dimensions == 1 and _has_holes(contents, variances):
+        cause = "it has empty bins between well-filled ones; if those are dead channels, `exclude` them"
+    else:
+        return
+    raise InputError(
+        f"{histogram.name or 'the histogram'} seems to hold measured values, which need points=True "
+        "(--points): "
+        f'{cause}. For counts with weights of both signs, use estimator="least-squares"'
+    )
+
+
+def _has_holes(contents: Array, variances: Array) -> bool:
+    """Tell whether an empty bin lies between two that hold so many entries that this cannot be chance."""
+    filled = np.flatnonzero(variances > 0)
+    is_full = contents[filled] ** 2 > _WELL_FILLED * variances[filled]
+    return bool(((np.diff(filled) == 2) & is_full[1:] & is_full[:-1]).any())
+
+
+def _cause_of_fractions(histogram: Histogram) -> str:
+    """Name what an array without variances evidently is, if not counts, with the way to mend it."""
+    if abs(np.sum(histogram.counts * volumes_of(histogram)) - 1) < 1e-6 and histogram.counts.min() >= 0:
+        return (
+            "; its integral is 1, as after density=True, which loses the counts: make it again without that"
+        )
+    if (
+        histogram.dimensions == 1
+        and len(histogram.counts) >= _MANY_VALUES
+        and is_numbering(histogram.edges[0])
+    ):
+        return (
+            "; if these are unbinned values, fill a histogram first: numpy.histogram(values, bins=50); "
+            + _AS_POINTS
+        )
+    return ""

@@ -15,7 +15,7 @@ from .._support.types import Array, Indices, Mask
 from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights
 from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
 from ..data.dataset import Dataset, GivenData, Region, select_bins
-from ..data.histogram import SINGLE_PRECISION, Edges, Histogram, WeightSums, check_same_binning
+from ..data.histogram import SINGLE_PRECISION, Edges, Histogram, WeightSums, check_same_binning, volumes_of
 from ..data.points import ASYMMETRIC, FROM_SCATTER, SUM_UNUSED, X_ERRORS_UNUSED, Points
 from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..data.weights import OWN_FROM_COUNTS_PER_BIN, EffectiveCounts, is_divided_by_widths, pool
@@ -116,12 +116,21 @@ def _has_negative_weights(sums: Array, squares: Array) -> bool:
     return bool((sums < 0).any()) or not is_divided_ratio(sums[sums > 0], squares[sums > 0])
 
 
+def _is_difference_of_counts(histogram: Histogram, bins: Indices, factors: Array) -> bool:
+    """Tell whether the contents and variances, scaled by each bin's factor, are A − B and A + B."""
+    (sums, squares), own = WeightSums.of(histogram, bins), factors.ravel()[bins]
+    sides = (squares * own**2 + np.outer([1, -1], sums * own)) / 2
+    return bool(sides.max() > 0.5 and (np.abs(sides - np.rint(sides)) < 1e-6 * sides.max()).all())
+
+
 def _is_per_unit_width(bins: FitBins) -> bool:
     """Tell whether the contents seem to be divided by the widths. On even bins, the factor must be exact."""
     if not (bins.is_extensive and isinstance(bins.places, Histogram)):
         return False
     if isinstance(bins, SignedBins):
         sums, squares = bins.observed[0], bins.signed_weights.variances[0]
+        if _is_difference_of_counts(bins.places, bins.indices, volumes_of(bins.places)):
+            return not _is_difference_of_counts(bins.places, bins.indices, np.ones(bins.places.shape))
         clear = np.flatnonzero(sums > 2 * np.sqrt(squares))
         units = squares[clear] / sums[clear]
         return len(clear) > 2 and is_divided_by_widths(bins.places, bins.indices[clear], units)

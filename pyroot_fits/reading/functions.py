@@ -6,6 +6,7 @@ import contextlib
 import copy
 import dataclasses
 import inspect
+import itertools
 import math
 import numbers
 import re
@@ -20,6 +21,7 @@ from .._support.root import root_namespace
 from .._support.trial_calls import error_of, works
 from .._support.types import Array, Indices
 from ..data.bins import FitBins
+from ..diagnostic import Assumption
 from ..errors import InputError
 from ..models.function import Binwise, PythonFunction
 from ..models.model import Curve, Model
@@ -51,18 +53,11 @@ def read_function(
     names = [argument.name for argument in positional]
     axes = next((count for count in (3, 2) if names[:count] == ["x", "y", "z"][:count]), 1)
     axes = max(_coordinates_among(positional, dimensions or 1, named), axes)
-    keywords = [
-        argument.name
-        for argument in arguments
-        if argument.kind == argument.KEYWORD_ONLY and argument.default is argument.empty
-    ]
-    parameters = names[axes:]
-    if any(argument.kind == argument.VAR_POSITIONAL for argument in arguments):
-        parameters += [extra for extra in dict.fromkeys(named) if extra not in parameters + keywords]
+    parameters, keywords, options = _sorted_arguments(function, arguments[axes:], named)
     start = {
         argument.name: float(argument.default)
-        for argument in positional[axes:]
-        if isinstance(argument.default, numbers.Real)
+        for argument in arguments
+        if argument.name in parameters + keywords and isinstance(argument.default, numbers.Real)
     }
     # A parameter with a value or limits under its own name is a number. Otherwise, trial calls tell.
     is_a_number = any(parameter in named or parameter in start for parameter in parameters)
@@ -80,8 +75,43 @@ def read_function(
             "write f(x, a, b), or name those of f(x, *values) in `start`"
         )
     model = UsersFunction(function, parameters, axes, coordinates=names[:axes], keywords=keywords)
-    model.start = start
+    model.start, model.options = start, options
     return model
+
+
+def _sorted_arguments(
+    function: Callable[..., Any], arguments: Sequence[inspect.Parameter], named: Collection[str]
+) -> tuple[list[str], list[str], list[str]]:
+    """Return the parameters that go by position, those that go by keyword, and the options.
+
+    An option keeps its default. It is an argument whose default is no number, or one that goes by keyword
+    only; unless the user names it as a parameter, or the function has no others.
+    """
+    plain = [one for one in arguments if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    takes_any = any(one.kind == one.VAR_POSITIONAL for one in arguments)
+
+    def is_option(argument: inspect.Parameter, has_others: bool) -> bool:
+        default, is_by_keyword = argument.default, argument.kind == argument.KEYWORD_ONLY
+        if default is argument.empty or (
+            not is_by_keyword and (takes_any or argument.kind == argument.POSITIONAL_ONLY)
+        ):
+            return False
+        if argument.name in named and (default is None or isinstance(default, numbers.Real)):
+            return False
+        if isinstance(default, bool) or not isinstance(default, numbers.Real):
+            return True
+        return is_by_keyword and (has_others or argument.name in getattr(function, "keywords", ()))
+
+    has_others = takes_any or any(
+        not is_option(one, True) for one in plain if one.kind != one.KEYWORD_ONLY or one.default is one.empty
+    )
+    options = [one.name for one in plain if is_option(one, has_others)]
+    leading = itertools.takewhile(lambda one: one.name not in options and one.kind != one.KEYWORD_ONLY, plain)
+    parameters = [one.name for one in leading]
+    keywords = [one.name for one in plain if one.name not in parameters + options]
+    if takes_any:
+        parameters += [extra for extra in dict.fromkeys(named) if extra not in parameters + keywords]
+    return parameters, keywords, options
 
 
 def _coordinates_among(arguments: Sequence[inspect.Parameter], axes: int, named: Collection[str]) -> int:
@@ -204,6 +234,14 @@ def _try(function: Callable[[Any, Any], Any], size: int) -> tuple[int, list[floa
 
 class UsersFunction(PythonFunction):
     """A function as the user wrote it, of which only trial calls tell what bins it needs."""
+
+    options: Sequence[str] = ()  # the arguments that keep their defaults
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        text = f"these arguments of {self.name} keep their defaults: {', '.join(self.options)}"
+        override = "a value in `start` makes a number a parameter, and functools.partial sets any other"
+        return [Assumption("function-options", text, override)] if self.options else []
 
     def suited_to(
         self, fit_bins: FitBins, values: Array, room: Limits | None = None, may_see_all: bool = True

@@ -188,13 +188,15 @@ def _coordinate(variable: Independent, size: int, path: Path) -> Coordinate:
         return Coordinate(
             np.array([labels.index(text) for text in texts], float), variable.title, labels=labels
         )
-    places, low, high = (_numbers(cells, where) for cells in variable[1:])
+    # An open bin, such as '>4', has no place.
+    known = ([None if _LIMIT.match(str(cell)) else cell for cell in cells] for cells in variable[1:])
+    places, low, high = (_numbers(cells, where) for cells in known)
     return Coordinate.of_bins(low, high, variable.title, places)
 
 
 def _edges(coordinates: Sequence[Coordinate]) -> Array | None:
-    places, _, widths, *_ = coordinates[0]
-    if len(coordinates) > 1 or widths is None or not np.isfinite(widths).all():
+    places, _, widths, _, _, offsets = coordinates[0]
+    if len(coordinates) > 1 or widths is None or offsets is not None or not widths.all():
         return None
     low, high = places - widths / 2, places + widths / 2
     return np.append(low, high[-1]) if (abs(low[1:] - high[:-1]) < 1e-3 * widths[1:]).all() else None

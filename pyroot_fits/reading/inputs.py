@@ -29,6 +29,7 @@ from .columns import Wish
 from .contents import check_undivided
 from .distortion import Distortion, distortion
 from .grid import DenseCells, Grid, is_numbering, numbers_in
+from .layout import parse_columns
 from .measurements import BinnedValues, Efficiency, Measurements, Source, error_labels
 from .repeats import fills_of_an_entry
 from .sources import as_histogram, as_points, open_source
@@ -51,6 +52,7 @@ def load_inputs(
     total: Any = None,
     points: bool = False,
     errors: Any = None,
+    columns: Any = None,
     select: Any = None,
     project: Any = None,
     rebin: Any = None,
@@ -60,11 +62,16 @@ def load_inputs(
 
     `dimensions` finds the model's, for the few inputs that need it.
     """
-    wish = Wish(bool(points), () if errors is None else error_labels(errors), dimensions)
+    named = parse_columns(columns)
+    wish = Wish(bool(points), () if errors is None else error_labels(errors), dimensions, columns=named)
+    own_second = next((role for role in ("reference", "total") if role in named), None)
+    if own_second and not (reference is None and total is None):
+        raise InputError(f"`columns` names the {own_second}: give no other reference or total")
+    wish = wish._replace(is_paired=bool(own_second) or reference is not None or total is not None)
 
-    def opened(given: Any) -> Iterator[Source | Points]:
+    def opened(given: Any, role: str = "counts") -> Iterator[Source | Points]:
         """Yield the sources one at a time, so that each is cut down before the next is read."""
-        return (open_source(source, wish, select, project) for source in _summands(given))
+        return (open_source(source, wish._replace(role=role), select, project) for source in _summands(given))
 
     def summed(found: Iterable[Source | Points]) -> Histogram:
         return functools.reduce(_added, (as_histogram(source, select, project) for source in found))
@@ -83,11 +90,16 @@ def load_inputs(
         if isinstance(reference, numbers.Real):
             raise InputError("the reference is a histogram; for so many trials in each bin, use `total`")
         if reference is not None:
-            read["reference"] = summed(opened(reference))
+            read["reference"] = summed(opened(reference, ""))
+        if own_second:
+            read[own_second] = summed(opened(data, own_second))
         if isinstance(total, numbers.Real):
-            read["total"] = summed(_with_trials(source, total) for source in opened(data))
+            trials = summed(_with_trials(source, total) for source in opened(data))
+            read["total"] = (
+                trials if read["data"].settings is None else read["data"].with_contents(trials.counts)
+            )
         elif total is not None:
-            read["total"] = summed(opened(total))
+            read["total"] = summed(opened(total, ""))
 
     notes = _distortions(read["data"], read["reference"]) if "reference" in read else ()
     read = _paired(read) if len(read) > 1 else read

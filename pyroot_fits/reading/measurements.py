@@ -15,7 +15,7 @@ from .._support.tables import count_of
 from .._support.types import Array, Mask
 from ..data.histogram import Histogram, are_counts, centres
 from ..data.points import ASYMMETRIC, SUM_UNUSED, Points
-from ..diagnostic import Note
+from ..diagnostic import Assumption, Note
 from ..errors import InputError
 from .contents import is_divided_efficiency
 from .grid import Grid, Selection, is_numbering, labelled_bins, lies_within, numbers_in
@@ -30,6 +30,7 @@ COUNTS_AS_POINTS = Note(
 
 SPREADS_UNUSED = Note("spreads-unused", "the errors are those of the means, not the spreads of option 's'")
 _FEW_ENTRIES = 10
+_ROUNDED = 1.2  # an error with one digit may be too large by this factor
 _ROUNDING_OF_A_SPREAD = 3e-7  # of the mean: ROOT takes the root of a difference of squares
 
 
@@ -94,6 +95,14 @@ def _without_sums(chosen: list[Uncertainty]) -> list[Uncertainty]:
         same_kind = [other for other in rest if _is_statistical(other.label) == is_statistical]
         if re.search(r"(?i)(?<![a-z])tot|(?-i:Tot)|stat.*(?:[+⊕]|oplus).*sys", total.label):
             parts = same_kind if is_of_one_kind else rest
+            # `stat + uncorr. sys` does not hold `corr. sys`, and no sum is smaller than a part.
+            size, own = _in_quadrature([total]), _correlation(total.label)
+            parts = [
+                part
+                for part in parts
+                if (not own or _correlation(part.label) == own or _is_statistical(part.label))
+                and np.mean(_in_quadrature([part]) > _ROUNDED * size) < 0.5
+            ]
         else:
             sums = (group for group in (rest, same_kind) if len(group) > 1)
             size = _in_quadrature([total])
@@ -108,6 +117,11 @@ def _without_sums(chosen: list[Uncertainty]) -> list[Uncertainty]:
         if parts:
             return _without_sums([other for other in chosen if not any(other is part for part in parts)])
     return chosen
+
+
+def _correlation(label: str) -> str:
+    found = re.search(r"(?i)(un|non)?[ _-]?corr", label)
+    return "" if found is None else "uncorrelated" if found[1] else "correlated"
 
 
 def _choose(available: Sequence[Uncertainty], wanted: Any, what: str) -> list[Uncertainty]:
@@ -186,9 +200,10 @@ def _is_statistical(label: str) -> bool:
 class Coordinate(NamedTuple):
     places: Array
     title: str = ""
-    widths: Array | None = None  # of the bins that are centred on the places
+    widths: Array | None = None  # of the points' bins
     errors: Array | None = None
     labels: tuple[str, ...] | None = None  # if its values are texts, which the places number
+    offsets: Array | None = None  # from the places to the middles of their bins, if they are not there
 
     @classmethod
     def of_bins(cls, low: Array, high: Array, title: str, places: Array | None = None) -> Coordinate:
@@ -196,8 +211,12 @@ class Coordinate(NamedTuple):
         with np.errstate(invalid="ignore"):  # a bin may be open at one end
             middles, widths = (low + high) / 2, abs(high - low)
             places = middles if places is None else np.where(np.isnan(places), middles, places)
-            centred = (abs(places - middles) <= 1e-3 * widths) | ~np.isfinite(places)
-        return cls(places, title, widths if centred.all() else None)
+            widths = np.where(np.isfinite(widths), widths, 0.0)
+            offsets = np.where(abs(places - middles) > 1e-3 * widths, middles - places, 0.0)
+        offsets[(widths == 0) | ~np.isfinite(offsets)] = 0
+        return cls(
+            places, title, widths if widths.any() else None, offsets=offsets if offsets.any() else None
+        )
 
 
 @dataclass
@@ -212,18 +231,21 @@ class Measurements:
     titles_are_markup: bool = False
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
     summed_errors: Array | None = None  # lower and upper, as SetSumErrorsMode adds them
 
     @classmethod
     def of_points(cls, points: Points) -> Measurements:
-        widths, x_errors = (
-            per_axis or [None] * points.dimensions for per_axis in (points.widths, points.x_errors)
+        widths, x_errors, labels, offsets = (
+            per_axis or [None] * points.dimensions
+            for per_axis in (points.widths, points.x_errors, None, points.offsets)
         )
         return cls(
-            list(map(Coordinate, points.coordinates, points.axis_titles, widths, x_errors)),
+            list(map(Coordinate, points.coordinates, points.axis_titles, widths, x_errors, labels, offsets)),
             points.values,
             [Uncertainty("error", *points.sides)],
             *(points.name, points.value_title, points.titles_are_markup, points.notes, points.files),
+            points.assumptions,
         )
 
     @classmethod
@@ -301,7 +323,7 @@ class Measurements:
                 )
             )
         for number in selection.dropped:
-            if np.ptp(self.coordinates[number].places[used]):
+            if np.ptp(self.coordinates[number].places[used]) and not self._are_apart(selection.kept, used):
                 labels = self.coordinates[number].labels
                 raise InputError(
                     f"points cannot be summed over {selection.describe(number)}: "
@@ -320,8 +342,12 @@ class Measurements:
             axis_titles=[axis.title for axis in kept],
             value_title=self.value_title,
         )
+        if points.widths and any(axis.offsets is not None for axis in kept):
+            points.offsets = tuple(
+                np.zeros(used.sum()) if axis.offsets is None else axis.offsets[used] for axis in kept
+            )
         points.titles_are_markup, points.files = self.titles_are_markup, self.files
-        points.sides = sides[:, used]
+        points.sides, points.assumptions = sides[:, used], self.assumptions
         points.notes = tuple(dict.fromkeys([*self.notes, *notes, *points.notes]))
         return points
 
@@ -329,18 +355,21 @@ class Measurements:
         """Return the statistical errors of all points."""
         return combine(self.uncertainties, None, self.name)[0]
 
+    def _are_apart(self, axes: Sequence[int], used: Mask) -> bool:
+        """Tell whether these axes alone tell the points apart: the others then only describe them."""
+        places = np.column_stack([self.coordinates[number].places[used] for number in axes])
+        return len(np.unique(places, axis=0)) == len(places)
+
     def _selected(self, selection: Selection) -> Mask:
         selected = np.ones(len(self.values), bool)
         for number, wanted in selection.wanted.items():
-            places, _, widths, _, labels = self.coordinates[number]
+            places, _, widths, _, labels, offsets = self.coordinates[number]
             if labels:
                 selected &= np.isin(places, labelled_bins(labels, wanted, selection.describe(number)))
             elif isinstance(wanted, numbers.Real):
                 half = 0 if widths is None else widths / 2
-                offsets = float(wanted) - places
-                selected &= np.isclose(places, float(wanted), 1e-6, 0) | (
-                    (-half <= offsets) & (offsets < half)
-                )
+                apart = float(wanted) - (places if offsets is None else places + offsets)
+                selected &= np.isclose(places, float(wanted), 1e-6, 0) | ((-half <= apart) & (apart < half))
             else:
                 selected &= lies_within(places, abs(places), wanted, selection.describe(number))
             if not selected.any():

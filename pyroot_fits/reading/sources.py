@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import numbers
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,15 +17,17 @@ from ..data.histogram import Histogram, checked_edges, frozen_copy
 from ..data.points import Points
 from ..diagnostic import Note
 from ..errors import InputError
-from .arrays import from_array, from_pandas, is_pandas
+from .arrays import from_array, from_pandas, is_pandas, table_in_memory
 from .columns import Wish, count_columns, from_table
 from .grid import Axis, DenseCells, Grid
 from .hepdata import is_hepdata, read_hepdata, variables_in
+from .layout import parse_columns
 from .measurements import BinnedValues, Efficiency, Measurements, Source, error_labels, members
 from .root_files import identity_of, is_root_file, names_in_root_file, read_root_file
 from .root_histograms import not_rectangular
 from .root_objects import from_root, from_uproot_graph
 from .table import read_table
+from .text import UHI_SERIALISATION
 from .uhi import from_uhi, is_uhi
 
 _UPROOT_GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")
@@ -59,11 +62,12 @@ READERS = {
 }
 
 
-def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> Histogram:
+def read_histogram(source: Any, *, columns: Any = None, select: Any = None, project: Any = None) -> Histogram:
     """Return a copy of a histogram, cut down to the axes that are fitted.
 
     source: a TH1, TH2, TH3, THn or THnSparse, `"file.root:dir/name"`, `"table.csv:column"`, a UHI or pandas
         object, the tuple from `numpy.histogram` (or `histogram2d`, `histogramdd`), or bare counts.
+    columns: which column of a table is which, as in `{"x": "angle", "counts": "hits"}`.
     select: an interval for some axes, as in `{"y": (0.2, 0.3)}`. It takes bins by their centre.
     project: the axes that remain, as in `"x"` or `(0, 3)`. The others are summed over.
 
@@ -72,23 +76,27 @@ def read_histogram(source: Any, *, select: Any = None, project: Any = None) -> H
     >>> read_histogram([[1, 2, 3], [4, 5, 6]], project="x", select={"y": (1, 3)}).counts
     array([ 5., 11.])
     """
-    return as_histogram(open_source(source, Wish(), select, project), select, project)
+    return as_histogram(
+        open_source(source, Wish(columns=parse_columns(columns)), select, project), select, project
+    )
 
 
-def read_points(source: Any, *, errors: Any = None, select: Any = None, project: Any = None) -> Points:
+def read_points(
+    source: Any, *, errors: Any = None, columns: Any = None, select: Any = None, project: Any = None
+) -> Points:
     """Return values with their errors, as `fit` reads them with `points=True`.
 
     source: a graph, a profile, a HEPData table, any other table or histogram, or a file that holds one.
     errors: the label of the errors, or several to be added in quadrature. The default is the statistical.
-    select, project: as in `read_histogram`.
+    columns, select, project: as in `read_histogram`.
 
     Returns `Points`.
 
     >>> read_points(([1, 2, 4], [0.9, 1.1, 1.0], [0.1, 0.1, 0.2])).errors
     array([0.1, 0.1, 0.2])
     """
-    found = open_source(source, Wish(True, () if errors is None else error_labels(errors)), select, project)
-    return as_points(found, errors, select, project)
+    wish = Wish(True, () if errors is None else error_labels(errors), columns=parse_columns(columns))
+    return as_points(open_source(source, wish, select, project), errors, select, project)
 
 
 def read_contents(source: Any, *, means: bool) -> Histogram:
@@ -103,6 +111,12 @@ def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None
     Nothing is selected yet, but a source that will be sliced has several axes.
     """
     source, is_sliced = unwrapped(source), select is not None or project is not None
+    if wish.columns and (table := table_in_memory(source)):
+        return from_table(table, None, wish)
+    if wish.columns and wish.role and not _is_text_table(source):
+        raise InputError(
+            "`columns` (--columns) is for a text table, a DataFrame or an array with a row for each bin"
+        )
     if isinstance(source, Histogram | Points):
         return source
     if isinstance(source, str | os.PathLike):
@@ -122,6 +136,10 @@ def open_source(source: Any, wish: Wish, select: Any = None, project: Any = None
         return from_pandas(source, wish._replace(dimensions=lambda: 2) if has_axes_to_drop else wish)
     if source is None:
         raise InputError("the data are None: pass a histogram, a file's name or an array of counts")
+    if isinstance(source, Mapping) and ("uhi_schema" in source or {"axes", "storage"} <= source.keys()):
+        raise InputError(f"the dictionary is {UHI_SERIALISATION}")
+    if isinstance(source, tuple) and len(source) > 2 and _is_drawing(source[-1]):
+        source = source[:-1]
     if _is_counts_and_edges(source) and not (wish.points and _are_columns(source)):
         if len(source) == 2 and _are_columns(source):
             raise InputError(
@@ -153,7 +171,10 @@ def as_histogram(
     if isinstance(found, Histogram):
         if select is None and project is None:
             return found
-        found = Grid.of(found)
+        found.check_has_bins("sliced")
+        cut = Grid.of(found).cut(select, project, as_values=as_values)
+        cut.assumptions = found.assumptions
+        return cut
     return found.cut(select, project, as_values=as_values)
 
 
@@ -172,6 +193,7 @@ def as_points(found: Source | Points, errors: Any = None, select: Any = None, pr
         return found.points(errors, select, project)
     histogram = as_histogram(found, select, project, as_values=True)
     points = Measurements.of_histogram(histogram).points(errors)
+    points.assumptions = histogram.assumptions
     if histogram.parts:
         points.notes += (
             Note(
@@ -187,6 +209,12 @@ def _with_edges(counts: Any, edges: Any, is_sliced: bool) -> Source:
         return Histogram(counts, edges)
     contents = frozen_copy(counts, "counts")
     return Grid(list(map(Axis, checked_edges(edges, contents.shape))), DenseCells(contents, None))
+
+
+def _is_drawing(part: Any) -> bool:
+    """Tell whether this is what matplotlib's `hist` and `hist2d` return after the counts and the edges."""
+    first = part[0] if isinstance(part, list | tuple) and part else part
+    return not isinstance(first, numbers.Number | str | np.ndarray | list | tuple) and not is_pandas(first)
 
 
 def _are_columns(source: tuple[Any, ...]) -> bool:
@@ -225,6 +253,13 @@ def check_readable(path: Path) -> None:
 def format_of(path: Path) -> str:
     """Return the key of a file's reader in `READERS`."""
     return next(key for key, reader in READERS.items() if reader.recognises(path))
+
+
+def _is_text_table(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    check_readable(path := split_source(os.fspath(source))[0])
+    return format_of(path) == "text"
 
 
 def from_file(text: str, wish: Wish, *, remember: bool = False) -> Source:

@@ -33,11 +33,13 @@ _AS_ARRAYS = "and pass the counts as an array"
 _WORKBOOK = f"a spreadsheet workbook; {_AS_CSV}"
 _COMPRESSED = "compressed; unpack it first"
 _JSON = f"JSON; from HEPData take the YAML or CSV, or else load it with json.load, {_AS_ARRAYS}"
-_SPECTRUM = "export its channels and counts as CSV"
+_SPECTRUM = "read it with becquerel, and pass Histogram(s.counts_vals, s.bin_edges_raw) of its Spectrum s"
+UHI_SERIALISATION = "UHI's serialisation of a histogram; load it with uhi.io, and pass hist.Hist(histogram)"
 
 # Patterns for the start of a file's bytes, and of its text.
 _BINARY = {
     rb"PK\x03\x04(?s:.*?)(?:xl/|opendocument\.spreadsheet|\[Content_Types\])": _WORKBOOK,
+    rb"PK\x03\x04(?s:.*?)(?:uhi_schema|_(?:storage|axis)_\w+\.npy)": UHI_SERIALISATION,
     rb"PK\x03\x04(?s:.*?)\.npy": f"a NumPy archive; load it with numpy.load, {_AS_ARRAYS}",
     rb"PK\x03\x04": f"a ZIP archive or a spreadsheet workbook; unpack it, or {_AS_CSV}",
     rb"\xd0\xcf\x11\xe0": _WORKBOOK,
@@ -51,10 +53,11 @@ _BINARY = {
     rb"root\x00": "a ROOT file; give it the extension .root",
 }
 _TEXT = {
+    r'"uhi_schema"\s*:': UHI_SERIALISATION,
     r"(?m)^#? ?BEGIN YODA_": f"YODA; convert it with yoda2root, or {_AS_CSV}",
     r"(?m)^\*data(?:set|end):": "HEPData's old text; download the table as YAML from hepdata.net, or convert "
     "it with `hepdata-converter -i oldhepdata -o yaml`",
-    r"(?m)^\$(?:SPEC_ID|DATA):": f"an ORTEC .Spe spectrum; keep only the counts below $DATA:, or {_SPECTRUM}",
+    r"(?m)^\$(?:SPEC_ID|DATA):": f"an ORTEC .Spe spectrum; {_SPECTRUM}",
     r"(?m)^<<(?:PMCA SPECTRUM|DATA)>>": f"an Amptek .mca spectrum; {_SPECTRUM}",
     r"(?i)\A\s*<(?:\?xml|!doctype|html)": f"XML or a web page; download the data file itself, or {_AS_CSV}",
     r"\Aversion https://git-lfs": "a Git LFS pointer; fetch the file with `git lfs pull`",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -40,13 +41,35 @@ def from_uhi(source: Any) -> Source:
         storage=str(getattr(source, "classname", f"histogram of {contents.dtype}")),
         ceiling=_ceiling(contents.dtype),
     )
+    if source.kind == "COUNT":
+        grid = _with_ordinary_axes(grid)
     if hasattr(source, "all_members"):
         _check_as_root_would(source, grid)
     if source.kind != "COUNT":
         return _profile(source, grid)
     if has_no_real_errors(grid):
         return from_exported_histogram(grid, None, None)
-    grid.notes += (_UNKNOWN_VARIANCES,) * (variances is None)
+    # A plain sum of two histograms does not know its variances either.
+    grid.notes += (_UNKNOWN_VARIANCES,) * (variances is None and not are_counts(contents))
+    return grid
+
+
+def _with_ordinary_axes(grid: Grid) -> Grid:
+    """Reverse an axis that descends, and leave out bins that reach to infinity, as under- and overflow."""
+    for number, axis in enumerate(grid.axes):
+        edges = axis.edges[:: -1 if axis.edges[0] > axis.edges[-1] else 1]
+        if edges[0] == axis.edges[0] and np.isfinite(edges[[0, -1]]).all():
+            continue
+        bins = np.arange(len(axis))[:: 1 if edges[0] == axis.edges[0] else -1]
+        bins = bins[np.isfinite(edges[1:] + edges[:-1])]
+        contents, variances = grid.cells.contents, grid.cells.variances
+        cells = DenseCells(
+            contents.take(bins, number), None if variances is None else variances.take(bins, number)
+        )
+        beyond = axis.beyond + float(contents.sum() - cells.contents.sum())
+        axes = list(grid.axes)
+        axes[number] = dataclasses.replace(axis, edges=edges[np.isfinite(edges)], beyond=beyond)
+        grid = dataclasses.replace(grid, axes=axes, cells=cells)
     return grid
 
 

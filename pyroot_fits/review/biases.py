@@ -26,7 +26,7 @@ _MOST_BINS = 20_000
 _NEGLIGIBLE_STEP = 0.15  # σ
 
 
-def _holds_divided_counts(channel: PreparedChannel) -> bool:
+def holds_divided_counts(channel: PreparedChannel) -> bool:
     """Tell whether these are the points of a correlation function, by the model or by a tail at 1."""
     bins = channel.dataset.fit_bins
     if not isinstance(bins.places, Points):
@@ -41,7 +41,7 @@ def _holds_divided_counts(channel: PreparedChannel) -> bool:
 
 def least_squares_bias(estimate: Estimate) -> dict[str, float] | None:
     """Return what least squares on divided counts adds to each parameter, or None without such points."""
-    channels = [channel for channel in estimate.problem.channels if _holds_divided_counts(channel)]
+    channels = [channel for channel in estimate.problem.channels if holds_divided_counts(channel)]
     if not channels or not np.isfinite(estimate.covariance_factor).all():
         return None
     pull = np.zeros(estimate.covariance_factor.shape[1])
@@ -61,7 +61,7 @@ def own_error_bias(estimate: Estimate) -> dict[str, float]:
     pulls = []
     for channel in estimate.problem.channels:
         dataset, bins = channel.dataset, channel.dataset.fit_bins
-        is_told = dataset.has_note("counts-as-points") or _holds_divided_counts(channel)
+        is_told = dataset.has_note("counts-as-points") or holds_divided_counts(channel)
         if isinstance(bins.places, Points) and len(bins) >= _FEWEST_TO_TELL and not is_told:
             order = np.lexsort(bins.centres()[::-1])
             values, errors = (column[order] for column in bins.observed)
@@ -166,10 +166,10 @@ def wide_bin_bias(solution: Solution) -> dict[str, float]:
 
 def is_taken_at_centres(channel: PreparedChannel) -> bool:
     """Tell whether the model is taken at the centres of bins, over which it could be integrated."""
-    data, model = channel.dataset.data, channel.model
-    has_bins = not isinstance(data, Points) or (bool(data.widths) and np.all(data.widths))
+    model = channel.model
     is_integrable = model.is_smooth and not (isinstance(model, Constant) or channel.dataset.full_errors)
-    return bool(channel.integration.nodes == 1 and has_bins and is_integrable)
+    is_placed = bool(getattr(channel.dataset.data, "offsets", None))  # by its authors, with the shape in mind
+    return channel.integration.nodes == 1 and is_integrable and not is_placed and channel.dataset.has_bins
 
 
 def _over_bins(channel: PreparedChannel) -> Integration:

@@ -89,7 +89,11 @@ def _about_problem(problem: Problem) -> Iterator[Diagnostic]:
     for channel in problem.channels:
         yield from (note.as_diagnostic(channel.name) for note in channel.dataset.notes)
         yield from (doubt.about(channel.name) for doubt in channel.doubts)
-        if channel.dataset.fit_bins.is_extensive and (doubt := _doubt_about_widths(channel)):
+        if (
+            channel.dataset.fit_bins.is_extensive
+            and channel.dataset.has_bins
+            and (doubt := _doubt_about_widths(channel))
+        ):
             yield channel.diagnostic("bin-widths", doubt)
     yield from problem.doubts
     if problem.has_dropped_starts:
@@ -116,7 +120,7 @@ def _doubt_about_widths(channel: PreparedChannel) -> str | None:
     )
     if dataset.fit_bins.weights:  # which can hide that it was divided
         message += "; if you have divided by the widths, pass the undivided histogram, with `density`"
-    return message
+    return message + "; without it there are no yields" * channel.may_hide_division
 
 
 def _about_left_out_bins(cost: ChannelCost) -> Diagnostic | None:
@@ -189,16 +193,19 @@ def _about_channel(cost: ChannelCost, solution: Solution, has_wide_bins: bool) -
     yield from _about_estimator(cost, estimate)
     yield from _about_ignored_axes(channel, estimate)
     rates = Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_THE_MODEL), channel.integration.density)
-    if channel.model.norm_parameter and (channel.integration.nodes > 1 or has_wide_bins):
-        # The model's own checks take it at the centres, and would blame the misfit on something else.
-        rates = rates.divided_by(means_over_centres(channel, estimate, rates.fit_bins))
     fitted = FittedValues(
         channel.by_own_names(estimate.values),
         channel.by_own_names(estimate.errors),
         rates,
         estimate.problem.determined_by(channel) if solution.valid else {},
     )
-    yield from (found.about(channel.name) for found in channel.model.diagnose(fitted))
+    doubts = channel.model.diagnose(fitted)
+    if doubts and (channel.integration.nodes > 1 or has_wide_bins):
+        # The model's own checks take it at the centres, and may have blamed the wide bins on something else.
+        narrow = rates.divided_by(means_over_centres(channel, estimate, rates.fit_bins))
+        remaining = {doubt.code for doubt in channel.model.diagnose(fitted._replace(rates=narrow))}
+        doubts = [doubt for doubt in doubts if doubt.code in remaining]
+    yield from (doubt.about(channel.name) for doubt in doubts)
 
 
 def _about_estimator(cost: ChannelCost, estimate: Estimate) -> Iterator[Diagnostic]:

@@ -172,6 +172,10 @@ class Finder:
         trials = Trials(model, coarse.coordinates, self._bounds)
         if self._named and self._has_roles:
             amplitudes = self._named.amplitudes(limits)
+        elif model.linear_parameters:
+            amplitudes = [
+                Amplitude.within(index, bounds).with_unit(coarse.level) for index, bounds in limits.items()
+            ]
         else:
             priors = {index: Prior(coarse, bounds) for index, bounds in limits.items()}
             amplitudes = find_amplitudes(trials, coarse, given, priors, self._random)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED, checked_seed
-from .._support.executors import check_executor
+from .._support.executors import Scheduler, check_executor
 from .._support.types import Array
 from ..api.fit import run_fit
 from ..api.result import FitResult
@@ -41,7 +41,7 @@ def toy_p_value(
     toys: int = 1000,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: bool = False,
 ) -> ToyPValue:
     """Return the share of toys whose χ² is at least the fit's. It is never below 1 / (toys + 1).

@@ -20,13 +20,14 @@ from .._support.types import Array
 from ..api.result import FitResult
 from ..data.bins import FitBins
 from ..data.counts import PoissonRatioBins
-from ..errors import TooFewBinsError
+from ..errors import InputError, TooFewBinsError
 from ..estimators.catalogue import Estimator
 from ..fitting.fcn import ProblemFCN
 from ..minimiser.descent import Basis
 from ..minimiser.minimum import minimise
 from ..minimiser.objective import Order
 from ..models.model import Constant
+from ..review.biases import holds_divided_counts
 from .experiment import problems_for, settings_of
 from .truth import Truth, as_truth
 
@@ -93,6 +94,11 @@ def expected_bias(
     0.5
     """
     truth = as_truth(truth)
+    if any(map(holds_divided_counts, truth.problem.channels)):
+        raise InputError(
+            "the bias of a divided ratio comes from its counts, which these points no longer hold: fit the "
+            "raw A and B (`reference`, --reference), or see the fit's `least_squares_bias` for an estimate"
+        )
     problems = problems_for(truth, estimators, shift, empty_bins)
     free, biases = truth.problem.parameters.free_names, {}
     outcomes = truth.informative(_all_outcomes(truth))

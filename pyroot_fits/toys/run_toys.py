@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
-from .._support.executors import check_executor, distribute
+from .._support.executors import Scheduler, check_executor, distribute
 from .._support.files import PathLike, locked_folder, write_text
 from .._support.progress import progress_bar
 from .._support.types import Array
@@ -32,7 +32,7 @@ def run_toys(
     empty_bins: str | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     output: PathLike | None = None,
     progress: bool = False,
 ) -> Ensemble:
@@ -42,7 +42,8 @@ def run_toys(
     toys, seed: the number of toys, and their seed. The result does not depend on where the toys run.
     estimators: fit with only these.
     shift, empty_bins: as in `fit`; by default those of the truth's own fit.
-    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster.
+    jobs, scheduler: the number of local processes (by default one for each core), or a Dask cluster:
+        its address, or a `Client`.
     output: a folder for the tables and the JSON, from which a killed run resumes.
     progress: show a bar on a terminal.
 
@@ -77,7 +78,7 @@ def fit_toys(
     experiment: Experiment,
     toys: int,
     jobs: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler,
     checkpoints: Checkpoints | None,
     progress: bool,
 ) -> Array:

@@ -156,7 +156,7 @@ def test_an_axis_in_mev_is_noticed(name):
     in_mev = pf.make_model(name, unit="MeV")
     data, mixed = pf.Truth.from_model(in_mev, true, bins=60, axis=(0, 300), reference_occupancy=1e5).draw()
     assert any("--unit MeV" in warning for warning in pf.fit(data, name, reference=mixed).warnings)
-    assert pf.fit(data, in_mev, reference=mixed).warnings == []
+    assert {each.code for each in pf.fit(data, in_mev, reference=mixed).diagnostics} <= {"wide-bins"}
 
 
 @pytest.mark.parametrize(

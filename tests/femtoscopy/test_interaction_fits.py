@@ -113,7 +113,8 @@ def test_a_second_solution_is_named_unless_a_limit_excludes_it():
     assert abs(first.chi2 - second.chi2) < 1
     assert abs(first.values["radius"] - second.values["radius"]) > 5 * first.errors["radius"]
     assert any("another solution" in each and "radius = 4.7" in each for each in first.warnings)
-    assert not pf.fit(**fit, fix=fixed, limits={"radius": (1, 4)}).warnings
+    limited = pf.fit(**fit, fix=fixed, limits={"radius": (1, 4)})
+    assert [each.code for each in limited.diagnostics] == ["wide-bins"]  # the toy is drawn at the centres
 
 
 def test_a_simultaneous_fit_and_a_comparison():

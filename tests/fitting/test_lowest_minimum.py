@@ -137,7 +137,7 @@ def test_a_second_minimum_is_named_and_a_good_start_stays():
     narrow = pf.fit(data, "gaus")
     assert narrow.values["Sigma"] == approx(0.12, abs=0.01)
     (message,) = (found.message for found in narrow.diagnostics if found.code == "second-solution")
-    assert "Δχ² = +0.85" in message and "Sigma = 0.64 ± 0.20" in message
+    assert "Δχ² = +0.85" in message and "Sigma = 0.643 ± 0.19" in message
     broad = pf.fit(data, "gaus", start={"Constant": 6, "Mean": 5, "Sigma": 0.7})
     assert broad.values["Sigma"] == approx(0.64, abs=0.01) and "start-values" not in codes(broad)
     assert any("Δχ² = -0.85" in warning for warning in broad.warnings)

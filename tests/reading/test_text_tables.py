@@ -205,7 +205,7 @@ def test_count_columns(save, text, expected):
         ("2.905\t4\n2.915\t9", None, "taken as a decimal point"),
         ("mass;counts\n2.705;4\n2.715;9", None, "taken as a decimal point"),
         ("1 2 3 4 5\n4 9 2 7 1", None, "taken as transposed"),
-        ("1,4\n2,9\n5,2", "2", "column 1 is not taken as the axis"),
+        ("1,4\n3,9\n8,2\n20,3", "2", "taken as a measurement at that setting"),
         ("# left edge of bin and counts\n0 4\n1 9\n2 3", None, "taken as a title"),
     ],
 )
@@ -287,7 +287,7 @@ def test_damaged_first_count_is_not_a_title(save, top):
 @pytest.mark.parametrize(
     ("header", "column", "message"),
     [
-        ("x,a,b,c", "d", "unknown column 'd'; the choices are: a, b, c"),
+        ("x,a,b,c", "d", "unknown column 'd'; the choices are: x, a, b, c"),
         ("x,a,a,c", "a", "by its number, 2 or 3"),
         ("x,a,b,error", "a", "may belong to any of several count columns"),
     ],

@@ -231,9 +231,10 @@ def test_the_errors_of_a_table(text, errors, expected, tmp_path):
     assert (points.coordinates[0][0], points.values[0], points.errors[0]) == pytest.approx(expected)
 
 
-def test_errors_that_stand_beside_the_supposed_axis_are_a_named_doubt(tmp_path):
+def test_errors_that_stand_beside_the_supposed_axis_give_two_readings(tmp_path):
     (tmp_path / "t.csv").write_text("R,stat,Npart\n8,0.3,300\n7,0.3,200")
-    assert "t.csv:R" in pf.read_points(tmp_path / "t.csv").notes[0]
+    with pytest.raises(pf.InputError, match=r"x=R y=Npart error=stat.*x=Npart y=R error=stat"):
+        pf.read_points(tmp_path / "t.csv")
     assert pf.read_points(f"{tmp_path}/t.csv:R").coordinates[0].tolist() == [300, 200]
 
 
