@@ -214,3 +214,10 @@ def test_each_note_on_the_data_has_a_code_of_its_own():
     source = "".join(path.read_text() for path in (PROJECT / "pyroot_fits").rglob("*.py"))
     codes = re.findall(r'(?:\bNote|\.note)\(\s*"([\w-]+)",\s+f?"(?!data scaled by 2)', source)
     assert len(set(codes)) == len(codes) > 60
+
+
+def test_each_override_belongs_to_a_note():
+    from pyroot_fits.reading.assumptions import OVERRIDES
+
+    source = "".join(path.read_text("utf-8") for path in Path(pf.__path__[0]).rglob("*.py"))
+    assert set(OVERRIDES) <= set(re.findall(r'(?:Note|\.note)\(\s*"([a-z0-9-]+)"', source))

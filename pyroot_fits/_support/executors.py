@@ -108,7 +108,7 @@ def _on_cluster(
         if scheduler.status != "running":
             raise InputError(f"the Dask client is {scheduler.status}: pass one that is running")
     else:
-        address = getattr(scheduler, "scheduler_address", scheduler)  # of a cluster
+        address = str(getattr(scheduler, "scheduler_address", scheduler))  # of a cluster
         try:
             connection = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, ValueError) as error:

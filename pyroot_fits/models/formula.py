@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import functools
 import re
 from collections.abc import Callable, Collection, Hashable, Sequence
@@ -11,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import product
 from .._support.types import Array, RootObject
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
 from ..errors import InputError
+from .derivatives import differentiate, is_differentiable, is_linear
 from .model import Coordinates, Curve, Derivatives, Model, Role, Spans, Values
 from .polynomials import Centring, centre_polynomials, evaluate, linear_form, summands
 from .shapes import (
@@ -33,9 +32,7 @@ from .shapes import (
 )
 from .syntax import (
     PARAMETER,
-    Node,
     Syntax,
-    addends,
     as_formula,
     axes_in,
     even_parameters,
@@ -43,7 +40,6 @@ from .syntax import (
     parameters_in,
     parse,
     readable,
-    sum_of,
     with_real_divisions,
 )
 from .translation import (
@@ -59,7 +55,7 @@ from .translation import (
 
 _NAMES_OF_LONE_SHAPES = {"Gamma"}.union(*NAMES_OF_PARAMETERS.values())
 _WITH_AN_AREA = ("gausn", "landaun", "crystalballn", "breitwigner", "bigaus")
-_SERIES_FROM = 10  # terms
+_DIFFERENTIATED_FROM = 20  # parameters; second differences cost their square, but ROOT's loop is quick
 _NUMPY_FROM = 600  # points; on fewer, NumPy's calls cost more than ROOT's whole loop
 
 
@@ -107,8 +103,6 @@ class FormulaModel(Model):
 
     def bind(self, coordinates: Coordinates) -> Curve:
         points, function = self._extended(coordinates), self._compiled()
-        if _series_in(self.code):
-            return _Series(self.code, points, len(self.parameters)).curve
         if shapes_in(self.code) and (function is None or len(points[0]) >= _NUMPY_FROM):
             return ShapeSum(self.code, points).curve
         if function is None:
@@ -116,14 +110,15 @@ class FormulaModel(Model):
         return BoundFunction(function, points, len(self.parameters))
 
     def bind_derivatives(self, coordinates: Coordinates) -> Derivatives | None:
-        if _series_in(self.code):
-            return _Series(self.code, self._extended(coordinates), len(self.parameters)).derivatives
-        return ShapeSum(self.code, self._extended(coordinates)).derivatives if shapes_in(self.code) else None
+        if shapes_in(self.code):
+            return ShapeSum(self.code, self._extended(coordinates)).derivatives
+        if len(self.parameters) >= _DIFFERENTIATED_FROM and is_differentiable(self.code):
+            return differentiate(self.code, self._extended(coordinates))
+        return None
 
     @property
-    def linear_parameters(self) -> Sequence[int]:
-        series = _series_in(self.code)
-        return sorted(parameters_in(series[0])) if series and not series[1] else ()
+    def is_linear(self) -> bool:
+        return len(self.parameters) >= _DIFFERENTIATED_FROM and bool(self.code) and is_linear(self.code)
 
     def basis(self, term: Term, coordinates: Coordinates) -> Array:
         """Return a row for each parameter of a polynomial term, or of an exponential one's exponent."""
@@ -210,54 +205,6 @@ class FormulaModel(Model):
         if self.centring or not self.is_mathematics:
             return None
         return {"type": "formula", "expression": text_for_root(self.code)}
-
-
-@functools.lru_cache(maxsize=256)
-def _series_in(code: str) -> tuple[str, str] | None:
-    """Return the code of a long series Σ pᵢ fᵢ(x), and that of any named shapes beside it."""
-    if len(parameters_in(code)) < _SERIES_FROM or shapes_in(code) or beyond_mathematics(as_formula(code)):
-        return None
-    uses = collections.Counter(parameters_in(code))
-    terms = addends(parse(code))
-    linear = [term for term in terms if _is_multiple(parse(term)) and uses[parameters_in(term)[0]] == 1]
-    others = [term for term in terms if term not in linear]
-    rest = sum_of(others) if others else ""
-    return (sum_of(linear), rest) if len(linear) >= _SERIES_FROM and (not rest or shapes_in(rest)) else None
-
-
-def _is_multiple(node: Node) -> bool:
-    """Tell whether a term is one parameter times a function of the coordinates."""
-    node = node.bare
-    if len(parameters_in(node.text)) != 1 or node.kind is Syntax.PARAMETER:
-        return node.kind is Syntax.PARAMETER
-    if node.kind is Syntax.SIGNED:
-        return {*node.operators} <= {"+", "-"} and _is_multiple(node.children[0])
-    factors = zip(("*", *node.operators), node.children, strict=False)
-    is_product = node.kind is Syntax.PRODUCT and {*node.operators} <= {"*", "/"}
-    return is_product and any(operator == "*" and _is_multiple(child) for operator, child in factors)
-
-
-class _Series:
-    """A code that `_series_in` splits, at fixed points. ROOT evaluates each fᵢ once."""
-
-    def __init__(self, code: str, points: Coordinates, parameters: int) -> None:
-        series, rest = _series_in(code) or ("", "")
-        function = BoundFunction(compile_code(series), points, parameters)
-        self._rows = np.zeros((parameters, len(points[0])))
-        for index, unit in enumerate(np.eye(parameters)):
-            if f"p[{index}]" in series:
-                self._rows[index] = function(unit)
-        self._shapes = ShapeSum(rest, points) if rest else None
-
-    def curve(self, values: Array) -> Array:
-        total = product(values, self._rows)
-        return total + self._shapes.curve(values) if self._shapes else total
-
-    def derivatives(self, values: Array) -> tuple[Array, Array]:
-        if self._shapes is None:
-            return self.curve(values), self._rows
-        total, slopes = self._shapes.derivatives(values)
-        return total + product(values, self._rows), slopes + self._rows
 
 
 @functools.lru_cache(maxsize=256)

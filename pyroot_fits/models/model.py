@@ -161,9 +161,9 @@ class Model(abc.ABC):
         return ()
 
     @property
-    def linear_parameters(self) -> Sequence[int]:
-        """The indices of all parameters, if it is known to be linear in them."""
-        return ()
+    def is_linear(self) -> bool:
+        """Whether it is known to be linear in all its parameters. Otherwise trial calls must tell."""
+        return False
 
     @property
     def roles(self) -> Mapping[str, Role]:

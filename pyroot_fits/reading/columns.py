@@ -528,9 +528,7 @@ def _first_or_second(table: TextTable, first: Column, second: Column, errors: Se
     if is_named and own <= other and (is_measured or (role_of(first.name) is ColumnRole.COUNTS and own < 2)):
         return second
     is_plainly_first = role_of(first.name) is ColumnRole.CENTRE and own > other
-    if (is_measured and not is_plainly_first) or (
-        first.name and own < other and (is_named or other == 2 > own + 1)
-    ):
+    if (is_measured and not is_plainly_first) or (first.name and own < other and (is_named or other == 2)):
         error = {"error": errors[0]} if errors else {}
         ways = (as_option({"x": x, "y": y} | error) for x, y in ((first, second), (second, first)))
         raise table.error(f"either {first} or {second} may be x: say which, with {' or '.join(ways)}")

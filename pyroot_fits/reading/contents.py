@@ -217,7 +217,7 @@ def check_not_values(histogram: Histogram, bins: Indices) -> None:
     elif np.abs(contents).max() <= 1 and is_divided_efficiency(
         (1 + contents[filled]) / 2, variances[filled] / 4
     ):
-        cause = "its errors are those of an asymmetry (A − B)/(A + B), whose A out of A + B can be fitted with `total` too"
+        cause = "its errors are those of an asymmetry; A out of A + B can also be fitted, with `total`"
     elif histogram.dimensions == 1 and _has_holes(contents, variances):
         cause = "it has empty bins between well-filled ones; if those are dead channels, `exclude` them"
     else:

@@ -327,6 +327,8 @@ def _common_factor(layout: _Layout, sides: Sequence[WeightSums], originals: Indi
         and math.gcd(*(int(number) for number in sides[0].sums[:8].tolist() if abs(number) < 2**53)) == 1
     ):
         return 1  # the usual case, at once
+    if len(sides) == 1 and (sides[0].sums < 0).any():
+        return _factor_of_a_difference(sides[0])
     for side in sides:
         for step in (1 + len(side.sums) // _PROBES, 1):
             sums, squares = side.sums[::step], side.squares[::step]
@@ -346,3 +348,15 @@ def _common_factor(layout: _Layout, sides: Sequence[WeightSums], originals: Indi
         if surprise > _BEYOND_CHANCE and layout.noise(WeightSums(counts, counts * factor)) > least_noise:
             return factor
     return 1
+
+
+def _factor_of_a_difference(side: WeightSums) -> int:
+    """Return the factor that A and B have beyond chance, if the sums are A − B and the squares A + B."""
+    counts = np.array([side.squares + side.sums, side.squares - side.sums]) / 2
+    if not (counts.min() >= 0 and counts.max() < 2**53 and _are_whole(counts)):
+        return 1
+    factor = int(np.gcd.reduce(np.rint(counts).astype(np.int64), None))
+    # Weights of ±3 give multiples of 3 too, but then the squares are multiples of 9.
+    if factor < 2 or _are_whole(np.array([side.squares / factor + side.sums]) / factor / 2):
+        return 1
+    return factor if np.count_nonzero(counts) * math.log(factor) > _BEYOND_CHANCE else 1

@@ -50,7 +50,7 @@ def from_uhi(source: Any) -> Source:
     if has_no_real_errors(grid):
         return from_exported_histogram(grid, None, None)
     # A plain sum of two histograms does not know its variances either.
-    grid.notes += (_UNKNOWN_VARIANCES,) * (variances is None and not are_counts(contents))
+    grid.notes += (_UNKNOWN_VARIANCES,) * (variances is None and not _are_plain_counts(contents))
     return grid
 
 
@@ -71,6 +71,14 @@ def _with_ordinary_axes(grid: Grid) -> Grid:
         axes[number] = dataclasses.replace(axis, edges=edges[np.isfinite(edges)], beyond=beyond)
         grid = dataclasses.replace(grid, axes=axes, cells=cells)
     return grid
+
+
+def _are_plain_counts(contents: Array) -> bool:
+    return (
+        are_counts(contents)
+        and contents.max() < 2**53
+        and np.gcd.reduce(contents.astype(np.int64), None) <= 1
+    )
 
 
 def _ceiling(dtype: np.dtype[Any]) -> float:

@@ -172,7 +172,7 @@ class Finder:
         trials = Trials(model, coarse.coordinates, self._bounds)
         if self._named and self._has_roles:
             amplitudes = self._named.amplitudes(limits)
-        elif model.linear_parameters:
+        elif model.is_linear:
             amplitudes = [
                 Amplitude.within(index, bounds).with_unit(coarse.level) for index, bounds in limits.items()
             ]
