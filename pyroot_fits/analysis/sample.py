@@ -18,6 +18,7 @@ from ..toys.example_files import write_missing
 # By centrality, a and b of 1/R² = a·mT + b, in fm⁻² and GeV.
 INVERSE_AREA = {"0-10": (0.035, 0.006), "30-50": (0.085, 0.012)}
 SHAPE = {"norm": 0.1, "strength": 0.8, "alpha": 1.2}
+_FINER = 6  # pairs lie all over a bin, and not at its centre
 _Q_EDGES, _KT_EDGES = np.linspace(0, 0.24, 61), np.linspace(0.2, 0.7, 6)
 
 
@@ -31,7 +32,8 @@ def _write_settings(path: Path) -> None:
 
 
 def write_pairs(path: Path, seed: int = DEFAULT_SEED) -> None:
-    generator, q, kt = RandomStream(seed, 2), centres(_Q_EDGES), centres(_KT_EDGES)
+    generator, kt = RandomStream(seed, 2), centres(_KT_EDGES)
+    q = centres(np.linspace(_Q_EDGES[0], _Q_EDGES[-1], _FINER * (len(_Q_EDGES) - 1) + 1))
     mixed = 2e9 * np.outer(q**2 * np.exp(-q / 0.2), np.exp(-(kt - kt[0]) / 0.35))
     with new_root_file(path) as file:
         for centrality, (a, b) in INVERSE_AREA.items():
@@ -43,7 +45,7 @@ def write_pairs(path: Path, seed: int = DEFAULT_SEED) -> None:
             )
             for name, means in (("same", mixed * ratio), ("mixed", mixed)):
                 histogram = Histogram(
-                    generator.poisson(means),
+                    generator.poisson(means.reshape(-1, _FINER, len(kt)).mean(axis=1)),
                     [_Q_EDGES, _KT_EDGES],
                     name=f"{name}_{centrality}",
                     axis_titles=["Q (GeV/c)", "k_{T} (GeV/c)"],

@@ -64,6 +64,15 @@ ROWS = [
         )
         for title, model in (("TFormula", "formula"), ("function", "function"))
     ),
+    *(
+        Row(
+            f"80 parameters, {kind}",
+            ("long_formula", kind),
+            1,
+            (("TH1::Fit", [peers.th1_fit_long, kind], 1),),
+        )
+        for kind in ("cosines", "Lorentzians")
+    ),
     Row("levy, 100 bins, MINOS", ("levy_1d", "levy"), 30),
     Row("levy-coulomb, 100 bins, MINOS", ("levy_1d", "levy-coulomb"), 30),
     Row(

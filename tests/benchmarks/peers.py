@@ -9,6 +9,7 @@ from scipy.special import xlogy
 import pyroot_fits as pf
 from pyroot_fits._support.root import load_root
 from pyroot_fits.femtoscopy.coulomb import HBAR_C, CoulombIntegral
+from pyroot_fits.reading.root_histograms import to_root
 
 ROOT = load_root()
 
@@ -91,6 +92,19 @@ def th1_fit(bins):
         function.SetParErrors(np.zeros(5))
         assert int(histogram.Fit(function, "LQN")) == 0
         return {"values": np.array([function.GetParameter(index) for index in range(5)])}
+
+    return run
+
+
+def th1_fit_long(kind):
+    formula, start, counts = work.long_formula_case(kind)
+    histogram, function = to_root(counts), ROOT.TF1(kind, formula, 0, np.pi)
+
+    def run():
+        function.SetParameters(np.array([*start.values()], float))
+        function.SetParErrors(np.zeros(len(start)))
+        assert int(histogram.Fit(function, "LQN")) == 0
+        return {"values": np.array([function.GetParameter(index) for index in range(len(start))])}
 
     return run
 

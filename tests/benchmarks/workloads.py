@@ -97,6 +97,29 @@ def line_fit(bins, model, aided=True):
     return lambda: numbers(pf.fit(histogram, model, start=PEAK_START if aided else None))
 
 
+def long_formula_case(kind):
+    """A formula of 80 parameters, values near its true ones, and a histogram of 1000 bins."""
+    random = np.random.default_rng(1)
+    if kind == "cosines":
+        terms, truth = [f"[{k}]*cos({k}*x)" for k in range(80)], [500, *random.normal(0, 5, 79)]
+    else:
+        terms = ["[0]+[1]*x", *(f"[{k}]/(1+((x-[{k + 1}])/[{k + 2}])^2)" for k in range(2, 80, 3))]
+        truth = [
+            100,
+            1,
+            *np.c_[random.uniform(200, 900, 26), np.linspace(0.1, 3, 26), np.full(26, 0.015)].flat,
+        ]
+    formula, values = "+".join(terms), {f"p{index}": value for index, value in enumerate(truth)}
+    edges = np.linspace(0, np.pi, 1001)
+    counts = random.poisson(pf.make_model(formula)((edges[1:] + edges[:-1]) / 2, **values))
+    return formula, {name: 1.002 * value for name, value in values.items()}, pf.Histogram(counts, edges)
+
+
+def long_formula(kind):
+    formula, start, histogram = long_formula_case(kind)
+    return lambda: numbers(pf.fit(histogram, formula, start=start))
+
+
 def levy_1d(model):
     true = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
     a, b = pf.Truth.from_model(model, true, bins=100, axis=(0.003, 0.303), reference_occupancy=1e5).draw()

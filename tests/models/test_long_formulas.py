@@ -6,9 +6,16 @@ import pytest
 import pyroot_fits as pf
 
 TERMS = [
-    "[a]*cos(3*x+[b])", "-[a]/(1+((x-[b])/0.3)^2)", "[a]*x^[b]", "sqrt([a]+x)*log([b]+x)", "TMath::Erf([a]*x)/[b]",
-    "tanh([a]-x)*atan(x*[b])", "[a]*TMath::BesselJ0(x)+[b]*(x>1?2:x)", "exp(-[a]*x)*sin([b]*[a])", "1/2*([a]+[b])^3",
-]  # fmt: skip
+    "[a]*cos(3*x+[b])",
+    "-[a]/(1+((x-[b])/0.3)^2)",
+    "[a]*x^[b]",
+    "sqrt([a]+x)*log([b]+x)",
+    "TMath::Erf([a]*x)/[b]",
+    "tanh([a]-x)*atan(x*[b])",
+    "[a]*TMath::BesselJ0(x)+[b]*(x>1?2:x)",
+    "exp(-[a]*x)*sin([b]*[a])",
+    "1/2*([a]+[b])^3",
+]
 
 
 @pytest.mark.parametrize("seed", range(3))
