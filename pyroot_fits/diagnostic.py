@@ -38,7 +38,7 @@ class Assumption:
 
     code: a short name for the kind of guess, such as "columns". It does not change with the wording.
     text: what was assumed.
-    override: how to say otherwise.
+    override: how to say otherwise. For a table it is the `columns` that hold now, for you to change.
     channel: the channel of a simultaneous fit that it concerns.
     """
 

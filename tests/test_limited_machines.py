@@ -31,7 +31,7 @@ def test_a_drawing_that_failed_is_made_by_the_next_run(tmp_path, monkeypatch):
         raise OSError("no space left")
 
     (tmp_path / "t.csv").write_text(COUNTS)
-    plan = {"data": str(tmp_path / "t.csv"), "model": "pol1"}
+    plan = {"data": str(tmp_path / "t.csv"), "model": "pol1", "slice": [{"name": "a", "x": 1}]}
     with monkeypatch.context() as patch:
         patch.setattr(job, "_picture", full)
         pf.analyse(plan, output=tmp_path / "out", jobs=1)

@@ -16,7 +16,7 @@ from ..data.histogram import Histogram
 from ..errors import InputError, within
 from ..estimators.catalogue import asks_for_signed_data, bin_rule, find_estimator
 from ..fitting.parameters import Parameters
-from ..fitting.problem import Integration, PreparedChannel, Problem, with_centring
+from ..fitting.problem import Integration, PreparedChannel, Problem, over_bins, with_centring
 from ..models.model import Constant, Model
 from ..reading.contents import check_not_values
 from ..reading.dataset import parse_selection, read_dataset
@@ -63,7 +63,7 @@ def _own_dimensions(channel: Channel) -> int | None:
 
 
 def _named_in(channel: Channel) -> list[str]:
-    choices = (channel.start, channel.fix, channel.limits)
+    choices = (channel.start, channel.fix, channel.limits, channel.constraints)
     return [name for given in choices if isinstance(given, Mapping) for name in given]
 
 
@@ -83,7 +83,7 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
         raise InputError(f"`{option}` needs the widths of the bins, and these points have none")
     model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
     nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
-    integration = Integration(nodes, bool(channel.density), dataset.entries if nodes > 1 else None)
+    integration = over_bins(dataset, nodes, bool(channel.density)) if nodes > 1 else Integration()
     return PreparedChannel(dataset, model, estimator, integration, channel.empty_bins, channel.shift, name)
 
 

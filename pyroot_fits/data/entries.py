@@ -16,8 +16,9 @@ from .histogram import Histogram, is_per_unit_width, volumes_of
 
 _PRIOR = 0.5  # entries added to each bin, so that an empty one has a logarithm
 _NEAR_ZERO = 10  # widths; further out, ln x and x² describe the same shapes
-_NEWTON_STEPS, _SETTLED = 8, 0.03  # the last step, in the logarithm of the density
-_NODES_OF_A_SHAPE = 4
+_NEWTON_STEPS, _SETTLED = 30, 0.03  # the last step, in the logarithm of the density
+_NODES_OF_A_SHAPE, _NODES_OF_A_STEEP_ONE = 4, 64
+_STEEP = 2.5  # a change in the logarithm of the density, from one bin to the next
 _AROUND = np.arange(-3, 4)
 
 
@@ -55,6 +56,18 @@ class Entries:
                 )
         return counts
 
+    def least_nodes(self, indices: Indices, nodes: int) -> int:
+        """Double the `nodes` until none holds most of a bin's entries. Else all could miss them."""
+        (counts, *others), (edges, *_) = self._along, self._edges
+        if others:  # the nodes of several axes multiply
+            return nodes
+        steps = np.abs(np.diff(np.log((np.fmax(counts, 0) + 20 * _PRIOR) / np.diff(edges))))
+        if np.convolve(np.append(steps, 0), np.ones(self._factors[0])).max() < _STEEP:
+            return nodes
+        while nodes < _NODES_OF_A_STEEP_ONE / 2 and self.weights(indices, nodes).max() > 0.5 + 0.6 / nodes:
+            nodes *= 2
+        return nodes
+
     @np.errstate(all="ignore")
     def weights(self, indices: Indices, nodes: int) -> Array:
         """Return the weight of each Gauss–Legendre node in some of the fit's bins, by node and bin."""
@@ -89,6 +102,19 @@ def _densities(edges: Array, bins: Indices, contents: Array, offsets: Array) -> 
     if len(edges) < 4:
         return np.ones((len(offsets), len(bins)))
     three, logarithms, is_power = _neighbours(edges, bins, contents)
+    is_steep = np.abs(logarithms[1:] - logarithms[:-1]).max(axis=0) > _STEEP
+    densities = np.empty((len(offsets), len(bins)))
+    for which, nodes in ((~is_steep, _NODES_OF_A_SHAPE), (is_steep, _NODES_OF_A_STEEP_ONE)):
+        if which.any():
+            known = three[:, which], logarithms[:, which], is_power[which]
+            densities[:, which] = _through_three(edges, bins[which], *known, offsets, nodes)
+    return densities
+
+
+def _through_three(
+    edges: Array, bins: Indices, three: Indices, logarithms: Array, is_power: Mask, offsets: Array, nodes: int
+) -> Array:
+    """Solve for the density with these means in `three` bins, by Newton's method, and evaluate it."""
     widths = edges[bins + 1] - edges[bins]
     centres = edges[bins] + widths / 2
 
@@ -101,7 +127,7 @@ def _densities(edges: Array, bins: Indices, contents: Array, offsets: Array) -> 
         power = 2 * (relative - np.log1p(relative)) * (centres / widths) ** 2
         return np.array([linear, np.where(is_power, power, linear * linear)])
 
-    within, weights = gauss_legendre(_NODES_OF_A_SHAPE)
+    within, weights = gauss_legendre(nodes)
     low, high = edges[three], edges[three + 1]
     at_nodes = terms(low + (high - low) * (within[:, None, None] + 0.5))  # by term, node, neighbour and bin
     coefficients = np.zeros((2, len(bins)))
@@ -123,11 +149,12 @@ def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, 
     """Return three adjacent bins that include each bin, the logarithms of their densities, and their shape.
 
     The bin is their middle one, unless the entries are far smoother to one side, as beside a cut. The shape
-    is a power if that tells the density of a fourth bin better than a parabola does.
+    is a power if that tells the density of a fourth bin better than a parabola does, or if the bins
+    are as unequal as a falling spectrum has them.
     """
     around, each_bin = bins + _AROUND[:, None], np.arange(len(bins))
-    exists = (around >= 0) & (around < len(edges) - 1)
-    exists, around = exists[:-2] & exists[2:], around % (len(edges) - 1)
+    is_there = (around >= 0) & (around < len(edges) - 1)
+    exists, around = is_there[:-2] & is_there[2:], around % (len(edges) - 1)
     widths = edges[around + 1] - edges[around]
     x, logarithms = edges[around] + widths / 2, np.log(contents / widths)
 
@@ -142,6 +169,9 @@ def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, 
         other = np.where(exists[first + 1, each_bin], first + 1, first - 1)
         own, beside, of_logarithm = found[first, each_bin], found[other, each_bin], bends(np.log(x))
         as_power = own * of_logarithm[other, each_bin] / of_logarithm[first, each_bin]
-        is_power &= ~exists[other, each_bin] | (np.abs(beside - as_power) < np.abs(beside - own))
+        is_uneven = widths.max(axis=0, where=is_there, initial=0) > 4 * widths.min(
+            axis=0, where=is_there, initial=math.inf
+        )
+        is_power &= ~exists[other, each_bin] | is_uneven | (np.abs(beside - as_power) < np.abs(beside - own))
     chosen = first + np.arange(3)[:, None], each_bin
     return around[chosen], logarithms[chosen], is_power

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.points import Points
@@ -99,8 +100,12 @@ class Composite(CorrelationFunction):
         """The radius and the strength alone have one, and alpha adds none."""
         return bool({*free} - {*self._whole.flat.names, *self.genuine.even_parameters, "strength", "alpha"})
 
-    def is_plausible(self, values: Values) -> bool:
-        return self._whole.is_plausible(values)
+    def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
+        """A background that is narrower than the peak may have changed places with it."""
+        is_broad = fit_bins is None or self._whole.has_broad_background(
+            fit_bins.thinned(400).centres(), values
+        )
+        return is_broad and self._whole.is_plausible(values)
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         notes = self.genuine.check(dataset)

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._support.types import Array
+from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.json_form import histogram_to_json
@@ -167,7 +168,7 @@ class Femtoscopic(CorrelationFunction):
 
         return derivatives
 
-    def is_plausible(self, values: Values) -> bool:
+    def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
         low, high = _PLAUSIBLE_RADII
         has_radii = all(low <= abs(values[name]) <= high for name in self.even_parameters)
         return (

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from .._support.types import Array
+from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
 from ..errors import InputError
@@ -80,7 +81,7 @@ class Interacting(Femtoscopic):
     def has_several_minima(self, free: Collection[str]) -> bool:
         return any(name in free for name in self.shape_parameters[1:])
 
-    def is_plausible(self, values: Values) -> bool:
+    def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
         return super().is_plausible(values) and values.get("f0_imag", 0) > -0.2
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:

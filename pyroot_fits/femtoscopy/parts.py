@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array, Indices
+from ..data.bins import FitBins
 from ..models.model import Coordinates, Curve, Derivatives, Model, Rates, Values
 from .correlation_function import Femtoscopic
 
@@ -121,7 +122,7 @@ class PartsCurve(Model):
 
         return derivatives
 
-    def is_plausible(self, values: Values) -> bool:
+    def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
         """Tell whether the genuine part is. A parent's share may well come out below zero."""
         return self.parts[0].model.is_plausible(self.parts[0].own(values))
 

@@ -46,6 +46,14 @@ class Integration:
     entries: Entries | None = None
 
 
+def over_bins(dataset: Dataset, nodes: int, density: bool = False) -> Integration:
+    """Return the integration of some data, with at least so many nodes."""
+    entries = dataset.entries
+    return Integration(
+        entries.least_nodes(dataset.fit_bins.indices, nodes) if entries else nodes, density, entries
+    )
+
+
 @functools.cache
 def _rule(nodes: int, dimensions: int) -> tuple[Array, Array]:
     """Return offsets from the centre, in widths, with one column for each axis; and weights that sum to 1."""
@@ -299,7 +307,10 @@ class Problem:
 
     def is_plausible(self, working: Array) -> bool:
         values = self.report(working)
-        return all(channel.model.is_plausible(channel.by_own_names(values)) for channel in self.channels)
+        return all(
+            channel.model.is_plausible(channel.by_own_names(values), channel.dataset.fit_bins)
+            for channel in self.channels
+        )
 
     def without(self, names: Collection[str]) -> Problem:
         """Return the problem without some channels, and without the parameters that only they have."""

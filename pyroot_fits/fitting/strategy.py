@@ -54,6 +54,9 @@ _FAR = 2.0  # σ; a nearer minimum says nothing that the errors do not
 _SAME_DEPTH = 0.01  # of χ²
 _POOR_FROM = 2.5  # standard deviations of an asymptotic χ²
 _MOST_FOR_A_SPARSE_BIN = 1.4  # of χ², on average, in a good fit
+_MOST_SEARCHED = 20  # parameters; with more, some combination always bends, and a search takes long
+_BENT_FROM_A_START = 0.015  # a given start can lie on any fluctuation, and a wave bends less than a peak
+_VAGUE = 0.2  # the relative error of a width or a radius
 _BENT_FROM = 0.25  # see `Linearised.bend`; a Gaussian peak has as much at a significance of 5 or 6
 _MOST_SIGNS = 8  # with more negative values, the model is a series, whose signs mean something
 
@@ -332,7 +335,7 @@ class _Minima:
         self.fcn, self._minimise = fcn, minimise
         self.preferred: Minimum | None = None
         self._found: list[Minimum] = []
-        self._is_settled: tuple[Minimum, bool] | None = None
+        self._verdict: tuple[Minimum, bool] | None = None
 
     def add(self, start: Array) -> bool:
         """Go down from working values. Tell whether they lead to the best minimum so far."""
@@ -370,20 +373,26 @@ class _Minima:
 
     def may_have_rivals(self) -> bool:
         """Tell whether another start is worth its time, however well the best minimum fits."""
-        best, problem = self.best, self.fcn.problem
-        if self._is_settled is None or self._is_settled[0] is not best:
-            is_doubtful = (
-                (
-                    best.failure
-                    or not self._is_plausible(best)
-                    or (problem.is_plain and problem.has_several_minima(problem.channels[0]))
-                    or linearise(self.fcn, best).bend() > _BENT_FROM * len(problem.channels)
-                )
-                if len(best.x)
-                else False
+        if self._verdict is None or self._verdict[0] is not self.best:
+            self._verdict = self.best, bool(len(self.best.x)) and self._is_doubtful(self.best)
+        return self._verdict[1]
+
+    def _is_doubtful(self, best: Minimum) -> bool:
+        problem = self.fcn.problem
+        if best.failure or not self._is_plausible(best):
+            return True
+        if not problem.is_plain:  # the bends of the channels add up, and the next step tries each by itself
+            return linearise(self.fcn, best).bend() > _BENT_FROM * len(problem.channels)
+        bent_from = _BENT_FROM_A_START if problem.parameters.start else _BENT_FROM
+        sizes = zip(self.fcn.parameters, best.x.tolist(), best.covariance_factor.tolist(), strict=True)
+        return (
+            problem.has_several_minima(problem.channels[0])
+            or any(
+                name in problem.even_parameters and math.hypot(*row) > _VAGUE * abs(x)
+                for name, x, row in sizes
             )
-            self._is_settled = best, not is_doubtful
-        return not self._is_settled[1]
+            or (len(best.x) <= _MOST_SEARCHED and linearise(self.fcn, best).bend() > bent_from)
+        )
 
     def is_poor(self) -> bool:
         """Tell whether χ² is so high that another start is worth its time."""

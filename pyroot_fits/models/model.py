@@ -214,7 +214,7 @@ class Model(abc.ABC):
         """Tell whether even precise data may have several, if these parameters are free."""
         return False
 
-    def is_plausible(self, values: Values) -> bool:
+    def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
         """Tell whether they are physical, within a generous error. If not, a fit searches on."""
         return True
 

@@ -243,6 +243,7 @@ def parameters_in(code: str) -> list[int]:
     return [int(index) for index in PARAMETER.findall(code)]
 
 
+@functools.lru_cache(maxsize=1024)
 def axes_in(code: str) -> int:
     """Return the number of coordinates, up to the highest that the code uses, and at least one."""
     return max(map(int, re.findall(r"\bx\[(\d+)\]", code)), default=0) + 1

@@ -30,7 +30,8 @@ _ONLY_AXES = frozenset(
 )
 _ONLY_VALUES = (["y"], ["value"], ["values"])
 _PREFIXES = ("d", "e", "s", "u", "δ", "delta", "sig")
-_SQUARED = re.compile(r"(?i)(?:\^2|²|\*\*2|_sq|squared)$")
+_SQUARED = re.compile(r"(?i)(?:\^2|²|\*\*2|_sq|squared|sigma2|err2)$")
+_NO_DEVIATION = re.compile(r"(?i)\b9\d(\.\d+)? ?%|\b(weights?|ivar|ci9\d)\b")
 _EDGE_ROLES = (ColumnRole.LOW, ColumnRole.HIGH)
 _SIDES = "lo|low|lower|down|dn|minus|hi|high|upper|up|plus"
 _SIDE = re.compile(rf"(?i)(e[xy])(?:l|h|low|high)$|(.*?)(?: ?[-+−]|[ _](?:{_SIDES}))$|[-+−] ?(.*)$")
@@ -185,9 +186,17 @@ class Roles:
         if len(self.counts) > 1:
             keys = ", ".join(column.key for column in self.counts[:12])
             whole = [
-                column for column in self.counts if not column.holds_text() and _are_whole(table, column)
+                column
+                for column in self.counts
+                if not column.holds_text() and _are_whole(table, column) and _regularity(table, column) < 2
             ]
             likely = (whole or self.counts)[-1]
+            is_efficiency = self.axis and len(self.counts) == 2 and words(self.counts[1].name) == ["total"]
+            if is_efficiency:
+                way = as_option(self.axis | dict(zip(("passed", "total"), self.counts, strict=True)))
+                raise table.error(
+                    f"several columns may hold the counts ({keys}); for an efficiency, use {way}"
+                )
             keys += ", ..." if len(self.counts) > 12 else ""
             raise table.error(
                 f"several columns may hold the counts ({keys}); choose one, as in "
@@ -323,8 +332,11 @@ class Roles:
     def _unnamed_centres(self) -> Column | None:
         table = self._table
         unknown, named_counts = self._with(ColumnRole.UNKNOWN), self._with(ColumnRole.COUNTS)
-        if not unknown or unknown[0] is self._chosen or len(unknown) + len(named_counts) < 2:
+        if len(unknown) + len(named_counts) < 2 or not unknown:
             return None
+        if unknown[0] is self._chosen:
+            is_axis = len(unknown) == 2 and len(unknown[1].cells) > 3 and _regularity(table, unknown[1]) == 2
+            return unknown[1] if is_axis else None
         first = unknown[0]
         values = table.numbers(first)
         numbered = bool(self._with(ColumnRole.BIN_NUMBER))
@@ -332,14 +344,28 @@ class Roles:
         if not resembles_centres(values):
             # As in `angle,counts`, these are settings, or a faulty axis: neither must be passed over.
             leads_counts = named_counts and self._chosen is None and first.number < named_counts[0].number
-            is_axis = leads_counts or not whole or is_monotonic(values)
-            return first if is_axis and not numbered else None
-        if numbered and whole and not named_counts:
+            if numbered or not (leads_counts or not whole or (is_monotonic(values) and len(values) > 3)):
+                return None
+            # Settings are round numbers, or have equal steps here and there. Falling counts have neither.
+            steps = np.diff(values)
+            is_set = (
+                not whole or np.gcd.reduce(steps.astype(np.int64)) > 1 or len({*steps}) < 0.7 * len(steps)
+            )
+            if self._chosen and not is_set:
+                ways = (as_option(roles | {"counts": self._chosen}) for roles in ({"x": first}, {}))
+                raise table.error(
+                    f"{first} may be the axis, or other counts: say which, with {' or '.join(ways)}"
+                )
+            return first if leads_counts or is_set else None
+        if numbered and whole and not named_counts and not (len(values) > 3 and is_equally_spaced(values)):
             return None
         others = [column for column in unknown[1:] if column is not self._chosen]
-        may_be_index = others and len(unknown) + len(named_counts) > 2 and are_row_numbers(values)
+        may_be_index = others and len(unknown) + len(named_counts) > 2 and _is_numbering(table, first)
         if may_be_index and resembles_centres(table.numbers(others[0])):
-            raise table.error(f"either {first} or {others[0]} may be the axis; name the right one 'x'")
+            raise table.error(
+                f"either {first} or {others[0]} may be the axis; name the right one 'x', or give it that "
+                "role in columns= (--columns)"
+            )
         return first
 
 
@@ -358,6 +384,12 @@ def _regularity(table: TextTable, column: Column) -> int:
     """Rate how much a column's values look like an axis: 2 if equally spaced, and 1 if in order."""
     values = with_gaps(table, column)
     return 0 if len(values) < 3 else 2 if is_equally_spaced(values) else int(is_monotonic(values))
+
+
+def _is_numbering(table: TextTable, column: Column) -> bool:
+    """Tell whether a column may only number the rows, as runs or trials do."""
+    values = with_gaps(table, column)
+    return bool(are_counts(values) and (np.diff(values) == 1).all())
 
 
 def _role_among(column: Column, columns: Sequence[Column]) -> ColumnRole:
@@ -439,6 +471,13 @@ def points_in(
     chosen = chosen or _default_values(table, rest, [error for error in errors if error.name])
     rest = [other for other in measurable if other is not chosen]
 
+    if any(error.number > chosen.number for error in errors):  # as in x, ex, y, ey
+        beside_x = [
+            error
+            for error in errors
+            if on_axes[-1].number + 1 == error.number < chosen.number and error not in picked
+        ]
+        x_errors, errors = x_errors or beside_x, [error for error in errors if error not in beside_x]
     are_all_picked = len(picked) == len(error_labels) > 0
     own = (
         list(picked)
@@ -457,7 +496,7 @@ def points_in(
     own = own or _errors_by_position(table, chosen, rest)
     labels = {error: picked.get(error) or _without_sign(error.name) or "error" for error in own}
     roles = axis | {"y" if dimensions == 1 else "value": chosen}
-    return Layout(table, roles, _with_roles(table, labels), x_errors, labels).measurements()
+    return Layout(table, roles, _with_roles(table, labels, chosen), x_errors, labels).measurements()
 
 
 def _bins(table: TextTable, plain: Sequence[Column], needed: int, chosen: Column | None) -> dict[str, Column]:
@@ -499,11 +538,19 @@ def _axis_of_points(
     others = [
         other for other in candidates[1:] if role_of(other.name) not in (*_EDGE_ROLES, ColumnRole.WIDTH)
     ]
-    if others and not named:
+    if named and x is not plain[0] and chosen is None and words(plain[0].name) not in _ONLY_VALUES:
+        # A position `x` is often measured against a time.
+        if (
+            _regularity(table, plain[0]) >= _regularity(table, x)
+            and _errors_of(x, errors, plain[:1])
+            and len(plain) == 2
+        ):
+            raise _two_readings(table, plain[0], x, errors)
+    elif others and not named:
         x = (
             _first_or_second(table, x, others[0], errors)
             if chosen is None
-            else _one_of(table, x, others, chosen)
+            else _one_of(table, x, others, chosen, errors)
         )
     if role_of(x.name) in _EDGE_ROLES:
         table.note("points-at-edges", f"the points are placed at {x}, which seems to hold the edges of bins")
@@ -529,15 +576,30 @@ def _first_or_second(table: TextTable, first: Column, second: Column, errors: Se
         return second
     is_plainly_first = role_of(first.name) is ColumnRole.CENTRE and own > other
     if (is_measured and not is_plainly_first) or (first.name and own < other and (is_named or other == 2)):
-        error = {"error": errors[0]} if errors else {}
-        ways = (as_option({"x": x, "y": y} | error) for x, y in ((first, second), (second, first)))
-        raise table.error(f"either {first} or {second} may be x: say which, with {' or '.join(ways)}")
+        raise _two_readings(table, first, second, errors)
     return first
 
 
-def _one_of(table: TextTable, first: Column, others: Sequence[Column], values: Column) -> Column:
+def _two_readings(
+    table: TextTable, first: Column, second: Column, errors: Sequence[Column], values: Column | None = None
+) -> InputError:
+    """Return the refusal of a table in which either column may be the axis."""
+    ways = []
+    for x, other in ((first, second), (second, first)):
+        own = _errors_of(values or other, errors, [first, second]) or errors
+        ways.append(as_option({"x": x, "y": values or other} | ({"error": own[0]} if own else {})))
+    return table.error(f"either {first} or {second} may be x: say which, with {' or '.join(ways)}")
+
+
+def _one_of(
+    table: TextTable, first: Column, others: Sequence[Column], values: Column, errors: Sequence[Column]
+) -> Column:
     """Return the axis of the chosen `values`: the first column, unless only another is named like one."""
     named = [other for other in (first, *others) if role_of(other.name) is ColumnRole.CENTRE]
+    if not named and others[0].number < values.number and _is_numbering(table, first):
+        raise _two_readings(table, first, others[0], errors, values)
+    if not named and others[0].number < values.number and first.name:
+        _note_doubt_about_axis(table, first, others[0])
     if not named or named[0] is first:
         return first
     if named[0].number > values.number > first.number and _regularity(table, first) >= _regularity(
@@ -557,15 +619,11 @@ def _without_spreads(errors: Sequence[Column], picked: Collection[Column]) -> Se
 
 
 def _check_errors(table: TextTable, values: Column, own: Sequence[Column], has_any: bool) -> None:
-    """Refuse a table whose errors all belong to other columns, or are in another unit than the values."""
+    """Refuse a table whose errors all belong to other columns."""
     if has_any and not own:
         raise table.error(
             f"no errors belong to {values}; add them, or name their column with errors= (--errors)"
         )
-    for error in own:
-        units = [re.findall(r"[(\[]([kMGT]?eV)", column.name) for column in (values, error)]
-        if all(units) and units[0] != units[1]:
-            raise table.error(f"{values} and its errors in {error} have different units; convert one")
 
 
 def _has_row_numbers(table: TextTable, plain: Sequence[Column], chosen: Column | None) -> bool:
@@ -586,7 +644,10 @@ def _without_sign(name: str) -> str:
 
 def _is_error(column: Column, columns: Sequence[Column]) -> bool:
     is_named = role_of(_without_sign(column.name)) in (ColumnRole.ERROR, ColumnRole.VARIANCE)
-    return is_named or bool(_KINDS & set(words(column.name)) or _named_by_prefix(column, columns))
+    has_errors = any(_named_by_prefix(other, [column]) for other in columns)  # as `Dl` beside `l` and `dDl`
+    return is_named or bool(
+        _KINDS & set(words(column.name)) or (_named_by_prefix(column, columns) and not has_errors)
+    )
 
 
 def _is_about(error: Column, axes: Sequence[Column], columns: Sequence[Column]) -> bool:
@@ -655,7 +716,7 @@ def _errors_by_position(table: TextTable, values: Column, others: Sequence[Colum
     return after
 
 
-def _with_roles(table: TextTable, labels: Mapping[Column, str]) -> list[tuple[str, Column]]:
+def _with_roles(table: TextTable, labels: Mapping[Column, str], values: Column) -> list[tuple[str, Column]]:
     """Return what each column of errors holds, by its name. Two that differ in their side make one error."""
     found: list[tuple[str, Column]] = []
     for column, label in labels.items():
@@ -664,9 +725,11 @@ def _with_roles(table: TextTable, labels: Mapping[Column, str]) -> list[tuple[st
         if earlier > is_side:
             raise table.error(f"several columns give the errors {label!r}; rename or delete one")
         role = ("error_high" if earlier else "error_low") if is_side else "error"
+        if _NO_DEVIATION.search(column.name):
+            raise table.error(f"{column} seems to hold no standard deviations: convert it, and rename it")
         if role_of(column.name) is ColumnRole.VARIANCE or _SQUARED.search(column.name):
             role = "variance"
-        elif relative := _RELATIVE & set(words(column.name)):
+        elif relative := (_RELATIVE & {*words(column.name)}) - ({"percent", "pct"} & {*words(values.name)}):
             role = "percent_error" if relative & {"percent", "pct"} else "relative_error"
             table.note("relative-errors", f"{column} is taken as relative to the values")
         found.append((role, column))

@@ -285,6 +285,15 @@ class UsersFunction(PythonFunction):
             except Exception as error:
                 errors.append(error)
         if not tried:
+            arguments = inspect.signature(self.function).parameters.values()
+            whole = [
+                one.name for one in arguments if type(one.default) is int and one.name in self.parameters
+            ]
+            if whole and isinstance(errors[0], TypeError):
+                raise InputError(
+                    f"{self.name} raised TypeError ({errors[0]}): parameters are real numbers, so put an "
+                    f"option after a star, as in f(x, a, *, {whole[-1]}=3)"
+                ) from errors[0]
             raise errors[0]
         if tf1.RejectedPoint():
             tf1.RejectPoint(False)

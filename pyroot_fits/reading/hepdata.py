@@ -20,7 +20,7 @@ import numpy as np
 
 from .._support.root import name_of, title_of
 from .._support.tables import count_of
-from .._support.types import Array, RootObject
+from .._support.types import Array, Mask, RootObject
 from ..data.histogram import Histogram, are_counts
 from ..diagnostic import Note
 from ..errors import InputError
@@ -34,6 +34,7 @@ _MISSING = ("", "-", "–", "−")
 
 
 _LIMIT = re.compile(r"\s*\$?\s*(?:[<>≤≥]|\\[lg](?:t|eq?)\b)")
+_OPEN = re.compile(r"(?i)[\d.]+ ?(?:\+|- ?inf\w*)")
 
 MAX_MEGABYTES = 20
 MAX_NESTING = 20
@@ -92,9 +93,13 @@ class Variable:
             raise InputError(
                 f"{where} has no points along an independent variable{texts}: there is nothing to fit"
             )
-        if not self.errors and are_counts(values) and (edges := _edges(coordinates)) is not None:
-            counts = Histogram(values, edges, axis_titles=[coordinates[0].title])
+        widths = coordinates[0].widths
+        closed = np.ones(len(values), bool) if widths is None else widths > 0
+        if not self.errors and are_counts(values) and (edges := _edges(coordinates, closed)) is not None:
+            counts = Histogram(values[closed], edges, axis_titles=[coordinates[0].title])
             counts.notes = (
+                *[Note("open-bins", f"left out {count_of(int((~closed).sum()), 'open bin')}")]
+                * (not closed.all()),
                 Note("values-as-counts", f"{where} has no errors: its values are taken as counts"),
             )
             return counts
@@ -189,15 +194,19 @@ def _coordinate(variable: Independent, size: int, path: Path) -> Coordinate:
             np.array([labels.index(text) for text in texts], float), variable.title, labels=labels
         )
     # An open bin, such as '>4', has no place.
-    known = ([None if _LIMIT.match(str(cell)) else cell for cell in cells] for cells in variable[1:])
+    known = (
+        [None if _LIMIT.match(str(cell)) or _OPEN.fullmatch(str(cell)) else cell for cell in cells]
+        for cells in variable[1:]
+    )
     places, low, high = (_numbers(cells, where) for cells in known)
     return Coordinate.of_bins(low, high, variable.title, places)
 
 
-def _edges(coordinates: Sequence[Coordinate]) -> Array | None:
+def _edges(coordinates: Sequence[Coordinate], closed: Mask) -> Array | None:
     places, _, widths, _, _, offsets = coordinates[0]
-    if len(coordinates) > 1 or widths is None or offsets is not None or not widths.all():
+    if len(coordinates) > 1 or widths is None or offsets is not None:
         return None
+    places, widths = places[closed], widths[closed]
     low, high = places - widths / 2, places + widths / 2
     return np.append(low, high[-1]) if (abs(low[1:] - high[:-1]) < 1e-3 * widths[1:]).all() else None
 

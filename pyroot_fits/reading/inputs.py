@@ -62,7 +62,7 @@ def load_inputs(
 
     `dimensions` finds the model's, for the few inputs that need it.
     """
-    named = parse_columns(columns)
+    named = {} if columns is None else parse_columns(columns)
     wish = Wish(bool(points), () if errors is None else error_labels(errors), dimensions, columns=named)
     own_second = next((role for role in ("reference", "total") if role in named), None)
     if own_second and not (reference is None and total is None):

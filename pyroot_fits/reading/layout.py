@@ -18,7 +18,7 @@ from ..data.histogram import Histogram
 from ..diagnostic import Assumption
 from ..errors import InputError, unknown_name
 from .measurements import Coordinate, Measurements, Uncertainty
-from .table import NEGLIGIBLE, Column, TextTable, deviations_from_even, is_equally_spaced
+from .table import NEGLIGIBLE, Column, TextTable, deviations_from_even, is_equally_spaced, unit_of
 from .text import is_missing, without_side, words
 
 # Of each role that holds errors: its label, and for a relative one what stands for the whole value.
@@ -269,6 +269,18 @@ class Layout:
         if self.x_errors:  # two columns are the two sides
             sizes = np.nan_to_num(np.abs([with_gaps(table, side) for side in self.x_errors])).mean(axis=0)
             coordinates[0] = coordinates[0]._replace(errors=sizes)
+        for role, error in self.errors:
+            own, unit = unit_of(error.name), unit_of(roles[last].name)
+            if (
+                not _ERRORS[role][1]
+                and role != "variance"
+                and own
+                and own != unit
+                and (unit or own in ("ppm", "ppb", "‰"))
+            ):
+                raise table.error(
+                    f"{roles[last]} and its errors in {error} have different units; convert one"
+                )
         uncertainties = self._uncertainties(values)
         found = Measurements(coordinates, values, uncertainties, value_title=roles[last].name)
         found.notes, found.assumptions = tuple(table.notes), (self.assumption(),)

@@ -308,7 +308,14 @@ class Measurements:
             )
         if not used.any():
             raise InputError(f"{what} has no point with a value: there is nothing to fit")
-        if lacking := int((selected & ~used).sum()):
+        if unplaced := int((selected & ~placed & ~np.isnan(self.values) & ~is_empty).sum()):
+            notes.append(
+                Note(
+                    "unplaced-points",
+                    f"left out {count_of(unplaced, 'point')} without a place, as in an open bin",
+                )
+            )
+        if lacking := int((selected & ~used).sum()) - unplaced:
             notes.append(
                 Note(
                     "missing-points",
@@ -323,7 +330,9 @@ class Measurements:
                 )
             )
         for number in selection.dropped:
-            if np.ptp(self.coordinates[number].places[used]) and not self._are_apart(selection.kept, used):
+            if np.ptp(self.coordinates[number].places[used]) and not self._follows(
+                number, selection.kept, used
+            ):
                 labels = self.coordinates[number].labels
                 raise InputError(
                     f"points cannot be summed over {selection.describe(number)}: "
@@ -355,10 +364,11 @@ class Measurements:
         """Return the statistical errors of all points."""
         return combine(self.uncertainties, None, self.name)[0]
 
-    def _are_apart(self, axes: Sequence[int], used: Mask) -> bool:
-        """Tell whether these axes alone tell the points apart: the others then only describe them."""
-        places = np.column_stack([self.coordinates[number].places[used] for number in axes])
-        return len(np.unique(places, axis=0)) == len(places)
+    def _follows(self, axis: int, kept: Sequence[int], used: Mask) -> bool:
+        """Tell whether an axis only rises or falls with the kept one, as centrality does with Npart."""
+        x, other = (self.coordinates[number].places[used] for number in (kept[0], axis))
+        order = np.argsort(x)
+        return len(kept) == 1 and abs(np.sign(np.diff(x[order]) * np.diff(other[order])).sum()) == len(x) - 1
 
     def _selected(self, selection: Selection) -> Mask:
         selected = np.ones(len(self.values), bool)

@@ -403,6 +403,13 @@ def names_in(line: str, separator: str, width: int) -> list[str] | None:
     return None
 
 
+def unit_of(name: str) -> str:
+    """Return the unit in a name's brackets: `mV` for `error (mV)`, and nothing for `error (stat)`."""
+    inside = (text.strip() for text in re.findall(r"[(\[]([^()\[\]]+)[)\]]", name))
+    unit = next((text for text in inside if _UNIT.fullmatch(text) or text in ("ppm", "ppb", "‰")), "")
+    return re.sub("[µμ]", "u", unit.partition("/c")[0])
+
+
 def with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
     """Return the names joined with the row below them, if that is a row of units."""
     if len(below) > len(names) or not _are_units(below) or not any(map(_UNIT.fullmatch, below)):

@@ -15,7 +15,7 @@ from ..fitting.cost import ChannelCost
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
 from ..fitting.linearised import FIRST_SAMPLE, LinearisedChannel, linearise
-from ..fitting.problem import Integration, Predictor, PreparedChannel
+from ..fitting.problem import Integration, Predictor, PreparedChannel, over_bins
 from ..models.model import Constant
 
 # A divided A/B is low by (1 + A/(A + B)) (error/value)²: 1 for a large reference, 1.5 for an equal one.
@@ -175,7 +175,7 @@ def is_taken_at_centres(channel: PreparedChannel) -> bool:
 def _over_bins(channel: PreparedChannel) -> Integration:
     if channel.integration.nodes > 1:
         return channel.integration
-    return Integration(3 if channel.dataset.dimensions == 1 else 2, entries=channel.dataset.entries)
+    return over_bins(channel.dataset, 3 if channel.dataset.dimensions == 1 else 2)
 
 
 def means_over_centres(channel: PreparedChannel, estimate: Estimate, bins: FitBins) -> Array:

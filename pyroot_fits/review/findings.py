@@ -203,8 +203,10 @@ def _about_channel(cost: ChannelCost, solution: Solution, has_wide_bins: bool) -
     if doubts and (channel.integration.nodes > 1 or has_wide_bins):
         # The model's own checks take it at the centres, and may have blamed the wide bins on something else.
         narrow = rates.divided_by(means_over_centres(channel, estimate, rates.fit_bins))
-        remaining = {doubt.code for doubt in channel.model.diagnose(fitted._replace(rates=narrow))}
-        doubts = [doubt for doubt in doubts if doubt.code in remaining]
+        remaining = channel.model.diagnose(fitted._replace(rates=narrow))
+        # The means are those of this model, and so tell less about a rival one than the plain data do.
+        if not any(doubt.code == "momentum-variable" for doubt in remaining):
+            doubts = remaining
     yield from (doubt.about(channel.name) for doubt in doubts)
 
 

@@ -454,7 +454,8 @@ class RandomSearch:
     ) -> None:
         self._has_roles = all(prior.role for prior in priors.values())
         self._projection, self._given, self._priors, self._random = projection, given, priors, random
-        self._coarse, self._is_resolved = projection.coarse, is_resolved
+        self._coarse, self._is_slow = projection.coarse, is_resolved
+        self._wave: list[float] = []
         self._valleys: list[Valley] = []
         self._latest: list[Valley] = []
         self._inspected: Valley | None = None
@@ -484,6 +485,11 @@ class RandomSearch:
             if self._projection.trials.count > _MOST_EVALUATIONS:
                 break
         return self._valleys
+
+    def _is_resolved(self, values: Array) -> bool:
+        """Tell a frequency from its aliases. Near half a period in each bin, only the spectrum can."""
+        is_in_spectrum = np.isclose(np.abs(values)[[*self._priors], None], self._wave, 0.01, 0).any()
+        return bool(is_in_spectrum) or self._is_slow(values)
 
     def _patience(self, best: Valley) -> int:
         """Return after how many rounds without progress to stop.
@@ -598,6 +604,7 @@ class RandomSearch:
 
         A frequency's valley is too narrow to be hit by chance.
         """
+        self._wave += wave
         choices = list(itertools.product(self._priors, wave)) * 6
         rows = self._drawn(base, self._priors, len(choices))
         rows = np.where(self._random.random(rows.shape) < 0.5, rows, base)

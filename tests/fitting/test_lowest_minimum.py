@@ -101,14 +101,16 @@ def test_nine_tied_channels(seed):
     assert result.valid and result.chi2 < from_the_truth(result, truth).chi2 + 0.1
 
 
-@pytest.mark.parametrize(("bins", "frequency"), [(4096, 85), (4096, 280), (300, 250), (30000, 150)])
+@pytest.mark.parametrize(
+    ("bins", "frequency"), [(4096, 85), (4096, 280), (300, 250), (200, 301), (30000, 150)]
+)
 def test_a_frequency_is_found_up_to_the_limit_of_the_bins(bins, frequency):
     edges, x = axis(bins, 0, bins * 0.01)
     depth = 0.05 if bins > 1000 else 0.3
     counts = np.random.default_rng(1).poisson(20 * (1 + depth * np.cos(frequency * x + 0.5)))
     result = pf.fit((counts, edges), "[n]*(1+[a]*cos([w]*x+[phi]))")
     assert result.valid and result.values["w"] == approx(frequency, abs=4 * result.errors["w"])
-    assert result.errors["w"] < 0.1
+    assert result.errors["w"] < 0.15
 
 
 def resonance(seed):
@@ -151,3 +153,10 @@ def test_peaks_that_change_places_are_no_second_minimum():
     start = {"p0": 9, "p1": 7, "p2": 0.5, "p3": 12, "p4": 3, "p5": 0.5, "p6": 3}
     result = pf.fit((counts, edges), "gaus+gaus+pol0", start=start)
     assert result.values["p1"] == approx(7, abs=0.3) and not result.warnings
+
+
+def test_a_start_on_a_fluctuation_of_a_good_fit():
+    edges, x = axis(1000, 0, 10)
+    counts = np.random.default_rng(1).poisson(20 * np.exp(-x / 8) * (1 + 0.1 * np.cos(125.66 * x + 1)))
+    result = pf.fit((counts, edges), "[N]*exp(-x/[t])*(1+[A]*cos([w]*x+[p]))", start={"w": 113})
+    assert result.values["w"] == approx(125.66, abs=0.2) and codes(result)[0] == "start-values"

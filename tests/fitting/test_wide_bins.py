@@ -1,5 +1,6 @@
 """`integrate` weights a ratio's model by the entries within each bin, and a fit without it warns."""
 
+import itertools
 import re
 
 import numpy as np
@@ -119,3 +120,19 @@ def test_many_bins_are_sampled():
     result = pf.fit(same, "gauss-3d", reference=pf.Histogram(np.full((40,) * 3, 1e5), edges))
     shift = float(re.search(r"strength by (\S+) σ", result.warnings[0])[1])
     assert shift == approx((result.values["strength"] - 0.7) / result.errors["strength"], rel=0.1)
+
+
+@pytest.mark.parametrize("top", [100, 1000])
+@pytest.mark.parametrize("density", [lambda x: 2e8 * x**-3, lambda x: 4e5 * np.exp(-x / 8)])
+def test_a_last_bin_that_takes_the_whole_tail(density, top):
+    from scipy.integrate import quad
+
+    edges = [10, 15, 18, 20, 22, 25, top]
+    passed, total = (
+        pf.Histogram([round(quad(curve, *ends, limit=200)[0]) for ends in itertools.pairwise(edges)], edges)
+        for curve in (lambda x: density(x) * 0.95 / (1 + np.exp((20 - x) / 3)), density)
+    )
+    given = {"data": passed, "model": "[e]/(1+exp(([m]-x)/[w]))", "total": total}
+    result = pf.fit(**given, integrate=True)
+    assert result.values["e"] == approx(0.95, abs=0.2 * result.errors["e"])
+    assert re.search(r"e by -\d\d", pf.fit(**given).warnings[0])

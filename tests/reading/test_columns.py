@@ -124,7 +124,9 @@ def test_columns_overrule_every_name(table):
 def test_columns_in_an_analysis(table):
     path = table("gain,adc,spread", Y, X, ERROR)
     columns = {"x": "adc", "y": "gain", "error": "spread"}
-    analysis = pf.analyse({"data": path, "model": "pol1", "columns": columns}, jobs=1)
+    analysis = pf.analyse(
+        {"data": path, "model": "pol1", "columns": columns, "slice": [{"name": "a", "x": 1}]}, jobs=1
+    )
     (fitted,) = analysis.slices
     assert fitted.parameters["p1"].value == approx(np.polyfit(X, Y, 1)[0], rel=1e-4)
 
@@ -209,3 +211,49 @@ def test_each_assumption_has_an_override_that_says_the_same(table):
     assert again.chi2 == result.chi2 and not again.warnings and len(result.warnings) == 1
     assert [found.code for found in others] == ["relative-errors", "independent-points"]
     assert result.to_dict()["assumptions"][0] == vars(reading)
+
+
+ROWS = np.arange(101.0, 113.0)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "chosen", "cause"),
+    [
+        ("t,U (V),error (mV)", (X, Y, ERROR), "", "different units"),
+        ("t,f,err (ppm)", (X, Y, ERROR), "", "different units"),
+        ("t,f,error (95% CL)", (X, Y, ERROR), "", "no standard deviations"),
+        ("t,f,ivar", (X, Y, ERROR), "", "no standard deviations"),
+        ("t (s),x (m),err", (X, Y, ERROR), "", "may be x"),
+        ("run,V,I,I_err", (ROWS, X, Y, ERROR), ":I", "x=run y=I error=I_err.*x=V y=I error=I_err"),
+    ],
+)
+def test_tables_with_two_readings(table, header, columns, chosen, cause):
+    with pytest.raises(pf.InputError, match=cause):
+        pf.read_points(table(header, *columns) + chosen)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("distance,d_err,velocity,v_err", (X, 9 * ERROR, Y, ERROR)),
+        ("l,Dl,-dDl,+dDl,BestFit", (X, Y, ERROR, ERROR, Y + 1)),
+        ("V,eff [%],err [%]", (X, Y, ERROR)),
+        ("t,f,sigma2", (X, Y, ERROR**2)),
+    ],
+)
+def test_tables_with_one_reading(table, header, columns):
+    points = pf.read_points(table(header, *columns))
+    assert np.array([*points.coordinates, points.values, points.errors]) == approx(np.array([X, Y, ERROR]))
+
+
+def test_the_axis_of_counts_among_other_columns(table):
+    counts = np.rint(100 * Y)
+    for header, columns, chosen in (
+        ("No.,Voltage,Pulses", (ROWS, X, counts), ":Pulses"),
+        ("N,E", (counts, X), ":N"),
+    ):
+        assert pf.read_histogram(table(header, *columns) + chosen).middles[0] == approx(X)
+    with pytest.raises(pf.InputError, match="may be the axis"):
+        pf.read_histogram(table("run,angle,counts", ROWS, X, counts))
+    with pytest.raises(pf.InputError, match="x=x passed=passed total=total"):
+        pf.read_histogram(table("x,passed,total", X, counts, counts + 9))

@@ -174,6 +174,9 @@ def test_points_beside_the_middles_keep_their_bins(hepdata, tmp_path):
 def test_open_bins(hepdata):
     beyond = pf.read_points(hepdata({"x": [*BINS[:2], {"value": ">4"}]}))
     assert beyond.values == approx([1.5, 2.5]) and "left out 1 point" in beyond.notes[0]
+    for last in ({"value": ">2"}, {"value": "2+"}, {"low": 2, "high": np.inf}):
+        counts = pf.read_histogram(hepdata({"x": [*BINS[:2], last]}, (), (9, 4, 2)))
+        assert counts.counts.tolist() == [9, 4] and "1 open bin" in counts.notes[0]
     placed = pf.read_points(hepdata({"x": [*BINS[:2], {"low": 3, "high": np.inf, "value": 3.7}]}))
     assert placed.coordinates[0] == approx([0.5, 1.5, 3.7]) and placed.widths[0] == approx([1, 1, 0])
 

@@ -205,7 +205,7 @@ def test_count_columns(save, text, expected):
         ("2.905\t4\n2.915\t9", None, "taken as a decimal point"),
         ("mass;counts\n2.705;4\n2.715;9", None, "taken as a decimal point"),
         ("1 2 3 4 5\n4 9 2 7 1", None, "taken as transposed"),
-        ("1,4\n3,9\n8,2\n20,3", "2", "taken as a measurement at that setting"),
+        ("5,4\n15,9\n40,2\n100,3", "2", "taken as a measurement at that setting"),
         ("# left edge of bin and counts\n0 4\n1 9\n2 3", None, "taken as a title"),
     ],
 )
