@@ -18,7 +18,8 @@ _PRIOR = 0.5  # entries added to each bin, so that an empty one has a logarithm
 _NEAR_ZERO = 10  # widths; further out, ln x and x² describe the same shapes
 _NEWTON_STEPS, _SETTLED = 30, 0.03  # the last step, in the logarithm of the density
 _NODES_OF_A_SHAPE, _NODES_OF_A_STEEP_ONE = 4, 64
-_STEEP = 2.5  # a change in the logarithm of the density, from one bin to the next
+_STEEP = 3.5  # a change in the logarithm of the density, from one bin to the next
+_UNEVEN = 4  # the ratio of the widths of neighbouring bins
 _AROUND = np.arange(-3, 4)
 
 
@@ -102,7 +103,9 @@ def _densities(edges: Array, bins: Indices, contents: Array, offsets: Array) -> 
     if len(edges) < 4:
         return np.ones((len(offsets), len(bins)))
     three, logarithms, is_power = _neighbours(edges, bins, contents)
+    widths = edges[three + 1] - edges[three]
     is_steep = np.abs(logarithms[1:] - logarithms[:-1]).max(axis=0) > _STEEP
+    is_steep |= widths.max(axis=0) > _UNEVEN * widths.min(axis=0)
     densities = np.empty((len(offsets), len(bins)))
     for which, nodes in ((~is_steep, _NODES_OF_A_SHAPE), (is_steep, _NODES_OF_A_STEEP_ONE)):
         if which.any():
@@ -169,7 +172,7 @@ def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, 
         other = np.where(exists[first + 1, each_bin], first + 1, first - 1)
         own, beside, of_logarithm = found[first, each_bin], found[other, each_bin], bends(np.log(x))
         as_power = own * of_logarithm[other, each_bin] / of_logarithm[first, each_bin]
-        is_uneven = widths.max(axis=0, where=is_there, initial=0) > 4 * widths.min(
+        is_uneven = widths.max(axis=0, where=is_there, initial=0) > _UNEVEN * widths.min(
             axis=0, where=is_there, initial=math.inf
         )
         is_power &= ~exists[other, each_bin] | is_uneven | (np.abs(beside - as_power) < np.abs(beside - own))

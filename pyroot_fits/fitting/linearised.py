@@ -13,13 +13,15 @@ from collections.abc import Callable
 import numpy as np
 
 from .._support.arrays import product
-from .._support.types import Array
+from .._support.types import Array, Indices
 from ..minimiser.minimum import Minimum
 from .cost import FEWEST_COUNTS, ChannelCost
 from .fcn import ProblemFCN
 from .problem import Predictor
 
-FIRST_SAMPLE = 300  # bins
+FIRST_SAMPLE = 150  # bins
+SAMPLED_FROM = 900  # bins
+_CANDIDATES = 50  # for each bin of a sample
 _SATURATED = 0.9  # the leverage of one bin
 _PROBES, _PROBING_STEP = 3, 1.5  # σ, along each direction
 
@@ -34,29 +36,46 @@ class LinearisedChannel:
         self, cost: ChannelCost, rows: list[Array], to_steps: Array, values: Array, size: int
     ) -> None:
         self.cost, self.values, self.bins = cost, values, cost.bins
-        self.multiplicity = cost.bins.for_each_entry(np.ones(len(cost.bins)))
-        if len(cost.blocks) == 1 and len(cost.bins) <= 3 * size:
+        if len(cost.blocks) == 1 and len(cost.bins) <= max(size, SAMPLED_FROM):
             self.predict, chosen_rows = cost.blocks[0].predictor.predict, rows[0]
+            self.multiplicity = cost.bins.for_each_entry(np.ones(len(cost.bins)))
         else:
-            leverages = np.concatenate([_leverages(block_rows, to_steps) for block_rows in rows])
-            ends = np.cumsum(leverages * self.multiplicity)
+            places, chosen_rows, leverages = _candidates(cost, rows, to_steps, size)
+            own = 1.0 if cost.bins.multiplicity is None else cost.bins.multiplicity[places]
+            ends = np.cumsum(leverages * own) * (len(cost.bins) / len(places))
             step = ends[-1] / size
             chosen, hits = np.unique(
                 np.searchsorted(ends, step * (np.arange(size) + 0.5)), return_counts=True
             )
-            self.bins, self.multiplicity = cost.bins.take(chosen), hits * step / (leverages[chosen] + 1e-300)
+            self.bins, chosen_rows = cost.bins.take(places[chosen]), chosen_rows[:, chosen]
+            self.multiplicity = hits * step / (leverages[chosen] + 1e-300)
             self.predict = Predictor(cost.channel.linked, self.bins, cost.channel.integration).predict
-            starts = [block.rows.start for block in cost.blocks]
-            by_block = zip(rows, np.split(chosen, np.searchsorted(chosen, starts[1:])), starts, strict=True)
-            chosen_rows = np.hstack([block_rows[:, own - start] for block_rows, own, start in by_block])
         self.prediction = self.predict(values).copy()
         self.information = self.bins.information(self.bins.away_from_edges(self.prediction, FEWEST_COUNTS))
         self.slopes = to_steps.T.dot(chosen_rows) / np.sqrt(self.information)
 
 
-def _leverages(rows: Array, to_steps: Array) -> Array:
-    steps = product(np.asarray(np.linalg.qr(to_steps.T, mode="r")), rows.astype(float, copy=False))
-    return np.nan_to_num(np.einsum("kb,kb->b", steps, steps), copy=False)
+def _candidates(
+    cost: ChannelCost, rows: list[Array], to_steps: Array, size: int
+) -> tuple[Indices, Array, Array]:
+    """Return the places, rows and leverages of the bins from which a sample of some `size` is drawn.
+
+    The leverages of a fit add up to its number of parameters. Every so many bins will do if theirs do too.
+    """
+    root, stride = (
+        np.asarray(np.linalg.qr(to_steps.T, mode="r")),
+        max(len(cost.bins) // (_CANDIDATES * size), 1),
+    )
+    while math.gcd(stride, math.prod(cost.bins.places.shape[1:])) > 1:
+        stride += 1
+    while True:
+        parts = zip(rows, cost.blocks, strict=True)
+        some = np.hstack([own[:, -block.rows.start % stride :: stride] for own, block in parts], dtype=float)
+        steps = product(root, some)
+        leverages = np.nan_to_num(np.einsum("kb,kb->b", steps, steps), copy=False)
+        if stride == 1 or abs(stride * leverages.sum() / to_steps.shape[1] - 1) < 0.2:
+            return np.arange(0, len(cost.bins), stride), some, leverages
+        stride = 1
 
 
 class Linearised:
@@ -91,11 +110,12 @@ class Linearised:
                 step += channel.slopes.dot(np.where(np.isfinite(pulls), pulls, 0.0))
         return step
 
-    def bend(self) -> float:
+    def bend(self, is_strict: bool = False) -> float:
         """Return the χ² by which the curve leaves its tangent plane, a few σ from the minimum.
 
         It measures the intrinsic curvature of Bates and Watts, J. R. Stat. Soc. B 42 (1980) 1. That is zero
         for a linear model, which has one minimum, and falls as 1/Z² for a peak with a significance Z.
+        If it `is_strict`, bending within the plane counts too.
         """
         parameters, channels = self._parameters, self.channels()
         probes = _probes(self.steps.shape[1])
@@ -114,7 +134,7 @@ class Linearised:
         gram = tangent.dot(tangent.T) + 1e-12 * np.eye(len(tangent))
         # Parameters that rest on a bin or two can follow any change there: then all bending counts.
         is_saturated = np.einsum("kb,kb->b", tangent, tangent).max() > _SATURATED
-        along = probes if is_saturated else np.linalg.solve(gram, tangent.dot(change.T)).T
+        along = probes if is_saturated or is_strict else np.linalg.solve(gram, tangent.dot(change.T)).T
         change -= along.dot(tangent)
         bend = float(np.einsum("pb,pb->p", change, change).max())
         return bend if math.isfinite(bend) else math.inf

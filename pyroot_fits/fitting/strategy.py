@@ -55,7 +55,6 @@ _SAME_DEPTH = 0.01  # of χ²
 _POOR_FROM = 2.5  # standard deviations of an asymptotic χ²
 _MOST_FOR_A_SPARSE_BIN = 1.4  # of χ², on average, in a good fit
 _MOST_SEARCHED = 20  # parameters; with more, some combination always bends, and a search takes long
-_BENT_FROM_A_START = 0.015  # a given start can lie on any fluctuation, and a wave bends less than a peak
 _VAGUE = 0.2  # the relative error of a width or a radius
 _BENT_FROM = 0.25  # see `Linearised.bend`; a Gaussian peak has as much at a significance of 5 or 6
 _MOST_SIGNS = 8  # with more negative values, the model is a series, whose signs mean something
@@ -383,7 +382,8 @@ class _Minima:
             return True
         if not problem.is_plain:  # the bends of the channels add up, and the next step tries each by itself
             return linearise(self.fcn, best).bend() > _BENT_FROM * len(problem.channels)
-        bent_from = _BENT_FROM_A_START if problem.parameters.start else _BENT_FROM
+        # A given start can lie on any fluctuation. A correlation function's valley is always curved.
+        is_strict = bool(problem.parameters.start) and not problem.channels[0].model.norm_parameter
         sizes = zip(self.fcn.parameters, best.x.tolist(), best.covariance_factor.tolist(), strict=True)
         return (
             problem.has_several_minima(problem.channels[0])
@@ -391,7 +391,7 @@ class _Minima:
                 name in problem.even_parameters and math.hypot(*row) > _VAGUE * abs(x)
                 for name, x, row in sizes
             )
-            or (len(best.x) <= _MOST_SEARCHED and linearise(self.fcn, best).bend() > bent_from)
+            or (len(best.x) <= _MOST_SEARCHED and linearise(self.fcn, best).bend(is_strict) > _BENT_FROM)
         )
 
     def is_poor(self) -> bool:

@@ -14,7 +14,7 @@ from ..estimators.catalogue import is_exact_likelihood
 from ..fitting.cost import ChannelCost
 from ..fitting.estimate import Estimate, Solution
 from ..fitting.fcn import ProblemFCN
-from ..fitting.linearised import FIRST_SAMPLE, LinearisedChannel, linearise
+from ..fitting.linearised import FIRST_SAMPLE, SAMPLED_FROM, LinearisedChannel, linearise
 from ..fitting.problem import Integration, Predictor, PreparedChannel, over_bins
 from ..models.model import Constant
 
@@ -23,7 +23,8 @@ _RATIO_BIAS = 1.25
 _FEWEST_POINTS = 20
 _FEWEST_TO_TELL, _EVIDENT = 5, 2.5  # points, and standard deviations
 _MOST_BINS = 20_000
-_NEGLIGIBLE_STEP = 0.15  # σ
+_SECOND_SAMPLE = 2000  # bins
+_NEGLIGIBLE_STEP = 0.2  # σ
 
 
 def holds_divided_counts(channel: PreparedChannel) -> bool:
@@ -154,8 +155,8 @@ def wide_bin_bias(solution: Solution) -> dict[str, float]:
     step = linearised.shift(means, FIRST_SAMPLE)
     if not step.dot(step) > _NEGLIGIBLE_STEP**2:
         return {}
-    if max(len(cost.bins) for cost in solution.fcn.costs) > 3 * FIRST_SAMPLE:
-        step = linearised.shift(means, _MOST_BINS)
+    if max(len(cost.bins) for cost in solution.fcn.costs) > SAMPLED_FROM:
+        step = linearised.shift(means, _SECOND_SAMPLE)
     # A short step keeps ties linear, and within their domains.
     length = 1e-3 / np.linalg.norm(step)
     moved = problem.report(

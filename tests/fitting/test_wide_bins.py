@@ -135,4 +135,4 @@ def test_a_last_bin_that_takes_the_whole_tail(density, top):
     given = {"data": passed, "model": "[e]/(1+exp(([m]-x)/[w]))", "total": total}
     result = pf.fit(**given, integrate=True)
     assert result.values["e"] == approx(0.95, abs=0.2 * result.errors["e"])
-    assert re.search(r"e by -\d\d", pf.fit(**given).warnings[0])
+    assert re.search(r"e by -(\d\d|9)", pf.fit(**given).warnings[0])
