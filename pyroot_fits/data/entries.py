@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.types import Array, Indices, Mask
+from .._support.types import Array, Indices
 from .histogram import Histogram, is_per_unit_width, volumes_of
 
 _PRIOR = 0.5  # entries added to each bin, so that an empty one has a logarithm
@@ -20,6 +20,8 @@ _NEWTON_STEPS, _SETTLED = 30, 0.03  # the last step, in the logarithm of the den
 _NODES_OF_A_SHAPE, _NODES_OF_A_STEEP_ONE = 4, 64
 _STEEP = 3.5  # a change in the logarithm of the density, from one bin to the next
 _UNEVEN = 4  # the ratio of the widths of neighbouring bins
+_SHAPES = (("x", "x²"), ("x", "ln x"), ("x", "x²", "ln x"))  # the terms of the logarithm of a density
+_MANY_ENTRIES = 1000  # in each of four bins, for the shape with three terms
 _AROUND = np.arange(-3, 4)
 
 
@@ -36,6 +38,7 @@ class Entries:
     Within a bin of that histogram, the density along an axis is xᵃ exp(b x), through the contents of three
     neighbouring bins. That is exact for pairs that rise as q², for a power law and for an exponential.
     Where a fourth bin prefers it, far from zero, and on an axis with negative values, it is exp(a x² + b x).
+    With many entries it has both, through four bins.
     """
 
     def __init__(self, histogram: Histogram, factors: Sequence[int]) -> None:
@@ -102,45 +105,51 @@ def _densities(edges: Array, bins: Indices, contents: Array, offsets: Array) -> 
     """Return the relative density at `offsets` in some bins. `contents` reach three bins to each side."""
     if len(edges) < 4:
         return np.ones((len(offsets), len(bins)))
-    three, logarithms, is_power = _neighbours(edges, bins, contents)
-    widths = edges[three + 1] - edges[three]
-    is_steep = np.abs(logarithms[1:] - logarithms[:-1]).max(axis=0) > _STEEP
+    four, logarithms, shapes = _neighbours(edges, bins, contents)
+    widths = edges[four[:3] + 1] - edges[four[:3]]
+    is_steep = np.abs(logarithms[1:3] - logarithms[:2]).max(axis=0) > _STEEP
     is_steep |= widths.max(axis=0) > _UNEVEN * widths.min(axis=0)
-    densities = np.empty((len(offsets), len(bins)))
-    for which, nodes in ((~is_steep, _NODES_OF_A_SHAPE), (is_steep, _NODES_OF_A_STEEP_ONE)):
-        if which.any():
-            known = three[:, which], logarithms[:, which], is_power[which]
-            densities[:, which] = _through_three(edges, bins[which], *known, offsets, nodes)
+    densities, groups = np.empty((len(offsets), len(bins))), 2 * shapes + is_steep
+    for group in np.unique(groups).tolist():
+        which, shape = groups == group, _SHAPES[group // 2]
+        known = four[: len(shape) + 1, which], logarithms[: len(shape) + 1, which]
+        nodes = _NODES_OF_A_STEEP_ONE if group % 2 else _NODES_OF_A_SHAPE * (len(shape) - 1) ** 2
+        densities[:, which] = _through(edges, bins[which], *known, shape, offsets, nodes)
     return densities
 
 
-def _through_three(
-    edges: Array, bins: Indices, three: Indices, logarithms: Array, is_power: Mask, offsets: Array, nodes: int
+def _through(
+    edges: Array,
+    bins: Indices,
+    neighbours: Indices,
+    logarithms: Array,
+    shape: Sequence[str],
+    offsets: Array,
+    nodes: int,
 ) -> Array:
-    """Solve for the density with these means in `three` bins, by Newton's method, and evaluate it."""
+    """Solve for the density with these means in some `neighbours`, by Newton's method, and evaluate it."""
     widths = edges[bins + 1] - edges[bins]
     centres = edges[bins] + widths / 2
 
     def terms(x: Array) -> Array:
-        """Return the two terms of the density's logarithm. At the centre, they are u and u²."""
-        linear = (x - centres) / widths
-        if not is_power.any():
-            return np.array([linear, linear * linear])
-        relative = np.where(is_power, x / centres - 1, 0.0)
-        power = 2 * (relative - np.log1p(relative)) * (centres / widths) ** 2
-        return np.array([linear, np.where(is_power, power, linear * linear)])
+        """Return the terms of the density's logarithm. That of the power is u² too, near the centre."""
+        u = (x - centres) / widths
+        found = {"x": u, "x²": u * u}
+        if "ln x" in shape:
+            found["ln x"] = 2 * (x / centres - 1 - np.log(x / centres)) * (centres / widths) ** 2
+        return np.array([found[term] for term in shape])
 
     within, weights = gauss_legendre(nodes)
-    low, high = edges[three], edges[three + 1]
+    low, high = edges[neighbours], edges[neighbours + 1]
     at_nodes = terms(low + (high - low) * (within[:, None, None] + 0.5))  # by term, node, neighbour and bin
-    coefficients = np.zeros((2, len(bins)))
+    coefficients = np.zeros((len(shape), len(bins)))
     for _ in range(_NEWTON_STEPS):
         exponents = np.einsum("tnkb,tb->nkb", at_nodes, coefficients)
         densities = weights[:, None, None] * np.exp(exponents - (largest := exponents.max(axis=0)))
         totals = densities.sum(axis=0)
         means, missing = (at_nodes * densities).sum(axis=1) / totals, logarithms - largest - np.log(totals)
-        ((a, c), (b, d)), (e, f) = means[:, 1:] - means[:, :1], missing[1:] - missing[0]
-        step = np.array([e * d - b * f, a * f - e * c]) / (a * d - b * c)
+        slopes = np.nan_to_num(means[:, 1:] - means[:, :1]).T + 1e-12 * np.eye(len(shape))
+        step = np.linalg.solve(slopes, (missing[1:] - missing[0]).T[..., None])[..., 0].T
         coefficients += np.where(np.isfinite(step), step, 0.0)
         if not np.abs(step).max() > _SETTLED:
             break
@@ -148,12 +157,11 @@ def _through_three(
     return np.exp(exponents - exponents.max(axis=0))
 
 
-def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, Array, Mask]:
-    """Return three adjacent bins that include each bin, the logarithms of their densities, and their shape.
+def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, Array, Indices]:
+    """Return three adjacent bins and a fourth, the logarithms of their densities, and one of `_SHAPES`.
 
-    The bin is their middle one, unless the entries are far smoother to one side, as beside a cut. The shape
-    is a power if that tells the density of a fourth bin better than a parabola does, or if the bins
-    are as unequal as a falling spectrum has them.
+    The bin is the middle one of the three, unless the entries are far smoother to one side, as beside a cut.
+    Near zero, the fourth tells a power from a parabola, or with many entries how much there is of each.
     """
     around, each_bin = bins + _AROUND[:, None], np.arange(len(bins))
     is_there = (around >= 0) & (around < len(edges) - 1)
@@ -167,14 +175,16 @@ def _neighbours(edges: Array, bins: Indices, contents: Array) -> tuple[Indices, 
 
     found = bends(logarithms)
     first = np.where(exists, np.abs(found) * [[1], [3], [1], [3], [1]], math.inf)[1:-1].argmin(axis=0) + 1
-    is_power = (edges[0] >= 0) & (x[3] < _NEAR_ZERO * widths[3])
-    if is_power.any():
-        other = np.where(exists[first + 1, each_bin], first + 1, first - 1)
+    other = np.where(exists[first + 1, each_bin], first + 1, first - 1)
+    chosen = np.array([first, first + 1, first + 2, np.where(other > first, first + 3, other)]), each_bin
+    shapes, is_near = np.zeros(len(bins), np.intp), (edges[0] >= 0) & (x[3] < _NEAR_ZERO * widths[3])
+    if is_near.any():
         own, beside, of_logarithm = found[first, each_bin], found[other, each_bin], bends(np.log(x))
         as_power = own * of_logarithm[other, each_bin] / of_logarithm[first, each_bin]
-        is_uneven = widths.max(axis=0, where=is_there, initial=0) > _UNEVEN * widths.min(
-            axis=0, where=is_there, initial=math.inf
-        )
-        is_power &= ~exists[other, each_bin] | is_uneven | (np.abs(beside - as_power) < np.abs(beside - own))
-    chosen = first + np.arange(3)[:, None], each_bin
-    return around[chosen], logarithms[chosen], is_power
+        share = np.where(exists[other, each_bin], (beside - own) / (as_power - own), math.inf)  # of the power
+        # Bins as unequal as those of a falling spectrum have no parabola, and their centres tell little.
+        near = np.where(is_there, widths, widths[3])
+        share[near.max(axis=0) > _UNEVEN * near.min(axis=0)] = math.inf
+        is_precise = (np.abs(share - 0.5) < 1) & (contents[chosen].min(axis=0) > _MANY_ENTRIES)
+        shapes = is_near * np.where(is_precise, 2, share > 0.5)
+    return around[chosen], logarithms[chosen], shapes

@@ -224,6 +224,8 @@ class Finder:
         else:
             valleys = search.run(seeds)
         if valleys and (fast := self._with_fast_wave(valleys[0].values)) is not None:
+            while (faster := self._with_fast_wave(fast)) is not None:  # each lowers χ² by 10 or more
+                fast = faster
             yield fast
         for valley in valleys[:_MOST_VALLEYS]:
             if valley.chi2 < 1.5 * valleys[0].chi2 + 10:

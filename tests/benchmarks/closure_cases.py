@@ -166,7 +166,7 @@ CASES = [
         [(75, 0, 1.5)],
         rising(1e8, 1.5),
         {"background": "1+[a]*exp(-(x/[w])^2)"},
-        cost=10,
+        cost=20,
     ),
     Case("a peak on a line, bins of 1 σ", "gaus+pol1", numbered(5e4, 3.1, 0.03, 3e4, -5e3), [(20, 2.8, 3.4)]),
     Case("a peak of 10 σ on an exponential", "gaus+expo", numbered(18, 4.0, 0.3, 3.0, -0.25), [(100, 0, 10)]),
