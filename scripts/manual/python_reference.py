@@ -28,8 +28,10 @@ _INTERNAL = {
     "expand_rooms thinned",
     "FitResult": "estimate shares known problem free_name table",
     "Histogram": "value_title title axis_names is_signed file centres_of widths_of describe_extent "
-    "describe_bin times relabelled rebinned",
-    "Points": "title has_full_errors with_error centres_of widths_of describe_bin describe_extent",
+    "describe_bin times relabelled rebinned finer assumptions settings middles sizes check_has_bins "
+    "with_contents",
+    "Points": "title has_full_errors with_error centres_of widths_of describe_bin describe_extent "
+    "offsets assumptions",
     "Study": "steps",
     "Truth": "informative asimov_fcn draw_bins settings",
 }
