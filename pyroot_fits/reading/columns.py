@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from types import MappingProxyType
@@ -398,13 +399,14 @@ def _role_among(column: Column, columns: Sequence[Column]) -> ColumnRole:
 
 
 def _named_by_prefix(error: Column, columns: Sequence[Column]) -> Column | None:
-    name = "".join(words(error.name))
-    owners = (
-        other
-        for other in columns
-        if (own := "".join(words(other.name))) and name in (prefix + own for prefix in _PREFIXES)
-    )
-    return next(owners, None)
+    name = _as_one_word(error.name)
+    owners = {name.removeprefix(prefix) for prefix in _PREFIXES} - {name, ""}
+    return next((other for other in columns if _as_one_word(other.name) in owners), None) if owners else None
+
+
+@functools.lru_cache(maxsize=2**14)  # a wide table asks for each name with every other
+def _as_one_word(name: str) -> str:
+    return "".join(words(name))
 
 
 def _is_axis_by_name(column: Column) -> bool:
@@ -479,19 +481,10 @@ def points_in(
         ]
         x_errors, errors = x_errors or beside_x, [error for error in errors if error not in beside_x]
     are_all_picked = len(picked) == len(error_labels) > 0
-    own = (
-        list(picked)
-        if are_all_picked
-        else _errors_of(
-            chosen,
-            _without_spreads(errors, picked),
-            [
-                other
-                for other in plain
-                if other not in (*on_axes, chosen) and role_of(other.name) not in _EDGE_ROLES
-            ],
-        )
-    )
+    rivals = [
+        other for other in plain if other not in (*on_axes, chosen) and role_of(other.name) not in _EDGE_ROLES
+    ]
+    own = list(picked) if are_all_picked else _errors_of(chosen, _without_spreads(errors, picked), rivals)
     _check_errors(table, chosen, own, has_any=bool(errors))
     own = own or _errors_by_position(table, chosen, rest)
     labels = {error: picked.get(error) or _without_sign(error.name) or "error" for error in own}
@@ -556,8 +549,12 @@ def _axis_of_points(
         table.note("points-at-edges", f"the points are placed at {x}, which seems to hold the edges of bins")
     widths = [column for column in plain if role_of(column.name) is ColumnRole.WIDTH and column is not x]
     has_widths = widths and role_of(x.name) is ColumnRole.CENTRE and len(plain) + (chosen is not None) > 2
-    return {"x": x} | (
-        {"width": widths[0]} if has_widths and not _errors_of(widths[0], errors, plain) else {}
+    has_values = chosen or any(words(column.name) in _ONLY_VALUES for column in plain)
+    # A width with errors of its own is what was measured.
+    return (
+        {"x": x, "width": widths[0]}
+        if has_widths and (has_values or not _errors_of(widths[0], errors, plain))
+        else {"x": x}
     )
 
 
@@ -643,10 +640,13 @@ def _without_sign(name: str) -> str:
 
 
 def _is_error(column: Column, columns: Sequence[Column]) -> bool:
-    is_named = role_of(_without_sign(column.name)) in (ColumnRole.ERROR, ColumnRole.VARIANCE)
-    has_errors = any(_named_by_prefix(other, [column]) for other in columns)  # as `Dl` beside `l` and `dDl`
-    return is_named or bool(
-        _KINDS & set(words(column.name)) or (_named_by_prefix(column, columns) and not has_errors)
+    if role_of(_without_sign(column.name)) in (ColumnRole.ERROR, ColumnRole.VARIANCE) or _KINDS & {
+        *words(column.name)
+    }:
+        return True
+    # `Dl` beside `l` is none if it has errors itself, as `dDl`.
+    return bool(_named_by_prefix(column, columns)) and not any(
+        _named_by_prefix(other, [column]) for other in columns
     )
 
 
@@ -666,7 +666,8 @@ def _adjoin(table: TextTable, low: Column, high: Column) -> bool:
 
 
 def _default_values(table: TextTable, rest: Sequence[Column], named_errors: Sequence[Column]) -> Column:
-    rest = [other for other in rest if role_of(other.name) not in _EDGE_ROLES] or rest
+    unlikely = (*_EDGE_ROLES, ColumnRole.BIN_NUMBER, ColumnRole.ROW_NUMBER)
+    rest = [other for other in rest if role_of(other.name) not in unlikely] or rest
     if named := [other for other in rest if words(other.name) in _ONLY_VALUES]:
         rest = named if len(named) == 1 and _errors_of(named[0], named_errors, rest) else rest
     if not rest:

@@ -238,6 +238,8 @@ def test_tables_with_two_readings(table, header, columns, chosen, cause):
         ("distance,d_err,velocity,v_err", (X, 9 * ERROR, Y, ERROR)),
         ("l,Dl,-dDl,+dDl,BestFit", (X, Y, ERROR, ERROR, Y + 1)),
         ("V,eff [%],err [%]", (X, Y, ERROR)),
+        ("x,y,width,err", (X, Y, 100 * ERROR, ERROR)),
+        ("q,bin,C,err", (X, ROWS, Y, ERROR)),
         ("t,f,sigma2", (X, Y, ERROR**2)),
     ],
 )
