@@ -21,7 +21,7 @@ from ..data.points import Points
 from ..diagnostic import Assumption, Diagnostic
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Values
 from .conventions import gain_of_other_axis, named_variable
-from .model_options import Options
+from .model_options import HIGHEST_MOMENTUM, Options
 from .resolution import Extents, Resolution
 
 # Called with the values of the shape parameters and an array of rows, which it fills: the first with C − 1
@@ -191,6 +191,15 @@ class Femtoscopic(CorrelationFunction):
         units = {found[0] for title in dataset.data.axis_titles if (found := re.search("[MG]eV", title))}
         if "MeV" in units and self.options.unit != "MeV":
             message = "the axis title says MeV, but the model reads GeV/c: use unit='MeV' (--unit MeV)"
+            notes.append(Diagnostic("momentum-unit", message))
+        highest = max(abs(end) for span in dataset.spans for end in span)
+        if self.options.unit == "GeV" and highest * self.options.to_q > 2 * HIGHEST_MOMENTUM:
+            # A search for the lowest minimum may end at a plausible radius even so.
+            highest = max(np.abs(axis).max() for axis in dataset.fit_bins.centres())
+            message = (
+                f"{self._momentum_symbol} reaches {highest:g} GeV/c: "
+                "if the axis is in MeV/c, use unit='MeV' (--unit MeV)"
+            )
             notes.append(Diagnostic("momentum-unit", message))
         where, axis = named_variable(dataset.data)
         if axis not in (None, self.options.axis):

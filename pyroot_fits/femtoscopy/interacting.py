@@ -17,7 +17,7 @@ from ..models.model import Coordinates, Rates, Values
 from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
 from .coulomb import HBAR_C, CoulombIntegral
 from .grid_minima import GridMinima
-from .model_options import HIGHEST_MOMENTUM, Options
+from .model_options import Options
 from .nodes import SMALLEST_Q
 from .particles import Pair
 from .resolution import Resolution
@@ -91,15 +91,7 @@ class Interacting(Femtoscopic):
                 f"the correlation function of {self.pair} is infinite at k* = 0, since the charges attract: "
                 "leave that point out with `range` (--range)"
             )
-        notes = super().check(dataset)
-        if q.max() > 2 * HIGHEST_MOMENTUM and self.options.unit == "GeV":
-            notes.append(
-                Diagnostic(
-                    "momentum-unit",
-                    f"k* reaches {q.max() / 2:g} GeV/c: if the axis is in MeV/c, use unit='MeV' (--unit MeV)",
-                )
-            )
-        return notes
+        return super().check(dataset)
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
         notes = super()._check_values(values, errors)
