@@ -110,6 +110,11 @@ inline void CheckHistogram(const TH1 *histogram, const char *role)
       throw BadInput{Form("the %s is a %s; pass a TH1, TH2 or TH3 of counts", role, histogram->ClassName())};
    // A histogram with automatic limits has no axis until a read empties its buffer.
    histogram->GetBinContent(1);
+   for (int axis = 0; axis < histogram->GetDimension(); ++axis) {
+      if (Axis(*histogram, axis).GetFirst() > 1 || Axis(*histogram, axis).GetLast() < Axis(*histogram, axis).GetNbins())
+         ::Warning("poisson_fit", "the zoom of the %s in %c is ignored: only the model's range chooses bins", role,
+                   "xyz"[axis]);
+   }
 }
 
 inline void CheckSameBins(const TAxis &a, const TAxis &b, const TString &where)

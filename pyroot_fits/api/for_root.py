@@ -17,6 +17,7 @@ from ..fitting.estimate import Estimate
 from ..fitting.problem import PreparedChannel
 from ..models.tf1 import RootFunction, save_points, to_tf1
 
+_LEAST_EIGENVALUE = 1e-14  # of a correlation matrix; rounding changes it by about 1%
 _AXES_OF_GRAPHS = {"TGraph": 1, "TMultiGraph": 1, "TGraph2D": 2}
 # What `attach` has returned and the user still holds, by address. PyROOT may make a second proxy for one.
 _handed_out: weakref.WeakValueDictionary[int, RootObject] = weakref.WeakValueDictionary()
@@ -115,6 +116,8 @@ def fit_result_of(fitted: Fitted) -> RootObject:
     """Return a TFitResult with the parameters in the order of their values."""
     problem, filled = fitted.estimate.problem, load_header("fit_objects").Result()
     parameters, (channel, *others) = problem.parameters, problem.channels
+    if fitted.valid and _free_rows(fitted)[0]:
+        _check_covariance_has_digits(_free_rows(fitted)[1])
     for index, (name, value) in enumerate(fitted.values.items()):
         filled.AddParameter(
             name, value, fitted.errors[name], *parameters.bounds(name), name in parameters.fixed
@@ -134,13 +137,27 @@ def fit_result_of(fitted: Fitted) -> RootObject:
     return converted
 
 
+def _free_rows(fitted: Fitted) -> tuple[list[int], Array]:
+    """Return the places of the free parameters, and a square root of their correlation matrix."""
+    free_names = fitted.estimate.problem.parameters.free_names
+    free = [index for index, name in enumerate(fitted.values) if name in free_names]
+    factor = fitted.estimate.reported_factor[free]
+    return free, factor / np.linalg.norm(factor, axis=1, keepdims=True).clip(1e-300)
+
+
+def _check_covariance_has_digits(root_of_correlations: Array) -> None:
+    if np.linalg.svd(root_of_correlations, compute_uv=False)[-1] ** 2 < _LEAST_EIGENVALUE:
+        raise InputError(
+            "the parameters are so strongly correlated that ROOT would get wrong errors from their "
+            "covariance matrix: use `band` and `derive`, or write a polynomial around the middle of its "
+            "axis, as in pol2(x-5280)"
+        )
+
+
 def _global_correlations(fitted: Fitted) -> Array:
     """Return ρᵢ = √(1 − 1/(Vᵢᵢ V⁻¹ᵢᵢ)) for each free parameter, as MINUIT does, and zero for the others."""
-    correlations, free_names = np.zeros(len(fitted.values)), fitted.estimate.problem.parameters.free_names
-    free = [index for index, name in enumerate(fitted.values) if name in free_names]
+    correlations, (free, factor) = np.zeros(len(fitted.values)), _free_rows(fitted)
     if fitted.valid and free:
-        factor = fitted.estimate.reported_factor[free]
-        factor = factor / np.linalg.norm(factor, axis=1, keepdims=True).clip(1e-300)
         inverse_diagonal = (np.linalg.pinv(factor) ** 2).sum(axis=0)
         correlations[free] = np.sqrt(1 - 1 / np.maximum(inverse_diagonal, 1))
     return correlations

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _SIGNS = {"+", "-", "!", "~"}
-_ROUNDING_TO_INTEGERS = {"nint", "floornint", "ceilnint", "lround"}
+_ROUNDING_TO_INTEGERS = {"nint", "floornint", "ceilnint", "lround", "int", "int_t"}
 _EVEN_FUNCTIONS = {"sq", "abs", "fabs", "cos", "cosh"}
 # ROOT before 6.40 writes TMath::Exp for exp, TMath::Power for pow, and so on.
 _OLDER_SPELLING = re.compile(r"\bTMath::(Exp|Log|Sqrt|Power|Sin|Cos|Tan)(?=\()")

@@ -223,3 +223,13 @@ def test_roots_own_errors_of_a_curve(histogram, peak, model):
 def test_a_fit_that_failed_says_so_to_root():
     converted = pf.fit([3, 4, 3], "[a]+[b]").to_root()
     assert not converted.IsValid() and converted.Status() and not converted.CovMatrixStatus()
+
+
+def test_a_covariance_without_enough_digits_is_refused_with_advice_that_works(root):
+    counts = pf.Histogram(100 + np.arange(50) % 7, np.linspace(5180, 5380, 51))
+    with pytest.raises(pf.InputError, match=r"pol2\(x-5280\)"):
+        pf.fit(counts, "pol4").to_root()
+    for formula in ("pol3", "pol4(x-5280)"):
+        result = pf.fit(counts, formula)
+        band = list(result.to_root().GetConfidenceIntervals(0.682689, False))
+        assert_allclose(band, result.band(np.arange(5182, 5380, 4))[1], rtol=0.01)

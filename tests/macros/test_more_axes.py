@@ -85,3 +85,10 @@ def test_the_strongly_correlated_background_of_the_real_j_psi(root, poisson_fit,
     model = function(root, "crystalball(0)+expo(5)", [3000, 3.09, 0.03, 1.2, 5, 8, -1], [(0, 10)])
     model.FixParameter(4, 5)
     assert_agree(poisson_fit(to_root(counts), model), pf.fit(counts, "crystalball+expo", fix={"p4": 5}))
+
+
+def test_a_zoom_is_ignored_with_a_warning(root, poisson_fit):
+    plane = to_root(pf.Histogram(np.full((3, 3), 5)))
+    plane.GetYaxis().SetRange(1, 2)
+    with pytest.warns(RuntimeWarning, match="zoom of the histogram in y"):
+        assert poisson_fit(plane, function(root, "[0]+0*x*y", [4], [(0, 3)] * 2)).ndf == 8

@@ -157,6 +157,7 @@ def test_random_formulas_mean_what_they_do_to_tformula_where_that_is_right(root)
         ("[a]---x", 2 - X),
         ("[a]*(86400*365*100)+(2000000000+2000000000)*x", 2 * 3.1536e9 + 4e9 * X),
         ("[a]*((2+TMath::Sign(1,x-1))/2)+TMath::Nint(x)/2", 2 + np.sign(X - 1) + np.rint(X) / 2),
+        ("[a]*(int(x)/2)+1/Int_t(x+1)", np.floor(X) + 1 / np.floor(X + 1)),
         ("x>1?[a]*x^2:1", np.where(X > 1, 2 * X**2, 1)),
         ("x>1?1:x^[a]", np.where(X > 1, 1, X**2)),
         ("[a]*pi*c*c*k", 2 * math.pi * 299792458.0**2 * 1.380649e-23),
