@@ -27,13 +27,13 @@ def test_a_cut_figure_does_not_replace_a_good_one(python, tmp_path, name):
 def test_a_drawing_that_failed_is_made_by_the_next_run(tmp_path, monkeypatch):
     from pyroot_fits.analysis import job
 
-    def full(subject):
+    def full(*_):
         raise OSError("no space left")
 
     (tmp_path / "t.csv").write_text(COUNTS)
     plan = {"data": str(tmp_path / "t.csv"), "model": "pol1", "slice": [{"name": "a", "x": 1}]}
     with monkeypatch.context() as patch:
-        patch.setattr(job, "_picture", full)
+        patch.setattr(job, "plot", full)
         pf.analyse(plan, output=tmp_path / "out", jobs=1)
     assert not list(tmp_path.glob("out/fits/*/*.png"))
     pf.analyse(plan, output=tmp_path / "out", jobs=1)

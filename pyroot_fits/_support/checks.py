@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import graphlib
 import math
 import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,3 +61,13 @@ def parse_interval(value: Any, what: str) -> tuple[float, float]:
     if not low < high:
         raise InputError(f"{what} must run from low to high, not from {low:g} to {high:g}")
     return low, high
+
+
+def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
+    """Return the names, each after those that it `needs`. Refuse a circle of them."""
+    graph = {name: [need for need in own if need in needs] for name, own in needs.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        circle = ", which needs ".join(error.args[1][-2::-1])
+        raise InputError(f"the {what} form a circle: {error.args[1][0]} needs {circle}") from None

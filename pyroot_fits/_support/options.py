@@ -19,12 +19,14 @@ class Form(enum.Enum):
     SWITCH = enum.auto()  # true or false
     TEXT = enum.auto()
     TEXTS = enum.auto()  # one or several
+    ANY_TEXTS = enum.auto()  # a list, which may be empty
     TWO_TEXTS = enum.auto()
     LINES = enum.auto()  # one text, whose flag is repeated for each line
     TEXT_FOR_EACH_AXIS = enum.auto()
     TEXT_OR_NUMBER = enum.auto()
     ALL_OR_SOME = enum.auto()  # true, or a list of texts
     NUMBER = enum.auto()
+    NUMBERS = enum.auto()
     WHOLE_NUMBER = enum.auto()
     WHOLE_NUMBERS = enum.auto()
     SOURCE = enum.auto()  # data, or the name of a file that holds them
@@ -33,7 +35,7 @@ class Form(enum.Enum):
     REGION = enum.auto()  # (low, high) for each axis
     REGIONS = enum.auto()
     SELECTION = enum.auto()  # by axis: an interval, a value or a label
-    NAMES = enum.auto()  # by role: a name or a number
+    NAMES = enum.auto()  # by role or parameter: a text or a number
     VALUES = enum.auto()  # by parameter: a number
     PAIRS = enum.auto()  # by parameter: two numbers
     NAMED_OPTIONS = enum.auto()  # by name: a table of options, whose flag is repeated for each name

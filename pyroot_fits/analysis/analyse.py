@@ -5,22 +5,30 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from .._support.executors import Scheduler, check_executor, distribute
 from .._support.files import PathLike, locked_folder
+from .._support.processes import CAN_FORK
 from .._support.progress import progress_bar
 from .._support.root import one_thread_at_a_time
 from ..errors import InputError
 from .analysis import Analysis
+from .assembly import across_series, doubts_about_barlow, shared_by, slice_results, trend_results
+from .chain import nominal_chain, varied_chain
+from .contours import traced, wanted_contours
 from .folder import Folder
 from .job import FIT_FILE, Job, JobOutput, picture_file
-from .plan import NOMINAL, Plan, Variation, read_plan
-from .quantities import SliceFit, doubts_about_barlow, fits_by_slice, slice_fits, slice_result
+from .plan import NOMINAL, Plan, read_plan
 from .report import write_report
+from .slice_fits import Outputs
 from .symbols import Symbol
 from .tasks import Planner, Task
-from .trends import fit_trends
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def analyse(
@@ -77,33 +85,76 @@ def _run(
     scheduler: Scheduler,
     progress: bool,
 ) -> Analysis:
-    found: dict[Variation, dict[str, SliceFit]] = {variation: {} for variation in plan.variations}
+    kept: dict[str, JobOutput] = {}  # those that the folder does not hold
 
     def accept(task: Task, output: JobOutput) -> None:
-        with one_thread_at_a_time():
-            found[task.variation] |= slice_fits(task, output, plan.derived)
         if folder and output.files:
             _show(task, output, folder)
+        else:
+            kept[task.digest] = output
 
-    for task in tasks:
-        found[task.variation] |= {
-            name: SliceFit.failed(task.variation, why) for name, why in task.unread.items()
-        }
+    def recall(digest: str) -> JobOutput:
+        if not (output := kept.get(digest) or (folder and folder.recall(digest))):
+            raise InputError("a stored fit was changed while the analysis ran: run it again")
+        return output
+
     done, reused = _run_tasks(tasks, accept, planner, folder, jobs, scheduler, progress)
-    fits = fits_by_slice(plan, found)
-    nominal = [own[NOMINAL] for own in fits.values()]
-    _refuse_if_hopeless([fit.summary.warnings[0] for fit in nominal if not fit.company], plan)
     for task in sorted(tasks, key=lambda task: task.variation != NOMINAL):
         for name, parts in planner.symbols(task).items():
-            plan.presentation.symbols.setdefault(name, Symbol(name, *parts))
-    with one_thread_at_a_time():
-        slices = [slice_result(slice_, own, plan.barlow) for slice_, own in fits.items()]
-        plan.warnings.extend(doubts_about_barlow(slices))
-        analysis = Analysis(slices, list(fit_trends(plan.trends, fits, plan.barlow)), done, reused, plan=plan)
-        if folder:
+            unit = plan.presentation.symbols.setdefault(name, Symbol(name, *parts)).unit
+            for again in (f"{second}.{name}" for second in plan.steps.passes):
+                plan.presentation.symbols.setdefault(again, Symbol(again, "", unit))
+    # The later steps hold functions, which a fork inherits, but which cannot be sent.
+    forks = jobs if CAN_FORK and scheduler is None else 1
+    analysis = _after_the_fits(plan, Outputs(plan, planner, tasks, recall), forks, progress)
+    analysis = dataclasses.replace(analysis, fits_done=done, fits_reused=reused)
+    if folder:
+        with one_thread_at_a_time():
             write_report(analysis, folder)
-            folder.tidy()
+        folder.tidy()
     return analysis
+
+
+def _after_the_fits(plan: Plan, outputs: Outputs, jobs: int | None, progress: bool) -> Analysis:
+    def in_workers(what: str, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+        def at(index: int) -> U:
+            with one_thread_at_a_time(), np.errstate(all="ignore"):
+                return work(items[index])
+
+        found = {}
+        with (
+            progress_bar(
+                what, len(items), progress and bool(items and (plan.steps.trends or plan.contours))
+            ) as advance,
+            contextlib.closing(distribute(at, range(len(items)), jobs, None)) as finished,
+        ):
+            for index, result in finished:
+                found[index] = result
+                advance(1)
+        return [found[index] for index in range(len(items))]
+
+    with one_thread_at_a_time(), np.errstate(all="ignore"):
+        fits = outputs.fits(NOMINAL, {})
+        _refuse_if_hopeless([fit.summary.warnings[0] for fit in fits.values() if not fit.company], plan)
+        chain = nominal_chain(plan, fits)
+    variations = in_workers(
+        "variations",
+        lambda variation: varied_chain(chain, variation, outputs.fits(variation, fits)),
+        plan.variations[1:],
+    )
+    contours = in_workers(
+        "contours",
+        lambda one: traced(one[0], one[1], plan.contours[one[0]][0], fits[one[2]]),
+        [*wanted_contours(plan, fits, shared_by(chain))],
+    )
+    with one_thread_at_a_time(), np.errstate(all="ignore"):
+        slices, trends = slice_results(chain, variations), [*trend_results(chain, variations)]
+    plan.warnings.extend(
+        [*doubts_about_barlow(slices), *(warning for own in contours for warning in own.warnings)]
+    )
+    return Analysis(
+        slices, trends, 0, 0, plan=plan, across=across_series(plan, slices, trends), contours=contours
+    )
 
 
 def _refuse_if_hopeless(reasons: list[str], plan: Plan) -> None:

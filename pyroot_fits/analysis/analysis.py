@@ -13,7 +13,7 @@ from .._support.tables import Table, count_of
 from . import report_tables
 from .folder import DOCUMENT_KIND
 from .plan import Plan
-from .results import SliceResult, TrendResult
+from .results import Across, ContourResult, SliceResult, TrendResult
 from .settings import describe
 
 _MOST_WARNINGS_OF_A_KIND = 5
@@ -30,7 +30,11 @@ class Analysis:
         variation, with `variation`, `changes`, `valid`, `poor`, `values`, `errors`, `chi2`, `ndf`, `p_value`,
         `warnings`, `file` and `picture`. There, `significances` are Barlow's, `left_out` names the shifts
         that were dropped as noise, and `share` is the slice's χ² and bins in a simultaneous fit.
-    trends: the same for each trend and series, with its `quantity` and `model` in place of `x`.
+        `passes` has the χ² of each second pass, and `lacking` names the later steps that have failed.
+    trends: the same for each trend and series, with its `quantity` and `model` in place of `x`. It names its
+        `method`, and has the fit by the `other_method` if the two differ by more than 0.5 σ.
+    across: each `quantity` that is drawn across the series, with its `points` and `trends`.
+    contours: the `outlines` of two `parameters` at 1 σ and 2 σ, for each figure's `name` and each `group`.
     fits_done, fits_reused: how many fits this run did, and how many it found in the output folder.
     """
 
@@ -39,6 +43,8 @@ class Analysis:
     fits_done: int
     fits_reused: int
     plan: Plan = field(kw_only=True)
+    across: Sequence[Across] = field(kw_only=True, default=())
+    contours: Sequence[ContourResult] = field(kw_only=True, default=())
 
     @property
     def _results(self) -> list[SliceResult | TrendResult]:
@@ -46,8 +52,8 @@ class Analysis:
 
     @property
     def valid(self) -> bool:
-        """Whether the fits of all slices, variations and trends are valid."""
-        return all(fit.valid for result in self._results for fit in result.fits)
+        """Whether the fits of all slices, variations, trends and second passes are valid."""
+        return all(fit.is_complete for result in self._results for fit in result.fits)
 
     @property
     def warnings(self) -> list[str]:
@@ -58,7 +64,7 @@ class Analysis:
             found = [(result.title, nominal)] + [
                 (f"{result.title}, variation {fit.variation}", fit)
                 for fit in (variations if nominal.valid else ())
-                if (fit.poor and not nominal.poor) or not fit.valid
+                if (fit.poor and not nominal.poor) or not fit.is_complete
             ]
             for place, fit in found:
                 for warning in fit.warnings if fit.valid else ["FAILED: " + "; ".join(fit.warnings)]:
@@ -75,12 +81,15 @@ class Analysis:
             valid=self.valid,
             slices=[slice_.to_dict() for slice_ in self.slices],
             trends=[trend.to_dict() for trend in self.trends],
+            across=[view.to_dict() for view in self.across],
+            contours=[contour.to_dict() for contour in self.contours],
             warnings=self.warnings,
         )
 
     def tables(self, quantities_in_each: int, with_budget: bool = False) -> list[Table]:
-        presentation, names = self.plan.presentation, report_tables.quantities_of(self.slices)
+        presentation, names = self.plan.presentation, report_tables.own_quantities(self.slices)
         tables = [
+            *report_tables.shared_tables(self.slices, presentation, with_budget),
             *(
                 report_tables.summary_table(
                     members, presentation, names[first : first + quantities_in_each], series
@@ -92,6 +101,7 @@ class Analysis:
                 report_tables.trend_table(namesakes, presentation, with_budget)
                 for namesakes in report_tables.by_name(self.trends)
             ),
+            *report_tables.across_tables(self.across if with_budget else (), self.plan.steps, presentation),
         ]
         if rule := report_tables.barlow_rule(self.plan.barlow):
             tables[-1] = dataclasses.replace(tables[-1], below=[*tables[-1].below, rule])

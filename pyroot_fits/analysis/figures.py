@@ -80,6 +80,10 @@ def quantity_figure(
     return Figure(canvas, panel.graphs(), panel.places)
 
 
+def look_of(index: int) -> draw.Look:
+    return draw.Look(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)])
+
+
 def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[str, _Series]:
     """Return the series that have a quantity.
 
@@ -91,7 +95,7 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
             found = [slice_.parameters[name] for slice_ in measured]
             offset = spread * (index - (len(every) - 1) / 2)
             series[label] = _Series(
-                draw.Look(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]),
+                look_of(index),
                 offset,
                 [slice_.name for slice_ in measured],
                 np.array([slice_.x + offset for slice_ in measured]),
@@ -105,10 +109,10 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
 def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int) -> _Curve:
     own, (x, y, error) = series.get(trend.series), np.array(trend.curve)
     colour, offset = (own.look.colour, own.offset) if own else (draw.BLACK, 0.0)
-    return _Curve(Key(colour, style=style, band=_tint(colour)), x + offset, y, error)
+    return _Curve(Key(colour, style=style, band=tint(colour)), x + offset, y, error)
 
 
-def _tint(code: str, strength: float = 0.15) -> str:
+def tint(code: str, strength: float = 0.15) -> str:
     """Return a pale colour. Real transparency is not in every format, nor in every journal's process."""
     return "#" + "".join(f"{round(255 - strength * (255 - part)):02x}" for part in bytes.fromhex(code[1:]))
 
@@ -128,7 +132,7 @@ class _QuantityPanel:
             for part in ("x", "y", "bars", "boxes")
         )
         reach = y + [[-1], [1]] * np.maximum(bars, boxes)
-        self.x, self.y = _axis("x", x, presentation), _axis(name, np.vstack([y, reach]), presentation)
+        self.x, self.y = axis_of("x", x, presentation), axis_of(name, np.vstack([y, reach]), presentation)
         self._size = 1.6 if len(x) <= _MANY_POINTS else 1.1
         self.inks = [Ink(side, *reach) for side in np.hstack(list(self._box_sides().values()))]
         self.inks += [
@@ -152,7 +156,7 @@ class _QuantityPanel:
             frame.band(curve.x, curve.y - curve.error, curve.y + curve.error, curve.key.band)
         for curve in self._curves.values():
             for edge in (curve.y - curve.error, curve.y + curve.error) if len(self._curves) > 1 else ():
-                frame.line(curve.x, edge, _tint(curve.key.colour, 0.55), 1)
+                frame.line(curve.x, edge, tint(curve.key.colour, 0.55), 1)
         for curve in self._curves.values():
             frame.line(curve.x, curve.y, curve.key.colour, 2, curve.key.style)
         for points, sides in zip(self._series.values(), self._box_sides().values(), strict=True):
@@ -191,7 +195,7 @@ class _QuantityPanel:
         return {label: graph for label, graph in graphs.items() if graph is not None}
 
 
-def _axis(name: str, values: Array, presentation: Presentation) -> PlotAxis:
+def axis_of(name: str, values: Array, presentation: Presentation) -> PlotAxis:
     """Return an axis. It stays linear if a logarithmic one could show nothing, so that the report is made."""
     is_log = name in presentation.logarithmic and bool((values > 0).any())
     title, given = presentation.symbol(name).axis_title, presentation.ranges.get(name, OPEN)

@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Mapping
+from typing import Any
 
+from .._support.checks import in_order
+from ..api.groups import labels_by_parameter
+from ..api.parameters import parse_tie
 from ..errors import InputError, within
 from ..femtoscopy.catalogue import takes_option
 from ..fitting.expressions import compile_expression
 from ..models.model import Model, counterparts
 from . import validation
 from .inputs import InputCache
+from .labels import company_of, no_such_group
 from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import PARAMETER_KEYS, Settings, describe, tie_names
+from .steps import SERIES_X, TREND, YIELDS
 
 
 def effective_settings(slice_: Slice, variation: Variation, reader: InputCache) -> Settings:
-    """Return the settings with mT from the slice. A variation drops whatever only the nominal model has."""
+    """Return the settings at the slice's x. A variation drops whatever only the nominal model has."""
     settings, changes = slice_.settings_under(variation), slice_.changes.get(variation, {})
 
     def drop(key: str, names: Collection[str], renamed: Mapping[str, str] = {}) -> None:
@@ -25,11 +31,13 @@ def effective_settings(slice_: Slice, variation: Variation, reader: InputCache) 
         kept = {name: renamed.get(name, name) for name in given if name not in names and name not in own}
         kept |= {name: name for name in given if name in own}
         if kept:
-            settings[key] = (
-                [*kept.values()] if key == "shared" else {new: given[old] for old, new in kept.items()}
-            )
+            settings[key] = {new: given[old] for old, new in kept.items()}
 
-    drop("shared", ())  # an empty list shares nothing
+    if shared := labels_by_parameter(settings.pop("shared", None)):
+        settings["shared"] = shared
+    for key in settings.keys() & {"range", "exclude"}:
+        with within(key):
+            settings[key] = _at_x(settings[key], slice_.x)
     if isinstance(rule := settings.get("options", {}).get("mt"), str):
         with within("mt"):
             settings["options"] = settings["options"] | {"mt": compile_expression(rule)({"x": slice_.x})}
@@ -53,6 +61,28 @@ def effective_settings(slice_: Slice, variation: Variation, reader: InputCache) 
         for key in PARAMETER_KEYS:
             drop(key, lost, matched)
     return settings
+
+
+def _at_x(given: Any, x: float) -> Any:
+    """Evaluate the ends that are expressions in x. A text with < or > is a condition on the bins."""
+    if isinstance(given, list | tuple):
+        return type(given)(
+            compile_expression(end)({"x": x}) if _is_an_end(end) else _at_x(end, x) for end in given
+        )
+    return given
+
+
+def _is_an_end(given: Any) -> bool:
+    return isinstance(given, str) and not {"<", ">"} & {*given}
+
+
+def sharing(settings: Settings, reader: InputCache) -> dict[str, tuple[str, ...]]:
+    """Return the labels by which each parameter is shared. By default, all share a tie's new ones."""
+    new = tie_names(settings.get("tie"))
+    with contextlib.suppress(InputError):
+        own = reader.model(settings)[0].parameters if new else ()
+        new = [name for name in new if name not in own]
+    return dict.fromkeys(new, ()) | settings.get("shared", {})
 
 
 def nominal_names(slice_: Slice, variation: Variation, reader: InputCache) -> dict[str, str] | None:
@@ -100,42 +130,98 @@ def _content_of_a_bin(settings: Settings) -> object:
 
 
 def check_names(plan: Plan, reader: InputCache) -> None:
-    """Refuse a parameter that no model has, wherever the file names it."""
-    known = _checked_choices(plan, reader)
-    if not known or not all(isinstance(slice_.settings["model"], str | Model) for slice_ in plan.slices):
+    """Refuse a parameter that no model has, or a label that no slice has, wherever the file names it."""
+    _check_sharing(plan, reader)
+    parameters, yields = _checked_choices(plan, reader)
+    if not parameters or not all(isinstance(slice_.settings["model"], str | Model) for slice_ in plan.slices):
         return
     for key in ("shared", "tie"):
-        for name in plan.slices[0].settings.get(key, ()):
-            validation.check_known(name, known, f"parameter in {key}:")
-    for name, expression in plan.derived.items():
-        if name in (*known, "x"):
+        for name in dict.fromkeys(name for slice_ in plan.slices for name in slice_.settings.get(key, ())):
+            validation.check_known(name, parameters, f"parameter in {key}:")
+    for name, (pair, _) in plan.contours.items():
+        for parameter in pair:
+            validation.check_known(parameter, parameters, f"parameter in the contours {name!r}:")
+    for name in plan.presentation.drawing.get("parameters", ()):
+        validation.check_known(name, parameters, "parameter in [figures]:")
+    _check_steps(plan, [*parameters, *yields], reader)
+
+
+def _check_steps(plan: Plan, of_fits: list[str], reader: InputCache) -> None:
+    steps, bare = plan.steps, list[str]()
+    known = [*of_fits, *(f"{name}.{own}" for name in steps.passes for own in of_fits)]
+    for name, trend in steps.trends.items():
+        if trend.model is not None:
+            with within(f"{TREND} {name!r}"):
+                model, _ = reader.model({"model": trend.model})
+                _check_choices(trend.options, model.parameters)
+            known += [f"{name}.{own}" for own in model.parameters]
+            bare += model.parameters
+    places = ["x", *([SERIES_X] if steps.series_x else [])]
+    for name, expression in steps.derived.items():
+        if name in (*known, *places):
             raise InputError(f"derived {name!r}: that name is taken")
         for used in expression.names:
-            validation.check_known(used, [*known, "x"], f"name in derived {name!r}:")
-        known.append(name)
-    of_trends: list[str] = []
-    for trend in plan.trends:
-        with within(f"trend {trend.name!r}"):
+            validation.check_known(used, [*known, *steps.derived, *places], f"name in derived {name!r}:")
+    known += steps.derived
+    for name, trend in steps.trends.items():
+        with within(f"{TREND} {name!r}"):
             validation.check_known(trend.quantity, known, "quantity")
-            model, _ = reader.model({"model": trend.model})
-            _check_choices(trend.options, model.parameters)
-        of_trends += model.parameters
+    places += [trend.against for trend in steps.trends.values()]
     for name in plan.presentation.names:
-        validation.check_known(name, [*known, *of_trends, "x"], "quantity in [symbols] or [figures]:")
+        validation.check_known(name, [*known, *bare, *places], "quantity in [symbols] or [figures]:")
 
 
-def _checked_choices(plan: Plan, reader: InputCache) -> list[str]:
-    """Check the names in the settings, and return the parameters of the nominal fits."""
-    known: dict[str, None] = {}
+def _check_sharing(plan: Plan, reader: InputCache) -> None:
+    """Refuse sharing by an unknown label, and a group's setting that sharing would take to others."""
+    every = dict.fromkeys(label for slice_ in plan.slices for label in slice_.labels)
+    known = ", ".join(every)
+    for slice_ in plan.slices:
+        for variation in (NOMINAL, *slice_.changes):
+            with within(slice_.place_of(variation)):
+                shared = labels_by_parameter(slice_.settings_under(variation).get("shared"))
+            for name, label in ((name, label) for name, labels in shared.items() for label in labels):
+                if label not in slice_.labels:
+                    lacking = f"the slice {slice_.name!r} has no" if label in every else "no slice has"
+                    raise InputError(
+                        f"{name} is shared by {label!r}, but {lacking} such label; there are {known}"
+                    )
+    for variation, (name, members, parameter) in plan.addresses:
+        settings = effective_settings(plan.slices[min(members)], variation, reader)
+        if (by := sharing(settings, reader).get(parameter)) is not None:
+            groups = [company_of(slice_.labels, [by], settings.get("together")) for slice_ in plan.slices]
+            inside = {groups[place] for place in members}
+            for place in (
+                place for place, group in enumerate(groups) if group in inside and place not in members
+            ):
+                raise InputError(
+                    f"{name} is shared beyond its group, with the slice {plan.slices[place].name!r}"
+                )
+
+
+def _checked_choices(plan: Plan, reader: InputCache) -> tuple[list[str], list[str]]:
+    """Check the names in the settings, and return the parameters and the yields of the nominal fits."""
+    parameters: dict[str, None] = {}
+    yields: dict[str, None] = {}
     for slice_ in plan.slices:
         for variation in (NOMINAL, *slice_.changes):
             with within(slice_.place_of(variation)):
                 settings = effective_settings(slice_, variation, reader)
-                if model := _model(settings, reader):
-                    names = [*model.parameters, *tie_names(settings.get("tie"))]
-                    _check_choices(settings, names)
-                    known |= dict.fromkeys(names if variation == NOMINAL else ())
-    return list(known)
+                ties = settings.get("tie", {})
+                in_order({name: parse_tie(tie, name)[1] for name, tie in ties.items()}, "ties")
+                if not (model := _model(settings, reader)):
+                    continue
+                names = [*model.parameters, *tie_names(ties)]
+                for name in (name for key in (*PARAMETER_KEYS, "tie") for name in settings.get(key, ())):
+                    if name not in names and "." in name:
+                        raise InputError(
+                            no_such_group(name.rpartition(".")[0], [own.labels for own in plan.slices])
+                        )
+                _check_choices(settings, names)
+                if variation == NOMINAL:
+                    parameters |= dict.fromkeys(names)
+                    has_yields = not (model.norm_parameter or {"reference", "total"} & settings.keys())
+                    yields |= dict.fromkeys(f"{YIELDS}.{label}" for label in model.summands() if has_yields)
+    return list(parameters), list(yields)
 
 
 def _check_choices(settings: Settings, names: Collection[str]) -> None:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._support.tables import round_to_error
 from .._version import __version__
+from .analysis import Analysis
 from .folder import file_names
 from .presentation import HEPDATA_KEYWORDS, Presentation
-from .report_tables import by_name, by_series, digits_of_x, quantities_of
+from .report_tables import METHODS, by_name, by_series, digits_of_x, quantities_of
 from .results import SliceResult, TrendResult
 from .symbols import Symbol
 from .systematics import Measurement, Offsets
@@ -23,13 +26,19 @@ _RULE = (
 _Table = tuple[str, str, dict[str, Any]]  # name, description, data
 
 
-def submission_files(
-    slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation, remark: str = ""
-) -> dict[str, str]:
+def submission_files(analysis: Analysis, remark: str = "") -> dict[str, str]:
     """Return the text of each file, by its name. What failed is left out, and the descriptions say so."""
     import yaml
 
-    tables = [*_quantity_tables(slices, presentation), *_trend_tables(trends, presentation)]
+    slices, presentation = analysis.slices, analysis.plan.presentation
+    tables = [
+        table
+        for name in quantities_of(slices)
+        for table in _quantity_tables(name, name, slices, presentation)
+    ]
+    tables += _trend_tables(analysis.trends, presentation)
+    for view in analysis.across:
+        tables += _quantity_tables(view.name, view.quantity, view.points, presentation.against(view.against))
     # HEPData's names must differ and be short; the numbers keep equal ones apart.
     safe = file_names(["submission", *(name + " " * number for number, (name, _, _) in enumerate(tables, 1))])
     keywords = [
@@ -55,30 +64,35 @@ def submission_files(
     return files | {"submission.yaml": yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True)}
 
 
-def _quantity_tables(slices: Sequence[SliceResult], presentation: Presentation) -> Iterator[_Table]:
-    x_symbol, digits = presentation.symbol("x"), digits_of_x(slices) + 2
-    for name in quantities_of(slices):
-        symbol = presentation.symbol(name)
-        for series, members in by_series(slices).items():
-            measured = sorted(
-                (member for member in members if name in member.parameters), key=lambda slice_: slice_.x
-            )
-            if not measured:
-                continue
-            places = [_place(slice_, digits) for slice_ in measured]
-            data = {
-                "independent_variables": [{"header": _header(x_symbol), "values": places}],
-                "dependent_variables": [
-                    _column(symbol, series, [slice_.parameters[name] for slice_ in measured])
-                ],
-            }
-            what = f"{_name(symbol)} against {_name(x_symbol)}" + (f", {series}" if series else "")
-            yield f"{name} {series}", _description(what, members), data
+def _quantity_tables(
+    title: str, name: str, slices: Sequence[SliceResult], presentation: Presentation
+) -> Iterator[_Table]:
+    symbol, x_symbol, digits = presentation.symbol(name), presentation.symbol("x"), digits_of_x(slices) + 2
+    for series, members in by_series(slices).items():
+        measured = sorted(
+            (member for member in members if name in member.parameters), key=lambda slice_: slice_.x
+        )
+        if not measured:
+            continue
+        places = [
+            _place(slice_, digits, slice_ is measured[0], slice_ is measured[-1]) for slice_ in measured
+        ]
+        data = {
+            "independent_variables": [{"header": _header(x_symbol), "values": places}],
+            "dependent_variables": [
+                _column(symbol, series, [slice_.parameters[name] for slice_ in measured])
+            ],
+        }
+        what = f"{_name(symbol)} against {_name(x_symbol)}" + (f", {series}" if series else "")
+        yield f"{title} {series}", _description(what, members), data
 
 
-def _place(result: SliceResult, digits: int) -> dict[str, float]:
-    numbers = zip(("value", "low", "high"), (result.x, *(result.x_range or ())), strict=False)
-    return {key: float(f"{number:.{digits}g}") for key, number in numbers}
+def _place(result: SliceResult, digits: int, is_first: bool, is_last: bool) -> dict[str, float]:
+    """Return a slice's x and its bin. HEPData takes one open bin on each side, each with one end."""
+    low, high = result.x_range or (-math.inf, math.inf)
+    has_bin = (is_first or low > -math.inf) and (is_last or high < math.inf) and min(-low, high) < math.inf
+    numbers = {"value": result.x} | ({"low": low, "high": high} if has_bin else {})
+    return {key: float(f"{number:.{digits}g}") for key, number in numbers.items()}
 
 
 def _trend_tables(trends: Sequence[TrendResult], presentation: Presentation) -> Iterator[_Table]:
@@ -91,7 +105,7 @@ def _trend_tables(trends: Sequence[TrendResult], presentation: Presentation) -> 
             "independent_variables": [
                 {
                     "header": {"name": "parameter"},
-                    "values": [{"value": _name(presentation.symbol(n))} for n in names],
+                    "values": [{"value": _label(presentation.symbol(name, valid[0].name))} for name in names],
                 }
             ],
             "dependent_variables": [
@@ -99,8 +113,15 @@ def _trend_tables(trends: Sequence[TrendResult], presentation: Presentation) -> 
                 for trend in valid
             ],
         }
-        quantity, x = (_name(presentation.symbol(name)) for name in (valid[0].quantity, "x"))
+        quantity, x = (
+            _name(presentation.symbol(name)) for name in (valid[0].quantity, valid[0].against or "x")
+        )
         what = f"The parameters of {valid[0].model}, fitted to {quantity} against {x}"
+        what += "".join(
+            f", {words}" + (f" in {', '.join(own)}" if len(own) < len(valid) else "")
+            for method, words in METHODS.items()
+            if (own := [trend.series for trend in valid if trend.method == method])
+        )
         yield f"trend {valid[0].name}", _description(what, members), data
 
 
@@ -118,6 +139,12 @@ def _description(what: str, results: Sequence[SliceResult] | Sequence[TrendResul
 
 def _name(symbol: Symbol) -> str:
     return symbol.latex if symbol.latex.startswith("$") else symbol.plain
+
+
+def _label(symbol: Symbol) -> str:
+    """Return a name that HEPData does not take for a range of numbers, as it would "1-2"."""
+    name = _name(symbol)
+    return f"[{name}]" if re.fullmatch(r"[-+\d.eE\s]*\d[-+\d.eE\s]*", name) else name
 
 
 def _header(symbol: Symbol) -> dict[str, str]:

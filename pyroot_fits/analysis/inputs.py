@@ -20,7 +20,7 @@ from .._support.software import code_digest
 from ..data.histogram import Histogram
 from ..data.points import Points
 from ..errors import InputError
-from ..femtoscopy.background import read_shape
+from ..femtoscopy.background import read_background
 from ..femtoscopy.model_options import with_option_sources
 from ..models.model import Model
 from ..models.tf1 import RootFunction
@@ -91,9 +91,10 @@ class InputCache:
 
         return self._remembered(key, build), self._fingerprints[key]
 
-    def _of_an_option(self, given: Any, option: str) -> Histogram | Points:
+    def _of_an_option(self, given: Any, option: str) -> Model | Histogram | Points:
         source = self._located({"data": given})["data"]
-        read = read_shape if option == "background" else functools.partial(read_contents, means=True)
+        read: Callable[[Any], Any]
+        read = read_background if option == "background" else functools.partial(read_contents, means=True)
         return self._remembered(_key(option, source), lambda: read(source))
 
 

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support.files import json_text
-from ..api.channel import FIT_OPTIONS, Channel
-from ..api.fit import fit, fit_together
-from ..api.prepare import problem_of
-from ..api.result import FitResult
+from .._support.root import one_thread_at_a_time
+from ..api.channel import Channel
+from ..api.fit import run_fit
+from ..api.prepare import check_shift, problem_of, problem_of_channels
+from ..api.result import ChannelResult, FitResult
 from ..diagnostic import Note, merged
 from ..errors import InputError
+from ..fitting.problem import Problem
 from ..plots.dispatch import plot
-from ..reading.models import make_model
-from .settings import PARAMETER_KEYS, tie_names
+from .labels import SLICE
 
 FIT_FILE = "fit"
 
@@ -30,9 +31,13 @@ class Member(NamedTuple):
     separate: list[str] | None
     notes: list[Note]
 
-    @property
-    def channel(self) -> Channel:
-        return next(iter(self.channels.values()))
+    def problem(self) -> Problem:
+        if self.separate is not None:
+            return problem_of_channels(self.channels, None, self.separate)
+        (channel,) = self.channels.values()
+        problem = problem_of(channel)
+        check_shift(channel, problem.estimator_name)
+        return problem
 
 
 class JobOutput(NamedTuple):
@@ -47,105 +52,102 @@ def picture_file(number: int) -> str:
     return f"picture{number}"
 
 
+def parts_of(result: FitResult, slice_: str, is_joint: bool) -> list[ChannelResult]:
+    """Return the channels that a slice has in a fit."""
+    return [
+        part for part in result.channels.values() if not is_joint or part.prepared.labels[SLICE] == slice_
+    ]
+
+
 def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True)
 class Job:
-    """One fit for a worker. Its `members` are by their slices' names."""
+    """One fit for a worker. Its `members` are by their slices' names.
+
+    `shared` is None unless the fit is joint. `drawing` has options of `plot`, and is None for no pictures.
+    """
 
     members: dict[str, Member]
-    shared: list[str]
-    tie: Mapping[str, Any]
+    shared: Mapping[str, tuple[str, ...]] | None
     minos: bool
-    with_pictures: bool
-
-    @property
-    def _is_joint(self) -> bool:
-        return bool(self.shared or self.tie)
+    drawing: Mapping[str, Any] | None
 
     def run(self) -> JobOutput:
         """Fit and draw. Any error becomes part of the output, so that the other fits go on."""
         try:
-            return self._attempt()
+            with one_thread_at_a_time():
+                return self._attempt()
         except Exception as error:
             return JobOutput({}, [_reason(error)] * len(self.members), [])
 
     def _attempt(self) -> JobOutput:
-        if not self._is_joint:
-            (member,) = self.members.values()
-            return self._output(self._fit_alone(member), {})
         refused: dict[str, str] = {}
         try:
-            result = self._fit_together(refused)
+            result = self._fit(refused)
         except InputError:
             # One slice that cannot be fitted must not take the others with it.
-            refused = {name: why for name, member in self.members.items() if (why := self._fault(member))}
+            refused = {name: why for name, member in self.members.items() if (why := _fault(member))}
             if len(refused) in (0, len(self.members)):
                 raise
-            result = self._fit_together(refused)
+            result = self._fit(refused)
+        parts = {name: parts_of(result, name, self.shared is not None) for name in self.members}
         return self._output(
-            result, {n: refused.get(n, "it is empty") for n in self.members if n not in result.channels}
+            result, parts, [refused.get(name, "it is empty") * (not parts[name]) for name in parts]
         )
 
-    def _fit_alone(self, member: Member) -> FitResult:
-        if member.separate is not None:
-            return fit_together(member.channels, separate=member.separate, minos=self.minos)
-        options = {name: getattr(member.channel, name) for name in FIT_OPTIONS}
-        return fit(member.channel.data, member.channel.model, minos=self.minos, **options)
+    def _fit(self, refused: Mapping[str, str]) -> FitResult:
+        members = [member for name, member in self.members.items() if name not in refused]
+        if self.shared is None:
+            return run_fit(members[0].problem(), minos=self.minos)
+        channels = {name: channel for member in members for name, channel in member.channels.items()}
+        splits = [member.separate for member in members if member.separate is not None]
+        separate = [*dict.fromkeys(name for names in splits for name in names)] if splits else None
+        return run_fit(
+            problem_of_channels(channels, self.shared, separate, rest_by=(SLICE,)), minos=self.minos
+        )
 
-    def _new_names(self, channel: Channel) -> set[str]:
-        """Return the parameters that the ties bring in."""
-        return set(tie_names(self.tie)) - set(make_model(channel.model).parameters) if self.tie else set()
-
-    def _own(self, channel: Channel) -> Channel:
-        """Return the channel without the choices that concern the ties' parameters."""
-        new = self._new_names(channel)
-        return dataclasses.replace(channel, **_choices(channel, lambda name: name not in new))
-
-    def _fit_together(self, refused: Mapping[str, str]) -> FitResult:
-        given = {name: member.channel for name, member in self.members.items() if name not in refused}
-        first = next(iter(given.values()))
-        overall = _choices(first, self._new_names(first).__contains__)
-        channels = {name: self._own(channel) for name, channel in given.items()}
-        return fit_together(channels, shared=self.shared, tie=self.tie, minos=self.minos, **overall)
-
-    def _fault(self, member: Member) -> str | None:
-        try:
-            problem_of(self._own(member.channel))
-        except InputError as error:
-            return str(error)
-        return None
-
-    def _output(self, result: FitResult, refused: Mapping[str, str]) -> JobOutput:
+    def _output(
+        self, result: FitResult, parts: Mapping[str, list[ChannelResult]], refusals: list[str]
+    ) -> JobOutput:
         # The data were read before the job began, so the fit has not seen the notes on that.
         notes = merged(
-            note.as_diagnostic(name if self._is_joint else "")
+            note.as_diagnostic("" if self.shared is None else parts[name][0].name)
             for name, member in self.members.items()
-            for note in member.notes
+            for note in (member.notes if parts[name] else ())
         )
         result = dataclasses.replace(result, diagnostics=tuple(dict.fromkeys([*result.diagnostics, *notes])))
         files, not_drawn = {FIT_FILE: json_text(result.to_dict()).encode()}, []
-        for number, name in enumerate(self.members if self.with_pictures else ()):
+        for number, own in enumerate(parts.values() if self.drawing is not None else ()):
             try:
-                if name not in refused:
-                    files[picture_file(number)] = _picture(
-                        result.channels[name] if self._is_joint else result
-                    )
+                if own:
+                    files[picture_file(number)] = self._picture(result, [part.name for part in own])
                 not_drawn.append("")
             except Exception as error:
                 not_drawn.append(f"it could not be drawn: {_reason(error)}")
-        return JobOutput(files, [refused.get(name, "") for name in self.members], not_drawn)
+        return JobOutput(files, refusals, not_drawn)
+
+    def _picture(self, result: FitResult, channels: list[str]) -> bytes:
+        options, first = dict(self.drawing or {}), result.channels[channels[0]]
+        if "parameters" in options:  # the slices' models may differ
+            options["parameters"] = [
+                name for name in options["parameters"] if name in first.prepared.own_names
+            ]
+        if first.model.dimensions < 3:
+            options.pop("window", None)
+        if self.shared is not None and len(channels) > 1:
+            options["channels"] = channels
+        with tempfile.TemporaryDirectory() as folder:
+            subject = first if self.shared is not None and len(channels) == 1 else result
+            plot(subject, path := Path(folder) / "fit.png", **options)
+            return path.read_bytes()
 
 
-def _choices(channel: Channel, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
-    """Return the channel's start, fix, limits and constraints, for some parameters."""
-    given = {key: getattr(channel, key) or {} for key in PARAMETER_KEYS}
-    return {key: {name: own[name] for name in own if is_wanted(name)} for key, own in given.items()}
-
-
-def _picture(subject: Any) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        plot(subject, path := Path(folder) / "fit.png")
-        return path.read_bytes()
+def _fault(member: Member) -> str | None:
+    try:
+        member.problem()
+    except InputError as error:
+        return str(error)
+    return None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._support.latex import Typeset
 from .._support.root import root_version
-from .._support.tables import count_of
+from .._support.tables import Table, count_of, probability_text
 from .._version import __version__
 from . import report_tables
 from .analysis import Analysis
@@ -24,6 +24,7 @@ PICTURE_BYTES = 20_000_000  # more would make the page slow to open, and too lar
 
 class ShownFigure(NamedTuple):
     name: str
+    section: str
     source: str
     places: Mapping[str, tuple[float, float]]
 
@@ -38,7 +39,9 @@ class _Placed(NamedTuple):
     @property
     def needs_attention(self) -> bool:
         return (
-            self.fit.poor or not self.fit.valid or (self.fit.variation == NOMINAL and bool(self.fit.warnings))
+            self.fit.poor
+            or not self.fit.is_complete
+            or (self.fit.variation == NOMINAL and bool(self.fit.warnings))
         )
 
     def urgency(self) -> tuple[bool, bool, bool]:
@@ -59,13 +62,21 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
     }
     anchors = {slice_.name: anchor for anchor, slice_ in sections.items()}
     sections |= {f"trend{number}": trend for number, trend in enumerate(analysis.trends, 1)}
+    anchors = {result.title: anchor for anchor, result in sections.items()} | anchors
     fits = [
         _Placed(result.title, f"{anchor}-{number}", fit)
         for anchor, result in sections.items()
         for number, fit in enumerate(result.fits)
     ]
     fits.sort(key=_Placed.urgency)
-    names = report_tables.quantities_of(slices)
+    names = report_tables.own_quantities(slices)
+
+    def trend_tables(across: bool) -> list[Table]:
+        trends = (trend for trend in analysis.trends if bool(trend.against) == across)
+        return [
+            report_tables.trend_table(namesakes, presentation) for namesakes in report_tables.by_name(trends)
+        ]
+
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -78,12 +89,14 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         has_variations=len(plan.variations) > 1,
         flagged={slice_.name for slice_ in slices if report_tables.state_of(slice_)},
         figures=figures,
-        trend_tables=[
-            report_tables.trend_table(namesakes, presentation)
-            for namesakes in report_tables.by_name(analysis.trends)
+        trend_tables=trend_tables(False),
+        across_tables=[
+            *trend_tables(True),
+            *report_tables.across_tables(analysis.across, plan.steps, presentation),
         ],
         summary_tables=[
-            report_tables.summary_table(own, presentation, names, label) for label, own in series.items()
+            *report_tables.shared_tables(slices, presentation),
+            *(report_tables.summary_table(own, presentation, names, label) for label, own in series.items()),
         ],
         budget_tables={
             name: [
@@ -99,6 +112,7 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         symbol=presentation.symbol,
         state_of=report_tables.state_of,
         goodness=report_tables.goodness,
+        probability=probability_text,
         shifts=_shifts,
         columns=_columns,
         share_places=not presentation.spread and len({slice_.x for slice_ in slices}) < len(slices),

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import collections
 import functools
+import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..api.groups import Labels, parse_labels
 from ..errors import InputError, within
 from ..femtoscopy.model_options import names_a_file
-from ..fitting.expressions import Expression, compile_expression
 from ..reading.models import check_model_from_file
 from ..reading.sources import check_readable, split_source
 from ..reading.text import read_text
 from . import validation
+from .labels import SERIES, SLICE, Address, Groups
 from .presentation import PRESENTATION_KEYS, Presentation, read_presentation
 from .settings import (
     FIT_KEYS,
     JOINT_KEYS,
-    PARAMETER_KEYS,
     Settings,
     check_complete,
     check_shapes,
@@ -33,15 +34,15 @@ from .settings import (
     with_sources,
 )
 from .slicing import Generated, filled, generate_slices
+from .steps import STEP_KEYS, Steps, TrendSettings, read_steps
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-_SECTIONS = ("slice", "slices", "variations", "barlow", "derived", "trends", *PRESENTATION_KEYS)
-_SLICE_KEYS = ("name", "x", "x_range", "series", "variations")
-_TREND_FIT_KEYS = (*PARAMETER_KEYS, "range", "exclude")
+_SECTIONS = ("slice", "slices", "variations", "barlow", "groups", "contours", *STEP_KEYS, *PRESENTATION_KEYS)
+_SLICE_KEYS = ("name", "x", "x_range", "series", "labels", "variations")
 
 
 class Variation(NamedTuple):
@@ -66,6 +67,7 @@ class Slice:
     settings: Settings
     changes: Mapping[Variation, Settings]
     fields: Mapping[str, str]  # the values of those in the pattern of names, which a variation may use too
+    labels: Labels
 
     def place_of(self, variation: Variation) -> str:
         """Say where in the file these settings stand, for a message."""
@@ -76,16 +78,6 @@ class Slice:
         return with_sources(settings, functools.partial(filled, self.fields))
 
 
-class TrendSettings(NamedTuple):
-    """A `model` of x, to be fitted to a `quantity` with some `options` of `fit`."""
-
-    name: str
-    quantity: str
-    model: Any
-    options: Settings
-    by_series: bool
-
-
 @dataclass(frozen=True)
 class Plan:
     given: Settings
@@ -93,8 +85,11 @@ class Plan:
     text: str
     folder: Path  # to which the inputs' paths are relative
     slices: list[Slice]
-    derived: dict[str, Expression]
-    trends: list[TrendSettings]
+    steps: Steps
+    contours: Mapping[
+        str, tuple[tuple[str, str], list[Slice]]
+    ]  # by figure: two parameters, and of which slices
+    addresses: list[tuple[Variation, Address]]  # the names in the settings that mean a group
     presentation: Presentation
     warnings: list[str]
     barlow: Mapping[str, float]  # by source, the significance below which a shift is left out
@@ -106,6 +101,32 @@ class Plan:
             dict.fromkeys([NOMINAL, *(variation for one in self.slices for variation in one.changes)])
         )
 
+    @functools.cached_property
+    def curves(self) -> dict[str, dict[str, dict[Slice, float]]]:
+        """For each trend and each of its curves, the slices that give it a point, with that point's x."""
+        series: dict[str, list[Slice]] = {}
+        for slice_ in self.slices:
+            series.setdefault(slice_.series, []).append(slice_)
+
+        def curves(trend: TrendSettings) -> dict[str, dict[Slice, float]]:
+            if not trend.against:
+                groups = series if trend.by_series else {"": self.slices}
+                return {name: {slice_: slice_.x for slice_ in own} for name, own in groups.items()}
+            places = {name: self.steps.place_of(name, trend.against) for name in series}
+            if not trend.at:  # any slice leads to the trends of its series
+                return {"": {series[name][0]: x for name, x in places.items()}}
+            with within(f"trend {trend.name!r}"):
+                found = {at: _slices_at(at, series.values()) for at in trend.at}
+            symbol = self.presentation.symbol("x")
+            return {
+                f"{symbol.plain} = {at:g} {symbol.plain_unit}".strip(): {
+                    one: places[one.series] for one in own
+                }
+                for at, own in found.items()
+            }
+
+        return {name: curves(trend) for name, trend in self.steps.trends.items()}
+
     @property
     def input_files(self) -> set[Path]:
         every = (
@@ -113,10 +134,27 @@ class Plan:
             for slice_ in self.slices
             for variation in (NOMINAL, *slice_.changes)
         )
-        of_trends = ({"model": trend.model} for trend in self.trends)
+        of_trends = ({"model": trend.model} for trend in self.steps.trends.values())
         sources = {source for settings in (*every, *of_trends) for source in sources_of(settings)}
         files = {split_source(located(source, self.folder))[0].resolve() for source in sources}
         return files | ({self.file.resolve()} if self.file else set())
+
+
+def _slices_at(x: float, every_series: Iterable[list[Slice]]) -> list[Slice]:
+    """Return each series' slice at this x. Without a range, a slice reaches half way to the next."""
+    found = []
+    for slices in every_series:
+        nearest = min(slices, key=lambda slice_: abs(slice_.x - x))
+        gap = min((abs(other.x - nearest.x) for other in slices if other is not nearest), default=math.inf)
+        holding = [own for own in slices if own.x_range and own.x_range[0] <= x < own.x_range[1]]
+        is_inside = min(own.x for own in slices) <= x <= max(own.x for own in slices)
+        if nearest.x_range:
+            found += holding[:1] or [nearest] * (x == nearest.x_range[1])
+        elif is_inside or abs(nearest.x - x) <= gap / 2:
+            found.append(nearest)
+    if not found:
+        raise InputError(f"no slice lies at x = {x:g}")
+    return found
 
 
 def read_plan(analysis: Any) -> Plan:
@@ -147,7 +185,7 @@ def _check_models(plan: Plan) -> None:
                 check_model_from_file(settings["model"])
                 if not names_a_file(background := settings.get("options", {}).get("background")):
                     check_model_from_file(background)
-    for trend in plan.trends:
+    for trend in plan.steps.trends.values():
         with within(f"trend {trend.name!r}"):
             check_model_from_file(trend.model)
 
@@ -157,16 +195,14 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
         validation.check_known(key, (*FIT_KEYS, *JOINT_KEYS, *_SECTIONS))
     own = {key: value for key, value in given.items() if key not in _SECTIONS}
     check_shapes(own)
-    settings, variations = overridden({}, own), _variations(given.get("variations", {}))
-    derived = _derived(given.get("derived", {}))
+    variations = _variations(given.get("variations", {}))
     folder = (file.parent if file else Path()).absolute()
-    trends = [
-        _trend(*entry, folder) for entry in validation.table(given.get("trends", {}), "[trends]").items()
-    ]
     presentation = read_presentation(given, file.stem if file else "analysis")
     listed = _listed_slices(given.get("slice", []))
 
-    generated = generate_slices(given["slices"], settings, folder) if "slices" in given else Generated()
+    generated = (
+        generate_slices(given["slices"], overridden({}, own), folder) if "slices" in given else Generated()
+    )
     entries = {entry["name"]: [entry] for entry in generated.entries}
     for name, entry in listed.items():
         if generated.entries and "x" not in entry:
@@ -175,16 +211,46 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     if not entries:
         raise InputError("there are no slices: list them under [[slice]], or give [slices] their `edges`")
     has_places = any("x" in entry for layers in entries.values() for entry in layers)
+    groups = Groups([_labels(name, layers) for name, layers in entries.items()])
+    of_groups = _settings_of_groups(given.get("groups", {}), groups)
     slices = [
-        _slice(name, layers, settings, variations, None if has_places else number)
-        for number, (name, layers) in enumerate(entries.items(), 1)
+        _slice(
+            name,
+            [own, *(entry for members, entry in of_groups if place in members), *layers],
+            variations,
+            groups,
+            place,
+            has_places,
+        )
+        for place, (name, layers) in enumerate(entries.items())
+    ]
+    addresses = [(NOMINAL, address) for address in groups.addresses_in(own)] + [
+        (Variation(source, number), address)
+        for source, listed in variations.items()
+        for number, changes in enumerate(listed, 1)
+        for address in groups.addresses_in(changes)
     ]
     if all(slice_.settings.get("options", {}).get("mt") == "x" for slice_ in slices):
-        generated.x_symbol = generated.x_symbol or presentation.TRANSVERSE_MASS
+        has_title = generated.x_symbol and generated.x_symbol.markup
+        generated.x_symbol = generated.x_symbol if has_title else presentation.TRANSVERSE_MASS
     if generated.x_symbol:
         presentation.symbols.setdefault("x", generated.x_symbol)
     barlow = _barlow(given.get("barlow", {}), slices)
-    plan = Plan(given, file, text, folder, slices, derived, trends, presentation, generated.warnings, barlow)
+    steps = read_steps(given, folder, [*dict.fromkeys(slice_.series for slice_ in slices)])
+    contours = _contours(given.get("contours", {}), slices, groups)
+    plan = Plan(
+        given,
+        file,
+        text,
+        folder,
+        slices,
+        steps,
+        contours,
+        addresses,
+        presentation,
+        generated.warnings,
+        barlow,
+    )
     _check_variations(plan)
     return plan
 
@@ -202,31 +268,50 @@ def _listed_slices(given: Any) -> dict[str, Settings]:
     return listed
 
 
+def _labels(name: str, layers: list[Settings]) -> dict[str, str]:
+    """Return a slice's labels: the fields and axes that made it, its own, its series and its name."""
+    own = {key: value for layer in layers for key, value in layer.items()}
+    with within(f"slice {name!r}"):
+        series = {SERIES: validation.text(own["series"], "series")} if "series" in own else {}
+        return own.get("steps", {}) | parse_labels(own.get("labels")) | series | {SLICE: name}
+
+
+def _settings_of_groups(given: Any, groups: Groups) -> list[tuple[set[int], Settings]]:
+    """Return the members and the settings of each group, the larger groups first."""
+    found = []
+    for group, entry in validation.table(given, "[groups]").items():
+        with within("[groups]"):
+            found.append((groups.members(group), validation.table(entry, f"group {group!r}", FIT_KEYS)))
+    return sorted(found, key=lambda group: -len(group[0]))
+
+
 def _slice(
-    name: str, layers: list[Settings], settings: Settings, variations: Settings, default_x: int | None
+    name: str, layers: list[Settings], variations: Settings, groups: Groups, place: int, has_places: bool
 ) -> Slice:
     with within(f"slice {name!r}"):
+        settings: Settings = {}
         own: Settings = {}
         for layer in layers:
-            changes = {key: value for key, value in layer.items() if key in FIT_KEYS}
+            changes = {key: value for key, value in layer.items() if key in (*FIT_KEYS, *JOINT_KEYS)}
             check_shapes(changes)
-            settings, own = overridden(settings, changes), own | layer
+            settings, own = overridden(settings, groups.for_slice(changes, place)), own | layer
         check_complete(settings)
-        if "x" not in own and default_x is None:
+        if "x" not in own and has_places:
             raise InputError("it has no x, though other slices have")
         alternatives = variations | _variations(own.get("variations", {}), FIT_KEYS)
         return Slice(
             name,
-            validation.number(own.get("x", default_x), "x"),
-            validation.interval(own["x_range"], "x_range") if "x_range" in own else None,
-            validation.text(own["series"], "series") if "series" in own else "",
+            validation.number(own.get("x", place + 1), "x"),
+            validation.interval(own["x_range"], "x_range", may_be_open=True) if "x_range" in own else None,
+            own.get("series", ""),
             settings,
             {
-                Variation(source, number): changes
+                Variation(source, number): groups.for_slice(changes, place)
                 for source, listed in alternatives.items()
                 for number, changes in enumerate(listed, 1)
             },
             own.get("fields", {}),
+            groups.labels[place],
         )
 
 
@@ -288,29 +373,21 @@ def _barlow(given: Any, slices: list[Slice]) -> dict[str, float]:
     return dict.fromkeys(sources, given) if by_source is None else by_source
 
 
-def _derived(given: Any) -> dict[str, Expression]:
-    derived = {}
-    for name, formula in validation.table(given, "[derived]").items():
-        with within(f"derived {name!r}"):
-            derived[name] = compile_expression(validation.text(formula, "its formula"))
-    return derived
-
-
-def _trend(name: str, given: Any, folder: Path) -> TrendSettings:
-    with within(f"trend {name!r}"):
-        entry = dict(given) if isinstance(given, Mapping) else {"model": given}
-        for key in entry:
-            validation.check_known(key, ("model", "of", "by_series", *_TREND_FIT_KEYS))
-        if "model" not in entry:
-            raise InputError("the key 'model' is missing")
-        options = {key: value for key, value in entry.items() if key in _TREND_FIT_KEYS}
-        check_shapes(options)
-        entry = with_sources(entry, lambda source: located(source, folder))
-        quantity = validation.text(entry.get("of", name), "of")
-        return TrendSettings(
-            name,
-            quantity,
-            entry["model"],
-            options,
-            validation.flag(entry.get("by_series", True), "by_series"),
-        )
+def _contours(
+    given: Any, slices: list[Slice], groups: Groups
+) -> dict[str, tuple[tuple[str, str], list[Slice]]]:
+    contours = {}
+    for name, entry in validation.table(given, "[contours]").items():
+        with within(f"contours {name!r}"):
+            entry = (
+                validation.table(entry, "they", ("of", "only"))
+                if isinstance(entry, Mapping)
+                else {"of": entry}
+            )
+            parameters = validation.texts(entry.get("of"), "of")
+            if len(parameters) != 2 or parameters[0] == parameters[1]:
+                raise InputError(f"name two different parameters, not {parameters}")
+            only = validation.texts(entry.get("only", []), "only")
+            places = [place for group in only for place in sorted(groups.members(group))]
+            contours[name] = (parameters[0], parameters[1]), [slices[place] for place in places] or slices
+    return contours

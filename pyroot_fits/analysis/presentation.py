@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +27,7 @@ class Presentation:
     logarithmic: list[str]
     spread: float  # in x, between one series and the next
     pictures: str  # of which fits: "all", "nominal" or "none"
+    drawing: dict[str, Any]  # the options of `plot` for those
     hepdata: dict[str, Any]
 
     TRANSVERSE_MASS = Symbol("x", "m_{T}", "GeV/c^{2}")
@@ -33,13 +36,27 @@ class Presentation:
     def names(self) -> list[str]:
         return [*self.symbols, *self.ranges, *self.logarithmic]
 
-    def symbol(self, name: str) -> Symbol:
-        return self.symbols.get(name, Symbol(name))
+    def symbol(self, name: str, trend: str = "") -> Symbol:
+        """Return the symbol of a quantity, or of a parameter of a `trend`."""
+        return self.symbols.get(f"{trend}.{name}") or self.symbols.get(name, Symbol(name))
+
+    def against(self, name: str) -> Presentation:
+        """Return the look of figures across the series, in which this takes the place of x."""
+        ranges = {key: span for key, span in self.ranges.items() if key != "x"}
+        return dataclasses.replace(
+            self,
+            symbols=self.symbols | {"x": self.symbol(name)},
+            ranges=ranges | ({"x": ranges[name]} if name in ranges else {}),
+            logarithmic=[key for key in self.logarithmic if key != "x"] + ["x"] * (name in self.logarithmic),
+            spread=0.0,
+        )
 
 
 def read_presentation(given: dict[str, Any], default_title: str) -> Presentation:
     figures = validation.table(
-        given.get("figures", {}), "[figures]", ("label", "ranges", "log", "spread", "pictures")
+        given.get("figures", {}),
+        "[figures]",
+        ("label", "ranges", "log", "spread", "pictures", "parameters", "window"),
     )
     with within("[figures]"):
         label = figures.get("label", [])
@@ -51,6 +68,10 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
             pictures := figures.get("pictures", "all"), ("all", "nominal", "none"), "value"
         )
         spread = validation.number(figures.get("spread", 0), "spread")
+        drawing: dict[str, Any] = {key: figures[key] for key in ("parameters", "window") if key in figures}
+        validation.texts(drawing.get("parameters", []), "parameters")
+        for size in window if isinstance(window := drawing.get("window", []), list) else [window]:
+            validation.number(size, "window")
         for name in logarithmic:
             if name in ranges and ranges[name][0] <= 0:
                 raise InputError(f"the range of {name} must be above 0, as its axis is logarithmic")
@@ -60,7 +81,15 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
     }
     title = validation.text(given.get("title", default_title), "title")
     return Presentation(
-        title, symbols, label, ranges, logarithmic, spread, pictures, _hepdata(given.get("hepdata", {}))
+        title,
+        symbols,
+        label,
+        ranges,
+        logarithmic,
+        spread,
+        pictures,
+        drawing,
+        _hepdata(given.get("hepdata", {})),
     )
 
 
@@ -71,6 +100,14 @@ def _symbol(name: str, given: Any) -> Symbol:
     return Symbol(name, *parts)
 
 
+def _energies(given: list[Any]) -> list[Any]:
+    if not any(isinstance(item, str) and re.fullmatch(r"\d+\.?\d*-\d+\.?\d*", item) for item in given):
+        return [validation.number(item, "each of cmenergies") for item in given]
+    if len(given) > 1:
+        raise InputError('HEPData takes numbers in cmenergies, or one range alone, as in ["7.7-62.4"]')
+    return given
+
+
 def _hepdata(given: Any) -> dict[str, Any]:
     entries = validation.table(given, "[hepdata]", ("comment", *HEPDATA_KEYWORDS))
     with within("[hepdata]"):
@@ -78,9 +115,7 @@ def _hepdata(given: Any) -> dict[str, Any]:
             if key == "comment":
                 validation.text(value, key)
             elif key == "cmenergies":
-                entries[key] = [
-                    validation.number(item, f"each of {key}") for item in validation.sequence(value, key)
-                ]
+                entries[key] = _energies(validation.sequence(value, key))
             elif max(map(len, validation.texts(value, key)), default=0) > _LONGEST_KEYWORD:
                 raise InputError(f"HEPData takes at most {_LONGEST_KEYWORD} characters in each of {key}")
     return entries

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import zipfile
+from collections.abc import Callable, Iterator
 
 from .._support.files import json_text, new_root_file, replacing, write_text
 from .._support.tables import Table
 from ..plots.canvas import drawing, save_canvas
 from . import report_tables
 from .analysis import Analysis
-from .figures import quantity_figure
+from .contours import contour_figure
+from .figures import Figure, quantity_figure
 from .folder import Folder, file_names
 from .hepdata import submission_files
 from .page import ShownFigure, data_address, page
@@ -30,7 +33,7 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
     slices, presentation = analysis.slices, analysis.plan.presentation
     shown = analysis.tables(_QUANTITIES_ON_A_PAGE, with_budget=True) + [
         report_tables.budget_table(members, presentation, name, series)
-        for name in (report_tables.quantities_of(slices) if report_tables.sources_in(slices) else ())
+        for name in (report_tables.own_quantities(slices) if report_tables.sources_in(slices) else ())
         for series, members in report_tables.by_series(slices).items()
     ]
     write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
@@ -40,7 +43,9 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
         folder.claim("tables/results.csv"), report_tables.numeric_table(slices, ("name", "series", "x")).csv()
     )
     if analysis.trends:
-        numbers = report_tables.numeric_table(analysis.trends, ("name", "series", "quantity", "model"))
+        numbers = report_tables.numeric_table(
+            analysis.trends, ("name", "series", "quantity", "model"), ("method",)
+        )
         write_text(folder.claim("tables/trends.csv"), numbers.csv())
 
 
@@ -61,21 +66,41 @@ def _latex(shown: list[Table], with_names: bool) -> str:
 
 def _write_hepdata(analysis: Analysis, folder: Folder) -> None:
     remark = report_tables.barlow_rule(analysis.plan.barlow)
-    files = submission_files(analysis.slices, analysis.trends, analysis.plan.presentation, remark)
+    files = submission_files(analysis, remark)
     with replacing(folder.claim("hepdata.zip")) as partial, zipfile.ZipFile(partial, "w") as archive:
         for name, text in files.items():
             write_text(folder.claim(f"hepdata/{name}"), text)
             archive.writestr(name, text, zipfile.ZIP_DEFLATED)
 
 
+def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
+    """Yield the name of each figure, its section of the page, and what draws it."""
+    presentation, slices = analysis.plan.presentation, analysis.slices
+    along_x = [trend for trend in analysis.trends if not trend.against]
+    for name in report_tables.quantities_of(slices):
+        yield name, "trends", functools.partial(quantity_figure, name, slices, along_x, presentation)
+    for view in (view for view in analysis.across if any(point.parameters for point in view.points)):
+        look = presentation.against(view.against)
+        yield (
+            view.name,
+            "across",
+            functools.partial(quantity_figure, view.quantity, view.points, view.trends, look),
+        )
+    for name in dict.fromkeys(contour.name for contour in analysis.contours):
+        own = [contour for contour in analysis.contours if contour.name == name]
+        yield name, "contours", functools.partial(contour_figure, own, presentation)
+
+
 def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
-    shown = []
+    shown, figures = [], [*_figures(analysis)]
+    # The spaces keep equal names apart.
+    stems = file_names(name + " " * number for number, (name, _, _) in enumerate(figures)).values()
     with drawing(batch=True):
-        for name, stem in file_names(report_tables.quantities_of(analysis.slices)).items():
-            figure = quantity_figure(name, analysis.slices, analysis.trends, analysis.plan.presentation)
+        for (name, section, draw), stem in zip(figures, stems, strict=True):
+            figure = draw()
             for suffix in ("pdf", "png"):
                 save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), _COLUMN_WIDTH)
-            shown.append(ShownFigure(name, data_address(path), figure.places))
+            shown.append(ShownFigure(name, section, data_address(path), figure.places))
             with new_root_file(folder.claim(f"figures/{stem}.root")) as file:
                 file.WriteTObject(figure.canvas, "canvas")
                 for label, key in file_names(figure.graphs).items():

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from .._support.latex import Typeset, latex_text
-from .._support.tables import Table, probability_text, round_to_error
+from .._support.tables import Table, probability_text, round_to_error, with_error
 from .presentation import Presentation
-from .results import FitSummary, Fitted, SliceResult, TrendResult
+from .results import Across, FitSummary, Fitted, SliceResult, TrendResult
+from .steps import LIKELIHOOD, POINTS, Steps
 from .systematics import Measurement, Offsets
 
 _NONE = "-"
+METHODS = {LIKELIHOOD: "to the slices' likelihoods", POINTS: "by least squares on the points"}
 
 
 def quantities_of(results: Iterable[Fitted]) -> list[str]:
@@ -28,6 +31,12 @@ def quantities_of(results: Iterable[Fitted]) -> list[str]:
         if any(fit.errors.get(name) for fit in result.fits)
     )
     return sorted(names, key=lambda name: name == "norm")
+
+
+def own_quantities(slices: Sequence[SliceResult]) -> list[str]:
+    """Return those of the quantities that some slice has for itself."""
+    own = {name for slice_ in slices for name in slice_.parameters if name not in slice_.groups}
+    return [name for name in quantities_of(slices) if name in own]
 
 
 def sources_in(results: Iterable[Fitted]) -> list[str]:
@@ -108,7 +117,8 @@ def _typeset(number: str) -> Typeset:
 def state_of(result: Fitted) -> str:
     if not result.valid:
         return "FAILED"
-    return ", ".join(["POOR FIT"] * result.fits[0].poor + ["INCOMPLETE"] * bool(result.failed_variations))
+    is_incomplete = bool(result.failed_variations or result.fits[0].lacking)
+    return ", ".join(["POOR FIT"] * result.fits[0].poor + ["INCOMPLETE"] * is_incomplete)
 
 
 def goodness(fit: FitSummary) -> list[str]:
@@ -122,12 +132,19 @@ def _table(header: list[str], rows: list[list[str]], results: Sequence[Fitted], 
     """Return the table, with a last column for bad states if there are any."""
     if not any(map(state_of, results)):
         return Table(header, rows, [title])
-    notes = ["INCOMPLETE: a variation failed, and the systematic errors lack it."]
+    notes = {
+        "a variation failed, and the systematic errors lack it": any(
+            own.valid and own.failed_variations for own in results
+        ),
+        "a trend or a second pass failed, and the results lack what needs it": any(
+            own.fits[0].lacking for own in results
+        ),
+    }
     return Table(
         [*header, ""],
         [[*row, state_of(result)] for row, result in zip(rows, results, strict=True)],
         [title],
-        notes if any(result.valid and result.failed_variations for result in results) else [],
+        [f"INCOMPLETE: {note}." for note, holds in notes.items() if holds],
     )
 
 
@@ -178,24 +195,78 @@ def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name
     return _table(["slice", presentation.symbol("x").heading, *_budget_header(sources)], rows, slices, title)
 
 
+def _budget_columns(sources: Sequence[str], with_budget: bool) -> int:
+    """Return how many columns of a budget are shown: all, or those up to the total systematic error."""
+    return len(_budget_header(sources)) if with_budget else min(len(_budget_header(sources)), 3)
+
+
+def shared_tables(
+    slices: Sequence[SliceResult], presentation: Presentation, with_budget: bool = True
+) -> Iterator[Table]:
+    """Yield the table that lists each shared parameter once, by group, if there are any."""
+    sources, measured = sources_in(slices), quantities_of(slices)
+    groups: dict[str, dict[str, SliceResult]] = {}
+    for name in measured:
+        for slice_ in (slice_ for slice_ in slices if name in slice_.groups):
+            groups.setdefault(slice_.groups[name], {}).setdefault(name, slice_)
+    lines = [(group, name, slice_) for group, own in groups.items() for name, slice_ in own.items()]
+    columns = _budget_columns(sources, with_budget)
+    rows = [
+        [group, presentation.symbol(name).heading, *_budget_cells(slice_.parameters[name], sources)[:columns]]
+        for group, name, slice_ in lines
+    ]
+    if rows:
+        header = ["group", "parameter", *_budget_header(sources)[:columns]]
+        yield _table(header, rows, [slice_ for *_, slice_ in lines], "Shared parameters.")
+
+
+def across_tables(views: Iterable[Across], steps: Steps, presentation: Presentation) -> Iterator[Table]:
+    """Yield the tables of slices across the series. A trend's parameters have theirs already."""
+    for view in (view for view in views if not steps.trend_behind(view.quantity)):
+        for label, points in by_series(view.points).items():
+            yield budget_table(points, presentation.against(view.against), view.quantity, label)
+
+
+def _about_methods(trends: Sequence[TrendResult], presentation: Presentation) -> Iterator[str]:
+    for method, words in METHODS.items():
+        own = [trend.series for trend in trends if trend.valid and trend.method == method]
+        if own:
+            is_all = len(own) == sum(trend.valid for trend in trends)
+            yield f"Fitted {words}{'' if is_all else ': ' + ', '.join(own)}."
+    for trend in trends:
+        if other := trend.other_method:
+            numbers = ", ".join(
+                f"{presentation.symbol(name, trend.name).plain} = {with_error(value, other.errors[name])}"
+                for name, value in other.values.items()
+                if other.errors[name]
+            )
+            words = METHODS[POINTS if trend.method == LIKELIHOOD else LIKELIHOOD]
+            yield f"Fitted {words}, {trend.series or 'it'} would have {numbers}."
+
+
 def trend_table(trends: Sequence[TrendResult], presentation: Presentation, with_budget: bool = True) -> Table:
     """Return the table of one trend, with each of its series."""
     sources = sources_in(trends)
-    columns = len(_budget_header(sources)) if with_budget else min(len(_budget_header(sources)), 3)
+    columns = _budget_columns(sources, with_budget)
     lines = [(trend, name) for trend in trends for name in trend.parameters or [_NONE]]
     rows = [
         [
             trend.series or "all",
-            presentation.symbol(name).heading,
+            presentation.symbol(name, trend.name).heading,
             *_budget_cells(trend.parameters.get(name), sources)[:columns],
             *goodness(trend.fits[0]),
         ]
         for trend, name in lines
     ]
     heading, rest = presentation.symbol(trends[0].quantity).heading, f" fitted with {trends[0].model}."
-    title = Typeset(f"Trend of {heading}{rest}", f"Trend of {heading.latex}{latex_text(rest)}")
+    title = Typeset(f"Trend of {heading}", f"Trend of {heading.latex}")
+    if trends[0].against:
+        x = presentation.symbol(trends[0].against)
+        title = Typeset(f"{title} against {x.plain}", f"{title.latex} against {x.latex}")
+    title = Typeset(title + rest, title.latex + latex_text(rest))
     header = ["series", "parameter", *_budget_header(sources)[:columns], "χ²/NDF", "p-value"]
-    return _table(header, rows, [trend for trend, _ in lines], title)
+    table = _table(header, rows, [trend for trend, _ in lines], title)
+    return dataclasses.replace(table, below=[*_about_methods(trends, presentation), *table.below])
 
 
 def by_name(trends: Iterable[TrendResult]) -> list[list[TrendResult]]:
@@ -205,8 +276,8 @@ def by_name(trends: Iterable[TrendResult]) -> list[list[TrendResult]]:
     return list(grouped.values())
 
 
-def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
-    """Return a table with every digit, and a row for each parameter. `leading` names the first columns."""
+def numeric_table(results: Sequence[Fitted], leading: Sequence[str], last: Sequence[str] = ()) -> Table:
+    """Return a table with every digit and a row for each parameter. `leading` and `last` add columns."""
     sources = sources_in(results)
     header = [*leading, "valid", "chi2", "ndf", "p_value", "failed_variations", "parameter", "value", "error"]
     header += [f"{part}_{side}" for part in ("minos", "systematic") for side in ("low", "high")]
@@ -222,6 +293,7 @@ def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
             fit.p_value,
             "; ".join(result.failed_variations),
         ]
+        ending = [getattr(result, name) for name in last]
         for name, quantity in result.parameters.items():
             pairs = [quantity.minos, quantity.systematic, *map(quantity.budget.get, sources)]
             rows.append(
@@ -231,8 +303,9 @@ def numeric_table(results: Sequence[Fitted], leading: Sequence[str]) -> Table:
                     quantity.value,
                     quantity.error,
                     *(v for p in pairs for v in p or (None, None)),
+                    *ending,
                 ]
             )
         if not result.parameters:
-            rows.append(common + [None] * (len(header) - len(common)))
-    return Table(header, [["" if cell is None else str(cell) for cell in row] for row in rows])
+            rows.append(common + [None] * (len(header) - len(common)) + ending)
+    return Table([*header, *last], [["" if cell is None else str(cell) for cell in row] for row in rows])

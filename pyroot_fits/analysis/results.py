@@ -10,7 +10,8 @@ from typing import Any
 from .._support.types import Array
 from ..review.p_value import is_poor
 from .plan import NOMINAL, Variation
-from .systematics import Measurement, Shifts
+from .steps import POINTS
+from .systematics import Measurement, Numbers, Shifts
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class FitSummary:
     """The summary of one fit of a slice or a trend. `file` and `picture` are relative to the output folder.
 
     A variation has the `significances` of its shifts by Barlow's test, and names those that were `left_out`.
+    `passes` has the χ², NDF and p-value of each second pass. `lacking` names later steps that have failed.
     """
 
     variation: Variation
@@ -34,9 +36,25 @@ class FitSummary:
     errors: Mapping[str, float] = field(default_factory=dict)
     significances: Mapping[str, float] = field(default_factory=dict)
     left_out: Sequence[str] = ()
+    passes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    lacking: Sequence[str] = ()
+
+    def changed(self, **changes: Any) -> FitSummary:
+        return dataclasses.replace(self, **changes)
+
+    def with_warnings(self, more: Sequence[str]) -> FitSummary:
+        return self.changed(warnings=[*self.warnings, *more])
+
+    def with_numbers(self, numbers: Numbers) -> FitSummary:
+        values, errors = ({name: pair[part] for name, pair in numbers.items()} for part in (0, 1))
+        return self.changed(values=values, errors=errors)
 
     def with_shifts(self, shifts: Shifts) -> FitSummary:
-        return dataclasses.replace(self, significances=shifts.significances, left_out=shifts.left_out)
+        return self.changed(significances=shifts.significances, left_out=shifts.left_out)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.valid and not self.lacking
 
     @property
     def poor(self) -> bool:
@@ -62,7 +80,7 @@ class Fitted:
     @property
     def failed_variations(self) -> list[str]:
         """Return the variations that the systematic errors lack."""
-        return [str(fit.variation) for fit in self.fits if fit.variation != NOMINAL and not fit.valid]
+        return [str(fit.variation) for fit in self.fits if fit.variation != NOMINAL and not fit.is_complete]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -78,8 +96,11 @@ class Fitted:
 
 @dataclass(frozen=True)
 class SliceResult(Fitted):
+    """A slice. `groups` names, for each parameter that it shares with others, the group that does so."""
+
     x: float
     x_range: tuple[float, float] | None
+    groups: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -90,17 +111,24 @@ class SliceResult(Fitted):
             "name": self.name,
             "x": self.x,
             "x_range": self.x_range and list(self.x_range),
+            "groups": dict(self.groups),
         } | super().to_dict()
 
 
 @dataclass(frozen=True)
 class TrendResult(Fitted):
-    """A fitted trend. If it is valid, `curve` holds x, the values and their statistical errors."""
+    """A trend by one `method`. If it is valid, `curve` holds x, the values and their statistical errors.
+
+    The fit by the `other_method` is there if it differs. One across the series says what it runs `against`.
+    """
 
     quantity: str
     model: str
     slices: Sequence[str]
     curve: tuple[Array, Array, Array] | None
+    method: str = POINTS
+    other_method: FitSummary | None = None
+    against: str = ""
 
     @property
     def title(self) -> str:
@@ -111,4 +139,41 @@ class TrendResult(Fitted):
             "quantity": self.quantity,
             "model": self.model,
             "slices": list(self.slices),
+            "method": self.method,
+            "other_method": self.other_method and self.other_method.to_dict(),
+            "against": self.against or None,
         }
+
+
+@dataclass(frozen=True)
+class Across:
+    """A `quantity` across the series, `against` their x. Its `points` are slices, or the series' trends."""
+
+    name: str
+    quantity: str
+    against: str
+    points: Sequence[SliceResult]
+    trends: Sequence[TrendResult]
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [
+            {"name": point.name, "series": point.series or None, "x": point.x} | own.to_dict()
+            for point in self.points
+            for own in point.parameters.values()
+        ]
+        return {"name": self.name, "quantity": self.quantity, "against": self.against, "points": points}
+
+
+@dataclass(frozen=True)
+class ContourResult:
+    """The `outlines` of two `parameters` at 1 σ and 2 σ, if they close, in one slice or `group`."""
+
+    name: str
+    group: str
+    parameters: tuple[str, str]
+    best: tuple[float, float]
+    outlines: Mapping[int, Array]
+    warnings: Sequence[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"outlines": {str(sigmas): own.tolist() for sigmas, own in self.outlines.items()}}

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._support.options import Form
 from ..api.channel import FIT_OPTIONS
+from ..api.groups import labels_by_parameter
 from ..api.parameters import parse_tie
 from ..errors import InputError
 from ..femtoscopy.model_options import with_option_sources
@@ -18,12 +19,12 @@ from . import validation
 Settings = dict[str, Any]
 
 FIT_KEYS = ("data", "model", "options", *FIT_OPTIONS, "minos", "split")
-JOINT_KEYS = ("shared", "tie", "together")  # they concern several slices at once
+JOINT_KEYS = ("shared", "together")  # they concern several slices at once
 PARAMETER_KEYS = tuple(
     name for name, option in FIT_OPTIONS.items() if option.form in (Form.VALUES, Form.PAIRS)
 )
 SOURCE_KEYS = ("data", *(name for name, option in FIT_OPTIONS.items() if option.form.names_files))
-_TABLES = ("options", "tie", *(name for name, option in FIT_OPTIONS.items() if option.form.is_table))
+_TABLES = ("options", *(name for name, option in FIT_OPTIONS.items() if option.form.is_table))
 _FLAGS = ("minos", *(name for name, option in FIT_OPTIONS.items() if option.form is Form.SWITCH))
 
 
@@ -40,7 +41,7 @@ def check_shapes(settings: Settings) -> None:
         elif key in _FLAGS:
             validation.flag(value, key)
         elif key == "shared":
-            validation.texts(value, key)
+            labels_by_parameter(value if isinstance(value, Mapping) else validation.texts(value, key))
         elif key == "split":
             _check_split(validation.table(value, key))
         elif key == "together":

@@ -113,7 +113,8 @@ def _entries(cells: list[tuple[_Cell, Settings]], along: str, given: Settings) -
         series = series if labels is None else labels[ranks.index(rank(cell))]
         name = "_".join(f"{name}_{cell[name][1].text}" for name in (*others, along))
         place = _place(given.get("x"), along, *cell[along], count)
-        entries.append({"name": name, **place, **({"series": series} if series else {}), **own})
+        steps = {"steps": {label: step.text for label, (_, step) in cell.items()}}
+        entries.append({"name": name, **place, **({"series": series} if series else {}), **own, **steps})
     return entries
 
 

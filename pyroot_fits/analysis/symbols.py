@@ -12,6 +12,8 @@ from ..plots.text import as_markup
 _SIGNS = GREEK_LETTERS | {"sqrt": "√", "times": "×", "pm": "±", "langle": "⟨", "rangle": "⟩"}
 _SUPERSCRIPTS = str.maketrans("0123456789-+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺")
 _COMMAND = re.compile("#(" + "|".join(sorted(_SIGNS, key=len, reverse=True)) + ")")
+_ACCENTS = {"hat": "\u0302", "tilde": "\u0303", "bar": "\u0304"}
+_ACCENT = re.compile(rf"#({'|'.join(_ACCENTS)})\{{(#?[A-Za-z]+)\}}")
 _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
 
 
@@ -76,18 +78,21 @@ def _unstyled(markup: str) -> str:
 
 
 def _plain(markup: str) -> str:
-    signs = _COMMAND.sub(lambda command: _SIGNS[command[1]], _unstyled(markup))
+    accented = _ACCENT.sub(lambda accent: accent[2] + _ACCENTS[accent[1]], _unstyled(markup))
+    signs = re.sub(r"\^\{(\d+/\d+)\}", r"^(\1)", _COMMAND.sub(lambda command: _SIGNS[command[1]], accented))
     raised = re.sub(r"\^\{([-+\d]+)\}", lambda power: power[1].translate(_SUPERSCRIPTS), signs)
     return _SCRIPT.sub(lambda script: script[0][0] + script[1], raised)
 
 
 def _latex(markup: str, upright: bool = False) -> str:
     markup = _unstyled(markup)
-    bare = _SCRIPT.sub(r"\1", re.sub(r"#sqrt\{([^{}]*)\}", r"\1", _SCRIPT.sub(r"\1", markup)))
+    bare = _SCRIPT.sub(
+        r"\1", re.sub(r"#sqrt\{([^{}]*)\}", r"\1", _SCRIPT.sub(r"\1", _ACCENT.sub(r"\2", markup)))
+    )
     is_plain = re.fullmatch(r"[A-Za-z0-9 ()|/*+.,'=<>-]*", _COMMAND.sub("", bare))
     if not is_plain or _FAULTY_IN_LATEX.search(markup):
         return latex_text(_plain(markup))
     maths = re.sub(r"_\{([A-Za-z, ]+)\}", r"_{\\mathrm{\1}}", markup).replace(" ", r"\ ")
-    maths = _COMMAND.sub(r"\\\1 ", maths)
+    maths = _COMMAND.sub(r"\\\1 ", _ACCENT.sub(r"\\\1{\2}", maths))
     is_words = upright or re.search(r"(?<![\\{A-Za-z])[A-Za-z]{3}", maths)
     return rf"$\mathrm{{{maths}}}$" if is_words else f"${maths}$"

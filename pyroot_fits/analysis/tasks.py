@@ -12,10 +12,11 @@ from ..diagnostic import Note
 from ..errors import InputError
 from ..estimators.catalogue import is_built_in
 from ..models.tf1 import RootFunction
-from .fit_settings import check_names, doubts, effective_settings, nominal_names
+from .fit_settings import check_names, doubts, effective_settings, nominal_names, sharing
 from .folder import file_names
 from .inputs import DATA_KEYS, InputCache, fingerprint, software_fingerprint
 from .job import Job, Member
+from .labels import company_of
 from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import Settings
 
@@ -31,7 +32,6 @@ class Task:
     file: str
     pictures: list[str]  # one for each slice, or none
     is_joint: bool
-    tie: Mapping[str, Any]
     nominal_names: Mapping[str, Mapping[str, str] | None]  # by slice: see the function of that name
 
 
@@ -39,6 +39,7 @@ class _Group(NamedTuple):
     name: str
     slices: list[Slice]
     variation: Variation
+    is_joint: bool
 
 
 class Planner:
@@ -50,6 +51,7 @@ class Planner:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._reader = plan, InputCache(plan.folder)
         check_names(plan, self._reader)
+        _ = plan.curves  # an `at` that no slice has is refused here
         plan.warnings.extend(doubt for doubt in doubts(plan, self._reader) if doubt not in plan.warnings)
 
     def tasks(self) -> list[Task]:
@@ -65,37 +67,36 @@ class Planner:
         """Yield the slices that are fitted together, under each variation that concerns any of them."""
         for variation in self._plan.variations:
             groups: dict[str, list[Slice]] = {}
-            for slice_ in self._plan.slices:
-                settings = effective_settings(slice_, variation, self._reader)
-                series = slice_.series if settings.get("together") == "series" else ""
+            every = {own: effective_settings(own, variation, self._reader) for own in self._plan.slices}
+            shared = {slice_: sharing(settings, self._reader) for slice_, settings in every.items()}
+            by_labels = {labels for own in shared.values() for labels in own.values()}
+            for slice_, settings in every.items():
+                company = " ".join(company_of(slice_.labels, [*by_labels], settings.get("together")))
                 # The last character, which no file name keeps, tells a group from a slice of that name.
-                groups.setdefault(f"together {series}\0" if _is_joint(settings) else slice_.name, []).append(
+                groups.setdefault(f"together {company}\0" if shared[slice_] else slice_.name, []).append(
                     slice_
                 )
             for name, slices in groups.items():
                 if variation == NOMINAL or any(variation in slice_.changes for slice_ in slices):
-                    yield _Group(name, slices, variation)
+                    yield _Group(name, slices, variation, bool(shared[slices[0]]))
 
     def _task(self, group: _Group, folders: dict[str, str], stem: str) -> Task:
         prints, unread = {}, {}
         for slice_ in group.slices:
             try:
-                prints[slice_] = self._member(
-                    slice_, effective_settings(slice_, group.variation, self._reader)
-                )[1]
+                settings = effective_settings(slice_, group.variation, self._reader)
+                prints[slice_] = self._member(slice_, settings, group.is_joint)[1]
             except InputError as error:
                 unread[slice_.name] = str(error)
-        settings = effective_settings(group.slices[0], group.variation, self._reader)
         is_drawn = self._plan.presentation.pictures in ("all", str(group.variation))
         return Task(
             list(prints),
             group.variation,
             unread,
-            fingerprint([software_fingerprint(), *prints.values()]),
+            fingerprint([software_fingerprint(), self._plan.presentation.drawing, *prints.values()]),
             f"fits/{folders[group.name]}/{stem}.json",
             [f"fits/{folders[slice_.name]}/{stem}.png" for slice_ in prints if is_drawn],
-            _is_joint(settings),
-            settings.get("tie", {}),
+            group.is_joint,
             {slice_.name: nominal_names(slice_, group.variation, self._reader) for slice_ in prints},
         )
 
@@ -111,29 +112,44 @@ class Planner:
         settings = {
             slice_: effective_settings(slice_, task.variation, self._reader) for slice_ in task.slices
         }
-        first = settings[task.slices[0]]
+        shared = {name: labels for own in settings.values() for name, labels in own.get("shared", {}).items()}
         return Job(
-            {slice_.name: self._member(slice_, own)[0] for slice_, own in settings.items()},
-            first.get("shared", []),
-            task.tie,
+            {slice_.name: self._member(slice_, own, task.is_joint)[0] for slice_, own in settings.items()},
+            shared if task.is_joint else None,
             any(own.get("minos") for own in settings.values()),
-            bool(task.pictures),
+            self._plan.presentation.drawing if task.pictures else None,
         )
 
-    def _member(self, slice_: Slice, settings: Settings) -> tuple[Member, str]:
-        """Return a slice's part of a job, and its fingerprint."""
+    def code(self, task: Task) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the models and the ties of a task, as `load_result` takes those that a file cannot hold."""
+        models, ties = {}, {}
+        for slice_ in task.slices:
+            settings = effective_settings(slice_, task.variation, self._reader)
+            for name in _parts(slice_, settings, task.is_joint):
+                models[name] = self._model(settings)[0]
+                for parameter, tie in settings.get("tie", {}).items():
+                    ties[parameter] = ties[f"{name}.{parameter}"] = tie
+        return models, ties
+
+    def _model(self, settings: Settings) -> tuple[Any, str]:
+        """Return what a channel gets as its model, and the fingerprint of that."""
         model, model_print = self._reader.model(settings)
+        # A formula or a function is left as it is given, to adapt to the data's number of axes.
+        is_settled = "options" in settings or isinstance(model, RootFunction)
+        return model if is_settled else settings["model"], model_print
+
+    def _member(self, slice_: Slice, settings: Settings, is_joint: bool) -> tuple[Member, str]:
+        """Return a slice's part of a job, and its fingerprint."""
+        model, model_print = self._model(settings)
         options = {key: settings[key] for key in FIT_OPTIONS if key in settings and key not in DATA_KEYS}
         if "tie" in settings:
             mt = settings.get("options", {}).get("mt")
             options["constants"] = {"x": slice_.x} | ({} if mt is None else {"mt": mt})
-        # A formula or a function is left as it is given, to adapt to the data's number of axes.
-        is_settled = "options" in settings or isinstance(model, RootFunction)
-        channel = Channel(None, model if is_settled else settings["model"], **options)
+        channel = Channel(None, model, **options, labels=slice_.labels if is_joint else None)
 
         channels, data_prints = {}, []
         notes: list[Note] = []
-        for name, part in _parts(settings).items():
+        for name, part in _parts(slice_, settings, is_joint).items():
             (data, reference, total, own_notes), data_print = self._reader.data(part)
             channels[name] = dataclasses.replace(channel, data=data, reference=reference, total=total)
             notes += own_notes
@@ -142,21 +158,16 @@ class Planner:
 
         estimator = options.get("estimator")
         is_users_code = isinstance(estimator, str) and not is_built_in(estimator)
-        joint = _is_joint(settings) and [slice_.name, settings.get("shared"), settings.get("tie")]
+        joint = is_joint and [slice_.labels, settings.get("shared")]
         identity = [model_print, data_prints, options, separate, joint, settings.get("minos", False)]
         return Member(channels, separate, notes), fingerprint(object() if is_users_code else identity)
 
 
-def _is_joint(settings: Settings) -> bool:
-    return "shared" in settings or "tie" in settings
-
-
-def _parts(settings: Settings) -> dict[str, Settings]:
-    """Return the settings of each channel of a slice: one, unless it is split."""
+def _parts(slice_: Slice, settings: Settings, is_joint: bool) -> dict[str, Settings]:
+    """Return the settings of a slice's channels, by their names. It has one, unless it is split."""
+    prefix = slice_.name if is_joint else ""
     if "split" not in settings:
-        return {"": settings}
-    if _is_joint(settings):
-        raise InputError("a slice that is split cannot also share or tie parameters with other slices")
+        return {prefix: settings}
     ((axis, edges),) = (entry for entry in settings["split"].items() if entry[0] != "separate")
     parts = Channel(None, None, select=settings.get("select")).split(axis, edges)
-    return {name: settings | {"select": part.select} for name, part in parts.items()}
+    return {f"{prefix} {name}".lstrip(): settings | {"select": part.select} for name, part in parts.items()}

@@ -65,8 +65,13 @@ def edges(value: Any, what: str) -> list[float]:
     return given
 
 
-def interval(value: Any, what: str) -> tuple[float, float]:
-    if len(sequence(value, what)) != 2:
+def interval(value: Any, what: str, may_be_open: bool = False) -> tuple[float, float]:
+    if len(ends := sequence(value, what)) != 2:
         raise InputError(f"{what} must be [low, high], not {value!r}")
-    low, high = edges(value, what)
+    low, high = (
+        end if may_be_open and end in (-math.inf, math.inf) else number(end, f"each of {what}")
+        for end in ends
+    )
+    if low >= high:
+        raise InputError(f"{what} must be two rising numbers, not {value!r}")
     return low, high

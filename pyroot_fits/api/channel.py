@@ -32,10 +32,11 @@ _ESTIMATORS = "by default the exact likelihood; " + "; ".join(
 class Channel:
     """One data set with its model, for `fit_together`.
 
-    It takes the arguments of `fit`, and `constants`.
+    It takes the arguments of `fit`, and these two.
 
     {options}
     constants: numbers that describe this channel, such as its mT, by the names that ties use.
+    labels: the groups that it belongs to, as {"pair": "LK+", "centrality": "0-10"}.
 
     >>> Channel([12, 15, 10], "constant", range=(0, 2)).range
     (0, 2)
@@ -120,7 +121,8 @@ class Channel:
         None,
         Form.REGIONS,
         "data",
-        "leave out regions, each from low to high on each axis",
+        "leave out regions, each from low to high on each axis; or the bins whose centres meet a condition, "
+        "such as 'x^2+y^2+z^2 < 0.01^2'",
         "LO HI",
         in_python="as [(3.0, 3.2)]",
     )
@@ -174,7 +176,16 @@ class Channel:
         flag="--constrain",
         in_python='as {"alpha": (centre, width)}',
     )
+    tie: Mapping[str, str | Callable[..., float]] | None = option_field(
+        None,
+        Form.NAMES,
+        "model",
+        "make parameters functions of others; an unknown name in a tie becomes a new parameter",
+        "NAME=EXPRESSION",
+        in_python='as {"sigma_2": "2*sigma_1"}, or as Python functions',
+    )
     constants: Mapping[str, float] | None = None
+    labels: Mapping[str, str] | None = None
 
     def split(self, axis: str | int, edges: Sequence[float]) -> dict[str, Channel]:
         """Return a channel for each interval between `edges`, on an axis that is not fitted.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..fitting.problem import Problem
 from ..fitting.strategy import solve
 from .channel import Channel, channel_from, with_fit_options
-from .parameters import parameters_meant
+from .groups import parameters_meant
 from .prepare import check_shift, problem_of, problem_of_channels
 from .result import FitResult, reviewed
 
@@ -45,7 +45,7 @@ def fit(
 def fit_together(
     channels: Mapping[str, Channel],
     *,
-    shared: Collection[str] | None = None,
+    shared: Collection[str] | Mapping[str, str | Sequence[str] | bool] | None = None,
     separate: Collection[str] | None = None,
     tie: Mapping[str, str | Callable[..., float]] | None = None,
     start: Mapping[str, float] | None = None,
@@ -58,10 +58,14 @@ def fit_together(
     """Fit several data sets at once, as one FCN in TMinuit.
 
     channels: a `Channel` for each name. A channel's own parameters are called "name.parameter".
-    shared: the parameters that all channels have in common; or `separate`, those that they do not.
+    shared: the parameters that all channels have in common; or `separate`, those that they do not. As
+        {"radius": "centrality", "alpha": True}, each is shared by the channels with one value of a label, or
+        of each in a list of labels, or by all. A group's parameter is called "0-10.radius".
     tie: parameters that are functions of others, as {"radius": "1/sqrt(A*mt + B)"} or as Python functions.
-        A name in a tie is one of the channel's `constants`, or a parameter; an unknown one becomes a new one.
-    start, fix, limits, constraints: as in `fit`. "radius" means every channel's, and "low.radius" one.
+        A name in a tie is one of the channel's `constants`, or a parameter, which may be tied too. An unknown
+        one becomes a new one, which all channels share unless `shared` says otherwise.
+    start, fix, limits, constraints: as in `fit`. Here and in `tie`, "radius" means every channel's, and
+        "low.radius" that of one channel, or of all with that label.
     minos, verbose: as in `fit`.
 
     Returns a `FitResult`, whose `channels` hold each channel's χ² and curve.
@@ -70,6 +74,8 @@ def fit_together(
     >>> round(fit_together(both, shared=["constant"]).values["constant"], 3)
     4.0
     """
+    if shared is not None and separate is not None:
+        raise InputError("give the parameters that are `shared`, or those that are `separate`, not both")
     problem = problem_of_channels(channels, shared, separate, tie, (start, fix, limits, constraints))
     return run_fit(problem, minos=minos, verbose=verbose)
 

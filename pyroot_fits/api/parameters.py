@@ -1,4 +1,4 @@
-"""From the user's names, choices and ties to the `Parameters` of a fit."""
+"""From the user's choices and ties to the `Parameters` of a fit."""
 
 from __future__ import annotations
 
@@ -6,110 +6,20 @@ import dataclasses
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from .._support.checks import is_sequence, parse_interval
-from ..diagnostic import Diagnostic
-from ..errors import InputError, unknown_name
+from .._support.checks import in_order, is_sequence, parse_interval
+from ..errors import InputError
 from ..fitting.expressions import Expression, compile_expression
 from ..fitting.parameters import Parameters, Tie
 from ..fitting.problem import PreparedChannel
-from ..models.model import Model, Ranges, Values, by_role, counterparts
-
-# Which parameters a name means, however the models number them
-
-
-class Sharing(NamedTuple):
-    """What channels share: for each, `names` leads from its shared parameters to those of the fit."""
-
-    names: list[dict[str, str]]
-    diagnostics: tuple[Diagnostic, ...]
-    asked_for: Collection[str] = ()  # those named in `shared`
-
-
-def _in_each(models: Sequence[Model], name: str) -> list[str | None]:
-    """Return each model's parameter of this name, or else the one that has the same role, or None."""
-    source = next((model for model in models if name in model.parameters), None)
-    if source is None:
-        return [by_role(model, name) or model.by_position.get(name) for model in models]
-    return [name if name in model.parameters else counterparts(source, model).get(name) for model in models]
-
-
-def parameters_meant(channels: Sequence[PreparedChannel], name: str) -> list[str]:
-    """Return one channel's parameter, as "low.radius"; or a bare name's in every channel that has it."""
-    every = dict.fromkeys(full for channel in channels for full in channel.names_in_fit)
-    if name in every:
-        return [name]
-    if not any(name in channel.model.parameters for channel in channels):
-        for channel in channels:
-            if not channel.name or str(name).startswith(f"{channel.name}."):
-                return [
-                    channel.name_in_fit(
-                        channel.model.parameter_name(str(name).removeprefix(f"{channel.name}."))
-                    )
-                ]
-    found = zip(channels, _in_each([channel.model for channel in channels], name), strict=True)
-    if not (meant := [channel.name_in_fit(own) for channel, own in found if own]):
-        bare = [own for channel in channels for own in channel.model.parameters]
-        raise unknown_name("parameter", str(name), dict.fromkeys([*bare, *every]))
-    return list(dict.fromkeys(meant))
-
-
-def sharing_of(channels: Sequence[PreparedChannel], shared: Any, separate: Any) -> Sharing:
-    """Resolve those two arguments of `fit_together`."""
-    if shared is not None and separate is not None:
-        raise InputError("give the parameters that are `shared`, or those that are `separate`, not both")
-    given = separate if shared is None else shared
-    if not isinstance(given, Collection | None):
-        raise InputError(f"`shared` and `separate` are lists of parameters' names, not {given!r}")
-    models = [channel.model for channel in channels]
-    known = dict.fromkeys(name for model in models for name in model.parameters)
-    listed = {name: _in_each(models, name) for name in ([given] if isinstance(given, str) else given or ())}
-    for name, found in listed.items():
-        if not any(found):
-            raise unknown_name("parameter of these channels:", str(name), known)
-    wanted = listed if separate is None else {name: _in_each(models, name) for name in known}
-    names: list[dict[str, str]] = [{} for _ in channels]
-    for index, own_names in enumerate(names):
-        kept_apart = [found[index] for found in listed.values() if separate is not None]
-        for name, found in wanted.items():
-            if (own := found[index]) and own not in kept_apart:
-                own_names.setdefault(own, name)
-    asked_for = tuple(listed) if separate is None else ()
-    return Sharing(names, tuple(_doubts(channels, names, asked_for)), asked_for)
-
-
-def _doubts(
-    channels: Sequence[PreparedChannel], names: list[dict[str, str]], asked_for: Collection[str]
-) -> Iterator[Diagnostic]:
-    """Warn of a shared name that joins nothing, or that joins what does not belong together."""
-    holders: dict[str, list[tuple[PreparedChannel, str]]] = {}
-    for channel, own_names in zip(channels, names, strict=True):
-        for own, name in own_names.items():
-            holders.setdefault(name, []).append((channel, own))
-    for name, found in holders.items():
-        if len(found) == 1 < len(channels) and name in asked_for:
-            message = f"{name} is to be shared, but only the channel {found[0][0].name} has it"
-            yield Diagnostic("unshared", message, parameter=name)
-        roles = {
-            channel.model.roles[own].word: channel.name
-            for channel, own in found
-            if own in channel.model.roles
-        }
-        if len(roles) > 1:
-            joined = " to ".join(f"the {word} of {channel}" for word, channel in roles.items())
-            advice = (
-                "if that is not meant, write the terms in one order, or share by role, as in shared=['mean']"
-            )
-            yield Diagnostic("mismatched-roles", f"sharing {name} joins {joined}: {advice}", parameter=name)
-
+from ..models.model import Ranges, Values
+from .channel import Channel
+from .groups import parameters_meant
 
 Resolve = Callable[[str], Iterable[str]]  # from a name as a user writes it to the parameters that it means
-
-
-# The user's choices
 
 
 @dataclass
@@ -203,52 +113,71 @@ def parse_tie(given: Any, parameter: str) -> tuple[Expression | Callable[..., fl
     return given, tuple(parameter.name for parameter in needed)
 
 
-def with_names(channels: list[PreparedChannel], sharing: Sharing) -> list[PreparedChannel]:
-    named = []
-    for channel, shared in zip(channels, sharing.names, strict=True):
-        names = {own: shared.get(own, f"{channel.name}.{own}") for own in channel.model.parameters}
-        named.append(
-            dataclasses.replace(channel, names={own: full for own, full in names.items() if own != full})
-        )
-    own = [channel.names[name] for channel in named for name in channel.names if channel.has_own(name)]
-    if len(set(own)) < len(own) or set(own) & {name for shared in sharing.names for name in shared.values()}:
-        raise InputError("two parameters would get the same name: rename a channel whose name holds a dot")
-    return named
+def tie_arguments(*tables: Any) -> list[str]:
+    """Return the names that some dictionaries of ties use."""
+    every = (by_parameter(ties, "tie", lambda name: [name], _parsed_tie) for ties in tables)
+    return list(dict.fromkeys(name for ties in every for _, names in ties.values() for name in names))
 
 
-def with_ties(channels: list[PreparedChannel], constants: list[Any], given: Any) -> list[PreparedChannel]:
-    functions = by_parameter(
-        given, "tie", lambda name: parameters_meant(channels, name), lambda tie, name, _: parse_tie(tie, name)
-    )
+def _parsed_tie(tie: Any, name: str, _: str) -> Any:
+    return parse_tie(tie, name)
+
+
+def with_ties(
+    channels: list[PreparedChannel], given: Sequence[Channel], overall: Any
+) -> list[PreparedChannel]:
+    """Return the channels with their own ties, and with the `overall` ones, which win."""
+    functions: dict[str, Any] = {}
+    for channel, own in zip(channels, given, strict=True):
+        for full, tie in by_parameter(own.tie, "tie", resolver(channel), _parsed_tie).items():
+            if functions.setdefault(full, tie) != tie:
+                raise InputError(f"{full} is shared, but the channels tie it differently")
+    functions |= by_parameter(overall, "tie", lambda name: parameters_meant(channels, name), _parsed_tie)
     if not functions:
         return channels
-    numbers = [by_parameter(given, "constants", lambda name: [name], finite_number) for given in constants]
+    numbers = [by_parameter(own.constants, "constants", lambda name: [name], finite_number) for own in given]
     described = {name for own in numbers for name in own}
     bare = {name for channel in channels for name in channel.model.parameters}
     every = {name for channel in channels for name in channel.names_in_fit}
-    tied = []
-    for channel, own in zip(channels, numbers, strict=True):
-        ties = {}
+    tied, seen = [], dict[str, Tie]()
+    for channel, constants in zip(channels, numbers, strict=True):
+        ties, positions = {}, {} if channel.name else channel.model.by_position
         for parameter in channel.model.parameters:
             if (full := channel.name_in_fit(parameter)) not in functions:
                 continue
             function, arguments = functions[full]
-            inputs = {name: channel.name_in_fit(name) for name in arguments if name not in own}
+            inputs = {
+                name: channel.name_in_fit(name if name in bare else positions.get(name, name))
+                for name in arguments
+                if name not in constants
+            }
             for name, source in inputs.items():
                 if name in described or (source not in every and (name in bare or "." in name)):
-                    raise InputError(
-                        f"the tie of {full} uses {name}, which the channel {channel.name!r} lacks"
-                    )
-                if source in functions:
-                    raise InputError(f"the tie of {full} uses {source}, which is tied itself: write it out")
-            if not channel.has_own(parameter) and set(arguments) & {
-                *described,
-                *filter(channel.has_own, channel.names),
-            }:
+                    raise InputError(channel.labelled(f"the tie of {full} uses {name}, which it lacks"))
+            ties[parameter] = Tie(
+                function, inputs, {name: constants[name] for name in arguments if name in constants}
+            )
+            if seen.setdefault(full, ties[parameter]) != ties[parameter]:
                 raise InputError(f"{full} is shared, so its tie cannot use what differs between channels")
-            ties[parameter] = Tie(function, inputs, {name: own[name] for name in arguments if name in own})
         tied.append(dataclasses.replace(channel, ties=ties))
-    return tied
+    return with_nested_ties(tied)
+
+
+def with_nested_ties(channels: list[PreparedChannel]) -> list[PreparedChannel]:
+    """Let each tie compute those of its inputs that are tied themselves."""
+    ties = {channel.name_in_fit(name): tie for channel in channels for name, tie in channel.ties.items()}
+    for name in in_order({name: tie.inputs.values() for name, tie in ties.items()}, "ties"):
+        inner = {source: ties[source] for source in ties[name].inputs.values() if source in ties}
+        ties[name] = dataclasses.replace(ties[name], nested=inner)
+    return [
+        dataclasses.replace(channel, ties={name: ties[channel.name_in_fit(name)] for name in channel.ties})
+        for channel in channels
+    ]
+
+
+def resolver(channel: PreparedChannel) -> Resolve:
+    """Return what finds the parameter that one of a channel's own choices names."""
+    return lambda name: [channel.meant_by(name)]
 
 
 def parameters_of(channels: list[PreparedChannel], choices: Choices) -> Parameters:

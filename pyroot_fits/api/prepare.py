@@ -24,15 +24,8 @@ from ..reading.functions import UsersFunction
 from ..reading.inputs import load_inputs
 from ..reading.models import resolve_model
 from .channel import Channel
-from .parameters import (
-    Choices,
-    Sharing,
-    parameters_meant,
-    parameters_of,
-    sharing_of,
-    with_names,
-    with_ties,
-)
+from .groups import Sharing, parameters_meant, parse_labels, sharing_of, with_names
+from .parameters import Choices, parameters_of, resolver, tie_arguments, with_ties
 
 _FIRST_NODES = {1: 4, 2: 3, 3: 2}  # by the number of axes
 
@@ -84,7 +77,8 @@ def _prepare(channel: Channel, dataset: Dataset, name: str = "") -> PreparedChan
     model = resolve_model(channel.model, dataset.dimensions, _named_in(channel)).on_bins(dataset.data)
     nodes = _FIRST_NODES[dataset.dimensions] if channel.density or channel.integrate else 1
     integration = over_bins(dataset, nodes, bool(channel.density)) if nodes > 1 else Integration()
-    return PreparedChannel(dataset, model, estimator, integration, channel.empty_bins, channel.shift, name)
+    method = estimator, integration, channel.empty_bins, channel.shift
+    return PreparedChannel(dataset, model, *method, name, labels=parse_labels(channel.labels))
 
 
 @np.errstate(all="ignore")
@@ -103,15 +97,12 @@ def _joined(
     """Join channels into a problem. `overall` holds the choices that are not a channel's own."""
     prepared = [channel for _, channel in channels]
     prepared = with_names(prepared, sharing) if sharing else prepared
-    if tie is not None:
-        prepared = with_ties(prepared, [given.constants for given, _ in channels], tie)
+    if tie is not None or any(given.tie is not None for given, _ in channels):
+        prepared = with_ties(prepared, [given for given, _ in channels], tie)
     choices = Choices(shared=sharing.asked_for if sharing else ())
     for (given, _), channel in zip(channels, prepared, strict=True):
         own = Choices()
-        own.add(
-            lambda name, channel=channel: [channel.name_in_fit(channel.model.parameter_name(name))],  # type: ignore[misc]
-            *(given.start, given.fix, given.limits, given.constraints),
-        )
+        own.add(resolver(channel), given.start, given.fix, given.limits, given.constraints)
         choices.join(own)
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
     parameters = parameters_of(prepared, choices)
@@ -132,9 +123,14 @@ def check_shift(channel: Channel, estimator: str) -> None:
 
 
 def problem_of_channels(
-    channels: Mapping[str, Channel], shared: Any, separate: Any, tie: Any, overall: tuple[Any, Any, Any, Any]
+    channels: Mapping[str, Channel],
+    shared: Any,
+    separate: Any,
+    tie: Any = None,
+    overall: tuple[Any, Any, Any, Any] = (None,) * 4,
+    rest_by: tuple[str, ...] = (),
 ) -> Problem:
-    """Return the problem of `fit_together`, whose arguments these are."""
+    """Return the problem of `fit_together`, whose arguments these are. `rest_by` is that of `sharing_of`."""
     if not (isinstance(channels, Mapping) and channels):
         raise InputError(f"fit_together takes a dictionary of channels by their names, not {channels!r:.80}")
     prepared = []
@@ -144,7 +140,9 @@ def problem_of_channels(
         with within(f"channel {name!r}"):
             prepared.append((channel, _prepare(channel, _dataset_of(channel), str(name))))
             check_shift(channel, prepared[-1][1].estimator.name)
-    return _joined(prepared, sharing_of([channel for _, channel in prepared], shared, separate), tie, overall)
+    of_ties = tie_arguments(tie, *(channel.tie for channel in channels.values()))
+    sharing = sharing_of([channel for _, channel in prepared], shared, separate, of_ties, rest_by)
+    return _joined(prepared, sharing, tie, overall)
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:

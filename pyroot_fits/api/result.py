@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from statistics import NormalDist
@@ -21,9 +21,9 @@ from .._support.root import one_thread_at_a_time
 from .._support.tables import Table, count_of, probability_text, round_to_error, with_error
 from .._support.types import Array, RootObject
 from ..diagnostic import Assumption, Diagnostic
-from ..errors import InputError
-from ..fitting.estimate import Estimate, Solution
-from ..fitting.expressions import function_of_values
+from ..errors import InputError, unknown_name
+from ..fitting.estimate import Estimate, Solution, reported_value
+from ..fitting.expressions import Expression, function_of_values
 from ..fitting.problem import PreparedChannel, Problem
 from ..models.model import Model, Values
 from ..reading.assumptions import assumptions_about
@@ -31,12 +31,13 @@ from ..review.biases import is_taken_at_centres, least_squares_bias
 from ..review.findings import MATTERS_FROM, diagnose
 from ..review.p_value import NO_P_VALUE, asymptotic_p_value, calibrated_p_value, is_poor
 from .for_root import Fitted, attach, fit_result_of, function_of
-from .parameters import parameters_meant
+from .groups import parameters_meant
 from .scans import Contour, Profile, profile_interval, scan_profile, trace_contour
 from .storage import MissingCodeError, channel_to_json, format_version, settings_to_json
-from .yields import whole_yield_of, yield_of, yield_unit
+from .yields import whole_yield_of, yield_function, yield_of, yield_unit
 
 DOCUMENT_KIND = "fit result"
+_NO_YIELDS = "this fit has no yields: they are those of the terms of a sum, fitted to a histogram"
 PLAIN_FIELDS = (
     *("chi2", "ndf", "p_value", "p_value_note", "p_value_asymptotic"),
     *("valid", "warnings", "bins_used", "bins_left_out"),
@@ -166,7 +167,8 @@ class FitResult:
 
         function: a Python function of the values by name, which gives a number or an array; or text, such as
             "1/radius^2". Text may hold numbers, names, + - * / ^, pi, and the functions of a formula, such as
-            sqrt or TMath::Erf. A name with other characters goes in square brackets.
+            sqrt or TMath::Erf. A name with other characters goes in square brackets. In text, "yields.gaus"
+            is the yield of that term, and "low.yields.gaus" that of one channel.
 
         Returns the value and the error.
 
@@ -174,19 +176,37 @@ class FitResult:
         >>> [round(number, 2) for number in fit([3, 4, 3], "constant").derive(lambda v: 3 * v["constant"])]
         [10.0, 3.16]
         """
-        of_values = function_of_values(function)
-        if isinstance(function, str) and self.problem.is_plain:
-            of_names, positions = of_values, self.model.by_position.items()
+        of_values, problem = function_of_values(function), self.problem
+        others = self._beside_values(of_values.names) if isinstance(of_values, Expression) else {}
 
-            def of_values(values: Values) -> Any:
-                return of_names({position: values[name] for position, name in positions} | {**values})
+        def of_working(named: Values) -> Any:
+            reported = problem.report(np.array([*named.values()]))
+            return of_values(reported | {name: other(named) for name, other in others.items()})
 
-        shape = real_array(of_values(dict(self.values)), "what `derive`'s function returns").shape
-        values, factor = self.estimate.propagate_reported(of_values)
+        exact = {name: other(self.estimate.working_values) for name, other in others.items()}
+        shape = real_array(of_values({**self.values, **exact}), "what `derive`'s function returns").shape
+        values, factor = self.estimate.propagate(of_working)
         errors = np.linalg.norm(factor, axis=1)
         return (
             (values.reshape(shape), errors.reshape(shape)) if shape else (float(values[0]), float(errors[0]))
         )
+
+    def _beside_values(self, names: Collection[str]) -> dict[str, Callable[[Values], float]]:
+        """Return what an expression may name beside `values`: yields, and parameters by their position."""
+        found = {}
+        for name in (name for name in names if name not in self.values):
+            channel, is_yield, label = name.partition("yields.")
+            if is_yield and (own := self.channels.get(channel[:-1])):
+                if label not in own.yields:
+                    raise unknown_name("yield", label, own.yields) if own.yields else InputError(_NO_YIELDS)
+                found[name] = yield_function(own.prepared, label, own.prepared.dataset.fit_range).function
+            elif is_yield and not channel:
+                raise InputError(
+                    f"each channel has its own yields: name one, as in [{min(self.channels)}.{name}]"
+                )
+            elif self.problem.is_plain and name in self.model.by_position:
+                found[name] = reported_value(self.problem, self.model.by_position[name]).function
+        return found
 
     @one_thread_at_a_time()
     def to_tf1(self, name: str = "fitted") -> RootObject:

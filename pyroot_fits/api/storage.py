@@ -15,7 +15,7 @@ from .._support.files import FORMAT_VERSION
 from .._support.types import Array
 from ..data.bins import FitBins, MeanWeightBins, PointBins
 from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
-from ..data.dataset import SWITCHES, Dataset, GivenData, select_bins
+from ..data.dataset import SWITCHES, Condition, Dataset, GivenData, select_bins
 from ..data.json_form import (
     array_from_json,
     array_to_json,
@@ -35,7 +35,7 @@ from ..models.model import Curve, Model, Values
 from ..reading.dataset import parse_selection, read_dataset
 from ..reading.functions import UsersFunction
 from ..reading.models import is_safe_recipe, model_from_recipe, resolve_model
-from .parameters import parse_tie
+from .parameters import parse_tie, with_nested_ties
 
 _OPTIONS_OF_VERSION_1 = {"unit", "axis", "coulomb", "mass", "baseline", "cross_terms"}
 
@@ -50,6 +50,8 @@ _STORED_SWITCHES = tuple(name for name in SWITCHES if name != "independent")  # 
 
 def format_version(problem: Problem) -> int:
     """Return the lowest version that can hold a problem. Version 1 holds only plain fits."""
+    if (problem.is_plain and problem.ties) or any(tie.nested for tie in problem.ties.values()):
+        return 4
     is_plain = problem.is_plain and not problem.parameters.constraints
     return max(1 if is_plain else 2, *map(_format_of, problem.channels))
 
@@ -59,6 +61,7 @@ def _format_of(channel: PreparedChannel) -> int:
     data, bins = dataset.data, dataset.fit_bins
     if (
         channel.integration.entries
+        or any(isinstance(region, Condition) for region in dataset.excluded)
         or getattr(data, "settings", None) is not None
         or getattr(data, "offsets", None)
         or (
@@ -81,17 +84,22 @@ def settings_to_json(problem: Problem) -> dict[str, Any]:
         "fix": dict(parameters.fixed),
         "limits": dict(parameters.limits),
     }
+    varied = {"varied": list(parameters.names)}
     if parameters.constraints:
         settings["constraints"] = dict(parameters.constraints)
     if problem.is_plain:
-        return _channel_settings(problem.channels[0]) | settings
-    channels = {
-        channel.name: _channel_settings(channel)
-        | {"parameters": {name: channel.name_in_fit(name) for name in channel.model.parameters}}
-        | {"ties": {name: _tie_to_json(tie) for name, tie in channel.ties.items()}}
-        for channel in problem.channels
-    }
-    return {"model": problem.model_name, "varied": list(parameters.names), **settings, "channels": channels}
+        (only,) = problem.channels
+        return _channel_settings(only) | (varied | _links(only) if only.ties else {}) | settings
+    channels = {channel.name: _channel_settings(channel) | _links(channel) for channel in problem.channels}
+    return {"model": problem.model_name, **varied, **settings, "channels": channels}
+
+
+def _links(channel: PreparedChannel) -> dict[str, Any]:
+    """Return how a channel's parameters follow from those of the fit."""
+    return {
+        "parameters": {name: channel.name_in_fit(name) for name in channel.model.parameters},
+        "ties": {name: _tie_to_json(tie) for name, tie in channel.ties.items()},
+    } | ({"labels": dict(channel.labels)} if channel.labels else {})
 
 
 def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
@@ -104,7 +112,7 @@ def _channel_settings(channel: PreparedChannel) -> dict[str, Any]:
             "shift": channel.shift,
             "empty_bins": channel.empty_bins,
             "range": dataset.fit_range,
-            "exclude": dataset.excluded,
+            "exclude": tuple(getattr(region, "text", region) for region in dataset.excluded),
             "integration": {"nodes": integration.nodes, "density": integration.density}
             | ({"weighted": True} if integration.entries else {}),
         }
@@ -158,7 +166,7 @@ def problem_from_json(stored: dict[str, Any], best: Values, model: Any, tie: Map
         {name: parse_interval(ends, f"the limits of {name}") for name, ends in settings["limits"].items()},
         {name: (centre, width) for name, (centre, width) in settings.get("constraints", {}).items()},
     )
-    return Problem(with_centring(channels, parameters), parameters)
+    return Problem(with_centring(with_nested_ties(channels), parameters), parameters)
 
 
 def _channel(
@@ -196,9 +204,8 @@ def _channel(
     }
     estimator = _estimator(settings["estimator"], dataset.kind, settings["shift"])
     names = {parameter: full for parameter, full in names.items() if parameter != full}
-    return PreparedChannel(
-        dataset, model, estimator, integration, settings["empty_bins"], settings["shift"], name, names, ties
-    )
+    method = estimator, integration, settings["empty_bins"], settings["shift"]
+    return PreparedChannel(dataset, model, *method, name, names, ties, settings.get("labels", {}))
 
 
 def _model(

@@ -7,10 +7,10 @@ import dataclasses
 import numpy as np
 
 from .._support.types import Indices
-from ..data.dataset import Dataset, select_bins
+from ..data.dataset import Dataset, Region, select_bins
 from ..data.histogram import Histogram
 from ..data.points import Points
-from ..fitting.estimate import Estimate
+from ..fitting.estimate import Dependent, Estimate
 from ..fitting.problem import Predictor, PreparedChannel
 
 _MOST_BINS_SUMMED = 200_000  # at once
@@ -19,10 +19,13 @@ _SPANS_ADDED = 4  # at each end of an axis, for a whole peak
 
 def yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float]:
     """Return a term's yield within the fit range, and its error."""
+    return _with_error(estimate, yield_function(channel, label, channel.dataset.fit_range))
+
+
+def yield_function(channel: PreparedChannel, label: str, region: Region | None) -> Dependent:
+    """Return a term's yield within a region, as a function of the fit's working values."""
     data = channel.dataset.data
-    return _sum(
-        estimate, channel, label, data, np.flatnonzero(select_bins(data, channel.dataset.fit_range, ()))
-    )
+    return _sum(channel, label, data, np.flatnonzero(select_bins(data, region, ())))
 
 
 def whole_yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float] | None:
@@ -41,14 +44,13 @@ def whole_yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> 
     ]
     places, every = Histogram(np.zeros(len(longer) - 1), longer), np.arange(len(longer) - 1)
     whole, inner = (
-        _sum(estimate, channel, label, places, bins) for bins in (every, every[len(edges) : -len(edges)])
+        _with_error(estimate, _sum(channel, label, places, bins))
+        for bins in (every, every[len(edges) : -len(edges)])
     )
     return whole if abs(whole[0] - inner[0]) < 0.01 * abs(whole[0]) else None
 
 
-def _sum(
-    estimate: Estimate, channel: PreparedChannel, label: str, places: Histogram | Points, indices: Indices
-) -> tuple[float, float]:
+def _sum(channel: PreparedChannel, label: str, places: Histogram | Points, indices: Indices) -> Dependent:
     """Sum a term over some bins. Contents that were divided by the widths are multiplied again."""
     dataset, model = channel.dataset, channel.linked_term(label)
     pieces = [
@@ -58,9 +60,13 @@ def _sum(
     if dataset.is_per_unit_width:
         pieces = [dataclasses.replace(piece, scale=np.prod(piece.widths(), axis=0)) for piece in pieces]
     curves = [Predictor(model, piece, channel.integration).predict for piece in pieces]
-    value, error = estimate.with_errors(
+    return Dependent(
         lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters
     )
+
+
+def _with_error(estimate: Estimate, dependent: Dependent) -> tuple[float, float]:
+    value, error = estimate.with_errors(dependent.function, dependent.inputs)
     return float(value[0]), float(error[0])
 
 

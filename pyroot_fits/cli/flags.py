@@ -43,6 +43,8 @@ def _spelling(option: Option) -> dict[str, Any]:
     spellings: dict[Form, dict[str, Any]] = {
         Form.SWITCH: {"action": "store_const", "const": True},
         Form.TEXTS: several,
+        Form.ANY_TEXTS: {"nargs": "*"},
+        Form.NUMBERS: {"type": float, "nargs": "+"},
         Form.TWO_TEXTS: {"nargs": 2},
         Form.LINES: {"action": "append", "help": f"{option.help}; repeat it for more lines"},
         Form.TEXT_FOR_EACH_AXIS: {
@@ -58,7 +60,7 @@ def _spelling(option: Option) -> dict[str, Any]:
         Form.SOURCES: {"action": "append", "help": f"{option.help}; repeat it to add several"},
         Form.REGION: {"type": float, "nargs": 2, "action": "append"},
         Form.REGIONS: {
-            "type": float,
+            "type": _text_or_number,
             "nargs": "+",
             "action": "append",
             "help": f"{option.help}; may be repeated",
@@ -69,7 +71,7 @@ def _spelling(option: Option) -> dict[str, Any]:
             "action": "append",
             "help": f"{option.help}; repeat it for each, as in: lambda pair=p,Lambda spin_states=true",
         },
-        Form.NAMES: {"type": _named, **several},
+        Form.NAMES: {"type": lambda text: _named(text, str(option.metavar)), **several},
         Form.VALUES: {"type": _assignment, **several},
         Form.PAIRS: {"type": lambda text: _pair(text, str(option.metavar)), **several},
     }
@@ -94,10 +96,16 @@ def _value(name: str, option: Option, parsed: Any) -> Any:
     if option.form is Form.LINES:
         return "\n".join(parsed)
     if option.form is Form.REGIONS:
-        if any(len(ends) % 2 for ends in parsed):
-            raise InputError(f"{flag_of(name, option)} takes pairs of numbers: LO HI for each axis")
-        return [list(zip(ends[::2], ends[1::2], strict=True)) for ends in parsed]
+        return [_region(flag_of(name, option), words) for words in parsed]
     return (parsed or True) if option.form is Form.ALL_OR_SOME else parsed
+
+
+def _region(flag: str, words: list[str | float]) -> Any:
+    if len(words) == 1 and isinstance(words[0], str):
+        return words[0]
+    if len(words) % 2 or any(isinstance(word, str) for word in words):
+        raise InputError(f"{flag} takes pairs of numbers, LO HI for each axis; or one condition, in quotes")
+    return list(zip(words[::2], words[1::2], strict=True))
 
 
 def _named_options(flag: str, parsed: list[list[str]]) -> dict[str, dict[str, Any]]:
@@ -163,10 +171,10 @@ def _text_or_number(text: str) -> str | float:
         return text
 
 
-def _named(text: str) -> tuple[str, str]:
+def _named(text: str, form: str) -> tuple[str, str]:
     role, _, name = text.partition("=")
     if not (role and name):
-        raise argparse.ArgumentTypeError(f"expected ROLE=COLUMN, as in x=voltage, not {text!r}")
+        raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
     return role, name
 
 

@@ -16,7 +16,7 @@ from .parsing import add_command, add_jobs_option, warn
 
 _OF_THE_TRUTH = {
     "true": Option(Form.VALUES, "model", "the true values of the parameters", "NAME=VALUE"),
-    **{name: FIT_OPTIONS[name] for name in ("fix", "limits", "constraints", "density", "integrate")},
+    **{name: FIT_OPTIONS[name] for name in ("fix", "limits", "constraints", "density", "integrate", "tie")},
 }
 _OF_THE_FITS = {
     "estimators": Option(

@@ -21,18 +21,26 @@ from .points import Points
 Region = tuple[tuple[float, float], ...]  # an interval for each axis
 
 
+@dataclass(frozen=True)
+class Condition:
+    """A region of any shape: where a function of the coordinates, as `text` gives it, is not zero."""
+
+    text: str
+    function: Callable[..., Array] = dataclasses.field(compare=False)
+
+
 @dataclass(frozen=True, eq=False)
 class GivenData:
     """Histograms or points, with what was said about them.
 
-    The bins or points are fitted whose centres lie in `fit_range` and in none of the `excluded` boxes.
+    The bins or points are fitted whose centres lie in `fit_range` and in none of the `excluded` regions.
     """
 
     data: Histogram | Points
     reference: Histogram | None = None  # the data are then a ratio's A
     total: Histogram | None = None  # the data are then the entries that passed
     fit_range: Region | None = None
-    excluded: tuple[Region, ...] = ()
+    excluded: tuple[Region | Condition, ...] = ()
     _: KW_ONLY
     same_pairs: bool = False  # the data are the reference's own entries, with weights
     full_errors: bool = False  # points keep their errors in x, and those of each side
@@ -126,14 +134,20 @@ class Dataset(GivenData):
         )
 
 
-def select_bins(data: Histogram | Points, fit_range: Region | None, excluded: Sequence[Region]) -> Mask:
+def select_bins(
+    data: Histogram | Points, fit_range: Region | None, excluded: Sequence[Region | Condition]
+) -> Mask:
     selected = np.ones(data.shape, bool) if fit_range is None else _inside(data, fit_range)
     if not selected.any():
         spans = " and ".join(f"{low:g} to {high:g}" for low, high in fit_range or ())
         what = "point" if isinstance(data, Points) else "bin centre"
         raise InputError(f"the range {spans} holds no {what}: the data have {data.describe_extent()}")
-    for box in excluded:
-        selected &= ~_inside(data, box)
+    for region in excluded:
+        if isinstance(region, Condition):
+            places = data.coordinates if isinstance(data, Points) else np.ix_(*data.middles)
+            selected &= region.function(*places) == 0
+        else:
+            selected &= ~_inside(data, region)
     if not selected.any():
         raise InputError("the excluded regions cover every bin of the fit range")
     return selected

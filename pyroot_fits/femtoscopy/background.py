@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._support.types import Array
+from ..api.load import load_result
+from ..api.result import ChannelResult, FitResult
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram, centres, locate
 from ..data.json_form import data_to_json
@@ -22,7 +25,18 @@ from ..reading.sources import as_histogram, as_points, open_source
 _NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
 
 
-def read_shape(source: Any) -> Histogram | Points:
+def read_background(source: Any) -> Model:
+    """Return the curve of an earlier result, or the shape of a simulation."""
+    if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json"):
+        source = load_result(source)
+    if isinstance(source, FitResult):
+        source = ChannelResult(source, source.problem.only_channel("a background"))
+    return (
+        FittedCurve.of(source) if isinstance(source, ChannelResult) else SimulatedShape(_read_shape(source))
+    )
+
+
+def _read_shape(source: Any) -> Histogram | Points:
     """Return the values of a histogram, a profile, a graph or a table. They need no errors."""
     found = open_source(source, Wish(points=True, expects_errors=False))
     if isinstance(found, BinnedValues) and len(found.grid.axes) > 1:
@@ -55,6 +69,59 @@ class FixedFunction(_WithoutParameters):
                 f"the background {self.name} must return one number for a point: {error}"
             ) from error
         return lambda values: factors
+
+
+class FittedCurve(_WithoutParameters):
+    """A `model` at its fitted `values`. Each row of `steps` moves those by one independent σ."""
+
+    def __init__(self, model: Model, values: Any, steps: Any, spans: Sequence[Sequence[float]]) -> None:
+        self.name, self.dimensions, self.input_files = model.name, model.dimensions, model.input_files
+        self._model, self._values, self._steps, self._spans = model, np.array(values), np.array(steps), spans
+
+    @classmethod
+    def of(cls, channel: ChannelResult) -> FittedCurve:
+        result = channel.whole
+        if not result.valid:
+            raise InputError("a fit that is not valid cannot be a background")
+        if not channel.model.is_smooth:
+            raise InputError(f"{channel.model.name} has no curve between its bins, or its code is not stored")
+        rows = channel.prepared.by_own_names(
+            dict(zip(result.values, result.estimate.reported_factor, strict=True))
+        )
+        steps = np.transpose([*rows.values()])
+        return cls(channel.model, [*channel.values.values()], steps, channel.prepared.dataset.spans)
+
+    def bind(self, coordinates: Coordinates) -> Curve:
+        factors = self._model.bind(coordinates)(self._values).copy()
+        return lambda values: factors
+
+    @np.errstate(all="ignore")
+    def check(self, dataset: Dataset) -> list[Diagnostic]:
+        bins, found = dataset.fit_bins.informative(), []
+        for x, (low, high) in zip(bins.centres(), self._spans, strict=True):
+            if x.min() < low or x.max() > high:
+                message = (
+                    f"it was fitted from {low:g} to {high:g}, and is used from {x.min():g} to {x.max():g}"
+                )
+                found.append(Diagnostic("extrapolated-background", message))
+        curve, (value, lower, upper) = self._model.bind(bins.centres()), bins.error_bars()
+        factors, precisions = curve(self._values).copy(), np.nan_to_num(2 * value / (upper - lower)) ** 2
+        changes = np.array([curve(self._values + 1e-3 * step) / factors - 1 for step in self._steps]) / 1e-3
+        if len(changes) and precisions.any():
+            changes -= np.average(changes, axis=1, weights=precisions)[:, None]  # the norm takes that up
+            if (most := float(np.sqrt(np.sum(changes**2 * precisions)))) > _NOTABLE_NOISE:
+                message = (
+                    f"it is taken as exact, though its own errors could move a result by up to {most:.1f} σ: "
+                    "to include them, fit both together, with its formula as the background"
+                )
+                found.append(Diagnostic("noisy-background", message))
+        return found
+
+    def recipe(self) -> dict[str, Any] | None:
+        if (curve := self._model.recipe()) is None:
+            return None
+        numbers = {"values": self._values.tolist(), "steps": self._steps.tolist(), "spans": self._spans}
+        return {"type": "fitted", "curve": curve, "names": list(self._model.parameters), **numbers}
 
 
 class SimulatedShape(_WithoutParameters):

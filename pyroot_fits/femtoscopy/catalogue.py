@@ -17,7 +17,7 @@ from ..errors import InputError, unknown_name, within
 from ..models.model import Model
 from ..reading.models import MODEL_OPTIONS, NAMED_MODELS, model_from_recipe, read_model, register_model
 from ..reading.sources import read_contents
-from .background import FixedFunction, SimulatedShape, read_shape
+from .background import FittedCurve, FixedFunction, SimulatedShape, read_background
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .composite import BACKGROUND, GENUINE, Composite
@@ -79,7 +79,7 @@ def _make(name: str, /, **options: Any) -> Model:
 
 
 def _background(given: Any, dimensions: int) -> Model:
-    """Return a formula or a function as a model; anything else holds the values of a shape."""
+    """Return a formula or a function as a model; anything else is a result, or holds a shape's values."""
     is_function = given.InheritsFrom("TF1") if is_root_object(given) else callable(given)
     if isinstance(given, str) and not names_a_file(given):
         if given in FEMTOSCOPIC_NAMES:
@@ -88,7 +88,7 @@ def _background(given: Any, dimensions: int) -> Model:
             )
         return read_model(given, dimensions)
     if not is_function:
-        return SimulatedShape(read_shape(given))
+        return read_background(given)
     if inspect.isfunction(given) and len(inspect.signature(given).parameters) == dimensions:
         return FixedFunction(given, dimensions)
     return read_model(given, dimensions)
@@ -208,10 +208,13 @@ def _resolution(given: dict[str, Any], options: Options) -> Resolution | None:
 
 def _from_recipe(recipe: dict[str, Any]) -> Model:
     background: Model | None = None
-    if (own := recipe.get("background")) and own["type"] == "shape":
+    own, dimensions = recipe.get("background"), 3 if recipe["name"] in _THREE_DIMENSIONAL else 1
+    if own and own["type"] == "shape":
         background = SimulatedShape(data_from_json(own["shape"]))
+    elif own and own["type"] == "fitted":
+        curve = model_from_recipe(own["curve"], tuple(own["names"]), dimensions)
+        background = FittedCurve(curve, own["values"], own["steps"], own["spans"])
     elif own:
-        dimensions = 3 if recipe["name"] in _THREE_DIMENSIONAL else 1
         background = model_from_recipe(own, tuple(own["parameters"]), dimensions)
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
     options = recipe["options"] | histograms | {"background": background}

@@ -175,7 +175,7 @@ class Composite(CorrelationFunction):
             return None
         if self.background and background:
             recipe["background"] = background | {"parameters": list(self.background.parameters)}
-        return recipe | {"feed_down": parents, "first_format": 3}
+        return recipe | {"feed_down": parents, "first_format": 4 if "curve" in (background or ()) else 3}
 
 
 def _named_after(name: str, parent: Parent) -> Part:

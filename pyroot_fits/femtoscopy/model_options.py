@@ -102,7 +102,8 @@ OPTIONS = {
     ),
     "background": _option(
         Form.TEXT,
-        "multiply by a formula in the data's x, or by a histogram or points from a simulation",
+        "multiply by a formula in the data's x, by a histogram or points from a simulation, or by the curve "
+        "of an earlier result, held fixed",
         "FORMULA|DATA",
         in_python="it may also be a function",
     ),

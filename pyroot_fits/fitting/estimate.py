@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,23 @@ from ..models.model import Values
 from .fcn import ProblemFCN
 from .problem import Problem
 from .sandwich import Sandwich
+
+
+class Dependent(NamedTuple):
+    """A `function` of a fit's working values by name, which reads only its `inputs`."""
+
+    function: Callable[[Values], float]
+    inputs: Collection[str]
+    is_parameter: bool = False  # it only returns its one input
+
+
+def reported_value(problem: Problem, name: str) -> Dependent:
+    """Return one of the reported values, as a function of the working ones."""
+    if name in problem.ties:
+        return Dependent(problem.ties[name], problem.ties[name].parameters)
+    if (weights := problem.reported_from(name)) != {name: 1}:
+        return Dependent(lambda named: sum(named[own] * weight for own, weight in weights.items()), weights)
+    return Dependent(operator.itemgetter(name), [name], is_parameter=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +70,7 @@ class Estimate:
         rows[parameters.free] = problem.jacobian.dot(self.covariance_factor)
         if problem.reported_names == parameters.names:
             return rows
-        tied = {name: self.propagate(tie, tie.inputs.values())[1][0] for name, tie in problem.ties.items()}
+        tied = {name: self.propagate(tie, tie.parameters)[1][0] for name, tie in problem.ties.items()}
         return np.array(
             [tied[name] if name in tied else rows[parameters.positions[name]] for name in self.values]
         )
@@ -97,18 +116,6 @@ class Estimate:
             self.working, parameters.free[columns], basis, parameters.free_limits.take(columns), 1.0
         )
         return here, stencil.differences(flat, here)[0].T @ stencil.to_basis() @ to_basis
-
-    def propagate_reported(
-        self, function: Callable[[Values], ArrayLike], names: Collection[str] | None = None
-    ) -> tuple[Array, Array]:
-        """Do as `propagate` does, for a function of the reported `values`, or of those with some `names`."""
-        problem, inputs = self.problem, None
-        if names is not None and not problem.is_centred:
-            ties = [problem.ties[name] for name in names if name in problem.ties]
-            inputs = {*names, *(parameter for tie in ties for parameter in tie.inputs.values())}
-        return self.propagate(
-            lambda named: function(problem.report(np.array([*named.values()]), names)), inputs
-        )
 
     def with_errors(
         self, function: Callable[[Values], ArrayLike], inputs: Collection[str] | None = None

@@ -74,15 +74,27 @@ class Parameters:
 class Tie:
     """A function of named arguments.
 
-    They are `constants`, and `inputs` that stand for the fit's parameters.
+    They are `constants`, and `inputs` that stand for the fit's parameters. Those of them that are tied
+    themselves have their ties in `nested`.
     """
 
     function: Expression | Callable[..., float]
     inputs: Mapping[str, str]
     constants: Values
+    nested: Mapping[str, Tie] = field(default_factory=dict)
+
+    @functools.cached_property
+    def parameters(self) -> list[str]:
+        """The parameters that it depends on in the end, none of which is tied."""
+        every = (
+            self.nested[name].parameters if name in self.nested else [name] for name in self.inputs.values()
+        )
+        return list(dict.fromkeys(name for names in every for name in names))
 
     def __call__(self, values: Values) -> float:
-        arguments = {**self.constants, **{name: values[source] for name, source in self.inputs.items()}}
+        arguments = dict(self.constants)
+        for name, source in self.inputs.items():
+            arguments[name] = self.nested[source](values) if source in self.nested else values[source]
         if isinstance(self.function, Expression):
             return self.function(arguments)
         call = functools.partial(
@@ -108,7 +120,7 @@ class LinkedModel(Model):
         self.mirrored_axes = model.mirrored_axes
         self._model = model
         self._sources = [ties.get(name) or names.get(name, name) for name in model.parameters]
-        inputs = ([source] if isinstance(source, str) else source.inputs.values() for source in self._sources)
+        inputs = ([source] if isinstance(source, str) else source.parameters for source in self._sources)
         self.parameters = tuple(dict.fromkeys(name for names in inputs for name in names))
         self._is_direct = list(self.parameters) == self._sources
 

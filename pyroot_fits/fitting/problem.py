@@ -119,12 +119,13 @@ class Predictor:
 
 
 class Notation(NamedTuple):
-    """How a parameter is written: its name in its model, its symbol, its unit and its channel."""
+    """How a parameter is written: its name in its model, its symbol, its unit, and its channel or group."""
 
     name: str
     symbol: str = ""
     unit: str = ""
     channel: str = ""
+    group: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,12 +145,28 @@ class PreparedChannel:
     name: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     ties: Mapping[str, Tie] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
     centred: Centred | None = None
     doubts: tuple[Diagnostic, ...] = ()  # those of its model about its data
     has_rough_integrals: bool = False  # the most nodes in a bin were not enough
 
     def name_in_fit(self, parameter: str) -> str:
         return self.names.get(parameter, parameter)
+
+    @functools.cached_property
+    def own_names(self) -> dict[str, str]:
+        """The fit's name for each parameter of the model, and for each argument of its ties."""
+        of_ties = {name: source for tie in self.ties.values() for name, source in tie.inputs.items()}
+        return of_ties | {name: self.name_in_fit(name) for name in self.model.parameters}
+
+    def meant_by(self, name: str) -> str:
+        """Return the fit's name for one of `own_names`, or for a parameter's position."""
+        return self.own_names.get(name) or self.name_in_fit(self.model.parameter_name(name))
+
+    def group_of(self, parameter: str) -> str:
+        """Return the group of channels that share one of `own_names`, unless that is all or only this one."""
+        full = self.own_names[parameter]
+        return full.rpartition(".")[0] if full != parameter and not self.has_own(parameter) else ""
 
     def has_own(self, parameter: str) -> bool:
         """Tell whether a parameter of the model is this channel's own, and not shared."""
@@ -158,7 +175,7 @@ class PreparedChannel:
     @property
     def names_in_fit(self) -> list[str]:
         """The fit's names of all that the model depends on, the ties' parameters first."""
-        inputs = [name for tie in self.ties.values() for name in tie.inputs.values()]
+        inputs = [name for tie in self.ties.values() for name in tie.parameters]
         return [*inputs, *map(self.name_in_fit, self.model.parameters)]
 
     def by_own_names(self, by_names_in_fit: Mapping[str, Any]) -> dict[str, Any]:
@@ -259,25 +276,32 @@ class Problem:
 
     @functools.cached_property
     def reported_names(self) -> tuple[str, ...]:
-        """Return the parameters, with the tied ones among them: first the common ones, then by channel."""
+        """Return the parameters, with the tied ones among them: the common ones, by group, by channel."""
         own = [channel.name_in_fit(name) for channel in self.channels for name in channel.model.parameters]
         uses = collections.Counter(own)
         common = [name for name in self.parameters.names if uses[name] != 1]
-        return tuple(dict.fromkeys([*common, *own]))
+        groups: dict[str, list[str]] = {}
+        for channel in self.channels:
+            for name, full in channel.own_names.items():
+                if channel.labels and (group := channel.group_of(name)):
+                    groups.setdefault(group, []).append(full)
+        grouped = dict.fromkeys(name for names in groups.values() for name in names)
+        return tuple(dict.fromkeys([*(name for name in common if name not in grouped), *grouped, *own]))
 
     @functools.cached_property
     def notations(self) -> dict[str, Notation]:
         """Return how figures write each of `reported_names`."""
         found = {name: Notation(name) for name in self.reported_names}
         for channel in self.channels:
-            for name in channel.model.parameters:
-                full, (symbol, unit) = channel.name_in_fit(name), channel.model.symbols.get(name, ("", ""))
-                if not found[full].symbol:
-                    found[full] = (
-                        Notation(name, symbol, unit, channel.name)
-                        if channel.has_own(name)
-                        else Notation(full, symbol, unit)
-                    )
+            for name, full in channel.own_names.items():
+                symbol, unit = channel.model.symbols.get(name, ("", ""))
+                if found[full].symbol or (name == full and name not in channel.model.parameters):
+                    continue
+                if channel.has_own(name):
+                    found[full] = Notation(name, symbol, unit, channel.name)
+                else:
+                    group = channel.group_of(name) if channel.labels else ""
+                    found[full] = Notation(full.removeprefix(f"{group}."), symbol, unit, group=group)
         return found
 
     @functools.cached_property
@@ -285,7 +309,7 @@ class Problem:
         """Return the parameters whose sign has no effect in any channel, and no meaning to the user."""
         even: set[str] = set()
         odd = {*self.parameters.limits, *self.parameters.constraints}
-        odd.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        odd.update(name for tie in self.ties.values() for name in tie.parameters)
         for channel in self.channels:
             for name in channel.model.parameters:
                 (even if name in channel.model.even_parameters else odd).add(channel.name_in_fit(name))
@@ -294,7 +318,7 @@ class Problem:
     def determined_by(self, channel: PreparedChannel) -> dict[str, tuple[float, float]]:
         """Return the limits of the free parameters that only this channel depends on, by its own names."""
         elsewhere = {*self.parameters.constraints}
-        elsewhere.update(name for tie in self.ties.values() for name in tie.inputs.values())
+        elsewhere.update(name for tie in self.ties.values() for name in tie.parameters)
         for other in self.channels:
             if other.name != channel.name:
                 elsewhere.update(map(other.name_in_fit, other.model.parameters))
@@ -351,6 +375,13 @@ class Problem:
                 where: Indices = np.array(places)[own]
                 matrix[np.ix_(where, where)] = channel.centred.to_reported[np.ix_(own, own)]
         return matrix
+
+    def reported_from(self, name: str) -> dict[str, float]:
+        """Return the working values whose weighted sum is a reported one, with their weights."""
+        if not self.is_centred or name in self.parameters.fixed:
+            return {name: 1.0}
+        row = self._to_reported[self.parameters.positions[name]].tolist()
+        return {own: weight for own, weight in zip(self.parameters.names, row, strict=True) if weight}
 
     @functools.cached_property
     def jacobian(self) -> Array:
@@ -433,7 +464,7 @@ def with_centring(channels: Sequence[PreparedChannel], parameters: Parameters) -
     uses = collections.Counter(
         name for channel in channels for name in map(channel.name_in_fit, channel.model.parameters)
     )
-    tied = [name for channel in channels for tie in channel.ties.values() for name in tie.inputs.values()]
+    tied = [name for channel in channels for tie in channel.ties.values() for name in tie.parameters]
     meaningful = {*parameters.fixed, *parameters.limits, *parameters.constraints, *tied}
     shared = {name for name, count in uses.items() if count > 1}
     centred = tuple(_centred(channel, meaningful) for channel in channels)

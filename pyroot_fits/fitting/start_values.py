@@ -29,6 +29,8 @@ def start_points(problem: Problem, checked: bool = True) -> Iterator[Array]:
     candidates: Iterator[Values]
     if set(known) >= set(parameters.names):
         candidates = iter([known])
+    elif problem.is_plain and problem.ties:
+        candidates = _of_tied_channel(problem, known)
     elif problem.is_plain:
         candidates = _of_channel(problem, problem.channels[0], known)
     else:
@@ -56,6 +58,19 @@ def _of_channel(problem: Problem, channel: PreparedChannel, known: Values) -> It
         ],
     ):
         yield {names[name]: value for name, value in values.items()}
+
+
+def _of_tied_channel(problem: Problem, known: Values) -> Iterator[Values]:
+    """Yield in turn what the model suggests without its ties, and what a search with them finds."""
+    (channel,) = problem.channels
+    untied = (
+        next(_with_inputs_of_ties(problem, {**known, **guess}))
+        for guess in _of_channel(problem, channel, known)
+    )
+    rates = Rates(channel.dataset.fit_bins.thinned(_BINS_FOR_GUESSING), channel.integration.density)
+    tied = start_candidates(channel.linked, rates, known, problem.parameters.limits)
+    for source in itertools.islice(itertools.cycle((untied, tied)), _MOST_STARTS):
+        yield from itertools.islice(source, 1)
 
 
 def _of_channels(problem: Problem, known: Values) -> Iterator[Values]:

@@ -387,6 +387,7 @@ class _Minima:
         sizes = zip(self.fcn.parameters, best.x.tolist(), best.covariance_factor.tolist(), strict=True)
         return (
             problem.has_several_minima(problem.channels[0])
+            or bool(problem.ties)  # the first start has not known of them
             or any(
                 name in problem.even_parameters and math.hypot(*row) > _VAGUE * abs(x)
                 for name, x, row in sizes

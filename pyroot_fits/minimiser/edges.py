@@ -86,7 +86,7 @@ class OnEdges(Substitution):
         if not chosen:
             return None
         errors = np.linalg.norm(basis.directions, axis=1)
-        return cls(objective, limits, x, basis, crossed[chosen], _pivots(normals[chosen] * errors))
+        return cls(objective, limits, x, basis, crossed[chosen], pivots_of(normals[chosen] * errors))
 
     def _linearise(self, x: Array) -> None:
         """Find the `jacobian` of the parameters by the variables, at these parameters."""
@@ -155,7 +155,7 @@ def _active(normals: Array, rooms: Array) -> list[int]:
     return can_move[chosen].tolist()
 
 
-def _pivots(normals: Array) -> Indices:
+def pivots_of(normals: Array) -> Indices:
     """Return a parameter for each edge: the one that moves it most, by Gauss's elimination."""
     pivots = []
     for row in range(len(normals)):

@@ -33,6 +33,9 @@ CODE_OF_SHAPES = {
     "landaun": "p[0]*TMath::Landau(x[0],p[1],p[2],1)",
     "crystalball": "p[0]*ROOT::Math::crystalball_function(x[0],p[3],p[4],p[2],p[1])",
     "crystalballn": "p[0]*ROOT::Math::crystalball_pdf(x[0],p[3],p[4],p[2],p[1])",
+    # ROOT has no name for this one. Each factor is 1 on the other's side of the mean.
+    "doublecrystalball": "p[0]*ROOT::Math::crystalball_function(fmin(x[0],p[1]),p[3],p[4],p[2],p[1])"
+    "*ROOT::Math::crystalball_function(fmax(x[0],p[1]),-p[5],p[6],p[2],p[1])",
     "breitwigner": "p[0]*ROOT::Math::breitwigner_pdf(x[0],p[2],p[1])",
     "xygaus": f"p[0]*exp(-0.5*pow({_X},2)-0.5*TMath::Sq({_Y}))",
     "xyzgaus": f"p[0]*exp(-0.5*pow({_X},2)-0.5*pow({_Y},2)-0.5*TMath::Sq({_Z}))",
@@ -50,6 +53,7 @@ NAMES_OF_PARAMETERS = {
         ("gaus gausn", "Mean Sigma"),
         ("landau landaun", "MPV Sigma"),
         ("crystalball crystalballn", "Mean Sigma Alpha N"),
+        ("doublecrystalball", "Mean Sigma AlphaLow NLow AlphaHigh NHigh"),
         ("expo", "Slope"),
         ("xygaus", "MeanX SigmaX MeanY SigmaY"),
         ("xyzgaus", "MeanX SigmaX MeanY SigmaY MeanZ SigmaZ"),
@@ -78,6 +82,7 @@ _WORDS = {  # a shape comes before those whose code is a part of its own
     "landaun": "area,location,width",
     "crystalball": "height,mean,σ,α of the tail,n of the tail",
     "crystalballn": "area,mean,σ,α of the tail,n of the tail",
+    "doublecrystalball": "height,mean,σ,α of the tail,n of the tail,α of the high tail,n of the high tail",
     "breitwigner": "area,mean,full width",
     "bigaus": "volume,mean,σ,mean in y,σ in y,correlation",
 }
@@ -339,6 +344,9 @@ def domains_in(code: str) -> dict[int, tuple[float, float]]:
                 and (argument := call.children[place].bare).kind is Syntax.PARAMETER
             ):
                 domains[argument.index] = max((low, high), domains.get(argument.index, (low, high)))
+    for shape, indices in map(recognise, summands(code)):
+        if shape == "doublecrystalball":  # a tail with a negative α would be on the other side
+            domains |= dict.fromkeys(indices[3::2], _POSITIVE)
     return domains
 
 
@@ -491,6 +499,22 @@ def _crystal_ball(coordinates: Coordinates) -> Shape:
     return shape
 
 
+def _double_crystal_ball(coordinates: Coordinates) -> Shape:
+    """Return a Crystal Ball with one α and n below its mean, and others above it."""
+    one_side = _crystal_ball(coordinates)
+
+    def shape(values: list[float], out: Array, rows: Sequence[Array]) -> None:
+        is_above, above = coordinates[0] > values[1], np.empty((6 if rows else 1, len(out)))
+        one_side(values[:5], out, rows[:5])
+        one_side([*values[:3], -values[5], values[6]], above[0], list(above[1:]))
+        for below, other in zip((out, *rows[:3]), above, strict=False):
+            np.copyto(below, other, where=is_above)
+        if rows:  # each tail's parameters have no effect on the other side
+            rows[5][:], rows[6][:] = -above[4], above[5]
+
+    return shape
+
+
 _PEAKS: dict[str, ShapeAtPoints] = {
     "gaus": functools.partial(_gaussian, 1, False),
     "gausn": functools.partial(_gaussian, 1, True),
@@ -498,6 +522,7 @@ _PEAKS: dict[str, ShapeAtPoints] = {
     "xyzgaus": functools.partial(_gaussian, 3, False),
     "breitwigner": _breit_wigner,
     "crystalball": _crystal_ball,
+    "doublecrystalball": _double_crystal_ball,
 }
 
 

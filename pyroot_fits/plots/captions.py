@@ -43,15 +43,16 @@ def term_rows(panel: FitPanel) -> list[TextRow]:
     return rows
 
 
-def parameter_rows(channel: ChannelResult, only: Collection[str] | None = None) -> list[TextRow]:
-    """Return a channel's parameters, or `only` those with these names in the fit."""
+def parameter_rows(channel: ChannelResult, only: Collection[str]) -> list[TextRow]:
+    """Return those of a channel's parameters that have these names in the fit."""
     names = {channel.prepared.name_in_fit(name): name for name in channel.values}
-    chosen = {full: name for full, name in names.items() if only is None or full in only}
+    chosen = {full: name for full, name in names.items() if full in only}
     return _parameter_rows(channel, channel, chosen)
 
 
-def shared_rows(result: FitResult, names: Sequence[str]) -> list[TextRow]:
-    return _parameter_rows(result, next(iter(result.channels.values())), {name: name for name in names})
+def shared_rows(result: FitResult, group: str, names: Sequence[str]) -> list[TextRow]:
+    rows = _parameter_rows(result, next(iter(result.channels.values())), {name: name for name in names})
+    return [TextRow(literal(f"{group}:", 40)), *rows] if group else rows
 
 
 def _parameter_rows(

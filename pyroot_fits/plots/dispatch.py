@@ -42,6 +42,8 @@ def plot(
     compact: bool = False,
     residuals: bool = True,
     channels: Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
+    window: float | Sequence[float] | None = None,
 ) -> RootObject:
     """Draw a fit, one of its channels, a comparison, an ensemble, a profile, or one or several contours.
 
@@ -56,9 +58,8 @@ def plot(
     >>> result = fit([3, 4, 3], "constant")
     >>> canvas = plot(result, "fit.pdf", x_title="t (s)", label="Run 7", compact=True)  # doctest: +SKIP
     """
-    options = PlotOptions(
-        x_title, y_title, x_range, y_range, log_x, log_y, label, tlatex, compact, residuals, channels
-    )
+    of_any_figure = x_title, y_title, x_range, y_range, log_x, log_y, label, tlatex, compact
+    options = PlotOptions(*of_any_figure, residuals, channels, parameters, window)
     drawn = [subject] if isinstance(subject, Contour) else subject
     draw, inputs = _recognise(drawn)
     if path is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._support.checks import is_sequence
 from .._support.types import RootObject
+from ..api.groups import parameters_meant
 from ..api.result import ChannelResult, FitResult
 from ..errors import InputError, unknown_name
 from . import captions
@@ -36,7 +37,7 @@ def channel_canvas(channel: ChannelResult, options: PlotOptions) -> RootObject:
         raise InputError("`channels` chooses among those of a simultaneous fit, but there is only one here")
     panels, is_part = _panels(channel, options), len(channel.whole.problem.channels) > 1
     label, legend = [TextRow(line) for line in options.label_lines], captions.legend_rows(panels)
-    parameters = captions.parameter_rows(channel)
+    parameters = captions.parameter_rows(channel, _listed(channel.whole, options))
     goodness = captions.goodness_rows(channel.whole, in_full=not options.compact)
     if is_part:
         goodness = [
@@ -56,6 +57,15 @@ def channel_canvas(channel: ChannelResult, options: PlotOptions) -> RootObject:
     return lay_out("fit", cells, () if options.compact else summary, options.compact)
 
 
+def _listed(result: FitResult, options: PlotOptions) -> list[str]:
+    """Return the parameters that the figure lists."""
+    if options.parameters is None:
+        return list(result.values)
+    given = options.parameters if is_sequence(options.parameters) else [options.parameters]
+    meant = {full for name in given for full in parameters_meant(result.problem.channels, str(name))}
+    return [name for name in result.values if name in meant]
+
+
 def _panels(channel: ChannelResult, options: PlotOptions, in_large_grid: bool = False) -> list[FitPanel]:
     expected = channel.expected()
     return [
@@ -68,9 +78,14 @@ def _method_rows(model: str, estimator: str, has_minos: bool) -> list[TextRow]:
 
 
 def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
-    """Draw each channel with its own parameters in its frame. The shared ones stand once."""
+    """Draw each channel with its own parameters in its frame. The shared ones stand once, by group."""
     channels, notations = _chosen(result, options), result.problem.notations
-    own = {name for name, notation in notations.items() if notation.channel}
+    listed, groups = _listed(result, options), dict[str, list[str]]()
+    own = {name for name in listed if notations[name].channel}
+    of_drawn = {name for channel in channels for name in channel.prepared.names_in_fit}
+    for name in listed:
+        if name not in own and (name in of_drawn or not notations[name].group):
+            groups.setdefault(notations[name].group, []).append(name)
     cells, panels, is_large = [], [], sum(channel.model.dimensions for channel in channels) > 4
     for channel in channels:
         for axis, panel in enumerate(_panels(channel, options, is_large)):
@@ -87,7 +102,7 @@ def _simultaneous_canvas(result: FitResult, options: PlotOptions) -> RootObject:
         cells.insert(0, Cell(_Overview(result, channels), heading=Text(heading)))
     sections = [
         *(() if options.compact else (label, method, legend)),
-        captions.shared_rows(result, [name for name in result.values if name not in own]),
+        *(captions.shared_rows(result, group, names) for group, names in groups.items()),
         captions.goodness_rows(channels[0].whole, in_full=not options.compact),
     ]
     summary = [row for rows in sections if rows for row in (*rows, SPACE)]

@@ -40,7 +40,7 @@ class FitPanel:
         self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions, in_large_grid: bool
     ) -> None:
         self.channel, self._options = channel, options
-        self.shown = shown = project(channel, expected, axis)
+        self.shown = shown = project(channel, expected, axis, options.windows(channel.model.dimensions))
         self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
         self._visible = self.x.holds(shown.x)
         if not self._visible.any():

@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._support.checks import is_sequence, parse_interval
+from .._support.checks import is_sequence, parse_interval, real_array
 from .._support.options import Form, Option, option_field
 from ..errors import InputError
 from .text import Text, as_markup, literal
@@ -61,6 +61,17 @@ class PlotOptions:
     channels: Sequence[str] | None = option_field(
         None, Form.TEXTS, _GROUP, "the names of those channels of a simultaneous fit that are drawn"
     )
+    parameters: Sequence[str] | None = option_field(
+        None, Form.ANY_TEXTS, _GROUP, "the parameters that a fit's figure lists; there may be none", "NAME"
+    )
+    window: float | Sequence[float] | None = option_field(
+        None,
+        Form.NUMBERS,
+        _GROUP,
+        "a projection sums the bins whose other coordinates are within this of zero; one number, or one for "
+        "each axis",
+        "Q",
+    )
 
     def __post_init__(self) -> None:
         for text in (*self._x_titles, self.y_title, self.label):
@@ -71,6 +82,17 @@ class PlotOptions:
         for letter, is_log in (("x", self.log_x), ("y", self.log_y)):
             if any(-math.inf < end <= 0 for end in self.span(letter)) and is_log:
                 raise InputError(f"a logarithmic axis needs a positive {letter}_range (--{letter}-range)")
+
+    def windows(self, axes: int) -> list[float]:
+        """Return the window on each axis of the data, if one was given."""
+        if self.window is None:
+            return []
+        sizes = real_array(self.window, "window").ravel()
+        if axes == 1 or len(sizes) not in (1, axes) or not (sizes > 0).all():
+            raise InputError(
+                "window (--window) is for data with several axes: one number above zero, or one for each axis"
+            )
+        return sizes.tolist() * (axes // len(sizes))
 
     @property
     def _x_titles(self) -> list[Any]:

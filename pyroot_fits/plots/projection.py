@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..data.bins import FitBins
 from ..data.dataset import Dataset, select_bins
 from ..data.histogram import Histogram, centres
 from ..data.points import Points
+from ..errors import InputError
 from ..fitting.full_errors import FullErrorsPredictor
 from .grouping import BinGroups, in_groups
 
@@ -46,14 +48,14 @@ class Projection:
 
 
 @np.errstate(all="ignore")
-def project(channel: ChannelResult, expected: Array, axis: int) -> Projection:
+def project(channel: ChannelResult, expected: Array, axis: int, windows: Sequence[float] = ()) -> Projection:
     """Sum the data and the model over the same bins: for a ratio, ΣA / ΣB beside Σ(F·B) / ΣB.
 
     A row without a fitted bin shows the bins that are in range on the other axes.
     """
     dataset, bins = channel.prepared.dataset, channel.prepared.dataset.fit_bins
     x, half_width, row_of = _rows(dataset.data, axis)
-    near, cuts = _slice(channel, axis)
+    near, cuts = _slice(channel, axis, windows)
     shown = np.flatnonzero(near.ravel()[bins.indices])
     indices = bins.indices[shown]
     rows = row_of.flat[indices]
@@ -130,12 +132,12 @@ def _in_range_across(dataset: Dataset, axis: int) -> Mask:
     return select_bins(dataset.data, whole, ())
 
 
-def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
+def _slice(channel: ChannelResult, axis: int, windows: Sequence[float]) -> tuple[Mask, dict[int, float]]:
     """Choose the slice.
 
     A 3D correlation function's peak shows only if the other two q are within its width.
     """
-    widths, dataset = channel.model.peak_widths(channel.values), channel.prepared.dataset
+    widths, dataset = windows or channel.model.peak_widths(channel.values), channel.prepared.dataset
     everything = np.ones(dataset.data.shape, bool)
     if not widths:
         return everything, {}
@@ -147,4 +149,8 @@ def _slice(channel: ChannelResult, axis: int) -> tuple[Mask, dict[int, float]]:
             x, half_width, _ = _rows(dataset.data, other)
             cuts[other] = float((np.abs(x) + half_width)[np.abs(x) <= reach].max(initial=0) or reach)
     near = functools.reduce(np.logical_and, masks)
-    return (near, cuts) if near.ravel()[dataset.fit_bins.indices].any() else (everything, {})
+    if near.ravel()[dataset.fit_bins.indices].any():
+        return near, cuts
+    if windows:
+        raise InputError("the window (--window) holds no fitted bin: widen it")
+    return everything, {}

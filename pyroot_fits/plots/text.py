@@ -113,7 +113,7 @@ def _simple_latex(formula: str) -> str | None:
 
 def symbol_of(notation: Notation, with_channel: bool = True) -> Text:
     """Return a parameter's symbol, or else its name."""
-    channel = notation.channel if with_channel else ""
+    channel = (notation.channel or notation.group) if with_channel else ""
     if not notation.symbol:
         return literal(f"{channel}.{notation.name}" if channel else notation.name, 32)
     return Text(f"{notation.symbol} [{as_markup(channel[:24])}]" if channel else notation.symbol)

@@ -14,14 +14,17 @@ from .._support.tables import count_of
 from .._support.types import Array, Indices, Mask
 from ..data.bins import FitBins, MeanWeightBins, PointBins, Weights
 from ..data.counts import EfficiencyBins, HistogramBins, RatioBins
-from ..data.dataset import Dataset, GivenData, Region, select_bins
+from ..data.dataset import Condition, Dataset, GivenData, Region, select_bins
 from ..data.histogram import SINGLE_PRECISION, Edges, Histogram, WeightSums, check_same_binning, volumes_of
 from ..data.points import ASYMMETRIC, FROM_SCATTER, SUM_UNUSED, X_ERRORS_UNUSED, Points
 from ..data.signed import SignedBins, SignedEfficiencyBins, SignedRatioBins
 from ..data.weights import OWN_FROM_COUNTS_PER_BIN, EffectiveCounts, is_divided_by_widths, pool
 from ..diagnostic import Note
-from ..errors import InputError
+from ..errors import InputError, within
+from ..models.syntax import parse
+from ..models.translation import check_mathematics
 from .contents import check_sums, effective_counts, is_divided_ratio
+from .models import TypedFormula
 from .repeats import find_repeats
 
 _NOT_THE_SAME = "so the two do not hold the same pairs: leave out same_pairs (--same-pairs)"
@@ -311,15 +314,38 @@ def _pair_variances(edges: Edges, indices: Indices, own: Array, freedom: Array) 
 
 def parse_selection(
     fit_range: Any, exclude: Any, dimensions: int
-) -> tuple[Region | None, tuple[Region, ...]]:
+) -> tuple[Region | None, tuple[Region | Condition, ...]]:
     box = None if fit_range is None else _box(fit_range, dimensions, "the range")
     if exclude is None:
         return box, ()
+    exclude = [exclude] if isinstance(exclude, str) else exclude
     if not is_sequence(exclude):
-        raise InputError(f"exclude must be a list of regions, each (low, high), not {exclude!r}")
-    one_region = is_interval(exclude) or (dimensions > 1 and any(map(is_interval, exclude)))
+        raise InputError(
+            f"exclude must be a list of regions, each (low, high) or a condition, not {exclude!r}"
+        )
+    one_region = is_interval(exclude) or (
+        dimensions > 1
+        and any(map(is_interval, exclude))
+        and not any(isinstance(part, str) for part in exclude)
+    )
     regions = [exclude] if one_region else exclude
-    return box, tuple(_box(region, dimensions, "an excluded region") for region in regions)
+    return box, tuple(
+        _condition(region, dimensions)
+        if isinstance(region, str)
+        else _box(region, dimensions, "an excluded region")
+        for region in regions
+    )
+
+
+def _condition(text: str, dimensions: int) -> Condition:
+    with within("exclude"):
+        check_mathematics(text)
+        formula = TypedFormula(text, dimensions)
+        if formula.parameters or not {"<", ">", "<=", ">="} & {
+            operator for node in parse(formula.code).walk() for operator in node.operators
+        }:
+            raise InputError(f"{text!r} is no condition on x, y and z alone, as 'x^2+y^2 < 0.1^2' is")
+    return Condition(text, formula)
 
 
 def _box(value: Any, dimensions: int, what: str) -> Region:

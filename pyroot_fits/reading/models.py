@@ -161,7 +161,7 @@ def is_safe_recipe(recipe: dict[str, Any] | None) -> bool:
     """Tell whether a model may be rebuilt from a file. Any other is code, which the user must pass again."""
     if recipe is None or (recipe["type"] == "formula" and beyond_mathematics(recipe["expression"])):
         return False
-    return "background" not in recipe or is_safe_recipe(recipe["background"])
+    return all(is_safe_recipe(recipe[part]) for part in ("background", "curve") if part in recipe)
 
 
 def model_from_recipe(recipe: dict[str, Any], parameters: tuple[str, ...], dimensions: int) -> Model:
@@ -240,7 +240,8 @@ def _is_simple(text: str) -> bool:
     nodes = list(parse(text).walk())
     exponents = (exponent for node in nodes if node.kind is Syntax.POWER for exponent in node.children[1:])
     return not (
-        re.search("--|xyexpo|xylandaun", text)  # ROOT before 6.40 reads a decrement, and lacks those two
+        # ROOT before 6.40 reads a decrement, and lacks two of these shapes. No ROOT has the last.
+        re.search("--|xyexpo|xylandaun|doublecrystalball", text)
         or any(node.kind is Syntax.COMPARISON for node in nodes)
         or any(mention.variables or mention.parameters for mention in mentions_in(parse(text)))
         or any(

@@ -308,14 +308,18 @@ def _notable(biases: Mapping[str, float], estimate: Estimate) -> str:
     )
 
 
+def poor_fit(p_value: float) -> Diagnostic:
+    return Diagnostic(
+        "poor-fit",
+        f"poor fit (calibrated p-value {probability_text(p_value)}): the model does not describe "
+        "the data, so the errors understate the uncertainty",
+    )
+
+
 def _about_p_value(fcn: ProblemFCN, p_value: float, note: str | None) -> Iterator[Diagnostic]:
     if note:
         yield Diagnostic("rough-p-value", note)
     if is_poor(p_value):
-        yield Diagnostic(
-            "poor-fit",
-            f"poor fit (calibrated p-value {probability_text(p_value)}): the model does not describe "
-            "the data, so the errors understate the uncertainty",
-        )
+        yield poor_fit(p_value)
     if p_value > _TOO_GOOD_ABOVE and fcn.ndf >= _MANY_DEGREES:
         yield Diagnostic("too-good", for_kind(_TOO_GOOD, fcn.problem.channels[0].dataset.fit_bins))

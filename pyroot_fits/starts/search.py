@@ -44,9 +44,11 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 _AMPLITUDE, _LOGARITHM = Meaning("amplitude"), Meaning("logarithm")
 _X, _Y, _Z = ((Meaning(POSITION, axis), Meaning(WIDTH, axis)) for axis in range(3))
+_TAIL = (Meaning(NUMBER), Meaning(EXPONENT))
 _ROLES = {
     **dict.fromkeys(("gaus", "gausn", "landau", "landaun", "breitwigner"), (_AMPLITUDE, *_X)),
-    **dict.fromkeys(("crystalball", "crystalballn"), (_AMPLITUDE, *_X, Meaning(NUMBER), Meaning(EXPONENT))),
+    **dict.fromkeys(("crystalball", "crystalballn"), (_AMPLITUDE, *_X, *_TAIL)),
+    "doublecrystalball": (_AMPLITUDE, *_X, *_TAIL, *_TAIL),
     "xygaus": (_AMPLITUDE, *_X, *_Y),
     "xyzgaus": (_AMPLITUDE, *_X, *_Y, *_Z),
     "bigaus": (_AMPLITUDE, *_X, *_Y, Meaning(CORRELATION)),
@@ -383,7 +385,7 @@ class NamedSum:
         seeds = np.tile(given, (len(choices), 1))
         for values, choice in zip(seeds, choices, strict=True):
             for term, node in choice.items():
-                found = [*grids[term][0][node], *_USUAL_TAIL][: term.size - 1]
+                found = [*grids[term][0][node], *_USUAL_TAIL, *_USUAL_TAIL][: term.size - 1]
                 for index, value in enumerate(found, term.first + 1):
                     values[index] = np.clip(value, *unknown[index]) if index in unknown else given[index]
         return seeds

@@ -19,7 +19,7 @@ from .._support.random_stream import RandomStream
 from .._support.types import Array
 from ..api.channel import Channel
 from ..api.load import load_result
-from ..api.parameters import by_parameter, finite_number
+from ..api.parameters import by_parameter, finite_number, resolver
 from ..api.prepare import problem_of
 from ..api.result import FitResult
 from ..api.storage import settings_to_json
@@ -108,6 +108,7 @@ class Truth:
         constraints: Mapping[str, tuple[float, float]] | None = None,
         density: bool = False,
         integrate: bool = False,
+        tie: Mapping[str, Any] | None = None,
     ) -> Truth:
         """Make a truth from a model and its true values.
 
@@ -115,7 +116,7 @@ class Truth:
         the mean of B (one number, or one for each bin), the toys are ratios. With a `weight_deviation`,
         the entries of the data have random weights of mean 1 and that standard deviation; 1 gives
         exponential ones. Fits of the toys hold the parameters in `fix`, which need no true value of their
-        own. `limits`, `constraints`, `density` and `integrate` are those of `fit`.
+        own. `limits`, `constraints`, `density`, `integrate` and `tie` are those of `fit`.
         """
         shape = [whole_number(size, "the number of bins", 1, MAX_BINS) for size in np.ravel(bins).tolist()]
         check_size(shape)
@@ -130,17 +131,20 @@ class Truth:
             "constraints": constraints,
             "density": density,
             "integrate": integrate,
+            "tie": tie,
         }
         channel = Channel(empty, model, start=true, **options)  # type: ignore[arg-type]
         reference = None if means is None else Histogram(ones, edges)
         problem = problem_of(
             channel, read_dataset(GivenData(empty, reference, independent=True, signed=False))
         )
-        resolved = problem.channels[0].model
-        given = by_parameter(true, "true", lambda name: [resolved.parameter_name(name)], finite_number)
-        values = dict(
-            zip(resolved.parameters, resolved.ordered(problem.parameters.known | given).tolist(), strict=True)
+        values = problem.parameters.known | by_parameter(
+            true, "true", resolver(problem.channels[0]), finite_number
         )
+        if missing := [name for name in problem.parameters.names if name not in values]:
+            raise InputError(f"{problem.model_name} needs a value for {', '.join(missing)}")
+        values |= {name: tied(values) for name, tied in problem.ties.items()}
+        values = {name: float(values[name]) for name in problem.reported_names}
         working = problem.working_array(values)
         first = dataclasses.replace(problem.channels[0].dataset.fit_bins, weights=weights)
         if means is not None:

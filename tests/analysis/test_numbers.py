@@ -70,8 +70,11 @@ def test_a_derived_error_uses_the_covariance(flat, analyse):
     assert middle.error == approx(math.sqrt(flat[:, 0].sum()) / 20, rel=1e-3)
 
 
+LINE_THROUGH_POINTS = {"model": "[a]*x+[b]", "method": "points"}
+
+
 def test_a_trend_and_its_systematics(flat, analyse):
-    (trend,) = analyse(variations=VARIATIONS, trends={"constant": "[a]*x+[b]"}).trends
+    (trend,) = analyse(variations=VARIATIONS, trends={"constant": LINE_THROUGH_POINTS}).trends
     best, errors, chi2 = line_of_means(flat, (0, 20))
     for index, name in enumerate("ab"):
         found = trend.parameters[name]
@@ -83,7 +86,7 @@ def test_a_trend_and_its_systematics(flat, analyse):
 
 
 def test_a_trend_over_slices_that_share_a_parameter_knows_their_correlation(flat, analyse):
-    found = analyse(model="pol1", shared=["p1"], trends={"p0": {"model": "[a]*x+[b]", "range": (1, 4)}})
+    found = analyse(model="pol1", shared=["p1"], trends={"p0": LINE_THROUGH_POINTS | {"range": (1, 4)}})
     channels = {str(i): pf.Channel(flat[:, i], "pol1") for i in range(4)}
     joint = pf.fit_together(channels, shared=["p1"])
     assert [each.parameters["p1"].value for each in found.slices] == approx([joint.values["p1"]] * 4)

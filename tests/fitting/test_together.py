@@ -157,7 +157,7 @@ def test_a_choice_names_one_channels_parameter_or_all(slices):
         ({"shared": ["alpha"], "separate": ["norm"]}, "not both"),
         ({"start": {"lowest.radius": 1}}, "low.radius"),
         ({"shared": ["alpha"], "tie": {"alpha": "A*mt"}}, "shared, so its tie"),
-        ({"tie": {"radius": "2*strength", "strength": "A"}}, "tied itself"),
+        ({"tie": {"radius": "2*strength", "strength": "radius/2"}}, "circle"),
         ({"tie": {"radius": "A"}, "fix": {"radius": 5}}, "tied to other"),
         ({"tie": {"radius": "top.radius"}}, "lacks"),
         ({"tie": {"radius": "__import__('os')"}}, "unknown function"),
