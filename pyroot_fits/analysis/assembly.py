@@ -134,6 +134,7 @@ def across_series(plan: Plan, slices: Sequence[SliceResult], trends: Sequence[Tr
             names[0],
             quantity,
             against,
+            at,
             [*(of_slices(names[0], quantity) if at else of_trends(quantity, against))],
             [trend for trend in trends if trend.against and trend.name in names],
         )

@@ -36,6 +36,8 @@ def wanted_contours(
             own = [groups[slice_].get(parameter) for parameter in parameters]
             shared = ", ".join(dict.fromkeys(group for group in own if group and group != "all")) or "all"
             chosen.setdefault(shared if all(own) else slice_.name, slice_)
+        series = {own.series: own for label, own in chosen.items() if label == own.name and own.series}
+        chosen = series if len(series) == len(chosen) > 1 else chosen  # their names are shorter
         if not 0 < len(chosen) <= _MOST_GROUPS:
             plan.warnings.append(
                 f"the contours {name!r} show the first {_MOST_GROUPS} of {len(chosen)}: choose with `only`"

@@ -70,7 +70,14 @@ def quantity_figure(
     panel = _QuantityPanel(name, series, curves, presentation)
     legend = [
         *(TextRow(Text(line)) for line in presentation.label),
-        *(TextRow(literal(label), key=Key(*points.look)) for label, points in series.items() if label),
+        *(
+            TextRow(
+                Text(presentation.legend[label]) if label in presentation.legend else literal(label),
+                key=Key(*points.look),
+            )
+            for label, points in series.items()
+            if label
+        ),
         *(
             TextRow(literal(label if len(styles) > 1 else "fit"), key=Key(draw.BLACK, style=style))
             for label, style in styles.items()
@@ -199,4 +206,7 @@ def axis_of(name: str, values: Array, presentation: Presentation) -> PlotAxis:
     """Return an axis. It stays linear if a logarithmic one could show nothing, so that the report is made."""
     is_log = name in presentation.logarithmic and bool((values > 0).any())
     title, given = presentation.symbol(name).axis_title, presentation.ranges.get(name, OPEN)
-    return PlotAxis.around(values, title, is_log, given, _ROOM)
+    axis = PlotAxis.around(values, title, is_log, given, _ROOM)
+    # An axis of positive values stops at zero, where a point would hide on the frame.
+    is_hidden = not is_log and np.nanmin(values) >= 0 and axis.place(np.nanmin(values)) < _ROOM / 4
+    return axis.widened(_ROOM if np.ptp(values) else 1, 0) if is_hidden else axis

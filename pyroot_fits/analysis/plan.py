@@ -118,12 +118,7 @@ class Plan:
             with within(f"trend {trend.name!r}"):
                 found = {at: _slices_at(at, series.values()) for at in trend.at}
             symbol = self.presentation.symbol("x")
-            return {
-                f"{symbol.plain} = {at:g} {symbol.plain_unit}".strip(): {
-                    one: places[one.series] for one in own
-                }
-                for at, own in found.items()
-            }
+            return {symbol.at(at).name: {one: places[one.series] for one in own} for at, own in found.items()}
 
         return {name: curves(trend) for name, trend in self.steps.trends.items()}
 
@@ -203,11 +198,11 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     generated = (
         generate_slices(given["slices"], overridden({}, own), folder) if "slices" in given else Generated()
     )
-    entries = {entry["name"]: [entry] for entry in generated.entries}
+    made = {entry["name"]: entry for entry in generated.entries}
     for name, entry in listed.items():
-        if generated.entries and "x" not in entry:
-            validation.check_known(name, entries, "slice (a new one needs its x)")
-        entries.setdefault(name, []).append(entry)
+        if made and "x" not in entry:
+            validation.check_known(name, made, "slice (a new one needs its x)")
+    entries = {name: (made.get(name, {}), listed.get(name, {})) for name in made | listed}
     if not entries:
         raise InputError("there are no slices: list them under [[slice]], or give [slices] their `edges`")
     has_places = any("x" in entry for layers in entries.values() for entry in layers)
@@ -216,13 +211,13 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
     slices = [
         _slice(
             name,
-            [own, *(entry for members, entry in of_groups if place in members), *layers],
+            [own, first, *(entry for members, entry in of_groups if place in members), last],
             variations,
             groups,
             place,
             has_places,
         )
-        for place, (name, layers) in enumerate(entries.items())
+        for place, (name, (first, last)) in enumerate(entries.items())
     ]
     addresses = [(NOMINAL, address) for address in groups.addresses_in(own)] + [
         (Variation(source, number), address)
@@ -268,7 +263,7 @@ def _listed_slices(given: Any) -> dict[str, Settings]:
     return listed
 
 
-def _labels(name: str, layers: list[Settings]) -> dict[str, str]:
+def _labels(name: str, layers: Iterable[Settings]) -> dict[str, str]:
     """Return a slice's labels: the fields and axes that made it, its own, its series and its name."""
     own = {key: value for layer in layers for key, value in layer.items()}
     with within(f"slice {name!r}"):

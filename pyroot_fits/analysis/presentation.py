@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ class Presentation:
     pictures: str  # of which fits: "all", "nominal" or "none"
     drawing: dict[str, Any]  # the options of `plot` for those
     hepdata: dict[str, Any]
+    legend: dict[str, str] = dataclasses.field(default_factory=dict)  # TLatex, for series that we have named
 
     TRANSVERSE_MASS = Symbol("x", "m_{T}", "GeV/c^{2}")
 
@@ -40,8 +42,8 @@ class Presentation:
         """Return the symbol of a quantity, or of a parameter of a `trend`."""
         return self.symbols.get(f"{trend}.{name}") or self.symbols.get(name, Symbol(name))
 
-    def against(self, name: str) -> Presentation:
-        """Return the look of figures across the series, in which this takes the place of x."""
+    def against(self, name: str, at: Sequence[float] = ()) -> Presentation:
+        """Return the look of figures in which this takes the place of x, with a series `at` each old x."""
         ranges = {key: span for key, span in self.ranges.items() if key != "x"}
         return dataclasses.replace(
             self,
@@ -49,6 +51,7 @@ class Presentation:
             ranges=ranges | ({"x": ranges[name]} if name in ranges else {}),
             logarithmic=[key for key in self.logarithmic if key != "x"] + ["x"] * (name in self.logarithmic),
             spread=0.0,
+            legend={own.name: own.markup for own in map(self.symbol("x").at, at)},
         )
 
 

@@ -80,7 +80,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Callable[[], Figure
     for name in report_tables.quantities_of(slices):
         yield name, "trends", functools.partial(quantity_figure, name, slices, along_x, presentation)
     for view in (view for view in analysis.across if any(point.parameters for point in view.points)):
-        look = presentation.against(view.against)
+        look = presentation.against(view.against, view.at)
         yield (
             view.name,
             "across",

@@ -152,6 +152,7 @@ class Across:
     name: str
     quantity: str
     against: str
+    at: Sequence[float]
     points: Sequence[SliceResult]
     trends: Sequence[TrendResult]
 

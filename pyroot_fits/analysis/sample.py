@@ -93,7 +93,7 @@ def write_levy_pairs(path: Path, seed: int = DEFAULT_SEED) -> None:
             for mt in np.round(
                 0.2 + 0.02 * np.arange(slices) + 0.02 * np.maximum(np.arange(slices) - 12, 0), 2
             ):
-                mixed = 2e9 * participants / 325.2 * q**2 * np.exp(-q / 0.2 - mt / 0.35)
+                mixed = 3e9 * math.sqrt(participants / 325.2) * q**2 * np.exp(-q / 0.2 - mt / 0.35)
                 ratio = make_model("levy-coulomb", mt=mt)(q, **levy_truth(participants, mt))
                 for name, means in (("same", mixed * ratio), ("mixed", mixed)):
                     histogram = Histogram(

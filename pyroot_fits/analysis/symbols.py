@@ -48,6 +48,11 @@ class Symbol(NamedTuple):
     def latex_unit(self) -> str:
         return _latex(self.unit, upright=True) if self.unit else ""
 
+    def at(self, value: float) -> Symbol:
+        """Return the statement that the quantity has this value."""
+        markup = f"{self.markup or as_markup(self.name)} = {value:g} {self.unit}"
+        return Symbol(f"{self.plain} = {value:g} {self.plain_unit}".strip(), markup.strip())
+
     @property
     def heading(self) -> Typeset:
         """Return the symbol and the unit, as the cell of a table."""

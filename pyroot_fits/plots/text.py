@@ -19,6 +19,7 @@ _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "₀₁₂₃₄₅₆�
 _DASHES = str.maketrans("−–—", "---")
 _ACTIVE = re.compile(r"[#\\@{}]")
 _SCRIPT = re.compile(r"[_^]\{([^{}]*)\}")
+_STACKED = re.compile(r"([_^]\{[^{}]*\})([_^]\{[^{}]*\})")
 
 
 class Text(NamedTuple):
@@ -33,7 +34,7 @@ class Text(NamedTuple):
         if not self.is_markup:
             return _width(self.string)
         string = re.sub(r"#[a-z]+(\[[^]]*\])?(?=\{)", "", self.string)
-        string = re.sub(r"#[A-Za-z]+", "o", re.sub(r"(\^\{[^{}]*\})_\{[^{}]*\}", r"\1", string))
+        string = _STACKED.sub(lambda both: max(both.groups(), key=_width), re.sub(r"#[A-Za-z]+", "o", string))
         scripts = sum(map(_width, _SCRIPT.findall(string)))
         return _width(re.sub("[{}]", "", _SCRIPT.sub("", string))) + 0.72 * scripts
 

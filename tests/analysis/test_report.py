@@ -3,6 +3,7 @@
 import base64
 import csv
 import io
+import math
 import os
 import re
 import shutil
@@ -257,3 +258,26 @@ def test_a_band_that_lies_under_another_keeps_its_outline(flat, analyse, root):
             link = link.Next()
         canvas.Close()
     assert order[:6] == ["band", "band", 1, 1, 1, 1]
+
+
+@pytest.mark.filterwarnings("ignore")  # as above
+def test_hepdata_accepts_open_bins_a_range_of_energies_and_a_name_like_a_range(flat, analyse, tmp_path):
+    from hepdata_validator.full_submission_validator import FullSubmissionValidator
+
+    own = [{"name": "y_2-3", "x_range": [2, math.inf]}, {"name": "y_3-4", "x_range": [2.5, math.inf]}]
+    analyse(
+        tmp_path / "out",
+        slice=own,
+        trends={"constant": "[1-2]*x + [b]"},
+        hepdata={"cmenergies": ["7.7-62.4"]},
+    )
+    assert FullSubmissionValidator(autoload_remote_schemas=False).validate(
+        directory=str(tmp_path / "out/hepdata")
+    )
+    table = yaml.safe_load((tmp_path / "out/hepdata/constant.yaml").read_text())
+    assert table["independent_variables"][0]["values"][-1] == {"value": 3.5, "low": 2.5, "high": math.inf}
+
+
+def test_a_point_at_zero_is_inside_the_frame(analyse, tmp_path):
+    analyse(tmp_path, slices=None, slice=[{"x": 0, "data": [3, 4, 5]}])
+    assert 40 < float(re.search(r"left:([\d.]+)%", (tmp_path / "index.html").read_text())[1]) < 70
