@@ -26,6 +26,10 @@ class Limits:
     def reached_by(self, x: Array) -> Mask:
         return np.zeros(len(x), bool) if self.are_open else (x <= self.low) | (x >= self.high)
 
+    def distance(self, x: Array) -> Array:
+        """Return how far each parameter is from its nearer limit."""
+        return np.minimum(x - self.low, self.high - x)
+
     def clip(self, x: Array) -> Array:
         return x if self.are_open else np.minimum(np.maximum(x, self.low), self.high)
 

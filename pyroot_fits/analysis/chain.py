@@ -58,10 +58,14 @@ class Chain:
         return self.quantities[slice_].get(name)
 
     def points(self, trend: TrendSettings, series: str) -> dict[Slice, Quantity]:
+        """Return the points of a trend. A fixed value is no measurement, and yields to any others."""
         found = {
             slice_: self.quantity(trend.quantity, slice_) for slice_ in self.plan.curves[trend.name][series]
         }
-        return {slice_: quantity for slice_, quantity in found.items() if quantity}
+        points = {slice_: quantity for slice_, quantity in found.items() if quantity}
+        return {
+            slice_: quantity for slice_, quantity in points.items() if quantity.own.matrix.any()
+        } or points
 
     def trend(
         self,
@@ -140,10 +144,6 @@ class Chain:
             except InputError as error:
                 return str(error)
             found = {slice_: self.fits[slice_].naming.quantities(result, source) for slice_ in slices}
-            for (slice_, own), value in values.items():
-                found[slice_][own] = Quantity(
-                    value.value, value.own.mapped(np.zeros(1)), value.rows, None, None
-                )
             numbers = result.chi2, result.ndf, result.p_value
             return found, FitSummary(NOMINAL, True, result.warnings, "", {}, *numbers)
 

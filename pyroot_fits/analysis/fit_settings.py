@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._support.checks import in_order
 from ..api.groups import labels_by_parameter
-from ..api.parameters import parse_tie
+from ..api.parameters import parse_tie, tie_arguments
 from ..errors import InputError, within
 from ..femtoscopy.catalogue import takes_option
 from ..fitting.expressions import compile_expression
-from ..models.model import Model, counterparts
+from ..models.model import Model, by_role, counterparts
 from . import validation
 from .inputs import InputCache
 from .labels import company_of, no_such_group
@@ -118,11 +119,32 @@ def doubts(plan: Plan, reader: InputCache) -> list[str]:
                     f"the variation {variation} changes what a height means, so the systematic errors of "
                     "heights and areas are wrong: set density = true for all fits"
                 )
+    found += _repeated_constraints(plan, reader)
     for name, words in roles.items():
         if len(words) > 1:
             meanings = " and ".join(f"the {word} in {place}" for word, place in words.items())
             found.append(f"{name} is {meanings}: write the terms of these slices' models in one order")
     return list(dict.fromkeys(found))
+
+
+def _repeated_constraints(plan: Plan, reader: InputCache) -> list[str]:
+    """Warn where one constraint stands in many slices, and a trend or a tie adds those up."""
+    counts: collections.Counter[tuple[str, str]] = collections.Counter()
+    for slice_ in plan.slices:
+        settings = effective_settings(slice_, NOMINAL, reader)
+        shared = sharing(settings, reader)
+        if plan.steps.trends or shared:
+            counts.update(
+                (name, describe(own))
+                for name, own in settings.get("constraints", {}).items()
+                if name not in shared
+            )
+    return [
+        f"the constraint on {name} counts as {count} independent measurements, one in each slice: if it is "
+        f"one measurement of one number, put {name} in `shared`, or a trend has too small errors"
+        for (name, _), count in counts.items()
+        if count > 1
+    ]
 
 
 def _content_of_a_bin(settings: Settings) -> object:
@@ -135,14 +157,18 @@ def check_names(plan: Plan, reader: InputCache) -> None:
     parameters, yields = _checked_choices(plan, reader)
     if not parameters or not all(isinstance(slice_.settings["model"], str | Model) for slice_ in plan.slices):
         return
-    for key in ("shared", "tie"):
-        for name in dict.fromkeys(name for slice_ in plan.slices for name in slice_.settings.get(key, ())):
-            validation.check_known(name, parameters, f"parameter in {key}:")
+    named = {
+        key: dict.fromkeys(name for slice_ in plan.slices for name in slice_.settings.get(key, ()))
+        for key in ("shared", "tie")
+    }
+    for key, names in (named | {"[figures]": plan.presentation.drawing.get("parameters", {})}).items():
+        for name in (name for name in names if name not in parameters):
+            models = (_model(effective_settings(slice_, NOMINAL, reader), reader) for slice_ in plan.slices)
+            if key == "tie" or not any(model and by_role(model, name) for model in models):
+                validation.check_known(name, parameters, f"parameter in {key}:")
     for name, (pair, _) in plan.contours.items():
         for parameter in pair:
             validation.check_known(parameter, parameters, f"parameter in the contours {name!r}:")
-    for name in plan.presentation.drawing.get("parameters", ()):
-        validation.check_known(name, parameters, "parameter in [figures]:")
     _check_steps(plan, [*parameters, *yields], reader)
 
 
@@ -211,6 +237,10 @@ def _checked_choices(plan: Plan, reader: InputCache) -> tuple[list[str], list[st
                 if not (model := _model(settings, reader)):
                     continue
                 names = [*model.parameters, *tie_names(ties)]
+                if "mt" in tie_arguments(ties) and "mt" not in (*names, *settings.get("options", ())):
+                    raise InputError(
+                        'a tie uses mt, but the slice has none: give options = { mt = "x" }, or use x'
+                    )
                 for name in (name for key in (*PARAMETER_KEYS, "tie") for name in settings.get(key, ())):
                     if name not in names and "." in name:
                         raise InputError(

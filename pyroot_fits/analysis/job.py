@@ -18,6 +18,7 @@ from ..api.result import ChannelResult, FitResult
 from ..diagnostic import Note, merged
 from ..errors import InputError
 from ..fitting.problem import Problem
+from ..models.model import by_role
 from ..plots.dispatch import plot
 from .labels import SLICE
 
@@ -133,7 +134,9 @@ class Job:
         options, first = dict(self.drawing or {}), result.channels[channels[0]]
         if "parameters" in options:  # the slices' models may differ
             options["parameters"] = [
-                name for name in options["parameters"] if name in first.prepared.own_names
+                name
+                for name in options["parameters"]
+                if name in first.prepared.own_names or by_role(first.model, name)
             ]
         if first.model.dimensions < 3:
             options.pop("window", None)

@@ -74,7 +74,8 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
         drawing: dict[str, Any] = {key: figures[key] for key in ("parameters", "window") if key in figures}
         validation.texts(drawing.get("parameters", []), "parameters")
         for size in window if isinstance(window := drawing.get("window", []), list) else [window]:
-            validation.number(size, "window")
+            if validation.number(size, "window") <= 0:
+                raise InputError(f"the window must be above 0, not {size}")
         for name in logarithmic:
             if name in ranges and ranges[name][0] <= 0:
                 raise InputError(f"the range of {name} must be above 0, as its axis is logarithmic")

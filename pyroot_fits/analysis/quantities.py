@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,13 @@ from ..fitting.estimate import Dependent
 from ..fitting.expressions import Expression
 from ..fitting.parameters import Parameters
 from ..minimiser.held import Function, Held
+from ..minimiser.minimum import AT_LIMIT
 from ..minimiser.objective import Objective
 from ..models.model import Values
 from .systematics import Numbers, Offsets
 
 _CANCELLED = 1e-4
+_STEP = 0.01  # σ
 _unused_columns = itertools.count()
 
 
@@ -75,6 +78,7 @@ class Source:
 
     Their errors are its `own`, from what it has fitted, and those `inherited` from results that it has held.
     `likelihood` gives its χ², and the square root of the covariance that the Hessian of that χ² has.
+    Some of its parameters may be `fixed` to such results.
     """
 
     parameters: Parameters
@@ -82,6 +86,8 @@ class Source:
     own: Rows
     inherited: Rows
     likelihood: Callable[[], tuple[Objective, Array]] | None
+    fixed: Mapping[str, Quantity] = field(default_factory=dict)
+    has_rival: bool = False  # another minimum is about as deep
 
     @functools.cached_property
     def errors(self) -> Array:
@@ -92,7 +98,21 @@ class Source:
         return self.parameters.free_limits
 
     def quantity(self, dependent: Dependent) -> Quantity:
-        return self.quantity_of(self.function_of(dependent))
+        """Return a function of the working values by name as a quantity."""
+        found = self.quantity_of(self.function_of(dependent))
+        parts = [found.inherited]
+        for name in (name for name in self.fixed if name in dependent.inputs):
+            values, step = self._named(self.best), _STEP * (self.fixed[name].error or 1)
+            low, high = (self.parameters.clipped(name, values[name] + side) for side in (-step, step))
+            change = dependent.function(values | {name: high}) - dependent.function(values | {name: low})
+            parts.append(self.fixed[name].rows.mapped(np.array(change / (high - low))))
+        return dataclasses.replace(found, inherited=added(parts, 1))
+
+    def _named(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.parameters.names, self.parameters.with_fixed(x).tolist(), strict=True))
+
+    def is_at_limit(self, inputs: Indices) -> bool:
+        return bool((self.limits.distance(self.best) < AT_LIMIT * self.errors)[inputs].any())
 
     def function_of(self, dependent: Dependent) -> Function:
         """Return a function of the working values by name as one of the free parameters."""
@@ -102,11 +122,7 @@ class Source:
         )
 
         def call(x: Array) -> float:
-            return float(
-                dependent.function(
-                    dict(zip(parameters.names, parameters.with_fixed(x).tolist(), strict=True))
-                )
-            )
+            return float(dependent.function(self._named(x)))
 
         return Function(inputs, None if dependent.is_parameter and len(inputs) else call)
 

@@ -168,7 +168,8 @@ def summary_table(
         for place, slice_ in zip(_places(slices), slices, strict=True)
     ]
     title = ", ".join(filter(None, [presentation.title, series]))
-    return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.")
+    passes = " χ² is that of the first pass." * any(slice_.fits[0].passes for slice_ in slices)
+    return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.{passes}")
 
 
 def _budget_cells(measurement: Measurement | None, sources: Sequence[str]) -> list[str]:

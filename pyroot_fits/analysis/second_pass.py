@@ -46,7 +46,9 @@ def second_pass(origin: Origin, fixed: Mapping[str, Quantity]) -> tuple[FitResul
     factor = cholesky_root(result.estimate.covariance_factor)
     own = Rows(source.own.columns, factor @ np.linalg.solve(cholesky_root(remaining), remaining))
     inherited = stacked([quantity.rows for quantity in fixed.values()]).mapped(to_second @ there.path)
-    return result, source_of(result, lambda: result, own, inherited, is_small=True)
+    return result, dataclasses.replace(
+        source_of(result, lambda: result, own, inherited, is_small=True), fixed=fixed
+    )
 
 
 def _with_fixed(problem: Problem, values: Mapping[str, float]) -> Problem:

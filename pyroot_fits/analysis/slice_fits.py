@@ -93,13 +93,9 @@ def source_of(
         # The stored errors of weighted data are corrected, and so are not those of the Hessian.
         return fcn, (minimum_from(fcn, best) if fcn.is_weighted else estimate).covariance_factor
 
-    return Source(
-        result.problem.parameters,
-        best,
-        own,
-        inherited,
-        functools.cache(likelihood) if is_small else likelihood,
-    )
+    has_rival = any(diagnostic.code == "second-solution" for diagnostic in result.diagnostics)
+    kept = functools.cache(likelihood) if is_small else likelihood
+    return Source(result.problem.parameters, best, own, inherited, kept, has_rival=has_rival)
 
 
 class Outputs:

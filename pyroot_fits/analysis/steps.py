@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support.checks import in_order
+from ..api.parameters import Choices
 from ..errors import InputError, within
 from ..fitting.expressions import Expression, compile_expression
+from ..reading.dataset import parse_selection
 from . import validation
 from .settings import PARAMETER_KEYS, Settings, check_shapes, located, with_sources
 
@@ -124,7 +126,10 @@ def _trend(name: str, given: Any, folder: Path) -> TrendSettings:
     check_shapes(options)
     method = validation.text(entry.get("method", LIKELIHOOD), "method")
     validation.check_known(method, (LIKELIHOOD, POINTS), "method")
-    at = entry.get("at", [])
+    if (at := entry.get("at", ())) == []:
+        raise InputError("`at` lists no x")
+    parse_selection(options.get("range"), options.get("exclude"), 1)
+    Choices().add(lambda name: [name], *map(options.get, ("start", "fix", "limits", "constraints")))
     return TrendSettings(
         name,
         validation.text(entry.get("of", name), "of"),

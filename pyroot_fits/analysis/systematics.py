@@ -50,6 +50,12 @@ class Shifts(NamedTuple):
     @classmethod
     def between(cls, source: str, varied: Numbers, nominal: Numbers, least: float) -> Shifts:
         sizes = {name: varied[name][0] - nominal[name][0] for name in nominal if name in varied}
+        # A number without errors that is the same by construction differs only by rounding.
+        sizes |= {
+            name: 0.0
+            for name in sizes
+            if not nominal[name][1] and abs(sizes[name]) < 1e-9 * abs(nominal[name][0])
+        }
         found = {
             name: barlow_significance(size, varied[name][1], nominal[name][1]) for name, size in sizes.items()
         }

@@ -20,7 +20,7 @@ from ..api.fit import fit
 from ..api.result import FitResult
 from ..data.dataset import select_bins
 from ..data.points import Points
-from ..errors import InputError
+from ..errors import InputError, TooFewBinsError
 from ..fitting.estimate import Estimate, reported_value
 from ..fitting.problem import Problem
 from ..minimiser.descent import Basis
@@ -126,6 +126,8 @@ class Trend:
             measured = Points(x, [quantity.value for quantity in quantities], errors)
             start: dict[str, Any] = {"start": self._near} if self._near else {}
             return fit(measured, self.model, independent=True, **choices | start), blocks
+        except TooFewBinsError:
+            return "it has more free parameters than points"
         except InputError as error:
             return str(error)
 
@@ -264,6 +266,17 @@ def _fitted(
         *(f"{name} is at its limit, where its error has no usual meaning" for name in at_limit),
         *([poor_fit(p_value).text] if p_value is not None and is_poor(p_value) else []),
     ]
+    points = (quantity for block in blocks for quantity in block.quantities)
+    if method == POINTS and any(
+        own.source and own.function and own.source.is_at_limit(own.function.inputs) for own in points
+    ):
+        warnings.append(
+            "a slice is at a limit, so its error is no right weight, and the trend's errors are unreliable"
+        )
+    if any(block.source and block.source.has_rival for block in blocks):
+        warnings.append(
+            "a slice has another solution, so the trend may have too: exclude the wrong one by a limit"
+        )
     summary = FitSummary(NOMINAL, True, warnings, chi2=chi2, ndf=first.ndf, p_value=p_value)
     return dataclasses.replace(found, summary=summary.with_numbers(numbers_of(found.parameters)))
 

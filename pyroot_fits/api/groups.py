@@ -178,7 +178,13 @@ def _group(
                 f"{name} is shared by {label!r}, but no channel has that label; "
                 + (f"they have {', '.join(known)}" if known else "give them `labels`")
             )
-    return ",".join(channel.labels[label] for label in labels)
+    return ",".join(_spelled(label, channel.labels[label], channels) for label in labels)
+
+
+def _spelled(label: str, value: str, channels: Sequence[PreparedChannel]) -> str:
+    """Return the name of a group. It has its label in front if another label has that value too."""
+    others = (own for channel in channels for name, own in channel.labels.items() if name != label)
+    return f"{label}={value}" if value in others else value
 
 
 def _doubts(

@@ -120,7 +120,7 @@ class Held(Substitution):
     ) -> None:
         self._objective, self._functions, self._errors = objective, functions, np.linalg.norm(factor, axis=1)
         self._values, slopes = self._evaluate(best), self._slopes(best)
-        self._pivots = pivots_of(slopes * self._errors)
+        self._pivots = pivots_of(slopes * self._reach(best))
         self._rest = np.array([index for index in range(len(best)) if index not in self._pivots], np.intp)
         super().__init__(objective, objective.limits.take(self._rest))
         self._are_parameters = all(function.call is None for function in functions)
@@ -134,17 +134,36 @@ class Held(Substitution):
         self.first = self._last = _Anchor(parabola, best, path, Basis(others, np.linalg.inv(others)))
         self._exact: _Anchor | None = None
 
+    def _reach(self, best: Array) -> Array:
+        """Return how far each parameter can serve as a pivot: within its limits, and while it acts linearly.
+
+        The tail of a peak may change a yield as much as the height does, but soon has no effect any more.
+        """
+        reach = np.clip(self._objective.limits.distance(best) / 2, 1e-6 * self._errors, 3 * self._errors)
+        for function in (own for own in self._functions if own.call and len(own.inputs) > 1):
+            here = function(best)
+            for index in function.inputs:
+                step = reach[index] * (np.arange(len(best)) == index)
+                down, up = function(best - step) - here, function(best + step) - here
+                bend = abs(up + down) / (abs(up - down) or math.inf)
+                reach[index] /= 1 + 100 * bend if math.isfinite(bend) else 1e6
+        return reach
+
     def _evaluate(self, x: Array) -> Array:
         return np.array([function(x) for function in self._functions])
 
     def _slopes(self, x: Array) -> Array:
         return np.array([own.slopes(x, self._errors, self._objective.limits) for own in self._functions])
 
-    def _linearise(self, x: Array, slopes: Array) -> None:
+    def _inverse(self, slopes: Array) -> Array:
+        """Return the derivatives of the pivots by the values."""
         try:
-            self._by_values = np.linalg.inv(slopes[:, self._pivots])
+            return np.linalg.inv(slopes[:, self._pivots])
         except np.linalg.LinAlgError:
             raise OutOfReachError from None
+
+    def _linearise(self, x: Array, slopes: Array) -> None:
+        self._by_values = self._inverse(slopes)
         self._x, self._by_rest = x, -self._by_values @ slopes[:, self._rest]
 
     def _along(self, directions: Array) -> Array:
@@ -163,24 +182,23 @@ class Held(Substitution):
             if limits.contain(x):
                 return x
             raise OutOfReachError
-        missing, share = self._values - self._evaluate(x), 1.0
+        missing, share, by_values = self._values - self._evaluate(x), 1.0, self._by_values
         size = np.abs(self._whitening @ missing).max()
         for _ in range(2 * _MOST_STEPS):
             if not size > 1e-10:
                 break
             trial = x.copy()
-            trial[self._pivots] += share * self._by_values @ missing
+            trial[self._pivots] += share * by_values @ missing
             its_missing = self._values - self._evaluate(trial := limits.clip(trial))
             before, after = size, np.abs(self._whitening @ its_missing).max()
             if after < before:
                 x, missing, size, share = trial, its_missing, after, 1.0
                 if after > max(0.02 * before, 1e-6):
-                    self._linearise(x, self._slopes(x))
+                    by_values = self._inverse(self._slopes(x))
             elif before < 1e-6:  # only rounding is left
                 break
             else:
-                share /= 3
-                self._linearise(x, self._slopes(x))
+                share, by_values = share / 3, self._inverse(self._slopes(x))
         if not size < 1e-6:
             raise OutOfReachError
         return x
@@ -225,8 +243,9 @@ class Held(Substitution):
             return self._anchor(self.expand(y, last.basis.directions, Order.HESSIAN), last.basis, [], True)
         basis = last.basis
         if last is self.first or last.parabola.distance(values) > (_NEARBY if exact else 0):
-            if last.parabola.distance(values) > 1:  # a long step along a straight path may leave the valley
-                y = min(y, last.x[self._rest], self.first.x[self._rest], key=self.value)
+            # A straight path may leave the valley, above all for a parameter that is barely determined.
+            others = [last.x[self._rest], *([] if last is self.first else [self.first.x[self._rest]])]
+            y = min(y, *others, key=self.value)
             near = descend(self, y, basis, self.limits, _ROUGH)
             last = self._last = self._anchor(near.expansion, near.next_basis, near.movable, False)
             y, basis = self.limits.clip(last.x[self._rest]), last.basis

@@ -35,7 +35,7 @@ _NOTABLY_LOWER = 1e-3  # of χ²; a smaller gain is not worth another attempt
 _CLOSE = 3e-4  # of χ²: further from the minimum, HESSE and the Hessian could agree on wrong errors
 _VERY_CLOSE = 1e-5  # of χ²: only so near may the two differ by what large data are allowed
 _STRETCHES = (3, 10, 30, 100, 0.1, 0.03)  # longer differences beat rounding, and shorter ones miss a kink
-_AT_LIMIT = 0.15  # σ: nearer to a limit, a symmetric error has no usual meaning
+AT_LIMIT = 0.15  # σ: nearer to a limit, a symmetric error has no usual meaning
 _LITTLE_ROOM = 0.1  # counts; the first descent ends about this near to an edge that χ² presses against
 _MOST_HESSE_PARAMETERS = 16  # its calls grow with their square
 _MOST_SIMPLEX_PARAMETERS = 20  # beyond, it gets nowhere in a bearable number of calls
@@ -87,9 +87,9 @@ class Minimum:
     def at_limit(self, limits: Limits) -> Mask:
         at_limit = np.zeros(len(self.x), bool)
         if not limits.are_open:
-            distance = np.minimum(self.x - limits.low, limits.high - self.x)
+            distance = limits.distance(self.x)
             at_limit = (distance == 0) | (
-                distance < _AT_LIMIT * np.linalg.norm(self.covariance_factor, axis=1)
+                distance < AT_LIMIT * np.linalg.norm(self.covariance_factor, axis=1)
             )
         at_limit[list(self.edges)] = True
         return at_limit

@@ -138,3 +138,18 @@ def test_lambda_kaon_in_nine_channels(tmp_path):
     for own in found.slices:
         for name, true in (SCATTERING[own.groups["f0"]] | {"radius": SIZES[own.groups["radius"]]}).items():
             assert own.parameters[name].value == approx(true, abs=4 * own.parameters[name].error)
+
+
+def test_roles_can_be_shared_and_equal_values_keep_their_labels():
+    x, generator = np.arange(30) + 0.5, np.random.default_rng(1)
+    slices = [
+        {
+            "name": f"s{c}{k}",
+            "labels": {"c": c, "k": k},
+            "data": generator.poisson(9 + 90 * np.exp(-((x - 12 - c) ** 2) / 8 / k)),
+        }
+        for c in (1, 2)
+        for k in (1, 2)
+    ]
+    found = pf.analyse({"model": "gaus+pol0", "slice": slices, "shared": {"mean": "c", "sigma": "k"}}, jobs=1)
+    assert found.valid and found.slices[0].groups == {"p1": "c=1", "p2": "k=1"}

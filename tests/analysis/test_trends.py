@@ -338,3 +338,56 @@ def test_the_levy_sample_finds_its_truth(samples, tmp_path):
         )
     drawn = {path.stem for path in tmp_path.glob("out/figures/*.pdf")}
     assert drawn >= {"radius", "inverse_scale", "relative", "hole.H", "index.constant", "size", "shape"}
+
+
+def test_a_yield_from_a_second_pass_follows_the_fixed_parameter_too():
+    """Whatever its width, the yield of a lone peak is the number of its counts."""
+    x = np.arange(60) + 0.5
+    rows = np.random.default_rng(1).poisson(1000 * np.exp(-((x - 30) ** 2) / 32), (2, 60))
+    steps = {"trends": {"p2": "constant"}, "second_pass": {"again": {"p2": "p2"}}}
+    found = (
+        run(counted(rows, model="gaus+pol0", fix={"p3": 0}, **steps))
+        .slices[0]
+        .parameters["again.yields.gaus"]
+    )
+    assert (found.value, found.error) == approx((rows[0].sum(), math.sqrt(rows[0].sum())), rel=5e-3)
+
+
+def test_a_parameter_at_its_limit_does_not_stop_a_trend_of_a_yield():
+    x, shape = np.arange(80) + 0.5, pf.make_model("doublecrystalball")
+    tails = {"AlphaLow": 1, "NLow": 1e3, "AlphaHigh": 1.5, "NHigh": 1e3}
+    means = [20 + shape(x, Constant=900 * math.exp(-n / 2), Mean=40, Sigma=4, **tails) for n in range(4)]
+    found = run(
+        counted(
+            np.random.default_rng(1).poisson(means),
+            model="doublecrystalball+pol0",
+            trends={"yields.doublecrystalball": "expo"},
+        )
+    )
+    assert any("at its limit" in warning for warning in found.warnings)
+    slope = found.trends[0].parameters["Slope"]
+    assert found.trends[0].method == "likelihood" and slope.value == approx(-0.5, abs=3 * slope.error)
+
+
+@pytest.mark.parametrize("seed", [7, 9])
+def test_a_loose_tail_does_not_stop_a_trend_of_a_yield(seed):
+    x, shape = np.arange(80) + 0.5, pf.make_model("doublecrystalball")
+    tails = {"AlphaLow": 1.4, "NLow": 8, "AlphaHigh": 1.4, "NHigh": 8}
+    means = [40 + shape(x, Constant=1500 * math.exp(-n / 4), Mean=45, Sigma=3, **tails) for n in range(4)]
+    rows = np.random.default_rng(seed).poisson(means)
+    found = run(counted(rows, model="doublecrystalball+expo", trends={"yields.doublecrystalball": "expo"}))
+    slope = found.trends[0].parameters["Slope"]
+    assert found.trends[0].method == "likelihood" and slope.value == approx(-0.25, abs=3.5 * slope.error)
+
+
+def test_a_constraint_that_is_counted_many_times_gets_a_warning(counts):
+    analysis = counted(counts[0], model="pol1", constraints={"p1": [0, 0.1]}, trends={"p0": "constant"})
+    assert "counts as 5 independent measurements" in run(analysis).warnings[-1]
+    assert run(analysis | {"shared": ["p1"]}).warnings == []
+
+
+def test_a_slice_with_a_fixed_value_is_no_point_of_a_trend(counts):
+    analysis = counted(counts[0], model="pol1", trends={"p1": "constant"})
+    analysis["slice"][0]["fix"] = {"p1": 0}
+    (trend,) = run(analysis).trends
+    assert trend.valid and trend.slices == ["s2", "s3", "s4", "s5"]
