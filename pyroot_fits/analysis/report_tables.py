@@ -20,7 +20,7 @@ METHODS = {LIKELIHOOD: "to the slices' likelihoods", POINTS: "by least squares o
 
 
 def quantities_of(results: Iterable[Fitted]) -> list[str]:
-    """Return the quantities that were measured anywhere, the norm last.
+    """Return the quantities that were measured anywhere, with the baselines and the norms last.
 
     One that is fixed in every fit is an input, and is left out, even if a variation changes it.
     """
@@ -30,7 +30,10 @@ def quantities_of(results: Iterable[Fitted]) -> list[str]:
         for name in result.parameters
         if any(fit.errors.get(name) for fit in result.fits)
     )
-    return sorted(names, key=lambda name: name == "norm")
+    last_words = {name: name.rpartition(".")[2] for name in names}
+    return sorted(
+        names, key=lambda name: (last_words[name] == "norm", last_words[name].startswith("baseline_"))
+    )
 
 
 def own_quantities(slices: Sequence[SliceResult]) -> list[str]:
