@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,12 +20,13 @@ from .assembly import across_series, doubts_about_barlow, shared_by, slice_resul
 from .chain import nominal_chain, varied_chain
 from .contours import traced, wanted_contours
 from .folder import Folder
-from .job import FIT_FILE, Job, JobOutput, picture_file
+from .job import FIT_FILE, SKETCH, Job, JobOutput, pictures_in
 from .plan import NOMINAL, Plan, read_plan
 from .report import write_report
-from .slice_fits import Outputs
+from .slice_fits import Outputs, SliceFit
+from .studies import Repeater, studied
 from .symbols import Symbol
-from .tasks import Planner, Task
+from .tasks import Planner, Task, outputs_of
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -106,16 +107,22 @@ def _run(
                 plan.presentation.symbols.setdefault(again, Symbol(again, "", unit))
     # The later steps hold functions, which a fork inherits, but which cannot be sent.
     forks = jobs if CAN_FORK and scheduler is None else 1
-    analysis = _after_the_fits(plan, Outputs(plan, planner, tasks, recall), forks, progress)
+    repeater = Repeater(plan, planner, folder, jobs, scheduler, progress)
+    analysis, fits = _after_the_fits(Outputs(plan, planner, tasks, recall), repeater, forks)
     analysis = dataclasses.replace(analysis, fits_done=done, fits_reused=reused)
     if folder:
         with one_thread_at_a_time():
-            write_report(analysis, folder)
+            write_report(analysis, folder, fits)
         folder.tidy()
     return analysis
 
 
-def _after_the_fits(plan: Plan, outputs: Outputs, jobs: int | None, progress: bool) -> Analysis:
+def _after_the_fits(
+    outputs: Outputs, repeater: Repeater, jobs: int | None
+) -> tuple[Analysis, dict[str, SliceFit]]:
+    """Take the later steps, and do the studies. Return the analysis, and the slices' nominal fits."""
+    plan, progress = repeater.plan, repeater.progress
+
     def in_workers(what: str, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
         def at(index: int) -> U:
             with one_thread_at_a_time(), np.errstate(all="ignore"):
@@ -152,9 +159,10 @@ def _after_the_fits(plan: Plan, outputs: Outputs, jobs: int | None, progress: bo
     plan.warnings.extend(
         [*doubts_about_barlow(slices), *(warning for own in contours for warning in own.warnings)]
     )
-    return Analysis(
-        slices, trends, 0, 0, plan=plan, across=across_series(plan, slices, trends), contours=contours
-    )
+    slices, trends = studied(repeater, chain, slices, trends)
+    across = across_series(plan, slices, trends)
+    analysis = Analysis(slices, trends, 0, 0, plan=plan, across=across, contours=contours)
+    return analysis, {slice_.name: fit for slice_, fit in fits.items()}
 
 
 def _refuse_if_hopeless(reasons: list[str], plan: Plan) -> None:
@@ -180,7 +188,7 @@ def _run_tasks(
     for task in tasks:
         if task.slices:
             alike.setdefault(task.digest, []).append(task)
-    missing = []
+    missing: list[Task] = []
     with progress_bar("fits", len(alike), progress) as advance:
 
         def finish(digest: str, output: JobOutput) -> None:
@@ -189,52 +197,31 @@ def _run_tasks(
             advance(1)
 
         for digest, same in alike.items():
-            task = max(same, key=lambda task: len(task.pictures))
+            task = max(same, key=lambda task: (len(task.pictures), not task.may_sketch))
             stored = folder.recall(digest) if folder else None
-            # A picture that failed is tried again: that may have been the machine's fault.
-            if stored and (not task.pictures or (stored.not_drawn and not any(stored.not_drawn))):
+            if stored and _has_its_pictures(stored, task):
                 finish(digest, stored)
             else:
                 missing.append(task)
-        with contextlib.closing(_outputs(_Jobs(planner, missing), jobs, scheduler)) as finished:
-            for _, (digest, output) in finished:
+
+        def due(index: int) -> tuple[str, Job]:
+            return missing[index].digest, planner.job(missing[index])
+
+        with contextlib.closing(outputs_of(due, len(missing), jobs, scheduler)) as finished:
+            for _, digest, output in finished:
                 if folder and output.files:  # an error is not remembered: it may have been the machine's
                     folder.remember(digest, output)
                 finish(digest, output)
     return len(missing), len(alike) - len(missing)
 
 
-class _Jobs(Sequence[tuple[str, Job]]):
-    """The digests and jobs of some tasks, each made when it is asked for."""
-
-    def __init__(self, planner: Planner, tasks: Sequence[Task]) -> None:
-        self._planner, self._tasks = planner, tasks
-
-    def __len__(self) -> int:
-        return len(self._tasks)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._tasks[index].digest, self._planner.job(self._tasks[index])
-
-
-def _do(item: tuple[str, Job]) -> tuple[str, JobOutput]:
-    return item[0], item[1].run()
-
-
-def _outputs(
-    due: _Jobs, jobs: int | None, scheduler: Scheduler
-) -> Generator[tuple[object, tuple[str, JobOutput]], None, None]:
-    """Yield each job's output.
-
-    A cluster is sent the data; local workers inherit them, and any compiled model.
-    """
-    if scheduler is not None:
-        return distribute(_do, due, None, scheduler)
-    return distribute(lambda index: _do(due[index]), range(len(due)), jobs, None)
+def _has_its_pictures(stored: JobOutput, task: Task) -> bool:
+    """A picture that failed is tried again: that may have been the machine's fault."""
+    is_enough = task.may_sketch or not any(name.startswith(SKETCH) for name in stored.files)
+    return not task.pictures or (bool(stored.not_drawn) and not any(stored.not_drawn) and is_enough)
 
 
 def _show(task: Task, output: JobOutput, folder: Folder) -> None:
     folder.show(task.digest, FIT_FILE, task.file)
-    for number, name in enumerate(task.pictures):
-        if picture_file(number) in output.files:
-            folder.show(task.digest, picture_file(number), name)
+    for file, name in pictures_in(output, task.pictures).values():
+        folder.show(task.digest, file, name)

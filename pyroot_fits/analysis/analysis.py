@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import Any
 
 from .._support.files import document
 from .._support.tables import Table, count_of
-from . import report_tables
+from . import report_tables, study_tables
 from .folder import DOCUMENT_KIND
 from .plan import Plan
 from .results import Across, ContourResult, SliceResult, TrendResult
@@ -33,6 +34,8 @@ class Analysis:
         `passes` has the χ² of each second pass, and `lacking` names the later steps that have failed.
     trends: the same for each trend and series, with its `quantity` and `model` in place of `x`. It names its
         `method`, and has the fit by the `other_method` if the two differ by more than 0.5 σ.
+        Studies add to each parameter `by_estimator` and `expected_bias`, a `closure` with its `pull_mean`,
+        `pull_width` and `coverage`, and a `spread` with its `spread_systematic` and `spread_statistical`.
     across: each `quantity` that is drawn across the series, with its `points` and `trends`.
     contours: the `outlines` of two `parameters` at 1 σ and 2 σ, for each figure's `name` and each `group`.
     fits_done, fits_reused: how many fits this run did, and how many it found in the output folder.
@@ -73,6 +76,29 @@ class Analysis:
         ordered = sorted(places.items(), key=lambda entry: entry[0][0])
         return [*(f"{_some(where)}: {warning}" for (_, warning), where in ordered), *self.plan.warnings]
 
+    @functools.cached_property
+    def lines(self) -> list[study_tables.Line]:
+        return study_tables.lines_of(self.plan, self.slices, self.trends)
+
+    @property
+    def verdicts(self) -> list[str]:
+        """A sentence on the largest shifts under other estimators, and one on the closure."""
+        studies = self.plan.studies
+        closure = (
+            [study_tables.closure_verdict(self.lines, studies.closure.count)] if studies.closure.count else []
+        )
+        return [*filter(None, [study_tables.largest_shifts(self.lines, studies.compare)]), *closure]
+
+    def study_tables(self) -> dict[str, list[Table]]:
+        studies = self.plan.studies
+        return {
+            "compare": study_tables.compare_tables(self.lines, studies.compare),
+            "closure": study_tables.closure_tables(self.lines) if studies.closure.count else [],
+            "combinations": study_tables.spread_tables(self.lines, studies.combinations.resample)
+            if studies.combinations.count
+            else [],
+        }
+
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON document, as in `analysis.json`."""
         return document(
@@ -83,6 +109,7 @@ class Analysis:
             trends=[trend.to_dict() for trend in self.trends],
             across=[view.to_dict() for view in self.across],
             contours=[contour.to_dict() for contour in self.contours],
+            verdicts=self.verdicts,
             warnings=self.warnings,
         )
 
@@ -103,9 +130,8 @@ class Analysis:
             ),
             *report_tables.across_tables(self.across if with_budget else (), self.plan.steps, presentation),
         ]
-        if rule := report_tables.barlow_rule(self.plan.barlow):
-            tables[-1] = dataclasses.replace(tables[-1], below=[*tables[-1].below, rule])
-        return tables
+        remarks = filter(None, [report_tables.barlow_rule(self.plan.barlow), *self.verdicts])
+        return [*tables[:-1], dataclasses.replace(tables[-1], below=[*tables[-1].below, *remarks])]
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self.tables(_QUANTITIES_IN_A_TERMINAL))

@@ -25,6 +25,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#
 _MARKERS = (20, 21, 22, 23, 33, 34, 53, 54, 55, 59)
 _LINE_STYLES = (1, draw.DASHED, 3, 5)
 _MANY_POINTS = 40
+_SHADE = 0.3
 _ROOM = 0.08  # around the data, as a share of their span
 
 
@@ -47,25 +48,32 @@ class _Series(NamedTuple):
     y: Array
     bars: Array  # how far they reach below, and above
     boxes: Array
+    shades: Array  # the correlated part of the systematic error
 
 
 class _Curve(NamedTuple):
     key: Key
     x: Array
     y: Array
-    error: Array
+    low: Array
+    high: Array
 
 
 @np.errstate(all="ignore")
 def quantity_figure(
-    name: str, slices: Sequence[SliceResult], trends: Sequence[TrendResult], presentation: Presentation
+    name: str,
+    slices: Sequence[SliceResult],
+    trends: Sequence[TrendResult],
+    presentation: Presentation,
+    combined: bool = False,
 ) -> Figure:
-    """Draw the quantity of this name. Call it within `drawing`."""
+    """Draw a quantity. With `combined`, the trends' bands are their spreads. Call it within `drawing`."""
     series = _series_of(name, slices, presentation.spread)
     trends = [trend for trend in trends if trend.quantity == name and trend.valid]
     styles = dict(zip(dict.fromkeys(trend.name for trend in trends), itertools.cycle(_LINE_STYLES)))
     curves = {
-        f"trend {trend.name} {trend.series}": _curve_of(trend, series, styles[trend.name]) for trend in trends
+        f"trend {trend.name} {trend.series}": _curve_of(trend, series, styles[trend.name], combined)
+        for trend in trends
     }
     panel = _QuantityPanel(name, series, curves, presentation)
     legend = [
@@ -83,6 +91,10 @@ def quantity_figure(
             for label, style in styles.items()
         ),
     ]
+    if any(points.shades.any() for points in series.values()):
+        legend.append(
+            TextRow(Text("correlated"), key=Key(tint(draw.BLACK, _SHADE), band=tint(draw.BLACK, _SHADE)))
+        )
     canvas = lay_out("trend", [Cell(panel, [legend])], (), compact=True)
     return Figure(canvas, panel.graphs(), panel.places)
 
@@ -108,15 +120,21 @@ def _series_of(name: str, slices: Sequence[SliceResult], spread: float) -> dict[
                 np.array([slice_.x + offset for slice_ in measured]),
                 np.array([quantity.value for quantity in found]),
                 np.abs([quantity.statistical for quantity in found]).T,
-                np.abs([quantity.systematic for quantity in found]).T,
+                np.abs([quantity.systematic_uncorrelated for quantity in found]).T,
+                np.abs([quantity.systematic_correlated for quantity in found]).T,
             )
     return series
 
 
-def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int) -> _Curve:
+def _curve_of(trend: TrendResult, series: Mapping[str, _Series], style: int, combined: bool) -> _Curve:
     own, (x, y, error) = series.get(trend.series), np.array(trend.curve)
+    offsets = (
+        [np.interp(x, trend.band.x, ends) for ends in trend.band.spread]
+        if combined and trend.band
+        else [-error, error]
+    )
     colour, offset = (own.look.colour, own.offset) if own else (draw.BLACK, 0.0)
-    return _Curve(Key(colour, style=style, band=tint(colour)), x + offset, y, error)
+    return _Curve(Key(colour, style=style, band=tint(colour)), x + offset, y, y + offsets[0], y + offsets[1])
 
 
 def tint(code: str, strength: float = 0.15) -> str:
@@ -134,17 +152,15 @@ class _QuantityPanel:
     ) -> None:
         self._series, self._curves = series, curves
         self.places: dict[str, tuple[float, float]] = {}
-        x, y, bars, boxes = (
+        x, y, bars, boxes, shades = (
             np.hstack([getattr(points, part) for points in series.values()])
-            for part in ("x", "y", "bars", "boxes")
+            for part in ("x", "y", "bars", "boxes", "shades")
         )
-        reach = y + [[-1], [1]] * np.maximum(bars, boxes)
+        reach = y + [[-1], [1]] * np.maximum.reduce([bars, boxes, shades])
         self.x, self.y = axis_of("x", x, presentation), axis_of(name, np.vstack([y, reach]), presentation)
         self._size = 1.6 if len(x) <= _MANY_POINTS else 1.1
         self.inks = [Ink(side, *reach) for side in np.hstack(list(self._box_sides().values()))]
-        self.inks += [
-            Ink.of_line(curve.x, curve.y - curve.error, curve.y + curve.error) for curve in curves.values()
-        ]
+        self.inks += [Ink.of_line(curve.x, curve.low, curve.high) for curve in curves.values()]
 
     def _box_sides(self) -> dict[str, Array]:
         """Return the sides of the boxes. Each series has its own width, so that none hides another."""
@@ -159,10 +175,15 @@ class _QuantityPanel:
     def draw(self, sheet: Sheet, box: Box, margins: tuple[float, float, float], y: PlotAxis) -> None:
         frame = Frame(sheet, box, (*margins[:2], self.below, margins[2]), self.x, y)
         # The bands are opaque, so the narrower ones come later, and each has an outline over all of them.
-        for curve in sorted(self._curves.values(), key=lambda curve: -np.nanmean(curve.error)):
-            frame.band(curve.x, curve.y - curve.error, curve.y + curve.error, curve.key.band)
+        for curve in sorted(self._curves.values(), key=lambda curve: -np.nanmean(curve.high - curve.low)):
+            frame.band(curve.x, curve.low, curve.high, curve.key.band)
+        for points, sides in zip(self._series.values(), self._box_sides().values(), strict=True):
+            ends = points.y + [[-1], [1]] * points.shades
+            wider = self.x.at(self.x.place(sides) + np.array([[-0.004], [0.004]]))
+            for own in np.flatnonzero(points.shades.any(axis=0)):
+                frame.band(wider[:, own], ends[0, own], ends[1, own], tint(points.look.colour, _SHADE))
         for curve in self._curves.values():
-            for edge in (curve.y - curve.error, curve.y + curve.error) if len(self._curves) > 1 else ():
+            for edge in (curve.low, curve.high) if len(self._curves) > 1 else ():
                 frame.line(curve.x, edge, tint(curve.key.colour, 0.55), 1)
         for curve in self._curves.values():
             frame.line(curve.x, curve.y, curve.key.colour, 2, curve.key.style)
@@ -191,11 +212,12 @@ class _QuantityPanel:
             for label, curve in self._curves.items()
         }
         for (label, points), sides in zip(self._series.items(), self._box_sides().values(), strict=True):
-            if points.boxes.any():
-                widths = tuple(np.nan_to_num(np.abs(sides - points.x)))
-                graphs[f"systematic {label}"] = draw.error_graph(
-                    points.x, points.y, points.look, 0, tuple(points.boxes), widths, 2
-                )
+            widths = tuple(np.nan_to_num(np.abs(sides - points.x)))
+            for kind, sizes in (("systematic", points.boxes), ("correlated", points.shades)):
+                if sizes.any():
+                    graphs[f"{kind} {label}"] = draw.error_graph(
+                        points.x, points.y, points.look, 0, tuple(sizes), widths, 2
+                    )
             graphs[f"statistical {label}"] = draw.error_graph(
                 points.x, points.y, points.look, self._size, tuple(points.bars), width=2
             )

@@ -108,6 +108,12 @@ class Folder:
         body = json.dumps(output._asdict() | {"files": _checksums(output.files)}).encode()
         self._store.save(digest, b"%d\n%s" % (zlib.crc32(body), body))
 
+    def keep(self, digest: str, output: JobOutput) -> None:
+        """Store an output that has no file to show, unless it is stored already, and spare it in `tidy`."""
+        self._digests.add(digest)
+        if self.recall(digest) is None:
+            self.remember(digest, output)
+
     def show(self, digest: str, file: str, name: str) -> None:
         """Give a file of a stored fit a readable name."""
         self._digests.add(digest)

@@ -14,6 +14,7 @@ from .folder import file_names
 from .presentation import HEPDATA_KEYWORDS, Presentation
 from .report_tables import METHODS, by_name, by_series, digits_of_x, quantities_of
 from .results import SliceResult, TrendResult
+from .study_tables import COMBINED, as_combined
 from .symbols import Symbol
 from .systematics import Measurement, Offsets
 
@@ -22,6 +23,7 @@ _RULE = (
     "For each source of systematic uncertainty, the upward shifts of its variations give their RMS, and the "
     "downward ones theirs. The sources add in quadrature."
 )
+_COMBINED_RULE = "The systematic uncertainty is the central 68% of random combinations of all variations."
 
 _Table = tuple[str, str, dict[str, Any]]  # name, description, data
 
@@ -39,6 +41,15 @@ def submission_files(analysis: Analysis, remark: str = "") -> dict[str, str]:
     tables += _trend_tables(analysis.trends, presentation)
     for view in analysis.across:
         tables += _quantity_tables(view.name, view.quantity, view.points, presentation.against(view.against))
+    if analysis.plan.studies.combinations.count and analysis.plan.variations[1:]:
+        slices, trends = [*map(as_combined, slices)], [*map(as_combined, analysis.trends)]
+        more = [
+            table
+            for name in quantities_of(slices)
+            for table in _quantity_tables(name, name, slices, presentation)
+        ]
+        for name, description, data in (*more, *_trend_tables(trends, presentation)):
+            tables.append((f"{name} {COMBINED}", description.replace(_RULE, _COMBINED_RULE), data))
     # HEPData's names must differ and be short; the numbers keep equal ones apart.
     safe = file_names(["submission", *(name + " " * number for number, (name, _, _) in enumerate(tables, 1))])
     keywords = [
@@ -167,7 +178,9 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
         return {"label": label, **size}
 
     errors = [] if measurement.fixed else [error("stat", measurement.statistical)]
-    errors += [error(f"sys,{source}", offsets) for source, offsets in measurement.budget.items()]
+    for source, offsets in measurement.budget.items():
+        kind = ("cor," if source in measurement.correlated else "uncor,") if measurement.correlated else ""
+        errors.append(error(f"sys,{kind}{source}", offsets))
     # HEPData refuses errors that are all zero.
     has_errors = any(error.get("symerror") != 0 for error in errors)
     return {"value": rounded(measurement.value)} | ({"errors": errors} if has_errors else {})

@@ -17,6 +17,7 @@ from .analysis import Analysis
 from .plan import NOMINAL
 from .results import FitSummary, Fitted, SliceResult, TrendResult
 from .settings import describe
+from .studies import USUAL
 
 _SIGNIFICANT = 2.0
 PICTURE_BYTES = 20_000_000  # more would make the page slow to open, and too large to send
@@ -48,8 +49,9 @@ class _Placed(NamedTuple):
         return self.fit.valid, not self.fit.poor, self.fit.variation != NOMINAL
 
 
-def data_address(png: Path) -> str:
-    return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode("ascii")
+def data_address(picture: Path) -> str:
+    kind = "svg+xml" if picture.suffix == ".svg" else "png"
+    return f"data:image/{kind};base64," + base64.b64encode(picture.read_bytes()).decode("ascii")
 
 
 def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> str:
@@ -89,6 +91,10 @@ def page(analysis: Analysis, figures: Sequence[ShownFigure], folder: Path) -> st
         has_variations=len(plan.variations) > 1,
         flagged={slice_.name for slice_ in slices if report_tables.state_of(slice_)},
         figures=figures,
+        verdicts=analysis.verdicts,
+        studies=plan.studies,
+        study_tables=analysis.study_tables(),
+        usual=USUAL,
         trend_tables=trend_tables(False),
         across_tables=[
             *trend_tables(True),

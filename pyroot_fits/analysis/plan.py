@@ -35,13 +35,24 @@ from .settings import (
 )
 from .slicing import Generated, filled, generate_slices
 from .steps import STEP_KEYS, Steps, TrendSettings, read_steps
+from .study_settings import STUDY_KEYS, Studies, check_combinable, is_a_study, read_studies
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-_SECTIONS = ("slice", "slices", "variations", "barlow", "groups", "contours", *STEP_KEYS, *PRESENTATION_KEYS)
+_SECTIONS = (
+    "slice",
+    "slices",
+    "variations",
+    "barlow",
+    "groups",
+    "contours",
+    *STEP_KEYS,
+    *STUDY_KEYS,
+    *PRESENTATION_KEYS,
+)
 _SLICE_KEYS = ("name", "x", "x_range", "series", "labels", "variations")
 
 
@@ -86,6 +97,7 @@ class Plan:
     folder: Path  # to which the inputs' paths are relative
     slices: list[Slice]
     steps: Steps
+    studies: Studies
     contours: Mapping[
         str, tuple[tuple[str, str], list[Slice]]
     ]  # by figure: two parameters, and of which slices
@@ -232,6 +244,9 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
         presentation.symbols.setdefault("x", generated.x_symbol)
     barlow = _barlow(given.get("barlow", {}), slices)
     steps = read_steps(given, folder, [*dict.fromkeys(slice_.series for slice_ in slices)])
+    studies = read_studies(given, dict.fromkeys(own.source for slice_ in slices for own in slice_.changes))
+    for slice_ in slices if studies.combinations.count else ():
+        check_combinable(slice_.settings, slice_.changes)
     contours = _contours(given.get("contours", {}), slices, groups)
     plan = Plan(
         given,
@@ -240,6 +255,7 @@ def _plan(given: Settings, file: Path | None, text: str) -> Plan:
         folder,
         slices,
         steps,
+        studies,
         contours,
         addresses,
         presentation,
@@ -314,7 +330,8 @@ def _variations(given: Any, keys: tuple[str, ...] = (*FIT_KEYS, *JOINT_KEYS)) ->
     sources: dict[str, list[Settings]] = {}
     for source, listed in validation.table(given, "[variations]").items():
         validation.text(source, "the name of a variation")
-        if source in (*FIT_KEYS, *JOINT_KEYS, "barlow") and isinstance(listed, str | int | float):
+        is_setting = source in (*FIT_KEYS, *JOINT_KEYS, "barlow") and isinstance(listed, str | int | float)
+        if is_setting or (source in STUDY_KEYS and is_a_study(listed)):
             raise InputError(f"{source} stands below [variations], and so belongs to it: move it up")
         sources[source] = []
         for entry in (

@@ -27,7 +27,9 @@ class Presentation:
     ranges: dict[str, tuple[float, float]]
     logarithmic: list[str]
     spread: float  # in x, between one series and the next
-    pictures: str  # of which fits: "all", "nominal" or "none"
+    pictures: (
+        str  # of which fits: "all", "nominal" or "none"; or all, with "sketches" for the sound variations
+    )
     drawing: dict[str, Any]  # the options of `plot` for those
     hepdata: dict[str, Any]
     legend: dict[str, str] = dataclasses.field(default_factory=dict)  # TLatex, for series that we have named
@@ -68,7 +70,7 @@ def read_presentation(given: dict[str, Any], default_title: str) -> Presentation
         ranges = {name: validation.interval(span, f"the range of {name}") for name, span in ranges.items()}
         logarithmic = validation.texts(figures.get("log", []), "log")
         validation.check_known(
-            pictures := figures.get("pictures", "all"), ("all", "nominal", "none"), "value"
+            pictures := figures.get("pictures", "sketches"), ("sketches", "all", "nominal", "none"), "value"
         )
         spread = validation.number(figures.get("spread", 0), "spread")
         drawing: dict[str, Any] = {key: figures[key] for key in ("parameters", "window") if key in figures}

@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import functools
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from .._support.files import json_text, new_root_file, replacing, write_text
 from .._support.tables import Table
 from ..plots.canvas import drawing, save_canvas
-from . import report_tables
+from ..plots.plot_options import PlotOptions
+from . import report_tables, study_tables
 from .analysis import Analysis
 from .contours import contour_figure
 from .figures import Figure, quantity_figure
 from .folder import Folder, file_names
 from .hepdata import submission_files
+from .job import options_for
 from .page import ShownFigure, data_address, page
+from .results import Band
+from .slice_fits import SliceFit
+from .study_figures import band_figure, compare_figure
 
 _QUANTITIES_ON_A_PAGE, _ROWS_ON_A_PAGE = 3, 30
-_COLUMN_WIDTH = 8.6  # cm
+_COLUMN_WIDTH, _TWO_COLUMNS = 8.6, 17.8  # cm
 _FLOATS_AT_ONCE = 16  # that LaTeX can keep waiting for a place
 
 
-def write_report(analysis: Analysis, folder: Folder) -> None:
+def write_report(analysis: Analysis, folder: Folder, fits: Mapping[str, SliceFit]) -> None:
     write_text(folder.claim("analysis.json"), json_text(analysis.to_dict()))
     _write_tables(analysis, folder)
     _write_hepdata(analysis, folder)
-    write_text(folder.claim("index.html"), page(analysis, _write_figures(analysis, folder), folder.path))
+    write_text(
+        folder.claim("index.html"), page(analysis, _write_figures(analysis, folder, fits), folder.path)
+    )
 
 
 def _write_tables(analysis: Analysis, folder: Folder) -> None:
@@ -36,6 +43,13 @@ def _write_tables(analysis: Analysis, folder: Folder) -> None:
         for name in (report_tables.own_quantities(slices) if report_tables.sources_in(slices) else ())
         for series, members in report_tables.by_series(slices).items()
     ]
+    if of_studies := [table for tables in analysis.study_tables().values() for table in tables]:
+        write_text(folder.claim("tables/studies.md"), "\n".join(table.markdown() for table in of_studies))
+        write_text(folder.claim("tables/studies.tex"), _latex(of_studies, True))
+        write_text(
+            folder.claim("tables/studies.csv"),
+            study_tables.numeric_table(analysis.lines, analysis.plan).csv(),
+        )
     write_text(folder.claim("tables/results.md"), "\n".join(table.markdown() for table in shown))
     # Generated names only repeat the series and x, and have no place in a paper.
     write_text(folder.claim("tables/results.tex"), _latex(shown, "slices" not in analysis.plan.given))
@@ -91,15 +105,46 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Callable[[], Figure
         yield name, "contours", functools.partial(contour_figure, own, presentation)
 
 
-def _write_figures(analysis: Analysis, folder: Folder) -> list[ShownFigure]:
-    shown, figures = [], [*_figures(analysis)]
+def _study_figures(
+    analysis: Analysis, fits: Mapping[str, SliceFit]
+) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
+    presentation, studies = analysis.plan.presentation, analysis.plan.studies
+    if studies.compare and report_tables.quantities_of(analysis.slices):
+        yield (
+            "compare",
+            "compare",
+            functools.partial(compare_figure, analysis.lines, studies.compare, presentation),
+        )
+    if not studies.combinations.count:
+        return
+    slices, along_x = (
+        [*map(study_tables.as_combined, analysis.slices)],
+        [own for own in analysis.trends if not own.against],
+    )
+    for name in report_tables.quantities_of(slices):
+        draw = functools.partial(quantity_figure, name, slices, along_x, presentation, combined=True)
+        yield f"{name} {study_tables.COMBINED}", "combinations", draw
+
+    def of_slice(fit: SliceFit, band: Band) -> Figure:
+        assert fit.origin
+        channel = fit.origin.load().channels[fit.naming.channels[0]]
+        return band_figure(channel, band, PlotOptions(**options_for(channel, presentation.drawing)))
+
+    for own in (own for own in slices if presentation.pictures != "none"):
+        if own.band:
+            yield f"band {own.name}", "bands", functools.partial(of_slice, fits[own.name], own.band)
+
+
+def _write_figures(analysis: Analysis, folder: Folder, fits: Mapping[str, SliceFit]) -> list[ShownFigure]:
+    shown, figures = [], [*_figures(analysis), *_study_figures(analysis, fits)]
     # The spaces keep equal names apart.
     stems = file_names(name + " " * number for number, (name, _, _) in enumerate(figures)).values()
     with drawing(batch=True):
         for (name, section, draw), stem in zip(figures, stems, strict=True):
             figure = draw()
             for suffix in ("pdf", "png"):
-                save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), _COLUMN_WIDTH)
+                width = _TWO_COLUMNS if section in ("compare", "bands") else _COLUMN_WIDTH
+                save_canvas(figure.canvas, path := folder.claim(f"figures/{stem}.{suffix}"), width)
             shown.append(ShownFigure(name, section, data_address(path), figure.places))
             with new_root_file(folder.claim(f"figures/{stem}.root")) as file:
                 file.WriteTObject(figure.canvas, "canvas")

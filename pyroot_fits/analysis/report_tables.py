@@ -77,7 +77,7 @@ def digits_of_x(slices: Iterable[SliceResult]) -> int:
 def _places(slices: Sequence[SliceResult]) -> list[list[str]]:
     """Return the first two cells of each slice's row."""
     digits = digits_of_x(slices)
-    return [[slice_.name, _typeset(f"{slice_.x:.{digits}g}")] for slice_ in slices]
+    return [[slice_.name, typeset(f"{slice_.x:.{digits}g}")] for slice_ in slices]
 
 
 class Rounded:
@@ -104,16 +104,26 @@ class Rounded:
 
     def whole(self) -> Typeset:
         """Return the value, its statistical and its systematic error."""
-        parts = [_typeset(self.value), "(fixed)" if self._measurement.fixed else self.statistical]
-        parts += [self.offsets(self._measurement.systematic)] if self._measurement.budget else []
+        parts = [typeset(self.value), "(fixed)" if self._measurement.fixed else self.statistical]
+        parts += map(self.offsets, _totals(self._measurement) if self._measurement.budget else ())
         return Typeset(" ".join(parts), " ".join(map(latex_text, parts)).replace("$ $", r"\,"))
+
+
+def _totals(own: Measurement) -> list[Offsets]:
+    """Return the systematic error, or its two parts."""
+    return [own.systematic_uncorrelated, own.systematic_correlated] if own.correlated else [own.systematic]
+
+
+def _total_names(results: Iterable[Fitted]) -> list[str]:
+    is_split = any(own.correlated for result in results for own in result.parameters.values())
+    return ["uncorr.", "corr."] if is_split else ["syst."]
 
 
 def _maths(number: str) -> str:
     return re.sub(r"e([-+]\d+)", lambda power: rf"\times 10^{{{int(power[1])}}}", number)
 
 
-def _typeset(number: str) -> Typeset:
+def typeset(number: str) -> Typeset:
     return Typeset(number, f"${_maths(number)}$")
 
 
@@ -152,6 +162,8 @@ def _table(header: list[str], rows: list[list[str]], results: Sequence[Fitted], 
 
 
 def _errors_named(results: Sequence[Fitted]) -> str:
+    if len(_total_names(results)) > 1:
+        return "statistical, uncorrelated and correlated systematic errors"
     return "statistical and systematic errors" if sources_in(results) else "statistical errors"
 
 
@@ -175,52 +187,52 @@ def summary_table(
     return _table(header, rows, slices, f"{title}: values with {_errors_named(slices)}.{passes}")
 
 
-def _budget_cells(measurement: Measurement | None, sources: Sequence[str]) -> list[str]:
-    if measurement is None:
-        return [_NONE] * len(_budget_header(sources))
-    rounded = Rounded(measurement)
-    total = [rounded.offsets(measurement.systematic) if measurement.budget else _NONE] if sources else []
-    shares = [rounded.offsets(measurement.budget[s]) if s in measurement.budget else _NONE for s in sources]
-    return [_typeset(rounded.value), rounded.statistical, *total, *shares]
+class _Budget:
+    """The columns of a value, its errors and, if it is `whole`, the share of each source in some results."""
 
+    def __init__(self, results: Sequence[Fitted], whole: bool = True) -> None:
+        self.totals = _total_names(results) if sources_in(results) else []
+        self._sources = sources_in(results) if whole else []
+        self.header = ["value", "stat.", *self.totals, *self._sources]
 
-def _budget_header(sources: Sequence[str]) -> list[str]:
-    return ["value", "stat.", *(["syst.", *sources] if sources else [])]
+    def cells(self, own: Measurement | None) -> list[str]:
+        if own is None:
+            return [_NONE] * len(self.header)
+        rounded = Rounded(own)
+        totals = map(rounded.offsets, _totals(own)) if own.budget else [_NONE] * len(self.totals)
+        shares = (
+            rounded.offsets(own.budget[name]) if name in own.budget else _NONE for name in self._sources
+        )
+        return [typeset(rounded.value), rounded.statistical, *totals, *shares]
 
 
 def budget_table(slices: Sequence[SliceResult], presentation: Presentation, name: str, series: str) -> Table:
-    sources, heading = sources_in(slices), presentation.symbol(name).heading
+    budget, heading = _Budget(slices), presentation.symbol(name).heading
     rows = [
-        [*place, *_budget_cells(slice_.parameters.get(name), sources)]
+        [*place, *budget.cells(slice_.parameters.get(name))]
         for place, slice_ in zip(_places(slices), slices, strict=True)
     ]
-    rest = (f", {series}" if series else "") + (": the systematic error by source." if sources else ".")
+    rest = (f", {series}" if series else "") + (": the systematic error by source." if budget.totals else ".")
     title = Typeset(heading + rest, heading.latex + latex_text(rest))
-    return _table(["slice", presentation.symbol("x").heading, *_budget_header(sources)], rows, slices, title)
-
-
-def _budget_columns(sources: Sequence[str], with_budget: bool) -> int:
-    """Return how many columns of a budget are shown: all, or those up to the total systematic error."""
-    return len(_budget_header(sources)) if with_budget else min(len(_budget_header(sources)), 3)
+    return _table(["slice", presentation.symbol("x").heading, *budget.header], rows, slices, title)
 
 
 def shared_tables(
     slices: Sequence[SliceResult], presentation: Presentation, with_budget: bool = True
 ) -> Iterator[Table]:
     """Yield the table that lists each shared parameter once, by group, if there are any."""
-    sources, measured = sources_in(slices), quantities_of(slices)
+    budget, measured = _Budget(slices, with_budget), quantities_of(slices)
     groups: dict[str, dict[str, SliceResult]] = {}
     for name in measured:
         for slice_ in (slice_ for slice_ in slices if name in slice_.groups):
             groups.setdefault(slice_.groups[name], {}).setdefault(name, slice_)
     lines = [(group, name, slice_) for group, own in groups.items() for name, slice_ in own.items()]
-    columns = _budget_columns(sources, with_budget)
     rows = [
-        [group, presentation.symbol(name).heading, *_budget_cells(slice_.parameters[name], sources)[:columns]]
+        [group, presentation.symbol(name).heading, *budget.cells(slice_.parameters[name])]
         for group, name, slice_ in lines
     ]
     if rows:
-        header = ["group", "parameter", *_budget_header(sources)[:columns]]
+        header = ["group", "parameter", *budget.header]
         yield _table(header, rows, [slice_ for *_, slice_ in lines], "Shared parameters.")
 
 
@@ -250,14 +262,13 @@ def _about_methods(trends: Sequence[TrendResult], presentation: Presentation) ->
 
 def trend_table(trends: Sequence[TrendResult], presentation: Presentation, with_budget: bool = True) -> Table:
     """Return the table of one trend, with each of its series."""
-    sources = sources_in(trends)
-    columns = _budget_columns(sources, with_budget)
+    budget = _Budget(trends, with_budget)
     lines = [(trend, name) for trend in trends for name in trend.parameters or [_NONE]]
     rows = [
         [
             trend.series or "all",
             presentation.symbol(name, trend.name).heading,
-            *_budget_cells(trend.parameters.get(name), sources)[:columns],
+            *budget.cells(trend.parameters.get(name)),
             *goodness(trend.fits[0]),
         ]
         for trend, name in lines
@@ -268,7 +279,7 @@ def trend_table(trends: Sequence[TrendResult], presentation: Presentation, with_
         x = presentation.symbol(trends[0].against)
         title = Typeset(f"{title} against {x.plain}", f"{title.latex} against {x.latex}")
     title = Typeset(title + rest, title.latex + latex_text(rest))
-    header = ["series", "parameter", *_budget_header(sources)[:columns], "χ²/NDF", "p-value"]
+    header = ["series", "parameter", *budget.header, "χ²/NDF", "p-value"]
     table = _table(header, rows, [trend for trend, _ in lines], title)
     return dataclasses.replace(table, below=[*_about_methods(trends, presentation), *table.below])
 
@@ -286,6 +297,8 @@ def numeric_table(results: Sequence[Fitted], leading: Sequence[str], last: Seque
     header = [*leading, "valid", "chi2", "ndf", "p_value", "failed_variations", "parameter", "value", "error"]
     header += [f"{part}_{side}" for part in ("minos", "systematic") for side in ("low", "high")]
     header += [f"systematic_{side}:{source}" for source in sources for side in ("low", "high")]
+    parts = ["uncorrelated", "correlated"] if len(_total_names(results)) > 1 else []
+    header += [f"{part}_{side}" for part in parts for side in ("low", "high")]
     rows = []
     for result in results:
         fit = result.fits[0]
@@ -299,7 +312,12 @@ def numeric_table(results: Sequence[Fitted], leading: Sequence[str], last: Seque
         ]
         ending = [getattr(result, name) for name in last]
         for name, quantity in result.parameters.items():
-            pairs = [quantity.minos, quantity.systematic, *map(quantity.budget.get, sources)]
+            pairs = [
+                quantity.minos,
+                quantity.systematic,
+                *map(quantity.budget.get, sources),
+                *_totals(quantity)[: len(parts)],
+            ]
             rows.append(
                 [
                     *common,

@@ -64,6 +64,25 @@ class FitSummary:
         return vars(self) | {"variation": str(self.variation), "poor": self.poor}
 
 
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A fitted curve's `value` at each `x`, with rows of the lower and upper offsets of its central 68%.
+
+    Those are over the combinations, as for a quantity. A slice has the same for its `data`.
+    """
+
+    x: Array
+    value: Array
+    spread: Array
+    spread_systematic: Array
+    spread_statistical: Array
+    data: Array | None = None
+    data_systematic: Array | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: array.tolist() for name, array in vars(self).items() if array is not None}
+
+
 @dataclass(frozen=True)
 class Fitted:
     """A nominal fit's `parameters`, none if it failed, and its `fits`: that one, then its variations."""
@@ -72,6 +91,7 @@ class Fitted:
     series: str
     parameters: Mapping[str, Measurement]
     fits: Sequence[FitSummary]
+    band: Band | None = field(default=None, kw_only=True)
 
     @property
     def valid(self) -> bool:
@@ -91,7 +111,7 @@ class Fitted:
             **{key: getattr(self.fits[0], key) for key in ("chi2", "ndf", "p_value", "warnings")},
             "failed_variations": self.failed_variations,
             "fits": [fit.to_dict() for fit in self.fits],
-        }
+        } | ({"band": self.band.to_dict()} if self.band else {})
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from ..data.dataset import Region
 from ..fitting.estimate import Dependent, reported_value
 from ..fitting.fcn import ProblemFCN
 from ..fitting.strategy import minimum_from
-from .job import FIT_FILE, JobOutput, parts_of, picture_file
+from .job import FIT_FILE, JobOutput, parts_of, pictures_in
 from .plan import NOMINAL, Plan, Slice, Variation
-from .quantities import Quantity, Rows, Source
+from .quantities import Quantity, Rows, Source, numbers_of
 from .results import FitSummary
 from .steps import YIELDS
+from .systematics import Numbers
 from .tasks import Planner, Task
 
 _MOST_ALIKE, _MOST_ORDERS = 4, 48
@@ -67,6 +68,14 @@ class Origin(NamedTuple):
     source: Source
 
 
+class Reference(NamedTuple):
+    """What another fit is matched to: the `numbers` of a slice, and its yields' `terms` and `region`."""
+
+    numbers: Numbers
+    terms: list[str]
+    region: Region | None
+
+
 class SliceFit(NamedTuple):
     """What one fit says of one slice. `company` names all the slices that were in it."""
 
@@ -79,6 +88,15 @@ class SliceFit(NamedTuple):
     @classmethod
     def failed(cls, variation: Variation, why: str, file: str | None = None) -> SliceFit:
         return cls(FitSummary(variation, False, [why], file=file))
+
+    @property
+    def reference(self) -> Reference | None:
+        return self.origin and Reference(
+            numbers_of(self.quantities), [*self.naming.terms], self.naming.region
+        )
+
+
+Reader = Callable[[Slice, Reference | None], SliceFit]
 
 
 def source_of(
@@ -115,7 +133,8 @@ class Outputs:
             read = self._reader(task) if task.slices else None
             for slice_ in task.slices:
                 assert read
-                found[slice_.name] = fit = read(slice_, nominal.get(slice_, previous))
+                like = nominal.get(slice_, previous)
+                found[slice_.name] = fit = read(slice_, like.reference if like else None)
                 previous = fit if fit.quantities else previous
         fits = {slice_: found[slice_.name] for slice_ in self._plan.slices if slice_.name in found}
         return _comparable(fits, nominal) if nominal else fits
@@ -124,34 +143,38 @@ class Outputs:
         stored = json.loads((output or self._recall(task.digest)).files[FIT_FILE])
         return result_from_document(stored, task.file, *self._planner.code(task))
 
-    def _reader(self, task: Task) -> Callable[[Slice, SliceFit | None], SliceFit]:
-        """Return what reads a slice from a task's output, with its terms ordered `like` another fit's."""
+    def _reader(self, task: Task) -> Reader:
         output = self._recall(task.digest)
-        refusals = dict(zip((slice_.name for slice_ in task.slices), output.refusals, strict=True))
-        if all(refusals.values()):
-            return lambda slice_, _: SliceFit.failed(task.variation, refusals[slice_.name])
-        company = frozenset(name for name, why in refusals.items() if not why)
-        result = self._load(task, output)
-        origin = self._origin(task, result, len(output.files[FIT_FILE])) if result.valid else None
+        is_kept = len(output.files.get(FIT_FILE, b"")) < _MOST_BYTES_KEPT and bool(self._plan.steps.trends)
+        result = self._load(task, output) if output.files else None
+        return slice_reader(task, output, result, None if is_kept else functools.partial(self._load, task))
 
-        def read(slice_: Slice, like: SliceFit | None) -> SliceFit:
-            if why := refusals[slice_.name]:
-                return SliceFit.failed(task.variation, why)
-            parts = parts_of(result, slice_.name, task.is_joint)
-            summary = _summary(task, task.slices.index(slice_), parts, output)
-            if origin is None:
-                return SliceFit(summary, company)
-            naming, notes = _naming(task, slice_, parts, like)
-            quantities = naming.quantities(result, origin.source)
-            return SliceFit(summary.with_warnings(notes), company, quantities, origin, naming)
 
-        return read
+def slice_reader(
+    task: Task, output: JobOutput, result: FitResult | None, load: Callable[[], FitResult] | None = None
+) -> Reader:
+    """Return what reads a slice from a task's result. That is kept, unless something can `load` it again."""
+    refusals = dict(zip((slice_.name for slice_ in task.slices), output.refusals, strict=True))
+    company, origin = frozenset(name for name, why in refusals.items() if not why), None
+    if result and result.valid:
+        own, kept = Rows.new(result.estimate.covariance_factor), load or functools.partial(_itself, result)
+        origin = Origin(
+            kept, source_of(result, kept, own, Rows.new(np.empty((len(own.matrix), 0))), not load)
+        )
 
-    def _origin(self, task: Task, result: FitResult, size: int) -> Origin:
-        is_small = size < _MOST_BYTES_KEPT and bool(self._plan.steps.trends)
-        load = functools.partial(_itself, result) if is_small else functools.partial(self._load, task)
-        own = Rows.new(result.estimate.covariance_factor)
-        return Origin(load, source_of(result, load, own, Rows.new(np.empty((len(own.matrix), 0))), is_small))
+    def read(slice_: Slice, like: Reference | None) -> SliceFit:
+        if refusals[slice_.name] or not result:
+            return SliceFit.failed(task.variation, refusals[slice_.name])
+        parts = parts_of(result, slice_.name, task.is_joint)
+        summary = _summary(task, task.slices.index(slice_), parts, output)
+        if origin is None:
+            return SliceFit(summary, company)
+        naming, notes = _naming(task, slice_, parts, like)
+        return SliceFit(
+            summary.with_warnings(notes), company, naming.quantities(result, origin.source), origin, naming
+        )
+
+    return read
 
 
 def _itself(result: FitResult) -> FitResult:
@@ -174,12 +197,12 @@ def _summary(task: Task, number: int, parts: Sequence[ChannelResult], output: Jo
         p_value=result.p_value,
         share=share if task.is_joint else None,
         file=task.file or None,
-        picture=task.pictures[number] if task.pictures and picture_file(number) in output.files else None,
+        picture=pictures_in(output, task.pictures).get(number, (None, None))[1],
     )
 
 
 def _naming(
-    task: Task, slice_: Slice, parts: Sequence[ChannelResult], like: SliceFit | None
+    task: Task, slice_: Slice, parts: Sequence[ChannelResult], like: Reference | None
 ) -> tuple[Naming, list[str]]:
     """Return a slice's quantities under their nominal names, and notes on how they were matched."""
     channel, is_nominal = parts[0], task.variation == NOMINAL
@@ -198,10 +221,10 @@ def _naming(
         return {first: prepared.own_names[order.get(name, name)] for name, first in nominal.items()}
 
     def distance(order: Mapping[str, str]) -> float:
-        others = like.quantities if like else {}
+        others = like.numbers if like else {}
         return sum(
-            abs(result.values[full] - others[name].value)
-            / (math.hypot(result.errors[full], others[name].error) or math.inf)
+            abs(result.values[full] - others[name][0])
+            / (math.hypot(result.errors[full], others[name][1]) or math.inf)
             for name, full in named(order).items()
             if name in others
         )
@@ -220,11 +243,11 @@ def _naming(
         for label, names in labels.items()
     }
     region = prepared.dataset.fit_range
-    if like and like.origin and not is_nominal:  # another range would change what a yield means
-        terms, region = _as_nominal(terms, [*like.naming.terms]), like.naming.region
+    if like and not is_nominal:  # another range would change what a yield means
+        terms, region = _as_nominal(terms, like.terms), like.region
         notes += [
             f"no term here stands for {name}, so its yield has no shift"
-            for name in like.naming.terms
+            for name in like.terms
             if name not in terms
         ]
     return Naming([part.name for part in parts], named(order), terms, region), notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 Offsets = tuple[float, float]  # the lower, negative, and the upper
@@ -76,25 +76,58 @@ def budget_in(shifts: Iterable[Shifts], name: str) -> dict[str, Offsets]:
     )
 
 
+def _in_quadrature(every: Iterable[Offsets]) -> Offsets:
+    lower, upper = (math.hypot(*side) for side in zip((0.0, 0.0), *every, strict=True))
+    return 0.0 - lower, upper
+
+
 def _rms(shifts: list[float]) -> float:
     return math.hypot(*shifts) / math.sqrt(len(shifts) or 1)
 
 
+class Closure(NamedTuple):
+    """How a quantity fares in so many valid `toys`. `flags` names the numbers that are off."""
+
+    pull_mean: float
+    pull_width: float
+    coverage: float
+    toys: int
+    flags: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Measurement:
-    """A value with its statistical `error`, and the `budget` of its systematic error by source."""
+    """A value with its statistical `error`, and the `budget` of its systematic error by source.
+
+    The later fields are those of the studies. A spread has the ends of a central 68%, as offsets.
+    """
 
     value: float
     error: float
     budget: Mapping[str, Offsets]
     minos: Offsets | None = None
     fixed: bool = False
+    correlated: Sequence[str] = ()  # the sources that move all slices together
+    by_estimator: Mapping[str, float] = field(default_factory=dict)
+    expected_bias: Mapping[str, float] = field(default_factory=dict)
+    closure: Closure | None = None
+    spread: Offsets | None = None
+    spread_systematic: Offsets | None = None
+    spread_statistical: Offsets | None = None
+    combinations: int = 0  # how many have given it a value
 
     @property
     def systematic(self) -> Offsets:
         """Return the lower (negative) and the upper offset, with the sources added in quadrature."""
-        lower, upper = (math.hypot(*(offsets[side] for offsets in self.budget.values())) for side in (0, 1))
-        return 0.0 - lower, upper
+        return _in_quadrature(self.budget.values())
+
+    @property
+    def systematic_correlated(self) -> Offsets:
+        return _in_quadrature(own for source, own in self.budget.items() if source in self.correlated)
+
+    @property
+    def systematic_uncorrelated(self) -> Offsets:
+        return _in_quadrature(own for source, own in self.budget.items() if source not in self.correlated)
 
     @property
     def statistical(self) -> Offsets:
@@ -102,6 +135,14 @@ class Measurement:
         return self.minos if self.minos and math.isfinite(sum(self.minos)) else (0.0 - self.error, self.error)
 
     def to_dict(self) -> dict[str, Any]:
+        parts = ["systematic_correlated", "systematic_uncorrelated"] if self.correlated else []
+        parts += ["spread", "spread_systematic", "spread_statistical"] if self.combinations else []
+        of_studies = {name: getattr(self, name) and list(getattr(self, name)) for name in parts} | {
+            "combinations": self.combinations,
+            "by_estimator": dict(self.by_estimator),
+            "expected_bias": dict(self.expected_bias),
+            "closure": self.closure and self.closure._asdict() | {"flags": list(self.closure.flags)},
+        }
         return {
             "value": self.value,
             "error": self.error,
@@ -109,4 +150,4 @@ class Measurement:
             "budget": {source: list(offsets) for source, offsets in self.budget.items()},
             "minos": self.minos and list(self.minos),
             "fixed": self.fixed,
-        }
+        } | {name: found for name, found in of_studies.items() if found}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from .._support.executors import Scheduler, distribute
 from ..api.channel import FIT_OPTIONS, Channel
 from ..diagnostic import Note
 from ..errors import InputError
@@ -15,10 +17,11 @@ from ..models.tf1 import RootFunction
 from .fit_settings import check_names, doubts, effective_settings, nominal_names, sharing
 from .folder import file_names
 from .inputs import DATA_KEYS, InputCache, fingerprint, software_fingerprint
-from .job import Job, Member
+from .job import Job, JobOutput, Member
 from .labels import company_of
 from .plan import NOMINAL, Plan, Slice, Variation
 from .settings import Settings
+from .steps import Steps
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Task:
     unread: dict[str, str]
     digest: str
     file: str
-    pictures: list[str]  # one for each slice, or none
+    pictures: list[str]  # one for each slice, without its suffix; or none
+    may_sketch: bool
     is_joint: bool
     nominal_names: Mapping[str, Mapping[str, str] | None]  # by slice: see the function of that name
 
@@ -48,24 +52,29 @@ class Planner:
     Each job is made when it is due, since the data of all might not fit in memory.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._reader = plan, InputCache(plan.folder)
+    def __init__(self, plan: Plan, reader: InputCache | None = None) -> None:
+        """Check a plan; unless it follows from a checked one, whose `reader` it then shares."""
+        self._plan, self._reader = plan, reader or InputCache(plan.folder)
+        if reader:
+            return
         check_names(plan, self._reader)
         _ = plan.curves  # an `at` that no slice has is refused here
         plan.warnings.extend(doubt for doubt in doubts(plan, self._reader) if doubt not in plan.warnings)
 
-    def tasks(self) -> list[Task]:
-        """Return all tasks. Those of one slice follow each other, as they mostly read the same histogram."""
+    def tasks(self, variations: Sequence[Variation] = ()) -> list[Task]:
+        """Return all tasks, or those of some variations. A slice's follow each other, for the cache."""
         plan = self._plan
         position = {slice_: index for index, slice_ in enumerate(plan.slices)}
-        groups = sorted(self._groups(), key=lambda group: position[group.slices[0]])
+        groups = sorted(
+            self._groups(variations or plan.variations), key=lambda group: position[group.slices[0]]
+        )
         folders = file_names([*(slice_.name for slice_ in plan.slices), *(group.name for group in groups)])
         stems = file_names(map(str, plan.variations))
         return [self._task(group, folders, stems[str(group.variation)]) for group in groups]
 
-    def _groups(self) -> Iterator[_Group]:
+    def _groups(self, variations: Sequence[Variation]) -> Iterator[_Group]:
         """Yield the slices that are fitted together, under each variation that concerns any of them."""
-        for variation in self._plan.variations:
+        for variation in variations:
             groups: dict[str, list[Slice]] = {}
             every = {own: effective_settings(own, variation, self._reader) for own in self._plan.slices}
             shared = {slice_: sharing(settings, self._reader) for slice_, settings in every.items()}
@@ -88,14 +97,16 @@ class Planner:
                 prints[slice_] = self._member(slice_, settings, group.is_joint)[1]
             except InputError as error:
                 unread[slice_.name] = str(error)
-        is_drawn = self._plan.presentation.pictures in ("all", str(group.variation))
+        pictures = self._plan.presentation.pictures
+        is_drawn = pictures in ("all", "sketches", str(group.variation))
         return Task(
             list(prints),
             group.variation,
             unread,
             fingerprint([software_fingerprint(), self._plan.presentation.drawing, *prints.values()]),
             f"fits/{folders[group.name]}/{stem}.json",
-            [f"fits/{folders[slice_.name]}/{stem}.png" for slice_ in prints if is_drawn],
+            [f"fits/{folders[slice_.name]}/{stem}" for slice_ in prints if is_drawn],
+            pictures == "sketches" and group.variation != NOMINAL,
             group.is_joint,
             {slice_.name: nominal_names(slice_, group.variation, self._reader) for slice_ in prints},
         )
@@ -118,7 +129,20 @@ class Planner:
             shared if task.is_joint else None,
             any(own.get("minos") for own in settings.values()),
             self._plan.presentation.drawing if task.pictures else None,
+            task.may_sketch,
         )
+
+    def under(self, changes: Callable[[Slice], Settings], steps: Steps) -> tuple[Plan, Planner]:
+        """Return a bare plan whose only variation has these changes, and its planner."""
+        variation = Variation("repetition", 1)
+        slices = [dataclasses.replace(own, changes={variation: changes(own)}) for own in self._plan.slices]
+        look = dataclasses.replace(self._plan.presentation, pictures="none", drawing={})
+        bare: dict[str, Any] = {"given": {}, "text": "", "contours": {}, "warnings": []}
+        plan = dataclasses.replace(self._plan, slices=slices, steps=steps, presentation=look, **bare)
+        return plan, Planner(plan, self._reader)
+
+    def model_print(self, model: Any) -> str:
+        return self._reader.model({"model": model})[1]
 
     def code(self, task: Task) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the models and the ties of a task, as `load_result` takes those that a file cannot hold."""
@@ -171,3 +195,45 @@ def _parts(slice_: Slice, settings: Settings, is_joint: bool) -> dict[str, Setti
     ((axis, edges),) = (entry for entry in settings["split"].items() if entry[0] != "separate")
     parts = Channel(None, None, select=settings.get("select")).split(axis, edges)
     return {f"{prefix} {name}".lstrip(): settings | {"select": part.select} for name, part in parts.items()}
+
+
+class Runnable(Protocol):
+    def run(self) -> JobOutput: ...
+
+
+Due = Callable[[int], tuple[str, Runnable | JobOutput]]  # gives a job, or its stored output, with its digest
+
+
+class _Lazy(Sequence[tuple[int, str, Runnable | JobOutput]]):
+    """Numbered jobs, each made when it is asked for."""
+
+    def __init__(self, due: Due, count: int) -> None:
+        self._due, self._numbers = due, range(count)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return index, *self._due(self._numbers[index])
+
+
+def _do(item: tuple[int, str, Runnable | JobOutput]) -> tuple[int, str, JobOutput]:
+    index, digest, job = item
+    return index, digest, job if isinstance(job, JobOutput) else job.run()
+
+
+def outputs_of(
+    due: Due, count: int, jobs: int | None, scheduler: Scheduler
+) -> Generator[tuple[int, str, JobOutput], None, None]:
+    """Yield the number, the digest and the output of each job, in any order.
+
+    A cluster is sent the data; local workers inherit them, and any compiled model.
+    """
+    lazy = _Lazy(due, count)
+    finished: Generator[tuple[Any, tuple[int, str, JobOutput]], None, None]
+    if scheduler is None:
+        finished = distribute(lambda index: _do(lazy[index]), range(count), jobs, None)
+    else:
+        finished = distribute(_do, lazy, None, scheduler)
+    with contextlib.closing(finished):
+        yield from (output for _, output in finished)

@@ -37,7 +37,7 @@ from .settings import PARAMETER_KEYS
 from .steps import LIKELIHOOD, POINTS, TrendSettings
 
 _LEAST_INDEPENDENCE = 1e-9  # the lowest eigenvalue of the points' correlation matrix
-_CURVE_POINTS = 200
+CURVE_POINTS = 200
 _OUT_OF_REACH = (
     "the curve reaches values that a slice cannot have, as beyond a limit: give the trend such limits too"
 )
@@ -70,6 +70,9 @@ class TrendFit:
         function = Function(np.arange(len(self.source.best)), lambda free: float(curve(free)[0]))
         return self.source.quantity_of(function)
 
+    def curve(self, x: Array) -> Array:
+        return _curve(self.problem, x)(self.source.best) if self.problem and self.source else x * np.nan
+
     def band(self) -> tuple[Array, Array, Array] | None:
         """Return x, the curve and its statistical error: over the fitted points, and a little beyond."""
         if not (self.problem and self.source):
@@ -77,7 +80,7 @@ class TrendFit:
         ((low, high),), source = self.problem.channels[0].dataset.spans, self.source
         beyond, model = 0.04 * (high - low), self.problem.channels[0].linked
         grid = np.linspace(
-            max(low - beyond, low / 2) if low > 0 else low - beyond, high + beyond, _CURVE_POINTS
+            max(low - beyond, low / 2) if low > 0 else low - beyond, high + beyond, CURVE_POINTS
         )
         factor = added([source.own, source.inherited], len(source.best)).matrix
         estimate = Estimate(self.problem, self.problem.parameters.with_fixed(source.best), factor)

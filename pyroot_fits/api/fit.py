@@ -10,6 +10,7 @@ import numpy as np
 from .._support.root import one_thread_at_a_time
 from .._support.types import Array
 from ..errors import InputError
+from ..fitting.estimate import Solution
 from ..fitting.problem import Problem
 from ..fitting.strategy import solve
 from .channel import Channel, channel_from, with_fit_options
@@ -80,7 +81,6 @@ def fit_together(
     return run_fit(problem, minos=minos, verbose=verbose)
 
 
-@np.errstate(all="ignore")
 def run_fit(
     problem: Problem,
     start: Array | None = None,
@@ -89,10 +89,21 @@ def run_fit(
     verbose: bool = False,
 ) -> FitResult:
     """Solve a problem that was read, and review the solution. `start` holds working values."""
+    return reviewed(solved(problem, start, minos=minos, verbose=verbose))
+
+
+@np.errstate(all="ignore")
+def solved(
+    problem: Problem,
+    start: Array | None = None,
+    *,
+    minos: bool | Collection[str] = False,
+    verbose: bool = False,
+) -> Solution:
     intervals = _wanted_intervals(problem, minos)
     if problem.needs_scatter:
         _check_scatter_tells_the_errors(problem)
-    return reviewed(solve(problem, start, intervals, verbose))
+    return solve(problem, start, intervals, verbose)
 
 
 def _check_scatter_tells_the_errors(problem: Problem) -> None:

@@ -449,11 +449,27 @@ class ChannelResult:
         return f"ChannelResult({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
+@np.errstate(all="ignore")
 def reviewed(solution: Solution) -> FitResult:
     """Return the result of a fit: the numbers of its solution, with their p-values and warnings."""
+    p_value, note = (None, NO_P_VALUE) if solution.fcn.problem.needs_scatter else calibrated_p_value(solution)
+    return _result(solution, p_value, note, diagnose(solution, p_value, note))
+
+
+def unreviewed(solution: Solution) -> FitResult:
+    """Return only a solution's numbers, and why it is not valid. One of many repetitions needs no more."""
+    failure = solution.minimum.failure
+    why = Diagnostic(
+        "not-converged", failure.value if failure else "the model is zero where the data rule that out"
+    )
+    return _result(solution, None, None, () if solution.valid else (why,))
+
+
+def _result(
+    solution: Solution, p_value: float | None, note: str | None, diagnostics: tuple[Diagnostic, ...]
+) -> FitResult:
     fcn, estimate, chi2 = solution.fcn, solution.estimate, math.fsum(solution.chi2s)
     problem, ndf = estimate.problem, fcn.ndf
-    p_value, note = (None, NO_P_VALUE) if problem.needs_scatter else calibrated_p_value(solution)
     channels = zip(problem.channels, fcn.costs, solution.chi2s, strict=False)  # the constraints come last
     shares = {channel.name: (share, cost.bins.number_of_bins) for channel, cost, share in channels}
     used = sum(bins for _, bins in shares.values())
@@ -470,7 +486,7 @@ def reviewed(solution: Solution) -> FitResult:
         p_value_note=note,
         p_value_asymptotic=None if problem.needs_scatter else asymptotic_p_value(chi2, ndf),
         valid=solution.valid,
-        diagnostics=diagnose(solution, p_value, note),
+        diagnostics=diagnostics,
         bins_used=used,
         bins_left_out=sum(len(channel.dataset.fit_bins) for channel in problem.channels) - used,
         estimate=estimate,

@@ -8,7 +8,7 @@ from .._support.tables import count_of
 from ..api.result import ChannelResult, FitResult
 from ..review.p_value import is_poor
 from . import elements as draw
-from .fit_panel import FIT, TERMS, FitPanel
+from .fit_panel import BOXES, FIT, SPREAD, TERMS, FitPanel
 from .text import Text, literal, measurement, number, symbol_of
 from .text_blocks import TextRow
 
@@ -17,7 +17,7 @@ _MOST_PARAMETERS = 20
 
 def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
     """Return the legend. For the panels of one channel, the terms have their yields."""
-    has_band = any(panel.curves.error.any() for panel in panels)
+    has_band = any(panel.curves.error.any() for panel in panels) and not panels[0].systematics
     rows = [TextRow(Text("data"), key=panels[0].data_key)]
     if any(panel.has_left_out for panel in panels):
         rows.append(TextRow(Text("not fitted"), key=panels[0].left_out_key))
@@ -26,6 +26,9 @@ def legend_rows(panels: Sequence[FitPanel]) -> list[TextRow]:
         if has_band
         else TextRow(Text("fit"), key=FIT._replace(band=""))
     )
+    if found := panels[0].systematics:
+        rows.append(TextRow(Text("68% of combinations"), key=SPREAD))
+        rows += [TextRow(Text("data, systematic"), key=BOXES)] * bool(found.has_box.any())
     if len({panel.channel.name for panel in panels}) == 1:
         rows += term_rows(panels[0])
     return rows

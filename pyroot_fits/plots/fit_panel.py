@@ -23,6 +23,7 @@ DATA, LEFT_OUT = Key(draw.BLACK, marker=20), Key("#909090", marker=24)
 # For a PNG, ROOT clears a buffer of the whole picture at each round marker: in a large grid, for minutes.
 SQUARE_DATA, SQUARE_LEFT_OUT = DATA._replace(marker=21), LEFT_OUT._replace(marker=25)
 FIT = Key(draw.RED, band="#fbc4c4")
+SPREAD, BOXES = Key("#ffe3a8", band="#ffe3a8"), Key("#0072b2", marker=25)
 TERMS = (
     *(Key("#0072b2", style=draw.DASHED), Key("#009e73", style=5), Key("#cc79a7", style=2)),
     *(Key("#e69f00", style=draw.DASHED), Key("#56b4e9", style=5), Key("#7f3fbf", style=2)),
@@ -39,7 +40,7 @@ class FitPanel:
     def __init__(
         self, channel: ChannelResult, expected: Array, axis: int, options: PlotOptions, in_large_grid: bool
     ) -> None:
-        self.channel, self._options = channel, options
+        self.channel, self._options, self.systematics = channel, options, options.systematics
         self.shown = shown = project(channel, expected, axis, options.windows(channel.model.dimensions))
         self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
         self._visible = self.x.holds(shown.x)
@@ -114,7 +115,17 @@ class FitPanel:
         frame = Frame(sheet, box, (left, right, BELOW_FRAME if alone else _BETWEEN, top), self.x, y, alone)
         count = self._visible.sum()
         size = 0 if count > _MOST_MARKERS else float(np.clip(0.2 * box.width / max(count, 1), 0.6, 1.3))
-        if error.any():
+        if found := self.systematics:
+            frame.band(found.x, found.curve[0], found.curve[1], SPREAD.band)
+            sides = found.x + 0.8 * np.outer(
+                [-1, 1], shown.half_width if shown.half_width.any() else np.gradient(found.x) / 4
+            )
+            frame.boxes(
+                sides[:, found.has_box & self._visible],
+                found.data[:, found.has_box & self._visible],
+                BOXES.colour,
+            )
+        elif error.any():
             frame.band(x, total - error, total + error, FIT.band)
         half_width = shown.half_width * (count <= 60)
         for key, rows in ((self.left_out_key, ~shown.fitted), (self.data_key, shown.fitted)):

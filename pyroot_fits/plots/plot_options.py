@@ -8,10 +8,13 @@ import re
 import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._support.checks import is_sequence, parse_interval, real_array
 from .._support.options import Form, Option, option_field
+from .._support.types import Array
 from ..errors import InputError
 from .text import Text, as_markup, literal
 
@@ -20,6 +23,18 @@ OPEN: Span = (-math.inf, math.inf)
 _GROUP = "figure (with --plot)"
 _SHOWS = "shows; -inf or inf leaves an end to the figure"
 _LONGEST_LINE = 44  # characters of a label that fit in a column
+
+
+class Systematics(NamedTuple):
+    """At each bin's `x`, rows of the lower and the upper ends of the `curve` and of the `data`."""
+
+    x: Array
+    curve: Array
+    data: Array
+
+    @property
+    def has_box(self) -> Array:
+        return np.nan_to_num(self.data[1] - self.data[0]) > 0
 
 
 @dataclass(frozen=True)
@@ -72,6 +87,7 @@ class PlotOptions:
         "each axis",
         "Q",
     )
+    systematics: Systematics | None = None  # only an analysis has them
 
     def __post_init__(self) -> None:
         for text in (*self._x_titles, self.y_title, self.label):
@@ -133,7 +149,7 @@ class PlotOptions:
 
 
 PLOT_OPTIONS: dict[str, Option] = {
-    field.name: field.metadata["option"] for field in dataclasses.fields(PlotOptions)
+    field.name: field.metadata["option"] for field in dataclasses.fields(PlotOptions) if field.metadata
 }
 
 

@@ -98,7 +98,9 @@ def test_a_killed_run_resumes(flat, start_job, wait_until, living_members):
     resumed = pf.analyse("a.toml", output="out", jobs=1)
     assert 3 <= resumed.fits_reused < 16 == resumed.fits_done + resumed.fits_reused
     assert numbers(resumed) == numbers(pf.analyse("a.toml", jobs=2))
-    assert len(list(Path("out").glob("fits/*/*.png"))) == 16 and not list(Path("out").rglob("*.partial"))
+    assert len(list(Path("out").glob("fits/*/*.[ps][nv]g"))) == 16 and not list(
+        Path("out").rglob("*.partial")
+    )
 
 
 def test_workers_that_are_spawned(flat, analyse, monkeypatch):
@@ -111,4 +113,4 @@ def test_on_a_dask_cluster(flat, analyse, local_cluster):
     with local_cluster(n_workers=2) as cluster:
         found = analyse("out", None, cluster.scheduler_address, model="pol1", variations=ENDS, figures={})
     assert numbers(found) == numbers(analyse(model="pol1", variations=ENDS))
-    assert len(list(Path("out").glob("fits/*/*.png"))) == 12
+    assert len(list(Path("out").glob("fits/*/*.[ps][nv]g"))) == 12

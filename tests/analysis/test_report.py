@@ -192,7 +192,7 @@ def test_a_browser_opens_the_fit_that_a_link_names(report, tmp_path):
 
 
 def test_pictures_beyond_the_pages_room_are_linked(flat, analyse, monkeypatch, tmp_path):
-    given = {"figures": {}, "variations": {"end": [{"range": (0, 10)}]}}
+    given = {"figures": {"pictures": "all"}, "variations": {"end": [{"range": (0, 10)}]}}
     analyse("out", **given)
     nominal = sum(path.stat().st_size for path in tmp_path.glob("out/fits/*/nominal.png"))
     monkeypatch.setattr("pyroot_fits.analysis.page.PICTURE_BYTES", nominal * 4 / 3 + 500)

@@ -105,7 +105,13 @@ def large(folder):
     write_inputs(folder)
     baseline, _ = cpu_seconds(lambda: by_hand(folder))
     rows = [["a loop over fit and save", f"{baseline:.0f}", "1", "", ""]]
-    for label, pictures in (("no pictures of fits", "none"), ("every picture", "all"), ("run again", "all")):
+    runs = {
+        "no pictures of fits": "none",
+        "by default": "sketches",
+        "run again": "sketches",
+        "a canvas for every fit": "all",
+    }
+    for label, pictures in runs.items():
         output = folder / pictures
         seconds, found = cpu_seconds(
             lambda p=pictures, o=output: pf.analyse(settings(folder, p), output=o, jobs=1)

@@ -1,0 +1,314 @@
+"""Run a whole analysis again, in memory, with something changed, and keep only its numbers.
+
+A `Batch` of such runs is what a worker gets. It reads no input, and writes nothing.
+"""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import dataclasses
+import functools
+import io
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.random_stream import RandomStream
+from .._support.root import one_thread_at_a_time
+from .._support.types import Array
+from ..api.fit import solved
+from ..api.result import ChannelResult, FitResult, unreviewed
+from ..data.bins import FitBins
+from ..errors import InputError
+from ..fitting.estimate import Solution
+from ..fitting.fcn import ProblemFCN
+from ..fitting.problem import Problem
+from ..fitting.strategy import minimum_from
+from ..plots.projection import Projection, project
+from ..toys.expected_bias import expected_bias
+from ..toys.truth import Truth
+from .chain import Chain, nominal_chain
+from .job import Job, JobOutput, reason
+from .plan import Plan
+from .quantities import Quantity
+from .slice_fits import Reference, SliceFit, slice_reader
+from .tasks import Task
+
+Place = tuple[str, str | None]  # a slice's name and None; or a trend's name and its series
+Failures = collections.Counter[tuple[str, str]]  # by what has failed, and why
+_NO_REFERENCE = 1e12  # the ratio of a bin whose reference is empty
+
+
+class Layout(NamedTuple):
+    """The numbers of a run, in order: its `quantities`, the curves of its `trends` at some x, and for some
+    `slices` the fitted curve and then the data, at the bins of the nominal fit.
+
+    `references` has the slices whose nominal fit is valid. The others stay out of the trends.
+    """
+
+    quantities: Sequence[tuple[Place, str]]
+    references: Mapping[str, Reference]
+    trends: Mapping[Place, Array] = {}
+    slices: Mapping[str, Projection] = {}
+
+    @property
+    def sizes(self) -> list[int]:
+        of_slices = (len(shown.x) for shown in self.slices.values() for _ in range(2))
+        return [len(self.quantities), *map(len, self.trends.values()), *of_slices]
+
+
+def projection_of(fit: SliceFit) -> Projection | None:
+    """Return a slice's data and curve as its figure has them, if they are one channel along one axis."""
+    if not fit.origin or len(fit.naming.channels) > 1:
+        return None
+    channel: ChannelResult = fit.origin.load().channels[fit.naming.channels[0]]
+    return project(channel, channel.expected(), 0) if channel.model.dimensions == 1 else None
+
+
+class Fitted(NamedTuple):
+    """A job's result, if it has one, and for each of its slices why it is not in that."""
+
+    result: FitResult | None
+    refusals: list[str]
+
+
+@dataclass(frozen=True)
+class Run:
+    """An analysis under one set of changes, with a job for each of its tasks."""
+
+    plan: Plan
+    tasks: Sequence[Task]
+    jobs: Sequence[Job | None]
+
+    def fitted(self) -> list[Fitted]:
+        """Fit the data as the analysis does, but for the review."""
+
+        def fit(job: Job | None) -> Fitted:
+            try:
+                return (
+                    Fitted(*job.fitted(lambda problem: unreviewed(solved(problem))))
+                    if job
+                    else Fitted(None, [])
+                )
+            except Exception as error:
+                return Fitted(None, [reason(error)] * len(job.members if job else ()))
+
+        return [*map(fit, self.jobs)]
+
+    def chain(self, fitted: Sequence[Fitted], layout: Layout, failures: Failures) -> Chain:
+        found: dict[str, SliceFit] = {}
+        for task, (result, refusals) in zip(self.tasks, fitted, strict=True):
+            found |= {name: SliceFit.failed(task.variation, why) for name, why in task.unread.items()}
+            read = slice_reader(task, JobOutput({}, refusals, []), result)
+            for name, slice_ in ((slice_.name, slice_) for slice_ in task.slices):
+                found[name] = read(slice_, layout.references.get(name))
+        none = SliceFit.failed(self.plan.variations[-1], "")
+        fits = {own: found[own.name] if own.name in layout.references else none for own in self.plan.slices}
+        chain = nominal_chain(self.plan, fits)
+        for slice_, summary in chain.summaries.items():
+            if slice_.name in layout.references and not summary.is_complete:
+                failures[f"slice {slice_.name}", summary.warnings[-1]] += 1
+        expected = {place for place, _ in layout.quantities}
+        for (name, series), trend in chain.trends.items():
+            if (name, series) in expected and not trend.source:
+                failures[f"trend {name} {series}".strip(), trend.summary.warnings[0]] += 1
+        return chain
+
+
+def _quantities(chain: Chain, layout: Layout) -> list[Quantity | None]:
+    found: dict[Place, Mapping[str, Quantity]] = {
+        (own.name, None): every for own, every in chain.quantities.items()
+    }
+    found.update((place, trend.parameters) for place, trend in chain.trends.items())
+    return [found[place].get(name) for place, name in layout.quantities]
+
+
+def _numbers(chain: Chain, layout: Layout) -> Array:
+    parts = [np.array([own.value if own else math.nan for own in _quantities(chain, layout)])]
+    parts += [chain.trends[name, series or ""].curve(x) for (name, series), x in layout.trends.items()]
+    for slice_ in (slice_ for slice_ in chain.plan.slices if slice_.name in layout.slices):
+        parts += _curve_and_data(projection_of(chain.fits[slice_]), layout.slices[slice_.name])
+    return np.concatenate(parts)
+
+
+def _curve_and_data(own: Projection | None, nominal: Projection) -> list[Array]:
+    """Return them at the nominal bins. Data that are the nominal ones do not move with the fitted norm."""
+    curve, data = np.full((2, len(nominal.x)), math.nan)
+    if own and own.fitted.any():
+        curve = np.interp(nominal.x, own.x[own.fitted], own.model[own.fitted], math.nan, math.nan)
+        if own.x.shape == nominal.x.shape and np.allclose(own.x, nominal.x):
+            raw, first = (shown.value * (shown.norm or 1) for shown in (own, nominal))
+            data = nominal.value if np.allclose(raw, first, 1e-9, 0, equal_nan=True) else own.value
+    return [curve, data]
+
+
+# New data for the fits of a run
+
+
+def _with_data(problem: Problem, bins: Sequence[FitBins]) -> Problem:
+    """Return the problem with other bins and other centres of its constraints. Points keep their errors."""
+    if all(toy.empty_source() for toy in bins):
+        raise InputError("every bin is empty")
+    channels = tuple(
+        dataclasses.replace(own, dataset=dataclasses.replace(own.dataset, fit_bins=toy, scatter=0.0))
+        for own, toy in zip(problem.channels, bins, strict=False)
+    )
+    old = problem.parameters
+    drawn = zip(old.constraints.items(), bins[len(channels) :], strict=True)
+    constraints = {name: (float(toy.observed[0][0]), width) for (name, (_, width)), toy in drawn}
+    return Problem(channels, dataclasses.replace(old, constraints=constraints))
+
+
+class _Parent:
+    """A run's fits of the real data, from which new data are drawn."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.fitted = run, run.fitted()
+
+    @functools.cached_property
+    def _truths(self) -> list[Truth | str]:
+        def truth(result: FitResult | None) -> Truth | str:
+            try:
+                return Truth.from_fit(result) if result and result.valid else ""
+            except InputError as error:
+                return str(error)
+
+        return [truth(result) for result, _ in self.fitted]
+
+    def _again(self, solve: Callable[[Truth, Job], Solution]) -> Iterator[Fitted]:
+        for truth, job, first in zip(self._truths, self.run.jobs, self.fitted, strict=True):
+            try:
+                if truth and isinstance(truth, str):
+                    raise InputError(truth)
+                yield (
+                    Fitted(unreviewed(solve(truth, job)), first.refusals)
+                    if job and isinstance(truth, Truth)
+                    else first
+                )
+            except Exception as error:
+                yield Fitted(None, [reason(error)] * len(first.refusals))
+
+    def _near(self, draw: Callable[[Truth], list[FitBins]]) -> list[Fitted]:
+        def solve(truth: Truth, _: Job) -> Solution:
+            fcn = ProblemFCN(_with_data(truth.problem, draw(truth)))
+            solution = Solution.at(fcn, minimum_from(fcn, truth.start))
+            return solution if solution.valid else solved(fcn.problem)
+
+        return [*self._again(solve)]
+
+    def resampled(self, random: RandomStream) -> list[Fitted]:
+        """Fit data that scatter around the observed ones, starting from the fit of those."""
+
+        def draw(truth: Truth) -> list[FitBins]:
+            return [
+                channel.dataset.draw(bins, np.nan_to_num(bins.error_bars()[0], posinf=_NO_REFERENCE), random)
+                for channel, bins, _ in truth.channels
+            ]
+
+        return self._near(draw)
+
+    def without_noise(self) -> list[Fitted]:
+        return self._near(lambda truth: [own.bins.asimov(own.expected) for own in truth.channels])
+
+    def toy(self, random: RandomStream) -> list[Fitted]:
+        """Fit data that scatter around the fitted curves. These fits know nothing of the truth."""
+
+        def solve(truth: Truth, job: Job) -> Solution:
+            bins = [own.channel.dataset.draw(own.bins, own.expected, random) for own in truth.channels]
+            return solved(_with_data(truth.problem, bins), minos=job.minos)
+
+        return [*self._again(solve)]
+
+
+# What a batch can do with a run. Each yields rows of numbers.
+
+
+def compared(run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
+    yield _numbers(run.chain(run.fitted(), layout, failures), layout)
+
+
+def expected_biases(
+    estimators: Sequence[str], run: Run, layout: Layout, failures: Failures
+) -> Iterator[Array]:
+    """Yield each estimator's large-sample bias, of the quantities that follow from one fit of the slices."""
+    chain = run.chain(run.fitted(), layout, collections.Counter())
+    origins = {fit.origin for fit in chain.fits.values() if fit.origin}
+    for estimator in estimators:
+        biased = {}
+        for load, source in origins:
+            with contextlib.suppress(InputError):
+                result = load()
+                (biases,) = expected_bias(result, estimators=[estimator]).values()
+                values = {name: value + biases.get(name, 0) for name, value in result.values.items()}
+                biased[source] = result.problem.working_array(values)[source.parameters.free]
+        yield np.array(
+            [
+                own.function(biased[own.source]) - own.function(own.source.best)
+                if own and own.function and own.source in biased and not own.inherited.matrix.any()
+                else math.nan
+                for own in _quantities(chain, layout)
+            ]
+        )
+
+
+def pulls(seed: int, indices: Sequence[int], run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
+    """Yield the pulls of some toys. The truth is what the analysis finds in data without noise."""
+    parent = _Parent(run)
+    truths = _numbers(run.chain(parent.without_noise(), layout, collections.Counter()), layout)
+
+    def pull(found: Quantity | None, truth: float) -> float:
+        if not (found and found.error):
+            return math.nan
+        lower, upper = (
+            found.minos if found.minos and math.isfinite(sum(found.minos)) else (-found.error, found.error)
+        )
+        return (found.value - truth) / ((-lower if found.value > truth else upper) or found.error)
+
+    for index in indices:
+        chain = run.chain(parent.toy(RandomStream(seed, 1 + index)), layout, failures)
+        yield np.array([*map(pull, _quantities(chain, layout), truths)])
+
+
+def combination(
+    seed: int | None, indices: Sequence[int], run: Run, layout: Layout, failures: Failures
+) -> Iterator[Array]:
+    """Yield two rows for each repetition: on the real data, and on resampled ones if there is a seed."""
+    parent, own = _Parent(run), Failures()
+    real = _numbers(run.chain(parent.fitted, layout, own), layout)
+    for index in indices:
+        yield real
+        if seed is None:
+            failures.update(own)
+        else:
+            yield _numbers(
+                run.chain(parent.resampled(RandomStream(seed, 1 + index)), layout, failures), layout
+            )
+
+
+Work = Callable[[Run, Layout, Failures], Iterator[Array]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some runs, each with the work that is to be done on it."""
+
+    layout: Layout
+    runs: Sequence[tuple[Work, Run]]
+
+    def run(self) -> JobOutput:
+        failures = Failures()
+        with one_thread_at_a_time(), np.errstate(all="ignore"):
+            rows = [row for work, run in self.runs for row in work(run, self.layout, failures)]
+        np.save(numbers := io.BytesIO(), np.array(rows))
+        reasons = json.dumps([[*failure, count] for failure, count in failures.items()])
+        return JobOutput({"numbers": numbers.getvalue(), "failures": reasons.encode()}, [], [])
+
+
+def read_batch(output: JobOutput) -> tuple[Array, Failures]:
+    failures = {(what, why): count for what, why, count in json.loads(output.files["failures"])}
+    return np.load(io.BytesIO(output.files["numbers"])), Failures(failures)
