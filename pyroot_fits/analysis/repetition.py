@@ -28,8 +28,11 @@ from ..errors import InputError
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
 from ..fitting.problem import Problem
+from ..fitting.start_values import start_points
 from ..fitting.strategy import minimum_from
+from ..models.model import Values
 from ..plots.projection import Projection, project
+from ..review.p_value import asymptotic_p_value, is_poor
 from ..toys.expected_bias import expected_bias
 from ..toys.truth import Truth
 from .chain import Chain, nominal_chain
@@ -53,6 +56,7 @@ class Layout(NamedTuple):
 
     quantities: Sequence[tuple[Place, str]]
     references: Mapping[str, Reference]
+    starts: Mapping[str, Values]  # by slice: all values of its nominal fit
     trends: Mapping[Place, Array] = {}
     slices: Mapping[str, Projection] = {}
 
@@ -85,20 +89,24 @@ class Run:
     tasks: Sequence[Task]
     jobs: Sequence[Job | None]
 
-    def fitted(self) -> list[Fitted]:
-        """Fit the data as the analysis does, but for the review."""
+    def fitted(self, layout: Layout) -> list[Fitted]:
+        """Fit the real data. A fit starts at the nominal one, unless its model is another."""
 
-        def fit(job: Job | None) -> Fitted:
+        def fit(task: Task, job: Job | None) -> Fitted:
+            starts = (
+                layout.starts.get(name, {}) for name, renamed in task.nominal_names.items() if renamed is None
+            )
+            start = next(filter(None, starts), {}) if not any(task.nominal_names.values()) else {}
             try:
                 return (
-                    Fitted(*job.fitted(lambda problem: unreviewed(solved(problem))))
+                    Fitted(*job.fitted(lambda problem: unreviewed(_from(start, problem))))
                     if job
                     else Fitted(None, [])
                 )
             except Exception as error:
-                return Fitted(None, [reason(error)] * len(job.members if job else ()))
+                return Fitted(None, [reason(error)] * len(task.slices))
 
-        return [*map(fit, self.jobs)]
+        return [*map(fit, self.tasks, self.jobs)]
 
     def chain(self, fitted: Sequence[Fitted], layout: Layout, failures: Failures) -> Chain:
         found: dict[str, SliceFit] = {}
@@ -137,14 +145,34 @@ def _numbers(chain: Chain, layout: Layout) -> Array:
 
 
 def _curve_and_data(own: Projection | None, nominal: Projection) -> list[Array]:
-    """Return them at the nominal bins. Data that are the nominal ones do not move with the fitted norm."""
-    curve, data = np.full((2, len(nominal.x)), math.nan)
-    if own and own.fitted.any():
-        curve = np.interp(nominal.x, own.x[own.fitted], own.model[own.fitted], math.nan, math.nan)
-        if own.x.shape == nominal.x.shape and np.allclose(own.x, nominal.x):
-            raw, first = (shown.value * (shown.norm or 1) for shown in (own, nominal))
-            data = nominal.value if np.allclose(raw, first, 1e-9, 0, equal_nan=True) else own.value
-    return [curve, data]
+    """Return them at the nominal bins. A ratio's level is arbitrary, and is put at the nominal data's."""
+    if not (own and own.fitted.any()):
+        return [*np.full((2, len(nominal.x)), math.nan)]
+    curve = np.interp(nominal.x, own.x[own.fitted], own.model[own.fitted], math.nan, math.nan)
+    data, level = np.interp(nominal.x, own.x, own.value), 1.0
+    if nominal.norm:
+        weights = (nominal.high - nominal.low) ** -2.0
+        known = nominal.fitted & np.isfinite(weights * data * nominal.value)
+        level = weights[known] @ nominal.value[known] / (weights[known] @ data[known])
+    has_same_bins = own.x.shape == nominal.x.shape and np.allclose(own.x, nominal.x)
+    return [level * curve, np.where(nominal.fitted & has_same_bins, level * data, math.nan)]
+
+
+def _from(start: Values, problem: Problem) -> Solution:
+    """Solve from some reported values. Search as any fit does if there are none, or if they lead nowhere."""
+    if not start:
+        return solved(problem)
+    parameters = problem.parameters
+    known = {name: parameters.clipped(name, start[name]) for name in parameters.free_names if name in start}
+    with_starts = dataclasses.replace(
+        problem, parameters=dataclasses.replace(parameters, start={**parameters.start, **known})
+    )
+    with contextlib.suppress(InputError):
+        near = solved(problem, next(start_points(with_starts)))
+        if near.valid and not is_poor(asymptotic_p_value(sum(near.chi2s), near.fcn.ndf)):
+            return near
+        return min(near, solved(problem), key=lambda own: (not own.valid, sum(own.chi2s)))
+    return solved(problem)
 
 
 # New data for the fits of a run
@@ -167,8 +195,8 @@ def _with_data(problem: Problem, bins: Sequence[FitBins]) -> Problem:
 class _Parent:
     """A run's fits of the real data, from which new data are drawn."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.fitted = run, run.fitted()
+    def __init__(self, run: Run, layout: Layout) -> None:
+        self.run, self.fitted = run, run.fitted(layout)
 
     @functools.cached_property
     def _truths(self) -> list[Truth | str]:
@@ -229,20 +257,20 @@ class _Parent:
 
 
 def compared(run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
-    yield _numbers(run.chain(run.fitted(), layout, failures), layout)
+    yield _numbers(run.chain(run.fitted(layout), layout, failures), layout)
 
 
 def expected_biases(
     estimators: Sequence[str], run: Run, layout: Layout, failures: Failures
 ) -> Iterator[Array]:
     """Yield each estimator's large-sample bias, of the quantities that follow from one fit of the slices."""
-    chain = run.chain(run.fitted(), layout, collections.Counter())
+    chain = run.chain(run.fitted(layout), layout, collections.Counter())
     origins = {fit.origin for fit in chain.fits.values() if fit.origin}
     for estimator in estimators:
         biased = {}
-        for load, source in origins:
+        for origin in origins:
             with contextlib.suppress(InputError):
-                result = load()
+                result, source = origin.load(), origin.source
                 (biases,) = expected_bias(result, estimators=[estimator]).values()
                 values = {name: value + biases.get(name, 0) for name, value in result.values.items()}
                 biased[source] = result.problem.working_array(values)[source.parameters.free]
@@ -258,7 +286,7 @@ def expected_biases(
 
 def pulls(seed: int, indices: Sequence[int], run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
     """Yield the pulls of some toys. The truth is what the analysis finds in data without noise."""
-    parent = _Parent(run)
+    parent = _Parent(run, layout)
     truths = _numbers(run.chain(parent.without_noise(), layout, collections.Counter()), layout)
 
     def pull(found: Quantity | None, truth: float) -> float:
@@ -278,7 +306,7 @@ def combination(
     seed: int | None, indices: Sequence[int], run: Run, layout: Layout, failures: Failures
 ) -> Iterator[Array]:
     """Yield two rows for each repetition: on the real data, and on resampled ones if there is a seed."""
-    parent, own = _Parent(run), Failures()
+    parent, own = _Parent(run, layout), Failures()
     real = _numbers(run.chain(parent.fitted, layout, own), layout)
     for index in indices:
         yield real

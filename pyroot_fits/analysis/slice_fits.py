@@ -20,6 +20,7 @@ from ..data.dataset import Region
 from ..fitting.estimate import Dependent, reported_value
 from ..fitting.fcn import ProblemFCN
 from ..fitting.strategy import minimum_from
+from ..models.model import Values
 from .job import FIT_FILE, JobOutput, parts_of, pictures_in
 from .plan import NOMINAL, Plan, Slice, Variation
 from .quantities import Quantity, Rows, Source, numbers_of
@@ -61,11 +62,13 @@ def _sum_of(parts: Sequence[Dependent]) -> Dependent:
     return Dependent(lambda named: sum(part.function(named) for part in parts), inputs)
 
 
-class Origin(NamedTuple):
-    """A valid fit: what `load`s its result, and its parameters as a `source` of quantities."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Origin:
+    """A valid fit: what `load`s its result, its parameters as a `source`, and their `values`."""
 
     load: Callable[[], FitResult]
     source: Source
+    values: Values
 
 
 class Reference(NamedTuple):
@@ -91,9 +94,9 @@ class SliceFit(NamedTuple):
 
     @property
     def reference(self) -> Reference | None:
-        return self.origin and Reference(
-            numbers_of(self.quantities), [*self.naming.terms], self.naming.region
-        )
+        if not self.origin:
+            return None
+        return Reference(numbers_of(self.quantities), [*self.naming.terms], self.naming.region)
 
 
 Reader = Callable[[Slice, Reference | None], SliceFit]
@@ -159,7 +162,9 @@ def slice_reader(
     if result and result.valid:
         own, kept = Rows.new(result.estimate.covariance_factor), load or functools.partial(_itself, result)
         origin = Origin(
-            kept, source_of(result, kept, own, Rows.new(np.empty((len(own.matrix), 0))), not load)
+            kept,
+            source_of(result, kept, own, Rows.new(np.empty((len(own.matrix), 0))), not load),
+            result.values,
         )
 
     def read(slice_: Slice, like: Reference | None) -> SliceFit:

@@ -294,8 +294,9 @@ def studied(
     findings, studies = Findings(), repeater.plan.studies
     results: list[SliceResult | TrendResult] = [*slices, *trends]
     values = {(place_of(own), name): found.value for own in results for name, found in own.parameters.items()}
+    references = {own.name: found for own, fit in chain.fits.items() if (found := fit.reference)}
     layout = Layout(
-        [*values], {own.name: found for own, fit in chain.fits.items() if (found := fit.reference)}
+        [*values], references, {own.name: fit.origin.values for own, fit in chain.fits.items() if fit.origin}
     )
     if values and studies.compare:
         compare(repeater, layout, findings)

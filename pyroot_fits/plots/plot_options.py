@@ -34,7 +34,7 @@ class Systematics(NamedTuple):
 
     @property
     def has_box(self) -> Array:
-        return np.nan_to_num(self.data[1] - self.data[0]) > 0
+        return np.nan_to_num(self.data[1] - self.data[0]) > 1e-9 * np.abs(self.data[0])
 
 
 @dataclass(frozen=True)

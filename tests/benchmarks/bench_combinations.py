@@ -23,7 +23,7 @@ VARIED = (
     "lambda_f0_triplet",
 )
 # There are 13,122 combinations, so that hardly any is drawn twice.
-VARIATIONS = {name: [{"fix": {name: FIXED[name] * factor}} for factor in (0.9, 1.1)] for name in VARIED} | {
+VARIATIONS = {name: [{"fix": {name: FIXED[name] * factor}} for factor in (0.95, 1.05)] for name in VARIED} | {
     "low": [{"range": [EDGES[index], WHOLE[1]]} for index in (1, 2)],
     "high": [{"range": [WHOLE[0], WHOLE[1] * share]} for share in (0.8, 0.9)],
     "baseline": [{"options": {"baseline": 1}}],
@@ -73,8 +73,9 @@ def main():
         rows,
     )
     rows = []
-    for count in (1000, 5000):
-        analysis(a, b, count, True, None)
+    for count in (1000, 3000):
+        if count > 1000:
+            analysis(a, b, count, True, None)
         peaks = (
             resource.getrusage(who).ru_maxrss / 1024
             for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
