@@ -125,6 +125,8 @@ class Run:
         for (name, series), trend in chain.trends.items():
             if (name, series) in expected and not trend.source:
                 failures[f"trend {name} {series}".strip(), trend.summary.warnings[0]] += 1
+            elif trend.source and trend.method != self.plan.steps.trends[name].method:
+                failures[f"trend {name} {series}".strip(), "its points stand in for the likelihoods"] += 1
         return chain
 
 

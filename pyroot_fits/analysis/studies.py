@@ -164,7 +164,7 @@ def _about_failures(study: str, failures: Failures, repetitions: int) -> Iterato
         if repetitions > 1
         else f"as for the {worst}"
     )
-    yield f"{study}: {count_of(sum(failures.values()), 'fit')} failed and left out, {where}: {reasons}"
+    yield f"{study}: {count_of(sum(failures.values()), 'fit')} failed, {where}: {reasons}"
 
 
 def _in_batches(indices: Sequence[int]) -> list[Sequence[int]]:
