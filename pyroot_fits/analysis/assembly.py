@@ -12,7 +12,7 @@ from .plan import Plan, Slice
 from .quantities import Quantity, numbers_of
 from .results import Across, SliceResult, TrendResult
 from .steps import LIKELIHOOD, POINTS, SERIES_X, TrendSettings
-from .systematics import Measurement, budget_in
+from .systematics import Measurement, budget_in, falling_in
 from .trends import TrendFit
 
 _DIFFERENT_FROM = 0.5  # σ between the two methods of a trend
@@ -21,7 +21,14 @@ _DIFFERENT_FROM = 0.5  # σ between the two methods of a trend
 def _measurements(quantities: Mapping[str, Quantity], varied: Sequence[Shifted]) -> dict[str, Measurement]:
     shifts = [fit.shifts for fit in varied if fit.shifts]
     return {
-        name: Measurement(own.value, own.error, budget_in(shifts, name), own.minos, not own.error)
+        name: Measurement(
+            own.value,
+            own.error,
+            budget_in(shifts, name),
+            own.minos,
+            not own.error,
+            falling=falling_in(shifts, name),
+        )
         for name, own in quantities.items()
     }
 

@@ -92,9 +92,13 @@ def quantity_figure(
         ),
     ]
     if any(points.shades.any() for points in series.values()):
-        legend.append(
-            TextRow(Text("correlated"), key=Key(tint(draw.BLACK, _SHADE), band=tint(draw.BLACK, _SHADE)))
+        shade = tint(draw.BLACK, _SHADE)
+        legend += [TextRow(Text("uncorrelated"), key=Key(draw.BLACK, marker=25))] * any(
+            points.boxes.any() for points in series.values()
         )
+        legend.append(TextRow(Text("correlated"), key=Key(shade, marker=21)))
+    if combined and curves:
+        legend.append(TextRow(Text("68% of combinations"), key=Key(tint(draw.BLACK), band=tint(draw.BLACK))))
     canvas = lay_out("trend", [Cell(panel, [legend])], (), compact=True)
     return Figure(canvas, panel.graphs(), panel.places)
 

@@ -180,7 +180,9 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
     errors = [] if measurement.fixed else [error("stat", measurement.statistical)]
     for source, offsets in measurement.budget.items():
         kind = ("cor," if source in measurement.correlated else "uncor,") if measurement.correlated else ""
-        errors.append(error(f"sys,{kind}{source}", offsets))
+        # A reader needs to know which slices move against each other: "plus" follows the first alternative.
+        is_turned = source in measurement.correlated and source in measurement.falling
+        errors.append(error(f"sys,{kind}{source}", offsets[::-1] if is_turned else offsets))
     # HEPData refuses errors that are all zero.
     has_errors = any(error.get("symerror") != 0 for error in errors)
     return {"value": rounded(measurement.value)} | ({"errors": errors} if has_errors else {})

@@ -19,6 +19,7 @@ from .._support.root import root_version
 from .._support.software import code_digest
 from ..data.histogram import Histogram
 from ..data.points import Points
+from ..diagnostic import Assumption
 from ..errors import InputError
 from ..femtoscopy.background import read_background
 from ..femtoscopy.model_options import with_option_sources
@@ -112,6 +113,8 @@ def fingerprint(value: Any) -> str:
     def add(item: Any) -> None:
         if isinstance(item, Histogram | Points):
             item = {name: part for name, part in vars(item).items() if name not in ("name", "files", "parts")}
+        if isinstance(item, Assumption):
+            item = vars(item)
         if isinstance(item, Model):
             item = item.recipe() or item
         if isinstance(item, Mapping):

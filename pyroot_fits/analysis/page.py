@@ -15,9 +15,9 @@ from .._version import __version__
 from . import report_tables
 from .analysis import Analysis
 from .plan import NOMINAL
+from .repetition import USUAL
 from .results import FitSummary, Fitted, SliceResult, TrendResult
 from .settings import describe
-from .studies import USUAL
 
 _SIGNIFICANT = 2.0
 PICTURE_BYTES = 20_000_000  # more would make the page slow to open, and too large to send

@@ -24,6 +24,7 @@ from .._support.types import Array
 from ..api.fit import solved
 from ..api.result import ChannelResult, FitResult, unreviewed
 from ..data.bins import FitBins
+from ..data.counts import with_own_units
 from ..errors import InputError
 from ..fitting.estimate import Solution
 from ..fitting.fcn import ProblemFCN
@@ -44,6 +45,7 @@ from .tasks import Task
 
 Place = tuple[str, str | None]  # a slice's name and None; or a trend's name and its series
 Failures = collections.Counter[tuple[str, str]]  # by what has failed, and why
+USUAL = "neyman"  # with it, weights and trends are treated as in most papers
 _NO_REFERENCE = 1e12  # the ratio of a bin whose reference is empty
 
 
@@ -89,7 +91,7 @@ class Run:
     tasks: Sequence[Task]
     jobs: Sequence[Job | None]
 
-    def fitted(self, layout: Layout) -> list[Fitted]:
+    def fitted(self, layout: Layout, changed: Callable[[Problem], Problem] = lambda own: own) -> list[Fitted]:
         """Fit the real data. A fit starts at the nominal one, unless its model is another."""
 
         def fit(task: Task, job: Job | None) -> Fitted:
@@ -99,7 +101,7 @@ class Run:
             start = next(filter(None, starts), {}) if not any(task.nominal_names.values()) else {}
             try:
                 return (
-                    Fitted(*job.fitted(lambda problem: unreviewed(_from(start, problem))))
+                    Fitted(*job.fitted(lambda problem: unreviewed(_from(start, changed(problem)))))
                     if job
                     else Fitted(None, [])
                 )
@@ -258,8 +260,20 @@ class _Parent:
 # What a batch can do with a run. Each yields rows of numbers.
 
 
-def compared(run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
-    yield _numbers(run.chain(run.fitted(layout), layout, failures), layout)
+def compared(estimator: str, run: Run, layout: Layout, failures: Failures) -> Iterator[Array]:
+    fitted = run.fitted(layout, _with_own_errors) if estimator == USUAL else run.fitted(layout)
+    yield _numbers(run.chain(fitted, layout, failures), layout)
+
+
+def _with_own_errors(problem: Problem) -> Problem:
+    """Give each weighted bin its own error, as most fits do. Ours take its weights from its neighbours."""
+    channels = (
+        dataclasses.replace(
+            own, dataset=dataclasses.replace(own.dataset, fit_bins=with_own_units(own.dataset.fit_bins))
+        )
+        for own in problem.channels
+    )
+    return dataclasses.replace(problem, channels=tuple(channels))
 
 
 def expected_biases(
@@ -273,6 +287,10 @@ def expected_biases(
         for origin in origins:
             with contextlib.suppress(InputError):
                 result, source = origin.load(), origin.source
+                if estimator == USUAL and any(
+                    own.dataset.fit_bins.weights for own in result.problem.channels
+                ):
+                    continue  # it is known only for the weights of the neighbours
                 (biases,) = expected_bias(result, estimators=[estimator]).values()
                 values = {name: value + biases.get(name, 0) for name, value in result.values.items()}
                 biased[source] = result.problem.working_array(values)[source.parameters.free]

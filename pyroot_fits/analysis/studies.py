@@ -25,6 +25,7 @@ from .inputs import fingerprint
 from .job import JobOutput
 from .plan import Plan, Slice, Variation
 from .repetition import (
+    USUAL,
     Batch,
     Failures,
     Layout,
@@ -46,7 +47,6 @@ from .systematics import Closure
 from .tasks import Planner, outputs_of
 from .trends import CURVE_POINTS
 
-USUAL = "neyman"  # with it, trends are fitted as most papers do
 _BATCHES, _BATCH_SIZES = 40, (5, 25)
 _ONE_SIGMA = math.erf(1 / math.sqrt(2))
 _FALSE_ALARMS = 0.05  # the chance that an analysis that closes has any flag
@@ -181,7 +181,8 @@ def compare(repeater: Repeater, layout: Layout, findings: Findings) -> None:
     values = []
     for name in estimators:
         changes: Settings = {"estimator": name, "minos": {}} | ({} if name == "shifted" else {"shift": {}})
-        wish = Wish(compared, "compare", lambda _, own=changes: own, usual if name == USUAL else steps)  # type: ignore[misc]
+        work, own_steps = functools.partial(compared, name), usual if name == USUAL else steps
+        wish = Wish(work, "compare", lambda _, own=changes: own, own_steps)  # type: ignore[misc]
         values.append(repeater.rows(f"compare {name}", layout, [[wish]])[0])
     wishes = [[Wish(functools.partial(expected_biases, [name]), ["expected", name])] for name in estimators]
     for field, rows in (

@@ -10,11 +10,12 @@ from .._support.checks import DEFAULT_SEED, checked_seed, whole_number
 from ..errors import InputError, within
 from ..estimators.catalogue import DEFAULTS, estimator_names
 from . import validation
-from .settings import Settings, describe
+from .settings import Settings, describe, sources_of, varied
 
 STUDY_KEYS = ("compare", "closure", "combinations", "correlated")
 FEWEST_REPETITIONS, MOST_REPETITIONS = 10, 10_000
 _ABSENT = object()
+_ONE_SOURCE = "Make them one source"
 
 
 class Draws(NamedTuple):
@@ -107,7 +108,12 @@ def _merged(first: Any, second: Any, nominal: Any, place: str) -> Any:
     lists = first, second, nominal
     if all(isinstance(own, list | tuple) for own in lists) and len({*map(len, lists)}) == 1:
         return [_merged(*items, place) for items in zip(*lists, strict=True)]
-    raise InputError(f"one sets {place} to {describe(first)}, and the other to {describe(second)}")
+    advice = ", or give a nominal range, so that each changes one end" * (
+        place == "range" and nominal is _ABSENT
+    )
+    raise InputError(
+        f"one sets {place} to {describe(first)}, and the other to {describe(second)}. {_ONE_SOURCE}{advice}"
+    )
 
 
 def check_combinable(nominal: Settings, changes: Mapping[Any, Settings]) -> None:
@@ -115,8 +121,20 @@ def check_combinable(nominal: Settings, changes: Mapping[Any, Settings]) -> None
     for (one, first), (other, second) in itertools.combinations(changes.items(), 2):
         try:
             if one.source != other.source:
-                combined(nominal, [first, second])
+                _check_together(nominal, first, second)
         except InputError as error:
-            raise InputError(
-                f"the variations '{one}' and '{other}' cannot be combined: {error}. Make them one source"
-            ) from None
+            raise InputError(f"the variations '{one}' and '{other}' cannot be combined: {error}") from None
+
+
+def _check_together(nominal: Settings, first: Settings, second: Settings) -> None:
+    both, reversed_ = (varied(nominal, combined(nominal, own)) for own in ([first, second], [second, first]))
+    usual, *alone = (sources_of(varied(nominal, own)) for own in ({}, first, second))
+    if (
+        usual not in alone
+        and alone[0] != alone[1]
+        and (sources_of(both) in alone or sources_of(both) != sources_of(reversed_))
+    ):
+        raise InputError(f"each changes the inputs' names so that the other has no effect. {_ONE_SOURCE}")
+    ends = both.get("range", ())
+    if len(ends) == 2 and all(isinstance(end, int | float) for end in ends) and ends[0] >= ends[1]:
+        raise InputError(f"together they leave no range, but {describe(ends)}. {_ONE_SOURCE}")

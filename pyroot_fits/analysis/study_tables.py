@@ -17,6 +17,7 @@ from .systematics import Measurement, Offsets
 Result = SliceResult | TrendResult
 COMBINED = "combined"
 _NONE = "-"
+_ROUNDING = 0.01  # of an error; a minimum is no more exact
 
 
 class Line(NamedTuple):
@@ -157,7 +158,9 @@ def spread_tables(lines: Sequence[Line], resample: bool) -> list[Table]:
         rounded = Rounded(own)
 
         def ends(offsets: Offsets | None) -> str:
-            if offsets and not offsets[0] <= 0 <= offsets[1]:  # the nominal value lies outside
+            if (
+                offsets and max(offsets[0], -offsets[1]) > _ROUNDING * own.error
+            ):  # the nominal value lies outside
                 return " to ".join(
                     ("+" * (end > 0) + rounded.number(end)).replace("-", "−") for end in offsets
                 )

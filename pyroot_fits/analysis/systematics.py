@@ -76,6 +76,11 @@ def budget_in(shifts: Iterable[Shifts], name: str) -> dict[str, Offsets]:
     )
 
 
+def falling_in(shifts: Sequence[Shifts], name: str) -> tuple[str, ...]:
+    first = {shift.source: shift.sizes[name] for shift in reversed(shifts) if name in shift.sizes}
+    return tuple(source for source, size in first.items() if size < 0)
+
+
 def _in_quadrature(every: Iterable[Offsets]) -> Offsets:
     lower, upper = (math.hypot(*side) for side in zip((0.0, 0.0), *every, strict=True))
     return 0.0 - lower, upper
@@ -108,6 +113,7 @@ class Measurement:
     minos: Offsets | None = None
     fixed: bool = False
     correlated: Sequence[str] = ()  # the sources that move all slices together
+    falling: Sequence[str] = ()  # the sources whose first alternative lowers it
     by_estimator: Mapping[str, float] = field(default_factory=dict)
     expected_bias: Mapping[str, float] = field(default_factory=dict)
     closure: Closure | None = None

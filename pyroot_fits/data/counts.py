@@ -125,6 +125,20 @@ class CountedBins(FitBins):
         return contents
 
 
+def with_own_units(bins: FitBins) -> FitBins:
+    """Return weighted counts in units of each bin's own V/S, as a χ² with the bins' own errors has them."""
+    if not (isinstance(bins, CountedBins) and bins.weights and bins.weights.units):
+        return bins
+    sides = []
+    for counts, variances, unit in zip(
+        bins.observed, bins.weights.variances, bins.weights.units, strict=True
+    ):
+        filled = counts > 0
+        own = np.interp(bins.indices, bins.indices[filled], (unit * variances)[filled] / counts[filled])
+        sides.append(EffectiveCounts(counts * unit / own, own))
+    return bins.of(bins.places, bins.indices, *sides)
+
+
 def likely_counts(mean: Array, nodes: int, trials: Array | None = None) -> tuple[Array, Array]:
     """Return the Poisson or binomial counts that each bin can have, and their probabilities.
 

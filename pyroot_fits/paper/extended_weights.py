@@ -9,8 +9,7 @@ import numpy as np
 
 from .._support.tables import Table
 from ..data.bins import FitBins
-from ..data.counts import CountedBins
-from ..data.weights import EffectiveCounts
+from ..data.counts import with_own_units
 from ..plots import elements as draw
 from ..plots.panel_grid import MARKER_SIZE, PanelGrid
 from ..toys.ensemble import Ensemble
@@ -31,16 +30,7 @@ class _OwnUnitTruth(Truth):
     """The same toys, fitted as S²/V counts in each bin, as the scaled Poisson usually is."""
 
     def draw_bins(self, seed: int, index: int) -> list[FitBins]:
-        (toy,) = super().draw_bins(seed, index)
-        assert toy.weights is not None and isinstance(toy, CountedBins)
-        sides = []
-        for counts, variances, unit in zip(
-            toy.observed, toy.weights.variances, toy.weights.units, strict=True
-        ):
-            filled = counts > 0
-            own = np.interp(toy.indices, toy.indices[filled], (unit * variances)[filled] / counts[filled])
-            sides.append(EffectiveCounts(counts * unit / own, own))
-        return [toy.of(toy.places, toy.indices, *sides)]
+        return [*map(with_own_units, super().draw_bins(seed, index))]
 
 
 def compare_units(run: Callable[[list[Truth], str], list[Ensemble]]) -> list[Comparison]:

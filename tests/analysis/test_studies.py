@@ -263,3 +263,41 @@ def test_sound_variations_get_a_sketch_and_poor_ones_a_canvas(write_root, flat, 
 def test_refusals(flat, analyse, keys, message):
     with pytest.raises(pf.InputError, match=message):
         analyse(**keys)
+
+
+def test_neyman_on_weighted_bins_is_the_chi2_with_their_own_errors():
+    random = np.random.default_rng(3)
+    weights = [random.exponential(2, count) for count in random.poisson(12, 150)]
+    sums, squares = (np.array([np.sum(own**power) for own in weights]) for power in (1, 2))
+    found = run(counted([pf.Histogram(sums, variances=squares)], compare=["neyman"]))
+    constant = found.slices[0].parameters["constant"]
+    assert constant.by_estimator["neyman"] == approx(np.average(sums, weights=1 / squares), abs=0.01)
+    assert not constant.expected_bias
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cause"),
+    [
+        ({"replace": {"cut_a": "cut_b"}}, {"replace": {"cut_a_": "pid_a_"}}, "the other has no effect"),
+        ({"replace": {"cut_a": "cut_b"}}, {"data": "other.csv"}, "the other has no effect"),
+        ({"range": [6, 10]}, {"range": [0, 5]}, "leave no range"),
+    ],
+)
+def test_sources_that_undo_each_other_are_refused(first, second, cause):
+    keys = {"range": [0, 10], "variations": {"one": [first], "two": [second]}, "combinations": {"count": 10}}
+    with pytest.raises(pf.InputError, match=cause):
+        run(counted(["cut_a_1.csv"], **keys))
+
+
+def test_a_text_table_is_reused_and_hepdata_keeps_the_direction_of_a_correlated_shift(tmp_path):
+    for name, count in (("plain_1", 100), ("plain_2", 100), ("tilt_1", 110), ("tilt_2", 90)):
+        lines = (f"{x},{x + 1},{count + (-1) ** x * (x // 2)}" for x in range(10))
+        (tmp_path / f"{name}.csv").write_text("\n".join(["low,high,counts", *lines]))
+    variations = {"tilt": [{"replace": {"plain_": "tilt_"}}]}
+    files = [str(tmp_path / f"plain_{x}.csv") for x in (1, 2)]
+    analysis = counted(files, variations=variations, correlated=["tilt"], **NO_PICTURES)
+    first, again = (run(analysis, output=tmp_path / "out") for _ in range(2))
+    assert again.fits_reused == first.fits_done > 0
+    table = yaml.safe_load((tmp_path / "out/hepdata/constant.yaml").read_text())
+    shifts = [own["errors"][1]["asymerror"]["plus"] for own in table["dependent_variables"][0]["values"]]
+    assert shifts == approx([10, -10], abs=0.05)
