@@ -46,7 +46,6 @@ from .tasks import Task
 Place = tuple[str, str | None]  # a slice's name and None; or a trend's name and its series
 Failures = collections.Counter[tuple[str, str]]  # by what has failed, and why
 USUAL = "neyman"  # with it, weights and trends are treated as in most papers
-_NO_REFERENCE = 1e12  # the ratio of a bin whose reference is empty
 
 
 class Layout(NamedTuple):
@@ -235,14 +234,9 @@ class _Parent:
 
     def resampled(self, random: RandomStream) -> list[Fitted]:
         """Fit data that scatter around the observed ones, starting from the fit of those."""
-
-        def draw(truth: Truth) -> list[FitBins]:
-            return [
-                channel.dataset.draw(bins, np.nan_to_num(bins.error_bars()[0], posinf=_NO_REFERENCE), random)
-                for channel, bins, _ in truth.channels
-            ]
-
-        return self._near(draw)
+        return self._near(
+            lambda truth: [own.channel.dataset.resample(own.bins, random) for own in truth.channels]
+        )
 
     def without_noise(self) -> list[Fitted]:
         return self._near(lambda truth: [own.bins.asimov(own.expected) for own in truth.channels])

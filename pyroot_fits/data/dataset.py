@@ -14,11 +14,13 @@ from .._support.types import Array, Indices, Mask
 from ..diagnostic import Note
 from ..errors import InputError
 from .bins import FitBins, PointBins
+from .counts import CountedBins
 from .entries import Entries
 from .histogram import Edges, Histogram, centres
 from .points import Points
 
 Region = tuple[tuple[float, float], ...]  # an interval for each axis
+_NO_REFERENCE = 1e12  # the ratio of a bin whose reference is empty
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,19 @@ class Dataset(GivenData):
 
     def draw(self, bins: FitBins, prediction: Array, random: RandomStream) -> FitBins:
         """Draw a toy of the fitted `bins`, in which mirror images are equal, as they are in the data."""
-        toy = bins.draw(prediction, random)
+        return self._mirrored(bins, bins.draw(prediction, random))
+
+    def resample(self, bins: FitBins, random: RandomStream) -> FitBins:
+        """Do as `draw` does, around the observed values.
+
+        Both counts of a ratio are drawn. At a fixed sum N, their scatter would be too small by 1/N.
+        """
+        if isinstance(bins, CountedBins) and not bins.weights:
+            counts = tuple(map(random.poisson, bins.observed))
+            return self._mirrored(bins, dataclasses.replace(bins, observed=counts))
+        return self.draw(bins, np.nan_to_num(bins.error_bars()[0], posinf=_NO_REFERENCE), random)
+
+    def _mirrored(self, bins: FitBins, toy: FitBins) -> FitBins:
         if self.originals is None or len(toy) < len(bins):
             return toy
         copied = toy.take(self.originals)

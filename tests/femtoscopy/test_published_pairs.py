@@ -1,6 +1,7 @@
 """Fits of STAR's and ALICE's baryon pairs, from the command line and from an analysis file."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,6 +86,19 @@ def test_alices_protons_in_an_analysis(public, tmp_path):
     assert analysis.valid and len(analysis.slices) == 8
     assert (radius.value, radius.error) == (pytest.approx(3.669, abs=0.01), pytest.approx(0.104, rel=0.02))
     assert [fit.chi2 for fit in first.fits[:2]] == pytest.approx([50.02, 69.53], abs=0.5)
+
+
+def test_alices_protons_answer_the_referee(public, tmp_path):
+    folder = shutil.copytree(public("alice_pbpb"), tmp_path / "alice", copy_function=shutil.copyfile)
+    text = Path(__file__).with_name("alice_referee.toml").read_text()
+    for whole, quick in (("{pair}", "PP"), ("{c}", "0"), ("toys = 200", "toys = 12"), ("1000", "24")):
+        text = text.replace(whole, quick)
+    (folder / "quick.toml").write_text(text.partition("[figures]")[0])
+    radius = pf.analyse(folder / "quick.toml", jobs=1).slices[0].parameters["radius"]
+    assert radius.value == pytest.approx(3.669, abs=0.01) and radius.combinations == 24
+    assert radius.by_estimator["pearson"] < radius.value < radius.by_estimator["neyman"]
+    assert radius.closure.toys == 12 and not radius.closure.flags
+    assert 0 < radius.systematic_correlated[1] < radius.systematic_uncorrelated[1] < np.ptp(radius.spread)
 
 
 def test_alices_decay_matrix(public):
