@@ -39,7 +39,6 @@ class Form(enum.Enum):
     VALUES = enum.auto()  # by parameter: a number
     PAIRS = enum.auto()  # by parameter: two numbers
     NAMED_OPTIONS = enum.auto()  # by name: a table of options, whose flag is repeated for each name
-    CODE = enum.auto()  # a Python function, which has no flag
 
     @property
     def is_table(self) -> bool:

@@ -225,7 +225,7 @@ def _check_sharing(plan: Plan, reader: InputCache) -> None:
 
 
 def _checked_choices(plan: Plan, reader: InputCache) -> tuple[list[str], list[str]]:
-    """Check the names in the settings, and return the parameters and the yields of the nominal fits."""
+    """Check the names in the settings, and return the nominal fits' parameters and other quantities."""
     parameters: dict[str, None] = {}
     yields: dict[str, None] = {}
     for slice_ in plan.slices:
@@ -251,6 +251,7 @@ def _checked_choices(plan: Plan, reader: InputCache) -> tuple[list[str], list[st
                     parameters |= dict.fromkeys(names)
                     has_yields = not (model.norm_parameter or {"reference", "total"} & settings.keys())
                     yields |= dict.fromkeys(f"{YIELDS}.{label}" for label in model.summands() if has_yields)
+                    yields |= dict.fromkeys(model.quantities())
     return list(parameters), list(yields)
 
 

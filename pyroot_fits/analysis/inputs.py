@@ -21,7 +21,7 @@ from ..data.histogram import Histogram
 from ..data.points import Points
 from ..diagnostic import Assumption
 from ..errors import InputError
-from ..femtoscopy.background import read_background
+from ..femtoscopy.background import read_background, read_shape
 from ..femtoscopy.model_options import with_option_sources
 from ..models.model import Model
 from ..models.tf1 import RootFunction
@@ -94,8 +94,12 @@ class InputCache:
 
     def _of_an_option(self, given: Any, option: str) -> Model | Histogram | Points:
         source = self._located({"data": given})["data"]
-        read: Callable[[Any], Any]
-        read = read_background if option == "background" else functools.partial(read_contents, means=True)
+        readers: dict[str, Callable[[Any], Any]] = {
+            "background": read_background,
+            "source": read_shape,
+            "table": read_shape,
+        }
+        read = readers.get(option, functools.partial(read_contents, means=True))
         return self._remembered(_key(option, source), lambda: read(source))
 
 

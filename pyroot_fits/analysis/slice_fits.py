@@ -17,7 +17,7 @@ from ..api.load import result_from_document
 from ..api.result import ChannelResult, FitResult
 from ..api.yields import yield_function
 from ..data.dataset import Region
-from ..fitting.estimate import Dependent, reported_value
+from ..fitting.estimate import Dependent, quantities_of, reported_value
 from ..fitting.fcn import ProblemFCN
 from ..fitting.strategy import minimum_from
 from ..models.model import Values
@@ -51,6 +51,10 @@ class Naming(NamedTuple):
             for name, full in self.parameters.items()
         }
         parts = [result.channels[name].prepared for name in self.channels]
+        if len(parts) == 1:
+            found |= {
+                name: source.quantity(own) for name, own in quantities_of(result.problem, parts[0]).items()
+            }
         for name, label in self.terms.items():
             summed = _sum_of([yield_function(part, label, self.region) for part in parts])
             found[f"{YIELDS}.{name}"] = source.quantity(summed)

@@ -87,10 +87,10 @@ def _restore_derived_numbers(result: FitResult, stored: dict[str, Any]) -> None:
             result.known["yield_unit", name] = saved.get(
                 "yield_unit", "as a sum of contents, which are per unit x"
             )
-        if "yields" in saved:
-            result.known["yields", name] = {
+        for kind in saved.keys() & {"yields", "quantities"}:
+            result.known[kind, name] = {
                 label: (_number(entry["value"]), _number(entry["error"]))
-                for label, entry in saved["yields"].items()
+                for label, entry in saved[kind].items()
             }
     result.known["assumptions", ""] = [Assumption(**entry) for entry in stored.get("assumptions", ())]
     if biases := stored.get("least_squares_bias"):

@@ -22,7 +22,7 @@ from .._support.tables import Table, count_of, probability_text, round_to_error,
 from .._support.types import Array, RootObject
 from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError, unknown_name
-from ..fitting.estimate import Estimate, Solution, reported_value
+from ..fitting.estimate import Estimate, Solution, quantities_of, reported_value
 from ..fitting.expressions import Expression, function_of_values
 from ..fitting.problem import PreparedChannel, Problem
 from ..models.model import Model, Values
@@ -142,6 +142,11 @@ class FitResult:
         return self._only_channel("a yield").yields
 
     @property
+    def quantities(self) -> dict[str, tuple[float, float]]:
+        """What the model gives beside its parameters, with errors: `f0` and `d0` of a fitted potential."""
+        return self._only_channel("a model's quantities").quantities
+
+    @property
     def least_squares_bias(self) -> dict[str, float] | None:
         """About what least squares adds to each value, for the points of a correlation function."""
         with contextlib.suppress(MissingCodeError):
@@ -168,7 +173,7 @@ class FitResult:
         function: a Python function of the values by name, which gives a number or an array; or text, such as
             "1/radius^2". Text may hold numbers, names, + - * / ^, pi, and the functions of a formula, such as
             sqrt or TMath::Erf. A name with other characters goes in square brackets. In text, "yields.gaus"
-            is the yield of that term, and "low.yields.gaus" that of one channel.
+            is the yield of that term, and "low.yields.gaus" that of one channel. `quantities` count too.
 
         Returns the value and the error.
 
@@ -192,8 +197,13 @@ class FitResult:
         )
 
     def _beside_values(self, names: Collection[str]) -> dict[str, Callable[[Values], float]]:
-        """Return what an expression may name beside `values`: yields, and parameters by their position."""
-        found = {}
+        """Return what else an expression may name: yields, quantities, and parameters by position."""
+        found = {
+            f"{own.name}.{name}".lstrip("."): quantity.function
+            for own in self.problem.channels
+            for name, quantity in quantities_of(self.problem, own).items()
+        }
+        found = {name: function for name, function in found.items() if name in names}
         for name in (name for name in names if name not in self.values):
             channel, is_yield, label = name.partition("yields.")
             if is_yield and (own := self.channels.get(channel[:-1])):
@@ -305,14 +315,10 @@ class FitResult:
         }
         channels = {
             name: channel_to_json(channel.prepared, channel.expected)
-            | {
-                "yields": {
-                    label: {"value": value, "error": error}
-                    for label, (value, error) in channel.yields.items()
-                }
-            }
+            | {"yields": _with_errors(channel.yields)}
             | ({"yield_unit": channel.yield_unit} if channel.yields else {})
             | {"terms": channel.terms}
+            | ({"quantities": _with_errors(channel.quantities)} if channel.quantities else {})
             | ({"chi2": channel.chi2, "bins_used": channel.bins_used} if name else {})
             for name, channel in self.channels.items()
         }
@@ -435,6 +441,17 @@ class ChannelResult:
         return dict(self.whole.known["yields", self.name])
 
     @property
+    def quantities(self) -> dict[str, tuple[float, float]]:
+        """What the model gives beside its parameters, with errors."""
+        if ("quantities", self.name) not in self.whole.known:
+            found = quantities_of(self.whole.problem, self.prepared)
+            self.whole.known["quantities", self.name] = {
+                name: tuple(float(part[0]) for part in self.whole.estimate.with_errors(*own[:2]))
+                for name, own in found.items()
+            }
+        return dict(self.whole.known["quantities", self.name])
+
+    @property
     def yield_unit(self) -> str:
         """What `yields` count, since a histogram may be scaled or weighted."""
         return str(self.whole.known.get(("yield_unit", self.name)) or yield_unit(self.prepared.dataset))
@@ -492,6 +509,10 @@ def _result(
         estimate=estimate,
         shares=shares,
     )
+
+
+def _with_errors(numbers: Mapping[str, tuple[float, float]]) -> dict[str, dict[str, float]]:
+    return {name: {"value": value, "error": error} for name, (value, error) in numbers.items()}
 
 
 def _assumptions_of(channel: PreparedChannel) -> Iterator[Assumption]:
@@ -580,6 +601,12 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
             channel.prepared.labelled(f"yield of {label}: {_describe_yield(channel, label)}")
             for channel in result.channels.values()
             for label in channel.yields
+            if result.valid
+        ),
+        *(
+            channel.prepared.labelled(f"{name} = {with_error(*numbers)} fm")
+            for channel in result.channels.values()
+            for name, numbers in channel.quantities.items()
             if result.valid
         ),
         *(

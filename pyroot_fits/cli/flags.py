@@ -23,12 +23,11 @@ _SWITCHES = {"true": True, "false": False}
 
 def add_flags(parser: Parser, options: Mapping[str, Option], prefix: str = "") -> None:
     for name, option in options.items():
-        if option.form is not Form.CODE:
-            settings = {"dest": prefix + name, "default": None, "help": option.help, **_spelling(option)}
-            if option.form is not Form.SWITCH:
-                unnamed = None if option.choices else name.upper()
-                settings |= {"metavar": option.metavar or unnamed, "choices": option.choices}
-            parser.group(option.group).add_argument(flag_of(name, option), **settings)
+        settings = {"dest": prefix + name, "default": None, "help": option.help, **_spelling(option)}
+        if option.form is not Form.SWITCH:
+            unnamed = None if option.choices else name.upper()
+            settings |= {"metavar": option.metavar or unnamed, "choices": option.choices}
+        parser.group(option.group).add_argument(flag_of(name, option), **settings)
 
 
 def flag_of(name: str, option: Option) -> str:
@@ -131,16 +130,11 @@ def one_or_list(words: list[str]) -> str | list[str]:
 
 
 def add_model_flags(parser: Parser, required: bool) -> None:
-    names = [  # code has no flag
-        name
-        for name, model in NAMED_MODELS.items()
-        if all(MODEL_OPTIONS[option].form is not Form.CODE for option in model.options)
-    ]
     parser.group("model").add_argument(
         "--model",
         required=required,
         help="a formula, such as 'gaus+pol1' or '[a]*x^[b]'; a TF1, as FILE.root:NAME; or "
-        + ", ".join(["constant", *names]),
+        + ", ".join(["constant", *NAMED_MODELS]),
     )
     add_flags(parser, MODEL_OPTIONS, _OF_A_MODEL)
 

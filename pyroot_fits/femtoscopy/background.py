@@ -31,12 +31,10 @@ def read_background(source: Any) -> Model:
         source = load_result(source)
     if isinstance(source, FitResult):
         source = ChannelResult(source, source.problem.only_channel("a background"))
-    return (
-        FittedCurve.of(source) if isinstance(source, ChannelResult) else SimulatedShape(_read_shape(source))
-    )
+    return FittedCurve.of(source) if isinstance(source, ChannelResult) else SimulatedShape(read_shape(source))
 
 
-def _read_shape(source: Any) -> Histogram | Points:
+def read_shape(source: Any) -> Histogram | Points:
     """Return the values of a histogram, a profile, a graph or a table. They need no errors."""
     found = open_source(source, Wish(points=True, expects_errors=False))
     if isinstance(found, BinnedValues) and len(found.grid.axes) > 1:

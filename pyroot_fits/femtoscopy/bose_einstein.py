@@ -14,41 +14,22 @@ from .._support.types import Array
 from ..data.dataset import Dataset
 from ..diagnostic import Diagnostic
 from ..models.model import Coordinates, Model, Rates, Values
-from ..starts.projection import fit_grid
-from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
+from ..starts.priors import CoarseData
+from ..starts.projection import VariableProjection, fit_grid, polish
+from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, about_alpha
 from .coulomb import HBAR_C, KAON_MASS, PION_MASS, CoulombIntegral, gamow_factor, tamed
-from .coulomb_dip import lacks_dip
-from .grid_minima import GridMinima
+from .minima import GridMinima
 from .model_options import OTHER_PAIRS, BosonOptions
 from .nodes import Nodes, nodes_for
 from .particles import fermion_of_mass
 from .resolution import Resolution
+from .sources import levy_enhancement, levy_peak
 
 _GROUPS = 400
-
-
-def _levy_peak(q: Array, alpha: float | None) -> Enhancement:
-    """Return exp(−|q · radius / ħc|^alpha), of the radius and, if it is None here, alpha."""
-    scaled = q / HBAR_C
-    power, logarithm = scaled ** (alpha or 1), np.log(np.maximum(scaled, 1e-100))
-
-    def peak(shape: Array, rows: Array) -> None:
-        radius, value = tamed(shape[0]), rows[0]
-        if alpha:
-            np.multiply(power, -(abs(radius) ** alpha), out=value)
-        else:
-            log_scaled = logarithm + math.log(abs(radius))
-            np.negative(np.exp(log_scaled * shape[1]), out=value)
-        if len(rows) == 1:
-            decay(value)
-            return
-        change = value.copy()
-        change *= decay(value)
-        np.multiply(change, (alpha or shape[1]) / radius, out=rows[1])
-        if not alpha:
-            np.multiply(change, log_scaled, out=rows[2])
-
-    return peak
+# The test for the Coulomb dip
+_BINS = 3000  # at the lowest q, and about as many others
+_STEPS = 40
+_SIGNIFICANT = 9.0  # in χ²
 
 
 def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, float, int], Array]:
@@ -67,7 +48,7 @@ def _coulomb_factor(q_inv: Array, options: BosonOptions) -> Callable[[float, flo
 @functools.lru_cache(maxsize=16)
 def _factor_table(packed_q: bytes, mass: float, kind: type[Nodes]) -> Callable[[float, float, int], Array]:
     q = np.frombuffer(packed_q)
-    integral, peak = CoulombIntegral(q, mass, most_distinct=len(q)), _levy_peak(q, None)
+    integral, peak = CoulombIntegral(q, mass, most_distinct=len(q)), levy_peak(q, None)
 
     @functools.lru_cache(maxsize=4)  # the blocks of a large fit ask in turn
     def table(radius: float, alpha: float, rows: int) -> Array:
@@ -108,13 +89,8 @@ def with_coulomb(
 def spherical_enhancement(q: Array, alpha: float | None, options: BosonOptions) -> Enhancement:
     """Return a spherical source's enhancement. With Coulomb, it makes C the Bowler–Sinyukov form."""
     if options.coulomb == "full" and options.mt is None:
-        integral = CoulombIntegral(q, options.mass_in_gev)
-
-        def enhancement(shape: Array, rows: Array) -> None:
-            integral.nodes.spread(integral.at_nodes(shape[0], alpha or shape[1], len(rows), -1), rows)
-
-        return enhancement
-    peak = _levy_peak(q, alpha)
+        return levy_enhancement(q, alpha, options.mass_in_gev, 1, 1)
+    peak = levy_peak(q, alpha)
     if not options.coulomb:
         return peak
     beta_squared = options.beta_squared
@@ -210,14 +186,7 @@ class BoseEinstein(Femtoscopic):
         return notes
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
-        notes = super()._check_values(values, errors)
-        if values.get("alpha", 0) > 2 + 2 * errors.get("alpha", 0):
-            notes.append(
-                Diagnostic(
-                    "unphysical-alpha",
-                    f"alpha = {values['alpha']:.3g} is above 2, where no Lévy source exists",
-                )
-            )
+        notes = super()._check_values(values, errors) + about_alpha(values, errors)
         if self.options.coulomb and values["strength"] < 0:
             notes.append(
                 Diagnostic(
@@ -242,7 +211,7 @@ class BoseEinstein(Femtoscopic):
             for model in (self._with_free_alpha(self.options), self._corrected())
         ]
         with np.errstate(all="ignore"):
-            if not lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):
+            if not _lacks_dip(rates, {"alpha": self.alpha or 0.0, **values}, *models):
                 return []
         return [
             Diagnostic(
@@ -273,3 +242,28 @@ class Spherical(BoseEinstein):
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
         return spherical_enhancement(self.momentum(coordinates), self.alpha, self.options)
+
+
+def _lacks_dip(rates: Rates, values: Values, coulomb: Femtoscopic, without: Femtoscopic) -> bool:
+    """Tell whether the model without the Coulomb force fits clearly better.
+
+    Both start from the fitted values. Their alpha should be free, so that a source of another shape is not
+    mistaken for a missing dip.
+    """
+    chosen = np.flatnonzero(rates.exposure > 0)
+    if len(chosen) > 2 * _BINS:
+        q = coulomb.momentum(rates.fit_bins.take(chosen).centres())
+        spread = np.random.default_rng(0).choice(len(chosen), _BINS, replace=False)
+        chosen = chosen[np.union1d(np.argpartition(q, _BINS)[:_BINS], spread)]
+    bins, start = rates.fit_bins.take(chosen), without.ordered(values)[None]
+    if (ndf := len(chosen) - start.size) <= 0:
+        return False
+    counts, exposure = rates.counts[chosen], rates.exposure[chosen]
+    coarse = CoarseData(bins.from_rates(counts, exposure), bins.centres(), counts, exposure)
+    with_dip, plain = (VariableProjection.of_all_parameters(model, coarse) for model in (coulomb, without))
+    every = list(range(start.size))
+    (as_fitted,) = with_dip.chi2(start)
+    (chi2,) = polish(plain, every, start, _STEPS, rival=as_fitted).chi2
+    # Where neither describes the data, the scatter about the curve takes the place of the errors.
+    beaten = chi2 + _SIGNIFICANT * max(chi2 / ndf, 1)
+    return bool(as_fitted > beaten and polish(with_dip, every, start, _STEPS).chi2[0] > beaten)

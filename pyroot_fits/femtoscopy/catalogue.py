@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import inspect
+import math
+import numbers
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.root import is_root_object
+from ..data.histogram import Histogram
 from ..data.json_form import data_from_json, histogram_from_json
+from ..data.points import Points
 from ..errors import InputError, unknown_name, within
 from ..models.model import Model
 from ..reading.models import MODEL_OPTIONS, NAMED_MODELS, model_from_recipe, read_model, register_model
 from ..reading.sources import read_contents
-from .background import FittedCurve, FixedFunction, SimulatedShape, read_background
+from .background import FittedCurve, FixedFunction, SimulatedShape, read_background, read_shape
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .composite import BACKGROUND, GENUINE, Composite
 from .correlation_function import Femtoscopic
-from .decays import Decays
-from .feed_down import DecayMatrix, Parent
+from .decays import DecayMatrix, Decays
+from .feed_down import Origin, Parent
+from .interacting import Interacting, Interaction
 from .lednicky import Lednicky
-from .model_options import OPTIONS, BosonOptions, Options, check_choice, names_a_file, with_option_sources
-from .partial_waves import sample_potential
-from .particles import Pair
-from .potential import Potential, ProtonProton
+from .model_options import OPTIONS, BosonOptions, Options, check_choice, holds_data, keyed, names_a_file
+from .nuclear_forces import FORCES
+from .particles import PROTONS, Pair
+from .potential import Potential
 from .resolution import Resolution
+from .sources import SOURCES, FunctionSource, Source, TableSource
+from .tabulated import Tabulated
 
 # Each model's alpha; None leaves it free.
 _SPHERICAL = {"gauss-cf": 2.0, "exp-cf": 1.0, "levy": None}
@@ -40,14 +48,16 @@ _ALPHAS = _SPHERICAL | _WITH_COULOMB | _THREE_DIMENSIONAL
 _SHARED = tuple(field.name for field in dataclasses.fields(Options))
 _BOSONS = tuple(field.name for field in dataclasses.fields(BosonOptions))
 _IN_1D = ("resolution", "resolution_unit", "feed_down", "background")
+_INTERACTING = (*_SHARED, *_IN_1D, "source", "source_form")
 _OPTIONS = {
     **dict.fromkeys(_SPHERICAL | _WITH_COULOMB, (*_BOSONS, *_IN_1D)),
     **dict.fromkeys(_THREE_DIMENSIONAL, (*_BOSONS, "cross_terms", "q_inv", "background")),
-    "lednicky": (*_SHARED, *_IN_1D, "pair", "spin_states"),
-    "proton-proton": (*_SHARED, *_IN_1D, "p_waves"),
-    "potential": (*_SHARED, *_IN_1D, "pair", "potential"),
+    "lednicky": (*_INTERACTING, "pair", "spin_states"),
+    "proton-proton": (*_INTERACTING, "potential", "p_waves"),
+    "potential": (*_INTERACTING, "pair", "potential"),
+    "tabulated": (*_SHARED, *_IN_1D, "table", "table_unit", "table_axis", "pair"),
 }
-_OF_A_PARENT = ("model", "pair", "own_radius", "matrix", "matrix_unit", "unit", "axis")
+_OF_A_PARENT = ("model", "pair", "own_radius", "matrix", "matrix_unit", "unit", "axis", "feed_down")
 
 FEMTOSCOPIC_NAMES = tuple(_OPTIONS)
 
@@ -69,7 +79,14 @@ def register_models() -> None:
 def _make(name: str, /, **options: Any) -> Model:
     """Return the model of this name, with the options of `make_model`."""
     genuine, background = _genuine(name, options), options.get("background")
-    parents = _parents(genuine, options.get("feed_down"))
+    if options.get("feed_down") and getattr(genuine.options, "mt", None) is not None:
+        raise InputError(
+            "feed_down needs the pairs' own k*, but with `mt` the axis is in the comoving system"
+        )
+    daughters = _Daughters(
+        genuine, genuine.particles(), getattr(genuine, "source", None), genuine.options.unit
+    )
+    parents = _parents(daughters, options.get("feed_down"))
     if background is not None:
         with within("the background"):
             background = _background(background, genuine.dimensions)
@@ -94,7 +111,17 @@ def _background(given: Any, dimensions: int) -> Model:
     return read_model(given, dimensions)
 
 
-def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
+class _Daughters(NamedTuple):
+    """What a parent takes from the pairs that it decays to."""
+
+    model: Femtoscopic
+    particles: list[tuple[str, str]]
+    source: Source | None
+    unit: str  # of the data
+
+
+def _parents(daughters: _Daughters, given: Any) -> dict[str, Parent]:
+    """Return the parents by their names. Each is followed by its own, as "lambda" is by "lambda.xi"."""
     if given is None:
         return {}
     if not (isinstance(given, Mapping) and all(isinstance(options, Mapping) for options in given.values())):
@@ -102,26 +129,36 @@ def _parents(genuine: Femtoscopic, given: Any) -> dict[str, Parent]:
             "feed_down has each parent's options under its name, as in "
             f"{{'lambda': {{'pair': ('p', 'Lambda')}}}}, not {given!r:.80}"
         )
-    if given and getattr(genuine.options, "mt", None) is not None:
-        raise InputError(
-            "feed_down needs the pairs' own k*, but with `mt` the axis is in the comoving system"
-        )
     parents = {}
-    for name, options in given.items():
+    for name, options in _nested(given).items():
         if not re.fullmatch(r"[A-Za-z]\w*", str(name), re.ASCII) or name in (GENUINE, BACKGROUND):
             raise InputError(
                 f"a parent cannot be called {name!r}: its name begins those of its parameters, so take a "
                 f"word of letters, digits and _, other than {GENUINE} and {BACKGROUND}"
             )
         with within(f"the parent {name}"):
-            parents[name] = _parent(
-                genuine, {key: value for key, value in options.items() if value is not None}
-            )
+            model, origin = _parent(daughters, options)
+            parents[name] = Parent(daughters.model, model, origin)
+            particles = [origin.names] if origin.names else model.particles()
+            own = _Daughters(model, particles, getattr(model, "source", daughters.source), daughters.unit)
+            for further, parent in _parents(own, options.get("feed_down")).items():
+                parents[f"{name}.{further}"] = Parent(daughters.model, parent, origin)
     return parents
 
 
-def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
-    name = given.get("model", "lednicky")
+def _nested(given: Mapping[Any, Mapping[str, Any]]) -> dict[Any, dict[str, Any]]:
+    """Move each "lambda.xi" into the `feed_down` of "lambda", and leave out the options that are None."""
+    found = {name: {key: own[key] for key in own if own[key] is not None} for name, own in given.items()}
+    for name in given:
+        first, _, rest = str(name).partition(".")
+        if rest and first in found:
+            found[first]["feed_down"] = {**found[first].get("feed_down", {}), rest: found.pop(name)}
+    return found
+
+
+def _parent(daughters: _Daughters, given: dict[str, Any]) -> tuple[Femtoscopic, Origin]:
+    usual = "tabulated" if "table" in given else "potential" if "potential" in given else "lednicky"
+    name = given.get("model", usual)
     check_choice("model", name, [model for model in _OPTIONS if model not in _THREE_DIMENSIONAL])
     of_the_whole = (*_SHARED, *_IN_1D, "mt")
     own = [option for option in _OPTIONS[name] if option not in of_the_whole]
@@ -132,27 +169,35 @@ def _parent(genuine: Femtoscopic, given: dict[str, Any]) -> Parent:
         raise InputError(
             f"{unknown_name('option', str(option), dict.fromkeys([*_OF_A_PARENT, *own]))}{advice}"
         )
+    given = _with_its_pair(name, given)
     if "pair" not in given and (name in ("lednicky", "potential") or "matrix" not in given):
         raise InputError("it needs its two particles, as in 'pair': ('p', 'Lambda') (pair=p,Lambda)")
-    interaction = _genuine(name, {key: given[key] for key in own if key in given} | {"axis": "kstar"})
-    pair = _names_of(Pair.named(given["pair"]), interaction) if "pair" in given else None
+    unit = given.get("unit", daughters.unit)
+    options = {"source": daughters.source, "table_unit": unit} | given
+    model = _genuine(name, {key: options[key] for key in own if key in options} | {"axis": "kstar"})
+    names = _names_of(Pair.named(given["pair"]), model) if "pair" in given else None
     if "matrix" in given:
-        unit = given.get("matrix_unit", given.get("unit", genuine.options.unit))
-        decays: Decays | DecayMatrix = DecayMatrix(
-            read_contents(given["matrix"], means=False), unit, given.get("axis")
-        )
+        matrix = read_contents(given["matrix"], means=False)
+        decays: Decays | DecayMatrix = DecayMatrix(matrix, given.get("matrix_unit", unit), given.get("axis"))
     elif "matrix_unit" in given:
         raise InputError("matrix_unit is the unit of `matrix`, which was not given")
     else:
-        assert pair is not None
-        decays = Decays.between(pair, genuine.particles())
-    return Parent(genuine, interaction, decays, pair, _switch(given, "own_radius", False))
+        assert names is not None
+        decays = Decays.between(names, daughters.particles)
+    own_radius = _switch(given, "own_radius", "source" in given)
+    return model, Origin(names, decays, daughters.particles, own_radius, "source" in given)
+
+
+def _with_its_pair(name: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Add the pair that a published potential belongs to, unless one is given."""
+    force = FORCES.get(str(given.get("potential"))) if name == "potential" else None
+    return {"pair": force.pair, **given} if force else given
 
 
 def _names_of(pair: Pair, interaction: Femtoscopic) -> tuple[str, str]:
     """Return a parent's particles, unless its model has the forces of others."""
     has_coulomb = getattr(interaction.options, "coulomb", None)
-    if (isinstance(interaction, ProtonProton) and not pair.are_protons) or (
+    if (interaction.name == "proton-proton" and not pair.are_protons) or (
         has_coulomb and not (pair.charges and pair.exchange == 1)
     ):
         raise InputError(
@@ -166,7 +211,11 @@ def _genuine(name: str, options: dict[str, Any]) -> Femtoscopic:
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items() if v is not None}
     plain = {option: given[option] for option in _BOSONS if option in given}
     if name not in _ALPHAS:
-        return _interacting(name, Options(**{"axis": "kstar", **plain}), given)
+        in_kstar = Options(**{"axis": "kstar", **plain})
+        if name == "tabulated":
+            return _tabulated(in_kstar, given)
+        interaction = _interaction(name, _with_its_pair(name, given))
+        return Interacting(name, _source(given), interaction, in_kstar, _resolution(given, in_kstar))
     if name in _WITH_COULOMB or (name in _THREE_DIMENSIONAL and given.keys() & {"q_inv", "mt"}):
         plain.setdefault("coulomb", "full")
     chosen = BosonOptions(**plain)
@@ -179,16 +228,61 @@ def _genuine(name: str, options: dict[str, Any]) -> Femtoscopic:
     return BertschPratt(name, _ALPHAS[name], chosen, cross_terms, means)
 
 
-def _interacting(name: str, options: Options, given: dict[str, Any]) -> Femtoscopic:
-    resolution = _resolution(given, options)
+def _interaction(name: str, given: dict[str, Any]) -> Interaction:
     if name == "proton-proton":
-        return ProtonProton(_switch(given, "p_waves", True), options, resolution)
+        return Potential(given.get("potential", "reid"), PROTONS, _switch(given, "p_waves", True))
     if "pair" not in given:
         raise InputError(f"{name} needs the two particles, as in pair=('K-', 'p') (--pair K- p)")
     pair = Pair.named(given["pair"])
     if name == "lednicky":
-        return Lednicky(pair, _switch(given, "spin_states", False), options, resolution)
-    return Potential(name, sample_potential(given.get("potential"), pair), options, resolution)
+        return Lednicky(pair, _switch(given, "spin_states", False))
+    return Potential(given.get("potential"), pair)
+
+
+def _source(given: dict[str, Any]) -> Source:
+    source = given.get("source", "gauss")
+    if isinstance(source, Source):
+        return source
+    if holds_data(source):
+        return TableSource(_table_in(source, "the source"), given.get("source_form"))
+    if "source_form" in given:
+        raise InputError("source_form tells what a source's table holds, and a function is always S(r)")
+    if isinstance(source, str) and re.fullmatch(r"[A-Za-z][\w -]+", source):
+        check_choice("source", source, SOURCES)
+        return SOURCES[source]
+    return FunctionSource(source)
+
+
+def _table_in(given: Any, what: str) -> Histogram | Points:
+    is_bare = isinstance(given, list | tuple | np.ndarray) and all(np.ndim(own) == 0 for own in given[:1])
+    if is_bare or isinstance(given, numbers.Real):
+        raise InputError(
+            f"{what} has no x: give (x, values), the result of numpy.histogram, a ROOT object or a file"
+        )
+    with within(what):
+        return read_shape(given)
+
+
+def _tabulated(options: Options, given: dict[str, Any]) -> Tabulated:
+    if "table" not in given:
+        raise InputError("tabulated needs its curve, as in table='cats.root:Ck' (--table cats.root:Ck)")
+    table = keyed(given["table"])
+    if isinstance(table, Mapping):
+        table = {_radius_of(key): _table_in(own, f"the table of {key} fm") for key, own in table.items()}
+        if len(table) < max(2, len(keyed(given["table"]))):
+            raise InputError("to fit a radius, give a table for each of two or more different radii")
+    elif not callable(table):
+        table = _table_in(table, "the table")
+    names = Pair.named(given["pair"]).names if "pair" in given else None
+    unit, axis = given.get("table_unit", options.unit), given.get("table_axis")
+    return Tabulated(table, unit, axis, names, options, _resolution(given, options))
+
+
+def _radius_of(key: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError):
+        if 0 < float(key) < math.inf:
+            return float(key)
+    raise InputError(f"the tables go by their radii in fm, and not by {key!r}")
 
 
 def _switch(given: dict[str, Any], option: str, default: bool) -> bool:
@@ -217,12 +311,23 @@ def _from_recipe(recipe: dict[str, Any]) -> Model:
     elif own:
         background = model_from_recipe(own, tuple(own["parameters"]), dimensions)
     histograms = {key: histogram_from_json(recipe[key]) for key in ("q_inv", "resolution") if recipe.get(key)}
-    options = recipe["options"] | histograms | {"background": background}
-    if parents := recipe.get("feed_down"):
-        options |= with_option_sources({"feed_down": parents}, lambda stored, _: histogram_from_json(stored))
-    model = _make(recipe["name"], **options)
-    if isinstance(model, Lednicky) and model.pair.interacting < 1 and "first_format" not in recipe:
+    options = _restored(recipe["options"] | {"feed_down": recipe.get("feed_down")})
+    model = _make(recipe["name"], **options, **histograms, background=background)
+    if isinstance(model, Interacting) and model.pair.interacting < 1 and "first_format" not in recipe:
         # An earlier release let all pairs of K⁰S interact, and the stored numbers belong to that curve.
-        pair = dataclasses.replace(model.pair, interacting=1.0)
-        return Lednicky(pair, model.spin_states, model.options, model.resolution)
+        earlier = Lednicky(dataclasses.replace(model.pair, interacting=1.0), options["spin_states"])
+        return Interacting(model.name, model.source, earlier, model.options, model.resolution)
     return model
+
+
+def _restored(options: dict[str, Any]) -> dict[str, Any]:
+    """Return stored options, with their tables and matrices as data again."""
+
+    def restored(name: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if isinstance(value.get("stored"), dict) and "model" not in value["stored"]:  # else a parent's name
+            return data_from_json(value["stored"])
+        return histogram_from_json(value) if name == "matrix" and "model" not in value else _restored(value)
+
+    return {name: restored(name, value) for name, value in options.items()}

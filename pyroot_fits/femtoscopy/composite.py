@@ -6,8 +6,9 @@ A/B = norm · [1 + λ (C − 1) + Σ λᵢ (Cᵢ − 1)] · baseline · backgrou
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from ..data.bins import FitBins
 from ..data.dataset import Dataset
 from ..data.histogram import Histogram
 from ..data.points import Points
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError, within
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Role, Values
 from ..reading.functions import UsersFunction
 from .background import doubts_about
-from .composite_starts import CompositeMinima
-from .correlation_function import CorrelationFunction, Femtoscopic
+from .correlation_function import NEW_IN_FORMAT_4, CorrelationFunction, Femtoscopic
 from .feed_down import Parent
+from .minima import CompositeMinima
 from .parts import Flat, Part, PartsCurve
 
 GENUINE, BACKGROUND = "genuine", "background"
@@ -31,21 +32,24 @@ _ROUNDING = 1e-9
 
 
 class Composite(CorrelationFunction):
-    """A `genuine` correlation function with some parents, by their names, and maybe a background."""
+    """A `genuine` correlation function with some parents, and maybe a background.
+
+    The parents go by their names, and those of "lambda" by "lambda.xi" and so on, after it.
+    """
 
     def __init__(self, genuine: Femtoscopic, parents: Mapping[str, Parent], background: Model | None) -> None:
         self.name, self.options, self.dimensions = genuine.name, genuine.options, genuine.dimensions
         self.genuine, self.parents, self.background = genuine, dict(parents), background
-        contributions = {GENUINE: Part.of(genuine)}
-        contributions |= {name: _named_after(name, parent) for name, parent in parents.items()}
+        contributions = {GENUINE: Part.of(genuine), **_as_parts(parents)}
         self._whole = PartsCurve(
             contributions, Part.of(Flat(genuine)), Part.of(background) if background else None
         )
         self.parameters, parts = self._whole.parameters, self._whole.parts
         _check_distinct(genuine, parts[1:], background)
-        self.start, self.fixed, self.limits, self.domains = (
+        self.domains = self._whole.domains
+        self.start, self.fixed, self.limits = (
             {part.name_of(own): value for part in parts for own, value in getattr(part.model, field).items()}
-            for field in ("start", "fixed", "limits", "domains")
+            for field in ("start", "fixed", "limits")
         )
         self.even_parameters, self.freed_by_start = (
             tuple(dict.fromkeys(part.name_of(own) for part in parts for own in getattr(part.model, field)))
@@ -59,7 +63,28 @@ class Composite(CorrelationFunction):
         self.is_smooth = self._whole.is_smooth
         self.mirrored_axes = () if background else genuine.mirrored_axes
         self.input_files = tuple(path for part in parts for path in part.model.input_files)
-        self._shares = ["strength", *(f"{name}_strength" for name in parents)] if parents else []
+        self._shares = ["strength", *(f"{name}_strength" for name in self._of_parents)] if parents else []
+
+    @property
+    def _of_parents(self) -> dict[str, Part]:
+        return {label: part for label, part in self._whole.contributions.items() if label != GENUINE}
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        found = self.genuine.assumptions
+        return found + [
+            dataclasses.replace(own, text=f"for the parent {name}, {own.text}")
+            for name, parent in self.parents.items()
+            for own in parent.assumptions
+            if own.code == "table-axis" or own not in found
+        ]
+
+    def quantities(self) -> dict[str, Callable[[Values], float]]:
+        return self.genuine.quantities() | {
+            f"{label}_{name}": functools.partial(_of_part, part, function)
+            for label, part in self._of_parents.items()
+            for name, function in part.model.quantities().items()
+        }
 
     @property
     def roles(self) -> Mapping[str, Role]:
@@ -124,7 +149,14 @@ class Composite(CorrelationFunction):
                 )
         return notes
 
+    def check_values(self, values: Values) -> None:
+        self.genuine.check_values(values)
+        for (name, parent), part in zip(self.parents.items(), self._of_parents.values(), strict=True):
+            with within(f"the parent {name}"):
+                parent.check_values(part.own(values))
+
     def check_fixed(self, fixed: Values) -> None:
+        self.check_values(fixed)
         shares = {name: fixed[name] for name in self._shares if name in fixed}
         for name in (name for name, share in shares.items() if share < 0):
             raise InputError(f"{name} = {shares[name]:g} is negative, but it is a share of the pairs")
@@ -138,10 +170,17 @@ class Composite(CorrelationFunction):
         genuine, rates = self._whole.parts[0], fitted.rates
         if is_finite := all(map(math.isfinite, fitted.values.values())):
             rates = self._whole.seen_by(genuine, rates, fitted.values)
-        own = FittedValues(genuine.own(fitted.values), genuine.own(fitted.errors), rates, {})
+        own = fitted._replace(
+            values=genuine.own(fitted.values), errors=genuine.own(fitted.errors), rates=rates, free={}
+        )
         found = [*self.genuine.diagnose(own), *self._about_shares(fitted.values, fitted.errors)]
-        found += self._about_background(fitted) if is_finite else []
-        return found
+        return [*found, *self._about_parents(fitted), *self._about_background(fitted)] if is_finite else found
+
+    def _about_parents(self, fitted: FittedValues) -> Iterator[Diagnostic]:
+        for (name, parent), part in zip(self.parents.items(), self._of_parents.values(), strict=True):
+            kstar = parent.momentum(fitted.rates.fit_bins.thinned(400).centres()) / 2
+            for doubt in parent.about_parameters(part.own(fitted.values), part.own(fitted.errors), kstar):
+                yield dataclasses.replace(doubt, message=f"the parent {name}: {doubt.message}")
 
     def _about_background(self, fitted: FittedValues) -> list[Diagnostic]:
         if self.background is None:
@@ -175,24 +214,42 @@ class Composite(CorrelationFunction):
             return None
         if self.background and background:
             recipe["background"] = background | {"parameters": list(self.background.parameters)}
-        return recipe | {"feed_down": parents, "first_format": 4 if "curve" in (background or ()) else 3}
+        keys = {key for own in (*parents.values(), background) for key in own or ()}
+        is_new = keys & {"curve", *NEW_IN_FORMAT_4} or any("." in name for name in parents)
+        return recipe | {
+            "feed_down": parents,
+            "first_format": 4 if is_new else max(3, recipe.get("first_format", 3)),
+        }
 
 
-def _named_after(name: str, parent: Parent) -> Part:
-    """Return a parent as a part, whose share and interaction have its name in front."""
-    own = ("strength", *parent.shape_parameters[0 if parent.own_radius else 1 :])
-    return Part(
-        parent,
-        tuple(f"{name}_{parameter}" if parameter in own else parameter for parameter in parent.parameters),
-    )
+def _as_parts(parents: Mapping[str, Parent]) -> dict[str, Part]:
+    """Return the parents by their labels. What is a parent's own has its label in front."""
+    parts: dict[str, Part] = {}
+    sources: dict[str, dict[str, str]] = {"": {}}  # by parent, what its source's parameters are called
+    for name, parent in parents.items():
+        label, inherited = name.replace(".", "_"), sources[name.rpartition(".")[0]]
+        if label in parts:
+            raise InputError(f"two parents would be called {label}: rename one")
+        names = {
+            own: f"{label}_{own}" if own in parent.own_parameters else inherited.get(own, own)
+            for own in parent.parameters
+        }
+        sources[name] = inherited | {own: names[own] for own in parent.source_parameters}
+        parts[label] = Part(parent, tuple(names.values()))
+    return parts
+
+
+def _of_part(part: Part, function: Callable[[Values], float], values: Values) -> float:
+    return function(part.own(values))
 
 
 def _check_distinct(genuine: Femtoscopic, others: Sequence[Part], background: Model | None) -> None:
     taken = set(genuine.parameters)
     for part in others:
         pairs = zip(part.names, part.model.parameters, strict=True)
-        new = {name for name, own in pairs if name != own or part.model is background}
+        of_its_own = part.model.own_parameters if isinstance(part.model, Parent) else part.names
+        new = {name for name, own in pairs if own in of_its_own}
         for name in sorted(new & taken):
             what = "that of the background" if part.model is background else "a parent"
             raise InputError(f"two parameters would be called {name}: rename {what}")
-        taken |= new
+        taken |= {*part.names}

@@ -7,10 +7,11 @@ import copy
 import dataclasses
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support.types import Array
 from ..data.bins import FitBins
@@ -19,8 +20,10 @@ from ..data.histogram import Histogram
 from ..data.json_form import histogram_to_json
 from ..data.points import Points
 from ..diagnostic import Assumption, Diagnostic
+from ..errors import InputError
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model, Rates, Values
-from .conventions import gain_of_other_axis, named_variable
+from ..starts.priors import CoarseData
+from ..starts.projection import VariableProjection, polish
 from .model_options import HIGHEST_MOMENTUM, Options
 from .resolution import Extents, Resolution
 
@@ -30,9 +33,16 @@ Enhancement = Callable[[Array, Array], None]
 _Kind = TypeVar("_Kind", bound="Femtoscopic")
 
 CORRECTED_ALREADY = "were the data corrected for the Coulomb force already?"
+NEW_IN_FORMAT_4 = frozenset({"source", "potential", "table"})  # options
 _PLAUSIBLE_RADII = (0.1, 50.0)  # fm
 _LARGEST_STRENGTH, _LARGEST_ALPHA = 1.5, 4.0  # that count as plausible
-_TRIALS = {"radius": tuple(np.geomspace(0.7, 14, 14)), "alpha": (1.0, 1.5, 2.0)}
+TRIALS = {"radius": tuple(np.geomspace(0.7, 14, 14)), "alpha": (1.0, 1.5, 2.0)}
+_KSTAR = r"(?P<kstar>k\s*\^?\{?\*|k_?star)"
+_IN_AN_AXIS_TITLE = re.compile(rf"{_KSTAR}|(?P<q>(?<![a-z])q(?:inv|(?![a-z])))", re.IGNORECASE)
+_IN_A_NAME = re.compile(rf"{_KSTAR}|(?P<q>q_?\{{?inv)", re.IGNORECASE)
+_GROUPS, _STEPS = 400, 40
+_POOR_FROM = 3.0  # standard deviations of χ²
+_MUCH_BETTER = 16.0  # in χ²
 
 
 def decay(exponent: Array) -> Array:
@@ -62,6 +72,15 @@ class CorrelationFunction(Model):
         component = f"_{{{('out', 'side', 'long')[axis]}}}" if self.dimensions == 3 else ""
         return self._momentum_symbol + component, f"{self.options.unit}/c"
 
+    def check_values(self, values: Values) -> None:
+        """Refuse values, some or all, at which the model is not defined."""
+
+    def __call__(self, /, *coordinates: ArrayLike, **values: float) -> Array:
+        found = super().__call__(*coordinates, **values)
+        if np.isnan(found).all():
+            self.check_values(dict(zip(self.parameters, self.ordered(values).tolist(), strict=True)))
+        return found
+
     def value_symbol(self) -> str:
         return f"C({self._momentum_symbol})"
 
@@ -90,8 +109,12 @@ class Femtoscopic(CorrelationFunction):
         self.mirrored_axes: tuple[int, ...] = () if resolution else (0,)
         self.input_files = resolution.matrix.files if resolution else ()
         self.extents: Extents | None = None
-        # By shape parameter, the grid of a search for minima.
-        self.trials = {name: _TRIALS[name] for name in shape if name in _TRIALS}
+        self.source_parameters = self.even_parameters  # a parent has them in common with its daughters
+        self.lengths = self.even_parameters  # a search moves these by a part of their size at most
+        # By shape parameter, the grid of a search for minima. The first one changes most slowly.
+        self.trials = {name: TRIALS[name] for name in shape if name in TRIALS}
+        if twice := [name for name in ("norm", "strength") if name in shape]:
+            raise InputError(f"two parameters would be called {twice[0]}: rename yours")
 
     @abc.abstractmethod
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
@@ -99,6 +122,17 @@ class Femtoscopic(CorrelationFunction):
 
     def particles(self) -> list[tuple[str, str]]:
         """Return the names of the pairs that the model may describe."""
+        return []
+
+    def check_fixed(self, fixed: Values) -> None:
+        self.check_values(fixed)
+
+    def doubtful(self) -> Femtoscopic | None:
+        """Return the model whose enhancement is how far off this one may be, if it rests on a table."""
+        return None
+
+    def about_parameters(self, values: Values, errors: Values, kstar: Array) -> list[Diagnostic]:
+        """Warn of fitted values that need a look, in a parent too. `kstar` has those of the fitted pairs."""
         return []
 
     def momentum(self, coordinates: Coordinates) -> Array:
@@ -225,7 +259,7 @@ class Femtoscopic(CorrelationFunction):
         if not all(map(math.isfinite, fitted.values.values())):
             return found
         if self.tells_q_from_kstar and (
-            gain := gain_of_other_axis(self, self._on_other_axis(), self._rivals(), fitted)
+            gain := _gain_of_other_axis(self, self._on_other_axis(), self._rivals(), fitted)
         ):
             says, axis = ("k* = q/2", "kstar") if self.options.axis == "q" else ("q = 2k*", "q")
             message = (
@@ -233,6 +267,8 @@ class Femtoscopic(CorrelationFunction):
                 f"use axis='{axis}' (--momentum {axis})"
             )
             return [Diagnostic("momentum-variable", message)]  # any other finding follows from this one
+        kstar = self.momentum(fitted.rates.fit_bins.thinned(_GROUPS).centres()) / 2
+        found += self.about_parameters(fitted.values, fitted.errors, kstar)
         return found + self._check_against_data(fitted.rates, fitted.values)
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
@@ -255,15 +291,73 @@ class Femtoscopic(CorrelationFunction):
         return []
 
     def recipe(self) -> dict[str, Any] | None:
-        options = dataclasses.asdict(self.options) | self._own_options()
+        if (own := self._own_options()) is None:
+            return None
+        options = dataclasses.asdict(self.options) | own
         if options.get("mt") is None:
             options.pop("mt", None)  # the first release does not know the key
         recipe: dict[str, Any] = {"type": "built-in", "name": self.name, "options": options}
+        if options.keys() & NEW_IN_FORMAT_4:
+            recipe["first_format"] = 4
         if self.resolution:
             options["resolution_unit"] = self.resolution.unit
             recipe["resolution"] = histogram_to_json(self.resolution.matrix)
         return recipe
 
-    def _own_options(self) -> dict[str, Any]:
-        """Return the options to store beside those in `options`."""
+    def _own_options(self) -> dict[str, Any] | None:
+        """Return the options to store beside those in `options`, or None if one of them is code."""
         return {}
+
+
+def about_alpha(values: Values, errors: Values) -> list[Diagnostic]:
+    if not values.get("alpha", 0) > 2 + 2 * errors.get("alpha", 0):
+        return []
+    return [
+        Diagnostic(
+            "unphysical-alpha", f"alpha = {values['alpha']:.3g} is above 2, where no Lévy source exists"
+        )
+    ]
+
+
+# Whether an axis is q or k* = q/2: from its names, and by trying both on the data
+
+
+def named_variable(data: Histogram | Points) -> tuple[str, str | None]:
+    """Return what names the axis's variable, and "q" or "kstar". The first counts, as in `q = 2k*`."""
+    for where, text, pattern in (
+        ("the axis title", " ".join(data.axis_titles), _IN_AN_AXIS_TITLE),
+        ("the histogram's title", data.title, _IN_A_NAME),
+        ("the histogram's name", re.split("[:/]", data.name)[-1], _IN_A_NAME),
+    ):
+        if found := pattern.search(text):
+            return where, found.lastgroup
+    return "", None
+
+
+@np.errstate(all="ignore")
+def _gain_of_other_axis(
+    model: Model, other: Model, rivals: Sequence[Model], fitted: FittedValues
+) -> float | None:
+    """Return by how much χ² falls in the `other` convention, if the fit is poor and that one far better.
+
+    It must also beat the `rivals`, which are other explanations.
+    """
+    coarse, best = CoarseData.of(fitted.rates, _GROUPS), model.ordered(fitted.values)
+    if not coarse.excess(VariableProjection.of_all_parameters(model, coarse).trials(best)) > _POOR_FROM:
+        return None
+    fixed = {name: value for name, value in fitted.values.items() if fitted.errors[name] == 0}
+
+    def lowest_chi2(tried: Model, start: Values) -> float:
+        free = [index for index, name in enumerate(tried.parameters) if name not in fixed]
+        projection = VariableProjection.of_all_parameters(tried, coarse)
+        return float(
+            polish(projection, free, np.array([[start[n] for n in tried.parameters]]), _STEPS).chi2[0]
+        )
+
+    own = lowest_chi2(model, fitted.values)
+    chi2, *others = (
+        lowest_chi2(model, {**model.guess(fitted.rates, fixed), **fixed}) for model in (other, *rivals)
+    )
+    # It must remove most of what the fit leaves unexplained.
+    is_far_better = own - chi2 > max(_MUCH_BETTER, 0.7 * (own - len(coarse)))
+    return own - chi2 if is_far_better and all(chi2 < rival_chi2 for rival_chi2 in others) else None

@@ -74,7 +74,6 @@ class CoulombIntegral:
             raise InputError(f"q must be one-dimensional, but its shape is {q.shape}")
         _check_kinematics(q, mass)
         self.nodes = nodes_for(q, most_distinct)
-        self._log_momenta, _ = _ray()
         self._offsets, self._weights = _linear_functional(self.nodes.q.tobytes(), mass, charges, exchange)
 
     def __call__(self, radius: float, alpha: float) -> Array:
@@ -83,23 +82,29 @@ class CoulombIntegral:
 
     def at_nodes(self, radius: float, alpha: float, rows: int, offset: float = 0) -> Array:
         """Return the first `rows` of I + offset, dI/d radius and dI/d alpha."""
-        if not 0 < alpha <= _MAX_ALPHA:
-            return np.full((rows, len(self._offsets)), math.nan)
-        radius = tamed(radius)
-        log_scaled = self._log_momenta + math.log(abs(radius) / HBAR_C)
-        # At the cap f is below 1e-30; going on would only bring slow subnormal numbers.
-        exponent = np.exp(np.minimum(alpha * log_scaled, 6.0)) * -cmath.exp(1j * alpha * _RAY_ANGLE)
-        source = np.empty((rows, len(exponent)), complex)
-        np.exp(exponent, out=source[0])
-        if rows > 1:
-            exponent *= source[0]
-            source[1] = exponent * (alpha / radius)
-        if rows > 2:
-            source[2] = exponent * (log_scaled + 1j * _RAY_ANGLE)
         # Not `@`: the rounding of BLAS can change with its number of threads.
-        result = np.einsum("qp,rp->rq", self._weights, source.view(np.float64))
+        result = np.einsum("qp,rp->rq", self._weights, levy_along_ray(radius, alpha, rows))
         result[0] += self._offsets + offset
         return result
+
+
+def levy_along_ray(radius: float, alpha: float, rows: int) -> Array:
+    """Return f(p) as (Re f₁, Im f₁, Re f₂, …); in further rows, its derivatives by the radius and alpha."""
+    log_momenta, _ = _ray()
+    if not 0 < alpha <= _MAX_ALPHA:
+        return np.full((rows, 2 * len(log_momenta)), math.nan)
+    radius = tamed(radius)
+    log_scaled = log_momenta + math.log(abs(radius) / HBAR_C)
+    # At the cap f is below 1e-30; going on would only bring slow subnormal numbers.
+    exponent = np.exp(np.minimum(alpha * log_scaled, 6.0)) * -cmath.exp(1j * alpha * _RAY_ANGLE)
+    source = np.empty((rows, len(exponent)), complex)
+    np.exp(exponent, out=source[0])
+    if rows > 1:
+        exponent *= source[0]
+        source[1] = exponent * (alpha / radius)
+    if rows > 2:
+        source[2] = exponent * (log_scaled + 1j * _RAY_ANGLE)
+    return source.view(np.float64)
 
 
 def _check_kinematics(q: Array, mass: float) -> None:
@@ -116,12 +121,19 @@ def _attractive_gamow(eta: Array) -> Array:
     return exponent / -np.expm1(-exponent)
 
 
+@functools.cache
 def _ray() -> tuple[Array, Array]:
     """Return nodes ln|p| (p in GeV/c) and weights of the trapezoidal rule along the ray."""
     even = np.arange(-16.0, 8.5, _RAY_STEP)
     # Towards p = 0 the integrand falls only as p^alpha but has little structure, so the steps widen.
     stretch = np.exp(-13.0 - even)
     return even - stretch, _RAY_STEP * (1 + stretch)
+
+
+def ray_momenta() -> tuple[_ComplexArray, Array]:
+    """Return the complex momenta of the ray in GeV/c, and their weights in ∫ dp/p."""
+    log_momenta, steps = _ray()
+    return np.exp(log_momenta + 1j * _RAY_ANGLE), steps
 
 
 @functools.lru_cache(maxsize=32)  # toys and refits ask for the same q
@@ -143,8 +155,7 @@ def _functional_part(packed_q: bytes, mass: float, charges: float, exchange: flo
     Subtracting one Yukawa source makes the integrand vanish at p = 0, and Y(∞) does so at infinity.
     """
     q = np.frombuffer(packed_q)
-    log_momenta, steps = _ray()
-    momenta = np.exp(log_momenta + 1j * _RAY_ANGLE)
+    momenta, steps = ray_momenta()
     yukawa_source = 1 / (1 + (momenta / _YUKAWA_MOMENTUM) ** 2)
     decays = np.append(-1j * momenta, _YUKAWA_MOMENTUM)
     offsets = np.full(len(q), 0.0 if charges > 0 else math.inf)  # the limit at q = 0

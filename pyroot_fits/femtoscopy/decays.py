@@ -1,4 +1,4 @@
-"""The k* of a pair of daughters, from that of their parents and the kinematics of the decays.
+"""The k* of a pair of daughters, from that of their parents: by the decays' kinematics, or by a matrix.
 
 The relative rapidity η of two particles has cosh η = (s − m₁² − m₂²) / 2m₁m₂. An isotropic decay, which gives
 the daughter the rapidity y, spreads cosh η evenly from cosh(η − y) to cosh(η + y). The pairs' density in
@@ -15,8 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from ..data.histogram import Histogram, centres
 from ..errors import InputError
+from .correlation_function import named_variable
+from .model_options import AXES, UNITS, check_choice
 from .particles import Particle, particle_named
+from .resolution import check_matrix
 
 _DECAYS = {
     "Lambda": ("p", "pi-"),
@@ -30,6 +34,10 @@ _PHOTON = Particle(22, 0.0)
 # The nodes in k* are 0.5 MeV/c apart near zero, and 2.5% apart above the knee.
 _KNEE, _STEP, _FIRST_NODE = 0.02, 0.025, 1e-5
 _NODES_AT_ONCE = 16  # so that similar ranges share their matrix
+_EDGE_SHARE = 0.1  # of a row's highest bin: with so many pairs in its outermost parents, it is cut off
+_CORRELATED = (0.03, 0.5)  # GeV/c; few parents lie below this span of k*, and above it C is about 1
+_BLUR = 0.003  # GeV/c
+_FORBIDDEN = 0.005  # the share of a matrix's pairs that may be where no decay leads
 
 Masses = tuple[float, float]
 
@@ -136,3 +144,57 @@ def _integrated_twice(x: Array, decays: Decays) -> Array:
         if (shift := widths @ signs) > 0:
             total += math.prod(signs) * np.maximum(below + shift, 0) ** power
     return np.maximum(x, 0) + total / (math.factorial(power) * np.prod(2 * widths))
+
+
+class DecayMatrix:
+    """An experiment's own smearing: simulated pairs, with the parents on x and the daughters on y.
+
+    Its axes are in `unit`, and in the variable `axis`. If that is None, its titles tell, or else it is k*.
+    """
+
+    def __init__(self, matrix: Histogram, unit: str, axis: str | None) -> None:
+        check_choice("matrix_unit", unit, UNITS)
+        check_matrix(matrix, unit, "matrix", "the parents' momentum on x and the daughters' on y")
+        stated = axis or named_variable(matrix)[1]
+        self.matrix, self.unit, self.axis, self.is_assumed = matrix, unit, stated or "kstar", not stated
+        check_choice("axis", self.axis, AXES)
+        self._edges = parents, daughters = [
+            edges * (UNITS[unit] * AXES[self.axis] / 2) for edges in matrix.edges
+        ]
+        filled = np.flatnonzero(matrix.counts.any(axis=0))
+        if not len(filled):
+            raise InputError("the matrix is empty")
+        self.highest = float(daughters[filled[-1] + 1])
+        self._parents, self._daughters = centres(parents), centres(daughters)[filled]
+        self._pairs = matrix.counts.T[filled]
+
+    def cut_off_at(self, kstar: float) -> float | None:
+        """Return the parents' k* at which the matrix ends, if daughters up to this one come from beyond."""
+        rows = self._pairs[: np.searchsorted(self._daughters, kstar) + 1]
+        first, last = np.flatnonzero(self._pairs.any(axis=0))[[0, -1]]
+        for column, matters in (
+            (first, self._parents[first] > _CORRELATED[0]),
+            (last, self._parents[last] < _CORRELATED[1]),
+        ):
+            if matters and (rows[:, column] > _EDGE_SHARE * rows.max(axis=1)).any():
+                return float(self._parents[column])
+        return None
+
+    def up_to(self, kstar: float) -> Smearing:
+        rows = self._pairs[: np.searchsorted(self._daughters, kstar) + 1]
+        used = rows.any(axis=0)
+        weights = rows[:, used] / rows.sum(axis=1, keepdims=True)
+        return Smearing(self._parents[used], self._daughters[: len(rows)], weights)
+
+    def seems_transposed(self, decays: Decays) -> bool:
+        """Tell whether the kinematics of these decays rule it out, and suit it far better the other way."""
+        parents, daughters = np.meshgrid(self._parents, self._daughters)
+        # Bins and a detector blur the edge.
+        blur = max(_BLUR, *(np.diff(axis).min(initial=math.inf) for axis in self._edges))
+
+        def forbidden(before: Array, after: Array) -> float:
+            beyond = np.abs(_rapidity(before, decays.parents) - _rapidity(after, decays.daughters))
+            beyond -= sum(decays.rapidities) + _rapidity(np.array(blur), decays.daughters)
+            return float(self._pairs[beyond > 0].sum() / self._pairs.sum())
+
+        return forbidden(parents, daughters) > _FORBIDDEN + 3 * forbidden(daughters, parents)

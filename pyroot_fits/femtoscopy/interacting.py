@@ -1,70 +1,119 @@
-"""Pairs from a Gaussian source, with a final-state interaction."""
+"""Pairs with a final-state interaction: any source goes with any force."""
 
 from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from .._support.types import Array
 from ..data.bins import FitBins
 from ..data.dataset import Dataset
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError
-from ..models.model import Coordinates, Rates, Values
-from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, decay
-from .coulomb import HBAR_C, CoulombIntegral
-from .grid_minima import GridMinima
+from ..models.model import NONE, Coordinates, FittedValues, Rates, Values
+from .correlation_function import CORRECTED_ALREADY, Enhancement, Femtoscopic, about_alpha
+from .functions import LENGTHS
+from .minima import GridMinima
 from .model_options import Options
 from .nodes import SMALLEST_Q
 from .particles import Pair
 from .resolution import Resolution
+from .sources import Levy, Source
 
+_WIDENED = 1.5  # an error, against what it would be with the other side fixed
+_VAGUE, _UNKNOWN = 0.1, 0.25  # relative errors
 _WITHOUT_SIGNAL, _USUAL_RADII = 6.0, (1.4, 3.0)  # fm
 _LOW_STRENGTH, _RUNAWAY_STRENGTH = 0.25, 3.0  # no proton sample has so few primary pairs, or so many
 
 
-class Interacting(Femtoscopic):
-    """A pair with the Coulomb force and quantum statistics in all partial waves.
+# Called with the values of the source's parameters, those of the interaction's, and the rows of an
+# `Enhancement`. It adds to the first row and to the source's, and sets the interaction's.
+Strong = Callable[[Array, Array, Array], None]
 
-    A subclass adds the strong force.
+
+class Interaction(abc.ABC):
+    """The strong force between the particles of a `pair`. Its attributes mean what a model's do."""
+
+    pair: Pair
+    symbols: Mapping[str, tuple[str, str]]
+    trials: Mapping[str, tuple[float, ...]]
+    start: Values = NONE
+    fixed: Values = NONE
+    is_costly = False  # whether a change of its parameters takes longer than one of a source's
+
+    @abc.abstractmethod
+    def bind(self, q: Array, source: Source) -> Strong:
+        """Return what the force adds to C, at q = 2k* in GeV/c."""
+
+    @abc.abstractmethod
+    def options(self) -> dict[str, Any] | None:
+        """Return the options that make it again, or None if it is code."""
+
+    def check_values(self, values: Values) -> None:  # noqa: B027
+        """Refuse values, some or all, at which it is not defined."""
+
+    def quantities(self) -> dict[str, Callable[[Values], float]]:
+        return {}
+
+    def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
+        return []
+
+
+class Interacting(Femtoscopic):
+    """A source times the kernel of an interaction: C(k*) = ∫ S(r) |ψ(k*, r)|² d³r (Koonin and Pratt).
+
+    The Coulomb force and quantum statistics act in all partial waves.
     """
 
     def __init__(
         self,
         name: str,
-        pair: Pair,
+        source: Source,
+        interaction: Interaction,
         options: Options,
-        interaction: dict[str, tuple[str, str]],
         resolution: Resolution | None,
     ) -> None:
-        self.pair, self.tells_q_from_kstar = pair, bool(pair.charges)
-        super().__init__(name, options, {"radius": ("r_{0}", "fm")} | interaction, resolution)
-
-    @abc.abstractmethod
-    def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
-        """Return the strong interaction's part, which it adds to the first two rows; it sets the others."""
+        for twice in sorted({*source.symbols} & {*interaction.symbols}):
+            raise InputError(f"the source and the interaction both have a parameter {twice}: rename one")
+        self.source, self.interaction, self.pair = source, interaction, interaction.pair
+        super().__init__(name, options, {**source.symbols, **interaction.symbols}, resolution)
+        self.tells_q_from_kstar = bool(self.pair.charges)
+        self.even_parameters, self.source_parameters = source.radii, tuple(source.symbols)
+        self.start, self.domains = {**source.start, **interaction.start}, source.domains
+        self.fixed, self.freed_by_start = interaction.fixed, tuple(interaction.fixed)
+        self.input_files += source.input_files
+        parts = (interaction, source) if interaction.is_costly else (source, interaction)
+        self.trials = {name: tried for part in parts for name, tried in part.trials.items()}
+        self.lengths = (*source.radii, *(name for name, own in self.trials.items() if {*own} <= {*LENGTHS}))
 
     def particles(self) -> list[tuple[str, str]]:
-        return [self.pair.names]
+        return [("p", "p"), ("pbar", "pbar")] if self.name == "proton-proton" else [self.pair.names]
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        return [*super().assumptions, *self.source.assumptions]
+
+    def quantities(self) -> dict[str, Callable[[Values], float]]:
+        return {
+            name: own for name, own in self.interaction.quantities().items() if name not in self.parameters
+        }
 
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:
-        q, pair, strong = self.momentum(coordinates), self.pair, self._bind_strong(coordinates)
-        integral = CoulombIntegral(q, pair.mass, pair.charges, pair.exchange) if pair.charges else None
-        minus_square = -((q / HBAR_C) ** 2)
+        q, count = self.momentum(coordinates), len(self.source_parameters)
+        plain, strong = self.source.bind_plain(q, self.pair), self.interaction.bind(q, self.source)
 
         @functools.lru_cache(1)  # the search for start values often changes the other parameters alone
-        def without_strong(radius: float, rows: int) -> Array:
-            if integral:
-                return integral.nodes.spread(integral.at_nodes(radius, 2, rows, -1))
-            exchanged = pair.exchange * decay(minus_square * radius**2)
-            return np.array([exchanged, exchanged * minus_square * (2 * radius)][:rows])
+        def without_strong(shape: tuple[float, ...], rows: int) -> Array:
+            plain(np.array(shape), found := np.empty((rows, len(q))))
+            return found
 
         def enhancement(shape: Array, rows: Array) -> None:
-            rows[:2] = without_strong(shape[0], min(len(rows), 2))
-            strong(shape, rows)
+            rows[: 1 + count] = without_strong(tuple(shape[:count].tolist()), min(len(rows), 1 + count))
+            strong(shape[:count], shape[count:], rows)
 
         return enhancement
 
@@ -73,16 +122,22 @@ class Interacting(Femtoscopic):
 
     def guesses(self, rates: Rates, known: Values) -> Iterator[Values]:
         minima = GridMinima(self, rates, known).best_first()
-        yield from minima
-        if "radius" not in known and minima[0]["radius"] > _WITHOUT_SIGNAL:
+        is_free = not known.keys() & {*self.source_parameters}
+        yield from map(self.source.in_usual_order, minima) if is_free else minima
+        if "radius" not in known and minima[0].get("radius", 0) > _WITHOUT_SIGNAL:
             # With hardly any signal, a valley can be so shallow that it lies between the nodes.
             yield from ({**minima[0], "radius": radius} for radius in _USUAL_RADII)
 
     def has_several_minima(self, free: Collection[str]) -> bool:
-        return any(name in free for name in self.shape_parameters[1:])
+        return any(name in free for name in self.shape_parameters if name not in ("radius", "alpha"))
 
     def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
-        return super().is_plausible(values) and values.get("f0_imag", 0) > -0.2
+        is_in_order = self.source.in_usual_order(values) is values
+        return super().is_plausible(values) and values.get("f0_imag", 0) > -0.2 and is_in_order
+
+    def check_values(self, values: Values) -> None:
+        self.source.check_values(values)
+        self.interaction.check_values(values)
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         q = self.momentum(dataset.fit_bins.centres())
@@ -91,9 +146,47 @@ class Interacting(Femtoscopic):
                 f"the correlation function of {self.pair} is infinite at k* = 0, since the charges attract: "
                 "leave that point out with `range` (--range)"
             )
-        return super().check(dataset)
+        return [*super().check(dataset), *self.source.doubts]
+
+    def diagnose(self, fitted: FittedValues) -> list[Diagnostic]:
+        return [*super().diagnose(fitted), *self._about_entanglement(fitted)]
+
+    def _about_entanglement(self, fitted: FittedValues) -> Iterator[Diagnostic]:
+        """Warn if the source's shape and the interaction are both fitted, and one can stand for the other."""
+        shape, force = (
+            [name for name in names if fitted.errors[name] != 0]
+            for names in (self.source_parameters[1:], self.interaction.symbols)
+        )
+        if not (shape and force):
+            return
+        rows = {name: fitted.sources_of_error[name] for name in (*shape, *force)}
+
+        def is_vague(name: str, others: list[str]) -> bool:
+            held = np.array([rows[other] for other in others]).T
+            rest = rows[name] - held @ np.linalg.lstsq(held, rows[name], rcond=None)[0]
+            error, size = fitted.errors[name], abs(fitted.values[name])
+            is_widened = error > _WIDENED * np.linalg.norm(rest) and error > _VAGUE * size
+            return bool(is_widened or (name in shape and error > _UNKNOWN * size))
+
+        if (
+            not all(np.isfinite(row).all() for row in rows.values())
+            or any(is_vague(name, force) for name in shape)
+            or any(is_vague(name, shape) for name in force)
+        ):
+            message = (
+                f"these data cannot tell the source's shape ({', '.join(shape)}) from the interaction "
+                f"({', '.join(force)}): fix or constrain one of them, or share it with other data, and trust "
+                "only intervals from `minos` (--minos)"
+            )
+            yield Diagnostic("source-or-interaction", message)
+
+    def about_parameters(self, values: Values, errors: Values, kstar: Array) -> list[Diagnostic]:
+        return about_alpha(values, errors) if isinstance(self.source, Levy) else []
 
     def _check_values(self, values: Values, errors: Values) -> list[Diagnostic]:
+        return [*self._about_strength(values, errors), *self.interaction.doubts(values, self.source)]
+
+    def _about_strength(self, values: Values, errors: Values) -> list[Diagnostic]:
         notes = super()._check_values(values, errors)
         is_free, has_run_away = errors["strength"] != 0, values["strength"] > _RUNAWAY_STRENGTH
         if self.pair.are_protons and is_free and (0 <= values["strength"] < _LOW_STRENGTH or has_run_away):
@@ -121,3 +214,16 @@ class Interacting(Femtoscopic):
                 )
             )
         return notes
+
+    def recipe(self) -> dict[str, Any] | None:
+        recipe = super().recipe()
+        return recipe and ({"first_format": 3} if self.pair.interacting < 1 else {}) | recipe
+
+    def _own_options(self) -> dict[str, Any] | None:
+        source, force = self.source.options(), self.interaction.options()
+        if source is None or force is None:
+            return None
+        # The name says the rest, and earlier releases know no other keys.
+        implied = ("pair", "potential")[: 1 + (force.get("potential") == "reid")]
+        left_out = implied if self.name == "proton-proton" else ("p_waves",)
+        return {key: value for key, value in force.items() if key not in left_out} | source

@@ -10,7 +10,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._support.options import Form, Option
+from .._support.types import Array
+from ..data.histogram import Histogram, centres
+from ..data.points import Points
 from ..errors import InputError, unknown_name
 from ..reading.models import MODEL_OPTIONS
 from .coulomb import KAON_MASS, PION_MASS
@@ -19,9 +24,12 @@ UNITS = {"GeV": 1.0, "MeV": 1e-3}
 HIGHEST_MOMENTUM = 20.0  # GeV/c; a number above it is taken for one of MeV/c
 OTHER_PAIRS = "for other pairs, use the models lednicky, with `pair` (--pair), and proton-proton"
 AXES = {"q": 1.0, "kstar": 2.0}
+SOURCE_FORMS = ("density", "distances")
 _MASSES = {"pion": PION_MASS, "kaon": KAON_MASS}
 _COULOMB = ("full", "gamow")
 _HIGHEST_BASELINE = 6
+_FEWEST_POINTS = 4
+_KEY = r"(?:[\d.]+|[spdfg]|\d[A-Za-z][\d/]+)=(?!=)"  # a radius or a partial wave
 _LIKE_A_FILE = re.compile(r"^(\.{0,2}/|~)|\.(?![eE]\d|[fFlL]$)[A-Za-z]\w*(:(?!:)|$)")
 
 
@@ -35,8 +43,8 @@ OPTIONS = {
     ),
     "axis": _option(
         Form.TEXT,
-        "the axis is q, or kstar = q/2; the default is kstar for lednicky, proton-proton and potential, "
-        "and q for the others",
+        "the axis is q, or kstar = q/2; the default is kstar for lednicky, proton-proton, potential "
+        "and tabulated, and q for the others",
         choices=tuple(AXES),
         flag="--momentum",
     ),
@@ -82,21 +90,47 @@ OPTIONS = {
     ),
     "pair": _option(
         Form.TWO_TEXTS,
-        "for lednicky and potential, the two particles, such as K- and p, or p and Lambda",
+        "for lednicky, potential and tabulated, the two particles, such as K- and p, or p and Lambda",
         "PARTICLE",
     ),
     "spin_states": _option(Form.SWITCH, "for lednicky, an f0 and a d0 for each total spin"),
     "p_waves": _option(
         Form.SWITCH,
-        "the p waves of proton-proton",
+        "the waves of proton-proton beyond the s wave",
         in_python="False leaves them out",
         flag="--no-p-waves",
     ),
-    "potential": _option(Form.CODE, "for the model of that name, a function V(r), in MeV and fm"),
+    "potential": _option(
+        Form.TEXTS,
+        "reid (the default of proton-proton), av18 or usmani; or V(r) in MeV and fm, as a formula with "
+        "parameters in brackets: one for the s wave, or WAVE=FORMULA for each",
+        "NAME|FORMULA",
+        in_python="it may also be a function, or a dictionary by wave",
+    ),
+    "source": _option(
+        Form.TEXT,
+        "for lednicky, proton-proton and potential: gauss (the default), levy or double-gauss; a formula "
+        "S(r) with parameters in brackets; or points of S(r), or a histogram of distances in fm",
+        "NAME|FORMULA|DATA",
+        in_python="it may also be a function",
+    ),
+    "source_form": _option(
+        Form.TEXT, "the source's data hold the density S(r), or the number of pairs", choices=SOURCE_FORMS
+    ),
+    "table": _option(
+        Form.TEXTS,
+        "for tabulated, a curve C(k*); or RADIUS=DATA for each of several, to fit the radius",
+        "DATA",
+        in_python="those are a dictionary, and it may also be a function",
+    ),
+    "table_unit": _option(
+        Form.TEXT, "that table's unit, if it is not that of the axis", choices=tuple(UNITS)
+    ),
+    "table_axis": _option(Form.TEXT, "that table's variable, if it is not k*", choices=tuple(AXES)),
     "feed_down": _option(
         Form.NAMED_OPTIONS,
         "in 1D, parents whose decays give a share of the pairs; each has a name, its pair, and maybe a model "
-        "with its options, own_radius, matrix and matrix_unit",
+        "with its options, own_radius, matrix and matrix_unit; lambda.xi is a parent of the parent lambda",
         ("NAME", "KEY=VALUE"),
         in_python="as in {'lambda': {'pair': ('p', 'Lambda')}}",
     ),
@@ -117,13 +151,58 @@ def names_a_file(background: Any) -> bool:
     )
 
 
+def holds_data(source: Any) -> bool:
+    """Tell a source's table from its name, its formula and its function."""
+    return names_a_file(source) or not (source is None or isinstance(source, str) or callable(source))
+
+
+def keyed(given: Any) -> Any:
+    """Return words KEY=TEXT, in a list or joined by commas, as a dictionary; anything else as it is."""
+    words = re.split(rf",(?={_KEY})", given) if isinstance(given, str) else given
+    if (
+        isinstance(words, list)
+        and words
+        and all(isinstance(own, str) and re.match(_KEY, own) for own in words)
+    ):
+        return dict(word.split("=", 1) for word in words)
+    return given
+
+
+def curve_of(data: Histogram | Points, what: str) -> tuple[Array, Array]:
+    """Return the rising x and the values of a table of one variable."""
+    if data.dimensions != 1:
+        raise InputError(f"{what} has one axis, and not {data.dimensions}")
+    x, values = (
+        (data.coordinates[0], data.values)
+        if isinstance(data, Points)
+        else (centres(data.edges[0]), data.counts)
+    )
+    order = np.argsort(x)
+    x, values = x[order], values[order]
+    if len(x) < _FEWEST_POINTS or x[0] < 0 or not np.diff(x).all():
+        raise InputError(
+            f"{what} needs at least {_FEWEST_POINTS} points, each at its own x, and none below 0"
+        )
+    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"{what} holds {values[index]:g} at {x[index]:g}")
+    return x, values
+
+
 def with_option_sources(options: Mapping[str, Any], change: Callable[[Any, str], Any]) -> dict[str, Any]:
     """Return a model's options, with `change` applied to each that holds data. It also gets their name."""
     changed = dict(options)
     for name, value in options.items():
         is_a_source = name in MODEL_OPTIONS and MODEL_OPTIONS[name].form.names_files
         # A parent has a `matrix` beside the options of a model.
-        if is_a_source or name == "matrix" or (name == "background" and names_a_file(value)):
+        may_be_data = {
+            "matrix": True,
+            "background": names_a_file(value),
+            "source": holds_data(value),
+            "table": not callable(value),
+        }
+        if name == "table" and isinstance(by_radius := keyed(value), Mapping):
+            changed[name] = {radius: change(own, name) for radius, own in by_radius.items()}
+        elif may_be_data.get(name, is_a_source):
             changed[name] = change(value, name)
         elif name == "feed_down" and isinstance(value, Mapping):
             changed[name] = {

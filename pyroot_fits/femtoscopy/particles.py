@@ -30,6 +30,7 @@ _NUCLEI = {
     "He3": (2808.391611, 0.5),
     "He4": (3727.379412, 0.0),
 }
+STATE_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
 _MIXED_KAONS = (310, 130)  # K⁰S and K⁰L, by their PDG numbers
 # Rough masses in GeV suffice here, and spare every fit of pions the loading of the particle table.
 _FERMIONS = {
@@ -134,16 +135,21 @@ def particle_named(name: str) -> Particle:
 
 
 @functools.cache
+def _table() -> dict[str, Any]:
+    """Return the particle table by name, which its own search goes through anew for each.
+
+    The proton and the neutron are in it as nuclei too, with higher numbers.
+    """
+    import particle
+
+    return {entry.name: entry for entry in sorted(particle.Particle.all(), key=lambda own: -abs(own.pdgid))}
+
+
+@functools.cache
 def _particle(name: str) -> tuple[Any, float, float]:
     """Return the entry of the particle table, its mass in MeV, and its spin."""
-    from particle import InvalidParticle, Particle, ParticleNotFound
-
     plain = name.removesuffix("bar")
-    found: Any
-    try:
-        found = Particle.from_name(_ALIASES.get(plain, plain))
-    except (ParticleNotFound, InvalidParticle):
-        found = None
+    found = _table().get(_ALIASES.get(plain, plain))
     mass, spin = _NUCLEI.get(found.name.replace("~", ""), (found.mass, found.J)) if found else (None, None)
     if found is None or spin is None or not mass or found.charge is None or found.charge % 1:
         raise InputError(

@@ -74,6 +74,11 @@ class PartsCurve(Model):
         self.name, self.dimensions = " + ".join(contributions), flat.model.dimensions
         self.parameters = tuple(dict.fromkeys(name for part in self.parts for name in part.names))
         self.is_smooth = all(part.model.is_smooth for part in self.parts)
+        self.domains = domains = dict[str, tuple[float, float]]()
+        for part in self.parts:
+            for name, (low, high) in ((part.name_of(own), ends) for own, ends in part.model.domains.items()):
+                before = domains.get(name, (low, high))
+                domains[name] = max(low, before[0]), min(high, before[1])
         self._terms = [(1, part) for part in contributions.values()]
         self._terms += [(1 - len(contributions), flat)] if len(contributions) > 1 else []
 

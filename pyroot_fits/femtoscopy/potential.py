@@ -1,112 +1,265 @@
-"""Correlation functions from the Schrödinger equation, with Reid's or a user's potential."""
+"""The strong force as a potential V(r) in some partial waves. The others feel the Coulomb force alone."""
 
 from __future__ import annotations
 
 import functools
-from typing import Any
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.types import Array
-from ..models.model import Coordinates
-from .correlation_function import Enhancement
-from .interacting import Interacting
-from .model_options import Options
+from ..errors import InputError, unknown_name
+from ..models.model import Values
+from .coulomb import HBAR_C
+from .functions import GivenFunction, with_slopes
+from .interacting import Interaction, Strong
+from .model_options import keyed
 from .nodes import MOST_DISTINCT, nodes_for
-from .partial_waves import Interaction, sample_potential
-from .particles import PROTONS
-from .radial import DISTANCES, RadialEquation, gaussian_source
-from .resolution import Resolution
+from .nuclear_forces import FORCES
+from .particles import STATE_NAMES, Pair, particle_named
+from .radial import DISTANCES, RadialEquation, RadialWave, coulomb_h, coulomb_waves, plain_steps, resolved
+from .sources import Source
 
-# Reid's soft core (Ann. Phys. 50, 411; for 3P2 Day, Phys. Rev. C 24, 1203). For each wave: the strength of
-# the tensor term, and of each Yukawa term exp(−nx)/x by its n, in MeV.
-_PION = 10.463
-_REID = {
-    "1S0": (0.0, {1: -_PION, 4: -1650.6, 7: 6484.2}),
-    "3P0": (-4 * _PION, {1: -_PION, 2: 27.133, 4: -790.74, 7: 20662.0}),
-    "3P1": (2 * _PION, {1: _PION, 2: -135.25, 3: 472.81}),
-    "3P2": (-0.4 * _PION, {1: 0.2 * _PION, 3: 13.97, 4: -933.48, 6: 2078.0}),
-}
+_LETTERS = "spdfg"
+_HARD_CORE = 1e15  # MeV; it stands for infinity
+_LONGEST_RANGE = 100.0  # fm
+_NEGLIGIBLE = 1e-6  # MeV
+_MOST_SOLVED = 2000  # momenta for a user's potential, since a grid could miss a narrow resonance
+_NEAR_REST = np.array([0.01, 0.02, 0.03])  # k in 1/fm, from which f0 and d0 are extrapolated
 
 
-def reid_potential(wave: str, r: Array) -> Array:
-    """Return V in MeV at r in fm."""
-    x, (tensor, yukawas) = 0.7 * r, _REID[wave]
-    # expm1 keeps the digits that cancel near r = 0.
-    shape = (x * np.exp(-x) - 4 * x * np.exp(-4 * x) - np.exp(-x) * np.expm1(-3 * x)) / x**2
-    return (tensor * shape + sum(depth * np.exp(-n * x) for n, depth in yukawas.items())) / x
+class Wave(NamedTuple):
+    """A partial wave, which adds weight · ⟨(u² − F²)/ρ²⟩ to C.
+
+    It has one function; or three, if it is coupled to the wave of `orbital` + 2.
+    """
+
+    orbital: int
+    weight: float
+    state: str  # the name of its total spin, if it has only one
+    functions: tuple[GivenFunction, ...]
 
 
-@functools.lru_cache(maxsize=16)  # toys, refits and the slices of an analysis ask for the same q
-def _kernel(packed_q: bytes, interaction: Interaction) -> Array:
-    """Return Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
-    q, ends = np.frombuffer(packed_q), np.frombuffer(interaction.packed_ends)
-    equations = RadialEquation.in_blocks(q, interaction.pair, ends)
-    return np.concatenate([_density_change(equation, interaction) for equation in equations])
+@dataclass(frozen=True)
+class Sampled:
+    """A pair's potentials as numbers, on steps that resolve them all. Equal ones share their kernels."""
+
+    pair: Pair
+    waves: tuple[tuple[int, float, bytes], ...]  # l, the weight, and U = 2μV/(ħc)² at the Gauss points
+    packed_ends: bytes  # of the steps
+    outside: int  # the index of a distance of the grid beyond the potentials' range
 
 
-def _density_change(equation: RadialEquation, interaction: Interaction) -> Array:
-    """Return `_kernel` for one block. Outside the potential, u = F cos δ + G sin δ."""
-    outside, flux = interaction.outside, equation.gamow * equation.k
-    change = np.zeros((len(flux), len(DISTANCES)))
-    for orbital in sorted({wave.orbital for wave in interaction.waves}):
-        irregular, free = equation.irregular(orbital), equation.regular(orbital, unit_at=outside)
-        free = free.scaled(1 / free.wronskian(irregular, outside))
-        free_density = equation.product(free, free, orbital)
-        for wave in (wave for wave in interaction.waves if wave.orbital == orbital):
-            u = equation.regular(orbital, np.frombuffer(wave.packed_potential).reshape(2, -1), outside)
-            u = u.scaled(1 / np.hypot(u.wronskian(irregular, outside), flux * free.wronskian(u, outside)))
-            change += wave.weight * (equation.product(u, u, orbital) - free_density)
-    return equation.gamow * change
+class Potential(Interaction):
+    """A potential by its name in `FORCES`; or V(r) for the s wave; or one for each of some waves.
 
+    Those are named "s", "p", … or "1S0", "3P1", …. A V(r) is a formula or a function, in MeV and fm.
+    Without `p_waves`, only the s wave is left.
+    """
 
-class Potential(Interacting):
-    """Any pair with a potential in some partial waves. The others feel the Coulomb force alone."""
+    def __init__(self, given: Any, pair: Pair, p_waves: bool = True) -> None:
+        self.pair, self._given, self._p_waves = pair, keyed(given), p_waves
+        self._is_named = isinstance(given, str) and given in FORCES
+        self._waves = [wave for wave in _waves_of(self._given, pair) if p_waves or not wave.orbital]
+        if not self._waves:
+            raise InputError("the potential has no s wave, and p_waves=False leaves out all others")
+        functions = [function for wave in self._waves for function in wave.functions]
+        self.trials = {name: tried for function in functions for name, tried in function.trials().items()}
+        self.start = {name: value for function in functions for name, value in function.start.items()}
+        self.symbols, self.is_costly = {name: (name, "") for name in self.trials}, bool(self.trials)
+        self._constant = None if self.symbols else self._sampled({})
 
-    _most_solved = 2000  # momenta; a grid could miss a narrow resonance
+    def _sampled(self, values: Values) -> Sampled:
+        def in_mev(r: Array) -> Array:
+            found = np.array([function(r, values) for wave in self._waves for function in wave.functions])
+            for index in np.flatnonzero(~(found > -_HARD_CORE))[:1]:
+                raise InputError(
+                    f"the potential is {found.flat[index]:g} MeV at r = {r.flat[index % r.size]:.3g} fm"
+                )
+            return np.minimum(found, _HARD_CORE)
 
-    def __init__(
-        self, name: str, interaction: Interaction, options: Options, resolution: Resolution | None
-    ) -> None:
-        self._interaction = interaction
-        super().__init__(name, interaction.pair, options, {}, resolution)
+        to_u = 1e-3 * self.pair.mass / HBAR_C**2
+        ends, potentials = resolved(in_mev, to_u, "the potential", plain_steps())
+        reach = ends[1:][(np.abs(potentials) > _NEGLIGIBLE).any(axis=(0, 1))].max(initial=1.0)
+        if reach > _LONGEST_RANGE:
+            raise InputError(
+                f"the potential must fall below {_NEGLIGIBLE:g} MeV within {_LONGEST_RANGE:g} fm, but is "
+                f"above that at {reach:.0f} fm: leave out the Coulomb force, which the model adds"
+            )
+        by_wave = np.split(to_u * potentials, np.cumsum([len(wave.functions) for wave in self._waves]))
+        waves = ((*wave[:2], own.tobytes()) for wave, own in zip(self._waves, by_wave, strict=False))
+        return Sampled(self.pair, tuple(waves), ends.tobytes(), int(np.searchsorted(DISTANCES, 1.2 * reach)))
 
-    def _bind_strong(self, coordinates: Coordinates) -> Enhancement:
-        nodes = nodes_for(self.momentum(coordinates), self._most_solved)
-        kernel = _kernel(nodes.q.tobytes(), self._interaction)
+    def bind(self, q: Array, source: Source) -> Strong:
+        nodes = nodes_for(q, MOST_DISTINCT if self._is_named else _MOST_SOLVED)
+        packed_q = nodes.q.tobytes()
 
-        def strong(shape: Array, rows: Array) -> None:
-            rows += nodes.spread(np.einsum("qd,rd->rq", kernel, gaussian_source(shape[0], len(rows))))
+        @functools.lru_cache(2 * len(self.symbols) + 1)  # the values, and both sides of each
+        def kernel(shape: tuple[float, ...]) -> Array:
+            if self._constant:
+                return _lasting_kernel(packed_q, self._constant)
+            try:
+                return _kernel(packed_q, self._sampled(dict(zip(self.symbols, shape, strict=True))))
+            except InputError:
+                return np.full((len(nodes.q), len(DISTANCES)), math.nan)
+
+        def strong(of_source: Array, shape: Array, rows: Array) -> None:
+            own, first = tuple(shape.tolist()), min(len(rows), 1 + len(of_source))
+            rows[:first] += nodes.spread(source.mean(kernel(own), of_source, first))
+            if len(rows) > first:
+                slopes = with_slopes(lambda at: source.mean(kernel(at), of_source, 1)[0], own, 1 + len(own))
+                rows[first:] = nodes.spread(slopes[1:])
 
         return strong
 
-    def recipe(self) -> dict[str, Any] | None:
-        return None  # the potential is code
+    def check_values(self, values: Values) -> None:
+        if self.symbols and {*self.symbols} <= {*values}:
+            self._sampled(values)
+
+    def quantities(self) -> dict[str, Callable[[Values], float]]:
+        """Return f0 and d0 of each s wave that has parameters."""
+        s_waves = {index: wave for index, wave in enumerate(self._waves) if not wave.orbital}
+        has_states = len(self.pair.spin_shares(0)) > 1
+        return {
+            name + f"_{wave.state}" * bool(has_states and wave.state): functools.partial(
+                self._near_rest, index, place
+            )
+            for index, wave in s_waves.items()
+            for place, name in enumerate(("f0", "d0"))
+            if wave.functions[0].parameters
+        }
+
+    @np.errstate(all="ignore")
+    def _near_rest(self, index: int, place: int, values: Values) -> float:
+        """Return f0 or d0, from kA cot δ + 2kη h(η) = 1/f0 + d0 k²/2."""
+        try:
+            sampled = self._sampled(values)
+        except InputError:
+            return math.nan
+        q, outside = 2 * HBAR_C * _NEAR_REST, sampled.outside
+        equation = RadialEquation(q, self.pair, np.frombuffer(sampled.packed_ends))
+        free, irregular = coulomb_waves(q.tobytes(), self.pair, 0)
+        u = equation.regular(0, np.frombuffer(sampled.waves[index][2]).reshape(2, -1), outside)
+        inverse = (u.wronskian(irregular, outside) / free.wronskian(u, outside))[:, 0]
+        if self.pair.charges:
+            inverse += 2 * self.pair.inverse_bohr_radius * coulomb_h(_NEAR_REST, self.pair)
+        # That side has a pole at f0 = 0, and its inverse where a state is just bound. The angle has none.
+        _, slope, angle = np.polyfit(_NEAR_REST**2, np.unwrap(np.arctan2(1, inverse), period=math.pi), 2)
+        return float((np.tan(angle), -2 * slope / np.sin(angle) ** 2)[place])
+
+    def options(self) -> dict[str, Any] | None:
+        texts = self._given.values() if isinstance(self._given, Mapping) else [self._given]
+        if not all(isinstance(text, str) for text in texts):
+            return None
+        return {"pair": list(self.pair.names), "potential": self._given, "p_waves": self._p_waves}
 
 
-class ProtonProton(Potential):
-    """Two protons or antiprotons with Reid's potential.
+def _waves_of(given: Any, pair: Pair) -> Iterator[Wave]:
+    if isinstance(given, str) and re.fullmatch(r"[A-Za-z][\w -]+", given):
+        if given not in FORCES:
+            raise unknown_name("potential", given, FORCES)
+        _check_pair(given, pair)
+        by_wave: Any = FORCES[given].waves
+    else:
+        by_wave = given if isinstance(given, Mapping) else {"s": given}
+        if not (by_wave and all(callable(own) or isinstance(own, str) for own in by_wave.values())):
+            raise InputError(
+                f"`potential` is one of {', '.join(FORCES)}; or a formula or a Python function V(r), in MeV "
+                "and fm, for the s wave; or a dictionary of them such as {'s': V, 'p': V} or "
+                f"{{'1S0': V, '3S1': W}}, not {given!r}"
+            )
+    for label, own in by_wave.items():
+        orbital, weight, state = _meaning_of(str(label), pair)
+        if label != _LETTERS[orbital] and _LETTERS[orbital] in by_wave:
+            raise InputError(f"the potential names the wave {label} twice: {_LETTERS[orbital]!r} includes it")
+        functions = (
+            GivenFunction(one, "the potential", keeps_defaults=True)
+            for one in (own if isinstance(own, tuple) else [own])
+        )
+        yield Wave(orbital, weight, state, tuple(functions))
 
-    It acts in the s wave and, with `p_waves`, the p waves.
+
+def _check_pair(name: str, pair: Pair) -> None:
+    if (wanted := FORCES[name].pair) == ("p", "p"):
+        suits = pair.are_protons
+    else:
+        given, numbers = ({particle_named(own).number for own in names} for names in (pair.names, wanted))
+        suits = given in (numbers, {-number for number in numbers})
+    if not suits:
+        raise InputError(
+            f"{name} is the potential of {' '.join(wanted)} or their antiparticles, not of {pair}"
+        )
+
+
+def _meaning_of(label: str, pair: Pair) -> tuple[int, float, str]:
+    """Return a wave's l, its weight, and the name of its total spin."""
+    match = re.fullmatch(rf"[{_LETTERS}]|([1-7])([{_LETTERS.upper()}])([0-9]|1?[13579]/2)", label)
+    if not match:
+        raise InputError(
+            f"unknown partial wave {label!r}: write one of {', '.join(_LETTERS)} for all its spin states, "
+            "or 2S+1, L and J as in 1S0, 3P2 or 4S3/2"
+        )
+    orbital = _LETTERS.index((match[2] or label).lower())
+    shares = pair.spin_shares(orbital)
+    weight, state = (2 * orbital + 1) * sum(shares.values()), ""
+    if match[1]:
+        states, twice_j = int(match[1]), int(match[3][:-2]) if "/" in match[3] else 2 * int(match[3])
+        couples = twice_j in range(abs(2 * orbital - states + 1), 2 * orbital + states, 2)
+        weight, state = couples * (twice_j + 1) * shares.get(states, 0) / states, STATE_NAMES[states - 1]
+    if not weight:
+        raise InputError(f"the spins and the quantum statistics of {pair} allow no {label} wave")
+    return orbital, weight, state
+
+
+def _kernel(packed_q: bytes, sampled: Sampled) -> Array:
+    """Return Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
+    q, ends = np.frombuffer(packed_q), np.frombuffer(sampled.packed_ends)
+    whole = RadialEquation(q, sampled.pair, ends)
+    change = np.zeros((len(q), len(DISTANCES)))
+    for orbital, weight, packed in sampled.waves:
+        potentials = np.frombuffer(packed).reshape(-1, 2, len(ends) - 1)
+        orbitals = (orbital,) if len(potentials) == 1 else (orbital, orbital + 2)
+        if len(orbitals) == 1:
+            solutions = [[whole.regular(orbital, potentials[0], sampled.outside)]]
+        else:
+            solutions = whole.coupled(orbitals, potentials, sampled.outside)
+        outer = [coulomb_waves(packed_q, sampled.pair, own) for own in orbitals]
+        change += weight * _density_change(whole, orbitals, solutions, outer, sampled.outside)
+    return whole.gamow * change
+
+
+_lasting_kernel = functools.lru_cache(maxsize=32)(_kernel)  # toys, refits and slices ask for the same q
+
+
+def _density_change(
+    equation: RadialEquation,
+    orbitals: tuple[int, ...],
+    solutions: list[list[RadialWave]],
+    outer: list[tuple[RadialWave, RadialWave]],
+    outside: int,
+) -> Array:
+    """Return Σ (|u|² − F²)/Ak², over the incoming and the outgoing waves.
+
+    `solutions` has each wave's part in each regular solution. Outside the potential they are F·a + G·b, with
+    matrices a and b, so those that come in with a unit flux in one wave are u = solutions · (a + ib)⁻¹.
     """
-
-    _most_solved = MOST_DISTINCT
-
-    def __init__(self, p_waves: bool, options: Options, resolution: Resolution | None) -> None:
-        self.p_waves = p_waves
-        super().__init__("proton-proton", _reid_interaction(p_waves), options, resolution)
-
-    def particles(self) -> list[tuple[str, str]]:
-        return [("p", "p"), ("pbar", "pbar")]
-
-    def _own_options(self) -> dict[str, Any]:
-        return {"p_waves": self.p_waves}
-
-    def recipe(self) -> dict[str, Any] | None:
-        return Interacting.recipe(self)
-
-
-@functools.cache
-def _reid_interaction(p_waves: bool) -> Interaction:
-    waves = [wave for wave in _REID if p_waves or "S" in wave]
-    return sample_potential({wave: functools.partial(reid_potential, wave) for wave in waves}, PROTONS)
+    flux = equation.gamow * equation.k
+    jost = [
+        [(u.wronskian(irregular, outside) + 1j * flux * free.wronskian(u, outside))[:, 0] for u in parts]
+        for parts, (free, irregular) in zip(solutions, outer, strict=True)
+    ]
+    mixtures = np.linalg.inv(np.moveaxis(np.array(jost), -1, 0)).T[
+        ..., None
+    ]  # by incoming wave, and solution
+    change = np.zeros((len(flux), len(DISTANCES)))
+    for orbital, parts, (free, _) in zip(orbitals, solutions, outer, strict=True):
+        change -= equation.product(free, free, orbital)
+        # A lone wave is real but for its phase.
+        for mixture in (*mixtures.real, *mixtures.imag) if len(parts) > 1 else np.abs(mixtures):
+            u = RadialWave.sum_of(parts, mixture)
+            change += equation.product(u, u, orbital)
+    return change

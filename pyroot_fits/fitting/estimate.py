@@ -20,7 +20,7 @@ from ..minimiser.minimum import Minimum
 from ..minimiser.profiles import Profiler
 from ..models.model import Values
 from .fcn import ProblemFCN
-from .problem import Problem
+from .problem import PreparedChannel, Problem
 from .sandwich import Sandwich
 
 
@@ -39,6 +39,22 @@ def reported_value(problem: Problem, name: str) -> Dependent:
     if (weights := problem.reported_from(name)) != {name: 1}:
         return Dependent(lambda named: sum(named[own] * weight for own, weight in weights.items()), weights)
     return Dependent(operator.itemgetter(name), [name], is_parameter=True)
+
+
+def quantities_of(problem: Problem, channel: PreparedChannel) -> dict[str, Dependent]:
+    """Return what a channel's model gives beside its parameters, such as a potential's scattering length."""
+    if not (functions := channel.model.quantities()):
+        return {}
+    own = {name: reported_value(problem, channel.name_in_fit(name)) for name in channel.model.parameters}
+    inputs = {name for dependent in own.values() for name in dependent.inputs}
+
+    def evaluated(function: Callable[[Values], float], named: Values) -> float:
+        return function({name: dependent.function(named) for name, dependent in own.items()})
+
+    return {
+        name: Dependent(functools.partial(evaluated, function), inputs)
+        for name, function in functions.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ Derivatives = Callable[[Array], tuple[Array, Array]]  # to those values, and a r
 Spans = tuple[tuple[float, float], ...]  # the lowest and highest coordinate on each axis
 Values = Mapping[str, float]
 Ranges = Mapping[str, tuple[float, float]]
-_NONE: Mapping[str, Any] = MappingProxyType({})
+NONE: Mapping[str, Any] = MappingProxyType({})
 
 _OTHER_WORDS = {"sigma": "σ", "mpv": "location", "constant": "height"}  # ROOT's, for a lone shape
 
@@ -120,6 +120,7 @@ class FittedValues(NamedTuple):
     errors: Values
     rates: Rates
     free: Ranges  # the limits of the parameters that these data alone determine; none if the fit failed
+    sources_of_error: Mapping[str, Array] = NONE  # each parameter's row of a square root of the covariance
 
 
 class Model(abc.ABC):
@@ -130,16 +131,16 @@ class Model(abc.ABC):
     dimensions: int = 1
 
     # The model's own suggestions, which the arguments of a fit override.
-    start: Values = _NONE
-    fixed: Values = _NONE
-    limits: Ranges = _NONE
-    domains: Ranges = _NONE  # where it is defined; they close the ends that all other limits leave open
+    start: Values = NONE
+    fixed: Values = NONE
+    limits: Ranges = NONE
+    domains: Ranges = NONE  # where it is defined; they close the ends that all other limits leave open
 
     even_parameters: tuple[str, ...] = ()  # their sign has no effect, and is reported as positive
     is_smooth = True  # false if it has values for whole bins only
     mirrored_axes: tuple[int, ...] = ()  # on these, the sign of the coordinate has no effect
     freed_by_start: tuple[str, ...] = ()  # in `fixed` only until the user gives them a start
-    symbols: Mapping[str, tuple[str, str]] = _NONE  # the parameters' TLatex symbols and units
+    symbols: Mapping[str, tuple[str, str]] = NONE  # the parameters' TLatex symbols and units
     norm_parameter: str | None = None  # that of a correlation function, by which its figure is divided
     input_files: tuple[Path, ...] = ()
 
@@ -168,12 +169,12 @@ class Model(abc.ABC):
     @property
     def roles(self) -> Mapping[str, Role]:
         """The roles of the parameters whose names ROOT has made up."""
-        return _NONE
+        return NONE
 
     @property
     def places_in_terms(self) -> Mapping[str, Hashable]:
         """For each numbered parameter of a sum, the form of its term and its place there."""
-        return _NONE
+        return NONE
 
     @property
     def by_position(self) -> dict[str, str]:
@@ -200,6 +201,10 @@ class Model(abc.ABC):
 
     def summands(self) -> dict[str, Model]:
         """Return the terms of a sum, or a correlation function's contributions, as models by their labels."""
+        return {}
+
+    def quantities(self) -> dict[str, Callable[[Values], float]]:
+        """Return lengths in fm that a result gives beside the parameters, as functions of those by name."""
         return {}
 
     def guess(self, rates: Rates, known: Values) -> Values:

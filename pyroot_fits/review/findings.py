@@ -198,6 +198,7 @@ def _about_channel(cost: ChannelCost, solution: Solution, has_wide_bins: bool) -
         channel.by_own_names(estimate.errors),
         rates,
         estimate.problem.determined_by(channel) if solution.valid else {},
+        channel.by_own_names(dict(zip(estimate.values, estimate.reported_factor, strict=True))),
     )
     doubts = channel.model.diagnose(fitted)
     if doubts and (channel.integration.nodes > 1 or has_wide_bins):

@@ -19,8 +19,8 @@ from scipy.integrate import solve_ivp
 from scipy.special import spherical_jn, spherical_yn
 
 import pyroot_fits as pf
+from pyroot_fits.femtoscopy.nuclear_forces import reid_potential
 from pyroot_fits.femtoscopy.particles import Pair
-from pyroot_fits.femtoscopy.potential import reid_potential
 
 HBAR_C = 0.197327
 RADII = (0.8, 3.0, 10.0)
