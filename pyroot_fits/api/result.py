@@ -607,7 +607,7 @@ def _table(result: FitResult, with_warnings: bool) -> Table:
             channel.prepared.labelled(f"{name} = {with_error(*numbers)} fm")
             for channel in result.channels.values()
             for name, numbers in channel.quantities.items()
-            if result.valid
+            if result.valid and numbers[1]
         ),
         *(
             f"{name}: χ² = {channel.chi2:.3f} in {count_of(channel.bins_used, 'bin')}"

@@ -95,6 +95,7 @@ class Femtoscopic(CorrelationFunction):
     """
 
     tells_q_from_kstar = False  # without a force, halving the radius makes up for the wrong axis
+    resonant: tuple[str, ...] = ()  # parameters that can bind a state, with a narrow minimum on either side
 
     def __init__(
         self, name: str, options: Options, shape: dict[str, tuple[str, str]], resolution: Resolution | None

@@ -44,7 +44,7 @@ class Parent(Femtoscopic):
     def __init__(self, pair: Femtoscopic, model: Femtoscopic, origin: Origin) -> None:
         shape = {name: model.symbols[name] for name in model.shape_parameters}
         super().__init__(model.name, pair.options, shape, pair.resolution)
-        for field in ("start", "fixed", "freed_by_start", "domains", "even_parameters"):
+        for field in ("start", "fixed", "freed_by_start", "domains", "even_parameters", "resonant"):
             setattr(self, field, getattr(model, field))
         self.trials, self.lengths, self.source_parameters = (
             model.trials,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
@@ -24,6 +25,7 @@ from .particles import Pair
 from .resolution import Resolution
 from .sources import Levy, Source
 
+_RIVALS = 30.0  # in χ²; to follow a higher minimum of a potential would take most of the time
 _WIDENED = 1.5  # an error, against what it would be with the other side fixed
 _VAGUE, _UNKNOWN = 0.1, 0.25  # relative errors
 _WITHOUT_SIGNAL, _USUAL_RADII = 6.0, (1.4, 3.0)  # fm
@@ -43,7 +45,7 @@ class Interaction(abc.ABC):
     trials: Mapping[str, tuple[float, ...]]
     start: Values = NONE
     fixed: Values = NONE
-    is_costly = False  # whether a change of its parameters takes longer than one of a source's
+    resonant: tuple[str, ...] = ()
 
     @abc.abstractmethod
     def bind(self, q: Array, source: Source) -> Strong:
@@ -86,7 +88,9 @@ class Interacting(Femtoscopic):
         self.start, self.domains = {**source.start, **interaction.start}, source.domains
         self.fixed, self.freed_by_start = interaction.fixed, tuple(interaction.fixed)
         self.input_files += source.input_files
-        parts = (interaction, source) if interaction.is_costly else (source, interaction)
+        self.resonant = interaction.resonant
+        # A new potential takes far longer than a new source.
+        parts = (interaction, source) if self.resonant else (source, interaction)
         self.trials = {name: tried for part in parts for name, tried in part.trials.items()}
         self.lengths = (*source.radii, *(name for name, own in self.trials.items() if {*own} <= {*LENGTHS}))
 
@@ -121,7 +125,7 @@ class Interacting(Femtoscopic):
         return next(self.guesses(rates, known))
 
     def guesses(self, rates: Rates, known: Values) -> Iterator[Values]:
-        minima = GridMinima(self, rates, known).best_first()
+        minima = GridMinima(self, rates, known).best_first(_RIVALS if self.resonant else math.inf)
         is_free = not known.keys() & {*self.source_parameters}
         yield from map(self.source.in_usual_order, minima) if is_free else minima
         if "radius" not in known and minima[0].get("radius", 0) > _WITHOUT_SIGNAL:

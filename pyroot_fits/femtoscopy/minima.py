@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from .._support.types import Array
+from .._support.types import Array, Mask
 from ..models.model import Model, Ranges, Rates, Values
 from ..starts.priors import CoarseData, Prior
 from ..starts.projection import Trials, VariableProjection, fit_grid, polish, solve_within
@@ -22,6 +22,7 @@ _STEPS = 40
 _AS_GOOD = 4.0  # in χ²: two σ
 _RUNAWAY = 1e3  # for the strength, and for lengths in fm
 _DESCENTS = (1, 3, 6, 12)  # by the number of the grid's dimensions
+_FINE_SCAN = np.geomspace(1 / 3, 3, 29)
 _PLACES = {1: 400, 3: 1800}  # by the number of axes
 _STEPS_OF_THE_WHOLE = 60
 _MOST_OF_A_PART = 3  # of its own minima that are followed
@@ -34,13 +35,19 @@ class GridMinima:
     """The minima of a 1D model's χ², from the grid of its `trials`. The `known` values are held."""
 
     def __init__(self, model: Femtoscopic, rates: Rates, known: Values) -> None:
-        trials = model.trials
-        self._coarse = coarse = CoarseData.of(rates, _GROUPS)
-        (x,) = coarse.coordinates
+        self._coarse, self._known = CoarseData.of(rates, _GROUPS), known
         self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
-        self._model, self._projection = model, _within_domains(model, model.domains, coarse)
-        self._shape_end = 2 + len(trials)
+        self._model, self._projection = model, _within_domains(model, model.domains, self._coarse)
+        self._shape_end = 2 + len(model.trials)
+        grid, starts, gain = self._on_grid(model.trials)
+        self._minima = self._descend(starts[_promising(grid, gain)])
+        free = [name for name in model.resonant if name not in known]
+        for name in [name for name in free if name not in model.lengths] or free:  # a depth, if there is one
+            self._minima += self._along(name)
 
+    def _on_grid(self, trials: Mapping[str, Iterable[float]]) -> tuple[Array, Array, Array]:
+        """Return the nodes at which the model is defined, all values at each, and the χ² that they gain."""
+        model, known, (x,) = self._model, self._known, self._coarse.coordinates
         grid = np.array(list(itertools.product(*([known[n]] if n in known else trials[n] for n in trials))))
         if len(grid) > _MOST_NODES:
             grid = grid[np.sort(np.random.default_rng(0).choice(len(grid), _MOST_NODES, replace=False))]
@@ -53,10 +60,22 @@ class GridMinima:
         else:
             grid, shapes = grid[~is_undefined], shapes[~is_undefined]
         powers = model.momentum((x,)) ** np.arange(model.options.baseline + 1)[:, None]
-        linear, gain = _linear_parameters(np.nan_to_num(shapes), powers, coarse, known.get("strength"))
+        linear, gain = _linear_parameters(np.nan_to_num(shapes), powers, self._coarse, known.get("strength"))
         starts = np.hstack([linear[:, :2], grid, linear[:, 2:]])
         starts[:, ~self._free] = [known[name] for name in self._names if name in known]
-        self._minima = self._descend(starts[_promising(grid, gain)])
+        return grid, starts, gain
+
+    def _along(self, name: str) -> list[tuple[Array, float]]:
+        """Return other minima near the lowest, from a fine scan of one parameter and the source's size."""
+        best = dict(zip(self._names, min(self._minima, key=lambda minimum: minimum[1])[0], strict=True))
+        scanned = (name, *self._model.source_parameters[:1])
+        grid, starts, gain = self._on_grid(
+            {own: best[own] * (_FINE_SCAN if own in scanned else np.ones(1)) for own in self._model.trials}
+        )
+        values = grid[:, self._model.shape_parameters.index(name)]
+        rows = np.array([np.argmax(np.where(values == value, gain, -np.inf)) for value in np.unique(values)])
+        others = rows[_is_top(gain[rows]) & ~np.isclose(values[rows], best[name])]
+        return self._descend(starts[others[np.argsort(-gain[others])[:2]]]) if len(others) else []
 
     def _descend(self, starts: Array) -> list[tuple[Array, float]]:
         """Return the minimum near each start, with its χ². One that runs away stays at its start."""
@@ -71,10 +90,15 @@ class GridMinima:
         found.values[:, even] = np.abs(found.values[:, even])
         return list(zip(found.values, found.chi2.tolist(), strict=True))
 
-    def best_first(self) -> list[Values]:
-        """Return the distinct minima by their depth; among those of about the same, a physical one first."""
+    def best_first(self, within: float = math.inf) -> list[Values]:
+        """Return the distinct minima by their depth; among those of about the same, a physical one first.
+
+        Those are left out whose χ² is not `within` so much of the lowest.
+        """
+        highest = min(chi2 for _, chi2 in self._minima) + within
         ranked = sorted(
-            self._minima, key=lambda minimum: minimum[1] + (0 if self._is_plausible(minimum[0]) else _AS_GOOD)
+            (minimum for minimum in self._minima if not minimum[1] > highest),
+            key=lambda minimum: minimum[1] + (0 if self._is_plausible(minimum[0]) else _AS_GOOD),
         )
         distinct = {round(chi2, 1): values for values, chi2 in reversed(ranked)}
         return [
@@ -113,6 +137,10 @@ def _linear_parameters(
     return np.column_stack([solution[:, 0], strengths, solution[:, 1:] / solution[:, :1]]), gain
 
 
+def _is_top(gain: Array) -> Mask:
+    return (gain >= np.append(gain[1:], -np.inf)) & (gain >= np.append(-np.inf, gain[:-1]))
+
+
 def _promising(grid: Array, gain: Array) -> list[int]:
     """Return the best nodes.
 
@@ -124,8 +152,7 @@ def _promising(grid: Array, gain: Array) -> list[int]:
     chosen: list[int] = []
     left, dimensions = np.argsort(-gain), int(places.any(axis=0).sum())
     if dimensions == 1:  # on a line, the tops come before the slopes of a broad one
-        is_top = (gain >= np.append(gain[1:], -np.inf)) & (gain >= np.append(-np.inf, gain[:-1]))
-        left = left[np.argsort(~is_top[left], kind="stable")]
+        left = left[np.argsort(~_is_top(gain)[left], kind="stable")]
     while len(left) and len(chosen) < _DESCENTS[min(dimensions, 3)]:
         chosen.append(left[0])
         left = left[np.abs(places[left] - places[left[0]]).max(axis=1) > 1]
@@ -149,7 +176,7 @@ class CompositeMinima:
         self._of_background = (
             [n for n in whole.background.names if n not in known] if whole.background else []
         )
-        self._has_several_minima = len({*self._genuine.names[2:]} - {*whole.flat.names, *known}) > 1
+        self._has_several_minima = len({*self._genuine.names[2:]} - {*whole.flat.names, *known, "alpha"}) > 1
         minima = self._descend(list(self._first_starts()))
         # The others may have misled the first guess of the genuine part.
         if self._has_several_minima or self._of_background:

@@ -27,6 +27,7 @@ from .sources import Source
 _LETTERS = "spdfg"
 _HARD_CORE = 1e15  # MeV; it stands for infinity
 _LONGEST_RANGE = 100.0  # fm
+_FINE_FROM = 1e-3  # fm
 _NEGLIGIBLE = 1e-6  # MeV
 _MOST_SOLVED = 2000  # momenta for a user's potential, since a grid could miss a narrow resonance
 _NEAR_REST = np.array([0.01, 0.02, 0.03])  # k in 1/fm, from which f0 and d0 are extrapolated
@@ -51,7 +52,7 @@ class Sampled:
     pair: Pair
     waves: tuple[tuple[int, float, bytes], ...]  # l, the weight, and U = 2μV/(ħc)² at the Gauss points
     packed_ends: bytes  # of the steps
-    outside: int  # the index of a distance of the grid beyond the potentials' range
+    outside: int  # the index of the distance of the grid at which they end, beyond the potentials' range
 
 
 class Potential(Interaction):
@@ -70,7 +71,7 @@ class Potential(Interaction):
         functions = [function for wave in self._waves for function in wave.functions]
         self.trials = {name: tried for function in functions for name, tried in function.trials().items()}
         self.start = {name: value for function in functions for name, value in function.start.items()}
-        self.symbols, self.is_costly = {name: (name, "") for name in self.trials}, bool(self.trials)
+        self.symbols, self.resonant = {name: (name, "") for name in self.trials}, tuple(self.trials)
         self._constant = None if self.symbols else self._sampled({})
 
     def _sampled(self, values: Values) -> Sampled:
@@ -83,16 +84,20 @@ class Potential(Interaction):
             return np.minimum(found, _HARD_CORE)
 
         to_u = 1e-3 * self.pair.mass / HBAR_C**2
-        ends, potentials = resolved(in_mev, to_u, "the potential", plain_steps())
+        ends, potentials = resolved(in_mev, to_u, "the potential", plain_steps(_FINE_FROM))
         reach = ends[1:][(np.abs(potentials) > _NEGLIGIBLE).any(axis=(0, 1))].max(initial=1.0)
         if reach > _LONGEST_RANGE:
             raise InputError(
                 f"the potential must fall below {_NEGLIGIBLE:g} MeV within {_LONGEST_RANGE:g} fm, but is "
                 f"above that at {reach:.0f} fm: leave out the Coulomb force, which the model adds"
             )
-        by_wave = np.split(to_u * potentials, np.cumsum([len(wave.functions) for wave in self._waves]))
+        outside = int(np.searchsorted(DISTANCES, 1.2 * reach))
+        steps = int(np.searchsorted(ends, DISTANCES[outside]))
+        by_wave = np.split(
+            to_u * potentials[..., :steps], np.cumsum([len(wave.functions) for wave in self._waves])
+        )
         waves = ((*wave[:2], own.tobytes()) for wave, own in zip(self._waves, by_wave, strict=False))
-        return Sampled(self.pair, tuple(waves), ends.tobytes(), int(np.searchsorted(DISTANCES, 1.2 * reach)))
+        return Sampled(self.pair, tuple(waves), ends[: steps + 1].tobytes(), outside)
 
     def bind(self, q: Array, source: Source) -> Strong:
         nodes = nodes_for(q, MOST_DISTINCT if self._is_named else _MOST_SOLVED)
@@ -218,18 +223,18 @@ def _meaning_of(label: str, pair: Pair) -> tuple[int, float, str]:
 def _kernel(packed_q: bytes, sampled: Sampled) -> Array:
     """Return Σ weight · (u² − F²)/k² over the waves, for each q and distance."""
     q, ends = np.frombuffer(packed_q), np.frombuffer(sampled.packed_ends)
-    whole = RadialEquation(q, sampled.pair, ends)
+    equation = RadialEquation(q, sampled.pair, ends)
     change = np.zeros((len(q), len(DISTANCES)))
     for orbital, weight, packed in sampled.waves:
         potentials = np.frombuffer(packed).reshape(-1, 2, len(ends) - 1)
         orbitals = (orbital,) if len(potentials) == 1 else (orbital, orbital + 2)
         if len(orbitals) == 1:
-            solutions = [[whole.regular(orbital, potentials[0], sampled.outside)]]
+            solutions = [[equation.regular(orbital, potentials[0], sampled.outside)]]
         else:
-            solutions = whole.coupled(orbitals, potentials, sampled.outside)
+            solutions = equation.coupled(orbitals, potentials)
         outer = [coulomb_waves(packed_q, sampled.pair, own) for own in orbitals]
-        change += weight * _density_change(whole, orbitals, solutions, outer, sampled.outside)
-    return whole.gamow * change
+        change += weight * _density_change(equation, orbitals, solutions, outer, sampled.outside)
+    return equation.gamow * change
 
 
 _lasting_kernel = functools.lru_cache(maxsize=32)(_kernel)  # toys, refits and slices ask for the same q
@@ -248,16 +253,18 @@ def _density_change(
     matrices a and b, so those that come in with a unit flux in one wave are u = solutions · (a + ib)⁻¹.
     """
     flux = equation.gamow * equation.k
-    jost = [
-        [(u.wronskian(irregular, outside) + 1j * flux * free.wronskian(u, outside))[:, 0] for u in parts]
-        for parts, (free, irregular) in zip(solutions, outer, strict=True)
-    ]
-    mixtures = np.linalg.inv(np.moveaxis(np.array(jost), -1, 0)).T[
-        ..., None
-    ]  # by incoming wave, and solution
+    rows = [*zip(solutions, outer, strict=True)]
+    a = np.array([[u.wronskian(irregular, outside) for u in parts] for parts, (_, irregular) in rows])
+    b = np.array([[free.wronskian(u, outside) for u in parts] for parts, (free, _) in rows])
+    jost = np.moveaxis((a + 1j * flux * b)[..., 0], -1, 0)
+    mixtures = np.linalg.inv(jost).T[..., None]  # by incoming wave, and solution
     change = np.zeros((len(flux), len(DISTANCES)))
-    for orbital, parts, (free, _) in zip(orbitals, solutions, outer, strict=True):
-        change -= equation.product(free, free, orbital)
+    for row, (orbital, both) in enumerate(zip(orbitals, outer, strict=True)):
+        change -= equation.product(both[0], both[0], orbital)
+        parts = [
+            u.continued(RadialWave.sum_of(both, np.array(factors)))
+            for u, *factors in zip(solutions[row], a[row], b[row], strict=True)
+        ]
         # A lone wave is real but for its phase.
         for mixture in (*mixtures.real, *mixtures.imag) if len(parts) > 1 else np.abs(mixtures):
             u = RadialWave.sum_of(parts, mixture)

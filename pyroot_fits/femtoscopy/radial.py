@@ -39,10 +39,13 @@ _MATCHED_AT = int(np.searchsorted(DISTANCES, 5.0))
 
 
 @functools.cache
-def plain_steps() -> Array:
-    """Return the ends of the solver's steps where no potential asks for finer ones. They include the grid."""
+def plain_steps(fine_from: float = 0.0) -> Array:
+    """Return the ends of the solver's steps where no potential asks for finer ones. They include the grid.
+
+    Below `fine_from` they are half as wide as the grid, which is enough for a regular solution.
+    """
     ratios = DISTANCES[1:] / DISTANCES[:-1]
-    parts = np.maximum(np.ceil(np.log(ratios) / _STEP), 2)
+    parts = np.maximum(np.ceil(np.log(ratios) / _STEP) * (DISTANCES[1:] > fine_from), 2)
     steps = (r * ratio ** (np.arange(n) / n) for r, ratio, n in zip(DISTANCES, ratios, parts, strict=False))
     return np.concatenate([*steps, DISTANCES[-1:]])
 
@@ -105,6 +108,11 @@ class RadialWave:
     value: Array
     slope: Array
 
+    def continued(self, beyond: RadialWave) -> RadialWave:
+        """Return a wave that ends within the grid, with the rest of the grid from another."""
+        parts = (self.value, beyond.value), (self.slope, beyond.slope)
+        return RadialWave(*(np.hstack([inner, outer[:, inner.shape[1] :]]) for inner, outer in parts))
+
     @classmethod
     def sum_of(cls, waves: Sequence[RadialWave], factors: Array) -> RadialWave:
         first, *others = (wave.scaled(factor) for wave, factor in zip(waves, factors, strict=True))
@@ -123,14 +131,17 @@ class RadialWave:
 
 
 class RadialEquation:
-    """The equation u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`."""
+    """The equation u″ = [l(l + 1)/r² + 2ηk/r + U − k²] u for some q, solved by steps that end at `ends`.
+
+    Its solutions reach as far as those do.
+    """
 
     def __init__(self, q: Array, pair: Pair, ends: Array) -> None:
         self.k = wave_numbers(q)[:, None]
         self.gamow = gamow_factor(q, pair.mass, pair.charges)[:, None]
         self._pair, self._lengths = pair, np.diff(ends)
         self._points = ends[:-1] + GAUSS_POINTS * self._lengths
-        self._nodes = np.searchsorted(ends, DISTANCES)
+        self._nodes = np.searchsorted(ends, DISTANCES[: np.searchsorted(DISTANCES, ends[-1], "right")])
 
     def regular(self, orbital: int, potential: Array | float = 0.0, unit_at: int = 0) -> RadialWave:
         """Return the solution that vanishes at r = 0.
@@ -141,7 +152,7 @@ class RadialEquation:
         """
         return self._solve(orbital, potential, DISTANCES[0], orbital + 1.0, unit_at)
 
-    def coupled(self, orbitals: Sequence[int], potentials: Array, unit_at: int) -> list[list[RadialWave]]:
+    def coupled(self, orbitals: Sequence[int], potentials: Array) -> list[list[RadialWave]]:
         """Return for each of two coupled waves its part in two solutions that vanish at r = 0.
 
         `potentials` has U of each wave, and then their coupling. A step is made of two halves, each with a
@@ -158,8 +169,8 @@ class RadialEquation:
         # The state is indexed by u or u′, the wave, the solution and k.
         start = DISTANCES[_COUPLED_FROM]
         state = np.array([start * np.eye(2), np.diag(np.add(orbitals, 1))])[..., None] * np.ones(len(self.k))
-        found = np.zeros((len(DISTANCES), *state.shape))
-        for node in range(_COUPLED_FROM, len(DISTANCES) - 1):
+        found = np.zeros((len(self._nodes), *state.shape))
+        for node in range(_COUPLED_FROM, len(self._nodes) - 1):
             steps = slice(*self._nodes[node : node + 2])
             square = (levels[steps].reshape(-1, 2, 1, 1) - self.k[:, 0] ** 2) + 1e-150
             lengths = np.repeat(self._lengths[steps] / 2, 2).reshape(-1, 1, 1, 1)
@@ -171,7 +182,7 @@ class RadialEquation:
                 moved = [even * value + odd * slope, even * slope + odd * own * value]
                 state = np.einsum("wv,dvsk->dwsk", turn, moved)
             found[node + 1] = state
-        found /= np.abs(found[unit_at]).max(axis=(0, 1))
+        found /= np.abs(found[-1]).max(axis=(0, 1))
         return [[RadialWave(*parts) for parts in wave] for wave in found.transpose(2, 3, 1, 4, 0)]
 
     @functools.cached_property
@@ -245,7 +256,7 @@ class RadialEquation:
         state[:, 0] = starts[:, 1:]
         state = dtbsv(3, band.reshape(-1, 4).T, state.ravel(), lower=1, diag=1).reshape(state.shape)
         between_nodes = np.add.reduceat(phase * grows, self._nodes[:-1], axis=1)
-        growth = np.zeros((len(k), len(DISTANCES)))
+        growth = np.zeros((len(k), len(self._nodes)))
         growth[:, unit_at + 1 :] = np.cumsum(between_nodes[:, unit_at:], axis=1)
         growth[:, :unit_at] = -np.cumsum(between_nodes[:, :unit_at][:, ::-1], axis=1)[:, ::-1]
         return np.moveaxis(state[:, self._nodes], -1, 0) * np.exp(growth.clip(-100, 100))

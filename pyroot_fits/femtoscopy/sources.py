@@ -176,7 +176,7 @@ class Levy(Source):
     """
 
     symbols = MappingProxyType({"radius": ("R", "fm"), "alpha": ("#alpha", "")})
-    trials = TRIALS
+    trials = MappingProxyType({"radius": TRIALS["radius"], "alpha": (1.5,)})  # alpha adds no minimum
     radii = ("radius",)
 
     def sampled(self, shape: Array, rows: int) -> Array:
@@ -381,7 +381,7 @@ class TableSource(Source):
         self._row, self._end = _normalised(*table), float(table.breaks[-1])
         grid = np.linspace(0, self._end, 2001)[1:-1]
         pairs = grid**2 * table.density(grid)
-        self._at_the_end = float(pairs[-40:].mean() / (pairs.mean() or 1)) * (values[-1] > 0)
+        self._at_the_end = float(pairs[-40:].mean() / (pairs.mean() or 1)) * bool(values[-1])
 
     def sampled(self, shape: Array, rows: int) -> Array:
         return self._row[None]

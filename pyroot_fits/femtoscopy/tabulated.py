@@ -26,7 +26,8 @@ from .resolution import Resolution
 Table = Histogram | Points
 _NOTABLE = 2e-3  # a change of C
 _NOTABLE_SHIFT = 0.3  # of the radius, in its errors
-_POWER, _OTHER_POWER = -1.5, -0.5  # of the radius, in which C is interpolated; the other one tests that
+# For baryons, C is nearly linear in (radius + 2 fm)⁻⁴. Other powers show how far off a spline may be.
+_OFFSET, _POWER, _OTHER_POWERS = 2.0, -4.0, (-5.0, -3.0)
 
 
 class _Curve:
@@ -136,16 +137,18 @@ class Tabulated(Femtoscopic):
         return lambda shape, rows: with_slopes(at, shape.tolist(), rows)
 
     def _between_radii(self, kstar: Array, power: float) -> Callable[[Array, int], Array]:
-        """Interpolate by a cubic spline in a `power` of the radius, since C − 1 falls about as one."""
+        """Interpolate by a cubic spline in a `power` of the radius plus an offset."""
         from scipy.interpolate import CubicSpline
 
-        spline = CubicSpline(self._radii[::-1] ** power, [curve(kstar) for curve in self._curves[::-1]])
+        spline = CubicSpline(
+            (self._radii[::-1] + _OFFSET) ** power, [curve(kstar) for curve in self._curves[::-1]]
+        )
         low, high = self._radii[[0, -1]] * [0.999, 1.001]  # differences at a limit reach a little beyond it
 
         def found(shape: Array, rows: int) -> Array:
-            radius = shape[0] if low <= shape[0] <= high else math.nan
-            slope = [spline(radius**power, 1) * power * radius ** (power - 1)] if rows > 1 else []
-            return np.array([spline(radius**power), *slope])
+            size = shape[0] + _OFFSET if low <= shape[0] <= high else math.nan
+            slope = [spline(size**power, 1) * power * size ** (power - 1)] if rows > 1 else []
+            return np.array([spline(size**power), *slope])
 
         return found
 
@@ -186,8 +189,9 @@ class Tabulated(Femtoscopic):
         if not (len(self._radii) and errors["radius"] > 0):
             return []
         shape = np.array([values["radius"]])
-        (curve, slope), (other, _) = (self._between_radii(kstar, n)(shape, 2) for n in (_POWER, _OTHER_POWER))
-        shift = abs((other - curve) @ slope / (slope @ slope or 1)) / 2
+        curve, slope = self._between_radii(kstar, _POWER)(shape, 2)
+        others = np.vstack([self._between_radii(kstar, power)(shape, 1) for power in _OTHER_POWERS])
+        shift = np.abs((others - curve) @ slope).max() / (slope @ slope or 1)
         message = (
             f"the tables' radii are too far apart for these data: interpolating may move the radius by "
             f"{shift:.2g} fm, so add a table near {values['radius']:.3g} fm"

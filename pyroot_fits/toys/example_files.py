@@ -19,6 +19,7 @@ PEAK = {"p0": 25.0, "p1": 3.1, "p2": 0.04, "p3": 13.0, "p4": -3.0}
 PAIRS = {"norm": 0.1, "strength": 0.8, "radius": 5.3, "alpha": 1.2}
 PAIRS_3D = {"norm": 0.1, "strength": 0.6, "r_out": 5.5, "r_side": 4.5, "r_long": 6.5}
 PROTONS = {"norm": 0.05, "strength": 0.7, "radius": 1.25}
+WITH_FEED_DOWN = {"norm": 0.05, "strength": 0.61, "lambda_strength": 0.22, "radius": 1.25}
 _SMEARING = 4.0  # MeV/c, in each component of k*
 _PAIR_VELOCITY = 0.8  # along "out", in units of c
 
@@ -26,7 +27,7 @@ _PAIR_VELOCITY = 0.8  # along "out", in units of c
 def write_samples(output: PathLike) -> list[str]:
     """Write the sample files, and tell what was done. Existing files are left as they are."""
     writers = {"peak.csv": _write_peak, "pairs.root": _write_pairs, "protons.root": _write_protons}
-    return write_missing(output, writers)
+    return write_missing(output, writers | {"proton_pairs.root": _write_proton_pairs})
 
 
 def write_missing(output: PathLike, writers: Mapping[str, Callable[[Path], None]]) -> list[str]:
@@ -89,12 +90,30 @@ def resolution_matrix(unit: str = "GeV") -> Histogram:
 
 
 def _write_protons(path: Path) -> None:
-    generator, edges = RandomStream(DEFAULT_SEED, 3), np.linspace(0, 0.3, 76)
-    kstar, matrix = centres(edges), resolution_matrix("MeV")
+    edges, matrix = np.linspace(0, 0.3, 76), resolution_matrix("MeV")
+    kstar = centres(edges)
     mixed = 3e5 * kstar**2 * np.exp(-kstar / 0.3)
     ratio = make_model("proton-proton", resolution=matrix, resolution_unit="MeV")(kstar, **PROTONS)
+    _write_folded(path, RandomStream(DEFAULT_SEED, 3), mixed * ratio, mixed, edges, "GeV")
+
+
+def _write_proton_pairs(path: Path) -> None:
+    """Write pairs with feed-down. Each bin is the sum of two rows of the resolution matrix."""
+    matrix, parents = resolution_matrix("MeV"), {"lambda": {"potential": "usmani"}}
+    model = make_model("proton-proton", potential="av18", unit="MeV", resolution=matrix, feed_down=parents)
+    edges, mixed = matrix.edges[1][:151], matrix.counts.sum(axis=0)[:150]
+    mixed = mixed * (1e6 / mixed.max())
+    means = (
+        own.reshape(-1, 2).sum(axis=1) for own in (mixed * model(centres(edges), **WITH_FEED_DOWN), mixed)
+    )
+    _write_folded(path, RandomStream(DEFAULT_SEED, 4), next(means), next(means), edges[::2], "MeV")
+
+
+def _write_folded(
+    path: Path, generator: RandomStream, same: Array, mixed: Array, edges: Array, unit: str
+) -> None:
     with new_root_file(path) as file:
-        for name, means in (("same", mixed * ratio), ("mixed", mixed)):
-            counts = Histogram(generator.poisson(means), edges, name=name, axis_titles=["k* (GeV/c)"])
+        for name, means in (("same", same), ("mixed", mixed)):
+            counts = Histogram(generator.poisson(means), edges, name=name, axis_titles=[f"k* ({unit}/c)"])
             file.WriteTObject(to_root(counts))
-        file.WriteTObject(to_root(matrix))
+        file.WriteTObject(to_root(resolution_matrix("MeV")))

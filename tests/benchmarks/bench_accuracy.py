@@ -25,19 +25,25 @@ def forget_weights():
         getattr(cached, "cache_clear", lambda: None)()
 
 
+def integrals(**options):
+    """Return the integral for each row of the table, mass and source."""
+    forget_weights()
+    by_mass = [coulomb.CoulombIntegral(Q, mass, **options) for mass in MASSES]
+    grids = (
+        itertools.product(np.geomspace(*radii, 12), np.linspace(*alphas, 7), by_mass)
+        for radii, alphas in SOURCES
+    )
+    return np.array([[integral(*source) for *source, integral in grid] for grid in grids])
+
+
 def quadrature():
-    usual = [coulomb.CoulombIntegral(Q, mass) for mass in MASSES]
-    forget_weights()
     with mock.patch.multiple(coulomb, _ray=finer_ray, _HYPERGEOMETRIC_NODES=48):
-        finer = [coulomb.CoulombIntegral(Q, mass, most_distinct=len(Q)) for mass in MASSES]
-    forget_weights()
-    rows = []
-    for radii, alphas in SOURCES:
-        grid = itertools.product(
-            np.geomspace(*radii, 12), np.linspace(*alphas, 7), zip(usual, finer, strict=True)
-        )
-        largest = max(np.abs(one(*source) - other(*source)).max() for *source, (one, other) in grid)
-        rows.append(["{} to {}".format(*radii), "{} to {}".format(*alphas), f"{largest:.0e}"])
+        finer = integrals(most_distinct=len(Q))
+    errors = np.abs(integrals() - finer).max(axis=(1, 2))
+    rows = [
+        ["{} to {}".format(*radii), "{} to {}".format(*alphas), f"{largest:.0e}"]
+        for (radii, alphas), largest in zip(SOURCES, errors, strict=True)
+    ]
     report("The Coulomb integral above 1 MeV/c", ["radius (fm)", "alpha", "largest error"], rows)
 
 
@@ -49,8 +55,10 @@ def protons():
             pf.make_model("proton-proton", p_waves=each)(kstar, **source) for each in (True, False)
         )
         asymptotic = pf.make_model("lednicky", pair="p p")(kstar, f0=7.748, d0=2.729, **source)  # Reid's own
-        rows.append([radius, *(f"{np.abs(each / s_wave - 1).max():.1%}" for each in (asymptotic, full))])
-    header = ["radius (fm)", "lednicky", "with the p waves"]
+        argonne = pf.make_model("proton-proton", potential="av18")(kstar, **source)
+        ratios = asymptotic / s_wave, full / s_wave, full / argonne
+        rows.append([radius, *(f"{np.abs(ratio - 1).max():.1%}" for ratio in ratios)])
+    header = ["radius (fm)", "lednicky", "with the p waves", "all of Reid's, from av18"]
     report("The largest difference of C from the s wave of Reid's potential", header, rows)
 
 

@@ -17,7 +17,8 @@ def summary(case, toys):
     outcomes = [outcome for _, outcome in map_in_processes(case.outcome, range(toys), 2)]
     pulls = np.array([outcome.pulls for outcome in outcomes if outcome.pulls is not None])
     # A weak peak has a few pulls so large that they would decide a mean. Those beyond 5 count as 5.
-    means, coverages = pulls.clip(-5, 5).mean(axis=0), (np.abs(pulls) < 1).mean(axis=0)
+    means = pulls.clip(-5, 5).mean(axis=0)
+    coverages = np.mean([outcome.covered for outcome in outcomes if outcome.pulls is not None], axis=0)
     return [
         case.title,
         toys,

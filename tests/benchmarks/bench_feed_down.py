@@ -1,4 +1,8 @@
-"""The time that two parents add to a fit."""
+"""The time that two parents add to a fit, and that of other sources and interactions."""
+
+import functools
+import itertools
+import time
 
 import numpy as np
 from bench_pairs import EDGES, tailed_matrix
@@ -24,20 +28,52 @@ def draw(model, true, highest, index):
     return pf.Truth.from_model(model, {"norm": 0.1} | true, **layout).draw(index)
 
 
-def main():
-    fits = {}
-    for label, options, fixed in (("without", {}, {}), ("with", {"feed_down": PARENTS}, INHERITED)):
-        model, fixed = pf.make_model("proton-proton", **FOLDED, **options), fixed | {"strength": 0.65}
-        a, b = draw(model, fixed | {"radius": 1.25}, EDGES[-1], 0)
-        fits[label] = lambda a=a, b=b, model=model, fixed=fixed: pf.fit(
-            a, model, reference=b, fix=fixed, minos=True
-        )
+def fit_of(model, fixed, **true):
+    fixed = fixed | {"strength": 0.65}
+    a, b = draw(model, fixed | true, EDGES[-1], 0)
+    return lambda: pf.fit(a, model, reference=b, fix=fixed, minos=True)
+
+
+def folded_protons():
+    with_parents = FOLDED | {"feed_down": PARENTS}
+    levy = pf.make_model("proton-proton", potential="av18", source="levy", **with_parents)
+    fits = {
+        "no parent": fit_of(pf.make_model("proton-proton", **FOLDED), {}, radius=1.25),
+        "two parents": fit_of(pf.make_model("proton-proton", **with_parents), INHERITED, radius=1.25),
+        "and av18 with a Lévy source": fit_of(levy, INHERITED, radius=1.25, alpha=1.6),
+    }
     seconds, results = side_by_side(fits, 30)
-    assert all(each.valid and len(each.minos) == 2 for each in results.values())
-    ratio = seconds["with"] / seconds["without"]
-    row = [*(f"{1000 * each:.1f}" for each in seconds.values()), f"{ratio:.2f}", verdict(ratio, 3, True)]
-    report("A folded p–p fit with MINOS", ["no parent (ms)", "two parents (ms)", "ratio", "target"], [row])
+    assert all(result.valid and result.minos for result in results.values())
+    times = [*seconds.values()]
+    ratios = [
+        [f"{now / before:.2f}", verdict(now / before, 3, True)] for before, now in itertools.pairwise(times)
+    ]
+    rows = [
+        [label, f"{1000 * own:.1f}", *ratio]
+        for (label, own), ratio in zip(seconds.items(), [["", ""], *ratios], strict=True)
+    ]
+    report("A folded p–p fit with MINOS", ["", "ms", "against the row above", "target"], rows)
+
+
+def potentials():
+    def row(label, work):
+        start = time.process_time()
+        work()
+        return [label, f"{time.process_time() - start:.3f}"]
+
+    av18, kstar = pf.make_model("proton-proton", potential="av18"), np.linspace(0.001, 0.5, 400)
+    rows = [
+        row(label, lambda: av18(kstar, norm=1, strength=1, radius=1))
+        for label in ("av18 at 400 momenta", "again")
+    ]
+    for label, formula in (("Gaussian", "-[depth]*exp(-(r/[width])^2)"), ("square", "-[depth]*(r<[width])")):
+        model = pf.make_model("potential", pair="p Lambda", potential=formula)
+        a, b = draw(model, {"strength": 0.65, "radius": 1.2, "depth": 20, "width": 1.6}, EDGES[-1], 0)
+        fit = functools.partial(pf.fit, a, model, reference=b, fix={"strength": 0.65, "radius": 1.2})
+        rows.append(row(f"the depth and width of a {label} well", fit))
+    report("Potentials", ["", "CPU seconds"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    folded_protons()
+    potentials()

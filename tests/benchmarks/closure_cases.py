@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     pulls: list | None
     is_miss: bool
     has_rival: bool
+    covered: list  # by the MINOS intervals, or else by the errors
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Case:
     fixed: tuple = ()
     role: str = "reference"
     cost: int = 1
+    minos: bool = False
 
     @functools.cached_property
     def model(self):
@@ -65,7 +67,9 @@ class Case:
     @np.errstate(all="ignore")
     def outcome(self, seed):
         free = {name: value for name, value in self.truth.items() if name not in self.fixed}
-        fit = pf.fit(**self.arguments(seed), start={"f0_imag": 0.1} if "f0_imag" in free else {})
+        fit = pf.fit(
+            **self.arguments(seed), start={"f0_imag": 0.1} if "f0_imag" in free else {}, minos=self.minos
+        )
         # `fit` would search on from given starts, so the minimiser alone goes down from the truth.
         problem = fit.problem
         start = problem.working_array({**fit.values, **self.truth})[problem.parameters.free]
@@ -73,7 +77,13 @@ class Case:
         is_miss = not aided.failure and (not fit.valid or fit.chi2 > aided.chi2 + 1)
         pulls = [(fit.values[name] - value) / fit.errors[name] for name, value in free.items()]
         has_rival = any(found.code == "second-solution" for found in fit.diagnostics)
-        return Outcome(pulls if fit.valid else None, is_miss, has_rival)
+        ends = (fit.minos.get(name, (-fit.errors[name], fit.errors[name])) for name in free)
+        # An end that was not found bounds nothing.
+        covered = [
+            not (value - fit.values[name] < low or value - fit.values[name] > high)
+            for (name, value), (low, high) in zip(free.items(), ends, strict=True)
+        ]
+        return Outcome(pulls if fit.valid else None, is_miss, has_rival, covered)
 
 
 def pairs(level):
@@ -119,6 +129,78 @@ def lednicky(title, pair, truth, fixed, last=3e6):
     )
 
 
+def with_minos(title, name, truth, options, last=3e5, fixed=(), cost=1):
+    """Baryons up to 300 MeV/c, of which a known share are genuine pairs."""
+    truth, axes = {"norm": 0.2, "strength": 0.65} | truth, [(50, 0, 0.3)]
+    title = f"MINOS: {title}"
+    return Case(
+        title, name, truth, axes, rising(last, 0.3), options, ("strength", *fixed), cost=cost, minos=True
+    )
+
+
+def curve(radius):
+    kstar = np.linspace(0, 0.4, 201)
+    return kstar, pf.make_model("potential", potential="usmani")(kstar, norm=1, strength=1, radius=radius)
+
+
+AV18, USMANI, LEVY = {"potential": "av18"}, {"potential": "usmani"}, {"radius": 1.5, "alpha": 1.6}
+DISTANCES = np.histogram(np.random.default_rng(1).gamma(4, 0.9, 10**6), np.linspace(0, 30, 121))
+CASCADE = {"feed_down": {"lambda": USMANI | {"feed_down": {"xi": {"pair": "p Xi-"}}}}}
+SHARES = {"lambda_strength": 0.2, "lambda_xi_strength": 0.05, "lambda_xi_f0": 0.0, "lambda_xi_d0": 0.0}
+SOURCES_AND_INTERACTIONS = [
+    with_minos("av18", "proton-proton", {"radius": 1.3}, AV18),
+    with_minos("av18, Lévy", "proton-proton", LEVY, AV18 | {"source": "levy"}),
+    with_minos(
+        "av18, Lévy, parents of parents",
+        "proton-proton",
+        LEVY | SHARES,
+        AV18 | CASCADE | {"source": "levy"},
+        fixed=SHARES,
+    ),
+    with_minos(
+        "av18, two Gaussians",
+        "proton-proton",
+        {"radius": 1.1, "radius_2": 3.5, "share_2": 0.4},
+        AV18 | {"source": "double-gauss"},
+        3e7,
+    ),
+    with_minos("av18, a histogram of distances", "proton-proton", {}, AV18 | {"source": DISTANCES}),
+    with_minos(
+        "usmani, a formula's source", "potential", {"size": 1.2}, USMANI | {"source": "exp(-r/[size])"}
+    ),
+    with_minos(
+        "lednicky, pions, Lévy",
+        "lednicky",
+        {"radius": 3.0, "alpha": 1.3, "f0": -0.06, "d0": 0.0},
+        {"pair": "pi+ pi+", "source": "levy"},
+        3e7,
+        ("f0", "d0"),
+    ),
+    with_minos(
+        "tabulated, five radii",
+        "tabulated",
+        {"radius": 1.3},
+        {"table": {radius: curve(radius) for radius in (0.9, 1.1, 1.4, 1.8, 2.4)}},
+    ),
+    with_minos(
+        "a well that nearly binds, and the radius",
+        "proton-proton",
+        {"radius": 1.3, "depth": 31.0},
+        {"potential": "-[depth]*exp(-(r/1.8)^2)"},
+        3e4,
+        cost=4,
+    ),
+    with_minos(
+        "a well's depth and width",
+        "potential",
+        {"radius": 1.2, "depth": 30.0, "width": 1.3},
+        {"pair": "p Lambda", "potential": "-[depth]*exp(-(r/[width])^2)"},
+        3e6,
+        ("radius",),
+        4,
+    ),
+]
+
 CASES = [
     *(bosons("", name, 10, 2e5) for name in ("gauss-cf", "exp-cf", "levy", "gauss-coulomb", "exp-coulomb")),
     bosons(" with a baseline", "levy-coulomb", 2, 2e5, **BASELINE),
@@ -159,6 +241,7 @@ CASES = [
     ),
     lednicky("Λ–Λ", "Lambda Lambda", {"radius": 1.3, "f0": 0.9, "d0": 4.0}, ("strength",)),
     lednicky("K⁻–p", "K- p", {"radius": 2.5, "f0": -0.7, "f0_imag": 0.7, "d0": 0.0}, ("strength", "d0")),
+    *SOURCES_AND_INTERACTIONS,
     Case(
         "levy-coulomb on mini-jets",
         "levy-coulomb",

@@ -16,6 +16,7 @@ GRID = np.meshgrid(*[(EDGES[1:] + EDGES[:-1]) / 2] * 3, indexing="ij")
 Q_INV = pf.Histogram(np.sqrt(0.4 * GRID[0] ** 2 + GRID[1] ** 2 + (GRID[2] + 0.001) ** 2), [EDGES] * 3)
 MATRIX = resolution_matrix()
 VALUES = {"norm": 0.3, "strength": 0.7, "radius": -2.5, "r_out": 5, "r_side": -4, "r_long": 6, "alpha": 1.3}
+KSTAR = np.linspace(0, 0.3, 50)
 MODELS = [
     *((name, {}) for name in ("gauss-cf", "exp-cf", "levy", "gauss-coulomb", "exp-coulomb", "levy-coulomb")),
     ("levy", {"coulomb": "gamow", "baseline": 2}),
@@ -34,6 +35,13 @@ MODELS = [
     ("lednicky", {"pair": "p pbar", "spin_states": True, "resolution": MATRIX}),
     ("proton-proton", {"resolution": MATRIX}),
     ("potential", {"pair": "p Lambda", "potential": lambda r: -30 * np.exp(-r * r)}),
+    ("proton-proton", {"potential": "av18", "source": "levy", "resolution": MATRIX}),
+    ("lednicky", {"pair": "K+ p", "source": "double-gauss"}),
+    ("lednicky", {"pair": "Lambda Lambda", "source": "levy"}),
+    ("potential", {"potential": "usmani", "source": "exp(-(r/[size])^2)/(1+[tail]*r)"}),
+    ("potential", {"pair": "p Lambda", "potential": "-40*[depth]*exp(-r/[width])", "source": "levy"}),
+    ("tabulated", {"table": {size: (KSTAR, 1 + np.exp(-50 * size * KSTAR) / size) for size in (1, 2, 3, 4)}}),
+    ("tabulated", {"table": lambda kstar, height: 1 + height**2 * np.exp(-30 * kstar)}),
 ]
 
 
@@ -41,6 +49,7 @@ MODELS = [
 def case(request):
     model = pf.make_model(request.param[0], **request.param[1])
     values = np.array([VALUES.get(name, 0.3 + 0.1 * index) for index, name in enumerate(model.parameters)])
+    values = np.abs(values) if request.param[0] == "tabulated" else values
     points = (np.linspace(0, 0.2, 41),) if model.dimensions == 1 else tuple(axis.ravel() for axis in GRID)
     return model, points, values
 
@@ -80,4 +89,5 @@ def test_a_pickled_model_is_the_same_and_has_symbols(case):
     model, points, values = case
     copy = pickle.loads(cloudpickle.dumps(model))
     assert_array_equal(copy.bind(points)(values), model.bind(points)(values))
-    assert tuple(copy.symbols) == model.parameters and copy.symbols[model.even_parameters[0]][1] == "fm"
+    assert tuple(copy.symbols) == model.parameters
+    assert all(copy.symbols[name][1] == "fm" for name in model.even_parameters)

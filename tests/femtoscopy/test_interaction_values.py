@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import spherical_jn, spherical_yn
 
 import pyroot_fits as pf
-from pyroot_fits.femtoscopy.nuclear_forces import reid_potential
+from pyroot_fits.femtoscopy.nuclear_forces import FORCES, reid_potential
 from pyroot_fits.femtoscopy.particles import Pair
 
 HBAR_C = 0.197327
@@ -165,6 +165,41 @@ def test_two_protons_against_runge_kutta(kstar):
     for radius in RADII:
         found = bare(pf.make_model("proton-proton"), kstar, radius) - coulomb_only("p p", kstar, radius)
         assert found == pytest.approx(mean_over_rho_squared(change, k, radius), abs=TOLERANCE)
+
+
+@pytest.mark.parametrize("kstar", [0.038, 0.3])
+def test_argonnes_coupled_waves_against_runge_kutta(kstar):
+    """At 38 MeV/c, CATS's curve has a spike, and is 1.2% off."""
+    (eta, k), change = kinematics("p p", kstar), 0
+    for label, weight in (("1S0", 0.5), ("3P0", 0.5), ("3P1", 1.5), ("3P2", 2.5), ("1D2", 2.5)):
+        own, first = FORCES["av18"].waves[label], "SPD".index(label[1])
+        matrix = [[own[0], own[2]], [own[2], own[1]]] if label == "3P2" else [[own]]
+        orbitals = first + 2 * np.arange(size := len(matrix))
+
+        def equation(r, y, matrix=matrix, orbitals=orbitals, size=size):
+            bracket = 0.938272e-3 / HBAR_C**2 * np.array([[one(r) for one in row] for row in matrix])
+            bracket += np.diag(orbitals * (orbitals + 1) / r**2 + 2 * eta * k / r - k * k)
+            value, slope = y.reshape(2, size, size)
+            return np.ravel([slope, bracket @ value])
+
+        start = np.ravel([1e-3 * np.eye(size), np.diag(orbitals + 1)])
+        u = solve_ivp(equation, (1e-3, 100), start, "DOP853", dense_output=True, rtol=1e-10, atol=1e-14).sol
+        bases = [
+            [coulomb_state(one, n, eta, k, 40.0) for one in (mpmath.coulombf, mpmath.coulombg)]
+            for n in orbitals.tolist()
+        ]
+        states = u(40.0).reshape(2, size, size)
+        a, b = np.stack(
+            [np.linalg.solve(np.transpose(basis), states[:, n]) for n, basis in enumerate(bases)], 1
+        )
+        values = u(R.clip(1e-3)).reshape(2, size, size, -1)[0]
+        density = np.einsum("wsr,st,wtr->r", values, np.linalg.inv(a.T @ a + b.T @ b), values)
+        change = change + weight * (density - sum(regular(eta, k, n)(R)[0] ** 2 for n in orbitals.tolist()))
+    for radius in (1.2, 3.0):
+        found = bare(pf.make_model("proton-proton", potential="av18"), kstar, radius)
+        assert found - coulomb_only("p p", kstar, radius) == pytest.approx(
+            mean_over_rho_squared(change, k, radius), abs=TOLERANCE
+        )
 
 
 @pytest.mark.parametrize(

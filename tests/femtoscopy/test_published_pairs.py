@@ -101,6 +101,88 @@ def test_alices_protons_answer_the_referee(public, tmp_path):
     assert 0 < radius.systematic_correlated[1] < radius.systematic_uncorrelated[1] < np.ptp(radius.spread)
 
 
+CATS = "cats_pp_tutorial.root:"
+CATS_ANALYSIS = """
+data = "{0}hCk_ReweightedMeV_0"
+points = true
+range = [0, 350]
+model = "proton-proton"
+fix = {{ strength = 0.748, lambda_strength = 0.0795, lambda_xi_strength = 0.007 }}
+
+[options]
+potential = "av18"
+unit = "MeV"
+resolution = "{0}hSigmaMeV_Proton_Proton"
+feed_down.lambda = {{ potential = "usmani", matrix = "{0}hRes_pp_pL" }}
+feed_down."lambda.xi" = {{ table = "{0}Ck_pXim_Hal", matrix = "{0}hRes_pL_pXim" }}
+
+[[slice]]
+name = "pp"
+x = 1
+"""
+
+
+def test_the_fit_of_cats_tutorial(cli, public, tmp_path):
+    """The exact potential gives these numbers. CATS's own curve is up to 0.9% off, and gives 1.172 fm."""
+    file = public(CATS)
+    outcome = cli(
+        *(
+            "fit",
+            f"{file}hCk_ReweightedMeV_0",
+            "--points",
+            "--range",
+            "0",
+            "350",
+            "--unit",
+            "MeV",
+            "--json",
+            "-",
+        ),
+        *(
+            "--model",
+            "proton-proton",
+            "--potential",
+            "av18",
+            "--resolution",
+            f"{file}hSigmaMeV_Proton_Proton",
+        ),
+        *("--feed-down", "lambda", "potential=usmani", f"matrix={file}hRes_pp_pL"),
+        *("--feed-down", "lambda.xi", f"table={file}Ck_pXim_Hal", f"matrix={file}hRes_pL_pXim"),
+        *("--fix", "strength=0.748", "lambda_strength=0.0795", "lambda_xi_strength=0.007"),
+    )
+    check(outcome, 140, 86, radius=(1.162, 0.008), norm=(1.009, 0.0009))
+    (tmp_path / "cats.toml").write_text(CATS_ANALYSIS.format(file))
+    first, again = (pf.analyse(tmp_path / "cats.toml", output=tmp_path / "out", jobs=1) for _ in range(2))
+    assert first.slices[0].parameters["radius"].value == pytest.approx(1.162, abs=0.001)
+    assert again.fits_reused == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "potential", "tolerance"), [("Ck_pp_spdWaves", "av18", 0.01), ("Ck_pL_Usmani", "usmani", 0.005)]
+)
+def test_cats_curves(public, name, potential, tolerance):
+    curve = pf.read_points(public(CATS + name))
+    (kstar,), model = curve.coordinates, pf.make_model("potential", potential=potential, unit="MeV")
+    chosen = (kstar >= 10) & (kstar <= 350)
+    off = np.abs(model(kstar, norm=1, strength=1, radius=1.2) / curve.values - 1)
+    in_the_spike = np.isin(kstar, [38, 42]) & (
+        potential == "av18"
+    )  # of CATS's curve; see test_interaction_values.py
+    assert off[chosen & ~in_the_spike].max() < tolerance and off[chosen].max() < 1.3 * tolerance
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+def test_a_transposed_decay_matrix_gets_a_warning(public, is_transposed):
+    matrix = pf.read_histogram(public(CATS + "hRes_pp_pL"))
+    matrix = pf.Histogram(matrix.counts.T, matrix.edges) if is_transposed else matrix
+    model = pf.make_model(
+        "proton-proton", unit="MeV", feed_down={"a": {"potential": "usmani", "matrix": matrix}}
+    )
+    data, fixed = public(CATS + "hCk_ReweightedMeV_0"), {"strength": 0.75, "a_strength": 0.08}
+    result = pf.fit(data, model, points=True, range=(0, 200), fix=fixed)
+    assert any(own.code == "transposed-matrix" for own in result.diagnostics) == is_transposed
+
+
 def test_alices_decay_matrix(public):
     matrix = {"matrix": public("alice_decay_matrices.root:hRes_pp_pL"), "matrix_unit": "MeV"}
     values = {"norm": 1, "strength": 0, "radius": 1.25, "a_strength": 1} | {
