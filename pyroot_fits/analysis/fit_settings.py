@@ -111,6 +111,12 @@ def doubts(plan: Plan, reader: InputCache) -> list[str]:
         model = _model(nominal, reader)
         for name, role in model.roles.items() if model else ():
             roles.setdefault(name, {}).setdefault(role.word, slice_.name)
+        for variation, changes in slice_.changes.items():
+            if "source" in changes.get("options", ()):
+                found.append(
+                    f"the variation {variation} changes the source's shape, and with it what a radius means: "
+                    "its shift of the radius is no error of the nominal one"
+                )
         is_counts = not {"reference", "total", "points"} & nominal.keys()
         for variation in slice_.changes if is_counts else ():
             before, after = (_content_of_a_bin(own) for own in (nominal, slice_.settings_under(variation)))

@@ -15,13 +15,15 @@ from ..data.dataset import Dataset
 from ..data.histogram import Histogram, centres, locate
 from ..data.json_form import data_to_json
 from ..data.points import Points
-from ..diagnostic import Diagnostic
+from ..diagnostic import Diagnostic, Note
 from ..errors import InputError
 from ..models.model import Coordinates, Curve, Derivatives, FittedValues, Model
 from ..reading.columns import Wish
+from ..reading.grid import Grid
 from ..reading.measurements import BinnedValues, Measurements
 from ..reading.sources import as_histogram, as_points, open_source
 
+OVERFLOW, _FEW = "overflow", 0.005
 _NOTABLE_NOISE = 0.3  # of the data's errors, which are then too small by 4%
 
 
@@ -39,9 +41,17 @@ def read_shape(source: Any) -> Histogram | Points:
     found = open_source(source, Wish(points=True, expects_errors=False))
     if isinstance(found, BinnedValues) and len(found.grid.axes) > 1:
         return as_histogram(found.grid)
-    return (
-        as_points(found) if isinstance(found, BinnedValues | Measurements | Points) else as_histogram(found)
-    )
+    if isinstance(found, BinnedValues | Measurements | Points):
+        return as_points(found)
+    shape = as_histogram(found)
+    if (
+        isinstance(found, Grid)
+        and (beyond := found.axes[0].beyond) > _FEW * (total := shape.counts.sum()) > 0
+    ):
+        shape.notes += (
+            Note(OVERFLOW, f"its under- and overflow hold {beyond / (beyond + total):.1%} of it"),
+        )
+    return shape
 
 
 class _WithoutParameters(Model):

@@ -22,7 +22,7 @@ from ..errors import InputError, unknown_name, within
 from ..models.model import Model
 from ..reading.models import MODEL_OPTIONS, NAMED_MODELS, model_from_recipe, read_model, register_model
 from ..reading.sources import read_contents
-from .background import FittedCurve, FixedFunction, SimulatedShape, read_background, read_shape
+from .background import OVERFLOW, FittedCurve, FixedFunction, SimulatedShape, read_background, read_shape
 from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .composite import BACKGROUND, GENUINE, Composite
@@ -36,7 +36,7 @@ from .nuclear_forces import FORCES
 from .particles import PROTONS, Pair
 from .potential import Potential
 from .resolution import Resolution
-from .sources import SOURCES, FunctionSource, Source, TableSource
+from .sources import GAUSSIAN, SOURCES, FunctionSource, Source, TableSource
 from .tabulated import Tabulated
 
 # Each model's alpha; None leaves it free.
@@ -151,7 +151,9 @@ def _nested(given: Mapping[Any, Mapping[str, Any]]) -> dict[Any, dict[str, Any]]
     found = {name: {key: own[key] for key in own if own[key] is not None} for name, own in given.items()}
     for name in given:
         first, _, rest = str(name).partition(".")
-        if rest and first in found:
+        if rest and first not in found:
+            raise InputError(f"{name!r} would be a parent of the parent {first!r}, which is not given")
+        if rest:
             found[first]["feed_down"] = {**found[first].get("feed_down", {}), rest: found.pop(name)}
     return found
 
@@ -183,7 +185,15 @@ def _parent(daughters: _Daughters, given: dict[str, Any]) -> tuple[Femtoscopic, 
         raise InputError("matrix_unit is the unit of `matrix`, which was not given")
     else:
         assert names is not None
+        if daughters.model.name == "tabulated" and not daughters.particles:
+            raise InputError("the table that it decays to needs its `pair` (--pair) too; or give a `matrix`")
         decays = Decays.between(names, daughters.particles)
+    has_other_source = "radius" in model.source_parameters and not isinstance(model, Interacting)
+    if has_other_source and daughters.source not in (None, GAUSSIAN) and "own_radius" not in given:
+        raise InputError(
+            "the pair's source is no Gaussian, so the pair's radius may not mean what this one's does: say "
+            "own_radius=true, or own_radius=false if its curves are for that same source"
+        )
     own_radius = _switch(given, "own_radius", "source" in given)
     return model, Origin(names, decays, daughters.particles, own_radius, "source" in given)
 
@@ -244,7 +254,10 @@ def _source(given: dict[str, Any]) -> Source:
     if isinstance(source, Source):
         return source
     if holds_data(source):
-        return TableSource(_table_in(source, "the source"), given.get("source_form"))
+        table = _table_in(source, "the source")
+        for note in (note for note in table.notes if note.code == OVERFLOW):
+            raise InputError(f"the source cannot be normalised, since {note}: fill it on a wider axis")
+        return TableSource(table, given.get("source_form"))
     if "source_form" in given:
         raise InputError("source_form tells what a source's table holds, and a function is always S(r)")
     if isinstance(source, str) and re.fullmatch(r"[A-Za-z][\w -]+", source):

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._support.types import Array
 from ..errors import InputError
+from ..models.formula import about_constants
 from ..models.model import Values
 from ..models.translation import check_mathematics
 from ..reading.models import TypedFormula
@@ -40,6 +41,8 @@ class GivenFunction:
         else:
             in_x = re.sub(rf"\b{variable}\b(?![^\[]*\])", "x", self.text)
             check_mathematics(in_x)
+            for doubt in about_constants(in_x, frozenset()):
+                raise InputError(f"{what}: {doubt.message}")
             self._function = TypedFormula(in_x, 1)
             self.parameters = self._function.parameters
 

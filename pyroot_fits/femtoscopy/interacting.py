@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import functools
-import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
@@ -25,7 +24,6 @@ from .particles import Pair
 from .resolution import Resolution
 from .sources import Levy, Source
 
-_RIVALS = 30.0  # in χ²; to follow a higher minimum of a potential would take most of the time
 _WIDENED = 1.5  # an error, against what it would be with the other side fixed
 _VAGUE, _UNKNOWN = 0.1, 0.25  # relative errors
 _WITHOUT_SIGNAL, _USUAL_RADII = 6.0, (1.4, 3.0)  # fm
@@ -60,6 +58,9 @@ class Interaction(abc.ABC):
 
     def quantities(self) -> dict[str, Callable[[Values], float]]:
         return {}
+
+    @abc.abstractmethod
+    def is_plausible(self, values: Values) -> bool: ...
 
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         return []
@@ -125,7 +126,7 @@ class Interacting(Femtoscopic):
         return next(self.guesses(rates, known))
 
     def guesses(self, rates: Rates, known: Values) -> Iterator[Values]:
-        minima = GridMinima(self, rates, known).best_first(_RIVALS if self.resonant else math.inf)
+        minima = GridMinima(self, rates, known).best_first()
         is_free = not known.keys() & {*self.source_parameters}
         yield from map(self.source.in_usual_order, minima) if is_free else minima
         if "radius" not in known and minima[0].get("radius", 0) > _WITHOUT_SIGNAL:
@@ -137,7 +138,7 @@ class Interacting(Femtoscopic):
 
     def is_plausible(self, values: Values, fit_bins: FitBins | None = None) -> bool:
         is_in_order = self.source.in_usual_order(values) is values
-        return super().is_plausible(values) and values.get("f0_imag", 0) > -0.2 and is_in_order
+        return super().is_plausible(values) and is_in_order and self.interaction.is_plausible(values)
 
     def check_values(self, values: Values) -> None:
         self.source.check_values(values)

@@ -25,6 +25,7 @@ _FORCE_RANGE = 1.4  # fm: the pion's Compton wavelength
 _TRIAL_LENGTHS = tuple(sign * size for size in (0.1, 0.3, 0.7, 1.5, 3.0, 7.0, 20.0) for sign in (1, -1))
 _TRIALS = {"f0": _TRIAL_LENGTHS, "d0": (0.0, 2.0, 5.0), "f0_imag": (0.1, 0.7)}
 
+_NOISY = 0.02  # the relative error of S(0)
 _SHARPEST = 10.0  # S(0) over the density of a Gaussian of the same size
 
 # From a source's values and a number of rows to its means that multiply Re f, Im f, |f|² and −d0 |f|²,
@@ -143,6 +144,9 @@ class Lednicky(Interaction):
 
         return strong
 
+    def is_plausible(self, values: Values) -> bool:
+        return values.get("f0_imag", 0) > -0.2
+
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         notes, radius, reaches = [], source.size(values), [0.0]
         size = "radius" if isinstance(source, Gaussian) else "the radius of a Gaussian like it"
@@ -169,6 +173,14 @@ class Lednicky(Interaction):
                     "solves for the whole wave function",
                 )
             )
+        if source.noise_at_origin > _NOISY and any(
+            values["f0" + state] * values["d0" + state] for state in self._shares
+        ):
+            message = (
+                f"the first bin of the source's histogram has an error of {source.noise_at_origin:.0%}, and "
+                "the term with d0 is proportional to it: give it wider bins, or fit a formula to it"
+            )
+            notes.append(Diagnostic("noisy-source", message))
         if values.get("f0_imag", 0) < 0:
             notes.append(
                 Diagnostic(

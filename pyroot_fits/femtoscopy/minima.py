@@ -22,7 +22,13 @@ _STEPS = 40
 _AS_GOOD = 4.0  # in χ²: two σ
 _RUNAWAY = 1e3  # for the strength, and for lengths in fm
 _DESCENTS = (1, 3, 6, 12)  # by the number of the grid's dimensions
-_FINE_SCAN = np.geomspace(1 / 3, 3, 29)
+# Factors on a potential's depth. The wide scan reaches its next bound states, and the narrow one the minimum
+# on the other side of the depth at which such a state binds.
+_WIDE_SCAN = np.r_[np.geomspace(1 / 15, 15, 81), -np.geomspace(1, 15, 31)]
+_NARROW_SCAN = np.exp(0.003 * np.sinh(np.linspace(-5.3, 5.3, 33)))
+_SIZE_SCAN = np.geomspace(0.4, 2.5, 17)
+_RIVALS = 30.0  # in χ²; to follow a potential's higher minima would take most of the time
+_MOST_SCANNED = 6  # minima that are followed
 _PLACES = {1: 400, 3: 1800}  # by the number of axes
 _STEPS_OF_THE_WHOLE = 60
 _MOST_OF_A_PART = 3  # of its own minima that are followed
@@ -43,7 +49,10 @@ class GridMinima:
         self._minima = self._descend(starts[_promising(grid, gain)])
         free = [name for name in model.resonant if name not in known]
         for name in [name for name in free if name not in model.lengths] or free:  # a depth, if there is one
-            self._minima += self._along(name)
+            wide = _WIDE_SCAN[_WIDE_SCAN > 0] if name in model.lengths else _WIDE_SCAN
+            self._minima += self._along(name, self._distinct()[0][0], wide)
+            for values, _ in self._distinct(_RIVALS)[:2]:
+                self._minima += self._along(name, values, _NARROW_SCAN)
 
     def _on_grid(self, trials: Mapping[str, Iterable[float]]) -> tuple[Array, Array, Array]:
         """Return the nodes at which the model is defined, all values at each, and the χ² that they gain."""
@@ -65,17 +74,17 @@ class GridMinima:
         starts[:, ~self._free] = [known[name] for name in self._names if name in known]
         return grid, starts, gain
 
-    def _along(self, name: str) -> list[tuple[Array, float]]:
-        """Return other minima near the lowest, from a fine scan of one parameter and the source's size."""
-        best = dict(zip(self._names, min(self._minima, key=lambda minimum: minimum[1])[0], strict=True))
-        scanned = (name, *self._model.source_parameters[:1])
+    def _along(self, name: str, minimum: Array, scan: Array) -> list[tuple[Array, float]]:
+        """Return other minima, from factors on one parameter of a `minimum`, and on the source's size."""
+        best = dict(zip(self._names, minimum, strict=True))
+        factors = dict.fromkeys(self._model.source_parameters[:1], _SIZE_SCAN) | {name: scan}
         grid, starts, gain = self._on_grid(
-            {own: best[own] * (_FINE_SCAN if own in scanned else np.ones(1)) for own in self._model.trials}
+            {own: best[own] * factors.get(own, np.ones(1)) for own in self._model.trials}
         )
         values = grid[:, self._model.shape_parameters.index(name)]
         rows = np.array([np.argmax(np.where(values == value, gain, -np.inf)) for value in np.unique(values)])
         others = rows[_is_top(gain[rows]) & ~np.isclose(values[rows], best[name])]
-        return self._descend(starts[others[np.argsort(-gain[others])[:2]]]) if len(others) else []
+        return self._descend(starts[others[np.argsort(-gain[others])[:_MOST_SCANNED]]]) if len(others) else []
 
     def _descend(self, starts: Array) -> list[tuple[Array, float]]:
         """Return the minimum near each start, with its χ². One that runs away stays at its start."""
@@ -90,7 +99,13 @@ class GridMinima:
         found.values[:, even] = np.abs(found.values[:, even])
         return list(zip(found.values, found.chi2.tolist(), strict=True))
 
-    def best_first(self, within: float = math.inf) -> list[Values]:
+    def best_first(self) -> list[Values]:
+        return [
+            self._as_start(values)
+            for values, _ in self._distinct(_RIVALS if self._model.resonant else math.inf)
+        ]
+
+    def _distinct(self, within: float = math.inf) -> list[tuple[Array, float]]:
         """Return the distinct minima by their depth; among those of about the same, a physical one first.
 
         Those are left out whose χ² is not `within` so much of the lowest.
@@ -100,10 +115,10 @@ class GridMinima:
             (minimum for minimum in self._minima if not minimum[1] > highest),
             key=lambda minimum: minimum[1] + (0 if self._is_plausible(minimum[0]) else _AS_GOOD),
         )
-        distinct = {round(chi2, 1): values for values, chi2 in reversed(ranked)}
-        return [
-            self._as_start(distinct[depth]) for depth in dict.fromkeys(round(chi2, 1) for _, chi2 in ranked)
-        ]
+        distinct: dict[float, tuple[Array, float]] = {}
+        for minimum in ranked:
+            distinct.setdefault(round(minimum[1], 1), minimum)
+        return [*distinct.values()]
 
     def _as_start(self, minimum: Array) -> Values:
         values = dict(zip(self._names, minimum.tolist(), strict=True))

@@ -164,7 +164,9 @@ def keyed(given: Any) -> Any:
         and words
         and all(isinstance(own, str) and re.match(_KEY, own) for own in words)
     ):
-        return dict(word.split("=", 1) for word in words)
+        if len(found := dict(word.split("=", 1) for word in words)) < len(words):
+            raise InputError(f"a radius or a wave is given twice in {' '.join(words)}")
+        return found
     return given
 
 

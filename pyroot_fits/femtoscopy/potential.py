@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from ..diagnostic import Diagnostic
 from ..errors import InputError, unknown_name
 from ..models.model import Values
 from .coulomb import HBAR_C
@@ -29,6 +30,7 @@ _HARD_CORE = 1e15  # MeV; it stands for infinity
 _LONGEST_RANGE = 100.0  # fm
 _FINE_FROM = 1e-3  # fm
 _NEGLIGIBLE = 1e-6  # MeV
+_DEEP = 0.05  # of U in 1/fm², which is 2 MeV for baryons
 _MOST_SOLVED = 2000  # momenta for a user's potential, since a grid could miss a narrow resonance
 _NEAR_REST = np.array([0.01, 0.02, 0.03])  # k in 1/fm, from which f0 and d0 are extrapolated
 
@@ -124,6 +126,35 @@ class Potential(Interaction):
     def check_values(self, values: Values) -> None:
         if self.symbols and {*self.symbols} <= {*values}:
             self._sampled(values)
+
+    @np.errstate(all="ignore")
+    def is_plausible(self, values: Values) -> bool:
+        """A fitted one is not if it binds a state deeply. A wave at rest then has a node inside the well."""
+        if self._constant:
+            return True
+        try:
+            sampled = self._sampled(values)
+        except InputError:
+            return True  # it has no value at all
+        ends = np.frombuffer(sampled.packed_ends)
+        for orbital, _, packed in sampled.waves:
+            potential = np.frombuffer(packed).reshape(2, -1)
+            reach = ends[1:][np.abs(potential[0]) > _DEEP].max(initial=0)
+            u = (
+                RadialEquation(np.zeros(1), self.pair, ends)
+                .regular(orbital, potential, sampled.outside)
+                .value
+            )
+            if (u[0, : np.searchsorted(DISTANCES, reach)] < 0).any():
+                return False
+        return True
+
+    def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
+        message = (
+            "the potential binds a state deeply, and one with more or fewer such states may fit as well: "
+            "limit its depth to what is known of the pair"
+        )
+        return [] if self.is_plausible(values) else [Diagnostic("deeply-bound", message)]
 
     def quantities(self) -> dict[str, Callable[[Values], float]]:
         """Return f0 and d0 of each s wave that has parameters."""

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from ..data.histogram import Histogram, centres
+from ..data.histogram import Histogram, centres, has_equal_widths
 from ..data.json_form import data_to_json
 from ..data.points import Points
 from ..diagnostic import Assumption, Diagnostic
@@ -35,6 +35,7 @@ _SQUARES = DISTANCES**2
 _TAIL_STEP = 0.05
 _TAIL = DISTANCES[-1] * np.exp(np.arange(_TAIL_STEP / 2, 20, _TAIL_STEP))
 _NEGLIGIBLE = 1e-12  # of all pairs
+_NEAR = 0.1  # fm
 _CUT_OFF = 0.005  # of all pairs, in a unit of ln r at the end of a table
 _SAY_WHICH = (
     "say source_form='density' (--source-form density) for S(r) itself, "
@@ -50,6 +51,7 @@ class Source(abc.ABC):
     start: Values = NONE
     domains: Ranges = NONE
     input_files: tuple[Path, ...] = ()
+    noise_at_origin = 0.0  # the relative error of S(0)
     radii: tuple[str, ...] = ()  # the parameters whose sign has no effect
 
     @abc.abstractmethod
@@ -378,6 +380,15 @@ class TableSource(Source):
             table = _through(r[r > 0], values[r > 0] / r[r > 0] ** 2, r[-1])
         else:
             table = _of_counts(edges, values)
+            variances = getattr(data, "variances", None)
+            if variances is not None or not (values % 1).any():
+                self.noise_at_origin = (
+                    math.sqrt((values if variances is None else variances)[0]) / values[0]
+                    if values[0]
+                    else 1.0
+                )
+        self._first = float(r[0] if edges is None else edges[0]) * bool(values[0])
+        self._starts_late = self._first > max(_NEAR, 1.01 * (r[1] - r[0]))
         self._row, self._end = _normalised(*table), float(table.breaks[-1])
         grid = np.linspace(0, self._end, 2001)[1:-1]
         pairs = grid**2 * table.density(grid)
@@ -398,7 +409,12 @@ class TableSource(Source):
             f"the source's table ends at {self._end:g} fm, where it still has pairs. Those beyond are left "
             "out, which makes the correlation too strong: extend it, with zeros if it really ends there"
         )
-        return [Diagnostic("cut-source", message)] * (self._at_the_end > _CUT_OFF)
+        late = (
+            f"the source's table begins only at {self._first:g} fm, though the nearest pairs count most: "
+            "extend it to 0"
+        )
+        doubts = {message: self._at_the_end > _CUT_OFF, late: self._starts_late}
+        return [Diagnostic("cut-source", text) for text, holds in doubts.items() if holds]
 
     def options(self) -> dict[str, Any]:
         return {"source": {"stored": data_to_json(self._data)}, "source_form": self._form}
@@ -420,6 +436,11 @@ def _usual_form(values: Array, edges: Array | None) -> str:
         raise InputError(f"the source's points rise with r, as the number of pairs would: {_SAY_WHICH}")
     if edges is not None and (heights := values / np.diff(edges))[0] > 0.5 * heights.max():
         raise InputError(f"the source's histogram is high in its first bin, as S(r) would be: {_SAY_WHICH}")
+    if edges is not None and (values % 1).any() and not has_equal_widths(edges):
+        raise InputError(
+            "the source's histogram has unequal bins, and may be divided by their widths. If it is not, say "
+            "source_form='distances' (--source-form distances); if it is, give it as points with that form"
+        )
     return "density" if edges is None else "distances"
 
 

@@ -24,6 +24,7 @@ from .model_options import AXES, HIGHEST_MOMENTUM, UNITS, Options, check_choice,
 from .resolution import Resolution
 
 Table = Histogram | Points
+_GAP = 4.5  # times the steps beside it
 _NOTABLE = 2e-3  # a change of C
 _NOTABLE_SHIFT = 0.3  # of the radius, in its errors
 # For baryons, C is nearly linear in (radius + 2 fm)⁻⁴. Other powers show how far off a spline may be.
@@ -48,15 +49,22 @@ class _Curve:
             )
         if (lowest := values.min()) < 0:
             raise InputError(f"the table holds {lowest:g}, but C(k*) cannot be negative: is it C − 1?")
-        if not values[-1]:
-            raise InputError("the table ends with 0, but C(k*) tends to 1: leave out its empty bins")
+        for index in np.flatnonzero((values == 0) & ((values[-1] == 0) | (np.cumsum(values) > 0)))[-1:]:
+            raise InputError(
+                f"the table holds 0 at {x[index]:g}, which is no C(k*): leave out its empty bins"
+            )
+        steps = np.r_[0, np.diff(x), 0]
+        for index in np.flatnonzero(steps[1:-1] > _GAP * np.maximum(steps[:-2], steps[2:]))[:1]:
+            raise InputError(
+                f"the table has a gap from {x[index]:g} to {x[index + 1]:g}: fill it, or end it there"
+            )
         kstar = x * (UNITS[unit] * AXES[axis] / 2)
         self._spline = CubicSpline(kstar, values)
         self.span = max(1.5 * kstar[0] - 0.5 * kstar[1], 0.0), 1.5 * kstar[-1] - 0.5 * kstar[-2]
         self._far = float(np.abs(values[kstar >= 0.8 * kstar[-1]] - 1).max())
 
     def __call__(self, kstar: Array) -> Array:
-        return np.maximum(self._spline(kstar.clip(*self.span)), 0) - 1
+        return np.maximum(self._spline(kstar.clip(*self._spline.x[[0, -1]])), 0) - 1
 
     def doubt(self, kstar: Array) -> Array:
         """Return roughly how far off it may be. That is zero within the table."""
@@ -183,7 +191,15 @@ class Tabulated(Femtoscopic):
                     f"the table covers k* from {low:g} to {high:g} GeV/c, but the data in the fit range run "
                     f"from {kstar.min():g} to {kstar.max():g}: {advice}"
                 )
-        return [*super().check(dataset), *beyond_the_table(self, dataset)]
+        found = [*super().check(dataset), *beyond_the_table(self, dataset)]
+        sizes = [np.abs(curve(kstar)).sum() for curve in self._curves]
+        for index in np.flatnonzero(np.diff(sizes) >= 0)[:1]:
+            message = (
+                f"the table of {self._radii[index + 1]:g} fm is no less correlated than that of "
+                f"{self._radii[index]:g} fm: is each curve given under its own radius?"
+            )
+            found.append(Diagnostic("unordered-tables", message))
+        return found
 
     def about_parameters(self, values: Values, errors: Values, kstar: Array) -> list[Diagnostic]:
         if not (len(self._radii) and errors["radius"] > 0):

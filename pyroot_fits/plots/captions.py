@@ -50,7 +50,10 @@ def parameter_rows(channel: ChannelResult, only: Collection[str]) -> list[TextRo
     """Return those of a channel's parameters that have these names in the fit."""
     names = {channel.prepared.name_in_fit(name): name for name in channel.values}
     chosen = {full: name for full, name in names.items() if full in only}
-    return _parameter_rows(channel, channel, chosen)
+    rows = _parameter_rows(channel, channel, chosen)
+    quantities = channel.quantities if channel.whole.valid and len(chosen) == len(names) else {}
+    found = ((name, measurement(value, [error])) for name, (value, error) in quantities.items() if error)
+    return rows + [TextRow(literal(name), f"= {text} fm") for name, text in found]
 
 
 def shared_rows(result: FitResult, group: str, names: Sequence[str]) -> list[TextRow]:

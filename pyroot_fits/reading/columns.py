@@ -486,7 +486,8 @@ def points_in(
     ]
     own = list(picked) if are_all_picked else _errors_of(chosen, _without_spreads(errors, picked), rivals)
     _check_errors(table, chosen, own, has_any=bool(errors))
-    own = own or _errors_by_position(table, chosen, rest)
+    if expects_errors or column is None or len(rest) < 2:  # else it is one of several curves
+        own = own or _errors_by_position(table, chosen, rest)
     labels = {error: picked.get(error) or _without_sign(error.name) or "error" for error in own}
     roles = axis | {"y" if dimensions == 1 else "value": chosen}
     return Layout(table, roles, _with_roles(table, labels, chosen), x_errors, labels).measurements()

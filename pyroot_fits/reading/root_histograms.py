@@ -60,9 +60,7 @@ def _grid_of_bins(source: RootObject, storage: str) -> Grid:
     variances = (
         _with_flow(view(source.GetSumw2().GetArray(), size), shape)[inner] if source.GetSumw2N() else None
     )
-    beyond = (
-        beyond_each_axis(contents, inner) if len(axes) > 1 else [0.0]
-    )  # it matters only in a sum over an axis
+    beyond = beyond_each_axis(contents, inner)
     grid = _grid(source, axes, DenseCells(contents[inner], variances), beyond, storage)
     if storage == "TArrayF" and variances is not None:
         source.GetStats(sums := np.zeros(_MOST_STATISTICS))

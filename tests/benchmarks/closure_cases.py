@@ -188,7 +188,7 @@ SOURCES_AND_INTERACTIONS = [
         {"radius": 1.3, "depth": 31.0},
         {"potential": "-[depth]*exp(-(r/1.8)^2)"},
         3e4,
-        cost=4,
+        cost=6,
     ),
     with_minos(
         "a well's depth and width",
@@ -197,7 +197,7 @@ SOURCES_AND_INTERACTIONS = [
         {"pair": "p Lambda", "potential": "-[depth]*exp(-(r/[width])^2)"},
         3e6,
         ("radius",),
-        4,
+        8,
     ),
 ]
 

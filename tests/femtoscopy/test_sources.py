@@ -166,11 +166,15 @@ R = np.linspace(0, 12, 25)
         ({"source": (R, np.cos(R))}, "negative at r"),
         ({"source": (R, R**2 * np.exp(-R))}, "source_form='distances'"),
         ({"source": (np.exp(-R[1:]), R)}, "source_form='density'"),
+        ({"source": (np.array([0.1, 0.4, 0.3, 0.01]), np.array([0, 1, 2, 4, 8]))}, "unequal bins"),
+        ({"potential": ["1S0=-exp(-r)", "1S0=exp(-r)"]}, "given twice"),
+        ({"feed_down": {"a.b": {"pair": "p Xi-"}}}, "parent 'a', which is not given"),
         ({"source": [1.2, 3.4, 0.7, 2.2]}, "has no x"),
         ({"source": "levi"}, "gauss, levy, double-gauss"),
         ({"source": "exp(-r)*gSystem->Exec(1)"}, "."),
         ({"source": "exp(-r/[norm])"}, "rename"),
         ({"source": "exp(-r/[a])", "potential": "-[a]*exp(-r)"}, "both have a parameter a"),
+        ({"potential": "-g*exp(-r)"}, r"write \[g\]"),
         ({"potential": "av14"}, "reid, av18, usmani"),
         ({"potential": "usmani"}, "potential of p Lambda"),
     ],
@@ -263,6 +267,37 @@ def test_the_lowest_minimum_is_found_on_either_side_of_a_bound_state(depth):
     )
 
 
+@pytest.mark.parametrize(("depth", "level"), [(350, 1e7), (30, 3e4)])
+def test_a_deep_well_is_found_and_a_shallow_one_is_preferred(depth, level):
+    model, fixed = (
+        pf.make_model("potential", pair="p Lambda", potential="-[depth]*exp(-(r/1.4)^2)"),
+        {"strength": 0.8},
+    )
+    assert recovers(
+        pf.fit(**pairs(model, level, radius=1.2, depth=depth, **fixed), fix=fixed), depth=depth, radius=1.2
+    )
+
+
+def test_doubtful_tables_of_distances(root, tmp_path):
+    distances = stats.maxwell.rvs(scale=1.3 * 2**0.5, size=10**6, random_state=1)
+    fine, coarse, late = (
+        pf.make_model(
+            "lednicky", pair="p Lambda", source=np.histogram(distances, edges), source_form="distances"
+        )
+        for edges in (np.linspace(0, 12, 121), np.linspace(0, 12, 21), np.linspace(1, 12, 23))
+    )
+    data, fixed = pairs(coarse, strength=0.8, f0=2, d0=1), {"fix": {"f0": 2, "d0": 1}}
+    found = [
+        codes(pf.fit(**data | {"model": model}, **fixed)) - {"small-source", "poor-fit"}
+        for model in (fine, coarse, late)
+    ]
+    assert found[0] == {"noisy-source"} and not found[1] and "cut-source" in found[2]
+    short = root.TH1D("short_distances", "", 20, 0, 4)
+    short.FillN(1000, distances, np.ones(1000))
+    with pytest.raises(pf.InputError, match="overflow hold"):
+        pf.make_model("proton-proton", source=short)
+
+
 def test_defaults_of_a_potential_stay_unless_it_needs_other_arguments():
     def parameters(function):
         return pf.make_model("potential", pair="p Lambda", potential=function).parameters[3:]
@@ -330,9 +365,9 @@ def test_a_radius_between_tables_from_the_command_line(cli, tmp_path):
             header="low,high,counts",
             comments="",
         )
-    for radius in (1.0, 1.2, 1.5):
+    for radius in (1.1, 1.25, 1.4):
         np.savetxt(tmp_path / f"{radius}.txt", np.c_[1000 * GRID, table(radius).values])
-    tables = [f"{radius}={tmp_path}/{radius}.txt" for radius in (1.0, 1.2, 1.5)]
+    tables = [f"{radius}={tmp_path}/{radius}.txt" for radius in (1.1, 1.25, 1.4)]
     fit = [
         "fit",
         tmp_path / "data.csv",
@@ -384,6 +419,8 @@ def test_a_table_is_never_extrapolated_silently():
         ((1000 * GRID, np.cos(20 * GRID)), "is it C − 1"),
         ({1.0: (1000 * GRID, 1 + GRID)}, "two or more"),
         ({"small": (1000 * GRID, 1 + GRID)}, "by their radii"),
+        (([10, 12, 14, 150, 152], [2, 2, 2, 1, 1]), "gap from 14 to 150"),
+        (([10, 20, 30, 40], [2, 0, 1, 1]), "holds 0 at 20"),
         (([30, 40, 40, 50], [1, 1, 1, 1]), "each at its own x"),
     ],
 )
@@ -405,6 +442,20 @@ def test_a_parent_as_a_table_a_function_and_a_potential():
     for given_as in (table(1.3), lambda kstar: curve("usmani", "gauss", kstar / 1000, radius=1.3)):
         parent = {"pair": "p Lambda", "table": given_as, "table_unit": "MeV"}
         assert_allclose(inherited({"a": parent}, radius=1.3, a_strength=1), exact, atol=1e-4)
+
+
+def test_tables_by_radius_are_checked_for_their_order_and_their_source(tmp_path):
+    columns = np.transpose([1000 * GRID, *(table(radius).values for radius in (1.0, 1.3, 1.6))])
+    np.savetxt(tmp_path / "all.txt", columns, header="kstar small middle large", comments="")
+    right, swapped = (
+        {radius: f"{tmp_path}/all.txt:{name}" for radius, name in zip((1.0, 1.3, 1.6), names, strict=True)}
+        for names in (("small", "middle", "large"), ("small", "large", "middle"))
+    )
+    data, fixed = pairs(tabulated(right), strength=0.7, radius=1.2), {"strength": 0.7}
+    assert not pf.fit(**data, fix=fixed).warnings
+    assert "unordered-tables" in codes(pf.fit(**data | {"model": tabulated(swapped)}, fix=fixed))
+    with pytest.raises(pf.InputError, match="own_radius"):
+        inherited({"a": {"pair": "p Lambda", "table": right, "table_unit": "MeV"}}, "levy")
 
 
 def test_a_parent_has_the_pairs_source_or_its_own():
