@@ -42,7 +42,7 @@ def test_stored_toys_resume(truth, estimator, tmp_path):
     np.testing.assert_allclose(np.load(last), before, rtol=0.01)
 
 
-@pytest.mark.parametrize("version", ["version_2", "version_3"])
+@pytest.mark.parametrize("version", ["version_2", "version_3", "version_4"])
 def test_a_stored_analysis_opens_and_runs_again_in_its_folder(version, tmp_path):
     folder = shutil.copytree(STORED / version / "analysis", tmp_path / "analysis")
     stored = json.loads((folder / "results" / "analysis.json").read_text())["slices"]

@@ -36,6 +36,7 @@ _KNEE, _STEP, _FIRST_NODE = 0.02, 0.025, 1e-5
 _NODES_AT_ONCE = 16  # so that similar ranges share their matrix
 _EDGE_SHARE = 0.1  # of a row's highest bin: with so many pairs in its outermost parents, it is cut off
 _CORRELATED = (0.03, 0.5)  # GeV/c; few parents lie below this span of k*, and above it C is about 1
+_MOST_CELLS = 10_000
 _BLUR = 0.003  # GeV/c
 _FORBIDDEN = 0.005  # the share of a matrix's pairs that may be where no decay leads
 
@@ -167,6 +168,8 @@ class DecayMatrix:
         self.highest = float(daughters[filled[-1] + 1])
         self._parents, self._daughters = centres(parents), centres(daughters)[filled]
         self._pairs = matrix.counts.T[filled]
+        cells = np.argwhere(self._pairs)
+        self._filled = cells[:: 1 + len(cells) // _MOST_CELLS].T  # a sample, since each fit looks at it
 
     def cut_off_at(self, kstar: float) -> float | None:
         """Return the parents' k* at which the matrix ends, if daughters up to this one come from beyond."""
@@ -188,13 +191,14 @@ class DecayMatrix:
 
     def seems_transposed(self, decays: Decays) -> bool:
         """Tell whether the kinematics of these decays rule it out, and suit it far better the other way."""
-        parents, daughters = np.meshgrid(self._parents, self._daughters)
+        rows, columns = self._filled
+        parents, daughters, pairs = self._parents[columns], self._daughters[rows], self._pairs[rows, columns]
         # Bins and a detector blur the edge.
         blur = max(_BLUR, *(np.diff(axis).min(initial=math.inf) for axis in self._edges))
 
         def forbidden(before: Array, after: Array) -> float:
             beyond = np.abs(_rapidity(before, decays.parents) - _rapidity(after, decays.daughters))
             beyond -= sum(decays.rapidities) + _rapidity(np.array(blur), decays.daughters)
-            return float(self._pairs[beyond > 0].sum() / self._pairs.sum())
+            return float(pairs[beyond > 0].sum() / pairs.sum())
 
         return forbidden(parents, daughters) > _FORBIDDEN + 3 * forbidden(daughters, parents)

@@ -46,11 +46,8 @@ class Parent(Femtoscopic):
         super().__init__(model.name, pair.options, shape, pair.resolution)
         for field in ("start", "fixed", "freed_by_start", "domains", "even_parameters", "resonant"):
             setattr(self, field, getattr(model, field))
-        self.trials, self.lengths, self.source_parameters = (
-            model.trials,
-            model.lengths,
-            model.source_parameters,
-        )
+        self.trials, self.lengths = model.trials, model.lengths
+        self.source_parameters = model.source_parameters
         self.model, self._origin, self._decays = model, origin, origin.decays
         self.input_files = model.input_files
         self.input_files += self._decays.matrix.files if isinstance(self._decays, DecayMatrix) else ()

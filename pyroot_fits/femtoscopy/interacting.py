@@ -200,9 +200,8 @@ class Interacting(Femtoscopic):
                 "off, so the radius may be far off: fix the strength to the share of primary pairs, from "
                 "the purity and the feed-down"
             )
-            return [
-                Diagnostic("strength-trade-off", message)
-            ]  # and not the units, for a radius that ran away
+            # And not the units, for a radius that ran away.
+            return [Diagnostic("strength-trade-off", message)]
         if values["strength"] < 0:
             cause = f", or {CORRECTED_ALREADY}" if self.pair.charges else "?"
             notes.append(

@@ -149,7 +149,7 @@ class Lednicky(Interaction):
 
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         notes, radius, reaches = [], source.size(values), [0.0]
-        size = "radius" if isinstance(source, Gaussian) else "the radius of a Gaussian like it"
+        size = "radius" if isinstance(source, Gaussian) else "its equivalent Gaussian radius"
         at_origin = source.sampled(np.array([values[name] for name in source.symbols]), 1)[0, -1]
         for state in self._shares:
             if length := math.hypot(values["f0" + state], values.get("f0_imag", 0)):

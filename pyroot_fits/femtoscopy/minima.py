@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from .._support.types import Array, Mask
-from ..models.model import Model, Ranges, Rates, Values
+from ..models.model import Model, Rates, Values
 from ..starts.priors import CoarseData, Prior
 from ..starts.projection import Trials, VariableProjection, fit_grid, polish, solve_within
 from ..starts.search import Finder
@@ -43,7 +43,7 @@ class GridMinima:
     def __init__(self, model: Femtoscopic, rates: Rates, known: Values) -> None:
         self._coarse, self._known = CoarseData.of(rates, _GROUPS), known
         self._names, self._free = model.parameters, np.array([name not in known for name in model.parameters])
-        self._model, self._projection = model, _within_domains(model, model.domains, self._coarse)
+        self._model, self._projection = model, _within_domains(model, self._coarse)
         self._shape_end = 2 + len(model.trials)
         grid, starts, gain = self._on_grid(model.trials)
         self._minima = self._descend(starts[_promising(grid, gain)])
@@ -130,8 +130,8 @@ class GridMinima:
         return self._model.is_plausible(dict(zip(self._names, values, strict=True)))
 
 
-def _within_domains(model: Model, domains: Ranges, coarse: CoarseData) -> VariableProjection:
-    bounds = np.transpose([domains.get(name, _UNBOUNDED) for name in model.parameters])
+def _within_domains(model: Model, coarse: CoarseData) -> VariableProjection:
+    bounds = np.transpose([model.domains.get(name, _UNBOUNDED) for name in model.parameters])
     return VariableProjection(coarse, Trials(model, coarse.coordinates, bounds), [])
 
 
@@ -184,7 +184,7 @@ class CompositeMinima:
     def __init__(self, whole: PartsCurve, rates: Rates, known: Values) -> None:
         self._whole, self._rates, self._known = whole, rates, known
         self._coarse = CoarseData.of(rates, _PLACES[whole.dimensions])
-        self._projection = _within_domains(whole, whole.domains, self._coarse)
+        self._projection = _within_domains(whole, self._coarse)
         self._free = [index for index, name in enumerate(whole.parameters) if name not in known]
         self._genuine, *parents = whole.contributions.values()
         self._parents = [parent for parent in parents if {*parent.names} - {*self._genuine.names, *known}]

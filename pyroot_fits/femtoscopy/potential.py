@@ -137,14 +137,11 @@ class Potential(Interaction):
         except InputError:
             return True  # it has no value at all
         ends = np.frombuffer(sampled.packed_ends)
+        at_rest = RadialEquation(np.zeros(1), self.pair, ends)
         for orbital, _, packed in sampled.waves:
             potential = np.frombuffer(packed).reshape(2, -1)
             reach = ends[1:][np.abs(potential[0]) > _DEEP].max(initial=0)
-            u = (
-                RadialEquation(np.zeros(1), self.pair, ends)
-                .regular(orbital, potential, sampled.outside)
-                .value
-            )
+            u = at_rest.regular(orbital, potential, sampled.outside).value
             if (u[0, : np.searchsorted(DISTANCES, reach)] < 0).any():
                 return False
         return True

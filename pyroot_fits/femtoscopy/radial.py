@@ -156,8 +156,8 @@ class RadialEquation:
         """Return for each of two coupled waves its part in two solutions that vanish at r = 0.
 
         `potentials` has U of each wave, and then their coupling. A step is made of two halves, each with a
-        constant matrix of potentials, which together are of fourth order (Blanes and Moan, Appl. Numer. Math.
-        56, 1519). The eigenvectors of such a matrix are the same for all k.
+        constant matrix of potentials, which together are of fourth order, as a Magnus method without
+        commutators. The eigenvectors of such a matrix are the same for all k.
         """
         barriers = [self._barrier(self._points, orbital) for orbital in orbitals]
         matrix = [[potentials[0] + barriers[0], potentials[2]], [potentials[2], potentials[1] + barriers[1]]]
@@ -275,7 +275,7 @@ def coulomb_kernel(packed_q: bytes, pair: Pair) -> Array:
     """Return r² (|ψ|² − 1), averaged over directions and spins, without the strong force.
 
     With ρ = kr, the sums over all partial waves follow from the s wave, by Hostler's form of the Coulomb
-    Green's function (J. Math. Phys. 5, 591):
+    Green's function:
 
         Σ (2l + 1) F_l²/ρ² = A + 2η ∫ F₀²/ρ² dρ        Σ (−1)^l (2l + 1) F_l²/ρ² = √A F₀(2ρ)/2ρ
     """

@@ -295,9 +295,8 @@ def _normalised(density: Callable[[Array], Array], breaks: Array | None = None) 
     if rough[-1] > _NEGLIGIBLE * scale:
         tail = 4 * math.pi * _TAIL_STEP * _TAIL**3 * checked(_TAIL)
         total += tail.sum() + _beyond(tail, total)
-        weights[-1] += (
-            np.sum(tail / _TAIL) / DISTANCES[-1]
-        )  # only the Coulomb force is left, which goes as 1/r
+        # Only the Coulomb force is left there, whose kernel falls as 1/r.
+        weights[-1] += np.sum(tail / _TAIL) / DISTANCES[-1]
     return np.append(weights, values[0, 0]) / total
 
 

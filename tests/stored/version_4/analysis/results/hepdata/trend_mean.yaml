@@ -1,0 +1,12 @@
+independent_variables:
+- header: {name: parameter}
+  values:
+  - {value: constant}
+dependent_variables:
+- header: {name: value}
+  values:
+  - value: 28.125
+    errors:
+    - {label: stat, symerror: 1.083}
+    - label: sys,cor,range
+      asymerror: {plus: -1.069, minus: 0.0}
