@@ -22,7 +22,7 @@ from pyroot_fits.reading.models import MODEL_OPTIONS
 
 # The package's own layers use these members of public classes. Users may not rely on them.
 _INTERNAL = {
-    "Analysis": "plan tables",
+    "Analysis": "plan tables lines study_tables",
     "Ensemble": "tables numeric_table",
     "FCN": "of is_weighted value predictions expand left_its_domain soften_edges rooms bin_of_edge "
     "expand_rooms thinned",
