@@ -27,8 +27,7 @@ from .bertsch_pratt import CROSS_TERMS, BertschPratt
 from .bose_einstein import Spherical
 from .composite import BACKGROUND, GENUINE, Composite
 from .correlation_function import Femtoscopic
-from .decays import DecayMatrix, Decays
-from .feed_down import Origin, Parent
+from .feed_down import DecayMatrix, Decays, Origin, Parent
 from .interacting import Interacting, Interaction
 from .lednicky import Lednicky
 from .model_options import OPTIONS, BosonOptions, Options, check_choice, holds_data, keyed, names_a_file
