@@ -219,7 +219,8 @@ def _opened(path: Path) -> Iterator[tuple[RootObject, tuple[Note, ...]]]:
             )
             yield file, (note,) * bool(file.TestBit(root.TFile.kRecovered))
         finally:
-            file.Close()
+            if hasattr(file, "Close"):  # as Python exits, ROOT 6.32 may have deleted it already
+                file.Close()
 
 
 def _written_length(path: Path) -> int:

@@ -179,3 +179,14 @@ def test_a_file_is_read_once_for_many_slices_and_again_when_it_changes(root, tmp
             th2.Write()
         slices = [pf.read_histogram(tmp_path / "f.root", project=0, select={1: y}) for y in range(3)]
         assert [each.counts[0] for each in slices] == [0, content, 0] and len(reads) == content
+
+
+def test_a_file_that_is_kept_open_leaves_no_traceback_at_exit(root, tmp_path, python):
+    file = root.TFile(str(tmp_path / "many.root"), "RECREATE")
+    histogram = root.TH1D("one_of_many", "", 3, 0, 3)
+    for number in range(3000):
+        file.WriteTObject(histogram, f"h{number}")
+    histogram.SetDirectory(root.nullptr)
+    file.Close()
+    done = python("-c", "import pyroot_fits as pf; pf.read_histogram('many.root:h5')")
+    assert done.status == 0 and "Traceback" not in done.err
