@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..fitting.problem import Problem
 from ..models.model import by_role
 from ..plots.dispatch import plot
+from ..plots.plot_options import PlotOptions
 from ..review.p_value import is_poor
 from .labels import SLICE
 from .sketch import sketch
@@ -135,7 +136,8 @@ class Job:
         for number, own in enumerate(parts.values() if self.drawing is not None else ()):
             try:
                 if own and self.may_sketch and result.valid and not is_poor(result.p_value):
-                    files[picture_file(number, SKETCH)] = sketch(own)
+                    options = PlotOptions(**options_for(own[0], self.drawing or {}))
+                    files[picture_file(number, SKETCH)] = sketch(own, options)
                 elif own:
                     files[picture_file(number)] = self._picture(result, [part.name for part in own])
                 not_drawn.append("")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Iterator, Sequence
 
@@ -9,23 +10,40 @@ import numpy as np
 
 from .._support.types import Array
 from ..api.result import ChannelResult
+from ..plots.fit_panel import axis_title, cuts_of, height_title
+from ..plots.plot_options import PlotOptions
 from ..plots.projection import Projection, project
+from .symbols import Symbol
 
-_WIDTH, _LEFT, _RIGHT = 560, 64, 550  # pixels
-_TOP, _BOTTOM, _PULL_ZERO, _PER_SIGMA, _HEIGHT = 8, 238, 282, 9, 340
+_WIDTH, _LEFT, _RIGHT = 580, 84, 570  # pixels
+_TOP, _BOTTOM, _PULL_ZERO, _PER_SIGMA, _HEIGHT = 22, 252, 296, 9, 374
 _LARGEST_PULL = 4
 _MOST_POINTS = 400
 
 
-def sketch(channels: Sequence[ChannelResult]) -> bytes:
+def sketch(channels: Sequence[ChannelResult], options: PlotOptions) -> bytes:
     """Return a row of panels: one for each axis of each channel."""
-    shown = [project(own, own.expected(), axis) for own in channels for axis in range(own.model.dimensions)]
-    panels = (
-        f'<g transform="translate({n * _WIDTH})">{"".join(_panel(own))}</g>' for n, own in enumerate(shown)
-    )
-    size = f'width="{len(shown) * _WIDTH}" height="{_HEIGHT}" viewBox="0 0 {len(shown) * _WIDTH} {_HEIGHT}"'
+    panels: list[str] = []
+    for channel in channels:
+        expected, dimensions = channel.expected(), channel.model.dimensions
+        for axis in range(dimensions):
+            shown = project(channel, expected, axis, options.windows(dimensions))
+            parts = (*_panel(shown), *_titles(channel, axis, shown, channel.name * (len(channels) > 1)))
+            panels.append(f'<g transform="translate({len(panels) * _WIDTH})">{"".join(parts)}</g>')
+    size = f'width="{len(panels) * _WIDTH}" height="{_HEIGHT}" viewBox="0 0 {len(panels) * _WIDTH} {_HEIGHT}"'
     style = 'font-family="sans-serif" font-size="13" stroke-linecap="round"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {style}>{"".join(panels)}</svg>'.encode()
+
+
+def _titles(channel: ChannelResult, axis: int, shown: Projection, name: str) -> Iterator[str]:
+    def text(place: str, markup: str, before: str = "") -> str:
+        words = " ".join(filter(None, [before, Symbol("", markup).plain]))
+        printable = "".join(filter(str.isprintable, words))  # XML has no control characters
+        return f'<text text-anchor="end" {place}>{html.escape(printable)}</text>'
+
+    yield text(f'x="{_RIGHT}" y="{_TOP - 7}"', cuts_of(channel, shown), name)
+    yield text(f'x="{_RIGHT}" y="{_HEIGHT - 7}"', axis_title(channel, axis))
+    yield text(f'transform="rotate(-90)" x="{-_TOP}" y="14"', height_title(channel, shown.norm is not None))
 
 
 def _span(values: Array, room: float) -> tuple[float, float]:
@@ -88,7 +106,7 @@ def _panel(shown: Projection) -> Iterator[str]:
     )
     yield '<g text-anchor="middle">'
     for place, tick in zip(across(ticks := _ticks(*spans[0])), ticks, strict=True):
-        yield f'<text x="{place}" y="{_HEIGHT - 6}">{tick:.8g}</text>'
+        yield f'<text x="{place}" y="{_HEIGHT - 26}">{tick:.8g}</text>'
     yield f'</g><g text-anchor="end"><text x="{_LEFT - 6}" y="{_PULL_ZERO + 4}">pull</text>'
     for place, tick in zip(up(ticks := _ticks(*spans[1])), ticks, strict=True):
         yield f'<text x="{_LEFT}" y="{place + 4}">{tick:.6g} –</text>'

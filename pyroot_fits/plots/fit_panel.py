@@ -14,7 +14,7 @@ from .curves import curves_of
 from .grouping import value_title
 from .plot_axes import PlotAxis
 from .plot_options import PlotOptions
-from .projection import project
+from .projection import Projection, project
 from .sheet import BELOW_FRAME, Box, Frame, Sheet
 from .text import number, title_from_file
 from .text_blocks import Ink, Key
@@ -42,22 +42,20 @@ class FitPanel:
     ) -> None:
         self.channel, self._options, self.systematics = channel, options, options.systematics
         self.shown = shown = project(channel, expected, axis, options.windows(channel.model.dimensions))
-        self.x = self._x_axis(options.x_markup(_axis_title(channel, axis), axis, channel.model.dimensions))
+        self.x = self._x_axis(options.x_markup(axis_title(channel, axis), axis, channel.model.dimensions))
         self._visible = self.x.holds(shown.x)
         if not self._visible.any():
             message = f"x_range (--x-range) holds none of the data, {shown.x[0]:g} to {shown.x[-1]:g}"
             raise InputError(channel.prepared.labelled(message))
         self.curves = curves_of(channel, shown, self.x)
-        self.y = self._y_axis(options.y_markup(_value_title(channel, shown.norm is not None)))
+        self.y = self._y_axis(options.y_markup(height_title(channel, shown.norm is not None)))
         self.data_key, self.left_out_key = (
             (SQUARE_DATA, SQUARE_LEFT_OUT) if in_large_grid else (DATA, LEFT_OUT)
         )
         if self._visible.sum() > _MOST_MARKERS:  # they merge into an area, and black would hide the curves
             self.data_key = self.data_key._replace(colour="#4a78c8")
         self.has_left_out = bool((self._visible & ~shown.fitted & ~np.isnan(shown.value)).any())
-        symbol_of = channel.model.axis_symbol
-        cuts = (f"|{symbol_of(other)[0]}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
-        self.cuts = f"{', '.join(cuts)} {symbol_of(0)[1]}" if shown.cuts else ""
+        self.cuts = cuts_of(channel, shown)
 
     def _x_axis(self, title: str) -> PlotAxis:
         shown, is_log, given = self.shown, self._options.log_x, self._options.span("x")
@@ -160,7 +158,14 @@ class FitPanel:
         frame.close()
 
 
-def _axis_title(channel: ChannelResult, axis: int) -> str:
+def cuts_of(channel: ChannelResult, shown: Projection) -> str:
+    """Return the limits of a projection on the other axes, in TLatex."""
+    symbol_of = channel.model.axis_symbol
+    cuts = (f"|{symbol_of(other)[0]}| < {number(cut, 3)}" for other, cut in shown.cuts.items())
+    return f"{', '.join(cuts)} {symbol_of(0)[1]}" if shown.cuts else ""
+
+
+def axis_title(channel: ChannelResult, axis: int) -> str:
     data = channel.prepared.dataset.data
     if title := data.axis_titles[axis]:
         return title_from_file(title, data.titles_are_markup)
@@ -173,7 +178,7 @@ def _may_be_quotient(bins: FitBins) -> bool:
     return not (bins.is_extensive or isinstance(bins, EfficiencyBins))
 
 
-def _value_title(channel: ChannelResult, is_normalised: bool) -> str:
+def height_title(channel: ChannelResult, is_normalised: bool) -> str:
     bins, model = channel.prepared.dataset.fit_bins, channel.model
     is_on_its_scale = is_normalised or not channel.prepared.dataset.is_ratio
     if model.value_symbol() and _may_be_quotient(bins) and is_on_its_scale:

@@ -239,6 +239,10 @@ def test_sound_variations_get_a_sketch_and_poor_ones_a_canvas(write_root, flat, 
     assert [fit.picture[-4:] for fit in fits] == [".png", ".svg", ".png"]
     paths = ElementTree.parse(tmp_path / "out" / fits[1].picture).findall(".//{*}path")
     assert paths[2].get("d").count("M") == 15 and "image/svg+xml" in (tmp_path / "out/index.html").read_text()
+    texts = [
+        text.text for text in ElementTree.parse(tmp_path / "out" / fits[1].picture).findall(".//{*}text")
+    ]
+    assert texts[-2:] == ["x", "counts"]
     again = analyse(tmp_path / "out", variations=variations, figures={"pictures": "all"})
     assert again.fits_done == 4 and not list(tmp_path.glob("out/fits/*/*.svg"))
 
