@@ -107,7 +107,7 @@ def _joined(
     choices.add(lambda name: parameters_meant(prepared, name), *overall)
     parameters = parameters_of(prepared, choices)
     for channel in prepared:
-        channel.model.check_fixed(channel.by_own_names(parameters.fixed))
+        _check_values(channel, parameters)
     prepared = [_suited(channel, parameters) for channel in prepared]
     prepared = [
         dataclasses.replace(channel, doubts=tuple(channel.model.check(channel.dataset)))
@@ -143,6 +143,16 @@ def problem_of_channels(
     of_ties = tie_arguments(tie, *(channel.tie for channel in channels.values()))
     sharing = sharing_of([channel for _, channel in prepared], shared, separate, of_ties, rest_by)
     return _joined(prepared, sharing, tie, overall)
+
+
+def _check_values(channel: PreparedChannel, parameters: Parameters) -> None:
+    """Refuse fixed values, and limits beyond the model's domain, if the model cannot take them."""
+    channel.model.check_fixed(channel.by_own_names(parameters.fixed))
+    limits = channel.by_own_names(parameters.limits)
+    for name, (lowest, highest) in channel.model.domains.items():
+        for end in (end for end in limits.get(name, ()) if not lowest <= end <= highest):
+            with within(f"the limits of {channel.name_in_fit(name)}"):
+                channel.model.check_fixed({name: end})
 
 
 def _suited(channel: PreparedChannel, parameters: Parameters) -> PreparedChannel:

@@ -56,7 +56,7 @@ class Composite(CorrelationFunction):
             for field in ("even_parameters", "freed_by_start")
         )
         self.symbols = {
-            part.name_of(own): (f"{symbol} ({label})", unit)
+            part.name_of(own): (symbol and f"{symbol} ({label})", unit)
             for label, part in contributions.items()
             for own, (symbol, unit) in part.model.symbols.items()
         } | dict(genuine.symbols)

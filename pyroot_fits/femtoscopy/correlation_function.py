@@ -114,8 +114,9 @@ class Femtoscopic(CorrelationFunction):
         self.lengths = self.even_parameters  # a search moves these by a part of their size at most
         # By shape parameter, the grid of a search for minima. The first one changes most slowly.
         self.trials = {name: TRIALS[name] for name in shape if name in TRIALS}
-        if twice := [name for name in ("norm", "strength") if name in shape]:
-            raise InputError(f"two parameters would be called {twice[0]}: rename yours")
+        for name in shape:
+            if re.fullmatch(r"norm|strength|baseline_\d+", name):
+                raise InputError(f"two parameters would be called {name}: rename yours")
 
     @abc.abstractmethod
     def _bind_enhancement(self, coordinates: Coordinates) -> Enhancement:

@@ -290,8 +290,13 @@ class Parent(Femtoscopic):
         return parent
 
     def about_parameters(self, values: Values, errors: Values, kstar: Array) -> list[Diagnostic]:
-        is_own = self.own_parameters.issuperset(self.source_parameters)
-        return self.model.about_parameters(values, errors, kstar) if is_own else []
+        model = self.model
+        asks = isinstance(model, Parent) or self.own_parameters.issuperset(self.source_parameters)
+        found = model.about_parameters(values, errors, kstar) if asks else []
+        # A small share dilutes the faults of a fixed interaction, but not those of a fitted one.
+        if isinstance(model, Interacting) and any(errors[name] for name in model.interaction.symbols):
+            found += model.interaction.doubts(values, model.source)
+        return found
 
     def check(self, dataset: Dataset) -> list[Diagnostic]:
         reach = float(self.momentum(dataset.fit_bins.centres()).max() / 2)

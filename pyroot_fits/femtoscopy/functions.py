@@ -45,6 +45,8 @@ class GivenFunction:
                 raise InputError(f"{what}: {doubt.message}")
             self._function = TypedFormula(in_x, 1)
             self.parameters = self._function.parameters
+        # Without a symbol, a name is shown as text, and its sign is taken to mean nothing.
+        self.symbols = dict.fromkeys(self.parameters, ("", ""))
 
     def _arguments_of(self, function: Callable[..., Any], keeps_defaults: bool) -> tuple[str, ...]:
         try:

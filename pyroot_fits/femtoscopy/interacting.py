@@ -62,6 +62,10 @@ class Interaction(abc.ABC):
     @abc.abstractmethod
     def is_plausible(self, values: Values) -> bool: ...
 
+    @property
+    def assumptions(self) -> list[Assumption]:
+        return []
+
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         return []
 
@@ -100,7 +104,7 @@ class Interacting(Femtoscopic):
 
     @property
     def assumptions(self) -> list[Assumption]:
-        return [*super().assumptions, *self.source.assumptions]
+        return [*super().assumptions, *self.source.assumptions, *self.interaction.assumptions]
 
     def quantities(self) -> dict[str, Callable[[Values], float]]:
         return {

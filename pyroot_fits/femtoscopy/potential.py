@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from ..diagnostic import Diagnostic
+from ..diagnostic import Assumption, Diagnostic
 from ..errors import InputError, unknown_name
 from ..models.model import Values
 from .coulomb import HBAR_C
@@ -73,7 +73,8 @@ class Potential(Interaction):
         functions = [function for wave in self._waves for function in wave.functions]
         self.trials = {name: tried for function in functions for name, tried in function.trials().items()}
         self.start = {name: value for function in functions for name, value in function.start.items()}
-        self.symbols, self.resonant = {name: (name, "") for name in self.trials}, tuple(self.trials)
+        self.symbols = {name: own for function in functions for name, own in function.symbols.items()}
+        self.resonant = tuple(self.symbols)
         self._constant = None if self.symbols else self._sampled({})
 
     def _sampled(self, values: Values) -> Sampled:
@@ -145,6 +146,11 @@ class Potential(Interaction):
             if (u[0, : np.searchsorted(DISTANCES, reach)] < 0).any():
                 return False
         return True
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        text = "of the potentials that fit about equally, one without a deeply bound state is taken"
+        return [Assumption("shallow-potential", text, "limits= (--limits)")] * bool(self.symbols)
 
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         message = (

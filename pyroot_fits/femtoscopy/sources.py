@@ -317,8 +317,7 @@ class FunctionSource(Source):
 
     def __init__(self, given: Any) -> None:
         self._function = GivenFunction(given, "the source")
-        self.symbols = {name: (name, "") for name in self._function.parameters}
-        self.start = self._function.start
+        self.symbols, self.start = self._function.symbols, self._function.start
         # What a source is linear in is the share of one of its parts.
         self.trials = {
             name: TRIALS.get(name, LENGTHS[:-2] if tried is LENGTHS else (0.01, 0.1, 0.4, 0.8))

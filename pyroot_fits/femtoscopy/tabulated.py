@@ -100,7 +100,7 @@ class Tabulated(Femtoscopic):
             with within(f"the radius {self._radii[index]:g}" if tables else own.name or "tabulated"):
                 self._curves.append(_Curve(own, unit, self._axis))
         shape = {"radius": ("r_{0}", "fm")} if tables else {}
-        shape |= {name: (name, "") for name in (self._function.parameters if self._function else ())}
+        shape |= self._function.symbols if self._function else {}
         super().__init__("tabulated", options, shape, resolution)
         self.even_parameters, self.shows_doubt = (), False
         self.source_parameters = self.lengths = ("radius",) * ("radius" in shape)

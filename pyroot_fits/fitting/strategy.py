@@ -194,7 +194,8 @@ def _positive_signs(fcn: ProblemFCN, minimum: Minimum) -> Minimum:
     parameters, problem = fcn.problem.parameters, fcn.problem
     meaningful = {name for name, value in parameters.start.items() if value < 0} | {*parameters.limits}
     for channel in problem.channels:
-        meaningful.update(map(channel.name_in_fit, (*channel.model.roles, *channel.model.symbols)))
+        with_symbols = (name for name, (symbol, _) in channel.model.symbols.items() if symbol)
+        meaningful.update(map(channel.name_in_fit, (*channel.model.roles, *with_symbols)))
     negative = [i for i, name in enumerate(fcn.parameters) if minimum.x[i] < 0 and name not in meaningful]
     if minimum.failure or not 0 < len(negative) <= _MOST_SIGNS:
         return minimum

@@ -278,6 +278,22 @@ def test_a_deep_well_is_found_and_a_shallow_one_is_preferred(depth, level):
     )
 
 
+def test_the_choice_of_a_shallow_well_is_shown_and_can_be_overruled():
+    model = pf.make_model("potential", pair="p Lambda", potential="-[depth]*exp(-(r/1.4)^2)")
+    data = pairs(model, 1e4, radius=1.2, depth=330, strength=0.8) | {"fix": {"strength": 0.8}}
+    unaided = pf.fit(**data)
+    assert unaided.values["depth"] < 100 and "shallow-potential" in {own.code for own in unaided.assumptions}
+    assert recovers(pf.fit(**data, limits={"depth": (200, 450)}), depth=330, radius=1.2)
+
+
+def test_a_sign_that_has_no_effect_on_a_source_is_positive(monkeypatch):
+    model = pf.make_model("potential", potential="usmani", source="exp(-r^2/(4*[size]^2))")
+    guesses = [{"norm": 0.2, "strength": 0.7, "size": size} for size in (-1.3, 1.3)]
+    monkeypatch.setattr(type(model), "guesses", lambda *_: iter(guesses))
+    result = pf.fit(**pairs(model, strength=0.7, size=1.3))
+    assert recovers(result, size=1.3) and not result.warnings
+
+
 def test_doubtful_tables_of_distances(root, tmp_path):
     distances = stats.maxwell.rvs(scale=1.3 * 2**0.5, size=10**6, random_state=1)
     fine, coarse, late = (
@@ -403,6 +419,8 @@ def test_a_table_is_never_extrapolated_silently():
     assert pf.fit(**data | beside, fix={"strength": 0.7}).at_limit == ("radius",)
     with pytest.raises(pf.InputError, match="outside the tables"):
         pf.fit(**data | beside, fix={"radius": 1.3})
+    with pytest.raises(pf.InputError, match="limits of radius: radius = 3 fm is outside the tables"):
+        pf.fit(**data | beside, limits={"radius": (1.6, 3)})
     far_apart = {"model": tabulated({radius: table(radius, "av18") for radius in (0.9, 3.0)})}
     assert "coarse-tables" in codes(pf.fit(**data | far_apart, fix={"strength": 0.7}))
     parent = {"a": {"pair": "p Lambda", "table": table(1.3, grid=GRID[:30]), "table_unit": "MeV"}}
@@ -456,6 +474,14 @@ def test_tables_by_radius_are_checked_for_their_order_and_their_source(tmp_path)
     assert "unordered-tables" in codes(pf.fit(**data | {"model": tabulated(swapped)}, fix=fixed))
     with pytest.raises(pf.InputError, match="own_radius"):
         inherited({"a": {"pair": "p Lambda", "table": right, "table_unit": "MeV"}}, "levy")
+
+
+def test_a_parents_interaction_is_doubted_only_where_it_is_fitted():
+    model = pf.make_model("proton-proton", feed_down={"a": {"pair": "p Lambda"}})
+    fixed = {"strength": 0.5, "a_strength": 0.4, "a_d0": 3.0}
+    data = pairs(model, 1e8, radius=1.0, a_f0=2.0, **fixed)
+    assert "small-source" in codes(pf.fit(**data, fix=fixed))
+    assert "small-source" not in codes(pf.fit(**data, fix=fixed | {"a_f0": 2.0}))
 
 
 def test_a_parent_has_the_pairs_source_or_its_own():
