@@ -91,7 +91,12 @@ def nominal_names(slice_: Slice, variation: Variation, reader: InputCache) -> di
     if "model" not in slice_.changes.get(variation, {}):
         return None
     first, varied = (_model(effective_settings(slice_, own, reader), reader) for own in (NOMINAL, variation))
-    return counterparts(varied, first) if first and varied else None
+    if not (first and varied):
+        return None
+    # One model may fit what the other computes, as with a scattering length.
+    return {name: name for name in varied.parameters if name in first.quantities()} | counterparts(
+        varied, first
+    )
 
 
 def _model(settings: Settings, reader: InputCache) -> Model | None:

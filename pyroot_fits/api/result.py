@@ -216,6 +216,10 @@ class FitResult:
                 )
             elif self.problem.is_plain and name in self.model.by_position:
                 found[name] = reported_value(self.problem, self.model.by_position[name]).function
+            elif name not in found:
+                channel, _, quantity = name.rpartition(".")
+                if quantity in self.known.get(("quantities", channel), ()):  # only its number was stored
+                    raise InputError(f"{name} needs the model's code: pass that to load_result as `model`")
         return found
 
     @one_thread_at_a_time()

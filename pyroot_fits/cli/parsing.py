@@ -15,7 +15,8 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # Abbreviations would break whenever a later release adds an option.
         super().__init__(allow_abbrev=False, **settings)
-        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # argparse takes "-1e-3" for an option
+        # argparse takes "-1e-3" for an option, and a formula such as "-[a]*x".
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|(?!-).*[\[(*])")
         self._groups: dict[str, Any] = {}
 
     def group(self, title: str) -> Any:

@@ -283,6 +283,10 @@ def _tabulated(options: Options, given: dict[str, Any]) -> Tabulated:
         table = {_radius_of(key): _table_in(own, f"the table of {key} fm") for key, own in table.items()}
         if len(table) < max(2, len(keyed(given["table"]))):
             raise InputError("to fit a radius, give a table for each of two or more different radii")
+    elif isinstance(table, list | tuple) and table and all(isinstance(own, str) for own in table):
+        raise InputError(
+            "several tables go by their radii in fm: give table={RADIUS: DATA, …} (--table RADIUS=DATA …)"
+        )
     elif not callable(table):
         table = _table_in(table, "the table")
     names = Pair.named(given["pair"]).names if "pair" in given else None

@@ -40,7 +40,7 @@ class GivenFunction:
             self._function, self.parameters = given, self._arguments_of(given, keeps_defaults)
         else:
             in_x = re.sub(rf"\b{variable}\b(?![^\[]*\])", "x", self.text)
-            check_mathematics(in_x)
+            check_mathematics(in_x, f"the formula of {what}")
             for doubt in about_constants(in_x, frozenset()):
                 raise InputError(f"{what}: {doubt.message}")
             self._function = TypedFormula(in_x, 1)

@@ -91,7 +91,7 @@ class Interacting(Femtoscopic):
         self.tells_q_from_kstar = bool(self.pair.charges)
         self.even_parameters, self.source_parameters = source.radii, tuple(source.symbols)
         self.start, self.domains = {**source.start, **interaction.start}, source.domains
-        self.fixed, self.freed_by_start = interaction.fixed, tuple(interaction.fixed)
+        self.fixed, self.freed_by_start = {**source.fixed, **interaction.fixed}, tuple(interaction.fixed)
         self.input_files += source.input_files
         self.resonant = interaction.resonant
         # A new potential takes far longer than a new source.

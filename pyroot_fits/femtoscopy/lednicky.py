@@ -18,15 +18,15 @@ from .coulomb import gamow_factor, tamed
 from .interacting import Interaction, Strong
 from .nodes import nodes_for
 from .particles import STATE_NAMES, Pair
-from .radial import RadialEquation, coulomb_h, plain_steps, wave_numbers
+from .radial import DISTANCES, RadialEquation, coulomb_h, plain_steps, wave_numbers
 from .sources import Gaussian, Source
 
 _FORCE_RANGE = 1.4  # fm: the pion's Compton wavelength
 _TRIAL_LENGTHS = tuple(sign * size for size in (0.1, 0.3, 0.7, 1.5, 3.0, 7.0, 20.0) for sign in (1, -1))
 _TRIALS = {"f0": _TRIAL_LENGTHS, "d0": (0.0, 2.0, 5.0), "f0_imag": (0.1, 0.7)}
 
+_PROBE = 0.6  # fm: the radius of a Gaussian whose distances are about the range of the force
 _NOISY = 0.02  # the relative error of S(0)
-_SHARPEST = 10.0  # S(0) over the density of a Gaussian of the same size
 
 # From a source's values and a number of rows to its means that multiply Re f, Im f, |f|² and −d0 |f|²,
 # indexed by row (values, then derivatives by its parameters), mean and point. The last one is 2πA S(0).
@@ -87,6 +87,24 @@ def _kernels(packed_q: bytes, pair: Pair) -> Array:
 @functools.lru_cache(maxsize=4)
 def _coulomb_h(packed_k: bytes, pair: Pair) -> Array:
     return coulomb_h(np.frombuffer(packed_k), pair)
+
+
+@np.errstate(all="ignore")
+def _core_radius(source: Source, values: Values) -> float:
+    """Return the radius of the Gaussian that varies as much as a source does within the range of the force.
+
+    The range correction takes S for constant there. Weighted with exp(−r²/4b²), a Gaussian of radius r₀ has
+    the mean density S(0) · (1 + b²/r₀²)^(−3/2).
+    """
+    if isinstance(source, Gaussian) or source.noise_at_origin > _NOISY:  # that has a warning of its own
+        return source.size(values)
+    (row,) = source.sampled(np.array([values[name] for name in source.symbols]), 1)
+    mean = (
+        row[:-1]
+        @ (DISTANCES**2 * np.exp(-((DISTANCES / (2 * _PROBE)) ** 2)))
+        / (4 * math.pi * _PROBE**2) ** 1.5
+    )
+    return float(_PROBE / np.sqrt(np.abs((row[-1] / mean) ** (2 / 3) - 1)))
 
 
 class Lednicky(Interaction):
@@ -150,15 +168,15 @@ class Lednicky(Interaction):
     def doubts(self, values: Values, source: Source) -> list[Diagnostic]:
         notes, radius, reaches = [], source.size(values), [0.0]
         size = "radius" if isinstance(source, Gaussian) else "its equivalent Gaussian radius"
-        at_origin = source.sampled(np.array([values[name] for name in source.symbols]), 1)[0, -1]
         for state in self._shares:
             if length := math.hypot(values["f0" + state], values.get("f0_imag", 0)):
                 # Beside a small scattering length, a large d0 is no measure of the force's range.
                 reaches += [_FORCE_RANGE, 0.75 * min(abs(values["d0" + state]), 4 * length)]
-        if len(reaches) > 1 and at_origin * (4 * math.pi * radius**2) ** 1.5 > _SHARPEST:
+        if (core := _core_radius(source, values)) < max(reaches) <= radius:
             message = (
-                "the source has too sharp a peak at r = 0 for the Lednický form, which holds outside the "
-                "range of the force: the model potential solves for the whole wave function"
+                "the source's core is too small for the Lednický form, which holds outside the range of the "
+                f"force: near r = 0 it varies like a Gaussian of {core:.2g} fm, which is below "
+                f"{max(reaches):.2g} fm; the model potential solves for the whole wave function"
             )
             notes.append(Diagnostic("small-source", message))
         elif radius < max(reaches):

@@ -49,6 +49,7 @@ class Source(abc.ABC):
     symbols: Mapping[str, tuple[str, str]] = NONE
     trials: Mapping[str, tuple[float, ...]] = NONE
     start: Values = NONE
+    fixed: Values = NONE
     domains: Ranges = NONE
     input_files: tuple[Path, ...] = ()
     noise_at_origin = 0.0  # the relative error of S(0)
@@ -325,6 +326,13 @@ class FunctionSource(Source):
         }
         self._latest: dict[tuple[float, ...], Array] = {}
         self.check_values({})
+        self.fixed = {name: self.start.get(name, 1.0) for name in self.symbols if self._only_scales(name)}
+
+    def _only_scales(self, name: str) -> bool:
+        """Tell whether a parameter is a factor, which the normalisation takes away."""
+        others = {own: 0.41 + 0.53 * math.sin(index) ** 2 for index, own in enumerate(self.symbols)}
+        first, *rows = (self._row_or_nan(tuple((others | {name: own}).values())) for own in (0.3, 1.7, 30.0))
+        return np.allclose(rows, first, 1e-9, 0)
 
     def _row(self, values: Values) -> Array:
         return _normalised(lambda r: self._function(r, values))
@@ -390,6 +398,8 @@ class TableSource(Source):
         self._row, self._end = _normalised(*table), float(table.breaks[-1])
         grid = np.linspace(0, self._end, 2001)[1:-1]
         pairs = grid**2 * table.density(grid)
+        near = table.breaks[: np.searchsorted(table.breaks, 2 * self.size({})) + 1]
+        self._step = float(np.diff(near).max(initial=0))
         self._at_the_end = float(pairs[-40:].mean() / (pairs.mean() or 1)) * bool(values[-1])
 
     def sampled(self, shape: Array, rows: int) -> Array:
@@ -412,7 +422,12 @@ class TableSource(Source):
             "extend it to 0"
         )
         doubts = {message: self._at_the_end > _CUT_OFF, late: self._starts_late}
-        return [Diagnostic("cut-source", text) for text, holds in doubts.items() if holds]
+        coarse = (
+            f"the source's table has steps of {self._step:.2g} fm, so C may be off by several per cent: "
+            f"give it steps below {self.size({}) / 2:.1g} fm, at least up to {2 * self.size({}):.0f} fm"
+        )
+        found = [Diagnostic("cut-source", text) for text, holds in doubts.items() if holds]
+        return found + [Diagnostic("coarse-source", coarse)] * (self._step > self.size({}))
 
     def options(self) -> dict[str, Any]:
         return {"source": {"stored": data_to_json(self._data)}, "source_form": self._form}

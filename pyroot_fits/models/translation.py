@@ -480,12 +480,12 @@ def _is_arithmetic(node: Node) -> bool:
     return node.kind is not Syntax.OPERATOR and "=" not in node.operators
 
 
-def check_mathematics(expression: str) -> None:
-    """Refuse a formula from a file, unless it is mathematics."""
+def check_mathematics(expression: str, what: str = "a formula from a file") -> None:
+    """Refuse a formula that is stored in files, unless it is mathematics."""
     check_text(expression.replace(" ", ""))
     if found := beyond_mathematics(expression):
         raise InputError(
-            f"{quoted(found)} cannot stand in a formula from a file, which may call only ROOT's shapes, and "
+            f"{quoted(found)} cannot stand in {what}, which may call only ROOT's shapes, and "
             "the functions of plain numbers in the C library, TMath and ROOT::Math; parameters go in "
             "brackets, as in [a]*x. Pass any other code from Python"
         )

@@ -294,6 +294,93 @@ def test_a_sign_that_has_no_effect_on_a_source_is_positive(monkeypatch):
     assert recovers(result, size=1.3) and not result.warnings
 
 
+@pytest.mark.parametrize(
+    ("source", "fixed", "warns"),
+    [
+        ("exp(-r^2/36)", {}, False),
+        ("levy", {"radius": 5.0, "alpha": 1.6}, False),
+        ("exp(-r/3)", {}, True),
+        ("double-gauss", {"radius": 1.0, "radius_2": 6.0, "share_2": 0.93}, True),
+    ],
+)
+def test_lednicky_doubts_a_large_source_with_a_small_core(source, fixed, warns):
+    fixed = fixed | {"strength": 0.7}
+    true = pf.make_model("potential", pair="p Lambda", potential="-25*exp(-(r/1.5)^2)", source=source)
+    asymptotic = pf.make_model("lednicky", pair="p Lambda", source=source)
+    result = pf.fit(**pairs(true, 1e10, **fixed) | {"model": asymptotic}, fix=fixed)
+    assert ("small-source" in codes(result)) == warns == (abs(result.values["d0"] / 3.242 - 1) > 0.08)
+
+
+@pytest.mark.parametrize(("step", "warns"), [(0.5, False), (2.0, True)])
+@pytest.mark.parametrize("is_histogram", [False, True])
+def test_a_coarse_table_of_a_source_gets_a_warning(step, warns, is_histogram):
+    edges = np.arange(0, 30.1, step)
+    r, counts = edges[1:] - step / 2, np.diff(stats.maxwell.cdf(edges, scale=1.2 * 2**0.5))
+    source = (counts, edges) if is_histogram else (r, np.exp(-((r / 2.4) ** 2)))
+    data = pairs(pf.make_model("potential", potential="usmani"), 1e8, strength=0.6, radius=1.2)
+    form = "distances" if is_histogram else "density"
+    result = pf.fit(
+        **data | {"model": pf.make_model("potential", potential="usmani", source=source, source_form=form)}
+    )
+    assert ("coarse-source" in codes(result)) == warns != recovers(result, strength=0.6)
+
+
+def test_a_factor_on_a_source_is_fixed_and_a_share_is_not():
+    model = pf.make_model("potential", potential="usmani", source="[N]*exp(-(r/[a])^2)")
+    assert recovers(pf.fit(**pairs(model, strength=0.7, N=5, a=2.4)), a=2.4) and model.fixed == {"N": 1}
+    mixed = "exp(-r/[a])+[w]*exp(-r/[b])*(r<10*[end])"
+    assert not pf.make_model("potential", potential="usmani", source=mixed).fixed
+
+
+def test_a_variation_may_fit_the_scattering_length_that_the_nominal_model_computes(tmp_path):
+    options, fixed = (
+        {"pair": "p Lambda", "potential": "-[depth]*exp(-(r/1.5)^2)"},
+        {"strength": 0.7, "radius": 2},
+    )
+    data = pairs(pf.make_model("potential", **options), 1e7, depth=25, **fixed)
+    varied = {"model": "lednicky", "options": {"potential": {}}, "fix": {"d0": 0}}
+    analysis = data | {
+        "model": "potential",
+        "options": options,
+        "fix": fixed,
+        "variations": {"form": [varied]},
+    }
+    analysis |= {"slice": [{"name": "all", "x": 1}], "figures": {"pictures": "none"}}
+    (found,) = pf.analyse(analysis, output=tmp_path, jobs=1).slices
+    alone = pf.fit(**data | {"model": pf.make_model("lednicky", pair="p Lambda")}, fix=fixed | {"d0": 0})
+    f0 = found.parameters["f0"]
+    assert sum(f0.budget["form"]) == approx(alone.values["f0"] - f0.value, rel=1e-3)
+
+
+def test_a_formula_with_a_leading_minus_is_no_flag(cli, tmp_path):
+    cli("samples", "--output", tmp_path)
+    data = [f"{tmp_path}/protons.root:same", "--reference", f"{tmp_path}/protons.root:mixed"]
+    model = ["--model", "proton-proton", "--potential", "-[depth]*exp(-(r/1.8)^2)"]
+    cli("fit", *data, *model, "--fix", "strength=0.7", "depth=31", "--json", tmp_path / "fit.json")
+    assert pf.load_result(tmp_path / "fit.json").values["radius"] == approx(1.25, abs=0.15)
+
+
+def test_a_hard_core_in_a_formula():
+    formula, function = (
+        pf.make_model("potential", pair="p Lambda", potential=given)(KSTAR, norm=1, strength=1, radius=1.2)
+        for given in (
+            "r < 0.4 ? infinity : -50*exp(-r)",
+            lambda r: np.where(r < 0.4, np.inf, -50 * np.exp(-r)),
+        )
+    )
+    assert_allclose(formula, function, rtol=1e-9)
+
+
+def test_a_scattering_length_without_its_code_says_what_it_needs(tmp_path):
+    model = pf.make_model("potential", pair="p Lambda", potential=lambda r, depth: -depth * np.exp(-(r**2)))
+    fixed = {"strength": 0.7, "radius": 1.2}
+    result = pf.fit(**pairs(model, depth=40, **fixed), fix=fixed)
+    result.save(tmp_path / "fit.json")
+    with pytest.raises(pf.InputError, match="f0 needs the model's code"):
+        pf.load_result(tmp_path / "fit.json").derive("1/f0")
+    assert pf.load_result(tmp_path / "fit.json", model=model).derive("1/f0") == approx(result.derive("1/f0"))
+
+
 def test_doubtful_tables_of_distances(root, tmp_path):
     distances = stats.maxwell.rvs(scale=1.3 * 2**0.5, size=10**6, random_state=1)
     fine, coarse, late = (
@@ -436,6 +523,7 @@ def test_a_table_is_never_extrapolated_silently():
         ((GRID, 1 + GRID), "table_unit='GeV'"),
         ((1000 * GRID, np.cos(20 * GRID)), "is it C − 1"),
         ({1.0: (1000 * GRID, 1 + GRID)}, "two or more"),
+        (["a.txt", "b.txt"], "RADIUS=DATA"),
         ({"small": (1000 * GRID, 1 + GRID)}, "by their radii"),
         (([10, 12, 14, 150, 152], [2, 2, 2, 1, 1]), "gap from 14 to 150"),
         (([10, 20, 30, 40], [2, 0, 1, 1]), "holds 0 at 20"),
