@@ -16,7 +16,14 @@ from .._support.progress import progress_bar
 from .._support.root import one_thread_at_a_time
 from ..errors import InputError
 from .analysis import Analysis
-from .assembly import across_series, doubts_about_barlow, shared_by, slice_results, trend_results
+from .assembly import (
+    across_series,
+    doubts_about_barlow,
+    shared_by,
+    slice_results,
+    trend_results,
+    with_directions,
+)
 from .chain import nominal_chain, varied_chain
 from .contours import traced, wanted_contours
 from .folder import Folder
@@ -155,7 +162,8 @@ def _after_the_fits(
         [*wanted_contours(plan, fits, shared_by(chain))],
     )
     with one_thread_at_a_time(), np.errstate(all="ignore"):
-        slices, trends = slice_results(chain, variations), [*trend_results(chain, variations)]
+        slices = with_directions(slice_results(chain, variations), plan)
+        trends = with_directions([*trend_results(chain, variations)], plan)
     plan.warnings.extend(
         [*doubts_about_barlow(slices), *(warning for own in contours for warning in own.warnings)]
     )

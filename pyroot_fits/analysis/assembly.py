@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
 
 from .chain import Chain, Shifted, Varied, lacking
 from .labels import SERIES
@@ -12,23 +16,17 @@ from .plan import Plan, Slice
 from .quantities import Quantity, numbers_of
 from .results import Across, SliceResult, TrendResult
 from .steps import LIKELIHOOD, POINTS, SERIES_X, TrendSettings
-from .systematics import Measurement, budget_in, falling_in
+from .systematics import Measurement, are_falling, budget_in
 from .trends import TrendFit
 
 _DIFFERENT_FROM = 0.5  # σ between the two methods of a trend
+Result = TypeVar("Result", SliceResult, TrendResult)
 
 
 def _measurements(quantities: Mapping[str, Quantity], varied: Sequence[Shifted]) -> dict[str, Measurement]:
     shifts = [fit.shifts for fit in varied if fit.shifts]
     return {
-        name: Measurement(
-            own.value,
-            own.error,
-            budget_in(shifts, name),
-            own.minos,
-            not own.error,
-            falling=falling_in(shifts, name),
-        )
+        name: Measurement(own.value, own.error, budget_in(shifts, name), own.minos, not own.error)
         for name, own in quantities.items()
     }
 
@@ -102,6 +100,38 @@ def _trend_result(
         other.summary if _differ(fit, other) else None,
         settings.against,
     )
+
+
+def with_directions(results: Sequence[Result], plan: Plan) -> list[Result]:
+    """Tell each measurement which of the correlated sources lower it, where they raise others of its name."""
+    groups = collections.defaultdict(list)
+    for index, result in enumerate(results):
+        for name in result.parameters:
+            groups[isinstance(result, TrendResult) and result.name, name].append(index)
+    falling = collections.defaultdict(list)
+    for source in plan.studies.correlated:
+        alternatives = sorted(variation for variation in plan.variations if variation.source == source)
+        values = [{fit.variation: fit.values for fit in result.fits if fit.valid} for result in results]
+        for (_, name), indices in groups.items():
+            shifts = np.zeros((len(alternatives), len(indices)))
+            for column, index in zip(shifts.T, indices, strict=True):
+                own = results[index].parameters[name]
+                column[:] = [
+                    values[index].get(one, {}).get(name, own.value) - own.value for one in alternatives
+                ]
+                column /= own.error or abs(own.value) or 1
+            for index in np.compress(are_falling(np.nan_to_num(shifts)), indices):
+                falling[index, name].append(source)
+    return [
+        dataclasses.replace(
+            result,
+            parameters={
+                name: dataclasses.replace(own, falling=tuple(falling[index, name]))
+                for name, own in result.parameters.items()
+            },
+        )
+        for index, result in enumerate(results)
+    ]
 
 
 def _differ(fit: TrendFit, other: TrendFit) -> bool:

@@ -29,10 +29,15 @@ def effective_settings(slice_: Slice, variation: Variation, reader: InputCache) 
     def drop(key: str, names: Collection[str], renamed: Mapping[str, str] = {}) -> None:
         """What the variation states itself is in its own model's names, and wins."""
         given, own = settings.pop(key, ()), changes.get(key) or ()
-        kept = {name: renamed.get(name, name) for name in given if name not in names and name not in own}
-        kept |= {name: name for name in given if name in own}
-        if kept:
-            settings[key] = {new: given[old] for old, new in kept.items()}
+        # A table has lost the nominal entry of a name that the variation uses, maybe for another parameter.
+        before = {} if key == "shared" else slice_.settings.get(key, {})
+        kept = {
+            renamed.get(name, name): before[name] if name in own else given[name]
+            for name in given
+            if name not in names and (name not in own or name in before)
+        }
+        if kept := kept | {name: given[name] for name in given if name in own}:
+            settings[key] = kept
 
     if shared := labels_by_parameter(settings.pop("shared", None)):
         settings["shared"] = shared

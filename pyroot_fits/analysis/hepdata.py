@@ -48,8 +48,12 @@ def submission_files(analysis: Analysis, remark: str = "") -> dict[str, str]:
             for name in quantities_of(slices)
             for table in _quantity_tables(name, name, slices, presentation)
         ]
+        count, rule = analysis.plan.studies.combinations.count, _COMBINED_RULE
+        used = [own.combinations for result in (*slices, *trends) for own in result.parameters.values()]
+        if min(used, default=count) < count:
+            rule += f" Some numbers have a value in only {min(used):,} of the {count:,}."
         for name, description, data in (*more, *_trend_tables(trends, presentation)):
-            tables.append((f"{name} {COMBINED}", description.replace(_RULE, _COMBINED_RULE), data))
+            tables.append((f"{name} {COMBINED}", description.replace(_RULE, rule), data))
     # HEPData's names must differ and be short; the numbers keep equal ones apart.
     safe = file_names(["submission", *(name + " " * number for number, (name, _, _) in enumerate(tables, 1))])
     keywords = [
@@ -181,7 +185,7 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
     for source, offsets in measurement.budget.items():
         kind = ("cor," if source in measurement.correlated else "uncor,") if measurement.correlated else ""
         # A reader needs to know which slices move against each other: "plus" follows the first alternative.
-        is_turned = source in measurement.correlated and source in measurement.falling
+        is_turned = source in measurement.falling
         errors.append(error(f"sys,{kind}{source}", offsets[::-1] if is_turned else offsets))
     # HEPData refuses errors that are all zero.
     has_errors = any(error.get("symerror") != 0 for error in errors)

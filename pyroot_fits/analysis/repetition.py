@@ -38,7 +38,7 @@ from ..toys.expected_bias import expected_bias
 from ..toys.truth import Truth
 from .chain import Chain, nominal_chain
 from .job import Job, JobOutput, reason
-from .plan import Plan
+from .plan import NOMINAL, Plan
 from .quantities import Quantity
 from .slice_fits import Reference, SliceFit, slice_reader
 from .tasks import Task
@@ -109,16 +109,27 @@ class Run:
 
         return [*map(fit, self.tasks, self.jobs)]
 
-    def chain(self, fitted: Sequence[Fitted], layout: Layout, failures: Failures) -> Chain:
+    def chain(
+        self, fitted: Sequence[Fitted], layout: Layout, failures: Failures, random: RandomStream | None = None
+    ) -> Chain:
+        """Take the steps after the fits. For drawn data, `random` draws the trends' constraints too."""
         found: dict[str, SliceFit] = {}
         for task, (result, refusals) in zip(self.tasks, fitted, strict=True):
             found |= {name: SliceFit.failed(task.variation, why) for name, why in task.unread.items()}
             read = slice_reader(task, JobOutput({}, refusals, []), result)
             for name, slice_ in ((slice_.name, slice_) for slice_ in task.slices):
                 found[name] = read(slice_, layout.references.get(name))
+            own = [
+                name
+                for name in (*task.unread, *(own.name for own in task.slices))
+                if name in layout.references
+            ]
+            if task.is_joint and (lost := [name for name in own if not found[name].company]):
+                why = f"the slice {lost[0]} is missing from its simultaneous fit"
+                found |= {name: SliceFit.failed(task.variation, why) for name in own if name not in lost}
         none = SliceFit.failed(self.plan.variations[-1], "")
         fits = {own: found[own.name] if own.name in layout.references else none for own in self.plan.slices}
-        chain = nominal_chain(self.plan, fits)
+        chain = nominal_chain(_with_drawn_constraints(self.plan, random) if random else self.plan, fits)
         for slice_, summary in chain.summaries.items():
             if slice_.name in layout.references and not summary.is_complete:
                 failures[f"slice {slice_.name}", summary.warnings[-1]] += 1
@@ -127,8 +138,21 @@ class Run:
             if (name, series) in expected and not trend.source:
                 failures[f"trend {name} {series}".strip(), trend.summary.warnings[0]] += 1
             elif trend.source and trend.method != self.plan.steps.trends[name].method:
-                failures[f"trend {name} {series}".strip(), "its points stand in for the likelihoods"] += 1
+                failures[
+                    f"trend {name} {series}".strip(), "only that to the likelihoods, so the points stand in"
+                ] += 1
         return chain
+
+
+def _with_drawn_constraints(plan: Plan, random: RandomStream) -> Plan:
+    trends = dict(plan.steps.trends)
+    for name, trend in plan.steps.trends.items():
+        if given := trend.options.get("constraints"):
+            means, widths = np.array([*given.values()], float).T.copy()
+            drawn = zip(given, random.gaussian(means, widths).tolist(), widths.tolist(), strict=True)
+            constraints = {parameter: (mean, width) for parameter, mean, width in drawn}
+            trends[name] = trend._replace(options={**trend.options, "constraints": constraints})
+    return dataclasses.replace(plan, steps=dataclasses.replace(plan.steps, trends=trends))
 
 
 def _quantities(chain: Chain, layout: Layout) -> list[Quantity | None]:
@@ -145,6 +169,32 @@ def _numbers(chain: Chain, layout: Layout) -> Array:
     for slice_ in (slice_ for slice_ in chain.plan.slices if slice_.name in layout.slices):
         parts += _curve_and_data(projection_of(chain.fits[slice_]), layout.slices[slice_.name])
     return np.concatenate(parts)
+
+
+@one_thread_at_a_time()
+def make_up_for_lost_slices(repetitions: Array, nominal: Chain, layout: Layout) -> None:
+    """Take out of each repetition's rows what the loss of its failed slices does to the nominal numbers.
+
+    The first of its rows tells which those are. As for a variation, a trend's shift then comes from the
+    change, and not from the points that are missing.
+    """
+    if not nominal.trends:
+        return
+    columns = collections.defaultdict(list)
+    for index, ((name, series), _) in enumerate(layout.quantities):
+        if series is None:
+            columns[name].append(index)
+    none, bare = SliceFit.failed(NOMINAL, ""), layout._replace(slices={})
+    whole = _numbers(nominal, bare)
+
+    @functools.lru_cache(16)  # equal combinations stand together
+    def change(lost: frozenset[str]) -> Array:
+        fits = {own: none if own.name in lost else fit for own, fit in nominal.fits.items()}
+        return _numbers(nominal_chain(nominal.plan, fits), bare) - whole
+
+    for rows in repetitions:
+        if lost := frozenset(name for name, own in columns.items() if np.isnan(rows[0, own]).all()):
+            rows[:, : len(whole)] -= change(lost)
 
 
 def _curve_and_data(own: Projection | None, nominal: Projection) -> list[Array]:
@@ -312,7 +362,8 @@ def pulls(seed: int, indices: Sequence[int], run: Run, layout: Layout, failures:
         return (found.value - truth) / ((-lower if found.value > truth else upper) or found.error)
 
     for index in indices:
-        chain = run.chain(parent.toy(RandomStream(seed, 1 + index)), layout, failures)
+        random = RandomStream(seed, 1 + index)
+        chain = run.chain(parent.toy(random), layout, failures, random)
         yield np.array([*map(pull, _quantities(chain, layout), truths)])
 
 
@@ -327,9 +378,8 @@ def combination(
         if seed is None:
             failures.update(own)
         else:
-            yield _numbers(
-                run.chain(parent.resampled(RandomStream(seed, 1 + index)), layout, failures), layout
-            )
+            random = RandomStream(seed, 1 + index)
+            yield _numbers(run.chain(parent.resampled(random), layout, failures, random), layout)
 
 
 Work = Callable[[Run, Layout, Failures], Iterator[Array]]

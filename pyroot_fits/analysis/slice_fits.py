@@ -15,7 +15,7 @@ import numpy as np
 from .._support.types import Array
 from ..api.load import result_from_document
 from ..api.result import ChannelResult, FitResult
-from ..api.yields import yield_function
+from ..api.yields import extent_of, yield_within
 from ..data.dataset import Region
 from ..fitting.estimate import Dependent, quantities_of, reported_value
 from ..fitting.fcn import ProblemFCN
@@ -56,7 +56,7 @@ class Naming(NamedTuple):
                 name: source.quantity(own) for name, own in quantities_of(result.problem, parts[0]).items()
             }
         for name, label in self.terms.items():
-            summed = _sum_of([yield_function(part, label, self.region) for part in parts])
+            summed = _sum_of([yield_within(part, label, self.region) for part in parts])
             found[f"{YIELDS}.{name}"] = source.quantity(summed)
         return found
 
@@ -251,8 +251,8 @@ def _naming(
         else label
         for label, names in labels.items()
     }
-    region = prepared.dataset.fit_range
-    if like and not is_nominal:  # another range would change what a yield means
+    region = extent_of(prepared.dataset) if terms else None
+    if like and not is_nominal:  # another range, or other bins, would change what a yield means
         terms, region = _as_nominal(terms, like.terms), like.region
         notes += [
             f"no term here stands for {name}, so its yield has no shift"

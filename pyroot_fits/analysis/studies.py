@@ -35,6 +35,7 @@ from .repetition import (
     combination,
     compared,
     expected_biases,
+    make_up_for_lost_slices,
     projection_of,
     pulls,
     read_batch,
@@ -42,7 +43,7 @@ from .repetition import (
 from .results import Band, SliceResult, TrendResult
 from .settings import Settings
 from .steps import POINTS, Steps
-from .study_settings import FEWEST_REPETITIONS, combined
+from .study_settings import FEWEST_REPETITIONS
 from .systematics import Closure
 from .tasks import Planner, outputs_of
 from .trends import CURVE_POINTS
@@ -60,7 +61,7 @@ class Wish(NamedTuple):
 
     work: Work
     identity: Any
-    changes: Callable[[Slice], Settings] = lambda slice_: {}
+    changes: Callable[[Slice], Sequence[Settings]] = lambda slice_: ()
     steps: Steps | None = None
     size: int = 1  # in repetitions
 
@@ -173,17 +174,18 @@ def _in_batches(indices: Sequence[int]) -> list[Sequence[int]]:
     return [indices[first : first + size] for first in range(0, len(indices), size)]
 
 
-def compare(repeater: Repeater, layout: Layout, findings: Findings) -> None:
+def compare(repeater: Repeater, chain: Chain, layout: Layout, findings: Findings) -> None:
     steps, estimators = repeater.plan.steps, repeater.plan.studies.compare
     usual = dataclasses.replace(
         steps, trends={name: own._replace(method=POINTS) for name, own in steps.trends.items()}
     )
-    values = []
-    for name in estimators:
+    values = np.empty((len(estimators), len(layout.quantities)))
+    for name, row in zip(estimators, values, strict=True):
         changes: Settings = {"estimator": name, "minos": {}} | ({} if name == "shifted" else {"shift": {}})
         work, own_steps = functools.partial(compared, name), usual if name == USUAL else steps
-        wish = Wish(work, "compare", lambda _, own=changes: own, own_steps)  # type: ignore[misc]
-        values.append(repeater.rows(f"compare {name}", layout, [[wish]])[0])
+        wish = Wish(work, "compare", lambda _, own=changes: [own], own_steps)  # type: ignore[misc]
+        row[:] = repeater.rows(f"compare {name}", layout, [[wish]])[0]
+    make_up_for_lost_slices(values[:, None], chain, layout)
     wishes = [[Wish(functools.partial(expected_biases, [name]), ["expected", name])] for name in estimators]
     for field, rows in (
         ("by_estimator", values),
@@ -227,7 +229,9 @@ def _closure(pulls: Array, limit: float) -> Closure:
     return Closure(float(mean), float(width), float(coverage), count, flags)
 
 
-def combinations(repeater: Repeater, layout: Layout, nominal: Array, findings: Findings) -> None:
+def combinations(
+    repeater: Repeater, chain: Chain, layout: Layout, nominal: Array, findings: Findings
+) -> None:
     """Draw each source's alternative, the nominal one among them, alike for all slices."""
     plan, (count, seed, resample) = repeater.plan, repeater.plan.studies.combinations
     options = {variation.source: variation.number for variation in sorted(plan.variations[1:])}
@@ -235,9 +239,8 @@ def combinations(repeater: Repeater, layout: Layout, nominal: Array, findings: F
     drawn = [tuple(row) for row in (uniform * [most + 1 for most in options.values()]).astype(int).tolist()]
 
     def wish(choice: tuple[int, ...], indices: list[int]) -> Wish:
-        def changes(slice_: Slice) -> Settings:
-            own = [slice_.changes.get(Variation(*pair), {}) for pair in zip(options, choice, strict=True)]
-            return combined(slice_.settings, own)
+        def changes(slice_: Slice) -> list[Settings]:
+            return [slice_.changes.get(Variation(*pair), {}) for pair in zip(options, choice, strict=True)]
 
         work = functools.partial(combination, seed if resample else None, indices)
         return Wish(work, ["combination", resample and seed, indices], changes, size=len(indices))
@@ -249,6 +252,7 @@ def combinations(repeater: Repeater, layout: Layout, nominal: Array, findings: F
     ]
     rows = repeater.rows("combinations", layout, batches)
     rows[~np.isfinite(rows)] = nominal[~np.isfinite(nominal)] = math.nan
+    make_up_for_lost_slices(rows.reshape(count, 1 + resample, -1), chain, layout)
     real, total = (rows[::2], rows[1::2]) if resample else (rows, rows)
     parts = [
         np.split(offsets, np.cumsum(layout.sizes)[:-1], axis=1)
@@ -300,7 +304,7 @@ def studied(
         [*values], references, {own.name: fit.origin.values for own, fit in chain.fits.items() if fit.origin}
     )
     if values and studies.compare:
-        compare(repeater, layout, findings)
+        compare(repeater, chain, layout, findings)
     if values and studies.closure.count:
         closure(repeater, layout, findings)
     if values and studies.combinations.count:
@@ -313,6 +317,6 @@ def studied(
         nominal = [[*values.values()], *(y for _, y in curves.values())]
         nominal += [part for own in shown.values() for part in (own.model, own.value)]
         layout = layout._replace(trends={place: x for place, (x, _) in curves.items()}, slices=shown)
-        combinations(repeater, layout, np.concatenate(nominal), findings)
+        combinations(repeater, chain, layout, np.concatenate(nominal), findings)
     findings.add(layout, "correlated", [tuple(studies.correlated)] * len(values))
     return [*map(findings.added_to, slices)], [*map(findings.added_to, trends)]

@@ -7,6 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._support.types import Array, Mask
+
+_NOTABLE = 0.3  # of the largest alternative
 Offsets = tuple[float, float]  # the lower, negative, and the upper
 Numbers = Mapping[str, tuple[float, float]]  # values with their statistical errors
 
@@ -76,9 +81,17 @@ def budget_in(shifts: Iterable[Shifts], name: str) -> dict[str, Offsets]:
     )
 
 
-def falling_in(shifts: Sequence[Shifts], name: str) -> tuple[str, ...]:
-    first = {shift.source: shift.sizes[name] for shift in reversed(shifts) if name in shift.sizes}
-    return tuple(source for source, size in first.items() if size < 0)
+def are_falling(shifts: Array) -> Mask:
+    """Tell which results one source lowers, from their shifts in σ, with a row for each alternative.
+
+    The direction is the pattern that the rows have in common, as the first notable alternative has it.
+
+    >>> are_falling(np.array([[0.0, 0.1], [-6.0, 6.0], [5.0, -4.0]])).tolist()
+    [True, False]
+    """
+    weights = np.linalg.svd(shifts, full_matrices=False)[0][:, 0]
+    first = weights[np.abs(weights) > _NOTABLE * np.abs(weights).max()][0]
+    return first * weights @ shifts < 0
 
 
 def _in_quadrature(every: Iterable[Offsets]) -> Offsets:
@@ -113,7 +126,7 @@ class Measurement:
     minos: Offsets | None = None
     fixed: bool = False
     correlated: Sequence[str] = ()  # the sources that move all slices together
-    falling: Sequence[str] = ()  # the sources whose first alternative lowers it
+    falling: Sequence[str] = ()  # those of them that lower it; see `are_falling`
     by_estimator: Mapping[str, float] = field(default_factory=dict)
     expected_bias: Mapping[str, float] = field(default_factory=dict)
     closure: Closure | None = None

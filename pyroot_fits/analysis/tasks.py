@@ -20,8 +20,9 @@ from .inputs import DATA_KEYS, InputCache, fingerprint, software_fingerprint
 from .job import Job, JobOutput, Member
 from .labels import company_of
 from .plan import NOMINAL, Plan, Slice, Variation
-from .settings import Settings
+from .settings import PARAMETER_KEYS, Settings, overridden
 from .steps import Steps
+from .study_settings import combined
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,10 @@ class Planner:
             task.may_sketch,
         )
 
-    def under(self, changes: Callable[[Slice], Settings], steps: Steps) -> tuple[Plan, Planner]:
-        """Return a bare plan whose only variation has these changes, and its planner."""
+    def under(self, changes: Callable[[Slice], Sequence[Settings]], steps: Steps) -> tuple[Plan, Planner]:
+        """Return a bare plan whose only variation combines these changes, and its planner."""
         variation = Variation("repetition", 1)
-        slices = [dataclasses.replace(own, changes={variation: changes(own)}) for own in self._plan.slices]
+        slices = [_changed(own, variation, changes(own)) for own in self._plan.slices]
         look = dataclasses.replace(self._plan.presentation, pictures="none", drawing={})
         bare: dict[str, Any] = {"given": {}, "text": "", "contours": {}, "warnings": []}
         plan = dataclasses.replace(self._plan, slices=slices, steps=steps, presentation=look, **bare)
@@ -185,6 +186,26 @@ class Planner:
         joint = is_joint and [slice_.labels, settings.get("shared")]
         identity = [model_print, data_prints, options, separate, joint, settings.get("minos", False)]
         return Member(channels, separate, notes), fingerprint(object() if is_users_code else identity)
+
+
+def _changed(slice_: Slice, variation: Variation, changes: Sequence[Settings]) -> Slice:
+    """Return the slice with one variation that has all these changes.
+
+    Those that keep the model name its parameters. If another changes it, they join the nominal settings, and
+    so are carried over by their roles.
+    """
+    settings = slice_.settings
+    if any("model" in own for own in changes):
+        with_names = (*PARAMETER_KEYS, "tie", "shared")
+        named = [
+            {key: own[key] for key in with_names if key in own and "model" not in own} for own in changes
+        ]
+        settings = overridden(settings, combined(settings, named))
+        changes = [
+            {key: own[key] for key in own if key not in moved}
+            for own, moved in zip(changes, named, strict=True)
+        ]
+    return dataclasses.replace(slice_, settings=settings, changes={variation: combined(settings, changes)})
 
 
 def _parts(slice_: Slice, settings: Settings, is_joint: bool) -> dict[str, Settings]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 
 import numpy as np
 
-from .._support.types import Indices
+from .._support.types import Array, Indices
 from ..data.dataset import Dataset, Region, select_bins
 from ..data.histogram import Histogram
 from ..data.points import Points
@@ -26,6 +27,39 @@ def yield_function(channel: PreparedChannel, label: str, region: Region | None) 
     """Return a term's yield within a region, as a function of the fit's working values."""
     data = channel.dataset.data
     return _sum(channel, label, data, np.flatnonzero(select_bins(data, region, ())))
+
+
+def extent_of(dataset: Dataset) -> Region | None:
+    """Return the region that a yield is summed over. For a histogram, that is the outer edges of its bins."""
+    if not isinstance(data := dataset.data, Histogram):
+        return dataset.fit_range
+    bins = np.nonzero(select_bins(data, dataset.fit_range, ()))
+    return tuple(
+        (float(edges[own.min()]), float(edges[own.max() + 1]))
+        for edges, own in zip(data.edges, bins, strict=True)
+    )
+
+
+def yield_within(channel: PreparedChannel, label: str, extent: Region | None) -> Dependent:
+    """Return a term's yield within the extent of other bins. Its own are cut, or stretched, to that."""
+    dataset, data = channel.dataset, channel.dataset.data
+    extent = extent if extent and len(extent) == dataset.dimensions else None
+    if not (extent and isinstance(data, Histogram)):
+        return yield_function(channel, label, extent)
+    axes = [*zip(data.edges, extent, strict=True)]
+    if all(np.isin(ends, edges).all() for edges, ends in axes):
+        return yield_function(channel, label, extent)
+    cut = [np.r_[low, edges[(edges > low) & (edges < high)], high] for edges, (low, high) in axes]
+    places = Histogram(np.zeros([len(edges) - 1 for edges in cut]), cut)
+    shares = [
+        sizes / whole[np.searchsorted(edges[1:-1], middles)]
+        for sizes, middles, whole, edges in zip(
+            places.sizes, places.middles, data.sizes, data.edges, strict=True
+        )
+    ]
+    # A height is a content for each whole bin, unless the model is a density.
+    scale = None if channel.integration.density else functools.reduce(np.multiply.outer, shares).ravel()
+    return _sum(channel, label, places, np.arange(places.counts.size), scale)
 
 
 def whole_yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> tuple[float, float] | None:
@@ -50,8 +84,14 @@ def whole_yield_of(estimate: Estimate, channel: PreparedChannel, label: str) -> 
     return whole if abs(whole[0] - inner[0]) < 0.01 * abs(whole[0]) else None
 
 
-def _sum(channel: PreparedChannel, label: str, places: Histogram | Points, indices: Indices) -> Dependent:
-    """Sum a term over some bins. Contents that were divided by the widths are multiplied again."""
+def _sum(
+    channel: PreparedChannel,
+    label: str,
+    places: Histogram | Points,
+    indices: Indices,
+    shares: Array | None = None,
+) -> Dependent:
+    """Sum a term over some bins, or their `shares`. Contents per unit width are multiplied by the widths."""
     dataset, model = channel.dataset, channel.linked_term(label)
     pieces = [
         type(dataset.fit_bins)(places, indices[first : first + _MOST_BINS_SUMMED], ())
@@ -59,6 +99,8 @@ def _sum(channel: PreparedChannel, label: str, places: Histogram | Points, indic
     ]
     if dataset.is_per_unit_width:
         pieces = [dataclasses.replace(piece, scale=np.prod(piece.widths(), axis=0)) for piece in pieces]
+    elif shares is not None:
+        pieces = [dataclasses.replace(piece, scale=shares[piece.indices]) for piece in pieces]
     curves = [Predictor(model, piece, channel.integration).predict for piece in pieces]
     return Dependent(
         lambda named: sum(curve(model.array_of(named)).sum() for curve in curves), model.parameters

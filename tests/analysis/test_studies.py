@@ -13,6 +13,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import stats
 
 import pyroot_fits as pf
 from pyroot_fits.analysis.study_settings import combined
@@ -230,6 +231,84 @@ def test_studies_run_on_a_cluster(two_files, analyse, local_cluster):
             analyse(jobs=None, scheduler=cluster.scheduler_address, **keys).to_dict()
             == analyse(**keys).to_dict()
         )
+
+
+def peak(level=1.0):
+    x = np.arange(40) + 0.5
+    means = level * (50 + 300 * np.exp(-(((x - 18) / 3) ** 2) / 2))
+    return np.random.default_rng(2).poisson(means)
+
+
+def test_a_source_names_the_nominal_parameters_even_beside_another_model():
+    sources = {"width": [{"fix": {"p3": 3.2}}], "background": [{"model": "pol1+gaus"}]}
+    keys = {"model": "pol0+gaus", "variations": sources, "combinations": {"count": 40}}
+    (found,) = run(counted([peak()], **keys)).slices
+    mean, width = found.parameters["p2"], found.parameters["p3"]
+    assert np.abs(mean.spread_systematic).max() < mean.error
+    assert width.value + width.spread_systematic[1] == approx(3.2)
+
+
+def test_a_variations_own_name_does_not_hide_the_nominal_parameter_of_that_name():
+    sources = {"background": [{"model": "pol1+gaus", "fix": {"p3": 18.1}}]}
+    (found,) = run(counted([peak()], model="pol0+gaus", fix={"p3": 3.2}, variations=sources)).slices
+    assert [found.fits[1].values[name] for name in ("p2", "p3")] == [18.1, 3.2]
+
+
+def test_a_lost_slice_does_not_move_a_trend(rows, tmp_path):
+    analysis = counted(rows * [[1], [1], [2]], combinations={"count": 40}, **MEAN, **NO_PICTURES)
+    analysis["slice"][2]["variations"] = {"cut": [{"range": [500, 600]}]}
+    found = run(analysis, output=tmp_path)
+    trend, lost = found.trends[0].parameters["constant"], found.slices[2].parameters["constant"]
+    assert trend.combinations == 40 > lost.combinations and trend.spread == approx((0, 0), abs=1e-3)
+    descriptions = [
+        own.get("description", "")
+        for own in yaml.safe_load_all((tmp_path / "hepdata/submission.yaml").read_text())
+    ]
+    assert f"in only {lost.combinations} of the 40" in descriptions[-1]
+    joint = run({key: own for key, own in analysis.items() if key != "trends"} | {"shared": ["constant"]})
+    shared = joint.slices[0].parameters["constant"]
+    assert shared.combinations == lost.combinations and shared.spread == approx((0, 0), abs=1e-3)
+
+
+def test_an_estimator_is_compared_on_the_slices_that_it_can_fit(rows):
+    variances = np.full(200, 30.0)
+    subtracted = pf.Histogram(np.random.default_rng(3).normal(2, 30**0.5, 200), variances=variances)
+    both, all_three = (
+        run(counted(own, compare=["neyman"], **MEAN)).trends[0].parameters["constant"]
+        for own in (rows[:2], [*rows[:2], subtracted])
+    )
+    assert all_three.value < both.value - 1
+    assert all_three.by_estimator["neyman"] - all_three.value == approx(
+        both.by_estimator["neyman"] - both.value, abs=1e-3
+    )
+
+
+def test_a_trends_constraint_is_drawn_too(rows):
+    trends = {"line": {"of": "constant", "model": "[a]+[b]*x", "constraints": {"b": [0, 0.02]}}}
+    studies = {"closure": {"toys": 100}, "combinations": {"count": 100, "resample": True}}
+    slope = run(counted(rows, trends=trends, **studies)).trends[0].parameters["b"]
+    assert slope.closure.pull_width == approx(1, abs=0.2)
+    assert np.ptp(slope.spread_statistical) / 2 == approx(slope.error, rel=0.25)
+
+
+@pytest.mark.parametrize("density", [False, True])
+@pytest.mark.parametrize(("ends", "rebin"), [([3, 36], 5), ([2, 38], 4), (None, 3)])
+def test_a_yield_keeps_its_extent_in_other_bins(density, ends, rebin):
+    edges = np.arange(41)
+    line, bump = np.diff(edges * (2000 + 50 * edges)), 1e5 * np.diff(stats.norm.cdf(edges, 19, 4))
+    keys = {"model": "pol1+gaus", "density": density, "integrate": True, **({"range": ends} if ends else {})}
+    (found,) = run(counted([np.rint(line + bump)], variations={"bins": [{"rebin": rebin}]}, **keys)).slices
+    expected = line[slice(*ends or [None])].sum()
+    assert [fit.values["yields.pol1"] for fit in found.fits] == approx([expected] * 2, rel=1e-4)
+
+
+def test_the_sign_of_a_correlated_shift_survives_an_alternative_without_effect(rows, tmp_path):
+    analysis = counted(rows[:2], correlated=["cut"], **NO_PICTURES)
+    for own, step in zip(analysis["slice"], (-2, 2), strict=True):
+        own["variations"] = {"cut": [{"range": [0, 200]}, {"data": own["data"] + step}]}
+    run(analysis, output=tmp_path)
+    (column,) = yaml.safe_load((tmp_path / "hepdata/constant.yaml").read_text())["dependent_variables"]
+    assert [own["errors"][1]["asymerror"]["plus"] for own in column["values"]] == approx([-2, 2], abs=0.01)
 
 
 def test_sound_variations_get_a_sketch_and_poor_ones_a_canvas(write_root, flat, analyse, tmp_path):
