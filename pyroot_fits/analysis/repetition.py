@@ -119,11 +119,8 @@ class Run:
             read = slice_reader(task, JobOutput({}, refusals, []), result)
             for name, slice_ in ((slice_.name, slice_) for slice_ in task.slices):
                 found[name] = read(slice_, layout.references.get(name))
-            own = [
-                name
-                for name in (*task.unread, *(own.name for own in task.slices))
-                if name in layout.references
-            ]
+            names = (*task.unread, *(slice_.name for slice_ in task.slices))
+            own = [name for name in names if name in layout.references]
             if task.is_joint and (lost := [name for name in own if not found[name].company]):
                 why = f"the slice {lost[0]} is missing from its simultaneous fit"
                 found |= {name: SliceFit.failed(task.variation, why) for name in own if name not in lost}
