@@ -1,5 +1,6 @@
 """Fits of STAR's and ALICE's baryon pairs, from the command line and from an analysis file."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import pyroot_fits as pf
+from pyroot_fits.analysis.plan import read_plan
 
 P_LAMBDA = {"f0_singlet": 2.88, "d0_singlet": 2.92, "f0_triplet": 1.66, "d0_triplet": 3.78}
 PARENT = [f"lambda_{name}={value}" for name, value in P_LAMBDA.items()]
@@ -91,9 +93,12 @@ def test_alices_protons_in_an_analysis(public, tmp_path):
 def test_alices_protons_answer_the_referee(public, tmp_path):
     folder = shutil.copytree(public("alice_pbpb"), tmp_path / "alice", copy_function=shutil.copyfile)
     text = Path(__file__).with_name("alice_referee.toml").read_text()
+    (folder / "whole.toml").write_text(text)
+    assert len(read_plan(folder / "whole.toml").slices) == 8
+    text = re.sub(r"(?m)^(values|series) = .*", "", text)
     for whole, quick in (("{pair}", "PP"), ("{c}", "0"), ("toys = 200", "toys = 12"), ("1000", "24")):
         text = text.replace(whole, quick)
-    (folder / "quick.toml").write_text(text.partition("[figures]")[0])
+    (folder / "quick.toml").write_text(text)
     radius = pf.analyse(folder / "quick.toml", jobs=1).slices[0].parameters["radius"]
     assert radius.value == pytest.approx(3.669, abs=0.01) and radius.combinations == 24
     assert radius.by_estimator["pearson"] < radius.value < radius.by_estimator["neyman"]
